@@ -1,0 +1,44 @@
+"""How bad input is reported: every fault at once, each with its place and its cure."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+Place = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Fault:
+    place: Place
+    """The path into the document, such as ("loads", 3, "bus"), or into a file."""
+    message: str
+    """What is wrong and what to do. It reads on its own, without `place`."""
+    code: str = "invalid"
+    """The kind of fault, for callers that add advice: "loop", "island", "overload", "unknown_bus"..."""
+    elements: tuple[str, ...] = ()
+    """The ids of the buses or branches concerned."""
+
+
+class InputError(Exception):
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = tuple(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(fault.message for fault in self.faults)
+
+    def under(self, *place: str | int) -> "InputError":
+        """The same faults, seen from a document that holds this one at `place`."""
+        return InputError(replace(fault, place=place + fault.place) for fault in self.faults)
+
+
+def refuse(faults: Iterable[Fault]) -> None:
+    """Raise if there is any fault."""
+    if found := tuple(faults):
+        raise InputError(found)
+
+
+def listing(names: Sequence[str], most: int = 40) -> str:
+    """Names as a sentence has them: "7, 8 and 9"."""
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

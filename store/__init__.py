@@ -1,0 +1,1 @@
+"""SQL tables, queries and the life cycle of a job."""
