@@ -16,6 +16,8 @@ class Fault:
     """The kind of fault, for callers that add advice: "loop", "island", "overload", "unknown_bus"..."""
     elements: tuple[str, ...] = ()
     """The ids of the buses or branches concerned."""
+    options: tuple[str, ...] = ()
+    """The import options that can settle it."""
 
 
 class InputError(Exception):
