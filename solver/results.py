@@ -57,7 +57,7 @@ class Flow(Output):
     period: int | None = None
     """The period of peak load. Null for a snapshot."""
     buses: list[BusFlow]
-    """Each bus after the one that supplies it. Buses without supply are left out."""
+    """In the order that the feeder names them. Buses without supply are left out."""
     branches: list[BranchFlow]
 
 

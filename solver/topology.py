@@ -1,0 +1,166 @@
+"""The feeder as a forest: which bus supplies which, and the loops and islands that prevent it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from solver.errors import Fault, listing
+from solver.feeder import Feeder
+from solver.sections import Section
+from solver.validation import branch_place
+
+MOST_LOOPS = 50
+"""A meshed network has thousands. Past this many, they are counted and not traced."""
+
+
+class Link(NamedTuple):
+    """How a bus is supplied."""
+
+    parent: str | None
+    """None at a source."""
+    sections: list[int]
+    """More than one where branches run in parallel."""
+
+
+class Forest(NamedTuple):
+    links: dict[str, Link]
+    """Every bus that has supply, depth first, with smaller subtrees before larger ones."""
+    faults: list[Fault]
+    warnings: list[str]
+
+
+def grow_forest(feeder: Feeder, sections: list[Section]) -> Forest:
+    pairs: dict[frozenset[str], list[int]] = defaultdict(list)
+    for index, section in enumerate(sections):
+        if section.branch.closed and section.branch.from_bus != section.branch.to_bus:
+            pairs[frozenset((section.branch.from_bus, section.branch.to_bus))].append(index)
+    neighbours, ties = _span(feeder, pairs)
+    links = _explore([source.bus for source in feeder.sources], neighbours)
+    supplied = dict(links)
+    islands = []
+    for bus in feeder.bus_kv():
+        if bus not in links:
+            islands.append(_explore([bus], neighbours))
+            links |= islands[-1]
+    faults = [
+        *_loops(feeder, sections, links, ties),
+        *(fault for group in pairs.values() if len(group) > 1 for fault in _unlike(feeder, sections, group)),
+    ]
+    island_faults, idle = _judge_islands(feeder, islands)
+    warnings = [f"Left out, as they have no supply and no load: buses {listing(idle)}."] if idle else []
+    if parallel := [sections[index].id for group in pairs.values() if len(group) > 1 for index in group]:
+        warnings.append(f"Branches that run in parallel were combined: {listing(parallel)}.")
+    return Forest(_depth_first(supplied), faults + island_faults, warnings)
+
+
+def _span(
+    feeder: Feeder, pairs: dict[frozenset[str], list[int]]
+) -> tuple[dict[str, dict[str, list[int]]], list[list[int]]]:
+    """Take branches in the document's order. One that closes a loop, or joins two sources, is a tie."""
+    leader = {source.bus: feeder.sources[0].bus for source in feeder.sources}
+
+    def find(bus: str) -> str:
+        while (above := leader.setdefault(bus, bus)) != bus:
+            leader[bus] = leader[above]
+            bus = leader[above]
+        return bus
+
+    neighbours: dict[str, dict[str, list[int]]] = defaultdict(dict)
+    ties = []
+    for (one, other), group in pairs.items():
+        if find(one) == find(other):
+            ties.append(group)
+        else:
+            leader[find(one)] = find(other)
+            neighbours[one][other] = neighbours[other][one] = group
+    return neighbours, ties
+
+
+def _explore(roots: list[str], neighbours: dict[str, dict[str, list[int]]]) -> dict[str, Link]:
+    links = {root: Link(None, []) for root in roots}
+    frontier = list(links)
+    for bus in frontier:
+        for other, group in neighbours[bus].items():
+            if other not in links:
+                links[other] = Link(bus, group)
+                frontier.append(other)
+    return links
+
+
+def _depth_first(links: dict[str, Link]) -> dict[str, Link]:
+    """Laterals come right after the bus they leave, so buses near in this order are near on the feeder."""
+    size: dict[str | None, int] = defaultdict(lambda: 1)
+    children: dict[str | None, list[str]] = defaultdict(list)
+    for bus, link in reversed(links.items()):
+        size[link.parent] += size[bus]
+        children[link.parent].append(bus)
+    ordered = {}
+    stack: list[str | None] = [None]
+    while stack:
+        if (top := stack.pop()) is not None:
+            ordered[top] = links[top]
+        stack += sorted(children[top], key=lambda child: (size[child], len(child), child), reverse=True)
+    return ordered
+
+
+def _path_up(bus: str, links: dict[str, Link]) -> list[str]:
+    path = [bus]
+    while (parent := links[path[-1]].parent) is not None:
+        path.append(parent)
+    return path
+
+
+def _loops(feeder: Feeder, sections: list[Section], links: dict[str, Link], ties: list[list[int]]) -> Iterator[Fault]:
+    for tie in ties[:MOST_LOOPS]:
+        branch = sections[tie[0]].branch
+        left, right = _path_up(branch.from_bus, links), _path_up(branch.to_bus, links)
+        shared = set(left) & set(right)
+        around = [bus for bus in [*reversed(left), *right] if bus not in shared]
+        names = [sections[index].id for index in [*(i for bus in around for i in links[bus].sections), *tie]]
+        what = "form a loop" if shared else f"join the sources at buses {left[-1]} and {right[-1]} in a loop"
+        message = (
+            f"Lines {listing(names, 200)} {what}. The feeder must be radial: open one of them, such as {names[-1]}."
+        )
+        yield Fault(branch_place(feeder, tie[0]), message, "loop", tuple(names))
+    if len(ties) > MOST_LOOPS:
+        yield Fault(("lines",), f"There are {len(ties) - MOST_LOOPS} more loops: the network is meshed.", "loop")
+
+
+def _unlike(feeder: Feeder, sections: list[Section], group: list[int]) -> Iterator[Fault]:
+    members = [sections[index] for index in group]
+    one, other = members[0].branch.from_bus, members[0].branch.to_bus
+    ratios = [member.step(one) / member.step(other) for member in members]
+    if not math.isclose(min(ratios), max(ratios), rel_tol=1e-9):
+        reason = "their ratios differ"
+    elif all(member.series for member in members) and not sum(1 / member.series for member in members):
+        reason = "their reactances cancel"
+    else:
+        return
+    names = [member.id for member in members]
+    message = (
+        f"Branches {listing(names)} run in parallel, but {reason}, so they form a loop. Make them alike or open one."
+    )
+    yield Fault(branch_place(feeder, group[-1]), message, "loop", tuple(names))
+
+
+def _judge_islands(feeder: Feeder, islands: list[dict[str, Link]]) -> tuple[list[Fault], list[str]]:
+    """A fault for each island that has load or generation, and the buses of the rest."""
+    load_kw: dict[str, float] = defaultdict(float)
+    for load in feeder.loads:
+        load_kw[load.bus] += load.p_kw
+    active = {entry.bus for entry in [*feeder.loads, *feeder.generators] if entry.p_kw or entry.q_kvar}
+    faults, idle = [], []
+    for island in islands:
+        buses = sorted(island, key=lambda bus: (len(bus), bus))
+        if active.isdisjoint(buses):
+            idle += buses
+            continue
+        lost_kw = sum(load_kw[bus] for bus in buses)
+        subject = f"Buses {listing(buses)} have" if len(buses) > 1 else f"Bus {buses[0]} has"
+        message = (
+            f"{subject} no path to a source, which leaves {lost_kw:.10g} kW of load without supply. "
+            "Add or close the line that feeds this island, or give it a source."
+        )
+        faults.append(Fault(("lines",), message, "island", tuple(buses)))
+    return faults, idle
