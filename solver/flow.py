@@ -37,6 +37,20 @@ class Solution:
     def voltage_pu(self) -> Floats:
         return np.asarray(np.sqrt(self.network.buses["pu2"] * self.v))
 
+    @property
+    def loss_kvar(self) -> float:
+        """Net of line charging."""
+        buses = self.network.buses
+        return float(buses["x"] @ (np.abs(self.arriving) ** 2 / self.v) - buses["b_loss"] @ self.v)
+
+    def loading(self) -> Floats:
+        """The share of its rating that each of the network's gauges reads."""
+        gauges = self.network.gauges
+        buses, kva, v = self.network.buses[gauges["bus"]], self.arriving[gauges["bus"]], self.v[gauges["bus"]]
+        kva = kva + gauges["sending"] * (buses["r"] + 1j * buses["x"]) * np.abs(kva) ** 2 / v
+        v = np.where(gauges["sending"], self.v[buses["parent"]], v)
+        return np.asarray(np.abs(kva + (gauges["g"] - 1j * gauges["b"]) * v) * np.sqrt(gauges["weight"] / v))
+
 
 def power_flow(network: Network, generators: Sequence[Injection] = (), load_scale: float = 1.0) -> Flow:
     """The flow with `generators` added. Raises InputError if the feeder cannot carry it."""
@@ -116,7 +130,7 @@ def describe(solution: Solution) -> Flow:
     voltages, angles = voltage.tolist(), _angles_deg(solution)
     return Flow(
         loss_kw=solution.loss_kw,
-        loss_kvar=sum(branch.loss_kvar for branch in branches),
+        loss_kvar=solution.loss_kvar,
         load_kw=load_kw[0] + (network.buses["g"] - network.buses["g_loss"]) @ solution.v,
         load_kvar=load_kvar[0],
         source_kw=supplied.real,

@@ -27,7 +27,8 @@ BUS = record(
     z2=float,
     g=float,  # every shunt at the bus: it draws g v kW and injects b v kvar
     b=float,
-    g_loss=float,  # the part of g that counts as loss
+    g_loss=float,  # the parts of g and b that belong to branches, and so count as loss
+    b_loss=float,
     pu2=float,  # the squared voltage in pu is pu2 v
     set_pu=float,  # the set point of the bus's source
 )
@@ -177,7 +178,7 @@ def _add_impedances(buses: Records, members: list[Member], stubs: list[Stub]) ->
         shunt[stub.bus] += stub.shunt
     buses["r"], buses["x"], buses["z2"] = np.real(series), np.imag(series), np.abs(series) ** 2
     buses["g"] = buses["g_loss"] = np.real(shunt)
-    buses["b"] = np.imag(shunt)
+    buses["b"] = buses["b_loss"] = np.imag(shunt)
 
 
 def _gauges(

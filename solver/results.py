@@ -95,7 +95,7 @@ class LimitCheck(Output):
     period: int | None = None
     period_label: str | None = None
     value: float
-    """In the unit of the limit; kW for `max_penetration`."""
+    """In the unit of the limit. For `max_penetration`, kW or kvar as the message says."""
     allowed: float
     message: str
 

@@ -1,0 +1,43 @@
+"""What each kind of job provides. A job is a list of tasks that may run anywhere, in any order."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from solver.base import Output
+from solver.progress import Watcher
+from solver.requests import JobRequest
+from solver.study import Study
+
+Json = dict[str, Any]
+R = TypeVar("R", bound=JobRequest)
+T = TypeVar("T", bound=Output)
+
+
+class Effort(NamedTuple):
+    """The size of a request, for a server to hold against its limits. Each figure is that of the largest search."""
+
+    units: int
+    population: int = 0
+    iterations: int = 0
+    time_limit_s: float = 0
+    searches: int = 1
+
+
+class Kind(ABC, Generic[R, T]):
+    @abstractmethod
+    def prepare(self, study: Study, request: R) -> R:
+        """The request with its seed and other open choices settled. Raises InputError. Quick."""
+
+    @abstractmethod
+    def effort(self, request: R) -> Effort: ...
+
+    def count_tasks(self, request: R) -> int:
+        return 1
+
+    @abstractmethod
+    def run_task(self, study: Study, request: R, index: int, watcher: Watcher) -> Json:
+        """The output of one task. It depends on nothing but the arguments."""
+
+    @abstractmethod
+    def assemble(self, request: R, outputs: list[Json | None]) -> T | None:
+        """The result. None stands for a task that a cancel kept from running, and for no result at all."""
