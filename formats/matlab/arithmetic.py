@@ -91,7 +91,7 @@ class Calculator:
             return np.flatnonzero(index)
         if not np.all((index >= 1) & (index <= MAX_CELLS) & (index == np.floor(index))):
             raise NotUnderstoodError("an index is not a whole number from 1 up")
-        return index.astype(int) - 1
+        return np.asarray(index - 1, dtype=int)
 
     def _named(self, node: Name, end: int | None) -> Array:
         if node == Name("end") and end is not None:
@@ -123,7 +123,7 @@ class Calculator:
         if len(indices) == 2:
             rows, columns = (self.positions(index, size) for index, size in zip(indices, values.shape, strict=True))
             self.spend(len(rows) * len(columns))
-            return values[np.ix_(rows, columns)]
+            return np.asarray(values[np.ix_(rows, columns)])
         if len(indices) > 2:
             raise NotUnderstoodError("a matrix has only two dimensions")
         picked = values.T.flat[self.positions(indices[0], values.size)]

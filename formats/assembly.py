@@ -1,0 +1,125 @@
+"""Collects the elements that the reader of a whole network finds, and their faults, into a feeder."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from formats.reading import File, ImportOptions, Reading
+from solver.base import Input
+from solver.errors import Fault, Place, listing, refuse
+from solver.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
+
+MOST_FAULTS = 100
+MOST_TIES = 50
+"""A network with more loops than this is not a feeder whose ties were left closed."""
+
+Element = TypeVar("Element", bound=Input)
+
+
+class Groups:
+    """Which buses are joined so far."""
+
+    def __init__(self) -> None:
+        self._leader: dict[str, str] = {}
+
+    def find(self, bus: str) -> str:
+        while (above := self._leader.setdefault(bus, bus)) != bus:
+            self._leader[bus] = self._leader[above]
+            bus = self._leader[above]
+        return bus
+
+    def join(self, one: str, other: str) -> bool:
+        """False if they were joined already."""
+        one, other = self.find(one), self.find(other)
+        self._leader[other] = one
+        return one != other
+
+
+class Assembly:
+    def __init__(self, file: File, options: ImportOptions, reading: Reading) -> None:
+        self.file = file
+        self.options = options
+        self.reading = reading
+        self.faults: list[Fault] = []
+        self.elements: dict[type[Input], list[Input]] = defaultdict(list)
+        self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._opened = {name.casefold() for name in options.open_lines}
+
+    def add(self, kind: type[Input], place: Place, **fields: object) -> None:
+        """`place` is as a sentence has it, such as ("line 12",)."""
+        try:
+            self.elements[kind].append(kind.model_validate(fields))
+        except ValidationError as error:
+            for detail in error.errors():
+                problem = detail["msg"].replace("Input should", "must")
+                self.fault(place, f"it gives {detail['loc'][0]} = {detail['input']}, which {problem}. Correct it.")
+
+    def of(self, kind: type[Element]) -> list[Element]:
+        return [element for element in self.elements[kind] if isinstance(element, kind)]
+
+    def fault(self, place: Place, message: str, *options: str, code: str = "invalid") -> None:
+        where = (self.file.name, *place)
+        self.faults.append(Fault(where, f"{', '.join(map(str, where))}: {message}", code, options=options))
+        if len(self.faults) >= MOST_FAULTS:
+            refuse([*self.faults, Fault(where[:1], f"{self.file.name} was not read past these faults.")])
+
+    def remark(self, part: str, sentence: str, name: str) -> None:
+        """Add `name` to those that `sentence` lists, in this part of the reading."""
+        self._remarks[part, sentence].append(name)
+
+    def opens(self, name: str, one: str, other: str) -> bool:
+        """Whether the option `open_lines` names this branch."""
+        return not self._opened.isdisjoint((name, f"{one}-{other}", f"{other}-{one}"))
+
+    def check_mesh(self, closed: Iterable[tuple[str, str]], sources: Sequence[str]) -> None:
+        """Refuse a meshed network early. A few loops, if nothing else is wrong, are traced later, line by line."""
+        groups = Groups()
+        for source in sources:
+            groups.join(sources[0], source)
+        pairs = dict.fromkeys((min(ends), max(ends)) for ends in closed if ends[0] != ends[1])
+        ties = [f"{one}-{other}" for one, other in pairs if not groups.join(one, other)]
+        if len(ties) - len(self._opened) > (0 if self.faults else MOST_TIES):
+            loops = "1 loop" if len(ties) == 1 else f"{len(ties):,} loops"
+            message = (
+                f"the network is meshed: it has {loops}, closed by the lines between buses {listing(ties, 10)}. "
+                "Only radial feeders can be planned. Open one line of each loop, in the file or with open_lines."
+            )
+            self.fault((), message, "open_lines", code="loop")
+            self.faults.insert(0, self.faults.pop())
+        refuse(self.faults)
+
+    def unused(self, *options: str) -> None:
+        for option in options:
+            if getattr(self.options, option):
+                self.remark("warnings", "The file settles what these options say, so they were not used: {}.", option)
+
+    def feeder(self, name: str = "") -> tuple[Feeder, Reading]:
+        refuse(self.faults)
+        self.unused(
+            *("length_unit", "power_factor", "status_one", "duplicates"),
+            *("line_table", "load_table", "line_columns", "load_columns"),
+        )
+        for (part, sentence), names in self._remarks.items():
+            getattr(self.reading, part).append(sentence.format(listing(list(dict.fromkeys(names)))))
+        buses = self.of(Bus)
+        feeder = Feeder(
+            name=self.options.name or one_line(name) or one_line(PurePath(self.file.name).stem),
+            base_kv=Counter(bus.kv for bus in buses if bus.kv).most_common(1)[0][0],
+            buses=buses,
+            sources=self.of(Source),
+            lines=self.of(Line),
+            transformers=self.of(Transformer),
+            loads=self.of(Load),
+            generators=self.of(Generator),
+            capacitors=self.of(Capacitor),
+        )
+        return feeder, self.reading
+
+
+def one_line(text: str, most: int = 200) -> str:
+    """A file's text, made fit for a name or a message."""
+    return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", text[:most]).strip()

@@ -1,0 +1,190 @@
+"""The tables of a pandapower file, in today's column names and units, whichever version wrote it."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from formats.assembly import one_line
+from formats.reading import File, refusal
+
+_NETWORK = re.compile(r'"pandapowerNet"|\\*"vn_kv\\*"')
+_RENAMED = [("^tp_", "tap_"), ("_st_", "_step_"), ("_mid$", "_neutral"), ("^vsc", "vk"), ("^imax_ka$", "max_i_ka")]
+_KILO = re.compile(r"(?<!^pfe)_k(w|var|va)$")
+
+
+class BadValueError(Exception):
+    """A cell cannot be used. The message says why, and what to do."""
+
+
+@dataclass(frozen=True)
+class Row:
+    table: str
+    index: str
+    cells: dict[str, Any]
+
+    @property
+    def id(self) -> str:
+        return f"{self.table} {self.index}"
+
+    @property
+    def label(self) -> str:
+        """How a message names the element."""
+        name = self.text("name")
+        return f'{self.id} ("{name}")' if name else self.id
+
+    def text(self, column: str) -> str:
+        value = self.cells.get(column)
+        return one_line(value, 60) if isinstance(value, str) else ""
+
+    def number(self, column: str, default: float | None = None) -> float:
+        value = self.cells.get(column)
+        if value is None or value != value:
+            if default is None:
+                raise BadValueError(f"{column} is empty. Give a number.")
+            return default
+        try:
+            if abs(number := float(value)) < 1e15:
+                return number
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise BadValueError(f"{column} is {ascii(value)[:40]}. Give a number.")
+
+    def positive(self, column: str, default: float | None = None) -> float:
+        if (number := self.number(column, default)) < 1e-15:
+            raise BadValueError(f"{column} is {number:g}. Give a number above 0.")
+        return number
+
+    def flag(self, column: str, default: bool) -> bool:
+        value = self.cells.get(column, default)
+        if not default and (value is None or value != value):
+            return False
+        if value not in (True, False):
+            raise BadValueError(f"{column} is {ascii(value)[:40]}. Give true or false.")
+        return bool(value)
+
+    def reference(self, column: str) -> str:
+        """The index of the row of another table that `column` points to."""
+        return as_index(self.number(column))
+
+
+@dataclass(frozen=True)
+class Net:
+    tables: dict[str, list[Row]]
+    """Those that have rows."""
+    settings: Row
+    """Single values, such as `f_hz`."""
+    flow_options: Row
+    in_kilo: bool
+    """Before version 2, powers were in kW, and generation was negative."""
+
+
+def is_network(text: str) -> bool:
+    return text.lstrip().startswith("{") and bool(_NETWORK.search(text))
+
+
+def as_index(value: object) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else one_line(str(value), 40)
+
+
+def load(file: File, text: str) -> Net:
+    document = _unwrap(_parse(file, text, "it"), file, "the network")
+    if not isinstance(document, dict) or "bus" not in document:
+        message = f"{file.name} is not a pandapower network: it has no bus table. Save it with pandapower.to_json."
+        raise refusal((file.name,), message, code="format")
+    parameters = document.pop("parameters", None)
+    if isinstance(parameters, dict) and isinstance(parameters.get("parameter"), dict):
+        document |= parameters["parameter"]
+    tables, settings, in_kilo = {}, {}, False
+    for key, entry in document.items():
+        name = one_line(key, 40)
+        if name.startswith(("res_", "_")) or name.endswith(("std_types", "dtypes")):
+            continue
+        if name == "user_pf_options" or not _is_table(entry):
+            settings[name] = entry.get("_object", entry) if isinstance(entry, dict) else entry
+            continue
+        columns, rows = _table(file, name, entry)
+        in_kilo |= name in ("load", "sgen") and "p_kw" in columns and "p_mw" not in columns
+        if rows:
+            tables[name] = rows
+    if in_kilo:
+        tables = {name: _from_kilo(rows) for name, rows in tables.items()}
+    options = settings.get("user_pf_options")
+    flow_options = Row("user_pf_options", "", options if isinstance(options, dict) else {})
+    return Net(tables, Row("network", "", settings), flow_options, in_kilo)
+
+
+def _parse(file: File, text: str, what: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        reason = str(error) if isinstance(error, json.JSONDecodeError) else "it is nested too deeply or too long"
+        message = f"{file.name}: {what} is not valid JSON ({reason}). Save it again with pandapower.to_json."
+        raise refusal((file.name,), message, code="format") from None
+
+
+def _unwrap(entry: Any, file: File, what: str) -> Any:
+    if isinstance(entry, dict) and "_object" in entry:
+        entry = entry["_object"]
+        return _parse(file, entry, what) if isinstance(entry, str) else entry
+    return entry
+
+
+def _is_table(entry: object) -> bool:
+    if not isinstance(entry, dict):
+        return False
+    if "_class" in entry:
+        return bool(entry["_class"] == "DataFrame")
+    return "_object" not in entry and all(isinstance(column, dict) for column in entry.values())
+
+
+def _table(file: File, name: str, entry: dict[str, Any]) -> tuple[list[str], list[Row]]:
+    """pandas writes a table as columns, index and data, or as a mapping for each column."""
+    frame = _unwrap(entry, file, f"the table {name}")
+    try:
+        if isinstance(frame.get("data"), list):
+            columns = [str(column) for column in frame["columns"]]
+            rows = [
+                Row(name, as_index(index), dict(zip(columns, cells, strict=True)))
+                for index, cells in zip(frame["index"], frame["data"], strict=True)
+            ]
+            return columns, rows
+        by_index: dict[str, dict[str, Any]] = {}
+        for column, cells in frame.items():
+            for index, cell in cells.items():
+                by_index.setdefault(index, {})[column] = cell
+        return list(frame), [Row(name, as_index(index), cells) for index, cells in by_index.items()]
+    except (AttributeError, KeyError, TypeError, ValueError):
+        message = f"{file.name}: the rows and columns of the table {name} do not fit. Save it again with to_json."
+        raise refusal((file.name, name), message, code="format") from None
+
+
+def _from_kilo(rows: list[Row]) -> list[Row]:
+    names = {column: _modern(column) for column in {column for row in rows for column in row.cells}}
+    converted = []
+    for row in rows:
+        factor = -1e-3 if row.table in ("sgen", "gen") else 1e-3
+        cells = {}
+        for column, cell in row.cells.items():
+            scaled = _KILO.search(column) and isinstance(cell, int | float) and abs(cell) < 1e18
+            cells[names[column]] = cell * factor if scaled else cell
+        converted.append(Row(row.table, row.index, cells))
+    return converted
+
+
+def _modern(column: str) -> str:
+    for old, new in _RENAMED:
+        column = re.sub(old, new, column)
+    return _KILO.sub(r"_m\1", column)
+
+
+def position(row: Row) -> dict[str, float]:
+    """`x` and `y` from a row of `bus_geodata`, or from a bus's GeoJSON point. Empty if there is none."""
+    try:
+        geo = row.cells.get("geo")
+        point = json.loads(geo) if isinstance(geo, str) else geo
+        x, y = map(float, point["coordinates"][:2] if point else (row.cells["x"], row.cells["y"]))
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
+        return {}
+    return {"x": x, "y": y} if math.hypot(x, y) < 1e12 else {}
