@@ -1,0 +1,53 @@
+"""The application: its routes behind the gate."""
+
+from fastapi import FastAPI, Request
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from api import contract
+from api.context import Service
+from api.gate import Gate
+from api.problems import problem, refusal
+from api.routes import convergence, feeders, health, jobs
+from solver import VERSION
+
+ROUTERS = [
+    feeders.router,
+    jobs.router,
+    convergence.router,
+    health.router,
+]
+
+
+def routes_only() -> FastAPI:
+    """Enough to describe the API, with no database behind it."""
+    app = FastAPIOffline(
+        title="Feederplan",
+        version=VERSION,
+        description=contract.DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    for router in ROUTERS:
+        app.include_router(router)
+    contract.describe(app)
+    return app
+
+
+def create_app(service: Service) -> FastAPI:
+    app = routes_only()
+    app.state.service = service
+    app.add_middleware(Gate, service=service)
+    app.add_exception_handler(HTTPException, _refused)
+    return app
+
+
+async def _refused(request: Request, error: Exception) -> Response:
+    """Starlette would answer these itself, before the gate saw them."""
+    if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
+        detail = f"There is no route {request.method} {request.scope['path'][:200]}. /docs lists them all."
+        return problem(error.status_code, detail, headers=error.headers)
+    return refusal(error)

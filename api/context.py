@@ -1,0 +1,71 @@
+"""What a route is given: the caller's own part of the store, and the service around it."""
+
+import asyncio
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+
+from api.endings import Endings
+from api.metrics import Metrics
+from solver import jobs
+from solver.builtin import BUILTIN_IDS
+from solver.feeder import Feeder
+from solver.profile import Profile
+from store.database import Database
+from store.settings import Settings
+from store.workspace import Workspace
+from worker import inputs
+from worker.queue import Waker
+
+
+class Service:
+    """What one API process shares among its requests."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings)
+        self.waker = Waker(settings)
+        self.endings = Endings(self.database)
+        self.metrics = Metrics(self.database)
+        self.parsing = asyncio.Semaphore(2)
+        """Bounds the memory that large bodies take while they are parsed."""
+
+
+@dataclass(frozen=True)
+class User:
+    """The caller. Each method raises `NotFound` for what is not theirs."""
+
+    store: Workspace
+    service: Service
+
+    @property
+    def settings(self) -> Settings:
+        return self.service.settings
+
+    def feeder(self, feeder_id: str) -> Feeder:
+        if feeder_id not in BUILTIN_IDS:
+            self.store.feeders.get(feeder_id)
+        return inputs.load_feeder(self.service.database, feeder_id)
+
+    def profile(self, profile_id: str) -> Profile:
+        self.store.profiles.get(profile_id)
+        return inputs.load_profile(self.service.database, profile_id)
+
+    def job_inputs(self, job_id: str) -> jobs.Job:
+        """The job's request, feeder and profile, even if those two have since been deleted."""
+        return inputs.load_job(self.service.database, self.store.jobs.request(job_id))
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _caller(request: Request) -> User:
+    """`api.gate` names the user of every /v1 request. Anywhere else there is none, and this fails."""
+    state: dict[str, Any] = request.scope["state"]
+    return User(Workspace(service_of(request).database, state["user"]), service_of(request))
+
+
+Caller = Annotated[User, Depends(_caller)]

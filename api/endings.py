@@ -1,0 +1,62 @@
+"""Waiting for jobs to end, with one query for all who wait."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from starlette.concurrency import run_in_threadpool
+
+from store import upkeep
+from store.database import Database
+from store.errors import Unavailable
+
+
+class Endings:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._waiting: dict[asyncio.Event, int] = {}
+        self._poller: asyncio.Task[None] | None = None
+        self._arrived = asyncio.Event()
+        self._arrived_at = 0.0
+        self.closed = False
+        """The server is shutting down: nobody should wait any more."""
+
+    async def wait(self, job: int, timeout_s: float, *, eager: bool = True) -> None:
+        """Return when the job with that number has ended, or at the time-out. `eager`: it may end any moment."""
+        if self.closed:
+            return
+        ended = asyncio.Event()
+        self._waiting[ended] = job
+        if eager:
+            self._arrived_at = time.monotonic()
+            self._arrived.set()
+        if self._poller is None or self._poller.done():
+            self._poller = asyncio.create_task(self._poll())
+        try:
+            await _within(timeout_s, ended)
+        finally:
+            del self._waiting[ended]
+
+    def close(self) -> None:
+        self.closed = True
+        for ended in self._waiting:
+            ended.set()
+
+    async def _poll(self) -> None:
+        """Quick at first, as most jobs take milliseconds; slower as they age, or as the server gets busy."""
+        while self._waiting:
+            asked, started = dict(self._waiting), time.monotonic()
+            with suppress(Unavailable):
+                unfinished = await run_in_threadpool(upkeep.unfinished, self._database, set(asked.values()))
+                for ended, job in asked.items():
+                    if job not in unfinished:
+                        ended.set()
+            self._arrived.clear()
+            await asyncio.sleep(min(3 * (time.monotonic() - started), 0.1))
+            await _within(min((time.monotonic() - self._arrived_at) / 20, 0.1), self._arrived)
+
+
+async def _within(timeout_s: float, event: asyncio.Event) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await event.wait()

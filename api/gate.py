@@ -1,0 +1,98 @@
+"""What every request passes before any route, and before its body is read: access, size, the log and metrics."""
+
+import logging
+import re
+import secrets
+import time
+from http import HTTPMethod
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from api import access
+from api.context import Service
+from api.problems import REFUSALS, problem, refusal
+from store.errors import Unavailable
+from store.keys import LOCAL_USER
+from worker.logs import about, log
+
+_PROBES = ("/healthz", "/readyz", "/metrics")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app = app
+        self._service = service
+        self._rate = access.RateLimit(service.settings.max_requests_per_s)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, status, headers = time.monotonic(), 0, Headers(scope=scope)
+        given = headers.get("x-request-id", "")
+        request_id = given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else secrets.token_hex(8)
+
+        async def respond(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                MutableHeaders(scope=message).update({"X-Request-ID": request_id, "X-Content-Type-Options": "nosniff"})
+            await send(message)
+
+        with about(request_id=request_id):
+            try:
+                await self._admit(scope, headers)
+                await self._app(scope, self._limited(receive), respond)
+            except ClientDisconnect:
+                status = 499
+            except Exception as error:
+                if isinstance(error, Unavailable):
+                    log("database does not answer", logging.WARNING, error=str(error.__cause__))
+                if isinstance(error, REFUSALS):
+                    answer = refusal(error)
+                else:
+                    log("request raised", logging.ERROR, trace=True)
+                    answer = problem(500, f"This is a fault in Feederplan. The log has it under request {request_id}.")
+                if not status:
+                    await answer(scope, receive, respond)
+            self._record(scope, status, time.monotonic() - started)
+        return None
+
+    async def _admit(self, scope: Scope, headers: Headers) -> None:
+        settings = self._service.settings
+        is_api = scope["path"].startswith("/v1/")
+        if settings.auth == "none":
+            access.check_local(headers, is_api)
+        if is_api:
+            user = LOCAL_USER if settings.auth == "none" else await access.user_of(headers, self._service.database)
+            scope.setdefault("state", {})["user"] = user
+            self._rate.spend(user)
+        self._check_size(int(headers.get("content-length", 0)))
+
+    def _limited(self, receive: Receive) -> Receive:
+        """A body sent in chunks states no length, so it is counted as it comes."""
+        size = 0
+
+        async def counted() -> Message:
+            nonlocal size
+            message = await receive()
+            size += len(message.get("body", b""))
+            self._check_size(size)
+            return message
+
+        return counted
+
+    def _check_size(self, size: int) -> None:
+        if size > (most := self._service.settings.max_body_bytes):
+            detail = f"The body is larger than this server's limit of {most} bytes. Send less, or ask the operator"
+            raise HTTPException(413, f"{detail} to raise FEEDERPLAN_MAX_BODY_BYTES.")
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
+        self._service.metrics.observe(method, getattr(scope.get("route"), "path", "other"), status, seconds)
+        ids = {"user": scope.get("state", {}).get("user"), "job_id": scope.get("path_params", {}).get("job_id")}
+        level = logging.DEBUG if scope["path"] in _PROBES else logging.INFO
+        facts = {"method": method, "path": scope["path"][:200], "status": status, "ms": round(1000 * seconds, 1)}
+        log("request", level, trace=False, **facts, **{name: value for name, value in ids.items() if value})

@@ -1,0 +1,35 @@
+"""The server's limits on the size of a job."""
+
+from collections.abc import Iterator
+
+from api.validation import placed
+from solver import jobs
+from solver.algorithms.settings import Exact
+from solver.errors import Fault, Place, refuse
+from solver.requests import Request
+from store.settings import PREFIX, Settings
+
+
+def check_limits(request: Request, settings: Settings) -> None:
+    refuse(_excesses(request, settings))
+
+
+def _excesses(request: Request, settings: Settings) -> Iterator[Fault]:
+    effort = jobs.effort(request)
+    search: Place = ("algorithms",) if hasattr(request, "algorithms") else ("algorithm",)
+    units: Place = ("problem", "units") if effort.units == request.problem.units else ("max_units",)
+    iterations = effort.iterations * effort.searches
+    runs = f" x {effort.searches} runs" if effort.searches > 1 else ""
+    # Nobody is refused for a default that they did not choose. Such a job is stopped at the limit instead.
+    time_limit_s = 0 if effort.time_limit_s == Exact().time_limit_s else effort.time_limit_s
+    for place, what, asked, setting in (
+        (units, "The number of units", effort.units, "max_units"),
+        (search, f"population x iterations{runs}", effort.population * iterations, "max_evaluations"),
+        (search, f"iterations{runs}", iterations, "max_iterations"),
+        ((*search, "time_limit_s"), "The time limit", time_limit_s, "max_run_s"),
+    ):
+        if asked > (allowed := getattr(settings, setting)):
+            message = f"{what} is {asked:,.15g}, and this server's limit is {allowed:,.15g}. "
+            yield placed(
+                place, f"{message}Ask for less, or ask the operator to raise {PREFIX}{setting.upper()}", "limit"
+            )

@@ -1,0 +1,86 @@
+"""Every refusal as an RFC 9457 problem document."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from http import HTTPStatus
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from solver.base import Output
+from solver.errors import Fault, InputError, Place
+from store.errors import KeyReused, NoResult, NotFound, QueueFull, Unavailable
+
+MEDIA_TYPE = "application/problem+json"
+MOST_LISTED = 1000
+
+
+class ProblemItem(Output):
+    place: list[str | int]
+    """The path into the document or file, such as ["loads", 3, "bus"], or ["query", name] or ["header", name]."""
+    message: str
+    """What is wrong and what to do."""
+    code: str
+    """The kind of fault, such as "unknown_field", "unknown_bus", "loop", "island", "overload" or "limit"."""
+    elements: list[str]
+    """The ids of the buses or branches concerned."""
+    options: list[str]
+    """The import options that can settle it."""
+
+
+class ProblemDocument(Output):
+    """Why a request was refused (RFC 9457)."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[ProblemItem]
+    """Each fault of the input."""
+
+
+REFUSALS = (InputError, HTTPException, NotFound, NoResult, KeyReused, QueueFull, Unavailable)
+
+
+def refusal(error: Exception) -> Response:
+    """The answer to one of `REFUSALS`."""
+    match error:
+        case InputError():
+            return problem(422, _summary(error.faults), error.faults)
+        case KeyReused():
+            return refusal(InputError([Fault(("header", "Idempotency-Key"), str(error), "key_reused")]))
+        case NotFound():
+            return problem(404, str(error))
+        case NoResult():
+            return problem(409, str(error))
+        case QueueFull():
+            return problem(429, str(error), headers={"Retry-After": "5"})
+        case Unavailable():
+            return problem(503, "The database does not answer. Try again shortly.", headers={"Retry-After": "2"})
+        case HTTPException():
+            return problem(error.status_code, error.detail, headers=error.headers)
+    raise error
+
+
+def problem(
+    status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
+) -> Response:
+    errors = [asdict(fault) for fault in faults[:MOST_LISTED]]
+    document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    # A quoted input may hold half a surrogate pair, which UTF-8 cannot carry.
+    body = json.dumps(document | {"errors": errors}, ensure_ascii=False).encode(errors="replace")
+    return Response(body, status, headers, MEDIA_TYPE)
+
+
+def spelled(place: Place) -> str:
+    """("loads", 3, "bus") as loads[3].bus."""
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).removeprefix(".")
+
+
+def _summary(faults: Sequence[Fault]) -> str:
+    first = faults[0].message
+    if len(faults) == 1:
+        return first
+    listed = "`errors` lists " + ("them all" if len(faults) <= MOST_LISTED else f"the first {MOST_LISTED}")
+    return f"There are {len(faults)} problems, and {listed}. The first: {first}"

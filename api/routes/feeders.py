@@ -1,0 +1,139 @@
+"""Routes that store, list and solve feeders."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import Body, Path, Query, Response
+from starlette.exceptions import HTTPException
+
+from api.context import Caller, User
+from api.examples import FEEDERS, POWER_FLOWS
+from api.routing import After, Limit, Page, paged, v1_router
+from solver.apls import sensitivity
+from solver.base import Input, Output
+from solver.builtin import BUILTIN_IDS, builtin_feeder
+from solver.errors import Fault, InputError
+from solver.feeder import Feeder, Injection
+from solver.flow import power_flow
+from solver.network import compile_network
+from solver.profile import LoadScale
+from solver.results import Flow, Sensitivity
+from store.workspace import Record
+
+router = v1_router("Feeders")
+
+FeederId = Annotated[str, Path(description="A built-in feeder, or one that you stored.", examples=["ieee33"])]
+
+
+class FeederSummary(Output):
+    id: str
+    name: str
+    builtin: bool
+    bus_count: int
+    created_at: datetime | None
+    """Null for a built-in feeder."""
+
+
+class CheckedFeeder(Output):
+    id: str | None
+    """Null if nothing was stored."""
+    name: str
+    warnings: list[str]
+    base_case: Flow
+    """The power flow with no new unit."""
+
+
+class FeederDetail(FeederSummary):
+    warnings: list[str]
+    base_case: Flow
+    document: Feeder
+    """As `POST /v1/feeders` takes it."""
+
+
+class PowerFlowRequest(Input):
+    generators: list[Injection] = []
+    """Added to the feeder's own. Positive power is injected."""
+    load_scale: LoadScale = 1
+    """Multiplies every load."""
+
+
+def admit_feeder(caller: User, feeder: Feeder, *, dry_run: bool = False) -> CheckedFeeder:
+    """Check the feeder as a whole, solve it and store it. Raises `InputError`."""
+    facts, most = _facts(feeder), caller.settings.max_buses
+    if facts["bus_count"] > most:
+        message = f"The feeder has {facts['bus_count']} buses, and this server takes {most}. "
+        raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
+    network = compile_network(feeder)
+    base_case = power_flow(network)
+    feeder_id = None if dry_run else caller.store.feeders.add(feeder.model_dump_json(), facts).id
+    return CheckedFeeder(id=feeder_id, name=feeder.name, warnings=list(network.warnings), base_case=base_case)
+
+
+@router.post("/feeders", status_code=201)
+def create_feeder(
+    feeder: Annotated[Feeder, Body(openapi_examples=FEEDERS)], caller: Caller, response: Response
+) -> CheckedFeeder:
+    """Store a feeder. It never changes afterwards."""
+    checked = admit_feeder(caller, feeder)
+    response.headers["Location"] = f"/v1/feeders/{checked.id}"
+    return checked
+
+
+@router.get("/feeders")
+def list_feeders(caller: Caller, after: After = None, limit: Limit = 100) -> Page[FeederSummary]:
+    """Your feeders, newest first. The first page also starts with the built-in ones, which `limit` does not count."""
+    page = paged(caller.store.feeders.page, after, limit, _stored_summary)
+    builtin = [] if after else [_builtin_summary(feeder_id) for feeder_id in BUILTIN_IDS]
+    return Page(items=builtin + page.items, next=page.next)
+
+
+@router.get("/feeders/{feeder_id}")
+def get_feeder(feeder_id: FeederId, caller: Caller) -> FeederDetail:
+    """The feeder's document and its base case."""
+    builtin = feeder_id in BUILTIN_IDS
+    summary = _builtin_summary(feeder_id) if builtin else _stored_summary(caller.store.feeders.get(feeder_id))
+    feeder = caller.feeder(feeder_id)
+    network = compile_network(feeder)
+    return FeederDetail(
+        **dict(summary), warnings=list(network.warnings), base_case=power_flow(network), document=feeder
+    )
+
+
+@router.delete("/feeders/{feeder_id}", status_code=204, responses={409: {"description": "The feeder is built in."}})
+def delete_feeder(feeder_id: FeederId, caller: Caller) -> None:
+    """Delete a feeder. Jobs that use it keep working; it is erased with the last of them."""
+    if feeder_id in BUILTIN_IDS:
+        raise HTTPException(409, f"{feeder_id} is built in, and cannot be deleted.")
+    caller.store.feeders.delete(feeder_id)
+
+
+@router.post("/feeders/{feeder_id}/power-flow")
+def solve_power_flow(
+    feeder_id: FeederId,
+    caller: Caller,
+    case: Annotated[PowerFlowRequest, Body(openapi_examples=POWER_FLOWS)] = PowerFlowRequest(),  # noqa: B008
+) -> Flow:
+    """Solve the feeder with further generators, or at another load."""
+    return power_flow(compile_network(caller.feeder(feeder_id)), case.generators, case.load_scale)
+
+
+@router.get("/feeders/{feeder_id}/sensitivity")
+def get_sensitivity(
+    feeder_id: FeederId,
+    caller: Caller,
+    load_scale: Annotated[LoadScale, Query(description="Multiplies every load.")] = 1,
+) -> Sensitivity:
+    """APLS and V_norm by bus, and the candidate buses in rank order."""
+    return sensitivity(compile_network(caller.feeder(feeder_id)), load_scale)
+
+
+def _facts(feeder: Feeder) -> dict[str, Any]:
+    return {"name": feeder.name, "bus_count": len(feeder.bus_kv())}
+
+
+def _builtin_summary(feeder_id: str) -> FeederSummary:
+    return FeederSummary(id=feeder_id, builtin=True, created_at=None, **_facts(builtin_feeder(feeder_id)))
+
+
+def _stored_summary(record: Record) -> FeederSummary:
+    return FeederSummary(id=record.id, builtin=False, created_at=record.created_at, **record.summary)

@@ -1,0 +1,164 @@
+"""Routes that submit, list, cancel and delete jobs, and give their results."""
+
+import hashlib
+import json
+import re
+from datetime import datetime
+from functools import partial
+from typing import Annotated, Literal
+
+from fastapi import Body, Header, Path, Query, Response
+from starlette.concurrency import run_in_threadpool
+
+from api.context import Caller, User
+from api.examples import JOBS
+from api.limits import check_limits
+from api.routing import After, Limit, Page, paged, v1_router
+from solver import jobs
+from solver.base import Output
+from solver.requests import Request
+from store.errors import StoreError
+from store.leases import claim_of_job
+from store.workspace import NewJob, Record
+from worker.attempt import Attempt
+from worker.logs import log
+
+router = v1_router("Jobs")
+
+MAX_WAIT_S = 60
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+JobId = Annotated[str, Path(description="As `POST /v1/jobs` gave it.")]
+Prefer = Annotated[
+    list[str] | None,
+    Header(description=f"`wait=N` holds the answer until the job ends, for up to N seconds (at most {MAX_WAIT_S})."),
+]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="A request sent again with the same key gets the same job, for as long as that job is stored.",
+    ),
+]
+
+
+class Job(Output):
+    id: str
+    kind: str
+    name: str
+    feeder_id: str
+    status: Status
+    progress: float
+    """From 0 to 1."""
+    error: str | None
+    """Why the job failed."""
+    cancel_requested: bool
+    has_result: bool
+    """A job that was cancelled, or stopped at the server's time limit, may have one too: the best so far."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+def job_view(record: Record) -> Job:
+    progress = round(min(max(record.done / record.task_count, 0), 1), 4)
+    return Job(**record._asdict(), progress=progress, cancel_requested=record.ending == "cancelled")
+
+
+@router.post("/jobs", status_code=202)
+async def create_job(
+    request: Annotated[Request, Body(openapi_examples=JOBS)],
+    caller: Caller,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+    prefer: Prefer = None,
+) -> Job:
+    """Check a request against its feeder and queue it. Once accepted, a job is never lost."""
+    record = await run_in_threadpool(_submit, caller, request, idempotency_key)
+    response.headers["Location"] = f"/v1/jobs/{record.id}"
+    return job_view(await _as_preferred(caller, record, prefer, response))
+
+
+@router.get("/jobs")
+def list_jobs(
+    caller: Caller,
+    after: After = None,
+    limit: Limit = 100,
+    status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
+) -> Page[Job]:
+    """Your jobs, newest first."""
+    return paged(partial(caller.store.jobs.page, status=status), after, limit, job_view)
+
+
+@router.get("/jobs/{job_id}")
+async def get_job(job_id: JobId, caller: Caller, response: Response, prefer: Prefer = None) -> Job:
+    """The job's status and progress."""
+    record = await run_in_threadpool(caller.store.jobs.get, job_id)
+    return job_view(await _as_preferred(caller, record, prefer, response))
+
+
+@router.delete("/jobs/{job_id}", status_code=204)
+def delete_job(job_id: JobId, caller: Caller) -> None:
+    """Delete a job with its result and convergence. If it is running, it stops."""
+    caller.store.jobs.delete(job_id)
+
+
+@router.get("/jobs/{job_id}/result", response_model=jobs.Result, responses={409: {"description": "There is none yet."}})
+def get_result(job_id: JobId, caller: Caller) -> Response:
+    """The result, exactly as it was stored when the job ended."""
+    return Response(caller.store.jobs.result(job_id), media_type="application/json")
+
+
+@router.post("/jobs/{job_id}/cancel")
+async def cancel_job(job_id: JobId, caller: Caller) -> Job:
+    """Stop a job, and keep the best found so far as its result. A job that has ended is left as it is."""
+    record = await run_in_threadpool(_cancel, caller, job_id)
+    return job_view(await _wait(caller, record, 1))
+
+
+def _submit(caller: User, request: Request, key: str | None) -> Record:
+    fingerprint = None
+    if key:
+        sent = json.dumps(request.model_dump(exclude_unset=True), sort_keys=True)
+        fingerprint = hashlib.sha256(sent.encode()).hexdigest()
+        if earlier := caller.store.jobs.replayed(key, fingerprint):
+            return earlier
+    check_limits(request, caller.settings)
+    profile_id = request.problem.profile_id
+    feeder, profile = caller.feeder(request.feeder_id), caller.profile(profile_id) if profile_id else None
+    request = jobs.prepare(jobs.Job(feeder, request, profile))
+    new = NewJob(request.kind, request.name, request.feeder_id, profile_id, jobs.count_tasks(request), key, fingerprint)
+    record = caller.store.jobs.submit(new, request.model_dump_json(), caller.settings.max_queued_jobs)
+    caller.service.waker.wake(record.task_count)
+    log("job accepted", job_id=record.id, kind=record.kind, tasks=record.task_count)
+    return record
+
+
+def _cancel(caller: User, job_id: str) -> Record:
+    """If no worker holds the job, assemble its finished tasks here: the workers may be busy for long."""
+    record = caller.store.jobs.cancel(job_id)
+    if lease := claim_of_job(caller.service.database, record.number, "api", caller.settings.lease_s):
+        Attempt(lease, caller.settings.max_run_s).perform()
+    return record
+
+
+async def _as_preferred(caller: User, record: Record, prefer: list[str] | None, response: Response) -> Record:
+    """A preference that is not understood is ignored, as RFC 7240 asks."""
+    wait = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', ",".join(prefer or ()), re.IGNORECASE)
+    if not wait:
+        return record
+    wait_s = min(float(wait[1]), MAX_WAIT_S)
+    response.headers["Preference-Applied"] = f"wait={wait_s:g}"
+    return await _wait(caller, record, wait_s)
+
+
+async def _wait(caller: User, record: Record, wait_s: float) -> Record:
+    """The job has been accepted, so whatever happens to it or to the database meanwhile, the answer says so."""
+    if record.finished_at is not None:
+        return record
+    await caller.service.endings.wait(record.number, wait_s)
+    try:
+        return await run_in_threadpool(caller.store.jobs.get, record.id)
+    except StoreError:
+        return record

@@ -1,0 +1,28 @@
+"""Running the application under Uvicorn."""
+
+import socket
+
+import uvicorn
+
+from api.app import create_app
+from api.context import Service
+
+
+class Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            create_app(service),
+            log_config=None,
+            access_log=False,
+            ws="none",
+            server_header=False,
+            timeout_graceful_shutdown=5,
+            timeout_keep_alive=75,
+        )
+        super().__init__(config)
+        self._service = service
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Answer those who wait for a job, and close event streams, or they would hold the shutdown up."""
+        self._service.endings.close()
+        await super().shutdown(sockets)

@@ -1,0 +1,108 @@
+"""How client verbs reach the service: at a URL, or in an embedded one that lasts for the run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import httpx
+import typer
+
+from cli.children import READY, spawn, stop
+from cli.failure import Failure
+
+Url = Annotated[
+    str | None,
+    typer.Option(envvar="FEEDERPLAN_URL", help="A running service. Default: start an embedded one for this run."),
+]
+ApiKey = Annotated[str | None, typer.Option(envvar="FEEDERPLAN_API_KEY", help="Your key, if the service needs one.")]
+EmbeddedDir = Annotated[
+    Path | None, typer.Option("--data-dir", help="Keep the embedded service's data here. Default: keep nothing.")
+]
+
+PATIENCE_S = 60
+"""How long a service that has answered before may be away or busy, before a verb gives up."""
+
+
+class Client:
+    def __init__(self, http: httpx.Client) -> None:
+        self.http = http
+        self._has_answered = False
+
+    def call(self, method: str, path: str, **options: Any) -> httpx.Response:
+        """Send a request, with `options` as httpx takes them. A refusal raises `Failure` with its messages.
+
+        A request that is safe to repeat, a GET or one with an Idempotency-Key, rides out a restart of the service.
+        """
+        repeatable = method == "GET" or "Idempotency-Key" in options.get("headers", {})
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            may_retry = repeatable and self._has_answered and time.monotonic() < deadline
+            try:
+                response = self.http.request(method, path, **options)
+            except httpx.HTTPError as error:
+                if not may_retry:
+                    advice = "Check --url, and that the service is running."
+                    raise Failure(f"No answer from {self.http.base_url}: {error}. {advice}") from None
+                time.sleep(1)
+                continue
+            self._has_answered = True
+            if response.is_success:
+                return response
+            busy = response.status_code == 429 and time.monotonic() < deadline
+            if not (busy or (may_retry and response.status_code in (502, 503, 504))):
+                raise Failure(_reason(response))
+            pause = response.headers.get("Retry-After", "")
+            time.sleep(min(int(pause), PATIENCE_S) if pause.isdecimal() else 1)
+
+
+@contextmanager
+def connect(url: str | None, api_key: str | None = None, data_dir: Path | None = None) -> Iterator[Client]:
+    if url and data_dir:
+        raise Failure("--data-dir is for the embedded service. Give it or --url, not both.")
+    if api_key and not (api_key.isascii() and api_key.strip().isprintable()):
+        raise Failure("The API key holds characters that no key has. Copy it again.")
+    headers = {"Authorization": f"Bearer {api_key.strip()}"} if url and api_key else {}
+    with ExitStack() as stack:
+        base_url = url or stack.enter_context(embedded_service(data_dir))
+        try:  # No proxy of the environment may stand between us and our own service.
+            http = httpx.Client(
+                base_url=base_url, headers=headers, timeout=httpx.Timeout(300, connect=10), trust_env=bool(url)
+            )
+        except httpx.InvalidURL as error:
+            raise Failure(f"--url is not a URL: {error}.") from None
+        yield Client(stack.enter_context(http))
+
+
+@contextmanager
+def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
+    """Run `feederplan serve` on a free port and yield its URL. It never joins a configured database or broker."""
+    shared = ("FEEDERPLAN_DATABASE_URL", "FEEDERPLAN_BROKER_URL", "FEEDERPLAN_AUTH", "FEEDERPLAN_RETENTION_DAYS")
+    environment = {name: value for name, value in os.environ.items() if name.upper() not in shared}
+    with tempfile.TemporaryDirectory(prefix="feederplan-") as folder, tempfile.TemporaryFile() as log:
+        arguments = ["serve", "--port", "0", "--data-dir", str(data_dir or folder)]
+        with spawn(arguments, environment, subprocess.PIPE, log) as child:
+            try:
+                for line in map(bytes.decode, child.stdout or ()):
+                    if line.startswith(READY):
+                        yield line.removeprefix(READY).strip()
+                        return
+                    print(line, end="", file=sys.stderr)
+                log.seek(0)
+                raise Failure(f"The embedded service did not start.\n{log.read().decode(errors='replace').strip()}")
+            finally:
+                stop(child)
+
+
+def _reason(response: httpx.Response) -> str:
+    if response.status_code == 401:
+        return "The service needs a valid API key. Give it with --api-key or FEEDERPLAN_API_KEY."
+    if response.headers.get("content-type") != "application/problem+json":
+        return f"{response.url} answered {response.status_code} {response.reason_phrase}. Check --url."
+    problem = response.json()
+    return "\n".join(error["message"] for error in problem["errors"]) or str(problem["detail"])

@@ -1,0 +1,18 @@
+"""Draft the migration that takes the newest schema to what `store.tables` defines."""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from alembic import command
+
+from store import schema
+from store.database import Database
+from store.settings import Settings
+
+with TemporaryDirectory() as folder:
+    database = Database(Settings(data_dir=Path(folder), database_url=None))
+    with database.write() as sql:
+        config = schema.alembic_config(sql)
+        command.upgrade(config, "head")
+        command.revision(config, " ".join(sys.argv[1:]), autogenerate=True, rev_id=f"{len(schema.versions()) + 1:04}")

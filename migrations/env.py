@@ -1,0 +1,8 @@
+"""Alembic's entry point: run on the connection, and in the transaction, that `store.schema` opened."""
+
+from alembic import context
+
+from store.tables import metadata
+
+context.configure(connection=context.config.attributes["connection"], target_metadata=metadata, render_as_batch=True)
+context.run_migrations()

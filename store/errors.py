@@ -1,0 +1,33 @@
+"""Why the store refuses. Each message is fit for the user to read."""
+
+
+class StoreError(Exception):
+    pass
+
+
+class NotFound(StoreError):
+    """There is no such thing, or it is someone else's: the two are never told apart."""
+
+    def __init__(self, noun: str, wanted: str) -> None:
+        super().__init__(f'There is no {noun} "{wanted}". GET /v1/{noun}s lists those that you can use.')
+        self.noun = noun
+
+
+class NoResult(StoreError):
+    """The job has not ended, or ended without a result."""
+
+
+class QueueFull(StoreError):
+    """The user has as many jobs waiting as the server allows."""
+
+
+class KeyReused(StoreError):
+    """An idempotency key came back with another request."""
+
+
+class Unavailable(StoreError):
+    """The database does not answer. The cause says why, for the log."""
+
+
+class WrongSchema(StoreError):
+    """The database's schema is not the one that this version works with."""

@@ -1,0 +1,64 @@
+"""What an operator can set. Each field is read from the environment, as FEEDERPLAN_<NAME>."""
+
+from pathlib import Path
+from typing import Literal
+
+from platformdirs import user_data_path
+from pydantic import Field, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+PREFIX = "FEEDERPLAN_"
+
+
+class Settings(BaseSettings):
+    """docs/operation.md gives the meaning of each."""
+
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False)
+
+    data_dir: Path = user_data_path("feederplan", appauthor=False)
+    database_url: str | None = Field(None, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    auth: Literal["keys", "none"] | None = None
+    worker_processes: int | None = Field(None, ge=1, le=1024)
+    lease_s: float = Field(15, ge=1, le=3600)
+    reconcile_s: float = Field(2, ge=0.05, le=60)
+    retention_days: float | None = Field(None, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    max_body_bytes: int = Field(32 * 2**20, ge=1024)
+    max_nesting: int = Field(32, ge=8, le=200)
+    max_buses: int = Field(50_000, ge=1)
+    max_units: int = Field(100, ge=1)
+    max_evaluations: int = Field(100_000_000, ge=1)
+    max_iterations: int = Field(2_000_000, ge=1)
+    max_run_s: float = Field(3600, gt=0)
+    max_queued_jobs: int = Field(2500, ge=1)
+    max_requests_per_s: float = Field(300, gt=0)
+
+    @field_validator("auth", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: str | None) -> str | None:
+        if url is None or (url.startswith("sqlite:///") and url not in ("sqlite:///", "sqlite:///:memory:")):
+            return url
+        scheme, _, rest = url.partition("://")
+        if scheme.partition("+")[0] not in ("postgres", "postgresql"):
+            raise ValueError("Give postgresql://user:password@host/database or sqlite:///path")
+        return f"postgresql+psycopg://{rest}"
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://", "redis+socket://")):
+            raise ValueError("Give redis://host:port/0, rediss:// for TLS, or nothing for the embedded broker")
+        return url
+
+    def data_file(self, name: str) -> Path:
+        """A file in the data directory, which is made, for its owner alone, if need be."""
+        folder = self.data_dir.expanduser().resolve()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return folder / name

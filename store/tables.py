@@ -1,0 +1,147 @@
+"""The SQL tables. Times are seconds since 1970 on the database's clock; documents are JSON text."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _owner() -> Column[str]:
+    return Column("owner", Text, ForeignKey("users.name"), nullable=False)
+
+
+def _job() -> Column[int]:
+    return Column("job", Serial, ForeignKey("jobs.number", ondelete="CASCADE"), primary_key=True, autoincrement=False)
+
+
+users = Table(
+    "users",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("served_at", Double, nullable=False, default=0),  # When a worker last took one of the user's tasks.
+)
+
+keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _owner(),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
+)
+
+
+def _shelf(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("number", Serial, primary_key=True),
+        Column("id", Text, nullable=False, unique=True),
+        _owner(),
+        Column("created_at", Double, nullable=False),
+        Column("deleted", Boolean, nullable=False, default=False),  # Hidden, but a job still needs it.
+        Column("summary", JSON, nullable=False),
+        Column("document", Text, nullable=False),
+        Index(None, "owner", "deleted", "number"),
+        sqlite_autoincrement=True,
+    )
+
+
+feeders = _shelf("feeders")
+profiles = _shelf("profiles")
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    _owner(),
+    Column("kind", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("feeder_id", Text, nullable=False, index=True),  # No foreign key: it may name a built-in feeder.
+    Column("profile_id", Text, index=True),
+    Column("idempotency_key", Text),
+    Column("fingerprint", Text),
+    Column("status", Text, nullable=False),
+    Column("ending", Text),  # "cancelled" or "failed", once the tasks are told to stop.
+    Column("error", Text),
+    Column("has_result", Boolean, nullable=False, default=False),
+    Column("task_count", Integer, nullable=False),
+    Column("done", Double, nullable=False, default=0),  # The sum of the tasks' shares.
+    Column("run_s", Double, nullable=False, default=0),
+    Column("last_position", BigInteger, nullable=False, default=0),
+    Column("created_at", Double, nullable=False),
+    Column("started_at", Double),
+    Column("finished_at", Double, index=True),
+    UniqueConstraint("owner", "idempotency_key"),
+    Index(None, "owner", "number"),
+    Index(None, "owner", "status", "number"),
+    sqlite_autoincrement=True,
+)
+
+# Large texts stand apart from `jobs`, whose rows are rewritten several times a second.
+requests = Table("requests", metadata, _job(), Column("document", Text, nullable=False))
+results = Table("results", metadata, _job(), Column("document", Text, nullable=False))
+
+# Only unfinished jobs have tasks, so this table stays small however many jobs are stored.
+tasks = Table(
+    "tasks",
+    metadata,
+    _job(),
+    Column("part", Integer, primary_key=True, autoincrement=False),
+    _owner(),
+    Column("status", Text, nullable=False),  # queued, running or done.
+    Column("attempt", Integer, nullable=False, default=0),
+    Column("losses", Integer, nullable=False, default=0),  # Attempts whose lease ran out.
+    Column("worker", Text),
+    Column("lease_until", Double),
+    Column("done", Double, nullable=False, default=0),
+    Column("step_count", Integer, nullable=False, default=0),
+    Column("output", Text),
+    Index(None, "status", "owner", "job", "part"),
+)
+
+steps = Table(
+    "convergence",
+    metadata,
+    _job(),
+    Column("position", BigInteger, primary_key=True, autoincrement=False),
+    Column("part", Integer, nullable=False),
+    Column("algorithm", Text),
+    Column("run", Integer, nullable=False),
+    Column("iteration", BigInteger, nullable=False),
+    Column("objective", Double, nullable=False),
+    Column("feasible", Boolean, nullable=False),
+    Column("evaluations", BigInteger, nullable=False),
+    Column("lower_bound", Double),
+    sqlite_with_rowid=False,
+)
+
+workers = Table(
+    "workers",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("alive_until", Double, nullable=False),
+)

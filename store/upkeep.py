@@ -1,0 +1,94 @@
+"""Repairs and figures that span all users: lapsed leases, retention, live workers and the state of the queue."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sqlalchemy import delete, exists, func, select
+
+from store import lifecycle
+from store.database import Database, Now, upsert
+from store.tables import jobs, tasks, users, workers
+
+MAX_ATTEMPTS = 3
+
+_LAPSED = (tasks.c.status == "running") & (tasks.c.lease_until < Now())
+_GAVE_UP = (
+    f"The worker running this job died or stopped answering {MAX_ATTEMPTS} times. "
+    "The job may need more memory than a worker has: ask for less, or tell the operator."
+)
+
+
+def recover_lapsed(database: Database) -> dict[str, str]:
+    """Queue again each task whose lease ran out, or fail its job. Return what became of each job, by id."""
+    with database.read() as sql:
+        lapsed = sql.execute(select(tasks.c.job, tasks.c.part).where(_LAPSED)).all()
+    outcomes = {}
+    for number, part in lapsed:
+        with database.write() as sql:
+            # Locked rows are being seen to by their worker or by another reconciler.
+            job = sql.execute(select(jobs).where(jobs.c.number == number).with_for_update(skip_locked=True)).first()
+            this = select(tasks).where(_LAPSED, tasks.c.job == number, tasks.c.part == part)
+            task = job and sql.execute(this.with_for_update(skip_locked=True)).first()
+            if job is None or not task:
+                continue
+            if task.losses + 1 >= MAX_ATTEMPTS and not job.ending:
+                outcomes[job.id] = lifecycle.end(sql, number, error=_GAVE_UP)
+            elif task.losses + 1 >= MAX_ATTEMPTS:
+                outcomes[job.id] = lifecycle.end(sql, number)
+            else:
+                lifecycle.requeue(sql, job, task, lost=True)
+                outcomes[job.id] = "queued"
+    return outcomes
+
+
+def expire(database: Database, retention_days: float) -> int:
+    """Delete a batch of the jobs that ended longer ago than that, and return how many."""
+    with database.read() as sql:
+        cutoff = sql.execute(select(Now())).scalar_one() - retention_days * 86_400
+        old = sql.execute(select(jobs.c.number, jobs.c.owner).where(jobs.c.finished_at < cutoff).limit(100)).all()
+    for number, owner in old:
+        with database.write() as sql:
+            upsert(sql, users, name=owner)
+            sql.execute(delete(jobs).where(jobs.c.number == number))
+            lifecycle.erase_unused(sql, owner)
+    return len(old)
+
+
+def announce(database: Database, worker: str, for_s: float) -> None:
+    """Say that a worker process is alive. With `for_s` at 0, that it is leaving."""
+    with database.read() as sql:
+        upsert(sql, workers, name=worker, alive_until=Now() + for_s)
+        sql.execute(delete(workers).where(workers.c.alive_until <= Now()))
+
+
+def live_workers(database: Database) -> list[str]:
+    with database.read() as sql:
+        return list(sql.scalars(select(workers.c.name).where(workers.c.alive_until > Now())))
+
+
+def work_waits(database: Database) -> bool:
+    with database.read() as sql:
+        return bool(sql.scalar(select(exists().where(tasks.c.status == "queued"))))
+
+
+def unfinished(database: Database, numbers: Collection[int]) -> set[int]:
+    """Those of the jobs that are still queued or running."""
+    with database.read() as sql:
+        return set(sql.scalars(select(jobs.c.number).where(jobs.c.number.in_(numbers), jobs.c.finished_at.is_(None))))
+
+
+@dataclass(frozen=True)
+class Census:
+    jobs: dict[str, int]
+    tasks: dict[str, int]
+    longest_wait_s: float
+
+
+def census(database: Database) -> Census:
+    with database.read() as sql:
+        jobs_by_status, tasks_by_status = (
+            dict(sql.execute(select(column, func.count()).group_by(column)).all())
+            for column in (jobs.c.status, tasks.c.status)
+        )
+        waiting = select(Now() - func.min(jobs.c.created_at)).join_from(tasks, jobs).where(jobs.c.status == "queued")
+        return Census(jobs_by_status, tasks_by_status, sql.scalar(waiting) or 0)

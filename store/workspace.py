@@ -1,0 +1,188 @@
+"""One user's feeders, profiles and jobs. Routes reach stored data only through here."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+from sqlalchemy import ColumnElement, Connection, Row, Table, delete, false, func, insert, select, update
+
+from store import lifecycle, tables
+from store.database import Database, Now, is_id, new_id, upsert
+from store.errors import KeyReused, NoResult, NotFound, QueueFull
+from store.tables import jobs, requests, results, steps, tasks, users
+
+Record = Row[*tuple[Any, ...]]
+
+STEP_FIELDS = ("position", "algorithm", "run", "iteration", "objective", "feasible", "evaluations", "lower_bound")
+
+
+class _Owned:
+    """The one place where ownership is enforced: every query of a subclass starts from `_mine`."""
+
+    noun: ClassVar[str]
+    table: ClassVar[Table]
+
+    def __init__(self, database: Database, owner: str) -> None:
+        self._database = database
+        self._owner = owner
+
+    def _mine(self) -> ColumnElement[bool]:
+        mine = self.table.c.owner == self._owner
+        return mine & (self.table.c.deleted == false()) if "deleted" in self.table.c else mine
+
+    def _find(self, sql: Connection, wanted: str, *columns: Any, lock: bool = False) -> Record:
+        query = select(*columns).where(self._mine(), self.table.c.id == wanted)
+        found = sql.execute(query.with_for_update() if lock else query).first() if is_id(wanted) else None
+        if found is None:
+            raise NotFound(self.noun, wanted)
+        return found
+
+    def _page(self, columns: Any, after: int | None, limit: int, *filters: ColumnElement[bool]) -> Sequence[Record]:
+        """Newest first. `after` is the `number` of the last one seen."""
+        query = select(*columns).where(self._mine(), *filters).order_by(self.table.c.number.desc()).limit(limit)
+        with self._database.read() as sql:
+            return sql.execute(query if after is None else query.where(self.table.c.number < after)).all()
+
+    def _lock_owner(self, sql: Connection) -> None:
+        upsert(sql, users, name=self._owner)
+
+
+class Shelf(_Owned):
+    """Documents that never change once stored. A record has `number`, `id`, `created_at` and `summary`."""
+
+    def add(self, document: str, summary: dict[str, Any]) -> Record:
+        """`summary` is the little that a list shows."""
+        row = {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary, "document": document}
+        with self._database.write() as sql:
+            self._lock_owner(sql)
+            return sql.execute(insert(self.table).values(row).returning(*self._columns())).one()
+
+    def get(self, wanted: str) -> Record:
+        with self._database.read() as sql:
+            return self._find(sql, wanted, *self._columns())
+
+    def page(self, after: int | None, limit: int) -> Sequence[Record]:
+        return self._page(self._columns(), after, limit)
+
+    def delete(self, wanted: str) -> None:
+        """Hide it at once, and erase it when the last job that uses it is gone."""
+        with self._database.write() as sql:
+            self._lock_owner(sql)
+            number = self._find(sql, wanted, self.table.c.number).number
+            sql.execute(update(self.table).where(self.table.c.number == number).values(deleted=True))
+            lifecycle.erase_unused(sql, self._owner)
+
+    def _columns(self) -> Any:
+        return self.table.c["number", "id", "created_at", "summary"]
+
+
+class Feeders(Shelf):
+    noun, table = "feeder", tables.feeders
+
+
+class Profiles(Shelf):
+    noun, table = "profile", tables.profiles
+
+
+@dataclass(frozen=True)
+class NewJob:
+    kind: str
+    name: str
+    feeder_id: str
+    profile_id: str | None
+    task_count: int
+    idempotency_key: str | None = None
+    fingerprint: str | None = None
+    """Tells a replay from another request under the same key."""
+
+
+class Jobs(_Owned):
+    """A record is a row of `tables.jobs`."""
+
+    noun, table = "job", jobs
+
+    def submit(self, job: NewJob, request: str, max_queued: int) -> Record:
+        """Store the job and its tasks, unless it is a replay. The owner's lock orders concurrent replays."""
+        with self._database.write() as sql:
+            self._lock_owner(sql)
+            if earlier := self._replayed(sql, job.idempotency_key, job.fingerprint):
+                return earlier
+            self._check_room(sql, max_queued)
+            for shelf, used in ((Feeders, job.feeder_id), (Profiles, job.profile_id)):
+                if used and is_id(used):  # It may have been deleted since the request was checked.
+                    shelf(self._database, self._owner)._find(sql, used, shelf.table.c.id)
+            mine = {"owner": self._owner, "status": "queued"}
+            row = asdict(job) | mine | {"id": new_id()}
+            stored = sql.execute(insert(jobs).values(created_at=Now()).returning(jobs), row).one()
+            sql.execute(insert(requests), {"job": stored.number, "document": request})
+            sql.execute(insert(tasks), [mine | {"job": stored.number, "part": part} for part in range(job.task_count)])
+            return stored
+
+    def replayed(self, idempotency_key: str, fingerprint: str) -> Record | None:
+        with self._database.read() as sql:
+            return self._replayed(sql, idempotency_key, fingerprint)
+
+    def get(self, wanted: str) -> Record:
+        with self._database.read() as sql:
+            return self._find(sql, wanted, jobs)
+
+    def page(self, after: int | None, limit: int, status: str | None = None) -> Sequence[Record]:
+        return self._page([jobs], after, limit, *([jobs.c.status == status] if status else []))
+
+    def request(self, wanted: str) -> str:
+        return str(self._with_document(wanted, requests).document)
+
+    def result(self, wanted: str) -> str:
+        """The result's JSON, as it was stored."""
+        job = self._with_document(wanted, results)
+        if job.document is not None:
+            return str(job.document)
+        if job.status in lifecycle.ENDED:
+            raise NoResult(job.error or "The job was cancelled before it had a result.")
+        raise NoResult(f"The job is {job.status}. Ask again when GET /v1/jobs/{wanted} shows that it has ended.")
+
+    def steps(self, wanted: str, after: int = 0, limit: int | None = None, **equal: object) -> Sequence[Record]:
+        """Convergence rows, with `STEP_FIELDS`, past position `after`. `equal` filters by `algorithm` or `run`."""
+        filters = [steps.c[name] == value for name, value in equal.items() if value is not None]
+        with self._database.read() as sql:
+            number = self._find(sql, wanted, jobs.c.number).number
+            query = select(*steps.c[STEP_FIELDS]).where(steps.c.job == number, steps.c.position > after, *filters)
+            return sql.execute(query.order_by(steps.c.position).limit(limit)).all()
+
+    def cancel(self, wanted: str) -> Record:
+        with self._database.write() as sql:
+            job = self._find(sql, wanted, jobs, lock=True)
+            lifecycle.stop(sql, job, "cancelled")
+            return self._find(sql, wanted, jobs)
+
+    def delete(self, wanted: str) -> None:
+        """A worker that is running it finds its task gone, and stops."""
+        with self._database.write() as sql:
+            self._lock_owner(sql)
+            sql.execute(delete(jobs).where(jobs.c.number == self._find(sql, wanted, jobs.c.number).number))
+            lifecycle.erase_unused(sql, self._owner)
+
+    def _with_document(self, wanted: str, table: Table) -> Record:
+        document = select(table.c.document).where(table.c.job == jobs.c.number).scalar_subquery().label("document")
+        with self._database.read() as sql:
+            return self._find(sql, wanted, jobs.c.status, jobs.c.error, document)
+
+    def _replayed(self, sql: Connection, key: str | None, fingerprint: str | None) -> Record | None:
+        if key is None:
+            return None
+        earlier = sql.execute(select(jobs).where(self._mine(), jobs.c.idempotency_key == key)).first()
+        if earlier and earlier.fingerprint != fingerprint:
+            raise KeyReused(f"This Idempotency-Key made job {earlier.id} from another request. Use a new key.")
+        return earlier
+
+    def _check_room(self, sql: Connection, max_queued: int) -> None:
+        queued = sql.execute(select(func.count()).where(self._mine(), jobs.c.status == "queued")).scalar_one()
+        if queued >= max_queued:
+            raise QueueFull(f"You have {queued} jobs queued, the most that this server allows. Wait, or cancel some.")
+
+
+class Workspace:
+    def __init__(self, database: Database, owner: str) -> None:
+        self.feeders = Feeders(database, owner)
+        self.profiles = Profiles(database, owner)
+        self.jobs = Jobs(database, owner)

@@ -1,0 +1,118 @@
+"""One attempt at one task: run it, store its progress and, if it is the job's last, assemble the result."""
+
+import json
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from solver import jobs
+from solver.errors import InputError
+from solver.progress import Step
+from store.errors import NotFound, Unavailable
+from store.leases import Lease, LeaseLost, Progress
+from worker.inputs import load_job
+from worker.logs import about, log
+
+REPORT_S = 0.2
+"""How often progress is written and the cancel flag read."""
+
+T = TypeVar("T")
+
+
+class Leaving(BaseException):
+    """The process is shutting down, and hands its task back."""
+
+
+class Attempt:
+    def __init__(self, lease: Lease, max_run_s: float, leaving: Callable[[], bool] = lambda: False) -> None:
+        self.lease = lease
+        self._max_run_s = max_run_s
+        self._leaving = leaving
+        self._progress = Progress()
+        self._reported = time.monotonic()
+        self._stop = False
+
+    def perform(self) -> None:
+        with about(job_id=self.lease.job.id, task=self.lease.part, attempt=self.lease.attempt):
+            log("task started")
+            try:
+                self._run_or_fail()
+            except (LeaseLost, NotFound):
+                log("task dropped: it is no longer this worker's")
+            except (Leaving, SystemExit, KeyboardInterrupt) as reason:
+                with suppress(LeaseLost, Unavailable):  # The lease then runs out by itself.
+                    self.lease.release()
+                    log("task handed back")
+                if not isinstance(reason, Leaving):
+                    raise
+
+    def _run_or_fail(self) -> None:
+        """An exception would come again on every attempt, so it fails the job at once."""
+        try:
+            self._run()
+            return
+        except (LeaseLost, NotFound):
+            raise
+        except InputError as error:
+            reason = str(error)
+        except MemoryError:
+            reason = "The job needs more memory than the worker has. Ask for less, or tell the operator."
+        except Exception:
+            log("task raised", logging.ERROR, trace=True)
+            reason = "The job met a fault in Feederplan. The operator will find it in the log, under the job's id."
+        self._progress = Progress()
+        self._conclude(error=reason)
+
+    def _run(self) -> None:
+        lease = self.lease
+        job = self._patiently(lambda: load_job(lease.database, lease.request))
+        outputs: dict[int, str | None] = {lease.part: None}
+        if not lease.job.ending:
+            outputs[lease.part] = json.dumps(jobs.run_task(job, lease.part, self._watch))
+            self._progress.done = self._progress.done if self._stop else 1
+        if lease.job.task_count > 1:
+            self._patiently(self._report)
+            others = self._patiently(lambda: lease.deliver(outputs[lease.part]))
+            if others is None:
+                return log("task finished")
+            outputs |= others
+        parts: list[Any] = [json.loads(outputs.get(part) or "null") for part in range(lease.job.task_count)]
+        result = jobs.assemble(job, parts)
+        return self._conclude(result=result.model_dump_json() if result else None)
+
+    def _watch(self, steps: Sequence[Step], done: float) -> bool:
+        if self._leaving():
+            raise Leaving
+        self._progress.steps += [step._asdict() for step in steps]
+        self._progress.done = min(max(done, 0), 1)
+        if time.monotonic() - self._reported >= REPORT_S:
+            with suppress(Unavailable):  # The search goes on, and the rows wait for the next report.
+                self._report()
+        return self._stop
+
+    def _report(self) -> None:
+        progress = self._progress
+        progress.unstored_s += time.monotonic() - self._reported
+        started = time.monotonic()
+        try:
+            self._stop = self.lease.report(progress, self._max_run_s)
+        finally:
+            self._reported = time.monotonic()
+        stored = progress.stored_steps + len(progress.steps)
+        self._progress = Progress(progress.done, [], stored, self._reported - started)
+
+    def _conclude(self, result: str | None = None, error: str | None = None) -> None:
+        status = self._patiently(lambda: self.lease.conclude(self._progress, result, error))
+        log("job ended", status=status)
+
+    def _patiently(self, action: Callable[[], T]) -> T:
+        """Wait out an outage of the database rather than lose the work."""
+        while True:
+            try:
+                return action()
+            except Unavailable:
+                if self._leaving():
+                    raise Leaving from None
+                time.sleep(0.25)

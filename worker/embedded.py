@@ -1,0 +1,71 @@
+"""The embedded broker: a kombu transport on a SQLite file.
+
+kombu's SQLAlchemy transport takes the write lock on every poll and never deletes a delivered row. Here an idle poll
+is one read of an empty table, cheap enough to make every few milliseconds.
+"""
+
+import json
+import os
+import sqlite3
+import threading
+from queue import Empty
+from typing import Any
+
+from kombu.transport import virtual
+
+_SET_UP = """
+PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;
+CREATE TABLE IF NOT EXISTS messages (number INTEGER PRIMARY KEY, queue TEXT NOT NULL, payload TEXT NOT NULL)
+"""
+_lock = threading.Lock()
+_connections: dict[str, sqlite3.Connection] = {}
+
+
+def _close_all() -> None:
+    """A SQLite connection must not cross a fork."""
+    _lock.acquire()
+    while _connections:
+        _connections.popitem()[1].close()
+
+
+os.register_at_fork(before=_close_all, after_in_parent=_lock.release, after_in_child=_lock.release)
+
+
+def execute(path: str, statement: str, *parameters: object) -> list[Any]:
+    with _lock:
+        if path not in _connections:
+            connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+            connection.executescript(_SET_UP)
+            _connections[path] = connection
+        return _connections[path].execute(statement, parameters).fetchall()
+
+
+class Channel(virtual.Channel):  # type: ignore[misc]
+    def _execute(self, statement: str, *parameters: object) -> list[Any]:
+        return execute(self.connection.client.transport_options["path"], statement, *parameters)
+
+    def _put(self, queue: str, message: object, **_: object) -> None:
+        self._execute("INSERT INTO messages (queue, payload) VALUES (?, ?)", queue, json.dumps(message))
+
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
+        for (number,) in self._execute("SELECT number FROM messages WHERE queue = ? ORDER BY number LIMIT 1", queue):
+            for (payload,) in self._execute("DELETE FROM messages WHERE number = ? RETURNING payload", number):
+                return json.loads(payload)
+        raise Empty
+
+    def _size(self, queue: str) -> int:
+        return int(self._execute("SELECT count(*) FROM messages WHERE queue = ?", queue)[0][0])
+
+    def _purge(self, queue: str) -> int:
+        return len(self._execute("DELETE FROM messages WHERE queue = ? RETURNING number", queue))
+
+
+class Transport(virtual.Transport):  # type: ignore[misc]
+    Channel = Channel
+    driver_type = driver_name = "sqlite"
+    polling_interval = 0.005
+    connection_errors = (*virtual.Transport.connection_errors, sqlite3.OperationalError)
+
+    def drain_events(self, connection: object, timeout: float | None = None) -> None:
+        """Return to Celery's loop often: only there does it notice a request to shut down."""
+        super().drain_events(connection, min(timeout or 0.1, 0.1))
