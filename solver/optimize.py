@@ -3,6 +3,7 @@
 import secrets
 import time
 
+from solver.algorithms.metaheuristic import run_metaheuristic
 from solver.algorithms.settings import Algorithm, Exact
 from solver.errors import Fault, InputError
 from solver.kind import Effort, Json, Kind
@@ -44,8 +45,6 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
 
         found = prove(sample, algorithm, watcher)
     else:
-        from solver.algorithms.metaheuristic import run_metaheuristic
-
         found = run_metaheuristic(sample, algorithm, watcher)
     return found._replace(notes=(*notes, *found.notes))
 

@@ -1,0 +1,116 @@
+"""The ant lion optimiser, ALO (Mirjalili 2015), and MALO (Rajakumar et al. 2025), which adds Levy flights."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.algorithms.chance import normal_pair, roulette, uniform
+from solver.algorithms.settings import AntLion, Malo
+from solver.algorithms.swarm import Judge, Swarm, copy, next_iteration, propose, scored
+from solver.algorithms.walk import walk
+from solver.jit import Floats, Ints, Records, inline, inner, kernel
+
+
+class Pits(NamedTuple):
+    antlions: Floats
+    fitness: Floats
+    heap: Ints
+    """The antlions' numbers, with the least fit on top."""
+    wheel: Floats
+    shrink: Floats
+    """Rows of (share of the iterations, 10^exponent), by rising share."""
+    levy_scale: float
+    """alpha x sigma. 0: no flights."""
+    levy_lambda: float
+
+
+def mantegna_sigma(index: float) -> float:
+    above = math.gamma(1 + index) * math.sin(math.pi * index / 2)
+    return math.pow(above / (math.gamma((1 + index) / 2) * index * 2 ** ((index - 1) / 2)), 1 / index)
+
+
+def begin(settings: AntLion, swarm: Swarm) -> Pits:
+    count = settings.population
+    shrink = np.array(sorted((each.after, 10.0**each.exponent) for each in settings.shrink), float).reshape(-1, 2)
+    scale, index = 0.0, 1.0
+    if isinstance(settings, Malo):
+        index = float(settings.levy_lambda)
+        scale = float(settings.levy_alpha * (settings.levy_sigma or mantegna_sigma(index)))
+    heap = np.arange(count, dtype=np.int64)
+    return Pits(np.empty_like(swarm.trials), np.full(count, math.inf), heap, np.empty(count), shrink, scale, index)
+
+
+@kernel
+def advance(judge: Judge, swarm: Swarm, pits: Pits) -> None:
+    while scored(judge, swarm):
+        turn(swarm, pits)
+
+
+@inner
+def turn(swarm: Swarm, pits: Pits) -> None:
+    _catch(swarm, pits)
+    next_iteration(swarm)
+    if not swarm.tally[0].ended:
+        _move_ants(swarm, pits)
+        propose(swarm, len(swarm.trials))
+
+
+@inline
+def _catch(swarm: Swarm, pits: Pits) -> None:
+    """The fittest of ants and antlions become the antlions."""
+    heap, fitness = pits.heap, pits.fitness
+    for ant in range(len(heap)):
+        weakest = heap[0]
+        if swarm.fitness[ant] < fitness[weakest]:
+            fitness[weakest] = swarm.fitness[ant]
+            copy(swarm.trials[ant], pits.antlions[weakest])
+            _sink_top(heap, fitness)
+
+
+@inline
+def _sink_top(heap: Ints, fitness: Floats) -> None:
+    top, place, child = heap[0], 0, 1
+    while child < len(heap):
+        child += fitness[heap[min(child + 1, len(heap) - 1)]] > fitness[heap[child]]
+        if fitness[heap[child]] <= fitness[top]:
+            break
+        heap[place], place, child = heap[child], child, 2 * child + 1
+    heap[place] = top
+
+
+@inline
+def _move_ants(swarm: Swarm, pits: Pits) -> None:
+    """Each ant is the mean of a walk round an antlion, picked by roulette on 1 / fitness, and one round the elite."""
+    tally, elite = swarm.tally[0], swarm.best
+    reach, weight = _reach(pits.shrink, tally.iteration / tally.iterations), 0.0
+    for i in range(len(pits.wheel)):
+        weight += 1 / max(pits.fitness[i], 1e-100)
+        pits.wheel[i] = weight
+    for i in range(len(swarm.trials)):
+        ant, antlion = swarm.trials[i], pits.antlions[roulette(tally, pits.wheel)]
+        for j in range(len(ant)):
+            walks = 0.0
+            for _ in range(2):
+                # Each variable draws its own side of the trap. One side for all would move them all the same way.
+                walks += math.copysign(reach, uniform(tally) - 0.5) * walk(tally, tally.iteration, tally.iterations)
+            ant[j] = 0.5 * (antlion[j] + elite[j] + walks)
+            if pits.levy_scale:
+                ant[j] += pits.levy_scale * _levy_step(tally, pits.levy_lambda) * (ant[j] - elite[j])
+
+
+@inline
+def _reach(shrink: Floats, share: float) -> float:
+    """1 / I: the width of a trap."""
+    power = 0.0
+    for row in range(len(shrink)):
+        if share > shrink[row, 0]:
+            power = shrink[row, 1]
+    return 1 / (1 + power * share)
+
+
+@inline
+def _levy_step(source: Records, index: float) -> float:
+    """Mantegna's x / |y|^(1 / lambda), at a sigma of 1."""
+    x, y = normal_pair(source)
+    return x * math.pow(abs(y), -1 / index)
