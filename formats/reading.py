@@ -1,6 +1,8 @@
 """What every reader takes and returns: the uploaded files, the options, and the account of how they were read."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -132,3 +134,15 @@ class Reading(Account):
 def refusal(place: Place, message: str, *options: str, code: str = "invalid") -> InputError:
     """An error of one fault, with the options that settle it."""
     return InputError([Fault(place, message, code, options=options)])
+
+
+def named_apart(files: Sequence[File]) -> list[File]:
+    """The files under short, printable and distinct names, without their folders."""
+    if not files:
+        raise refusal(("files",), "No file was sent. Send at least one, in the form field files.")
+    named: dict[str, File] = {}
+    for number, file in enumerate(files, 1):
+        name = "".join(filter(str.isprintable, re.split(r"[/\\]", file.name)[-1]))[-120:] or f"file {number}"
+        name = unicodedata.normalize("NFC", name) + f" ({number})" * (name in named)
+        named[name] = File(name, file.data)
+    return list(named.values())

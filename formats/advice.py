@@ -1,0 +1,74 @@
+"""Judge an imported feeder by its base case, and say which option mends what is wrong."""
+
+from dataclasses import replace
+
+from formats.reading import Reading
+from solver.errors import Fault, InputError
+from solver.feeder import Feeder
+from solver.results import Flow
+
+UNSTATED = " (assumed)"
+"""Follows a unit in the reading that the file did not state."""
+
+_UNIT_OPTIONS = ("load_unit", "impedance_unit", "length_unit", "base_kv", "base_mva")
+_LOWEST_PU, _HIGHEST_PU = 0.8, 1.15
+_LEAST_DROP_PU, _LEAST_DROP_IF_UNSTATED_PU = 2e-4, 0.01
+
+
+def with_cures(error: InputError, reading: Reading) -> InputError:
+    ties = [fault.elements[-1] for fault in error.faults if fault.code == "loop" and fault.elements]
+    return InputError(_cured(fault, ties, reading) for fault in error.faults)
+
+
+def _cured(fault: Fault, ties: list[str], reading: Reading) -> Fault:
+    meanings = {column.meaning for table in reading.tables for column in table.columns}
+    status = ("status_one",) if reading.format == "tables" and meanings & {"status", "switch"} else ()
+    also = " If the status column was read the wrong way round, set status_one." * bool(status)
+    options: tuple[str, ...]
+    if fault.code == "loop" and 0 < len(ties) <= 20:
+        cure = f"Name the lines that are normally open in open_lines, as in open_lines={','.join(ties)}.{also}"
+        options = ("open_lines", *status)
+    elif fault.code == "loop":
+        cure, options = f"Name the lines that are normally open in open_lines.{also}", ("open_lines", *status)
+    elif fault.code == "island":
+        cure, options = (
+            f"If it has a supply of its own, list every source in source_bus.{also}",
+            ("source_bus", *status),
+        )
+    elif fault.code == "overload" and reading.format == "tables":
+        cure = f"A wrong unit is the likely cause. {_units(reading)}"
+        options = tuple(option for option in _UNIT_OPTIONS if option in cure)
+    elif fault.code == "voltage_mismatch" and reading.format == "tables":
+        cure = "Tables describe one voltage level: set base_kv, or send transformers in a feeder document."
+        options = ("base_kv",)
+    else:
+        return fault
+    return replace(fault, message=f"{fault.message} {cure}", options=options)
+
+
+def doubts(feeder: Feeder, flow: Flow, reading: Reading) -> list[str]:
+    """What makes a base case that solves hard to believe."""
+    check = _units(reading) if reading.format == "tables" else "Check the file's units and base voltage."
+    assumed = any(unit.endswith(UNSTATED) for unit in reading.units.values())
+    least = _LEAST_DROP_IF_UNSTATED_PU if assumed else _LEAST_DROP_PU
+    if not any(load.p_kw or load.q_kvar for load in feeder.loads):
+        return ["The feeder has no load."]
+    if flow.min_voltage_pu < _LOWEST_PU:
+        sign = f"The voltage falls to {flow.min_voltage_pu:.3f} pu at bus {flow.min_voltage_bus}"
+    elif flow.max_voltage_pu > _HIGHEST_PU:
+        sign = f"The voltage rises to {flow.max_voltage_pu:.3f} pu at bus {flow.max_voltage_bus}"
+    elif reading.format == "tables" and flow.deviation_pu < least:
+        sign = f"A load of {flow.load_kw:,.6g} kW moves the voltage by only {100 * flow.deviation_pu:.2g} %"
+    else:
+        return []
+    return [f"{sign}, which is implausible and points to a wrong unit. {check}"]
+
+
+def _units(reading: Reading) -> str:
+    read = [
+        f"{quantity}s in {unit} (option {quantity}_unit)"
+        for quantity in ("load", "impedance", "length")
+        if (unit := reading.units.get(quantity))
+    ]
+    bases = "base_kv and base_mva" if "base power" in reading.units else "base_kv"
+    return f"The tables were read with {', '.join(read)}. Set the one that is wrong, or check {bases}."

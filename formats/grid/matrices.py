@@ -1,0 +1,97 @@
+"""The matrices of a MATLAB script as sheets, with the comments that head them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from formats.grid.table import Row, Sheet, quoted
+from formats.matlab import Matrix, Script, Unknown, interpret
+from formats.reading import Reading, refusal
+
+_MATRIX = re.compile(
+    r"^[ \t]*+(?:[^%\n]{0,200};[ \t]*+)?[A-Za-z][\w.]*+[ \t]*+=\s*+(?:\.\.\.\s*+)?\[\s*+[-+.\d%#]", re.M
+)
+_SMALLEST_TABLE = 6
+
+
+def has_matrices(text: str) -> bool:
+    return "[" in text and bool(_MATRIX.search(text))
+
+
+def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
+    """Matrices are taken as typed: what scripts do to them later is mostly a conversion to per unit."""
+    script, lines = interpret(text), text.split("\n")
+    read = {matrix.line for matrix in script.literals}
+    for skipped in script.skipped:
+        if _MATRIX.match(skipped.statement) and skipped.line not in read and _is_typed_out(lines, skipped.line):
+            raise refusal((file, skipped.line), f"{file}, {skipped}. Write the matrix as rows of equally many numbers.")
+    sheets = []
+    vectors: dict[int, list[Matrix]] = defaultdict(list)
+    for matrix in script.literals:
+        final = script.get(matrix.name)
+        values = matrix.values
+        if isinstance(final, Matrix) and final.line == matrix.line and np.array_equal(final.values, values.T):
+            values = values.T
+        elif values.size >= _SMALLEST_TABLE:
+            reading.warnings += _changes(file, matrix, final, lines)
+        if min(values.shape) > 1:
+            rows = [Row(matrix.line_of(index), cells) for index, cells in enumerate(values.astype(float).tolist())]
+            sheets.append(Sheet(file, f"{file} [{matrix.name}]", _commented(rows, matrix.line, lines), "]"))
+        elif values.size > 1:
+            vectors[values.size].append(matrix)
+    sheets += [_side_by_side(file, group, lines) for group in vectors.values()]
+    headings = {row.number for sheet in sheets for row in sheet.rows if not row.cells}
+    return [*sheets, Sheet(file, file, [row for row in _notes(script, lines) if row.number not in headings])]
+
+
+def _is_typed_out(lines: list[str], line: int) -> bool:
+    """Whether a statement is among rows of numbers, and no mere step of a calculation."""
+    return len(re.findall(r"(?<![\w.(])\d[\d.]*(?=[\s,;\]])", "\n".join(lines[line - 1 : line + 2]) + "\n")) > 5
+
+
+def _changes(file: str, typed: Matrix, final: object, lines: list[str]) -> list[str]:
+    if isinstance(final, Matrix) and not np.array_equal(final.values, typed.values, equal_nan=True):
+        numbers = final.changed_at or (final.line,)
+    elif isinstance(final, Unknown) and re.match(rf"{re.escape(typed.name)}\b", final.statement):
+        numbers = (final.line,)
+    else:
+        return []
+    statements = "; ".join(f"line {number}, {quoted(lines[number - 1].strip())}" for number in numbers[:5])
+    return [f"{file}: {typed.name} was read as it is typed, without what the script does to it at {statements}."]
+
+
+def _comment(lines: list[str], number: int) -> Row:
+    return Row(number, [], match[0].strip() if (match := re.search("[%#].*", lines[number - 1])) else "")
+
+
+def _commented(rows: list[Row], opening: int, lines: list[str]) -> list[Row]:
+    """The rows, with the comments just above the matrix and on lines of their own inside it."""
+    first = opening
+    while first > max(1, opening - 10) and re.match(r"\s*(?:[%#]|$)", lines[first - 2]):
+        first -= 1
+    taken = {row.number for row in rows}
+    comments = [_comment(lines, number) for number in range(first, rows[-1].number) if number not in taken]
+    return sorted([*rows, *(row for row in comments if row.line)], key=lambda row: row.number)
+
+
+def _side_by_side(file: str, vectors: list[Matrix], lines: list[str]) -> Sheet:
+    """Vectors of one length are the columns of a table, headed by their names."""
+    first, names = vectors[0], [vector.name.rpartition(".")[2] for vector in vectors]
+    values = np.column_stack([vector.values.astype(float).ravel() for vector in vectors]).tolist()
+    if len(vectors) == 1 and len(first.values) == 1:
+        rows = _commented([Row(first.line_of(0), [cells[0] for cells in values])], first.line, lines)
+    else:
+        rows = [Row(0, list(names)), *(Row(number, cells) for number, cells in enumerate(values, 1))]
+    return Sheet(file, f"{file} [{' '.join(names[:8])}]", rows, "]")
+
+
+def _notes(script: Script, lines: list[str]) -> Iterator[Row]:
+    """Single numbers and comments, which may state the base values."""
+    for name, value in script.variables.items():
+        if isinstance(value, Matrix) and value.values.size == 1 and 0 < value.line <= len(lines):
+            yield Row(
+                value.line, [], f"{name} = {float(value.values[0, 0]):.12g} {_comment(lines, value.line).line}".strip()
+            )
+    yield from (_comment(lines, number) for number, line in enumerate(lines, 1) if re.match(r"\s*%+ *\w", line))

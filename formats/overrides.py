@@ -1,0 +1,58 @@
+"""The options that hold for every format: which lines are open and where the sources are."""
+
+import re
+from collections import defaultdict
+
+from formats.reading import ImportOptions, Reading
+from solver.errors import Fault, listing, refuse
+from solver.feeder import Feeder, Source
+
+
+def apply_options(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:
+    return _with_sources(with_open_lines(feeder, options.open_lines, reading), options, reading)
+
+
+def with_open_lines(feeder: Feeder, names: list[str], reading: Reading) -> Feeder:
+    if not names:
+        return feeder
+    ids, branches = feeder.branch_ids(), feeder.branches
+    by_ends = defaultdict(list)
+    for index, branch in enumerate(branches):
+        by_ends[f"{branch.from_bus}-{branch.to_bus}"].append(index)
+        by_ends[f"{branch.to_bus}-{branch.from_bus}"].append(index)
+    known = by_ends | {name: [index] for index, name in enumerate(ids)}
+    opened, faults = set(), []
+    for name in names:
+        parts = [name] if name in known else re.sub(r" ?[-\u2013] ?", "-", name).split()
+        if all(part in known for part in parts):
+            opened |= {index for part in parts for index in known[part]}
+        else:
+            message = f"open_lines: there is no line {name}. Name a line by its id, or by its ends as from-to."
+            faults.append(Fault(("open_lines",), message, "unknown_line", (name,), ("open_lines",)))
+    refuse(faults)
+    for index in opened:
+        branches[index] = branches[index].model_copy(update={"closed": False, "open_end": "both"})
+    reading.assumptions.append(f"Opened by open_lines: {listing([ids[index] for index in sorted(opened)])}.")
+    lines = len(feeder.lines)
+    return feeder.model_copy(update={"lines": branches[:lines], "transformers": branches[lines:]})
+
+
+def _with_sources(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:
+    voltages = {source.bus: source.voltage_pu for source in feeder.sources}
+    if options.source_bus and set(options.source_bus) != set(voltages):
+        refuse(unknown_sources(options.source_bus, list(feeder.bus_kv())))
+        reading.source = f"Bus {listing(options.source_bus)}, by source_bus, in place of {listing(list(voltages))}."
+        voltages = {bus: voltages.get(bus, feeder.sources[0].voltage_pu) for bus in options.source_bus}
+    elif not options.source_voltage_pu:
+        return feeder
+    sources = [Source(bus=bus, voltage_pu=options.source_voltage_pu or pu) for bus, pu in voltages.items()]
+    return feeder.model_copy(update={"sources": sources})
+
+
+def unknown_sources(names: list[str], buses: list[str]) -> list[Fault]:
+    known, cure = set(buses), f"Choose among the feeder's buses: {listing(buses, 8)}."
+    return [
+        Fault(("source_bus",), f"source_bus: there is no bus {name}. {cure}", "unknown_bus", (name,), ("source_bus",))
+        for name in names
+        if name not in known
+    ]

@@ -1,0 +1,1 @@
+"""Feeders from the tables that planners keep."""

@@ -1,0 +1,89 @@
+"""Single facts that files state outside their tables: "Base voltage: 11 kV", "Sbase = 10", "Slack bus;1"."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from formats.grid.numbers import parse
+from formats.grid.table import Row, text_of
+from formats.tables.headers import unit_of
+from formats.tables.vocabulary import LEXICON
+
+_STATEMENT = re.compile(
+    r"(?P<label>[^\W\d][^=:,;\d]{0,60}?)\s*[=:]?\s*(?<![\w.-])(?P<number>\d+(?:[.,]\d+)*(?:e[-+]?\d+)?)"
+    r"(?![\d.,]*\s*[*/^]\s*\w|[.,]?\d|-)(?P<rest>[^=:,;\d]{0,40}?(?=[,;]|$|\s\w+\s*[=:])|\s?[a-z]{0,4}\b)",
+    re.IGNORECASE,
+)
+_SHORT_NAMES = {"kvb": "base kV", "mvab": "base MVA", "kvab": "base kVA", "sb": "base s", "nref": "source bus"}
+_SHORT_NAMES |= {"vref": "source voltage", "vb": "base voltage", "ub": "base voltage", "se": "source"}
+_QUALIFIERS = {
+    "base",
+    "source",
+    "substation",
+    "line",
+    "to",
+    "filler",
+    "l",
+    "bus",
+    "?system",
+    "?feeder",
+    "?level",
+    "?ll",
+}
+_QUALIFIERS |= {"?network", "?operating", "?param", "?with", "?and", "?values", "from"}
+
+
+class Fact(NamedTuple):
+    kind: str
+    """ "kv", "mva" or "source"."""
+    value: str
+    unit: str | None
+
+
+def is_fact(row: Row) -> bool:
+    """A row of cells is a fact only if it holds no more than a label, a value and a unit."""
+    filled = [cell for cell in row.cells if cell != ""]
+    numbers = sum(parse(cell) is not None for cell in filled[:6])
+    return numbers <= 1 + bool(row.line) and (bool(row.line) or len(filled) < 5) and bool(facts_in(row))
+
+
+def facts_in(row: Row) -> list[Fact]:
+    cells = [text_of(cell) for cell in row.cells if cell != ""]
+    return _facts(row.line or (" ".join(cells)), cells[1] if len(cells) == 2 and not row.line else "")
+
+
+@lru_cache(256)
+def _facts(text: str, second_cell: str) -> list[Fact]:
+    text = re.sub(r"\b\w+\.(?=[A-Za-z]{2})", "", text[:300])  # The struct in net.baseKV.
+    if second_cell and _kind(_words(text.removesuffix(second_cell)), ()) == "source":
+        return [Fact("source", second_cell, None)] if parse(second_cell) or ":" in text or "_" in text else []
+    facts = []
+    for match in _STATEMENT.finditer(text):
+        label = re.split(r"[(\[](?=[^)\]]*$)", match["label"])[-1]
+        rest = match["rest"].replace("%", " ")
+        kind = _kind(_words(label), LEXICON.notions(rest))
+        if kind:
+            named = _SHORT_NAMES.get(label.strip().lower(), label)
+            facts.append(Fact(kind, match["number"], unit_of(kind, f"at {rest}") or unit_of(kind, named)))
+    return facts
+
+
+def _words(label: str) -> set[str]:
+    return set(LEXICON.notions(re.sub(r"\w+", lambda word: _SHORT_NAMES.get(word[0].lower(), word[0]), label)))
+
+
+def _kind(label: set[str], rest: tuple[str, ...]) -> str:
+    own = label - _QUALIFIERS
+    if not own and "base" in label and rest:
+        own = {rest[0]}
+    if (
+        own
+        and own <= {"voltage", "v", "u", "kV", "volts", "pu"}
+        and (own & {"voltage", "kV"} or label & {"base", "source"} or rest[:1] == ("kV",))
+    ):
+        return "kv"
+    if own and own <= {"s", "p", "power", "apparent", "MVA", "kVA", "MW", "kW", "other"} and "base" in label:
+        return "mva"
+    if own <= {"id"} and label & {"source", "substation"} and "bus" in label:
+        return "source"
+    return ""

@@ -1,0 +1,152 @@
+"""A table with the meaning of its columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from formats.grid.columns import mapped_columns
+from formats.grid.table import Table, quoted
+from formats.reading import refusal
+from formats.tables.headers import Label, read_labels, topic, unit_of
+from solver.errors import listing
+
+LINE_MEANINGS = (
+    *("id", "from", "to", "r", "x", "length", "b", "c", "rating", "parallel", "conductor", "tap"),
+    *("status", "open", "closed", "switch", "kv", "mva", "bus", "p", "q", "s", "pf", "p_gen", "q_gen", "capacitor"),
+)
+LOAD_MEANINGS = (
+    *("id", "bus", "name", "p", "q", "s", "pf", "p_gen", "q_gen", "capacitor", "profile", "status", "closed"),
+    *("type", "source", "kv", "mva", "map_x", "map_y"),
+)
+POWERS = {"p", "q", "s", "p_gen", "q_gen", "capacitor"}
+
+_ALIASES = {"from_bus": "from", "to_bus": "to", "no": "id", "-": "skip", "_": "skip", "ignore": "skip"}
+_ALIASES |= {"r_ohm": "r", "x_ohm": "x", "p_kw": "p", "q_kvar": "q"}
+_ESSENTIAL = {"from", "to", "r", "x", "length", "status", "open", "closed", "pf"} | POWERS
+
+
+@dataclass(eq=False)
+class Layout:
+    table: Table
+    labels: list[Label]
+    holds: str = ""
+    """ "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "bases", or nothing known."""
+    mapped: bool = False
+    used: dict[int, str | None] = field(default_factory=dict)
+    """The columns that were read, with their units."""
+
+    @property
+    def meanings(self) -> set[str]:
+        return {label.meaning for label in self.labels} - {""}
+
+    @property
+    def option(self) -> str:
+        return "line_columns" if self.holds in ("lines", "conductors") else "load_columns"
+
+    def candidates(self, *meanings: str) -> list[int]:
+        return [column for column, label in enumerate(self.labels) if label.meaning in meanings]
+
+    def find(self, meaning: str) -> int | None:
+        """The column of a meaning. Of several, the plainest; if that leaves a choice that matters, it asks."""
+        ranks = {column: _rank(self.labels[column]) for column in self.candidates(meaning)}
+        best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+        rivals = [column for column in best if self.table.column(column) != self.table.column(best[0])]
+        if rivals and meaning in _ESSENTIAL:
+            names = listing([quoted(self.table.label(column)) for column in best], 8)
+            message = f"{self.table.name}: columns {names} could each be {meaning}."
+            cure = f"Choose one, as in {self.option}={meaning}={best[0] + 1}."
+            raise refusal((self.table.name,), f"{message} {cure}", self.option, code="ambiguous")
+        return best[0] if best else None
+
+    def use(self, meaning: str) -> int | None:
+        if (column := self.find(meaning)) is not None:
+            self.used.setdefault(column, None)
+        return column
+
+    def rename(self, old: str, new: str) -> None:
+        self.labels = [label._replace(meaning=new) if label.meaning == old else label for label in self.labels]
+
+    def assign(self, meanings: Sequence[str]) -> None:
+        """Give every column a meaning, keeping the units that its header states."""
+        self.labels = [self._label(column, meaning) for column, meaning in enumerate(meanings)]
+
+    def apply(self, entries: Sequence[str], option: str) -> None:
+        allowed = LINE_MEANINGS if option == "line_columns" else LOAD_MEANINGS
+        pairs = [
+            (_ALIASES.get(word.lower(), word.lower()), at) for word, at in mapped_columns(self.table, entries, option)
+        ]
+        for meaning, _ in pairs:
+            if meaning not in (*allowed, "skip"):
+                message = f"{option}: {quoted(meaning)} is no meaning of a column. Use {', '.join(allowed)} or skip."
+                raise refusal((option,), message, option)
+            self.rename(meaning, "")
+        for meaning, column in pairs:
+            self.labels[column] = Label() if meaning == "skip" else self._label(column, meaning)
+        self.mapped = True
+
+    def _label(self, column: int, meaning: str) -> Label:
+        texts = (self.table.heading(column), *self.table.hints[column : column + 1])
+        return Label(meaning, next(filter(None, (unit_of(meaning, text) for text in texts)), None))
+
+
+def _rank(label: Label) -> tuple[bool, bool, bool]:
+    """Physical units before per unit, and whole lengths before those per km: both need less to be known."""
+    return label.weak, label.unit in ("pu", "percent"), "/" in (label.unit or "")
+
+
+def by_header(table: Table) -> Layout:
+    layout = Layout(table, read_labels(table))
+    _settle_phases(layout)
+    has = layout.meanings
+    if {"to", "bus"} <= has and not has & {"from", "r", "x", "length"}:
+        layout.rename("to", "type")  # Tb, for the type of a bus.
+    elif "to" in has and "from" not in has:
+        layout.rename(next((word for word in ("source", "bus") if word in has), "from"), "from")
+    elif (
+        "from" in has
+        and "to" not in has
+        and has & {"r", "x", "length"}
+        and all(label.meaning for label in layout.labels)
+    ):
+        layout.rename(next((word for word in ("bus", "name", "id") if word in has), "to"), "to")
+    elif "from" not in has and {"r", "x"} <= has and len(buses := layout.candidates("bus")) == 2:
+        layout.labels[buses[0]], layout.labels[buses[1]] = Label("from"), Label("to")
+    classify(layout)
+    return layout
+
+
+def _settle_phases(layout: Layout) -> None:
+    """Pa, Pb and Pc are phases; Pc or Qc without the others is not."""
+    phases = {label.phase for label in layout.labels}
+    if {"a", "b", "c"} <= phases:
+        layout.labels = [
+            label._replace(meaning="q") if label.phase and label.meaning == "capacitor" else label
+            for label in layout.labels
+        ]
+    elif not ({"1", "2", "3"} <= phases and _names_phases(layout)):
+        layout.labels = [label._replace(phase="") for label in layout.labels]
+
+
+def _names_phases(layout: Layout) -> bool:
+    """P1, P2 and P3 may be years or cases, unless the headers say L1 or phase 1."""
+    return any(word in header.lower() for header in layout.table.header for word in ("l1", "ph"))
+
+
+def classify(layout: Layout) -> None:
+    has, about = layout.meanings, topic(layout.table)
+    if {"from", "to"} <= has:
+        electrical = {"r", "x"} <= has or {"conductor", "length"} <= has or {"type", "length"} <= has
+        layout.holds = "lines" if electrical else "ties" if about == "ties" and not has & {"r", "x"} else ""
+    elif {"r", "x"} <= has:
+        layout.holds = "conductors" if has & {"conductor", "type", "name", "id"} and "bus" not in has else ""
+    elif ("source" in has and not has & {"bus", "id", "name"}) or (about == "sources" and has & {"bus", "id"}):
+        layout.holds = "sources"
+    elif has & {"bus", "id", "name", "to", "from"} and has & POWERS:
+        layout.holds = about if about in ("generators", "capacitors") else "loads"
+    elif has & {"bus", "id", "name"} and has & {"kv", "type", "source", "map_y"}:
+        layout.holds = "buses"
+    elif has & {"kv", "mva"} and len(layout.table.rows) == 1:
+        layout.holds = "bases"
+    else:
+        layout.holds = ""
+    if layout.holds in ("loads", "buses") and "map_y" in has and "map_x" not in has:
+        layout.rename("x", "map_x")

@@ -1,0 +1,273 @@
+"""What stands at the buses: loads, existing generators and capacitors."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from formats.grid.numbers import is_blank
+from formats.reading import refusal
+from formats.tables.buses import Buses
+from formats.tables.layout import POWERS, Layout
+from formats.tables.lines import LineRow, names
+from formats.tables.quantities import Quantities, Values
+from formats.tables.status import closed_rows
+from solver.errors import listing
+from solver.feeder import Capacitor, Generator, Load
+
+
+@dataclass
+class Equipment:
+    loads: list[Load] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    capacitors: list[Capacitor] = field(default_factory=list)
+
+
+def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses, shared: Quantities) -> Equipment:
+    found = Equipment()
+    loaded: dict[Layout, set[str]] = {}
+    for layout in layouts:
+        if layout.holds in ("generators", "capacitors") and not layout.meanings & {"p_gen", "capacitor"}:
+            renamed = (
+                {"p": "p_gen", "q": "q_gen"} if layout.holds == "generators" else {"q": "capacitor", "s": "capacitor"}
+            )
+            for old, new in renamed.items():
+                layout.rename(old, new)
+        on_lines = layout.holds == "lines" and (
+            not shared.options.load_table or layout.mapped or layout.table.name in shared.options.load_table
+        )
+        if (on_lines or layout.holds in ("loads", "generators", "capacitors")) and layout.meanings & POWERS:
+            before = len(found.loads)
+            _table(layout, lines, buses, shared, found)
+            loaded[layout] = {load.bus for load in found.loads[before:]}
+    shared.cells.check()
+    _refuse_rivals(loaded, shared)
+    if repeated := [bus for bus, count in Counter(load.bus for load in found.loads).items() if count > 1]:
+        shared.reading.assumptions.append(f"The several loads at bus {listing(repeated, 12)} were added up.")
+    return found
+
+
+def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantities, found: Equipment) -> None:
+    table = layout.table
+    is_load = layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}
+    demand = _demand(layout, shared) if is_load else [0j] * len(table.rows)
+    p_gen, q_gen, capacitor = (_column(layout, meaning, shared) for meaning in ("p_gen", "q_gen", "capacitor"))
+    powers = [
+        (demand[index], complex(p_gen[index] or 0, q_gen[index] or 0), capacitor[index] or 0)
+        for index in range(len(table.rows))
+    ]
+    active = [index for index, row in enumerate(powers) if any(row)]
+    if layout.holds == "lines" and "bus" not in layout.meanings:
+        column, active = _on_lines(layout, lines, active, powers, shared)
+    else:
+        column = layout.candidates("bus")[0] if layout.holds == "lines" else buses.column_of(layout)
+    at = buses.read(layout, column, shared)
+    if layout.holds != "lines":
+        active = _in_service(layout, active, shared)
+    active = _without_copies(layout, _placed(layout, column, at, active, demand, buses, shared), at, powers, shared)
+    profiles = names(layout, layout.find("profile"), shared)
+    for index in active if not shared.cells.faults else []:
+        (load, made, kvar), bus, profile = powers[index], at[index], profiles[index] or None
+        if load:
+            found.loads.append(Load(bus=bus, p_kw=load.real, q_kvar=load.imag, profile=profile))
+        if made:
+            found.generators.append(
+                Generator(bus=bus, p_kw=made.real, q_kvar=made.imag, profile=None if is_load else profile)
+            )
+        if kvar:
+            found.capacitors.append(Capacitor(bus=bus, q_kvar=kvar))
+
+
+def _column(layout: Layout, meaning: str, shared: Quantities) -> Values:
+    phases = [column for column in layout.candidates(meaning) if layout.labels[column].phase]
+    if phases and len(phases) == len(layout.candidates(meaning)):
+        shared.reading.warnings.append(f"{layout.table.name}: the loads of the phases were summed, as if balanced.")
+        by_phase = [shared.read(layout, column)[0] for column in phases]
+        return [sum(value or 0 for value in row) for row in zip(*by_phase, strict=True)]
+    layout.labels = [label._replace(weak=True) if label.phase else label for label in layout.labels]
+    column = layout.find(meaning)
+    return [None] * len(layout.table.rows) if column is None else shared.read(layout, column)[0]
+
+
+def _demand(layout: Layout, shared: Quantities) -> list[complex]:
+    """Each row's load in kVA, from P and Q, from P or S and a power factor, or from P and S."""
+    table, has, default = layout.table, layout.meanings, shared.options.power_factor
+    first = "p" if "p" in has else "s"
+    second = next((meaning for meaning in ("q", "pf", "s") if meaning in has - {first}), "")
+    if not second and not default:
+        message = (
+            f"{table.name} gives neither reactive power nor a power factor. Set power_factor (1 for none), "
+            f"or name the column, as in {layout.option}=q=HEADER."
+        )
+        raise refusal((table.name,), message, "power_factor", layout.option, code="missing")
+    sizes = _column(layout, first, shared)
+    others = (
+        _power_factors(layout, shared)
+        if second == "pf"
+        else _column(layout, second, shared)
+        if second
+        else [None] * len(sizes)
+    )
+    loads, blank, defaulted = [], [], False
+    for index, (size, other) in enumerate(zip(sizes, others, strict=True)):
+        kind = second
+        if size is None and other and second != "pf":
+            shared.require(layout, layout.find(first) or 0, index)
+        elif size is None:
+            blank.append(index)
+        elif size and other is None and default:
+            other, kind, defaulted = default, "pf", True
+        elif size and other is None:
+            shared.require(
+                layout, layout.find(second) or 0, index, "Type the value, or set power_factor.", "power_factor"
+            )
+        load = _complex(first, size or 0, kind, other or 0)
+        if load is None:
+            shared.cells.reject(
+                table, index, layout.find("s") or 0, "the apparent power is less than its part. Correct it."
+            )
+        loads.append(load or 0j)
+    if (blank and layout.holds != "lines") or (blank and "bus" not in has):
+        shared.reading.assumptions.append(f"{table.cite_rows(blank)}: a blank load was read as none.")
+    if defaulted:
+        shared.reading.assumptions.append(f"{table.name}: loads without Q lag at power_factor {default:g}.")
+    elif default:
+        shared.reading.warnings.append(f"power_factor was not used: {table.name} gives every load's own.")
+    return loads
+
+
+def _complex(first: str, size: float, second: str, other: float) -> complex | None:
+    if second == "pf" and other:
+        s = size if first == "s" else size / abs(other)
+        return complex(s * abs(other), s * math.copysign(math.sqrt(1 - other**2), other))
+    if second in ("pf", "") or (first, second) == ("p", "q") or not (size and other):
+        return complex(size, other if second == "q" else 0)
+    s, part = (size, other) if first == "s" else (other, size)
+    if abs(part) > abs(s) * 1.001:
+        return None
+    rest = math.sqrt(max(s**2 - part**2, 0))
+    return complex(rest, part) if first == "s" else complex(part, rest)
+
+
+def _power_factors(layout: Layout, shared: Quantities) -> Values:
+    column = layout.use("pf") or 0
+    values, typed = shared.cells.numbers(layout.table, column)
+    given = [abs(value) for value in values if value]
+    scale = 100 if given and min(given) > 1 and (typed or layout.labels[column].unit or min(given) >= 30) else 1
+    layout.used[column] = "percent" if scale == 100 else None
+    sizes = layout.table.column(layout.candidates("p", "s")[0])
+    factors: Values = []
+    for index, value in enumerate(values):
+        idle = is_blank(sizes[index]) or not str(sizes[index]).strip("0.,")
+        if value is not None and not idle and not 0.01 <= abs(value) / scale <= 1:
+            shared.cells.reject(layout.table, index, column, f"{value:g} is no power factor. Type one from 0.01 to 1.")
+        factors.append(None if value is None else max(-1, min(1, value / scale)))
+    leading = " and negative ones as leading" * any(factor and factor < 0 for factor in factors)
+    shared.reading.assumptions.append(f"{layout.table.name}: power factors were read as lagging{leading}.")
+    return factors
+
+
+def _on_lines(
+    layout: Layout, lines: list[LineRow], active: list[int], powers: Sequence[object], shared: Quantities
+) -> tuple[int, list[int]]:
+    """The end at which a line's row has its load, and the rows that count. A tie often repeats its bus's load."""
+    table = layout.table
+    ends = {end: names(layout, layout.find(end), shared) for end in ("to", "from")}
+    closed = {row.at for row in lines if row.layout is layout and row.line.closed}
+    for end, buses in ends.items():
+        first: dict[str, int] = {}
+        for index in sorted(active, key=lambda index: index not in closed):
+            first.setdefault(buses[index], index)
+        again = [index for index in active if first[buses[index]] != index]
+        clashes = [index for index in again if index in closed and powers[index] != powers[first[buses[index]]]]
+        if not clashes and (end == "to" or not again):
+            column = layout.find(end) or 0
+            shared.reading.assumptions.append(f"{table.name}: each row's load is at its bus in {table.cite(column)}.")
+            if again:
+                shared.reading.warnings.append(
+                    f"{table.cite_rows(again)}: the load was left out, as an earlier row gives that bus's."
+                )
+            return column, sorted(first.values())
+        if end == "to":
+            doubtful = clashes
+    message = (
+        f"{table.cite_rows(doubtful)}: an earlier row gives another load for the same receiving bus, so it is unclear "
+        "which end a load is at. Put the load's bus in the receiving column, or set duplicates=add to add them there."
+    )
+    if shared.options.duplicates == "add":
+        return layout.find("to") or 0, active
+    raise refusal((table.name,), message, "duplicates", code="ambiguous")
+
+
+def _in_service(layout: Layout, active: list[int], shared: Quantities) -> list[int]:
+    closed = closed_rows(layout, [], shared)
+    if out := [index for index in active if not closed[index]]:
+        shared.reading.warnings.append(f"{layout.table.cite_rows(out)}: left out as not in service.")
+    return [index for index in active if closed[index]]
+
+
+def _placed(
+    layout: Layout,
+    column: int,
+    at: list[str],
+    active: list[int],
+    demand: list[complex],
+    buses: Buses,
+    shared: Quantities,
+) -> list[int]:
+    """The rows at a known bus. The others are faults, but for a last row that sums the rest."""
+    table = layout.table
+    if (
+        len(active) > 2
+        and not at[last := active[-1]]
+        and math.isclose(sum(demand).real, 2 * demand[last].real, rel_tol=1e-3)
+    ):
+        shared.reading.left_out.append(f"{table.cite_rows([last])}: the total of the rows above.")
+        active = active[:-1]
+    for index in active:
+        shared.require(layout, column, index, "Name the bus.")
+        if at[index] and at[index] not in buses.known:
+            shared.cells.reject(table, index, column, f"bus {at[index]} is on no line. Add the line or remove the row.")
+    loaded = set(active)
+    if idle := [index for index, bus in enumerate(at) if bus and bus not in buses.known and index not in loaded]:
+        shared.reading.left_out.append(f"{table.cite_rows(idle)}: no load, at a bus that is on no line.")
+    return active
+
+
+def _without_copies(
+    layout: Layout, active: list[int], at: list[str], powers: Sequence[object], shared: Quantities
+) -> list[int]:
+    """Rows alike in every cell are copies, unless the table plainly lists several loads to a bus."""
+    table, choice = layout.table, shared.options.duplicates
+    first: dict[object, int] = {}
+    for index in active:
+        first.setdefault((at[index], powers[index]) if choice == "drop" else tuple(table.rows[index].cells), index)
+    kept = list(first.values())
+    copies = sorted(set(active) - set(kept))
+    if choice == "add" or not copies:
+        return active
+    if not choice and len({at[index] for index in kept}) < len(kept):
+        message = (
+            f"{table.cite_rows(copies)}: a duplicate of an earlier row, in a table with several loads to a bus. "
+            "Set duplicates to add if it is a further load, or to drop if it is a copy."
+        )
+        raise refusal((table.name,), message, "duplicates", code="ambiguous")
+    shared.reading.warnings.append(
+        f"{table.cite_rows(copies)}: left out as a duplicate of an earlier row. "
+        "If it is a further load, set duplicates=add."
+    )
+    return kept
+
+
+def _refuse_rivals(loaded: dict[Layout, set[str]], shared: Quantities) -> None:
+    """Two tables with loads at the same buses are more likely two cases than two halves."""
+    seen: dict[str, Layout] = {}
+    for layout, buses in loaded.items():
+        again = sorted(buses & seen.keys())
+        if len(again) * 2 > len(buses) and len(shared.options.load_table) < 2 and shared.options.duplicates != "add":
+            message = (
+                f"{seen[again[0]].table.name} and {layout.table.name} give loads for the same buses. "
+                "Choose one with load_table, or name both there to add them up."
+            )
+            raise refusal(("load_table",), message, "load_table", code="ambiguous")
+        seen |= dict.fromkeys(buses, layout)

@@ -1,0 +1,135 @@
+"""Read a column in the feeder document's units, whatever the file's."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from formats.advice import UNSTATED
+from formats.grid.columns import Cells
+from formats.grid.numbers import is_blank
+from formats.grid.table import quoted
+from formats.reading import ImportOptions, Reading, refusal
+from formats.tables.bases import Bases
+from formats.tables.headers import QUANTITY, UNKNOWN_UNIT, unit_of
+from formats.tables.layout import Layout
+
+KM = {"km": 1, "m": 1e-3, "ft": 0.3048e-3, "kft": 0.3048, "mile": 1.609344}
+_PLAIN = {"ohm": 1, "milliohm": 1e-3, "W": 1e-3, "kW": 1, "MW": 1e3, "S": 1e6, "mS": 1e3, "uS": 1, "A": 1, "kA": 1e3}
+_DEFAULTS = {"impedance": "ohm", "load": "kW", "length": "km", "rating": "A"}
+_PARTNERS = {"r": "x", "x": "r", "p": "q", "q": "p", "s": "p", "p_gen": "p", "q_gen": "p_gen", "capacitor": "q"}
+_SHOWN = {("q", "W"): "var", ("q", "kW"): "kvar", ("q", "MW"): "Mvar", ("s", "W"): "VA", ("s", "kW"): "kVA"}
+_SHOWN |= {("s", "MW"): "MVA"}
+_FREQUENCY_HZ = 50
+_LARGEST = 1e9
+
+Values = list[float | None]
+
+
+@dataclass
+class Quantities:
+    """What the readers of lines and loads share."""
+
+    options: ImportOptions
+    reading: Reading
+    cells: Cells
+    bases: Bases
+
+    def read(self, layout: Layout, column: int, default: str | None = None) -> tuple[Values, str]:
+        """A column in ohm, kW, km, microsiemens or A; per km where the unit that comes back has a slash."""
+        meaning = layout.labels[column].meaning
+        values, typed = self.cells.numbers(layout.table, column)
+        unit = self._unit(layout, column, typed, default)
+        layout.used[column] = _SHOWN.get(("q" if meaning in ("q_gen", "capacitor") else meaning, unit), unit)
+        if not any(values):
+            return values, unit
+        head, _, per = unit.partition("/")
+        factor = self._factor(QUANTITY[meaning], head, layout) / KM.get(per, 1)
+        for index, value in enumerate(values):
+            if value is not None and abs(value * factor) > _LARGEST:
+                self.cells.reject(
+                    layout.table, index, column, f"{value:g} {unit} is too large. Correct it or its unit."
+                )
+        return [None if value is None else value * factor for value in values], unit
+
+    def require(
+        self, layout: Layout, column: int, index: int, cure: str = "Type the value, or 0.", *options: str
+    ) -> None:
+        """Reject a blank. A cell that is not a number has been rejected already."""
+        if is_blank(layout.table.rows[index].cell(column)):
+            self.cells.reject(layout.table, index, column, f"the cell is blank. {cure}", *options)
+
+    def _unit(self, layout: Layout, column: int, typed: set[str], default: str | None) -> str:
+        table, meaning = layout.table, layout.labels[column].meaning
+        quantity, place = QUANTITY[meaning], f"{layout.table.name}, {layout.table.cite(column)}"
+        option = f"{quantity}_unit" if quantity in ("impedance", "load", "length") else layout.option
+        units = {unit_of(meaning, f"in {text}") or UNKNOWN_UNIT for text in typed} | {layout.labels[column].unit}
+        if len(units := units - {None}) > 1:
+            message = (
+                f"{place} has values in different units ({', '.join(sorted(typed))}). Use one, named in the header."
+            )
+            raise refusal((table.name, table.label(column)), message)
+        stated = units.pop() if units else None
+        if option.endswith("_unit") and (chosen := getattr(self.options, option)):
+            if stated not in (None, UNKNOWN_UNIT, chosen):
+                self.reading.warnings.append(f"{place} is labelled {stated}, and was read as {chosen} by {option}.")
+            return self._noted(quantity, str(chosen))
+        if stated == UNKNOWN_UNIT:
+            message = f"{place}: the unit in {quoted(table.label(column))} is not understood. Set {option}."
+            raise refusal((table.name, table.label(column)), message, option, code="ambiguous")
+        if stated:
+            return self._noted(quantity, stated)
+        partners = [layout.labels[at].unit for at in layout.candidates(_PARTNERS.get(meaning, "none"))]
+        if unit := next(filter(None, partners), None) or _titled(layout, meaning):
+            self.reading.assumptions.append(f"{place} has no unit and was read as {unit}, like what stands with it.")
+            return self._noted(quantity, unit) if unit != UNKNOWN_UNIT else _DEFAULTS[quantity]
+        unit = default or _DEFAULTS[quantity]
+        shown = _SHOWN.get((meaning, unit), unit)
+        self.reading.assumptions.append(
+            f"{place} has no unit and was read as {shown}." + f" If not, set {option}." * option.endswith("_unit")
+        )
+        self._noted(quantity, unit + UNSTATED * option.endswith("_unit"))
+        return unit
+
+    def _noted(self, quantity: str, unit: str) -> str:
+        self.reading.units.setdefault(quantity, unit)
+        return unit
+
+    def _factor(self, quantity: str, unit: str, layout: Layout) -> float:
+        if unit in ("pu", "percent"):
+            kv, mva = self.bases.kv, self.bases.mva(f"{layout.table.name} gives its {quantity} values in {unit}")
+            base = {"impedance": kv**2 / mva, "charging": 1e6 * mva / kv**2, "load": 1e3 * mva}
+            return base.get(quantity, 1e3 * mva / (math.sqrt(3) * kv)) / (100 if unit == "percent" else 1)
+        if unit in ("kVA", "MVA"):
+            return (1e3 if unit == "MVA" else 1) / (math.sqrt(3) * self.bases.kv)
+        if unit in ("nF", "uF"):
+            self.reading.assumptions.append(f"Line capacitance was turned into charging at {_FREQUENCY_HZ} Hz.")
+            return 2 * math.pi * _FREQUENCY_HZ * (1e-3 if unit == "nF" else 1)
+        return (KM | _PLAIN)[unit]
+
+
+def _titled(layout: Layout, meaning: str) -> str | None:
+    """The unit that a title, a comment or the table's own name gives: "Loads in MW", "branch_pu"."""
+    if QUANTITY[meaning] not in ("impedance", "load"):
+        return None
+    texts = [*layout.table.titles, layout.table.name]
+    # "Base 10 MVA" and "Total 3715 kW" give a value, not the unit of a column.
+    texts = [
+        re.sub(
+            r"(?i)\d[\d.,]*\s*[a-z]+|base\W*\w+|\w+\W*base|(?:converted )?to p\.?u.*|\.\w+\b|%",
+            " ",
+            text.replace("p.u", "pu"),
+        )
+        for text in texts
+    ]
+    units = {
+        unit_of(meaning, f"in {word}", bracketed=False)
+        for text in texts
+        for word in re.findall(
+            r"[^\W_]{2,}(?: ?(?:/|per) ?\w+)?|Ω(?:/\w+)?", text.replace("per unit", "pu").replace("per-unit", "pu")
+        )
+    }
+    units -= {None, UNKNOWN_UNIT, "percent"}
+    if not re.search(r"(?i)ohm|Ω|ом", " ".join(texts)):
+        units = {unit for unit in units if "/" not in str(unit)}
+    units = units - {"pu"} if len(units) > 1 else units
+    return units.pop() if len(units) == 1 else None
