@@ -91,7 +91,7 @@ def _solve_one(buses: Records, draws: Records, factors: Floats, added: Complexes
     for k in range(len(buses)):
         s.p[k] -= added[k].real
         s.q[k] -= added[k].imag
-    return backward(buses, s) if solve(buses, s) < math.inf else math.inf  # type: ignore[no-any-return]
+    return backward(buses, s) if solve(buses, s) < math.inf else math.inf
 
 
 def overload(network: Network, demand: Demand, load_scale: float, added: Complexes | None = None) -> Fault:

@@ -11,14 +11,16 @@ from solver.network import compile_network
 from solver.optimize import Optimize
 from solver.profile import Profile
 from solver.progress import Watcher, unwatched
-from solver.requests import OptimizeRequest, Request
+from solver.requests import HostingRequest, OptimizeRequest, Request
 from solver.results import OptimizeResult
+from solver.studies.hosting import Hosting, HostingResult
 from solver.study import Study, compile_study
 
-Result = OptimizeResult
+Result = OptimizeResult | HostingResult
 
 _KINDS: dict[str, Kind[Any, Any]] = {
     "optimize": Optimize(),
+    "hosting_capacity": Hosting(),
 }
 
 
@@ -69,3 +71,4 @@ def warm_up() -> None:
     """Compile every kernel, or load it from the cache, by running small jobs."""
     for algorithm in (Exact(gap=0.1), Malo(iterations=1), Alo(iterations=1), Bat(iterations=1), Abc(iterations=1)):
         run(Job(builtin_feeder("ieee33"), OptimizeRequest(feeder_id="ieee33", algorithm=algorithm)))
+    run(Job(builtin_feeder("ieee33"), HostingRequest(feeder_id="ieee33")))

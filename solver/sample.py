@@ -34,7 +34,7 @@ class Sample:
         other_hours, others = np.delete(hours, watched), np.delete(factors, watched, axis=0)
         if self.merged:
             groups = _group(others * _column_kw(self.study, self.sizing), other_hours, self.halvings)
-            other_hours, others = np.bincount(groups, other_hours), _means(others, other_hours, groups)
+            other_hours, others = np.bincount(groups, other_hours).astype(float), _means(others, other_hours, groups)
         return np.concatenate([hours[watched], other_hours]), np.concatenate([factors[watched], others])
 
     @property
