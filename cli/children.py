@@ -8,22 +8,18 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 READY = "Feederplan is ready at "
 """`serve` and `api` print this and their URL."""
 
 
-def spawn(
-    arguments: Sequence[str], environment: Mapping[str, str], stdout: int, stderr: IO[bytes] | None = None
-) -> subprocess.Popen[bytes]:
+def spawn(arguments: Sequence[str], environment: Mapping[str, str], **options: Any) -> subprocess.Popen[bytes]:
     # The child must run this copy of the code, whatever packages named `cli` or `api` the current folder holds.
     root = str(Path(__file__).resolve().parent.parent)
     path = {"PYTHONPATH": os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), root]))}
     command = [sys.executable, "-P", "-m", "cli", *arguments, "--parent", str(os.getpid())]
-    return subprocess.Popen(
-        command, env={**environment, **path}, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
-    )
+    return subprocess.Popen(command, env={**environment, **path}, stdin=subprocess.DEVNULL, **options)
 
 
 def stop(child: subprocess.Popen[bytes]) -> None:

@@ -1,6 +1,7 @@
 """How client verbs reach the service: at a URL, or in an embedded one that lasts for the run."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -29,13 +30,31 @@ PATIENCE_S = 60
 """How long a service that has answered before may be away or busy, before a verb gives up."""
 
 
+class Refused(Failure):
+    """The service's refusal, in its own words."""
+
+    def __init__(self, response: httpx.Response) -> None:
+        is_problem = response.headers.get("content-type") == "application/problem+json"
+        problem = response.json() if is_problem else {}
+        errors = problem.get("errors", [])
+        self.options = list(dict.fromkeys(option for error in errors for option in error["options"]))
+        """The options of an upload that can settle it."""
+        if response.status_code == 401:
+            reason = "The service needs a valid API key. Give it with --api-key or FEEDERPLAN_API_KEY."
+        elif is_problem:
+            reason = "\n".join(error["message"] for error in errors) or problem["detail"]
+        else:
+            reason = f"{response.url} answered {response.status_code} {response.reason_phrase}. Check --url."
+        super().__init__(reason)
+
+
 class Client:
     def __init__(self, http: httpx.Client) -> None:
         self.http = http
         self._has_answered = False
 
     def call(self, method: str, path: str, **options: Any) -> httpx.Response:
-        """Send a request, with `options` as httpx takes them. A refusal raises `Failure` with its messages.
+        """Send a request, with `options` as httpx takes them. A refusal raises `Refused`.
 
         A request that is safe to repeat, a GET or one with an Idempotency-Key, rides out a restart of the service.
         """
@@ -56,7 +75,7 @@ class Client:
                 return response
             busy = response.status_code == 429 and time.monotonic() < deadline
             if not (busy or (may_retry and response.status_code in (502, 503, 504))):
-                raise Failure(_reason(response))
+                raise Refused(response)
             pause = response.headers.get("Retry-After", "")
             time.sleep(min(int(pause), PATIENCE_S) if pause.isdecimal() else 1)
 
@@ -68,6 +87,7 @@ def connect(url: str | None, api_key: str | None = None, data_dir: Path | None =
     if api_key and not (api_key.isascii() and api_key.strip().isprintable()):
         raise Failure("The API key holds characters that no key has. Copy it again.")
     headers = {"Authorization": f"Bearer {api_key.strip()}"} if url and api_key else {}
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service and its folder are cleared away.
     with ExitStack() as stack:
         base_url = url or stack.enter_context(embedded_service(data_dir))
         try:  # No proxy of the environment may stand between us and our own service.
@@ -86,7 +106,8 @@ def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
     environment = {name: value for name, value in os.environ.items() if name.upper() not in shared}
     with tempfile.TemporaryDirectory(prefix="feederplan-") as folder, tempfile.TemporaryFile() as log:
         arguments = ["serve", "--port", "0", "--data-dir", str(data_dir or folder)]
-        with spawn(arguments, environment, subprocess.PIPE, log) as child:
+        # In a group of its own it is spared a Ctrl-C, and can still hand over the best plan so far.
+        with spawn(arguments, environment, stdout=subprocess.PIPE, stderr=log, process_group=0) as child:
             try:
                 for line in map(bytes.decode, child.stdout or ()):
                     if line.startswith(READY):
@@ -97,12 +118,3 @@ def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
                 raise Failure(f"The embedded service did not start.\n{log.read().decode(errors='replace').strip()}")
             finally:
                 stop(child)
-
-
-def _reason(response: httpx.Response) -> str:
-    if response.status_code == 401:
-        return "The service needs a valid API key. Give it with --api-key or FEEDERPLAN_API_KEY."
-    if response.headers.get("content-type") != "application/problem+json":
-        return f"{response.url} answered {response.status_code} {response.reason_phrase}. Check --url."
-    problem = response.json()
-    return "\n".join(error["message"] for error in problem["errors"]) or str(problem["detail"])

@@ -8,10 +8,13 @@ import json
 import os
 import sqlite3
 import threading
+from contextlib import suppress
 from queue import Empty
 from typing import Any
 
 from kombu.transport import virtual
+
+POLL_S = 0.005
 
 _SET_UP = """
 PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;
@@ -63,9 +66,15 @@ class Channel(virtual.Channel):  # type: ignore[misc]
 class Transport(virtual.Transport):  # type: ignore[misc]
     Channel = Channel
     driver_type = driver_name = "sqlite"
-    polling_interval = 0.005
     connection_errors = (*virtual.Transport.connection_errors, sqlite3.OperationalError)
+    # Only then does Celery give each pool process a pipe of its own. With one shared pipe, killing the idle process
+    # that holds its lock stops the pool for good.
+    implements = virtual.Transport.implements.extend(asynchronous=True)
 
-    def drain_events(self, connection: object, timeout: float | None = None) -> None:
-        """Return to Celery's loop often: only there does it notice a request to shut down."""
-        super().drain_events(connection, min(timeout or 0.1, 0.1))
+    def register_with_event_loop(self, connection: object, loop: Any) -> None:
+        loop.call_repeatedly(POLL_S, self._deliver_waiting)
+
+    def _deliver_waiting(self) -> None:
+        with suppress(Empty):
+            while True:
+                self.cycle.get(self._deliver)

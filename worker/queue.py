@@ -28,6 +28,7 @@ def celery_app(settings: Settings) -> Celery:
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         worker_enable_remote_control=False,
+        worker_prefetch_multiplier=1,
         worker_proc_alive_timeout=120,
     )
     if settings.broker_url:
@@ -39,7 +40,6 @@ def celery_app(settings: Settings) -> Celery:
             broker_url="sqlite://",
             broker_transport="worker.embedded:Transport",
             broker_transport_options={"path": str(settings.data_file("broker.db"))},
-            worker_prefetch_multiplier=0,
         )
     return app
 
