@@ -22,7 +22,7 @@ PROBLEM = flags_of(
     Problem, ["technology", "units", "sites", "loss_weight", "load_scale", "power_factor", "absorb_kvar"]
 )
 LIMITS = flags_of(Limits, [field for field in Limits.model_fields if field != "max_kw_by_bus"])
-METAHEURISTIC = flags_of(Metaheuristic, note="For malo, alo, bat and abc.")
+METAHEURISTIC = flags_of(Metaheuristic, ["seed", "population", "iterations"], note="For malo, alo, bat and abc.")
 EXACT = flags_of(Exact, ["gap", "time_limit_s"], note="For exact.")
 IMPORT = flags_of(ImportOptions, note="For files.", power_factor="load_power_factor")
 PROFILE = flags_of(FileOptions, prefix="profile_", note="For --profile.")
@@ -32,7 +32,7 @@ PROFILE = flags_of(FileOptions, prefix="profile_", note="For --profile.")
 def optimize(
     feeder: Annotated[
         list[str] | None,
-        typer.Argument(metavar="FEEDER...", help=f"{', '.join(BUILTIN_IDS)}, a stored feeder's id, or its files."),
+        typer.Argument(metavar="FEEDER", help=f"{', '.join(BUILTIN_IDS)}, a stored feeder's id, or its files."),
     ] = None,
     algorithm: Annotated[str | None, typer.Option(metavar="exact|malo|alo|bat|abc", help="Default: exact.")] = None,
     profile: Annotated[

@@ -23,13 +23,10 @@ def plan_text(result: Json, feeder_name: str) -> str:
         _table(_unit_rows(result["generators"])),
         _table(_flow_rows(result)),
         _listed("Limits broken", (check["message"] for check in result["violations"])),
-        _listed("Broken before any unit is added", (check["message"] for check in result["existing_violations"])),
         _listed("Limits that hold the plan back", (check["message"] for check in result["binding"])),
         _listed("Notes", result["notes"]),
         _listed("Not checked", result["not_checked"]),
-        [
-            f"Objective {result['objective']:.6f}, after {result['evaluations']:,} evaluations in {result['solve_s']:.3g} s."
-        ],
+        ["Objective {objective:.6f}, after {evaluations:,} evaluations in {solve_s:.3g} s.".format_map(result)],
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
