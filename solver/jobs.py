@@ -13,13 +13,18 @@ from solver.profile import Profile
 from solver.progress import Watcher, unwatched
 from solver.requests import HostingRequest, OptimizeRequest, Request
 from solver.results import OptimizeResult
+from solver.studies.compare import Compare
 from solver.studies.hosting import Hosting, HostingResult
+from solver.studies.results import CompareResult, TradeoffResult
+from solver.studies.tradeoff import Tradeoff
 from solver.study import Study, compile_study
 
-Result = OptimizeResult | HostingResult
+Result = OptimizeResult | CompareResult | TradeoffResult | HostingResult
 
 _KINDS: dict[str, Kind[Any, Any]] = {
     "optimize": Optimize(),
+    "compare": Compare(),
+    "tradeoff": Tradeoff(),
     "hosting_capacity": Hosting(),
 }
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from solver.algorithms.settings import Abc, Algorithm, Alo, Bat, Exact, Malo, Seed
 from solver.base import Id, Input, Name
@@ -24,19 +24,30 @@ class OptimizeRequest(JobRequest):
     algorithm: Algorithm = Exact()
 
 
+def _by_name(algorithm: object) -> object:
+    return {"name": algorithm} if isinstance(algorithm, str) else algorithm
+
+
+_Compared = Annotated[Malo | Alo | Bat | Abc, Field(discriminator="name")]
+Compared = Annotated[
+    _Compared, BeforeValidator(_by_name, json_schema_input_type=_Compared | Literal["malo", "alo", "bat", "abc"])
+]
+
+
 class CompareRequest(JobRequest):
     """Run several metaheuristics many times each, and set them against the proven optimum."""
 
     kind: Literal["compare"] = "compare"
-    algorithms: list[Annotated[Malo | Alo | Bat | Abc, Field(discriminator="name")]] = Field(
-        [Malo(), Alo(), Bat(), Abc()], min_length=1, max_length=16
-    )
+    algorithms: list[Compared] = Field([Malo(), Alo(), Bat(), Abc()], min_length=1, max_length=16)
+    """Each is a name, or settings as `optimize` takes them. A `seed` among those takes the place of the study's."""
     runs: int = Field(50, ge=1, le=10_000)
     """Independent runs of each algorithm."""
     seed: Seed | None = None
     """Fixes the seed of every run. Default: drawn at random and reported."""
     equal_evaluations: bool = False
-    """Give every algorithm the same number of evaluations. ABC otherwise spends twice as many."""
+    """Give every algorithm as many evaluations as the one that spends fewest. ABC otherwise spends twice as many."""
+    exact: Exact = Exact()
+    """The settings of the search that proves the optimum."""
 
 
 class TradeoffRequest(JobRequest):

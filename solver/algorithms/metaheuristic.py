@@ -44,7 +44,6 @@ def run_metaheuristic(sample: Sample, settings: Metaheuristic, watcher: Watcher)
     search = _Search(compile_model(sample), settings)
     while not (search.ended or log.stopped):
         log.add(*search.advance(), search.done)
-    log.flush(1.0)
     return Found(search.plan, search.evaluations, stopped=not search.ended)
 
 
@@ -75,9 +74,7 @@ def _search_profile(sample: Sample, settings: Metaheuristic, log: "_Log") -> Fou
         if log.stopped or not (missed := sample.missed(after)):
             break
         sample, start = sample.watching(missed), search.swarm.best
-    stopped = log.stopped
-    log.flush(1.0)
-    return Found(best_plan, evaluations, stopped=stopped)
+    return Found(best_plan, evaluations, stopped=log.stopped)
 
 
 def _full_fitness(study: Study, model: Model, plan: Plan, after: Survey) -> float:
@@ -128,21 +125,12 @@ class _Search:
 
 
 class _Log:
-    """Numbers the iterations, and hands them to the watcher about once a slice."""
+    """Numbers the iterations of one search after another, and hands them to the watcher."""
 
     def __init__(self, watcher: Watcher) -> None:
         self.stopped = False
-        self._watcher, self._iteration, self._told = watcher, itertools.count(1), time.perf_counter()
-        self._steps: list[Step] = []
+        self._watcher, self._numbers = watcher, itertools.count(1)
 
     def add(self, best: list[float], evaluations: list[int], done: float) -> None:
-        rows = zip(best, evaluations, self._iteration, strict=False)
-        self._steps += [Step(iteration, value, value < PENALTY, spent) for value, spent, iteration in rows]
-        if time.perf_counter() - self._told > SLICE_S / 2:
-            self.flush(done)
-
-    def flush(self, done: float) -> None:
-        steps, self._steps = self._steps, []
-        if not self.stopped:
-            self.stopped = self._watcher(steps, done)
-        self._told = time.perf_counter()
+        rows = zip(best, evaluations, self._numbers, strict=False)
+        self.stopped = self._watcher([Step(number, each, each < PENALTY, spent) for each, spent, number in rows], done)

@@ -1,0 +1,172 @@
+"""What the comparison and the trade-off look like to the user."""
+
+from typing import Literal
+
+from solver import VERSION
+from solver.base import Output
+from solver.requests import CompareRequest, TradeoffRequest
+from solver.results import LimitCheck, OptimizeResult, Outcome, Unit
+
+
+class PlanSummary(Output):
+    """A plan without its flows. The fields mean what they do in the result of `optimize`."""
+
+    outcome: Outcome
+    objective: float
+    loss_ratio: float
+    deviation_pu: float
+    lower_bound: float | None
+    gap: float | None
+    loss_kw: float
+    """With periods, at the peak load."""
+    energy_loss_kwh: float | None
+    min_voltage_pu: float
+    total_kw: float
+    generators: list[Unit]
+    violations: list[LimitCheck]
+
+
+class Spread(Output):
+    """One quantity over the runs that ended within the limits. Lower is better. Null: no run did."""
+
+    best: float | None
+    mean: float | None
+    std: float | None
+    """Of the sample, so over n - 1. 0 for a single run."""
+    median: float | None
+    worst: float | None
+
+
+class Run(Output):
+    run: int
+    """Names this run in the job's convergence."""
+    seed: int
+    """An `optimize` job with this seed, and the algorithm's settings, repeats the run."""
+    feasible: bool
+    objective: float | None
+    """Null for a run that found no plan within the limits, as are the next three."""
+    loss_ratio: float | None
+    deviation_pu: float | None
+    iterations_to_converge: int | None
+    """The first iteration within 0.1 % of the run's last objective."""
+    evaluations: int
+    solve_s: float
+    convergence: list[float | None]
+    """The best objective at each of the algorithm's `curves.iterations`. Null until a plan is within the limits."""
+
+
+class Curves(Output):
+    """The best objective so far, over an algorithm's runs. A run without a feasible plan yet counts as infinite."""
+
+    iterations: list[int]
+    """All of them, or 200 spread over a longer run."""
+    evaluations: list[float]
+    """Spent by then, as a mean."""
+    best: list[float | None]
+    """Null stands for infinite."""
+    median: list[float | None]
+    mean: list[float | None]
+
+
+class RankTest(Output):
+    """A two-sided Wilcoxon signed-rank test, at the 0.05 level."""
+
+    pairs: int
+    """Those that differ. Equal pairs are left out."""
+    statistic: float | None
+    """The smaller of the two rank sums. Null when no pair differs, as is `p_value`."""
+    p_value: float | None
+    significant: bool
+    statement: str
+
+
+class PairTest(RankTest):
+    """Two algorithms, run against run. It is significant by `holm_p_value`."""
+
+    first: str
+    """By `label`."""
+    second: str
+    holm_p_value: float | None
+    """Corrected for the number of tests."""
+    better: str | None
+    """Null unless the difference is significant."""
+
+
+class AlgorithmSummary(Spread):
+    """One algorithm's runs. `best`, `mean`, `std`, `median` and `worst` are those of `objectives`."""
+
+    name: str
+    label: str
+    """The name in capitals, numbered if the request has it more than once."""
+    objectives: list[float]
+    """The paper's F, for each run that ended within the limits."""
+    loss_ratio: Spread
+    """The paper's f1."""
+    deviation_pu: Spread
+    """The paper's f2."""
+    feasible_runs: int
+    evaluations: float | None
+    """The mean of a run, as is `solve_s`. Null if a cancel came before any run ended."""
+    solve_s: float | None
+    iterations_to_converge: float | None
+    """The mean of the feasible runs, as are the next two."""
+    evaluations_to_converge: float | None
+    time_to_converge_s: float | None
+    gap: float | None
+    """(`best` - optimum) / optimum. Null without a proven optimum."""
+    mean_gap: float | None
+    """Likewise for `mean`."""
+    best_plan: PlanSummary | None
+    voltage_test: RankTest | None
+    """The bus voltages with `best_plan` against those without. With periods, at the peak load."""
+    curves: Curves
+    runs: list[Run]
+
+
+class CompareResult(Output):
+    kind: Literal["compare"] = "compare"
+    algorithms: list[AlgorithmSummary]
+    """In the order of the request."""
+    tests: list[PairTest]
+    optimum: OptimizeResult | None
+    """What `exact` found. Its `outcome` says whether it is proven. Null if a cancel came first."""
+    notes: list[str]
+    request: CompareRequest
+    """With every default and the seed filled in, and the settings that `equal_evaluations` leads to."""
+    version: str = VERSION
+
+
+class Baseline(Output):
+    """The feeder without new units."""
+
+    loss_kw: float
+    energy_loss_kwh: float | None
+    deviation_pu: float
+    min_voltage_pu: float
+
+
+class WeightPoint(PlanSummary):
+    loss_weight: float
+    on_front: bool
+    """Within the limits, and no other weight's plan is as good in both loss and deviation and better in one."""
+
+
+class UnitsPoint(PlanSummary):
+    units: int
+    saved_kw: float | None
+    """The loss that the last unit saves. Null if this plan, or that with one unit fewer, breaks a limit."""
+    saved_kwh: float | None
+    """Likewise in energy. Null for a snapshot."""
+
+
+class TradeoffResult(Output):
+    kind: Literal["tradeoff"] = "tradeoff"
+    before: Baseline
+    by_weight: list[WeightPoint]
+    """With `problem.units` units, in the order of `weights`."""
+    by_units: list[UnitsPoint]
+    """At `problem.loss_weight`, from one unit up."""
+    notes: list[str]
+    request: TradeoffRequest
+    """With every default and the seed filled in."""
+    version: str = VERSION
