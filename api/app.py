@@ -9,13 +9,14 @@ from api import contract
 from api.context import Service
 from api.gate import Gate
 from api.problems import problem, refusal
-from api.routes import convergence, feeders, health, jobs
+from api.routes import convergence, exports, feeders, health, jobs
 from solver import VERSION
 
 ROUTERS = [
     feeders.router,
     jobs.router,
     convergence.router,
+    exports.router,
     health.router,
 ]
 

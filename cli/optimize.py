@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cli.client import ApiKey, Client, EmbeddedDir, Url, connect
+from cli.exporting import Exports, check_exports, save_exports
 from cli.failure import Failure
 from cli.flags import flags_of, with_flags
 from cli.following import Json, follow, submit
@@ -43,6 +44,7 @@ def optimize(
         typer.Option(metavar="JSON|FILE|-", help="A whole request, as POST /v1/jobs takes it. Flags override it."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    exports: Exports = None,
     url: Url = None,
     api_key: ApiKey = None,
     data_dir: EmbeddedDir = None,
@@ -60,6 +62,8 @@ def optimize(
                 f"{', '.join(map(options.spelled, stray))} can only say how to read a file, and none is given."
             )
 
+    check_exports(exports or [], [*(feeder or []), *filter(None, [profile, request])])
+
     with connect(url, api_key, data_dir) as client:
         if feeder_files:
             job["feeder_id"] = upload(client, "/v1/feeders/import", feeder_files, IMPORT, flags)["id"]
@@ -68,10 +72,10 @@ def optimize(
         if profile:
             stored = upload(client, "/v1/profiles", profile_files, PROFILE, flags)["id"] if profile_files else profile
             _part(job, "problem")["profile_id"] = stored
-        _run(client, job, ", ".join(feeder or [str(job["feeder_id"])]), as_json)
+        _run(client, job, ", ".join(feeder or [str(job["feeder_id"])]), as_json, exports or [])
 
 
-def _run(client: Client, request: Json, feeder_name: str, as_json: bool) -> None:
+def _run(client: Client, request: Json, feeder_name: str, as_json: bool, exports: list[Path]) -> None:
     job_id = submit(client, request)
     print(f"Job {job_id}", file=sys.stderr)
     try:
@@ -84,6 +88,7 @@ def _run(client: Client, request: Json, feeder_name: str, as_json: bool) -> None
         result = client.call("GET", f"/v1/jobs/{job_id}/result").json()
         plain = job["kind"] == "optimize" and not as_json
         print("\n" + plan_text(result, feeder_name) if plain else json.dumps(result, indent=2), flush=True)
+        save_exports(client, job_id, exports)
     if job["status"] == "failed":
         raise Failure(job["error"])
     if job["status"] == "cancelled":

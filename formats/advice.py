@@ -38,6 +38,9 @@ def _cured(fault: Fault, ties: list[str], reading: Reading) -> Fault:
     elif fault.code == "overload" and reading.format == "tables":
         cure = f"A wrong unit is the likely cause. {_units(reading)}"
         options = tuple(option for option in _UNIT_OPTIONS if option in cure)
+    elif fault.code == "overload" and reading.format == "matpower":
+        cure = "If the case holds ohms or kW and does not convert them, set impedance_unit=ohm or load_unit=kW."
+        options = ("impedance_unit", "load_unit")
     elif fault.code == "voltage_mismatch" and reading.format == "tables":
         cure = "Tables describe one voltage level: set base_kv, or send transformers in a feeder document."
         options = ("base_kv",)

@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from pathlib import PurePath
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -47,7 +46,8 @@ class Assembly:
         self.faults: list[Fault] = []
         self.elements: dict[type[Input], list[Input]] = defaultdict(list)
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)
-        self._opened = {name.casefold() for name in options.open_lines}
+        spellings = {name: re.sub(r" ?[-\u2013] ?", "-", name).split() for name in options.open_lines}
+        self._opened = {*spellings, *(part for parts in spellings.values() for part in parts if "-" in part)}
 
     def add(self, kind: type[Input], place: Place, **fields: object) -> None:
         """`place` is as a sentence has it, such as ("line 12",)."""
@@ -99,15 +99,11 @@ class Assembly:
 
     def feeder(self, name: str = "") -> tuple[Feeder, Reading]:
         refuse(self.faults)
-        self.unused(
-            *("length_unit", "power_factor", "status_one", "duplicates"),
-            *("line_table", "load_table", "line_columns", "load_columns"),
-        )
         for (part, sentence), names in self._remarks.items():
             getattr(self.reading, part).append(sentence.format(listing(list(dict.fromkeys(names)))))
         buses = self.of(Bus)
         feeder = Feeder(
-            name=self.options.name or one_line(name) or one_line(PurePath(self.file.name).stem),
+            name=name,
             base_kv=Counter(bus.kv for bus in buses if bus.kv).most_common(1)[0][0],
             buses=buses,
             sources=self.of(Source),
@@ -120,6 +116,6 @@ class Assembly:
         return feeder, self.reading
 
 
-def one_line(text: str, most: int = 200) -> str:
+def one_line(text: str, most: int) -> str:
     """A file's text, made fit for a name or a message."""
     return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", text[:most]).strip()

@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from pydantic import ValidationError
 
-from formats import advice, document
+from formats import advice, document, matpower, pandapower_json
 from formats.grid.workbook import is_workbook
 from formats.overrides import apply_options
 from formats.reading import File, ImportLimits, ImportOptions, Reading, named_apart, refusal
@@ -63,7 +63,8 @@ def _read(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -
     if len(files) > 1:
         raise refusal(("files",), f"{whole.name} holds a whole feeder. Send it without the other files.", code="format")
     feeder, reading = _READERS[formats[whole.name]](whole, options)
-    unused = [option for option in _TABLE_OPTIONS if getattr(options, option)]
+    used = matpower.UNIT_OPTIONS if reading.format == "matpower" else ()
+    unused = [option for option in _TABLE_OPTIONS if getattr(options, option) and option not in used]
     reading.warnings += [f"{option} was not used: it is for tables only." for option in unused]
     return feeder, reading
 
@@ -74,8 +75,8 @@ def _format(file: File, options: ImportOptions) -> str:
         return "tables"
     text = decode(file, options.encoding)
     if re.match(r"\s*\{", text):
-        return "feederplan"
-    return "tables"
+        return "pandapower" if pandapower_json.is_network(text) else "feederplan"
+    return "matpower" if matpower.is_case(text) else "tables"
 
 
-_READERS = {"feederplan": document.read}
+_READERS = {"feederplan": document.read, "matpower": matpower.read, "pandapower": pandapower_json.read}

@@ -14,6 +14,7 @@ from solver.errors import Place, listing, refuse
 from solver.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
 
 VOLTAGE_CONTROLLED, REFERENCE, ISOLATED = 2, 3, 4
+UNIT_OPTIONS = ("impedance_unit", "load_unit")
 
 _COLUMNS = {
     "bus": {0: "bus_i", 1: "type", 2: "Pd", 3: "Qd", 4: "Gs", 5: "Bs", 7: "Vm", 9: "baseKV"},
@@ -23,9 +24,7 @@ _COLUMNS = {
 }
 _HOLDS = {"bus": "buses and loads", "gen": "sources and generators", "branch": "lines and transformers"}
 _BUS_NUMBERS = ("bus_i", "bus", "fbus", "tbus")
-_CASE = re.compile(
-    r"^[^%#\n]{0,200}?(?:\w\.bus[ \t]*=|\bmpc(?:\.\w+)?[ \t]*=|function[ \t]*\[[ \t]*baseMVA\b)", re.MULTILINE
-)
+_ASSIGNED = re.compile(r"(?:^|[;,])[ \t]*+(mpc(?:\.bus|\.branch)?|(?:\w++\.)?(?:baseMVA|bus|gen|branch))[ \t]*+=", re.M)
 _PER_PHASE = re.compile(r"(single|per)[- ]phase (MW|kW)", re.IGNORECASE)
 
 Row = dict[str, float]
@@ -33,7 +32,9 @@ Row = dict[str, float]
 
 def is_case(text: str) -> bool:
     """Whether MATLAB text is a MATPOWER case, and not bare matrices."""
-    return bool(_CASE.search(text))
+    names = set(_ASSIGNED.findall(text))
+    fields = {name.rpartition(".")[2] for name in names}
+    return bool(names & {"mpc", "mpc.bus", "mpc.branch"}) or fields >= {"baseMVA", "bus", "gen", "branch"}
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
@@ -52,15 +53,21 @@ def _id(number: float) -> str:
     return str(int(number))
 
 
+def _prefix(script: Script) -> str:
+    """What stands before `bus` and `branch`: the struct's name, or nothing in version 1 of the format."""
+    if len(script.outputs) == 1:
+        return f"{script.outputs[0]}."
+    structs = [name.removesuffix("bus") for name in script.variables if name.endswith(".bus")]
+    if len(script.outputs) > 1 or (not structs and "bus" in script.variables and "mpc" not in script.variables):
+        return ""
+    return structs[0] if len(structs) == 1 else "mpc."
+
+
 class _Case:
     def __init__(self, script: Script, assembly: Assembly) -> None:
         self.script, self.out = script, assembly
         self.options, self.reading = assembly.options, assembly.reading
-        structs = [name.removesuffix("bus") for name in script.variables if name.endswith(".bus")]
-        if len(script.outputs) > 1:
-            self.prefix = ""  # Version 1 returns each matrix by itself.
-        else:
-            self.prefix = f"{script.outputs[0]}." if script.outputs else structs[0] if len(structs) == 1 else "mpc."
+        self.prefix = _prefix(script)
         self._refuse_unknowns()
         self._refuse_three_phase()
         self.matrices = {name: matrix for name in _COLUMNS if (matrix := self._matrix(name))}

@@ -25,6 +25,9 @@ class Periods(NamedTuple):
     labels: list[str] | None
     snapshot: bool
     notes: list[str]
+    load_columns: list[int]
+    """For each of the feeder's loads, the column of `demand.factors` that it follows."""
+    generator_columns: list[int]
 
     @property
     def output(self) -> Floats:
@@ -73,7 +76,7 @@ def compile_periods(network: Network, problem: Problem, profile: Profile | None)
     if not snapshot and (bare := int((np.isnan(weather) & np.isnan(series["output_pu"])).sum())):
         notes.append(f"{bare} of {len(hours)} periods give no weather, so the new units run at their rating in them.")
     demand = compile_demand(network, factors, load_columns, generator_columns, problem.load_scale)
-    return Periods(hours, demand, labels, snapshot, notes)
+    return Periods(hours, demand, labels, snapshot, notes, load_columns, generator_columns)
 
 
 _Table = tuple[Floats, dict[str, Floats], dict[str, Floats], list[str] | None]

@@ -23,6 +23,8 @@ _QUIET_POLLS = 50
 """A stream repeats the status after this many polls without news, so that proxies keep it open."""
 
 Position = Annotated[int, Query(ge=0, le=2**53, description="Only rows past this `position`.")]
+AlgorithmFilter = Annotated[Name | None, Query(description="Only this algorithm's rows.")]
+RunFilter = Annotated[int | None, Query(ge=0, le=2**31 - 1, description="Only this run's rows.")]
 
 
 class ConvergenceRow(Output):
@@ -54,8 +56,8 @@ def get_convergence(
     caller: Caller,
     after: Position = 0,
     limit: Annotated[int, Query(ge=1, le=50_000, description="The most rows on a page.")] = 10_000,
-    algorithm: Annotated[Name | None, Query(description="Only this algorithm's rows.")] = None,
-    run: Annotated[int | None, Query(ge=0, le=2**31 - 1, description="Only this run's rows.")] = None,
+    algorithm: AlgorithmFilter = None,
+    run: RunFilter = None,
 ) -> Response:
     """Every iteration's best objective. It can be read while the job runs."""
     rows = caller.store.jobs.steps(job_id, after, limit + 1, algorithm=algorithm, run=run)

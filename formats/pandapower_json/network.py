@@ -85,7 +85,7 @@ class _Network:
         closed = [(b.from_bus, b.to_bus) for b in [*self.out.of(Line), *self.out.of(Transformer)] if b.closed]
         self.out.check_mesh(closed, [source.bus for source in self.out.of(Source)])
         self._describe([name for name in self.net.tables if name not in (*readers, "bus", "bus_geodata")])
-        return self.out.feeder(self.net.settings.text("name"))
+        return self.out.feeder(self.net.settings.text("name", 200))
 
     def _each(self, name: str, holds: str, reader: Callable[[Row], None]) -> None:
         if not (rows := self.net.tables.get(name)):
@@ -304,7 +304,7 @@ class _Network:
                 self.out.remark("warnings", "These settings of user_pf_options were not applied: {}.", option)
         if self.options.base_kv not in self.kv.values():
             self.out.unused("base_kv")
-        self.out.unused("base_mva", "impedance_unit", "load_unit")
+        self.out.unused("base_mva")
 
 
 def _ends(name: str, one: str, other: str, open_from: bool, open_to: bool) -> dict[str, Any]:

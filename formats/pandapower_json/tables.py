@@ -9,7 +9,7 @@ from typing import Any
 from formats.assembly import one_line
 from formats.reading import File, refusal
 
-_NETWORK = re.compile(r'"pandapowerNet"|\\*"vn_kv\\*"')
+_NETWORK = re.compile(r'"_class"\s*:\s*"(?:pandapowerNet|DataFrame)"|"vn_kv"\s*:\s*\{')
 _RENAMED = [("^tp_", "tap_"), ("_st_", "_step_"), ("_mid$", "_neutral"), ("^vsc", "vk"), ("^imax_ka$", "max_i_ka")]
 _KILO = re.compile(r"(?<!^pfe)_k(w|var|va)$")
 
@@ -34,9 +34,9 @@ class Row:
         name = self.text("name")
         return f'{self.id} ("{name}")' if name else self.id
 
-    def text(self, column: str) -> str:
+    def text(self, column: str, most: int = 60) -> str:
         value = self.cells.get(column)
-        return one_line(value, 60) if isinstance(value, str) else ""
+        return one_line(value, most) if isinstance(value, str) else ""
 
     def number(self, column: str, default: float | None = None) -> float:
         value = self.cells.get(column)
@@ -81,7 +81,8 @@ class Net:
 
 
 def is_network(text: str) -> bool:
-    return text.lstrip().startswith("{") and bool(_NETWORK.search(text))
+    """Whether JSON text is pandapower's."""
+    return bool(_NETWORK.search(text))
 
 
 def as_index(value: object) -> str:

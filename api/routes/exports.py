@@ -1,0 +1,128 @@
+"""Routes that give feeders and plans for other tools, and results and convergence as spreadsheets."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+from fastapi.responses import StreamingResponse
+from starlette.exceptions import HTTPException
+
+from api.context import Caller, User
+from api.routes.convergence import AlgorithmFilter, RunFilter
+from api.routes.feeders import FeederId
+from api.routes.jobs import JobId
+from api.routing import v1_router
+from formats.export import FORMATS, FormatName
+from formats.export.names import identifier
+from formats.export.planned import planned_feeder
+from formats.export.results import MAIN_TABLE, TableName, result_tables
+from formats.export.spreadsheets import Table, csv_chunks, workbook
+from solver.errors import Fault, InputError, listing
+from solver.feeder import Feeder
+from solver.results import Unit
+from store.workspace import STEP_FIELDS, Record
+
+router = v1_router("Downloads")
+
+CSV = "text/csv"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+MOST_SHEET_ROWS = 200_000
+_BATCH = 10_000
+
+FormatQuery = Annotated[
+    FormatName, Query(description="Our feeder document, a MATPOWER case, pandapower's JSON, or an OpenDSS script.")
+]
+
+
+def _gives(*media_types: str, conflict: str | None = None) -> dict[str, Any]:
+    """The route's entry in the OpenAPI document."""
+    schemas = {"application/json": {"type": "object"}, XLSX: {"type": "string", "format": "binary"}}
+    content = {media_type: {"schema": schemas.get(media_type, {"type": "string"})} for media_type in media_types}
+    responses: dict[int, Any] = {200: {"description": "The file.", "content": content}}
+    return {"response_class": Response, "responses": responses | ({409: {"description": conflict}} if conflict else {})}
+
+
+@router.get("/feeders/{feeder_id}/export", **_gives("application/json", "text/plain"))
+def export_feeder(feeder_id: FeederId, caller: Caller, format: FormatQuery = "json") -> Response:
+    """The feeder, as a file for another tool."""
+    feeder = caller.feeder(feeder_id)
+    return _feeder_file(feeder, format, identifier(feeder.name, "feeder"))
+
+
+@router.get("/jobs/{job_id}/export", **_gives("application/json", "text/plain", conflict="The job has no single plan."))
+def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json") -> Response:
+    """The feeder with the plan's generators, under the loads of the result's `after`, so that it shows the same loss.
+
+    The plan of a `compare` job is its `optimum`.
+    """
+    result = json.loads(caller.store.jobs.result(job_id))
+    plan = result if result["kind"] == "optimize" else result.get("optimum")
+    if plan is None:
+        raise HTTPException(409, f"This {result['kind']} job has no single plan. Run an optimize job and export that.")
+    feeder = planned_feeder(caller.job_inputs(job_id).study(), [Unit(**unit) for unit in plan["generators"]])
+    return _feeder_file(feeder, format, f"{identifier(feeder.name, 'feeder')}_plan")
+
+
+@router.get("/jobs/{job_id}/result.csv", **_gives(CSV, conflict="There is no result yet."))
+def get_result_csv(
+    job_id: JobId,
+    caller: Caller,
+    table: Annotated[
+        TableName | None,
+        Query(description="A sheet of `result.xlsx`. Default: `buses`; `algorithms` or `plans` for the two studies."),
+    ] = None,
+) -> Response:
+    """One table of the result."""
+    result = json.loads(caller.store.jobs.result(job_id))
+    tables, name = result_tables(result), table or MAIN_TABLE[result["kind"]]
+    if name not in tables:
+        message = f"This result has no table {name}. Its tables are {listing(list(tables))}."
+        raise InputError([Fault(("query", "table"), message)])
+    return Response(b"".join(csv_chunks(tables[name])), media_type=CSV, headers=_saved_as(f"{name}_{job_id}", ".csv"))
+
+
+@router.get("/jobs/{job_id}/result.xlsx", **_gives(XLSX, conflict="There is no result yet."))
+def get_result_xlsx(job_id: JobId, caller: Caller) -> Response:
+    """The result, with a sheet for each of its tables."""
+    tables = result_tables(json.loads(caller.store.jobs.result(job_id)))
+    return Response(workbook(tables), media_type=XLSX, headers=_saved_as(f"result_{job_id}", ".xlsx"))
+
+
+@router.get("/jobs/{job_id}/convergence.csv", **_gives(CSV))
+def get_convergence_csv(
+    job_id: JobId, caller: Caller, algorithm: AlgorithmFilter = None, run: RunFilter = None
+) -> Response:
+    """Every row of the convergence that is stored so far."""
+    caller.store.jobs.get(job_id)
+    chunks = csv_chunks(Table(STEP_FIELDS, _steps(caller, job_id, algorithm, run)))
+    return StreamingResponse(chunks, media_type=CSV, headers=_saved_as(f"convergence_{job_id}", ".csv"))
+
+
+@router.get("/jobs/{job_id}/convergence.xlsx", **_gives(XLSX))
+def get_convergence_xlsx(
+    job_id: JobId, caller: Caller, algorithm: AlgorithmFilter = None, run: RunFilter = None
+) -> Response:
+    """The same as a workbook, for up to 200,000 rows."""
+    rows = caller.store.jobs.steps(job_id, 0, MOST_SHEET_ROWS + 1, algorithm=algorithm, run=run)
+    if len(rows) > MOST_SHEET_ROWS:
+        message = f"A workbook takes {MOST_SHEET_ROWS:,} rows. Get convergence.csv, or choose one algorithm or run."
+        raise InputError([Fault(("query", "run"), message, "limit")])
+    book = workbook({"convergence": Table(STEP_FIELDS, rows)})
+    return Response(book, media_type=XLSX, headers=_saved_as(f"convergence_{job_id}", ".xlsx"))
+
+
+def _steps(caller: User, job_id: str, algorithm: str | None, run: int | None) -> Iterator[Record]:
+    after = 0
+    while rows := caller.store.jobs.steps(job_id, after, _BATCH, algorithm=algorithm, run=run):
+        yield from rows
+        after = rows[-1].position
+
+
+def _feeder_file(feeder: Feeder, name: FormatName, stem: str) -> Response:
+    suffix, media_type, write = FORMATS[name]
+    return Response(write(feeder, stem), media_type=media_type, headers=_saved_as(stem, suffix))
+
+
+def _saved_as(stem: str, suffix: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{identifier(stem, "file", most=63)}{suffix}"'}

@@ -1,0 +1,63 @@
+"""`--export FILE`: saves a finished job's plan or result in the form that the file's name asks for."""
+
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cli.client import Client
+from cli.failure import Failure
+
+_ROUTES = {
+    ".pandapower.json": "export?format=pandapower",
+    ".json": "export?format=json",
+    ".m": "export?format=matpower",
+    ".dss": "export?format=opendss",
+    ".convergence.csv": "convergence.csv",
+    ".convergence.xlsx": "convergence.xlsx",
+    ".csv": "result.csv",
+    ".xlsx": "result.xlsx",
+}
+
+Exports = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--export",
+        metavar="FILE",
+        help="Save the feeder with the plan (.json, .pandapower.json, .m, .dss), the result (.csv, .xlsx) "
+        "or the convergence (.convergence.csv, .convergence.xlsx). May be repeated.",
+    ),
+]
+
+
+def check_exports(paths: list[Path], inputs: list[str]) -> None:
+    """Refuse before the search what would fail, or do harm, after it."""
+    for path in paths:
+        _route(path)
+        if path.is_dir() or not path.parent.is_dir():
+            raise Failure(f"Cannot write {path}. Name a file in a folder that exists.")
+        if path.exists() and any(os.path.realpath(name) == os.path.realpath(path) for name in inputs):
+            raise Failure(f"--export would overwrite {path}, which is an input. Choose another name.")
+
+
+def save_exports(client: Client, job_id: str, paths: list[Path]) -> None:
+    for path in paths:
+        content = client.call("GET", f"/v1/jobs/{job_id}/{_route(path)}").content
+        if path.suffix == ".m" and re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
+            # MATLAB expects a function to have the name of its file.
+            content = re.sub(rb"\Afunction mpc = \w+", f"function mpc = {path.stem}".encode(), content)
+        try:
+            path.write_bytes(content)
+        except OSError as error:
+            raise Failure(f"Cannot write {path}: {error.strerror}.") from None
+        print(f"Saved {path}", file=sys.stderr)
+
+
+def _route(path: Path) -> str:
+    for ending, route in _ROUTES.items():
+        if f".{path.name.lower()}".endswith(ending) and path.suffix:
+            return route
+    raise Failure(f"--export cannot tell the format of {path}. End its name in one of: {' '.join(_ROUTES)}")

@@ -1,0 +1,169 @@
+"""A feeder as the JSON that `pandapower.from_json` loads. Lines are 1 km long, as only their totals are known."""
+
+import json
+import math
+from collections import defaultdict
+from typing import Any
+
+from formats.export.names import bus_numbers
+from solver.feeder import Feeder, Injection, Line, Transformer
+from solver.sections import ROOT3
+
+FORMAT_VERSION = "3.1.0"
+FREQUENCY_HZ = 50.0
+UNRATED_KA = 99999.0
+"""What pandapower's own converters give a line without a rating."""
+LEAST_PU = 1e-7
+"""On 1 MVA. Newton-Raphson cannot reach its tolerance across a smaller impedance, so such a line becomes a switch."""
+
+_DTYPES = {bool: "bool", int: "int64", float: "float64"}
+_CONSTANT_POWER = {f"const_{kind}_{part}_percent": 0.0 for part in "pq" for kind in "zi"}
+_ON = {"in_service": True}
+
+Row = dict[str, Any]
+
+
+def write(feeder: Feeder, _stem: str) -> str:
+    net = _Net(feeder)
+    tables = {
+        name: _frame(rows, list(net.number.values()) if name == "bus" else list(range(len(rows))))
+        for name, rows in net.tables.items()
+    }
+    versions = {"version": FORMAT_VERSION, "format_version": FORMAT_VERSION}
+    content = {**tables, **versions, "name": feeder.name, "f_hz": FREQUENCY_HZ, "sn_mva": 1.0}
+    return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": content}, indent=1)
+
+
+class _Net:
+    def __init__(self, feeder: Feeder) -> None:
+        self.kv = feeder.bus_kv()
+        self.number = bus_numbers(self.kv, first=0)
+        self.tables: dict[str, list[Row]] = defaultdict(list)
+        points = {bus.id: [bus.x, bus.y] for bus in feeder.buses if bus.x is not None and bus.y is not None}
+        for bus, kv in self.kv.items():
+            geo = json.dumps({"coordinates": points[bus], "type": "Point"}) if bus in points else None
+            self._add("bus", name=bus, vn_kv=float(kv), type="b", zone=None, geo=geo, **_ON)
+        for source in feeder.sources:
+            held = {"vm_pu": float(source.voltage_pu), "va_degree": 0.0, "slack_weight": 1.0}
+            self._add("ext_grid", name=source.bus, bus=self.number[source.bus], **held, **_ON)
+        for name, branch in zip(feeder.branch_ids(), feeder.branches, strict=True):
+            if isinstance(branch, Line):
+                self._line(name, branch)
+            else:
+                self._transformer(name, branch)
+        for load in feeder.loads:
+            self._add("load", name=load.id, **self._injection(load), **_CONSTANT_POWER, type="wye")
+        for unit in feeder.generators:
+            self._add("sgen", name=unit.id, **self._injection(unit), type="wye", current_source=True)
+        for capacitor in feeder.capacitors:
+            self._shunt(capacitor.id, capacitor.bus, complex(capacitor.p_kw, capacitor.q_kvar) / 1000)
+
+    def _add(self, table: str, **row: object) -> None:
+        self.tables[table].append(row)
+
+    def _injection(self, entry: Injection) -> Row:
+        power = {"p_mw": entry.p_kw / 1000, "q_mvar": entry.q_kvar / 1000, "sn_mva": math.nan}
+        return {"bus": self.number[entry.bus], **power, "scaling": 1.0, **_ON}
+
+    def _shunt(self, name: str | None, bus: str, mva: complex) -> None:
+        power = {"p_mw": mva.real, "q_mvar": -mva.imag, "vn_kv": float(self.kv[bus])}
+        steps = {"step": 1.0, "max_step": 1, "id_characteristic_table": None, "step_dependency_table": False}
+        self._add("shunt", name=name, bus=self.number[bus], **power, **steps, **_ON)
+
+    def _switch(self, name: str, bus: str, kind: str, element: int, closed: bool, rating_ka: float = math.nan) -> None:
+        ends = {"bus": self.number[bus], "element": element, "et": kind}
+        self._add("switch", name=name, **ends, type=None, closed=closed, z_ohm=0.0, in_ka=rating_ka)
+
+    def _open_end(self, name: str, branch: Line | Transformer, table: str) -> bool:
+        """Put a switch at the open end of the table's next row, if it has one. Gives `in_service`."""
+        if end := {"from": branch.from_bus, "to": branch.to_bus}.get(branch.open_end):
+            self._switch(name, end, table[0], len(self.tables[table]), closed=False)
+        return branch.closed or end is not None
+
+    def _line(self, name: str, line: Line) -> None:
+        kv, size = self.kv[line.from_bus], math.hypot(line.r_ohm, line.x_ohm)
+        siemens, least_ohm = complex(line.g_us, line.b_us) * 1e-6, LEAST_PU * kv**2
+        if kv != self.kv[line.to_bus] and (line.closed or line.open_end != "both"):
+            return self._line_between_levels(name, line)
+        if size < least_ohm and not siemens:
+            rating_ka = (line.rating_a or math.nan) / 1000
+            return self._switch(name, line.from_bus, "b", self.number[line.to_bus], line.closed, rating_ka)
+        return self._add(
+            "line",
+            name=name,
+            std_type=None,
+            from_bus=self.number[line.from_bus],
+            to_bus=self.number[line.to_bus],
+            length_km=1.0,
+            r_ohm_per_km=float(line.r_ohm),
+            # pandapower starts from a DC flow, which divides by the reactance.
+            x_ohm_per_km=float(line.x_ohm) if abs(line.x_ohm) >= least_ohm else least_ohm,
+            c_nf_per_km=1e9 * siemens.imag / (2 * math.pi * FREQUENCY_HZ),
+            g_us_per_km=float(line.g_us),
+            max_i_ka=line.rating_a / 1000 if line.rating_a else UNRATED_KA,
+            df=1.0,
+            parallel=1,
+            type=None,
+            geo=None,
+            in_service=self._open_end(name, line, "line"),
+        )
+
+    def _line_between_levels(self, name: str, line: Line) -> None:
+        """pandapower would put a ratio in a line whose buses differ in nominal voltage. A 1:1 transformer has none."""
+        kv, from_live, to_live = self.kv[line.to_bus], line.open_end != "from", line.open_end != "to"
+        kva = ROOT3 * kv * (line.rating_a or 1000 * UNRATED_KA)
+        fields = line.model_dump(include={"from_bus", "to_bus", "closed", "open_end"})
+        fields |= {"r_pct": line.r_ohm * kva / kv**2 / 10, "x_pct": line.x_ohm * kva / kv**2 / 10, "rating_kva": kva}
+        fields |= {"from_kv": kv, "no_load_loss_kw": line.g_us * kv**2 / 1000}
+        self._transformer(name, Transformer.model_construct(**fields))
+        live = [bus for bus, is_live in ((line.from_bus, from_live), (line.to_bus, to_live)) if is_live]
+        for bus in live if line.b_us else []:
+            self._shunt(name, bus, 1e-6j * line.b_us * self.kv[bus] ** 2 / len(live))
+
+    def _transformer(self, name: str, unit: Transformer) -> None:
+        mva = (unit.base_kva or unit.rating_kva or math.nan) / 1000
+        bus = {"from": unit.from_bus, "to": unit.to_bus}
+        kv = {"from": unit.from_kv or self.kv[unit.from_bus], "to": unit.to_kv or self.kv[unit.to_bus]}
+        high, low = ("from", "to") if kv["from"] >= kv["to"] else ("to", "from")
+        least_pct = max(100 * LEAST_PU * mva, 1e-6 * unit.r_pct)
+        x_pct = unit.x_pct if abs(unit.x_pct) >= least_pct else least_pct
+        self._add(
+            "trafo",
+            name=name,
+            std_type=None,
+            hv_bus=self.number[bus[high]],
+            lv_bus=self.number[bus[low]],
+            sn_mva=mva,
+            vn_hv_kv=float(kv[high]),
+            vn_lv_kv=float(kv[low]),
+            vk_percent=math.copysign(math.hypot(unit.r_pct, x_pct), x_pct),
+            vkr_percent=float(unit.r_pct),
+            pfe_kw=float(unit.no_load_loss_kw),
+            i0_percent=float(unit.no_load_current_pct),
+            shift_degree=0.0,
+            tap_side="hv" if unit.tap_side == high else "lv",
+            tap_neutral=0.0,
+            tap_min=-1.0,
+            tap_max=1.0,
+            tap_step_percent=float(abs(unit.tap_pct)),
+            tap_step_degree=0.0,
+            tap_pos=math.copysign(bool(unit.tap_pct), unit.tap_pct),
+            tap_changer_type="Ratio",
+            tap_dependency_table=False,
+            id_characteristic_table=None,
+            parallel=1,
+            df=unit.rating_kva / 1000 / mva if unit.rating_kva else 1.0,
+            in_service=self._open_end(name, unit, "trafo"),
+        )
+
+
+def _frame(rows: list[Row], index: list[int]) -> Row:
+    """As pandas writes a table in its "split" form."""
+    data = [[None if cell != cell else cell for cell in row.values()] for row in rows]
+    return {
+        "_module": "pandas.core.frame",
+        "_class": "DataFrame",
+        "_object": json.dumps({"columns": list(rows[0]), "index": index, "data": data}, separators=(",", ":")),
+        "orient": "split",
+        "dtype": {column: _DTYPES.get(type(cell), "object") for column, cell in rows[0].items()},
+    }
