@@ -9,11 +9,13 @@ from api import contract
 from api.context import Service
 from api.gate import Gate
 from api.problems import problem, refusal
-from api.routes import convergence, exports, feeders, health, jobs
+from api.routes import convergence, exports, feeders, health, imports, jobs, profiles
 from solver import VERSION
 
 ROUTERS = [
     feeders.router,
+    imports.router,
+    profiles.router,
     jobs.router,
     convergence.router,
     exports.router,

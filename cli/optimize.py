@@ -14,7 +14,8 @@ from cli.flags import flags_of, with_flags
 from cli.following import Json, follow, submit
 from cli.printing import plan_text
 from cli.uploads import read_files, upload
-from formats.reading import FileOptions, ImportOptions
+from formats.profiles.options import ProfileOptions
+from formats.reading import ImportOptions
 from solver.algorithms.settings import Exact, Metaheuristic
 from solver.builtin import BUILTIN_IDS
 from solver.problem import Limits, Problem
@@ -26,7 +27,7 @@ LIMITS = flags_of(Limits, [field for field in Limits.model_fields if field != "m
 METAHEURISTIC = flags_of(Metaheuristic, ["seed", "population", "iterations"], note="For malo, alo, bat and abc.")
 EXACT = flags_of(Exact, ["gap", "time_limit_s"], note="For exact.")
 IMPORT = flags_of(ImportOptions, note="For files.", power_factor="load_power_factor")
-PROFILE = flags_of(FileOptions, prefix="profile_", note="For --profile.")
+PROFILE = flags_of(ProfileOptions, prefix="profile_", note="For --profile.")
 
 
 @with_flags(PROBLEM, LIMITS, METAHEURISTIC, EXACT, IMPORT, PROFILE)

@@ -24,7 +24,7 @@ class ImportLimits:
     """What the server allows an upload to grow to."""
 
     max_buses: int = 50_000
-    max_unpacked_bytes: int = 200_000_000
+    max_unpacked_bytes: int = 100 * 2**20
 
 
 def _split(value: object) -> object:

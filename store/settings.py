@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     max_body_bytes: int = Field(32 * 2**20, ge=1024)
+    max_unpacked_bytes: int = Field(100 * 2**20, ge=1024)
     max_nesting: int = Field(32, ge=8, le=200)
     max_buses: int = Field(50_000, ge=1)
     max_units: int = Field(100, ge=1)

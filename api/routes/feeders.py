@@ -57,7 +57,7 @@ class PowerFlowRequest(Input):
     """Multiplies every load."""
 
 
-def admit_feeder(caller: User, feeder: Feeder, *, dry_run: bool = False) -> CheckedFeeder:
+def admit_feeder(caller: User, feeder: Feeder) -> CheckedFeeder:
     """Check the feeder as a whole, solve it and store it. Raises `InputError`."""
     facts, most = _facts(feeder), caller.settings.max_buses
     if facts["bus_count"] > most:
@@ -65,8 +65,13 @@ def admit_feeder(caller: User, feeder: Feeder, *, dry_run: bool = False) -> Chec
         raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
     network = compile_network(feeder)
     base_case = power_flow(network)
-    feeder_id = None if dry_run else caller.store.feeders.add(feeder.model_dump_json(), facts).id
+    feeder_id = store_feeder(caller, feeder)
     return CheckedFeeder(id=feeder_id, name=feeder.name, warnings=list(network.warnings), base_case=base_case)
+
+
+def store_feeder(caller: User, feeder: Feeder) -> str:
+    """The id of a feeder that has been checked."""
+    return str(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder)).id)
 
 
 @router.post("/feeders", status_code=201)

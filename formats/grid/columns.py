@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from formats.grid.numbers import Number, is_blank, marks_in, parse
@@ -37,12 +37,12 @@ class Cells:
         if self.faults:
             raise InputError(dict.fromkeys(self.faults))
 
-    def numbers(self, table: Table, column: int) -> tuple[list[float | None], set[str]]:
+    def numbers(self, table: Table, column: int, missing: Collection[str] = ()) -> tuple[list[float | None], set[str]]:
         """A column's values, None for a blank or bad cell, and the units typed beside them."""
         cells = table.column(column)
         parsed = [parse(cell) for cell in cells]
         for index, (cell, number) in enumerate(zip(cells, parsed, strict=True)):
-            if number is None and not is_blank(cell):
+            if number is None and not is_blank(cell) and str(cell).lower() not in missing:
                 cure = "Type the number."
                 if str(cell).startswith("="):
                     cure = "The formula has no stored value: open the workbook in a spreadsheet and save it again."

@@ -89,7 +89,7 @@ class Workbooks:
 
     def _too_large(self, file: File) -> InputError:
         message = (
-            f"{file.name} unpacks to more than this server's limit of {self._limit / 1e6:g} MB. "
+            f"{file.name} unpacks to more than this server's limit of {self._limit:,} bytes. "
             "Remove the sheets and cells that are not needed, or save the tables as CSV."
         )
         return refusal((file.name,), message, code="limit")

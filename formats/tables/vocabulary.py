@@ -13,8 +13,9 @@ _THINGS = {
     "head ni de depart "
     "amont von anfang* desde inicio inicial envio emisor salida da partenza van od poczat* dari "
     "baslangic inbus начал* от из 首端 首 起始 起点 始端 起 从",
-    "to": "to tb tbus receiving receive receiver recieving recv rec rc re rn dest destination destino target downstream "
-    "child tail nf nj para vers arrivee aval nach bis ende hasta hacia fin final fim recibo receptor llegada arrivo "
+    "to": "to tb tbus receiving receive receiver recieving recv rec rc re rn dest destination destino target "
+    "downstream child tail nf nj para vers arrivee aval nach bis ende hasta hacia fin final fim recibo "
+    "receptor llegada arrivo "
     "naar do koniec konc* ke bitis outbus конец конц* конеч* до "
     "末端 末 终止 终点 终端 尾 到",
     "end": "end ends extremite",

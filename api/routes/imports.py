@@ -1,0 +1,51 @@
+"""The route that reads a feeder from a planner's own files."""
+
+from typing import Annotated
+
+from fastapi import Form, Response
+
+from api.context import Caller
+from api.routes.feeders import CheckedFeeder, store_feeder
+from api.routing import v1_router
+from api.uploads import Upload, read_upload
+from formats import importer
+from formats.reading import File, ImportLimits, ImportOptions, Reading
+
+router = v1_router("Feeders")
+
+
+class FeederUpload(Upload, ImportOptions):
+    """A feeder's files, and the options that settle what they leave open."""
+
+
+class ImportedFeeder(CheckedFeeder):
+    reading: Reading
+
+
+@router.post(
+    "/feeders/import", status_code=201, responses={200: {"model": ImportedFeeder, "description": "A dry run."}}
+)
+async def import_feeder(
+    upload: Annotated[FeederUpload, Form(media_type="multipart/form-data")], caller: Caller, response: Response
+) -> ImportedFeeder:
+    """Store a feeder from tables (CSV, text, Excel, MATLAB), a MATPOWER case, pandapower JSON or a feeder document.
+
+    `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
+    """
+
+    def read(files: list[File], limits: ImportLimits) -> ImportedFeeder:
+        found = importer.import_feeder(files, upload, limits)
+        return ImportedFeeder(
+            id=None if upload.dry_run else store_feeder(caller, found.feeder),
+            name=found.feeder.name,
+            warnings=[*found.reading.warnings, *found.network.warnings],
+            base_case=found.base_case,
+            reading=found.reading,
+        )
+
+    imported = await read_upload(caller, upload, read)
+    if imported.id:
+        response.headers["Location"] = f"/v1/feeders/{imported.id}"
+    else:
+        response.status_code = 200
+    return imported

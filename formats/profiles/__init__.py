@@ -1,0 +1,1 @@
+"""Load and weather over time, from a table."""

@@ -1,0 +1,157 @@
+"""The periods that a profile's rows stand for: their lengths, with clock changes and gaps accounted for."""
+
+from datetime import timedelta
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from formats.grid.columns import Cells
+from formats.grid.table import Table
+from formats.profiles.moments import DAY_S, Moments, as_datetime, usual_step
+from formats.profiles.options import ProfileOptions
+from formats.reading import refusal
+from solver.errors import InputError
+from solver.profile import MAX_PERIODS
+
+GAP_CURE = "Fill it in, or set gaps to interpolate, hold or skip."
+
+_HOUR_S = 3600
+_ZONES = (
+    *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Santiago", "America/Sao_Paulo"),
+    *("America/Mexico_City", "Australia/Sydney", "Pacific/Auckland", "Africa/Cairo", "Asia/Jerusalem"),
+)
+_MINUTES_BY_COUNT = {days * 1440 // minutes: minutes for days in (1, 7, 365, 366) for minutes in (60, 30, 15)}
+
+
+class Slot(NamedTuple):
+    row: int | None
+    """An index into the table's rows. None for a period that fills a gap."""
+    hours: float
+    label: str = ""
+
+
+def untimed(table: Table, options: ProfileOptions, cells: Cells) -> list[Slot]:
+    count = len(table.rows)
+    minutes = options.step_minutes or _MINUTES_BY_COUNT.get(count)
+    if not minutes:
+        message = (
+            f"{table.name} does not say how long its rows last. Set step_minutes, or add a column of times or hours."
+        )
+        raise refusal((table.name,), message, "step_minutes", "columns", code="missing")
+    if not options.step_minutes:
+        cells.reading.assumptions.append(
+            f"{table.name} has no times. Its {count} rows were read as {minutes} minutes each. If not, "
+            "set step_minutes."
+        )
+    return [Slot(index, minutes / 60) for index in range(count)]
+
+
+def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells) -> list[Slot]:
+    seconds = moments.seconds
+    step = options.step_minutes * 60 if options.step_minutes else usual_step(seconds)
+    if not step:
+        return untimed(table, options, cells)
+    order = _in_time_order(table, seconds, step, cells)
+    slots: list[Slot] = []
+    gaps, repeated_s = [], dict[int, float]()
+    for index, following in pairwise(order):
+        slot, lapse = (
+            Slot(index, step / _HOUR_S, moments.label(seconds[index], index)),
+            seconds[following] - seconds[index],
+        )
+        slots.append(slot)
+        if abs(lapse - step) < 1:
+            continue
+        if min(step, lapse) >= 28 * DAY_S and max(step, lapse) <= 31 * DAY_S:
+            slots[-1] = slot._replace(hours=lapse / _HOUR_S)
+        elif reason := _explained(moments, index, following, step, options, repeated_s):
+            cells.reading.assumptions.append(f"{table.cite_rows([following])}: {reason}.")
+        elif options.gaps == "hold" and lapse > 0:
+            slots[-1] = slot._replace(hours=lapse / _HOUR_S)
+            gaps.append(following)
+        elif lapse < step or not options.gaps or (options.gaps == "interpolate" and lapse % step):
+            problem, *settling = _problem(slot.label, moments.label(seconds[following], following), lapse, step)
+            cells.reject(table, following, moments.column, problem, *settling)
+        else:
+            gaps.append(following)
+            missing = round(lapse / step) - 1 if options.gaps == "interpolate" else 0
+            if len(slots) + missing > MAX_PERIODS:
+                raise too_long(table, len(slots) + missing)
+            slots += [
+                Slot(None, slot.hours, moments.label(seconds[index] + step * (k + 1), index)) for k in range(missing)
+            ]
+    cells.check()
+    if gaps:
+        cells.reading.warnings.append(f"{table.cite_rows(gaps)}: the gap before was treated by gaps={options.gaps}.")
+    cells.reading.assumptions.append(f"Each row lasts {_span(step)}.")
+    return [*slots, Slot(order[-1], step / _HOUR_S, moments.label(seconds[order[-1]], order[-1]))]
+
+
+def too_long(table: Table, count: int) -> InputError:
+    message = (
+        f"{table.name} has {count:,} periods or more, and the limit is {MAX_PERIODS:,}, a year of quarter-hours. "
+        "Keep one year, or average to longer steps."
+    )
+    return refusal((table.name,), message, code="limit")
+
+
+def _in_time_order(table: Table, seconds: list[float], step: float, cells: Cells) -> list[int]:
+    order = list(range(len(seconds)))
+    backward = sum(later < earlier for earlier, later in pairwise(seconds))
+    ascending = sorted(order, key=seconds.__getitem__)
+    if backward * 2 > len(seconds) - 1 and backward >= len(seconds) - 6:
+        ascending = order[::-1]
+    elif not backward or any(seconds[later] - seconds[earlier] != step for earlier, later in pairwise(ascending)):
+        return order
+    cells.reading.assumptions.append(f"The rows of {table.name} were put in the order of their times.")
+    return ascending
+
+
+def _explained(
+    moments: Moments, index: int, following: int, step: float, options: ProfileOptions, repeated_s: dict[int, float]
+) -> str | None:
+    """Why the calendar or the clock, and no missing row, makes this step unusual."""
+    if not moments.dated:
+        return None
+    earlier, later = as_datetime(moments.seconds[index]), as_datetime(moments.seconds[following])
+    expected = earlier + timedelta(seconds=step)
+    if (expected.month, expected.day) == (2, 29) and (later.month, later.day) == (3, 1):
+        expected += timedelta(days=1)
+        if expected == later:
+            return "29 February is absent, as in a standard year"
+    if expected.year != later.year and later.day == 1 and expected.timetuple()[1:5] == later.timetuple()[1:5]:
+        return "the year changes with the month, as in a typical meteorological year"
+    if moments.offsets or step > _HOUR_S:
+        return None
+    lapse, margin = (later - earlier).total_seconds(), timedelta(hours=1)
+    shifts = {
+        (zone.utcoffset(max(earlier, later) + margin) or timedelta())
+        - (zone.utcoffset(min(earlier, later) - margin) or timedelta())
+        for zone in map(ZoneInfo, [options.time_zone] if options.time_zone else _ZONES)
+    }
+    if margin in shifts and lapse == step + _HOUR_S:
+        return "the clocks go forward, so no hour is missing. If they do not, set time_zone"
+    if -margin in shifts and lapse in (step - _HOUR_S, 0):
+        repeated_s[earlier.toordinal()] = repeated_s.get(earlier.toordinal(), 0) + step - lapse
+        if repeated_s[earlier.toordinal()] <= _HOUR_S:
+            return "the clocks go back, so the hour counts twice. If they do not, set time_zone"
+    return None
+
+
+def _problem(earlier: str, later: str, lapse: float, step: float) -> tuple[str, ...]:
+    """What is wrong, and then the options that settle it."""
+    if lapse == 0:
+        return (f"{later} comes twice. Remove one row; if the clocks went back, set time_zone.", "time_zone")
+    if lapse < 0:
+        return (
+            f"{later} follows {earlier}. Put the rows in order, or give their lengths in a column hours.",
+            "date_order",
+        )
+    if lapse < step or lapse % step:
+        uneven = f"{later} is {_span(lapse)} after {earlier}, and most rows last {_span(step)}."
+        return (f"{uneven} Correct it, or set gaps=hold to let each row last until the next.", "gaps", "step_minutes")
+    return (f"there is a gap of {_span(lapse - step)} between {earlier} and {later}. {GAP_CURE}", "gaps")
+
+
+def _span(seconds: float) -> str:
+    return f"{seconds / _HOUR_S:g} h" if seconds >= _HOUR_S else f"{seconds / 60:g} min"
