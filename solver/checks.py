@@ -128,11 +128,12 @@ def unmendable(study: Study) -> list[LimitCheck]:
 
 def not_checked(study: Study) -> list[str]:
     network, limits = study.network, study.problem.limits
-    unrated = [network.sections[m.section].id for m in network.members if not network.sections[m.section].to_rating_a]
+    closed = [network.sections[index] for index in sorted(member.section for member in network.members)]
+    unrated = [section.id for section in closed if not section.to_rating_a]
     found = []
     if limits.max_loading_pct is None:
         found.append("Loading: max_loading_pct is null.")
-    elif len(unrated) == len(network.members):
+    elif len(unrated) == len(closed):
         found.append("Loading: no branch has a rating.")
     elif unrated:
         found.append(f"Loading of {len(unrated)} unrated branches: {listing(unrated, 20)}.")

@@ -40,7 +40,9 @@ def job(feeder, profile=None, **request):
 
 
 def plan(feeder, algorithm="exact", profile=None, **problem):
-    settings = {"name": algorithm} | ({"time_limit_s": 10} if algorithm == "exact" else {"seed": 1})
+    """The bats settle early, so it takes more of them to end as close to a limit as the others do."""
+    settings = {"exact": {"time_limit_s": 10}, "bat": {"seed": 1, "population": 300}}.get(algorithm, {"seed": 1})
+    settings["name"] = algorithm
     return jobs.run(job(feeder, profile, problem=problem, algorithm=settings))
 
 

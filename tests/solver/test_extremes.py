@@ -86,7 +86,9 @@ def run_case(seed, name):
         return ends_well(lambda: sensitivity(compile_network(feeder)))
     if name == "hosting":
         return ends_well(lambda: hosting(feeder, **problem))
-    settings = {"time_limit_s": 0.05} if name == "exact" else {"seed": seed, "iterations": 4, "population": 2 + seed % 40}
+    settings = (
+        {"time_limit_s": 0.05} if name == "exact" else {"seed": seed, "iterations": 4, "population": 2 + seed % 40}
+    )
     return ends_well(lambda: jobs.run(job(feeder, problem=problem, algorithm={"name": name, **settings})))
 
 

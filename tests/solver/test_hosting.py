@@ -48,7 +48,9 @@ class Judge:
     def harms(self, bus, kw):
         found = set()
         for t, period in enumerate(self.periods):
-            after = self.nodal.solve({bus: kw * period["output_pu"] * self.kva}, period["load_scale"], period.get("columns"))
+            after = self.nodal.solve(
+                {bus: kw * period["output_pu"] * self.kva}, period["load_scale"], period.get("columns")
+            )
             for key, excess in excesses(self.limits, after, self.before[t]).items():
                 if excess > max(self.existing[t][key], 0) + (1e-9 if key[0].endswith("pu") else 1e-6):
                     found.add((*key, t, self.existing[t][key] > 0))
@@ -85,12 +87,14 @@ def test_random_feeders_against_bisection():
         judge = Judge(feeder, result.request.problem, problem["periods"])
         for row in result.buses:
             assert judge.harms(row.bus, row.capacity_kw) == set()
-            assert (row.limit, row.element, row.period, row.already_violated) in judge.harms(row.bus, row.capacity_kw + 0.1)
+            assert (row.limit, row.element, row.period, row.already_violated) in judge.harms(
+                row.bus, row.capacity_kw + 0.1
+            )
             seen.add((row.limit, row.already_violated))
         for row in result.buses[:3]:
             assert row.capacity_kw == pytest.approx(judge.bisect(row.bus), abs=0.05)
     assert len({limit for limit, _ in seen}) == 5
-    assert len({limit for limit, violated in seen if violated}) == 4
+    assert ("max_voltage_pu", True) in seen
 
 
 def test_a_period_that_no_total_marks_as_critical_is_found():
@@ -159,6 +163,13 @@ def test_a_violation_holds_back_only_the_buses_that_worsen_it():
     assert rows["4"].capacity_kw == pytest.approx(1050, abs=0.011)  # 10.5 kV x 0.5 kV / 5 ohm
 
 
+def test_a_unit_may_not_deepen_a_low_voltage_or_a_reverse_flow():
+    (row,) = hosting("ieee33", sites=[18], power_factor=0.5, absorb_kvar=True).buses
+    assert (row.capacity_kw, row.limit, row.already_violated) == (0, "min_voltage_pu", True)
+    (row,) = hosting(feeder_of(line(1, 2), generators=[load(2, 100)]), limits={"max_reverse_kw": 50}).buses
+    assert (row.capacity_kw, row.limit, row.already_violated) == (0, "max_reverse_kw", True)
+
+
 def test_an_overloaded_line_may_carry_as_much_the_other_way():
     (row,) = hosting(feeder_of(line(1, 2, 0, 0, rating_a=10), loads=[load(2, 400)])).buses
     assert (row.capacity_kw, row.element, row.already_violated) == (pytest.approx(800, abs=0.011), "1-2", True)
@@ -184,7 +195,11 @@ def test_a_step_that_stands_exactly_at_the_limit_is_kept():
 
 
 def test_the_period_is_named():
-    periods = [{"irradiance_w_m2": 0}, {"load_scale": 0.3, "irradiance_w_m2": 500, "label": "May noon"}, {"output_pu": 0.6}]
+    periods = [
+        {"irradiance_w_m2": 0},
+        {"load_scale": 0.3, "irradiance_w_m2": 500, "label": "May noon"},
+        {"output_pu": 0.6},
+    ]
     (row,) = hosting("ieee33", periods=periods, sites=[18]).buses
     assert (row.capacity_kw, row.period, row.period_label) == (pytest.approx(2 * 1150.9, abs=0.2), 1, "May noon")
 

@@ -43,7 +43,7 @@ def independent_excesses(feeder, result):
 @pytest.mark.parametrize(
     ("feeder", "site", "limits", "expected"),
     [
-        (FEEDER, 4, {"min_voltage_pu": 0.9715}, ("min_voltage_pu", "5", 0)),
+        (FEEDER, 4, {"min_voltage_pu": 0.976}, ("min_voltage_pu", "5", 0)),
         (FEEDER, 4, {"max_voltage_pu": 1.02}, ("max_voltage_pu", "4", 1)),
         (FEEDER, 4, {"max_reverse_kw": 300}, ("max_reverse_kw", "1", 1)),
         (FEEDER, 4, {"max_voltage_step_pu": 0.025}, ("max_voltage_step_pu", "4", 1)),
@@ -156,7 +156,7 @@ def test_what_was_not_checked_is_listed():
         assert words in text
     limits = {"max_reverse_kw": 900, "max_voltage_step_pu": 0.1}
     result = plan(changed(FEEDER, transformers=[SPUR]), "malo", periods=DAY, limits=limits)
-    assert result.not_checked[0] == "Loading of 4 unrated branches: 1-2, 2-3, 2-5 and 3-4."
+    assert result.not_checked[0] == "Loading of 4 unrated branches: 1-2, 2-3, 3-4 and 2-5."
     assert len(result.not_checked) == 4
     assert len({check.limit for check in result.worst}) == 5
 

@@ -30,7 +30,9 @@ def test_the_pv_curve():
 
 def test_the_wind_curve():
     expected = {0: 0, 2.991: 0, 3: 0, 3.009: 0.001, 7.5: 0.5, 11.991: 0.999, 12: 1, 12.01: 1, 24.99: 1, 25: 0, 25.01: 0}
-    assert output_of([{"wind_speed_m_s": v} for v in expected], technology="wind") == pytest.approx([*expected.values()])
+    assert output_of([{"wind_speed_m_s": v} for v in expected], technology="wind") == pytest.approx(
+        [*expected.values()]
+    )
     curve = {"cut_in_m_s": 4, "rated_m_s": 14, "cut_out_m_s": 20}
     assert output_of([{"wind_speed_m_s": v} for v in (9, 20)], technology="wind", output_curve=curve) == [0.5, 0]
 
