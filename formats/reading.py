@@ -26,6 +26,14 @@ class ImportLimits:
     max_buses: int = 50_000
     max_unpacked_bytes: int = 100 * 2**20
 
+    @property
+    def max_rows(self) -> int:
+        return max(4 * self.max_buses, 200_000)
+
+    @property
+    def max_cells(self) -> int:
+        return self.max_unpacked_bytes // 32
+
 
 def _split(value: object) -> object:
     """Take a list as repeated fields, as one field with commas, or both. Quotes keep a comma inside an entry."""

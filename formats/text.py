@@ -4,8 +4,6 @@ import codecs
 import re
 import unicodedata
 
-from charset_normalizer import from_bytes
-
 from formats.reading import File, Reading, refusal
 
 _MARKS = (
@@ -15,7 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_ALPHABETS = ["cp1251", "gb18030", "cp932", "cp949", "cp1253", "cp1256"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -52,10 +49,11 @@ def _unmarked(data: bytes) -> str:
     if _fits(data, "utf-8"):
         return "utf-8"
     # Western text has an accent here and there; other alphabets have whole words of high bytes.
-    words = re.findall(rb"[\x80-\xff]{4,}", data[:100_000])
-    if words and (best := from_bytes(b" ".join(words), cp_isolation=_OTHER_ALPHABETS).best()):
-        return best.encoding if _fits(data, best.encoding) else "latin-1"
-    return "cp1252" if _fits(data, "cp1252") else "latin-1"
+    words = b"".join(re.findall(rb"[\x80-\xff]{4,}", data[:100_000]))
+    if words and sum(byte >= 0xC0 for byte in words) > 0.95 * len(words) and _fits(data, "cp1251"):
+        return "cp1251"
+    pages = ["gb2312", "cp932", "gb18030"] if words else []
+    return next((page for page in [*pages, "cp1252"] if _fits(data, page)), "latin-1")
 
 
 def _fits(data: bytes, encoding: str) -> bool:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 
 from formats.grid.numbers import parse
 from formats.grid.table import Cell, Row, Sheet, Table, quoted, text_of, trimmed
-from formats.reading import Reading
+from formats.reading import Reading, refusal
+from solver.errors import InputError
 
 _TOTAL = re.compile(
     r"(?:grand |sub-?)?(?:totals?|totale|totaal|totaux|sum|summe|summa|suma|soma|somme|gesamt|insgesamt|razem|toplam"
@@ -20,8 +20,10 @@ _JOINS_LAST = re.compile(
     r"[(\[/].*|(?:no|nr|num|number|id|end|load|[km]?(?:w|var|va|v)|ohms?|p\.?u|k?m|in|per)\.?", re.IGNORECASE
 )
 _JOINS_NEXT = re.compile(r"from|to|sending|receiving|start|end|real|active|reactive|base", re.IGNORECASE)
+_PROSE = {"and", "are", "is", "in", "of", "the", "for"}
 _MOST_HEADINGS = 8
 _MOST_NOTES = 12
+_MOST_TABLES = 500
 
 
 @dataclass(frozen=True)
@@ -43,17 +45,22 @@ class Found:
 
 def find_tables(sheets: Sequence[Sheet], subject: Subject, reading: Reading) -> Found:
     found = Found()
-    for _, parts in groupby(sheets, key=lambda sheet: sheet.name):
-        tables: list[Table] = []
-        for sheet in parts:
-            finder = _Finder(sheet, subject)
-            tables += finder.tables()
-            found.notes += [(sheet.name, row) for row in finder.notes]
-            _report(sheet.name, [row for row in finder.notes if not subject.is_fact(row)], reading)
+    for sheet in sheets:
+        finder = _Finder(sheet, subject)
+        tables = finder.tables()
+        found.notes += [(sheet.name, row) for row in finder.notes]
+        _report(sheet.name, [row for row in finder.notes if not subject.is_fact(row)], reading)
         for number, table in enumerate(tables, 1):
             table.name += f" [block {number}]" * (len(tables) > 1)
         found.tables += tables
+        if len(found.tables) > _MOST_TABLES:
+            raise _scattered(found.tables[-1].file)
     return found
+
+
+def _scattered(file: str) -> InputError:
+    message = f"{file} falls into more than {_MOST_TABLES} tables. Put the rows of each kind under one header."
+    return refusal((file,), message, code="limit")
 
 
 def _report(name: str, notes: list[Row], reading: Reading) -> None:
@@ -94,6 +101,8 @@ class _Finder:
                 self.notes += run
                 continue
             tables.append(table)
+            if len(tables) > _MOST_TABLES:
+                raise _scattered(self.sheet.file)
             widths = own | {len(table.header)}
         return [self._aligned(table) for table in tables]
 
@@ -105,10 +114,11 @@ class _Finder:
         for row in self.sheet.rows:
             adjacent, previous = row.number <= previous + 1, row.number
             first = next((cell for cell in row.cells if cell != ""), "")
-            if isinstance(first, str) and (_TOTAL.fullmatch(first) or self.subject.is_fact(row)):
+            if isinstance(first, str) and _TOTAL.fullmatch(first):
                 self.notes.append(row)
                 continue
-            data = self._is_data(row, run[-1] if run and adjacent else None)
+            is_fact = isinstance(first, str) and self.subject.is_fact(row)
+            data = not is_fact and self._is_data(row, run[-1] if run and adjacent else None)
             if run and not (data and (adjacent or self.sheet.separator == "]")):
                 yield above, run
                 above, run = [], []
@@ -153,16 +163,16 @@ class _Finder:
             used = {at, *below}
             if at and above[at - 1].number + 1 == above[at].number and any(options[at - 1][1:]):
                 table.groups = options[at - 1]
-        self.notes += [row for index, row in enumerate(above) if index not in used]
-        # A row of data that is commented out is no title.
         rest = [row for index, row in enumerate(above) if index not in used]
-        table.titles = [row.text for row in rest if re.search(r"[^\W\d]{2}", row.text)]
+        self.notes += rest
+        # A row of data that is commented out is no title.
+        table.titles = [row.text.lstrip("%#/! ") for row in rest if re.search(r"[^\W\d]{2}", row.text)]
         return table
 
     def _merit(self, row: Row, cells: list[str], width: int, last: Table | None) -> float:
         """Above 0 for a row that can be a header; higher for more known words."""
         filled, known = len(_filled(cells)), self.subject.known(cells)
-        if not filled or sum(map(_is_value, cells)) * 2 > filled:
+        if not filled or self.subject.is_fact(row) or sum(map(_is_value, cells)) * 2 > filled:
             return 0
         if known > 1 or (known and width == 1 and not last):
             return known + filled / 1e6
@@ -178,7 +188,7 @@ class _Finder:
         if width == 1:
             return [text.strip('"')]
         count = max(len(_filled(row.cells)) for row in run[:50])
-        fitting = [cells for cells in _splits(text) if len(cells) in (width, count)]
+        fitting = [cells for cells in _splits(text) if len(cells) in (width, count) and _PROSE.isdisjoint(cells)]
         return max(fitting, key=self.subject.known, default=[])
 
     def _aligned(self, table: Table) -> Table:
@@ -209,6 +219,8 @@ def _misplaced(row: Row, header: list[str]) -> bool:
 
 def _is_hint(row: Row, cells: list[str]) -> bool:
     """A lone text in the first column is a subtitle."""
+    if any(map(_is_value, cells)):
+        return False
     return any(cells[1:]) or (len(cells) == 1 and bool(re.fullmatch(r"[(\[].*|.{1,5}", row.text)))
 
 

@@ -25,7 +25,11 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
     script, lines = interpret(text), text.split("\n")
     read = {matrix.line for matrix in script.literals}
     for skipped in script.skipped:
-        if _MATRIX.match(skipped.statement) and skipped.line not in read and _is_typed_out(lines, skipped.line):
+        if (
+            re.match(r"[\w.]+\s*=[\s.]*\[", skipped.statement)
+            and skipped.line not in read
+            and _is_typed_out(lines, skipped.line)
+        ):
             raise refusal((file, skipped.line), f"{file}, {skipped}. Write the matrix as rows of equally many numbers.")
     sheets = []
     vectors: dict[int, list[Matrix]] = defaultdict(list)
@@ -48,7 +52,7 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
 
 def _is_typed_out(lines: list[str], line: int) -> bool:
     """Whether a statement is among rows of numbers, and no mere step of a calculation."""
-    return len(re.findall(r"(?<![\w.(])\d[\d.]*(?=[\s,;\]])", "\n".join(lines[line - 1 : line + 2]) + "\n")) > 5
+    return len(re.findall(r"(?<![\w.(])\d[\d.]*(?=[\s,;\]])", "\n".join(lines[max(line - 2, 0) : line + 2]) + "\n")) > 5
 
 
 def _changes(file: str, typed: Matrix, final: object, lines: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ def open_sheets(files: Sequence[File], options: FileOptions, limits: ImportLimit
     for file in files:
         if is_workbook(file):
             found = workbooks.sheets(file)
-        elif has_matrices(text := decode(file, options.encoding, reading)):
+        elif has_matrices(text := _bounded(file, decode(file, options.encoding, reading), limits)):
             found = matrix_sheets(file.name, text, reading)
         else:
             found = [text_sheet(file.name, text, options.decimal)]
@@ -24,3 +24,11 @@ def open_sheets(files: Sequence[File], options: FileOptions, limits: ImportLimit
             raise refusal((file.name,), f"{file.name} is empty. Export it again, or leave it out.", code="format")
         sheets += found
     return sheets
+
+
+def _bounded(file: File, text: str, limits: ImportLimits) -> str:
+    """A row or a cell takes far more memory than the byte or two that it may take in a file."""
+    if text.count("\n") > limits.max_rows or max(map(text.count, ",;\t|")) > limits.max_cells:
+        most = f"{limits.max_rows:,} rows or {limits.max_cells:,} cells"
+        raise refusal((file.name,), f"{file.name} has more than this server's {most}. Send a part.", code="limit")
+    return text

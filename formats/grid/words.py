@@ -55,6 +55,10 @@ class Lexicon:
             return [self._words[word]]
         if parts > 1 and len(word) < 30:
             for cut in range(len(word) - 2, 0 if parts == 3 else 1, -1):
-                if word[:cut] in self._words and (rest := self._compound(word[cut:], parts - 1)):
+                if (
+                    word[:cut] in self._words
+                    and (cut > 1 or word[0] in "pqrxsvuift")
+                    and (rest := self._compound(word[cut:], parts - 1))
+                ):
                     return [self._words[word[:cut]], *rest]
         return next(([self._words[stem]] for stem in self._stems if word.startswith(stem)), [])

@@ -19,7 +19,6 @@ from solver.errors import InputError
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNCOMPUTED = re.compile(rb"(?:</f>|<f[^<>]{0,200}/>)\s*(?:<v\s*/>|<v></v>|</c>)")
-_BYTES_PER_CELL = 16
 _LAST_ROW = 1_048_576
 
 Values = Iterable[Sequence[object]]
@@ -35,7 +34,7 @@ class Workbooks:
     def __init__(self, limits: ImportLimits, reading: Reading) -> None:
         self._limit = self._bytes_left = limits.max_unpacked_bytes
         # A few bytes can place a cell far out, and every cell before it then has to be walked.
-        self._cells_left = limits.max_unpacked_bytes // _BYTES_PER_CELL
+        self._cells_left = limits.max_cells
         self._reading = reading
 
     def sheets(self, file: File) -> list[Sheet]:

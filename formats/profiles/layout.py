@@ -7,7 +7,7 @@ from itertools import pairwise
 from formats.grid.columns import chosen_tables, mapped_columns, preview
 from formats.grid.numbers import is_blank, parse
 from formats.grid.table import Row, Table, quoted, text_of
-from formats.profiles.headers import CLOCK, SERIES, Label, known, read_header, unit_of
+from formats.profiles.headers import CLOCK, SERIES, Label, read_header, unit_of
 from formats.profiles.options import ProfileOptions
 from formats.profiles.stamps import read_stamp
 from formats.reading import Reading, refusal
@@ -37,7 +37,8 @@ def profile_table(file: str, tables: Sequence[Table], options: ProfileOptions, r
         found = chosen_tables(joined, [options.table], "table")
     else:
         longest = max((len(table.rows) for table in joined), default=0)
-        found = [table for table in joined if known(table.header) and len(table.rows) * 10 >= longest] or joined
+        found = [table for table in joined if len(table.rows) * 10 >= longest]
+        found = [table for table in found if any(read_header(name).meaning in SERIES for name in table.header)] or found
     if not found:
         message = f"{file} has no table of numbers. Give it columns such as time, load, irradiance and wind speed."
         raise refusal((file,), message, code="format")

@@ -84,7 +84,7 @@ def _in_mva(entry: Stated) -> float | None:
 
 def _in_columns(layouts: Sequence[Layout], meaning: str, cells: Cells) -> Iterator[Stated]:
     for layout in layouts:
-        if layout.holds in ("", "generators", "capacitors", "conductors"):
+        if layout.holds in ("", "unwanted", "generators", "capacitors", "conductors"):
             continue
         for column in layout.candidates(meaning):
             table, label = layout.table, layout.labels[column]

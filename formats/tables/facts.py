@@ -35,7 +35,7 @@ _QUALIFIERS |= {"?network", "?operating", "?param", "?with", "?and", "?values", 
 
 class Fact(NamedTuple):
     kind: str
-    """ "kv", "mva" or "source"."""
+    """One of "kv", "mva" or "source"."""
     value: str
     unit: str | None
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from formats.grid.table import Table
+from formats.grid.words import plain
 from formats.tables.vocabulary import LEXICON
 
 UNKNOWN_UNIT = "?"
@@ -73,6 +74,8 @@ def read_header(header: str) -> Label:
         # Alone, Qc is a capacitor and P1 is the load; the table's other columns decide.
         alone = "capacitor" if header[:2].lower() == "qc" else phased[1]
         return Label(alone, unit_of(alone, header), phase=phased[2])
+    if plain(header) in ("active", "is_active", "aktiv", "actif", "activo"):
+        return Label("closed")
     meaning = _flag(core) or _end(core) or _quantity(core, words) or _quantity(words, words) or _key(core)
     if not meaning:
         return Label()
@@ -87,8 +90,6 @@ def _flag(words: list[str]) -> str:
         return ""
     if "status" in has or {"open", "closed"} <= has:
         return "status"
-    if words == ["active"]:
-        return "closed"
     return next((flag for flag in ("open", "closed", "switch") if flag in has), "")
 
 
@@ -169,7 +170,7 @@ def _key(words: list[str]) -> str:
         return "name" if "name" in has else "bus"
     if has <= {"line", "load", "generator", "capacitor", "id", "name", "s"} and has & {"line", "id", "name"}:
         return "name" if "name" in has else "id"
-    return {"i": "from", "y": "map_y"}.get(" ".join(words), "")
+    return {"i": "from", "a": "to", "y": "map_y"}.get(" ".join(words), "")
 
 
 def unit_of(meaning: str, text: str, bracketed: bool = True) -> str | None:

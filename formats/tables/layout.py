@@ -29,7 +29,8 @@ class Layout:
     table: Table
     labels: list[Label]
     holds: str = ""
-    """ "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "bases", or nothing known."""
+    """One of "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "ties" or "bases";
+    "unwanted" if an option passes it over; empty while unknown."""
     mapped: bool = False
     used: dict[int, str | None] = field(default_factory=dict)
     """The columns that were read, with their units."""
@@ -96,6 +97,8 @@ def _rank(label: Label) -> tuple[bool, bool, bool]:
 def by_header(table: Table) -> Layout:
     layout = Layout(table, read_labels(table))
     _settle_phases(layout)
+    if "q" in layout.meanings and not layout.meanings & {"p", "s"}:
+        layout.rename("closed", "p")  # Active, beside Reactive.
     has = layout.meanings
     if {"to", "bus"} <= has and not has & {"from", "r", "x", "length"}:
         layout.rename("to", "type")  # Tb, for the type of a bus.
@@ -138,7 +141,9 @@ def classify(layout: Layout) -> None:
         layout.holds = "lines" if electrical else "ties" if about == "ties" and not has & {"r", "x"} else ""
     elif {"r", "x"} <= has:
         layout.holds = "conductors" if has & {"conductor", "type", "name", "id"} and "bus" not in has else ""
-    elif ("source" in has and not has & {"bus", "id", "name"}) or (about == "sources" and has & {"bus", "id"}):
+    elif ("source" in has and not has & {"bus", "id", "name"}) or (
+        about == "sources" and has & {"bus", "id"} and not has & {"p", "s"}
+    ):
         layout.holds = "sources"
     elif has & {"bus", "id", "name", "to", "from"} and has & POWERS:
         layout.holds = about if about in ("generators", "capacitors") else "loads"

@@ -10,7 +10,7 @@ from formats.grid.table import quoted
 from formats.reading import refusal
 from formats.tables.graph import Ends
 from formats.tables.headers import topic
-from formats.tables.layout import Layout
+from formats.tables.layout import POWERS, Layout
 from formats.tables.quantities import Quantities, Values
 from formats.tables.status import closed_rows
 from formats.tables.vocabulary import LEXICON
@@ -43,6 +43,10 @@ class _Column(NamedTuple):
 def read_lines(layouts: Sequence[Layout], shared: Quantities) -> list[LineRow]:
     conductors = [layout for layout in layouts if layout.holds == "conductors"]
     rows = [row for layout in layouts if layout.holds == "lines" for row in _table(layout, conductors, shared)]
+    if shared.cells.faults:  # The loads cannot be placed now, but their bad cells can be named too.
+        for layout in (layout for layout in layouts if layout.holds in ("lines", "loads")):
+            for column in layout.candidates(*POWERS):
+                shared.cells.numbers(layout.table, column)
     shared.cells.check()
     rows = _without_copies(_with_ties(rows, layouts, shared), shared)
     repeated = [name for name, count in Counter(row.line.id for row in rows).items() if name and count > 1]

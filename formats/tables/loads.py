@@ -33,10 +33,7 @@ def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses
             )
             for old, new in renamed.items():
                 layout.rename(old, new)
-        on_lines = layout.holds == "lines" and (
-            not shared.options.load_table or layout.mapped or layout.table.name in shared.options.load_table
-        )
-        if (on_lines or layout.holds in ("loads", "generators", "capacitors")) and layout.meanings & POWERS:
+        if layout.holds in ("lines", "loads", "generators", "capacitors") and layout.meanings & POWERS:
             before = len(found.loads)
             _table(layout, lines, buses, shared, found)
             loaded[layout] = {load.bus for load in found.loads[before:]}

@@ -19,6 +19,8 @@ _DEFAULTS = {"impedance": "ohm", "load": "kW", "length": "km", "rating": "A"}
 _PARTNERS = {"r": "x", "x": "r", "p": "q", "q": "p", "s": "p", "p_gen": "p", "q_gen": "p_gen", "capacitor": "q"}
 _SHOWN = {("q", "W"): "var", ("q", "kW"): "kvar", ("q", "MW"): "Mvar", ("s", "W"): "VA", ("s", "kW"): "kVA"}
 _SHOWN |= {("s", "MW"): "MVA"}
+_NO_COLUMN_UNIT = re.compile(r"\b\d[\d.,]*\s*[a-z]+|base\W*[km]va|[km]va\W*base|\b(?:in)?to pu\b|volt\w*\W+(?:in )?pu")
+"""Units that are those of something else: "Base 10 MVA", "3715 kW in all", "converted to pu below"."""
 _FREQUENCY_HZ = 50
 _LARGEST = 1e9
 
@@ -111,25 +113,16 @@ def _titled(layout: Layout, meaning: str) -> str | None:
     """The unit that a title, a comment or the table's own name gives: "Loads in MW", "branch_pu"."""
     if QUANTITY[meaning] not in ("impedance", "load"):
         return None
-    texts = [*layout.table.titles, layout.table.name]
-    # "Base 10 MVA" and "Total 3715 kW" give a value, not the unit of a column.
-    texts = [
-        re.sub(
-            r"(?i)\d[\d.,]*\s*[a-z]+|base\W*\w+|\w+\W*base|(?:converted )?to p\.?u.*|\.\w+\b|%",
-            " ",
-            text.replace("p.u", "pu"),
-        )
-        for text in texts
-    ]
+    text = " ; ".join([*layout.table.titles, layout.table.name]).lower()
+    text = _NO_COLUMN_UNIT.sub(
+        " ", re.sub(r"per[ _-]unit|\bp\.u\b", "pu", text).replace("ω", " ohm").replace("m ohm", "mohm")
+    )
+    words = re.findall(r"(?:ohms?|pu) ?(?:/|per) ?\w+|(?<![/\w])[^\W_]{2,}", text.replace("_", " "))
     units = {
         unit_of(meaning, f"in {word}", bracketed=False)
-        for text in texts
-        for word in re.findall(
-            r"[^\W_]{2,}(?: ?(?:/|per) ?\w+)?|Ω(?:/\w+)?", text.replace("per unit", "pu").replace("per-unit", "pu")
-        )
+        for word in words
+        if "/" not in (unit_of(meaning, word) or "") or word.startswith(("ohm", "pu"))
     }
     units -= {None, UNKNOWN_UNIT, "percent"}
-    if not re.search(r"(?i)ohm|Ω|ом", " ".join(texts)):
-        units = {unit for unit in units if "/" not in str(unit)}
-    units = units - {"pu"} if len(units) > 1 else units
+    units -= {"pu"} if len(units) > 1 else set()  # "R in pu, loads in kW"
     return units.pop() if len(units) == 1 else None

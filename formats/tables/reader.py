@@ -33,7 +33,7 @@ def read_tables(files: Sequence[File], options: ImportOptions, limits: ImportLim
         message = f"The tables have {rows:,} lines, and this server takes {limits.max_buses:,} buses. Import a part."
         raise refusal(("files",), message, code="limit")
     cells = Cells([layout.table for layout in layouts], reading, options.decimal)
-    for layout in (layout for layout in layouts if layout.holds):
+    for layout in (layout for layout in layouts if layout.holds not in ("", "unwanted")):
         refuse_ragged(layout.table, reading, layout.mapped)
     notes = found.notes + [(layout.table.name, row) for layout in layouts for row in margin_notes(layout)]
     shared = Quantities(options, reading, cells, Bases(layouts, notes, options, cells, reading))

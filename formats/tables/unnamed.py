@@ -19,8 +19,8 @@ DOUBT = "?"
 """Stands for a column that could mean several things."""
 
 
-def guess_lines(table: Table, options: ImportOptions, with_loads: bool) -> list[str] | None:
-    """The meaning of each column, or None if these are no lines. `with_loads`: no other table has the loads."""
+def guess_lines(table: Table, options: ImportOptions) -> list[str] | None:
+    """The meaning of each column, or None if these are no lines."""
     if not 4 <= table.width <= _WIDEST:
         return None
     columns = [_values(table, column) for column in range(table.width)]
@@ -42,16 +42,16 @@ def guess_lines(table: Table, options: ImportOptions, with_loads: bool) -> list[
         return [DOUBT] * table.width
     if start == 0 and table.width == len(_MATPOWER_BRANCH) and set(columns[11]) <= {-360, 0}:
         return _MATPOWER_BRANCH
-    return [*["id", ""][:start], "from", "to", *_after_ends(columns[start + 2 :], options, with_loads)]
+    return [*["id", ""][:start], "from", "to", *_after_ends(columns[start + 2 :], options)]
 
 
-def _after_ends(columns: list[Values], options: ImportOptions, with_loads: bool) -> list[str]:
+def _after_ends(columns: list[Values], options: ImportOptions) -> list[str]:
     meanings = ["r", "x"]
     if len(columns) >= 4 and _varies(columns[2]) and _varies(columns[3]):
         first, second = _size(columns[0] + columns[1]), _size(columns[2] + columns[3])
-        if with_loads and second > 10 * first and second > 5:
+        if second > 10 * first and second > 5:
             meanings = ["r", "x", "p", "q"]
-        elif with_loads and first > 10 * second and first > 5:
+        elif first > 10 * second and first > 5:
             meanings = ["p", "q", "r", "x"]
     x = columns[meanings.index("x")]
     for values in columns[len(meanings) :]:

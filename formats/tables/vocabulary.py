@@ -23,10 +23,11 @@ _THINGS = {
     "name": "name names nom nome nombre label bezeichnung naam nazwa имя назван* наимен* 名称",
     "resistance": "resist* res widerstand* wirkwiderstand* weerstand "
     "rezyst* direnc rij сопротивлен* 电阻 電阻 抵抗 저항",
-    "reactance": "reactan* reaktan* reatan* reattan* blindwiderstand* xij xl 电抗 電抗 リアクタンス",
+    "reactance": "reactan* reactantie reaktan* reatan* reattan* blindwiderstand* xij xl 电抗 電抗 リアクタンス",
     "susceptance": "suscept* suszept* suscet* charging bsh bc bij 电纳",
     "capacitance": "capacitance capacitancia kapazitat 电容",
-    "length": "length len lengths dist distance longueur lange laenge longitud distancia comprimento lunghezza lengte "
+    "length": "length len lengths dist distance longueur lange laenge leitungslange longitud distancia "
+    "comprimento lunghezza lengte "
     "dlugosc uzunluk panjang длин* 长度 長さ",
     "rating": "rating ratings rate ratea ampacity imax inom smax limit thermal capacity capacidad capacidade current "
     "courant strom corriente corrente intensite ток 载流量 电流 容量",
@@ -74,7 +75,7 @@ _THINGS = {
     "flow flows flux fluss flujo fluxo min minimum angle "
     "ang va deg cost price energy kwh mwh zero homopolaire neutral drop loading fault failure repair customers count "
     "temp temperature year date time result results",
-    "filler": "in of the at per par pro je en du des la le del an value data total series positive seq "
+    "filler": "and in of the at per par pro je en du des la le del an value data total series positive seq "
     "sequence ac normally is initial",
 }
 _UNITS = {
