@@ -31,8 +31,9 @@ class Bats(NamedTuple):
 
 def begin(settings: Bat, swarm: Swarm) -> Bats:
     count, tuning = settings.population, Tuning(*(float(getattr(settings, name)) for name in Tuning._fields))
+    position, velocity = np.zeros((2, *swarm.trials.shape))
     loudness = np.full(count, settings.loudness, float)
-    return Bats(swarm.trials.copy(), np.zeros_like(swarm.trials), np.empty(count), loudness, np.zeros(count), tuning)
+    return Bats(position, velocity, np.empty(count), loudness, np.zeros(count), tuning)
 
 
 @kernel
@@ -47,6 +48,8 @@ def turn(swarm: Swarm, bats: Bats) -> None:
         _accept(swarm, bats)
     else:
         copy(swarm.fitness, bats.fitness)
+        for i in range(len(bats.fitness)):
+            copy(swarm.trials[i], bats.position[i])
     next_iteration(swarm)
     _fly(swarm, bats)
     propose(swarm, len(swarm.trials))

@@ -13,7 +13,7 @@ from solver.algorithms.settings import Metaheuristic
 from solver.algorithms.swarm import MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
 from solver.jit import Floats
 from solver.lanes import WIDTH
-from solver.model import NO_FLOW, Found, Model, compile_model, fitness, total_violation
+from solver.model import NO_FLOW, Found, Model, fitness, total_violation
 from solver.progress import PENALTY, SLICE_S, Step, Watcher
 from solver.sample import Sample
 from solver.study import NO_UNITS, Plan, Study
@@ -41,7 +41,7 @@ def run_metaheuristic(sample: Sample, settings: Metaheuristic, watcher: Watcher)
     log = _Log(watcher)
     if len(sample.watched) < len(sample.study.periods.hours):
         return _search_profile(sample, settings, log)
-    search = _Search(compile_model(sample), settings)
+    search = _Search(sample, settings)
     while not (search.ended or log.stopped):
         log.add(*search.advance(), search.done)
     return Found(search.plan, search.evaluations, stopped=not search.ended)
@@ -56,9 +56,8 @@ def _search_profile(sample: Sample, settings: Metaheuristic, log: "_Log") -> Fou
     study, evaluations, start = sample.study, 0, None
     best, best_plan = math.inf, NO_UNITS
     for attempt in itertools.count():
-        model = compile_model(sample)
-        search, checked = _Search(model, settings, attempt, start), np.zeros(0)
-        stride, check_at = math.ceil(len(study.periods.hours) / WIDTH / len(model.factors)), 1
+        search, checked = _Search(sample, settings, attempt, start), np.zeros(0)
+        stride, check_at = math.ceil(len(study.periods.hours) / WIDTH / len(sample.periods[0])), 1
         while not (search.ended or log.stopped):
             _, spent = search.advance(check_at - search.batches)
             values = [best] * len(spent)
@@ -66,7 +65,7 @@ def _search_profile(sample: Sample, settings: Metaheuristic, log: "_Log") -> Fou
                 check_at += stride
                 if not np.array_equal(search.swarm.best, checked):
                     checked, after = search.swarm.best.copy(), study.survey(search.plan)
-                    if (value := _full_fitness(study, model, search.plan, after)) < best:
+                    if (value := _full_fitness(study, search.judge.model, search.plan, after)) < best:
                         best, best_plan = value, search.plan
                 values = [*values[:-1], best][: len(spent)]
             log.add(values, [evaluations + each for each in spent], 1 - (1 - search.done / 2) / 2**attempt)
@@ -85,10 +84,11 @@ def _full_fitness(study: Study, model: Model, plan: Plan, after: Survey) -> floa
 
 
 class _Search:
-    """A run on one model."""
+    """A run on one sample."""
 
-    def __init__(self, model: Model, settings: Metaheuristic, attempt: int = 0, start: Floats | None = None) -> None:
-        self.swarm, self._judge = new_swarm(model, settings, settings.seed or 0, attempt), new_judge(model)
+    def __init__(self, sample: Sample, settings: Metaheuristic, attempt: int = 0, start: Floats | None = None) -> None:
+        self.judge = new_judge(sample)
+        self.swarm = new_swarm(self.judge.encoding.variables, settings, settings.seed or 0, attempt)
         if start is not None:
             self.swarm.trials[0] = start
         self._method, self._tally = METHODS[settings.name], self.swarm.tally[0]
@@ -100,7 +100,7 @@ class _Search:
         batches = min(self._pace, most_batches, MOST_BATCHES)
         self._tally["batches_left"], self._tally["traced"] = batches, 0
         start = time.perf_counter()
-        self._method.advance(self._judge, self.swarm, self._state)
+        self._method.advance(self.judge, self.swarm, self._state)
         self.batches += batches
         self._pace = math.ceil(batches * SLICE_S / max(time.perf_counter() - start, 1e-6))
         trace = self.swarm.trace[: self._tally["traced"]]
@@ -121,7 +121,7 @@ class _Search:
 
     @property
     def plan(self) -> Plan:
-        return Plan(self._judge.buses[WIDTH].copy(), self._judge.kw[WIDTH].copy())
+        return Plan(self.judge.buses[WIDTH].copy(), self.judge.kw[WIDTH].copy())
 
 
 class _Log:

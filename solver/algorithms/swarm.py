@@ -19,11 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.algorithms.chance import first_state
-from solver.algorithms.encoding import count_variables, decode
+from solver.algorithms.encoding import Encoding, compile_encoding, decode, repair
 from solver.algorithms.settings import Metaheuristic
 from solver.jit import Floats, Ints, Records, inline, inner, record
 from solver.lanes import WIDTH
-from solver.model import Model, Scratch, score, scratch_for
+from solver.model import Model, Scratch, compile_model, score, scratch_for
+from solver.sample import Sample
 
 MOST_BATCHES = 2048
 """In one kernel call."""
@@ -48,7 +49,7 @@ class Swarm(NamedTuple):
     """What an algorithm sees of a run."""
 
     trials: Floats
-    """By trial and variable. They are clipped to 0..1 before they are scored."""
+    """By trial and variable. Each is repaired, and so brought into 0..1, before it is scored."""
     fitness: Floats
     """By trial. Lower is better."""
     best: Floats
@@ -64,23 +65,23 @@ class Judge(NamedTuple):
 
     model: Model
     scratch: Scratch
-    taken: Ints
+    encoding: Encoding
     buses: Ints
     """By lane and unit. The row after the last lane holds the plan of the fittest point."""
     kw: Floats
 
 
-def new_swarm(model: Model, settings: Metaheuristic, *seeds: int) -> Swarm:
-    trials = np.random.Generator(np.random.PCG64(seeds)).random((settings.population, count_variables(model.sizing)))
+def new_swarm(variables: int, settings: Metaheuristic, *seeds: int) -> Swarm:
+    trials = np.random.Generator(np.random.PCG64(seeds)).random((settings.population, variables))
     tally = np.zeros(1, TALLY)
     tally["random"], tally["best"], tally["proposed"] = first_state(*seeds, 1), math.inf, len(trials)
     tally["iterations"], tally["max_evaluations"] = settings.iterations, settings.max_evaluations or 2**62
     return Swarm(trials, np.empty(len(trials)), trials[0].copy(), tally, np.empty(MOST_BATCHES + 1, TRACE))
 
 
-def new_judge(model: Model) -> Judge:
-    shape, taken = (WIDTH + 1, model.sizing.units), np.zeros(len(model.sizing.sites), np.int64)
-    return Judge(model, scratch_for(model), taken, np.zeros(shape, np.int64), np.zeros(shape))
+def new_judge(sample: Sample) -> Judge:
+    model, shape = compile_model(sample), (WIDTH + 1, sample.sizing.units)
+    return Judge(model, scratch_for(model), compile_encoding(sample), np.zeros(shape, np.int64), np.zeros(shape))
 
 
 @inline
@@ -137,9 +138,8 @@ def _score_batch(judge: Judge, swarm: Swarm, first: int, count: int) -> None:
     tally, fitness = swarm.tally[0], swarm.fitness[first : first + count]
     for lane in range(count):
         point = swarm.trials[first + lane]
-        for j in range(len(point)):
-            point[j] = min(max(point[j], 0.0), 1.0)
-        decode(judge.model.sizing, point, judge.taken, judge.buses[lane], judge.kw[lane])
+        repair(judge.model.sizing, point)
+        decode(judge.model.sizing, judge.encoding, point, judge.buses[lane], judge.kw[lane])
     score(judge.model, judge.scratch, judge.buses, judge.kw, fitness)
     for lane in range(count):
         if fitness[lane] < tally.best:
