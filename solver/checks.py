@@ -116,14 +116,17 @@ def existing_violations(study: Study) -> list[LimitCheck]:
     return [each.check for each in network_checks(study, NO_UNITS, study.before) if each.broken]
 
 
-def unmendable(study: Study) -> list[LimitCheck]:
-    """The limits that the feeder breaks while the new units give nothing. No plan can meet them."""
-    idle = study.periods.output == 0
-    return (
-        [each.check for each in network_checks(study, NO_UNITS, study.before, idle) if each.broken]
-        if idle.any()
-        else []
-    )
+def unmendable(study: Study) -> list[str]:
+    """A sentence for each limit that no plan can meet: at a source, or while the new units give nothing."""
+    limits, idle = study.problem.limits, study.periods.output == 0
+    at_sources = [
+        f"No unit can mend the voltage of the source at bus {source.bus}, which is set to {source.voltage_pu:g} pu."
+        for source in study.network.feeder.sources
+        if not limits.min_voltage_pu - BROKEN <= source.voltage_pu <= limits.max_voltage_pu + BROKEN
+    ]
+    while_idle = network_checks(study, NO_UNITS, study.before, idle) if idle.any() else []
+    reason = "No unit can mend this, as the units give no power then."
+    return at_sources + [f"{reason} {each.check.message}" for each in while_idle if each.broken]
 
 
 def not_checked(study: Study) -> list[str]:

@@ -39,7 +39,7 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
 
     notes = [*study.network.warnings, *study.periods.notes, *found.notes]
     notes += [f"The feeder breaks a limit before any unit is added. {check.message}" for check in existing]
-    notes += [f"No unit can mend this, as the units give no power then. {check.message}" for check in hopeless]
+    notes += hopeless
     if outcome == "infeasible" and not hopeless:
         notes.append("No units of the allowed sites and sizes can meet every limit. The plan is the closest one found.")
     return OptimizeResult(

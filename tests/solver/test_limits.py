@@ -134,6 +134,14 @@ def test_pv_cannot_lift_a_voltage_at_night(algorithm):
 
 
 @every_algorithm
+def test_no_unit_can_mend_a_source(algorithm):
+    result = plan(changed(FEEDER, sources=[{"bus": 1, "voltage_pu": 1.06}]), algorithm, units=1)
+    assert result.outcome == "infeasible"
+    assert [(check.limit, check.element) for check in result.violations] == [("max_voltage_pu", "1")]
+    assert "No unit can mend the voltage of the source at bus 1, which is set to 1.06 pu." in result.notes
+
+
+@every_algorithm
 def test_limits_that_cannot_be_met_give_the_closest_plan(algorithm):
     result = plan(FEEDER, algorithm, units=1, limits={"max_kw": 100, "min_voltage_pu": 0.96})
     assert result.outcome == ("infeasible" if algorithm == "exact" else "no_feasible_plan_found")
