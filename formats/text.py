@@ -27,7 +27,8 @@ def decode(file: File, encoding: str | None = None, reading: Reading | None = No
         message = f"{file.name} {problem}. Save it as UTF-8, or set encoding to its code page, such as cp1252."
         raise refusal((file.name,), message, "encoding") from None
     text = text.rstrip("\x1a\x00").replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    if _CONTROL.search(text):
+    text, controls = _CONTROL.subn("\ufffd", text)
+    if controls > max(2, len(text) / 200):
         message = f"{file.name} is neither text nor an Excel workbook. Save it as CSV or .xlsx."
         raise refusal((file.name,), message, code="format")
     if reading and not encoding and not chosen.startswith("utf"):

@@ -114,17 +114,20 @@ class _Finder:
         for row in self.sheet.rows:
             adjacent, previous = row.number <= previous + 1, row.number
             first = next((cell for cell in row.cells if cell != ""), "")
-            if isinstance(first, str) and _TOTAL.fullmatch(first):
+            labels = [first, *row.cells[-1:] * (row is self.sheet.rows[-1])]
+            if any(isinstance(label, str) and _TOTAL.fullmatch(label) for label in labels) and any(
+                map(_is_value, row.cells)
+            ):
                 self.notes.append(row)
                 continue
             is_fact = isinstance(first, str) and self.subject.is_fact(row)
             data = not is_fact and self._is_data(row, run[-1] if run and adjacent else None)
             if run and not (data and (adjacent or self.sheet.separator == "]")):
-                yield above, run
+                yield _past_details(above, run)
                 above, run = [], []
             (run if data else above).append(row)
         if run:
-            yield above, run
+            yield _past_details(above, run)
         else:
             self.notes += above
 
@@ -176,7 +179,8 @@ class _Finder:
             return 0
         if known > 1 or (known and width == 1 and not last):
             return known + filled / 1e6
-        return known + filled / 1e6 if row.cells and filled >= max(width - 1, min(width, 2)) else 0
+        spans = filled >= max(width - 1, min(width, 2)) and not any(map(_is_value, cells))
+        return known + filled / 1e6 if row.cells and spans else 0
 
     def _split(self, row: Row, run: list[Row], width: int) -> list[str]:
         """A row of text as one cell for each column, or nothing if it cannot be made to fit."""
@@ -211,6 +215,14 @@ def sliced(table: Table, start: int, stop: int | None) -> Table:
     rows = [row._replace(cells=cells) for row in table.rows if (cells := trimmed(row.cells[start:stop]))]
     header, groups, hints = (texts[start:stop] for texts in (table.header, table.groups, table.hints))
     return replace(table, rows=rows, header=header, groups=groups, hints=hints)
+
+
+def _past_details(above: list[Row], run: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Details such as "Exported: 2025-01-31" may stand right on top of rows that have no header."""
+    last, count = run[-1].cells, 0
+    while _is_value(last[0]) and len(run[count].cells) <= 2 < len(last) and not _is_value(run[count].cells[0]):
+        count += 1
+    return above + run[:count], run[count:]
 
 
 def _misplaced(row: Row, header: list[str]) -> bool:

@@ -11,7 +11,8 @@ from formats.reading import Reading, refusal
 from solver.errors import Fault, InputError
 
 _MOST_FAULTS = 50
-_WHOLE = re.compile(r"\d{1,15}(?:[.,]0*)?|\d[.,]\d{1,20}[eE]\+?\d{1,2}", re.ASCII)
+_WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}
+_WHOLE = re.compile(r"\d{1,15}(?:[.,]0*)?|\d(?:[.,]\d{1,20})?[eE]\+?\d{1,2}", re.ASCII)
 
 
 @dataclass
@@ -96,7 +97,7 @@ class Cells:
 
 def ids(table: Table, column: int) -> list[str]:
     """A column as names, empty for a blank. Whole numbers lose their decimals, unless others need them."""
-    names = ["" if is_blank(cell) else text_of(cell) for cell in table.column(column)]
+    names = ["" if is_blank(cell) else text_of(cell).translate(_WIDE_DIGITS) for cell in table.column(column)]
     if all(_WHOLE.fullmatch(name) for name in names if name):
         values = {name: float(name.replace(",", ".")) for name in names if name and not name.isdigit()}
         if all(value.is_integer() for value in values.values()):

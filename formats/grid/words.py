@@ -2,23 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-_SPELLINGS = [
-    (re.compile(pattern), word)
-    for pattern, word in {
-        r"\bp\.\s?u\b\.?|per[ _-]?unit|\bo\.\s?e\b|\b\u043e\.\s?\u0435\b": " pu ",
-        r"1,?000\s?(?:ft|feet)": " kft ",
-        r"(?<![a-z])m\s?(?:ω|ohms?)": " milliohm ",
-        r"ω": " ohm ",
-        r"μ": "u",
-        r"%": " percent ",
-        r"#|№|n°": " no ",
-        r"cos\s?\(?(?:φ|ϕ|phi|fi)\)?": " pf ",
-        r"(?<![a-z])(k|m)[ _]?v[ _]?ar(?![a-z])": r" \1var ",
-    }.items()
-]
+_SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
+    r"\bp\.\s?u\b\.?|per[ _-]?unit|\bo\.\s?e\b|\b\u043e\.\s?\u0435\b": " pu ",
+    r"1,?000\s?(?:ft|feet)": " kft ",
+    r"(?<![a-z])m\s?(?:ω|ohms?)": " milliohm ",
+    r"ω": " ohm ",
+    r"μ": "u",
+    r"%": " percent ",
+    r"#|№|n°": " no ",
+    r"cos\s?\(?(?:φ|ϕ|phi|fi)\)?": " pf ",
+    r"(?<![a-z])([km])[ _.]?(v[ _]?a[ _]?r|v[ _]?a|w|v)(?![a-z])": lambda match: re.sub("[ _.]", "", match[0]),
+}
 _LIGATURES = str.maketrans({"œ": "oe", "æ": "ae", "ø": "o", "ł": "l", "đ": "d", "\u0131": "i"})
 _IDEOGRAPH = re.compile("[\u2e80-\ud7ff]")
 
@@ -43,8 +40,8 @@ class Lexicon:
     def _notions(self, text: str) -> tuple[str, ...]:
         """The notion of each word in turn. An unknown word comes back with a "?" before it."""
         text = plain(text[:200])
-        for pattern, word in _SPELLINGS:
-            text = pattern.sub(word, text)
+        for pattern, word in _SPELLINGS.items():
+            text = re.sub(pattern, word, text)
         text = self._ideographs.sub(r" \g<0> ", text)
         words = re.findall(r"[^\W\d_]+|\d+", text)
         return tuple(notion for word in words for notion in self._compound(word) or [f"?{word}"])

@@ -97,5 +97,6 @@ def read_header(header: str) -> Label:
 
 def unit_of(meaning: str, text: str) -> str | None:
     text = plain(text[:200]).replace("_", " ").replace("%", " percent ")
+    text = re.sub(r"\b([km]) (?=w|va)", r"\1", text)
     units = _UNITS.get(meaning, _UNITS[""])
     return next((unit for unit, pattern in units.items() if re.search(rf"(?<![a-z]){pattern}", text)), None)

@@ -145,7 +145,8 @@ def _by_values(table: Table, column: int, label: Label) -> Label:
     is_numeric, meaning, header = len(numbers) * 2 > len(sample), label.meaning, table.heading(column)
     if not sample:
         return label if meaning in SERIES else Label("skip")
-    if (meaning in CLOCK or not is_numeric) and sum(read_stamp(cell) is not None for cell in sample) * 2 > len(sample):
+    may_be_time = meaning in CLOCK or not (is_numeric or meaning in SERIES)
+    if may_be_time and sum(read_stamp(cell) is not None for cell in sample) * 2 > len(sample):
         return Label("time")
     if not is_numeric:
         return label if meaning in (*SERIES, "hours") else Label("label" if meaning in (*CLOCK, "label") else "skip")

@@ -41,6 +41,7 @@ class Series:
         texts = [table.heading(column), *table.hints[column : column + 1], *typed]
         stated = {unit for text in texts if (unit := unit_of(meaning, text))}
         if len(stated) > 1 or np.isnan(values).all():
+            self.cells.check()
             problem = (
                 f"has values in {' and '.join(sorted(stated))}. Use one unit"
                 if len(stated) > 1

@@ -114,7 +114,7 @@ def _dates(text: str) -> tuple[date | None, date | None]:
     if month:
         found = _date(numbers[1] if numbers[1:] else NO_YEAR, month, numbers[0])
         return found, found
-    if len(numbers) == 1:
+    if len(numbers) == 1 or (len(numbers) == 2 and not re.fullmatch(r"\d+[/-]\d+|\d+\.\d+\.", text)):
         return None, None
     first, second, year = [*numbers, NO_YEAR][:3]
     day_first, month_first = _date(year, second, first), _date(year, first, second)

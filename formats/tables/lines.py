@@ -1,5 +1,6 @@
 """The lines of a feeder, from the tables that hold them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from solver.feeder import Line
 
 _FIELDS = {"r": "r_ohm", "x": "x_ohm", "b": "b_us", "c": "b_us", "rating": "rating_a"}
 _LONGEST_NAME = 200
+_NO_NAME = re.compile(r"NaN|nan|#N/A|#[A-Z/0]+[!?]|=.*\(.*")
 
 
 class LineRow(NamedTuple):
@@ -62,8 +64,10 @@ def names(layout: Layout, column: int | None, shared: Quantities) -> list[str]:
     layout.used.setdefault(column, None)
     found = ids(layout.table, column)
     for index, name in enumerate(found):
-        if len(name) > _LONGEST_NAME or not name.isprintable():
-            shared.cells.reject(layout.table, index, column, f"{quoted(name)} is no name. Shorten or retype it.")
+        if len(name) > _LONGEST_NAME or not name.isprintable() or _NO_NAME.fullmatch(name):
+            shared.cells.reject(
+                layout.table, index, column, f"{quoted(name)} is no name. Retype it, in a few words at most."
+            )
             found[index] = "?"
     return found
 

@@ -105,13 +105,13 @@ def _demand(layout: Layout, shared: Quantities) -> list[complex]:
         if second
         else [None] * len(sizes)
     )
-    loads, blank, defaulted = [], [], False
+    loads, blank, halves, defaulted = [], list[int](), list[int](), False
     for index, (size, other) in enumerate(zip(sizes, others, strict=True)):
         kind = second
         if size is None and other and second != "pf":
             shared.require(layout, layout.find(first) or 0, index)
         elif size is None:
-            blank.append(index)
+            (halves if other else blank).append(index)
         elif size and other is None and default:
             other, kind, defaulted = default, "pf", True
         elif size and other is None:
@@ -124,8 +124,10 @@ def _demand(layout: Layout, shared: Quantities) -> list[complex]:
                 table, index, layout.find("s") or 0, "the apparent power is less than its part. Correct it."
             )
         loads.append(load or 0j)
-    if (blank and layout.holds != "lines") or (blank and "bus" not in has):
+    if blank:
         shared.reading.assumptions.append(f"{table.cite_rows(blank)}: a blank load was read as none.")
+    if halves:
+        shared.reading.warnings.append(f"{table.cite_rows(halves)}: a power factor with a blank load, read as none.")
     if defaulted:
         shared.reading.assumptions.append(f"{table.name}: loads without Q lag at power_factor {default:g}.")
     elif default:

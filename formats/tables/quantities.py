@@ -118,11 +118,8 @@ def _titled(layout: Layout, meaning: str) -> str | None:
         " ", re.sub(r"per[ _-]unit|\bp\.u\b", "pu", text).replace("ω", " ohm").replace("m ohm", "mohm")
     )
     words = re.findall(r"(?:ohms?|pu) ?(?:/|per) ?\w+|(?<![/\w])[^\W_]{2,}", text.replace("_", " "))
-    units = {
-        unit_of(meaning, f"in {word}", bracketed=False)
-        for word in words
-        if "/" not in (unit_of(meaning, word) or "") or word.startswith(("ohm", "pu"))
-    }
-    units -= {None, UNKNOWN_UNIT, "percent"}
+    found = ((word, unit_of(meaning, f"in {word}", bracketed=False)) for word in words)
+    units = {unit for word, unit in found if unit and ("/" not in unit or word.startswith(("ohm", "pu")))}
+    units -= {UNKNOWN_UNIT, "percent"}
     units -= {"pu"} if len(units) > 1 else set()  # "R in pu, loads in kW"
     return units.pop() if len(units) == 1 else None

@@ -141,6 +141,7 @@ def test_gaps_are_named_and_settled(cell):
         ("hour,wind speed\n0,5\n1,500\n", "row 3, column wind speed"),
         ("load\n" + "0,5\n" * 10 + "\n" + "0,5\n" * 13, "row 12"),
         ("step,load\n1,1\n2,1\n3,1\n5,1\n", "row 5"),
+        ("hour,load,wind speed\n0,1,4.5 s\n1,1,5.5 s\n", "row 2, column wind speed"),
         ("time,load\n", "no table"),
     ],
 )

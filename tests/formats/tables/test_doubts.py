@@ -101,6 +101,7 @@ REFUSED = {
     "a huge number": (pair(LINES_CSV.replace("0.65", "1e300")), "row 3, column R (ohm)"),
     "a negative resistance": (pair(LINES_CSV.replace("0.65", "-0.65")), "row 3, column R (ohm)"),
     "a blank end": (pair(LINES_CSV.replace("2,3,", "2,,")), "row 3, column To bus"),
+    "NaN for a bus": (pair(LINES_CSV.replace("1,2,", "NaN,2,")), "row 2, column From bus"),
     "a blank Q": (pair(loads=LOADS_CSV.replace("200,95", "200,")), "b.csv, row 3, column Q (kvar)"),
     "a blank P": (pair(loads=LOADS_CSV.replace("200,95", ",95")), "b.csv, row 3, column P (kW)"),
     "a load off the feeder": (pair(loads=LOADS_CSV + "71,5,5\n"), "b.csv, row 13, column Bus: bus 71 is on no line"),

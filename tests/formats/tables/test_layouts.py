@@ -141,6 +141,10 @@ LAYOUTS = {
         loads=text("Bus,P (W),Q (var)", [(bus, f'"{p},000"', f'"{q},000"') for bus, p, q in LOADS])
     ),
     "total without a label": pair(loads=LOADS_CSV + ",2270,1140\n"),
+    "units spelt apart": pair(loads=text("Bus,P (K W),Q (K V Ar)", LOADS)),
+    "ids in exponents": pair(loads=text("Bus,P,Q", [(f"{bus:.1E}".replace(".0", ""), p, q) for bus, p, q in LOADS])),
+    "details above unnamed rows": pair(loads=text("Exported,2025-01-31\nRows,11", LOADS)),
+    "total on the right": pair(loads=text("Q,P,Bus", [load[::-1] for load in LOADS], tail="1140,2270,TOTAL")),
     "total in German": pair(loads=LOADS_CSV + "Summe:,2270,1140\n"),
     "a copied line": pair(LINES_CSV + "2,3,0.65,0.44\n"),
     "a copied load": pair(loads=LOADS_CSV + "3,200,95\n"),
