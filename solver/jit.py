@@ -17,8 +17,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
-from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from solver.linking import register
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -41,12 +42,14 @@ def kernel(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Compile a function that kernels call."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    register(function, **_OPTIONS)
+    return function
 
 
 def inline(function: _Function) -> _Function:
     """Compile a few lines into each kernel that calls them."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    register(function, forceinline=True, **_OPTIONS)
+    return function
 
 
 def record(**fields: type) -> np.dtype[np.void]:

@@ -34,7 +34,8 @@ def small_solver(folder, number):
     """Our `jit`, and a kernel whose callee is two files away."""
     package = folder / "solver"
     package.mkdir(exist_ok=True)
-    shutil.copy(ROOT / "solver" / "jit.py", package)
+    for name in ("jit.py", "linking.py"):
+        shutil.copy(ROOT / "solver" / name, package)
     (package / "__init__.py").touch()
     (package / "far.py").write_text(f"from solver.jit import inner\n@inner\ndef far(): return {number}\n")
     for name, callee, decorator in (("near", "far", "inner"), ("top", "near", "kernel")):
