@@ -3,6 +3,7 @@
 import secrets
 import time
 
+from solver.algorithms.exact.search import prove
 from solver.algorithms.metaheuristic import run_metaheuristic
 from solver.algorithms.settings import Algorithm, Exact
 from solver.errors import Fault, InputError
@@ -41,8 +42,6 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
     sizing, notes = compile_sizing(study)
     sample = first_sample(study, sizing)
     if isinstance(algorithm, Exact):
-        from solver.algorithms.exact.search import prove
-
         found = prove(sample, algorithm, watcher)
     else:
         found = run_metaheuristic(sample, algorithm, watcher)
