@@ -1,5 +1,6 @@
 """A feeder as a MATPOWER case: plain matrices in per unit, with no statement to run."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -65,7 +66,8 @@ def write(feeder: Feeder, stem: str) -> str:
     lines += _matrix("gen", (row + [0] * 11 for row in machines))
     lines += _matrix("branch", (_branch_row(section, number, kv) for section in network.sections))
     if any(bus != str(n) for bus, n in number.items()):
-        quoted = (printable(bus).replace("'", "''") for bus in kv)
+        # Readers that match patterns, unlike MATLAB, take these marks for syntax even between quotes.
+        quoted = (re.sub(r"[%;{}\[\]]", "_", printable(bus)).replace("'", "''") for bus in kv)
         lines += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in quoted), "};"]
     return "\n".join(lines) + "\n"
 

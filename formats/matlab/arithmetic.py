@@ -12,7 +12,7 @@ from formats.matlab.syntax import Brackets, Name, Node, Operation
 from formats.matlab.values import Array, Matrix, NotUnderstoodError, Unknown, Value
 
 MAX_CELLS = 5_000_000
-BUDGET = 100_000_000
+BUDGET = 60_000_000
 """For a whole file, in cells computed."""
 STEP = 200
 """What any operation costs, in cells."""
@@ -50,14 +50,14 @@ class DependsOnUnknownError(Exception):
 class Calculator:
     def __init__(self, lookup: Callable[[str], Value | None]) -> None:
         self._lookup = lookup
-        self._budget = BUDGET
+        self.budget = BUDGET
 
     def spend(self, cells: float = 0) -> None:
         """Called before each step, so that no file can take much time or memory."""
         if not cells <= MAX_CELLS:
             raise NotUnderstoodError(f"it makes a matrix of more than {MAX_CELLS:,} cells")
-        self._budget -= int(cells) + STEP
-        if self._budget < 0:
+        self.budget -= int(cells) + STEP
+        if self.budget < 0:
             raise NotUnderstoodError("the file computes too much")
 
     def value(self, node: Node, end: int | None = None) -> Array:

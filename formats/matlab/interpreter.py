@@ -13,6 +13,7 @@ from formats.matlab.values import Array, Matrix, NotUnderstoodError, Unknown, Va
 
 MAX_STATEMENTS = 50_000
 MAX_VARIABLES = 1_000
+STATEMENT_COST = 500
 
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try")
 _HARMLESS = re.compile(r"(clc|close|format|warning|tic|toc|figure|hold|grid|axis|disp|more|pkg|addpath|save)\b")
@@ -54,8 +55,12 @@ class _Block:
                 yield from item.statements() if isinstance(item, _Block) else [item]
 
 
-class _ReturnError(Exception):
-    """Ends the file early."""
+class _StopError(Exception):
+    """Ends the file early: at a `return`, or with a cause that leaves nothing known."""
+
+    def __init__(self, cause: Unknown | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
 
 
 def interpret(text: str) -> Script:
@@ -92,6 +97,9 @@ class _Interpreter:
             if count > MAX_STATEMENTS or len(stack) > MAX_DEPTH:
                 fatal = _unknown(statement, NotUnderstoodError("the file has too many statements or nested blocks"))
                 break
+            if statement.unclosed:
+                fatal = _unknown(statement, NotUnderstoodError("a bracket in it is never closed"))
+                break
             body = stack[-1].parts[-1][1] if stack else top
             if keyword == "function":
                 if self.script.outputs or any(isinstance(item, _Block) or item.target for item in top):
@@ -110,18 +118,18 @@ class _Interpreter:
             fatal = _unknown(stack[-1].parts[0][0], NotUnderstoodError("its end is missing"))
         try:
             self._follow(top)
-        except _ReturnError:
-            return
+        except _StopError as stop:
+            fatal = stop.cause
         if fatal:
             self.script.skipped.append(fatal)
-            self.variables.update(dict.fromkeys([*self.variables, *self.script.outputs], fatal))
+            self.variables.update(dict.fromkeys([*self.variables, *(self.script.outputs or ["mpc"])], fatal))
 
     def _follow(self, items: list[Statement | _Block]) -> None:
         for item in items:
             try:
                 if self.doubt:
                     raise DependsOnUnknownError(self.doubt)
-                self.calculator.spend(1000)
+                self.calculator.spend(STATEMENT_COST + 5 * len(self.variables))
                 if isinstance(item, _Block):
                     self._block(item)
                 else:
@@ -132,6 +140,9 @@ class _Interpreter:
     def _give_up(self, statements: list[Statement], error: Exception) -> None:
         """Make unknown whatever these statements may change."""
         cause = _unknown(statements[0], error)
+        self.calculator.budget -= len(statements) * (STATEMENT_COST + 5 * len(self.variables))
+        if self.calculator.budget < 0:
+            raise _StopError(cause)
         if len(self.script.skipped) < 100 and cause not in self.script.skipped:
             self.script.skipped.append(cause)
         for statement in statements:
@@ -149,6 +160,8 @@ class _Interpreter:
     def _is_inert(self, statement: Statement) -> bool:
         """A call or a sum whose result is thrown away changes nothing. A bare name may be a script, which can."""
         value = statement.value
+        if statement.target is not None:
+            return False
         if isinstance(value, Name) and value.arguments is None:
             return self.script.get(value.name) is not None or bool(self._fields(value.name))
         return value is not None or bool(re.match(r"(fprintf|sprintf|printf|display|plot)\(", statement.text))
@@ -160,11 +173,13 @@ class _Interpreter:
                 if head.keyword == "else" or self._holds(head):
                     return self._follow(body)
             return None
-        leaves_early = any(statement.keyword in ("break", "continue") for statement in block.statements())
+        keywords = [statement.keyword for statement in block.statements()]
+        self.calculator.spend(10 * len(keywords))
+        leaves_early = "break" in keywords or "continue" in keywords
         if head.keyword != "for" or leaves_early or not isinstance(head.target, Name) or head.value is None:
             raise NotUnderstoodError("only if and plain for loops are followed")
         for column in self.calculator.value(head.value).T:
-            self.calculator.spend(1000)
+            self.calculator.spend(STATEMENT_COST)
             self._set(head.target.name, Matrix(column.reshape(-1, 1), head.target.name, head.line))
             self._follow(body)
         return None
@@ -178,13 +193,14 @@ class _Interpreter:
     def _statement(self, statement: Statement) -> None:
         target, value = statement.target, statement.value
         if statement.keyword == "return":
-            raise _ReturnError
+            raise _StopError
         if len(self.variables) > MAX_VARIABLES:
             raise NotUnderstoodError("the file has too many variables")
         if target is None and (clear := re.fullmatch(r"clear(?:vars)?((?: +\w+)*)", statement.text)):
-            names = clear[1].split()
+            names = set(clear[1].split())
+            self.calculator.spend(5 * len(statement.text))
             for name in list(self.variables):
-                if names in ([], ["all"], ["variables"]) or name.partition(".")[0] in names:
+                if names <= {"all", "variables"} or name.partition(".")[0] in names:
                     del self.variables[name]
         elif target is None and value in (Name("define_constants"), Name("define_constants", ())):
             self._set_numbers(COLUMNS, statement.line)
@@ -197,6 +213,7 @@ class _Interpreter:
         elif isinstance(target, Name) and target.arguments:
             self._assign_part(target.name, target.arguments, value, statement.line)
         elif isinstance(target, Brackets) and isinstance(value, Name) and value.name in INDEX_FUNCTIONS:
+            self.calculator.spend(5 * sum(map(len, target.rows)))
             names = [cell.name for row in target.rows for cell in row if isinstance(cell, Name)]
             self._set_numbers(dict(zip(names, INDEX_FUNCTIONS[value.name].values(), strict=False)), statement.line)
         else:
@@ -206,6 +223,7 @@ class _Interpreter:
         if isinstance(node, str):
             return self._set(name, node)
         if isinstance(node, Brackets) and node.curly:
+            self.calculator.spend(5 * sum(map(len, node.rows)))
             texts = tuple(cell for row in node.rows for cell in row if isinstance(cell, str))
             if len(texts) != sum(map(len, node.rows)):
                 raise NotUnderstoodError("only cell arrays of text are read")

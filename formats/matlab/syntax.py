@@ -9,7 +9,7 @@ from formats.matlab.values import NotUnderstoodError
 
 MAX_DEPTH = 30
 MAX_OPERANDS = 500_000
-"""Plain rows of numbers do not count: they are read in one step."""
+"""A row of plain numbers counts as one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,14 +48,16 @@ class Statement:
     target: Node | None = None
     value: Node | None = None
     error: NotUnderstoodError | None = None
+    unclosed: bool = False
+    """It opens a bracket that nothing closes, and so swallows the rest of the file."""
 
 
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_NAME = re.compile(r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*")
+_NAME = re.compile(r"[A-Za-z]\w{0,99}(?:\.[A-Za-z]\w{0,99}){0,9}")
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _SPACE = re.compile(r"(?:[ \t\xa0]++|\.\.\.[^\n]*+\n?)*+")
 _BETWEEN = re.compile(r"[\s;,]*+(?:[%#]([^\n]*))?")
-_PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]++(?=[;\n%\]])")
+_PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]{1,100000}+(?=[;\n%\]])")
 _KEYWORD = re.compile(
     r"(?:function|if|elseif|else|for|parfor|while|switch|case|otherwise|try|catch|return|break|continue"
     r"|end(?:if|for|while|switch|function|_try_catch)?)\b"
@@ -66,24 +68,28 @@ _POWER = re.compile(r"\.?\^(?!=)|\.?'")
 _PIECE = re.compile(
     rf"\.\.\.[^\n]*\n?|[%#][^\n]*|(?<![\w)\]}}.'])(?:{_STRING.pattern})|[^\[\](){{}}'\"%#;,\n.]+|.", re.DOTALL
 )
+_BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _LEVELS = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./")
 _PRECEDENCE = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols.split()}
 
 
 def parse(text: str) -> Iterator[Statement]:
-    return _Parser(_without_block_comments(text)).statements()
+    return _Parser(_without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))).statements()
 
 
 def _without_block_comments(text: str) -> str:
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    depth = 0
-    for number, line in enumerate(lines):
-        mark = line.strip()
-        depth += mark in ("%{", "#{")
-        if depth:
-            lines[number] = ""
-            depth -= mark in ("%}", "#}")
-    return "\n".join(lines) + "\n"
+    """The lines keep their numbers."""
+    kept, start, depth = [], 0, 0
+    for mark in _BLOCK_MARK.finditer(text):
+        opens = mark[1] == "{"
+        if opens and not depth:
+            kept.append(text[start : mark.start()])
+            start = mark.start()
+        elif not opens and depth == 1:
+            kept.append("\n" * text.count("\n", start, mark.end()))
+            start = mark.end()
+        depth = max(depth + (1 if opens else -1), 0)
+    return "".join(kept) + ("" if depth else text[start:]) + "\n"
 
 
 class _Parser:
@@ -113,6 +119,8 @@ class _Parser:
                 statement = replace(statement, error=NotUnderstoodError(error.reason, self._line()))
                 self.at, self._counted = start, (start, line)
                 self._skip_statement()
+            if self.at >= len(self.text):
+                statement = replace(statement, unclosed=True)
             self.at = max(self.at, start + 1)
             yield replace(statement, text=self.text[start : min(self.at, start + 2000)].strip())
 
@@ -147,11 +155,9 @@ class _Parser:
 
     def _signed(self, in_row: bool, powers: bool = True) -> Node:
         self.depth += 1
-        self.operands += 1
+        self._count()
         if self.depth > MAX_DEPTH:
             raise NotUnderstoodError("it is nested too deeply")
-        if self.operands > MAX_OPERANDS:
-            raise NotUnderstoodError("the file holds too many expressions")
         self._take(_SPACE)
         if (sign := self._next()) in "+-~!":
             self.at += 1
@@ -231,6 +237,7 @@ class _Parser:
         except ValueError:
             return None
         self.at = match.end()
+        self._count()
         return row
 
     def _row(self, closer: str) -> list[Node]:
@@ -267,6 +274,11 @@ class _Parser:
                 return
             depth += (piece[0] in ("(", "[", "{")) - (piece[0] in (")", "]", "}"))
         self.at = len(self.text)
+
+    def _count(self) -> None:
+        self.operands += 1
+        if self.operands > MAX_OPERANDS:
+            raise NotUnderstoodError("the file holds too many rows and expressions")
 
     def _next(self) -> str:
         return self.text[self.at : self.at + 1] or "\n"
