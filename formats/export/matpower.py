@@ -11,7 +11,7 @@ from solver.sections import ROOT3, Section
 
 BASE_MVA = 10
 LEAST_PU = 1e-6
-"""MATPOWER divides by each impedance, so a switch gets this reactance."""
+"""Power flows divide by each reactance, so none is smaller than this."""
 
 _TITLES = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -33,7 +33,7 @@ def write(feeder: Feeder, stem: str) -> str:
         if unit.bus in set_pu:  # In mpc.gen, it would share the work of the source.
             load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) / 1000
     for section in network.sections:
-        for bus, siemens in _bus_shunts(section):
+        for bus, siemens in _bus_shunts(section, kv):
             shunt_mva[bus] += siemens * (kv[bus] * section.step(bus)) ** 2
     shunt_loss_kw = 1000 * sum(mva.real for bus, mva in shunt_mva.items() if bus in network.index)
     for capacitor in feeder.capacitors:
@@ -72,12 +72,16 @@ def write(feeder: Feeder, stem: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _bus_shunts(section: Section) -> list[tuple[str, complex]]:
+def _is_plain_line(section: Section, kv: dict[str, float]) -> bool:
+    return isinstance(section.branch, Line) and kv[section.branch.from_bus] == kv[section.branch.to_bus]
+
+
+def _bus_shunts(section: Section, kv: dict[str, float]) -> list[tuple[str, complex]]:
     """The admittances that a MATPOWER branch cannot hold: all but the charging of a closed line."""
     branch = section.branch
     if not branch.closed:
         return [(section.live_bus, section.open_shunt)] if section.live_bus else []
-    shunt = complex(section.shunt.real) if isinstance(branch, Line) else section.shunt
+    shunt = complex(section.shunt.real) if _is_plain_line(section, kv) else section.shunt
     return [(branch.from_bus, shunt), (branch.to_bus, shunt)]
 
 
@@ -88,14 +92,11 @@ def _branch_row(section: Section, number: dict[str, int], kv: dict[str, float]) 
         one, other = other, one
     base_ohm = (kv[other] * section.step(other)) ** 2 / BASE_MVA
     z = section.series / base_ohm
-    if abs(z) < LEAST_PU:
-        z = complex(z.real, LEAST_PU)
+    if abs(z.imag) < (least := LEAST_PU * max(1, 10 * z.real)):
+        z = complex(z.real, least)
     ratio = kv[other] * section.step(other) / (kv[one] * section.step(one))
-    if isinstance(branch, Line):
-        b, mva = 2 * section.shunt.imag * base_ohm, ROOT3 * kv[one] * (branch.rating_a or 0) / 1000
-        ratio = 0 if ratio == 1 else ratio
-    else:
-        b, mva = 0, (branch.rating_kva or 0) / 1000
+    b, ratio = (2 * section.shunt.imag * base_ohm, 0) if _is_plain_line(section, kv) else (0, ratio)
+    mva = (ROOT3 * kv[one] * (branch.rating_a or 0) if isinstance(branch, Line) else branch.rating_kva or 0) / 1000
     return [number[one], number[other], z.real, z.imag, b, mva, 0, 0, ratio, 0, int(branch.closed), -360, 360]
 
 

@@ -111,10 +111,11 @@ class _Net:
     def _line_between_levels(self, name: str, line: Line) -> None:
         """pandapower would put a ratio in a line whose buses differ in nominal voltage. A 1:1 transformer has none."""
         kv, from_live, to_live = self.kv[line.to_bus], line.open_end != "from", line.open_end != "to"
-        kva = ROOT3 * kv * (line.rating_a or 1000 * UNRATED_KA)
+        rating_kva = line.rating_a and ROOT3 * kv * line.rating_a
+        kva = rating_kva or 1000
         fields = line.model_dump(include={"from_bus", "to_bus", "closed", "open_end"})
-        fields |= {"r_pct": line.r_ohm * kva / kv**2 / 10, "x_pct": line.x_ohm * kva / kv**2 / 10, "rating_kva": kva}
-        fields |= {"from_kv": kv, "no_load_loss_kw": line.g_us * kv**2 / 1000}
+        fields |= {"r_pct": line.r_ohm * kva / kv**2 / 10, "x_pct": line.x_ohm * kva / kv**2 / 10, "base_kva": kva}
+        fields |= {"rating_kva": rating_kva, "from_kv": kv, "no_load_loss_kw": line.g_us * kv**2 / 1000}
         self._transformer(name, Transformer.model_construct(**fields))
         live = [bus for bus, is_live in ((line.from_bus, from_live), (line.to_bus, to_live)) if is_live]
         for bus in live if line.b_us else []:
@@ -152,7 +153,7 @@ class _Net:
             tap_dependency_table=False,
             id_characteristic_table=None,
             parallel=1,
-            df=unit.rating_kva / 1000 / mva if unit.rating_kva else 1.0,
+            df=unit.rating_kva / 1000 / mva if unit.rating_kva else math.nan,
             in_service=self._open_end(name, unit, "trafo"),
         )
 

@@ -37,7 +37,7 @@ def two_winding(row: Row, out: Assembly) -> tuple[Fields, float]:
     impedance = _impedance(row, "")
     fields = {
         "base_kva": base_kva,
-        "rating_kva": base_kva * row.positive("df", 1),
+        "rating_kva": None if row.cells.get("df", 1) is None else base_kva * row.positive("df", 1),
         "r_pct": impedance.real,
         "x_pct": impedance.imag,
         "from_kv": kv["hv"],

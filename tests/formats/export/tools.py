@@ -2,6 +2,7 @@
 
 import opendssdirect as dss
 import pandapower as pp
+from matpowercaseframes import CaseFrames
 from pandapower.converter.matpower import from_mpc
 
 
@@ -14,6 +15,9 @@ def by_pandapower(path):
 def by_matpower_converter(path):
     """Iron loss stands among the shunts, so their power is counted too."""
     net = from_mpc(str(path))
+    statuses = CaseFrames(str(path)).branch["BR_STATUS"]
+    for (element, table), status in zip(net._from_ppc_lookups["branch"].to_numpy(), statuses, strict=True):
+        net[table].loc[int(element), "in_service"] = bool(status)  # The converter keeps only the status of lines.
     pp.runpp(net, numba=False)
     supplied = sum(net[f"res_{table}"].p_mw.sum() for table in ("ext_grid", "sgen", "gen"))
     return 1000 * (supplied - net.res_load.p_mw.sum()), net.res_bus.vm_pu.min()

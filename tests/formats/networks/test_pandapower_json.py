@@ -89,8 +89,8 @@ def test_single_phase_loads_are_summed_with_a_warning():
 
 
 def test_a_real_loop_is_named_and_open_lines_settles_it():
-    net = networks.lv_schutterwald()
-    text = pp.to_json(net)
+    text = packaged("lv_schutterwald")
+    net = pp.from_json_string(text, convert=True)
     assert "open_lines=line 13417" in refusal(text)
     put(net, "line", 13417, in_service=False)
     imported = read(text, open_lines="line 13417")
