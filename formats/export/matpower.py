@@ -60,7 +60,9 @@ def write(feeder: Feeder, stem: str) -> str:
             f"Gs holds {shunt_loss_kw:.6g} kW, at nominal voltage, of iron, leakage and open-ended line loss.\n"
             "MATPOWER lists that under shunts: add it to the branch losses to get Feederplan's loss."
         )
-    lines = [f"function mpc = {stem}", *comment("%", "\n".join(filter(None, notes))), ""]
+    # Readers that match patterns would take an assignment in a comment for the real one.
+    header = "\n".join(filter(None, notes)).replace("mpc.", "mpc_")
+    lines = [f"function mpc = {stem}", *comment("%", header), ""]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {BASE_MVA};"]
     lines += _matrix("bus", map(bus_row, kv))
     lines += _matrix("gen", (row + [0] * 11 for row in machines))

@@ -4,11 +4,16 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+_MATLAB_KEYWORDS = (
+    "break case catch classdef continue else elseif end for function global if otherwise parfor persistent return "
+    "spmd switch try while"
+)
+
 
 def identifier(text: str, fallback: str, most: int = 45) -> str:
     """ASCII letters, digits and _, from a letter: fit for a file's stem and a MATLAB function."""
     word = _plain(text)[:most]
-    return word if word[:1].isalpha() else f"{fallback}_{word}".rstrip("_")
+    return word if word[:1].isalpha() and word not in _MATLAB_KEYWORDS.split() else f"{fallback}_{word}".rstrip("_")
 
 
 def distinct_words(names: Iterable[str]) -> list[str]:

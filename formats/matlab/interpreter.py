@@ -197,10 +197,10 @@ class _Interpreter:
         if len(self.variables) > MAX_VARIABLES:
             raise NotUnderstoodError("the file has too many variables")
         if target is None and (clear := re.fullmatch(r"clear(?:vars)?((?: +\w+)*)", statement.text)):
-            names = set(clear[1].split())
+            cleared = set(clear[1].split())
             self.calculator.spend(5 * len(statement.text))
             for name in list(self.variables):
-                if names <= {"all", "variables"} or name.partition(".")[0] in names:
+                if cleared <= {"all", "variables"} or name.partition(".")[0] in cleared:
                     del self.variables[name]
         elif target is None and value in (Name("define_constants"), Name("define_constants", ())):
             self._set_numbers(COLUMNS, statement.line)

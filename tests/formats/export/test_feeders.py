@@ -113,4 +113,4 @@ def test_words_are_distinct_in_one_case_and_plain_names_are_kept():
     words = distinct_words(["a.1", "A_1", "a_1", "a_1_0", "", "母", "Süd"])
     assert len({word.lower() for word in words}) == 7
     assert (words[1], words[3], words[6]) == ("A_1", "a_1_0", "Sud")
-    assert [identifier(text, "f") for text in ("33 bus", '"\r\n', "../x")] == ["f_33_bus", "f", "x"]
+    assert [identifier(text, "f") for text in ("33 bus", '"\r\n', "../x", "end")] == ["f_33_bus", "f", "x", "f_end"]

@@ -17,7 +17,7 @@ def by_matpower_converter(path):
     net = from_mpc(str(path))
     statuses = CaseFrames(str(path)).branch["BR_STATUS"]
     for (element, table), status in zip(net._from_ppc_lookups["branch"].to_numpy(), statuses, strict=True):
-        net[table].loc[int(element), "in_service"] = bool(status)  # The converter keeps only the status of lines.
+        net[table].loc[int(element), "in_service"] = bool(status)  # The converter drops it at a ratio of 1.
     pp.runpp(net, numba=False)
     supplied = sum(net[f"res_{table}"].p_mw.sum() for table in ("ext_grid", "sgen", "gen"))
     return 1000 * (supplied - net.res_load.p_mw.sum()), net.res_bus.vm_pu.min()
