@@ -43,6 +43,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
     open_database(settings, migrate=True).close()
     with _child_worker(settings):
         _run_api(settings, listener, _await_worker)
+    _exit(0)
 
 
 def api(settings: Settings, host: str, port: int) -> None:
@@ -50,6 +51,7 @@ def api(settings: Settings, host: str, port: int) -> None:
     listener = _bind(settings, host, port)
     open_database(settings).close()
     _run_api(settings, listener, lambda _: None)
+    _exit(0)
 
 
 def worker(settings: Settings, announce: bool) -> None:
@@ -57,7 +59,13 @@ def worker(settings: Settings, announce: bool) -> None:
     from worker.app import run_worker
 
     _warm_up(announce)
-    sys.exit(run_worker(settings))
+    _exit(run_worker(settings))
+
+
+def _exit(code: int) -> None:
+    """Leave without unloading the interpreter, which is slow with Numba in it and waits for stuck threads."""
+    sys.stdout.flush()
+    os._exit(code)
 
 
 def _bind(settings: Settings, host: str, port: int) -> socket.socket:

@@ -27,10 +27,10 @@ def run_worker(settings: Settings) -> int:
     def join_pool(**_: object) -> None:
         this.append(PoolProcess(settings, lambda: leaving.value or os.getppid() != main_pid))
 
-    def leave_pool(**_: object) -> None:
-        leaving_process = this.pop() if this else None
-        if leaving_process:
-            leaving_process.sign_off()
+    def leave_pool(exitcode: int | None, **_: object) -> None:
+        for process in this:
+            process.sign_off()
+        os._exit(exitcode or 0)  # The pool's own way out sleeps for a second.
 
     def shut_down(**_: object) -> None:
         leaving.value = True

@@ -14,7 +14,7 @@ import httpx
 import psutil
 
 from cli.children import READY
-from store import keys
+from store import keys, schema, upkeep
 from store.database import Database
 from store.settings import Settings
 
@@ -67,7 +67,7 @@ class Running:
         return eventually(announced, "the service to start", START_S)[0].removeprefix(READY)
 
     def log(self):
-        return [json.loads(line) for line in self.err.read_text().splitlines()]
+        return [json.loads(line) for line in self.err.read_text().split("\n")[:-1]]
 
     def family(self):
         """The live processes of the group, orphans included."""
@@ -111,6 +111,19 @@ class Deployment:
     @cached_property
     def database(self):
         return Database(Settings(data_dir=self.settings["data_dir"], database_url=self.settings.get("database_url")))
+
+    def use(self, postgres, redis):
+        """Move to a new, migrated database and to Redis."""
+        self.settings |= {"database_url": postgres.new_database(), "broker_url": redis.url}
+        schema.migrate(self.database)
+
+    def await_workers(self, count):
+        eventually(lambda: len(upkeep.live_workers(self.database)) == count, f"{count} worker processes", START_S)
+
+    def logged(self, event=None, **fields):
+        """The lines of all processes' logs that have these values."""
+        wanted = fields | ({"event": event} if event else {})
+        return [line for running in self._started for line in running.log() if wanted.items() <= line.items()]
 
     def start(self, *arguments, **settings):
         files = self.folder / f"{len(self._started)}-{arguments[0]}"
