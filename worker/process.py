@@ -18,8 +18,8 @@ from worker.attempt import Attempt
 from worker.logs import log
 from worker.queue import Waker
 
-STUCK_S = 120
-"""A task that goes on this long after it was told to stop is ended with its process."""
+STUCK_S = 20
+"""A task that goes on this long after it should have stopped is ended with its process."""
 
 
 class PoolProcess:
@@ -32,7 +32,7 @@ class PoolProcess:
         self._database = Database(settings)
         self._waker = Waker(settings)
         self._lease: Lease | None = None
-        self._wanted_at = self._outage_at = -float("inf")
+        self._claimed_at = self._wanted_at = self._outage_at = -float("inf")
         self._every(settings.lease_s / 5, self._beat)
         self._every(settings.reconcile_s, self._reconcile)
 
@@ -40,7 +40,7 @@ class PoolProcess:
         settings = self._settings
         with suppress(Unavailable):  # A reconciler wakes us again.
             while not self._leaving() and (lease := claim_next(self._database, self._name, settings.lease_s)):
-                self._wanted_at = time.monotonic()
+                self._claimed_at = self._wanted_at = time.monotonic()
                 self._lease = lease
                 try:
                     Attempt(lease, settings.max_run_s, self._leaving).perform()
@@ -53,7 +53,7 @@ class PoolProcess:
 
     def _beat(self) -> None:
         if lease := self._lease:
-            if lease.renew():
+            if lease.renew() and time.monotonic() - self._claimed_at < self._settings.max_run_s:
                 self._wanted_at = time.monotonic()
             elif time.monotonic() - self._wanted_at > STUCK_S and lease is self._lease:
                 log("task does not stop: restarting its process", logging.ERROR, job_id=lease.job.id)

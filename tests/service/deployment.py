@@ -165,11 +165,11 @@ class User(httpx.Client):
             job = self.get(f"/v1/jobs/{job_id}", headers={"Prefer": "wait=10"}).json()
             return job.get("finished_at") and job
 
-        return eventually(look, f"job {job_id} to end", 120)
+        return eventually(look, f"job {job_id} to end")
 
     def under_way(self, job_id):
         """Wait until the job has stored some convergence."""
-        eventually(lambda: self.read(f"/v1/jobs/{job_id}/convergence", limit=1)["items"], "convergence", START_S)
+        eventually(lambda: self.read(f"/v1/jobs/{job_id}/convergence", limit=1)["items"], "convergence")
         return job_id
 
     def result(self, job_id):

@@ -14,7 +14,7 @@ def search(seed=1, feeder_id="ieee33", **settings):
     return {"feeder_id": feeder_id, "algorithm": {"name": "malo", "seed": seed, "iterations": 20} | settings}
 
 
-ENDLESS = search(feeder_id="ieee118", population=300, iterations=300_000)
+ENDLESS = search(feeder_id="ieee118", name="bat", population=300, iterations=300_000)
 """Runs for minutes."""
 
 
@@ -23,8 +23,8 @@ def lasting(seconds):
     """A request that takes about this much processor time here."""
     jobs.warm_up()
     started = time.process_time()
-    undisturbed(search(feeder_id="ieee118", population=500, iterations=50))
-    return search(feeder_id="ieee118", population=500, iterations=round(50 * seconds / (time.process_time() - started)))
+    undisturbed(search(feeder_id="ieee118", name="bat", population=500, iterations=50))
+    return search(feeder_id="ieee118", name="bat", population=500, iterations=round(50 * seconds / (time.process_time() - started)))
 
 
 def undisturbed(request):
