@@ -102,7 +102,8 @@ class _Search:
         start = time.perf_counter()
         self._method.advance(self.judge, self.swarm, self._state)
         self.batches += batches
-        self._pace = math.ceil(batches * SLICE_S / max(time.perf_counter() - start, 1e-6))
+        # The first batches may hold no move of the algorithm, which can cost far more than scoring.
+        self._pace = math.ceil(batches * min(SLICE_S / max(time.perf_counter() - start, 1e-6), 4))
         trace = self.swarm.trace[: self._tally["traced"]]
         return trace["best"].tolist(), trace["evaluations"].tolist()
 
