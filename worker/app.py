@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 
+from billiard.util import get_logger
 from celery import signals
 
 from store.settings import Settings
@@ -42,6 +43,7 @@ def run_worker(settings: Settings) -> int:
 
     app.task(name=TASK)(work)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Any receiver keeps Celery from replacing our logs.
+    get_logger().propagate = True  # The pool's own lines, such as on a process that died, go there too.
     signals.worker_process_init.connect(join_pool)
     signals.worker_process_shutdown.connect(leave_pool)
     signals.worker_shutting_down.connect(shut_down)

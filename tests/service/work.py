@@ -21,7 +21,7 @@ ENDLESS = search(feeder_id="ieee118", name="bat", population=300, iterations=300
 @cache
 def lasting(seconds):
     """A request that takes about this much processor time here."""
-    jobs.warm_up()
+    undisturbed(search(name="bat"))
     started = time.process_time()
     undisturbed(search(feeder_id="ieee118", name="bat", population=500, iterations=50))
     return search(feeder_id="ieee118", name="bat", population=500, iterations=round(50 * seconds / (time.process_time() - started)))
