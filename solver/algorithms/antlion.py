@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.algorithms.chance import normal_pair, roulette, uniform
+from solver.algorithms.chance import normal_pair, roulette
 from solver.algorithms.settings import AntLion, Malo
 from solver.algorithms.swarm import Judge, Swarm, copy, next_iteration, propose, scored
 from solver.algorithms.walk import walk
-from solver.jit import Floats, Ints, Records, inline, inner, kernel
+from solver.jit import Floats, Ints, inline, inner, kernel
+from solver.lanes import WIDTH, aligned
 
 
 class Pits(NamedTuple):
@@ -18,6 +19,8 @@ class Pits(NamedTuple):
     heap: Ints
     """The antlions' numbers, with the least fit on top."""
     wheel: Floats
+    walks: Floats
+    """Two for each variable of each ant, in rows of WIDTH."""
     shrink: Floats
     """Rows of (share of the iterations, 10^exponent), by rising share."""
     levy_scale: float
@@ -37,8 +40,8 @@ def begin(settings: AntLion, swarm: Swarm) -> Pits:
     if isinstance(settings, Malo):
         index = float(settings.levy_lambda)
         scale = float(settings.levy_alpha * (settings.levy_sigma or mantegna_sigma(index)))
-    heap = np.arange(count, dtype=np.int64)
-    return Pits(np.empty_like(swarm.trials), np.full(count, math.inf), heap, np.empty(count), shrink, scale, index)
+    heap, walks = np.arange(count, dtype=np.int64), aligned(math.ceil(2 * swarm.trials.size / WIDTH), WIDTH)
+    return Pits(np.empty_like(swarm.trials), np.full(count, math.inf), heap, np.empty(count), walks, shrink, scale, index)
 
 
 @kernel
@@ -53,6 +56,8 @@ def turn(swarm: Swarm, pits: Pits) -> None:
     next_iteration(swarm)
     if not swarm.tally[0].ended:
         _move_ants(swarm, pits)
+        if pits.levy_scale:
+            _fly(swarm, pits)
         propose(swarm, len(swarm.trials))
 
 
@@ -87,16 +92,26 @@ def _move_ants(swarm: Swarm, pits: Pits) -> None:
     for i in range(len(pits.wheel)):
         weight += 1 / max(pits.fitness[i], 1e-100)
         pits.wheel[i] = weight
+    walk(tally, tally.iteration, tally.iterations, pits.walks)
+    used = 0
     for i in range(len(swarm.trials)):
-        ant, antlion = swarm.trials[i], pits.antlions[roulette(tally, pits.wheel)]
-        for j in range(len(ant)):
-            walks = 0.0
-            for _ in range(2):
-                # Each variable draws its own side of the trap. One side for all would move them all the same way.
-                walks += math.copysign(reach, uniform(tally) - 0.5) * walk(tally, tally.iteration, tally.iterations)
-            ant[j] = 0.5 * (antlion[j] + elite[j] + walks)
-            if pits.levy_scale:
-                ant[j] += pits.levy_scale * _levy_step(tally, pits.levy_lambda) * (ant[j] - elite[j])
+        antlion = pits.antlions[roulette(tally, pits.wheel)]
+        for j in range(len(elite)):
+            # Each variable has its own side of the trap. One side for all would move them all the same way.
+            row, lane = divmod(used, WIDTH)
+            swarm.trials[i, j] = 0.5 * (antlion[j] + elite[j] + reach * (pits.walks[row, lane] + pits.walks[row, lane + 1]))
+            used += 2
+
+
+@inline
+def _fly(swarm: Swarm, pits: Pits) -> None:
+    """X += alpha x step x (X - elite), with Mantegna's step x / |y|^(1 / lambda), drawn anew for each variable."""
+    tally, elite, power = swarm.tally[0], swarm.best, -1 / pits.levy_lambda
+    for i in range(len(swarm.trials)):
+        for j in range(len(elite)):
+            x, y = normal_pair(tally)
+            step = x * math.exp(power * math.log(abs(y)))
+            swarm.trials[i, j] += pits.levy_scale * step * (swarm.trials[i, j] - elite[j])
 
 
 @inline
@@ -107,10 +122,3 @@ def _reach(shrink: Floats, share: float) -> float:
         if share > shrink[row, 0]:
             power = shrink[row, 1]
     return 1 / (1 + power * share)
-
-
-@inline
-def _levy_step(source: Records, index: float) -> float:
-    """Mantegna's x / |y|^(1 / lambda), at a sigma of 1."""
-    x, y = normal_pair(source)
-    return x * math.pow(abs(y), -1 / index)

@@ -1,42 +1,38 @@
-"""An ant's random walk: T steps of +1 or -1 from 0, scaled so that it spans 0..1, and read at step t."""
+"""The ants' random walks, WIDTH at a time: steps of +1 or -1 from 0, scaled to span 0..1, and read on the way."""
 
-from typing import Any
+from solver.algorithms.chance import uniform
+from solver.jit import Floats, Records, inline, inner
+from solver.lanes import WIDTH, Lanes, by_bus, where
 
-import numpy as np
-
-from solver.algorithms.chance import bits
-from solver.jit import Records, inline
-
-
-def _strides() -> Any:
-    """For up to 8 steps, each a bit under a leading 1: where they end, and the lowest and highest point passed."""
-    table = np.zeros((512, 4), np.int8)
-    for code in range(2, 512):
-        end, low, high, _ = table[code >> 1]
-        end += 1 if code & 1 else -1
-        table[code, :3] = end, min(low, end), max(high, end)
-    return table
-
-
-_STRIDES = _strides()
+DIGITS = 50
+"""How many steps one uniform number gives: one for each of its binary digits."""
 
 
 @inline
-def _go(source: Records, steps: int, at: int, low: int, high: int) -> tuple[int, int, int]:
-    while steps > 0:
-        word = np.int64(bits(source))
-        for _ in range(min((steps + 7) >> 3, 8)):
-            lead = 1 << min(steps, 8)
-            code = lead | (word & (lead - 1))
-            low, high = min(low, at + _STRIDES[code, 1]), max(high, at + _STRIDES[code, 2])
-            at += _STRIDES[code, 0]
-            word >>= 8
-            steps -= 8
-    return at, low, high
+def _draw(source: Records, room: Floats, row: int) -> Lanes:
+    """Uniform in -1..1. It passes through a row of `room`."""
+    for lane in range(WIDTH):
+        room[row, lane] = 2 * uniform(source) - 1
+    return by_bus(room)[row]
 
 
-@inline
-def walk(source: Records, t: int, steps: int) -> float:
-    at, low, high = _go(source, t, 0, 0, 0)
-    _, low, high = _go(source, steps - t, at, low, high)
-    return (at - low) / (high - low)
+@inner
+def walk(source: Records, t: int, steps: int, out: Floats) -> None:
+    """Fill `out`, whose rows are WIDTH long, with fresh walks of so many `steps`, each read at step t.
+
+    Each is as likely to be negated as not, which puts it on one side of its antlion or the other.
+    """
+    for row in range(len(out)):
+        digits = _draw(source, out, row)
+        side = where(digits > 0.0, 1.0, -1.0)
+        digits, left = 2.0 * digits - side, DIGITS
+        at = read = low = high = 0.0 * side
+        for number in range(1, steps + 1):
+            if not left:
+                digits, left = _draw(source, out, row), DIGITS
+            step = where(digits > 0.0, 1.0, -1.0)
+            digits, left, at = 2.0 * digits - step, left - 1, at + step
+            low, high = min(low, at), max(high, at)
+            if number == t:
+                read = at
+        by_bus(out)[row] = side * (read - low) / (high - low)
