@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from cli import keys, optimize, server
+from cli import keys, optimize, reproduce, server
 from cli.failure import Failure
 from solver import VERSION
 from store.errors import StoreError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(optimize.optimize)
+app.command()(reproduce.reproduce)
 app.command()(server.serve)
 app.command()(server.api)
 app.command()(server.worker)

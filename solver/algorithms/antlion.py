@@ -41,7 +41,9 @@ def begin(settings: AntLion, swarm: Swarm) -> Pits:
         index = float(settings.levy_lambda)
         scale = float(settings.levy_alpha * (settings.levy_sigma or mantegna_sigma(index)))
     heap, walks = np.arange(count, dtype=np.int64), aligned(math.ceil(2 * swarm.trials.size / WIDTH), WIDTH)
-    return Pits(np.empty_like(swarm.trials), np.full(count, math.inf), heap, np.empty(count), walks, shrink, scale, index)
+    return Pits(
+        np.empty_like(swarm.trials), np.full(count, math.inf), heap, np.empty(count), walks, shrink, scale, index
+    )
 
 
 @kernel
@@ -99,7 +101,9 @@ def _move_ants(swarm: Swarm, pits: Pits) -> None:
         for j in range(len(elite)):
             # Each variable has its own side of the trap. One side for all would move them all the same way.
             row, lane = divmod(used, WIDTH)
-            swarm.trials[i, j] = 0.5 * (antlion[j] + elite[j] + reach * (pits.walks[row, lane] + pits.walks[row, lane + 1]))
+            swarm.trials[i, j] = 0.5 * (
+                antlion[j] + elite[j] + reach * (pits.walks[row, lane] + pits.walks[row, lane + 1])
+            )
             used += 2
 
 

@@ -19,6 +19,9 @@ from solver.sample import Sample
 from solver.study import NO_UNITS, Plan, Study
 from solver.survey import Survey
 
+MOST_GROWTH = 4
+"""A slice is at most this many times the one before, as the first batches may hold no move of the algorithm."""
+
 
 class Method(NamedTuple):
     """See `solver.algorithms.swarm`."""
@@ -67,7 +70,8 @@ def _search_profile(sample: Sample, settings: Metaheuristic, log: "_Log") -> Fou
                     checked, after = search.swarm.best.copy(), study.survey(search.plan)
                     if (value := _full_fitness(study, search.judge.model, search.plan, after)) < best:
                         best, best_plan = value, search.plan
-                values = [*values[:-1], best][: len(spent)]
+                if spent and spent[-1] == search.evaluations:
+                    values[-1] = best
             log.add(values, [evaluations + each for each in spent], 1 - (1 - search.done / 2) / 2**attempt)
         evaluations += search.evaluations
         if log.stopped or not (missed := sample.missed(after)):
@@ -102,8 +106,7 @@ class _Search:
         start = time.perf_counter()
         self._method.advance(self.judge, self.swarm, self._state)
         self.batches += batches
-        # The first batches may hold no move of the algorithm, which can cost far more than scoring.
-        self._pace = math.ceil(batches * min(SLICE_S / max(time.perf_counter() - start, 1e-6), 4))
+        self._pace = math.ceil(batches * SLICE_S / max(time.perf_counter() - start, SLICE_S / MOST_GROWTH))
         trace = self.swarm.trace[: self._tally["traced"]]
         return trace["best"].tolist(), trace["evaluations"].tolist()
 

@@ -99,9 +99,10 @@ def _shares(request: CompareRequest) -> list[tuple[int, range]]:
     The algorithms take turns, so that a cancelled job has runs of each.
     """
     cost = PROFILE_COST if request.problem.periods or request.problem.profile_id else 1
-    size = math.ceil(TASK_EVALUATIONS / cost / min(map(_evaluations, request.algorithms)))
-    runs, places = range(request.runs), range(len(request.algorithms))
-    return [(place, runs[first : first + size]) for first in runs[::size] for place in places]
+    runs = range(request.runs)
+    sizes = [math.ceil(TASK_EVALUATIONS / cost / _evaluations(each)) for each in request.algorithms]
+    shares = [(place, runs[first : first + size]) for place, size in enumerate(sizes) for first in runs[::size]]
+    return sorted(shares, key=lambda share: share[1].start)
 
 
 def _run_share(study: Study, request: CompareRequest, place: int, runs: range, watcher: Watcher) -> Runs:
