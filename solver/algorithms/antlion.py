@@ -21,6 +21,7 @@ class Pits(NamedTuple):
     wheel: Floats
     walks: Floats
     """Two for each variable of each ant, in rows of WIDTH."""
+    walk_steps: int
     shrink: Floats
     """Rows of (share of the iterations, 10^exponent), by rising share."""
     levy_scale: float
@@ -40,9 +41,16 @@ def begin(settings: AntLion, swarm: Swarm) -> Pits:
     if isinstance(settings, Malo):
         index = float(settings.levy_lambda)
         scale = float(settings.levy_alpha * (settings.levy_sigma or mantegna_sigma(index)))
-    heap, walks = np.arange(count, dtype=np.int64), aligned(math.ceil(2 * swarm.trials.size / WIDTH), WIDTH)
     return Pits(
-        np.empty_like(swarm.trials), np.full(count, math.inf), heap, np.empty(count), walks, shrink, scale, index
+        antlions=np.empty_like(swarm.trials),
+        fitness=np.full(count, math.inf),
+        heap=np.arange(count, dtype=np.int64),
+        wheel=np.empty(count),
+        walks=aligned(math.ceil(2 * swarm.trials.size / WIDTH), WIDTH),
+        walk_steps=min(settings.iterations, settings.max_walk_steps),
+        shrink=shrink,
+        levy_scale=scale,
+        levy_lambda=index,
     )
 
 
@@ -94,7 +102,7 @@ def _move_ants(swarm: Swarm, pits: Pits) -> None:
     for i in range(len(pits.wheel)):
         weight += 1 / max(pits.fitness[i], 1e-100)
         pits.wheel[i] = weight
-    walk(tally, tally.iteration, tally.iterations, pits.walks)
+    walk(tally, tally.iteration * pits.walk_steps // tally.iterations, pits.walk_steps, pits.walks)
     used = 0
     for i in range(len(swarm.trials)):
         antlion = pits.antlions[roulette(tally, pits.wheel)]

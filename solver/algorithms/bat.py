@@ -1,4 +1,4 @@
-"""The bat algorithm (Yang 2010). All bats of an iteration fly at once, towards or round the same best point."""
+"""The bat algorithm (Yang 2010). All bats of an iteration fly at once, and so know the same best point."""
 
 import math
 from typing import NamedTuple

@@ -43,6 +43,8 @@ class AntLion(Metaheuristic):
         max_length=100,
     )
     """How the traps close. The entry passed last applies; before the first, a trap spans the whole range."""
+    max_walk_steps: int = Field(1000, ge=1, le=100_000)
+    """A walk has one step for each iteration, up to this many. In a longer run it is read at the same share."""
 
 
 class Alo(AntLion):

@@ -56,7 +56,7 @@ def scaled(moves, t):
     return (path[:, t] - path.min(1)) / np.ptp(path, axis=1)
 
 
-@pytest.mark.parametrize(("t", "steps"), [(1, 1), (3, 7), (10, 10)])
+@pytest.mark.parametrize(("t", "steps"), [(0, 4), (1, 1), (3, 7), (10, 10)])
 def test_short_walks_fall_as_all_possible_walks_do(t, steps):
     every = scaled(np.array(list(itertools.product((-1, 1), repeat=steps))), t)
     values, counts = np.unique(np.concatenate([every, -every]), return_counts=True)
@@ -94,6 +94,13 @@ def test_ants_follow_antlions_in_proportion_to_one_over_fitness():
         run.step()
         picks += np.abs(2 * run.swarm.trials[:, None] - run.swarm.best - places).sum(2).argmin(1).tolist()
     assert stats.chisquare(np.bincount(picks), np.array([8, 4, 2, 1]) / 15 * 4000).pvalue > 1e-3
+
+
+def test_a_long_run_reads_shorter_walks_at_the_same_share():
+    run = Stepper(Alo(iterations=40, max_walk_steps=4))
+    for _ in range(20):
+        run.step()
+    assert set(np.abs(run.state.walks).ravel()) == set(scaled(np.array([*itertools.product((-1, 1), repeat=4)]), 2))
 
 
 def test_malo_adds_mantegna_s_flights_to_alo():
