@@ -56,6 +56,8 @@ def doubts(feeder: Feeder, flow: Flow, reading: Reading) -> list[str]:
     least = _LEAST_DROP_IF_UNSTATED_PU if assumed else _LEAST_DROP_PU
     if not any(load.p_kw or load.q_kvar for load in feeder.loads):
         return ["The feeder has no load."]
+    if reading.format == "tables" and all(load.p_kw <= 0 for load in feeder.loads):
+        return ["Every load is negative, and so was read as generation. If the table lists injections, turn its signs."]
     if flow.min_voltage_pu < _LOWEST_PU:
         sign = f"The voltage falls to {flow.min_voltage_pu:.3f} pu at bus {flow.min_voltage_bus}"
     elif flow.max_voltage_pu > _HIGHEST_PU:

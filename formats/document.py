@@ -1,18 +1,28 @@
 """Our own feeder document, read from a file."""
 
+import json
+from collections import Counter
+from functools import partial
+
 from pydantic import ValidationError
 
-from formats.reading import File, ImportOptions, Reading, TableReading
+from formats.reading import File, ImportOptions, Reading, TableReading, refusal
 from formats.text import decode
 from solver.errors import Fault, InputError, listing
 from solver.feeder import Feeder
 
 _MOST_FAULTS = 50
+_MOST_ENTRIES = 300_000
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
     reading = Reading(format="feederplan", units={"impedance": "ohm", "load": "kW"})
-    feeder = Feeder.model_validate_json(decode(file, options.encoding, reading))
+    text = decode(file, options.encoding, reading)
+    if text.count("{") > _MOST_ENTRIES or text.count(",") > 8 * _MOST_ENTRIES:
+        message = f"{file.name} has too many entries to import. Post it to /v1/feeders, or send a part."
+        raise refusal((file.name,), message, code="limit")
+    feeder = Feeder.model_validate_json(text)
+    json.loads(text, object_pairs_hook=partial(_refuse_repeats, file.name))
     parts = ((name, entries) for name, entries in feeder if isinstance(entries, list) and entries)
     reading.tables = [TableReading(name=file.name, holds=name, rows=len(entries)) for name, entries in parts]
     reading.source = f"Bus {listing([source.bus for source in feeder.sources])}, as the document states."
@@ -20,6 +30,13 @@ def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
         reading.warnings.append(f"base_kv {options.base_kv:g} replaces the document's {feeder.base_kv:g} kV.")
         feeder = feeder.model_copy(update={"base_kv": options.base_kv})
     return feeder, reading
+
+
+def _refuse_repeats(name: str, pairs: list[tuple[str, object]]) -> None:
+    """Pydantic would keep the last of a repeated field, and say nothing."""
+    for field, count in Counter(field for field, _ in pairs).items():
+        if count > 1:
+            raise refusal((name, field), f"{name} gives {field} more than once in one object. Keep one.")
 
 
 def field_faults(name: str, error: ValidationError) -> InputError:

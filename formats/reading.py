@@ -32,7 +32,7 @@ class ImportLimits:
 
     @property
     def max_cells(self) -> int:
-        return self.max_unpacked_bytes // 32
+        return self.max_unpacked_bytes // 20
 
 
 def _split(value: object) -> object:

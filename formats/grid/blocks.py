@@ -120,8 +120,8 @@ class _Finder:
             ):
                 self.notes.append(row)
                 continue
-            is_fact = isinstance(first, str) and self.subject.is_fact(row)
-            data = not is_fact and self._is_data(row, run[-1] if run and adjacent else None)
+            is_fact = not _is_value(first) and self.subject.is_fact(row)
+            data = not is_fact and self._is_data(row, run[-1] if run and adjacent else None, run or above)
             if run and not (data and (adjacent or self.sheet.separator == "]")):
                 yield _past_details(above, run)
                 above, run = [], []
@@ -131,10 +131,10 @@ class _Finder:
         else:
             self.notes += above
 
-    def _is_data(self, row: Row, before: Row | None) -> bool:
-        if row.line and row.cells:  # Between spaces, a title such as "Table 2 Line data" has a number too.
+    def _is_data(self, row: Row, before: Row | None, earlier: list[Row]) -> bool:
+        if row.line and len(row.cells) > 1:  # Between spaces, a title such as "Table 2 Line data" has a number too.
             values = sum(map(_is_value, row.cells))
-            fits = before is not None and len(before.cells) == len(row.cells)
+            fits = bool(earlier) and len(earlier[-1].cells) == len(row.cells) and (before is not None or values > 1)
             return values * 2 >= len(row.cells) or (values > 0 and (fits or _is_value(row.cells[-2])))
         if any(map(_is_value, row.cells)):
             return True
@@ -184,8 +184,6 @@ class _Finder:
 
     def _split(self, row: Row, run: list[Row], width: int) -> list[str]:
         """A row of text as one cell for each column, or nothing if it cannot be made to fit."""
-        if self.sheet.separator == "\t" and len(row.cells) == 1 and width > 1:
-            row = row._replace(line=row.text)
         if not row.line:
             return [text_of(cell) for cell in row.cells]
         text = row.line.lstrip("%#/! \t").rstrip("%; \t")

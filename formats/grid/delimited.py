@@ -10,20 +10,26 @@ from formats.reading import refusal
 
 _COMMENT = re.compile(r"\s*(?:%|#|//|```|!)")
 _REMARK = re.compile(r"\s(?:%|#|//)\s*[^\W\d].*")
+_NUMBERS = re.compile(r"[-+\d.eE,;\s\[\]]*")
+_BRACKETS = re.compile(r"[\[\]]")
+_HASHED_ID = re.compile(r"^#\d\w*")
 _RULE = re.compile(r"[-=_+|:*\s]*")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
 _SEPARATORS = "\t;|,"
-_SAMPLE = 400
+_SAMPLE = 200
+_LONGEST_CELL = 1000
 
 
 def clean(text: str) -> str:
-    return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())
+    return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())[:_LONGEST_CELL]
 
 
 def text_sheet(name: str, text: str, decimal: str | None = None) -> Sheet:
-    lines = text.split("\n")
+    lines = [_BRACKETS.sub("", line) if "[" in line and _NUMBERS.fullmatch(line) else line for line in text.split("\n")]
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         lines[0] = ""
+    if sum(bool(_HASHED_ID.match(line)) for line in lines) * 2 > len(lines):
+        lines = [_HASHED_ID.sub(r'"\g<0>"', line) for line in lines]  # Ids such as #12, and no comments.
     separator = declared[1] if declared and declared[1] != '"' else _separator(lines, decimal)
     rows = _spaced(lines) if separator == " " else _separated(name, lines, separator)
     return Sheet(name, name, [row for row in rows if row.cells or row.line], separator)
@@ -38,7 +44,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         return " "  # One column, whose commas are decimal marks.
     scores = {separator: sum(_score(line, separator) for line in sample) for separator in _SEPARATORS}
     best = max(scores, key=lambda separator: scores[separator])
-    return best if scores[best] > 0 else " "
+    return best if scores[best] > 0 and sum(best in line for line in sample) * 4 >= len(sample) else " "
 
 
 def _score(line: str, separator: str) -> float:
@@ -89,8 +95,12 @@ def _row(number: int, line: str, fields: list[str], separator: str) -> Row:
     cells: list[Cell] = trimmed([clean(field) for field in fields])
     if cells and str(cells[-1]).endswith(";"):
         cells[-1] = str(cells[-1]).rstrip("; ")
-    if len(cells) == 1 and separator not in line and _is_number_list(line):
-        return Row(number, list(line.split()), line.strip())
+    if len(cells) == 1 and separator not in line:  # A block may be laid out with spaces among others that are not.
+        return Row(
+            number,
+            list(line.split()) if _is_number_list(line) else cells,
+            line.strip() * (not parse(cells[0]) and '"' not in line),
+        )
     if separator == "\t" and any(" " in str(cell) and not parse(cell) and _is_number_list(str(cell)) for cell in cells):
         return Row(number, list(line.split()), line.strip())
     return Row(number, trimmed(cells))

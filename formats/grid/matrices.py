@@ -1,7 +1,7 @@
 """The matrices of a MATLAB script as sheets, with the comments that head them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,12 +16,10 @@ _MATRIX = re.compile(
 _SMALLEST_TABLE = 6
 
 
-def has_matrices(text: str) -> bool:
-    return "[" in text and bool(_MATRIX.search(text))
-
-
 def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
-    """Matrices are taken as typed: what scripts do to them later is mostly a conversion to per unit."""
+    """None, if the text has no matrix. Each is taken as typed: what scripts do later is mostly a conversion to pu."""
+    if "[" not in text or not _MATRIX.search(text):
+        return []
     script, lines = interpret(text), text.split("\n")
     read = {matrix.line for matrix in script.literals}
     for skipped in script.skipped:
@@ -31,7 +29,7 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
             and _is_typed_out(lines, skipped.line)
         ):
             raise refusal((file, skipped.line), f"{file}, {skipped}. Write the matrix as rows of equally many numbers.")
-    sheets = []
+    sheets, names = [], Counter(matrix.name for matrix in script.literals)
     vectors: dict[int, list[Matrix]] = defaultdict(list)
     for matrix in script.literals:
         final = script.get(matrix.name)
@@ -42,10 +40,13 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
             reading.warnings += _changes(file, matrix, final, lines)
         if min(values.shape) > 1:
             rows = [Row(matrix.line_of(index), cells) for index, cells in enumerate(values.astype(float).tolist())]
-            sheets.append(Sheet(file, f"{file} [{matrix.name}]", _commented(rows, matrix.line, lines), "]"))
+            name = matrix.name + f"@{matrix.line}" * (names[matrix.name] > 1)
+            sheets.append(Sheet(file, f"{file} [{name}]", _commented(rows, matrix.line, lines), "]"))
         elif values.size > 1:
             vectors[values.size].append(matrix)
     sheets += [_side_by_side(file, group, lines) for group in vectors.values()]
+    if not sheets:
+        return []
     headings = {row.number for sheet in sheets for row in sheet.rows if not row.cells}
     return [*sheets, Sheet(file, file, [row for row in _notes(script, lines) if row.number not in headings])]
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from formats.grid.table import Cell
@@ -35,8 +36,11 @@ def parse(cell: Cell) -> Number | None:
     """The finite number in a cell, if it holds one."""
     if not isinstance(cell, str):
         return Number(cell) if math.isfinite(cell) else None
-    if len(cell) > 60:
-        return None
+    return _typed(cell) if len(cell) <= 60 else None
+
+
+@lru_cache(4096)
+def _typed(cell: str) -> Number | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
     number = _bare(cell)

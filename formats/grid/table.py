@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
     @property
     def text(self) -> str:
-        return self.line or " ".join(text_of(cell) for cell in self.cells if cell != "")
+        return (self.line or " ".join(text_of(cell) for cell in self.cells if cell != ""))[:2000]
 
 
 @dataclass

@@ -17,6 +17,9 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"(?<![a-z])([km])[ _.]?(v[ _]?a[ _]?r|v[ _]?a|w|v)(?![a-z])": lambda match: re.sub("[ _.]", "", match[0]),
 }
 _LIGATURES = str.maketrans({"œ": "oe", "æ": "ae", "ø": "o", "ł": "l", "đ": "d", "\u0131": "i"})
+_HUMP = re.compile(r"(?<=[a-z][a-jln-z])(?=[A-Z])|(?<=[a-z][km])(?=[A-NP-UX-Z])")
+"""Where camelCase parts, but for the k of kW and the m of mOhm."""
+_MOST_PARTS = 4
 _IDEOGRAPH = re.compile("[\u2e80-\ud7ff]")
 
 
@@ -39,19 +42,19 @@ class Lexicon:
 
     def _notions(self, text: str) -> tuple[str, ...]:
         """The notion of each word in turn. An unknown word comes back with a "?" before it."""
-        text = plain(text[:200])
+        text = plain(_HUMP.sub(" ", text[:200]))
         for pattern, word in _SPELLINGS.items():
             text = re.sub(pattern, word, text)
         text = self._ideographs.sub(r" \g<0> ", text)
         words = re.findall(r"[^\W\d_]+|\d+", text)
         return tuple(notion for word in words for notion in self._compound(word) or [f"?{word}"])
 
-    def _compound(self, word: str, parts: int = 3) -> list[str]:
+    def _compound(self, word: str, parts: int = _MOST_PARTS) -> list[str]:
         """A word, or words run together, as in frombus and pkw. Only the first may be a single letter."""
         if word in self._words:
             return [self._words[word]]
         if parts > 1 and len(word) < 30:
-            for cut in range(len(word) - 2, 0 if parts == 3 else 1, -1):
+            for cut in range(len(word) - 2, 0 if parts == _MOST_PARTS else 1, -1):
                 if (
                     word[:cut] in self._words
                     and (cut > 1 or word[0] in "pqrxsvuift")

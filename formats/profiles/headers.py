@@ -21,25 +21,27 @@ _LEXICON = Lexicon(
         "period": "period step timestep interval index idx slot no nr t periode periodo 时段 序号",
         "hours": "hours duration weight dauer duree duracion duracao durata stunden heures horas 时长",
         "label": "label name season scenario case",
-        "load": "load loads demand consumption last lastgang verbrauch* bedarf charge consommation carga demanda "
+        "load": "load loads demand consumption last lastgang netzlast verbrauch* bedarf charge consommation "
+        "carga demanda "
         "consumo carico belasting obciaz* yuk beban нагруз* 负荷 負荷 需要",
         "scale": "scale scaling factor multiplier mult profile shape level faktor facteur fator",
         "power": "power p leistung puissance potencia potenza мощност* 功率",
         "irradiance": "irradia* irr ghi gti poa insolation radiation radiacion radiacao radiazione rayonnement "
-        "ensoleillement einstrahlung globalstrahlung strahlung irraggiamento allsky swgdn g инсоляц* радиац* "
+        "ensoleillement einstrahlung globalstrahlung strahlung irraggiamento allsky swgdn инсоляц* радиац* "
         "辐照* 辐射 光照 日射",
         "wind": "wind vent viento vento wiatr* ветер ветра 风",
         "speed": "speed velocity spd geschwindigkeit vitesse velocidad velocidade velocita snelheid скорост*",
         "wind_speed": "ws wspd 风速 風速",
         "output": "output cf yield 出力",
         "capacity": "capacity",
-        "generation": "pv solar sun generation gen production electricity photovoltai* erzeugung 光伏",
-        "other": "temp temperat* humidity rh pressure direction dir wd gust gusts price cost tariff dni dhi "
+        "generation": "pv solar sun generation gen production photovoltai* erzeugung 光伏",
+        "other": "temp bulb temperat* humidity rh pressure direction dir wd gust gusts price cost tariff dni dhi "
         "diff diffuse "
-        "direct beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* rain dew flag quality int sp "
+        "direct beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* rain dew flag source "
+        "uncert* etr etrn quality int sp "
         "latitude longitude lat lon reactive q kvar mvar weekday week температур* 温度",
         "plain": "total system feeder actual active global horizontal of the in de du del la at per pu percent kw mw w "
-        "gw kwh mwh kva mva h m s value ending beginning start local utc gmt cet cest lst",
+        "gw kwh mwh kva mva h m s value settlement ending beginning start local utc gmt cet cest lst",
     }
 )
 _UNITS = {
@@ -59,7 +61,8 @@ _UNITS = {
 
 class Label(NamedTuple):
     meaning: str
-    """One of CLOCK or SERIES, "hours", "label", "named" or "skip"; "generation" and "wind" await their values."""
+    """One of CLOCK or SERIES, "hours", "label", "named" or "skip";
+    "power", "generation" and "wind" await their values."""
     exact: bool = False
     """Whether the header says no more than that."""
 
@@ -75,7 +78,7 @@ def read_header(header: str) -> Label:
     exact = not any(word.startswith("?") and word != "?2" for word in words)
     if "other" in has or re.fullmatch(r"t\d+m|h_sun", plain(stem)):
         return Label("skip")
-    if "irradiance" in has or unit_of("irradiance", header):
+    if "irradiance" in has or plain(stem).strip() == "g" or unit_of("irradiance", header):
         return Label("irradiance", bool(re.search(r"poa|gti|g\(i\)|plane|irradiance_w_m2", header.lower())))
     if "wind_speed" in has or {"wind", "speed"} <= has or unit_of("wind_speed", header) in ("m/s", "km/h"):
         return Label("wind_speed", exact)
@@ -86,12 +89,12 @@ def read_header(header: str) -> Label:
     if has & {"generation", "wind", "output"}:
         return Label("wind" if has == {"wind"} else "generation")
     if has and has <= {"scale", "power"}:
-        return Label("load")
+        return Label("power")
     for meaning in ("hours", "hour", "time", *CLOCK, "label"):
         if meaning in has and (exact or meaning == "time"):
             return Label(meaning, True)
     if not words and unit_of("", header):
-        return Label("load")
+        return Label("power")
     return Label("hour" if plain(header) == "h" else "named")
 
 

@@ -1,5 +1,6 @@
 """Find a profile's table in a file, and decide what each of its columns is."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -7,9 +8,9 @@ from itertools import pairwise
 from formats.grid.columns import chosen_tables, mapped_columns, preview
 from formats.grid.numbers import is_blank, parse
 from formats.grid.table import Row, Table, quoted, text_of
-from formats.profiles.headers import CLOCK, SERIES, Label, read_header, unit_of
+from formats.profiles.headers import CLOCK, SERIES, Label, known, read_header, unit_of
 from formats.profiles.options import ProfileOptions
-from formats.profiles.stamps import read_stamp
+from formats.profiles.stamps import is_bare_clock, read_stamp
 from formats.reading import Reading, refusal
 from solver.errors import listing
 
@@ -58,7 +59,11 @@ def _sheet(table: Table) -> str:
 
 
 def _with_header(table: Table) -> Table:
-    """A header with numbers in it, such as bus numbers or times of day, looks like a first row."""
+    """A header with numbers in it, such as bus numbers, looks like a first row. One may also run down the side."""
+    side = [text_of(cell) for cell in table.column(0)[:20]]
+    if not table.header and table.width > len(table.rows) > 1 and known(side) > 1 and not any(map(read_stamp, side)):
+        rows = [Row(at + 1, table.column(at)) for at in range(1, table.width)]
+        return replace(table, name=f"{table.name} [turned]", header=[*map(text_of, table.column(0))], rows=rows)
     first = [text_of(cell) for cell in table.rows[0].cells]
     if (
         not table.header
@@ -140,43 +145,47 @@ def _by_header(table: Table, column: int) -> Label:
 def _by_values(table: Table, column: int, label: Label) -> Label:
     """What the header suggests, corrected by what the column holds."""
     filled = [cell for cell in table.column(column) if not is_blank(cell)]
-    sample = filled[:_SAMPLE]
+    sample, meaning, header = filled[:_SAMPLE], label.meaning, table.heading(column)
     numbers = [number.value for cell in sample if (number := parse(cell))]
-    is_numeric, meaning, header = len(numbers) * 2 > len(sample), label.meaning, table.heading(column)
+    is_numeric = len(numbers) * 2 > len(sample)
     if not sample:
         return label if meaning in SERIES else Label("skip")
     may_be_time = meaning in CLOCK or not (is_numeric or meaning in SERIES)
     if may_be_time and sum(read_stamp(cell) is not None for cell in sample) * 2 > len(sample):
         return Label("time")
     if not is_numeric:
-        return label if meaning in (*SERIES, "hours") else Label("label" if meaning in (*CLOCK, "label") else "skip")
-    counts_up = (
-        len(numbers) > 2
-        and numbers[0] in (0, 1)
-        and all(later - earlier == 1 for earlier, later in pairwise(numbers[:24]))
-    )
+        is_label = meaning in (*CLOCK, "label", "power")
+        return label if meaning in (*SERIES, "hours") else Label("label" if is_label else "skip")
     if meaning == "time":
-        unit = next(
-            (
-                part
-                for part in ("minute", "hour")
-                if f"{part[:3]}" in header.lower()
-                or f"({part[0]})" in header.lower().replace("[", "(").replace("]", ")")
-            ),
-            None,
-        )
-        return Label(unit or ("time" if max(numbers) <= 1 and len(numbers) > 2 else "period" if counts_up else "hour"))
-    if meaning == "hours" and counts_up and header.lower() != "duration":
+        return Label("time" if is_bare_clock(sample) else _counted_in(header, numbers))
+    if meaning == "hours" and _counts_up(numbers) and header.lower() != "duration":
         return Label("hour")
-    if meaning == "named" and counts_up and (not header or column == 0):
+    if meaning == "named" and _counts_up(numbers) and (not header or column == 0):
         return Label("period")
-    if (
-        meaning == "wind"
-        and not unit_of("", header)
-        and 1.5 < max(number.value for number in map(parse, filled) if number) <= 60
-    ):
-        return Label("wind_speed")
-    return Label("generation") if meaning == "wind" else label
+    if meaning == "power":
+        return Label("generation" if _rests_at_night(table, column) else "load")
+    if meaning == "wind":
+        is_speed = not unit_of("", header) and 1.5 < max(number.value for number in map(parse, filled) if number) <= 60
+        return Label("wind_speed" if is_speed else "generation")
+    return label
+
+
+def _counts_up(numbers: list[float]) -> bool:
+    steps = {later - earlier for earlier, later in pairwise(numbers[:24])}
+    return len(numbers) > 2 and numbers[0] in (0, 1) and steps == {1}
+
+
+def _counted_in(header: str, numbers: list[float]) -> str:
+    """What the plain numbers in a column of time count."""
+    if unit := re.search(r"min|hour|[(\[_ ]h(?:rs?)?\b", header.lower()):
+        return "minute" if unit[0] == "min" else "hour"
+    return "time" if max(numbers) <= 1 and len(numbers) > 2 else "period" if _counts_up(numbers) else "hour"
+
+
+def _rests_at_night(table: Table, column: int) -> bool:
+    """A power that is nothing for a quarter of the time is no feeder's load."""
+    numbers = [number.value for cell in table.column(column)[:_SAMPLE] if (number := parse(cell))]
+    return numbers.count(0) * 4 > len(numbers)
 
 
 def _completed(table: Table, meanings: list[str], mapped: set[int], reading: Reading) -> list[str]:
@@ -184,8 +193,11 @@ def _completed(table: Table, meanings: list[str], mapped: set[int], reading: Rea
     named = [at for at, meaning in enumerate(meanings) if meaning == "named" and at not in mapped]
     made = [at for at, meaning in enumerate(meanings) if meaning == "generation"]
     if len(named) == 1 and not made and not set(meanings) & set(SERIES):
-        meanings[named[0]] = "load"
-        reading.assumptions.append(f"{table.name}, {table.cite(named[0])} was read as the load. If not, set columns.")
+        if _rests_at_night(table, named[0]):
+            made = named
+        else:
+            meanings[named[0]] = "load"
+            reading.warnings.append(f"{table.name}, {table.cite(named[0])} was read as the load. If not, set columns.")
     elif unnamed := [str(at + 1) for at in named if not table.heading(at)]:
         message = f"{table.name} has no header for column {listing(unnamed)}. It begins {preview(table)}."
         raise refusal(
@@ -194,7 +206,14 @@ def _completed(table: Table, meanings: list[str], mapped: set[int], reading: Rea
             "columns",
             code="ambiguous",
         )
-    if len(made) == 1 and not set(meanings) & {"irradiance", "wind_speed", "output"}:
+    if made and not set(meanings) & {"irradiance", "wind_speed", "output"}:
+        if len(made) > 1:
+            names, plain = listing([quoted(table.label(at)) for at in made]), ",".join(f"named={at + 1}" for at in made)
+            message = (
+                f"{table.name} has no weather, and {names} could each be the output of the new units. Choose one, "
+                f"as in columns=output={made[0] + 1}; or set columns={plain} if they are only for existing ones."
+            )
+            raise refusal((table.name,), message, "columns", code="ambiguous")
         meanings[made[0]] = "output"
         reading.warnings.append(
             f"{table.name} has no weather, so {table.cite(made[0])} was read as the output of the new units. "

@@ -10,7 +10,7 @@ from formats.grid.columns import Cells
 from formats.grid.numbers import is_blank, parse
 from formats.grid.table import Table, quoted, text_of
 from formats.profiles.options import ProfileOptions
-from formats.profiles.stamps import NO_YEAR, Stamp, read_stamp
+from formats.profiles.stamps import BARE_CLOCK, NO_YEAR, Stamp, is_bare_clock, read_stamp
 from formats.reading import refusal
 
 DAY_S = 86_400
@@ -71,6 +71,8 @@ def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cel
     else:
         hours, minutes = (parts.get(part, [0] * len(table.rows)) for part in ("hour", "minute"))
         times = [3600 * hour + 60 * minute for hour, minute in zip(hours, minutes, strict=True)]
+    if dated is not None and "period" in meanings and not any(times):
+        times = _settlement_times(table, meanings.index("period"), cells) or times
     if dated is not None:
         moments = _dated(table, dated, stamps[dated], times, options, cells)
     else:
@@ -92,8 +94,9 @@ def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cel
 
 def _stamps(table: Table, column: int, cells: Cells) -> list[Stamp]:
     stamps: list[Stamp] = []
+    is_bare = is_bare_clock(table.column(column))
     for index, cell in enumerate(table.column(column)):
-        stamp = read_stamp(cell)
+        stamp = read_stamp(BARE_CLOCK.sub(r"\1:\2", text_of(cell)) if is_bare else cell)
         if stamp is None and (number := parse(cell)) and 0 <= number.value <= 1:
             stamp = Stamp(seconds=round(number.value * DAY_S))  # A spreadsheet's share of a day.
         if is_blank(cell) and stamps and stamps[-1].is_dated and not stamps[-1].seconds:
@@ -120,6 +123,17 @@ def _part(table: Table, column: int, part: str, cells: Cells) -> list[float]:
             )
         values.append(number.value if number else low)
     return values
+
+
+def _settlement_times(table: Table, column: int, cells: Cells) -> list[float] | None:
+    """Periods that are numbered anew each day. On the days of clock changes they run short or over."""
+    numbers = [value or 0 for value in cells.numbers(table, column)[0]]
+    ends = Counter(earlier for earlier, later in pairwise([*numbers, 0]) if later < earlier)
+    first = min(numbers)
+    count = max(ends, key=lambda end: ends[end], default=0) + 1 - first
+    if count not in (24, 48, 96):
+        return None
+    return [(number - first) * DAY_S / count for number in numbers]
 
 
 def _dated(

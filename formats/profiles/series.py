@@ -101,6 +101,10 @@ class Series:
             or not peak
             or (unit is None and (peak <= _LARGEST_MULTIPLIER or meaning == "output" or "scale" in header))
         ):
+            if meaning == "load" and peak > _LARGEST_MULTIPLIER:
+                self.cells.reading.warnings.append(
+                    f"{place} makes the load {peak:g} times the feeder's. If not, set load_base."
+                )
             return values, "pu"
         whose = {"load": "the feeder's own load. If not, set load_base", "output": "the units' rating"}
         notes = self.cells.reading.assumptions if unit and meaning != "output" else self.cells.reading.warnings

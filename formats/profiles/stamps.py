@@ -1,6 +1,7 @@
 """Dates and times in their many spellings."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -36,6 +37,7 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[:t _]?(\d\d)(\d\d)?(\d\d)
 _RANGE = re.compile(r" (?:-|\u2013|to|bis) .*|(?<=^\d\d:\d\d)[-\u2013]\d\d:\d\d$|(?<=^\d:\d\d)[-\u2013]\d\d?:\d\d$")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
+BARE_CLOCK = re.compile(r"([01]?\d|2[0-4])\.?(00|15|30|45)$")
 NO_YEAR = 1904
 """Stands in where a date has no year. It is a leap year."""
 
@@ -77,6 +79,12 @@ def read_stamp(cell: Cell) -> Stamp | None:
         return None if seconds is None else Stamp(seconds=seconds, offset_s=offset)
     dates = _dates(text.strip())
     return Stamp(*dates, seconds, offset) if any(dates) else None
+
+
+def is_bare_clock(cells: Sequence[Cell]) -> bool:
+    """Whether a column has times of day as 1330 or 13.30, which only its half-hours tell from numbers."""
+    matches = [BARE_CLOCK.fullmatch(text_of(cell)) for cell in cells]
+    return all(matches) and any(match and match[2] == "30" for match in matches)
 
 
 def _from_number(value: float) -> Stamp | None:

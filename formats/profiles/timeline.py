@@ -1,6 +1,6 @@
 """The periods that a profile's rows stand for: their lengths, with clock changes and gaps accounted for."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -53,7 +53,7 @@ def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells)
         return untimed(table, options, cells)
     order = _in_time_order(table, seconds, step, cells)
     slots: list[Slot] = []
-    gaps, repeated_s = [], dict[int, float]()
+    gaps, shifted_s = [], dict[int, float]()
     for index, following in pairwise(order):
         slot, lapse = (
             Slot(index, step / _HOUR_S, moments.label(seconds[index], index)),
@@ -64,7 +64,7 @@ def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells)
             continue
         if min(step, lapse) >= 28 * DAY_S and max(step, lapse) <= 31 * DAY_S:
             slots[-1] = slot._replace(hours=lapse / _HOUR_S)
-        elif reason := _explained(moments, index, following, step, options, repeated_s):
+        elif reason := _explained(moments, index, following, step, options, shifted_s):
             cells.reading.assumptions.append(f"{table.cite_rows([following])}: {reason}.")
         elif options.gaps == "hold" and lapse > 0:
             slots[-1] = slot._replace(hours=lapse / _HOUR_S)
@@ -108,7 +108,7 @@ def _in_time_order(table: Table, seconds: list[float], step: float, cells: Cells
 
 
 def _explained(
-    moments: Moments, index: int, following: int, step: float, options: ProfileOptions, repeated_s: dict[int, float]
+    moments: Moments, index: int, following: int, step: float, options: ProfileOptions, shifted_s: dict[int, float]
 ) -> str | None:
     """Why the calendar or the clock, and no missing row, makes this step unusual."""
     if not moments.dated:
@@ -123,19 +123,27 @@ def _explained(
         return "the year changes with the month, as in a typical meteorological year"
     if moments.offsets or step > _HOUR_S:
         return None
-    lapse, margin = (later - earlier).total_seconds(), timedelta(hours=1)
-    shifts = {
-        (zone.utcoffset(max(earlier, later) + margin) or timedelta())
-        - (zone.utcoffset(min(earlier, later) - margin) or timedelta())
-        for zone in map(ZoneInfo, [options.time_zone] if options.time_zone else _ZONES)
+    lapse = (later - earlier).total_seconds()
+    shifts = _clock_shifts(min(earlier, later), max(earlier, later), options.time_zone)
+    is_forward = _HOUR_S in shifts and lapse == step + _HOUR_S
+    if not (is_forward or (-_HOUR_S in shifts and lapse in (step - _HOUR_S, 0))):
+        return None
+    month = 12 * earlier.year + earlier.month
+    shifted_s[month] = shifted_s.get(month, 0) + abs(lapse - step)
+    if shifted_s[month] > _HOUR_S:  # One change accounts for one hour.
+        return None
+    effect = "forward, so no hour is missing" if is_forward else "back, so an hour counts twice"
+    return f"the clocks go {effect}. If they do not, set time_zone"
+
+
+def _clock_shifts(start: datetime, end: datetime, zone: str | None) -> set[float]:
+    """By how much clocks change around then. Where a day's hours are numbered, it shows only at the day's end."""
+    hour = timedelta(hours=1)
+    before = start - (25 * hour if end.hour <= 1 else hour)
+    return {
+        ((clock.utcoffset(end + hour) or hour * 0) - (clock.utcoffset(before) or hour * 0)).total_seconds()
+        for clock in map(ZoneInfo, [zone] if zone else _ZONES)
     }
-    if margin in shifts and lapse == step + _HOUR_S:
-        return "the clocks go forward, so no hour is missing. If they do not, set time_zone"
-    if -margin in shifts and lapse in (step - _HOUR_S, 0):
-        repeated_s[earlier.toordinal()] = repeated_s.get(earlier.toordinal(), 0) + step - lapse
-        if repeated_s[earlier.toordinal()] <= _HOUR_S:
-            return "the clocks go back, so the hour counts twice. If they do not, set time_zone"
-    return None
 
 
 def _problem(earlier: str, later: str, lapse: float, step: float) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The base voltage and base power: from the options or the files, and never guessed."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from formats.tables.headers import unit_of
 from formats.tables.layout import Layout
 from solver.errors import listing
 
+_TO_NEUTRAL = re.compile(r"l[-_ ]?[ng]\b|neutral|ground|earth|(?<!to.)phase(?!.to.phase)", re.IGNORECASE)
 _NEAR_ONE = (0.8, 1.2)
 
 
@@ -88,6 +90,10 @@ def _in_columns(layouts: Sequence[Layout], meaning: str, cells: Cells) -> Iterat
             continue
         for column in layout.candidates(meaning):
             table, label = layout.table, layout.labels[column]
+            if _TO_NEUTRAL.search(table.heading(column)) or (
+                layout.holds == "loads" and "phases" in map(str.lower, table.header)
+            ):
+                continue  # Not the voltage between the lines.
             values, typed = cells.numbers(table, column)
             unit = label.unit or next((unit_of(meaning, f"in {text}") for text in typed), None)
             distinct = [value for value in dict.fromkeys(values) if value and value > 0]

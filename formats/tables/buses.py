@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from formats.grid.columns import ids
+from formats.reading import refusal
 from formats.tables.layout import Layout
 from formats.tables.lines import names
 from formats.tables.quantities import Quantities
@@ -29,7 +30,22 @@ class Buses:
         columns = layout.candidates("bus", "name", "to", "from") or layout.candidates("id", "source")
         if "bus" not in layout.meanings:
             columns += layout.candidates("id")
-        return max(columns, key=lambda column: sum(self.match(name) is not None for name in ids(layout.table, column)))
+        best = max(columns, key=lambda column: self._count(layout, column))
+        if layout.labels[best].meaning == "id" and layout.holds != "buses":
+            self._refuse_rival(layout, best)
+        return best
+
+    def _count(self, layout: Layout, column: int) -> int:
+        return len({self.match(name) for name in ids(layout.table, column)} - {None})
+
+    def _refuse_rival(self, layout: Layout, numbering: int) -> None:
+        """A column "No." may number the rows, while one whose header is unknown has the buses."""
+        table, least = layout.table, 0.8 * self._count(layout, numbering)
+        for column in layout.candidates("")[:20]:
+            if self._count(layout, column) >= least > 1 and ids(table, column) != ids(table, numbering):
+                message = f"{table.name}: the buses may be in {table.cite(numbering)} or in {table.cite(column)}."
+                cure = f"Choose one, as in load_columns=bus={column + 1}."
+                raise refusal((table.name,), f"{message} {cure}", "load_columns", code="ambiguous")
 
     def read(self, layout: Layout, column: int, shared: Quantities) -> list[str]:
         """Each row's bus, as the lines spell it where they know it."""

@@ -44,17 +44,18 @@ def is_fact(row: Row) -> bool:
     """A row of cells is a fact only if it holds no more than a label, a value and a unit."""
     filled = [cell for cell in row.cells if cell != ""]
     numbers = sum(parse(cell) is not None for cell in filled[:6])
-    return numbers <= 1 + bool(row.line) and (bool(row.line) or len(filled) < 5) and bool(facts_in(row))
+    is_typed = bool(row.line) and (numbers < 2 or "=" in row.line or ":" in row.line)
+    return (is_typed or (len(filled) < 5 and numbers < 2)) and bool(facts_in(row))
 
 
 def facts_in(row: Row) -> list[Fact]:
     cells = [text_of(cell) for cell in row.cells if cell != ""]
-    return _facts(row.line or (" ".join(cells)), cells[1] if len(cells) == 2 and not row.line else "")
+    return _facts(row.text[:300], cells[1] if len(cells) == 2 and not row.line else "")
 
 
 @lru_cache(256)
 def _facts(text: str, second_cell: str) -> list[Fact]:
-    text = re.sub(r"\b\w+\.(?=[A-Za-z]{2})", "", text[:300])  # The struct in net.baseKV.
+    text = re.sub(r"\b\w+\.(?=[A-Za-z]{2})", "", text)  # The struct in net.baseKV.
     if second_cell and _kind(_words(text.removesuffix(second_cell)), ()) == "source":
         return [Fact("source", second_cell, None)] if parse(second_cell) or ":" in text or "_" in text else []
     facts = []

@@ -79,7 +79,12 @@ def read_header(header: str) -> Label:
     meaning = _flag(core) or _end(core) or _quantity(core, words) or _quantity(words, words) or _key(core)
     if not meaning:
         return Label()
-    weak = "?0" in core or "most" in words or any(word[0] == "?" and word[1:].isalpha() for word in core)
+    weak = (
+        words == ["load"]
+        or "?0" in core
+        or "most" in words
+        or any(word[0] == "?" and word[1:].isalpha() for word in core)
+    )
     phase = next((word for word in words[1:] if word in ("a", "b", "c")), "") if meaning in ("p", "q", "s") else ""
     return Label(meaning, unit_of(meaning, header), weak or (meaning == "to" and "end" in core), phase)
 
@@ -110,7 +115,9 @@ def _end(words: list[str]) -> str:
 
 def _quantity(core: list[str], words: list[str]) -> str:
     has, units = set(core), set(words)
-    first = next((word for word in core if word not in ("line", "bus", "base", "conductor", "load", "most")), "")
+    first = next(
+        (word for word in core if word not in ("line", "bus", "base", "conductor", "load", "most", "percent")), ""
+    )
     if "other" in has and not (first == "s" and words[-1] == "other"):
         return ""
     if has & {"east", "north"} or ("coordinate" in has and has & {"x", "y"}):
@@ -185,7 +192,8 @@ def unit_of(meaning: str, text: str, bracketed: bool = True) -> str | None:
     ]
     if words == ("v",) and text.strip() in ("V", "v") and meaning == "kv":
         return None
-    scaled = re.search(r"(?<![\w.])(?:10+|1e-?\d)(?![\d.])|[x*\u00d7]\s?10", text)
+    named.sort(key=lambda unit: unit == "percent")  # A % may only open a comment.
+    scaled = re.search(r"(?<![\w.])(?:10+|1e-?\d)(?![\d.]| ?[kM]V)|[x*\u00d7]\s?10", text)
     if scaled and "kft" not in words and bracketed and quantity in ("impedance", "load", "length"):
         return UNKNOWN_UNIT
     per = next((word for word in words if word in _LENGTHS), None) if quantity in ("impedance", "charging") else None

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from formats.grid.columns import mapped_columns
-from formats.grid.table import Table, quoted
+from formats.grid.table import Table, quoted, text_of
 from formats.reading import refusal
-from formats.tables.headers import Label, read_labels, topic, unit_of
+from formats.tables.headers import UNKNOWN_UNIT, Label, read_labels, topic, unit_of
+from formats.tables.vocabulary import LEXICON
 from solver.errors import listing
 
 LINE_MEANINGS = (
@@ -97,8 +98,11 @@ def _rank(label: Label) -> tuple[bool, bool, bool]:
 def by_header(table: Table) -> Layout:
     layout = Layout(table, read_labels(table))
     _settle_phases(layout)
+    _settle_units(layout)
     if "q" in layout.meanings and not layout.meanings & {"p", "s"}:
         layout.rename("closed", "p")  # Active, beside Reactive.
+    if any(LEXICON.notions(header) == ("bus", "?0") for header in table.header):
+        layout.rename("from", "to")  # Bus 1 is the second, after bus 0.
     has = layout.meanings
     if {"to", "bus"} <= has and not has & {"from", "r", "x", "length"}:
         layout.rename("to", "type")  # Tb, for the type of a bus.
@@ -118,15 +122,28 @@ def by_header(table: Table) -> Layout:
 
 
 def _settle_phases(layout: Layout) -> None:
-    """Pa, Pb and Pc are phases; Pc or Qc without the others is not."""
+    """Pa, Pb and Pc are phases; Pc and Qc alone are a load, and Qc alone is a capacitor."""
     phases = {label.phase for label in layout.labels}
-    if {"a", "b", "c"} <= phases:
+    has_pc = any((label.meaning, label.phase) == ("p", "c") for label in layout.labels)
+    if {"a", "b", "c"} <= phases or ("q" not in layout.meanings and has_pc):
         layout.labels = [
             label._replace(meaning="q") if label.phase and label.meaning == "capacitor" else label
             for label in layout.labels
         ]
-    elif not ({"1", "2", "3"} <= phases and _names_phases(layout)):
+    if not ({"a", "b", "c"} <= phases or ({"1", "2", "3"} <= phases and _names_phases(layout))):
         layout.labels = [label._replace(phase="") for label in layout.labels]
+
+
+def _settle_units(layout: Layout) -> None:
+    """A column of units speaks for the lengths, else for the length that R and X are per, else for the loads."""
+    table, has = layout.table, layout.meanings
+    meanings = {"length"} if "length" in has else {"r", "x"} if "r" in has else POWERS
+    for column in (at for at, header in enumerate(table.header) if LEXICON.notions(header) == ("unit",)):
+        units = {unit_of(min(meanings), f"in {text_of(cell)}") for cell in set(table.column(column)) - {""}}
+        unit = units.pop() if len(units) == 1 else UNKNOWN_UNIT if units else None
+        layout.labels = [
+            label._replace(unit=label.unit or unit) if label.meaning in meanings else label for label in layout.labels
+        ]
 
 
 def _names_phases(layout: Layout) -> bool:

@@ -21,6 +21,7 @@ _SHOWN = {("q", "W"): "var", ("q", "kW"): "kvar", ("q", "MW"): "Mvar", ("s", "W"
 _SHOWN |= {("s", "MW"): "MVA"}
 _NO_COLUMN_UNIT = re.compile(r"\b\d[\d.,]*\s*[a-z]+|base\W*[km]va|[km]va\W*base|\b(?:in)?to pu\b|volt\w*\W+(?:in )?pu")
 """Units that are those of something else: "Base 10 MVA", "3715 kW in all", "converted to pu below"."""
+_PER_PHASE = re.compile(r"(?:/|per|par|pro|por)[ _]?(?:ph|fase)", re.IGNORECASE)
 _FREQUENCY_HZ = 50
 _LARGEST = 1e9
 
@@ -46,6 +47,13 @@ class Quantities:
             return values, unit
         head, _, per = unit.partition("/")
         factor = self._factor(QUANTITY[meaning], head, layout) / KM.get(per, 1)
+        if QUANTITY[meaning] == "load" and _PER_PHASE.search(
+            " ".join([layout.table.heading(column), *layout.table.hints[column : column + 1]])
+        ):
+            self.reading.assumptions.append(
+                f"{layout.table.name}, {layout.table.cite(column)} is for one phase, and was tripled."
+            )
+            factor *= 3
         for index, value in enumerate(values):
             if value is not None and abs(value * factor) > _LARGEST:
                 self.cells.reject(

@@ -8,7 +8,8 @@ from formats.grid.columns import ids
 from formats.grid.table import Row, Table
 from formats.reading import ImportOptions, Reading, refusal
 from formats.tables.facts import is_fact
-from formats.tables.headers import topic
+from formats.tables.headers import known, topic
+from formats.tables.joined import unjoined
 from formats.tables.layout import POWERS, Layout, by_header
 from formats.tables.mapping import obey_options, unreadable
 from formats.tables.unnamed import DOUBT, guess_lines, guess_loads, impedance_size
@@ -16,9 +17,10 @@ from solver.errors import InputError, listing
 
 
 def survey(tables: Sequence[Table], options: ImportOptions, reading: Reading) -> list[Layout]:
-    layouts = [layout for table in tables for layout in _side_by_side(table)]
-    for layout in layouts:
-        if layout.holds == "lines" and topic(layout.table) == "transformers" and not options.line_table:
+    layouts = [layout for table in tables for layout in _side_by_side(unjoined(table))]
+    branches = [layout for layout in layouts if layout.holds == "lines"]
+    for layout in branches if len(branches) > 1 else []:
+        if topic(layout.table) == "transformers" and not options.line_table:
             message = (
                 f"{layout.table.name} holds transformers, which tables cannot describe. Send the feeder as a "
                 "document, or as MATPOWER or pandapower; or name only the other tables in line_table."
@@ -29,6 +31,12 @@ def survey(tables: Sequence[Table], options: ImportOptions, reading: Reading) ->
     if not any(layout.holds == "lines" and topic(layout.table) != "ties" for layout in layouts):
         _guess_main_lines([layout for layout in may_be_lines if not layout.holds], layouts, options, reading)
     _guess_others(layouts, may_be_lines, may_be_loads, reading)
+    misnamed = [layout for layout in layouts if layout.holds in ("generators", "capacitors") and "p" in layout.meanings]
+    if not _has_loads(layouts) and len(misnamed) == 1 and misnamed[0] in may_be_loads:
+        misnamed[0].holds = "loads"
+        reading.warnings.append(
+            f"{misnamed[0].table.name} was read as the loads, despite its name: no other table has any."
+        )
     if not _has_loads(layouts):
         raise _no_loads(layouts)
     return layouts
@@ -91,7 +99,9 @@ def _guess_others(
     for layout in sorted(unknown, key=lambda layout: (topic(layout.table) != "loads", -len(layout.table.rows))):
         table, about = layout.table, topic(layout.table)
         # A second table like the loads is taken up too, so that the planner is asked to choose.
-        is_rival = not table.header and (about == "loads" or (table.width == 3 and len(table.rows) * 2 >= len(buses)))
+        guessed = [other for other in layouts if "p" in other.meanings and not other.table.header]
+        alike = any(other.holds == "lines" or other.table.width == table.width for other in guessed)
+        is_rival = not table.header and (about == "loads" or (alike and len(table.rows) * 2 >= len(buses)))
         wanted = layout in may_be_loads and about in ("", "loads") and (is_rival or not _has_loads(layouts))
         if wanted and (meanings := guess_loads(table, buses)):
             _adopt(layout, meanings, "load", reading)
@@ -120,9 +130,10 @@ def _adopt(layout: Layout, meanings: list[str], kind: str, reading: Reading) -> 
         raise unreadable(layout, kind, meanings * (not clash))
     layout.assign([guessed or said for said, guessed in zip(stated, meanings, strict=True)])
     layout.holds = f"{kind}s"
-    lacks = "headers that are not all understood" if layout.table.header else "no header"
+    is_headed = layout.table.header or any(known(title.split()) > 3 for title in layout.table.titles)
+    lacks = "headers that are not all understood" if is_headed else "no header"
     columns = ", ".join(meaning or "skip" for meaning in meanings)
-    (reading.warnings if layout.table.header else reading.assumptions).append(
+    (reading.warnings if is_headed else reading.assumptions).append(
         f"{layout.table.name} has {lacks}. Its columns were read as {columns}, the one reading that gives a sound "
         f"feeder. If that is wrong, set {kind}_columns."
     )

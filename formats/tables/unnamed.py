@@ -29,12 +29,16 @@ def guess_lines(table: Table, options: ImportOptions) -> list[str] | None:
         for start in range(min(3, table.width - 3))
         if _are_names(columns[start])
         and _are_names(columns[start + 1])
-        and is_feeder_like(list(zip(ids(table, start), ids(table, start + 1), strict=True)))
+        and _are_ends(table, start)
         and columns[start + 2]
         and columns[start + 3]
     ]
     # A running number beside the sending bus can form a tree too, but then R would be the receiving bus.
     starts = [start for start in starts if not _is_whole(columns[start + 2])] or starts
+    if starts == [1] and not _is_numbering(table, 0):
+        if _is_numbering(table, 2) and _are_ends(table, 0):
+            return ["from", "to", "id", *_after_ends(columns[3:], options)]
+        return [DOUBT] * table.width
     if not starts:
         return None
     start = starts[-1]
@@ -109,6 +113,15 @@ def _values(table: Table, column: int) -> Values:
     cells = [cell for cell in table.column(column) if not is_blank(cell)]
     values = [number.value for cell in cells if (number := parse(cell))]
     return values if len(values) * 2 > len(cells) else []
+
+
+def _are_ends(table: Table, start: int) -> bool:
+    return is_feeder_like(list(zip(ids(table, start), ids(table, start + 1), strict=True)))
+
+
+def _is_numbering(table: Table, column: int) -> bool:
+    """Whether each row has its own value, rows that are plain copies aside."""
+    return len(set(table.column(column))) == len({tuple(row.cells) for row in table.rows})
 
 
 def _is_whole(values: Values) -> bool:

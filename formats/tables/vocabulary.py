@@ -69,14 +69,15 @@ _THINGS = {
     "east": "lon lng longitude easting",
     "north": "lat latitude northing",
     "profile": "profile profil perfil shape loadshape",
+    "unit": "unit units einheit unite unidad unidade",
     "phase": "phase ph fase",
     "most": "max maximum maximal peak",
     "other": "loss losses perte* verlust* perdida* perda* потер* 损耗 "
-    "flow flows flux fluss flujo fluxo min minimum angle "
+    "flow flows flux fluss flujo fluxo min vmin umin minimum angle "
     "ang va deg cost price energy kwh mwh zero homopolaire neutral drop loading fault failure repair customers count "
     "temp temperature year date time result results",
     "filler": "and in of the at per par pro je en du des la le del an value data total series positive seq "
-    "sequence ac normally is initial",
+    "sequence ll ac normally is initial",
 }
 _UNITS = {
     "ohm": "ohm ohms ohmios om ом 欧姆 欧",

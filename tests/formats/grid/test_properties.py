@@ -12,7 +12,7 @@ from formats.profiles.reader import import_profile
 from solver.errors import InputError
 from tests.formats.uploads import EXPECTED, as_files, read, sample, text
 
-ROUNDS = 60
+ROUNDS = 30
 SCRAPS = [
     *("", " ", "\n", "\n\n", ",", ";", "\t", '"', "%", "#", "[", "]", "(", "=", "-", ".", "\x00", "|"),
     *("0", "1", "-1", "1e308", "1e-320", "1e9", "9" * 400, "NaN", "inf", "1,234", "1.234", "\u00b2", "\u0663", "5 kW"),

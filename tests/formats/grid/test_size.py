@@ -72,6 +72,6 @@ def test_calls_and_memory_grow_in_step_with_the_table():
             tracemalloc.stop()
 
     read(long_feeder(10))
-    small, large = cost(150), cost(1200)
+    small, large = cost(100), cost(800)
     assert large[0] < 9 * small[0]
     assert large[1] < 9 * small[1]

@@ -73,10 +73,12 @@ def test_spellings_of_time(header, spelling):
         text("time,load", [(f"{moment:%H:%M}", load) for moment, load in zip(MOMENTS, LOAD, strict=True)]),
         text("time,load", list(zip(MOMENTS, LOAD, strict=True))[::-1]),
         text("", zip(MOMENTS, LOAD, strict=True)),
+        text("", [("hour", *range(5)), ("load", *LOAD)]),
+        text("Level,Hours,Load", [("Light", 1, load) for load in LOAD]),
         text("time load", zip(MOMENTS, LOAD, strict=True), " "),
         "Meter,4711\nExported,2025-02-01\n\n" + HOURLY + "Total,3.5\n",
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_layouts(data):
     profile, _ = read(data)
@@ -109,6 +111,13 @@ def test_clock_changes(zone, start):
         assert read(data)[0].hours == [1] * 8
     assert read(on_the_wall(moments), time_zone=zone)[0].hours == [1] * 8
     assert "row" in refused(read, on_the_wall(moments), time_zone="UTC")[0]
+
+
+@pytest.mark.parametrize(("month", "day", "count"), [(3, 30, 46), (10, 26, 50)])
+def test_numbered_periods_on_the_day_of_a_clock_change(month, day, count):
+    days = {day - 1: 48, day: count, day + 1: 48}
+    rows = [(f"2025-{month:02}-{day}", period, 1) for day, last in days.items() for period in range(1, last + 1)]
+    assert read(text("Date,Settlement period,Demand", rows))[0].hours == [0.5] * (96 + count)
 
 
 def test_a_missing_hour_on_another_night_is_a_gap():
@@ -153,6 +162,7 @@ def test_bad_rows_are_named(data, phrase):
     ("data", "options", "field", "expected"),
     [
         ("date,load\n01/01/2025,1\n01/02/2025,1\n01/03/2025,1\n", {"date_order": "month_first"}, "hours", [24] * 3),
+        ("hours,Solar (pu),Wind (pu)\n1,0.2,0.4\n", {"columns": "output=Wind (pu)"}, "output_pu", [0.4]),
         ("load\n1\n1\n1\n", {"step_minutes": 30}, "hours", [0.5] * 3),
         ("hour,WS10M,WS50M\n0,3,5\n1,4,6\n", {"columns": "wind_speed=WS50M"}, "wind_speed_m_s", [5, 6]),
         ("00:00,1,300\n01:00,1,400\n", {"columns": "time,load,irradiance"}, "irradiance_w_m2", [300, 400]),
@@ -160,7 +170,7 @@ def test_bad_rows_are_named(data, phrase):
         ("hour;irradiance\n0;1,050\n1;900\n", {"decimal": "point"}, "irradiance_w_m2", [1050, 900]),
         (workbook(A=[("hours", "load"), (5, 1)], B=[("hours", "load"), (7, 1)]), {"table": "B"}, "hours", [7]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_it_asks_and_the_option_settles_it(data, options, field, expected):
     assert set(options) <= refused(read, data)[1]
@@ -193,6 +203,16 @@ def test_a_typical_meteorological_year_with_notes_around_it():
     profile, _ = read(text(head, rows, tail="\nT2m: 2-m air temperature (degree Celsius)"))
     assert (profile.hours, profile.irradiance_w_m2, profile.wind_speed_m_s) == ([1] * 4, [0, 10, 20, 30], [2.5] * 4)
     assert not profile.columns
+
+
+@pytest.mark.parametrize("times", [("1930", "2000", "2030"), ("0.00", "0.30", "1.00"), (0, 0.5, 1, 1.5)])
+def test_times_of_day_without_a_colon(times):
+    assert set(read(text("time,load", [(each, 1) for each in times]))[0].hours) == {0.5}
+
+
+def test_a_power_that_rests_at_night_is_not_the_load():
+    profile, _ = read("time,P,G(i)\n05:00,0,0\n06:00,80,100\n")
+    assert (profile.load_scale, profile.columns) == (None, {"P": [0, 1]})
 
 
 def test_a_day_in_each_row():

@@ -47,6 +47,11 @@ SETTLED = {
         pair(loads=text("Bus,Summer (kW),Winter (kW),Q (kvar)", SEASONS)),
         {"load_columns": "p=Winter (kW)"},
     ),
+    "two columns of numbers like buses": (
+        pair(loads=text("No.,Location,P,Q", [(k, *load) for k, load in enumerate(LOADS, 1)])),
+        {"load_columns": "bus=Location"},
+    ),
+    "a voltage to neutral": (pair(loads=text("bus,P,Q,kV (L-N)", [(*load, 6.351) for load in LOADS])), {"base_kv": 11}),
     "two sheets to choose from": (
         {
             "a.csv": LINES_CSV,
@@ -118,6 +123,10 @@ REFUSED = {
     "no loads": ({"a.csv": LINES_CSV}, "No loads"),
     "no lines": ({"b.csv": LOADS_CSV}, "No table of lines"),
     "an empty file": (pair(loads=""), "b.csv is empty"),
+    "a document with a field twice": (
+        {"f.json": '{"base_kv": 1, "base_kv": 2, "sources": [{"bus": 1}]}'},
+        "more than once",
+    ),
     "a picture": ({"f.png": b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR"}, "neither text nor"),
     "a damaged workbook": ({"f.xlsx": workbook(A=LINES)[:900]}, "cannot be opened"),
     "a document with a misspelt field": ({"f.json": '{"base_kv": 11, "source": []}'}, "f.json, source:"),
@@ -158,6 +167,11 @@ def test_every_bad_cell_is_reported_at_once():
 )
 def test_an_option_that_fits_nothing_is_refused(options):
     assert set(options) <= refused(read, pair(), **options)[1]
+
+
+def test_loads_that_are_all_negative_are_warned_of():
+    reading = read(pair(loads=text("bus,P,Q", [(bus, -p, -q) for bus, p, q in LOADS]))).reading
+    assert "Every load is negative" in reading.warnings[0]
 
 
 def test_a_guessed_code_page_is_reported_and_can_be_set():

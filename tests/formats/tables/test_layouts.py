@@ -145,6 +145,33 @@ LAYOUTS = {
     "ids in exponents": pair(loads=text("Bus,P,Q", [(f"{bus:.1E}".replace(".0", ""), p, q) for bus, p, q in LOADS])),
     "details above unnamed rows": pair(loads=text("Exported,2025-01-31\nRows,11", LOADS)),
     "total on the right": pair(loads=text("Q,P,Bus", [load[::-1] for load in LOADS], tail="1140,2270,TOTAL")),
+    "ends in one column": pair(text("Branch,R,X", [(f"{a}-{b}", r, x) for a, b, r, x in LINES])),
+    "complex impedances": pair(text("from,to,Z (ohm)", [(a, b, f"{r} + j{x}") for a, b, r, x in LINES])),
+    "camel case": pair(
+        text(
+            "fromNode,toNode,lengthInMeters,resistanceOhmPerKm,reactanceOhmPerKm",
+            [(a, b, 2000, r / 2, x / 2) for a, b, r, x in LINES],
+        )
+    ),
+    "a column of units": pair(
+        text("Bus1,Bus2,Length,Units,LineCode", [(a, b, 500, "m", f"c{b}") for a, b, _, _ in LINES])
+    )
+    | {"c.csv": text("Name,R1,X1,R0,X0,Units", [(f"c{b}", 2 * r, 2 * x, 3, 1, "km") for _, b, r, x in LINES])},
+    "loads per phase": pair(
+        loads=text("bus,P (kW/phase),Q (kvar/phase)", [(bus, p / 3, q / 3) for bus, p, q in LOADS])
+    ),
+    "Pc and Qc": pair(loads=text("barra,Pc,Qc", LOADS)),
+    "voltage limits beside the set point": pair(loads=text("bus,Pd,Qd,Vm,Vmax,Vmin", each(WITH_SOURCE, 1, 1.1, 0.9))),
+    "ids with a hash": named(lambda bus: f"#{bus}"),
+    "a bus named like a note": named(lambda bus: "SourceBus" if bus == 1 else bus, " "),
+    "a misleading file name": {"pv study.csv": LOADS_CSV, "transformer 7.csv": LINES_CSV},
+    "statements above spaced blocks": {
+        "f.txt": "BusSE = 1;\n\n"
+        + text("Bus PD QD\n [MW] [MVAr]", IN_MW, "  ")
+        + text("Send. Recv. Line R X", [(a, b, k, r, x) for k, a, b, r, x in NUMBERED], "  ")
+    },
+    "unnamed, numbered after the ends": pair(text("", [(a, b, k, r, x) for k, a, b, r, x in NUMBERED])),
+    "matrices inside a switch": {"f.m": "switch c\ncase 1\n" + matrix("l", NUMBERED) + matrix("b", LOADS) + "end\n"},
     "total in German": pair(loads=LOADS_CSV + "Summe:,2270,1140\n"),
     "a copied line": pair(LINES_CSV + "2,3,0.65,0.44\n"),
     "a copied load": pair(loads=LOADS_CSV + "3,200,95\n"),
