@@ -63,9 +63,10 @@ class Assembly:
 
     def fault(self, place: Place, message: str, *options: str, code: str = "invalid") -> None:
         where = (self.file.name, *place)
-        self.faults.append(Fault(where, f"{', '.join(map(str, where))}: {message}", code, options=options))
-        if len(self.faults) >= MOST_FAULTS:
-            refuse([*self.faults, Fault(where[:1], f"{self.file.name} was not read past these faults.")])
+        if len(self.faults) < MOST_FAULTS:
+            self.faults.append(Fault(where, f"{', '.join(map(str, where))}: {message}", code, options=options))
+        elif len(self.faults) == MOST_FAULTS:
+            self.faults.append(Fault(where[:1], f"{self.file.name} has further faults. Correct these first."))
 
     def remark(self, part: str, sentence: str, name: str) -> None:
         """Add `name` to those that `sentence` lists, in this part of the reading."""
@@ -83,13 +84,13 @@ class Assembly:
         pairs = dict.fromkeys((min(ends), max(ends)) for ends in closed if ends[0] != ends[1])
         ties = [f"{one}-{other}" for one, other in pairs if not groups.join(one, other)]
         if len(ties) - len(self._opened) > (0 if self.faults else MOST_TIES):
+            name = self.file.name
             loops = "1 loop" if len(ties) == 1 else f"{len(ties):,} loops"
             message = (
                 f"the network is meshed: it has {loops}, closed by the lines between buses {listing(ties, 10)}. "
                 "Only radial feeders can be planned. Open one line of each loop, in the file or with open_lines."
             )
-            self.fault((), message, "open_lines", code="loop")
-            self.faults.insert(0, self.faults.pop())
+            self.faults.insert(0, Fault((name,), f"{name}: {message}", "loop", options=("open_lines",)))
         refuse(self.faults)
 
     def unused(self, *options: str) -> None:

@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from formats.assembly import Assembly
+from formats.assembly import MOST_FAULTS, Assembly
 from formats.matlab import Matrix, Script, Unknown, interpret
 from formats.reading import ColumnReading, File, ImportOptions, Reading, TableReading
 from formats.text import decode
@@ -21,6 +22,7 @@ _COLUMNS = {
     "gen": {0: "bus", 1: "Pg", 2: "Qg", 5: "Vg", 7: "status"},
     "branch": {0: "fbus", 1: "tbus", 2: "r", 3: "x", 4: "b", 5: "rateA", 8: "ratio", 9: "angle", 10: "status"},
     "dcline": {0: "fbus", 1: "tbus", 2: "status"},
+    "branch_gs": {0: "fbus", 1: "tbus", 2: "g"},  # Our own exports say here which part of Gs is loss.
 }
 _HOLDS = {"bus": "buses and loads", "gen": "sources and generators", "branch": "lines and transformers"}
 _BUS_NUMBERS = ("bus_i", "bus", "fbus", "tbus")
@@ -79,6 +81,8 @@ class _Case:
         )
         self.kv: dict[str, float] = {}
         """Of each bus that is in service."""
+        self.shunts: dict[str, complex] = defaultdict(complex)
+        """By bus, the MW drawn and the Mvar injected at nominal voltage."""
 
     def feeder(self) -> tuple[Feeder, Reading]:
         types = self._bus_types()
@@ -99,6 +103,9 @@ class _Case:
             self.out.add(Source, place, bus=bus, voltage_pu=self.options.source_voltage_pu or voltage_pu)
         self._add_generators(set(sources))
         self._add_branches()
+        for bus, mva in self.shunts.items():
+            if math.hypot(mva.real, mva.imag) > 1e-12:
+                self.out.add(Capacitor, (f"bus {bus}",), bus=bus, p_kw=1000 * mva.real, q_kvar=1000 * mva.imag)
         self._describe()
         return self.out.feeder()
 
@@ -137,7 +144,7 @@ class _Case:
             sound = np.isfinite(cells) | ((cells > 0) & (title == "rateA"))
             if title in _BUS_NUMBERS:
                 sound = (cells >= 0) & (cells < 2**53) & (cells == np.floor(cells))
-            for row in np.flatnonzero(~sound).tolist():
+            for row in np.flatnonzero(~sound)[:MOST_FAULTS].tolist():
                 needed = "a whole bus number" if title in _BUS_NUMBERS else "a finite number"
                 after = f" after {_lines(matrix.changed_at)}" if matrix.changed_at else ""
                 message = f"{title} of {self.prefix}{name} is {cells[row]:g}{after}. Give {needed}."
@@ -237,8 +244,7 @@ class _Case:
             self.out.add(Bus, place, id=bus, kv=self.kv[bus])
             if p_kw or q_kvar:
                 self.out.add(Load, place, bus=bus, p_kw=p_kw, q_kvar=q_kvar)
-            if row["Gs"] or row["Bs"]:
-                self.out.add(Capacitor, place, bus=bus, p_kw=1000 * row["Gs"], q_kvar=1000 * row["Bs"])
+            self.shunts[bus] = complex(row["Gs"], row["Bs"])
         refuse(self.out.faults)
 
     def _add_generators(self, sources: set[str]) -> None:
@@ -251,6 +257,9 @@ class _Case:
 
     def _add_branches(self) -> None:
         shifts: dict[tuple[str, str], float] = {}
+        conductances = defaultdict(list)
+        for _, row in reversed(list(self._rows("branch_gs"))):
+            conductances[row["fbus"], row["tbus"]].append(row["g"])
         for place, row in self._rows("branch"):
             one, other = _id(row["fbus"]), _id(row["tbus"])
             if one not in self.kv or other not in self.kv:
@@ -263,23 +272,30 @@ class _Case:
             if live and shifts.setdefault((min(one, other), max(one, other)), shift) != shift:
                 message = f"the parallel branches {name} shift the phase differently, so they form a loop. Open one."
                 self.out.fault(place, message, code="loop")
-            base_ohm = self.kv[other] ** 2 / self.base_mva
-            r_pu, x_pu = (row[part] / (base_ohm if self.in_ohm else 1) for part in "rx")
-            rating_kva = 1000 * row["rateA"] if 0 < row["rateA"] < 1e5 else None
-            ends = {"from_bus": one, "to_bus": other, "closed": closed}
-            ratio = row["ratio"] or 1.0
-            if ratio == 1 and self.kv[one] == self.kv[other]:
-                rating_a = rating_kva and rating_kva / (math.sqrt(3) * self.kv[one])
-                data = {"r_ohm": r_pu * base_ohm, "x_ohm": x_pu * base_ohm, "b_us": 1e6 * row["b"] / base_ohm}
-                self.out.add(Line, place, **ends, **data, rating_a=rating_a)
-                continue
-            data = {"r_pct": 100 * r_pu, "x_pct": 100 * x_pu, "tap_pct": 100 * (ratio - 1)}
-            self.out.add(Transformer, place, **ends, **data, rating_kva=rating_kva, base_kva=1000 * self.base_mva)
+            queue = conductances[row["fbus"], row["tbus"]]
+            self._add_branch(place, row, g_pu=queue.pop() if queue and closed else 0, live=live)
+
+    def _add_branch(self, place: Place, row: Row, g_pu: float, live: bool) -> None:
+        one, other, ratio = _id(row["fbus"]), _id(row["tbus"]), row["ratio"] or 1.0
+        base_ohm = self.kv[other] ** 2 / self.base_mva
+        r_pu, x_pu = (row[part] / (base_ohm if self.in_ohm else 1) for part in "rx")
+        rating_kva = 1000 * row["rateA"] if 0 < row["rateA"] < 1e5 else None
+        ends = {"from_bus": one, "to_bus": other, "closed": row["status"] != 0}
+        at_buses = complex(-g_pu)
+        if ratio == 1 and self.kv[one] == self.kv[other]:
+            series = {"r_ohm": r_pu * base_ohm, "x_ohm": x_pu * base_ohm}
+            shunt = {"b_us": 1e6 * row["b"] / base_ohm, "g_us": 1e6 * g_pu / base_ohm}
+            rating_a = rating_kva and rating_kva / (math.sqrt(3) * self.kv[one])
+            self.out.add(Line, place, **ends, **series, **shunt, rating_a=rating_a)
+        else:
+            percent = {"r_pct": 100 * r_pu, "x_pct": 100 * x_pu, "tap_pct": 100 * (ratio - 1)}
+            power = {"base_kva": 1000 * self.base_mva, "no_load_loss_kw": 1000 * self.base_mva * g_pu}
+            self.out.add(Transformer, place, **ends, **percent, **power, rating_kva=rating_kva)
             if row["b"] and live:
-                half_kvar = 500 * row["b"] * self.base_mva
-                self.out.add(Capacitor, place, bus=one, q_kvar=half_kvar / ratio / ratio)
-                self.out.add(Capacitor, place, bus=other, q_kvar=half_kvar)
-                self.out.remark("assumptions", "The b of transformer {} became a shunt at each of its ends.", name)
+                at_buses += 1j * row["b"]
+                self.out.remark("assumptions", "The b of transformer {} became a shunt at each end.", f"{one}-{other}")
+        self.shunts[one] += at_buses * self.base_mva / 2 / ratio / ratio
+        self.shunts[other] += at_buses * self.base_mva / 2
 
     def _describe(self) -> None:
         self.reading.units["base power"] = f"{self.base_mva:g} MVA"

@@ -18,6 +18,7 @@ _TITLES = {
     "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin "
     "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max ramp_agc ramp_10 ramp_30 ramp_q apf",
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
+    "branch_gs": "fbus tbus g",
 }
 
 
@@ -66,7 +67,11 @@ def write(feeder: Feeder, stem: str) -> str:
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {BASE_MVA};"]
     lines += _matrix("bus", map(bus_row, kv))
     lines += _matrix("gen", (row + [0] * 11 for row in machines))
-    lines += _matrix("branch", (_branch_row(section, number, kv) for section in network.sections))
+    branches = [_branch_row(section, number, kv) for section in network.sections]
+    lines += _matrix("branch", (row[:-1] for row in branches))
+    if conductances := [[*row[:2], row[-1]] for row in branches if row[-1]]:
+        lines += ["", "% The conductance of branches, pu, that Gs includes. Only Feederplan reads it."]
+        lines += _matrix("branch_gs", conductances)[1:]
     if any(bus != str(n) for bus, n in number.items()):
         # Readers that match patterns, unlike MATLAB, take these marks for syntax even between quotes.
         quoted = (re.sub(r"[%;{}\[\]]", "_", printable(bus)).replace("'", "''") for bus in kv)
@@ -88,6 +93,7 @@ def _bus_shunts(section: Section, kv: dict[str, float]) -> list[tuple[str, compl
 
 
 def _branch_row(section: Section, number: dict[str, int], kv: dict[str, float]) -> list[float]:
+    """MATPOWER's columns, and last the conductance, for which it has none."""
     branch = section.branch
     one, other = branch.from_bus, branch.to_bus
     if kv[one] < kv[other]:  # Tools that convert MATPOWER cases take the from end for the high-voltage side.
@@ -99,7 +105,8 @@ def _branch_row(section: Section, number: dict[str, int], kv: dict[str, float]) 
     ratio = kv[other] * section.step(other) / (kv[one] * section.step(one))
     b, ratio = (2 * section.shunt.imag * base_ohm, 0) if _is_plain_line(section, kv) else (0, ratio)
     mva = (ROOT3 * kv[one] * (branch.rating_a or 0) if isinstance(branch, Line) else branch.rating_kva or 0) / 1000
-    return [number[one], number[other], z.real, z.imag, b, mva, 0, 0, ratio, 0, int(branch.closed), -360, 360]
+    g = 2 * section.shunt.real * base_ohm * branch.closed
+    return [number[one], number[other], z.real, z.imag, b, mva, 0, 0, ratio, 0, int(branch.closed), -360, 360, g]
 
 
 def _matrix(name: str, rows: Iterable[Sequence[float]]) -> list[str]:

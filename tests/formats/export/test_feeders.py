@@ -47,8 +47,13 @@ def awkward(**changes):
             *({"id": bus, "bus": bus, "p_kw": 300, "q_kvar": 100} for bus in NAMES[:7]),
             {"bus": f, "p_kw": 0, "q_kvar": -90},
             {"bus": h, "p_kw": 0},
+            {"bus": c, "p_kw": 0},
         ],
-        "generators": [{"id": i, "bus": f, "p_kw": 0, "q_kvar": 200}, {"bus": e, "p_kw": -80, "q_kvar": 30}],
+        "generators": [
+            {"id": i, "bus": f, "p_kw": 0, "q_kvar": 200},
+            {"bus": e, "p_kw": -80, "q_kvar": 30},
+            {"bus": c, "p_kw": 0},
+        ],
         "capacitors": [{"bus": d, "q_kvar": 0}, {"bus": e, "q_kvar": -70}, {"bus": i, "q_kvar": 50}],
     }
     return Feeder.model_validate(document | changes)
@@ -77,6 +82,9 @@ def test_an_export_imports_again_with_the_same_flow(name):
         text = FORMATS[name].write(feeder, "case")
         again = import_feeder([File("case", text.encode())], ImportOptions()).base_case
         flow = power_flow(compile_network(feeder))
+        as_load = {id for id, b in zip(feeder.branch_ids(), feeder.branches, strict=True) if not b.closed}
+        lost_kw = sum(branch.loss_kw for branch in flow.branches if name != "matpower" or branch.id not in as_load)
+        assert again.loss_kw == pytest.approx(lost_kw, rel=1e-4)
         assert again.source_kw == pytest.approx(flow.source_kw, abs=0.01)
         assert [bus.voltage_pu for bus in again.buses] == pytest.approx([b.voltage_pu for b in flow.buses], abs=1e-5)
         if name != "matpower":  # Its transformers have no winding voltages to rate a current by.
