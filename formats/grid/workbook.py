@@ -23,6 +23,8 @@ _LAST_ROW = 1_048_576
 
 Values = Iterable[Sequence[object]]
 
+warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions, which are not read.
+
 
 def is_workbook(file: File) -> bool:
     return file.data.startswith((_ZIP, _OLE))
@@ -40,12 +42,11 @@ class Workbooks:
     def sheets(self, file: File) -> list[Sheet]:
         sheets = []
         try:
-            with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which are not read.
-                for title, visible, values in self._xlsx(file) if file.data.startswith(_ZIP) else _xls(file):
-                    name = f"{file.name} [{clean(title)}]"
-                    sheets.append(Sheet(file.name, name, list(self._rows(file, values))))
-                    if not visible and sheets[-1].rows:
-                        self._reading.warnings.append(f"{name} is a hidden sheet. It was read like the others.")
+            for title, visible, values in self._xlsx(file) if file.data.startswith(_ZIP) else _xls(file):
+                name = f"{file.name} [{clean(title)}]"
+                sheets.append(Sheet(file.name, name, list(self._rows(file, values))))
+                if not visible and sheets[-1].rows:
+                    self._reading.warnings.append(f"{name} is a hidden sheet. It was read like the others.")
         except InputError:
             raise
         except Exception as error:  # Both libraries raise whatever a damaged file happens to cause.

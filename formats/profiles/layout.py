@@ -23,14 +23,7 @@ _SAMPLE = 200
 def profile_table(file: str, tables: Sequence[Table], options: ProfileOptions, reading: Reading) -> Table:
     joined: list[Table] = []
     for table in map(_with_header, tables):
-        if (
-            joined
-            and joined[-1].header == table.header != []
-            and table.rows[0].number > joined[-1].rows[-1].number
-            and table.name.endswith("]")
-            and _sheet(table) == _sheet(joined[-1])
-            and not options.table
-        ):
+        if joined and not options.table and _is_next_page(table, joined[-1]):
             joined[-1].rows += table.rows  # The header comes again, as on each printed page.
         else:
             joined.append(table)
@@ -54,8 +47,9 @@ def profile_table(file: str, tables: Sequence[Table], options: ProfileOptions, r
     return _with_blank_rows(_unfolded(found[0], reading))
 
 
-def _sheet(table: Table) -> str:
-    return table.name.partition(" [block ")[0]
+def _is_next_page(table: Table, last: Table) -> bool:
+    same_sheet = table.name.partition(" [block ")[0] == last.name.partition(" [block ")[0]
+    return same_sheet and bool(table.header) and table.header == last.header
 
 
 def _with_header(table: Table) -> Table:

@@ -34,16 +34,17 @@ class Moments:
         if self.typed and seconds == self.seconds[index]:
             return self.typed[index]
         if not self.dated:
-            day, minute = divmod(round(seconds / 60), 1440)
-            return (
-                f"day {day + 1} " * (max(self.seconds[0], self.seconds[-1]) > DAY_S)
-                + f"{minute // 60 + 24 * day * (self.seconds[-1] == DAY_S):02}:{minute % 60:02}"
-            )
-        offset = round(self.offsets[index]) if self.offsets else 0
+            minutes = round(seconds / 60)
+            if max(self.seconds[0], self.seconds[-1]) <= DAY_S:
+                return _clock(minutes)
+            return f"day {minutes // 1440 + 1} {_clock(minutes % 1440)}"
+        offset = self.offsets[index] if self.offsets else 0
         text = as_datetime(seconds + offset).isoformat(" ", "minutes").removeprefix(f"{NO_YEAR}-")
-        return text + f"{'-' if offset < 0 else '+'}{abs(offset) // 3600:02}:{abs(offset) // 60 % 60:02}" * bool(
-            self.offsets
-        )
+        return f"{text}{'-' if offset < 0 else '+'}{_clock(round(abs(offset) / 60))}" if self.offsets else text
+
+
+def _clock(minutes: int) -> str:
+    return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
 def as_datetime(seconds: float) -> datetime:
@@ -168,7 +169,7 @@ def _dated(
             f"{place}: day and month cannot be told apart, which changes no period's length."
         )
         clocks = (
-            "" if stamp.seconds is not None else f" {int(time // 3600):02}:{int(time % 3600 // 60):02}"
+            "" if stamp.seconds is not None else f" {_clock(round(time / 60))}"
             for stamp, time in zip(stamps, times, strict=True)
         )
         moments.typed = [text_of(cell)[:100] + clock for cell, clock in zip(table.column(column), clocks, strict=True)]

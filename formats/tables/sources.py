@@ -60,19 +60,14 @@ def _marked(
     }
     if stated:
         yield list(stated), f"as {listing(list(dict.fromkeys(stated.values())))} states"
-    fed = {to_bus for _, to_bus in ends}
+    fed, leading = {to_bus for _, to_bus in ends}, [to_bus for _, to_bus in ends[:1]]
     for layout in (layout for layout in layouts if layout.holds in ("loads", "buses")):
         at = [buses.match(name) or name for name in ids(layout.table, buses.column_of(layout))]
         for column in layout.candidates("source", "type"):
             marks = [plain(mark) for mark in ids(layout.table, column)]
             for mark, sure in _source_marks(marks, layout.labels[column].meaning):
                 found = [bus for bus, own in zip(at, marks, strict=True) if own == mark and bus in buses.known]
-                if found and (
-                    sure
-                    or all(
-                        bus not in fed or (len(found) == 1 and bus not in loaded and ends[0][1] == bus) for bus in found
-                    )
-                ):
+                if found and (sure or fed.isdisjoint(found) or (found == leading and loaded.isdisjoint(found))):
                     layout.used[column] = None
                     yield found, f"as {layout.table.name}, {layout.table.cite(column)} marks it"
 
@@ -101,10 +96,9 @@ def _inferred(ends: list[Ends], loaded: set[str], shared: Quantities) -> tuple[l
     tails = [bus for bus in part if bus not in starts]
     idle = [bus for bus in part if bus not in loaded]
     named = [bus for bus in idle if not bus.isdigit() and {"source", "substation"} & set(LEXICON.notions(bus))]
-    if len(heads) == 1 and (
-        len(tails) > 1
-        or ((tails[:1] != [lowest] or lowest not in idle) and (heads[0] in idle or not set(tails) & set(idle)))
-    ):
+    # A chain listed from its far end has one head too. It shows by an unloaded tail that is the first or only such bus.
+    is_backward = len(tails) == 1 and tails[0] in idle and (tails == [lowest] or not set(heads) & set(idle))
+    if len(heads) == 1 and not is_backward:
         found, reason = heads, "the only bus that no line leads to"
     elif len(tails) == 1 and tails[0] in idle:
         found, reason = tails, "the bus without load that all lines lead to"
