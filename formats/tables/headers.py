@@ -208,7 +208,8 @@ def unit_of(meaning: str, text: str, bracketed: bool = True) -> str | None:
 
 def topic(table: Table) -> str:
     """What a table's nearest title, or else its sheet's or file's name, says that it holds."""
-    for text in [*reversed(table.titles[-2:]), table.name.removeprefix(table.file), table.file]:
+    titles = [title for title in table.titles if not re.match(r"(?i)(?:source|quelle|fuente|fonte) ?: ?\S", title)]
+    for text in [*reversed(titles[-2:]), table.name.removeprefix(table.file), table.file]:
         has = set(LEXICON.notions(text))
         if "open" in has and not has & {"closed", "load"} and _only_ties(text):
             return "ties"

@@ -172,6 +172,7 @@ LAYOUTS = {
     },
     "unnamed, numbered after the ends": pair(text("", [(a, b, k, r, x) for k, a, b, r, x in NUMBERED])),
     "matrices inside a switch": {"f.m": "switch c\ncase 1\n" + matrix("l", NUMBERED) + matrix("b", LOADS) + "end\n"},
+    "a credit above unnamed rows": pair(loads=text("# Source: the planning office", LOADS)),
     "total in German": pair(loads=LOADS_CSV + "Summe:,2270,1140\n"),
     "a copied line": pair(LINES_CSV + "2,3,0.65,0.44\n"),
     "a copied load": pair(loads=LOADS_CSV + "3,200,95\n"),
