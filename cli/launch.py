@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -124,15 +125,12 @@ def _warm_up(announce: bool) -> None:
     notice.daemon = True
     if announce:
         notice.start()
-    folder = os.open(cache_dir(), os.O_RDONLY)
-    try:
+    installation = zlib.crc32(os.fsencode(__file__))  # Another copy of the code may have other kernels.
+    with (cache_dir() / f"{installation:08x}.lock").open("w") as lock:
         with suppress(OSError):  # Not every file system locks.
-            fcntl.flock(folder, fcntl.LOCK_EX)
-        with suppress(ModuleNotFoundError):
-            warm_up()
-    finally:
-        os.close(folder)
-        notice.cancel()
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        warm_up()
+    notice.cancel()
 
 
 def _say(message: str) -> None:

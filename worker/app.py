@@ -5,9 +5,11 @@ import multiprocessing
 import os
 import signal
 import socket
+import warnings
 
 from billiard.util import get_logger
 from celery import signals
+from celery.exceptions import SecurityWarning
 
 from store.settings import Settings
 from worker.logs import log
@@ -42,8 +44,8 @@ def run_worker(settings: Settings) -> int:
         this[0].work()
 
     app.task(name=TASK)(work)
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # Any receiver keeps Celery from replacing our logs.
-    get_logger().propagate = True  # The pool's own lines, such as on a process that died, go there too.
+    warnings.simplefilter("ignore", SecurityWarning)  # On running as root. It advises a flag that we do not have.
+    signals.setup_logging.connect(_keep_our_log)
     signals.worker_process_init.connect(join_pool)
     signals.worker_process_shutdown.connect(leave_pool)
     signals.worker_shutting_down.connect(shut_down)
@@ -61,6 +63,11 @@ def run_worker(settings: Settings) -> int:
     log("worker started", processes=processes)
     worker.start()
     return int(worker.exitcode or 0)
+
+
+def _keep_our_log(**_: object) -> None:
+    """With any receiver, Celery leaves logging alone. The pool's lines, such as on a dead process, join ours."""
+    get_logger().propagate = True
 
 
 def _cores() -> int:

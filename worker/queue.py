@@ -37,7 +37,7 @@ def celery_app(settings: Settings) -> Celery:
         app.conf.update(broker_url=settings.broker_url, broker_transport_options=timeouts, worker_disable_prefetch=True)
     else:
         app.conf.update(
-            broker_url="sqlite://",
+            broker_url="sqlite://embedded",
             broker_transport="worker.embedded:Transport",
             broker_transport_options={"path": str(settings.data_file("broker.db"))},
         )
