@@ -4,6 +4,7 @@ from fastapi import FastAPI, Request
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
+from starlette.routing import Route
 
 from api import contract
 from api.context import Service
@@ -52,5 +53,12 @@ async def _refused(request: Request, error: Exception) -> Response:
     """Starlette would answer these itself, before the gate saw them."""
     if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
         detail = f"There is no route {request.method} {request.scope['path'][:200]}. /docs lists them all."
-        return problem(error.status_code, detail, headers=error.headers)
+        return problem(error.status_code, detail, headers=_allowed(request) if error.status_code == 405 else None)
     return refusal(error)
+
+
+def _allowed(request: Request) -> dict[str, str]:
+    """Starlette names the methods of one route only, and we have a route for each method of a path."""
+    routes = [route for router in ROUTERS for route in router.routes if isinstance(route, Route)]
+    matching = [route for route in routes if route.path_regex.match(request.scope["path"])]
+    return {"Allow": ", ".join(sorted({method for route in matching for method in route.methods or ()})) or "GET"}

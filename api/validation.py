@@ -27,6 +27,8 @@ def as_fault(error: Mapping[str, Any], annotation: Any) -> Fault:
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
         return unknown_name(place, holder.model_fields if _is_model(holder) else ())
+    if kind == "unknown_kind":
+        return placed((*place, "kind"), error["msg"])
     if kind in ("union_tag_invalid", "union_tag_not_found") and context.get("discriminator", "")[:1] == "'":
         place += (context["discriminator"].strip("'"),)
         message = f"Give one of {context['expected_tags']}" if "expected_tags" in context else _WORDING["missing"]

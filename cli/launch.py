@@ -63,6 +63,12 @@ def worker(settings: Settings, announce: bool) -> None:
     _exit(run_worker(settings))
 
 
+def check_worker(settings: Settings) -> None:
+    host = socket.gethostname()
+    if not any(name.startswith(f"{host}:") for name in upkeep.live_workers(open_database(settings))):
+        raise Failure(f"No worker on {host} has shown a sign of life in the last {settings.lease_s:g} s.")
+
+
 def _exit(code: int) -> None:
     """Leave without unloading the interpreter, which is slow with Numba in it and waits for stuck threads."""
     sys.stdout.flush()

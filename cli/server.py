@@ -36,11 +36,20 @@ def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -
     launch.api(launch.begin(data_dir), host, port)
 
 
-def worker(data_dir: DataDir = None, processes: Processes = None, parent: Parent = None) -> None:
+def worker(
+    data_dir: DataDir = None,
+    processes: Processes = None,
+    check: Annotated[bool, typer.Option("--check", help="Only exit with 0 if a worker on this host is alive.")] = False,
+    parent: Parent = None,
+) -> None:
     """Run a worker alone."""
     from cli import launch
 
-    launch.worker(launch.begin(data_dir, processes, parent), announce=parent is None)
+    settings = launch.begin(data_dir, processes, parent)
+    if check:
+        launch.check_worker(settings)
+    else:
+        launch.worker(settings, announce=parent is None)
 
 
 def migrate(data_dir: DataDir = None) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -46,7 +45,7 @@ def feederplan(*arguments, stdin=None, **settings):
 
 
 class Running:
-    """A verb in a process group of its own."""
+    """A verb in a session of its own."""
 
     def __init__(self, arguments, settings, files):
         self.out, self.err = files.with_suffix(".out"), files.with_suffix(".err")
@@ -70,11 +69,11 @@ class Running:
         return [json.loads(line) for line in self.err.read_text().split("\n")[:-1]]
 
     def family(self):
-        """The live processes of the group, orphans included."""
+        """The live processes of the session, orphans included."""
         found = []
         for process in psutil.process_iter():
             with suppress(ProcessLookupError, psutil.Error):
-                if os.getpgid(process.pid) == self.process.pid and process.status() != psutil.STATUS_ZOMBIE:
+                if os.getsid(process.pid) == self.process.pid and process.status() != psutil.STATUS_ZOMBIE:
                     found.append(process)
         return found
 
@@ -82,8 +81,9 @@ class Running:
         os.killpg(self.process.pid, number)
 
     def kill(self):
-        if not self._ended and self.family():
-            self.signal_all(signal.SIGKILL)
+        for process in [] if self._ended else self.family():
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         self._ended = True
         self.process.wait()
 

@@ -11,7 +11,7 @@ from sqlalchemy import select
 
 from store import upkeep
 from store.tables import tasks
-from tests.service.deployment import Deployment, eventually
+from tests.service.deployment import Deployment, eventually, feederplan
 from tests.service.work import ENDLESS, lasting, search, served, undisturbed
 
 QUICK = {"lease_s": 2, "reconcile_s": 0.2, "auth": "none"}
@@ -112,9 +112,11 @@ def test_a_whole_worker_is_killed_and_one_that_shares_no_disk_takes_over(cluster
     cluster.crew.kill()
     eventually(lambda: cluster.client.get("/readyz").json()["worker"] is False, "/readyz to miss the worker")
     assert cluster.client.get("/readyz").status_code == 503
+    assert feederplan("worker", "--check", **cluster.settings).returncode == 1
     cluster.crew = cluster.worker(data_dir=tmp_path / "unused")
     assert_ended_once(cluster, job_id, expected, attempts=2)
     assert not (tmp_path / "unused").exists()
+    assert feederplan("worker", "--check", **cluster.settings).returncode == 0
 
 
 def test_a_worker_frozen_past_its_lease_cannot_write_when_it_wakes(cluster, long_job, expected):

@@ -24,7 +24,12 @@ def lasting(seconds):
     undisturbed(search(name="bat"))
     started = time.process_time()
     undisturbed(search(feeder_id="ieee118", name="bat", population=500, iterations=50))
-    return search(feeder_id="ieee118", name="bat", population=500, iterations=round(50 * seconds / (time.process_time() - started)))
+    return search(
+        feeder_id="ieee118",
+        name="bat",
+        population=500,
+        iterations=round(50 * seconds / (time.process_time() - started)),
+    )
 
 
 def undisturbed(request):
@@ -33,7 +38,8 @@ def undisturbed(request):
     feeder = builtin_feeder(parsed.feeder_id)
     job, steps = jobs.Job(feeder, jobs.prepare(jobs.Job(feeder, parsed))), []
     outputs = [
-        jobs.run_task(job, index, lambda new, _: steps.extend(new)) for index in range(jobs.count_tasks(job.request))
+        jobs.run_task(job, index, lambda new, _: bool(steps.extend(new)))
+        for index in range(jobs.count_tasks(job.request))
     ]
     result = jobs.assemble(job, outputs).model_dump(mode="json")
     return untimed(result), sorted((step.run, step.iteration, step.objective) for step in steps)

@@ -1,0 +1,41 @@
+"""Store a small database of the newest schema for later versions to upgrade: `python -m tests.service.snapshot`."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from api.examples import FEEDERS
+from store import schema
+from store.workspace import NewJob, Workspace
+from tests.service.deployment import Deployment
+from tests.service.work import search
+
+DUMPS = Path(__file__).parent / "databases"
+
+
+def fill(deployment):
+    """Ada gets a key, a feeder, a profile, a job that has ended, and one that is still queued."""
+    serve = deployment.serve()
+    user = deployment.user(serve.url, "ada")
+    feeder_id = user.post("/v1/feeders", json=FEEDERS["small"]["value"]).json()["id"]
+    day = {"files": ("day.csv", b"hours,load_scale,output_pu\n12,0.5,0\n12,1,0.8\n")}
+    profile_id = user.post("/v1/profiles", files=day).json()["id"]
+    job_id = user.submit(
+        search(feeder_id=feeder_id, iterations=5) | {"problem": {"units": 1, "profile_id": profile_id}}
+    )
+    user.result(job_id)
+    serve.kill()
+    jobs = Workspace(deployment.database, "ada").jobs
+    jobs.submit(NewJob("optimize", "", feeder_id, profile_id, 1), jobs.request(job_id), 1)
+    return user.headers["authorization"].split()[1]
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder, Deployment(Path(folder), auth="keys") as deployment:
+        key = fill(deployment)
+        with closing(sqlite3.connect(deployment.database.url.database)) as sql:
+            sql.execute("DELETE FROM workers")
+            lines = [f"-- This test database's key: {key}", *sql.iterdump(), ""]
+        with (DUMPS / f"{schema.versions()[-1]}.sql").open("x") as dump:
+            dump.write("\n".join(lines))

@@ -1,0 +1,61 @@
+"""The service keeps to its OpenAPI document, whatever Schemathesis sends it."""
+
+import re
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+import pytest
+
+from api import examples
+from tests.service.deployment import Deployment
+from tests.service.test_access import OPERATIONS, belongings
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+def test_the_docs_page_needs_nothing_from_elsewhere(http):
+    page = http.get("/docs").text
+    assets = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert len(assets) >= 2
+    assert all(not urlsplit(asset).netloc and http.get(asset).is_success for asset in assets)
+
+
+@pytest.mark.parametrize("name", examples.JOBS)
+def test_each_example_job_succeeds(http, name):
+    job = http.post("/v1/jobs", json=examples.JOBS[name]["value"], headers={"Prefer": "wait=60"}).json()
+    assert job["status"] == "succeeded", job
+
+
+def test_the_example_power_flow_solves(http):
+    assert http.post("/v1/feeders/ieee33/power-flow", json=examples.POWER_FLOWS["one_unit"]["value"]).is_success
+
+
+def test_schemathesis_finds_no_fault(tmp_path):
+    """Half of the ids that it sends are real, so that it gets past the 404s. The limits keep its jobs short."""
+    with Deployment(tmp_path, auth="keys", worker_processes=1, max_run_s=1, max_evaluations=20_000) as deployment:
+        url = deployment.serve().url
+        user = deployment.user(url, "fuzzer")
+        ids = belongings(user)
+        doomed = belongings(user)
+        (tmp_path / "schemathesis.toml").write_text(
+            "\n".join(
+                [
+                    "[parameters]",
+                    *(f'"path.{name}" = "{value}"' for name, value in ids.items()),
+                    "[[operations]]",
+                    'include-method = "DELETE"',
+                    "[operations.parameters]",
+                    *(f'"path.{name}" = "{value}"' for name, value in doomed.items()),
+                ]
+            )
+        )
+        options = ["--seed", "1", "--max-examples", "10", "--phases", "examples,fuzzing", "--checks", CHECKS]
+        options += ["--generation-database", "none", "--suppress-health-check", "all", "--request-timeout", "90"]
+        options += ["--header", f"Authorization: {user.headers['authorization']}", "--no-color"]
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", *options]
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert run.returncode == 0, run.stdout + run.stderr
+        assert f"Tested: {len(OPERATIONS)}" in run.stdout
+        assert not deployment.logged(level="error")
+        print(run.stdout)

@@ -1,0 +1,30 @@
+"""What is committed matches the code: the OpenAPI document, the migrations and the documented settings."""
+
+import json
+import re
+
+from alembic import command
+
+from api.app import routes_only
+from store import schema
+from store.database import Database
+from store.settings import PREFIX, Settings
+from tests.service.deployment import ROOT
+
+
+def test_the_openapi_document():
+    committed = json.loads((ROOT / "docs" / "openapi.json").read_text())
+    assert committed == json.loads(json.dumps(routes_only().openapi())), "Run: python -m api > docs/openapi.json"
+
+
+def test_the_migrations(tmp_path):
+    """If this fails, run: python -m migrations "What changes." """
+    database = Database(Settings(data_dir=tmp_path, database_url=None))
+    schema.migrate(database)
+    with database.read() as sql:
+        command.check(schema.alembic_config(sql))
+
+
+def test_the_operators_page_has_every_setting():
+    documented = re.findall(rf"^\| `{PREFIX}(\w+)`", (ROOT / "docs" / "operation.md").read_text(), re.MULTILINE)
+    assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)
