@@ -10,7 +10,7 @@ from api import contract
 from api.context import Service
 from api.gate import Gate
 from api.problems import problem, refusal
-from api.routes import convergence, exports, feeders, health, imports, jobs, profiles
+from api.routes import console, convergence, exports, feeders, health, imports, jobs, profiles
 from solver import VERSION
 
 ROUTERS = [
@@ -21,6 +21,7 @@ ROUTERS = [
     convergence.router,
     exports.router,
     health.router,
+    console.router,
 ]
 
 

@@ -1,0 +1,71 @@
+// Calls to the public API. Images, files and streams come this way too, so that the key travels in a header only.
+
+import { askForKey, storedKey } from "./key.js";
+
+/** A problem document. `status` is 0 when the server did not answer. */
+export class Refusal extends Error {
+  constructor(status, detail, faults = []) {
+    super(detail);
+    Object.assign(this, { status, faults });
+  }
+
+  get mayPass() {
+    return this.status === 0 || this.status === 429 || this.status >= 500;
+  }
+}
+
+export async function request(path, { json, ...options } = {}) {
+  for (;;) {
+    const key = storedKey();
+    const headers = { ...options.headers };
+    if (key) headers.Authorization = `Bearer ${key}`;
+    if (json) headers["Content-Type"] = "application/json";
+    // Relative to the page, so that a proxy may serve both under a prefix.
+    const response = await fetch(`.${path}`, { body: json && JSON.stringify(json), ...options, headers }).catch(unanswered);
+    if (response.ok) return response;
+    const refusal = await refusalOf(response);
+    if (response.status !== 401) throw refusal;
+    if (storedKey() === key && !(await askForKey(key && refusal.message))) {
+      throw new Refusal(401, "This server needs an API key.");
+    }
+  }
+}
+
+function unanswered(error) {
+  if (error.name === "AbortError") throw error;
+  throw new Refusal(0, "The server does not answer. Check that it is running, and try again.");
+}
+
+async function refusalOf(response) {
+  const problem = await response.json().catch(() => ({}));
+  return new Refusal(response.status, problem.detail ?? `The server answered ${response.status}.`, problem.errors);
+}
+
+export const get = async (path, signal) => (await request(path, { signal })).json();
+
+export const post = async (path, options) => (await request(path, { method: "POST", ...options })).json();
+
+export const remove = (path) => request(path, { method: "DELETE" });
+
+/** The items of every page of a list. */
+export async function getAll(path, signal) {
+  const items = [];
+  for (let after = ""; after !== null; ) {
+    const page = await get(`${path}?limit=1000${after && `&after=${after}`}`, signal);
+    items.push(...page.items);
+    after = page.next;
+  }
+  return items;
+}
+
+/** Save under the name that the server gives, or else under `name`. */
+export async function download(path, name = "") {
+  const response = await request(path);
+  const link = document.createElement("a");
+  link.download = response.headers.get("Content-Disposition")?.match(/filename="([^"]+)"/)?.[1] ?? name;
+  link.href = URL.createObjectURL(await response.blob());
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

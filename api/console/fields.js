@@ -1,0 +1,97 @@
+// A labelled form field, which can show the server's faults beside itself.
+
+import { fill, h, newId } from "./dom.js";
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const NOT_A_NUMBER = "Write a number, with a point for decimals and no other separator.";
+
+// Text that is no number is sent as it is, for the server to refuse along with every other fault.
+const number = (text) => (NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
+const entries = (text) => (text.match(/(?:"[^"]*"|[^,;])+/g) ?? []).map((entry) => entry.replaceAll('"', "").trim()).filter(Boolean);
+const joined = (items) => items.map((item) => (/[,;]/.test(item) ? `"${item}"` : item)).join(", ");
+const pair = (entry) => entry.split(/=(.*)/, 2).map((part) => part.trim());
+
+const pairs = (parse) => ({
+  parse: (text) => Object.fromEntries(entries(text).map(pair).map(([name, value = ""]) => [name, parse(value)])),
+  write: (value) => joined(Object.entries(value).map((entry) => entry.join("="))),
+});
+
+/** How each type of text field becomes a JSON value, and back. */
+const TEXTS = {
+  text: { parse: String, write: String },
+  number: { parse: number, write: String },
+  names: { parse: entries, write: joined },
+  numbers: { parse: (text) => entries(text).map(number), write: joined },
+  numberByName: pairs(number),
+  textByName: pairs(String),
+};
+
+function textControl({ type = "number", placeholder }, id) {
+  const input = h("input", { id, type: "text", placeholder, autocomplete: "off", spellcheck: "false" });
+  return {
+    input,
+    get: () => (input.value.trim() ? TEXTS[type].parse(input.value.trim()) : undefined),
+    set: (value) => (input.value = value == null ? "" : TEXTS[type].write(value)),
+  };
+}
+
+function choiceControl({ choices }, id) {
+  const input = h("select", { id }, choices.map(([value, label]) => h("option", { value }, label)));
+  return { input, get: () => input.value || undefined, set: (value) => (input.value = value ?? "") };
+}
+
+function flagControl(_, id) {
+  const input = h("input", { id, type: "checkbox" });
+  return { input, get: () => input.checked, set: (value) => (input.checked = Boolean(value)) };
+}
+
+/** Radio buttons, or check boxes for `several`. */
+function groupControl({ type, choices }, id) {
+  const boxes = choices.map(([value]) => h("input", { type: type === "several" ? "checkbox" : "radio", name: id, value }));
+  const labels = choices.map(([, label, hint], k) => h("label", {}, boxes[k], h("span", {}, label, hint && h("small", {}, hint))));
+  const checked = () => boxes.filter((box) => box.checked).map((box) => box.value);
+  return {
+    input: boxes[0],
+    group: h("div", { class: type }, labels),
+    get: () => (type === "several" ? checked() : checked()[0]),
+    set: (value) => boxes.forEach((box) => (box.checked = [value].flat().includes(box.value))),
+  };
+}
+
+const CONTROLS = { choice: choiceControl, flag: flagControl, one: groupControl, several: groupControl };
+
+/**
+ * `spec` has `name`, `label`, and optionally `type` (a key of TEXTS or CONTROLS; "number" by default), `unit`, `hint`,
+ * `placeholder`, `choices` as [value, label, hint], `initial` and `wide`. `get()` gives undefined for a blank.
+ */
+export function field(spec) {
+  const id = newId();
+  const { input, group, get, set } = (CONTROLS[spec.type] ?? textControl)(spec, id);
+  const title = [spec.label, spec.unit && h("span", { class: "unit" }, ` (${spec.unit})`)];
+  const hint = h("div", { id: `${id}-hint`, class: "hint" }, spec.hint);
+  const faults = h("div", { id: `${id}-faults`, class: "faults" });
+  const label = group ? h("legend", {}, title) : h("label", { for: id }, title);
+  const classes = ["field", spec.type === "flag" && "flag", (spec.wide || group) && "wide"].filter(Boolean).join(" ");
+  const node = h(group ? "fieldset" : "div", { class: classes, "data-name": spec.name }, label, group ?? input, faults, hint);
+  input.setAttribute("aria-describedby", `${faults.id} ${hint.id}`);
+  set(spec.initial);
+
+  function showFaults(messages) {
+    const isMistyped = messages.length && !spec.type && typeof get() === "string";
+    const shown = isMistyped ? [NOT_A_NUMBER] : [...new Set(messages)].slice(0, 5);
+    fill(faults, shown.map((message) => h("p", {}, message)));
+    input.ariaInvalid = shown.length ? "true" : null;
+    if (shown.length) node.closest("details")?.setAttribute("open", "");
+  }
+
+  node.addEventListener("input", () => showFaults([]));
+  return { spec, node, input, hint, get, set, showFaults };
+}
+
+export const grid = (fields) => h("div", { class: "grid" }, fields.map((each) => each.node));
+
+/** A fault's message without the path that it starts with, for showing at its own field. */
+export function unplaced({ place, message }) {
+  const path = place.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`)).join("").slice(1);
+  return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
+}

@@ -1,0 +1,58 @@
+// What can be imported, and the fields for the options that settle what files leave open.
+
+const text = (name, label, hint) => ({ name, label, hint, type: "text" });
+
+/** A choice is a value, or a value with its label. */
+function choice(name, label, values, hint) {
+  const choices = values.map((value) => (Array.isArray(value) ? value : [value, value]));
+  return { name, label, hint, type: "choice", choices: [["", "As in the file"], ...choices] };
+}
+
+const OF_ANY_FILE = [
+  choice("decimal", "Decimal mark", [["point", "Point: 1,234.5"], ["comma", "Comma: 1.234,5"]]),
+  text("encoding", "Text encoding", "Such as cp1250."),
+];
+
+export const FEEDER = {
+  noun: "feeder",
+  path: "/v1/feeders/import",
+  multiple: true,
+  formats: "CSV, text, Excel, MATPOWER, pandapower or JSON",
+  options: [
+    { name: "base_kv", label: "Base voltage", unit: "kV", hint: "Line to line." },
+    { name: "base_mva", label: "Base power", unit: "MVA", hint: "What per-unit values refer to." },
+    text("source_bus", "Source bus", "At the substation; one for each tree."),
+    { name: "source_voltage_pu", label: "Source voltage", unit: "pu" },
+    text("open_lines", "Open lines", "By id or by ends: 6-9, 11-12."),
+    choice("impedance_unit", "Unit of R and X", ["ohm", "milliohm", "ohm/km", "ohm/m", "ohm/mile", "ohm/kft", "pu", "percent"]),
+    choice("load_unit", "Unit of loads", ["W", "kW", "MW", "pu"], "kW also stands for kvar and kVA."),
+    choice("length_unit", "Unit of lengths", ["m", "km", "ft", "kft", "mile"]),
+    { name: "power_factor", label: "Power factor of loads", hint: "Where the table gives no Q." },
+    choice("status_one", "A status of 1 means", ["closed", "open"]),
+    choice("duplicates", "Repeated rows", [["add", "Add them"], ["drop", "Drop them as copies"]]),
+    text("line_table", "Tables of lines", "Files, sheets or blocks, by name."),
+    text("load_table", "Tables of loads", "Files, sheets or blocks, by name."),
+    text("line_columns", "Columns of lines", "In order (id, from, to, r, x, skip), or some (r=Rpos, x=5)."),
+    text("load_columns", "Columns of loads", "In order (bus, p, q), or some (p=Winter peak)."),
+    ...OF_ANY_FILE,
+  ],
+};
+
+export const PROFILE = {
+  noun: "profile",
+  path: "/v1/profiles",
+  multiple: false,
+  formats: "Load, irradiance or wind speed over time, as CSV or Excel",
+  options: [
+    text("table", "Sheet or block", "Where the file has several."),
+    text("columns", "Columns", "In order (time, load, skip), or some (wind_speed=WS50M)."),
+    choice("date_order", "Order of dates", [["day_first", "Day first"], ["month_first", "Month first"]]),
+    text("time_zone", "Time zone", "Such as Europe/Lisbon; UTC for no clock changes."),
+    { name: "step_minutes", label: "Length of a row", unit: "minutes" },
+    choice("gaps", "Gaps", [["interpolate", "Interpolate"], ["hold", "Hold the last value"], ["skip", "Leave the time out"]]),
+    { name: "load_base", label: "Load base", hint: "The value that stands for the feeder's own load." },
+    choice("irradiance_unit", "Unit of irradiance", ["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/cm2", "MJ/m2"]),
+    choice("wind_speed_unit", "Unit of wind speed", ["m/s", "km/h", "mph", "knots"]),
+    ...OF_ANY_FILE,
+  ],
+};

@@ -1,0 +1,145 @@
+// The dialog that reads a feeder's or a profile's files, asks what they leave open, and stores what the user has seen.
+
+import { post } from "./api.js";
+import { actions, announce, bullets, fill, fold, h, modal, notice } from "./dom.js";
+import { dropzone } from "./dropzone.js";
+import { field, grid, unplaced } from "./fields.js";
+import { readingOf } from "./reading.js";
+
+/** `kind` is FEEDER or PROFILE. `onStored` gets the API's answer. */
+export function importZone(kind, onStored) {
+  const label = kind.multiple ? `Drop ${kind.noun} files here, or choose them` : `Drop a ${kind.noun} file here, or choose one`;
+  return dropzone({ label, hint: kind.formats, multiple: kind.multiple }, (files) => new Import(kind, onStored).add(files));
+}
+
+class Import {
+  files = [];
+  /** Whether the reading on show is of the present files and options. */
+  isRead = false;
+  /** Of the request under way. */
+  sending = null;
+
+  constructor(kind, onStored) {
+    Object.assign(this, { kind, onStored });
+    this.options = kind.options.map(optionField);
+    this.name = field({ name: "name", label: "Store it as", type: "text" });
+    this.name.node.hidden = true;
+    this.fileList = h("ul", { class: "files", "aria-label": "Files" });
+    this.outcome = h("div", { tabindex: -1 });
+    this.asked = grid([]);
+    this.button = h("button", { class: "primary" });
+    const onsubmit = (event) => {
+      event.preventDefault();
+      if (!this.sending) this.send(!this.isRead);
+    };
+    const more = { label: kind.multiple ? "Add a file" : "Take another file", multiple: kind.multiple };
+    this.dialog = modal(
+      `Import a ${kind.noun}`,
+      h("div", { class: "chosen" }, this.fileList, dropzone(more, (files) => this.add(files))),
+      h(
+        "form",
+        { onsubmit },
+        this.name.node,
+        this.outcome,
+        this.asked,
+        fold("Change how it is read", grid(this.options)),
+        actions(this.button, h("button", { type: "button", onclick: () => this.dialog.close() }, "Close")),
+      ),
+    );
+    for (const option of this.options) option.node.addEventListener("input", () => this.outdate());
+    this.dialog.addEventListener("close", () => this.sending?.abort());
+    window.addEventListener("hashchange", () => this.dialog.close(), { once: true });
+  }
+
+  /** A file takes the place of one of the same name, which it most likely mends. */
+  add(files) {
+    const kept = this.files.filter((old) => this.kind.multiple && !files.some((file) => file.name === old.name));
+    this.use([...kept, ...files]);
+  }
+
+  use(files) {
+    this.files = files;
+    const remover = (file) => {
+      const onclick = () => this.use(files.filter((other) => other !== file));
+      return h("button", { type: "button", class: "link", "aria-label": `Remove ${file.name}`, onclick }, "×");
+    };
+    fill(this.fileList, files.map((file) => h("li", {}, file.name, files.length > 1 && remover(file))));
+    this.send(true);
+  }
+
+  outdate() {
+    this.sending?.abort();
+    this.settle(false);
+  }
+
+  settle(isRead) {
+    Object.assign(this, { isRead, sending: null });
+    this.name.node.hidden = !isRead && !this.name.input.ariaInvalid;
+    this.outcome.classList.toggle("stale", !isRead && !this.outcome.querySelector(".notice.bad"));
+    fill(this.button, isRead ? `Use this ${this.kind.noun}` : "Read again").ariaDisabled = null;
+  }
+
+  async send(isDryRun) {
+    this.sending?.abort();
+    const { signal } = (this.sending = new AbortController());
+    fill(this.button, isDryRun ? "Reading…" : "Storing…").ariaDisabled = "true";
+    for (const each of [this.name, ...this.options]) each.showFaults([]);
+    try {
+      const answer = await post(this.kind.path, { body: await this.form(isDryRun), signal });
+      if (isDryRun) return this.showReading(answer);
+      this.dialog.close();
+      announce(`The ${this.kind.noun} ${answer.name} is stored.`);
+      this.onStored(answer);
+    } catch (error) {
+      if (!signal.aborted) this.showRefusal(error);
+    }
+  }
+
+  async form(isDryRun) {
+    const form = new FormData();
+    for (const file of this.files) form.append("files", await contentOf(file), file.name);
+    for (const each of [this.name, ...this.options]) {
+      if (each.get() !== undefined) form.append(each.spec.name, each.get());
+    }
+    form.append("dry_run", isDryRun);
+    return form;
+  }
+
+  showReading(answer) {
+    fill(this.outcome, readingOf(answer));
+    this.name.input.placeholder = answer.name;
+    this.settle(true);
+    this.outcome.focus({ preventScroll: true });
+    this.dialog.scrollTo(0, 0);
+  }
+
+  /** A fault of an option stands at its field. One of a file brings up the fields that can settle it. */
+  showRefusal({ message, faults = [] }) {
+    const fields = [this.name, ...this.options];
+    const isAt = (each, { place }) => place[0] === each.spec.name && each.get() !== undefined;
+    const asked = this.options.filter((each) => faults.some((fault) => isAt(each, fault) || fault.options.includes(each.spec.name)));
+    this.asked.append(...asked.map((each) => each.node));
+    for (const each of fields) each.showFaults(faults.filter((fault) => isAt(each, fault)).map(unplaced));
+
+    const others = faults.filter((fault) => !fields.some((each) => isAt(each, fault))).map((fault) => fault.message);
+    const title = asked.length ? "More is needed to read this" : "This cannot be read";
+    const why = !faults.length ? h("p", {}, message) : others.length === 1 ? h("p", {}, others) : bullets(others, 4);
+    fill(this.outcome, notice("bad", h("strong", {}, title), why));
+    this.settle(false);
+    (fields.find((each) => each.input.ariaInvalid)?.input ?? asked[0]?.input ?? this.outcome).focus();
+  }
+}
+
+/** The server's messages call an option by its name, so its field shows that too. */
+function optionField(spec) {
+  return field({ ...spec, hint: [h("code", {}, spec.name), " ", spec.hint] });
+}
+
+/** A browser will not send a file that has changed since it was chosen, and would blame the network. */
+async function contentOf(file) {
+  try {
+    return new Blob([await file.arrayBuffer()]);
+  } catch {
+    throw new Error(`${file.name} is a folder, or has changed since it was chosen. Choose the file again.`);
+  }
+}

@@ -1,0 +1,55 @@
+// The view that lists jobs, a page at a time. Its address holds the `status` and the page's cursor, `after`.
+
+import { get, getAll, pause } from "./api.js";
+import { actions, fill, h } from "./dom.js";
+import { badge } from "./parts.js";
+import { table } from "./table.js";
+import { KINDS, capital, feederName, moment } from "./words.js";
+
+const PAGE_JOBS = 20;
+const REFRESH_MS = 2000;
+const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
+
+const search = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
+const address = (values) => `#/jobs?${search(values)}`.replace(/\?$/, "");
+
+export async function jobListView({ query, signal }) {
+  const [status, after] = [query.get("status"), query.get("after")];
+  const [page, feeders] = await Promise.all([
+    get(`/v1/jobs?${search({ limit: PAGE_JOBS, status, after })}`, signal),
+    getAll("/v1/feeders", signal),
+  ]);
+  const names = new Map(feeders.map((feeder) => [feeder.id, feederName(feeder)]));
+  const badges = new Map(page.items.map((job) => [job.id, h("span", {}, badge(job))]));
+  const columns = [
+    { title: "Job", text: (job) => h("a", { href: `#/jobs/${job.id}` }, job.name || KINDS[job.kind]) },
+    page.items.some((job) => job.name) && { title: "Kind", text: (job) => KINDS[job.kind] },
+    { title: "Feeder", text: (job) => names.get(job.feeder_id) ?? "Deleted" },
+    { title: "Submitted", text: (job) => moment(job.created_at) },
+    { title: "Status", text: (job) => badges.get(job.id) },
+  ];
+  keepFresh(page.items, badges, signal);
+
+  const options = ["", ...STATUSES].map((value) => h("option", { value, selected: value === status }, capital(value || "any")));
+  const filter = h("select", { id: "status", onchange: () => (location.hash = address({ status: filter.value })) }, options);
+  return [
+    h("div", { class: "title" }, h("h1", {}, "Jobs"), h("div", { class: "inline" }, h("label", { for: "status" }, "Status"), filter)),
+    page.items.length
+      ? table("Jobs", columns, page.items, { stacked: true })
+      : h("p", {}, status || after ? "No job matches. " : "There is no job yet. ", h("a", { href: "#/" }, "Set one up")),
+    actions(
+      after && h("a", { class: "button", href: address({ status }) }, "Newest"),
+      page.next && h("a", { class: "button", href: address({ status, after: page.next }) }, "Older"),
+    ),
+  ];
+}
+
+/** Only the badges change, so that no row moves under the pointer or loses the focus. */
+async function keepFresh(jobs, badges, signal) {
+  while ((jobs = jobs.filter((job) => !job.finished_at)).length && !signal.aborted) {
+    await pause(REFRESH_MS);
+    const fresh = (job) => get(`/v1/jobs/${job.id}`, signal).catch((error) => (error.mayPass ? job : null));
+    jobs = (await Promise.all(jobs.map(fresh))).filter(Boolean);
+    for (const job of jobs) fill(badges.get(job.id), badge(job));
+  }
+}

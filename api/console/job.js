@@ -1,0 +1,89 @@
+// The view of one job: live while it runs, then its result.
+
+import { download, get, getAll, post, remove } from "./api.js";
+import { compareResult } from "./compare.js";
+import { action, actions, announce, bullets, fill, fold, h, notice, section } from "./dom.js";
+import { jobDownloads } from "./downloads.js";
+import { follow } from "./events.js";
+import { figures } from "./figures.js";
+import { hostingResult } from "./hosting.js";
+import { liveConvergence } from "./live.js";
+import { badge } from "./parts.js";
+import { planResult } from "./plan.js";
+import { tradeoffResult } from "./tradeoff.js";
+import { KINDS, feederName, moment } from "./words.js";
+
+/** Each gives `summary`, which stands above the figures, and `details`, which stand below. */
+const RESULTS = { optimize: planResult, hosting_capacity: hostingResult, tradeoff: tradeoffResult, compare: compareResult };
+
+export async function jobView({ id, signal }) {
+  const [job, feeders] = await Promise.all([get(`/v1/jobs/${id}`, signal), getAll("/v1/feeders", signal)]);
+  const feeder = feeders.find((each) => each.id === job.feeder_id);
+  const heading = h("h1", { tabindex: -1 }, job.name || `${KINDS[job.kind]}${feeder ? ` for ${feederName(feeder)}` : ""}`);
+  const [status, buttons, body] = [h("span", {}), actions(), h("div", {})];
+
+  async function showEnd(ended) {
+    const result = ended.has_result && (await get(`/v1/jobs/${id}/result`, signal));
+    const hadFocus = buttons.contains(document.activeElement);
+    fill(status, badge(ended));
+    fill(buttons, result && resultButtons(id));
+    fill(body, endNotice(ended), result && resultOf(id, result, signal), actions(deleteButton(id)));
+    if (hadFocus) heading.focus();
+  }
+
+  async function watch() {
+    const live = liveConvergence(job.kind);
+    const showStatus = (now) => {
+      fill(status, badge(now));
+      live.status(now);
+    };
+    showStatus(job);
+    fill(buttons, action("Cancel the job", () => post(`/v1/jobs/${id}/cancel`)));
+    fill(body, live.node);
+    const ended = await follow(id, signal, { ...live, status: showStatus });
+    await showEnd(ended);
+    announce(`The job has ended: ${ended.status}. ${body.querySelector(".verdict h2")?.textContent ?? ""}`);
+  }
+
+  if (job.finished_at) await showEnd(job);
+  else watch().catch((error) => signal.aborted || fill(body, notice("bad", error.message)));
+
+  const where = feeder ? h("a", { href: `#/feeders/${feeder.id}` }, feederName(feeder)) : "a deleted feeder";
+  const about = h("p", { class: "lead" }, status, h("span", {}, job.name && `${KINDS[job.kind]} · `, where, ` · ${moment(job.created_at)}`));
+  return [h("div", { class: "title" }, h("div", {}, heading, about), buttons), body];
+}
+
+function endNotice({ status, error, has_result: hasResult }) {
+  const kept = hasResult ? "This is the best that it had found." : "It has no result.";
+  if (status === "cancelled") return notice("warn", `The job was cancelled. ${kept}`);
+  return error && notice("bad", h("strong", {}, "The job failed"), h("p", {}, `${error} ${kept}`));
+}
+
+const resultButtons = (id) => [
+  action("Download the report", () => download(`/v1/jobs/${id}/report`, `report_${id}.html`), { class: "primary" }),
+  h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again"),
+];
+
+function resultOf(id, result, signal) {
+  const { summary, details } = RESULTS[result.kind](result);
+  const listed = (title, items) => items?.length > 0 && section(title, bullets(items));
+  const { periods } = result.request.problem;
+  const shortened = (name, value) => (periods && value === periods ? `${periods.length} periods` : value);
+  return [
+    summary,
+    listed("Notes", result.notes),
+    figures(`/v1/jobs/${id}/figures`, signal),
+    listed("Not checked", (result.optimum ?? result).not_checked),
+    jobDownloads(id, result),
+    section("Details", details, fold("The request, as it was run", h("pre", {}, JSON.stringify(result.request, shortened, 2)))),
+  ];
+}
+
+function deleteButton(id) {
+  const work = async () => {
+    if (!confirm("Delete this job and its result for good?")) return;
+    await remove(`/v1/jobs/${id}`);
+    location.replace("#/jobs");
+  };
+  return action("Delete the job", work, { class: "link danger" });
+}

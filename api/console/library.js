@@ -1,0 +1,54 @@
+// The views that list feeders and profiles, and take new ones. The address holds the page's cursor, `after`.
+
+import { get, remove } from "./api.js";
+import { action, actions, announce, h } from "./dom.js";
+import { FEEDER, PROFILE } from "./import-options.js";
+import { importZone } from "./importer.js";
+import { numbers, table } from "./table.js";
+import { feederName, fixed, moment, profileContent, profileSize } from "./words.js";
+
+const PAGE_ITEMS = 20;
+
+export const feederListView = (visit) =>
+  listView(visit, FEEDER, "Feeders", [
+    { title: "Feeder", text: (feeder) => h("a", { href: `#/feeders/${feeder.id}` }, feederName(feeder)) },
+    numbers("Buses", (feeder) => feeder.bus_count, fixed),
+  ]);
+
+export const profileListView = (visit) =>
+  listView(visit, PROFILE, "Profiles", [
+    { title: "Profile", text: (profile) => profile.name || profile.id },
+    { title: "Length", text: profileSize },
+    { title: "Holds", text: profileContent },
+  ]);
+
+async function listView({ query, signal, refresh }, kind, title, ownColumns) {
+  const [list, after] = [`${kind.noun}s`, query.get("after")];
+  const page = await get(`/v1/${list}?limit=${PAGE_ITEMS}${after ? `&after=${encodeURIComponent(after)}` : ""}`, signal);
+
+  const erase = (item) => async () => {
+    if (!confirm(`Delete the ${kind.noun} “${item.name}”? Jobs that use it keep their results.`)) return;
+    await remove(`/v1/${list}/${item.id}`);
+    announce(`The ${kind.noun} is deleted.`);
+    await refresh();
+  };
+  const offers = (item) =>
+    actions(
+      h("a", { href: `#/?${kind.noun}=${item.id}`, "aria-label": `Use in a job: ${item.name}` }, "Use in a job"),
+      !item.builtin && action("Delete", erase(item), { class: "link danger", "aria-label": `Delete ${item.name}` }),
+    );
+  const columns = [
+    ...ownColumns,
+    { title: "Stored", text: (item) => (item.builtin ? "Built in" : moment(item.created_at)) },
+    { title: "Actions", text: offers },
+  ];
+  return [
+    h("h1", {}, title),
+    importZone(kind, () => (after ? (location.hash = `#/${list}`) : refresh())),
+    page.items.length ? table(title, columns, page.items, { stacked: true }) : h("p", {}, `No ${kind.noun} is stored here.`),
+    actions(
+      after && h("a", { class: "button", href: `#/${list}` }, "Newest"),
+      page.next && h("a", { class: "button", href: `#/${list}?after=${page.next}` }, "Older"),
+    ),
+  ];
+}

@@ -1,0 +1,89 @@
+// A running job's progress and convergence: the figures so far, and the lines for its chart.
+
+import { chart } from "./chart.js";
+import { announce, fill, h } from "./dom.js";
+import { tiles } from "./parts.js";
+import { algorithmName, fixed, share } from "./words.js";
+
+/** An objective from here up stands for a plan outside the limits. */
+const PENALTY = 1e6;
+const MOST_RUNS = 240;
+const MOST_POINTS = 2000;
+const REDRAW_MS = 200;
+
+/** Gives `node`, and the handlers that `follow` calls. */
+export function liveConvergence(kind) {
+  const runs = new Map();
+  const [words, readout, plot] = [h("p", {}), h("div", {}), h("div", {})];
+  const bar = h("progress", { max: 1, "aria-label": "Progress" });
+  let [latest, best, exact, evaluations, timer] = [null, Infinity, null, 0, null];
+
+  function step(row) {
+    if (!runs.has(row.run)) runs.set(row.run, { algorithm: row.algorithm, objective: [], bound: [], evaluations: 0 });
+    const run = runs.get(row.run);
+    evaluations += row.evaluations - run.evaluations;
+    run.evaluations = row.evaluations;
+    if (row.objective < PENALTY) extend(run.objective, row.iteration, row.objective);
+    if (row.lower_bound != null && row.lower_bound < PENALTY) extend(run.bound, row.iteration, row.lower_bound);
+    if (row.lower_bound != null) exact = row;
+    [latest, best] = [row, Math.min(best, row.objective)];
+    timer ??= setTimeout(draw, REDRAW_MS);
+  }
+
+  function draw() {
+    timer = null;
+    if (!plot.isConnected) return;
+    // The searches of a trade-off have different objectives, so the best of them all would mean nothing.
+    const objective = kind === "tradeoff" ? latest.objective : best;
+    const bound = exact?.lower_bound < PENALTY ? exact.lower_bound : null;
+    const hasPlan = objective < PENALTY;
+    fill(
+      readout,
+      tiles([
+        [kind === "tradeoff" ? "Latest objective" : "Best objective", hasPlan ? fixed(objective, 6) : "No feasible plan yet", hasPlan && "lower is better"],
+        bound != null && ["Lower bound", fixed(bound, 6), "no plan is below it"],
+        bound != null && hasPlan && objective > 0 && ["Gap", share(Math.max(1 - bound / objective, 0))],
+        kind === "optimize" ? ["Iteration", fixed(latest.iteration)] : ["Searches begun", fixed(runs.size)],
+        ["Plans evaluated", fixed(evaluations)],
+      ]),
+    );
+    fill(plot, chart(seriesOf([...runs.values()], kind), plot.clientWidth));
+  }
+
+  function say(text) {
+    if (words.textContent !== text) announce((words.textContent = text));
+  }
+
+  function status(job) {
+    if (job.status === "running") bar.value = job.progress;
+    if (job.cancel_requested) say("Stopping. The best found so far is kept.");
+    else if (job.status === "queued") say("Waiting for a free worker. You may leave this page: the job goes on.");
+    else say("The job is running. You may leave this page, or cancel and keep the best found so far.");
+  }
+
+  const cut = () => say("The server does not answer. Trying again; the job is not lost.");
+  return { node: h("section", { class: "live" }, words, bar, readout, plot), step, status, cut };
+}
+
+/** Add a point to a line of steps, which keeps only its corners and thins them when they grow many. */
+function extend(points, x, y) {
+  if (points.length > 1 && points.at(-1)[1] === y && points.at(-2)[1] === y) points.pop();
+  points.push([x, y]);
+  if (points.length > MOST_POINTS) points.splice(0, Infinity, ...points.filter((_, k) => k % 2 === 0));
+}
+
+function seriesOf(runs, kind) {
+  if (kind === "optimize") {
+    return [
+      { label: "Best objective", lines: [runs[0].objective] },
+      { label: "Lower bound", lines: [runs[0].bound], dashed: true },
+    ];
+  }
+  // In a comparison, the exact search counts other iterations than the rest.
+  const drawn = runs.filter((run) => kind === "tradeoff" || run.algorithm !== "exact");
+  const names = [...new Set(drawn.map((run) => run.algorithm))];
+  return names.map((name) => {
+    const own = drawn.filter((run) => run.algorithm === name).slice(-Math.ceil(MOST_RUNS / names.length));
+    return { label: `${algorithmName(name)}, each run`, lines: own.map((run) => run.objective) };
+  });
+}

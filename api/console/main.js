@@ -1,0 +1,67 @@
+// Shows the view that the address names. A view is `async ({id, query, signal, refresh}) => nodes`, with one <h1>.
+
+import { attempt, h, notice } from "./dom.js";
+import { feederView } from "./feeder.js";
+import { jobView } from "./job.js";
+import { jobListView } from "./job-list.js";
+import { feederListView, profileListView } from "./library.js";
+import { newJobView } from "./new-job.js";
+
+const VIEWS = [
+  [/^\/?$/, newJobView],
+  [/^\/jobs$/, jobListView],
+  [/^\/jobs\/([\w-]+)$/, jobView],
+  [/^\/feeders$/, feederListView],
+  [/^\/feeders\/([\w-]+)$/, feederView],
+  [/^\/profiles$/, profileListView],
+];
+
+const main = document.querySelector("main");
+let visit;
+
+async function show() {
+  const isFirst = !visit;
+  visit?.abort();
+  const { signal } = (visit = new AbortController());
+  const [path, search] = location.hash.slice(1).split("?");
+  markSection(`#/${path.split("/")[1] ?? ""}`);
+  main.ariaBusy = "true";
+  const nodes = await build(path, new URLSearchParams(search), signal);
+  if (signal.aborted) return;
+  const focusedId = main.contains(document.activeElement) && document.activeElement.id;
+  main.replaceChildren(h("div", {}, nodes));
+  main.ariaBusy = "false";
+  document.title = `${main.querySelector("h1").textContent} · Feederplan`;
+  if (isFirst) return;
+  window.scrollTo(0, 0);
+  (document.getElementById(focusedId) ?? heading()).focus({ preventScroll: true });
+}
+
+async function build(path, query, signal) {
+  const [pattern, view] = VIEWS.find(([pattern]) => pattern.test(path)) ?? [];
+  if (!view) return [h("h1", {}, "There is no such page"), h("a", { href: "#/" }, "Set up a job")];
+  try {
+    return await view({ id: path.match(pattern)[1], query, signal, refresh: show });
+  } catch (error) {
+    const again = h("button", { onclick: () => attempt(again, show) }, "Try again");
+    return [h("h1", {}, "This page cannot be shown"), notice("bad", error.message), again];
+  }
+}
+
+function heading() {
+  return Object.assign(main.querySelector("h1"), { tabIndex: -1 });
+}
+
+function markSection(address) {
+  for (const link of document.querySelectorAll("header nav a")) {
+    link.ariaCurrent = link.getAttribute("href") === address ? "page" : null;
+  }
+}
+
+document.getElementById("skip").addEventListener("click", () => heading().focus());
+window.addEventListener("hashchange", show);
+// A file that misses its drop zone would otherwise replace the page.
+for (const type of ["dragover", "drop"]) {
+  window.addEventListener(type, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+}
+show();

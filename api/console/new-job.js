@@ -1,0 +1,122 @@
+// The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`.
+
+import { get, getAll, post } from "./api.js";
+import { actions, attempt, bullets, fill, fold, h, notice, section } from "./dom.js";
+import { field, grid, unplaced } from "./fields.js";
+import { FOLDED, KIND, LOAD_SCALE, MAIN } from "./job-fields.js";
+import { nameAt, toRequest, toValues } from "./job-request.js";
+import { feederPicker, profilePicker } from "./pickers.js";
+
+const DRAFT = "feederplan.draft";
+
+export async function newJobView({ query, signal }) {
+  const like = query.get("like");
+  const [feeders, profiles, earlier] = await Promise.all([
+    getAll("/v1/feeders", signal),
+    getAll("/v1/profiles", signal),
+    like && get(`/v1/jobs/${encodeURIComponent(like)}/result`, signal),
+  ]);
+  const form = new JobForm(feederPicker(feeders, signal), profilePicker(profiles));
+  const values = earlier ? toValues(earlier.request, form.names()) : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
+  if (query.has("feeder")) values.feeder_id = query.get("feeder");
+  if (query.has("profile")) values["problem.profile_id"] = query.get("profile");
+  form.show(values);
+  history.replaceState(null, "", "#/"); // From here on the draft holds the values, so a reload must not reset them.
+
+  const profileId = values["problem.profile_id"];
+  return [
+    h("h1", {}, "New job"),
+    h("p", { class: "lead" }, "Find where to connect PV or wind on a radial feeder, and how large."),
+    earlier && notice("plain", copiedWords(earlier.request)),
+    profileId && !profiles.some(({ id }) => id === profileId) && notice("warn", "The profile is no longer stored. Choose another."),
+    form.node,
+  ];
+}
+
+function copiedWords({ problem, algorithm }) {
+  const left = [problem.periods && "its own list of periods", algorithm?.name !== "exact" && "any tuning that this form has no field for"];
+  const but = left.filter(Boolean).join(" and ");
+  return `These are the settings of the earlier job${but && `, without ${but}`}.`;
+}
+
+class JobForm {
+  constructor(feeder, profile) {
+    const [kind, scale, main] = [field(KIND), field(LOAD_SCALE), MAIN.map(field)];
+    const name = field({ name: "name", label: "Name of the job", type: "text", placeholder: "Optional" });
+    this.pickers = [feeder, profile];
+    this.folds = Object.entries(FOLDED).map(([title, specs]) => {
+      const fields = specs.map(field);
+      return { fields, node: fold(title, grid(fields)) };
+    });
+    this.fields = [feeder, profile, scale, kind, ...main, ...this.folds.flatMap((each) => each.fields), name];
+    this.faults = h("div", { tabindex: -1 });
+
+    const run = h("button", { class: "primary" }, "Run the job");
+    const reset = h("button", { type: "button", class: "link", onclick: () => this.show({ feeder_id: feeder.get() }) }, "Back to the defaults");
+    const onsubmit = (event) => {
+      event.preventDefault();
+      attempt(run, () => this.submit());
+    };
+    this.node = h(
+      "form",
+      { class: "steps", onsubmit, oninput: () => this.update() },
+      section("Network", h("div", { class: "pair" }, feeder.node, feeder.zone)),
+      section("Load and weather", h("div", { class: "pair" }, profile.node, profile.zone), grid([scale])),
+      section("Question", kind.node, grid(main), this.folds.map((each) => each.node)),
+      h("div", { class: "finish" }, name.node, actions(run, reset)),
+      this.faults,
+    );
+  }
+
+  names(fields = this.fields) {
+    return fields.map((each) => each.spec.name);
+  }
+
+  applying() {
+    return this.fields.filter((each) => !each.node.hidden);
+  }
+
+  /** Fields that `values` leaves out go to their defaults. No value but a default stays folded away. */
+  show(values) {
+    for (const each of this.fields) {
+      each.set(each.spec.name in values ? values[each.spec.name] : each.spec.initial);
+      each.showFaults([]);
+    }
+    this.update();
+    for (const { node, fields } of this.folds) {
+      node.open = fields.some((each) => !each.node.hidden && each.get() !== each.spec.initial);
+    }
+  }
+
+  update() {
+    const values = Object.fromEntries(this.fields.map((each) => [each.spec.name, each.get() ?? null]));
+    for (const each of this.fields) each.node.hidden = !(each.spec.when?.((name) => values[name]) ?? true);
+    for (const { node, fields } of this.folds) node.hidden = fields.every((each) => each.node.hidden);
+    for (const picker of this.pickers) picker.describe();
+    fill(this.faults);
+    sessionStorage.setItem(DRAFT, JSON.stringify(values));
+    // Sent again unchanged, after an answer was lost, the request gets the same job.
+    this.idempotencyKey = crypto.getRandomValues(new Uint32Array(4)).join("-");
+  }
+
+  async submit() {
+    const json = toRequest(Object.fromEntries(this.applying().map((each) => [each.spec.name, each.get() ?? each.spec.blank])));
+    try {
+      const job = await post("/v1/jobs", { json, headers: { "Idempotency-Key": this.idempotencyKey } });
+      location.hash = `#/jobs/${job.id}`;
+    } catch (error) {
+      this.showFaults(error.faults ?? []);
+      if (!error.faults?.length) throw error;
+    }
+  }
+
+  showFaults(faults) {
+    const names = this.names(this.applying());
+    const at = (name) => faults.filter((fault) => nameAt(fault.place, names) === name);
+    for (const each of this.fields) each.showFaults(at(each.spec.name).map(unplaced));
+    const marked = this.fields.filter((each) => each.input.ariaInvalid);
+    const causes = [...marked.map((each) => `Check “${each.spec.label}”.`), ...at(undefined).map((fault) => fault.message)];
+    fill(this.faults, causes.length > 0 && notice("bad", h("strong", {}, "The job was not started"), bullets(causes)));
+    if (causes.length) (marked[0]?.input ?? this.faults).focus();
+  }
+}

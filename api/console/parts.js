@@ -1,0 +1,40 @@
+// Pieces that several views share.
+
+import { bullets, h, notice } from "./dom.js";
+import { capital, fixed, kw, pct, pu } from "./words.js";
+
+/** Headline figures, each [label, value, remark]. */
+export const tiles = (items) =>
+  h(
+    "dl",
+    { class: "tiles" },
+    items.filter(Boolean).map(([label, value, remark]) =>
+      h("div", {}, h("dt", {}, label), h("dd", {}, value, remark && h("small", {}, remark))),
+    ),
+  );
+
+/** Pairs of [label, value]. */
+export const facts = (items) =>
+  h("dl", { class: "facts" }, items.filter(Boolean).map(([label, value]) => [h("dt", {}, label), h("dd", {}, value)]));
+
+export const baseCase = (flow) =>
+  tiles([
+    ["Buses", fixed(flow.buses.length)],
+    ["Load", kw(flow.load_kw)],
+    ["Loss", kw(flow.loss_kw)],
+    ["Lowest voltage", pu(flow.min_voltage_pu), `at bus ${flow.min_voltage_bus}`],
+    flow.max_loading_pct != null && ["Highest loading", pct(flow.max_loading_pct), `on ${flow.max_loading_branch}`],
+  ]);
+
+export const warningsOf = (warnings) => warnings.length > 0 && notice("warn", h("strong", {}, "Check this"), bullets(warnings, 4));
+
+/** What a result comes to. `tone` is "good" or "bad". */
+export const verdict = (tone, headline, ...children) =>
+  h("section", { class: `verdict ${tone}` }, h("h2", {}, headline), children);
+
+export const badge = (job) => h("span", { class: `badge ${job.status}` }, statusWords(job));
+
+export function statusWords({ status, progress, cancel_requested: isStopping, finished_at: isOver }) {
+  if (isStopping && !isOver) return "Stopping";
+  return status === "running" ? `Running, ${fixed(100 * progress)}\u00a0%` : capital(status);
+}

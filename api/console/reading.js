@@ -1,0 +1,37 @@
+// How imported files were read, for a planner to check before storing them.
+
+import { bullets, h, notice } from "./dom.js";
+import { baseCase, facts, warningsOf } from "./parts.js";
+import { count, profileContent, profileSize } from "./words.js";
+
+export function readingOf(answer) {
+  const { reading } = answer;
+  const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items, 5)];
+  const units = Object.entries(reading.units).map(([quantity, unit]) => h("li", {}, `${quantity}: `, h("b", {}, unit)));
+  return [
+    answer.base_case ? baseCase(answer.base_case) : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
+    warningsOf(answer.warnings),
+    listed("Assumed", reading.assumptions),
+    listed("Left out", reading.left_out),
+    h("h3", {}, "How it was read"),
+    facts([
+      ["Format", FORMATS[reading.format] ?? reading.format],
+      reading.source && ["Source", reading.source],
+      units.length > 0 && ["Units", h("ul", { class: "chips" }, units)],
+      ...reading.tables.map((table) => [table.name, tableReading(table)]),
+    ]),
+  ];
+}
+
+const FORMATS = {
+  tables: "Tables",
+  matpower: "MATPOWER case",
+  pandapower: "pandapower network",
+  feederplan: "Feeder document",
+  profile: "Profile",
+};
+
+function tableReading({ holds, rows, columns }) {
+  const read = ({ column, meaning, unit }) => h("li", {}, `${column} → `, h("b", {}, meaning), unit && ` in ${unit}`);
+  return [`${count(rows, "row")} of ${holds}`, h("ul", { class: "chips" }, columns.map(read))];
+}

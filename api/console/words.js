@@ -1,0 +1,75 @@
+// How numbers, times and the API's names are written.
+
+const formats = new Map();
+
+/** As the API's own sentences write numbers, whatever the browser's language. */
+export function fixed(value, digits = 0) {
+  if (value == null) return "–";
+  if (!formats.has(digits)) {
+    const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" };
+    formats.set(digits, new Intl.NumberFormat("en-US", options));
+  }
+  return formats.get(digits).format(value);
+}
+
+const withUnit = (unit, digits) => (value) => (value == null ? "–" : `${fixed(value, digits)}\u00a0${unit}`);
+export const kw = withUnit("kW", 1);
+export const kwh = withUnit("kWh", 0);
+export const pu = withUnit("pu", 4);
+export const pct = withUnit("%", 1);
+
+/** A share that may be tiny, such as a gap. */
+export function share(value) {
+  if (value == null) return "–";
+  return Math.abs(value) < 1e-5 ? "under 0.001\u00a0%" : `${Number((100 * value).toPrecision(3))}\u00a0%`;
+}
+
+export const seconds = (value) => (value != null && value < 1 ? withUnit("ms", 0)(1000 * value) : withUnit("s", 1)(value));
+
+export const count = (number, one, many = `${one}s`) => `${fixed(number)} ${number === 1 ? one : many}`;
+
+export const moment = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const period = (item) => item.period_label ?? (item.period == null ? null : `period ${item.period}`);
+
+export const KINDS = {
+  optimize: "Best plan",
+  hosting_capacity: "Hosting capacity",
+  tradeoff: "Trade-off",
+  compare: "Algorithm comparison",
+};
+
+export const TECHNOLOGIES = { pv: "PV", wind: "wind" };
+
+export const algorithmName = (name) => (name === "exact" ? "Exact search" : name.toUpperCase());
+
+const LIMITS = {
+  min_voltage_pu: "Lowest voltage",
+  max_voltage_pu: "Highest voltage",
+  max_loading_pct: "Highest loading",
+  max_reverse_kw: "Most reverse power",
+  max_voltage_step_pu: "Largest voltage step",
+  min_kw: "Smallest unit",
+  max_kw: "Largest unit",
+  max_kw_by_bus: "Largest unit by bus",
+  step_kw: "Size step",
+  excluded_buses: "Buses ruled out",
+  max_penetration: "Highest penetration",
+  min_total_kw: "Least total",
+  max_total_kw: "Most total",
+  min_total_kvar: "Least reactive total",
+  max_total_kvar: "Most reactive total",
+  voltage_collapse: "Voltage collapse",
+};
+
+export const limitName = (limit) => LIMITS[limit] ?? limit;
+
+export const feederName = (feeder) => (feeder.builtin ? feeder.id : feeder.name || feeder.id);
+
+const SERIES = { load_scale: "load", irradiance_w_m2: "irradiance", wind_speed_m_s: "wind speed", output_pu: "output" };
+
+export const profileContent = (profile) => [...profile.series.map((name) => SERIES[name] ?? name), ...profile.columns].join(", ");
+
+export const profileSize = (profile) => `${count(profile.period_count, "period")} over ${fixed(profile.hours)}\u00a0h`;

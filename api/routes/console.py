@@ -1,0 +1,49 @@
+"""Routes that serve the web console's static files."""
+
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+from starlette.exceptions import HTTPException
+from starlette.staticfiles import StaticFiles
+
+router = APIRouter(include_in_schema=False)
+
+_FOLDER = Path(__file__).parent.parent / "console"
+# Stated here because some systems register .js as plain text, and a browser runs no module of that type.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_NAMES = {file.name for file in _FOLDER.iterdir() if file.suffix in _MEDIA_TYPES}
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self'",
+    "connect-src 'self'",
+    "img-src 'self' blob:",  # Figures are fetched with the key, and shown from memory.
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",  # With no policy allowed, the browser refuses to parse any text as HTML.
+    "trusted-types 'none'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "Cache-Control": "no-cache",  # Or modules of two versions could meet after an upgrade.
+}
+_files = StaticFiles(directory=_FOLDER)
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def console_page(request: Request) -> Response:
+    return await _served("index.html", request)
+
+
+@router.api_route("/console/{name}", methods=["GET", "HEAD"])
+async def console_file(name: str, request: Request) -> Response:
+    if name not in _NAMES or name == "index.html":
+        raise HTTPException(404)
+    return await _served(name, request)
+
+
+async def _served(name: str, request: Request) -> Response:
+    response = await _files.get_response(name, request.scope)
+    response.headers.update(_HEADERS | {"Content-Type": f"{_MEDIA_TYPES[Path(name).suffix]}; charset=utf-8"})
+    return response
