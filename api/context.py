@@ -1,6 +1,7 @@
 """What a route is given: the caller's own part of the store, and the service around it."""
 
 import asyncio
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -18,6 +19,8 @@ from store.workspace import Workspace
 from worker import inputs
 from worker.queue import Waker
 
+THREADS_A_USER = 6
+
 
 class Service:
     """What one API process shares among its requests."""
@@ -30,12 +33,18 @@ class Service:
         self.metrics = Metrics(self.database)
         self.parsing = asyncio.Semaphore(2)
         """Bounds the memory that large bodies take while they are parsed."""
+        self._turns: defaultdict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(THREADS_A_USER))
+
+    def turn(self, user: str) -> asyncio.Semaphore:
+        """Held during work that may be heavy, so that one user cannot take every thread."""
+        return self._turns[user]
 
 
 @dataclass(frozen=True)
 class User:
     """The caller. Each method raises `NotFound` for what is not theirs."""
 
+    name: str
     store: Workspace
     service: Service
 
@@ -65,7 +74,7 @@ def service_of(request: Request) -> Service:
 async def _caller(request: Request) -> User:
     """`api.gate` names the user of every /v1 request. Anywhere else there is none, and this fails."""
     state: dict[str, Any] = request.scope["state"]
-    return User(Workspace(service_of(request).database, state["user"]), service_of(request))
+    return User(state["user"], Workspace(service_of(request).database, state["user"]), service_of(request))
 
 
 Caller = Annotated[User, Depends(_caller)]

@@ -16,7 +16,7 @@ def check_limits(request: Request, settings: Settings) -> None:
 
 def _excesses(request: Request, settings: Settings) -> Iterator[Fault]:
     effort = jobs.effort(request)
-    search: Place = ("algorithms",) if hasattr(request, "algorithms") else ("algorithm",)
+    search, proof = ("algorithms", "exact") if hasattr(request, "algorithms") else ("algorithm", "algorithm")
     units: Place = ("problem", "units") if effort.units == request.problem.units else ("max_units",)
     iterations = effort.iterations * effort.searches
     runs = f" x {effort.searches} runs" if effort.searches > 1 else ""
@@ -24,9 +24,9 @@ def _excesses(request: Request, settings: Settings) -> Iterator[Fault]:
     time_limit_s = 0 if effort.time_limit_s == Exact().time_limit_s else effort.time_limit_s
     for place, what, asked, setting in (
         (units, "The number of units", effort.units, "max_units"),
-        (search, f"population x iterations{runs}", effort.population * iterations, "max_evaluations"),
-        (search, f"iterations{runs}", iterations, "max_iterations"),
-        ((*search, "time_limit_s"), "The time limit", time_limit_s, "max_run_s"),
+        ((search,), f"population x iterations{runs}", effort.population * iterations, "max_evaluations"),
+        ((search,), f"iterations{runs}", iterations, "max_iterations"),
+        ((proof, "time_limit_s"), "The time limit", time_limit_s, "max_run_s"),
     ):
         if asked > (allowed := getattr(settings, setting)):
             message = f"{what} is {asked:,.15g}, and this server's limit is {allowed:,.15g}. "

@@ -1,6 +1,8 @@
 """The router that every /v1 route is made with, and the shape of a list."""
 
+import inspect
 from collections.abc import Callable, Coroutine, Sequence
+from contextlib import nullcontext
 from typing import Annotated, Any, Generic, TypeVar, get_type_hints
 
 from fastapi import APIRouter, Query, Request, Response, params
@@ -58,14 +60,14 @@ class _Parsed(Request):
 
 
 class _Route(APIRoute):
-    """Refuses unknown query parameters, and validates a JSON body off the event loop."""
+    """Refuses unknown query parameters, validates a JSON body off the event loop, and shares out the threads."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         queries = [
             field.alias for field in get_flat_params(self.dependant) if isinstance(field.field_info, params.Query)
         ]
-        field = self.body_field
+        field, in_thread = self.body_field, not inspect.iscoroutinefunction(self.endpoint)
         annotation = adapter = None
         if field and isinstance(field.field_info, params.Form):
             annotation = field.field_info.annotation
@@ -80,7 +82,8 @@ class _Route(APIRoute):
                 request = _Parsed(request.scope, request.receive)
                 request.document = document
             try:
-                return await handle(request)
+                async with service_of(request).turn(request.state.user) if in_thread else nullcontext():
+                    return await handle(request)
             except RequestValidationError as error:
                 raise InputError(_fault(each, annotation) for each in error.errors()) from None
 

@@ -104,17 +104,17 @@ def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
     """Run `feederplan serve` on a free port and yield its URL. It never joins a configured database or broker."""
     shared = ("FEEDERPLAN_DATABASE_URL", "FEEDERPLAN_BROKER_URL", "FEEDERPLAN_AUTH", "FEEDERPLAN_RETENTION_DAYS")
     environment = {name: value for name, value in os.environ.items() if name.upper() not in shared}
-    with tempfile.TemporaryDirectory(prefix="feederplan-") as folder, tempfile.TemporaryFile() as log:
+    environment.setdefault("FEEDERPLAN_LOG_LEVEL", "error")
+    with tempfile.TemporaryDirectory(prefix="feederplan-") as folder:
         arguments = ["serve", "--port", "0", "--data-dir", str(data_dir or folder)]
         # In a group of its own it is spared a Ctrl-C, and can still hand over the best plan so far.
-        with spawn(arguments, environment, stdout=subprocess.PIPE, stderr=log, process_group=0) as child:
+        with spawn(arguments, environment, stdout=subprocess.PIPE, process_group=0) as child:
             try:
                 for line in map(bytes.decode, child.stdout or ()):
                     if line.startswith(READY):
                         yield line.removeprefix(READY).strip()
                         return
                     print(line, end="", file=sys.stderr)
-                log.seek(0)
-                raise Failure(f"The embedded service did not start.\n{log.read().decode(errors='replace').strip()}")
+                raise Failure("The embedded service did not start.")
             finally:
                 stop(child)

@@ -1,7 +1,6 @@
 """A worker's hold on a task: the fair claim, the heartbeat, and writes fenced by the attempt's number."""
 
 import json
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -115,8 +114,6 @@ class Lease:
         for step in new:
             position = max(position + 1, step["iteration"])  # In a job of one run, the iteration itself.
             step.update(job=job.number, part=self.part, position=position)
-            if step["lower_bound"] is not None and not math.isfinite(step["lower_bound"]):
-                step["lower_bound"] = None
         if new and self.database.is_sqlite:
             sql.execute(insert(steps), new)
         elif new:

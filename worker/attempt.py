@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -85,7 +86,7 @@ class Attempt:
     def _watch(self, steps: Sequence[Step], done: float) -> bool:
         if self._leaving():
             raise Leaving
-        self._progress.steps += [step._asdict() for step in steps]
+        self._progress.steps += [_row(step) for step in steps if math.isfinite(step.objective)]
         self._progress.done = min(max(done, 0), 1)
         if time.monotonic() - self._reported >= REPORT_S:
             with suppress(Unavailable):  # The search goes on, and the rows wait for the next report.
@@ -116,3 +117,17 @@ class Attempt:
                 if self._leaving():
                     raise Leaving from None
                 time.sleep(0.25)
+
+
+def _row(step: Step) -> dict[str, Any]:
+    """In plain numbers, which both databases and JSON take. A search may not have a finite bound yet."""
+    bound = step.lower_bound
+    return {
+        "algorithm": step.algorithm,
+        "run": int(step.run),
+        "iteration": int(step.iteration),
+        "objective": float(step.objective),
+        "feasible": bool(step.feasible),
+        "evaluations": int(step.evaluations),
+        "lower_bound": float(bound) if bound is not None and math.isfinite(bound) else None,
+    }

@@ -22,6 +22,15 @@ _POLL_S = 0.2
 _QUIET_POLLS = 50
 """A stream repeats the status after this many polls without news, so that proxies keep it open."""
 
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["step", "status", "end"]},
+        "id": {"type": "string", "description": "A step's `position`."},
+        "data": {"type": "string", "description": "JSON: a `ConvergenceRow` for a step, otherwise the `Job`."},
+    },
+}
+
 Position = Annotated[int, Query(ge=0, le=2**53, description="Only rows past this `position`.")]
 AlgorithmFilter = Annotated[Name | None, Query(description="Only this algorithm's rows.")]
 RunFilter = Annotated[int | None, Query(ge=0, le=2**31 - 1, description="Only this run's rows.")]
@@ -68,7 +77,7 @@ def get_convergence(
 @router.get(
     "/jobs/{job_id}/events",
     response_class=Response,
-    responses={200: {"description": "The events.", "content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+    responses={200: {"description": "The events.", "content": {"text/event-stream": {"schema": _EVENT}}}},
 )
 def stream_events(
     job_id: JobId,

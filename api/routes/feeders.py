@@ -57,18 +57,6 @@ class PowerFlowRequest(Input):
     """Multiplies every load."""
 
 
-def admit_feeder(caller: User, feeder: Feeder) -> CheckedFeeder:
-    """Check the feeder as a whole, solve it and store it. Raises `InputError`."""
-    facts, most = _facts(feeder), caller.settings.max_buses
-    if facts["bus_count"] > most:
-        message = f"The feeder has {facts['bus_count']} buses, and this server takes {most}. "
-        raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
-    network = compile_network(feeder)
-    base_case = power_flow(network)
-    feeder_id = store_feeder(caller, feeder)
-    return CheckedFeeder(id=feeder_id, name=feeder.name, warnings=list(network.warnings), base_case=base_case)
-
-
 def store_feeder(caller: User, feeder: Feeder) -> str:
     """The id of a feeder that has been checked."""
     return str(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder)).id)
@@ -79,9 +67,15 @@ def create_feeder(
     feeder: Annotated[Feeder, Body(openapi_examples=FEEDERS)], caller: Caller, response: Response
 ) -> CheckedFeeder:
     """Store a feeder. It never changes afterwards."""
-    checked = admit_feeder(caller, feeder)
-    response.headers["Location"] = f"/v1/feeders/{checked.id}"
-    return checked
+    count, most = len(feeder.bus_kv()), caller.settings.max_buses
+    if count > most:
+        message = f"The feeder has {count} buses, and this server takes {most}. "
+        raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
+    network = compile_network(feeder)
+    base_case = power_flow(network)
+    feeder_id = store_feeder(caller, feeder)
+    response.headers["Location"] = f"/v1/feeders/{feeder_id}"
+    return CheckedFeeder(id=feeder_id, name=feeder.name, warnings=list(network.warnings), base_case=base_case)
 
 
 @router.get("/feeders")

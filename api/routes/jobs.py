@@ -31,7 +31,10 @@ Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JobId = Annotated[str, Path(description="As `POST /v1/jobs` gave it.")]
 Prefer = Annotated[
     list[str] | None,
-    Header(description=f"`wait=N` holds the answer until the job ends, for up to N seconds (at most {MAX_WAIT_S})."),
+    Header(
+        alias="Prefer",
+        description=f"`wait=N` holds the answer until the job ends, for up to N seconds (at most {MAX_WAIT_S}).",
+    ),
 ]
 IdempotencyKey = Annotated[
     str | None,
@@ -75,7 +78,8 @@ async def create_job(
     prefer: Prefer = None,
 ) -> Job:
     """Check a request against its feeder and queue it. Once accepted, a job is never lost."""
-    record = await run_in_threadpool(_submit, caller, request, idempotency_key)
+    async with caller.service.turn(caller.name):
+        record = await run_in_threadpool(_submit, caller, request, idempotency_key)
     response.headers["Location"] = f"/v1/jobs/{record.id}"
     return job_view(await _as_preferred(caller, record, prefer, response))
 

@@ -1,5 +1,6 @@
-"""The service keeps to its OpenAPI document, whatever Schemathesis sends it."""
+"""The service keeps to its OpenAPI document, whatever Schemathesis sends it. FUZZ_DEEP=1 sends far more."""
 
+import os
 import re
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from api import examples
 from tests.service.deployment import Deployment
 from tests.service.test_access import OPERATIONS, belongings
 
+DEEP = "FUZZ_DEEP" in os.environ
+EXAMPLES, PHASES = ("200", "examples,coverage,fuzzing") if DEEP else ("15", "examples,fuzzing")
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
@@ -32,7 +35,7 @@ def test_the_example_power_flow_solves(http):
 
 
 def test_schemathesis_finds_no_fault(tmp_path):
-    """Half of the ids that it sends are real, so that it gets past the 404s. The limits keep its jobs short."""
+    """The ids that it sends are real, so that it gets past the 404s. The limits keep its jobs short."""
     with Deployment(tmp_path, auth="keys", worker_processes=1, max_run_s=1, max_evaluations=20_000) as deployment:
         url = deployment.serve().url
         user = deployment.user(url, "fuzzer")
@@ -43,6 +46,7 @@ def test_schemathesis_finds_no_fault(tmp_path):
                 [
                     "[parameters]",
                     *(f'"path.{name}" = "{value}"' for name, value in ids.items()),
+                    '"body.feeder_id" = "ieee33"',
                     "[[operations]]",
                     'include-method = "DELETE"',
                     "[operations.parameters]",
@@ -50,7 +54,7 @@ def test_schemathesis_finds_no_fault(tmp_path):
                 ]
             )
         )
-        options = ["--seed", "1", "--max-examples", "10", "--phases", "examples,fuzzing", "--checks", CHECKS]
+        options = ["--seed", "1", "--max-examples", EXAMPLES, "--phases", PHASES, "--checks", CHECKS]
         options += ["--generation-database", "none", "--suppress-health-check", "all", "--request-timeout", "90"]
         options += ["--header", f"Authorization: {user.headers['authorization']}", "--no-color"]
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", *options]
@@ -58,4 +62,3 @@ def test_schemathesis_finds_no_fault(tmp_path):
         assert run.returncode == 0, run.stdout + run.stderr
         assert f"Tested: {len(OPERATIONS)}" in run.stdout
         assert not deployment.logged(level="error")
-        print(run.stdout)

@@ -130,7 +130,7 @@ def test_20000_buses_in_20_mb_are_taken_while_other_requests_are_answered(http):
         "lines": [{"from_bus": (bus - 1) // 3, "to_bus": bus, "r_ohm": 0.1, "x_ohm": 0.1} for bus in buses],
         "loads": [{"bus": bus, "p_kw": 0.2} for bus in buses],
     }
-    body, answers = json.dumps(feeder, indent=32), []
+    body, answers = json.dumps(feeder, indent=36), []
     assert len(body) > 20e6
     post = {"content": body, "headers": {"Content-Type": "application/json"}}
     upload = threading.Thread(target=lambda: answers.append(http.post("/v1/feeders", **post)))
