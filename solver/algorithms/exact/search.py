@@ -1,9 +1,8 @@
-"""The exact search over all periods: prove on a sample, check on every period, and refine the sample as needed."""
+"""The exact search over all periods: check each plan on every period, and watch those it fails in."""
 
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 from solver.algorithms.exact.tree import Tree
 from solver.algorithms.metaheuristic import run_metaheuristic
@@ -48,16 +47,14 @@ class _Proof:
 
     def work_on(self, sample: Sample) -> Sample | None:
         """Search until done or until the sample falls short. Returns the sample to go on with."""
-        study, gap = sample.study, self.settings.gap
-        tree = Tree(sample, gap * (0.5 if sample.merged else 0.99), self.plan)
-        earlier, seen, understated = self.evaluations, math.inf, 0.0
+        study, tree = sample.study, Tree(sample, 0.98 * self.settings.gap, self.plan)
+        earlier, seen = self.evaluations, math.inf
         while True:
             tree.advance()
             missed: tuple[int, ...] = ()
             if tree.objective < seen:
                 seen, after = tree.objective, study.survey(tree.plan)
                 objective, missed = study.terms(after)[0], sample.missed(after)
-                understated = 1 - seen / objective if objective else 0.0
                 if after.worst.violation.max() <= BROKEN and objective < self.objective:
                     self.plan, self.objective = tree.plan, objective
             self.evaluations, self.lower_bound = earlier + tree.evaluations, max(self.lower_bound, tree.lower_bound)
@@ -66,12 +63,8 @@ class _Proof:
                 return None
             if missed:
                 return sample.watching(missed)
-            if tree.unsound:
-                return replace(sample, halvings=len(study.periods.hours).bit_length())
             if tree.finished:
-                # Merging understates the loss about in inverse proportion to the number of groups.
-                more = min(math.ceil(math.log2(max(understated / (0.3 * gap), 2))), 6)
-                return replace(sample, halvings=sample.halvings + more) if sample.merged else None
+                return None
 
     def report(self) -> None:
         self.iteration += 1

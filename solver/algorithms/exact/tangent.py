@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.algorithms.exact.adjoint import Adjoint, adjoint_of, differentiate, differentiate_loss
-from solver.algorithms.exact.enclosure import Box, Reach, box_of, set_reach, shortfall
+from solver.algorithms.exact.enclosure import Box, Reach
 from solver.algorithms.exact.rows import LOADING, ROW, UNUSED, read_row, renew_rows
 from solver.demand import OUTPUT
 from solver.jit import Floats, Records, inline, inner, record
-from solver.lanes import WIDTH, Lanes, aligned, by_bus, least, total, where
+from solver.lanes import Lanes, by_bus, where
 from solver.model import Model
-from solver.survey import in_blocks
-from solver.sweep import State, backward, constant, set_demand, solve, state_of, work_array
+from solver.sweep import State, backward, set_demand, solve, state_of
 
 SUMMARY = record(
     loss=float,  # the loss term of the objective
@@ -22,20 +21,9 @@ SUMMARY = record(
     violation=float,  # the largest
     shortfall=float,  # what negative mu cost in the periods that are not watched
     negative=bool,  # whether the loss has a mu below 0 in a watched period
-    doubtful=bool,  # whether it ever had one in another period
     evaluations=np.int64,
+    work=np.int64,  # buses solved so far, a block of periods counting three times
 )
-
-
-class Bulk(NamedTuple):
-    """The periods that count for their loss alone, WIDTH at a time."""
-
-    blocks: Floats
-    """Their factors, with the loss weight as a last column."""
-    flow: Floats
-    adjoint: Floats
-    box: Floats
-    sums: Floats
 
 
 class Tangent(NamedTuple):
@@ -54,13 +42,14 @@ class Tangent(NamedTuple):
     loss_mu: Floats
     """By watched period and bus, like the next two."""
     v_limits: Floats
+    """The lowest and highest v allowed. A last entry holds for any period."""
     flows: Floats
     adjoint: Floats
     box: Floats
     reach: Reach
 
 
-def new_tangent(model: Model, loss_per_kw: Floats) -> tuple[Tangent, Bulk]:
+def new_tangent(model: Model, loss_per_kw: Floats) -> Tangent:
     """`loss_per_kw` is `model.loss_weights` as it would be with a `loss_weight` of 1."""
     buses, watched = model.buses, len(model.v_before)
     n, rows = len(buses), 12 + 2 * model.sizing.units
@@ -76,7 +65,7 @@ def new_tangent(model: Model, loss_per_kw: Floats) -> tuple[Tangent, Bulk]:
     resistance = np.maximum(buses["r"], 1e-5 * np.sqrt(buses["z2"]).mean() + 1e-30)
     flows = np.zeros((watched, len(State._fields), n + 1))
     flows[:, State._fields.index("v")] = 1
-    tangent = Tangent(
+    return Tangent(
         summary=np.zeros(1, SUMMARY),
         point=np.zeros(n),
         gradient=np.zeros(n),
@@ -93,30 +82,10 @@ def new_tangent(model: Model, loss_per_kw: Floats) -> tuple[Tangent, Bulk]:
         box=np.zeros((len(Box._fields), n + 1)),
         reach=Reach(np.array(end[:n]), np.zeros(n), np.zeros(n)),
     )
-    others = np.column_stack([model.factors, model.loss_weights])[watched:]
-    blocks, room = in_blocks(others), n + 1 if len(others) else 1
-    blocks[-1:, -1, (len(others) - 1) % WIDTH + 1 :] = 0
-    work = (aligned(fields, room, WIDTH) for fields in (len(Adjoint._fields), len(Box._fields), 2))
-    return tangent, Bulk(blocks, work_array(room - 1, lanes=True), *work)
 
 
 @inner
-def linearise(model: Model, tangent: Tangent, bulk: Bulk, region: Records, tolerance_pu: float) -> bool:
-    """Linearise at `tangent.point`. Where that has no flow, the point is drawn towards zero, and False returned."""
-    for attempt in range(41):
-        tangent.summary[0].evaluations += 1
-        tangent.gradient[:] = 0.0
-        tangent.depth[:] = 0.0  # Holds each branch's curvature until `_finish`.
-        if _watched(model, tangent, tolerance_pu) and _bulk(model, tangent, bulk, region, min(tolerance_pu, 1e-5)):
-            _finish(model, tangent)
-            return attempt == 0
-        for k in range(len(tangent.point)):
-            tangent.point[k] *= 0.5 if attempt < 39 else 0.0
-    return False
-
-
-@inner
-def _flow(model: Model, point: Floats, factors: Lanes, s: State, tolerance_pu: float) -> Lanes:
+def flow_at(model: Model, point: Floats, factors: Lanes, s: State, tolerance_pu: float) -> Lanes:
     """The loss. Ending on a backward pass leaves every equation exact but that of the voltages."""
     set_demand(len(point), model.draws, factors, s)
     for k in range(len(point)):
@@ -127,12 +96,15 @@ def _flow(model: Model, point: Floats, factors: Lanes, s: State, tolerance_pu: f
 
 
 @inner
-def _watched(model: Model, tangent: Tangent, tolerance_pu: float) -> bool:
+def add_watched(model: Model, tangent: Tangent, tolerance_pu: float) -> bool:
+    """Start the tangent afresh with the watched periods. False if one has no flow."""
     buses, summary, rows, j = model.buses, tangent.summary[0], tangent.rows, adjoint_of(tangent.adjoint)
     kvar_per_kw = model.sizing.kvar_per_kw
-    summary.loss, summary.negative = 0.0, False
+    summary.loss, summary.shortfall, summary.negative = 0.0, 0.0, False
+    tangent.gradient[:] = 0.0
+    tangent.depth[:] = 0.0  # Holds each branch's curvature until `finish`.
     for t in range(len(tangent.flows)):
-        loss = _flow(model, tangent.point, by_bus(model.factors[t]), state_of(tangent.flows[t]), tolerance_pu)
+        loss = flow_at(model, tangent.point, by_bus(model.factors[t]), state_of(tangent.flows[t]), tolerance_pu)
         if loss == math.inf:
             return False
         summary.loss += model.loss_weights[t] * loss
@@ -176,45 +148,8 @@ def _linearise_row(model: Model, tangent: Tangent, s: State, j: Adjoint, i: int)
 
 
 @inner
-def _bulk(model: Model, tangent: Tangent, bulk: Bulk, region: Records, tolerance_pu: float) -> bool:
-    buses, summary, kvar_per_kw = model.buses, tangent.summary[0], model.sizing.kvar_per_kw
-    summary.shortfall = 0.0
-    if not len(bulk.blocks):
-        return True
-    s, j, gradient, curvature = (
-        state_of(bulk.flow),
-        adjoint_of(bulk.adjoint),
-        by_bus(bulk.sums[0]),
-        by_bus(bulk.sums[1]),
-    )
-    for k in range(len(buses)):
-        gradient[k] = curvature[k] = 0.0
-    for block in range(len(bulk.blocks)):
-        factors = by_bus(bulk.blocks[block])
-        weight, output = factors[bulk.blocks.shape[1] - 1], factors[OUTPUT]
-        loss = _flow(model, tangent.point, factors, s, tolerance_pu)
-        if not least(loss < math.inf):
-            return False
-        summary.loss += total(weight * (loss + differentiate_loss(buses, s, j)))
-        lowest_mu = constant(s, 0.0)
-        for k in range(len(buses)):
-            gradient[k] -= weight * output * (j.pi[k] + kvar_per_kw * j.kappa[k])
-            curvature[k] += weight * output * output * j.mu[k] / s.v[k]
-            lowest_mu = min(lowest_mu, j.mu[k])
-        if least(weight * lowest_mu) < 0:
-            summary.doubtful = True
-            set_reach(tangent.reach, region, model.sizing)
-            box, limits = box_of(bulk.box), tangent.v_limits[-1]
-            cost = shortfall(buses, s, j.mu, tangent.point, output, kvar_per_kw, tangent.reach, limits, box)
-            summary.shortfall += total(where(weight > 0.0, weight * cost, 0.0))
-    for k in range(len(buses)):
-        tangent.gradient[k] += total(gradient[k])
-        tangent.depth[k] += total(curvature[k])
-    return True
-
-
-@inner
-def _finish(model: Model, tangent: Tangent) -> None:
+def finish(model: Model, tangent: Tangent) -> None:
+    """Complete the tangent once every period is in it."""
     buses, depth, summary = model.buses, tangent.depth, tangent.summary[0]
     summary.offset, scale = summary.loss, 2 * (1 + model.sizing.kvar_per_kw**2)
     for k in range(len(buses)):

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from solver.algorithms.exact.branching import CUT
-from solver.algorithms.exact.explore import PROGRESS, Search, cutoff, explore
+from solver.algorithms.exact.bulk import new_bulk
+from solver.algorithms.exact.explore import explore
 from solver.algorithms.exact.frontier import make_room, new_frontier
+from solver.algorithms.exact.ledger import PROGRESS, Ledger, cutoff
 from solver.algorithms.exact.region import GROUP
 from solver.algorithms.exact.relaxation import new_relaxation
 from solver.algorithms.exact.tangent import new_tangent
@@ -15,7 +17,7 @@ from solver.sample import Sample
 from solver.sizing import Sizing
 from solver.study import Plan
 
-WORK_PER_SLICE = 500_000
+WORK_PER_SLICE = 300_000
 """In buses solved: about 0.05 s. Slices are counted and not timed, so that a search repeats exactly."""
 
 
@@ -23,16 +25,16 @@ class Tree:
     def __init__(self, sample: Sample, gap: float, start: Plan | None) -> None:
         """`start` gives sites to try first."""
         self._model = model = compile_model(sample)
-        self._merged, study, sizing = sample.merged, sample.study, sample.sizing
-        self._tangent, self._bulk = new_tangent(model, sample.periods[0] / study.energy_kwh(study.before.loss_kw))
+        study, sizing = sample.study, sample.sizing
+        self._bulk = new_bulk(sample)
+        self._tangent = new_tangent(model, sample.periods[0] / study.energy_kwh(study.before.loss_kw))
         self._relaxation = new_relaxation(len(model.buses), len(self._tangent.rows), sizing.units)
-        self._slice = 1 + WORK_PER_SLICE // (len(model.buses) * (len(model.v_before) + 3 * len(self._bulk.blocks)))
 
         units = sizing.units
         trial = np.zeros(units, GROUP) if start is None else _singles(sizing, sizing.sites.searchsorted(start.buses))
         plan = np.zeros(units, np.int64), np.zeros(units)
-        self._search = Search(np.zeros(1, PROGRESS), *plan, trial, np.zeros(units, GROUP), np.zeros(1, CUT))
-        self._progress = progress = self._search.progress.view(np.recarray)[0]
+        self._ledger = Ledger(np.zeros(1, PROGRESS), *plan, trial, np.zeros(units, GROUP), np.zeros(1, CUT))
+        self._progress = progress = self._ledger.progress.view(np.recarray)[0]
         progress.gap, progress.best, progress.closed, progress.trial = gap, math.inf, math.inf, start is not None
 
         everywhere = (0, len(sizing.sites), units, units * sizing.min_kw, np.sort(sizing.max_kw)[-units:].sum())
@@ -45,8 +47,9 @@ class Tree:
         if self._frontier.size[0] + self._model.sizing.units >= len(self._frontier.heap):
             self._frontier, given_up = make_room(self._frontier)
             self._progress.closed = min(self._progress.closed, given_up)
-        until = self.evaluations + min(self.evaluations + 32, self._slice)
-        explore(self._model, self._tangent, self._bulk, self._relaxation, self._frontier, self._search, until)
+        done = int(self._tangent.summary["work"][0])
+        until = done + min(done + 32 * len(self._model.buses), WORK_PER_SLICE)
+        explore(self._model, self._tangent, self._bulk, self._relaxation, self._frontier, self._ledger, until)
 
     @property
     def evaluations(self) -> int:
@@ -54,22 +57,17 @@ class Tree:
 
     @property
     def objective(self) -> float:
-        """Of `plan`, on the sample. Infinite until there is one."""
+        """Of `plan`, with its deviation taken in the watched periods. Infinite until there is one."""
         return float(self._progress.best)
 
     @property
     def plan(self) -> Plan:
-        return Plan(self._model.sizing.sites[self._search.best_sites], self._search.best_kw.copy())
-
-    @property
-    def unsound(self) -> bool:
-        """A merged period had a negative mu, so its mean says nothing certain of its members."""
-        return self._merged and bool(self._tangent.summary["doubtful"][0])
+        return Plan(self._model.sizing.sites[self._ledger.best_sites], self._ledger.best_kw.copy())
 
     @property
     def lower_bound(self) -> float:
         """For all the periods of the study, not only for the sample."""
-        return 0.0 if self.unsound else min(self._open_bound, float(self._progress.closed))
+        return min(self._open_bound, float(self._progress.closed))
 
     @property
     def finished(self) -> bool:
