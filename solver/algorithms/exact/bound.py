@@ -25,7 +25,7 @@ def lower_bound(
 
     The bound is the first less the second. `weight` is 1, or 0 to prove by a bound above 0 that there is no such plan.
     """
-    rows, summary, sites = tangent.rows, tangent.summary[0], model.sizing.sites
+    rows, summary = tangent.rows, tangent.summary[0]
     on_deviation = 0.0
     for i in range(len(rows)):
         on_deviation += rows[i].y if is_deviation(rows[i]) else 0.0
@@ -36,25 +36,39 @@ def lower_bound(
             y[i] *= weight * model.deviation_weight / on_deviation if is_deviation(rows[i]) else 1.0
             constant += y[i] * rows[i].offset
             negative |= rows[i].negative or rows[i].kind == ABOVE
+    main = constant + _least_change(model, tangent, region, weight, y, False, scratch)
+    cost = summary.shortfall if weight else 0.0
+    if not (negative or cost):
+        return main, 0.0
+    set_reach(tangent.reach, region, model.sizing)
+    for k in range(len(model.buses)):
+        tangent.shortfall_per_kw[1, k] = tangent.shortfall_per_kw[0, k] if weight else 0.0
+    for period in range(len(tangent.flows)):
+        more = _shortfall_in(model, tangent, period, weight, y, scratch)
+        if more == -math.inf:
+            return math.inf, 0.0
+        cost += more
+    lost = main - (constant - cost + _least_change(model, tangent, region, weight, y, True, scratch))
+    return main, lost if lost < math.inf else math.inf
+
+
+@inner
+def _least_change(
+    model: Model, tangent: Tangent, region: Records, weight: float, y: Floats, with_shortfall: bool, slopes: Floats
+) -> float:
+    """The least, over the region, of the Lagrangian's gradient . ratings."""
     for g in range(len(region)):
-        scratch[g] = math.inf
+        slopes[g] = math.inf
         for site in range(region[g].first, region[g].stop):
-            slope = weight * tangent.gradient[sites[site]]
-            for i in range(len(rows)):
+            k = model.sizing.sites[site]
+            slope = weight * tangent.gradient[k] - (tangent.shortfall_per_kw[1, k] if with_shortfall else 0.0)
+            for i in range(len(tangent.rows)):
                 if y[i] > 0:
-                    slope += y[i] * tangent.row_gradients[i, sites[site]]
-            if math.isnan(slope):
-                return -math.inf, 0.0
-            scratch[g] = min(scratch[g], slope)
-    main, cost = constant + least_cost(region, model.sizing, scratch), summary.shortfall if weight else 0.0
-    if negative:
-        set_reach(tangent.reach, region, model.sizing)
-        for period in range(len(tangent.flows)):
-            more = _shortfall_in(model, tangent, period, weight, y, scratch)
-            if more == -math.inf:
-                return math.inf, 0.0
-            cost += more
-    return main, cost
+                    slope += y[i] * tangent.row_gradients[i, k]
+            if not abs(slope) < math.inf:
+                return -math.inf
+            slopes[g] = min(slopes[g], slope)
+    return least_cost(region, model.sizing, slopes)
 
 
 @inner
@@ -74,6 +88,8 @@ def _shortfall_in(model: Model, tangent: Tangent, period: int, weight: float, y:
     s, box, limits = state_of(tangent.flows[period]), box_of(tangent.box), tangent.v_limits[period]
     output, kvar_per_kw = model.factors[period, OUTPUT], model.sizing.kvar_per_kw
     cost: float = shortfall(buses, s, by_bus(mu), tangent.point, output, kvar_per_kw, tangent.reach, limits, box)
+    for k in range(len(buses)):
+        tangent.shortfall_per_kw[1, k] += box.per_kw[k]
     for i in range(len(rows)):
         if y[i] > 0 and rows[i].period == period and rows[i].kind == ABOVE:
             # sqrt(v) lies below its tangent at v0 by (sqrt(v) - sqrt(v0))^2 / (2 sqrt(v0)).

@@ -98,6 +98,8 @@ def _add_bulk(model: Model, tangent: Tangent, bulk: Bulk, region: Records, level
             box, limits = box_of(bulk.box), tangent.v_limits[-1]
             cost = shortfall(buses, s, j.mu, tangent.point, output, kvar_per_kw, tangent.reach, limits, box)
             summary.shortfall += total(where(weight > 0.0, weight * cost, 0.0))
+            for k in range(len(buses)):
+                tangent.shortfall_per_kw[0, k] += total(weight * box.per_kw[k])
     for k in range(len(buses)):
         tangent.gradient[k] += total(gradient[k])
         tangent.depth[k] += total(curvature[k]) / state_of(tangent.flows[0]).v[k]

@@ -63,7 +63,7 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
         refining = level < finest and (
             summary.shortfall == math.inf
             or (better and objective - expected <= precise)
-            or cutoff(progress) <= expected - short < cutoff(progress) + hidden
+            or (cutoff(progress) <= expected - short < cutoff(progress) + hidden and expected - main < 1.3 * hidden)
         )
         # Where the relaxation stays below the cutoff, a rough bound will do. A better plan must be found exactly.
         enough = max(min(cutoff(progress) - expected, 0.1 * expected), precise, 0.1 * short)

@@ -36,6 +36,8 @@ class Tangent(NamedTuple):
     slope: Floats
     """gradient - Hessian . point: the gradient of that quadratic model at zero ratings."""
     least_curvature: Floats
+    shortfall_per_kw: Floats
+    """By bus: in the periods that are not watched, and in all."""
     rows: Records
     row_gradients: Floats
     row_mu: Floats
@@ -72,6 +74,7 @@ def new_tangent(model: Model, loss_per_kw: Floats) -> Tangent:
         depth=np.zeros(n + 1),
         slope=np.zeros(n + 1),
         least_curvature=weight * resistance,
+        shortfall_per_kw=np.zeros((2, n)),
         rows=np.zeros(rows, ROW),
         row_gradients=np.zeros((rows, n)),
         row_mu=np.zeros((rows, n)),
@@ -102,6 +105,7 @@ def add_watched(model: Model, tangent: Tangent, tolerance_pu: float) -> bool:
     kvar_per_kw = model.sizing.kvar_per_kw
     summary.loss, summary.shortfall, summary.negative = 0.0, 0.0, False
     tangent.gradient[:] = 0.0
+    tangent.shortfall_per_kw[0, :] = 0.0
     tangent.depth[:] = 0.0  # Holds each branch's curvature until `finish`.
     for t in range(len(tangent.flows)):
         loss = flow_at(model, tangent.point, by_bus(model.factors[t]), state_of(tangent.flows[t]), tolerance_pu)
