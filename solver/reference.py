@@ -26,7 +26,7 @@ class Reference(types.Type):  # type: ignore[misc]
         return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
-@register_model(Reference)
+@register_model(Reference)  # type: ignore[untyped-decorator]
 def _model(manager: Any, kind: Reference) -> Any:
     return models.PrimitiveModel(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 

@@ -30,7 +30,7 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
     lower_bound = gap = None
     if violations:
         outcome = "infeasible" if hopeless or found.lower_bound == math.inf else "no_feasible_plan_found"
-    elif found.lower_bound is not None and isinstance(request.algorithm, Exact):
+    elif isinstance(request.algorithm, Exact) and found.lower_bound is not None and found.lower_bound < math.inf:
         lower_bound = min(found.lower_bound, objective)
         gap = (objective - lower_bound) / objective if objective else 0.0
         outcome = "optimal" if gap <= request.algorithm.gap else "feasible"

@@ -14,6 +14,7 @@ from tests.solver.nodal import Nodal, excesses
 from tests.solver.support import changed, plan
 
 PER_UNIT = {"max_loading_pct": 100, "max_reverse_kw": 3000}
+CHANCES = {"step_kw": 0.12, "min_total_kw": 0.12, "max_voltage_pu": 0.4, "max_reverse_kw": 0.4}
 
 
 class Judge:
@@ -35,13 +36,17 @@ class Judge:
         limits = self.problem.limits
         return min(limits.max_kw_by_bus.get(bus, math.inf), limits.max_kw or math.inf, self.total_kw)
 
+    def flows(self, sizes):
+        for period in self.periods:
+            kva = complex(1, self.problem.kvar_per_kw) * (1 if period.output_pu is None else period.output_pu)
+            units = {bus: kw * kva for bus, kw in sizes.items()}
+            yield self.nodal.solve(units, period.load_scale * self.problem.load_scale)
+
     def read(self, sizes):
         """The loss ratio, each bus's deviation in each period, and each limit's excess. None without a flow."""
         problem, energy, deviations, total_kw = self.problem, 0, [], sum(sizes.values())
         over = [(total_kw - self.total_kw) / 3000, (problem.limits.min_total_kw - total_kw) / 3000]
-        for period, before in zip(self.periods, self.before, strict=True):
-            kva = complex(1, problem.kvar_per_kw) * (1 if period.output_pu is None else period.output_pu)
-            flow = self.nodal.solve({bus: kw * kva for bus, kw in sizes.items()}, period.load_scale * problem.load_scale)
+        for period, before, flow in zip(self.periods, self.before, self.flows(sizes), strict=True):
             if flow is None:
                 return None
             energy += period.hours * flow.loss_kw
@@ -107,7 +112,9 @@ def random_case(seed, periods=None):
     rng, feeder = random.Random(seed), small_feeder(seed)
     if rng.random() < 0.25:  # Reactance without resistance is where mu turns negative most readily.
         lines = [line.model_dump() | ({"r_ohm": 0} if rng.random() < 0.3 else {}) for line in feeder.lines[1:]]
-        feeder = changed(feeder, lines=[feeder.lines[0].model_dump(), *lines] if lines else feeder.model_dump()["lines"])
+        feeder = changed(
+            feeder, lines=[feeder.lines[0].model_dump(), *lines] if lines else feeder.model_dump()["lines"]
+        )
     count = periods or rng.choice((0, 0, 0, 2, 3))
     fields = {
         "units": rng.choice((1, 2, 2, 3)) if len(feeder.bus_kv()) < 9 else rng.choice((1, 2)),
@@ -130,9 +137,9 @@ def random_case(seed, periods=None):
     before, worst = free.before, {check.limit: check.value for check in free.worst}
     largest_kw, total_kw = max(unit.p_kw for unit in free.generators) + 50, sum(unit.p_kw for unit in free.generators)
     drawn = {
-        "min_voltage_pu": worst["min_voltage_pu"] + rng.uniform(-0.002, 0.008),
+        "min_voltage_pu": worst["min_voltage_pu"] + rng.uniform(0, 0.003),
         "max_voltage_pu": max(worst["max_voltage_pu"] - rng.uniform(0, 0.01), before.max_voltage_pu + 1e-4),
-        "max_loading_pct": (free.after.max_loading_pct or 100) * rng.uniform(0.85, 1.02),
+        "max_loading_pct": (free.after.max_loading_pct or 100) * rng.uniform(0.95, 1.01),
         "max_reverse_kw": max(worst["max_reverse_kw"], 0) * rng.random(),
         "max_voltage_step_pu": max(worst["max_voltage_step_pu"] * rng.uniform(0.4, 1), 1e-3),
         "min_kw": largest_kw * rng.uniform(0.2, 0.6),
@@ -141,7 +148,7 @@ def random_case(seed, periods=None):
         "max_kw_by_bus": {unit.bus: largest_kw * rng.uniform(0.6, 1) for unit in free.generators},
         "step_kw": max(largest_kw * rng.uniform(0.2, 0.3), 0.15 * abs(load_kw)),
     }
-    chosen = {name: value for name, value in drawn.items() if rng.random() < (0.12 if name == "step_kw" else 0.3)}
+    chosen = {name: value for name, value in drawn.items() if rng.random() < CHANCES.get(name, 0.25)}
     if "step_kw" in chosen:
         fields["units"] = min(fields["units"], 2)
         chosen.pop("min_kw", None)

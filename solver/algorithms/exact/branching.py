@@ -46,6 +46,7 @@ def cut_spread(x: Relaxation, region: Records, depth: Floats, cut: Records) -> f
                     if merit > best:
                         best, best_site = merit, fork_site
                 previous, fork, left = depth[joint.bus], math.inf, left + x.kw[i]
+        spread /= region[g].units
         if spread > most and best_site > region[g].first:
             most, cut.kind, cut.group, cut.site = spread, BY_SITE, g, best_site
         start = stop + 1
@@ -108,7 +109,7 @@ def make_part(region: Records, sizing: Sizing, cut: Records, part: int, out: Rec
             size += 1
             continue
         low = group.low if group.units == 1 else 0.0
-        for first, stop, units in ((group.first, cut.site, np.int64(part)), (cut.site, group.stop, group.units - part)):
+        for first, stop, units in ((group.first, cut.site, part), (cut.site, group.stop, group.units - part)):
             if units > stop - first:
                 return 0
             if units == stop - first:

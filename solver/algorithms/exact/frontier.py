@@ -10,6 +10,7 @@ from solver.algorithms.exact.region import GROUP
 from solver.jit import Ints, Records, inner, record
 
 ENTRY = record(bound=float, slot=np.int32, groups=np.int32)
+FIRST_SLOTS = 1024
 MOST_BYTES = 128 * 2**20
 
 
@@ -23,7 +24,13 @@ class Frontier(NamedTuple):
     cuts: Records
 
 
-def new_frontier(slots: int, units: int) -> Frontier:
+def first_frontier(root: Records, units: int) -> Frontier:
+    frontier = _empty(FIRST_SLOTS + 2 * units, units)
+    frontier.size[0], frontier.heap["groups"][0], frontier.regions[0, : len(root)] = 1, len(root), root
+    return frontier
+
+
+def _empty(slots: int, units: int) -> Frontier:
     heap = np.zeros(slots, ENTRY)
     heap["slot"] = np.arange(slots)
     return Frontier(np.zeros(1, np.int64), heap, np.zeros((slots, units), GROUP), np.zeros(slots, CUT))
@@ -35,7 +42,7 @@ def make_room(old: Frontier) -> tuple[Frontier, float]:
     grow = 4 * (old.heap.nbytes + old.regions.nbytes + old.cuts.nbytes) <= MOST_BYTES
     entries = old.heap[np.argsort(old.heap["bound"][:size], kind="stable")]  # Sorted entries form a heap.
     kept = entries if grow else entries[: size // 2]
-    new = new_frontier(4 * slots if grow else slots, units)
+    new = _empty(4 * slots if grow else slots, units)
     new.size[0] = size = len(kept)
     new.heap["bound"][:size], new.heap["groups"][:size] = kept["bound"], kept["groups"]
     new.regions[:size], new.cuts[:size] = old.regions[kept["slot"]], old.cuts[kept["slot"]]

@@ -66,7 +66,7 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
             or (cutoff(progress) <= expected - short < cutoff(progress) + hidden and expected - main < 1.3 * hidden)
         )
         # Where the relaxation stays below the cutoff, a rough bound will do. A better plan must be found exactly.
-        enough = max(min(cutoff(progress) - expected, 0.1 * expected), precise, 0.1 * short)
+        enough = max(min(3 * (cutoff(progress) - expected), 0.1 * expected), precise, 0.1 * short)
         promising = is_plan and expected < progress.best - precise
         if not (refining or promising) and expected < math.inf and expected - hidden - main <= enough:
             break

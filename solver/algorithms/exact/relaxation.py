@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.algorithms.exact.region import is_single
 from solver.algorithms.exact.rows import UNUSED, is_deviation
@@ -23,7 +24,7 @@ SOFTNESS = 1e-11
 """Constraints give way by this share of their multiplier, so that the step exists even when they conflict."""
 STIFFNESS = 20.0
 """The deviation t costs w t + w (t - t0)^2 / (2 STIFFNESS), which treats it like any other variable."""
-MOST_GUESSES = 40
+MOST_GUESSES = 16
 
 SIDE = record(y=float, offset=float, excess=float, deviation=float, ready=bool, z=float)
 """A side constraint: row . kW + offset <= 0. `excess` is its value when every multiplier is 0."""
@@ -34,6 +35,8 @@ class Relaxation(NamedTuple):
     """One entry: the number of joints."""
     joints: Records
     marks: Ints
+    shut: NDArray[np.bool_]
+    """By bus: whether it took no power when last it could. That is the first guess in the next region."""
     kw: Floats
     """By joint, like the next two."""
     c: Floats
@@ -51,6 +54,7 @@ def new_relaxation(buses: int, rows: int, units: int) -> Relaxation:
         size=np.zeros(1, np.int64),
         joints=np.zeros(buses + 1, JOINT),
         marks=np.zeros((3, buses + 1), np.int64),
+        shut=np.zeros(buses, bool),
         kw=np.zeros(buses + 1),
         c=np.zeros(buses + 1),
         scratch=np.zeros((2, max(buses + 1, sides))),
@@ -66,6 +70,9 @@ def enter(model: Model, x: Relaxation, region: Records) -> None:
     x.size[0] = grow_skeleton(model.buses, model.sizing.sites, region, x.joints, x.marks)
     for i in range(len(x.sides)):
         x.sides[i].y = 0.0
+    for i in range(x.size[0]):
+        joint = x.joints[i]
+        joint.free = joint.free and (is_single(region[joint.group]) or not x.shut[joint.bus])
 
 
 @inner
@@ -96,6 +103,8 @@ def step(model: Model, tangent: Tangent, x: Relaxation, region: Records) -> floa
 
     expected, on_deviation, conflict = tangent.summary[0].offset, 0.0, False
     for i in range(size):
+        if joints[i].group >= 0:
+            x.shut[joints[i].bus] = not joints[i].free
         expected += x.kw[i] * (tangent.slope[joints[i].bus] + 0.5 * joints[i].phi)
     for k in range(len(tangent.point)):
         expected += 0.5 * tangent.point[k] * (tangent.gradient[k] - tangent.slope[k])
@@ -150,9 +159,10 @@ def _settle(tangent: Tangent, x: Relaxation, sides: Records, per_kw: float) -> N
                 touched = True
         count, arrived = _move_multipliers(sides, active, count, x.matrix, x.cholesky)
         if arrived:
-            active[count % len(active)] = worst = _most_violated(sides, active, count, x.matrix)
-            if worst < 0:
+            worst = _most_violated(sides, active, count, x.matrix)
+            if worst < 0 or count == len(sides):
                 break
+            active[count] = worst
             count += 1
     if touched:
         for i in range(len(sides)):

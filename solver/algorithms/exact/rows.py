@@ -39,13 +39,14 @@ def read_row(model: Model, v_limits: Floats, s: State, kind: int, element: int) 
     if kind == LOADING:
         gauge = model.gauges[element]
         P, Q, v = gauged(model.buses, gauge, s)
-        bus, weight = model.buses[gauge.bus], gauge.weight / model.rules.loading2
+        k: int = np.int64(gauge.bus).item()
+        bus, weight = model.buses[k], gauge.weight / model.rules.loading2
         half_squared, by_p, by_q = 0.5 * weight * (P * P + Q * Q) / v, weight * P / v, weight * Q / v
-        by_v, k = by_p * gauge.g - by_q * gauge.b - half_squared / v, np.int64(gauge.bus)
+        by_v = by_p * gauge.g - by_q * gauge.b - half_squared / v
         if gauge.sending:
             return half_squared - 0.5, Seed(k, by_p, by_q, by_p * bus.r + by_q * bus.x, 0.0, by_v)
         return half_squared - 0.5, Seed(k, by_p, by_q, 0.0, by_v, 0.0)
-    k = np.int64(element)
+    k = element
     bus, v = model.buses[k], s.v[k]
     if kind == REVERSE:
         per_kw = model.rules.per_kw

@@ -7,11 +7,12 @@ import numpy as np
 from solver.algorithms.exact.branching import CUT
 from solver.algorithms.exact.bulk import new_bulk
 from solver.algorithms.exact.explore import explore
-from solver.algorithms.exact.frontier import make_room, new_frontier
+from solver.algorithms.exact.frontier import first_frontier, make_room
 from solver.algorithms.exact.ledger import PROGRESS, Ledger, cutoff
 from solver.algorithms.exact.region import GROUP
 from solver.algorithms.exact.relaxation import new_relaxation
 from solver.algorithms.exact.tangent import new_tangent
+from solver.jit import Ints, Records
 from solver.model import compile_model
 from solver.sample import Sample
 from solver.sizing import Sizing
@@ -39,8 +40,7 @@ class Tree:
 
         everywhere = (0, len(sizing.sites), units, units * sizing.min_kw, np.sort(sizing.max_kw)[-units:].sum())
         root = _singles(sizing, np.arange(units)) if len(sizing.sites) == units else np.array([everywhere], GROUP)
-        self._frontier = frontier = new_frontier(1024 + 2 * units, units)
-        frontier.size[0], frontier.heap["groups"][0], frontier.regions[0, : len(root)] = 1, len(root), root
+        self._frontier = first_frontier(root, units)
 
     def advance(self) -> None:
         """Explore for one slice. The first ones are short, which gives an early plan and a readable convergence."""
@@ -78,5 +78,5 @@ class Tree:
         return float(self._frontier.heap["bound"][0]) if self._frontier.size[0] else math.inf
 
 
-def _singles(sizing: Sizing, sites: np.ndarray) -> np.ndarray:
+def _singles(sizing: Sizing, sites: Ints) -> Records:
     return np.array([(site, site + 1, 1, sizing.min_kw, sizing.max_kw[site]) for site in np.sort(sites)], GROUP)

@@ -1,0 +1,102 @@
+"""The bound itself, away from the search: any region, any point, any multipliers.
+
+A search that has guessed the optimum hides a bound that is too high. Here nothing does.
+"""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from solver.algorithms.exact.bound import lower_bound
+from solver.algorithms.exact.bulk import linearise, new_bulk
+from solver.algorithms.exact.region import GROUP
+from solver.algorithms.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, REVERSE
+from solver.algorithms.exact.tangent import new_tangent
+from solver.jit import kernel
+from solver.model import compile_model
+from solver.reference import by_reference
+from solver.sample import Sample
+from solver.sizing import compile_sizing
+from tests.exact.enumeration import Judge, random_case
+from tests.exact.test_enumeration import SEEDS
+from tests.solver.support import job
+
+
+@kernel
+def bound_at(model, tangent, bulk, region, level, tolerance_pu, multipliers, scratch):
+    model_, tangent_ = by_reference(model), by_reference(tangent)
+    linearise(model_, tangent_, by_reference(bulk), region, level, tolerance_pu)
+    for i in range(len(multipliers)):
+        tangent.rows[i].y = multipliers[i] if tangent.rows[i].kind else 0.0
+    return lower_bound(model_, tangent_, region, 1.0, scratch[0], scratch[1])
+
+
+def random_region(rng, sizing):
+    """One unit to a run of sites, in a narrow or a wide range of sizes."""
+    edges = sorted(rng.sample(range(len(sizing.sites)), sizing.units))
+    groups = []
+    for first, stop in zip(edges, [*edges[1:], len(sizing.sites)], strict=True):
+        high = rng.uniform(0.05, 1) * sizing.max_total_kw / sizing.units
+        groups.append((first, rng.choice((first + 1, stop)), 1, high * rng.choice((0, 0.7, 0.98)), high))
+    return np.array(groups, GROUP)
+
+
+def random_plan(rng, sizing, region):
+    """Often at a corner of the region, where a tangent is most likely to overshoot."""
+    return {
+        sizing.sites[rng.randrange(first, stop)]: rng.choice((low, high, rng.uniform(low, high)))
+        for first, stop, _, low, high in region.tolist()
+    }
+
+
+def tight_case(rng, feeder, problem):
+    """A region, and limits that its plans only just keep, so that large multipliers cost the bound little."""
+    wide = {"min_voltage_pu": 0.7, "max_voltage_pu": 1.4, "max_loading_pct": 1000, "max_total_kw": 4000}
+    fields = problem.model_dump() | {"limits": wide | {"max_penetration": 100}}
+    study = job(feeder, problem=fields).study()
+    sizing = compile_sizing(study)[0]
+    region = random_region(rng, sizing)
+    plans = [random_plan(rng, sizing, region) for _ in range(4 if len(problem.periods or []) > 9 else 12)]
+    named = [{study.network.bus_ids[k]: kw for k, kw in plan.items()} for plan in plans]
+    judge = Judge(feeder, study.problem)
+    flows = [flow for sizes in named[:2] for flow in judge.flows(sizes)]
+    if None not in flows:
+        voltages = [pu for flow in flows for pu in flow.voltage_pu.values()]
+        fields["limits"] |= {
+            "min_voltage_pu": max(min(voltages) - 1e-9, 0.5),
+            "max_voltage_pu": min(max(voltages) + 1e-9, 1.5),
+            "max_loading_pct": min(max(1, *(pct + 1e-7 for f in flows for pct in f.loading_pct.values()), 1), 1000),
+            "max_reverse_kw": max(0, *(kw + 1e-6 for flow in flows for kw in flow.reverse_kw.values())),
+        }
+    return job(feeder, problem=fields).study(), region, plans, named
+
+
+@pytest.mark.parametrize("seed", range(2 * SEEDS))
+def test_no_feasible_plan_of_a_region_lies_below_its_bound(seed):
+    rng = random.Random(seed)
+    study, region, plans, named = tight_case(rng, *random_case(seed, periods=40 if seed % 8 == 7 else None))
+    judge = Judge(study.network.feeder, study.problem)
+    lowest = min(judge.objective(sizes) for sizes in named)
+    sample = Sample(study, compile_sizing(study)[0], tuple(range(min(len(study.periods.hours), 2))))
+    model, bulk = compile_model(sample), new_bulk(sample)
+    tangent, bounds = new_tangent(model, sample.periods[0]), []
+    kinds = [LOW, HIGH, REVERSE] + [LOADING] * bool(len(model.gauges)) + [BELOW, ABOVE] * bool(model.deviation_weight)
+    for _ in range(40):
+        tangent.point[:], scale = 0, rng.choice((1, 1, 1, 0.5, 1.5))
+        for k, kw in rng.choice(plans).items():
+            tangent.point[k] = scale * kw
+        tangent.rows["idle"] = 0
+        for row in tangent.rows:
+            row["kind"], row["period"] = rng.choice(kinds), rng.randrange(len(sample.watched))
+            elements = {LOADING: range(len(model.gauges)), REVERSE: [0]}.get(row["kind"], range(len(model.buses)))
+            row["element"] = rng.choice(elements)
+        if rng.random() < 0.7:  # Leave the search to pick the rows that are violated at the point.
+            tangent.rows["kind"] = 0
+        multipliers = np.array([10 ** rng.uniform(-2, 3) * (rng.random() < 0.5) for _ in tangent.rows])
+        level, tolerance_pu = rng.randrange(len(bulk.rise)), rng.choice((1e-9, 1.0))
+        main, shortfall = bound_at(model, tangent, bulk, region, level, tolerance_pu, multipliers, np.zeros((2, 64)))
+        bounds.append(main - shortfall)
+    assert not any(bound > lowest + 1e-8 for bound in bounds)
+    assert lowest == math.inf or max(bounds) > -math.inf
