@@ -1,8 +1,6 @@
 FROM python:3.11-slim AS build
 WORKDIR /src
 RUN python -m venv /opt/feederplan
-COPY requirements.txt ./
-RUN /opt/feederplan/bin/pip install --no-cache-dir --requirement requirements.txt
 COPY . .
 RUN /opt/feederplan/bin/pip install --no-cache-dir --constraint requirements.txt .
 
