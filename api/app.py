@@ -10,7 +10,7 @@ from api import contract
 from api.context import Service
 from api.gate import Gate
 from api.problems import problem, refusal
-from api.routes import console, convergence, exports, feeders, health, imports, jobs, profiles
+from api.routes import console, convergence, exports, feeders, figures, health, imports, jobs, profiles
 from solver import VERSION
 
 ROUTERS = [
@@ -20,6 +20,7 @@ ROUTERS = [
     jobs.router,
     convergence.router,
     exports.router,
+    figures.router,
     health.router,
     console.router,
 ]

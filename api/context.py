@@ -33,6 +33,8 @@ class Service:
         self.metrics = Metrics(self.database)
         self.parsing = asyncio.Semaphore(2)
         """Bounds the memory that large bodies take while they are parsed."""
+        self.drawing = asyncio.Semaphore(1)
+        """Figures are drawn one at a time."""
         self._turns: defaultdict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(THREADS_A_USER))
 
     def turn(self, user: str) -> asyncio.Semaphore:

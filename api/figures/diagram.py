@@ -1,0 +1,174 @@
+"""The one-line diagram. It is drawn in points, so that symbols and labels can be sized to the room between buses."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from api.figures import canvas
+from api.figures.canvas import GREY, INK, ORANGE, PALE, Look
+from api.figures.labels import Labels
+from api.figures.layout import Layout, lay_out
+from api.figures.shading import Shading, shading
+from api.figures.subject import Subject
+from api.figures.words import number, plain, short
+from solver.feeder import Transformer
+from solver.jit import Floats
+
+WIDTH = 72 * canvas.WIDTH_IN
+MARGIN, HEADER, FOOTER = 34, 72 * canvas.HEADER_IN, 74
+TALLEST = 560
+"""Of the network itself, so that the figure fits a printed page."""
+MOST_CALLOUTS = 40
+MOST_NAMES = 300
+
+_COILS = Path.make_compound_path(Path.circle((-0.55, 0)), Path.circle((0.55, 0)))
+_HALO = "#f6c9a8"
+
+
+def diagram(subject: Subject) -> Figure:
+    layout, shades = lay_out(subject.network), shading(subject)
+    xy, height = _fit(layout)
+    figure = Figure((WIDTH / 72, height / 72))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(0, height))
+    axes.set_axis_off()
+    sheet = _Sheet(subject, axes, xy, layout.is_map, Labels(figure, (4, FOOTER, WIDTH - 4, height - HEADER)))
+    colors = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, len(shades.bounds) - 1)))
+    sheet.draw_network(shades, colors)
+    sheet.draw_equipment()
+    sheet.write_labels(shades)
+
+    scale = figure.add_axes((0.2, 56 / height, 0.6, 7 / height))
+    bar = figure.colorbar(
+        ScalarMappable(BoundaryNorm(shades.bounds, colors.N), colors), scale, orientation="horizontal"
+    )
+    bar.set_ticks(shades.bounds.tolist(), labels=[plain(bound) for bound in shades.bounds], size=7.5)
+    bar.set_label(shades.label, size=8.5)
+    scale.spines["outline"].set_visible(False)
+    handles, names = axes.get_legend_handles_labels()
+    figure.legend(handles, names, loc="lower center", ncols=len(names), fontsize=7.5, columnspacing=1, handlelength=1.5)
+    figure.set_label(shades.about + ("" if layout.is_map else "; not to scale"))
+    return figure
+
+
+def _fit(layout: Layout) -> tuple[Floats, float]:
+    """The buses' positions, and the figure's height."""
+    xy = layout.xy - layout.xy.min(axis=0)
+    span, room = xy.max(axis=0), np.array([WIDTH - 2 * MARGIN, TALLEST])
+    xy = xy / np.where(span > 0, span, 1)
+    if layout.is_map:
+        shape = span / span.max()
+        size: Floats = shape / (shape / room).max()
+    else:
+        size = np.minimum(span * [90, 46 if span[1] <= 6 else 34], room)
+    height = max(size[1], 30) + 2 * MARGIN
+    return xy * size + [(WIDTH - size[0]) / 2, FOOTER + (height - size[1]) / 2], height + HEADER + FOOTER
+
+
+class _Sheet:
+    def __init__(self, subject: Subject, axes: Axes, xy: Floats, is_map: bool, labels: Labels) -> None:
+        self.subject, self.network = subject, subject.network
+        self.axes, self.xy, self.is_map, self.labels = axes, xy, is_map, labels
+        parents = self.network.buses["parent"]
+        self.sources = np.flatnonzero(parents == len(xy))
+        self.parents = np.where(parents == len(xy), np.arange(len(xy)), parents)
+        self.corners = xy[self.parents] if is_map else np.column_stack([xy[self.parents, 0], xy[:, 1]])
+        """Where the branch into each bus turns towards it."""
+        places = np.unique(xy, axis=0)
+        spacing = float(np.median(np.minimum(KDTree(places).query(places, [2])[0], 40)))
+        self.dot = float(np.clip(0.55 * spacing, 1.2, 7))
+        self.stroke = float(np.clip(0.3 * spacing, 0.45, 2))
+        self.symbol = 10 if len(self.sources) + len(subject.units) <= MOST_CALLOUTS else 6
+
+    def draw_network(self, shades: Shading, colors: ListedColormap) -> None:
+        """A branch has the colour of the bus that it supplies. One path for each colour keeps an SVG small."""
+        if shades.outside.any():
+            self._branches(shades.outside, _HALO, 2.2 * self.dot, zorder=1, drops=False)
+            self.axes.plot([], [], color=_HALO, linewidth=7, label="Outside the limits")
+        classes = np.clip(np.searchsorted(shades.bounds, shades.values, "right") - 1, 0, colors.N - 1)
+        blank = np.isnan(shades.values)
+        for which, color in [(blank, PALE), *(((classes == i) & ~blank, colors(i)) for i in range(colors.N))]:
+            self._branches(which, color, self.stroke, zorder=2)
+            if self.dot > 2:
+                self.axes.plot(*self.xy[which].T, "o", color=color, markersize=self.dot, markeredgewidth=0, zorder=3)
+        if blank.sum() > len(self.sources):
+            self.axes.plot([], [], color=PALE, linewidth=2, label="No limit, or not studied")
+        self.labels.avoid_lines(self.xy[self.parents], self.corners)
+        self.labels.avoid_lines(self.corners, self.xy)
+        self.labels.avoid_dots(self.xy, self.dot / 2)
+
+    def draw_equipment(self) -> None:
+        feeder, index = self.subject.feeder, self.network.index
+        ties = [(b.from_bus, b.to_bus) for b in feeder.branches if not b.closed]
+        if self.is_map and (ends := [(index[a], index[b]) for a, b in ties if a in index and b in index]):
+            starts, stops = self.xy[np.transpose(ends)]
+            self.axes.plot(*_path(starts, stops), color=GREY, linewidth=0.7, linestyle=(0, (2, 2)), label="Open")
+        self._marks(self.xy[self.sources], "s", self.symbol, "Source", color=INK, zorder=4)
+        self._transformers()
+        existing = sorted({index[each.bus] for each in feeder.generators if each.p_kw and each.bus in index})
+        if existing:
+            look: Look = {"color": INK, "marker": "o", "fillstyle": "none", "markeredgewidth": 0.5, "linestyle": ""}
+            self.axes.plot(
+                *self.xy[existing].T, markersize=self.dot + 2.5, label="Existing generator", zorder=3, **look
+            )
+        sites = [index[unit.bus] for unit in self.subject.units]
+        name = "New PV unit" if self.subject.problem.technology == "pv" else "New wind unit"
+        self._marks(self.xy[sites], "^", 1.15 * self.symbol, name, color=ORANGE, markeredgecolor=INK, zorder=4.5)
+
+    def write_labels(self, shades: Shading) -> None:
+        """The units, extremes and sources first. Then as many other buses as fit, ends and forks before the rest."""
+        notes: dict[int, list[str]] = defaultdict(list)
+        for unit in sorted(self.subject.units, key=lambda unit: -unit.p_kw)[:MOST_CALLOUTS]:
+            notes[self.network.index[unit.bus]].append(f"{number(unit.p_kw)} kW")
+        for k, remark in shades.remarks.items():
+            notes[k].append(remark)
+        for k in self.sources[:MOST_CALLOUTS].tolist():
+            notes[k].append("source")
+        ids, named = self.network.bus_ids, set()
+        for k, remarks in notes.items():
+            text = "\n".join([f"Bus {short(ids[k], 24)}", *remarks])
+            if self.labels.put(text, tuple(self.xy[k]), 7.5, self.symbol / 2 + 5, reach=110, key=True):
+                named.add(k)
+        children = np.bincount(self.parents, minlength=len(ids))
+        others = np.lexsort([np.arange(len(ids)) * 0.618 % 1, children == 1, children > 0])
+        size = 7.5 if self.dot >= 6 else 6.5 if self.dot >= 4 else 5.5
+        for k in others[: MOST_NAMES if self.dot > 2 else 0].tolist():
+            if k not in named:
+                self.labels.put(short(ids[k], 14), tuple(self.xy[k]), size, self.dot / 2 + 1.5)
+
+    def _branches(self, which: NDArray[np.bool], color: Any, width: float, zorder: float, drops: bool = True) -> None:
+        if which.any():
+            points = [self.corners[which], self.xy[which]]
+            points = [self.xy[self.parents[which]], *points] if drops and not self.is_map else points
+            self.axes.plot(*_path(*points), color=color, linewidth=width, zorder=zorder, solid_capstyle="round")
+
+    def _transformers(self) -> None:
+        branches = self.subject.feeder.branches
+        fed = sorted({m.bus for m in self.network.members if isinstance(branches[m.section], Transformer)})
+        middles, (across, up) = (self.corners[fed] + self.xy[fed]) / 2, (self.xy[fed] - self.corners[fed]).T
+        turns = np.round(np.degrees(np.arctan2(up, across)) / 30) % 6 * 30
+        size = float(np.clip(2.2 * self.dot, 11 if len(fed) <= 10 else 4, 14))
+        look = {"color": "white", "markeredgecolor": INK, "markeredgewidth": size / 16, "zorder": 4.2}
+        for i, turn in enumerate(np.unique(turns)):
+            coils = _COILS.transformed(Affine2D().rotate_deg(turn))
+            self._marks(middles[turns == turn], coils, size, "" if i else "Transformer", **look)
+
+    def _marks(self, points: Floats, marker: Any, size: float, label: str, **look: Any) -> None:
+        if len(points):
+            self.axes.plot(*points.T, linestyle="", marker=marker, markersize=size, label=label, **look)
+            for point in points:
+                self.labels.avoid_mark(point, size / 2)
+
+
+def _path(*points: Floats) -> Floats:
+    """The x and y of one line that visits the points of each row in turn, and lifts the pen between rows."""
+    return np.stack([*points, np.full_like(points[0], np.nan)], axis=1).reshape(-1, 2).T.round(1)

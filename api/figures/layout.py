@@ -1,0 +1,79 @@
+"""Where the one-line diagram puts each bus: at its coordinates, or on a grid where no two lines cross."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.jit import Floats
+from solver.network import Network
+
+
+class Layout(NamedTuple):
+    xy: Floats
+    """By bus number."""
+    is_map: bool
+    """Lines run straight. On the grid, a lateral leaves its parent at a right angle and then runs to the right."""
+
+
+def lay_out(network: Network) -> Layout:
+    xy = _from_coordinates(network)
+    return Layout(_on_grid(network.buses["parent"].tolist()), False) if xy is None else Layout(xy, True)
+
+
+def _from_coordinates(network: Network) -> Floats | None:
+    """None unless most buses have a place of their own. One that has none joins a neighbour."""
+    size, parents = network.size, network.buses["parent"].tolist()
+    xy = np.full((size + 1, 2), np.nan)
+    for bus in network.feeder.buses:
+        if bus.id in network.index and bus.x is not None and bus.y is not None:
+            xy[network.index[bus.id]] = bus.x, bus.y
+    placed = xy[~np.isnan(xy[:, 0])]
+    if len(placed) < 0.8 * size or len(np.unique(placed, axis=0)) < max(0.3 * size, 2):
+        return None
+    for k in np.flatnonzero(np.isnan(xy[:size, 0])).tolist():
+        xy[k] = xy[parents[k]]
+    for k in reversed(range(size)):
+        if parents[k] < size and np.isnan(xy[parents[k], 0]):
+            xy[parents[k]] = xy[k]
+    for k in np.flatnonzero(np.isnan(xy[:size, 0])).tolist():
+        xy[k] = xy[parents[k]]
+    return None if np.isnan(xy[:size]).any() else xy[:size]
+
+
+def _on_grid(parents: list[int]) -> Floats:
+    """A bus's column is its depth. The longest path from a source is a row, and so is each lateral.
+
+    Laterals are placed from the far end back, each on the nearest row that is free along its whole length. All that
+    was placed before then lies to the right of the line that drops to it.
+    """
+    size = len(parents)
+    children: list[list[int]] = [[] for _ in range(size + 1)]
+    depth, reach = [0] * size + [-1], [0] * (size + 1)
+    for k, parent in enumerate(parents):
+        children[parent].append(k)
+        depth[k] = depth[parent] + 1
+    for k in reversed(range(size)):
+        reach[parents[k]] = max(reach[parents[k]], reach[k] + 1)
+
+    rows, floor = np.zeros(size), 0.0
+    for source in children[size]:
+        used = {side: np.zeros(reach[source] + 1, int) for side in (-1, 1)}
+        tree: list[int] = []
+        waiting = [(source, 0)]
+        while waiting:
+            k, side = waiting.pop()
+            row = 0
+            if k != source:
+                span = slice(depth[k] - 1, depth[k] + reach[k] + 1)
+                side = side or min(used, key=lambda each: used[each][span].max())
+                used[side][span] = row = used[side][span].max() + 1
+            while True:
+                rows[k] = side * row
+                tree.append(k)
+                if not children[k]:
+                    break
+                k, *laterals = sorted(children[k], key=lambda child: -reach[child])
+                waiting += [(lateral, side) for lateral in laterals]
+        rows[tree] += floor - used[1].max()
+        floor = rows[tree].min() - 1.5
+    return np.column_stack([depth[:size], rows])

@@ -1,0 +1,89 @@
+"""The figure of a day or a year: loss, voltage and the units' output, before and after."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, MultipleLocator
+
+from api.figures import canvas
+from api.figures.canvas import AFTER, BEFORE, ORANGE, Look
+from api.figures.subject import Subject
+from api.figures.words import columns, counted, plain, short
+from solver.jit import Floats, Ints
+
+MOST_STEPS = 400
+"""A longer profile is drawn by the day, or in this many stretches."""
+
+
+def periods(subject: Subject) -> Figure:
+    assert subject.detail and subject.detail.series
+    series, limits = subject.detail.series, subject.problem.limits
+    figure, (loss, voltage, output) = canvas.panels(1.6, 1.9, 0.9)
+    hours = np.array(series.hours)
+    clock = np.append(0, hours.cumsum())
+    starts, stretch = _stretches(clock)
+    edges = clock[np.append(starts, len(hours))]
+    width = 1.5 if len(starts) <= 100 else 0.9
+
+    def mean(values: list[float]) -> Floats:
+        return np.asarray(np.add.reduceat(hours * values, starts) / np.add.reduceat(hours, starts))
+
+    for name, color, kw, low, high in (
+        ("Before", BEFORE, series.loss_before_kw, series.min_voltage_before_pu, series.max_voltage_before_pu),
+        ("After", AFTER, series.loss_after_kw, series.min_voltage_after_pu, series.max_voltage_after_pu),
+    ):
+        # The wider line shows where the two coincide, as they do while the units give nothing.
+        look: Look = {"baseline": None, "color": color, "linewidth": width * (1.7 if name == "Before" else 1)}
+        loss.stairs(mean(kw), edges, label=name, **look)
+        voltage.stairs(np.minimum.reduceat(low, starts), edges, **look)
+        voltage.stairs(np.maximum.reduceat(high, starts), edges, **look)
+    band = limits.min_voltage_pu, limits.max_voltage_pu
+    canvas.limit_lines(voltage, band, f"Limits, {plain(band[0])} and {plain(band[1])} pu")
+    total_kw = sum(unit.p_kw for unit in subject.units)
+    output.stairs(total_kw * mean(series.output_pu), edges, fill=True, color=ORANGE, alpha=0.75, linewidth=0)
+    for axes, label in ((loss, "Loss (kW)"), (output, "New units\n(kW)")):
+        axes.set_ylabel(label)
+        axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
+        canvas.with_commas(axes.yaxis)
+    voltage.use_sticky_edges = False
+    voltage.set_ylabel("Lowest and highest\nbus voltage (pu)")
+    _time_axis(output, clock, series.labels)
+    thinned = f": mean power and extreme voltages of each {stretch}" if stretch else ""
+    figure.set_label(counted(len(hours), "period") + thinned)
+    canvas.legend(figure)
+    return figure
+
+
+def _stretches(clock: Floats) -> tuple[Ints, str]:
+    """The first period of each stretch, and what a stretch is called."""
+    if len(clock) - 1 <= MOST_STEPS:
+        return np.arange(len(clock) - 1), ""
+    named = {1: "hour", 3: "3 hours", 6: "6 hours", 24: "day", 168: "week"}
+    length = next((hours for hours in named if clock[-1] / hours <= MOST_STEPS), math.ceil(clock[-1] / MOST_STEPS))
+    starts = np.unique((clock[:-1] + 1e-7) // length, return_index=True)[1]
+    return starts, named.get(length, f"{length:,} hours")
+
+
+def _time_axis(axes: Axes, clock: Floats, labels: list[str] | None) -> None:
+    total = clock[-1]
+    axes.set_xlim(0, total)
+    if labels:
+        widest = max(columns(short(label, 20)) for label in labels[:: max(len(labels) // 50, 1)])
+        room = total * (widest + 3) / 100
+        spacing = next((hours for hours in (1, 2, 3, 6, 12, 24) if room <= hours < 4 * room), room)
+        spacing = 24 * math.ceil(spacing / 24) if spacing > 24 else spacing
+        shown = [0]
+        while (following := int(np.searchsorted(clock, clock[shown[-1]] + spacing * (1 - 1e-9)))) < len(labels):
+            shown.append(following)
+        axes.set_xticks(clock[shown], [short(labels[period], 20) for period in shown])
+        axes.set_xlabel(f"Start of the period ({plain(total)} h in all)")
+    elif total > 24 * 5:
+        days = np.array(MaxNLocator(12, integer=True).tick_values(0, total / 24))
+        days = days[days <= total / 24]
+        axes.set_xticks(24 * days, [plain(day) for day in days])
+        axes.set_xlabel("Time (days)")
+    else:
+        axes.xaxis.set_major_locator(MultipleLocator(3 * math.ceil(total / 36)) if total >= 18 else MaxNLocator())
+        axes.set_xlabel("Time (h)")

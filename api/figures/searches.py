@@ -1,0 +1,117 @@
+"""Figures of the searches: how they converge, and how their runs spread."""
+
+from itertools import cycle, product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from api.figures import canvas
+from api.figures.canvas import BLUE, GREEN, INK, ORANGE, PALE, PURPLE, Look
+from api.figures.subject import Subject
+from api.figures.words import counted, number
+from solver.progress import PENALTY
+from solver.studies.results import CompareResult
+
+_COLORS = (BLUE, ORANGE, GREEN, PURPLE)
+_DASHES = ("-", "--", "-.", ":")
+_OBJECTIVE = "Objective F (no unit; lower is better)"
+_MOST_DOTS = 200
+
+
+def convergence(subject: Subject) -> Figure:
+    figure, (axes,) = canvas.panels(2.9)
+    axes.set_ylabel(_OBJECTIVE)
+    if isinstance(subject.result, CompareResult):
+        _median_runs(axes, subject.result)
+        figure.set_label("The best objective so far, as the median of each algorithm's runs")
+    else:
+        figure.set_label(_single_run(axes, subject))
+    canvas.with_commas(axes.xaxis)
+    canvas.legend(figure)
+    return figure
+
+
+def _single_run(axes: Axes, subject: Subject) -> str:
+    """Returns the subtitle."""
+    x, objective, bound = np.array([(s.iteration, s.objective, s.lower_bound) for s in subject.steps], float).T
+    feasible = objective < PENALTY
+    ends: Look = {"drawstyle": "steps-post", "marker": "o", "markersize": 4, "markevery": [-1]}
+    axes.set_xlabel("Iteration")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlim(0, max(1.02 * x[-1], 2))
+    if not feasible.any():
+        axes.plot(x, objective - PENALTY, color=ORANGE, label="Closest plan so far", **ends)
+        axes.set_ylabel("Distance to the limits (pu)")
+        axes.set_ylim(bottom=0)
+        return "No plan within the limits"
+    if not feasible[0]:
+        axes.axvspan(0, x[feasible][0], color=PALE, alpha=0.45, linewidth=0, label="No plan within the limits yet")
+    axes.plot(x[feasible], objective[feasible], color=BLUE, label="Best plan so far", **ends)
+    if (known := bound < PENALTY).any():
+        axes.plot(x[known], bound[known], color=ORANGE, linestyle="--", label="Proven lower bound", **ends)
+    return f"{number(objective[-1], 5)} after {counted(subject.steps[-1].evaluations, 'evaluation')}"
+
+
+def _median_runs(axes: Axes, result: CompareResult) -> None:
+    """Against evaluations, since an iteration costs some algorithms more than others."""
+    drawn = False
+    looks = ((_COLORS[i], _DASHES[(i + turn) % 4]) for turn, i in product(range(4), range(4)))
+    for algorithm, (color, dashes) in zip(result.algorithms, looks, strict=False):
+        curves = algorithm.curves
+        x, best, median = np.array([curves.evaluations, curves.best, curves.median], float)
+        if np.isnan(best).all():
+            continue
+        drawn, mostly = True, not np.isnan(median).all()
+        y, label = (median, algorithm.label) if mostly else (best, f"{algorithm.label}, best run")
+        axes.plot(x, y, color=color, linestyle=dashes, label=label, marker="o", markersize=3, markevery=[-1])
+    axes.set_xlabel("Plans evaluated")
+    axes.set_xlim(left=0)
+    if drawn:
+        _optimum(axes, result)
+    else:
+        canvas.say(axes, "No run found a plan within the limits.")
+
+
+def spread(subject: Subject) -> Figure:
+    assert isinstance(subject.result, CompareResult)
+    figure, (axes,) = canvas.panels(2.9)
+    algorithms = subject.result.algorithms
+    for x, (algorithm, color) in enumerate(zip(algorithms, cycle(_COLORS))):
+        if not algorithm.objectives:
+            continue
+        values = np.sort(algorithm.objectives)
+        line = {"color": INK, "lw": 0.8}
+        parts: Look = {"boxprops": line, "whiskerprops": line, "capprops": line, "medianprops": line | {"lw": 1.8}}
+        axes.boxplot(values, positions=[x], widths=0.5, whis=(0, 100), manage_ticks=False, **parts)
+        dots = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_DOTS)).round().astype(int)]
+        aside = (np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5
+        axes.plot(x + 0.4 * aside, dots, "o", color=color, markersize=3.5, alpha=0.7, markeredgewidth=0, zorder=1.9)
+    few = len(algorithms) <= 5
+    names = [f"{a.label}\n{a.feasible_runs}/{len(a.runs)}" + " within the limits" * few for a in algorithms]
+    axes.set_xticks(range(len(algorithms)), names, size=8 if len(algorithms) <= 10 else 6.5)
+    axes.set_xlim(-0.6, len(algorithms) - 0.4)
+    axes.set_ylabel(_OBJECTIVE)
+    if any(each.objectives for each in algorithms):
+        _optimum(axes, subject.result)
+    else:
+        canvas.say(axes, "No run found a plan within the limits.")
+    figure.set_label("Dots are runs; a box spans the middle half, with the median")
+    canvas.legend(figure)
+    return figure
+
+
+def _optimum(axes: Axes, result: CompareResult) -> None:
+    """The line that the runs are measured by, on a scale that a few poor ones cannot flatten."""
+    if result.optimum and not result.optimum.violations:
+        name = "Proven optimum" if result.optimum.outcome == "optimal" else "Exact search, unproven"
+        label = f"{name}, {number(result.optimum.objective, 5)}"
+        axes.axhline(result.optimum.objective, color=INK, linewidth=0.9, linestyle=(0, (1, 2)), label=label)
+    low, high = axes.dataLim.intervaly
+    if 0 < 10 * low < high:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        canvas.with_commas(axes.yaxis)
+        axes.set_ylabel("Objective F (log scale; lower is better)")

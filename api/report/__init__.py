@@ -1,0 +1,1 @@
+"""A job's result as one HTML file that a planner can print or send on."""

@@ -1,0 +1,154 @@
+"""Routes that give the figures of feeders and jobs, and a job's report."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import Path, Response
+from pydantic import Discriminator, TypeAdapter
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+
+from api.context import Caller, User
+from api.figures.catalogue import FIGURES, ImageFormat, draw, figures_of
+from api.figures.subject import Subject
+from api.report.page import Provenance, report
+from api.routes.feeders import FeederId
+from api.routes.jobs import JobId, job_view
+from api.routing import Page, v1_router
+from solver.base import Output
+from solver.jobs import Result
+from solver.progress import Step
+from store.errors import NoResult
+from store.workspace import Record
+
+router = v1_router("Figures")
+
+MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "html": "text/html"}
+EVERY_STEP = 2000
+"""Past this many rows of convergence, a figure shows a sample."""
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_RESULT: TypeAdapter[Result] = TypeAdapter(Annotated[Result, Discriminator("kind")])
+
+FigureName = Annotated[
+    str, Path(description=f"One that the list of figures has, among {', '.join(FIGURES)}.", examples=["voltage"])
+]
+
+
+class FigureLink(Output):
+    name: str
+    title: str
+    svg: str
+    """The path to get it at, as is `png`."""
+    png: str
+
+
+def _gives(suffix: str, conflict: str | None = None) -> dict[str, Any]:
+    """The route's entry in the OpenAPI document."""
+    schema = {"type": "string"} | ({"format": "binary"} if suffix == "png" else {})
+    file = {"description": "The file.", "content": {MEDIA_TYPES[suffix]: {"schema": schema}}}
+    refusal = {409: {"description": conflict}} if conflict else {}
+    return {"response_class": Response, "responses": {200: file} | refusal}
+
+
+@router.get("/feeders/{feeder_id}/figures")
+def list_feeder_figures(feeder_id: FeederId, caller: Caller) -> Page[FigureLink]:
+    """The figures of the feeder's base case."""
+    return _links(f"/v1/feeders/{feeder_id}", _feeder(caller, feeder_id))
+
+
+@router.get("/feeders/{feeder_id}/figures/{name}.svg", **_gives("svg"))
+async def get_feeder_figure_svg(feeder_id: FeederId, name: FigureName, caller: Caller) -> Response:
+    """A figure of the feeder, as SVG."""
+    return await _in_turn(caller, lambda: _figure(_feeder(caller, feeder_id), feeder_id, name, "svg"))
+
+
+@router.get("/feeders/{feeder_id}/figures/{name}.png", **_gives("png"))
+async def get_feeder_figure_png(feeder_id: FeederId, name: FigureName, caller: Caller) -> Response:
+    """A figure of the feeder, as PNG."""
+    return await _in_turn(caller, lambda: _figure(_feeder(caller, feeder_id), feeder_id, name, "png"))
+
+
+@router.get("/jobs/{job_id}/figures")
+def list_job_figures(job_id: JobId, caller: Caller) -> Page[FigureLink]:
+    """The figures that this job has. Until it has a result, that is at most `convergence`."""
+    return _links(f"/v1/jobs/{job_id}", _job(caller, job_id))
+
+
+@router.get("/jobs/{job_id}/figures/{name}.svg", **_gives("svg"))
+async def get_job_figure_svg(job_id: JobId, name: FigureName, caller: Caller) -> Response:
+    """A figure of the job, as SVG."""
+    return await _in_turn(caller, lambda: _figure(_job(caller, job_id), job_id, name, "svg"))
+
+
+@router.get("/jobs/{job_id}/figures/{name}.png", **_gives("png"))
+async def get_job_figure_png(job_id: JobId, name: FigureName, caller: Caller) -> Response:
+    """A figure of the job, as PNG."""
+    return await _in_turn(caller, lambda: _figure(_job(caller, job_id), job_id, name, "png"))
+
+
+@router.get("/jobs/{job_id}/report", **_gives("html", conflict="There is no result to report."))
+async def get_report(job_id: JobId, caller: Caller) -> Response:
+    """One printable HTML file, with no script and no outside request: the recommendation, then the evidence."""
+    return await _in_turn(caller, lambda: _report(caller, job_id))
+
+
+async def _in_turn(caller: User, work: Callable[[], Response]) -> Response:
+    """Requests wait here, where they hold neither a thread nor a parsed result."""
+    async with caller.service.drawing:
+        return await run_in_threadpool(work)
+
+
+def _links(path: str, subject: Subject) -> Page[FigureLink]:
+    stems = {name: f"{path}/figures/{name}" for name in figures_of(subject)}
+    links = [FigureLink(name=n, title=FIGURES[n].title, svg=f"{s}.svg", png=f"{s}.png") for n, s in stems.items()]
+    return Page(items=links, next=None)
+
+
+def _figure(subject: Subject, owner_id: str, name: str, image_format: ImageFormat) -> Response:
+    if name not in (names := figures_of(subject)):
+        others = f"Its figures are: {', '.join(names)}." if names else "It has no result, and so no figures."
+        raise HTTPException(404, f'This {"job" if subject.is_job else "feeder"} has no figure "{name[:50]}". {others}')
+    return _file(draw(subject, name, image_format), f"{name}_{owner_id}", image_format)
+
+
+def _report(caller: User, job_id: str) -> Response:
+    subject, job = _job(caller, job_id, needs_result=True), job_view(caller.store.jobs.get(job_id))
+    assert job.finished_at
+    provenance = Provenance(job_id, job.finished_at, job.status == "cancelled", job.error)
+    return _file(report(subject, provenance), f"report_{job_id}", "html")
+
+
+def _file(content: bytes, stem: str, suffix: str) -> Response:
+    """`stem` is made of our own names and ids, never of a user's text."""
+    headers = {"Content-Disposition": f'inline; filename="{stem}.{suffix}"', "Content-Security-Policy": _POLICY}
+    return Response(content, media_type=MEDIA_TYPES[suffix], headers=headers)
+
+
+def _feeder(caller: User, feeder_id: str) -> Subject:
+    return Subject(caller.feeder(feeder_id))
+
+
+def _job(caller: User, job_id: str, needs_result: bool = False) -> Subject:
+    job, result = caller.job_inputs(job_id), None
+    try:
+        result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+    except NoResult:
+        if needs_result:
+            raise
+    rows = _sampled_steps(caller, job_id) if job.request.kind == "optimize" else []
+    steps = [Step(*(getattr(row, field) for field in Step._fields)) for row in rows]
+    return Subject(job.feeder, job.request.problem, job.profile, result, steps, is_job=True)
+
+
+def _sampled_steps(caller: User, job_id: str) -> list[Record]:
+    """The first rows, the last one, and a hundred between, however many there are."""
+    steps = caller.store.jobs.steps
+    rows = list(steps(job_id, 0, EVERY_STEP))
+    if len(rows) == EVERY_STEP:
+        first = rows[-1].position
+        last = bisect_left(range(2**31), True, first, key=lambda after: not steps(job_id, after, 1))
+        for position in sorted({round(first * (last / first) ** (i / 100)) for i in range(101)} - {first}):
+            rows += steps(job_id, position - 1, 1)
+    return rows
