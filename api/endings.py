@@ -10,6 +10,8 @@ from store import upkeep
 from store.database import Database
 from store.errors import Unavailable
 
+_QUICKEST_S, _SLOWEST_S = 0.01, 0.1
+
 
 class Endings:
     def __init__(self, database: Database) -> None:
@@ -44,16 +46,18 @@ class Endings:
 
     async def _poll(self) -> None:
         """Quick at first, as most jobs take milliseconds; slower as they age, or as the server gets busy."""
+        pause_s = _QUICKEST_S
         while self._waiting:
+            await asyncio.sleep(pause_s)
+            self._arrived.clear()
+            await _within(min((time.monotonic() - self._arrived_at) / 10, _SLOWEST_S), self._arrived)
             asked, started = dict(self._waiting), time.monotonic()
             with suppress(Unavailable):
                 unfinished = await run_in_threadpool(upkeep.unfinished, self._database, set(asked.values()))
                 for ended, job in asked.items():
                     if job not in unfinished:
                         ended.set()
-            self._arrived.clear()
-            await asyncio.sleep(min(3 * (time.monotonic() - started), 0.1))
-            await _within(min((time.monotonic() - self._arrived_at) / 20, 0.1), self._arrived)
+            pause_s = min(2 * (time.monotonic() - started), _SLOWEST_S)
 
 
 async def _within(timeout_s: float, event: asyncio.Event) -> None:

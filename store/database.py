@@ -5,9 +5,10 @@ import secrets
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Double, Engine, Executable, Table, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
@@ -88,9 +89,14 @@ def _sqlite_now(*_: object, **__: object) -> str:
 
 def upsert(sql: Connection, table: Table, **values: object) -> None:
     """Insert a row, or write `values` over the row with that primary key. Either way the row is locked."""
-    insert = sqlite.insert(table) if sql.dialect.name == "sqlite" else postgresql.insert(table)
-    changes = {name: insert.excluded[name] for name in values}
-    sql.execute(insert.values(values).on_conflict_do_update(index_elements=table.primary_key, set_=changes))
+    sql.execute(_upsert(sql.dialect.name, table, tuple(values)), values)
+
+
+@cache
+def _upsert(dialect: str, table: Table, changed: tuple[str, ...]) -> Executable:
+    insert = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+    changes = {name: insert.excluded[name] for name in changed}
+    return insert.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
 
 
 def new_id() -> str:

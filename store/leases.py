@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, and_, bindparam, exists, func, insert, select, text, update
+from sqlalchemy import Connection, Double, Row, and_, bindparam, exists, func, insert, select, text, update
 
 from store import lifecycle
 from store.database import Database, Now
+from store.lifecycle import CHANGE_JOB, JOB
 from store.tables import jobs, requests, steps, tasks, users
 
 _GRACE_S = 2  # Lets a search whose own time limit equals the server's end by itself.
 
+# Every job runs these, and building a statement takes longer than running it.
 _OF_USER = tasks.c.owner == users.c.name
 _RUNNING = select(func.count()).where(_OF_USER, tasks.c.status == "running").scalar_subquery()
 _NEXT_USER = (
@@ -23,12 +25,22 @@ _NEXT_USER = (
     .limit(1)
 )
 _SERVE_USER = update(users).where(users.c.name == bindparam("user")).values(served_at=Now())
-_OLDEST_TASK = (
-    select(tasks.c.job, tasks.c.part)
-    .where(tasks.c.status == "queued", tasks.c.owner == bindparam("user"))
-    .order_by(tasks.c.job, tasks.c.part)
-    .limit(1)
+_OLDEST_JOB = select(func.min(tasks.c.job)).where(tasks.c.status == "queued", tasks.c.owner == bindparam("user"))
+
+_LEASE_END = Now() + bindparam("lease_s", type_=Double)
+_QUEUED = and_(tasks.c.job == JOB, tasks.c.status == "queued")
+_TAKE = (
+    update(tasks)
+    .where(_QUEUED, tasks.c.part == select(func.min(tasks.c.part)).where(_QUEUED).correlate(None).scalar_subquery())
+    .values(status="running", attempt=tasks.c.attempt + 1, lease_until=_LEASE_END, worker=bindparam("taker"))
+    .returning(tasks.c.part, tasks.c.attempt, select(requests.c.document).where(requests.c.job == JOB).label("request"))
 )
+_START = CHANGE_JOB.values(status="running", started_at=func.coalesce(jobs.c.started_at, Now()))
+
+_THIS_TASK = and_(tasks.c.job == JOB, tasks.c.part == bindparam("held_part"))
+_HELD = and_(_THIS_TASK, tasks.c.attempt == bindparam("held_attempt"), tasks.c.status == "running")
+_FIND_HELD = select(tasks.c.part, tasks.c.losses, tasks.c.done, tasks.c.step_count).where(_HELD)
+_CHANGE_HELD = update(tasks).where(_HELD)
 _INSERT_STEPS = text("INSERT INTO convergence SELECT * FROM json_populate_recordset(NULL::convergence, :rows)")
 
 
@@ -51,7 +63,7 @@ class Progress:
 class Lease:
     database: Database
     job: Row[*tuple[Any, ...]]
-    """The job as it was when the task was claimed."""
+    """The job as it was before the task was claimed."""
     part: int
     attempt: int
     request: str
@@ -59,10 +71,10 @@ class Lease:
 
     def renew(self) -> bool:
         """Return whether the task is still wanted."""
-        ending = select(jobs.c.ending).where(jobs.c.number == self.job.number).scalar_subquery()
-        renewal = update(tasks).where(self._held()).values(lease_until=Now() + self.lease_s).returning(ending)
+        ending = select(jobs.c.ending).where(jobs.c.number == JOB).scalar_subquery()
+        renewal = _CHANGE_HELD.values(lease_until=Now() + self.lease_s).returning(ending)
         with self.database.read() as sql:  # One statement, so no lock outlasts it if this process freezes.
-            return [row[0] for row in sql.execute(renewal)] == [None]
+            return sql.scalars(renewal, self._held).all() == [None]
 
     def report(self, progress: Progress, max_run_s: float) -> bool:
         """Store the progress. Return whether the task should stop."""
@@ -78,7 +90,7 @@ class Lease:
         others = (tasks.c.job == self.job.number) & (tasks.c.part != self.part)
         with self._fenced() as (sql, _, _):
             if sql.scalar(select(exists().where(others, tasks.c.status != "done"))):
-                sql.execute(update(tasks).where(self._held()).values(status="done", output=output))
+                sql.execute(_CHANGE_HELD, self._held | {"status": "done", "output": output})
                 return None
         with self.database.read() as sql:
             return {row.part: row.output for row in sql.execute(select(tasks.c.part, tasks.c.output).where(others))}
@@ -94,15 +106,15 @@ class Lease:
         with self._fenced() as (sql, job, task):
             lifecycle.requeue(sql, job, task, lost=False)
 
-    def _held(self) -> ColumnElement[bool]:
-        this_task = and_(tasks.c.job == self.job.number, tasks.c.part == self.part)
-        return and_(this_task, tasks.c.attempt == self.attempt, tasks.c.status == "running")
+    @property
+    def _held(self) -> dict[str, Any]:
+        return {JOB.key: self.job.number, "held_part": self.part, "held_attempt": self.attempt}
 
     @contextmanager
     def _fenced(self) -> Iterator[tuple[Connection, Any, Any]]:
         with self.database.write() as sql:
             job = lifecycle.lock(sql, self.job.number)
-            task = sql.execute(select(*tasks.c["part", "losses", "done", "step_count"]).where(self._held())).first()
+            task = sql.execute(_FIND_HELD, self._held).first()
             if task is None:
                 raise LeaseLost
             yield sql, job, task
@@ -118,11 +130,9 @@ class Lease:
             sql.execute(insert(steps), new)
         elif new:
             sql.execute(_INSERT_STEPS, {"rows": json.dumps(new)})
-        sql.execute(
-            update(tasks).where(self._held()), {"done": progress.done, "step_count": task.step_count + len(new)}
-        )
+        sql.execute(_CHANGE_HELD, self._held | {"done": progress.done, "step_count": task.step_count + len(new)})
         totals = {"done": job.done + progress.done - task.done, "run_s": job.run_s + progress.unstored_s}
-        sql.execute(update(jobs).where(jobs.c.number == job.number), totals | {"last_position": position})
+        sql.execute(CHANGE_JOB, totals | {JOB.key: job.number, "last_position": position})
 
 
 def claim_next(database: Database, worker: str, lease_s: float) -> Lease | None:
@@ -134,8 +144,8 @@ def claim_next(database: Database, worker: str, lease_s: float) -> Lease | None:
             return None
         with database.write() as sql:
             sql.execute(_SERVE_USER, {"user": user})
-            task = sql.execute(_OLDEST_TASK, {"user": user}).first()
-            if lease := task and _claim(database, sql, task.job, worker, lease_s):
+            job = sql.scalar(_OLDEST_JOB, {"user": user})
+            if job is not None and (lease := _claim(database, sql, job, worker, lease_s)):
                 return lease
 
 
@@ -145,16 +155,10 @@ def claim_of_job(database: Database, job: int, worker: str, lease_s: float) -> L
 
 
 def _claim(database: Database, sql: Connection, job: int, worker: str, lease_s: float) -> Lease | None:
-    if lifecycle.lock(sql, job) is None:
+    row = lifecycle.lock(sql, job)
+    task = sql.execute(_TAKE, {JOB.key: job, "taker": worker, "lease_s": lease_s}).first()
+    if row is None or task is None:
         return None
-    queued = (tasks.c.job == job) & (tasks.c.status == "queued")
-    first = select(func.min(tasks.c.part)).where(queued).correlate(None).scalar_subquery()
-    taken = {"status": "running", "attempt": tasks.c.attempt + 1, "worker": worker, "lease_until": Now() + lease_s}
-    take = update(tasks).where(queued, tasks.c.part == first).values(taken)
-    task = sql.execute(take.returning(tasks.c.part, tasks.c.attempt)).first()
-    if task is None:
-        return None
-    started = {"status": "running", "started_at": func.coalesce(jobs.c.started_at, Now())}
-    row = sql.execute(update(jobs).where(jobs.c.number == job).values(started).returning(jobs)).one()
-    request = sql.execute(select(requests.c.document).where(requests.c.job == job)).scalar_one()
-    return Lease(database, row, task.part, task.attempt, request, lease_s)
+    if row.status == "queued":
+        sql.execute(_START, {JOB.key: job})
+    return Lease(database, row, task.part, task.attempt, task.request, lease_s)

@@ -2,16 +2,27 @@
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, case, delete, exists, func, insert, select, true, update
+from sqlalchemy import Connection, Row, bindparam, case, delete, exists, func, insert, select, true, update
 
 from store.database import Now
-from store.tables import feeders, jobs, profiles, results, steps, tasks
+from store.tables import Serial, feeders, jobs, profiles, results, steps, tasks
 
 ENDED = ("succeeded", "failed", "cancelled")
 
+JOB = bindparam("job_number", type_=Serial)
+CHANGE_JOB = update(jobs).where(jobs.c.number == JOB)
+
+_LOCK = select(jobs).where(jobs.c.number == JOB).with_for_update()
+_DROP_TASKS = delete(tasks).where(tasks.c.job == JOB)
+_END = CHANGE_JOB.returning(jobs.c.status).values(
+    status=func.coalesce(jobs.c.ending, "succeeded"),
+    done=case((jobs.c.ending.is_(None), jobs.c.task_count), else_=jobs.c.done),
+    finished_at=Now(),
+)
+
 
 def lock(sql: Connection, job: int) -> Row[*tuple[Any, ...]] | None:
-    return sql.execute(select(jobs).where(jobs.c.number == job).with_for_update()).first()
+    return sql.execute(_LOCK, {JOB.key: job}).first()
 
 
 def stop(sql: Connection, job: Row[*tuple[Any, ...]], ending: str, error: str | None = None) -> None:
@@ -50,16 +61,12 @@ def requeue(sql: Connection, job: Row[*tuple[Any, ...]], task: Row[*tuple[Any, .
 
 def end(sql: Connection, job: int, result: str | None = None, error: str | None = None) -> str:
     """End the job and return its status. With its tasks gone, no worker can write to it again."""
-    changes: dict[str, Any] = {"finished_at": Now(), "has_result": result is not None}
     if error:
-        changes |= {"status": "failed", "error": error}
-    else:
-        changes["status"] = func.coalesce(jobs.c.ending, "succeeded")
-        changes["done"] = case((jobs.c.ending.is_(None), jobs.c.task_count), else_=jobs.c.done)
+        sql.execute(CHANGE_JOB, {JOB.key: job, "ending": "failed", "error": error})
     if result is not None:
         sql.execute(insert(results), {"job": job, "document": result})
-    sql.execute(delete(tasks).where(tasks.c.job == job))
-    return str(sql.scalar(update(jobs).where(jobs.c.number == job).values(changes).returning(jobs.c.status)))
+    sql.execute(_DROP_TASKS, {JOB.key: job})
+    return str(sql.scalar(_END, {JOB.key: job, "has_result": result is not None}))
 
 
 def erase_unused(sql: Connection, owner: str) -> None:

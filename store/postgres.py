@@ -29,8 +29,7 @@ def postgres_engine(url: URL, options: dict[str, Any], patient: bool) -> Engine:
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: object, _record: object, args: list[Any], parameters: dict[str, Any]) -> _Connection:
         defaults: dict[str, Any] = {"connect_timeout": PING_S, "autocommit": True, "client_encoding": "utf8"}
-        # No prepared statements: a plan made while `tasks` was empty would be kept when it is full.
-        return _Connection.connect(*args, prepare_threshold=None, **defaults | parameters)
+        return _Connection.connect(*args, **defaults | parameters)
 
     @event.listens_for(engine, "checkout")
     def ping(connection: _Connection, *_: object) -> None:

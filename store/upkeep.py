@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from sqlalchemy import delete, exists, func, select
+from sqlalchemy import bindparam, delete, exists, func, select
 
 from store import lifecycle
 from store.database import Database, Now, upsert
@@ -12,6 +12,7 @@ from store.tables import jobs, tasks, users, workers
 MAX_ATTEMPTS = 3
 
 _LAPSED = (tasks.c.status == "running") & (tasks.c.lease_until < Now())
+_UNFINISHED = select(jobs.c.number).where(jobs.c.number.in_(bindparam("numbers")), jobs.c.finished_at.is_(None))
 _GAVE_UP = (
     f"The worker running this job died or stopped answering {MAX_ATTEMPTS} times. "
     "The job may need more memory than a worker has: ask for less, or tell the operator."
@@ -57,7 +58,7 @@ def expire(database: Database, retention_days: float) -> int:
 def announce(database: Database, worker: str, for_s: float) -> None:
     """Say that a worker process is alive. With `for_s` at 0, that it is leaving."""
     with database.read() as sql:
-        upsert(sql, workers, name=worker, alive_until=Now() + for_s)
+        upsert(sql, workers, name=worker, alive_until=sql.execute(select(Now())).scalar_one() + for_s)
         sql.execute(delete(workers).where(workers.c.alive_until <= Now()))
 
 
@@ -74,7 +75,7 @@ def work_waits(database: Database) -> bool:
 def unfinished(database: Database, numbers: Collection[int]) -> set[int]:
     """Those of the jobs that are still queued or running."""
     with database.read() as sql:
-        return set(sql.scalars(select(jobs.c.number).where(jobs.c.number.in_(numbers), jobs.c.finished_at.is_(None))))
+        return set(sql.scalars(_UNFINISHED, {"numbers": list(numbers)}))
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cache
 from typing import Any, ClassVar
 
-from sqlalchemy import ColumnElement, Connection, Row, Table, delete, false, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    Result,
+    Row,
+    Table,
+    bindparam,
+    delete,
+    false,
+    func,
+    insert,
+    select,
+    update,
+)
 
 from store import lifecycle, tables
 from store.database import Database, Now, is_id, new_id, upsert
@@ -14,6 +29,12 @@ from store.tables import jobs, requests, results, steps, tasks, users
 Record = Row[*tuple[Any, ...]]
 
 STEP_FIELDS = ("position", "algorithm", "run", "iteration", "objective", "feasible", "evaluations", "lower_bound")
+
+_INSERT_JOB = insert(jobs).values(created_at=Now()).returning(jobs)
+_DOCUMENTS = {
+    table: select(table.c.document).where(table.c.job == jobs.c.number).label("document")
+    for table in (requests, results)
+}
 
 
 class _Owned:
@@ -26,13 +47,23 @@ class _Owned:
         self._database = database
         self._owner = owner
 
-    def _mine(self) -> ColumnElement[bool]:
-        mine = self.table.c.owner == self._owner
-        return mine & (self.table.c.deleted == false()) if "deleted" in self.table.c else mine
+    @classmethod
+    def _mine(cls) -> ColumnElement[bool]:
+        """It is run with `_as_owner`."""
+        mine = cls.table.c.owner == bindparam("caller")
+        return mine & (cls.table.c.deleted == false()) if "deleted" in cls.table.c else mine
+
+    @classmethod
+    @cache
+    def _by_id(cls, columns: tuple[Any, ...], lock: bool) -> Executable:
+        query = select(*columns).where(cls._mine(), cls.table.c.id == bindparam("wanted"))
+        return query.with_for_update() if lock else query
+
+    def _as_owner(self, sql: Connection, query: Executable, **parameters: object) -> Result[*tuple[Any, ...]]:
+        return sql.execute(query, {"caller": self._owner, **parameters})
 
     def _find(self, sql: Connection, wanted: str, *columns: Any, lock: bool = False) -> Record:
-        query = select(*columns).where(self._mine(), self.table.c.id == wanted)
-        found = sql.execute(query.with_for_update() if lock else query).first() if is_id(wanted) else None
+        found = self._as_owner(sql, self._by_id(columns, lock), wanted=wanted).first() if is_id(wanted) else None
         if found is None:
             raise NotFound(self.noun, wanted)
         return found
@@ -41,7 +72,7 @@ class _Owned:
         """Newest first. `after` is the `number` of the last one seen."""
         query = select(*columns).where(self._mine(), *filters).order_by(self.table.c.number.desc()).limit(limit)
         with self._database.read() as sql:
-            return sql.execute(query if after is None else query.where(self.table.c.number < after)).all()
+            return self._as_owner(sql, query if after is None else query.where(self.table.c.number < after)).all()
 
     def _lock_owner(self, sql: Connection) -> None:
         upsert(sql, users, name=self._owner)
@@ -113,7 +144,7 @@ class Jobs(_Owned):
                     shelf(self._database, self._owner)._find(sql, used, shelf.table.c.id)
             mine = {"owner": self._owner, "status": "queued"}
             row = asdict(job) | mine | {"id": new_id()}
-            stored = sql.execute(insert(jobs).values(created_at=Now()).returning(jobs), row).one()
+            stored = sql.execute(_INSERT_JOB, row).one()
             sql.execute(insert(requests), {"job": stored.number, "document": request})
             sql.execute(insert(tasks), [mine | {"job": stored.number, "part": part} for part in range(job.task_count)])
             return stored
@@ -163,20 +194,19 @@ class Jobs(_Owned):
             lifecycle.erase_unused(sql, self._owner)
 
     def _with_document(self, wanted: str, table: Table) -> Record:
-        document = select(table.c.document).where(table.c.job == jobs.c.number).scalar_subquery().label("document")
         with self._database.read() as sql:
-            return self._find(sql, wanted, jobs.c.status, jobs.c.error, document)
+            return self._find(sql, wanted, jobs.c.status, jobs.c.error, _DOCUMENTS[table])
 
     def _replayed(self, sql: Connection, key: str | None, fingerprint: str | None) -> Record | None:
         if key is None:
             return None
-        earlier = sql.execute(select(jobs).where(self._mine(), jobs.c.idempotency_key == key)).first()
+        earlier = self._as_owner(sql, select(jobs).where(self._mine(), jobs.c.idempotency_key == key)).first()
         if earlier and earlier.fingerprint != fingerprint:
             raise KeyReused(f"This Idempotency-Key made job {earlier.id} from another request. Use a new key.")
         return earlier
 
     def _check_room(self, sql: Connection, max_queued: int) -> None:
-        queued = sql.execute(select(func.count()).where(self._mine(), jobs.c.status == "queued")).scalar_one()
+        queued = self._as_owner(sql, select(func.count()).where(self._mine(), jobs.c.status == "queued")).scalar_one()
         if queued >= max_queued:
             raise QueueFull(f"You have {queued} jobs queued, the most that this server allows. Wait, or cancel some.")
 
