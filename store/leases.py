@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, Double, Row, and_, bindparam, exists, func, insert, select, text, update
+from sqlalchemy import Connection, Double, Row, and_, bindparam, exists, func, select, update
 
 from store import lifecycle
 from store.database import Database, Now
@@ -41,7 +41,10 @@ _THIS_TASK = and_(tasks.c.job == JOB, tasks.c.part == bindparam("held_part"))
 _HELD = and_(_THIS_TASK, tasks.c.attempt == bindparam("held_attempt"), tasks.c.status == "running")
 _FIND_HELD = select(tasks.c.part, tasks.c.losses, tasks.c.done, tasks.c.step_count).where(_HELD)
 _CHANGE_HELD = update(tasks).where(_HELD)
-_INSERT_STEPS = text("INSERT INTO convergence SELECT * FROM json_populate_recordset(NULL::convergence, :rows)")
+
+# A study has some 100,000 rows, so these bypass SQLAlchemy's work on each value.
+_STEPS_TO_POSTGRES = "INSERT INTO convergence SELECT * FROM json_populate_recordset(NULL::convergence, %s)"
+_STEPS_TO_SQLITE = f"INSERT INTO convergence ({', '.join(steps.c.keys())}) VALUES (:{', :'.join(steps.c.keys())})"
 
 
 class LeaseLost(Exception):
@@ -127,9 +130,9 @@ class Lease:
             position = max(position + 1, step["iteration"])  # In a job of one run, the iteration itself.
             step.update(job=job.number, part=self.part, position=position)
         if new and self.database.is_sqlite:
-            sql.execute(insert(steps), new)
+            sql.exec_driver_sql(_STEPS_TO_SQLITE, new)
         elif new:
-            sql.execute(_INSERT_STEPS, {"rows": json.dumps(new)})
+            sql.exec_driver_sql(_STEPS_TO_POSTGRES, (json.dumps(new),))
         sql.execute(_CHANGE_HELD, self._held | {"done": progress.done, "step_count": task.step_count + len(new)})
         totals = {"done": job.done + progress.done - task.done, "run_s": job.run_s + progress.unstored_s}
         sql.execute(CHANGE_JOB, totals | {JOB.key: job.number, "last_position": position})
