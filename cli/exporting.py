@@ -1,4 +1,4 @@
-"""`--export FILE`: saves a finished job's plan or result in the form that the file's name asks for."""
+"""`--export FILE` and `--report FILE`: save a finished job's plan, result or report."""
 
 import os
 import re
@@ -31,21 +31,28 @@ Exports = Annotated[
         "or the convergence (.convergence.csv, .convergence.xlsx). May be repeated.",
     ),
 ]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the printable report, as one .html file.")]
 
 
-def check_exports(paths: list[Path], inputs: list[str]) -> None:
-    """Refuse before the search what would fail, or do harm, after it."""
-    for path in paths:
-        _route(path)
+def downloads(exports: list[Path], report: Path | None, inputs: list[str]) -> dict[Path, str]:
+    """The job's route for each file. Refuses before the search what would fail, or do harm, after it."""
+    routes = {path: _route(path) for path in exports}
+    if report:
+        if report.suffix.lower() not in (".html", ".htm"):
+            raise Failure(f"The report is HTML, so end the name {report} in .html. A browser prints it to PDF.")
+        routes[report] = "report"
+    for path, route in routes.items():
         if path.is_dir() or not path.parent.is_dir():
             raise Failure(f"Cannot write {path}. Name a file in a folder that exists.")
         if path.exists() and any(os.path.realpath(name) == os.path.realpath(path) for name in inputs):
-            raise Failure(f"--export would overwrite {path}, which is an input. Choose another name.")
+            flag = "--report" if route == "report" else "--export"
+            raise Failure(f"{flag} would overwrite {path}, which is an input. Choose another name.")
+    return routes
 
 
-def save_exports(client: Client, job_id: str, paths: list[Path]) -> None:
-    for path in paths:
-        content = client.call("GET", f"/v1/jobs/{job_id}/{_route(path)}").content
+def save_downloads(client: Client, job_id: str, routes: dict[Path, str]) -> None:
+    for path, route in routes.items():
+        content = client.call("GET", f"/v1/jobs/{job_id}/{route}").content
         if path.suffix == ".m" and re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
             # MATLAB expects a function to have the name of its file.
             content = re.sub(rb"\Afunction mpc = \w+", f"function mpc = {path.stem}".encode(), content)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cli.client import ApiKey, Client, EmbeddedDir, Url, connect
-from cli.exporting import Exports, check_exports, save_exports
+from cli.exporting import Exports, Report, downloads, save_downloads
 from cli.failure import Failure
 from cli.flags import flags_of, with_flags
 from cli.following import Json, follow, submit
@@ -46,6 +46,7 @@ def optimize(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     exports: Exports = None,
+    report: Report = None,
     url: Url = None,
     api_key: ApiKey = None,
     data_dir: EmbeddedDir = None,
@@ -63,7 +64,7 @@ def optimize(
                 f"{', '.join(map(options.spelled, stray))} can only say how to read a file, and none is given."
             )
 
-    check_exports(exports or [], [*(feeder or []), *filter(None, [profile, request])])
+    files_out = downloads(exports or [], report, [*(feeder or []), *filter(None, [profile, request])])
 
     with connect(url, api_key, data_dir) as client:
         if feeder_files:
@@ -73,10 +74,10 @@ def optimize(
         if profile:
             stored = upload(client, "/v1/profiles", profile_files, PROFILE, flags)["id"] if profile_files else profile
             _part(job, "problem")["profile_id"] = stored
-        _run(client, job, ", ".join(feeder or [str(job["feeder_id"])]), as_json, exports or [])
+        _run(client, job, ", ".join(feeder or [str(job["feeder_id"])]), as_json, files_out)
 
 
-def _run(client: Client, request: Json, feeder_name: str, as_json: bool, exports: list[Path]) -> None:
+def _run(client: Client, request: Json, feeder_name: str, as_json: bool, files_out: dict[Path, str]) -> None:
     job_id = submit(client, request)
     print(f"Job {job_id}", file=sys.stderr)
     try:
@@ -89,7 +90,7 @@ def _run(client: Client, request: Json, feeder_name: str, as_json: bool, exports
         result = client.call("GET", f"/v1/jobs/{job_id}/result").json()
         plain = job["kind"] == "optimize" and not as_json
         print("\n" + plan_text(result, feeder_name) if plain else json.dumps(result, indent=2), flush=True)
-        save_exports(client, job_id, exports)
+        save_downloads(client, job_id, files_out)
     if job["status"] == "failed":
         raise Failure(job["error"])
     if job["status"] == "cancelled":

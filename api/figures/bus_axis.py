@@ -1,21 +1,23 @@
 """An x axis of buses, on which a line joins only buses that a branch joins."""
 
-import math
 import re
+from itertools import count
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from api.figures.canvas import envelope
+from api.figures.canvas import Look, envelope
 from api.figures.words import columns, short
 from solver.jit import Floats, Ints
 from solver.network import Network
 
 MOST_DOTS = 150
 MOST_POINTS = 1500
-_STRETCHES = 400
+_STRETCHES = 300
+_WIDEST_LEVEL = 6
 _AXIS_COLUMNS = 95
+_MOST_TICKS = 40
 
 
 class BusAxis:
@@ -23,13 +25,16 @@ class BusAxis:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._order = self._best_order()
-        self.position = np.argsort(self._order)
         self.crowded = network.size > MOST_POINTS
         """Neighbours share a stretch of the axis, which shows their range."""
+        self._order = np.arange(network.size) if self.crowded else self._best_order()
+        self.position = np.argsort(self._order)
+        self._ticks, self._names, widest = self._choose_ticks()
+        self.ticks_in = 0.07 * widest if widest > _WIDEST_LEVEL else 0
+        """The height that upright names take."""
         self._starts = np.linspace(0, network.size, _STRETCHES, endpoint=False).astype(int)
 
-    def line(self, axes: Axes, values: Floats, color: str, label: str, **style: Any) -> None:
+    def line(self, axes: Axes, values: Floats, color: str, label: str, weight: float = 1, **style: Any) -> None:
         y = values[self._order]
         if self.crowded:
             low, high = envelope(y, self._starts)
@@ -39,9 +44,11 @@ class BusAxis:
         x = np.insert(np.arange(len(y), dtype=float), breaks, np.nan)
         y = np.insert(y, breaks, np.nan)
         gap = np.pad(np.isnan(x), 1, constant_values=True)
-        alone = {"markevery": (gap[:-2] & gap[2:]).tolist(), "markersize": 1.2, "linewidth": 1.1}
-        dots = {"markersize": 3 if len(values) <= 70 else 2.2} if len(values) <= MOST_DOTS else alone
-        axes.plot(x, y, color=color, label=label, marker="o", **dots | style)
+        alone = {"markevery": (gap[:-2] & gap[2:]).tolist(), "markersize": 1.2}
+        width = 1.4 if len(values) <= MOST_DOTS else 1.1
+        dots: Look = {"markersize": 3 if len(values) <= 70 else 2.2} if len(values) <= MOST_DOTS else alone
+        dots["markersize"] *= weight
+        axes.plot(x, y, color=color, label=label, marker="o", linewidth=width * weight, **dots | style)
 
     def bars(self, axes: Axes, values: Floats, color: str, label: str) -> None:
         """NaN has no bar."""
@@ -49,27 +56,31 @@ class BusAxis:
             return
         if self.crowded:
             low, high = envelope(y, self._starts)
-            edges, top, bottom = np.append(self._starts, len(y)), np.fmax(high, 0), np.fmin(low, 0)
+            edges, y = np.append(self._starts, len(y)), np.where(high > -low, high, low)
+        elif len(y) > MOST_DOTS:
+            edges = np.arange(len(y) + 1) - 0.5
         else:
-            half = 0.4 if len(y) <= MOST_DOTS else 0.5
-            edges = (np.arange(len(y))[:, None] + [-half, half]).ravel()
-            top = np.column_stack([np.nan_to_num(y), np.zeros(len(y))]).ravel()[:-1]
-            bottom = np.zeros(len(top))
-        axes.stairs(top, edges, baseline=bottom, fill=True, color=color, linewidth=0, label=label)
+            edges = (np.arange(len(y))[:, None] + [-0.4, 0.4]).ravel()
+            y = np.insert(y, range(1, len(y)), np.nan)
+        axes.stairs(y, edges, fill=True, color=color, linewidth=0, label=label)
 
     def label(self, axes: Axes) -> None:
         size = self._network.size
-        sample = self._order[:: max(size // 50, 1)]
-        widest = max(columns(short(self._network.bus_ids[k])) for k in sample)
-        upright = widest > 6
-        step = math.ceil(size / (40 if upright else _AXIS_COLUMNS // (widest + 0.8)))
-        step = next(nice for power in range(9) for each in (1, 2, 5) if (nice := each * 10**power) >= step)
-        first = self._network.bus_ids[self._order[0]]
-        ticks = range(step - 1 if first == "1" else 0, size, step)
-        names = [short(self._network.bus_ids[self._order[tick]]) for tick in ticks]
-        axes.set_xticks(ticks, names, rotation=90 if upright else 0)
+        axes.set_xticks(self._ticks, self._names, rotation=90 if self.ticks_in else 0)
         axes.set_xlim(-0.7 - size / 150, size - 0.3 + size / 150)
-        axes.set_xlabel("Bus")
+        axes.set_xlabel("Bus, in order along the feeder" if self.crowded else "Bus")
+
+    def _choose_ticks(self) -> tuple[range, list[str], float]:
+        """As many as fit, at a round step. Also their names, and the width of the widest."""
+        ids = self._network.bus_ids
+        for step in (each * 10**power for power in count() for each in (1, 2, 5)):
+            ticks = range(step - 1 if ids[self._order[0]] == "1" else 0, len(ids), step)
+            if len(ticks) <= _MOST_TICKS:
+                names = [short(ids[self._order[tick]]) for tick in ticks]
+                widest = max(map(columns, names))
+                if widest > _WIDEST_LEVEL or len(ticks) * (widest + 0.8) <= _AXIS_COLUMNS:
+                    break
+        return ticks, names, widest
 
     def _best_order(self) -> Ints:
         """By name, or as the feeder lists them, unless that scatters the laterals. Then depth first."""

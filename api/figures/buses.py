@@ -23,22 +23,23 @@ _SIZE_LIMIT = "Limit on size"
 
 
 def voltage(subject: Subject) -> Figure:
-    figure, (axes,) = canvas.panels(2.9)
     buses, limits = BusAxis(subject.network), subject.problem.limits
+    figure, (axes,) = canvas.panels(2.9, ticks_in=buses.ticks_in)
     over_periods = subject.before.period is not None
-    for name, flow, color in (("Before", subject.before, BEFORE), ("After", subject.after, AFTER)):
-        if flow is None:
-            continue
+    # A heavier line shows where the two coincide, as they do while the units give nothing.
+    lines = [("Without new units", subject.before, BLUE, 1.0)]
+    if subject.after:
+        lines = [("Before", subject.before, BEFORE, 1.6 if over_periods else 1), ("After", subject.after, AFTER, 1)]
+    for name, flow, color, weight in lines:
         low, high = subject.voltages(flow)
-        name = name if subject.after else "Without new units"
-        color = color if subject.after else BLUE
-        buses.line(axes, low, color, f"{name}, lowest" if over_periods else name)
+        buses.line(axes, low, color, f"{name}, lowest" if over_periods else name, weight)
         if over_periods:
             buses.line(axes, high, color, f"{name}, highest", linestyle=(0, (2, 1.2)), markerfacecolor="white")
     if subject.after and subject.units:
         sites = [subject.network.index[unit.bus] for unit in subject.units]
         at = buses.position[sites], subject.voltages(subject.after)[1][sites]
-        axes.plot(*at, "^", color=ORANGE, markeredgecolor=INK, markeredgewidth=0.7, markersize=8, label="New unit")
+        size = 8 if len(sites) <= 20 else 4
+        axes.plot(*at, "^", color=ORANGE, markeredgecolor=INK, markeredgewidth=0.6, markersize=size, label="New unit")
     band = limits.min_voltage_pu, limits.max_voltage_pu
     kind = "Limits" if subject.is_job else "Default limits"
     canvas.limit_lines(axes, band, f"{kind}, {plain(band[0])} and {plain(band[1])} pu")
@@ -50,8 +51,8 @@ def voltage(subject: Subject) -> Figure:
 
 
 def sensitivity(subject: Subject) -> Figure:
-    figure, (top, bottom) = canvas.panels(1.9, 1.5)
     buses, solution = BusAxis(subject.network), subject.study.peak
+    figure, (top, bottom) = canvas.panels(1.9, 1.6, ticks_in=buses.ticks_in)
     apls, candidates = loss_sensitivity(solution), rank(solution)[0]
     chosen = np.isin(np.arange(len(apls)), candidates)
     buses.bars(top, np.where(chosen, np.nan, apls), PALE, "Other bus")
@@ -69,8 +70,8 @@ def sensitivity(subject: Subject) -> Figure:
 
 def hosting(subject: Subject) -> Figure:
     assert isinstance(subject.result, HostingResult)
-    figure, (axes,) = canvas.panels(2.9)
     buses, rows = BusAxis(subject.network), subject.result.buses
+    figure, (axes,) = canvas.panels(2.9, ticks_in=buses.ticks_in)
     numbers = np.array([subject.network.index[row.bus] for row in rows])
     capacity_kw = np.array([row.capacity_kw for row in rows], float)
     causes = np.array([row.limit if row.limit in _LIMIT_COLORS else _SIZE_LIMIT for row in rows])

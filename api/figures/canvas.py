@@ -74,9 +74,9 @@ def drawing(name: str) -> Iterator[None]:
         yield
 
 
-def panels(*heights_in: float) -> tuple[Figure, list[Axes]]:
-    """Axes above one another that share their x axis, with room for the title and a legend."""
-    height = sum(heights_in) + HEADER_IN + 0.8
+def panels(*heights_in: float, ticks_in: float = 0) -> tuple[Figure, list[Axes]]:
+    """Axes above one another that share their x axis, with room for the title, a legend and upright tick labels."""
+    height = sum(heights_in) + HEADER_IN + 0.8 + ticks_in
     layout = ConstrainedLayoutEngine(rect=(0, 0, 1, 1 - HEADER_IN / height), w_pad=0.1, h_pad=0.06)
     figure = Figure((WIDTH_IN, height), layout=layout)
     grid = figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)
@@ -91,7 +91,7 @@ def legend(figure: Figure) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries = entries | dict(zip(labels, handles, strict=True))
     if entries:
-        fitting = max(105 // (max(map(columns, entries)) + 8), 1)
+        fitting = int(112 / (max(map(columns, entries)) + 8))
         across = len(entries) if sum(columns(label) + 8 for label in entries) <= 118 else fitting
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=across)
 

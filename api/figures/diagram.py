@@ -20,16 +20,20 @@ from api.figures.labels import Labels
 from api.figures.layout import Layout, lay_out
 from api.figures.shading import Shading, shading
 from api.figures.subject import Subject
-from api.figures.words import number, plain, short
+from api.figures.words import plain, power, short
 from solver.feeder import Transformer
 from solver.jit import Floats
+from solver.network import Network
 
 WIDTH = 72 * canvas.WIDTH_IN
 MARGIN, HEADER, FOOTER = 34, 72 * canvas.HEADER_IN, 74
 TALLEST = 560
 """Of the network itself, so that the figure fits a printed page."""
+APART = 27
 MOST_CALLOUTS = 40
 MOST_NAMES = 300
+MOST_FOR_NAMES = 3000
+"""Past this many buses, only the units, extremes and sources are named."""
 
 _COILS = Path.make_compound_path(Path.circle((-0.55, 0)), Path.circle((0.55, 0)))
 _HALO = "#f6c9a8"
@@ -38,11 +42,12 @@ _HALO = "#f6c9a8"
 def diagram(subject: Subject) -> Figure:
     layout, shades = lay_out(subject.network), shading(subject)
     xy, height = _fit(layout)
+    _set_sources_apart(subject.network, xy, layout.is_map)
     figure = Figure((WIDTH / 72, height / 72))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(0, height))
     axes.set_axis_off()
     sheet = _Sheet(subject, axes, xy, layout.is_map, Labels(figure, (4, FOOTER, WIDTH - 4, height - HEADER)))
-    colors = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, len(shades.bounds) - 1)))
+    colors = ListedColormap(colormaps["viridis"](np.linspace(0, 0.84, len(shades.bounds) - 1)))
     sheet.draw_network(shades, colors)
     sheet.draw_equipment()
     sheet.write_labels(shades)
@@ -56,7 +61,8 @@ def diagram(subject: Subject) -> Figure:
     scale.spines["outline"].set_visible(False)
     handles, names = axes.get_legend_handles_labels()
     figure.legend(handles, names, loc="lower center", ncols=len(names), fontsize=7.5, columnspacing=1, handlelength=1.5)
-    figure.set_label(shades.about + ("" if layout.is_map else "; not to scale"))
+    has_ties = not all(branch.closed for branch in subject.feeder.branches)
+    figure.set_label(shades.about + ("" if layout.is_map else "; not to scale" + ", open branches left out" * has_ties))
     return figure
 
 
@@ -74,6 +80,24 @@ def _fit(layout: Layout) -> tuple[Floats, float]:
     return xy * size + [(WIDTH - size[0]) / 2, FOOTER + (height - size[1]) / 2], height + HEADER + FOOTER
 
 
+def _transformed(network: Network) -> list[int]:
+    """The buses that a transformer supplies."""
+    branches = network.feeder.branches
+    return sorted({each.bus for each in network.members if isinstance(branches[each.section], Transformer)})
+
+
+def _set_sources_apart(network: Network, xy: Floats, is_map: bool) -> None:
+    """Make room for the transformer at a source: on a map, the two tend to share one place."""
+    parents = network.buses["parent"]
+    angles = np.linspace(np.pi, 3 * np.pi, 8 if is_map else 1, endpoint=False)
+    tree = KDTree(xy.copy())
+    for k in _transformed(network):
+        source = parents[k]
+        if parents[source] == network.size and np.hypot(*(xy[k] - xy[source])) < APART - 1:
+            spots = xy[k] + APART * np.column_stack([np.cos(angles), np.sin(angles)])
+            xy[source] = spots[np.argmax(tree.query(spots)[0])] if is_map else (spots[0, 0], xy[source, 1])
+
+
 class _Sheet:
     def __init__(self, subject: Subject, axes: Axes, xy: Floats, is_map: bool, labels: Labels) -> None:
         self.subject, self.network = subject, subject.network
@@ -86,24 +110,27 @@ class _Sheet:
         places = np.unique(xy, axis=0)
         spacing = float(np.median(np.minimum(KDTree(places).query(places, [2])[0], 40)))
         self.dot = float(np.clip(0.55 * spacing, 1.2, 7))
-        self.stroke = float(np.clip(0.3 * spacing, 0.45, 2))
+        self.stroke = float(np.clip(0.45 * spacing, np.clip(30 / len(xy) ** 0.5, 0.5, 1), 1.9))
         self.symbol = 10 if len(self.sources) + len(subject.units) <= MOST_CALLOUTS else 6
 
     def draw_network(self, shades: Shading, colors: ListedColormap) -> None:
         """A branch has the colour of the bus that it supplies. One path for each colour keeps an SVG small."""
         if shades.outside.any():
-            self._branches(shades.outside, _HALO, 2.2 * self.dot, zorder=1, drops=False)
-            self.axes.plot([], [], color=_HALO, linewidth=7, label="Outside the limits")
+            look: Look = {"color": _HALO, "markeredgewidth": 0, "zorder": 1}
+            spots = self.xy[shades.outside]
+            spots = spots[np.unique(spots // 3, axis=0, return_index=True)[1]]
+            self.axes.plot(*spots.T, "o", markersize=self.dot + 5, **look)
+            self.axes.plot([], [], "o", markersize=10, label="Outside the limits", **look)
         classes = np.clip(np.searchsorted(shades.bounds, shades.values, "right") - 1, 0, colors.N - 1)
         blank = np.isnan(shades.values)
         for which, color in [(blank, PALE), *(((classes == i) & ~blank, colors(i)) for i in range(colors.N))]:
-            self._branches(which, color, self.stroke, zorder=2)
+            self._branches(which, color)
             if self.dot > 2:
                 self.axes.plot(*self.xy[which].T, "o", color=color, markersize=self.dot, markeredgewidth=0, zorder=3)
         if blank.sum() > len(self.sources):
             self.axes.plot([], [], color=PALE, linewidth=2, label="No limit, or not studied")
-        self.labels.avoid_lines(self.xy[self.parents], self.corners)
-        self.labels.avoid_lines(self.corners, self.xy)
+        self.labels.avoid_lines(self.xy[self.parents], self.corners, self.stroke)
+        self.labels.avoid_lines(self.corners, self.xy, self.stroke)
         self.labels.avoid_dots(self.xy, self.dot / 2)
 
     def draw_equipment(self) -> None:
@@ -111,7 +138,8 @@ class _Sheet:
         ties = [(b.from_bus, b.to_bus) for b in feeder.branches if not b.closed]
         if self.is_map and (ends := [(index[a], index[b]) for a, b in ties if a in index and b in index]):
             starts, stops = self.xy[np.transpose(ends)]
-            self.axes.plot(*_path(starts, stops), color=GREY, linewidth=0.7, linestyle=(0, (2, 2)), label="Open")
+            self.axes.plot(*_path(starts, stops), color=GREY, linewidth=1, linestyle=(0, (1.5, 1.5)), label="Open")
+            self.labels.avoid_lines(starts, stops)
         self._marks(self.xy[self.sources], "s", self.symbol, "Source", color=INK, zorder=4)
         self._transformers()
         existing = sorted({index[each.bus] for each in feeder.generators if each.p_kw and each.bus in index})
@@ -128,35 +156,41 @@ class _Sheet:
         """The units, extremes and sources first. Then as many other buses as fit, ends and forks before the rest."""
         notes: dict[int, list[str]] = defaultdict(list)
         for unit in sorted(self.subject.units, key=lambda unit: -unit.p_kw)[:MOST_CALLOUTS]:
-            notes[self.network.index[unit.bus]].append(f"{number(unit.p_kw)} kW")
+            notes[self.network.index[unit.bus]].append(f"{power(unit.p_kw)} kW")
         for k, remark in shades.remarks.items():
             notes[k].append(remark)
         for k in self.sources[:MOST_CALLOUTS].tolist():
             notes[k].append("source")
-        ids, named = self.network.bus_ids, set()
+        ids, named = self.network.bus_ids, []
         for k, remarks in notes.items():
-            text = "\n".join([f"Bus {short(ids[k], 24)}", *remarks])
-            if self.labels.put(text, tuple(self.xy[k]), 7.5, self.symbol / 2 + 5, reach=110, key=True):
-                named.add(k)
+            name, shorter, said = f"Bus {short(ids[k], 24)}", f"Bus {short(ids[k], 10)}", "; ".join(remarks)
+            texts = ["\n".join([name, *remarks]), f"{name}: {said}", "\n".join([shorter, *remarks])]
+            if self.labels.call_out(texts, tuple(self.xy[k]), self.symbol / 2 + 5):
+                named.append(k)
         children = np.bincount(self.parents, minlength=len(ids))
         others = np.lexsort([np.arange(len(ids)) * 0.618 % 1, children == 1, children > 0])
+        if self.dot <= 2:  # Buses run together, so only landmarks are named, and they alone get a dot.
+            others = others[: max((children != 1).sum(), 16) if len(ids) <= MOST_FOR_NAMES else 0]
         size = 7.5 if self.dot >= 6 else 6.5 if self.dot >= 4 else 5.5
-        for k in others[: MOST_NAMES if self.dot > 2 else 0].tolist():
-            if k not in named:
-                self.labels.put(short(ids[k], 14), tuple(self.xy[k]), size, self.dot / 2 + 1.5)
+        for k in others[:MOST_NAMES].tolist():
+            level = self.dot < 4 and not children[k]
+            if k not in notes and self.labels.put(
+                short(ids[k], 14), tuple(self.xy[k]), size, self.dot / 2 + 1.5, 0, level
+            ):
+                named.append(k)
+        if self.dot <= 2:
+            self.axes.plot(*self.xy[named].T, "o", color=INK, markersize=2.2, markeredgewidth=0, zorder=3)
 
-    def _branches(self, which: NDArray[np.bool], color: Any, width: float, zorder: float, drops: bool = True) -> None:
+    def _branches(self, which: NDArray[np.bool], color: Any) -> None:
         if which.any():
-            points = [self.corners[which], self.xy[which]]
-            points = [self.xy[self.parents[which]], *points] if drops and not self.is_map else points
-            self.axes.plot(*_path(*points), color=color, linewidth=width, zorder=zorder, solid_capstyle="round")
+            points = self.xy[self.parents[which]], self.corners[which], self.xy[which]
+            self.axes.plot(*_path(*points), color=color, linewidth=self.stroke, solid_capstyle="round", snap=False)
 
     def _transformers(self) -> None:
-        branches = self.subject.feeder.branches
-        fed = sorted({m.bus for m in self.network.members if isinstance(branches[m.section], Transformer)})
+        fed = _transformed(self.network)
         middles, (across, up) = (self.corners[fed] + self.xy[fed]) / 2, (self.xy[fed] - self.corners[fed]).T
         turns = np.round(np.degrees(np.arctan2(up, across)) / 30) % 6 * 30
-        size = float(np.clip(2.2 * self.dot, 11 if len(fed) <= 10 else 4, 14))
+        size = float(np.clip(2.2 * self.dot, 12 if len(fed) <= 10 else 9 if len(fed) <= 60 else 5, 14))
         look = {"color": "white", "markeredgecolor": INK, "markeredgewidth": size / 16, "zorder": 4.2}
         for i, turn in enumerate(np.unique(turns)):
             coils = _COILS.transformed(Affine2D().rotate_deg(turn))

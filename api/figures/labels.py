@@ -1,7 +1,7 @@
 """Labels that keep clear of each other and of what is drawn. Positions are in points from the figure's corner."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
@@ -21,7 +21,9 @@ Box = tuple[float, float, float, float]
 """Left, bottom, right, top."""
 
 _LINE, _TAKEN = 1, 2
-_SIDES = ((0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0))
+_SIDES = [(0, 1), (0, -1), (1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1), (-1, 0)]
+_CALLOUT_SIZE, _CALLOUT_REACH = 7.5, 140
+_FRAME = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "#9aa5b1", "linewidth": 0.5}
 _SAMPLES = 2_000_000
 
 
@@ -55,57 +57,63 @@ class Labels:
         across, up = (axes.transData - self._points).transform((x, y))
         return across, up
 
-    def avoid_lines(self, starts: Floats, ends: Floats) -> None:
+    def avoid_lines(self, starts: Floats, ends: Floats, width: float = 1) -> None:
         lengths = np.hypot(*(ends - starts).T)
         counts = (lengths / max(1, lengths.sum() / _SAMPLES)).astype(int) + 2
         line = np.repeat(np.arange(len(counts)), counts)
         share = (np.arange(len(line)) - (counts.cumsum() - counts)[line]) / (counts[line] - 1)
-        x, y = (starts[line] + share[:, None] * (ends - starts)[line]).astype(int).T
-        self._map[x, y] |= _LINE
+        self.avoid_dots(starts[line] + share[:, None] * (ends - starts)[line], width / 2)
 
     def avoid_dots(self, points: Floats, radius: float) -> None:
-        """Like lines, and unlike marks, these may go under a key label."""
-        for aside in ((-radius, 0), (radius, 0), (0, -radius), (0, radius)):
-            x, y = (points + 0.8 * np.array(aside)).astype(int).T
+        """Like lines, and unlike marks, these may go under a callout."""
+        for aside in ((0, 0), (-radius, 0), (radius, 0), (0, -radius), (0, radius)):
+            x, y = np.clip(points + 0.8 * np.array(aside), 0, np.subtract(self._map.shape, 1)).astype(int).T
             self._map[x, y] |= _LINE
 
     def avoid_mark(self, at: Point | Floats, radius: float) -> None:
         self._cells((at[0] - radius, at[1] - radius, at[0] + radius, at[1] + radius))[:] = _TAKEN
 
-    def put(self, text: str, at: Point, size: float, clearance: float, reach: float = 0, key: bool = False) -> bool:
-        """Write beside `at`, or up to `reach` away with a leader. Returns False if there is no room.
+    def put(self, text: str, at: Point, size: float, clearance: float, reach: float = 0, level: bool = False) -> bool:
+        """Write next to `at`, if `level` then best to its right, or up to `reach` away with a leader.
 
-        A `key` label is framed, and covers lines sooner than be left out.
+        Returns False if there is no room.
         """
-        font = FontProperties(size=size)
-        rows = text.split("\n")
-        width = max(text_to_path.get_text_width_height_descent(row, font, False)[0] for row in rows) + 2 + 4 * key
-        height = size * (1.25 * len(rows) - 0.2) + 5 * key
-        best: tuple[float, float, Box] | None = None
-        for distance, box in _spots(at, width, height, clearance, reach):
-            if best and best[0] <= distance:
-                break
-            cells = self._cells(box)
-            inside = min(box) >= 0 and box[2] < self._map.shape[0] and box[3] < self._map.shape[1]
-            if not inside or cells.max() > (_LINE if key else 0):
-                continue
-            leader = self._leader(at, box, clearance)
-            if (self._map[leader] >= _TAKEN).any():
-                continue
-            cost = distance + 1.5 * int(cells.sum())
-            if best is None or cost < best[0]:
-                best = cost, distance, box
+        sides = _SIDES[2::-1] + _SIDES[3:] if level else _SIDES
+        for distance, box in _spots(at, *_extent(text, size), clearance, reach, sides):
+            if self._covered(at, box, clearance) == 0:
+                self._write(text, at, box, size, clearance, led=distance > clearance)
+                return True
+        return False
+
+    def call_out(self, texts: Iterable[str], at: Point, clearance: float) -> bool:
+        """Frame whichever of the texts fits best, with a leader. It covers lines sooner than be left out."""
+        best: tuple[float, str, Box] | None = None
+        for choice, text in enumerate(texts):
+            width, height = _extent(text, _CALLOUT_SIZE)
+            for distance, box in _spots(at, width + 5, height + 6, clearance, _CALLOUT_REACH, _SIDES):
+                cost = distance + 15 * choice
+                if best and best[0] <= cost:
+                    break
+                cost += 3 * self._covered(at, box, clearance)
+                best = (cost, text, box) if cost < (best[0] if best else math.inf) else best
         if best:
-            self._write(text, at, best[2], size, clearance, key, led=key or best[1] > clearance)
+            self._write(best[1], at, best[2], _CALLOUT_SIZE, clearance, led=True, frame=_FRAME)
         return best is not None
 
-    def _write(self, text: str, at: Point, box: Box, size: float, clearance: float, key: bool, led: bool) -> None:
-        frame = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "#9aa5b1", "linewidth": 0.5}
-        look: Look = {"size": size, "ha": "center", "va": "center", "bbox": frame if key else None, "zorder": 6}
+    def _covered(self, at: Point, box: Box, clearance: float) -> float:
+        """How many cells of lines a label there would cover. Infinite if it, or its leader, would hit anything else."""
+        cells = self._cells(box)
+        if min(box) < 0 or box[2] >= self._map.shape[0] or box[3] >= self._map.shape[1] or cells.max() >= _TAKEN:
+            return math.inf
+        return math.inf if (self._map[self._leader(at, box, clearance)] >= _TAKEN).any() else int(cells.sum())
+
+    def _write(
+        self, text: str, at: Point, box: Box, size: float, clearance: float, led: bool, frame: Look | None = None
+    ) -> None:
+        look: Look = {"size": size, "ha": "center", "va": "center", "bbox": frame, "zorder": 6}
         self._figure.text((box[0] + box[2]) / 2, (box[1] + box[3]) / 2, text, transform=self._points, **look)
         if led:
-            start, end = _leader_ends(at, box, clearance - 1.5)
-            x, y = np.transpose([start, end])
+            x, y = np.transpose(_leader_ends(at, box, 0.45 * clearance))
             self._figure.add_artist(Line2D(x, y, transform=self._points, color=INK, linewidth=0.5, zorder=5))
             self._map[self._leader(at, box, clearance)] = _TAKEN
         self._cells(box)[:] = _TAKEN
@@ -121,15 +129,23 @@ class Labels:
         return x, y
 
 
+def _extent(text: str, size: float) -> tuple[float, float]:
+    font, rows = FontProperties(size=size), text.split("\n")
+    width = max(text_to_path.get_text_width_height_descent(row, font, False)[0] for row in rows)
+    return width + 2, size * (1.25 * len(rows) - 0.15)
+
+
 def _leader_ends(at: Point, box: Box, gap: float) -> tuple[Floats, Floats]:
     end = np.clip(at, box[:2], box[2:])
     return at + (end - at) * min(gap / (math.dist(at, end) or 1), 1), end
 
 
-def _spots(at: Point, width: float, height: float, clearance: float, reach: float) -> Iterator[tuple[float, Box]]:
+def _spots(
+    at: Point, width: float, height: float, clearance: float, reach: float, sides: list[tuple[int, int]]
+) -> Iterator[tuple[float, Box]]:
     """The nearest first."""
     for distance in np.arange(clearance, clearance + reach + 1, 7).tolist():
-        for across, up in _SIDES:
+        for across, up in sides:
             step = distance * (0.75 if across and up else 1)
             x, y = at[0] + across * (step + width / 2), at[1] + up * (step + height / 2)
             yield distance, (x - width / 2, y - height / 2, x + width / 2, y + height / 2)

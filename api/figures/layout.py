@@ -1,5 +1,6 @@
 """Where the one-line diagram puts each bus: at its coordinates, or on a grid where no two lines cross."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ class Layout(NamedTuple):
 
 def lay_out(network: Network) -> Layout:
     xy = _from_coordinates(network)
-    return Layout(_on_grid(network.buses["parent"].tolist()), False) if xy is None else Layout(xy, True)
+    return Layout(on_grid(network.buses["parent"].tolist()), False) if xy is None else Layout(xy, True)
 
 
 def _from_coordinates(network: Network) -> Floats | None:
@@ -40,40 +41,53 @@ def _from_coordinates(network: Network) -> Floats | None:
     return None if np.isnan(xy[:size]).any() else xy[:size]
 
 
-def _on_grid(parents: list[int]) -> Floats:
-    """A bus's column is its depth. The longest path from a source is a row, and so is each lateral.
-
-    Laterals are placed from the far end back, each on the nearest row that is free along its whole length. All that
-    was placed before then lies to the right of the line that drops to it.
-    """
+def on_grid(parents: list[int]) -> Floats:
+    """A bus's column is its depth. `parents` is in depth-first order, with its own length above a source."""
     size = len(parents)
     children: list[list[int]] = [[] for _ in range(size + 1)]
-    depth, reach = [0] * size + [-1], [0] * (size + 1)
+    depth, reach, ends = [0] * size + [-1], [0] * (size + 1), [0] * (size + 1)
     for k, parent in enumerate(parents):
         children[parent].append(k)
         depth[k] = depth[parent] + 1
     for k in reversed(range(size)):
         reach[parents[k]] = max(reach[parents[k]], reach[k] + 1)
+        ends[parents[k]] += ends[k] or 1
 
     rows, floor = np.zeros(size), 0.0
     for source in children[size]:
-        used = {side: np.zeros(reach[source] + 1, int) for side in (-1, 1)}
-        tree: list[int] = []
-        waiting = [(source, 0)]
-        while waiting:
-            k, side = waiting.pop()
-            row = 0
-            if k != source:
-                span = slice(depth[k] - 1, depth[k] + reach[k] + 1)
-                side = side or min(used, key=lambda each: used[each][span].max())
-                used[side][span] = row = used[side][span].max() + 1
-            while True:
-                rows[k] = side * row
-                tree.append(k)
-                if not children[k]:
-                    break
-                k, *laterals = sorted(children[k], key=lambda child: -reach[child])
-                waiting += [(lateral, side) for lateral in laterals]
-        rows[tree] += floor - used[1].max()
-        floor = rows[tree].min() - 1.5
+        # The longest path makes the most familiar trunk, and the one with most laterals often a far lower drawing.
+        longest = _rows(source, children, depth, reach, lambda k: reach[k])
+        busiest = _rows(source, children, depth, reach, lambda k: ends[k] * size + reach[k])
+        tree = busiest if np.ptp([*busiest.values()]) + 1 < 0.9 * np.ptp([*longest.values()]) else longest
+        rows[list(tree)] = np.array([*tree.values()]) + floor - max(tree.values())
+        floor = rows[list(tree)].min() - 1.5
     return np.column_stack([depth[:size], rows])
+
+
+def _rows(
+    source: int, children: list[list[int]], depth: list[int], reach: list[int], weight: Callable[[int], int]
+) -> dict[int, int]:
+    """The row of each bus of a tree. The heaviest child stays on its parent's row, and the others start laterals.
+
+    Laterals are placed from the far end back, each on the nearest row that is free along its whole length. All that
+    was placed before then lies to the right of the line that drops to it, so nothing crosses.
+    """
+    used = {side: np.zeros(reach[source] + 1, int) for side in (-1, 1)}
+    rows: dict[int, int] = {}
+    waiting = [(source, 0)]
+    while waiting:
+        first, side = waiting.pop()
+        run, laterals = [first], []
+        while children[run[-1]]:
+            heaviest, *others = sorted(children[run[-1]], key=weight, reverse=True)
+            run.append(heaviest)
+            laterals += others
+        row = 0
+        if first != source:
+            left = depth[first] - 1
+            side = side or min(used, key=lambda each: used[each][left : depth[first] + reach[first] + 1].max())
+            span = used[side][left : depth[run[-1]] + 1]
+            span[:] = row = span.max() + 1
+        rows |= dict.fromkeys(run, side * row)
+        waiting += [(lateral, side) for lateral in laterals]
+    return rows

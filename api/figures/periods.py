@@ -1,6 +1,7 @@
 """The figure of a day or a year: loss, voltage and the units' output, before and after."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ from solver.jit import Floats, Ints
 
 MOST_STEPS = 400
 """A longer profile is drawn by the day, or in this many stretches."""
+_MOST_STAIRS = 100
 
 
 def periods(subject: Subject) -> Figure:
@@ -25,7 +27,7 @@ def periods(subject: Subject) -> Figure:
     clock = np.append(0, hours.cumsum())
     starts, stretch = _stretches(clock)
     edges = clock[np.append(starts, len(hours))]
-    width = 1.5 if len(starts) <= 100 else 0.9
+    width = 1.4 if len(starts) <= _MOST_STAIRS else 0.8
 
     def mean(values: list[float]) -> Floats:
         return np.asarray(np.add.reduceat(hours * values, starts) / np.add.reduceat(hours, starts))
@@ -35,10 +37,10 @@ def periods(subject: Subject) -> Figure:
         ("After", AFTER, series.loss_after_kw, series.min_voltage_after_pu, series.max_voltage_after_pu),
     ):
         # The wider line shows where the two coincide, as they do while the units give nothing.
-        look: Look = {"baseline": None, "color": color, "linewidth": width * (1.7 if name == "Before" else 1)}
-        loss.stairs(mean(kw), edges, label=name, **look)
-        voltage.stairs(np.minimum.reduceat(low, starts), edges, **look)
-        voltage.stairs(np.maximum.reduceat(high, starts), edges, **look)
+        look: Look = {"color": color, "linewidth": width * (1.8 if name == "Before" else 1)}
+        _trace(loss, edges, mean(kw), label=name, **look)
+        _trace(voltage, edges, np.minimum.reduceat(low, starts), **look)
+        _trace(voltage, edges, np.maximum.reduceat(high, starts), **look)
     band = limits.min_voltage_pu, limits.max_voltage_pu
     canvas.limit_lines(voltage, band, f"Limits, {plain(band[0])} and {plain(band[1])} pu")
     total_kw = sum(unit.p_kw for unit in subject.units)
@@ -47,13 +49,19 @@ def periods(subject: Subject) -> Figure:
         axes.set_ylabel(label)
         axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
         canvas.with_commas(axes.yaxis)
-    voltage.use_sticky_edges = False
     voltage.set_ylabel("Lowest and highest\nbus voltage (pu)")
     _time_axis(output, clock, series.labels)
     thinned = f": mean power and extreme voltages of each {stretch}" if stretch else ""
     figure.set_label(counted(len(hours), "period") + thinned)
     canvas.legend(figure)
     return figure
+
+
+def _trace(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
+    if len(values) <= _MOST_STAIRS:
+        axes.plot(edges, np.append(values, values[-1]), drawstyle="steps-post", **look)
+    else:
+        axes.plot((edges[:-1] + edges[1:]) / 2, values, **look)
 
 
 def _stretches(clock: Floats) -> tuple[Ints, str]:

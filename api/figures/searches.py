@@ -16,7 +16,7 @@ from solver.studies.results import CompareResult
 
 _COLORS = (BLUE, ORANGE, GREEN, PURPLE)
 _DASHES = ("-", "--", "-.", ":")
-_OBJECTIVE = "Objective F (no unit; lower is better)"
+_OBJECTIVE = "Objective F (lower is better)"
 _MOST_DOTS = 200
 
 
@@ -39,18 +39,17 @@ def _single_run(axes: Axes, subject: Subject) -> str:
     feasible = objective < PENALTY
     ends: Look = {"drawstyle": "steps-post", "marker": "o", "markersize": 4, "markevery": [-1]}
     axes.set_xlabel("Iteration")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlim(0, max(1.02 * x[-1], 2))
     if not feasible.any():
-        axes.plot(x, objective - PENALTY, color=ORANGE, label="Closest plan so far", **ends)
-        axes.set_ylabel("Distance to the limits (pu)")
-        axes.set_ylim(bottom=0)
-        return "No plan within the limits"
+        canvas.say(axes, "No plan within the limits was found.")
+        return counted(subject.steps[-1].evaluations, "evaluation")
     if not feasible[0]:
         axes.axvspan(0, x[feasible][0], color=PALE, alpha=0.45, linewidth=0, label="No plan within the limits yet")
     axes.plot(x[feasible], objective[feasible], color=BLUE, label="Best plan so far", **ends)
     if (known := bound < PENALTY).any():
         axes.plot(x[known], bound[known], color=ORANGE, linestyle="--", label="Proven lower bound", **ends)
+    _choose_scale(axes)
     return f"{number(objective[-1], 5)} after {counted(subject.steps[-1].evaluations, 'evaluation')}"
 
 
@@ -87,7 +86,7 @@ def spread(subject: Subject) -> Figure:
         axes.boxplot(values, positions=[x], widths=0.5, whis=(0, 100), manage_ticks=False, **parts)
         dots = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_DOTS)).round().astype(int)]
         aside = (np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5
-        axes.plot(x + 0.4 * aside, dots, "o", color=color, markersize=3.5, alpha=0.7, markeredgewidth=0, zorder=1.9)
+        axes.plot(x + 0.4 * aside, dots, "o", color=color, markersize=4, alpha=0.75, markeredgewidth=0, zorder=3)
     few = len(algorithms) <= 5
     names = [f"{a.label}\n{a.feasible_runs}/{len(a.runs)}" + " within the limits" * few for a in algorithms]
     axes.set_xticks(range(len(algorithms)), names, size=8 if len(algorithms) <= 10 else 6.5)
@@ -103,15 +102,20 @@ def spread(subject: Subject) -> Figure:
 
 
 def _optimum(axes: Axes, result: CompareResult) -> None:
-    """The line that the runs are measured by, on a scale that a few poor ones cannot flatten."""
+    """The line that the runs are measured by."""
     if result.optimum and not result.optimum.violations:
         name = "Proven optimum" if result.optimum.outcome == "optimal" else "Exact search, unproven"
         label = f"{name}, {number(result.optimum.objective, 5)}"
         axes.axhline(result.optimum.objective, color=INK, linewidth=0.9, linestyle=(0, (1, 2)), label=label)
+    _choose_scale(axes)
+
+
+def _choose_scale(axes: Axes) -> None:
+    """One that a few poor plans cannot flatten."""
     low, high = axes.dataLim.intervaly
     if 0 < 10 * low < high:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())
         canvas.with_commas(axes.yaxis)
         axes.set_ylabel("Objective F (log scale; lower is better)")

@@ -16,6 +16,7 @@ class Shading(NamedTuple):
     values: Floats
     """By bus number. NaN: the bus has none."""
     bounds: Floats
+    """Of the classes, rising."""
     label: str
     about: str
     remarks: dict[int, str]
@@ -53,17 +54,14 @@ def _by_capacity(subject: Subject, result: HostingResult) -> Shading:
         [r.capacity_kw for r in result.buses], float
     )
     least, most = np.nanmin(kw), np.nanmax(kw)
-    if most > 8 * (smallest := kw[kw > 0].min(initial=np.inf)):
-        ladder = np.outer(10.0 ** np.arange(-3, 13), [1, 2, 5]).ravel()
-        bounds = ladder[max(np.searchsorted(ladder, smallest, "right") - 1, 0) : np.searchsorted(ladder, most) + 1]
-        if len(bounds) > 10:
-            bounds = np.append(bounds[: -1 : -(-len(bounds) // 9)], bounds[-1])
-        bounds = np.append(0, bounds) if least < bounds[0] else bounds
-    else:
-        bounds = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(least, max(most, 1.05 * least, 1)))
-    remarks = {
-        int(np.nanargmin(kw)): f"least, {capacity(least)} kW",
-        int(np.nanargmax(kw)): f"most, {capacity(most)} kW",
-    }
-    about = "The largest single unit that each bus can take"
-    return Shading(kw, bounds, "Hosting capacity (kW)", about, remarks if most > least else {}, np.zeros(len(kw), bool))
+    ends = {"least": np.nanargmin(kw), "most": np.nanargmax(kw)} if most > least else {}
+    remarks = {int(k): f"{word}, {capacity(kw[k])} kW" for word, k in ends.items()}
+    bounds, about = _even_classes(kw[~np.isnan(kw)]), "The largest single unit at each bus"
+    return Shading(kw, bounds, "Hosting capacity (kW)", about, remarks, np.zeros(len(kw), bool))
+
+
+def _even_classes(values: Floats) -> Floats:
+    """About as many buses in each, since those near a source can take a thousand times what the others can."""
+    quantiles = np.quantile(np.unique(values), np.linspace(0, 1, 8))
+    steps = 10 ** np.floor(np.log10(np.maximum(quantiles, 0.1)) - 1)
+    return np.unique(np.append(np.floor(quantiles / steps)[:-1], np.floor(quantiles[-1] / steps[-1]) + 1) * steps)

@@ -1,17 +1,18 @@
 """Figures of a trade-off: loss against deviation, and loss against the number of units."""
 
-from collections import defaultdict
+import math
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from api.figures import canvas
-from api.figures.canvas import BEFORE, BLUE, GREY, LIMIT, Look
-from api.figures.labels import Labels
+from api.figures.canvas import BEFORE, BLUE, GREY, INK, LIMIT, Look
+from api.figures.labels import Labels, Point
 from api.figures.subject import Subject
 from api.figures.words import counted, number, plain
-from solver.studies.results import Baseline, PlanSummary, TradeoffResult
+from solver.studies.results import Baseline, PlanSummary, TradeoffResult, WeightPoint
 
 _MOST_LABELLED = 12
 
@@ -38,6 +39,9 @@ def tradeoff(subject: Subject) -> Figure:
         if members:
             x, y = np.array(sorted((each.deviation_pu, _loss(each)) for each in members)).T
             axes.plot(x, y, marks, color=color, markersize=5.5, linewidth=1.1, label=label)
+    if posed := [each for each in points if each.loss_weight == subject.problem.loss_weight]:
+        at = posed[0].deviation_pu, _loss(posed[0])
+        axes.plot(*at, "o", color=INK, fillstyle="none", markersize=10, label="The problem's own weight")
     axes.margins(0.12)
     axes.grid(axis="x")
     axes.set_xlabel("Largest voltage deviation (pu)")
@@ -45,17 +49,26 @@ def tradeoff(subject: Subject) -> Figure:
     canvas.with_commas(axes.yaxis)
     figure.set_label(f"By loss weight w. Without units: {number(_loss(before))} {unit}, {before.deviation_pu:.4f} pu")
     canvas.legend(figure)
+    _name_weights(axes, points, subject.problem.loss_weight)
+    return figure
 
+
+def _name_weights(axes: Axes, points: list[WeightPoint], posed: float) -> None:
+    """The ends and the problem's own weight first. Where points crowd, the rest go unnamed."""
     labels = Labels.over(axes)
-    weights: dict[tuple[float, float], list[float]] = defaultdict(list)
+    spots: list[tuple[Point, list[float]]] = []
     for point in sorted(points, key=lambda each: each.loss_weight):
         at = labels.locate(axes, point.deviation_pu, _loss(point))
-        same = next((spot for spot in weights if np.hypot(spot[0] - at[0], spot[1] - at[1]) < 3), at)
-        weights[same].append(point.loss_weight)
-    for at, shared in weights.items():
-        span = plain(shared[0], 3) + (f" to {plain(shared[-1], 3)}" if shared[-1] > shared[0] else "")
-        labels.put(f"w = {span}", at, size=8, clearance=5, reach=30)
-    return figure
+        if not spots or math.dist(at, spots[-1][0]) > 2:
+            spots.append((at, []))
+        spots[-1][1].append(point.loss_weight)
+    first = [spots[0], spots[-1], *(spot for spot in spots if posed in spot[1])]
+    named: list[Point] = []
+    for at, weights in sorted(spots, key=lambda spot: spot not in first):
+        if (at, weights) in first or all(math.dist(at, other) > 24 for other in named):
+            span = plain(weights[0], 3) + (f" to {plain(weights[-1], 3)}" if weights[-1] > weights[0] else "")
+            labels.put(f"w = {span}", at, size=8, clearance=7, reach=30)
+            named.append(at)
 
 
 def units(subject: Subject) -> Figure:

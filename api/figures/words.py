@@ -31,29 +31,35 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
-def columns(text: str) -> int:
-    """About how wide it is, in Latin letters."""
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+def columns(text: str) -> float:
+    """About how wide it is, in digits."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide + 0.6 * sum(letter in "MWmw@%ЖШЩЮжшщю" for letter in text)
 
 
-def short(name: str, most: int = 18) -> str:
+def short(name: str, most: float = 18) -> str:
     """The middle is cut, since long names tend to differ at one end."""
-    name = printable(name)
-    if columns(name) <= most:
-        return name
-    kept = (most - 1) // 2
-    while columns(cut := f"{name[:kept]}…{name[-kept:]}") > most:
-        kept -= 1
-    return cut
+    whole = name = printable(name)
+    kept = int(most / 2)
+    while kept and columns(name) > most:
+        name, kept = f"{whole[:kept]}…{whole[-kept:]}", kept - 1
+    right_to_left = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in name)
+    return name + "\N{LEFT-TO-RIGHT MARK}" * right_to_left
 
 
 def fixed(value: float, decimals: int = 1) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
 
 
+def power(value: float) -> str:
+    """To a tenth, or finer on a feeder where that is much."""
+    return number(value, 3) if 0.001 <= abs(value) < 10 else fixed(value)
+
+
 def capacity(kw: float) -> str:
     """Rounded down, so that a unit of the printed size is within the limits."""
-    return fixed(math.floor(round(10 * kw, 6)) / 10)
+    decimals = 2 if 0 < kw < 10 else 1
+    return fixed(math.floor(round(kw * 10**decimals, 6)) / 10**decimals, decimals)
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -45,6 +45,7 @@ _TEMPLATES.filters |= {
     "short": words.short,
     "counted": words.counted,
     "plain": words.plain,
+    "power": words.power,
     "capacity": words.capacity,
     "number": lambda value, digits=4: None if value is None else words.number(value, digits),
     "fixed": lambda value, decimals=1: None if value is None else words.fixed(value, decimals),
@@ -54,7 +55,10 @@ _TEMPLATES.filters |= {
 
 def report(subject: Subject, provenance: Provenance) -> bytes:
     assert subject.result
-    figures = [(name, FIGURES[name].title, _inline(draw(subject, name, "svg"))) for name in figures_of(subject)]
+    names = figures_of(subject)
+    if subject.steps and not subject.steps[-1].feasible:
+        names.remove("convergence")
+    figures = [(name, FIGURES[name].title, _inline(draw(subject, name, "svg"))) for name in names]
     page = _TEMPLATES.get_template(f"{subject.result.kind}.html").render(
         subject=subject,
         result=subject.result,

@@ -96,7 +96,7 @@ async def get_report(job_id: JobId, caller: Caller) -> Response:
 
 async def _in_turn(caller: User, work: Callable[[], Response]) -> Response:
     """Requests wait here, where they hold neither a thread nor a parsed result."""
-    async with caller.service.drawing:
+    async with caller.service.turn(caller.name), caller.service.drawing:
         return await run_in_threadpool(work)
 
 
