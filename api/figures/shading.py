@@ -38,7 +38,7 @@ def _by_voltage(subject: Subject) -> Shading:
     upper = limits.max_voltage_pu - high.max() < low.min() - limits.min_voltage_pu
     values = high if upper else low
     label = "Voltage (pu)" if flow.period is None else f"{'Highest' if upper else 'Lowest'} voltage of any period (pu)"
-    about = "With the new units" if subject.after else "Without new units"
+    about = "With the new units" if subject.after else "Voltages without new units"
     about += ", at the peak load" * (subject.has_periods and flow.period is None)
     remarks = {int(low.argmin()): f"lowest, {low.min():.4f} pu"}
     if subject.network.buses["parent"][high.argmax()] != subject.network.size:

@@ -32,7 +32,9 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _RESULT: TypeAdapter[Result] = TypeAdapter(Annotated[Result, Discriminator("kind")])
 
 FigureName = Annotated[
-    str, Path(description=f"One that the list of figures has, among {', '.join(FIGURES)}.", examples=["voltage"])
+    str,
+    # Not a Literal: an unknown name gets the same 404 as a figure that this job lacks, which lists those it has.
+    Path(description="One that the list of figures has.", json_schema_extra={"enum": sorted(FIGURES, reverse=True)}),
 ]
 
 

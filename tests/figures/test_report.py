@@ -1,0 +1,126 @@
+"""What the report of each kind of job says, read back from its HTML."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime
+from html.parser import HTMLParser
+
+import pytest
+
+from api.report.page import Provenance, report
+from solver.builtin import builtin_feeder
+from tests.figures.subjects import HOSTILE, NAMES, NOON_AND_NIGHT, SEARCH, hostile, ieee33, solved
+
+
+class Page(HTMLParser):
+    """Reading a report checks that it stands alone. `sections` has the text of each, by id."""
+
+    def __init__(self, subject, cancelled=False, error=None):
+        super().__init__()
+        self.sections, self.ids, self.figures = {"head": ""}, [], 0
+        self.feed(report(subject, Provenance("job1", datetime(2030, 1, 2, tzinfo=UTC), cancelled, error)).decode())
+        self.sections = {name: " ".join(text.split()) for name, text in self.sections.items()}
+        assert len(set(self.ids)) == len(self.ids)
+        assert list(self.sections)[1] == "recommendation"
+        assert list(self.sections)[-2:] == ["inputs", "not-studied"]
+
+    def handle_starttag(self, tag, attributes):
+        assert tag not in ("script", "img", "iframe", "object", "b")
+        for name, value in attributes:
+            assert not name.startswith("on")
+            assert not name.endswith(("href", "src")) or value.startswith(("#", "data:"))
+            assert not re.search(r"url\((?!#)", value or "")
+            self.ids += [value] * (name == "id")
+        self.figures += tag == "svg"
+        if tag == "section":
+            self.sections[self.ids[-1]] = ""
+        self.handle_data(" " * (tag in ("td", "th")))
+
+    def handle_data(self, data):
+        self.sections[next(reversed(self.sections))] += data
+
+
+def test_a_plan():
+    page = Page(ieee33("optimize"))
+    text = page.sections
+    assert list(text)[1:] == [
+        "recommendation",
+        "before-and-after",
+        "limits",
+        "notes",
+        "figures",
+        "inputs",
+        "not-studied",
+    ]
+    assert re.search(r"Connect 3 PV units, [\d,.]+ kW in all, at buses 14, 24 and 30\.", text["recommendation"])
+    assert "The plan is proven optimal" in text["recommendation"]
+    assert f"Loss (kW) 202.68 {ieee33('optimize').result.after.loss_kw:.2f}" in text["before-and-after"]
+    assert "Power balance Binding" in text["limits"]
+    assert "3,715.0 kW and 2,300.0 kvar" in text["inputs"]
+    assert "Fault level" in text["not-studied"]
+    assert page.figures == 4
+
+
+def test_limits_that_cannot_be_met_recommend_nothing_and_say_why():
+    text = Page(solved(builtin_feeder("ieee33"), {"problem": {"periods": NOON_AND_NIGHT}})).sections
+    assert "No plan can meet the limits." in text["recommendation"]
+    assert "Connect" not in text["recommendation"]
+    assert list(text)[2] == "notes"
+    assert "the units give no power then" in text["notes"]
+    assert "Lowest voltage Broken Bus 18 _n 0.9131 pu 0.9500 pu" in text["limits"]
+
+
+def test_a_comparison():
+    subject = ieee33("compare")
+    text, best = Page(subject).sections, min(subject.result.algorithms, key=lambda each: each.mean)
+    assert "at buses 14, 24 and 30" in text["recommendation"]
+    assert f"{best.label} has the lowest mean objective" in text["recommendation"]
+    assert f"{best.label} 6 of 6 {best.best:.5f} {best.mean:.5f}" in text["algorithms"]
+    assert subject.result.tests[0].statement in text["algorithms"]
+
+
+def test_a_cancelled_comparison_claims_no_proof():
+    request = {"kind": "compare", "runs": 2, "seed": 1, "algorithms": [SEARCH, "abc"]}
+    text = Page(solved(builtin_feeder("ieee33"), request, tasks=[1]), cancelled=True).sections
+    assert text["recommendation"].startswith("Recommendation This job was cancelled.")
+    assert "not proven optimal" in text["recommendation"]
+    assert "ABC 0 of 0" in text["algorithms"]
+
+
+def test_a_tradeoff_gives_the_flows_and_limits_of_the_plan_as_posed():
+    subject = ieee33("tradeoff")
+    text = Page(subject).sections
+    assert f"Going from 3 to 4 units saves {subject.result.by_units[3].saved_kw:.2f} kW" in text["recommendation"]
+    assert f"Loss (kW) 202.68 {subject.result.by_units[2].loss_kw:.2f}" in text["before-and-after"]
+    assert "Power balance Binding" in text["limits"]
+
+
+def test_a_plan_too_large_to_solve_again_is_still_recommended(monkeypatch):
+    monkeypatch.setattr("api.figures.subject.MOST_REPLAYED", 0)
+    subject = hostile(kind="tradeoff", weights=[], max_units=2)
+    text = Page(subject, error="The time limit was reached.").sections
+    assert "The time limit was reached." in text["recommendation"]
+    assert "Connect" in text["recommendation"]
+    assert "limits" not in text
+    assert "Voltages without new units, at the peak load" in text["figures"]
+
+
+def test_hosting_capacity():
+    subject = ieee33("hosting_capacity")
+    text = Page(subject).sections
+    assert re.search(
+        r"Each of the 32 buses studied can take one PV unit of up to 2,085\.[56] kW", text["recommendation"]
+    )
+    assert "Loading was not checked" in text["recommendation"]
+    assert text["buses"].count("Highest voltage") == 32
+    unfinished = replace(subject, result=subject.result.model_copy(update={"buses": []}))
+    assert "before any bus was finished" in Page(unfinished, cancelled=True).sections["recommendation"]
+
+
+@pytest.mark.parametrize("kind", ["optimize", "hosting_capacity"])
+def test_names_stay_text(kind):
+    text = Page(hostile(kind=kind)).sections
+    assert "</h1><script>y</script>" in text["head"]
+    assert HOSTILE["description"][:-1] in text["inputs"]
+    assert NAMES[1] in text["recommendation"]
+    assert NAMES[0] in text["figures"]
