@@ -3,7 +3,7 @@
 import { askForKey, storedKey } from "./key.js";
 
 /** A problem document. `status` is 0 when the server did not answer. */
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, detail, faults = []) {
     super(detail);
     Object.assign(this, { status, faults });

@@ -30,7 +30,7 @@ export function compareResult({ algorithms, tests, optimum }) {
   return {
     summary: [
       ranking(algorithms, optimum),
-      section("Objective by algorithm", listed("Objective by algorithm", quality, algorithms)),
+      section("Objective by algorithm", h("p", { class: "lead" }, "It weighs loss and voltage deviation. Lower is better."), listed("Objective by algorithm", quality, algorithms)),
       tests.length > 0 && section("Do they differ?", bullets(tests.map((test) => test.statement))),
       optimum && recommendation(optimum),
     ],

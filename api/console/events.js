@@ -1,6 +1,6 @@
 // Follows a job's server-sent events to its end. EventSource cannot send a key, so they are read with fetch.
 
-import { Refusal, pause, request } from "./api.js";
+import { pause, request } from "./api.js";
 
 const RETRY_MS = 1500;
 
@@ -8,19 +8,32 @@ const RETRY_MS = 1500;
 export async function follow(jobId, signal, on) {
   let after = 0;
   for (;;) {
+    const turn = await turnInView(signal);
     try {
-      for await (const [type, data] of eventsOf(await request(`/v1/jobs/${jobId}/events?after=${after}`, { signal }))) {
+      const response = await request(`/v1/jobs/${jobId}/events?after=${after}`, { signal: turn.signal });
+      for await (const [type, data] of eventsOf(response)) {
         if (type === "end") return data;
         if (type === "step") after = data.position;
         on[type]?.(data);
       }
     } catch (error) {
-      if (!(error instanceof Refusal && error.mayPass)) throw error;
+      if (!turn.signal.aborted && !error.mayPass) throw error;
     }
-    signal.throwIfAborted();
+    if (turn.signal.aborted) continue;
+    turn.abort();
     on.cut();
     await pause(RETRY_MS);
   }
+}
+
+/** Lasts while the tab is in view. A browser has six connections to a server, which hidden tabs must not use up. */
+async function turnInView(signal) {
+  if (document.hidden) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+  signal.throwIfAborted();
+  const turn = new AbortController();
+  signal.addEventListener("abort", () => turn.abort(), { signal: turn.signal });
+  document.addEventListener("visibilitychange", () => turn.abort(), { signal: turn.signal });
+  return turn;
 }
 
 async function* eventsOf(response) {

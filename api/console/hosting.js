@@ -1,12 +1,13 @@
 // The result of a `hosting_capacity` job.
 
-import { bullets, fold, h, section } from "./dom.js";
+import { bullets, fold, h, notice, section } from "./dom.js";
 import { baseCase, verdict } from "./parts.js";
 import { longTable } from "./table.js";
-import { TECHNOLOGIES, count, kw, limitName, period } from "./words.js";
+import { TECHNOLOGIES, fixed, kw, limitName, period } from "./words.js";
 
 const size = (row) => row.capacity_kw ?? Infinity;
-const capacity = (row) => (row.capacity_kw == null ? "No limit found" : kw(row.capacity_kw));
+// Rounded down, so that a unit of the size shown keeps the limits.
+const capacity = (row) => (row.capacity_kw == null ? "No limit found" : kw(Math.floor(10 * row.capacity_kw + 1e-6) / 10));
 
 export function hostingResult(result) {
   const columns = [
@@ -23,25 +24,26 @@ export function hostingResult(result) {
   };
 }
 
-function range({ buses, request }) {
+function range({ buses, before, request }) {
   if (!buses.length) return verdict("bad", "No bus was finished");
   const technology = TECHNOLOGIES[request.problem.technology];
-  const limited = buses.filter((row) => row.capacity_kw != null).sort((a, b) => size(a) - size(b));
-  const [least, most] = [limited[0], limited.at(-1)];
-  if (!least) return verdict("good", "Nothing that was checked limits any bus");
-  if (limited.length === buses.length && !size(most)) return verdict("bad", `No bus can take a ${technology} unit`);
-  const [none, unlimited] = [limited.filter((row) => !size(row)).length, buses.length - limited.length];
+  const sorted = buses.toSorted((a, b) => size(a) - size(b) || 0);
+  const [least, middle] = [sorted[0], sorted[Math.floor(sorted.length / 2)]];
+  const able = buses.filter((row) => size(row) > 0).length;
+  if (!able) return verdict("bad", `No bus can take a ${technology} unit`);
+  if (least.capacity_kw == null) return verdict("good", "Nothing that was checked limits any bus");
+  const who = buses.length === 1 ? `Bus ${least.bus} can take` : "Each bus studied can take at least";
   return verdict(
     "good",
-    least === most ? `Bus ${least.bus} can take ${capacity(least)} of ${technology}` : `A bus can take from ${capacity(least)} to ${capacity(most)} of ${technology}`,
+    size(least) ? `${who} ${capacity(least)} of ${technology}` : `${fixed(able)} of ${fixed(buses.length)} buses can take a ${technology} unit`,
     h(
       "p",
       {},
-      least !== most && `Bus ${least.bus} takes least and bus ${most.bus} most. `,
-      none > 0 && `${count(none, "bus", "buses")} can take none. `,
-      unlimited > 0 && `No limit was found for ${count(unlimited, "other bus", "other buses")}. `,
+      buses.length > 1 && size(least) > 0 && `Bus ${least.bus} takes least. `,
+      buses.length > 2 && middle.capacity_kw > 0 && `Half of the buses take ${capacity(middle)} or more. `,
       "Each figure holds for one unit alone.",
     ),
+    before.max_loading_pct == null && notice("warn", "No branch has a rating, so these figures may be far more than the lines can carry."),
   );
 }
 

@@ -32,7 +32,7 @@ export async function jobView({ id, signal }) {
   }
 
   async function watch() {
-    const live = liveConvergence(job.kind);
+    const live = liveConvergence(job.kind, signal);
     const showStatus = (now) => {
       fill(status, badge(now));
       live.status(now);

@@ -12,11 +12,11 @@ const MOST_POINTS = 2000;
 const REDRAW_MS = 200;
 
 /** Gives `node`, and the handlers that `follow` calls. */
-export function liveConvergence(kind) {
+export function liveConvergence(kind, signal) {
   const runs = new Map();
   const [words, readout, plot] = [h("p", {}), h("div", {}), h("div", {})];
   const bar = h("progress", { max: 1, "aria-label": "Progress" });
-  let [latest, best, exact, evaluations, timer] = [null, Infinity, null, 0, null];
+  let [latest, best, bounded, evaluations, timer] = [null, Infinity, null, 0, null];
 
   function step(row) {
     if (!runs.has(row.run)) runs.set(row.run, { algorithm: row.algorithm, objective: [], bound: [], evaluations: 0 });
@@ -25,22 +25,22 @@ export function liveConvergence(kind) {
     run.evaluations = row.evaluations;
     if (row.objective < PENALTY) extend(run.objective, row.iteration, row.objective);
     if (row.lower_bound != null && row.lower_bound < PENALTY) extend(run.bound, row.iteration, row.lower_bound);
-    if (row.lower_bound != null) exact = row;
+    if (row.lower_bound != null || kind === "tradeoff") bounded = row;
     [latest, best] = [row, Math.min(best, row.objective)];
     timer ??= setTimeout(draw, REDRAW_MS);
   }
 
   function draw() {
     timer = null;
-    if (!plot.isConnected) return;
+    if (!latest || !plot.isConnected) return;
     // The searches of a trade-off have different objectives, so the best of them all would mean nothing.
     const objective = kind === "tradeoff" ? latest.objective : best;
-    const bound = exact?.lower_bound < PENALTY ? exact.lower_bound : null;
+    const bound = bounded?.lower_bound < PENALTY ? bounded.lower_bound : null;
     const hasPlan = objective < PENALTY;
     fill(
       readout,
       tiles([
-        [kind === "tradeoff" ? "Latest objective" : "Best objective", hasPlan ? fixed(objective, 6) : "No feasible plan yet", hasPlan && "lower is better"],
+        [kind === "tradeoff" ? "Latest objective" : "Best objective", hasPlan ? fixed(objective, 6) : "No feasible plan yet", hasPlan && "weighs loss and voltage deviation"],
         bound != null && ["Lower bound", fixed(bound, 6), "no plan is below it"],
         bound != null && hasPlan && objective > 0 && ["Gap", share(Math.max(1 - bound / objective, 0))],
         kind === "optimize" ? ["Iteration", fixed(latest.iteration)] : ["Searches begun", fixed(runs.size)],
@@ -61,6 +61,7 @@ export function liveConvergence(kind) {
     else say("The job is running. You may leave this page, or cancel and keep the best found so far.");
   }
 
+  window.addEventListener("resize", draw, { signal });
   const cut = () => say("The server does not answer. Trying again; the job is not lost.");
   return { node: h("section", { class: "live" }, words, bar, readout, plot), step, status, cut };
 }

@@ -16,6 +16,7 @@ export async function newJobView({ query, signal }) {
     getAll("/v1/profiles", signal),
     like && get(`/v1/jobs/${encodeURIComponent(like)}/result`, signal),
   ]);
+  signal.throwIfAborted();
   const form = new JobForm(feederPicker(feeders, signal), profilePicker(profiles));
   const values = earlier ? toValues(earlier.request, form.names()) : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
   if (query.has("feeder")) values.feeder_id = query.get("feeder");

@@ -34,7 +34,7 @@ export const verdict = (tone, headline, ...children) =>
 
 export const badge = (job) => h("span", { class: `badge ${job.status}` }, statusWords(job));
 
-export function statusWords({ status, progress, cancel_requested: isStopping, finished_at: isOver }) {
+function statusWords({ status, progress, cancel_requested: isStopping, finished_at: isOver }) {
   if (isStopping && !isOver) return "Stopping";
   return status === "running" ? `Running, ${fixed(100 * progress)}\u00a0%` : capital(status);
 }

@@ -12,7 +12,7 @@ export function planResult(result) {
   };
 }
 
-export const builtUnits = (plan) => plan.generators.filter((unit) => unit.p_kw > 0);
+const builtUnits = (plan) => plan.generators.filter((unit) => unit.p_kw > 0);
 
 export const unitsInWords = (plan) => builtUnits(plan).map((unit) => `${kw(unit.p_kw)} at bus\u00a0${unit.bus}`).join(", ") || "No unit";
 

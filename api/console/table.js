@@ -38,7 +38,9 @@ export function longTable(label, columns, rows) {
 
   function show(from) {
     const wanted = search.value.trim().toLowerCase();
-    const found = sorted.filter((row) => columns[0].text(row).toLowerCase().includes(wanted));
+    const name = (row) => columns[0].text(row).toLowerCase();
+    const found = sorted.filter((row) => name(row).includes(wanted));
+    found.sort((a, b) => (name(b) === wanted) - (name(a) === wanted)); // Bus 7 before 17, 27 and 70.
     const page = found.slice((first = from), from + PAGE_ROWS);
     fill(body, rowsOf(columns, page));
     fill(place, page.length ? `${fixed(from + 1)}–${fixed(from + page.length)} of ${fixed(found.length)}` : "None found");

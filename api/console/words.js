@@ -13,7 +13,7 @@ export function fixed(value, digits = 0) {
 }
 
 const withUnit = (unit, digits) => (value) => (value == null ? "–" : `${fixed(value, digits)}\u00a0${unit}`);
-export const kw = withUnit("kW", 1);
+export const kw = (value) => withUnit("kW", value && Math.abs(value) < 1 ? 3 : 1)(value);
 export const kwh = withUnit("kWh", 0);
 export const pu = withUnit("pu", 4);
 export const pct = withUnit("%", 1);

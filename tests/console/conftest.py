@@ -1,0 +1,68 @@
+"""A real Chromium, a real service with keys, and a planner at the console."""
+
+import os
+import shutil
+import uuid
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.console.planner import PATIENCE_MS, Planner
+from tests.service.deployment import Deployment
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else _NAMES
+    if path := next(filter(None, map(shutil.which, names)), None):
+        return path
+    message = "The console's tests need Chromium. Install it, or set CHROMIUM to its path."
+    if os.environ.get("FEEDERPLAN_REQUIRE_BROWSER") == "1":
+        pytest.fail(message, pytrace=False)
+    pytest.skip(message)
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    """For one module at a time: Playwright holds this thread's event loop, which other tests may need."""
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=_FLAGS) as browser:
+        yield browser
+
+
+@pytest.fixture(scope="session")
+def keyed(chromium, tmp_path_factory):
+    with Deployment(tmp_path_factory.mktemp("console"), auth="keys") as deployment:
+        deployment.url = deployment.serve().url
+        yield deployment
+
+
+@pytest.fixture
+def stranger(browser, keyed):
+    """A new user of the service with keys, whose browser has not been given the key."""
+    with Planner(browser, keyed.user(keyed.url, uuid.uuid4().hex)) as planner:
+        yield planner
+
+
+@pytest.fixture
+def planner(stranger):
+    """The same, after giving the key."""
+    stranger.page.add_init_script(f"sessionStorage.setItem('feederplan.key', '{stranger.key}')")
+    return stranger
+
+
+@pytest.fixture
+def local(browser, http):
+    """The user of a service without keys."""
+    with Planner(browser, http) as planner:
+        yield planner
