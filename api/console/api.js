@@ -21,7 +21,9 @@ export async function request(path, { json, ...options } = {}) {
     if (key) headers.Authorization = `Bearer ${key}`;
     if (json) headers["Content-Type"] = "application/json";
     // Relative to the page, so that a proxy may serve both under a prefix.
-    const response = await fetch(`.${path}`, { body: json && JSON.stringify(json), ...options, headers }).catch(unanswered);
+    const response = await fetch(`.${path}`, { body: json && JSON.stringify(json), ...options, headers }).catch(
+      unanswered,
+    );
     if (response.ok) return response;
     const refusal = await refusalOf(response);
     if (response.status !== 401) throw refusal;
@@ -50,7 +52,7 @@ export const remove = (path) => request(path, { method: "DELETE" });
 /** The items of every page of a list. */
 export async function getAll(path, signal) {
   const items = [];
-  for (let after = ""; after !== null; ) {
+  for (let after = ""; after !== null;) {
     const page = await get(`${path}?limit=1000${after && `&after=${after}`}`, signal);
     items.push(...page.items);
     after = page.next;

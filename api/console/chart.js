@@ -10,8 +10,15 @@ export function chart(series, width) {
   if (!series.length) return null;
   const points = series.flatMap(({ lines }) => lines.flat());
   const xs = axis([0, ...points.map(([x]) => x)], LEFT, width - RIGHT, width / 130, 1);
-  const ys = axis(points.map(([, y]) => y), HEIGHT - BOTTOM, TOP, 5, 1e-6);
-  const steps = (line) => line.map(([x, y], k) => (k ? `H${xs.at(x)}V${ys.at(y)}` : `M${xs.at(x)} ${ys.at(y)}h0`)).join("");
+  const ys = axis(
+    points.map(([, y]) => y),
+    HEIGHT - BOTTOM,
+    TOP,
+    5,
+    1e-6,
+  );
+  const steps = (line) =>
+    line.map(([x, y], k) => (k ? `H${xs.at(x)}V${ys.at(y)}` : `M${xs.at(x)} ${ys.at(y)}h0`)).join("");
   const style = ({ dashed, lines }, k) => `series-${k % 4}${dashed ? " dashed" : ""}${lines.length > 1 ? " many" : ""}`;
   const picture = svg(
     "svg",
@@ -24,7 +31,11 @@ export function chart(series, width) {
     svg("text", { x: (LEFT + width - RIGHT) / 2, y: HEIGHT - 4, "text-anchor": "middle" }, "Iteration"),
     series.map((each, k) => svg("path", { class: style(each, k), d: each.lines.map(steps).join("") })),
   );
-  const legend = h("ul", { class: "legend" }, series.map((each, k) => h("li", { class: style(each, k) }, each.label)));
+  const legend = h(
+    "ul",
+    { class: "legend" },
+    series.map((each, k) => h("li", { class: style(each, k) }, each.label)),
+  );
   return h("div", { class: "chart" }, legend, picture);
 }
 
@@ -32,7 +43,9 @@ export function chart(series, width) {
 function axis(values, from, to, count, leastStep) {
   const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
   const rough = Math.max((most - least || most / 10) / count, leastStep);
-  const step = [1, 2, 5, 10].map((factor) => factor * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough);
+  const step = [1, 2, 5, 10]
+    .map((factor) => factor * 10 ** Math.floor(Math.log10(rough)))
+    .find((size) => size >= rough);
   const first = Math.floor(least / step);
   const span = Math.max(Math.ceil(most / step) - first, 1);
   const at = (value) => Math.round(10 * (from + ((to - from) * (value / step - first)) / span)) / 10;

@@ -26,19 +26,41 @@ export function compareResult({ algorithms, tests, optimum }) {
     numbers("Iterations to converge", (each) => each.iterations_to_converge, fixed),
     numbers("Time to converge", (each) => each.time_to_converge_s, seconds),
   ];
-  const bestPlan = { title: "Best plan", text: (each) => (each.best_plan ? [unitsInWords(each.best_plan), h("small", {}, each.voltage_test?.statement)] : "–") };
+  const bestPlan = {
+    title: "Best plan",
+    text: (each) =>
+      each.best_plan ? [unitsInWords(each.best_plan), h("small", {}, each.voltage_test?.statement)] : "–",
+  };
   return {
     summary: [
       ranking(algorithms, optimum),
-      section("Objective by algorithm", h("p", { class: "lead" }, "It weighs loss and voltage deviation. Lower is better."), listed("Objective by algorithm", quality, algorithms)),
+      section(
+        "Objective by algorithm",
+        h("p", { class: "lead" }, "It weighs loss and voltage deviation. Lower is better."),
+        listed("Objective by algorithm", quality, algorithms),
+      ),
       tests.length > 0 && section("Do they differ?", bullets(tests.map((test) => test.statement))),
       optimum && recommendation(optimum),
     ],
     details: [
       fold("Each algorithm's best plan", listed("Best plans", [bestPlan], algorithms)),
       fold("The mean effort of a run", listed("Effort", effort, algorithms)),
-      fold("Loss, after over before", listed("Loss ratio", spread((each) => each.loss_ratio), algorithms)),
-      fold("Voltage deviation (pu)", listed("Voltage deviation", spread((each) => each.deviation_pu), algorithms)),
+      fold(
+        "Loss, after over before",
+        listed(
+          "Loss ratio",
+          spread((each) => each.loss_ratio),
+          algorithms,
+        ),
+      ),
+      fold(
+        "Voltage deviation (pu)",
+        listed(
+          "Voltage deviation",
+          spread((each) => each.deviation_pu),
+          algorithms,
+        ),
+      ),
     ],
   };
 }

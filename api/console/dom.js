@@ -37,7 +37,12 @@ export const fold = (title, ...children) => h("details", {}, h("summary", {}, ti
 
 /** A list whose tail is folded away when it is long. */
 export function bullets(items, most = 8) {
-  const list = (some) => h("ul", {}, some.map((item) => h("li", {}, item)));
+  const list = (some) =>
+    h(
+      "ul",
+      {},
+      some.map((item) => h("li", {}, item)),
+    );
   if (items.length <= most + 1) return list(items);
   return [list(items.slice(0, most)), fold(`${items.length - most} more`, list(items.slice(most)))];
 }
@@ -45,7 +50,12 @@ export function bullets(items, most = 8) {
 /** A modal dialog, which leaves the page when it closes. */
 export function modal(title, ...children) {
   const id = newId();
-  const dialog = h("dialog", { "aria-labelledby": id, onclose: () => dialog.remove() }, h("h2", { id }, title), children);
+  const dialog = h(
+    "dialog",
+    { "aria-labelledby": id, onclose: () => dialog.remove() },
+    h("h2", { id }, title),
+    children,
+  );
   document.body.append(dialog);
   dialog.showModal();
   return dialog;

@@ -11,13 +11,20 @@ function group(title, files) {
   return h("div", { class: "downloads", role: "group", "aria-label": title }, h("span", {}, title), actions(buttons));
 }
 
-const exportGroup = (title, path) => group(title, Object.entries(EXPORTS).map(([format, label]) => [label, `${path}/export?format=${format}`]));
+const exportGroup = (title, path) =>
+  group(
+    title,
+    Object.entries(EXPORTS).map(([format, label]) => [label, `${path}/export?format=${format}`]),
+  );
 
 export const feederDownloads = (id) => section("Downloads", exportGroup("The feeder", `/v1/feeders/${id}`));
 
 export function jobDownloads(id, result) {
   const path = `/v1/jobs/${id}`;
-  const tables = (name) => [["Excel", `${path}/${name}.xlsx`], ["CSV", `${path}/${name}.csv`]];
+  const tables = (name) => [
+    ["Excel", `${path}/${name}.xlsx`],
+    ["CSV", `${path}/${name}.csv`],
+  ];
   return section(
     "Downloads",
     group("The result", [...tables("result"), ["JSON", `${path}/result`, `result_${id}.json`]]),

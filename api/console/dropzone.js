@@ -17,6 +17,12 @@ export function dropzone({ label, hint, multiple }, onFiles) {
       take(event.dataTransfer.files);
     },
   };
-  const zone = h("label", { class: "dropzone", ...handlers }, input, h("span", {}, label), hint && h("small", {}, hint));
+  const zone = h(
+    "label",
+    { class: "dropzone", ...handlers },
+    input,
+    h("span", {}, label),
+    hint && h("small", {}, hint),
+  );
   return zone;
 }

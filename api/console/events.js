@@ -28,7 +28,8 @@ export async function follow(jobId, signal, on) {
 
 /** Lasts while the tab is in view. A browser has six connections to a server, which hidden tabs must not use up. */
 async function turnInView(signal) {
-  if (document.hidden) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+  if (document.hidden)
+    await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
   signal.throwIfAborted();
   const turn = new AbortController();
   signal.addEventListener("abort", () => turn.abort(), { signal: turn.signal });

@@ -14,7 +14,11 @@ export async function feederView({ id, signal }) {
   const buses = [{ title: "Bus", text: (bus) => bus.bus }, numbers("Voltage", (bus) => bus.voltage_pu, pu)];
   const branches = [
     { title: "Branch", text: (branch) => branch.id },
-    numbers("Current", (branch) => branch.current_a, (value) => `${fixed(value, 1)}\u00a0A`),
+    numbers(
+      "Current",
+      (branch) => branch.current_a,
+      (value) => `${fixed(value, 1)}\u00a0A`,
+    ),
     flow.max_loading_pct != null && numbers("Loading", (branch) => branch.loading_pct, pct),
     numbers("Loss", (branch) => branch.loss_kw, kw),
   ];
@@ -26,6 +30,10 @@ export async function feederView({ id, signal }) {
     warningsOf(feeder.warnings),
     figures(`/v1/feeders/${id}/figures`, signal),
     feederDownloads(id),
-    section("Details", fold("Buses", longTable("Buses", buses, flow.buses)), fold("Branches", longTable("Branches", branches, flow.branches))),
+    section(
+      "Details",
+      fold("Buses", longTable("Buses", buses, flow.buses)),
+      fold("Branches", longTable("Branches", branches, flow.branches)),
+    ),
   ];
 }

@@ -7,12 +7,18 @@ const NOT_A_NUMBER = "Write a number, with a point for decimals and no other sep
 
 // Text that is no number is sent as it is, for the server to refuse along with every other fault.
 const number = (text) => (NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
-const entries = (text) => (text.match(/(?:"[^"]*"|[^,;])+/g) ?? []).map((entry) => entry.replaceAll('"', "").trim()).filter(Boolean);
+const entries = (text) =>
+  (text.match(/(?:"[^"]*"|[^,;])+/g) ?? []).map((entry) => entry.replaceAll('"', "").trim()).filter(Boolean);
 const joined = (items) => items.map((item) => (/[,;]/.test(item) ? `"${item}"` : item)).join(", ");
 const pair = (entry) => entry.split(/=(.*)/, 2).map((part) => part.trim());
 
 const pairs = (parse) => ({
-  parse: (text) => Object.fromEntries(entries(text).map(pair).map(([name, value = ""]) => [name, parse(value)])),
+  parse: (text) =>
+    Object.fromEntries(
+      entries(text)
+        .map(pair)
+        .map(([name, value = ""]) => [name, parse(value)]),
+    ),
   write: (value) => joined(Object.entries(value).map((entry) => entry.join("="))),
 });
 
@@ -36,7 +42,11 @@ function textControl({ type = "number", placeholder }, id) {
 }
 
 function choiceControl({ choices }, id) {
-  const input = h("select", { id }, choices.map(([value, label]) => h("option", { value }, label)));
+  const input = h(
+    "select",
+    { id },
+    choices.map(([value, label]) => h("option", { value }, label)),
+  );
   return { input, get: () => input.value || undefined, set: (value) => (input.value = value ?? "") };
 }
 
@@ -47,8 +57,12 @@ function flagControl(_, id) {
 
 /** Radio buttons, or check boxes for `several`. */
 function groupControl({ type, choices }, id) {
-  const boxes = choices.map(([value]) => h("input", { type: type === "several" ? "checkbox" : "radio", name: id, value }));
-  const labels = choices.map(([, label, hint], k) => h("label", {}, boxes[k], h("span", {}, label, hint && h("small", {}, hint))));
+  const boxes = choices.map(([value]) =>
+    h("input", { type: type === "several" ? "checkbox" : "radio", name: id, value }),
+  );
+  const labels = choices.map(([, label, hint], k) =>
+    h("label", {}, boxes[k], h("span", {}, label, hint && h("small", {}, hint))),
+  );
   const checked = () => boxes.filter((box) => box.checked).map((box) => box.value);
   return {
     input: boxes[0],
@@ -72,14 +86,24 @@ export function field(spec) {
   const faults = h("div", { id: `${id}-faults`, class: "faults" });
   const label = group ? h("legend", {}, title) : h("label", { for: id }, title);
   const classes = ["field", spec.type === "flag" && "flag", (spec.wide || group) && "wide"].filter(Boolean).join(" ");
-  const node = h(group ? "fieldset" : "div", { class: classes, "data-name": spec.name }, label, group ?? input, faults, hint);
+  const node = h(
+    group ? "fieldset" : "div",
+    { class: classes, "data-name": spec.name },
+    label,
+    group ?? input,
+    faults,
+    hint,
+  );
   input.setAttribute("aria-describedby", `${faults.id} ${hint.id}`);
   set(spec.initial);
 
   function showFaults(messages) {
     const isMistyped = messages.length && !spec.type && typeof get() === "string";
     const shown = isMistyped ? [NOT_A_NUMBER] : [...new Set(messages)].slice(0, 5);
-    fill(faults, shown.map((message) => h("p", {}, message)));
+    fill(
+      faults,
+      shown.map((message) => h("p", {}, message)),
+    );
     input.ariaInvalid = shown.length ? "true" : null;
     if (shown.length) node.closest("details")?.setAttribute("open", "");
   }
@@ -88,10 +112,18 @@ export function field(spec) {
   return { spec, node, input, hint, get, set, showFaults };
 }
 
-export const grid = (fields) => h("div", { class: "grid" }, fields.map((each) => each.node));
+export const grid = (fields) =>
+  h(
+    "div",
+    { class: "grid" },
+    fields.map((each) => each.node),
+  );
 
 /** A fault's message without the path that it starts with, for showing at its own field. */
 export function unplaced({ place, message }) {
-  const path = place.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`)).join("").slice(1);
+  const path = place
+    .map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`))
+    .join("")
+    .slice(1);
   return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
 }

@@ -7,7 +7,13 @@ export function figures(path, signal) {
   const gallery = h("div", { class: "gallery" });
   const node = section("Figures", gallery);
   get(path, signal).then(
-    ({ items }) => (items.length ? fill(gallery, items.map((item) => figure(item, signal))) : node.remove()),
+    ({ items }) =>
+      items.length
+        ? fill(
+            gallery,
+            items.map((item) => figure(item, signal)),
+          )
+        : node.remove(),
     (error) => signal.aborted || fill(gallery, notice("warn", `The figures are missing. ${error.message}`)),
   );
   return node;
@@ -32,6 +38,14 @@ function figure({ name, title, svg, png }, signal) {
   signal.addEventListener("abort", () => observer.disconnect());
 
   const saver = (format, path) =>
-    action(format, () => download(path, `${name}.${format.toLowerCase()}`), { class: "link", "aria-label": `${title} as ${format}` });
-  return h("figure", {}, h("figcaption", {}, h("span", {}, title), actions(saver("SVG", svg), saver("PNG", png))), picture);
+    action(format, () => download(path, `${name}.${format.toLowerCase()}`), {
+      class: "link",
+      "aria-label": `${title} as ${format}`,
+    });
+  return h(
+    "figure",
+    {},
+    h("figcaption", {}, h("span", {}, title), actions(saver("SVG", svg), saver("PNG", png))),
+    picture,
+  );
 }

@@ -9,7 +9,10 @@ function choice(name, label, values, hint) {
 }
 
 const OF_ANY_FILE = [
-  choice("decimal", "Decimal mark", [["point", "Point: 1,234.5"], ["comma", "Comma: 1.234,5"]]),
+  choice("decimal", "Decimal mark", [
+    ["point", "Point: 1,234.5"],
+    ["comma", "Comma: 1.234,5"],
+  ]),
   text("encoding", "Text encoding", "Such as cp1250."),
 ];
 
@@ -24,12 +27,24 @@ export const FEEDER = {
     text("source_bus", "Source bus", "At the substation; one for each tree."),
     { name: "source_voltage_pu", label: "Source voltage", unit: "pu" },
     text("open_lines", "Open lines", "By id or by ends: 6-9, 11-12."),
-    choice("impedance_unit", "Unit of R and X", ["ohm", "milliohm", "ohm/km", "ohm/m", "ohm/mile", "ohm/kft", "pu", "percent"]),
+    choice("impedance_unit", "Unit of R and X", [
+      "ohm",
+      "milliohm",
+      "ohm/km",
+      "ohm/m",
+      "ohm/mile",
+      "ohm/kft",
+      "pu",
+      "percent",
+    ]),
     choice("load_unit", "Unit of loads", ["W", "kW", "MW", "pu"], "kW also stands for kvar and kVA."),
     choice("length_unit", "Unit of lengths", ["m", "km", "ft", "kft", "mile"]),
     { name: "power_factor", label: "Power factor of loads", hint: "Where the table gives no Q." },
     choice("status_one", "A status of 1 means", ["closed", "open"]),
-    choice("duplicates", "Repeated rows", [["add", "Add them"], ["drop", "Drop them as copies"]]),
+    choice("duplicates", "Repeated rows", [
+      ["add", "Add them"],
+      ["drop", "Drop them as copies"],
+    ]),
     text("line_table", "Tables of lines", "Files, sheets or blocks, by name."),
     text("load_table", "Tables of loads", "Files, sheets or blocks, by name."),
     text("line_columns", "Columns of lines", "In order (id, from, to, r, x, skip), or some (r=Rpos, x=5)."),
@@ -46,10 +61,17 @@ export const PROFILE = {
   options: [
     text("table", "Sheet or block", "Where the file has several."),
     text("columns", "Columns", "In order (time, load, skip), or some (wind_speed=WS50M)."),
-    choice("date_order", "Order of dates", [["day_first", "Day first"], ["month_first", "Month first"]]),
+    choice("date_order", "Order of dates", [
+      ["day_first", "Day first"],
+      ["month_first", "Month first"],
+    ]),
     text("time_zone", "Time zone", "Such as Europe/Lisbon; UTC for no clock changes."),
     { name: "step_minutes", label: "Length of a row", unit: "minutes" },
-    choice("gaps", "Gaps", [["interpolate", "Interpolate"], ["hold", "Hold the last value"], ["skip", "Leave the time out"]]),
+    choice("gaps", "Gaps", [
+      ["interpolate", "Interpolate"],
+      ["hold", "Hold the last value"],
+      ["skip", "Leave the time out"],
+    ]),
     { name: "load_base", label: "Load base", hint: "The value that stands for the feeder's own load." },
     choice("irradiance_unit", "Unit of irradiance", ["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/cm2", "MJ/m2"]),
     choice("wind_speed_unit", "Unit of wind speed", ["m/s", "km/h", "mph", "knots"]),

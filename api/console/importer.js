@@ -8,8 +8,12 @@ import { readingOf } from "./reading.js";
 
 /** `kind` is FEEDER or PROFILE. `onStored` gets the API's answer. */
 export function importZone(kind, onStored) {
-  const label = kind.multiple ? `Drop ${kind.noun} files here, or choose them` : `Drop a ${kind.noun} file here, or choose one`;
-  return dropzone({ label, hint: kind.formats, multiple: kind.multiple }, (files) => new Import(kind, onStored).add(files));
+  const label = kind.multiple
+    ? `Drop ${kind.noun} files here, or choose them`
+    : `Drop a ${kind.noun} file here, or choose one`;
+  return dropzone({ label, hint: kind.formats, multiple: kind.multiple }, (files) =>
+    new Import(kind, onStored).add(files),
+  );
 }
 
 class Import {
@@ -35,7 +39,12 @@ class Import {
     const more = { label: kind.multiple ? "Add a file" : "Take another file", multiple: kind.multiple };
     this.dialog = modal(
       `Import a ${kind.noun}`,
-      h("div", { class: "chosen" }, this.fileList, dropzone(more, (files) => this.add(files))),
+      h(
+        "div",
+        { class: "chosen" },
+        this.fileList,
+        dropzone(more, (files) => this.add(files)),
+      ),
       h(
         "form",
         { onsubmit },
@@ -63,7 +72,10 @@ class Import {
       const onclick = () => this.use(files.filter((other) => other !== file));
       return h("button", { type: "button", class: "link", "aria-label": `Remove ${file.name}`, onclick }, "×");
     };
-    fill(this.fileList, files.map((file) => h("li", {}, file.name, files.length > 1 && remover(file))));
+    fill(
+      this.fileList,
+      files.map((file) => h("li", {}, file.name, files.length > 1 && remover(file))),
+    );
     this.send(true);
   }
 
@@ -117,7 +129,9 @@ class Import {
   showRefusal({ message, faults = [] }) {
     const fields = [this.name, ...this.options];
     const isAt = (each, { place }) => place[0] === each.spec.name && each.get() !== undefined;
-    const asked = this.options.filter((each) => faults.some((fault) => isAt(each, fault) || fault.options.includes(each.spec.name)));
+    const asked = this.options.filter((each) =>
+      faults.some((fault) => isAt(each, fault) || fault.options.includes(each.spec.name)),
+    );
     this.asked.append(...asked.map((each) => each.node));
     for (const each of fields) each.showFaults(faults.filter((fault) => isAt(each, fault)).map(unplaced));
 

@@ -2,7 +2,10 @@
 
 import { KINDS, limitName } from "./words.js";
 
-const isKind = (...kinds) => (value) => kinds.includes(value("kind"));
+const isKind =
+  (...kinds) =>
+  (value) =>
+    kinds.includes(value("kind"));
 const placesUnits = isKind("optimize", "tradeoff", "compare");
 const hasAlgorithm = isKind("optimize", "tradeoff");
 const compares = isKind("compare");
@@ -13,13 +16,31 @@ const hasProfile = (value) => Boolean(value("problem.profile_id"));
 const hasWeather = (technology) => (value) => hasProfile(value) && value("problem.technology") === technology;
 
 const limit = (name, unit, rest) => ({ name: `problem.limits.${name}`, label: limitName(name), unit, ...rest });
-const curve = (name, label, unit, initial, technology) =>
-  ({ name: `problem.output_curve.${name}`, label, unit, initial, when: hasWeather(technology) });
+const curve = (name, label, unit, initial, technology) => ({
+  name: `problem.output_curve.${name}`,
+  label,
+  unit,
+  initial,
+  when: hasWeather(technology),
+});
 const proof = (path, when) => [
   { name: `${path}.gap`, label: "Gap to prove", initial: 0.0001, hint: "0.0001 is 0.01 % of the objective.", when },
-  { name: `${path}.time_limit_s`, label: "Time limit", unit: "s", initial: 60, hint: "Then the best plan so far is given.", when },
+  {
+    name: `${path}.time_limit_s`,
+    label: "Time limit",
+    unit: "s",
+    initial: 60,
+    hint: "Then the best plan so far is given.",
+    when,
+  },
 ];
-const seed = (name, when) => ({ name, label: "Seed", placeholder: "At random", hint: "The same seed repeats a result.", when });
+const seed = (name, when) => ({
+  name,
+  label: "Seed",
+  placeholder: "At random",
+  hint: "The same seed repeats a result.",
+  when,
+});
 
 const METAHEURISTICS = [
   ["malo", "MALO: ant lions with Levy flights"],
@@ -42,16 +63,42 @@ export const KIND = {
 };
 
 export const MAIN = [
-  { name: "problem.technology", label: "Technology", type: "choice", initial: "pv", choices: [["pv", "PV"], ["wind", "Wind"]] },
-  { name: "problem.units", label: "Number of units", initial: 3, when: (value) => placesUnits(value) || value("problem.sites") === "apls_top" },
+  {
+    name: "problem.technology",
+    label: "Technology",
+    type: "choice",
+    initial: "pv",
+    choices: [
+      ["pv", "PV"],
+      ["wind", "Wind"],
+    ],
+  },
+  {
+    name: "problem.units",
+    label: "Number of units",
+    initial: 3,
+    when: (value) => placesUnits(value) || value("problem.sites") === "apls_top",
+  },
   limit("min_voltage_pu", "pu", { initial: 0.95 }),
   limit("max_voltage_pu", "pu", { initial: 1.05 }),
   { name: "max_units", label: "Try up to", unit: "units", placeholder: "One more", when: isKind("tradeoff") },
   { name: "runs", label: "Runs of each algorithm", initial: 50, when: compares },
-  { name: "algorithms", label: "Algorithms", type: "several", choices: METAHEURISTICS, initial: METAHEURISTICS.map(([name]) => name), when: compares },
+  {
+    name: "algorithms",
+    label: "Algorithms",
+    type: "several",
+    choices: METAHEURISTICS,
+    initial: METAHEURISTICS.map(([name]) => name),
+    when: compares,
+  },
 ];
 
-export const LOAD_SCALE = { name: "problem.load_scale", label: "Load scale", initial: 1, hint: "1.2 is 20 % more load." };
+export const LOAD_SCALE = {
+  name: "problem.load_scale",
+  label: "Load scale",
+  initial: 1,
+  hint: "1.2 is 20 % more load.",
+};
 
 export const FOLDED = {
   "Sites and sizes": [
@@ -61,22 +108,48 @@ export const FOLDED = {
       type: "choice",
       initial: "all",
       hint: "APLS ranks buses by loss sensitivity.",
-      choices: [["all", "Any bus"], ["apls", "APLS candidates"], ["apls_top", "Top APLS candidates"], ["listed", "The buses that I list"]],
+      choices: [
+        ["all", "Any bus"],
+        ["apls", "APLS candidates"],
+        ["apls_top", "Top APLS candidates"],
+        ["listed", "The buses that I list"],
+      ],
     },
-    { name: "site_list", label: "Buses to choose from", type: "names", hint: "Such as 12, 17, 61.", when: (value) => value("problem.sites") === "listed" },
+    {
+      name: "site_list",
+      label: "Buses to choose from",
+      type: "names",
+      hint: "Such as 12, 17, 61.",
+      when: (value) => value("problem.sites") === "listed",
+    },
     limit("excluded_buses", null, { type: "names", placeholder: "None", hint: "Such as 12, 17, 61." }),
     limit("min_kw", "kW", { initial: 0, when: placesUnits }),
     limit("max_kw", "kW", { placeholder: "No limit" }),
     limit("max_kw_by_bus", "kW", { type: "numberByName", placeholder: "No limit", hint: "Such as 17=500, 61=1200." }),
     limit("step_kw", "kW", { placeholder: "Any size" }),
     { name: "problem.power_factor", label: "Power factor", placeholder: "PV 1, wind 0.866" },
-    { name: "problem.absorb_kvar", label: "Units absorb reactive power", type: "flag", initial: false, hint: "Otherwise they inject it." },
+    {
+      name: "problem.absorb_kvar",
+      label: "Units absorb reactive power",
+      type: "flag",
+      initial: false,
+      hint: "Otherwise they inject it.",
+    },
   ],
   "More limits": [
-    limit("max_loading_pct", "%", { initial: 100, blank: null, placeholder: "Not checked", hint: "Of rated lines and transformers." }),
+    limit("max_loading_pct", "%", {
+      initial: 100,
+      blank: null,
+      placeholder: "Not checked",
+      hint: "Of rated lines and transformers.",
+    }),
     limit("max_reverse_kw", "kW", { placeholder: "Not checked", hint: "Back into each source." }),
     limit("max_voltage_step_pu", "pu", { placeholder: "Not checked", hint: "When all new units trip." }),
-    limit("max_penetration", null, { initial: 0.75, hint: "All new units, as a share of the peak load plus loss.", when: placesUnits }),
+    limit("max_penetration", null, {
+      initial: 0.75,
+      hint: "All new units, as a share of the peak load plus loss.",
+      when: placesUnits,
+    }),
     limit("min_total_kw", "kW", { initial: 0, when: placesUnits }),
     limit("max_total_kw", "kW", { placeholder: "No limit" }),
     limit("min_total_kvar", "kvar", { initial: 0, when: placesUnits }),
@@ -87,19 +160,57 @@ export const FOLDED = {
     curve("cut_in_m_s", "Cut-in wind speed", "m/s", 3, "wind"),
     curve("rated_m_s", "Rated wind speed", "m/s", 12, "wind"),
     curve("cut_out_m_s", "Cut-out wind speed", "m/s", 25, "wind"),
-    { name: "problem.load_profiles", label: "Columns for loads", type: "textByName", hint: "The profile's column that a bus follows: 17=homes, 61=mill.", when: hasProfile },
-    { name: "problem.generator_profiles", label: "Columns for generators", type: "textByName", hint: "Likewise for existing ones.", when: hasProfile },
+    {
+      name: "problem.load_profiles",
+      label: "Columns for loads",
+      type: "textByName",
+      hint: "The profile's column that a bus follows: 17=homes, 61=mill.",
+      when: hasProfile,
+    },
+    {
+      name: "problem.generator_profiles",
+      label: "Columns for generators",
+      type: "textByName",
+      hint: "Likewise for existing ones.",
+      when: hasProfile,
+    },
   ],
   "Objective and search": [
-    { name: "problem.loss_weight", label: "Weight of loss", initial: 0.6, hint: "1 is loss alone, 0 voltage deviation alone.", when: placesUnits },
-    { name: "weights", label: "Weights to trace", type: "numbers", placeholder: "0, 0.1, … 1", when: isKind("tradeoff") },
-    { name: "algorithm.name", label: "Algorithm", type: "choice", initial: "exact", choices: [["exact", "Exact: proves its plan"], ...METAHEURISTICS], when: hasAlgorithm },
+    {
+      name: "problem.loss_weight",
+      label: "Weight of loss",
+      initial: 0.6,
+      hint: "1 is loss alone, 0 voltage deviation alone.",
+      when: placesUnits,
+    },
+    {
+      name: "weights",
+      label: "Weights to trace",
+      type: "numbers",
+      placeholder: "0, 0.1, … 1",
+      when: isKind("tradeoff"),
+    },
+    {
+      name: "algorithm.name",
+      label: "Algorithm",
+      type: "choice",
+      initial: "exact",
+      choices: [["exact", "Exact: proves its plan"], ...METAHEURISTICS],
+      when: hasAlgorithm,
+    },
     ...proof("algorithm", isExact),
     { name: "algorithm.population", label: "Population", initial: 30, when: hasPopulation },
     { name: "algorithm.iterations", label: "Iterations", initial: 100, when: hasPopulation },
     seed("algorithm.seed", isMetaheuristic),
     seed("seed", compares),
     ...proof("exact", compares),
-    { name: "equal_evaluations", label: "Equal evaluations", type: "flag", initial: false, hint: "ABC otherwise spends twice as many.", when: compares },
+    {
+      name: "equal_evaluations",
+      label: "Equal evaluations",
+      type: "flag",
+      initial: false,
+      hint: "ABC otherwise spends twice as many.",
+      when: compares,
+    },
   ],
 };

@@ -30,13 +30,29 @@ export async function jobListView({ query, signal }) {
   ];
   keepFresh(page.items, badges, signal);
 
-  const options = ["", ...STATUSES].map((value) => h("option", { value, selected: value === status }, capital(value || "any")));
-  const filter = h("select", { id: "status", onchange: () => (location.hash = address({ status: filter.value })) }, options);
+  const options = ["", ...STATUSES].map((value) =>
+    h("option", { value, selected: value === status }, capital(value || "any")),
+  );
+  const filter = h(
+    "select",
+    { id: "status", onchange: () => (location.hash = address({ status: filter.value })) },
+    options,
+  );
   return [
-    h("div", { class: "title" }, h("h1", {}, "Jobs"), h("div", { class: "inline" }, h("label", { for: "status" }, "Status"), filter)),
+    h(
+      "div",
+      { class: "title" },
+      h("h1", {}, "Jobs"),
+      h("div", { class: "inline" }, h("label", { for: "status" }, "Status"), filter),
+    ),
     page.items.length
       ? table("Jobs", columns, page.items, { stacked: true })
-      : h("p", {}, status || after ? "No job matches. " : "There is no job yet. ", h("a", { href: "#/" }, "Set one up")),
+      : h(
+          "p",
+          {},
+          status || after ? "No job matches. " : "There is no job yet. ",
+          h("a", { href: "#/" }, "Set one up"),
+        ),
     actions(
       after && h("a", { class: "button", href: address({ status }) }, "Newest"),
       page.next && h("a", { class: "button", href: address({ status, after: page.next }) }, "Older"),

@@ -15,10 +15,14 @@ export function toRequest({ site_list: listed = [], ...values }) {
 export function toValues(request, names) {
   const { sites } = request.problem;
   const shaped = { ...request };
-  if (Array.isArray(sites)) Object.assign(shaped, { site_list: sites, problem: { ...request.problem, sites: "listed" } });
+  if (Array.isArray(sites))
+    Object.assign(shaped, { site_list: sites, problem: { ...request.problem, sites: "listed" } });
   if (request.kind === "compare") {
     const { population, iterations } = request.algorithms[0];
-    Object.assign(shaped, { algorithm: { population, iterations }, algorithms: request.algorithms.map(({ name }) => name) });
+    Object.assign(shaped, {
+      algorithm: { population, iterations },
+      algorithms: request.algorithms.map(({ name }) => name),
+    });
   }
   const read = (name) => name.split(".").reduce((holder, step) => holder?.[step], shaped);
   return Object.fromEntries(names.map((name) => [name, read(name)]).filter(([, value]) => value !== undefined));

@@ -14,12 +14,21 @@ import { tradeoffResult } from "./tradeoff.js";
 import { KINDS, feederName, moment } from "./words.js";
 
 /** Each gives `summary`, which stands above the figures, and `details`, which stand below. */
-const RESULTS = { optimize: planResult, hosting_capacity: hostingResult, tradeoff: tradeoffResult, compare: compareResult };
+const RESULTS = {
+  optimize: planResult,
+  hosting_capacity: hostingResult,
+  tradeoff: tradeoffResult,
+  compare: compareResult,
+};
 
 export async function jobView({ id, signal }) {
   const [job, feeders] = await Promise.all([get(`/v1/jobs/${id}`, signal), getAll("/v1/feeders", signal)]);
   const feeder = feeders.find((each) => each.id === job.feeder_id);
-  const heading = h("h1", { tabindex: -1 }, job.name || `${KINDS[job.kind]}${feeder ? ` for ${feederName(feeder)}` : ""}`);
+  const heading = h(
+    "h1",
+    { tabindex: -1 },
+    job.name || `${KINDS[job.kind]}${feeder ? ` for ${feederName(feeder)}` : ""}`,
+  );
   const [status, buttons, body] = [h("span", {}), actions(), h("div", {})];
 
   async function showEnd(ended) {
@@ -38,7 +47,10 @@ export async function jobView({ id, signal }) {
       live.status(now);
     };
     showStatus(job);
-    fill(buttons, action("Cancel the job", () => post(`/v1/jobs/${id}/cancel`)));
+    fill(
+      buttons,
+      action("Cancel the job", () => post(`/v1/jobs/${id}/cancel`)),
+    );
     fill(body, live.node);
     const ended = await follow(id, signal, { ...live, status: showStatus });
     await showEnd(ended);
@@ -49,7 +61,12 @@ export async function jobView({ id, signal }) {
   else watch().catch((error) => signal.aborted || fill(body, notice("bad", error.message)));
 
   const where = feeder ? h("a", { href: `#/feeders/${feeder.id}` }, feederName(feeder)) : "a deleted feeder";
-  const about = h("p", { class: "lead" }, status, h("span", {}, job.name && `${KINDS[job.kind]} · `, where, ` · ${moment(job.created_at)}`));
+  const about = h(
+    "p",
+    { class: "lead" },
+    status,
+    h("span", {}, job.name && `${KINDS[job.kind]} · `, where, ` · ${moment(job.created_at)}`),
+  );
   return [h("div", { class: "title" }, h("div", {}, heading, about), buttons), body];
 }
 
@@ -75,7 +92,11 @@ function resultOf(id, result, signal) {
     figures(`/v1/jobs/${id}/figures`, signal),
     listed("Not checked", (result.optimum ?? result).not_checked),
     jobDownloads(id, result),
-    section("Details", details, fold("The request, as it was run", h("pre", {}, JSON.stringify(result.request, shortened, 2)))),
+    section(
+      "Details",
+      details,
+      fold("The request, as it was run", h("pre", {}, JSON.stringify(result.request, shortened, 2))),
+    ),
   ];
 }
 

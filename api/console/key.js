@@ -23,7 +23,13 @@ export function askForKey(reason) {
     const dialog = modal(
       "This server needs an API key",
       reason && notice("bad", reason),
-      h("p", {}, "Its operator makes one with ", h("code", {}, "feederplan keys create"), ". It is kept until you close this tab."),
+      h(
+        "p",
+        {},
+        "Its operator makes one with ",
+        h("code", {}, "feederplan keys create"),
+        ". It is kept until you close this tab.",
+      ),
       h(
         "form",
         { onsubmit },

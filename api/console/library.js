@@ -24,7 +24,10 @@ export const profileListView = (visit) =>
 
 async function listView({ query, signal, refresh }, kind, title, ownColumns) {
   const [list, after] = [`${kind.noun}s`, query.get("after")];
-  const page = await get(`/v1/${list}?limit=${PAGE_ITEMS}${after ? `&after=${encodeURIComponent(after)}` : ""}`, signal);
+  const page = await get(
+    `/v1/${list}?limit=${PAGE_ITEMS}${after ? `&after=${encodeURIComponent(after)}` : ""}`,
+    signal,
+  );
 
   const erase = (item) => async () => {
     if (!confirm(`Delete the ${kind.noun} “${item.name}”? Jobs that use it keep their results.`)) return;
@@ -45,7 +48,9 @@ async function listView({ query, signal, refresh }, kind, title, ownColumns) {
   return [
     h("h1", {}, title),
     importZone(kind, () => (after ? (location.hash = `#/${list}`) : refresh())),
-    page.items.length ? table(title, columns, page.items, { stacked: true }) : h("p", {}, `No ${kind.noun} is stored here.`),
+    page.items.length
+      ? table(title, columns, page.items, { stacked: true })
+      : h("p", {}, `No ${kind.noun} is stored here.`),
     actions(
       after && h("a", { class: "button", href: `#/${list}` }, "Newest"),
       page.next && h("a", { class: "button", href: `#/${list}?after=${page.next}` }, "Older"),

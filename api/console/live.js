@@ -40,7 +40,11 @@ export function liveConvergence(kind, signal) {
     fill(
       readout,
       tiles([
-        [kind === "tradeoff" ? "Latest objective" : "Best objective", hasPlan ? fixed(objective, 6) : "No feasible plan yet", hasPlan && "weighs loss and voltage deviation"],
+        [
+          kind === "tradeoff" ? "Latest objective" : "Best objective",
+          hasPlan ? fixed(objective, 6) : "No feasible plan yet",
+          hasPlan && "weighs loss and voltage deviation",
+        ],
         bound != null && ["Lower bound", fixed(bound, 6), "no plan is below it"],
         bound != null && hasPlan && objective > 0 && ["Gap", share(Math.max(1 - bound / objective, 0))],
         kind === "optimize" ? ["Iteration", fixed(latest.iteration)] : ["Searches begun", fixed(runs.size)],

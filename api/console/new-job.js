@@ -29,13 +29,18 @@ export async function newJobView({ query, signal }) {
     h("h1", {}, "New job"),
     h("p", { class: "lead" }, "Find where to connect PV or wind on a radial feeder, and how large."),
     earlier && notice("plain", copiedWords(earlier.request)),
-    profileId && !profiles.some(({ id }) => id === profileId) && notice("warn", "The profile is no longer stored. Choose another."),
+    profileId &&
+      !profiles.some(({ id }) => id === profileId) &&
+      notice("warn", "The profile is no longer stored. Choose another."),
     form.node,
   ];
 }
 
 function copiedWords({ problem, algorithm }) {
-  const left = [problem.periods && "its own list of periods", algorithm?.name !== "exact" && "any tuning that this form has no field for"];
+  const left = [
+    problem.periods && "its own list of periods",
+    algorithm?.name !== "exact" && "any tuning that this form has no field for",
+  ];
   const but = left.filter(Boolean).join(" and ");
   return `These are the settings of the earlier job${but && `, without ${but}`}.`;
 }
@@ -53,7 +58,11 @@ class JobForm {
     this.faults = h("div", { tabindex: -1 });
 
     const run = h("button", { class: "primary" }, "Run the job");
-    const reset = h("button", { type: "button", class: "link", onclick: () => this.show({ feeder_id: feeder.get() }) }, "Back to the defaults");
+    const reset = h(
+      "button",
+      { type: "button", class: "link", onclick: () => this.show({ feeder_id: feeder.get() }) },
+      "Back to the defaults",
+    );
     const onsubmit = (event) => {
       event.preventDefault();
       attempt(run, () => this.submit());
@@ -63,7 +72,12 @@ class JobForm {
       { class: "steps", onsubmit, oninput: () => this.update() },
       section("Network", h("div", { class: "pair" }, feeder.node, feeder.zone)),
       section("Load and weather", h("div", { class: "pair" }, profile.node, profile.zone), grid([scale])),
-      section("Question", kind.node, grid(main), this.folds.map((each) => each.node)),
+      section(
+        "Question",
+        kind.node,
+        grid(main),
+        this.folds.map((each) => each.node),
+      ),
       h("div", { class: "finish" }, name.node, actions(run, reset)),
       this.faults,
     );
@@ -101,7 +115,9 @@ class JobForm {
   }
 
   async submit() {
-    const json = toRequest(Object.fromEntries(this.applying().map((each) => [each.spec.name, each.get() ?? each.spec.blank])));
+    const json = toRequest(
+      Object.fromEntries(this.applying().map((each) => [each.spec.name, each.get() ?? each.spec.blank])),
+    );
     try {
       const job = await post("/v1/jobs", { json, headers: { "Idempotency-Key": this.idempotencyKey } });
       location.hash = `#/jobs/${job.id}`;
@@ -116,7 +132,10 @@ class JobForm {
     const at = (name) => faults.filter((fault) => nameAt(fault.place, names) === name);
     for (const each of this.fields) each.showFaults(at(each.spec.name).map(unplaced));
     const marked = this.fields.filter((each) => each.input.ariaInvalid);
-    const causes = [...marked.map((each) => `Check “${each.spec.label}”.`), ...at(undefined).map((fault) => fault.message)];
+    const causes = [
+      ...marked.map((each) => `Check “${each.spec.label}”.`),
+      ...at(undefined).map((fault) => fault.message),
+    ];
     fill(this.faults, causes.length > 0 && notice("bad", h("strong", {}, "The job was not started"), bullets(causes)));
     if (causes.length) (marked[0]?.input ?? this.faults).focus();
   }

@@ -8,14 +8,20 @@ export const tiles = (items) =>
   h(
     "dl",
     { class: "tiles" },
-    items.filter(Boolean).map(([label, value, remark]) =>
-      h("div", {}, h("dt", {}, label), h("dd", {}, value, remark && h("small", {}, remark))),
-    ),
+    items
+      .filter(Boolean)
+      .map(([label, value, remark]) =>
+        h("div", {}, h("dt", {}, label), h("dd", {}, value, remark && h("small", {}, remark))),
+      ),
   );
 
 /** Pairs of [label, value]. */
 export const facts = (items) =>
-  h("dl", { class: "facts" }, items.filter(Boolean).map(([label, value]) => [h("dt", {}, label), h("dd", {}, value)]));
+  h(
+    "dl",
+    { class: "facts" },
+    items.filter(Boolean).map(([label, value]) => [h("dt", {}, label), h("dd", {}, value)]),
+  );
 
 export const baseCase = (flow) =>
   tiles([
@@ -26,7 +32,8 @@ export const baseCase = (flow) =>
     flow.max_loading_pct != null && ["Highest loading", pct(flow.max_loading_pct), `on ${flow.max_loading_branch}`],
   ]);
 
-export const warningsOf = (warnings) => warnings.length > 0 && notice("warn", h("strong", {}, "Check this"), bullets(warnings, 4));
+export const warningsOf = (warnings) =>
+  warnings.length > 0 && notice("warn", h("strong", {}, "Check this"), bullets(warnings, 4));
 
 /** What a result comes to. `tone` is "good" or "bad". */
 export const verdict = (tone, headline, ...children) =>

@@ -35,14 +35,21 @@ function picker(kind, spec, hintFor) {
 const dated = (name, { created_at: created }) => (created ? `${name} (${moment(created)})` : name);
 
 export function feederPicker(feeders, signal) {
-  const choices = feeders.map((each) => [each.id, each.builtin ? `${each.id} (built in)` : dated(feederName(each), each)]);
+  const choices = feeders.map((each) => [
+    each.id,
+    each.builtin ? `${each.id} (built in)` : dated(feederName(each), each),
+  ]);
   return picker(FEEDER, { name: "feeder_id", label: "Feeder", initial: "ieee69", choices }, async (id) => {
     if (!id) return "That feeder is no longer stored. Choose another.";
     const { base_case: flow, warnings } = await get(`/v1/feeders/${id}`, signal);
     return [
       `${count(flow.buses.length, "bus", "buses")}, load ${kw(flow.load_kw)}, loss ${kw(flow.loss_kw)}, `,
       `lowest voltage ${pu(flow.min_voltage_pu)}. `,
-      h("a", { href: `#/feeders/${id}` }, warnings.length ? `See it, with ${count(warnings.length, "warning")}` : "See the feeder"),
+      h(
+        "a",
+        { href: `#/feeders/${id}` },
+        warnings.length ? `See it, with ${count(warnings.length, "warning")}` : "See the feeder",
+      ),
     ];
   });
 }

@@ -8,13 +8,20 @@ import { TECHNOLOGIES, algorithmName, count, fixed, kw, kwh, pct, pu, seconds, s
 export function planResult(result) {
   return {
     summary: [recommendation(result), limits(result)],
-    details: [fold("Buses", busTable(result)), fold("Branches", branchTable(result)), fold("The search", search(result))],
+    details: [
+      fold("Buses", busTable(result)),
+      fold("Branches", branchTable(result)),
+      fold("The search", search(result)),
+    ],
   };
 }
 
 const builtUnits = (plan) => plan.generators.filter((unit) => unit.p_kw > 0);
 
-export const unitsInWords = (plan) => builtUnits(plan).map((unit) => `${kw(unit.p_kw)} at bus\u00a0${unit.bus}`).join(", ") || "No unit";
+export const unitsInWords = (plan) =>
+  builtUnits(plan)
+    .map((unit) => `${kw(unit.p_kw)} at bus\u00a0${unit.bus}`)
+    .join(", ") || "No unit";
 
 export function recommendation(plan) {
   const units = builtUnits(plan);
@@ -23,8 +30,18 @@ export function recommendation(plan) {
   const columns = [
     { title: "Bus", text: (unit) => unit.bus },
     numbers("Rating", (unit) => unit.p_kw, kw),
-    hasKvar && numbers("kvar", (unit) => unit.q_kvar, (value) => fixed(value, 1)),
-    hasKvar && numbers("kVA", (unit) => unit.s_kva, (value) => fixed(value, 1)),
+    hasKvar &&
+      numbers(
+        "kvar",
+        (unit) => unit.q_kvar,
+        (value) => fixed(value, 1),
+      ),
+    hasKvar &&
+      numbers(
+        "kVA",
+        (unit) => unit.s_kva,
+        (value) => fixed(value, 1),
+      ),
   ];
   return verdict(
     isSound ? "good" : "bad",
@@ -34,7 +51,12 @@ export function recommendation(plan) {
     h(
       "div",
       { class: "plan" },
-      h("div", {}, h("h3", {}, isSound ? "New units" : "The closest plan"), units.length ? longTable("New units", columns, units) : h("p", {}, "None.")),
+      h(
+        "div",
+        {},
+        h("h3", {}, isSound ? "New units" : "The closest plan"),
+        units.length ? longTable("New units", columns, units) : h("p", {}, "None."),
+      ),
       h("div", {}, h("h3", {}, "Before and after"), beforeAndAfter(plan)),
     ),
   );
@@ -50,9 +72,12 @@ function headline({ outcome, request }, units) {
 }
 
 function standing({ outcome, gap, request }) {
-  if (outcome === "optimal") return `Proven optimal: no plan within the limits is better by more than ${share(request.algorithm.gap)}.`;
-  if (outcome === "infeasible") return "That is proven. Allow more or larger units, or ease a limit. The closest plan breaks these:";
-  if (outcome !== "feasible") return "One may still exist: the exact search, given time, settles it. The closest plan breaks these:";
+  if (outcome === "optimal")
+    return `Proven optimal: no plan within the limits is better by more than ${share(request.algorithm.gap)}.`;
+  if (outcome === "infeasible")
+    return "That is proven. Allow more or larger units, or ease a limit. The closest plan breaks these:";
+  if (outcome !== "feasible")
+    return "One may still exist: the exact search, given time, settles it. The closest plan breaks these:";
   if (gap != null) return `Within the limits, but not proven optimal: the best plan is at most ${share(gap)} better.`;
   return "Within the limits, but not proven optimal. The exact search can tell how good it is.";
 }
@@ -60,7 +85,10 @@ function standing({ outcome, gap, request }) {
 function beforeAndAfter({ before, after, energy_generated_kwh: generated }) {
   const hasPeriods = before.energy_loss_kwh != null;
   const row = (title, name, write, remark) =>
-    before[name] != null && { title, cells: [before, after].map((flow) => [write(flow[name]), remark && h("small", {}, remark(flow))]) };
+    before[name] != null && {
+      title,
+      cells: [before, after].map((flow) => [write(flow[name]), remark && h("small", {}, remark(flow))]),
+    };
   const change = (name) => (flow) => {
     const percent = 100 * (flow[name] / before[name] - 1);
     return flow === after && before[name] > 0 ? `${pct(Math.abs(percent))} ${percent > 0 ? "more" : "less"}` : "";
@@ -74,37 +102,63 @@ function beforeAndAfter({ before, after, energy_generated_kwh: generated }) {
     row(hasPeriods ? "Supply at the peak" : "Supply from the source", "source_kw", kw),
     generated != null && { title: "Energy from new units", cells: ["–", kwh(generated)] },
   ];
-  const side = (title, k) => numbers(title, (each) => each.cells[k], (cell) => cell);
-  return table("Before and after", [{ title: "Quantity", text: (each) => each.title }, side("Before", 0), side("After", 1)], rows.filter(Boolean));
+  const side = (title, k) =>
+    numbers(
+      title,
+      (each) => each.cells[k],
+      (cell) => cell,
+    );
+  return table(
+    "Before and after",
+    [{ title: "Quantity", text: (each) => each.title }, side("Before", 0), side("After", 1)],
+    rows.filter(Boolean),
+  );
 }
 
 function limits({ binding, violations, existing_violations: existing, worst, notes }) {
-  const listed = (title, checks) => checks.length > 0 && [h("h3", {}, title), bullets(checks.map((check) => check.message))];
+  const listed = (title, checks) =>
+    checks.length > 0 && [h("h3", {}, title), bullets(checks.map((check) => check.message))];
   return section(
     "Limits",
     listed("These hold the plan back", binding) || (!violations.length && h("p", {}, "No limit holds the plan back.")),
-    listed("Broken before any unit is added", existing.filter(({ message }) => !notes.some((note) => note.includes(message)))),
+    listed(
+      "Broken before any unit is added",
+      existing.filter(({ message }) => !notes.some((note) => note.includes(message))),
+    ),
     worst.length > 0 && fold("Each network limit, where it is tightest", bullets(worst.map((check) => check.message))),
   );
 }
 
 /** Columns for a quantity without and with the units, over rows of [before, after]. */
-const both = (title, read, write) => ["before", "after"].map((when, k) => numbers(`${title} ${when}`, (pair) => read(pair[k]), write));
+const both = (title, read, write) =>
+  ["before", "after"].map((when, k) => numbers(`${title} ${when}`, (pair) => read(pair[k]), write));
 
 function busTable({ before, after }) {
   const voltages =
     before.period == null
       ? both("Voltage", (bus) => bus.voltage_pu, pu)
       : [...both("Lowest", (bus) => bus.min_voltage_pu, pu), ...both("Highest", (bus) => bus.max_voltage_pu, pu)];
-  return longTable("Buses", [{ title: "Bus", text: ([bus]) => bus.bus }, ...voltages], before.buses.map((bus, k) => [bus, after.buses[k]]));
+  return longTable(
+    "Buses",
+    [{ title: "Bus", text: ([bus]) => bus.bus }, ...voltages],
+    before.buses.map((bus, k) => [bus, after.buses[k]]),
+  );
 }
 
 function branchTable({ before, after }) {
   const strain =
     before.max_loading_pct == null
-      ? both("Current", (branch) => branch.current_a, (value) => `${fixed(value, 1)}\u00a0A`)
+      ? both(
+          "Current",
+          (branch) => branch.current_a,
+          (value) => `${fixed(value, 1)}\u00a0A`,
+        )
       : both("Loading", (branch) => branch.loading_pct, pct);
-  const columns = [{ title: "Branch", text: ([branch]) => branch.id }, ...strain, ...both("Loss", (branch) => branch.loss_kw, kw)];
+  const columns = [
+    { title: "Branch", text: ([branch]) => branch.id },
+    ...strain,
+    ...both("Loss", (branch) => branch.loss_kw, kw),
+  ];
   const rows = before.branches.map((branch, k) => [branch, after.branches[k]]);
   return [before.period != null && h("p", {}, "At the peak load."), longTable("Branches", columns, rows)];
 }

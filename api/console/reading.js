@@ -9,7 +9,9 @@ export function readingOf(answer) {
   const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items, 5)];
   const units = Object.entries(reading.units).map(([quantity, unit]) => h("li", {}, `${quantity}: `, h("b", {}, unit)));
   return [
-    answer.base_case ? baseCase(answer.base_case) : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
+    answer.base_case
+      ? baseCase(answer.base_case)
+      : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
     warningsOf(answer.warnings),
     listed("Assumed", reading.assumptions),
     listed("Left out", reading.left_out),

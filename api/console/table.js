@@ -12,11 +12,21 @@ const alignment = (column) => column.value && "number";
 function rowsOf(columns, rows) {
   const cell = (column, row, k) =>
     h(k ? "td" : "th", { scope: !k && "row", class: alignment(column), "data-title": column.title }, column.text(row));
-  return rows.map((row) => h("tr", {}, columns.map((column, k) => cell(column, row, k))));
+  return rows.map((row) =>
+    h(
+      "tr",
+      {},
+      columns.map((column, k) => cell(column, row, k)),
+    ),
+  );
 }
 
 const framed = (label, heads, body, isStacked) =>
-  h("div", { class: "frame" }, h("table", { "aria-label": label, class: isStacked && "stacked" }, h("thead", {}, h("tr", {}, heads)), body));
+  h(
+    "div",
+    { class: "frame" },
+    h("table", { "aria-label": label, class: isStacked && "stacked" }, h("thead", {}, h("tr", {}, heads)), body),
+  );
 
 /** In a narrow window, each row of a `stacked` table becomes a block. */
 export function table(label, columns, rows, { stacked = false } = {}) {
@@ -33,7 +43,11 @@ export function longTable(label, columns, rows) {
   const [body, place, id] = [h("tbody", {}), h("span", { role: "status" }), newId()];
   const search = h("input", { id, type: "search", oninput: () => show(0) });
   const turner = (text, step) =>
-    h("button", { type: "button", onclick: (event) => event.target.ariaDisabled === "true" || show(first + step) }, text);
+    h(
+      "button",
+      { type: "button", onclick: (event) => event.target.ariaDisabled === "true" || show(first + step) },
+      text,
+    );
   const [previous, next] = [turner("Previous", -PAGE_ROWS), turner("Next", PAGE_ROWS)];
 
   function show(from) {
@@ -43,7 +57,10 @@ export function longTable(label, columns, rows) {
     found.sort((a, b) => (name(b) === wanted) - (name(a) === wanted)); // Bus 7 before 17, 27 and 70.
     const page = found.slice((first = from), from + PAGE_ROWS);
     fill(body, rowsOf(columns, page));
-    fill(place, page.length ? `${fixed(from + 1)}–${fixed(from + page.length)} of ${fixed(found.length)}` : "None found");
+    fill(
+      place,
+      page.length ? `${fixed(from + 1)}–${fixed(from + page.length)} of ${fixed(found.length)}` : "None found",
+    );
     previous.ariaDisabled = String(from === 0);
     next.ariaDisabled = String(from + PAGE_ROWS >= found.length);
   }
@@ -57,10 +74,23 @@ export function longTable(label, columns, rows) {
   }
 
   const heads = columns.map((column, k) => {
-    const sorter = column.value && h("button", { type: "button", class: "sorter", onclick: () => sort(column, heads[k]) }, column.title);
+    const sorter =
+      column.value &&
+      h("button", { type: "button", class: "sorter", onclick: () => sort(column, heads[k]) }, column.title);
     return h("th", { scope: "col", class: alignment(column) }, sorter ?? column.title);
   });
   show(0);
-  const finder = h("div", { class: "inline" }, h("label", { for: id }, `Find a ${columns[0].title.toLowerCase()}`), search);
-  return h("div", { class: "long" }, finder, framed(label, heads, body), h("div", { class: "actions" }, previous, next, place));
+  const finder = h(
+    "div",
+    { class: "inline" },
+    h("label", { for: id }, `Find a ${columns[0].title.toLowerCase()}`),
+    search,
+  );
+  return h(
+    "div",
+    { class: "long" },
+    finder,
+    framed(label, heads, body),
+    h("div", { class: "actions" }, previous, next, place),
+  );
 }

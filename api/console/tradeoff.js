@@ -18,11 +18,29 @@ export function tradeoffResult({ before, by_units: byUnits, by_weight: byWeight,
     before.energy_loss_kwh == null
       ? { title: "Loss", lost: (plan) => plan.loss_kw, saved: (plan) => plan.saved_kw, write: kw }
       : { title: "Energy lost", lost: (plan) => plan.energy_loss_kwh, saved: (plan) => plan.saved_kwh, write: kwh };
-  const [loss, deviation] = [numbers(measure.title, measure.lost, measure.write), numbers("Voltage deviation", (plan) => plan.deviation_pu, pu)];
-  const plans = { title: "Plan", text: (plan) => [unitsInWords(plan), h("small", { class: plan.violations.length > 0 && "broken" }, standing(plan))] };
-  const unitColumns = [{ title: "Units", text: (plan) => count(plan.units, "unit") }, loss, numbers("The last unit saves", measure.saved, measure.write), deviation, plans];
-  const weightColumns = [{ title: "Weight of loss", text: (plan) => `Weight ${plan.loss_weight}` }, loss, deviation, plans];
-  const listed = (title, columns, rows) => rows.length > 0 && section(title, table(title, columns, rows, { stacked: true }));
+  const [loss, deviation] = [
+    numbers(measure.title, measure.lost, measure.write),
+    numbers("Voltage deviation", (plan) => plan.deviation_pu, pu),
+  ];
+  const plans = {
+    title: "Plan",
+    text: (plan) => [unitsInWords(plan), h("small", { class: plan.violations.length > 0 && "broken" }, standing(plan))],
+  };
+  const unitColumns = [
+    { title: "Units", text: (plan) => count(plan.units, "unit") },
+    loss,
+    numbers("The last unit saves", measure.saved, measure.write),
+    deviation,
+    plans,
+  ];
+  const weightColumns = [
+    { title: "Weight of loss", text: (plan) => `Weight ${plan.loss_weight}` },
+    loss,
+    deviation,
+    plans,
+  ];
+  const listed = (title, columns, rows) =>
+    rows.length > 0 && section(title, table(title, columns, rows, { stacked: true }));
   return {
     summary: [
       gains(before, byUnits, byWeight, measure),
@@ -40,12 +58,19 @@ function standing(plan) {
 function gains(before, byUnits, byWeight, { title, lost, saved, write }) {
   const last = byUnits.findLast((plan) => !plan.violations.length);
   const front = byWeight.filter((plan) => plan.on_front).sort((a, b) => lost(a) - lost(b));
-  if (!last && !front.length) return verdict("bad", "No plan within the limits was found", h("p", {}, "Allow more or larger units, or ease a limit."));
+  if (!last && !front.length)
+    return verdict(
+      "bad",
+      "No plan within the limits was found",
+      h("p", {}, "Allow more or larger units, or ease a limit."),
+    );
   const point = (plan) => `${write(lost(plan))} at a deviation of ${pu(plan.deviation_pu)}`;
   const from = `${title} goes from ${write(lost(before))} to`;
   return verdict(
     "good",
-    last ? `${from} ${write(lost(last))} with ${count(last.units, "unit")}` : `${from} ${write(lost(front[0]))} at best`,
+    last
+      ? `${from} ${write(lost(last))} with ${count(last.units, "unit")}`
+      : `${from} ${write(lost(front[0]))} at best`,
     h(
       "p",
       {},

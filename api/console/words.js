@@ -24,7 +24,8 @@ export function share(value) {
   return Math.abs(value) < 1e-5 ? "under 0.001\u00a0%" : `${Number((100 * value).toPrecision(3))}\u00a0%`;
 }
 
-export const seconds = (value) => (value != null && value < 1 ? withUnit("ms", 0)(1000 * value) : withUnit("s", 1)(value));
+export const seconds = (value) =>
+  value != null && value < 1 ? withUnit("ms", 0)(1000 * value) : withUnit("s", 1)(value);
 
 export const count = (number, one, many = `${one}s`) => `${fixed(number)} ${number === 1 ? one : many}`;
 
@@ -70,6 +71,7 @@ export const feederName = (feeder) => (feeder.builtin ? feeder.id : feeder.name 
 
 const SERIES = { load_scale: "load", irradiance_w_m2: "irradiance", wind_speed_m_s: "wind speed", output_pu: "output" };
 
-export const profileContent = (profile) => [...profile.series.map((name) => SERIES[name] ?? name), ...profile.columns].join(", ");
+export const profileContent = (profile) =>
+  [...profile.series.map((name) => SERIES[name] ?? name), ...profile.columns].join(", ");
 
 export const profileSize = (profile) => `${count(profile.period_count, "period")} over ${fixed(profile.hours)}\u00a0h`;

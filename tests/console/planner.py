@@ -31,7 +31,7 @@ class Planner:
         self.api = api
         self.url = f"{str(api.base_url).rstrip('/')}/"
         self.key = api.headers.get("authorization", "").removeprefix("Bearer ")
-        self.page = browser.new_page(viewport={"width": 1100, "height": 800})
+        self.page = browser.new_page(viewport={"width": 1100, "height": 600})
         self.page.set_default_timeout(PATIENCE_MS)
         self.requests, self._errors, self._expected = [], [], []
         self.page.on("request", lambda request: self.requests.append(request))
@@ -47,10 +47,10 @@ class Planner:
         for job in self.api.get("/v1/jobs").json()["items"] if self.key else ():
             if not job["finished_at"]:
                 self.api.delete(f"/v1/jobs/{job['id']}")
-        urls = [request.url for request in self.requests]
-        assert [url for url in urls if not url.removeprefix("blob:").startswith(self.url)] == []
-        assert [url for url in urls if self.key and self.key in url] == []
-        assert [error for error in self._errors if not any(text in error for text in self._expected)] == []
+        urls = [request.url.removeprefix("blob:") for request in self.requests]
+        wrong = [url for url in urls if not url.startswith(self.url) or (self.key and self.key in url)]
+        wrong += [error for error in self._errors if not any(text in error for text in self._expected)]
+        assert not wrong, wrong
 
     def _confirm(self, dialog):
         if dialog.type != "confirm":

@@ -18,7 +18,7 @@ RING = """element => getComputedStyle(element.closest('.dropzone') ?? element).o
 def test_a_key_is_asked_for_once_and_travels_only_in_the_header(stranger):
     page = stranger.page
     stranger.expect_refusal(401)
-    stranger.open("?feeder=ieee33")
+    stranger.open("profiles")
     expect(stranger.field("API key")).to_be_focused()
     page.keyboard.press("Escape")
     stranger.button("Try again").click()
@@ -29,12 +29,14 @@ def test_a_key_is_asked_for_once_and_travels_only_in_the_header(stranger):
     given = len(stranger.requests)
     stranger.button("Continue").click()
 
+    expect(page.get_by_role("heading", level=1)).to_have_text("Profiles")
+    stranger.open("?feeder=ieee33")
     stranger.run()
     expect(stranger.verdict).to_contain_text("Connect 3 PV units")
     page.reload()
     stranger.see_a_figure()
     calls = [request for request in stranger.requests[given:] if "/v1/" in request.url]
-    assert {request.headers.get("authorization") for request in calls} <= {f"Bearer {stranger.key}", "Bearer mistyped"}
+    assert {request.headers.get("authorization") for request in calls} == {f"Bearer {stranger.key}"}
     assert page.context.storage_state() == {"cookies": [], "origins": []}
 
     stranger.button("Forget key").click()
@@ -123,7 +125,6 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
 def test_5000_buses_are_shown_a_page_at_a_time(planner):
     stored = planner.api.post("/v1/feeders", json=synthetic_feeder(5000).model_dump(mode="json")).json()
     buses = stored["base_case"]["buses"]
-    planner.page.route("**/figures", lambda route: route.fulfill(json={"items": []}))  # Slow to draw, and beside the point.
     planner.open(f"feeders/{stored['id']}")
     planner.unfold("Buses")
     place = planner.page.get_by_role("status").filter(has_text=re.compile("of 5,000"))
