@@ -1,51 +1,64 @@
-// The figures of a job or a feeder. Each is fetched, and so drawn, only when it comes near the window.
+// The figures of a job or a feeder, one at a time. The server draws none until it comes near the window.
 
 import { download, get, request } from "./api.js";
 import { action, actions, fill, h, notice, section } from "./dom.js";
 
 export function figures(path, signal) {
-  const gallery = h("div", { class: "gallery" });
-  const node = section("Figures", gallery);
-  get(path, signal).then(
-    ({ items }) =>
-      items.length
-        ? fill(
-            gallery,
-            items.map((item) => figure(item, signal)),
-          )
-        : node.remove(),
-    (error) => signal.aborted || fill(gallery, notice("warn", `The figures are missing. ${error.message}`)),
-  );
+  const body = h("div", {}, waiting());
+  const node = section("Figures", body);
+
+  async function load() {
+    const { items } = await get(path, signal);
+    if (items.length) fill(body, gallery(items, signal));
+    else node.remove();
+  }
+
+  load().catch((error) => fill(body, failure(error, load)));
   return node;
 }
 
+function whenNear(element, signal, work) {
+  const seen = (entries) => {
+    if (!entries.some((entry) => entry.isIntersecting)) return;
+    observer.disconnect();
+    work();
+  };
+  const observer = new IntersectionObserver(seen, { rootMargin: "100px" });
+  observer.observe(element);
+  signal.addEventListener("abort", () => observer.disconnect());
+}
+
+const waiting = () => h("div", { class: "waiting" }, "Drawing…");
+
+const failure = (error, again) => [notice("warn", error.message), action("Try again", again)];
+
+function gallery(items, signal) {
+  const [stage, made] = [h("div", {}), []];
+  const buttons = items.map((item, k) => h("button", { type: "button", onclick: () => show(k) }, item.title));
+
+  function show(chosen) {
+    buttons.forEach((button, k) => (button.ariaPressed = String(k === chosen)));
+    fill(stage, (made[chosen] ??= figure(items[chosen], signal)));
+  }
+
+  show(0);
+  return [h("div", { class: "choices", role: "group", "aria-label": "Figure to show" }, buttons), stage];
+}
+
 function figure({ name, title, svg, png }, signal) {
-  const picture = h("div", { class: "picture waiting" }, "Drawing…");
+  const picture = h("div", { class: "picture" }, waiting());
 
   async function load() {
     const src = URL.createObjectURL(await (await request(svg, { signal })).blob());
     signal.addEventListener("abort", () => URL.revokeObjectURL(src));
-    fill(picture, h("img", { src, alt: title })).classList.remove("waiting");
+    fill(picture, h("img", { src, alt: title }));
   }
 
-  const whenNear = (entries) => {
-    if (!entries.some((entry) => entry.isIntersecting)) return;
-    observer.disconnect();
-    load().catch((error) => fill(picture, error.message, action("Try again", load)));
-  };
-  const observer = new IntersectionObserver(whenNear, { rootMargin: "200px" });
-  observer.observe(picture);
-  signal.addEventListener("abort", () => observer.disconnect());
-
+  whenNear(picture, signal, () => load().catch((error) => fill(picture, failure(error, load))));
+  const enlarge = action("Enlarge", () => fill(enlarge, picture.classList.toggle("large") ? "Shrink" : "Enlarge"), {
+    class: "link",
+  });
   const saver = (format, path) =>
-    action(format, () => download(path, `${name}.${format.toLowerCase()}`), {
-      class: "link",
-      "aria-label": `${title} as ${format}`,
-    });
-  return h(
-    "figure",
-    {},
-    h("figcaption", {}, h("span", {}, title), actions(saver("SVG", svg), saver("PNG", png))),
-    picture,
-  );
+    action(`Save as ${format}`, () => download(path, `${name}.${format.toLowerCase()}`), { class: "link" });
+  return h("figure", {}, picture, actions(enlarge, saver("SVG", svg), saver("PNG", png)));
 }

@@ -4,11 +4,10 @@ import { get, getAll, pause } from "./api.js";
 import { actions, fill, h } from "./dom.js";
 import { badge } from "./parts.js";
 import { table } from "./table.js";
-import { KINDS, capital, feederName, moment } from "./words.js";
+import { KINDS, STATUSES, feederName, moment } from "./words.js";
 
 const PAGE_JOBS = 20;
 const REFRESH_MS = 2000;
-const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
 
 const search = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
 const address = (values) => `#/jobs?${search(values)}`.replace(/\?$/, "");
@@ -30,8 +29,8 @@ export async function jobListView({ query, signal }) {
   ];
   keepFresh(page.items, badges, signal);
 
-  const options = ["", ...STATUSES].map((value) =>
-    h("option", { value, selected: value === status }, capital(value || "any")),
+  const options = [["", "Any"], ...Object.entries(STATUSES)].map(([value, label]) =>
+    h("option", { value, selected: value === status }, label),
   );
   const filter = h(
     "select",

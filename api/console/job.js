@@ -11,9 +11,9 @@ import { liveConvergence } from "./live.js";
 import { badge } from "./parts.js";
 import { planResult } from "./plan.js";
 import { tradeoffResult } from "./tradeoff.js";
-import { KINDS, feederName, moment } from "./words.js";
+import { KINDS, STATUSES, feederName, moment } from "./words.js";
 
-/** Each gives `summary`, which stands above the figures, and `details`, which stand below. */
+/** Each gives `summary` and `limits`, which stand above the figures, and `details`, which stand below. */
 const RESULTS = {
   optimize: planResult,
   hosting_capacity: hostingResult,
@@ -54,7 +54,7 @@ export async function jobView({ id, signal }) {
     fill(body, live.node);
     const ended = await follow(id, signal, { ...live, status: showStatus });
     await showEnd(ended);
-    announce(`The job has ended: ${ended.status}. ${body.querySelector(".verdict h2")?.textContent ?? ""}`);
+    announce(`${STATUSES[ended.status]}. ${body.querySelector(".verdict h2")?.textContent ?? ""}`);
   }
 
   if (job.finished_at) await showEnd(job);
@@ -82,13 +82,13 @@ const resultButtons = (id) => [
 ];
 
 function resultOf(id, result, signal) {
-  const { summary, details } = RESULTS[result.kind](result);
+  const { summary, limits, details } = RESULTS[result.kind](result);
   const listed = (title, items) => items?.length > 0 && section(title, bullets(items));
   const { periods } = result.request.problem;
   const shortened = (name, value) => (periods && value === periods ? `${periods.length} periods` : value);
   return [
     summary,
-    listed("Notes", result.notes),
+    h("div", { class: "abreast" }, limits, listed("Notes", result.notes)),
     figures(`/v1/jobs/${id}/figures`, signal),
     listed("Not checked", (result.optimum ?? result).not_checked),
     jobDownloads(id, result),

@@ -1,7 +1,7 @@
 // Pieces that several views share.
 
 import { bullets, h, notice } from "./dom.js";
-import { capital, fixed, kw, pct, pu } from "./words.js";
+import { STATUSES, fixed, kw, pct, pu } from "./words.js";
 
 /** Headline figures, each [label, value, remark]. */
 export const tiles = (items) =>
@@ -43,5 +43,5 @@ export const badge = (job) => h("span", { class: `badge ${job.status}` }, status
 
 function statusWords({ status, progress, cancel_requested: isStopping, finished_at: isOver }) {
   if (isStopping && !isOver) return "Stopping";
-  return status === "running" ? `Running, ${fixed(100 * progress)}\u00a0%` : capital(status);
+  return status === "running" ? `Running, ${fixed(100 * progress)}\u00a0%` : STATUSES[status];
 }

@@ -7,7 +7,8 @@ import { TECHNOLOGIES, algorithmName, count, fixed, kw, kwh, pct, pu, seconds, s
 
 export function planResult(result) {
   return {
-    summary: [recommendation(result), limits(result)],
+    summary: recommendation(result),
+    limits: limits(result),
     details: [
       fold("Buses", busTable(result)),
       fold("Branches", branchTable(result)),
@@ -75,9 +76,9 @@ function standing({ outcome, gap, request }) {
   if (outcome === "optimal")
     return `Proven optimal: no plan within the limits is better by more than ${share(request.algorithm.gap)}.`;
   if (outcome === "infeasible")
-    return "That is proven. Allow more or larger units, or ease a limit. The closest plan breaks these:";
+    return "That is proven for these units and sites. The closest plan breaks these limits:";
   if (outcome !== "feasible")
-    return "One may still exist: the exact search, given time, settles it. The closest plan breaks these:";
+    return "One may still exist: the exact search, given time, settles it. The closest plan breaks these limits:";
   if (gap != null) return `Within the limits, but not proven optimal: the best plan is at most ${share(gap)} better.`;
   return "Within the limits, but not proven optimal. The exact search can tell how good it is.";
 }

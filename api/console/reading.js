@@ -7,7 +7,9 @@ import { count, profileContent, profileSize } from "./words.js";
 export function readingOf(answer) {
   const { reading } = answer;
   const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items, 5)];
-  const units = Object.entries(reading.units).map(([quantity, unit]) => h("li", {}, `${quantity}: `, h("b", {}, unit)));
+  const units = Object.entries(reading.units).map(([quantity, unit]) =>
+    h("li", {}, `${quantity.replaceAll("_", " ")}: `, h("b", {}, unit)),
+  );
   return [
     answer.base_case
       ? baseCase(answer.base_case)

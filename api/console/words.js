@@ -31,8 +31,6 @@ export const count = (number, one, many = `${one}s`) => `${fixed(number)} ${numb
 
 export const moment = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-
 export const period = (item) => item.period_label ?? (item.period == null ? null : `period ${item.period}`);
 
 export const KINDS = {
@@ -40,6 +38,15 @@ export const KINDS = {
   hosting_capacity: "Hosting capacity",
   tradeoff: "Trade-off",
   compare: "Algorithm comparison",
+};
+
+/** A job that proves the limits impossible has `succeeded` too, which would read as good news. */
+export const STATUSES = {
+  queued: "Queued",
+  running: "Running",
+  succeeded: "Finished",
+  failed: "Failed",
+  cancelled: "Cancelled",
 };
 
 export const TECHNOLOGIES = { pv: "PV", wind: "wind" };

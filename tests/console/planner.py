@@ -109,7 +109,6 @@ class Planner:
         return started.value.suggested_filename, started.value.path().read_bytes()
 
     def see_a_figure(self):
-        figure = self.page.locator("figure").first
-        figure.scroll_into_view_if_needed()
-        assert figure.get_by_role("img").evaluate("image => image.decode().then(() => image.naturalWidth)") > 100
-        return figure
+        self.page.get_by_role("figure").scroll_into_view_if_needed()
+        image = self.page.get_by_role("figure").get_by_role("img")
+        assert image.evaluate("image => image.decode().then(() => image.naturalWidth)") > 100

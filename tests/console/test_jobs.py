@@ -36,7 +36,11 @@ def test_the_defaults_are_those_of_the_api_and_give_the_plan_with_its_downloads(
     assert "generators" in openpyxl.load_workbook(io.BytesIO(saved("The result", "Excel")[1])).sheetnames
     assert b"iteration" in saved("The convergence", "CSV")[1]
     assert saved("The feeder with the plan", "OpenDSS")[0].endswith("_plan.dss")
-    assert planner.download(planner.see_a_figure().get_by_role("button", name="PNG"))[1].startswith(b"\x89PNG")
+    planner.see_a_figure()
+    planner.button("Voltage profile").click()
+    expect(page.get_by_role("img", name="Voltage profile")).to_be_visible()
+    name, picture = planner.download(planner.button("Save as PNG"))
+    assert (name.partition("_")[0], picture[:4]) == ("voltage", b"\x89PNG")
 
 
 def test_hosting_capacity(planner):
@@ -138,7 +142,7 @@ def test_a_job_converges_live_over_a_cut_stream_and_a_cancel_keeps_its_plan(plan
     planner.button("Cancel the job").click()
     expect(planner.verdict).to_contain_text("not proven optimal")
     expect(page.get_by_role("main")).to_contain_text("The job was cancelled")
-    expect(page.locator("#announcer")).to_contain_text("cancelled. Connect")
+    expect(page.locator("#announcer")).to_contain_text("Cancelled. Connect")
     expect(page.get_by_role("heading", level=1)).to_be_focused()
     assert planner.api.job(job_id)["status"] == "cancelled"
 

@@ -114,12 +114,16 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
     for address, ready in {
         "jobs": planner.table("Jobs"),
         "feeders": planner.table("Feeders"),
-        f"feeders/{feeder_id}": page.locator("figure").first,
+        f"feeders/{feeder_id}": planner.link("Set up a job on it"),
         "profiles": page.get_by_text("No profile is stored"),
         f"jobs/{planner.api.submit(ENDLESS)}": page.locator(".chart"),
     }.items():
         planner.open(address)
         check(ready)
+    planner.open("feeders/ieee33")
+    planner.see_a_figure()
+    planner.button("Enlarge").click()
+    check(planner.button("Shrink"))
 
 
 def test_5000_buses_are_shown_a_page_at_a_time(planner):
