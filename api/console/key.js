@@ -26,9 +26,9 @@ export function askForKey(reason) {
       h(
         "p",
         {},
-        "Its operator makes one with ",
+        "The server's operator makes one with ",
         h("code", {}, "feederplan keys create"),
-        ". It is kept until you close this tab.",
+        ". The key is kept until you close this tab.",
       ),
       h(
         "form",

@@ -36,10 +36,10 @@ export async function newJobView({ query, signal }) {
   ];
 }
 
-function copiedWords({ problem, algorithm }) {
+function copiedWords({ kind, problem, algorithm }) {
   const left = [
     problem.periods && "its own list of periods",
-    algorithm?.name !== "exact" && "any tuning that this form has no field for",
+    (algorithm ? algorithm.name !== "exact" : kind === "compare") && "any tuning that this form has no field for",
   ];
   const but = left.filter(Boolean).join(" and ");
   return `These are the settings of the earlier job${but && `, without ${but}`}.`;

@@ -33,11 +33,11 @@ def chromium():
 
 
 @pytest.fixture(scope="module")
-def browser(chromium):
-    """For one module at a time: Playwright holds this thread's event loop, which other tests may need."""
+def window(chromium):
+    """A window, in which each test has a tab. It lasts for one module: Playwright holds this thread's event loop."""
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=_FLAGS) as browser:
-        yield browser
+        yield browser.new_context(viewport={"width": 1100, "height": 600})
 
 
 @pytest.fixture(scope="session")
@@ -48,9 +48,9 @@ def keyed(chromium, tmp_path_factory):
 
 
 @pytest.fixture
-def stranger(browser, keyed):
+def stranger(window, keyed):
     """A new user of the service with keys, whose browser has not been given the key."""
-    with Planner(browser, keyed.user(keyed.url, uuid.uuid4().hex)) as planner:
+    with Planner(window, keyed.user(keyed.url, uuid.uuid4().hex)) as planner:
         yield planner
 
 
@@ -62,7 +62,7 @@ def planner(stranger):
 
 
 @pytest.fixture
-def local(browser, http):
+def local(window, http):
     """The user of a service without keys."""
-    with Planner(browser, http) as planner:
+    with Planner(window, http) as planner:
         yield planner

@@ -27,11 +27,11 @@ def upload(name, text):
 class Planner:
     """On the way out it asserts that no request left the service or had the key in its URL, and that nothing raised."""
 
-    def __init__(self, browser, api):
+    def __init__(self, window, api):
         self.api = api
         self.url = f"{str(api.base_url).rstrip('/')}/"
         self.key = api.headers.get("authorization", "").removeprefix("Bearer ")
-        self.page = browser.new_page(viewport={"width": 1100, "height": 600})
+        self.page = window.new_page()
         self.page.set_default_timeout(PATIENCE_MS)
         self.requests, self._errors, self._expected = [], [], []
         self.page.on("request", lambda request: self.requests.append(request))
