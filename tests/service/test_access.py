@@ -39,13 +39,11 @@ def owned(keyed):
 
 
 def address(method, path, ids):
-    """A parameter that is no id takes its first allowed value."""
+    """A parameter that is no id takes its first example."""
     values = dict(ids)
     for parameter in DOCUMENT["paths"][path][method.lower()].get("parameters", []):
         if parameter["in"] == "path" and parameter["name"] not in ids:
-            schema = parameter["schema"]
-            schema = DOCUMENT["components"]["schemas"][schema["$ref"].split("/")[-1]] if "$ref" in schema else schema
-            values[parameter["name"]] = schema["enum"][0]
+            values[parameter["name"]] = parameter["schema"]["examples"][0]
     return path.format_map(values)
 
 

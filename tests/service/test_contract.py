@@ -15,6 +15,23 @@ from tests.service.test_access import OPERATIONS, belongings
 DEEP = "FUZZ_DEEP" in os.environ
 EXAMPLES, PHASES = ("200", "examples,coverage,fuzzing") if DEEP else ("15", "examples,fuzzing")
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CONFIG = """
+generation.max-examples = {examples}
+
+[parameters]
+"path.feeder_id" = "{kept[feeder_id]}"
+"path.profile_id" = "{kept[profile_id]}"
+"path.job_id" = "{kept[job_id]}"
+"body.feeder_id" = "ieee33"
+
+[[operations]]
+include-method = "DELETE"
+parameters = {{ feeder_id = "{doomed[feeder_id]}", profile_id = "{doomed[profile_id]}", job_id = "{doomed[job_id]}" }}
+
+[[operations]]
+include-path-regex = "/figures/|/report$"  # Slow, and with little to vary.
+generation.max-examples = 3
+"""
 
 
 def test_the_docs_page_needs_nothing_from_elsewhere(http):
@@ -39,22 +56,9 @@ def test_schemathesis_finds_no_fault(tmp_path):
     with Deployment(tmp_path, auth="keys", worker_processes=1, max_run_s=1, max_evaluations=20_000) as deployment:
         url = deployment.serve().url
         user = deployment.user(url, "fuzzer")
-        ids = belongings(user)
-        doomed = belongings(user)
-        (tmp_path / "schemathesis.toml").write_text(
-            "\n".join(
-                [
-                    "[parameters]",
-                    *(f'"path.{name}" = "{value}"' for name, value in ids.items()),
-                    '"body.feeder_id" = "ieee33"',
-                    "[[operations]]",
-                    'include-method = "DELETE"',
-                    "[operations.parameters]",
-                    *(f'"path.{name}" = "{value}"' for name, value in doomed.items()),
-                ]
-            )
-        )
-        options = ["--seed", "1", "--max-examples", EXAMPLES, "--phases", PHASES, "--checks", CHECKS]
+        config = CONFIG.format(examples=EXAMPLES, kept=belongings(user), doomed=belongings(user))
+        (tmp_path / "schemathesis.toml").write_text(config)
+        options = ["--seed", "1", "--phases", PHASES, "--checks", CHECKS]
         options += ["--generation-database", "none", "--suppress-health-check", "all", "--request-timeout", "90"]
         options += ["--header", f"Authorization: {user.headers['authorization']}", "--no-color"]
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", *options]

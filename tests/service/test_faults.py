@@ -88,6 +88,19 @@ def test_a_pool_process_is_killed(either, long_job, expected):
     assert len(either.logged("lease ran out", job_id=job_id)) == 1  # Though both processes reconcile.
 
 
+def test_a_pool_process_is_killed_in_the_middle_of_a_study(cluster):
+    study = {
+        "kind": "compare",
+        "feeder_id": "ieee33",
+        "seed": 1,
+        "runs": 100,
+        "algorithms": [{"name": "bat", "population": 300, "iterations": 30}],
+    }
+    job_id = cluster.client.submit(study)
+    holder(cluster).kill()
+    assert_ended_once(cluster, job_id, undisturbed(study))
+
+
 def test_every_idle_pool_process_is_killed(either):
     either.await_workers(2)
     for worker in upkeep.live_workers(either.database):
