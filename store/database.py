@@ -28,7 +28,8 @@ class Database:
             self.url = URL.create("sqlite", database=str(settings.data_file("feederplan.db")))
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         # With autocommit a read costs one round trip. `write` opens its transaction itself.
-        options = {"isolation_level": "AUTOCOMMIT", "pool_size": 10, "max_overflow": 10, "pool_timeout": 5}
+        options = {"isolation_level": "AUTOCOMMIT", "pool_size": 20, "pool_timeout": 5, "pool_use_lifo": True}
+        options["max_overflow"] = 0  # Such connections are closed after each use, just when the server is busiest.
         if self.is_sqlite:
             self._engine = _sqlite_engine(self.url, options)
         else:

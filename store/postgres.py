@@ -29,16 +29,18 @@ def postgres_engine(url: URL, options: dict[str, Any], patient: bool) -> Engine:
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: object, _record: object, args: list[Any], parameters: dict[str, Any]) -> _Connection:
         defaults: dict[str, Any] = {"connect_timeout": PING_S, "autocommit": True, "client_encoding": "utf8"}
-        return _Connection.connect(*args, **defaults | parameters)
+        connection = _Connection.connect(*args, **defaults | parameters)
+        if not patient:  # A frozen worker must not keep its locks.
+            connection.patience_s = PING_S
+            connection.execute("SET idle_in_transaction_session_timeout = '10s'; SET lock_timeout = '5s'")
+        return connection
 
     @event.listens_for(engine, "checkout")
     def ping(connection: _Connection, *_: object) -> None:
-        """Replace a connection that a restart has broken. The same round trip sets the session's time-outs."""
+        """Replace a connection that a restart has broken, and notice a frozen server soon."""
         connection.patience_s = PING_S
-        # A frozen worker must not keep its locks.
-        timeouts = "SET idle_in_transaction_session_timeout = '10s'; SET lock_timeout = '5s'"
         try:
-            connection.execute("SELECT 1" if patient else timeouts)
+            connection.execute("", prepare=False)
         except psycopg.Error as error:
             raise exc.InvalidatePoolError(str(error)) from error
         connection.patience_s = None if patient else STATEMENT_S
