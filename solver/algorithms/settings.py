@@ -13,8 +13,8 @@ class Exact(Input):
     """Branch and bound: the best plan, with a lower bound that proves it."""
 
     name: Literal["exact"] = "exact"
-    gap: float = Field(1e-4, ge=1e-7, le=1)
-    """Stop when (objective - lower bound) / objective is this small."""
+    gap: float = Field(1e-4, ge=0, le=1)
+    """Stop when (objective - lower bound) / objective is this small. Below about 1e-7, no proof is reached."""
     time_limit_s: float = Field(60, gt=0, le=1e6)
     """Then return the best plan with the gap reached, s."""
 

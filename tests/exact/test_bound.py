@@ -21,6 +21,7 @@ from solver.sample import Sample
 from solver.sizing import compile_sizing
 from tests.exact.enumeration import Judge, random_case
 from tests.exact.test_enumeration import SEEDS
+from tests.random_feeders import random_feeder
 from tests.solver.support import job
 
 
@@ -100,3 +101,33 @@ def test_no_feasible_plan_of_a_region_lies_below_its_bound(seed):
         bounds.append(main - shortfall)
     assert not any(bound > lowest + 1e-8 for bound in bounds)
     assert lowest == math.inf or max(bounds) > -math.inf
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 4))
+def test_every_tangent_touches_its_function(seed):
+    """Central differences of the values against the adjoint's gradients, for the loss and every kind of row."""
+    rng = random.Random(seed)
+    study = job(random_feeder(seed), problem={"units": 1, "power_factor": 0.9, "limits": {"max_reverse_kw": 0}}).study()
+    sample = Sample(study, compile_sizing(study)[0], (0,))
+    model, bulk = compile_model(sample), new_bulk(sample)
+    tangent = new_tangent(model, sample.periods[0])
+    sending = np.flatnonzero(model.gauges["sending"]).tolist() or [0]
+    rows = [(kind, rng.randrange(len(model.buses))) for kind in (LOW, HIGH, BELOW, ABOVE)] + [(REVERSE, 0)]
+    rows += [
+        (LOADING, rng.choice(sending)),
+        (LOADING, rng.choice(sending)),
+        (LOADING, rng.randrange(len(model.gauges))),
+    ]
+
+    def values_and_gradients(point):
+        tangent.point[:], tangent.rows["idle"] = point, 0
+        tangent.rows["kind"][: len(rows)], tangent.rows["element"][: len(rows)] = zip(*rows, strict=True)
+        tangent.rows["kind"][len(rows) :] = 0
+        region = random_region(rng, model.sizing)
+        bound_at(model, tangent, bulk, region, 0, 1e-12, np.zeros(len(tangent.rows)), np.zeros((2, 64)))
+        gradients = np.vstack([tangent.gradient, tangent.row_gradients[: len(rows)]])
+        return np.r_[tangent.summary["offset"], tangent.rows["offset"][: len(rows)]] + gradients @ point, gradients
+
+    point, direction = np.array([[rng.uniform(0, 60), rng.uniform(-0.01, 0.01)] for _ in model.buses]).T
+    change = (values_and_gradients(point + direction)[0] - values_and_gradients(point - direction)[0]) / 2
+    assert values_and_gradients(point)[1] @ direction == pytest.approx(change, rel=1e-5, abs=1e-13)

@@ -20,7 +20,7 @@ def check(feeder, problem):
         assert best == math.inf
         assert result.violations
         return
-    assert result.lower_bound <= best + 1e-9
+    assert result.lower_bound <= best
     sizes = {unit.bus: unit.p_kw for unit in result.generators}
     assert judge.objective(sizes, tolerance=1e-8) == pytest.approx(result.objective, abs=1e-7)
     assert len(sizes) == problem.units

@@ -140,8 +140,10 @@ def _chords(buses: Records, s: State, mu: Lanes, output: Lanes, kvar_per_kw: flo
         off = box.p_low[k] - a_high, box.p_high[k] - a_low, box.q_low[k] - b_high, box.q_high[k] - b_low
         weight, least, most = max(-mu[k], 0.0) / box.v_low[k], reach.least[k], reach.most[k]
         at_least = weight * _farthest(off, output * least, kvar_per_kw)
-        slope = (weight * _farthest(off, output * most, kvar_per_kw) - at_least) / max(most - least, 1e-300)
-        cost = cost + at_least - slope * least
+        at_most = weight * _farthest(off, output * most, kvar_per_kw)
+        # Over a narrow range the slope would be all rounding, and a level line does as well.
+        slope = (at_most - at_least) * (1 / (most - least) if most - least > 1e-4 * most else 0.0)
+        cost = cost + max(at_least - slope * least, at_most - slope * most)
         box.per_kw[k] = box.per_kw[buses[k].parent] + slope
     return cost
 

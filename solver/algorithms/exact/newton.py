@@ -33,6 +33,7 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
     enter(model, x, region)
     bound, short, failures, level, finest = -math.inf, 0.0, 0, 0, len(bulk.rise) - 1
     is_plan = check = refining = False
+    rough = min(0.1, 0.002 * progress.regions)  # The first regions set the gap of a search that is cut short.
     expected = step(model, tangent, x, region)
     for _ in range(MOST_STEPS):
         _forget_conflict(tangent, x, expected)
@@ -66,7 +67,7 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
             or (cutoff(progress) <= expected - short < cutoff(progress) + hidden and expected - main < 1.3 * hidden)
         )
         # Where the relaxation stays below the cutoff, a rough bound will do. A better plan must be found exactly.
-        enough = max(min(3 * (cutoff(progress) - expected), 0.1 * expected), precise, 0.1 * short)
+        enough = max(min(3 * (cutoff(progress) - expected), rough * expected), precise, 0.1 * short)
         promising = is_plan and expected < progress.best - precise
         if not (refining or promising) and expected < math.inf and expected - hidden - main <= enough:
             break

@@ -1,7 +1,7 @@
 """One Newton step on a region's relaxation, in which power may spread over all sites of each group.
 
 The step is a quadratic programme. Signs are settled by guessing which sites take power and correcting the guess.
-For each guess, the few side constraints are settled in their multipliers, by an active-set method. They are numbered:
+For each guess, the few side constraints are settled in their multipliers. They are numbered:
 the tangent's rows, then a lower and an upper bound for each group and for the total.
 """
 
@@ -11,23 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.algorithms.exact.multipliers import SIDE, factorise, most_violated, move_multipliers, softness
 from solver.algorithms.exact.region import is_single
 from solver.algorithms.exact.rows import UNUSED, is_deviation
 from solver.algorithms.exact.skeleton import JOINT, eliminate, grow_skeleton, minimise
 from solver.algorithms.exact.tangent import Tangent
-from solver.jit import Floats, Ints, Records, inline, inner, record
+from solver.jit import Floats, Ints, Records, inline, inner
 from solver.model import Model
 
 MARGIN = 2e-9
 """Steps aim this far inside each network limit, so that they end within it."""
-SOFTNESS = 1e-11
-"""Constraints give way by this share of their multiplier, so that the step exists even when they conflict."""
 STIFFNESS = 20.0
 """The deviation t costs w t + w (t - t0)^2 / (2 STIFFNESS), which treats it like any other variable."""
-MOST_GUESSES = 16
-
-SIDE = record(y=float, offset=float, excess=float, deviation=float, ready=bool, z=float)
-"""A side constraint: row . kW + offset <= 0. `excess` is its value when every multiplier is 0."""
+MOST_GUESSES = 300
+MOST_OPENINGS = 10
+"""Guesses that only shut sites must end. Those that open some may go round in circles."""
 
 
 class Relaxation(NamedTuple):
@@ -96,10 +94,14 @@ def step(model: Model, tangent: Tangent, x: Relaxation, region: Records) -> floa
         sides[len(rows) + 2 * g].offset = -math.inf if signed else low * per_kw
         sides[len(rows) + 2 * g + 1].offset = -high * per_kw
 
-    for guess in range(MOST_GUESSES):
+    openings = 0
+    for _ in range(MOST_GUESSES):
         _settle(tangent, x, sides, per_kw)
-        if not _correct_guess(x, region, 1e-9 / per_kw, guess):
+        shut = _shut_sites(x, region, 1e-9 / per_kw)
+        opened = openings < (MOST_OPENINGS // 2 if shut else MOST_OPENINGS) and _open_sites(x, 1e-9 / per_kw)
+        if not (shut or opened):
             break
+        openings += opened
 
     expected, on_deviation, conflict = tangent.summary[0].offset, 0.0, False
     for i in range(size):
@@ -112,7 +114,7 @@ def step(model: Model, tangent: Tangent, x: Relaxation, region: Records) -> floa
         if sides[i].deviation:
             on_deviation += sides[i].y
         elif sides[i].y > 0:
-            conflict |= _softness(x.matrix[i, i]) * sides[i].y > 10 * MARGIN
+            conflict |= softness(x.matrix[i, i]) * sides[i].y > 10 * MARGIN
         if i < len(rows):
             rows[i].y = sides[i].y
     if on_deviation:
@@ -121,24 +123,30 @@ def step(model: Model, tangent: Tangent, x: Relaxation, region: Records) -> floa
 
 
 @inner
-def _correct_guess(x: Relaxation, region: Records, tiny_kw: float, guess: int) -> bool:
-    """Shut the sites with negative power and open those that would help. Returns whether any changed."""
-    joints, shut, opened = x.joints, False, False
+def _shut_sites(x: Relaxation, region: Records, tiny_kw: float) -> bool:
+    """Shut the sites with negative power. Returns whether there were any."""
+    changed = False
     for i in range(x.size[0]):
-        if joints[i].free and x.kw[i] < -tiny_kw and not is_single(region[joints[i].group]):
-            joints[i].free, joints[i].phi, shut = False, math.inf, True
-    if shut and guess > 4:  # Doing both at once is quicker, but can go round in circles.
-        return True
+        joint = x.joints[i]
+        if joint.free and x.kw[i] < -tiny_kw and not is_single(region[joint.group]):
+            joint.free, joint.phi, changed = False, math.inf, True
+    return changed
+
+
+@inner
+def _open_sites(x: Relaxation, tiny_kw: float) -> bool:
+    """Open the sites where power would help. Returns whether there were any."""
+    changed = False
     for i in range(x.size[0]):
-        joint = joints[i]
+        joint = x.joints[i]
         if not joint.free and joint.group >= 0 and joint.phi + x.c[i] < -1e-9 * abs(x.c[i]) - joint.a * tiny_kw:
-            joint.free = opened = True
-    return shut or opened
+            joint.free = changed = True
+    return changed
 
 
 @inner
 def _settle(tangent: Tangent, x: Relaxation, sides: Records, per_kw: float) -> None:
-    """The minimum for the present guess: maximise excess . y - 1/2 y . matrix . y over y >= 0."""
+    """The minimum for the present guess."""
     joints, size, active = x.joints, x.size[0], x.active
     eliminate(joints, size)
     for i in range(size):
@@ -151,15 +159,18 @@ def _settle(tangent: Tangent, x: Relaxation, sides: Records, per_kw: float) -> N
         if sides[i].y > 0:
             active[count] = i
             count += 1
-    touched = False
+    touched, factored = False, 0
     for _ in range(4 * len(sides)):
         for a in range(count):
             if not sides[active[a]].ready:
                 _fill_matrix_row(tangent, x, sides, per_kw, active[a])
                 touched = True
-        count, arrived = _move_multipliers(sides, active, count, x.matrix, x.cholesky)
-        if arrived:
-            worst = _most_violated(sides, active, count, x.matrix)
+        factorise(active, factored, count, x.matrix, x.cholesky)
+        factored = move_multipliers(sides, active, count, x.cholesky)
+        if factored < count:
+            count -= 1
+        else:
+            worst = most_violated(sides, active, count, x.matrix)
             if worst < 0 or count == len(sides):
                 break
             active[count] = worst
@@ -171,11 +182,6 @@ def _settle(tangent: Tangent, x: Relaxation, sides: Records, per_kw: float) -> N
         minimise(joints, size, x.c, x.kw)
 
 
-@inline
-def _softness(diagonal: float) -> float:
-    return SOFTNESS * (diagonal + 1e-3)
-
-
 @inner
 def _fill_matrix_row(tangent: Tangent, x: Relaxation, sides: Records, per_kw: float, i: int) -> None:
     c, response, row = x.scratch[0], x.scratch[1], x.matrix[i]
@@ -185,8 +191,9 @@ def _fill_matrix_row(tangent: Tangent, x: Relaxation, sides: Records, per_kw: fl
     _apply_rows(tangent, x, sides, per_kw, response, row)
     for other in range(len(sides)):
         row[other] += sides[i].deviation * sides[other].deviation
-    row[i] = abs(row[i]) + _softness(abs(row[i]))
+    row[i] = abs(row[i]) + softness(abs(row[i]))
     sides[i].ready = True
+    tangent.summary[0].work += (x.size[0] + len(sides)) // 2
 
 
 @inline
@@ -218,48 +225,3 @@ def _apply_rows(tangent: Tangent, x: Relaxation, sides: Records, per_kw: float, 
         out[upper - 1] = -out[upper]
         out[len(sides) - 1] += out[upper]
     out[len(sides) - 2] = -out[len(sides) - 1]
-
-
-@inner
-def _move_multipliers(sides: Records, active: Ints, count: int, matrix: Floats, L: Floats) -> tuple[int, bool]:
-    """Move towards the multipliers z that make every active constraint exact, and drop any that reaches 0 first."""
-    for a in range(count):
-        z = sides[active[a]].excess
-        for b in range(a + 1):
-            entry = matrix[active[a], active[b]]
-            for c in range(b):
-                entry -= L[a, c] * L[b, c]
-            if b < a:
-                L[a, b] = entry / L[b, b]
-                z -= L[a, b] * sides[active[b]].z
-            else:
-                L[a, a] = math.sqrt(max(entry, 0.5 * _softness(matrix[active[a], active[a]])))
-        sides[active[a]].z = z / L[a, a]
-    share, blocking = 1.0, -1
-    for a in range(count - 1, -1, -1):
-        side = sides[active[a]]
-        for b in range(a + 1, count):
-            side.z -= L[b, a] * sides[active[b]].z
-        side.z /= L[a, a]
-        if side.z < 0 and side.y / (side.y - side.z) < share:
-            share, blocking = side.y / (side.y - side.z), a
-    for a in range(count):
-        side = sides[active[a]]
-        side.y = 0.0 if a == blocking else max(side.y + share * (side.z - side.y), 0.0)
-    if blocking >= 0:
-        active[blocking] = active[count - 1]
-    return count - (blocking >= 0), blocking < 0
-
-
-@inner
-def _most_violated(sides: Records, active: Ints, count: int, matrix: Floats) -> int:
-    worst, most = -1, 0.0
-    for i in range(len(sides)):
-        if sides[i].y == 0 and sides[i].excess > -math.inf:
-            excess, rounding = sides[i].excess, 1e-12
-            for a in range(count):
-                eased = matrix[active[a], i] * sides[active[a]].y
-                excess, rounding = excess - eased, rounding + 1e-13 * abs(eased)
-            if excess > max(most, rounding):
-                worst, most = i, excess
-    return worst

@@ -15,6 +15,8 @@ from solver.study import Plan
 
 CLOSEST_PLAN = Malo(seed=0, population=32, iterations=300)
 """Finds the plan to show when the search has no feasible one."""
+SAFETY = 5e-8
+"""The share taken off every bound, for the tolerance of the power flow that gives the loss without new units."""
 GRACE_S = 1.0
 """How long that may take past the time limit."""
 
@@ -47,7 +49,7 @@ class _Proof:
 
     def work_on(self, sample: Sample) -> Sample | None:
         """Search until done or until the sample falls short. Returns the sample to go on with."""
-        study, tree = sample.study, Tree(sample, 0.98 * self.settings.gap, self.plan)
+        study, tree = sample.study, Tree(sample, max(0.98 * self.settings.gap - 2 * SAFETY, 1e-8), self.plan)
         earlier, seen = self.evaluations, math.inf
         while True:
             tree.advance()
@@ -57,7 +59,10 @@ class _Proof:
                 objective, missed = study.terms(after)[0], sample.missed(after)
                 if after.worst.violation.max() <= BROKEN and objective < self.objective:
                     self.plan, self.objective = tree.plan, objective
-            self.evaluations, self.lower_bound = earlier + tree.evaluations, max(self.lower_bound, tree.lower_bound)
+            self.evaluations, self.lower_bound = (
+                earlier + tree.evaluations,
+                max(self.lower_bound, tree.lower_bound * (1 - SAFETY)),
+            )
             self.report()
             if self.proven or self.stopped or self.elapsed_s >= self.settings.time_limit_s:
                 return None

@@ -22,7 +22,7 @@ SUMMARY = record(
     shortfall=float,  # what negative mu cost in the periods that are not watched
     negative=bool,  # whether the loss has a mu below 0 in a watched period
     evaluations=np.int64,
-    work=np.int64,  # buses solved so far, a block of periods counting three times
+    work=np.int64,  # so far, in units of about the time that one bus of a flow takes
 )
 
 
@@ -54,7 +54,7 @@ class Tangent(NamedTuple):
 def new_tangent(model: Model, loss_per_kw: Floats) -> Tangent:
     """`loss_per_kw` is `model.loss_weights` as it would be with a `loss_weight` of 1."""
     buses, watched = model.buses, len(model.v_before)
-    n, rows = len(buses), 12 + 2 * model.sizing.units
+    n, rows = len(buses), min(12 + 2 * model.sizing.units, 64)
     end = list(range(1, n + 2))
     for k, parent in reversed(list(enumerate(buses["parent"].tolist()))):
         end[parent] = max(end[parent], end[k])

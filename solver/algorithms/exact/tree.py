@@ -19,7 +19,7 @@ from solver.sizing import Sizing
 from solver.study import Plan
 
 WORK_PER_SLICE = 300_000
-"""In buses solved: about 0.05 s. Slices are counted and not timed, so that a search repeats exactly."""
+"""About 0.03 s. Slices are counted and not timed, so that a search repeats exactly."""
 
 
 class Tree:
