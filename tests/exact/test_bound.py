@@ -13,6 +13,7 @@ from solver.algorithms.exact.bound import lower_bound
 from solver.algorithms.exact.bulk import linearise, new_bulk
 from solver.algorithms.exact.region import GROUP
 from solver.algorithms.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, REVERSE
+from solver.algorithms.exact.search import SAFETY
 from solver.algorithms.exact.tangent import new_tangent
 from solver.jit import kernel
 from solver.model import compile_model
@@ -99,7 +100,7 @@ def test_no_feasible_plan_of_a_region_lies_below_its_bound(seed):
         level, tolerance_pu = rng.randrange(len(bulk.rise)), rng.choice((1e-9, 1.0))
         main, shortfall = bound_at(model, tangent, bulk, region, level, tolerance_pu, multipliers, np.zeros((2, 64)))
         bounds.append(main - shortfall)
-    assert not any(bound > lowest + 1e-8 for bound in bounds)
+    assert not any(bound * (1 - SAFETY) > lowest + 1e-12 for bound in bounds)
     assert lowest == math.inf or max(bounds) > -math.inf
 
 

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 from solver.algorithms.exact.region import power_beyond
 from solver.jit import Floats, Ints, Records, inline, inner
-from solver.lanes import Lanes, by_bus, where
+from solver.lanes import Lanes, by_bus, total, where
 from solver.sizing import Sizing
 from solver.sweep import State, arriving, constant
 
-SWEEPS = 3
+MOST_SWEEPS = 10
 
 
 class Box(NamedTuple):
@@ -93,18 +93,24 @@ def shortfall(
     for k in range(size):
         box.v_low[k], box.v_high[k] = v_limits[0, k], v_limits[1, k]
     empty = constant(s, 0.0)
-    for _ in range(SWEEPS):
+    width = math.inf
+    for _ in range(MOST_SWEEPS):
         for k in range(size):
             p, q = s.p[k] + output * point[k], s.q[k] + output * point[k] * kvar_per_kw
             g_low, g_high = _times(buses[k].g, box.v_low[k], box.v_high[k])
             b_low, b_high = _times(-buses[k].b, box.v_low[k], box.v_high[k])
             box.p_low[k], box.p_high[k], box.q_low[k], box.q_high[k] = p + g_low, p + g_high, q + b_low, q + b_high
         _backward(buses, output, kvar_per_kw, reach, box)
+        widths = constant(s, 0.0)
         for k in range(size):
             low = max(box.v_low[buses[k].parent] - box.drop_high[k], box.v_low[k])
             high = min(box.v_high[buses[k].parent] - box.drop_low[k], box.v_high[k])
             empty = where(low > high + 1e-9, 1.0, empty)
             box.v_low[k], box.v_high[k] = min(low, box.v_high[k]), max(high, box.v_low[k])
+            widths = widths + box.v_high[k] - box.v_low[k]
+        if not total(widths) < 0.8 * width:
+            break
+        width = total(widths)
     cost = _chords(buses, s, mu, output, kvar_per_kw, reach, box)
     return where(empty, -math.inf, where(cost < math.inf, cost, math.inf))
 
