@@ -39,11 +39,12 @@ def owned(keyed):
 
 
 def address(method, path, ids):
-    """A parameter that is no id takes its first example."""
+    """A parameter that is no id takes its first example, or its first allowed value."""
     values = dict(ids)
     for parameter in DOCUMENT["paths"][path][method.lower()].get("parameters", []):
         if parameter["in"] == "path" and parameter["name"] not in ids:
-            values[parameter["name"]] = parameter["schema"]["examples"][0]
+            schema = parameter["schema"]
+            values[parameter["name"]] = (schema.get("examples") or schema["enum"])[0]
     return path.format_map(values)
 
 
