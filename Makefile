@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 BENCHMARKS ?= flows metaheuristics proof year reproduce load
 
-.PHONY: demo serve test check bench pins
+.PHONY: demo serve kernels test check bench pins
 
 demo: .venv/runtime
 	$(BIN)/feederplan optimize ieee69 --algorithm malo --sites apls --seed 1
@@ -12,16 +12,18 @@ demo: .venv/runtime
 serve: .venv/runtime
 	$(BIN)/feederplan serve
 
-# The kernels are compiled first, so that the two test processes do not both do it.
-test: .venv/dev
+# Compiles them ahead, so that the two test processes do not both do it.
+kernels: .venv/runtime
 	$(BIN)/python -c "from solver.jobs import warm_up; warm_up()"
+
+test: .venv/dev kernels
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 check: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/python -m pytest -q tests/service/test_drift.py
 
 bench: .venv/bench
