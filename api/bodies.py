@@ -77,8 +77,13 @@ def _decode(body: bytes) -> tuple[Any, list[Fault]]:
     def integer(digits: str) -> float:
         return int(digits) if len(digits) < 400 else float(digits)
 
+    def real(digits: str) -> float:
+        """JSON has one kind of number, so 3.0 is an integer too."""
+        value = float(digits)
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
     try:
-        document = json.loads(body.decode("utf-8-sig"), object_pairs_hook=build, parse_int=integer)
+        document = json.loads(body.decode("utf-8-sig"), object_pairs_hook=build, parse_int=integer, parse_float=real)
     except UnicodeDecodeError as error:
         raise InputError([Fault((), f"The body is not UTF-8 at byte {error.start}. Save it as UTF-8.")]) from None
     except json.JSONDecodeError as error:

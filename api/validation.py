@@ -26,6 +26,10 @@ def as_fault(error: Mapping[str, Any], annotation: Any) -> Fault:
     place, holder = _follow(annotation, error["loc"])
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
+        if home := _home(str(place[-1]), holder):
+            return placed(
+                place, f"There is no such field here. Put it in {spelled((*place[:-1], *home))}", "unknown_field"
+            )
         return unknown_name(place, holder.model_fields if _is_model(holder) else ())
     if kind == "unknown_kind":
         return placed((*place, "kind"), error["msg"])
@@ -34,6 +38,11 @@ def as_fault(error: Mapping[str, Any], annotation: Any) -> Fault:
         message = f"Give one of {context['expected_tags']}" if "expected_tags" in context else _WORDING["missing"]
     elif kind == "string_pattern_mismatch" and not context["pattern"].startswith(r"^[^\x00"):
         message = error["msg"]
+    elif kind in ("too_short", "too_long"):
+        bound = f"least {context['min_length']}" if kind == "too_short" else f"most {context['max_length']}"
+        message = f"The number of entries must be at {bound}"
+    elif kind.startswith(("greater_than", "less_than")) and (meaning := _meaning(place, holder)):
+        message = f"{error['msg']}. This field: {meaning}"
     else:
         message = _WORDING.get(kind, error["msg"].removeprefix("Value error, "))
     return placed(place, message, "missing" if kind == "missing" else "invalid")
@@ -50,6 +59,24 @@ def placed(place: Place, message: str, code: str = "invalid") -> Fault:
     """A fault whose message starts with its place."""
     sentence = message if message.endswith((".", "?")) else f"{message}."
     return Fault(place, f"{spelled(place)}: {sentence}" if place else sentence, code)
+
+
+def _meaning(place: Place, holder: Any) -> str:
+    """A value out of range is mostly in the wrong unit, which the field's description names."""
+    field = holder.model_fields.get(place[-1]) if _is_model(holder) else None
+    return " ".join((field.description or "").split()) if field else ""
+
+
+def _home(name: str, holder: Any) -> Place:
+    """The way from `holder` to the nearest object within it that has a field of this name. Empty if none has."""
+    queue: list[tuple[Place, Any]] = [((), holder)]
+    for way, model in queue:
+        if _is_model(model):
+            if name in model.model_fields:
+                return way
+            for step, field in model.model_fields.items():
+                queue += [((*way, step), _bare(member)) for member in _members(field.annotation)]
+    return ()
 
 
 def _follow(annotation: Any, location: Place) -> tuple[Place, Any]:

@@ -12,7 +12,7 @@ from cli.exporting import Exports, Report, downloads, save_downloads
 from cli.failure import Failure
 from cli.flags import flags_of, with_flags
 from cli.following import Json, follow, submit
-from cli.printing import plan_text
+from cli.printing import hosting_text, plan_text
 from cli.uploads import read_files, upload
 from formats.profiles.options import ProfileOptions
 from formats.reading import ImportOptions
@@ -88,8 +88,8 @@ def _run(client: Client, request: Json, feeder_name: str, as_json: bool, files_o
         job = follow(client, job_id)
     if job["has_result"]:
         result = client.call("GET", f"/v1/jobs/{job_id}/result").json()
-        plain = job["kind"] == "optimize" and not as_json
-        print("\n" + plan_text(result, feeder_name) if plain else json.dumps(result, indent=2), flush=True)
+        text = None if as_json else {"optimize": plan_text, "hosting_capacity": hosting_text}.get(job["kind"])
+        print("\n" + text(result, feeder_name) if text else json.dumps(result, indent=2), flush=True)
         save_downloads(client, job_id, files_out)
     if job["status"] == "failed":
         raise Failure(job["error"])
@@ -141,6 +141,8 @@ def _with_flags(request: Json, algorithm: str | None, flags: Json) -> Json:
     _part(request, "problem").update(problem)
     _part(request["problem"], "limits").update(limits)
     if settings := METAHEURISTIC.given(flags) | EXACT.given(flags) | ({"name": algorithm.lower()} if algorithm else {}):
+        if isinstance(request.get("algorithm"), str):
+            request["algorithm"] = {"name": request["algorithm"]}
         search = _part(request, "algorithm")
         search.update(settings)
         name = search.setdefault("name", "exact")

@@ -1,9 +1,10 @@
-"""A plan, and how files were read, as plain text for a person."""
+"""A plan, hosting capacities, and how files were read, as plain text for a person."""
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from cli.following import Json
+from solver.errors import cited
 
 _OUTCOMES = {
     "optimal": "This plan is proven optimal, to a gap of {gap}.",
@@ -27,6 +28,17 @@ def plan_text(result: Json, feeder_name: str) -> str:
         _listed("Notes", result["notes"]),
         _listed("Not checked", result["not_checked"]),
         ["Objective {objective:.6f}, after {evaluations:,} evaluations in {solve_s:.3g} s.".format_map(result)],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def hosting_text(result: Json, feeder_name: str) -> str:
+    technology = "PV" if result["request"]["problem"]["technology"] == "pv" else "wind"
+    blocks = [
+        [f"{feeder_name}: the largest single {technology} unit that each bus can take"],
+        _table(_capacity_rows(result["buses"])),
+        _listed("Notes", result["notes"]),
+        _listed("Not checked", result["not_checked"]),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -60,6 +72,15 @@ def _unit_rows(units: list[Json]) -> Iterator[Sequence[str]]:
     yield "Total", *(f"{sum(unit[power] for unit in units):.1f}" for power in powers)
 
 
+def _capacity_rows(buses: list[Json]) -> Iterator[Sequence[str]]:
+    yield "Bus", "kW", "Limit", "At", "Period" if any(row["period"] is not None for row in buses) else ""
+    for row in buses:
+        kw = "no limit" if row["capacity_kw"] is None else f"{row['capacity_kw']:,.2f}"
+        limit = (row["limit"] or "") + " (already broken)" * row["already_violated"]
+        period = "" if row["period"] is None else row["period_label"] or str(row["period"])
+        yield row["bus"], kw, limit, row["element"] or "", period
+
+
 def _flow_rows(result: Json) -> Iterator[Sequence[str]]:
     flows = before, after = result["before"], result["after"]
     yield "", "Before", "After", ""
@@ -69,7 +90,7 @@ def _flow_rows(result: Json) -> Iterator[Sequence[str]]:
             change = f"{100 * (after[field] / before[field] - 1):+.1f} %" if before[field] else ""
             yield title, *(f"{flow[field]:.2f}" for flow in flows), change
     for title, end in (("Lowest", "min"), ("Highest", "max")):
-        cells = (f"{flow[f'{end}_voltage_pu']:.4f} (bus {flow[f'{end}_voltage_bus']})" for flow in flows)
+        cells = (f"{flow[f'{end}_voltage_pu']:.4f} (bus {cited(flow[f'{end}_voltage_bus'])})" for flow in flows)
         yield f"{title} voltage, pu", *cells, ""
     if before["max_loading_pct"] is not None:
         yield (

@@ -25,6 +25,7 @@ def _number_as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
+MAX_TEXT = 10_000
 _ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 
 Id = Annotated[
@@ -33,4 +34,4 @@ Id = Annotated[
     BeforeValidator(_number_as_text, json_schema_input_type=str | int),
 ]
 Name = Annotated[str, StringConstraints(max_length=200, pattern=_ONE_LINE)]
-Text = Annotated[str, StringConstraints(max_length=10_000, pattern=r"^[^\x00]*$")]
+Text = Annotated[str, StringConstraints(max_length=MAX_TEXT, pattern=r"^[^\x00]*$")]

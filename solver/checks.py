@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.errors import listing
+from solver.errors import cited, citing
 from solver.flow import Solution
 from solver.jit import Floats
 from solver.results import LimitCheck
@@ -72,26 +72,26 @@ def _locate(study: Study, limit: str, solution: Solution, period: int, value: fl
     network, voltage = study.network, solution.voltage_pu
     if limit == "max_loading_pct":
         branch = network.sections[network.gauges["section"][solution.loading().argmax()]].id
-        return branch, f"Branch {branch} carries {value:.1f} % of its rating"
+        return branch, f"Branch {cited(branch)} carries {value:.1f} % of its rating"
     if limit == "max_reverse_kw":
         bus = network.bus_ids[
             np.where(network.buses["parent"] == network.size, solution.arriving.real, np.inf).argmin()
         ]
-        return bus, f"The source at bus {bus} takes back {max(value, 0):.1f} kW"
+        return bus, f"The source at bus {cited(bus)} takes back {max(value, 0):.1f} kW"
     if limit == "max_voltage_step_pu":
         before = study.solve(NO_UNITS, period)
         assert before is not None
         bus = network.bus_ids[np.abs(voltage - before.voltage_pu).argmax()]
-        return bus, f"Bus {bus} moves by {value:.4f} pu if the new units trip"
+        return bus, f"Bus {cited(bus)} moves by {value:.4f} pu if the new units trip"
     bus = network.bus_ids[voltage.argmin() if limit == "min_voltage_pu" else voltage.argmax()]
-    return bus, f"Bus {bus} is at {value:.4f} pu"
+    return bus, f"Bus {cited(bus)} is at {value:.4f} pu"
 
 
 def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
     limits, total_kw = study.problem.limits, float(plan.kw.sum())
 
     def checked(limit: str, bus: str | None, value: float, allowed: float, unit: str) -> Checked:
-        subject = f"The unit at bus {bus} has" if bus else "The units add up to"
+        subject = f"The unit at bus {cited(bus)} has" if bus else "The units add up to"
         lower = limit.startswith("min")
         message = f"{subject} {value:.1f} {unit}; {limit} {'asks for' if lower else 'allows'} {allowed:.1f} {unit}."
         check = LimitCheck(limit=limit, element=bus, value=value, allowed=allowed, message=message)
@@ -120,13 +120,15 @@ def unmendable(study: Study) -> list[str]:
     """A sentence for each limit that no plan can meet: at a source, or while the new units give nothing."""
     limits, idle = study.problem.limits, study.periods.output == 0
     at_sources = [
-        f"No unit can mend the voltage of the source at bus {source.bus}, which is set to {source.voltage_pu:g} pu."
+        f"No unit can mend the voltage of the source at bus {cited(source.bus)}, "
+        f"which is set to {source.voltage_pu:g} pu."
         for source in study.network.feeder.sources
         if not limits.min_voltage_pu - BROKEN <= source.voltage_pu <= limits.max_voltage_pu + BROKEN
     ]
     while_idle = network_checks(study, NO_UNITS, study.before, idle) if idle.any() else []
     reason = "No unit can mend this, as the units give no power then."
-    return at_sources + [f"{reason} {each.check.message}" for each in while_idle if each.broken]
+    cure = "To plan for the feeder as it is, ease that limit past this value."
+    return at_sources + [f"{reason} {each.check.message} {cure}" for each in while_idle if each.broken]
 
 
 def not_checked(study: Study) -> list[str]:
@@ -139,7 +141,7 @@ def not_checked(study: Study) -> list[str]:
     elif len(unrated) == len(closed):
         found.append("Loading: no branch has a rating.")
     elif unrated:
-        found.append(f"Loading of {len(unrated)} unrated branches: {listing(unrated, 20)}.")
+        found.append(f"Loading of {len(unrated)} unrated branches: {citing(unrated, 20)}.")
     if limits.max_reverse_kw is None:
         found.append("Reverse power at the source: max_reverse_kw is not set.")
     if limits.max_voltage_step_pu is None:

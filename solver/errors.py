@@ -1,9 +1,12 @@
 """How bad input is reported: every fault at once, each with its place and its cure."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 Place = tuple[str | int, ...]
+
+_READS_AS_WORDS = re.compile(r"^(bus|node|line|branch|trafo|transformer)|[\s,]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,3 +47,13 @@ def listing(names: Sequence[str], most: int = 40) -> str:
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def cited(name: str) -> str:
+    """An id in a sentence. It is quoted where it would blend into the words around it: bus 8, but bus "bus 8"."""
+    return f'"{name}"' if _READS_AS_WORDS.search(name) else name
+
+
+def citing(names: Sequence[str], most: int = 40) -> str:
+    """A `listing` of ids."""
+    return listing([*map(cited, names)], most)

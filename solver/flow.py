@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
@@ -113,11 +114,16 @@ def overload(network: Network, demand: Demand, load_scale: float, added: Complex
         low, high = (middle, high) if solves(middle) else (low, middle)
     digit = 10 ** (math.floor(math.log10(low * load_scale)) - 2)
     message = (
-        f"The feeder cannot carry this load of {demand.load()[0][0]:,.6g} kW: the voltage collapses. "
-        f"The largest load_scale that solves is {math.floor(low * load_scale / digit) * digit:.3g}. "
+        f"The feeder cannot carry this load of {_in_full(demand.load()[0][0], 6, ',')} kW: the voltage collapses. "
+        f"The largest load_scale that solves is {_in_full(math.floor(low * load_scale / digit) * digit, 3)}. "
         "Lower the load, or check the base voltage and the units of the loads and impedances."
     )
     return Fault(("loads",) if load_scale == 1 else ("load_scale",), message, "overload")
+
+
+def _in_full(value: float, digits: int, separator: str = "") -> str:
+    """To so many significant digits, without an exponent."""
+    return format(Decimal(f"{value:.{digits}g}"), f"{separator}f")
 
 
 def describe(solution: Solution) -> Flow:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.errors import Fault, listing, refuse
+from solver.errors import Fault, cited, citing, refuse
 from solver.feeder import Feeder
 from solver.jit import Floats, Records, record
 from solver.sections import ROOT3, Section, sections
@@ -79,8 +79,10 @@ class Network:
         """The fault, if any, in naming `bus` at `place`."""
         if bus in self.index:
             return []
-        some = listing(list(self.index)[:9] + ["others"] * (self.size > 9))
-        return [Fault(place, f"The feeder supplies no bus {bus}. Use one of its own: {some}.", "unknown_bus", (bus,))]
+        some = citing(list(self.index)[:9] + ["others"] * (self.size > 9))
+        return [
+            Fault(place, f"The feeder supplies no bus {cited(bus)}. Use one of its own: {some}.", "unknown_bus", (bus,))
+        ]
 
 
 def compile_network(feeder: Feeder) -> Network:
@@ -146,7 +148,7 @@ def _no_load_voltages(
 
 def _implausible(no_load_kv: dict[str, float], nominal_kv: dict[str, float]) -> list[Fault]:
     odd = [bus for bus, kv in no_load_kv.items() if not 0.2 < kv / nominal_kv[bus] < 5]
-    message = f"Taps and ratios put buses {listing(odd)} many times off their nominal voltage. Correct those upstream."
+    message = f"Taps and ratios put buses {citing(odd)} many times off their nominal voltage. Correct those upstream."
     return [Fault(("transformers",), message, "voltage_mismatch", tuple(odd))] if odd else []
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.demand import OUTPUT, SCALED, STEADY, Demand, compile_demand
-from solver.errors import Fault, Place, listing, refuse
+from solver.errors import Fault, Place, cited, listing, refuse
 from solver.feeder import Generator, Load
 from solver.jit import Floats
 from solver.network import Network
@@ -110,7 +110,8 @@ def _follower_faults(
     present = {entry.bus for entry in entries}
     for bus in by_bus:
         if bus not in present:
-            message = f"Bus {bus} has no {field.removesuffix('_profiles')} to follow a column. Name a bus that has one."
+            noun = field.removesuffix("_profiles")
+            message = f"Bus {cited(bus)} has no {noun} to follow a column. Name a bus that has one."
             yield Fault((field, bus), message, "unknown_bus", (bus,))
 
 

@@ -38,6 +38,10 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
         outcome = "feasible"
 
     notes = [*study.network.warnings, *study.periods.notes, *found.notes]
+    if found.stopped:
+        notes.append("The search was stopped early. The plan is the best found by then.")
+    if not study.periods.output.any():
+        notes.append("The units give no power in any period, so no plan changes anything. Check the weather.")
     notes += [f"The feeder breaks a limit before any unit is added. {check.message}" for check in existing]
     notes += hopeless
     if outcome == "infeasible" and not hopeless:

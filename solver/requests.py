@@ -17,21 +17,22 @@ class JobRequest(Input):
     """A title for lists and reports."""
 
 
-class OptimizeRequest(JobRequest):
-    """Find the best sites and sizes."""
-
-    kind: Literal["optimize"] = "optimize"
-    algorithm: Algorithm = Exact()
-
-
 def _by_name(algorithm: object) -> object:
     return {"name": algorithm} if isinstance(algorithm, str) else algorithm
 
 
+_Names = Literal["malo", "alo", "bat", "abc"]
+Chosen = Annotated[Algorithm, BeforeValidator(_by_name, json_schema_input_type=Algorithm | Literal["exact", _Names])]
 _Compared = Annotated[Malo | Alo | Bat | Abc, Field(discriminator="name")]
-Compared = Annotated[
-    _Compared, BeforeValidator(_by_name, json_schema_input_type=_Compared | Literal["malo", "alo", "bat", "abc"])
-]
+Compared = Annotated[_Compared, BeforeValidator(_by_name, json_schema_input_type=_Compared | _Names)]
+
+
+class OptimizeRequest(JobRequest):
+    """Find the best sites and sizes."""
+
+    kind: Literal["optimize"] = "optimize"
+    algorithm: Chosen = Exact()
+    """A name, or settings."""
 
 
 class CompareRequest(JobRequest):
@@ -54,7 +55,8 @@ class TradeoffRequest(JobRequest):
     """Trace loss against voltage deviation over the weights, and loss against the number of units."""
 
     kind: Literal["tradeoff"] = "tradeoff"
-    algorithm: Algorithm = Exact()
+    algorithm: Chosen = Exact()
+    """A name, or settings."""
     weights: list[Annotated[float, Field(ge=0, le=1)]] = Field([step / 10 for step in range(11)], max_length=101)
     """The values of `loss_weight` to solve for."""
     max_units: int | None = Field(None, ge=1, le=1000)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.apls import rank
-from solver.errors import Fault, InputError, listing
+from solver.errors import Fault, InputError, citing
 from solver.jit import Floats, Ints
 from solver.study import Study
 
@@ -88,7 +88,7 @@ def choose_sites(study: Study, allowed: Ints) -> tuple[Ints, list[str]]:
     filling = others[: max(problem.units - len(candidates), 0)]
     note = (
         f"The feeder has {len(candidates)} APLS candidates for {problem.units} units, so the next buses by APLS "
-        f"were added: {listing([network.bus_ids[k] for k in filling])}."
+        f"were added: {citing([network.bus_ids[k] for k in filling])}."
     )
     chosen = candidates[: problem.units] if problem.sites == "apls_top" else candidates
     return np.sort(np.concatenate([chosen, filling])), [note] if len(filling) else []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.demand import OUTPUT
-from solver.errors import Fault, InputError, refuse
+from solver.errors import Fault, InputError, cited, refuse
 from solver.flow import Solution, overload, solve_period
 from solver.jit import Floats, Ints
 from solver.network import Network
@@ -89,6 +89,8 @@ class Study:
             return solution
         fault = overload(self.network, self.periods.demand.at([period]), self.problem.load_scale or 1)
         message = fault.message.replace(": the voltage", f"{self.when(period)}: the voltage", 1)
+        if not self.periods.snapshot:
+            message = message.replace("largest load_scale", "largest load_scale for the whole problem", 1)
         raise InputError([replace(fault, place=("problem", "load_scale"), message=message)])
 
 
@@ -123,4 +125,4 @@ def _problem_faults(network: Network, problem: Problem) -> Iterator[Fault]:
     for row, bus in enumerate(problem.sites if isinstance(problem.sites, list) else []):
         yield from network.unknown_bus(bus, "sites", row)
         if bus in sources:
-            yield Fault(("sites", row), f"Bus {bus} is a source, where a unit changes nothing. Leave it out.")
+            yield Fault(("sites", row), f"Bus {cited(bus)} is a source, where a unit changes nothing. Leave it out.")

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from solver.errors import Fault, listing
+from solver.errors import Fault, cited, citing
 from solver.feeder import Feeder
 from solver.sections import Section
 from solver.validation import branch_place
@@ -47,10 +47,11 @@ def grow_forest(feeder: Feeder, sections: list[Section]) -> Forest:
         *_loops(feeder, sections, links, ties),
         *(fault for group in pairs.values() if len(group) > 1 for fault in _unlike(feeder, sections, group)),
     ]
-    island_faults, idle = _judge_islands(feeder, islands)
-    warnings = [f"Left out, as they have no supply and no load: buses {listing(idle)}."] if idle else []
+    stray = [source.bus for source in feeder.sources if not neighbours.get(source.bus)]
+    island_faults, idle = _judge_islands(feeder, islands, stray)
+    warnings = [f"Left out, as they have no supply and no load: buses {citing(idle)}."] if idle else []
     if parallel := [sections[index].id for group in pairs.values() if len(group) > 1 for index in group]:
-        warnings.append(f"Branches that run in parallel were combined: {listing(parallel)}.")
+        warnings.append(f"Branches that run in parallel were combined: {citing(parallel)}.")
     return Forest(_depth_first(supplied), faults + island_faults, warnings)
 
 
@@ -118,10 +119,9 @@ def _loops(feeder: Feeder, sections: list[Section], links: dict[str, Link], ties
         shared = set(left) & set(right)
         around = [bus for bus in [*reversed(left), *right] if bus not in shared]
         names = [sections[index].id for index in [*(i for bus in around for i in links[bus].sections), *tie]]
-        what = "form a loop" if shared else f"join the sources at buses {left[-1]} and {right[-1]} in a loop"
-        message = (
-            f"Lines {listing(names, 200)} {what}. The feeder must be radial: open one of them, such as {names[-1]}."
-        )
+        what = "form a loop" if shared else f"join the sources at buses {citing([left[-1], right[-1]])} in a loop"
+        cure = f"The feeder must be radial: open one of them, such as {cited(names[-1])}."
+        message = f"Lines {citing(names, 200)} {what}. {cure}"
         yield Fault(branch_place(feeder, tie[0]), message, "loop", tuple(names))
     if len(ties) > MOST_LOOPS:
         yield Fault(("lines",), f"There are {len(ties) - MOST_LOOPS} more loops: the network is meshed.", "loop")
@@ -139,13 +139,14 @@ def _unlike(feeder: Feeder, sections: list[Section], group: list[int]) -> Iterat
         return
     names = [member.id for member in members]
     message = (
-        f"Branches {listing(names)} run in parallel, but {reason}, so they form a loop. Make them alike or open one."
+        f"Branches {citing(names)} run in parallel, but {reason}, so they form a loop. Make them alike or open one."
     )
     yield Fault(branch_place(feeder, group[-1]), message, "loop", tuple(names))
 
 
-def _judge_islands(feeder: Feeder, islands: list[dict[str, Link]]) -> tuple[list[Fault], list[str]]:
-    """A fault for each island that has load or generation, and the buses of the rest."""
+def _judge_islands(feeder: Feeder, islands: list[dict[str, Link]], stray: list[str]) -> tuple[list[Fault], list[str]]:
+    """A fault for each island that has load or generation, and the buses of the rest. `stray` sources feed nothing."""
+    hint = f" No closed branch leaves the source at bus {citing(stray, 5)}: check that id." if stray else ""
     load_kw: dict[str, float] = defaultdict(float)
     for load in feeder.loads:
         load_kw[load.bus] += load.p_kw
@@ -157,10 +158,10 @@ def _judge_islands(feeder: Feeder, islands: list[dict[str, Link]]) -> tuple[list
             idle += buses
             continue
         lost_kw = sum(load_kw[bus] for bus in buses)
-        subject = f"Buses {listing(buses)} have" if len(buses) > 1 else f"Bus {buses[0]} has"
+        subject = f"Buses {citing(buses)} have" if len(buses) > 1 else f"Bus {cited(buses[0])} has"
         message = (
             f"{subject} no path to a source, which leaves {lost_kw:.10g} kW of load without supply. "
-            "Add or close the line that feeds this island, or give it a source."
+            f"Add or close the line that feeds this island, or give it a source.{hint}"
         )
         faults.append(Fault(("lines",), message, "island", tuple(buses)))
     return faults, idle

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from solver.errors import Fault
+from solver.errors import Fault, cited
 from solver.feeder import Capacitor, Feeder, Injection
 
 
@@ -22,7 +22,9 @@ def document_faults(feeder: Feeder) -> Iterator[Fault]:
     for table, entries in equipment.items():
         for row, entry in enumerate(entries):
             if entry.bus not in known:
-                message = f"Bus {entry.bus} is on no line or transformer. Add the line or remove the {table[:-1]}."
+                message = (
+                    f"Bus {cited(entry.bus)} is on no line or transformer. Add the line or remove the {table[:-1]}."
+                )
                 yield Fault((table, row, "bus"), message, "unknown_bus", (entry.bus,))
 
 
@@ -35,7 +37,7 @@ def _repeats(table: str, field: str, names: list[str], message: str) -> Iterator
     first: dict[str, int] = {}
     for row, name in enumerate(names):
         if first.setdefault(name, row) != row:
-            yield Fault((table, row, field), message.format(name), "duplicate", (name,))
+            yield Fault((table, row, field), message.format(cited(name)), "duplicate", (name,))
 
 
 def _branch_faults(feeder: Feeder) -> Iterator[Fault]:
@@ -45,27 +47,29 @@ def _branch_faults(feeder: Feeder) -> Iterator[Fault]:
         place = branch_place(feeder, index)
         ends = kv[branch.from_bus], kv[branch.to_bus]
         if first.setdefault(name, index) != index:
-            yield Fault((*place, "id"), f"Two branches have the id {name}. Give each its own.", "duplicate", (name,))
+            yield Fault(
+                (*place, "id"), f"Two branches have the id {cited(name)}. Give each its own.", "duplicate", (name,)
+            )
         if branch.from_bus == branch.to_bus:
-            message = f"Branch {name} joins bus {branch.to_bus} to itself. Correct one end or remove it."
+            message = f"Branch {cited(name)} joins bus {cited(branch.to_bus)} to itself. Correct one end or remove it."
             yield Fault((*place, "to_bus"), message, "self_loop", (name,))
         if branch.closed and branch.open_end != "both":
-            message = f"Branch {name} is closed but has an open_end. Set closed to false, or leave open_end out."
+            message = f"Branch {cited(name)} is closed but has an open_end. Set closed to false, or leave open_end out."
             yield Fault((*place, "open_end"), message, elements=(name,))
         if place[0] == "lines" and branch.closed and not math.isclose(*ends, rel_tol=0.1):
             message = (
-                f"Line {name} joins a {ends[0]:g} kV bus to a {ends[1]:g} kV bus. "
+                f"Line {cited(name)} joins a {ends[0]:g} kV bus to a {ends[1]:g} kV bus. "
                 "Make it a transformer, or correct the buses' kv."
             )
             yield Fault(place, message, "voltage_mismatch", (name,))
     for row, (name, unit) in enumerate(zip(ids[len(feeder.lines) :], feeder.transformers, strict=True)):
         if unit.rating_kva is None and unit.base_kva is None:
-            message = f"Transformer {name} needs rating_kva, or base_kva if its rating is unknown."
+            message = f"Transformer {cited(name)} needs rating_kva, or base_kva if its rating is unknown."
             yield Fault(("transformers", row, "rating_kva"), message, elements=(name,))
         for field, rated, bus in (("from_kv", unit.from_kv, unit.from_bus), ("to_kv", unit.to_kv, unit.to_bus)):
             if rated and not 0.6 < rated / kv[bus] < 1.5:
                 message = (
-                    f"Transformer {name} has a {rated:g} kV winding at bus {bus}, which is a {kv[bus]:g} kV bus. "
-                    f"Give that bus its kv under buses, or correct {field}."
+                    f"Transformer {cited(name)} has a {rated:g} kV winding at bus {cited(bus)}, "
+                    f"which is a {kv[bus]:g} kV bus. Give that bus its kv under buses, or correct {field}."
                 )
                 yield Fault(("transformers", row, field), message, "voltage_mismatch", (name,))

@@ -21,6 +21,7 @@ from api.figures.layout import Layout, lay_out
 from api.figures.shading import Shading, shading
 from api.figures.subject import Subject
 from api.figures.words import plain, power, short
+from solver.errors import cited
 from solver.feeder import Transformer
 from solver.jit import Floats
 from solver.network import Network
@@ -163,7 +164,11 @@ class _Sheet:
             notes[k].append("source")
         ids, named = self.network.bus_ids, []
         for k, remarks in notes.items():
-            name, shorter, said = f"Bus {short(ids[k], 24)}", f"Bus {short(ids[k], 10)}", "; ".join(remarks)
+            name, shorter, said = (
+                f"Bus {cited(short(ids[k], 24))}",
+                f"Bus {cited(short(ids[k], 10))}",
+                "; ".join(remarks),
+            )
             texts = ["\n".join([name, *remarks]), f"{name}: {said}", "\n".join([shorter, *remarks])]
             if self.labels.call_out(texts, tuple(self.xy[k]), self.symbol / 2 + 5):
                 named.append(k)

@@ -12,6 +12,7 @@ from api.figures.catalogue import FIGURES, draw, figures_of
 from api.figures.subject import Subject
 from api.report import tables
 from solver.checks import not_checked
+from solver.errors import cited
 
 
 class Provenance(NamedTuple):
@@ -43,6 +44,7 @@ _TEMPLATES.globals |= {"LIMIT_NAMES": words.LIMIT_NAMES, "tables": tables}
 _TEMPLATES.filters |= {
     "name": _isolated,
     "short": words.short,
+    "cited": cited,
     "counted": words.counted,
     "plain": words.plain,
     "power": words.power,

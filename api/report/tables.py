@@ -8,7 +8,7 @@ from typing import NamedTuple
 from api.figures.subject import Subject
 from api.figures.words import LIMIT_NAMES, counted, fixed, plain
 from solver.algorithms.settings import Algorithm, Exact
-from solver.errors import listing
+from solver.errors import cited, listing
 from solver.periods import WEATHER
 from solver.problem import Problem
 from solver.results import LimitCheck, OptimizeResult
@@ -68,7 +68,7 @@ def feeder_rows(subject: Subject) -> Iterator[Row]:
     opened = sum(not branch.closed for branch in feeder.branches)
     yield "Network", ", ".join(parts) + (f" ({opened:,} open)" if opened else "")
     yield "Nominal voltage", f"{listing([plain(kv) for kv in levels])} kV"
-    yield "Supply", listing([f"bus {source.bus} at {plain(source.voltage_pu)} pu" for source in feeder.sources])
+    yield "Supply", listing([f"bus {cited(source.bus)} at {plain(source.voltage_pu)} pu" for source in feeder.sources])
     for label, entries in (("Load", feeder.loads), ("Existing generation", feeder.generators)):
         if entries:
             kw, kvar = sum(each.p_kw for each in entries), sum(each.q_kvar for each in entries)

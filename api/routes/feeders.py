@@ -1,9 +1,11 @@
 """Routes that store, list and solve feeders."""
 
+import math
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from fastapi import Body, Path, Query, Response
+from pydantic import model_validator
 from starlette.exceptions import HTTPException
 
 from api.context import Caller, User
@@ -50,8 +52,22 @@ class FeederDetail(FeederSummary):
     """As `POST /v1/feeders` takes it."""
 
 
+class AddedGenerator(Injection):
+    """A result's `generators` can be sent as they are."""
+
+    s_kva: float | None = None
+    """Apparent power, kVA. It is only checked against the other two."""
+
+    @model_validator(mode="after")
+    def _agrees(self) -> Self:
+        kva = math.hypot(self.p_kw, self.q_kvar)
+        if self.s_kva is not None and not math.isclose(self.s_kva, kva, rel_tol=1e-3, abs_tol=0.1):
+            raise ValueError(f"p_kw and q_kvar make {kva:.1f} kVA, which s_kva contradicts. Leave s_kva out")
+        return self
+
+
 class PowerFlowRequest(Input):
-    generators: list[Injection] = []
+    generators: list[AddedGenerator] = []
     """Added to the feeder's own. Positive power is injected."""
     load_scale: LoadScale = 1
     """Multiplies every load."""

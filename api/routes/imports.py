@@ -10,6 +10,8 @@ from api.routing import v1_router
 from api.uploads import Upload, read_upload
 from formats import importer
 from formats.reading import File, ImportLimits, ImportOptions, Reading
+from solver.base import MAX_TEXT
+from solver.feeder import Feeder
 
 router = v1_router("Feeders")
 
@@ -36,7 +38,7 @@ async def import_feeder(
     def read(files: list[File], limits: ImportLimits) -> ImportedFeeder:
         found = importer.import_feeder(files, upload, limits)
         return ImportedFeeder(
-            id=None if upload.dry_run else store_feeder(caller, found.feeder),
+            id=None if upload.dry_run else store_feeder(caller, _warned(found.feeder, found.reading.warnings)),
             name=found.feeder.name,
             warnings=[*found.reading.warnings, *found.network.warnings],
             base_case=found.base_case,
@@ -49,3 +51,10 @@ async def import_feeder(
     else:
         response.status_code = 200
     return imported
+
+
+def _warned(feeder: Feeder, warnings: list[str]) -> Feeder:
+    """With the warnings in its description, so that they reach whoever reads a report on it."""
+    new = [f"Warning on import: {warning}" for warning in warnings if warning not in feeder.description]
+    description = "\n".join(filter(None, [feeder.description, *new])).replace("\0", "")
+    return feeder.model_copy(update={"description": description[:MAX_TEXT]})

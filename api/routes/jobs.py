@@ -108,6 +108,12 @@ def delete_job(job_id: JobId, caller: Caller) -> None:
     caller.store.jobs.delete(job_id)
 
 
+@router.get("/jobs/{job_id}/request", response_model=Request)
+def get_request(job_id: JobId, caller: Caller) -> Response:
+    """The request, with every default and the seed filled in, whatever became of the job. Post it to repeat the job."""
+    return Response(caller.store.jobs.request(job_id), media_type="application/json")
+
+
 @router.get("/jobs/{job_id}/result", response_model=jobs.Result, responses={409: {"description": "There is none yet."}})
 def get_result(job_id: JobId, caller: Caller) -> Response:
     """The result, exactly as it was stored when the job ended."""

@@ -8,7 +8,7 @@ import numpy as np
 from solver import VERSION
 from solver.base import Output
 from solver.checks import existing_violations, not_checked
-from solver.errors import Fault, InputError, listing
+from solver.errors import Fault, InputError, cited, citing
 from solver.jit import Floats, Ints
 from solver.kind import Effort, Json, Kind
 from solver.lanes import WIDTH
@@ -85,7 +85,8 @@ def hosting_capacity(study: Study, request: HostingRequest, watcher: Watcher = u
     if not study.periods.output.any():
         notes.append("The unit gives no power in any period, so no network limit holds it back.")
     elif unlimited := [row.bus for row in buses if row.capacity_kw is None]:
-        notes.append(f"Nothing that was checked limits buses {listing(unlimited)}. Give ratings or max_reverse_kw.")
+        notes.append(f"Nothing that was checked limits buses {citing(unlimited)}. Give ratings or max_reverse_kw.")
+    notes += _beyond_the_feeder(study, buses)
     notes.append("Each capacity is for one unit alone: they do not add up. max_penetration does not apply.")
     return HostingResult(
         buses=buses,
@@ -96,6 +97,28 @@ def hosting_capacity(study: Study, request: HostingRequest, watcher: Watcher = u
         solve_s=time.perf_counter() - start,
         request=request,
     )
+
+
+def _beyond_the_feeder(study: Study, buses: list[BusCapacity]) -> list[str]:
+    """Say why a capacity can be many times what a feeder carries."""
+    network, limits = study.network, study.problem.limits
+    gauged = set(rated_sections(study))
+    unchecked = {member.section for member in network.members} - gauged
+    by_voltage = [row for row in buses if row.capacity_kw and "voltage" in str(row.limit)]
+    if not unchecked or not by_voltage:
+        return []
+    largest = max(by_voltage, key=lambda row: row.capacity_kw or 0)
+    if limits.max_loading_pct is None:
+        cause, cure = "max_loading_pct is null", "Set it"
+    elif gauged:
+        cause, cure = f"Ratings are missing for {len(unchecked)} of {len(network.members)} branches", "Give them"
+    else:
+        cause, cure = "No branch has a rating", "Give ratings"
+    return [
+        f"{cause}, so a capacity may be far more than the conductors can carry. Voltage alone allows "
+        f"{largest.capacity_kw:,.1f} kW at bus {cited(largest.bus)}, and it hardly moves near a source. "
+        f"{cure}, or set max_reverse_kw to what the substation can take back."
+    ]
 
 
 def _sites(study: Study) -> tuple[Ints, list[str]]:

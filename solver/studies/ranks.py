@@ -70,6 +70,8 @@ def _pair_test(first: str, second: str, ranked: _Ranked, p: float | None) -> Pai
         statement = f"{first} and {second} tie in every run, so there is nothing to test."
     elif significant:
         statement = f"{winner} does better than {loser} (p = {p:.2g} after Holm's correction)."
+    elif 2 / 2**ranked.pairs >= LEVEL:
+        statement = f"{first} and {second} differ in too few runs ({ranked.pairs}) for the test to tell them apart."
     else:
         statement = f"The runs show no difference between {first} and {second} (p = {p:.2g} after Holm's correction)."
     return PairTest(
