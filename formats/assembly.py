@@ -1,12 +1,13 @@
 """Collects the elements that the reader of a whole network finds, and their faults, into a feeder."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from pydantic import ValidationError
 
+from formats.graph import Groups
+from formats.overrides import lines_in, names_by_ends
 from formats.reading import File, ImportOptions, Reading
 from solver.base import Input
 from solver.errors import Fault, Place, listing, refuse
@@ -19,25 +20,6 @@ MOST_TIES = 50
 Element = TypeVar("Element", bound=Input)
 
 
-class Groups:
-    """Which buses are joined so far."""
-
-    def __init__(self) -> None:
-        self._leader: dict[str, str] = {}
-
-    def find(self, bus: str) -> str:
-        while (above := self._leader.setdefault(bus, bus)) != bus:
-            self._leader[bus] = self._leader[above]
-            bus = self._leader[above]
-        return bus
-
-    def join(self, one: str, other: str) -> bool:
-        """False if they were joined already."""
-        one, other = self.find(one), self.find(other)
-        self._leader[other] = one
-        return one != other
-
-
 class Assembly:
     def __init__(self, file: File, options: ImportOptions, reading: Reading) -> None:
         self.file = file
@@ -46,8 +28,8 @@ class Assembly:
         self.faults: list[Fault] = []
         self.elements: dict[type[Input], list[Input]] = defaultdict(list)
         self._remarks: dict[tuple[str, str], list[str]] = defaultdict(list)
-        spellings = {name: re.sub(r" ?[-\u2013] ?", "-", name).split() for name in options.open_lines}
-        self._opened = {*spellings, *(part for parts in spellings.values() for part in parts if "-" in part)}
+        by_ends = (name for entry in options.open_lines for name in lines_in(entry) if "-" in name)
+        self._opened = {*options.open_lines, *by_ends}
 
     def add(self, kind: type[Input], place: Place, **fields: object) -> None:
         """`place` is as a sentence has it, such as ("line 12",)."""
@@ -74,7 +56,7 @@ class Assembly:
 
     def opens(self, name: str, one: str, other: str) -> bool:
         """Whether the option `open_lines` names this branch."""
-        return not self._opened.isdisjoint((name, f"{one}-{other}", f"{other}-{one}"))
+        return not self._opened.isdisjoint((name, *names_by_ends(one, other)))
 
     def check_mesh(self, closed: Iterable[tuple[str, str]], sources: Sequence[str]) -> None:
         """Refuse a meshed network early. A few loops, if nothing else is wrong, are traced later, line by line."""
@@ -115,8 +97,3 @@ class Assembly:
             capacitors=self.of(Capacitor),
         )
         return feeder, self.reading
-
-
-def one_line(text: str, most: int) -> str:
-    """A file's text, made fit for a name or a message."""
-    return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", text[:most]).strip()

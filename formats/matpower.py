@@ -48,7 +48,20 @@ def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
             "The file's comments say that its powers are per phase. They were taken as they stand, as MATPOWER takes "
             "them, so every power in a result is per phase too: a third of the three-phase total."
         )
+    reading.warnings += _unconverted(case.matrices, text.split("\n"), options)
     return case.feeder()
+
+
+def _unconverted(matrices: dict[str, Matrix], lines: list[str], options: ImportOptions) -> Iterator[str]:
+    """Cases are often copied without the statements at their end, and may solve all the same."""
+    for name, option, unit in (("branch", "impedance_unit", "ohm"), ("bus", "load_unit", "kW")):
+        matrix = matrices[name]
+        heading = " ".join(line.partition("%")[2] for line in lines[max(matrix.line - 3, 0) : matrix.line])
+        if re.search(rf"(?i)\b{unit}s?\b", heading) and not matrix.changed_at and not getattr(options, option):
+            yield (
+                f"The comment on the {name} matrix at line {matrix.line} speaks of {unit}, but no statement converts "
+                f"it, so it was read in MATPOWER's units. If it holds {unit}, set {option}={unit}."
+            )
 
 
 def _id(number: float) -> str:
@@ -97,6 +110,9 @@ class _Case:
         branches = self.matrices["branch"].values
         isolated = [int(bus) for bus, kind in types.items() if kind == ISOLATED]
         closed = branches[(branches[:, 10] != 0) & ~np.isin(branches[:, :2], isolated).any(axis=1), :2]
+        if not branches[:, 10].any():
+            message = "every branch has status 0, which is open. Set column 11 to 1 for those in service."
+            self.out.fault((f"line {self.matrices['branch'].line}",), message, code="island")
         self.out.check_mesh([(_id(one), _id(other)) for one, other in closed.tolist()], list(sources))
         self._add_buses()
         for bus, (place, voltage_pu) in sources.items():

@@ -9,21 +9,30 @@ from solver.feeder import Feeder, Source
 
 
 def apply_options(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:
-    return _with_sources(with_open_lines(feeder, options.open_lines, reading), options, reading)
+    return _with_sources(_with_open_lines(feeder, options.open_lines, reading), options, reading)
 
 
-def with_open_lines(feeder: Feeder, names: list[str], reading: Reading) -> Feeder:
+def names_by_ends(one: str, other: str) -> tuple[str, str]:
+    return f"{one}-{other}", f"{other}-{one}"
+
+
+def lines_in(entry: str) -> list[str]:
+    """The lines in an entry of `open_lines` that is no id: "6 - 9 11-12" has two."""
+    return re.sub(r" ?[-\u2013] ?", "-", entry).split()
+
+
+def _with_open_lines(feeder: Feeder, names: list[str], reading: Reading) -> Feeder:
     if not names:
         return feeder
     ids, branches = feeder.branch_ids(), feeder.branches
     by_ends = defaultdict(list)
     for index, branch in enumerate(branches):
-        by_ends[f"{branch.from_bus}-{branch.to_bus}"].append(index)
-        by_ends[f"{branch.to_bus}-{branch.from_bus}"].append(index)
+        for name in names_by_ends(branch.from_bus, branch.to_bus):
+            by_ends[name].append(index)
     known = by_ends | {name: [index] for index, name in enumerate(ids)}
     opened, faults = set(), []
     for name in names:
-        parts = [name] if name in known else re.sub(r" ?[-\u2013] ?", "-", name).split()
+        parts = [name] if name in known else lines_in(name)
         if all(part in known for part in parts):
             opened |= {index for part in parts for index in known[part]}
         else:

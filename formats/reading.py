@@ -65,7 +65,7 @@ class FileOptions(Input):
 
 
 class ImportOptions(FileOptions):
-    """What settles that which a feeder's files leave open. An option wins over the file."""
+    """What settles that which a feeder's files leave open."""
 
     base_kv: Kv | None = None
     """Nominal line-to-line voltage, kV."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from formats.grid.numbers import parse
 from formats.grid.table import Cell, Row, Sheet, Table, quoted, text_of, trimmed
+from formats.grid.typed_headers import fitting_headers
 from formats.reading import Reading, refusal
 from solver.errors import InputError
 
@@ -16,11 +17,6 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _MOMENT = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d|\d{1,2}:\d\d|\d{8}[:T]")
-_JOINS_LAST = re.compile(
-    r"[(\[/].*|(?:no|nr|num|number|id|end|load|[km]?(?:w|var|va|v)|ohms?|p\.?u|k?m|in|per)\.?", re.IGNORECASE
-)
-_JOINS_NEXT = re.compile(r"from|to|sending|receiving|start|end|real|active|reactive|base", re.IGNORECASE)
-_PROSE = {"and", "are", "is", "in", "of", "the", "for"}
 _MOST_HEADINGS = 8
 _MOST_NOTES = 12
 _MOST_TABLES = 500
@@ -190,8 +186,7 @@ class _Finder:
         if width == 1:
             return [text.strip('"')]
         count = max(len(_filled(row.cells)) for row in run[:50])
-        fitting = [cells for cells in _splits(text) if len(cells) in (width, count) and _PROSE.isdisjoint(cells)]
-        return max(fitting, key=self.subject.known, default=[])
+        return max(fitting_headers(text, (width, count)), key=self.subject.known, default=[])
 
     def _aligned(self, table: Table) -> Table:
         """Drop what only lays the table out: tabs that pad, and an empty margin."""
@@ -237,20 +232,3 @@ def _is_hint(row: Row, cells: list[str]) -> bool:
 def _stacked(rows: list[list[str]]) -> list[str]:
     width = max(map(len, rows), default=0)
     return [" ".join(row[column] for row in rows if column < len(row)).strip() for column in range(width)]
-
-
-def _splits(text: str) -> Iterator[list[str]]:
-    """The ways to cut a typed line into headers, from the surest to the boldest."""
-    text = text[:2000]
-    for pattern in (r"\|", r"\t", ";", r",(?![^()]*\))", r"\s{2,}|\t"):
-        yield [part.strip().strip('"') for part in re.split(pattern, text) if part.strip()]
-    words = re.findall(r'"[^"]*"|(?:\([^()]*\)|\[[^\[\]]*\]|[^\s,])+', text)
-    yield [word.strip('"') for word in words]
-    for joins_last, joins_next in ((re.compile(r"[(\[].*"), None), (_JOINS_LAST, None), (_JOINS_LAST, _JOINS_NEXT)):
-        cells: list[str] = []
-        for word in words:
-            if cells and (joins_last.fullmatch(word) or (joins_next and joins_next.fullmatch(cells[-1]))):
-                cells[-1] += f" {word}"
-            else:
-                cells.append(word)
-        yield cells

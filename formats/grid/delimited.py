@@ -9,7 +9,7 @@ from formats.grid.table import Cell, Row, Sheet, trimmed
 from formats.reading import refusal
 
 _COMMENT = re.compile(r"\s*(?:%|#|//|```|!)")
-_REMARK = re.compile(r"\s(?:%|#|//)\s*[^\W\d].*")
+_REMARK = re.compile(r"\s(?:(?:%|#|//)\s*[^\W\d]|%[-+.]?\d).*")
 _NUMBERS = re.compile(r"[-+\d.eE,;\s\[\]]*")
 _BRACKETS = re.compile(r"[\[\]]")
 _HASHED_ID = re.compile(r"^#\d\w*")
@@ -25,7 +25,10 @@ def clean(text: str) -> str:
 
 
 def text_sheet(name: str, text: str, decimal: str | None = None) -> Sheet:
-    lines = [_BRACKETS.sub("", line) if "[" in line and _NUMBERS.fullmatch(line) else line for line in text.split("\n")]
+    lines = [
+        _BRACKETS.sub("", line) if _BRACKETS.search(line) and _NUMBERS.fullmatch(line) else line
+        for line in text.split("\n")
+    ]
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         lines[0] = ""
     if sum(bool(_HASHED_ID.match(line)) for line in lines) * 2 > len(lines):

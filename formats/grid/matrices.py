@@ -29,9 +29,11 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
             and _is_typed_out(lines, skipped.line)
         ):
             raise refusal((file, skipped.line), f"{file}, {skipped}. Write the matrix as rows of equally many numbers.")
-    sheets, names = [], Counter(matrix.name for matrix in script.literals)
+    # A loop meets the same matrix in each round.
+    literals = {(matrix.name, matrix.line, matrix.values.tobytes()): matrix for matrix in script.literals}.values()
+    sheets, names = [], Counter(matrix.name for matrix in literals)
     vectors: dict[int, list[Matrix]] = defaultdict(list)
-    for matrix in script.literals:
+    for matrix in literals:
         final = script.get(matrix.name)
         values = matrix.values
         if isinstance(final, Matrix) and final.line == matrix.line and np.array_equal(final.values, values.T):

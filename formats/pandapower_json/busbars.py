@@ -1,6 +1,7 @@
 """Removes the loops that are only switchgear: closed switches make several buses one point."""
 
-from formats.assembly import Assembly, Groups
+from formats.assembly import Assembly
+from formats.graph import Groups
 from solver.base import Input
 from solver.feeder import Line, Source, Transformer
 

@@ -6,7 +6,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from formats.assembly import one_line
 from formats.reading import File, refusal
 
 _NETWORK = re.compile(r'"_class"\s*:\s*"(?:pandapowerNet|DataFrame)"|"vn_kv"\s*:\s*\{')
@@ -36,7 +35,7 @@ class Row:
 
     def text(self, column: str, most: int = 60) -> str:
         value = self.cells.get(column)
-        return one_line(value, most) if isinstance(value, str) else ""
+        return _one_line(value, most) if isinstance(value, str) else ""
 
     def number(self, column: str, default: float | None = None) -> float:
         value = self.cells.get(column)
@@ -86,7 +85,7 @@ def is_network(text: str) -> bool:
 
 
 def as_index(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else one_line(str(value), 40)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else _one_line(str(value), 40)
 
 
 def load(file: File, text: str) -> Net:
@@ -99,7 +98,7 @@ def load(file: File, text: str) -> Net:
         document |= parameters["parameter"]
     tables, settings, in_kilo = {}, {}, False
     for key, entry in document.items():
-        name = one_line(key, 40)
+        name = _one_line(key, 40)
         if name.startswith(("res_", "_")) or name.endswith(("std_types", "dtypes")):
             continue
         if name == "user_pf_options" or not _is_table(entry):
@@ -189,3 +188,8 @@ def position(row: Row) -> dict[str, float]:
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         return {}
     return {"x": x, "y": y} if math.hypot(x, y) < 1e12 else {}
+
+
+def _one_line(text: str, most: int) -> str:
+    """A file's text, made fit for a name or a message."""
+    return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", text[:most]).strip()

@@ -37,7 +37,7 @@ _LEXICON = Lexicon(
         "generation": "pv solar sun generation gen production photovoltai* erzeugung 光伏",
         "other": "temp bulb temperat* humidity rh pressure direction dir wd gust gusts price cost tariff dni dhi "
         "diff diffuse "
-        "direct beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* rain dew flag source "
+        "direct beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* prectot* rain dew flag source "
         "uncert* etr etrn quality int sp "
         "latitude longitude lat lon reactive q kvar mvar weekday week температур* 温度",
         "plain": "total system feeder actual active global horizontal of the in de du del la at per pu percent kw mw w "

@@ -14,10 +14,11 @@ from formats.grid.columns import Cells, preview, refuse_ragged
 from formats.grid.sheets import open_sheets
 from formats.grid.table import Table, quoted, text_of
 from formats.profiles.headers import SERIES, known, read_header
-from formats.profiles.layout import profile_table, read_meanings
+from formats.profiles.meanings import read_meanings
 from formats.profiles.moments import read_moments
 from formats.profiles.options import ProfileOptions
 from formats.profiles.series import Floats, Series
+from formats.profiles.table import profile_table
 from formats.profiles.timeline import Slot, timed, too_long, untimed
 from formats.reading import ColumnReading, File, ImportLimits, Reading, TableReading, named_apart, refusal
 from solver.errors import listing

@@ -96,11 +96,7 @@ class Series:
             return values / self.options.load_base, unit or f"{self.options.load_base:g} for the feeder's load"
         if unit == "percent":
             return values / 100, unit
-        if (
-            unit == "pu"
-            or not peak
-            or (unit is None and (peak <= _LARGEST_MULTIPLIER or meaning == "output" or "scale" in header))
-        ):
+        if unit == "pu" or not peak or (unit is None and (peak <= _LARGEST_MULTIPLIER or "scale" in header)):
             if meaning == "load" and peak > _LARGEST_MULTIPLIER:
                 self.cells.reading.warnings.append(
                     f"{place} makes the load {peak:g} times the feeder's. If not, set load_base."

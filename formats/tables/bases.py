@@ -70,7 +70,7 @@ class Bases:
 
 
 def is_per_unit(value: float, unit: str | None) -> bool:
-    return unit == "pu" or (unit is None and _NEAR_ONE[0] <= value <= _NEAR_ONE[1])
+    return unit == "pu" or (unit in (None, "V") and _NEAR_ONE[0] <= value <= _NEAR_ONE[1])
 
 
 def in_kv(value: float, unit: str | None) -> float:

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from formats.grid.columns import ids
 from formats.reading import refusal
 from formats.tables.layout import Layout
-from formats.tables.lines import names
 from formats.tables.quantities import Quantities
 
 
@@ -49,7 +48,7 @@ class Buses:
 
     def read(self, layout: Layout, column: int, shared: Quantities) -> list[str]:
         """Each row's bus, as the lines spell it where they know it."""
-        typed = names(layout, column, shared)
+        typed = shared.names(layout, column)
         matched = [name and (self.match(name) or name) for name in typed]
         if example := next(((name, bus) for name, bus in zip(typed, matched, strict=True) if name != bus), None):
             shared.reading.assumptions.append(

@@ -19,6 +19,8 @@ LOAD_MEANINGS = (
     *("type", "source", "kv", "mva", "map_x", "map_y"),
 )
 POWERS = {"p", "q", "s", "p_gen", "q_gen", "capacitor"}
+KEYS = {"bus", "id", "name", "to", "from"}
+"""The meanings of a column that may say where a load is."""
 
 _ALIASES = {"from_bus": "from", "to_bus": "to", "no": "id", "-": "skip", "_": "skip", "ignore": "skip"}
 _ALIASES |= {"r_ohm": "r", "x_ohm": "x", "p_kw": "p", "q_kvar": "q"}
@@ -47,10 +49,13 @@ class Layout:
     def candidates(self, *meanings: str) -> list[int]:
         return [column for column, label in enumerate(self.labels) if label.meaning in meanings]
 
+    def plainest(self, meaning: str) -> list[int]:
+        ranks = {column: _rank(self.labels[column]) for column in self.candidates(meaning)}
+        return [column for column, rank in ranks.items() if rank == min(ranks.values())]
+
     def find(self, meaning: str) -> int | None:
         """The column of a meaning. Of several, the plainest; if that leaves a choice that matters, it asks."""
-        ranks = {column: _rank(self.labels[column]) for column in self.candidates(meaning)}
-        best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
+        best = self.plainest(meaning)
         rivals = [column for column in best if self.table.column(column) != self.table.column(best[0])]
         if rivals and meaning in _ESSENTIAL:
             names = listing([quoted(self.table.label(column)) for column in best], 8)
@@ -151,6 +156,12 @@ def _names_phases(layout: Layout) -> bool:
     return any(word in header.lower() for header in layout.table.header for word in ("l1", "ph"))
 
 
+def _is_summary(layout: Layout) -> bool:
+    """One row that states the base voltage, beside a header that only resembles a power's, such as S/E."""
+    powers = [layout.labels[column] for column in layout.candidates(*POWERS)]
+    return len(layout.table.rows) == 1 and "kv" in layout.meanings and all(p.weak and not p.unit for p in powers)
+
+
 def classify(layout: Layout) -> None:
     has, about = layout.meanings, topic(layout.table)
     if {"from", "to"} <= has:
@@ -162,7 +173,7 @@ def classify(layout: Layout) -> None:
         about == "sources" and has & {"bus", "id"} and not has & {"p", "s"}
     ):
         layout.holds = "sources"
-    elif has & {"bus", "id", "name", "to", "from"} and has & POWERS:
+    elif has & KEYS and has & POWERS and not _is_summary(layout):
         layout.holds = about if about in ("generators", "capacitors") else "loads"
     elif has & {"bus", "id", "name"} and has & {"kv", "type", "source", "map_y"}:
         layout.holds = "buses"

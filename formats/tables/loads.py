@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from formats.grid.numbers import is_blank
 from formats.reading import refusal
 from formats.tables.buses import Buses
+from formats.tables.demand import read_demand, read_power
 from formats.tables.layout import POWERS, Layout
-from formats.tables.lines import LineRow, names
-from formats.tables.quantities import Quantities, Values
+from formats.tables.lines import LineRow
+from formats.tables.quantities import Quantities
 from formats.tables.status import closed_rows
 from solver.errors import listing
 from solver.feeder import Capacitor, Generator, Load
@@ -26,6 +26,7 @@ class Equipment:
 def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses, shared: Quantities) -> Equipment:
     found = Equipment()
     loaded: dict[Layout, set[str]] = {}
+    _refuse_side_tables(layouts, shared)
     for layout in layouts:
         if layout.holds in ("generators", "capacitors") and not layout.meanings & {"p_gen", "capacitor"}:
             renamed = (
@@ -33,6 +34,10 @@ def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses
             )
             for old, new in renamed.items():
                 layout.rename(old, new)
+        if layout.holds == "loads" and "q" in layout.meanings and not layout.meanings & {"p", "s"}:
+            shared.reading.warnings.append(
+                f"{layout.table.name} has Q without P, which was left out. If it lists capacitors, head the column Qc."
+            )
         if layout.holds in ("lines", "loads", "generators", "capacitors") and layout.meanings & POWERS:
             before = len(found.loads)
             _table(layout, lines, buses, shared, found)
@@ -47,8 +52,8 @@ def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses
 def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantities, found: Equipment) -> None:
     table = layout.table
     is_load = layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}
-    demand = _demand(layout, shared) if is_load else [0j] * len(table.rows)
-    p_gen, q_gen, capacitor = (_column(layout, meaning, shared) for meaning in ("p_gen", "q_gen", "capacitor"))
+    demand = read_demand(layout, shared) if is_load else [0j] * len(table.rows)
+    p_gen, q_gen, capacitor = (read_power(layout, meaning, shared) for meaning in ("p_gen", "q_gen", "capacitor"))
     powers = [
         (demand[index], complex(p_gen[index] or 0, q_gen[index] or 0), capacitor[index] or 0)
         for index in range(len(table.rows))
@@ -62,7 +67,7 @@ def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantitie
     if layout.holds != "lines":
         active = _in_service(layout, active, shared)
     active = _without_copies(layout, _placed(layout, column, at, active, demand, buses, shared), at, powers, shared)
-    profiles = names(layout, layout.find("profile"), shared)
+    profiles = shared.names(layout, layout.find("profile"))
     for index in active if not shared.cells.faults else []:
         (load, made, kvar), bus, profile = powers[index], at[index], profiles[index] or None
         if load:
@@ -75,103 +80,12 @@ def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantitie
             found.capacitors.append(Capacitor(bus=bus, q_kvar=kvar))
 
 
-def _column(layout: Layout, meaning: str, shared: Quantities) -> Values:
-    phases = [column for column in layout.candidates(meaning) if layout.labels[column].phase]
-    if phases and len(phases) == len(layout.candidates(meaning)):
-        shared.reading.warnings.append(f"{layout.table.name}: the loads of the phases were summed, as if balanced.")
-        by_phase = [shared.read(layout, column)[0] for column in phases]
-        return [sum(value or 0 for value in row) for row in zip(*by_phase, strict=True)]
-    layout.labels = [label._replace(weak=True) if label.phase else label for label in layout.labels]
-    column = layout.find(meaning)
-    return [None] * len(layout.table.rows) if column is None else shared.read(layout, column)[0]
-
-
-def _demand(layout: Layout, shared: Quantities) -> list[complex]:
-    """Each row's load in kVA, from P and Q, from P or S and a power factor, or from P and S."""
-    table, has, default = layout.table, layout.meanings, shared.options.power_factor
-    first = "p" if "p" in has else "s"
-    second = next((meaning for meaning in ("q", "pf", "s") if meaning in has - {first}), "")
-    if not second and not default:
-        message = (
-            f"{table.name} gives neither reactive power nor a power factor. Set power_factor (1 for none), "
-            f"or name the column, as in {layout.option}=q=HEADER."
-        )
-        raise refusal((table.name,), message, "power_factor", layout.option, code="missing")
-    sizes = _column(layout, first, shared)
-    others = (
-        _power_factors(layout, shared)
-        if second == "pf"
-        else _column(layout, second, shared)
-        if second
-        else [None] * len(sizes)
-    )
-    loads, blank, halves, defaulted = [], list[int](), list[int](), False
-    for index, (size, other) in enumerate(zip(sizes, others, strict=True)):
-        kind = second
-        if size is None and other and second != "pf":
-            shared.require(layout, layout.find(first) or 0, index)
-        elif size is None:
-            (halves if other else blank).append(index)
-        elif size and other is None and default:
-            other, kind, defaulted = default, "pf", True
-        elif size and other is None:
-            shared.require(
-                layout, layout.find(second) or 0, index, "Type the value, or set power_factor.", "power_factor"
-            )
-        load = _complex(first, size or 0, kind, other or 0)
-        if load is None:
-            shared.cells.reject(
-                table, index, layout.find("s") or 0, "the apparent power is less than its part. Correct it."
-            )
-        loads.append(load or 0j)
-    if blank:
-        shared.reading.assumptions.append(f"{table.cite_rows(blank)}: a blank load was read as none.")
-    if halves:
-        shared.reading.warnings.append(f"{table.cite_rows(halves)}: a power factor with a blank load, read as none.")
-    if defaulted:
-        shared.reading.assumptions.append(f"{table.name}: loads without Q lag at power_factor {default:g}.")
-    elif default:
-        shared.reading.warnings.append(f"power_factor was not used: {table.name} gives every load's own.")
-    return loads
-
-
-def _complex(first: str, size: float, second: str, other: float) -> complex | None:
-    if second == "pf" and other:
-        s = size if first == "s" else size / abs(other)
-        return complex(s * abs(other), s * math.copysign(math.sqrt(1 - other**2), other))
-    if second in ("pf", "") or (first, second) == ("p", "q") or not (size and other):
-        return complex(size, other if second == "q" else 0)
-    s, part = (size, other) if first == "s" else (other, size)
-    if abs(part) > abs(s) * 1.001:
-        return None
-    rest = math.sqrt(max(s**2 - part**2, 0))
-    return complex(rest, part) if first == "s" else complex(part, rest)
-
-
-def _power_factors(layout: Layout, shared: Quantities) -> Values:
-    column = layout.use("pf") or 0
-    values, typed = shared.cells.numbers(layout.table, column)
-    given = [abs(value) for value in values if value]
-    scale = 100 if given and min(given) > 1 and (typed or layout.labels[column].unit or min(given) >= 30) else 1
-    layout.used[column] = "percent" if scale == 100 else None
-    sizes = layout.table.column(layout.candidates("p", "s")[0])
-    factors: Values = []
-    for index, value in enumerate(values):
-        idle = is_blank(sizes[index]) or not str(sizes[index]).strip("0.,")
-        if value is not None and not idle and not 0.01 <= abs(value) / scale <= 1:
-            shared.cells.reject(layout.table, index, column, f"{value:g} is no power factor. Type one from 0.01 to 1.")
-        factors.append(None if value is None else max(-1, min(1, value / scale)))
-    leading = " and negative ones as leading" * any(factor and factor < 0 for factor in factors)
-    shared.reading.assumptions.append(f"{layout.table.name}: power factors were read as lagging{leading}.")
-    return factors
-
-
 def _on_lines(
     layout: Layout, lines: list[LineRow], active: list[int], powers: Sequence[object], shared: Quantities
 ) -> tuple[int, list[int]]:
     """The end at which a line's row has its load, and the rows that count. A tie often repeats its bus's load."""
     table = layout.table
-    ends = {end: names(layout, layout.find(end), shared) for end in ("to", "from")}
+    ends = {end: shared.names(layout, layout.find(end)) for end in ("to", "from")}
     closed = {row.at for row in lines if row.layout is layout and row.line.closed}
     for end, buses in ends.items():
         first: dict[str, int] = {}
@@ -256,6 +170,19 @@ def _without_copies(
         "If it is a further load, set duplicates=add."
     )
     return kept
+
+
+def _refuse_side_tables(layouts: Sequence[Layout], shared: Quantities) -> None:
+    """Beside a full table of loads, one with powers alone may as well list chargers, batteries or limits."""
+    loads = [layout for layout in layouts if layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}]
+    full = [layout for layout in loads if {"p", "q"} <= layout.meanings]
+    others = [layout for layout in loads if layout.holds == "loads" and not layout.meanings & {"q", "pf"}]
+    if full and others and not shared.options.load_table and not shared.options.power_factor:
+        message = (
+            f"{others[0].table.name} has powers without Q, and may not hold loads. To read only the full table, set "
+            f"load_table={full[0].table.name}. To add both, name both there and set power_factor if it is asked for."
+        )
+        raise refusal(("load_table",), message, "load_table", "power_factor", code="ambiguous")
 
 
 def _refuse_rivals(loaded: dict[Layout, set[str]], shared: Quantities) -> None:

@@ -20,7 +20,7 @@ def obey_options(layouts: list[Layout], kind: str, options: ImportOptions) -> li
     for layout in (chosen or _likeliest(layouts, kind, columns, options)) if columns else []:
         layout.apply(columns, f"{kind}_columns")
         classify(layout)
-        if not (layout.holds == "lines" if kind == "line" else layout.holds and layout.meanings & POWERS):
+        if not (layout.holds == "lines" if kind == "line" else layout.meanings & POWERS):
             raise unreadable(layout, kind)
     for layout in layouts if names else []:
         if layout in chosen:
@@ -69,6 +69,9 @@ def unreadable(layout: Layout, kind: str, guess: Sequence[str] = ()) -> InputErr
         doubtful = [str(column + 1) for column, meaning in enumerate(guess) if meaning == DOUBT]
         problem = f"column {listing(doubtful)} could mean several things"
         example = ",".join("skip" if meaning in ("", DOUBT) else meaning for meaning in guess)
+        if not set(needed) <= set(guess):  # Skipping all that is in doubt would leave nothing to read.
+            wanted = (*needed, "q") if kind == "load" else needed
+            example = ",".join(f"{word}={guess.index(word) + 1 if word in guess else 'NUMBER'}" for word in wanted)
     elif table.header or layout.mapped:
         missing = [meaning for meaning in needed if meaning not in layout.meanings] or list(needed)
         problem, example = (
@@ -77,7 +80,6 @@ def unreadable(layout: Layout, kind: str, guess: Sequence[str] = ()) -> InputErr
         )
     else:
         problem, example = "there is no header, and no reading of the columns gives a sound feeder", _EXAMPLES[kind]
-    example = example if set(example.split(",")) - {"skip", "bus"} else _EXAMPLES[kind]
     message = (
         f"{table.name} cannot be read as {kind}s: {problem}. It begins {preview(table)}. Say what the columns are, "
         f"as in {kind}_columns={example}, or choose another table with {kind}_table."

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from formats.advice import UNSTATED
-from formats.grid.columns import Cells
+from formats.grid.columns import Cells, ids
 from formats.grid.numbers import is_blank
 from formats.grid.table import quoted
 from formats.reading import ImportOptions, Reading, refusal
@@ -19,11 +19,16 @@ _DEFAULTS = {"impedance": "ohm", "load": "kW", "length": "km", "rating": "A"}
 _PARTNERS = {"r": "x", "x": "r", "p": "q", "q": "p", "s": "p", "p_gen": "p", "q_gen": "p_gen", "capacitor": "q"}
 _SHOWN = {("q", "W"): "var", ("q", "kW"): "kvar", ("q", "MW"): "Mvar", ("s", "W"): "VA", ("s", "kW"): "kVA"}
 _SHOWN |= {("s", "MW"): "MVA"}
-_NO_COLUMN_UNIT = re.compile(r"\b\d[\d.,]*\s*[a-z]+|base\W*[km]va|[km]va\W*base|\b(?:in)?to pu\b|volt\w*\W+(?:in )?pu")
-"""Units that are those of something else: "Base 10 MVA", "3715 kW in all", "converted to pu below"."""
+_NO_COLUMN_UNIT = re.compile(
+    r"\b\d[\d.,]*\s*[a-z]+|base\W*[km]va|[km]va\W*base|\b(?:in)?to pu\b|volt\w*\W+(?:in )?pu"
+    r"|(?<![a-z])(?:not|non|before)[ _-](?:in[ _])?(?:pu|ohms?|[km]w)(?![a-z])"
+)
+"""Units that are not a column's: "Base 10 MVA", "3715 kW in all", "converted to pu below", "not in pu"."""
 _PER_PHASE = re.compile(r"(?:/|per|par|pro|por)[ _]?(?:ph|fase)", re.IGNORECASE)
 _FREQUENCY_HZ = 50
 _LARGEST = 1e9
+_LONGEST_NAME = 200
+_NO_NAME = re.compile(r"NaN|nan|#N/A|#[A-Z/0]+[!?]|=.*\(.*")
 
 Values = list[float | None]
 
@@ -61,6 +66,20 @@ class Quantities:
                 )
         return [None if value is None else value * factor for value in values], unit
 
+    def names(self, layout: Layout, column: int | None) -> list[str]:
+        """A column as ids, empty for a blank or where there is no column."""
+        if column is None:
+            return [""] * len(layout.table.rows)
+        layout.used.setdefault(column, None)
+        found = ids(layout.table, column)
+        for index, name in enumerate(found):
+            if len(name) > _LONGEST_NAME or not name.isprintable() or _NO_NAME.fullmatch(name):
+                self.cells.reject(
+                    layout.table, index, column, f"{quoted(name)} is no name. Retype it, in a few words at most."
+                )
+                found[index] = "?"
+        return found
+
     def require(
         self, layout: Layout, column: int, index: int, cure: str = "Type the value, or 0.", *options: str
     ) -> None:
@@ -88,8 +107,11 @@ class Quantities:
             raise refusal((table.name, table.label(column)), message, option, code="ambiguous")
         if stated:
             return self._noted(quantity, stated)
-        partners = [layout.labels[at].unit for at in layout.candidates(_PARTNERS.get(meaning, "none"))]
-        if unit := next(filter(None, partners), None) or _titled(layout, meaning):
+        partners = [layout.labels[at].unit for at in layout.plainest(_PARTNERS.get(meaning, "none"))]
+        # Beside R (pu), a plain R with other values is not in pu, whatever stands with it.
+        twins = [at for at in layout.candidates(meaning) if table.column(at) != table.column(column)]
+        taken = {None, *({layout.labels[at].unit for at in twins} & {"pu", "percent"})}
+        if unit := next((unit for unit in (*partners, _titled(layout, meaning)) if unit not in taken), None):
             self.reading.assumptions.append(f"{place} has no unit and was read as {unit}, like what stands with it.")
             return self._noted(quantity, unit) if unit != UNKNOWN_UNIT else _DEFAULTS[quantity]
         unit = default or _DEFAULTS[quantity]

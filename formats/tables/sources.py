@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from formats.graph import Ends, components
 from formats.grid.columns import ids
 from formats.grid.table import Row
 from formats.grid.words import plain
@@ -11,7 +12,6 @@ from formats.reading import refusal
 from formats.tables.bases import is_per_unit
 from formats.tables.buses import Buses
 from formats.tables.facts import facts_in
-from formats.tables.graph import Ends, components
 from formats.tables.layout import Layout
 from formats.tables.quantities import Quantities
 from formats.tables.vocabulary import LEXICON

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from formats.graph import Ends, count_loops
 from formats.grid.numbers import is_blank, parse
 from formats.grid.table import Cell, quoted
 from formats.grid.words import plain
 from formats.reading import refusal
-from formats.tables.graph import Ends, count_loops
 from formats.tables.layout import Layout
 from formats.tables.quantities import Quantities
 from formats.tables.vocabulary import LEXICON

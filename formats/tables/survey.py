@@ -8,11 +8,12 @@ from formats.grid.columns import ids
 from formats.grid.table import Row, Table
 from formats.reading import ImportOptions, Reading, refusal
 from formats.tables.facts import is_fact
-from formats.tables.headers import known, topic
+from formats.tables.headers import known, read_header, topic
 from formats.tables.joined import unjoined
 from formats.tables.layout import POWERS, Layout, by_header
 from formats.tables.mapping import obey_options, unreadable
-from formats.tables.unnamed import DOUBT, guess_lines, guess_loads, impedance_size
+from formats.tables.row_order import number_rows
+from formats.tables.unnamed import DOUBT, guess_lines, guess_loads, impedance_size, is_far_larger
 from solver.errors import InputError, listing
 
 
@@ -31,6 +32,10 @@ def survey(tables: Sequence[Table], options: ImportOptions, reading: Reading) ->
     if not any(layout.holds == "lines" and topic(layout.table) != "ties" for layout in layouts):
         _guess_main_lines([layout for layout in may_be_lines if not layout.holds], layouts, options, reading)
     _guess_others(layouts, may_be_lines, may_be_loads, reading)
+    for layout in [] if _has_loads(layouts) else [layout for layout in may_be_loads if not layout.holds]:
+        number_rows(layout, [layout for layout in layouts if layout.holds == "lines"], reading)
+    if unplaced := [layout for layout in layouts if layout.mapped and not layout.holds]:
+        raise unreadable(unplaced[0], "load")
     misnamed = [layout for layout in layouts if layout.holds in ("generators", "capacitors") and "p" in layout.meanings]
     if not _has_loads(layouts) and len(misnamed) == 1 and misnamed[0] in may_be_loads:
         misnamed[0].holds = "loads"
@@ -95,7 +100,7 @@ def _guess_others(
     """Beside the main lines, an unknown table may hold the loads, further lines, or the ends of the ties."""
     lines = [layout for layout in layouts if layout.holds == "lines"]
     buses = {bus for layout in lines for at in layout.candidates("from", "to") for bus in ids(layout.table, at)}
-    unknown = [layout for layout in layouts if not layout.holds]
+    unknown = [layout for layout in layouts if not (layout.holds or layout.mapped)]
     for layout in sorted(unknown, key=lambda layout: (topic(layout.table) != "loads", -len(layout.table.rows))):
         table, about = layout.table, topic(layout.table)
         # A second table like the loads is taken up too, so that the planner is asked to choose.
@@ -116,16 +121,26 @@ def _extends(table: Table, main: Layout, buses: set[str]) -> bool:
     """Whether a table has more lines, laid out like the main one: ties, or what follows a subtitle."""
     if table.header or not max(main.candidates("from", "to", "r", "x", "conductor")) < table.width <= main.table.width:
         return False
+    if topic(table) in ("lines", "ties"):
+        return True
     pairs = zip(*(ids(table, main.candidates(end)[0]) for end in ("from", "to")), strict=True)
-    return topic(table) in ("lines", "ties") or all(one != other and {one, other} <= buses for one, other in pairs)
+    # Any matrix of small whole numbers seems to join buses.
+    is_foreign = any(is_far_larger(table, main.table, column) for column in main.candidates("r", "x"))
+    return not is_foreign and all(one != other and {one, other} <= buses for one, other in pairs)
 
 
 def _adopt(layout: Layout, meanings: list[str], kind: str, reading: Reading) -> None:
     stated = [label.meaning for label in layout.labels]
+    meanings = [
+        said if said and said not in meanings and guessed in ("", DOUBT) else guessed
+        for said, guessed in zip(stated, meanings, strict=True)
+    ]
     clash = any(
         said in (*POWERS, "r", "x", "from", "to", "length") and said != guessed
         for said, guessed in zip(stated, meanings, strict=True)
     )
+    if swapped := _against_titles(layout.table, meanings):
+        meanings = [DOUBT if meaning in swapped else meaning for meaning in meanings]
     if DOUBT in meanings or clash:
         raise unreadable(layout, kind, meanings * (not clash))
     layout.assign([guessed or said for said, guessed in zip(stated, meanings, strict=True)])
@@ -137,6 +152,17 @@ def _adopt(layout: Layout, meanings: list[str], kind: str, reading: Reading) -> 
         f"{layout.table.name} has {lacks}. Its columns were read as {columns}, the one reading that gives a sound "
         f"feeder. If that is wrong, set {kind}_columns."
     )
+
+
+def _against_titles(table: Table, meanings: list[str]) -> set[str]:
+    """The guessed columns that a comment, though it is no full header, names in the other order."""
+    swapped = set()
+    for title in table.titles:
+        named = [read_header(word).meaning for word in title.split()]
+        for pair in (("r", "x"), ("p", "q")):
+            if set(pair) <= set(named) & set(meanings) and min(pair, key=named.index) != min(pair, key=meanings.index):
+                swapped |= set(pair)
+    return swapped
 
 
 def _no_lines(layouts: list[Layout]) -> InputError:

@@ -2,11 +2,11 @@
 
 from statistics import median
 
+from formats.graph import is_feeder_like
 from formats.grid.columns import ids
 from formats.grid.numbers import is_blank, parse
 from formats.grid.table import Table
 from formats.reading import ImportOptions
-from formats.tables.graph import is_feeder_like
 
 _LEVELS_KV = {0.38, 0.4, 0.415, 0.48, 2.4, 3.3, 4.16, 4.8, 6, 6.3, 6.6, 6.9, 10, 10.5, 11, 11.4, 12, 12.35, 12.47}
 _LEVELS_KV |= {12.5, 12.6, 12.66, 13.2, 13.6, 13.8, 14.4, 15, 20, 22, 22.9, 23, 24.9, 25, 27.6, 30, 33, 34.5, 35}
@@ -96,7 +96,7 @@ def guess_loads(table: Table, buses: set[str]) -> list[str] | None:
         return None
     elif table.width == len(_MATPOWER_BUS) and set(columns[1]) <= {1, 2, 3, 4} and not any(columns[4]):
         return _MATPOWER_BUS
-    elif table.width > 3 and set(columns[1]) <= {0, 1, 2, 3} and any(columns[3]):
+    elif table.width > 3 and set(columns[1]) <= {0, 1, 2, 3} and any(map(any, columns[3:6])):
         meanings = ["bus", "type"]
     else:
         meanings = ["bus"]
@@ -138,6 +138,11 @@ def _varies(values: Values) -> bool:
 
 def _size(values: Values) -> float:
     return median([abs(value) for value in values if value] or [0])
+
+
+def is_far_larger(table: Table, other: Table, column: int) -> bool:
+    """Whether a column's usual value is far above all that the other table has there."""
+    return _size(_values(table, column)) > 20 * max(_values(other, column), default=float("inf"))
 
 
 def impedance_size(table: Table, meanings: list[str]) -> float:

@@ -185,3 +185,15 @@ def test_damaged_cases_end_in_a_feeder_or_a_clear_error():
             assert all(len(fault.message) > 20 for fault in error.faults)
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def test_ohms_that_no_statement_converts_are_warned_of():
+    case = CASE.replace("mpc.branch = [", "mpc.branch = [ % r and x in ohms")
+    assert any("impedance_unit=ohm" in warning for warning in read(case).reading.warnings)
+    assert not read(case, impedance_unit="ohm").reading.warnings
+    assert not read(packaged("33bw")).reading.warnings
+
+
+def test_a_case_with_every_branch_open_is_refused_once():
+    (fault,) = refusal(CASE + "mpc.branch(:, 11) = 0;").faults
+    assert "every branch has status 0" in fault.message

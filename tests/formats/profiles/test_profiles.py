@@ -219,3 +219,15 @@ def test_a_day_in_each_row():
     rows = [(f"2025-01-0{day}", *(10 * day + hour for hour in range(24))) for day in (1, 2)]
     profile, _ = read(text("Date," + ",".join(f"{hour:02}:00" for hour in range(24)), rows), load_base=10)
     assert (len(profile.hours), profile.labels[25], profile.load_scale[25]) == (48, "2025-01-02 01:00", 2.1)
+
+
+def test_the_parts_of_the_irradiance_are_added():
+    rows = [(f"20200601:{hour}10", 300 + hour, 100, 5, 20) for hour in (10, 11, 12)]
+    profile, _ = read(text("time,Gb(i),Gd(i),Gr(i),T2m", rows))
+    assert profile.irradiance_w_m2 == [415, 416, 417]
+
+
+def test_an_output_in_kw_without_its_unit_is_divided_by_its_peak():
+    profile, reading = read(text("time,electricity", zip(MOMENTS, [0, 0, 50, 200, 100], strict=True)))
+    assert profile.output_pu == [0, 0, 0.25, 1, 0.5]
+    assert any("divided by its peak, 200" in warning for warning in reading.warnings)

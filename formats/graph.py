@@ -1,9 +1,28 @@
-"""The little graph theory that tells a sound reading of a table from an unsound one."""
+"""The little graph theory that readers need before there is a feeder: what is joined, and what forms loops."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 Ends = tuple[str, str]
+
+
+class Groups:
+    """Which buses are joined so far."""
+
+    def __init__(self) -> None:
+        self._leader: dict[str, str] = {}
+
+    def find(self, bus: str) -> str:
+        while (above := self._leader.setdefault(bus, bus)) != bus:
+            self._leader[bus] = self._leader[above]
+            bus = self._leader[above]
+        return bus
+
+    def join(self, one: str, other: str) -> bool:
+        """False if they were joined already."""
+        one, other = self.find(one), self.find(other)
+        self._leader[other] = one
+        return one != other
 
 
 def components(edges: Iterable[Ends]) -> list[list[str]]:
