@@ -114,10 +114,11 @@ def _beyond_the_feeder(study: Study, buses: list[BusCapacity]) -> list[str]:
         cause, cure = f"Ratings are missing for {len(unchecked)} of {len(network.members)} branches", "Give them"
     else:
         cause, cure = "No branch has a rating", "Give ratings"
+    if limits.max_reverse_kw is None:
+        cure += ", or set max_reverse_kw to what the substation can take back"
     return [
         f"{cause}, so a capacity may be far more than the conductors can carry. Voltage alone allows "
-        f"{largest.capacity_kw:,.1f} kW at bus {cited(largest.bus)}, and it hardly moves near a source. "
-        f"{cure}, or set max_reverse_kw to what the substation can take back."
+        f"{largest.capacity_kw:,.2f} kW at bus {cited(largest.bus)}, and it hardly moves near a source. {cure}."
     ]
 
 
