@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,12 +34,11 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
     literals = {(matrix.name, matrix.line, matrix.values.tobytes()): matrix for matrix in script.literals}.values()
     sheets, names = [], Counter(matrix.name for matrix in literals)
     vectors: dict[int, list[Matrix]] = defaultdict(list)
-    for matrix in literals:
-        final = script.get(matrix.name)
+    for literal in literals:
+        final = script.get(literal.name)
+        matrix = _upright(literal, final)
         values = matrix.values
-        if isinstance(final, Matrix) and final.line == matrix.line and np.array_equal(final.values, values.T):
-            values = values.T
-        elif values.size >= _SMALLEST_TABLE:
+        if values.size >= _SMALLEST_TABLE:
             reading.warnings += _changes(file, matrix, final, lines)
         if min(values.shape) > 1:
             rows = [Row(matrix.line_of(index), cells) for index, cells in enumerate(values.astype(float).tolist())]
@@ -51,6 +51,15 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
         return []
     headings = {row.number for sheet in sheets for row in sheet.rows if not row.cells}
     return [*sheets, Sheet(file, file, [row for row in _notes(script, lines) if row.number not in headings])]
+
+
+def _upright(typed: Matrix, final: object) -> Matrix:
+    """Transposed, if the statement that writes it out transposes it."""
+    turned = typed.values.T
+    if not isinstance(final, Matrix) or final.line != typed.line or final.values.shape != turned.shape:
+        return typed
+    is_turned = turned.shape != typed.values.shape or np.array_equal(final.values, turned)
+    return replace(typed, values=turned, row_lines=()) if is_turned else typed
 
 
 def _is_typed_out(lines: list[str], line: int) -> bool:

@@ -29,7 +29,7 @@ class Script:
     variables: dict[str, Value] = field(default_factory=dict)
     """As they stand at the end. The fields of a struct have dotted names: "mpc.bus"."""
     literals: list[Matrix] = field(default_factory=list)
-    """Every matrix that is written out in brackets, as written."""
+    """Every matrix that is written out in brackets, as written: before it is turned or scaled."""
     skipped: list[Unknown] = field(default_factory=list)
     """The statements that were not understood, whether or not anything depends on them."""
 
@@ -232,10 +232,14 @@ class _Interpreter:
             return self._forget(name)
         if isinstance(node, Name) and node.arguments is None and self._copy(node.name, name):
             return None
-        matrix = Matrix(self.calculator.value(node), name, statement.line, comments=statement.comments)
+        if isinstance(node, Operation) and (inner := _scaled_brackets(node)):
+            typed = self.calculator.value(inner)
+            if len(inner.rows) == len(typed):
+                self.script.literals.append(Matrix(typed, name, statement.line, tuple(inner.lines)))
+        matrix = Matrix(self.calculator.value(node), name, statement.line)
         old = self.variables.get(name)
         if isinstance(node, Brackets) and len(node.rows) == len(matrix.values):
-            matrix = replace(matrix, row_lines=tuple(node.lines), comments=statement.comments + node.comments)
+            matrix = replace(matrix, row_lines=tuple(node.lines))
             self.script.literals.append(matrix)
         elif isinstance(old, Matrix) and old.values.size > 1:
             matrix = replace(matrix, changed_at=_with(old.changed_at, statement.line))
@@ -297,6 +301,16 @@ class _Interpreter:
     def _fields(self, name: str) -> list[str]:
         prefix = name + "."
         return [key for key in self.variables if key.startswith(prefix)]
+
+
+def _scaled_brackets(node: Node) -> Brackets | None:
+    """The one matrix that is written out in an expression that only turns or scales it: `10 * [1 2 3]'`."""
+    if isinstance(node, Brackets):
+        return None if node.curly else node
+    if not isinstance(node, Operation) or node.symbol not in ("'", "*", "/", ".*", "./"):
+        return None
+    found = [inner for operand in node.operands if (inner := _scaled_brackets(operand))]
+    return found[0] if len(found) == 1 else None
 
 
 def _with(lines: tuple[int, ...], line: int) -> tuple[int, ...]:

@@ -32,7 +32,6 @@ class Operation:
 class Brackets:
     rows: "list[array[float] | list[Node]]"
     lines: list[int]
-    comments: tuple[str, ...]
     curly: bool
 
 
@@ -43,7 +42,6 @@ Node = float | str | Name | Operation | Brackets
 class Statement:
     line: int
     text: str
-    comments: tuple[str, ...]
     keyword: str = ""
     target: Node | None = None
     value: Node | None = None
@@ -56,7 +54,7 @@ _NUMBER = re.compile(r"(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][
 _NAME = re.compile(r"[A-Za-z]\w{0,99}(?:\.[A-Za-z]\w{0,99}){0,9}")
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _SPACE = re.compile(r"(?:[ \t\xa0]++|\.\.\.[^\n]*+\n?)*+")
-_BETWEEN = re.compile(r"[\s;,]*+(?:[%#]([^\n]*))?")
+_BETWEEN = re.compile(r"[\s;,]*+(?:[%#][^\n]*)?")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]{1,100000}+(?=[;\n%\]])")
 _KEYWORD = re.compile(
     r"(?:function|if|elseif|else|for|parfor|while|switch|case|otherwise|try|catch|return|break|continue"
@@ -104,12 +102,12 @@ class _Parser:
 
     def statements(self) -> Iterator[Statement]:
         while True:
-            comments = self._skip_between()
+            self._skip_between()
             if self.at >= len(self.text):
                 return
             start, line, self.depth = self.at, self._line(), 0
             keyword = self._take(_KEYWORD)
-            statement = Statement(line, "", comments, keyword)
+            statement = Statement(line, "", keyword)
             try:
                 if keyword in ("", "if", "elseif", "for"):
                     statement = self._statement(statement)
@@ -219,7 +217,8 @@ class _Parser:
     def _brackets(self) -> Brackets:
         closer = "]" if self._next() == "[" else "}"
         self.at += 1
-        node = Brackets([], [], self._skip_between(), curly=closer == "}")
+        self._skip_between()
+        node = Brackets([], [], curly=closer == "}")
         while self._next() != closer:
             if self.at >= len(self.text):
                 raise NotUnderstoodError(f"the closing {closer} is missing")
@@ -256,15 +255,11 @@ class _Parser:
                 raise self._unexpected()
         return cells
 
-    def _skip_between(self) -> tuple[str, ...]:
-        """Pass separators and comments, and give the comments."""
-        comments = []
+    def _skip_between(self) -> None:
+        """Pass separators and comments."""
         while (match := _BETWEEN.match(self.text, self.at)) and match.end() > self.at:
             self.at = match.end()
-            if match[1] and (comment := match[1].lstrip("%#").strip()):
-                comments.append(comment)
             self._take(_SPACE)
-        return tuple(comments)
 
     def _skip_statement(self) -> None:
         depth = 0

@@ -18,8 +18,6 @@ class Matrix:
     """Where it is assigned, counted from 1."""
     row_lines: tuple[int, ...] = ()
     """The line of each row, if the rows are written out."""
-    comments: tuple[str, ...] = ()
-    """The comments between the previous statement and the first row, without their `%`."""
     changed_at: tuple[int, ...] = ()
     """The lines of later statements that changed it."""
 

@@ -30,7 +30,7 @@ def guess_lines(table: Table, options: ImportOptions) -> list[str] | None:
         if _are_names(columns[start])
         and _are_names(columns[start + 1])
         and _are_ends(table, start)
-        and columns[start + 2]
+        and any(columns[start + 2])
         and columns[start + 3]
     ]
     # A running number beside the sending bus can form a tree too, but then R would be the receiving bus.
@@ -61,6 +61,8 @@ def _after_ends(columns: list[Values], options: ImportOptions) -> list[str]:
     for values in columns[len(meanings) :]:
         meaning = _extra(values, x, options, first=len(meanings) == 2)
         meanings.append(DOUBT if meaning and meaning in meanings else meaning)
+    if DOUBT in meanings and len(set(columns[0])) == 1:  # A length or a code may stand before R.
+        return [DOUBT] * len(meanings)
     return meanings
 
 
@@ -101,11 +103,16 @@ def guess_loads(table: Table, buses: set[str]) -> list[str] | None:
     else:
         meanings = ["bus"]
     rest = columns[len(meanings) :]
-    if not all(rest[:2]) or (len(rest) > 1 and not _varies(rest[0]) and any(map(_varies, rest[2:]))):
+    if not all(rest[:2]) or any(_is_likelier_load(later, rest[0]) for later in rest[2:]):
         return meanings + [DOUBT] * len(rest)
     if len(rest) > 1 and any(rest[1]) and all(0.5 <= value <= 1 for value in rest[1] if value) and _size(rest[0]) > 5:
         return meanings + [DOUBT] * len(rest)  # A power factor, beside kW or kVA.
     return [*meanings, *["p", "q"][: len(rest)], *("" if set(values) <= {0, 1} else DOUBT for values in rest[2:])]
+
+
+def _is_likelier_load(later: Values, first: Values) -> bool:
+    """Generation, at few buses or none, may stand before the load."""
+    return _varies(later) and (not _varies(first) or sum(map(bool, later)) > 2 * sum(map(bool, first)))
 
 
 def _values(table: Table, column: int) -> Values:

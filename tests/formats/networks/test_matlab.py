@@ -110,10 +110,10 @@ def test_a_bad_row_is_named_by_its_own_line(row):
     assert interpret(f"a = [\n1 2\n3 4\n{row}\n7 8];").get("a").line == 4
 
 
-def test_a_matrix_keeps_its_comments_and_lines():
+def test_a_matrix_keeps_its_lines():
     script = interpret("% far\nx = 1;\n%% from to\na = [ % ohm\n1 2\n\n3 4\n5 6];\na(1, :) = [];")
     (written,), final = script.literals, script.get("a")
-    assert (written.comments, written.row_lines) == (("from to", "ohm"), (5, 7, 8))
+    assert written.row_lines == (5, 7, 8)
     assert (final.line_of(0), final.changed_at) == (7, (9,))
 
 

@@ -23,6 +23,7 @@ SCRIPTS = {
     ),
     "a name that denies a unit": script(matrix("lines_not_per_unit", LINES), matrix("loads_not_in_pu", LOADS)),
     "matrices inside a loop": script("for k = 1:3\n", BRANCH, DEMAND, "end\n"),
+    "a turned matrix": script(BRANCH, matrix("b", zip(*LOADS, strict=True)).replace("];", "]';")),
     "a header after a lead-in": script(matrix("a", X_FIRST, "% Format: fromBus, toBus, X_ohm, R_ohm"), DEMAND),
     "a header in brackets": script(matrix("a", X_FIRST, "% a = [ from to x r ]"), DEMAND),
     "a matrix of other whole numbers": script(BRANCH, DEMAND, matrix("trips", [(1, 4, 60, 90), (2, 5, 70, 95)])),
@@ -65,7 +66,7 @@ def test_a_comment_that_names_columns_in_another_order_is_not_passed_over():
 
 
 def test_the_advice_does_not_skip_the_loads():
-    files = pair(loads=text("", [(bus, 3, 0, 0, p, q) for bus, p, q in LOADS]))
+    files = pair(loads=text("", [(bus, 3, 500 * (bus == 7), 0, p, q) for bus, p, q in LOADS]))
     assert "load_columns=bus=1,p=NUMBER,q=NUMBER" in refused(read, files)[0]
     assert read(files, load_columns="bus=1,p=5,q=6").base_case.loss_kw == LOSS_KW
 
@@ -76,3 +77,20 @@ def test_side_tables_are_asked_about_or_warned_of():
     assert read(files, load_table="f.m [b]").base_case.loss_kw == LOSS_KW
     banks = script(BRANCH, DEMAND, matrix("cb", [(3, 50), (7, 50)], "% Bus Q(kvar)"))
     assert "has Q without P" in read(banks).reading.warnings[0]
+
+
+@pytest.mark.parametrize("factor", ["/ 1000", "/ Sbase"])
+def test_a_scaled_matrix_is_read_as_typed_with_a_warning(factor):
+    found = read(script(BRANCH, DEMAND.replace("];", f"] {factor};")))
+    assert found.base_case.loss_kw == LOSS_KW
+    assert "b was read as it is typed" in found.reading.warnings[0]
+
+
+def test_loads_after_empty_generation_are_not_taken_for_lines():
+    files = script(matrix("a", LINES), matrix("b", [(bus, 0, 0, p, q) for bus, p, q in LOADS]))
+    assert "f.m [b] cannot be read as loads" in refused(read, files)[0]
+
+
+def test_the_advice_does_not_take_a_constant_for_the_resistance():
+    files = pair(text("", [(a, b, 0.5, r, x) for a, b, r, x in LINES]))
+    assert "line_columns=from=1,to=2,r=NUMBER,x=NUMBER" in refused(read, files)[0]
