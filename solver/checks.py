@@ -1,5 +1,6 @@
 """Each limit at the element and period where a plan comes closest to it, in the planner's words."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -110,6 +111,10 @@ def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
             "max_kw_by_bus": limits.max_kw_by_bus.get(bus),
         }
         yield from (checked(limit, bus, kw, allowed, "kW") for limit, allowed in bounds.items() if allowed is not None)
+        if limits.step_kw and (off_kw := abs(math.remainder(kw, limits.step_kw))) > 1e-6 * limits.step_kw:
+            message = f"The unit at bus {bus} has {kw:.1f} kW; step_kw asks for a multiple of {limits.step_kw:g} kW."
+            check = LimitCheck(limit="step_kw", element=bus, value=kw, allowed=limits.step_kw, message=message)
+            yield Checked(check, off_kw / limits.step_kw)
 
 
 def existing_violations(study: Study) -> list[LimitCheck]:

@@ -49,6 +49,11 @@ class Found(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """A difference that is all rounding is no gap, even beside an objective of 0."""
+    return (objective - lower_bound) / objective if objective - lower_bound > ROUNDING else 0.0
+
+
 def compile_model(sample: Sample) -> Model:
     study, (hours, factors) = sample.study, sample.periods
     network, weight = study.network, study.problem.loss_weight

@@ -6,7 +6,7 @@ from solver.algorithms.settings import Exact
 from solver.checks import existing_violations, network_checks, not_checked, size_checks, unmendable
 from solver.errors import Fault, InputError
 from solver.flow import describe
-from solver.model import Found
+from solver.model import ROUNDING, Found, relative_gap
 from solver.requests import OptimizeRequest
 from solver.results import Flow, OptimizeResult, Outcome, Series, Unit
 from solver.study import NO_UNITS, Plan, Study
@@ -30,9 +30,8 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
     lower_bound = gap = None
     if violations:
         outcome = "infeasible" if hopeless or found.lower_bound == math.inf else "no_feasible_plan_found"
-    elif isinstance(request.algorithm, Exact) and found.lower_bound is not None and found.lower_bound < math.inf:
-        lower_bound = min(found.lower_bound, objective)
-        gap = (objective - lower_bound) / objective if objective else 0.0
+    elif isinstance(request.algorithm, Exact) and (lower_bound := _bound_for(objective, found)) is not None:
+        gap = relative_gap(objective, lower_bound)
         outcome = "optimal" if gap <= request.algorithm.gap else "feasible"
     else:
         outcome = "feasible"
@@ -68,6 +67,13 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
         solve_s=solve_s,
         request=request,
     )
+
+
+def _bound_for(objective: float, found: Found) -> float | None:
+    """A plan that keeps the limits only within their tolerance may lie below the bound, which then proves nothing."""
+    if found.lower_bound is None or found.lower_bound > objective * (1 + 1e-6) + ROUNDING:
+        return None
+    return min(found.lower_bound, objective)
 
 
 def units(study: Study, plan: Plan) -> list[Unit]:

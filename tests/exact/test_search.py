@@ -9,7 +9,7 @@ from benchmarks.feeders import synthetic_feeder, synthetic_year
 from solver import jobs
 from solver.algorithms.exact import frontier
 from solver.builtin import builtin_feeder
-from tests.solver.support import REFERENCE, changed, job, plan
+from tests.solver.support import REFERENCE, changed, feeder_of, job, line, load, plan
 
 FIELDS = ("technology", "units", "loss_weight", "load_scale", "sites")
 
@@ -52,7 +52,7 @@ def test_500_buses_are_proven():
 
 def test_5000_buses_get_a_plan_and_a_gap_without_a_dense_matrix():
     feeder = synthetic_feeder(5000)
-    jobs.run(job("ieee33"))
+    job("ieee33")  # Loads the kernels.
     tracemalloc.start()
     result, _ = watched(feeder, stop_after=8)
     peak_bytes = tracemalloc.get_traced_memory()[1]
@@ -101,3 +101,41 @@ def test_a_year_is_proven_in_full_with_an_upper_voltage_limit_binding():
     rival = plan(feeder, "abc", profile=year, units=2, loss_weight=1, limits={"max_penetration": 2})
     assert not rival.violations
     assert result.lower_bound <= rival.objective
+
+
+def test_a_point_drawn_back_from_collapse_is_not_taken_for_a_plan():
+    """3,500 kW at bus 2 has no flow, and half of it has one but is off the step."""
+    lines = line(1, 2, 0.01, 20), line(1, 3, 3, 0.1), line(1, 4, 1, 1), line(4, 5, 0, 1)
+    loads, capacitors = [load(2, 100), load(3, 10), load(5, 100)], [{"bus": 4, "q_kvar": 200}]
+    result = plan(
+        feeder_of(*lines, loads=loads, capacitors=capacitors),
+        units=1,
+        sites=["2", "3"],
+        periods=[{"load_scale": 0.9 + i / 600, "output_pu": 1} for i in range(60)],
+        limits={"step_kw": 3500, "min_total_kw": 1, "max_penetration": 100, "max_voltage_pu": 1.3},
+    )
+    assert (result.outcome, [(unit.bus, unit.p_kw) for unit in result.generators]) == ("optimal", [("3", 3500)])
+
+
+def test_a_plan_without_any_loss_is_optimal():
+    result = plan(feeder_of(line(1, 2), loads=[load(2, 1000)]), units=1, limits={"max_penetration": 2})
+    assert (result.outcome, result.gap) == ("optimal", 0)
+    assert result.generators[0].p_kw == pytest.approx(1000)
+
+
+def test_sizes_allowed_far_past_collapse_do_not_hide_the_optimum():
+    tight, loose = (plan("ieee33", units=2, loss_weight=0.1, limits={"max_penetration": cap}) for cap in (3, 100))
+    assert (tight.outcome, loose.outcome) == ("optimal", "optimal")
+    assert loose.objective == pytest.approx(tight.objective, rel=2e-4)
+
+
+def test_any_gap_accepts_a_proof_that_there_is_no_plan():
+    result = jobs.run(job("ieee33", problem={"limits": {"max_total_kw": 10}}, algorithm={"name": "exact", "gap": 1}))
+    assert result.outcome == "infeasible"
+    assert not any("without a proof" in note for note in result.notes)
+
+
+def test_a_violation_at_night_needs_no_search():
+    night = [{"irradiance_w_m2": 0}, {"irradiance_w_m2": 100, "load_scale": 1.2}]
+    result, steps = watched("ieee69", problem={"periods": night})
+    assert (result.outcome, [step.evaluations for step in steps]) == ("infeasible", [0])

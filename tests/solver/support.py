@@ -1,6 +1,7 @@
 """Short ways to build a feeder and run a job."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,14 @@ def changed(feeder, **tables):
     return Feeder.model_validate(feeder.model_dump() | tables)
 
 
+@cache
+def _warm_up():
+    """As a worker does, so that compiling counts against no time limit."""
+    jobs.warm_up()
+
+
 def job(feeder, profile=None, **request):
+    _warm_up()
     feeder = builtin_feeder(feeder) if isinstance(feeder, str) else feeder
     return jobs.Job(feeder, _REQUEST.validate_python({"feeder_id": "test", **request}), profile)
 

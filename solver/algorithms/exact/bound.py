@@ -1,7 +1,7 @@
 """The lower bound of a region, from one tangent and any multipliers y >= 0.
 
-This file, with adjoint, rows, tangent and enclosure, carries the proof. The rest only chooses good points and
-multipliers, and a poor choice there weakens the bound without making it wrong.
+It rests on adjoint, rows, tangent, bulk, enclosure and region. Relaxation, skeleton, multipliers and guesses only
+choose good points and multipliers: a poor choice there weakens the bound without making it wrong.
 """
 
 import math
@@ -23,13 +23,14 @@ def lower_bound(
 ) -> tuple[float, float]:
     """A lower bound on `weight` x the objective of the region's feasible plans, as a main part and a shortfall.
 
-    The bound is the first less the second. `weight` is 1, or 0 to prove by a bound above 0 that there is no such plan.
+    The bound is the first less the second, which is infinite if nothing can be said. `weight` is 1, or 0 to prove
+    by a bound above 0 that there is no such plan. `y` and `scratch` are work arrays.
     """
     rows, summary = tangent.rows, tangent.summary[0]
     on_deviation = 0.0
     for i in range(len(rows)):
         on_deviation += rows[i].y if is_deviation(rows[i]) else 0.0
-    constant, negative = weight * summary.offset, summary.negative
+    constant, negative = weight * summary.offset, summary.negative or summary.drawn_back
     for i in range(len(rows)):
         y[i] = rows[i].y
         if y[i] > 0:
@@ -73,7 +74,8 @@ def _least_change(
 
 @inner
 def _shortfall_in(model: Model, tangent: Tangent, period: int, weight: float, y: Floats, mu: Floats) -> float:
-    buses, rows, needed = model.buses, tangent.rows, False
+    """Minus infinity if the region has no feasible flow in the period, which is worth asking where a flow failed."""
+    buses, rows, needed = model.buses, tangent.rows, tangent.summary[0].drawn_back
     for k in range(len(buses)):
         mu[k] = weight * tangent.loss_mu[period, k]
     for i in range(len(rows)):

@@ -59,7 +59,7 @@ def linearise(model: Model, tangent: Tangent, bulk: Bulk, region: Records, level
     """Linearise at `tangent.point`. Where that has no flow, the point is drawn towards zero, and False returned."""
     summary = tangent.summary[0]
     for attempt in range(41):
-        summary.evaluations += 1
+        summary.evaluations, summary.drawn_back = summary.evaluations + 1, attempt > 0
         summary.work += len(model.buses) * (len(tangent.flows) + 3 * (bulk.starts[level + 1] - bulk.starts[level]))
         if add_watched(model, tangent, tolerance_pu) and _add_bulk(model, tangent, bulk, region, level):
             finish(model, tangent)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.jit import Floats, Ints, Records, inline, record
+from solver.model import ROUNDING
 
 PROGRESS = record(
     gap=float,
@@ -32,5 +33,5 @@ class Ledger(NamedTuple):
 
 @inline
 def cutoff(progress: Records) -> float:
-    """A region whose bound reaches this needs no more work. Below 1e-14, an objective is all rounding."""
-    return float(progress.best * (1 - progress.gap) - 1e-14)
+    """A region whose bound reaches this needs no more work. See `solver.model.relative_gap`."""
+    return float(min(progress.best * max(1 - progress.gap, 1e-9), progress.best - 0.5 * ROUNDING))

@@ -42,11 +42,13 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
             check = is_plan and not progress.best <= expected < math.inf
         coarser, level = summary.loss, level + refining
         solved = linearise(model, tangent, bulk, region, level, 1e-9 if check else 1e-3)
-        if refining and solved:
+        if not solved:  # The point has been drawn towards zero, and out of the region.
+            is_plan = check = False
+        elif refining:
             bulk.rise[level - 1] = max(summary.loss - coarser, 0.0)
         hidden = _hidden_loss(bulk, level)
         objective = summary.loss + hidden + model.deviation_weight * summary.deviation
-        better = check and solved and summary.violation <= ROUNDING and objective < progress.best
+        better = check and summary.violation <= ROUNDING and objective < progress.best
         if better and level == finest:
             _keep_plan(model, tangent, ledger, region, objective)
 
@@ -56,8 +58,8 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
             bound = main - short
         if bound < cutoff(progress) and expected == math.inf and _has_no_plan(model, tangent, region, y, scratch):
             bound = math.inf
-        failures += expected == math.inf or not solved
-        if bound >= cutoff(progress) or failures > 1:
+        failures += 3 * (expected == math.inf) + (not solved)  # A point drawn back still finds rows that help.
+        if bound >= cutoff(progress) or failures > 5:
             break
 
         precise = 0.1 * progress.gap * expected

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from solver.algorithms.exact.tree import Tree
 from solver.algorithms.metaheuristic import run_metaheuristic
 from solver.algorithms.settings import Exact, Malo
-from solver.checks import BROKEN
-from solver.model import Found
+from solver.checks import BROKEN, unmendable
+from solver.model import Found, relative_gap
 from solver.progress import PENALTY, Step, Watcher
 from solver.sample import Sample
 from solver.study import Plan
@@ -24,6 +24,9 @@ GRACE_S = 1.0
 def prove(sample: Sample, settings: Exact, watcher: Watcher) -> Found:
     proof = _Proof(settings, watcher)
     next_sample: Sample | None = sample
+    if unmendable(sample.study):
+        proof.lower_bound, next_sample = math.inf, None
+        proof.report()
     while next_sample:
         sample, next_sample = next_sample, proof.work_on(next_sample)
     return proof.conclude(sample)
@@ -45,7 +48,9 @@ class _Proof:
 
     @property
     def proven(self) -> bool:
-        return self.lower_bound >= self.objective * (1 - self.settings.gap)
+        if self.plan is None:
+            return self.lower_bound == math.inf
+        return relative_gap(self.objective, self.lower_bound) <= self.settings.gap
 
     def work_on(self, sample: Sample) -> Sample | None:
         """Search until done or until the sample falls short. Returns the sample to go on with."""
@@ -95,7 +100,7 @@ class _Proof:
         if not self.proven and not self.stopped:
             timed_out = self.elapsed_s >= self.settings.time_limit_s
             notes.append(
-                "The time limit came before the proof. Raise time_limit_s, or allow fewer sites or units."
+                "The time limit came before the proof. Raise time_limit_s, set max_kw, or allow fewer sites or units."
                 if timed_out
                 else "The search ended without a proof: it reached its memory limit, or the precision of its numbers."
             )

@@ -21,6 +21,7 @@ SUMMARY = record(
     violation=float,  # the largest
     shortfall=float,  # what negative mu cost in the periods that are not watched
     negative=bool,  # whether the loss has a mu below 0 in a watched period
+    drawn_back=bool,  # whether the point asked for had no flow
     evaluations=np.int64,
     work=np.int64,  # so far, in units of about the time that one bus of a flow takes
 )
