@@ -55,7 +55,7 @@ def against_scip(feeder_id: str, units: int, needed: float, aim: float) -> Ratio
     study = compile_study(compile_network(builtin_feeder(feeder_id)), request.problem)
     ours = optimize(study, request)
     model = conic_model(study)
-    scip_s = best_of(model.optimize, 1)
+    scip_s = min(best_of(model.optimize, 1), CUT_OFF_S)  # Its own clock leaves out system time.
     loss_kw, finished = ours.after.loss_kw, model.getStatus() != "timelimit"
     if ours.outcome != "optimal" or not model.getDualbound() * 0.999 <= loss_kw <= model.getPrimalbound() * 1.001:
         raise SystemExit(f"{feeder_id}: {loss_kw} kW lies outside SCIP's bounds, or is not proven.")
