@@ -6,19 +6,19 @@ from collections.abc import Sequence
 
 from solver.algorithms.exact.tree import Tree
 from solver.algorithms.metaheuristic import run_metaheuristic
-from solver.algorithms.settings import Exact, Malo
+from solver.algorithms.settings import Abc, Exact
 from solver.checks import BROKEN, unmendable
 from solver.model import Found, relative_gap
 from solver.progress import PENALTY, Step, Watcher
 from solver.sample import Sample
 from solver.study import Plan
 
-CLOSEST_PLAN = Malo(seed=0, population=32, iterations=300)
+CLOSEST_PLAN = Abc(seed=0, population=32, iterations=150)
 """Finds the plan to show when the search has no feasible one."""
-SAFETY = 5e-8
-"""The share taken off every bound, for the tolerance of the power flow that gives the loss without new units."""
 GRACE_S = 1.0
 """How long that may take past the time limit."""
+SAFETY = 5e-8
+"""The share taken off every bound, for the tolerance of the power flow that gives the loss without new units."""
 
 
 def prove(sample: Sample, settings: Exact, watcher: Watcher) -> Found:
@@ -64,10 +64,8 @@ class _Proof:
                 objective, missed = study.terms(after)[0], sample.missed(after)
                 if after.worst.violation.max() <= BROKEN and objective < self.objective:
                     self.plan, self.objective = tree.plan, objective
-            self.evaluations, self.lower_bound = (
-                earlier + tree.evaluations,
-                max(self.lower_bound, tree.lower_bound * (1 - SAFETY)),
-            )
+            self.evaluations = earlier + tree.evaluations
+            self.lower_bound = max(self.lower_bound, tree.lower_bound * (1 - SAFETY))
             self.report()
             if self.proven or self.stopped or self.elapsed_s >= self.settings.time_limit_s:
                 return None
@@ -87,9 +85,8 @@ class _Proof:
             lower_bound=bound if bound < math.inf else None,
             algorithm="exact",
         )
-        self.stopped |= self.watcher(
-            [step], 1.0 if self.proven else min(self.elapsed_s / self.settings.time_limit_s, 1)
-        )
+        done = 1.0 if self.proven else min(self.elapsed_s / self.settings.time_limit_s, 1)
+        self.stopped |= self.watcher([step], done)
 
     def conclude(self, sample: Sample) -> Found:
         def out_of_time(steps: Sequence[Step], done: float) -> bool:
