@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -37,6 +38,6 @@ def test_from_a_wheel(home):
     install_and_plan(home, next(home.glob("*.whl")))
 
 
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="This copy is not a git checkout.")
+@pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="needs git and a git checkout")
 def test_from_a_git_url(home):
     install_and_plan(home, f"git+{ROOT.as_uri()}")

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -26,6 +27,7 @@ def run_block(holding, service_url, folder):
     return run.stdout
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_the_curl_example_gives_the_proven_plan(service_url, tmp_path):
     result = json.loads(run_block("curl", service_url, tmp_path))
     assert result["outcome"] == "optimal"
