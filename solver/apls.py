@@ -25,7 +25,7 @@ def rank(solution: Solution) -> tuple[Ints, Ints]:
     """The candidates and the other buses, each by falling APLS. Source buses are in neither."""
     network = solution.network
     order = np.argsort(-loss_sensitivity(solution), kind="stable")
-    order = order[network.buses["parent"][order] != network.size]
+    order = order[~network.is_source[order]]
     low = solution.voltage_pu[order] / V_MIN_PU < V_NORM_BELOW
     return order[low], order[~low]
 

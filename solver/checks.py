@@ -75,9 +75,7 @@ def _locate(study: Study, limit: str, solution: Solution, period: int, value: fl
         branch = network.sections[network.gauges["section"][solution.loading().argmax()]].id
         return branch, f"Branch {cited(branch)} carries {value:.1f} % of its rating"
     if limit == "max_reverse_kw":
-        bus = network.bus_ids[
-            np.where(network.buses["parent"] == network.size, solution.arriving.real, np.inf).argmin()
-        ]
+        bus = network.bus_ids[np.where(network.is_source, solution.arriving.real, np.inf).argmin()]
         return bus, f"The source at bus {cited(bus)} takes back {max(value, 0):.1f} kW"
     if limit == "max_voltage_step_pu":
         before = study.solve(NO_UNITS, period)
@@ -112,7 +110,9 @@ def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
         }
         yield from (checked(limit, bus, kw, allowed, "kW") for limit, allowed in bounds.items() if allowed is not None)
         if limits.step_kw and (off_kw := abs(math.remainder(kw, limits.step_kw))) > 1e-6 * limits.step_kw:
-            message = f"The unit at bus {bus} has {kw:.1f} kW; step_kw asks for a multiple of {limits.step_kw:g} kW."
+            message = (
+                f"The unit at bus {cited(bus)} has {kw:.1f} kW; step_kw asks for a multiple of {limits.step_kw:g} kW."
+            )
             check = LimitCheck(limit="step_kw", element=bus, value=kw, allowed=limits.step_kw, message=message)
             yield Checked(check, off_kw / limits.step_kw)
 

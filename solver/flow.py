@@ -95,8 +95,13 @@ def _solve_one(buses: Records, draws: Records, factors: Floats, added: Complexes
     return backward(buses, s) if solve(buses, s) < math.inf else math.inf
 
 
-def overload(network: Network, demand: Demand, load_scale: float, added: Complexes | None = None) -> Fault:
-    """Why the demand's first period has no solution, with the largest `load_scale` that has one."""
+def overload(
+    network: Network, demand: Demand, load_scale: float, added: Complexes | None = None, when: str = ""
+) -> Fault:
+    """Why the demand's first period has no solution, with the largest `load_scale` that has one.
+
+    `when` names that period, where the problem has several.
+    """
 
     def solves(share: float) -> bool:
         draws = demand.draws.copy()
@@ -114,8 +119,9 @@ def overload(network: Network, demand: Demand, load_scale: float, added: Complex
         low, high = (middle, high) if solves(middle) else (low, middle)
     digit = 10 ** (math.floor(math.log10(low * load_scale)) - 2)
     message = (
-        f"The feeder cannot carry this load of {_in_full(demand.load()[0][0], 6, ',')} kW: the voltage collapses. "
-        f"The largest load_scale that solves is {_in_full(math.floor(low * load_scale / digit) * digit, 3)}. "
+        f"The feeder cannot carry this load of {_in_full(demand.load()[0][0], 6, ',')} kW{when}: "
+        f"the voltage collapses. The largest load_scale{' for the whole problem' if when else ''} that solves is "
+        f"{_in_full(math.floor(low * load_scale / digit) * digit, 3)}. "
         "Lower the load, or check the base voltage and the units of the loads and impedances."
     )
     return Fault(("loads",) if load_scale == 1 else ("load_scale",), message, "overload")
@@ -131,7 +137,7 @@ def describe(solution: Solution) -> Flow:
     branches = _branch_flows(solution)
     rated = [branch for branch in branches if branch.loading_pct is not None]
     busiest = max(rated, key=lambda branch: branch.loading_pct or 0, default=None)
-    supplied = solution.arriving[network.buses["parent"] == network.size].sum()
+    supplied = solution.arriving[network.is_source].sum()
     load_kw, load_kvar = solution.demand.load()
     voltages, angles = voltage.tolist(), _angles_deg(solution)
     return Flow(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.errors import Fault, cited, citing, refuse
 from solver.feeder import Feeder
@@ -74,6 +75,11 @@ class Network:
     @property
     def size(self) -> int:
         return len(self.bus_ids)
+
+    @property
+    def is_source(self) -> NDArray[np.bool_]:
+        """By bus."""
+        return np.asarray(self.buses["parent"] == self.size)
 
     def unknown_bus(self, bus: str, *place: str | int) -> list[Fault]:
         """The fault, if any, in naming `bus` at `place`."""

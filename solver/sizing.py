@@ -73,7 +73,7 @@ def bus_caps(study: Study) -> Floats:
     for bus, kw in limits.max_kw_by_bus.items():
         caps[network.index[bus]] = in_steps(min(kw, largest), step_kw)
     caps[[network.index[bus] for bus in limits.excluded_buses]] = -1
-    caps[network.buses["parent"] == network.size] = -1
+    caps[network.is_source] = -1
     return caps
 
 

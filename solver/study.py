@@ -87,11 +87,9 @@ class Study:
     def _solved_before(self, period: int) -> Solution:
         if solution := self.solve(NO_UNITS, period):
             return solution
-        fault = overload(self.network, self.periods.demand.at([period]), self.problem.load_scale or 1)
-        message = fault.message.replace(": the voltage", f"{self.when(period)}: the voltage", 1)
-        if not self.periods.snapshot:
-            message = message.replace("largest load_scale", "largest load_scale for the whole problem", 1)
-        raise InputError([replace(fault, place=("problem", "load_scale"), message=message)])
+        demand = self.periods.demand.at([period])
+        fault = overload(self.network, demand, self.problem.load_scale or 1, when=self.when(period))
+        raise InputError([replace(fault, place=("problem", "load_scale"))])
 
 
 def compile_study(network: Network, problem: Problem, profile: Profile | None = None) -> Study:

@@ -41,7 +41,7 @@ def _by_voltage(subject: Subject) -> Shading:
     about = "With the new units" if subject.after else "Voltages without new units"
     about += ", at the peak load" * (subject.has_periods and flow.period is None)
     remarks = {int(low.argmin()): f"lowest, {low.min():.4f} pu"}
-    if subject.network.buses["parent"][high.argmax()] != subject.network.size:
+    if not subject.network.is_source[high.argmax()]:
         remarks[int(high.argmax())] = f"highest, {high.max():.4f} pu"
     bounds = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(min(values.min(), values.max() - 0.004), values.max())
     outside = (low < limits.min_voltage_pu - 1e-8) | (high > limits.max_voltage_pu + 1e-8)

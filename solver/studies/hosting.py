@@ -123,7 +123,7 @@ def _beyond_the_feeder(study: Study, buses: list[BusCapacity]) -> list[str]:
 
 
 def _sites(study: Study) -> tuple[Ints, list[str]]:
-    sites, notes = choose_sites(study, np.flatnonzero(study.network.buses["parent"] != study.network.size))
+    sites, notes = choose_sites(study, np.flatnonzero(~study.network.is_source))
     if not len(sites):
         message = "There is no bus to study: a unit at a source changes nothing. Name other buses in sites."
         raise InputError([Fault(("problem", "sites"), message)])

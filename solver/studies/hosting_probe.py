@@ -57,7 +57,7 @@ def rated_sections(study: Study) -> list[int]:
 def compile_probe(study: Study) -> Probe:
     network, rules, limits = study.network, study.rules, study.problem.limits
     size, branches = network.size, len(rated_sections(study))
-    sources = np.flatnonzero(network.buses["parent"] == size)
+    sources = np.flatnonzero(network.is_source)
     elements = np.zeros(size + branches + len(sources), ELEMENT)
     elements[:size] = limits.min_voltage_pu, limits.max_voltage_pu, rules.step_pu
     elements[sources] = -math.inf, math.inf, math.inf  # No unit moves a source's voltage.

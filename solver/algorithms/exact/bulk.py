@@ -55,19 +55,18 @@ def new_bulk(sample: Sample) -> Bulk:
 
 
 @inner
-def linearise(model: Model, tangent: Tangent, bulk: Bulk, region: Records, level: int, tolerance_pu: float) -> bool:
-    """Linearise at `tangent.point`. Where that has no flow, the point is drawn towards zero, and False returned."""
+def linearise(model: Model, tangent: Tangent, bulk: Bulk, region: Records, level: int, tolerance_pu: float) -> None:
+    """Linearise at `tangent.point`. Where that has no flow, it is drawn towards zero, and the summary says so."""
     summary = tangent.summary[0]
     for attempt in range(41):
         summary.evaluations, summary.drawn_back = summary.evaluations + 1, attempt > 0
         summary.work += len(model.buses) * (len(tangent.flows) + 3 * (bulk.starts[level + 1] - bulk.starts[level]))
         if add_watched(model, tangent, tolerance_pu) and _add_bulk(model, tangent, bulk, region, level):
             finish(model, tangent)
-            return attempt == 0
+            return
         for k in range(len(tangent.point)):
             tangent.point[k] *= 0.5 if attempt < 39 else 0.0
     summary.shortfall = math.inf
-    return False
 
 
 @inner

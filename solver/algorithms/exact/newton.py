@@ -41,8 +41,8 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
             is_plan = _move_point(model, tangent, x, region) and is_leaf(region)
             check = is_plan and not progress.best <= expected < math.inf
         coarser, level = summary.loss, level + refining
-        solved = linearise(model, tangent, bulk, region, level, 1e-9 if check else 1e-3)
-        if not solved:  # The point has been drawn towards zero, and out of the region.
+        linearise(model, tangent, bulk, region, level, 1e-9 if check else 1e-3)
+        if summary.drawn_back:  # And so out of the region.
             is_plan = check = False
         elif refining:
             bulk.rise[level - 1] = max(summary.loss - coarser, 0.0)
@@ -58,7 +58,7 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
             bound = main - short
         if bound < cutoff(progress) and expected == math.inf and _has_no_plan(model, tangent, region, y, scratch):
             bound = math.inf
-        failures += 3 * (expected == math.inf) + (not solved)  # A point drawn back still finds rows that help.
+        failures += 3 * (expected == math.inf) + summary.drawn_back  # Such a point still finds rows that help.
         if bound >= cutoff(progress) or failures > 5:
             break
 

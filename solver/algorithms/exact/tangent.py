@@ -12,7 +12,7 @@ from solver.demand import OUTPUT
 from solver.jit import Floats, Records, inline, inner, record
 from solver.lanes import Lanes, by_bus, where
 from solver.model import Model
-from solver.sweep import State, backward, set_demand, solve, state_of
+from solver.sweep import State, backward, set_demand, solve, state_of, work_array
 
 SUMMARY = record(
     loss=float,  # the loss term of the objective
@@ -66,8 +66,6 @@ def new_tangent(model: Model, loss_per_kw: Floats) -> Tangent:
     # Steps need some curvature in every branch, even one without resistance or at a loss weight of 0.
     weight = max(0.2 * (1 - model.deviation_weight), 1e-4) * loss_per_kw @ (model.factors[:, OUTPUT] ** 2 + 1e-6)
     resistance = np.maximum(buses["r"], 1e-5 * np.sqrt(buses["z2"]).mean() + 1e-30)
-    flows = np.zeros((watched, len(State._fields), n + 1))
-    flows[:, State._fields.index("v")] = 1
     return Tangent(
         summary=np.zeros(1, SUMMARY),
         point=np.zeros(n),
@@ -81,7 +79,7 @@ def new_tangent(model: Model, loss_per_kw: Floats) -> Tangent:
         row_mu=np.zeros((rows, n)),
         loss_mu=np.zeros((watched, n)),
         v_limits=np.concatenate([np.stack([lowest, highest], axis=1), anywhere]),
-        flows=flows,
+        flows=np.stack([work_array(n, lanes=False)] * watched),
         adjoint=np.zeros((len(Adjoint._fields), n + 1)),
         box=np.zeros((len(Box._fields), n + 1)),
         reach=Reach(np.array(end[:n]), np.zeros(n), np.zeros(n)),
