@@ -1,9 +1,14 @@
 """Fixtures for every test that needs the service: `service_url` and `http`."""
 
+import signal
+
 import httpx
 import pytest
 
 from tests.service.deployment import Deployment
+
+# A shell's background job ignores Ctrl-C, and so would every command that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,16 @@
 """Short ways to build a feeder and run a job."""
 
 import json
-from functools import cache
 from pathlib import Path
 
 import pytest
 from pydantic import TypeAdapter
 
 from solver import jobs
-from solver.builtin import builtin_feeder
-from solver.errors import InputError
-from solver.feeder import Feeder
-from solver.requests import Request
+from solver.documents.builtin import builtin_feeder
+from solver.documents.faults import InputError
+from solver.documents.feeder import Feeder
+from solver.documents.requests import Request
 
 REFERENCE = json.loads((Path(__file__).parent.parent / "cases" / "reference.json").read_text())
 ALGORITHMS = ("exact", "malo", "alo", "bat", "abc")
@@ -35,14 +34,7 @@ def changed(feeder, **tables):
     return Feeder.model_validate(feeder.model_dump() | tables)
 
 
-@cache
-def _warm_up():
-    """As a worker does, so that compiling counts against no time limit."""
-    jobs.warm_up()
-
-
 def job(feeder, profile=None, **request):
-    _warm_up()
     feeder = builtin_feeder(feeder) if isinstance(feeder, str) else feeder
     return jobs.Job(feeder, _REQUEST.validate_python({"feeder_id": "test", **request}), profile)
 

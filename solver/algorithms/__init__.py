@@ -1,1 +1,0 @@
-"""The searches for a plan, behind one interface."""

@@ -1,0 +1,1 @@
+"""How kernels become machine code: the only place that touches Numba's insides."""

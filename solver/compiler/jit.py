@@ -1,0 +1,62 @@
+"""The decorators that make Python functions into kernels. A kernel is compiled, or read from the cache, when called.
+
+Kernels are serial (Numba's threads break under fork) and release the GIL (or a worker's heartbeat would starve).
+They are compiled without reference counting, which is most of the cost of a small call. So they cannot allocate:
+Python hands them their work arrays.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from numba import types
+from numba.core.dispatcher import OmittedArg
+from numba.core.registry import CPUDispatcher
+
+from solver.compiler.building import machine_code
+from solver.compiler.linking import load
+from solver.compiler.pieces import Piece, register
+from solver.compiler.waiting import off_the_clock
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls. Other kernels may call it too."""
+
+    @wraps(function)
+    def call(*args: Any, **keywords: Any) -> Any:
+        return dispatcher(*args, **keywords)
+
+    dispatcher = _Dispatcher(call)
+    register(call, "inner")
+    return cast(_Function, call)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that kernels call. If it is annotated to return a float, int or bool, it is cast to that."""
+    register(function, "inner")
+    return function
+
+
+def inline(function: _Function) -> _Function:
+    """Like `inner`, for a few lines that are compiled into each caller."""
+    register(function, "inline")
+    return function
+
+
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    """Numba's quick choice of machine code by the arguments' types, with our own way of getting that code."""
+
+    def __init__(self, call: Any) -> None:
+        super().__init__(call.__wrapped__, targetoptions={"nopython": True})
+        self._call = call
+        self._loaded: dict[tuple[Any, ...], Any] = {}
+
+    def _compile_for_args(self, *args: Any) -> Any:
+        kinds = tuple(types.Omitted(x.value) if isinstance(x, OmittedArg) else self.typeof_pyval(x) for x in args)
+        with off_the_clock():
+            compiled = load(machine_code(Piece(self._call, kinds, "entry")), self.py_func)
+        if self._loaded.setdefault(kinds, compiled) is compiled:  # Another thread may have been quicker.
+            self._insert([kind._code for kind in kinds], compiled, False)
+        return self._loaded[kinds]

@@ -1,0 +1,1 @@
+"""What users send and get, and the checks on it. Nothing here needs a kernel."""

@@ -1,0 +1,156 @@
+"""What a planner asks for: the units to place, the objective and the limits.
+
+Only single fields are checked here. `solver.planning.study` checks them against each other and the feeder.
+"""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from solver.documents.base import Id, Input, optional
+from solver.documents.controls import Inverter
+from solver.documents.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites, Size
+from solver.documents.profile import MAX_PERIODS, LoadScale, Period
+
+OWN_PROFILE = "feeder"
+"""The `profile_id` of the profile that a feeder holds."""
+
+
+class Limits(Input):
+    """Sizes are ratings, and sums in kW count PV and wind. Every other limit holds in every period."""
+
+    min_voltage_pu: float = Field(0.95, ge=0.5, le=1.5)
+    """Lowest voltage at any bus, pu."""
+    max_voltage_pu: float = Field(1.05, ge=0.5, le=1.5)
+    """Highest voltage at any bus, pu."""
+    max_loading_pct: float | None = Field(100, ge=1, le=1000)
+    """Highest current in a rated line or transformer, percent of its rating. Null: not checked."""
+    max_reverse_kw: Size | None = None
+    """Most power that may flow back into each source, kW. Null: not checked."""
+    max_voltage_step_pu: float | None = Field(None, ge=1e-4, le=1)
+    """Largest change at any bus when all new units trip together, pu. Null: not checked."""
+    max_unbalance_pct: float | None = Field(None, ge=0.01, le=100)
+    """Highest negative over positive sequence voltage at any three-phase bus, percent. Null: not checked."""
+    existing_violations: Literal["mend", "no_worse"] = "mend"
+    """What a plan owes a limit that the feeder breaks without it. Under no_worse, each element in each period may
+    reach its limit, or the value that it has there without the plan, whichever is worse."""
+    min_kw: Size = 0
+    """Smallest unit, kW. At 0, a unit that does not help is sized 0."""
+    max_kw: Size | None = None
+    """Largest unit, kW."""
+    max_kw_by_bus: dict[Id, Size] = {}
+    """Largest unit at each named bus, kW."""
+    step_kw: float | None = Field(None, ge=0.001, le=1e9)
+    """Sizes are whole multiples of this, kW."""
+    excluded_buses: list[Id] = []
+    """Buses that may take no unit."""
+    max_penetration: float = Field(0.75, ge=0, le=100)
+    """Power balance: the new kW stay within this share of the peak load plus the loss at that peak.
+    Likewise in kvar, for units that inject kvar."""
+    min_total_kw: Size = 0
+    """Least sum of the new units, kW."""
+    max_total_kw: Size | None = None
+    """Largest sum of the new units, kW."""
+    min_total_kvar: Size = 0
+    """Least sum of the reactive power that the new units inject or absorb, kvar."""
+    max_total_kvar: Size | None = None
+    """Largest sum of the reactive power that the new units inject or absorb, kvar."""
+
+
+class OutputCurve(Input):
+    """How weather becomes output."""
+
+    rated_irradiance_w_m2: float = Field(1000, ge=1, le=2000)
+    """PV output rises in a line to its rating at this irradiance, W/m2."""
+    cut_in_m_s: float = Field(3, ge=0, le=120)
+    """Wind output starts at this speed, m/s."""
+    rated_m_s: float = Field(12, ge=0, le=120)
+    """Wind output rises in a line to its rating at this speed, m/s."""
+    cut_out_m_s: float = Field(25, ge=0, le=120)
+    """Wind output is 0 from this speed up, m/s."""
+
+
+class Problem(Input):
+    """Which units may be built, what they are to achieve, and within which limits."""
+
+    technology: Literal["pv", "wind"] = "pv"
+    units: int = Field(3, ge=1, le=1000)
+    """How many generators to place, at most one a bus."""
+    sites: Sites = "all"
+    """Where units may go: any bus, the APLS candidates, the top `units` candidates, or the buses listed."""
+    mix: list[Group] | None = optional(None, min_length=1, max_length=20)
+    """In place of `technology` and `units`: groups of PV, wind, capacitors and batteries, planned together."""
+    objective: ObjectiveName = optional("loss_and_voltage")
+    """What is minimised. By default `loss_weight` x (loss with the units / loss without) + (1 - `loss_weight`) x
+    voltage deviation. Or the yearly cost, the tonnes emitted a year, minus the lowest stability index, or minus the kW
+    of PV and wind."""
+    economics: Economics | None = optional(None)
+    """Prices and a budget. With them any plan is valued, whatever the objective."""
+    loss_weight: float = Field(0.6, ge=0, le=1)
+    """Weight of loss against voltage deviation."""
+    load_scale: LoadScale = 1
+    """Multiplies every load, in every period."""
+    light_load_scale: LoadScale = 0.3
+    """A snapshot's plan is also checked at this share of its load."""
+    power_factor: float | None = Field(None, ge=0.1, le=1)
+    """Of the new units. Default: 1 for PV, 0.866 for wind."""
+    absorb_kvar: bool = False
+    """Whether units below unity power factor absorb reactive power. By default they inject it."""
+    inverter: Inverter | None = optional(None)
+    """Volt-var and volt-watt curves for the new units to follow. A plan with them is not proven."""
+    single_phase: bool = optional(False)
+    """On a feeder with phases, connect each unit to one phase. By default units are three-phase."""
+    limits: Limits = Limits()
+    periods: list[Period] | None = Field(None, min_length=1, max_length=MAX_PERIODS)
+    """The periods to plan for. Default: one snapshot, with the units at their rating."""
+    profile_id: Id | None = None
+    """In place of `periods`: a stored profile, or the built-in `peak-and-light`, `typical-day` or `typical-year`;
+    or `feeder`, for the profile that came with the feeder."""
+    load_profiles: dict[Id, Id] = {}
+    """The column that loads follow, by bus or by id. Overrides the feeder's own `profile` and `q_profile` fields.
+    A key that is the bus of a load is read as a bus."""
+    load_q_profiles: dict[Id, Id] = optional({})
+    """Likewise, for their reactive power alone."""
+    generator_profiles: dict[Id, Id] = {}
+    """The column that existing generators follow, by bus or by id. `pv_output_pu` and `wind_output_pu` stand for the
+    weather."""
+    generator_q_profiles: dict[Id, Id] = optional({})
+    """Likewise, for their reactive power alone."""
+    capacitor_profiles: dict[Id, Id] = optional({})
+    """The column that capacitors follow, by bus or by id: 1 is on and 0 is off."""
+    output_profile: Id | None = optional(None)
+    """The named column that the new units follow, in place of `output_pu` and the weather. Where the periods have
+    neither, the default is the mean of the columns that existing generators of their technology follow."""
+    output_curve: OutputCurve = OutputCurve()
+
+    @property
+    def groups(self) -> list[Group]:
+        """With the problem's defaults filled in. One technology is a mix of one group."""
+        groups = []
+        for group in self.mix or [Group(technology=self.technology, units=self.units)]:
+            defaults: dict[str, object] = {"sites": self.sites}
+            if group.generates and not group.min_power_factor:
+                defaults["power_factor"] = self.power_factor or POWER_FACTORS[group.technology]
+                defaults["absorb_kvar"] = self.absorb_kvar
+            groups.append(group.model_copy(update={k: v for k, v in defaults.items() if getattr(group, k) is None}))
+        return groups
+
+    @property
+    def most_units(self) -> int:
+        return sum(group.units for group in self.mix) if self.mix else self.units
+
+    @property
+    def technologies(self) -> list[str]:
+        """Those of the groups that generate, each once."""
+        return list(dict.fromkeys(group.technology for group in self.groups if group.generates))
+
+    @property
+    def unit_power_factor(self) -> float:
+        return self.power_factor or POWER_FACTORS[self.technology]
+
+    @property
+    def kvar_per_kw(self) -> float:
+        """Reactive power that a new unit injects with each kW."""
+        ratio = math.tan(math.acos(self.unit_power_factor))
+        return -ratio if self.absorb_kvar and ratio else ratio

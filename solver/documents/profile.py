@@ -1,0 +1,89 @@
+"""Load and weather over time, as a request lists them and as a stored profile holds them."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from solver.documents.base import Id, Input, Name, optional
+
+MAX_PERIODS = 366 * 96
+"""A leap year of quarter-hours."""
+
+WEATHER = {"pv": "irradiance_w_m2", "wind": "wind_speed_m_s"}
+"""The series that each technology follows."""
+
+OUTPUTS = {"pv": "pv_output_pu", "wind": "wind_output_pu"}
+"""The series that takes the place of each technology's weather."""
+
+PRICES = ("import_price", "export_price", "grid_kg_per_kwh")
+"""The series that override the fields of `problem.economics`."""
+
+Hours = Annotated[float, Field(ge=1e-6, le=1e6)]
+LoadScale = Annotated[float, Field(ge=0, le=1000)]
+Irradiance = Annotated[float, Field(ge=0, le=2000)]
+WindSpeed = Annotated[float, Field(ge=0, le=120)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Factor = Annotated[float, Field(ge=-1000, le=1000)]
+Price = Annotated[float, Field(ge=-1e9, le=1e9)]
+Intensity = Annotated[float, Field(ge=0, le=10)]
+
+
+class Period(Input):
+    """A stretch of time with steady load and weather. With no weather, units run at their rating."""
+
+    hours: Hours = 1
+    """Length, h."""
+    load_scale: LoadScale = 1
+    """Multiplies every load that follows no column of its own."""
+    load_q_scale: Factor | None = None
+    """Multiplies the reactive power of those loads. Default: `load_scale`."""
+    irradiance_w_m2: Irradiance | None = None
+    """Irradiance on the PV modules, W/m2."""
+    wind_speed_m_s: WindSpeed | None = None
+    """Wind speed at the hub, m/s."""
+    output_pu: Share | None = None
+    """Output of the new units per unit of rating, in place of weather."""
+    pv_output_pu: Share | None = None
+    """Output of PV per unit of rating, in place of the irradiance."""
+    wind_output_pu: Share | None = None
+    """Output of wind units per unit of rating, in place of the wind speed."""
+    import_price: Price | None = optional(None)
+    """Paid for each kWh that the sources supply. Default: that of `problem.economics`, as for the next two."""
+    export_price: Price | None = optional(None)
+    """Earned for each kWh that they take back."""
+    grid_kg_per_kwh: Intensity | None = optional(None)
+    """Emitted for each kWh that they supply."""
+    columns: dict[Id, Factor] = {}
+    """Multipliers by name, for the loads and existing generators that follow them."""
+    label: Name | None = None
+    """A name for results to use, such as a date and time."""
+
+
+class Profile(Input):
+    """The fields of `Period` by column, one entry a period."""
+
+    name: Name = ""
+    description: str = Field("", max_length=2000)
+    """Where the values come from."""
+    hours: list[Hours] = Field(min_length=1, max_length=MAX_PERIODS)
+    load_scale: list[LoadScale] | None = None
+    load_q_scale: list[Factor] | None = None
+    irradiance_w_m2: list[Irradiance] | None = None
+    wind_speed_m_s: list[WindSpeed] | None = None
+    output_pu: list[Share] | None = None
+    pv_output_pu: list[Share] | None = None
+    wind_output_pu: list[Share] | None = None
+    import_price: list[Price] | None = optional(None)
+    export_price: list[Price] | None = optional(None)
+    grid_kg_per_kwh: list[Intensity] | None = optional(None)
+    columns: dict[Id, list[Factor]] = {}
+    labels: list[Name] | None = None
+
+    @model_validator(mode="after")
+    def _same_length(self) -> Self:
+        for name, values in [*self, *self.columns.items()]:
+            if isinstance(values, list) and len(values) != len(self.hours):
+                raise ValueError(
+                    f"{name} has {len(values)} entries and hours has {len(self.hours)}. Give one for each period"
+                )
+        return self

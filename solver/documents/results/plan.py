@@ -1,0 +1,202 @@
+"""What a plan looks like to the user. Periods are counted from 0."""
+
+from typing import Literal
+
+from solver import VERSION
+from solver.documents.base import Output, optional
+from solver.documents.requests import OptimizeRequest
+from solver.documents.results.flow import Flow
+from solver.documents.results.worth import Worth
+
+
+class Unit(Output):
+    """A new generator, by its rating."""
+
+    bus: str
+    p_kw: float
+    q_kvar: float
+    s_kva: float
+    phase: int | None = None
+    """Of a single-phase unit."""
+    technology: Literal["pv", "wind"] | None = None
+    """Null in results stored before plans could mix them: it is the problem's."""
+    group: int | None = optional(None)
+    """Its place in `problem.mix`, from 0."""
+
+
+class NewCapacitor(Output):
+    """A constant impedance that is always on."""
+
+    bus: str
+    q_kvar: float
+    """At 1 pu."""
+    phase: int | None = None
+    group: int | None = optional(None)
+
+
+class Battery(Output):
+    bus: str
+    p_kw: float
+    energy_kwh: float
+    schedule_kw: list[float]
+    """One entry a period, positive when it gives."""
+    stored_kwh: list[float]
+    """At the end of each period. It begins as full as it ends."""
+    phase: int | None = None
+    group: int | None = optional(None)
+
+
+class Built(Output):
+    """What a plan builds. Of a mix, only the units that have a size."""
+
+    generators: list[Unit]
+    capacitors: list[NewCapacitor] = []
+    batteries: list[Battery] = []
+
+    @property
+    def built(self) -> list[Unit | NewCapacitor | Battery]:
+        return [*self.generators, *self.capacitors, *self.batteries]
+
+
+class LimitCheck(Output):
+    """One limit, at the place and time where it is tightest."""
+
+    limit: str
+    """The name of the field of `limits` or of the group, or `budget`."""
+    element: str | None
+    """The bus or branch. Null for a limit on the sum of the units."""
+    phase: int | None = None
+    period: int | None = None
+    period_label: str | None = None
+    value: float
+    """In the unit of the limit. For `max_penetration`, kW or kvar as the message says."""
+    allowed: float
+    hours: float | None = None
+    """For how long any element is past this limit. Null for a snapshot, and for a limit on size."""
+    message: str
+
+
+class Series(Output):
+    """One entry a period."""
+
+    labels: list[str] | None
+    hours: list[float]
+    output_pu: list[float]
+    """Of the first technology that generates."""
+    loss_before_kw: list[float]
+    loss_after_kw: list[float]
+    min_voltage_before_pu: list[float]
+    min_voltage_after_pu: list[float]
+    max_voltage_before_pu: list[float]
+    max_voltage_after_pu: list[float]
+    tap_steps_before: list[int] | None = optional(None)
+    """Of all regulators together, since the period before. Given where periods follow each other in time."""
+    tap_steps_after: list[int] | None = optional(None)
+    switchings_before: list[int] | None = optional(None)
+    """Likewise, of the switched capacitors."""
+    switchings_after: list[int] | None = optional(None)
+    outputs_pu: dict[str, list[float]] | None = optional(None)
+    """By technology. Only with a mix, as are the next two unless there is `economics`."""
+    supply_before_kw: list[float] | None = optional(None)
+    """What the sources supply. Negative when they take power back."""
+    supply_after_kw: list[float] | None = optional(None)
+    import_price: list[float] | None = optional(None)
+    """Only where the plan is valued."""
+
+
+class LightLoad(Output):
+    """A snapshot's plan, still at its rating, when the load is light."""
+
+    load_scale: float
+    """`light_load_scale` times the problem's `load_scale`."""
+    max_voltage_pu: float | None
+    """Null: the power flow has no solution then."""
+    violations: list[LimitCheck]
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.violations) or self.max_voltage_pu is None
+
+
+Outcome = Literal["optimal", "feasible", "infeasible", "no_feasible_plan_found"]
+
+
+class PlanResult(Built):
+    """A plan, through all periods."""
+
+    kind: str
+    outcome: str
+    objective: float
+    """The value of the problem's `objective`. It may be negative."""
+    loss_ratio: float
+    """The paper's f1: loss, or energy lost, with the units over that without."""
+    deviation_pu: float
+    """The paper's f2."""
+    lower_bound: float | None
+    """No plan within the limits has a lower objective. Only `exact` gives one."""
+    gap: float | None
+    """(objective - lower_bound) / |objective|."""
+    stability_index: float | None = None
+    """The lowest of any bus and period: 1 without load, and 0 at the collapse of voltage."""
+    stability_index_before: float | None = None
+    economics: Worth | None = None
+    """Null without `problem.economics`, unless the objective needs none."""
+    before: Flow
+    after: Flow
+    """A fresh power flow of the units as printed."""
+    energy_generated_kwh: float | None
+    violations: list[LimitCheck]
+    """The limits that the plan breaks."""
+    existing_violations: list[LimitCheck]
+    """The limits that the feeder breaks before any unit is added."""
+    remaining_violations: list[LimitCheck] = []
+    """Those of them that it still breaks with the plan, whether or not that counts against the plan."""
+    worsens_nothing: bool | None = None
+    """The plan keeps every limit as `no_worse` has them. Null in results stored before this was checked."""
+    binding: list[LimitCheck]
+    """The limits that the plan just reaches. Empty: no limit holds the plan back."""
+    worst: list[LimitCheck]
+    """Every network limit that was checked, at its worst element and period."""
+    not_checked: list[str]
+    light_load: LightLoad | None = None
+    """Null with periods."""
+    caveats: list[str] = []
+    """What to know before acting on the plan. `notes` has them too."""
+    notes: list[str]
+    series: Series | None
+    evaluations: int
+    solve_s: float
+    version: str = VERSION
+
+
+class OptimizeResult(PlanResult):
+    kind: Literal["optimize"] = "optimize"
+    outcome: Outcome
+    """`optimal` and `infeasible` are proven. Without a feasible plan, `generators` is the best one that worsens
+    nothing, if `worsens_nothing` says so and violations remain that were there before; or else the closest one."""
+    request: OptimizeRequest
+    """With every default and the seed filled in."""
+
+
+class PlanSummary(Built):
+    """A plan without its flows. The fields mean what they do in the result of `optimize`."""
+
+    outcome: Outcome
+    objective: float
+    loss_ratio: float
+    deviation_pu: float
+    lower_bound: float | None
+    gap: float | None
+    loss_kw: float
+    """With periods, at the peak load."""
+    energy_loss_kwh: float | None
+    min_voltage_pu: float
+    total_kw: float
+    """Of PV and wind."""
+    stability_index: float | None = None
+    economics: Worth | None = None
+    violations: list[LimitCheck]
+    remaining_violations: list[LimitCheck] = []
+    worsens_nothing: bool | None = None
+    light_load: LightLoad | None = None
+    caveats: list[str] = []

@@ -1,0 +1,57 @@
+"""What a trade-off looks like to the user."""
+
+from typing import Literal
+
+from solver import VERSION
+from solver.documents.base import Output
+from solver.documents.requests import TradeoffRequest
+from solver.documents.results.plan import PlanSummary
+
+
+class Baseline(Output):
+    """The feeder without new units."""
+
+    loss_kw: float
+    energy_loss_kwh: float | None
+    deviation_pu: float
+    min_voltage_pu: float
+
+
+class WeightPoint(PlanSummary):
+    loss_weight: float
+    on_front: bool
+    """Within the limits, and no other weight's plan is as good in both loss and deviation and better in one."""
+
+
+class FrontPoint(PlanSummary):
+    """Its `objective` is the weighted sum, with each of the two over its range between the ends of the front."""
+
+    weight: float
+    """Of the first of the request's `objectives`."""
+    values: list[float]
+    """Of those two. Each is minimised."""
+    on_front: bool
+    """Within the limits, and no other weight's plan is as good in both and better in one."""
+
+
+class UnitsPoint(PlanSummary):
+    units: int
+    saved_kw: float | None
+    """The loss that the last unit saves. Null if this plan, or that with one unit fewer, breaks a limit."""
+    saved_kwh: float | None
+    """Likewise in energy. Null for a snapshot."""
+
+
+class TradeoffResult(Output):
+    kind: Literal["tradeoff"] = "tradeoff"
+    before: Baseline
+    by_weight: list[WeightPoint]
+    """With `problem.units` units, in the order of `weights`. Empty with `objectives`."""
+    front: list[FrontPoint] = []
+    """In its place, with `objectives`."""
+    by_units: list[UnitsPoint]
+    """By the problem's own objective, from one unit up. Empty for a mix of several groups."""
+    notes: list[str]
+    request: TradeoffRequest
+    """With every default and the seed filled in."""
+    version: str = VERSION

@@ -1,0 +1,47 @@
+"""What a plan costs and saves. Sums are in the request's currency, and for a year of 8,760 hours."""
+
+from solver.documents.base import Output
+
+
+class CostParts(Output):
+    """They add up to the yearly cost."""
+
+    capital: float
+    """The units' capital, spread over their lives at the discount rate."""
+    upkeep: float
+    energy: float
+    """Paid for what the sources supply."""
+    export: float
+    """Minus what is earned for what they take back."""
+    carbon: float
+    peak: float
+
+
+class Worth(Output):
+    """A figure is null without the prices, costs or `grid_kg_per_kwh` for it. "Before" is without the plan."""
+
+    currency: str = ""
+    yearly_cost: float | None = None
+    yearly_cost_before: float | None = None
+    parts: CostParts | None = None
+    parts_before: CostParts | None = None
+    capital: float | None = None
+    """To build the plan."""
+    yearly_saving: float | None = None
+    """What the plan takes off the running costs: all parts but the capital."""
+    npv: float | None = None
+    """The fall in yearly cost, discounted over `horizon_years`. A unit with a shorter life is bought again."""
+    horizon_years: float | None = None
+    """The longest life among the units built."""
+    payback_years: float | None = None
+    """`capital` over `yearly_saving`, undiscounted. Null if the plan saves nothing."""
+    emissions_t: float | None = None
+    """Tonnes a year, for what the sources supply. Export earns no credit."""
+    emissions_t_before: float | None = None
+    import_kwh: float
+    import_kwh_before: float
+    export_kwh: float
+    export_kwh_before: float
+    peak_kw: float
+    """The largest supply."""
+    peak_kw_before: float

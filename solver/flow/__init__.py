@@ -1,0 +1,1 @@
+"""The power flow: plans and periods in; loss, supply, voltages and loadings out."""

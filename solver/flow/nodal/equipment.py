@@ -1,0 +1,133 @@
+"""The feeder's loads, generators and capacitors as legs between nodes, and the rows of factors that they follow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Records, record
+from solver.documents.controls import Inverter, VoltageModel
+from solver.documents.feeder import Capacitor, Generator, Load
+from solver.documents.wiring import PHASES
+from solver.flow.demand import STEADY, Followers
+from solver.flow.nodal.circuit import Circuit
+from solver.flow.nodal.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters
+from solver.flow.nodal.legs import LEG, MODEL, Legs, compile_model
+from solver.flow.nodal.sensors import Sensors
+
+LOAD, GENERATOR, CAPACITOR = range(3)
+"""The kinds of equipment, in the order of `Followers`."""
+OWNER = record(kind=np.int64, row=np.int64, share=float)
+"""The entry of the document that a leg belongs to, and the leg's `p` for each kW that the entry draws."""
+_CONSTANT_POWER, _IMPEDANCE = VoltageModel(), VoltageModel(p_impedance_share=1, q_impedance_share=1)
+
+
+class Responsive(NamedTuple):
+    """A generator that has inverter curves or holds a voltage."""
+
+    row: int
+    unit: Generator
+    legs: list[tuple[int, int]]
+    rated_pu: float
+
+
+class Equipment:
+    """Nodes are numbered as the circuit has them, until `renumber`."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.responsive: list[Responsive] = []
+        self._models = {_CONSTANT_POWER: 0}
+        wired = len(circuit.buses)
+        legs, owners = [], []
+        for kind, entries in enumerate(circuit.feeder.equipment.values()):
+            for row, entry in enumerate(entries):
+                if entry.bus not in circuit.topology.index:
+                    continue
+                pairs, rated_pu = circuit.legs(entry.bus, entry)
+                if isinstance(entry, Generator) and (entry.inverter or entry.voltage_pu):
+                    self.responsive.append(Responsive(row, entry, pairs, rated_pu))
+                elif not (entry.p_kw or entry.q_kvar):
+                    continue
+                model, share = _model_of(entry), (-1 if kind == GENERATOR else 1) / len(pairs) / rated_pu**2
+                number = self._models.setdefault(model, len(self._models))
+                p, q = share * entry.p_kw, share * entry.q_kvar * (-1 if kind == CAPACITOR else 1)
+                steady = model.p_impedance_share == model.q_impedance_share == 1
+                for a, b in pairs:
+                    floats = b >= wired and entry.neutral not in PHASES
+                    legs.append((a, b, 0, 0, number, p, q, rated_pu**-2, steady or floats))
+                    owners.append((kind, row, share))
+        self.legs, self.owners = np.array(legs, LEG), np.array(owners, OWNER)
+        self._closed = np.array([bank.closed for bank in circuit.feeder.capacitors], bool)
+
+    def renumber(self, position: Ints) -> None:
+        a, b = position[self.legs["a"]], position[self.legs["b"]]
+        self.legs["a"], self.legs["b"] = np.minimum(a, b), np.maximum(a, b)
+        order = np.argsort(self.legs["a"], kind="stable")
+        self.legs, self.owners = self.legs[order], self.owners[order]
+
+    def following(self, followers: Followers, switches: dict[int, int], first_state: int, nodes: int) -> Legs:
+        """`switches`: the row of the factors by capacitor. From `first_state`, each responsive generator has two."""
+        legs, owners = self.legs.copy(), self.owners
+        banks = followers.capacitors.copy()
+        for row, control in switches.items():
+            if banks["q_column"][row] == STEADY:
+                banks["p_column"][row] = banks["q_column"][row] = control
+        banks["scale"] *= self._closed | (banks["q_column"] != STEADY)
+        for kind, table in enumerate((followers.loads, followers.generators, banks)):
+            own = owners["kind"] == kind
+            follower = table[owners["row"][own]]
+            legs["p_row"][own], legs["q_row"][own] = follower["p_column"], follower["q_column"]
+            legs["p"][own] *= follower["scale"]
+            legs["q"][own] *= follower["scale"]
+        states = {each.row: (first_state + 2 * k, each.unit) for k, each in enumerate(self.responsive)}
+        for leg in np.flatnonzero((owners["kind"] == GENERATOR) & np.isin(owners["row"], list(states))):
+            (state, unit), share = states[owners["row"][leg]], owners["share"][leg]
+            legs["q_row"][leg], legs["q"][leg] = state + 1, share
+            if unit.inverter:
+                legs["p_row"][leg], legs["p"][leg] = state, share
+        models, polynomials = zip(*map(compile_model, self._models), strict=True)
+        starts = np.searchsorted(legs["a"], np.arange(nodes + 1)).astype(np.uint32)
+        return Legs(starts, legs, np.array(list(models), MODEL), np.ravel(polynomials), np.zeros(4 * len(legs)))
+
+
+def _model_of(entry: Load | Generator | Capacitor) -> VoltageModel:
+    return _IMPEDANCE if isinstance(entry, Capacitor) else entry.voltage_model or _CONSTANT_POWER
+
+
+def compile_inverters(responsive: list[Responsive], sensors: Sensors, new: Inverter | None) -> Inverters:
+    """The curves of `new` units come first. Rows count from the first state; `bind` and the network do the rest."""
+    kinds = [new or Inverter()]
+    inverters, holders = [], []
+    for k, (_, unit, legs, rated_pu) in enumerate(responsive):
+        voltage = sensors.mean_voltage(legs, rated_pu)
+        if unit.inverter:
+            kinds += [] if unit.inverter in kinds else [unit.inverter]
+            inverters.append(
+                (voltage, kinds.index(unit.inverter), 0, 0, 2 * k, unit.p_kw, unit.q_kvar, unit.p_kw, 0, 0)
+            )
+        else:
+            low, high = unit.min_kvar, unit.max_kvar
+            limits = -math.inf if low is None else low, math.inf if high is None else high
+            holders.append((voltage, 2 * k + 1, unit.voltage_pu, *limits))
+    points: list[tuple[float, float]] = []
+    curves = []
+    for kind in kinds:
+        (var, watt), first = kind.curves, len(points)
+        points += [(point.voltage_pu, point.share) for point in var + watt]
+        curves.append((first, first + len(var), len(points), kind.kva_per_kw or 1, kind.kva_per_kw is not None))
+    tables = np.array(points, POINT), np.array(curves, CURVES), np.array(inverters, INVERTER), np.array(holders, HOLDER)
+    return Inverters(*tables, rises=np.zeros((len(holders), len(holders))), shorts=np.zeros((0, 0)))
+
+
+def bind(
+    inverters: Inverters, responsive: list[Responsive], generators: Records, first: int, room: Floats
+) -> Inverters:
+    """For an engine whose generators have these followers, and whose states begin at row `first` of the factors."""
+    units, holders = inverters.inverters.copy(), inverters.holders.copy()
+    follower = generators[[each.row for each in responsive if each.unit.inverter]]
+    units["p_column"], units["q_column"] = follower["p_column"], follower["q_column"]
+    units["kw"] *= follower["scale"]
+    units["kvar"] *= follower["scale"]
+    units["row"] += first
+    holders["row"] += first
+    return inverters._replace(inverters=units, holders=holders, shorts=room)

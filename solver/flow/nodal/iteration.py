@@ -1,0 +1,196 @@
+"""Solving WIDTH nodal flows: Newton's method with one Jacobian for all the lanes, renewed only when it has gone stale.
+
+Each lane runs its own course. It lets its controls act once it is nearly still, and is frozen once it is settled or
+lost, so it neither waits for the others nor spoils them.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+from solver.compiler.jit import inline, inner
+from solver.compiler.lanes import Lanes, by_bus, least, total, where
+from solver.flow.nodal.inverters import step_holders, step_inverters
+from solver.flow.nodal.legs import inject_legs, stamp_legs
+from solver.flow.nodal.matrix import clear_core, draw_from_sources, factor, pass_on, recover, settle, supply_row
+from solver.flow.nodal.mixing import mix
+from solver.flow.nodal.rules import act, forget
+from solver.flow.nodal.taps import follow_taps, inject_taps, stamp_taps
+from solver.flow.nodal.units import GIVEN_KVAR, GIVEN_KW, NO_CURVES, SLOT, inject_units, step_units, wake
+from solver.flow.nodal.work import filled, get, mean, update
+
+if TYPE_CHECKING:
+    from solver.flow.nodal.engine import Nodal
+
+NEAR_PU = 5e-3
+"""Controls read the flow once no voltage moves by this much, and act as soon as they can be sure."""
+JITTER_PU = 1e-6
+"""Rounding can keep the voltage to ground of a delta system moving by up to this. That counts as settled."""
+WILD_PU = 0.2
+"""A lane that moves by more has no say in the Jacobian."""
+PATIENCE, MOST_ITERATIONS = 10, 300
+"""A lane is lost after so many iterations without its smallest move yet, or so many in all since its controls acted."""
+CREEP_PU = 0.01
+"""A lane that moves by less is borne with for longer. Loads on the ramp of their model can make it creep."""
+MOST_ROUNDS = 100
+"""Of controls acting. Beyond them, or back in a state that they have been in, they are hunting, and are held."""
+STALE = 0.04
+"""The Jacobian is renewed when the load has changed by this share of the feeder's size."""
+FAR_PU = 0.02
+"""A Jacobian is stale at once if the voltages then move by this much."""
+RENEW_AFTER = 12
+SLOW = 0.25
+"""Lanes are mixed once one of them moves by more than this share of its last move."""
+
+DRAWN, HUNTING, ROUNDS, MARK, MARKED_AT, OUTCOMES = range(6)
+"""The rows of `Nodal.outcome`: the kW drawn net of generation; whether controls hunt; their rounds so far; and the
+mark of an earlier state of theirs, with its round."""
+
+
+@inner
+def refactor(e: "Nodal", among: Lanes, newton: bool) -> None:
+    """Factor the core at the mean state `among` some lanes. If Newton's Jacobian is beyond the nose, do without."""
+    m, share, factors = e.matrix, 1 / total(among), by_bus(e.work.factors)
+    for attempt in range(1 + newton):
+        clear_core(m)
+        stamp_taps(e.taps, m, e.work, among, share)
+        stamp_legs(e.legs, m, e.work, among, share, newton and attempt == 0)
+        if factor(m, m.passive, m.free):
+            break
+    for row in range(len(e.weights)):
+        e.factored[row] = mean(factors[row], among, share) if newton else math.inf
+    e.counts[1] += 1
+
+
+@inner
+def _is_stale(e: "Nodal", among: Lanes) -> bool:
+    share, factors, change = 1 / total(among), by_bus(e.work.factors), 0.0
+    for row in range(len(e.weights)):
+        change += e.weights[row] * abs(mean(factors[row], among, share) - e.factored[row])
+    return not change < STALE
+
+
+@inner
+def iterate_once(e: "Nodal", live: Lanes) -> Lanes:
+    """Returns the largest squared move, which is infinite in a lane that has broken down."""
+    m, work, units = e.matrix, e.work, e.units
+    volts, currents, outcome = by_bus(work.volts), by_bus(work.currents), by_bus(e.outcome)
+    step_inverters(e.inverters, e.probes, work, live)
+    step_holders(e.inverters, e.probes, work, live)
+    if units.curves != NO_CURVES:
+        step_units(units, e.inverters, work, live)
+    inject_taps(e.taps, work)
+    given = inject_units(units, m, work)
+    for k in range(units.tally[0].woken):
+        re, im = get(currents, units.woken[k])
+        pass_on(m, currents, units.woken[k], re, im)
+    drawn = inject_legs(e.legs, m, work) - given
+    outcome[DRAWN] = where(live, drawn, outcome[DRAWN])
+    draw_from_sources(m, work, live)
+    moved = filled(work, 0.0)
+    for k in range(m.free - 1, m.passive - 1, -1):
+        move = settle(m, volts, currents, k, live)
+        moved, drawn = max(moved, move), drawn + 0.0 * move  # `max` would pass over a NaN.
+    for k in range(units.tally[0].woken - 1, -1, -1):
+        moved = max(moved, settle(m, volts, currents, units.woken[k], live))
+    moved = max(moved, follow_taps(e.taps, work, live) * (0.1 / e.size_kva) ** 2)
+    e.counts[0] += 1
+    return where(abs(drawn) + moved < math.inf, moved, math.inf)
+
+
+@inline
+def _is_due(e: "Nodal", tame: Lanes, age: Lanes, turn: int, since: int) -> bool:
+    """Whether to renew the Jacobian: for a change of load or taps, or because some lane has long been on its way."""
+    overdue = since >= RENEW_AFTER and least(where(tame, -age, 0.0)) <= -RENEW_AFTER
+    return bool(total(tame) > 0 and (overdue or (turn % 3 == 0 and _is_stale(e, tame))))
+
+
+@inline
+def _let_act(e: "Nodal", ready: Lanes, doubt: Lanes) -> Lanes:
+    """One round of the controls. Returns where they acted. Hunting is found as Brent finds a cycle."""
+    outcome = by_bus(e.outcome)
+    acted, mark = act(e.rules, e.probes, e.work, e.controls, ready, doubt)
+    outcome[ROUNDS] += acted
+    outcome[HUNTING] += acted * max(abs(mark - outcome[MARK]) < 1e-9, outcome[ROUNDS] > MOST_ROUNDS)
+    keep = acted * (outcome[ROUNDS] > 2 * outcome[MARKED_AT])
+    outcome[MARK], outcome[MARKED_AT] = (
+        where(keep, mark, outcome[MARK]),
+        where(keep, outcome[ROUNDS], outcome[MARKED_AT]),
+    )
+    return acted
+
+
+@inner
+def _converge(e: "Nodal", live: Lanes, tolerance_pu: float, acting: bool, newton: bool) -> Lanes:
+    """Returns which of the `live` lanes have settled. Moves are squared."""
+    outcome, units = by_bus(e.outcome), e.units
+    settled = stalled = age = moved = known = filled(e.work, 0.0)
+    best, turn, since, mixing = filled(e.work, math.inf), 0, 0, False
+    may_mix = newton and units.curves == NO_CURVES and len(e.weights) == e.columns + len(e.controls)
+    outcome[HUNTING], outcome[MARK] = where(live, 0.0, outcome[HUNTING]), math.inf
+    outcome[ROUNDS] = outcome[MARKED_AT] = 0.0
+    while total(live):
+        tame, renewed = live * (moved < WILD_PU**2), False
+        if _is_due(e, tame, age, turn, since) if newton else turn == 0:
+            refactor(e, tame, newton)
+            since, known, renewed = 0, min(known, 1.0), True
+        last, moved = moved, iterate_once(e, live)
+        turn, since, age = turn + 1, since + 1, age + 1
+        if renewed and mean(moved, live, 1 / total(live)) > FAR_PU**2:
+            e.factored[0] = math.inf
+        stalled, best = where(moved < best, 0.0, stalled + 1), min(best, moved)
+        still = max(moved < tolerance_pu**2, (stalled > PATIENCE / 2) * (moved < JITTER_PU**2))
+        ready = live * (moved < NEAR_PU**2) * (1 - outcome[HUNTING])
+        if acting and total(ready):
+            acted = _let_act(e, ready, where(still, 0.0, math.sqrt(moved)))
+            still, best, age = where(acted, 0.0, still), where(acted, math.inf, best), where(acted, 0.0, age)
+        settled = max(settled, live * still)
+        hopeful = max(stalled < PATIENCE, moved < CREEP_PU**2)
+        live = live * (1 - still) * hopeful * (age < MOST_ITERATIONS) * (moved < 1e4)
+        slow = live * (age > 2) * (moved > SLOW**2 * last) * (moved > (30 * tolerance_pu) ** 2)
+        mixing = may_mix and total(live) > 0 and (mixing or total(slow) > 0)
+        if mixing:
+            known = known * live * (age > 0.0) * (stalled < PATIENCE)
+            mix(e.history, e.work, e.matrix.passive, units.woken[: units.tally[0].woken], known, turn)
+            known = known + 1
+    return settled
+
+
+@inner
+def restart(e: "Nodal", lanes: Lanes) -> None:
+    """Put these lanes back to the voltages without load."""
+    volts, factors, powers = by_bus(e.work.volts), by_bus(e.work.factors), by_bus(e.units.powers)
+    for row in range(len(e.idle)):
+        update(volts, row, lanes, e.idle[row].real, e.idle[row].imag)
+    for row in range(e.columns + len(e.controls), len(e.weights)):
+        factors[row] = where(lanes, 0.0, factors[row])
+    for slot in range(e.units.tally[0].slots):
+        for row in (SLOT * slot + GIVEN_KW, SLOT * slot + GIVEN_KVAR):
+            powers[row] = where(lanes, 0.0, powers[row])
+
+
+@inline
+def supplied_kw(e: "Nodal", first: int, end: int) -> Lanes:
+    """By the fixed nodes in this range, at their buses."""
+    volts, kw = by_bus(e.work.volts), filled(e.work, 0.0)
+    for k in range(first, end):
+        (v_re, v_im), (i_re, i_im) = get(volts, e.terminals[k]), get(volts, supply_row(e.matrix, e.matrix.free + k))
+        kw = kw + v_re * i_re + v_im * i_im
+    return kw
+
+
+@inner
+def solve(e: "Nodal", tolerance_pu: float, acting: bool) -> Lanes:
+    """The loss, as what is supplied less what is drawn. It is infinite in a lane without a solution.
+
+    Such a lane is tried once more from no load, by a slower iteration that does not depend on the other lanes' load.
+    """
+    wake(e.units, e.matrix)
+    forget(e.rules)
+    lost, outcome = filled(e.work, 1.0), by_bus(e.outcome)
+    for attempt in range(2):
+        lost = lost - _converge(e, lost, tolerance_pu, acting and len(e.controls) > 0, attempt == 0)
+        if not total(lost):
+            break
+        restart(e, lost)
+    recover(e.matrix, e.work, e.units.awake)
+    return where(lost, math.inf, max(supplied_kw(e, 0, len(e.terminals)) - outcome[DRAWN], 0.0))

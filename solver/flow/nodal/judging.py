@@ -1,0 +1,114 @@
+"""Which voltages count, and where new units may go.
+
+Neutrals and nodes without supply do not count. A system that has no ground, or is grounded off its centre, is judged
+line to line.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from solver.arrays import Complexes, Floats
+from solver.documents.phases import supplied_nodes
+from solver.documents.wiring import PHASES, ROOT3
+from solver.flow.nodal.circuit import Circuit
+
+NEUTRAL_PU = 0.1
+"""A node with less voltage than this at no load is a neutral, whatever its number."""
+OFF_CENTRE = 1.4
+"""The highest voltage to ground over the lowest, beyond which a bus is on a corner-grounded or high-leg delta."""
+PRIMARY_KV = 1.0
+
+
+class Meter(NamedTuple):
+    """A voltage that is judged: that between nodes a and b, over `base_pu`."""
+
+    phase: int
+    a: int
+    b: int
+    base_pu: float
+
+
+def meters_by_bus(circuit: Circuit, idle: Complexes) -> list[list[Meter]]:
+    """`idle` has each node's voltage without load."""
+    if not circuit.phased:
+        return [[Meter(0, circuit.numbers[bus, 1], 0, 1)] for bus in circuit.topology.bus_ids]
+    bonds = np.array(circuit.bonds).T
+    graph = sparse.coo_array((np.ones(bonds.shape[1]), bonds), shape=(len(idle), len(idle)))
+    system = connected_components(graph, directed=False)[1].tolist()
+    supplied, volts, meters = supplied_nodes(circuit.feeder), idle.tolist(), []
+    in_use = {source.bus for source in circuit.feeder.sources} | {load.bus for load in circuit.feeder.loads}
+    for bus in circuit.topology.bus_ids:
+        nodes = {phase: circuit.numbers[bus, phase] for phase in PHASES if (bus, phase) in supplied}
+        live = {phase: node for phase, node in nodes.items() if abs(volts[node]) > NEUTRAL_PU}
+        live = live or (nodes if bus in in_use else {})
+        sizes = [abs(volts[node]) for node in live.values()]
+        floats = any(system[node] != system[0] for node in nodes.values())
+        off_centre = len(live) > 1 and (max(sizes) > OFF_CENTRE * min(sizes) > NEUTRAL_PU or min(sizes) > OFF_CENTRE)
+        if len(nodes) > 1 and (floats or off_centre):
+            meters.append(_line_to_line(nodes, volts))
+        else:
+            meters.append([Meter(phase, node, 0, 1) for phase, node in live.items()])
+    return meters
+
+
+def _line_to_line(nodes: dict[int, int], volts: list[complex]) -> list[Meter]:
+    """Phase 1 stands for 1 to 2, and so on. Two wires in opposition may be a split phase, rated to its middle."""
+    meters = [Meter(phase, a, b, ROOT3) for phase, a in nodes.items() if (b := nodes.get(phase % 3 + 1))]
+    one, other = volts[meters[0].a], volts[meters[0].b]
+    if len(meters) == 1 and abs(one + other) < NEUTRAL_PU and abs(one - other) > 1 + ROOT3 / 2:
+        return [meters[0]._replace(base_pu=2)]
+    return meters
+
+
+def on_primary(circuit: Circuit, meters: list[list[Meter]]) -> list[bool]:
+    """By bus, whether a search may put a unit there.
+
+    The primary is the medium-voltage level with the most three-phase buses, and any medium voltage below it.
+    A low-voltage feeder is its own primary. So is all of a balanced one.
+    """
+    topology = circuit.topology
+    fed, kv = (~topology.is_source).tolist(), [circuit.bus_kv[bus] for bus in topology.bus_ids]
+    if not circuit.phased:
+        return list(fed)
+    most = max((len(own) for own, is_fed in zip(meters, fed, strict=True) if is_fed), default=0)
+    levels = Counter(kv[k] for k, own in enumerate(meters) if fed[k] and len(own) == most)
+    medium = [level for level, count in levels.most_common() if level >= PRIMARY_KV and count > 1]
+    low, high = (PRIMARY_KV, 1.1 * medium[0]) if medium else (0, max(kv))
+    return [is_fed and low <= level <= high for is_fed, level in zip(fed, kv, strict=True)]
+
+
+def branch_impedances(circuit: Circuit) -> Complexes:
+    """By bus, the positive-sequence and the self impedance of a phase of what supplies it, pu."""
+    topology, phases = circuit.topology, Counter[str]()
+    for bus, label in circuit.numbers:
+        phases[bus] += label in PHASES
+    sources = {source.bus: [len(topology.sections) + row] for row, source in enumerate(circuit.feeder.sources)}
+    found = np.zeros((topology.size, 2), complex)
+    for k, (bus, link) in enumerate(topology.links.items()):
+        members = circuit.impedances[link.sections or sources[bus]] if len(link.sections) != 1 else None
+        if members is None:
+            found[k] = circuit.impedances[link.sections[0], 1:]
+        elif np.abs(members[:, 1:]).min() > 1e-30:
+            legs = members[:, :1].real
+            found[k] = min(legs.sum(), phases[bus]) / ((legs / members[:, 1:]).sum(0) + 1e-30)
+    return found
+
+
+def from_the_source(circuit: Circuit, by_bus: Complexes) -> Complexes:
+    """The sums along the way to each bus."""
+    sums = [*by_bus.tolist(), 0]
+    for k, parent in enumerate(circuit.topology.parents.tolist()):
+        sums[k] += sums[parent]
+    return np.array(sums[:-1], complex)
+
+
+def at_and_beyond(circuit: Circuit, by_bus: ArrayLike) -> Floats:
+    sums = [*np.asarray(by_bus).tolist(), 0]
+    for k, parent in reversed(list(enumerate(circuit.topology.parents.tolist()))):
+        sums[parent] += sums[k]
+    return np.array(sums[:-1], float)

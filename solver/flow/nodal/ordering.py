@@ -1,0 +1,90 @@
+"""The order in which nodes are eliminated, and the entries that this fills in."""
+
+import heapq
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from solver.arrays import Ints
+
+
+class Ordering(NamedTuple):
+    """Passive nodes come first, then the core, then the fixed nodes, and last of all ground."""
+
+    position: Ints
+    """By node of the circuit."""
+    passive: int
+    free: int
+    """How many are passive or in the core."""
+    starts: Ints
+    """By position, where its column begins in `rows`."""
+    rows: Ints
+    """The later positions that each is joined to when its turn comes, rising."""
+
+
+def order_nodes(pattern: sparse.csr_array, buses: list[int], active: set[int], fixed: list[int]) -> Ordering:
+    """`pattern` is symmetric. Nodes that are not `active` are set aside as passive, where the rest gets no denser."""
+    bounds, joined = pattern.indptr.tolist(), pattern.indices.tolist()
+    near = [set(joined[bounds[node] : bounds[node + 1]]) - {0, node} for node in range(len(buses))]
+    order = _set_aside(near, buses, active | {0, *fixed})
+    passive = len(order)
+    order += _by_least_degree(near, set(range(1, len(buses))) - {*order, *fixed})
+    free = len(order)
+    for node in fixed:
+        for other in near[node]:
+            near[other].discard(node)
+    position = np.argsort([*order, *fixed, 0])
+    number = position.tolist()
+    columns = [sorted(number[other] for other in near[node]) for node in order + fixed]
+    starts = np.cumsum([0, *map(len, columns)])
+    return Ordering(position, passive, free, starts, np.array([row for rows in columns for row in rows], np.int64))
+
+
+def _eliminate(near: list[set[int]], node: int) -> None:
+    """Its neighbours become each other's. Its own set stays, as its column."""
+    others = near[node]
+    for other in others:
+        near[other] |= others
+        near[other] -= {node, other}
+
+
+def _set_aside(near: list[set[int]], buses: list[int], kept: set[int]) -> list[int]:
+    """A bus's nodes go together: one phase alone adds entries that the next takes away again."""
+    groups = defaultdict(set)
+    for node, bus in enumerate(buses):
+        if node not in kept:
+            groups[bus].add(node)
+    order = []
+    for bus in sorted(groups, reverse=True):
+        group = groups[bus]
+        around = set().union(*(near[node] for node in group)) - group
+        removed = sum(len(near[node]) + len(near[node] - group) for node in group)
+        if sum(len(around - near[other]) - 1 for other in around) <= removed:
+            for node in sorted(group):
+                _eliminate(near, node)
+                order.append(node)
+    return order
+
+
+def _by_least_degree(near: list[set[int]], left: set[int]) -> list[int]:
+    """Least degree first. Then, for the cache, each node is put right after those that feed into it."""
+    queue = [(len(near[node]), -node) for node in left]
+    heapq.heapify(queue)
+    turn: dict[int, int] = {}
+    while queue:
+        degree, negative = heapq.heappop(queue)
+        if (node := -negative) not in turn and degree == len(near[node]):
+            turn[node] = len(turn)
+            _eliminate(near, node)
+            for other in near[node] & left:
+                heapq.heappush(queue, (len(near[other]), -other))
+    children = defaultdict(list)
+    for node in turn:
+        children[min(near[node] & left, key=turn.__getitem__, default=0)].append(node)
+    order, stack = [], children[0]
+    while stack:
+        order.append(stack.pop())
+        stack += children[order[-1]]
+    return order[::-1]

@@ -1,0 +1,114 @@
+"""What the controls measure, as probes on the circuit, and their settings in its units."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from solver.arrays import Records
+from solver.documents.controls import Regulator, Switching, Watched
+from solver.documents.feeder import Capacitor
+from solver.documents.phases import terminal_nodes, windings_of
+from solver.documents.wiring import GROUND, PHASES, ROOT3
+from solver.flow.nodal.circuit import Circuit, Tapped
+from solver.flow.nodal.primitives import PER_SIEMENS, coil_nodes
+from solver.flow.nodal.rules import REGULATOR, SWITCH
+from solver.flow.nodal.work import LEAST, MEAN, MOST
+
+Terms = list[tuple[int, complex]]
+Watch = tuple[int, int, int]
+NO_WATCH = 0, 0, MEAN
+
+
+class Sensors:
+    """Terms are on the columns of `currents`: the circuit's nodes, and after them the state of its regulators."""
+
+    def __init__(self, circuit: Circuit, currents: sparse.csr_array) -> None:
+        self.circuit, self.currents = circuit, currents
+        self.probes: list[Terms] = []
+        self.switched = [row for row, bank in enumerate(circuit.feeder.capacitors) if self._is_switched(bank)]
+        self._branches = {section.id: number for number, section in enumerate(circuit.topology.sections)}
+
+    def watch(self, probes: list[Terms], which: Watched) -> Watch:
+        first = len(self.probes)
+        self.probes += [probes[min(which, len(probes)) - 1]] if isinstance(which, int) else probes
+        return first, len(self.probes) - first, MOST if which == "max" else LEAST if which == "min" else MEAN
+
+    def mean_voltage(self, legs: list[tuple[int, int]], rated_pu: float) -> Watch:
+        return self.watch([[(a, 1 / rated_pu), (b, -1 / rated_pu)] for a, b in legs], "mean")
+
+    def regulators(self) -> Records:
+        rows = [self._regulator(tapped, rule) for tapped in self.circuit.tapped if (rule := tapped.unit.regulator)]
+        return np.array(rows, REGULATOR)
+
+    def switches(self) -> Records:
+        banks = [self.circuit.feeder.capacitors[row] for row in self.switched]
+        return np.array([self._switch(bank, bank.switching) for bank in banks if bank.switching], SWITCH)
+
+    def _is_switched(self, bank: Capacitor) -> bool:
+        return bank.switching is not None and bank.bus in self.circuit.topology.index
+
+    def _voltage(self, bus: str, a: int, b: int, base_pu: float) -> Terms:
+        nodes = [self.circuit.numbers.get((bus, label), 0) for label in (a, b)]
+        return [(nodes[0], 1 / base_pu), (nodes[1], -1 / base_pu)]
+
+    def _current(self, branch: int, end: int, label: int, scale: complex) -> Terms:
+        """Entering the branch from the node with this label."""
+        circuit, currents = self.circuit, self.currents
+        for conductor in circuit.entering(branch, end).tolist():
+            if circuit.labels[circuit.conductors["node"][conductor]] == label:
+                part = slice(*currents.indptr[conductor : conductor + 2])
+                return list(zip(currents.indices[part].tolist(), (scale * currents.data[part]).tolist(), strict=True))
+        return []
+
+    def _regulator(self, tapped: Tapped, rule: Regulator) -> tuple[object, ...]:
+        circuit, unit, end = self.circuit, tapped.unit, int(rule.side == "to")
+        windings, buses = windings_of(unit), (unit.from_bus, unit.to_bus)
+        bus, winding = buses[end], windings[end]
+        legs = coil_nodes(unit, windings, [circuit.bus_kv[each] for each in buses])[end]
+        legs, base_pu = legs if circuit.phased else [(1, GROUND)], 1 if winding.connection == "wye" else ROOT3
+        local = seen = [self._voltage(bus, *leg, base_pu) for leg in legs]
+        if rule.bus is not None:
+            remote = dict(zip(winding.nodes or PHASES, rule.nodes or winding.nodes or PHASES, strict=True))
+            seen = [self._voltage(rule.bus, remote.get(a, GROUND), remote.get(b, GROUND), base_pu) for a, b in legs]
+        drop = complex(rule.r_ohm, rule.x_ohm) / (PER_SIEMENS * circuit.base_kv(bus) ** 2 * base_pu)
+        drops = [self._current(tapped.branch, end, a, drop) if drop else [] for a, _ in legs]
+        voltage = self.watch(seen, rule.phase)
+        self.watch([terms + more for terms, more in zip(seen, drops, strict=True)], rule.phase)
+        limited = self.watch(local, rule.phase if rule.bus is None else 1) if rule.max_voltage_pu else NO_WATCH
+        rated_pu = winding.leg_kv(circuit.bus_kv[bus]) * ROOT3 / circuit.bus_kv[bus] / base_pu
+        steps_per_pu = (1 if rule.side == unit.tap_side else -1) * 100 / rule.step_pct / rated_pu
+        band = rule.voltage_pu, rule.band_pu / 2, rule.max_voltage_pu or math.inf
+        reach = rule.min_tap_pct / rule.step_pct, rule.max_tap_pct / rule.step_pct, rule.max_steps
+        return voltage, limited, *band, steps_per_pu, *reach, rule.delay_s
+
+    def _switch(self, bank: Capacitor, rule: Switching) -> tuple[object, ...]:
+        circuit, end = self.circuit, int(rule.end == "to")
+        bus, labels, current, power = bank.bus, bank.nodes or list(PHASES), NO_WATCH, NO_WATCH
+        if rule.branch is not None:
+            number = self._branches[rule.branch]
+            branch = circuit.topology.sections[number].branch
+            bus, labels = branch.to_bus if end else branch.from_bus, terminal_nodes(circuit.feeder, branch, rule.end)
+        labels = labels if circuit.phased else [1]
+        amperes = 1 / circuit.base_kv(bus) / (1 if circuit.phased else ROOT3)
+        flow_per_pu = 2 * circuit.size_kva * (1 if rule.on_above_a is None else amperes)
+        if rule.on_above_a is not None:
+            current = self.watch([self._current(number, end, label, amperes) for label in labels], rule.current_phase)
+        if rule.on_above_kvar is not None:
+            power = len(self.probes), len(labels), MEAN
+            for label in labels:
+                self.probes += self._voltage(bus, label, GROUND, 1), self._current(number, end, label, 1)
+        if bank.connection == "wye" or len(labels) == 1:
+            voltages = [self._voltage(bus, label, GROUND, 1) for label in labels]
+        else:
+            voltages = [self._voltage(bus, a, b, ROOT3) for a, b in zip(labels, labels[1:] + labels[:1], strict=True)]
+        on = rule.on_below_pu, rule.on_above_kvar, rule.on_above_a
+        off = rule.off_above_pu, rule.off_below_kvar, rule.off_below_a
+        by_voltage = _stated(on[:1], -math.inf), _stated(off[:1], math.inf)
+        by_flow = _stated(on[1:], math.inf), _stated(off[1:], -math.inf)
+        delays = rule.on_delay_s, rule.off_delay_s, rule.dead_time_s
+        return self.watch(voltages, rule.phase), current, power, *by_voltage, *by_flow, flow_per_pu, *delays
+
+
+def _stated(thresholds: tuple[float | None, ...], never: float) -> float:
+    return next((threshold for threshold in thresholds if threshold is not None), never)

@@ -1,0 +1,1 @@
+"""The engine for balanced radial feeders, on which the proof rests."""

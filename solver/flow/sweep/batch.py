@@ -1,0 +1,207 @@
+"""The sweep of `solver.flow.sweep.kernel` for WIDTH flows, in so little memory that it stays in the processor's cache.
+
+A pass touches one row of lanes a bus: backward it turns v into the drop from the parent, and forward back into v. As
+buses are numbered depth first, a bus's first child comes just before it on the way back and hands on its flow in
+registers. Only the other children's wait in memory. Demand is read as a number times a column's factor. Only a sweep
+that is likely to be the last stores the flows, and sums the loss and the moves.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Records, record
+from solver.compiler.jit import inline, inner
+from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from solver.flow.sweep.kernel import MOST_SWEEPS
+
+STEP = record(
+    fork=np.int32,  # the rows of `waiting` with the sum over its later children; -1 if it has none
+    into=np.int32,  # its parent's, if it is a later child or a source
+    p_column=np.int32,
+    q_column=np.int32,
+    shunt=bool,
+    p=float,  # the bus's first draw
+    q=float,
+    r=float,
+    x=float,
+    z2=float,
+)
+
+
+class Batch(NamedTuple):
+    buses: Records
+    steps: Records
+    """By bus, what a pass reads most."""
+    parents: Ints
+    far: int
+    """A bus whose voltage moves about as much as any."""
+    factors: Floats
+    """By column and lane."""
+    own: Floats
+    """Three rows, p, q and b, for each bus that draws more than its step says: further draws, and new units."""
+    own_rows: Ints
+    """By bus, the first of them, or 0."""
+    owners: Ints
+    """How many such buses there are, and then which."""
+    waiting: Floats
+    """Three rows for each open fork: P, Q and the largest move below it."""
+    v: Floats
+    P: Floats
+    """Arriving at each bus."""
+    Q: Floats
+
+
+def tree_steps(buses: Records) -> Records:
+    """Without demand. A fork takes the rows after those of the forks above it, and the first rows are the sources'."""
+    n, parents = len(buses), buses["parent"]
+    later = parents != np.arange(-1, n - 1)
+    forks = np.bincount(parents[later], minlength=n + 1) > 0
+    rows = [*(3 * forks[:n]).tolist(), 0]
+    for k, parent in enumerate(parents.tolist()):
+        rows[k] += rows[parent]
+    steps = np.zeros(n, STEP)
+    steps["fork"], steps["into"] = np.where(forks, rows, -1)[:n], np.where(later, np.take(rows, parents), -1)
+    steps["shunt"] = (buses["g"] != 0) | (buses["b"] != 0) | (buses["g_loss"] != 0)
+    steps["r"], steps["x"], steps["z2"] = buses["r"], buses["x"], buses["z2"]
+    return steps
+
+
+class Route(NamedTuple):
+    """What all batches with the same draws share."""
+
+    draws: Records
+    steps: Records
+    further: Records
+    """The draws that found no place in a step."""
+    rows: list[int]
+    """Where each of a batch's arrays of lanes starts, and the end."""
+
+
+def compile_route(buses: Records, tree: Records, draws: Records) -> Route:
+    n, steps, further = len(buses), tree.copy(), draws.copy()
+    for part in "pq":
+        rows = np.flatnonzero(draws[part])
+        at, first = np.unique(draws["bus"][rows], return_index=True)
+        rows = rows[first]
+        steps[part][at], steps[f"{part}_column"][at], further[part][rows] = draws[part][rows], draws["column"][rows], 0
+    sizes = draws["column"].max(initial=0) + 1, max(steps["fork"].max(), 0) + 3, n + 1, n, n, 3 * n + 3
+    return Route(draws, steps, further[(further["p"] != 0) | (further["q"] != 0)], np.cumsum([0, *sizes]).tolist())
+
+
+def new_batch(buses: Records, parents: Ints, far: int, route: Route) -> Batch:
+    """At a flat start."""
+    work, (own_rows, owners) = aligned(route.rows[-1], WIDTH), np.zeros((2, len(buses) + 1), np.int64)
+    factors, waiting, v, P, Q, own = (work[start:end] for start, end in pairwise(route.rows))
+    v[:] = 1
+    return Batch(buses, route.steps, parents, far, factors, own, own_rows, owners, waiting, v, P, Q)
+
+
+@inline
+def own_rows(batch: Batch, k: int) -> int:
+    """The first of bus k's. They start at 0."""
+    if not batch.own_rows[k]:
+        count, own = batch.owners[0] + 1, by_bus(batch.own)
+        batch.owners[0], batch.owners[count], batch.own_rows[k] = count, k, 3 * count
+        own[3 * count] = own[3 * count + 1] = own[3 * count + 2] = 0.0
+    return int(batch.own_rows[k])
+
+
+@inner
+def set_demand(batch: Batch, further: Records, factors: Lanes) -> None:
+    own = by_bus(batch.own)
+    for i in range(batch.owners[0]):
+        batch.own_rows[batch.owners[i + 1]] = 0
+    batch.owners[0] = 0
+    for column in range(len(batch.factors)):
+        by_bus(batch.factors)[column] = factors[column]
+    for i in range(len(further)):
+        draw = further[i]
+        row = own_rows(batch, draw.bus)
+        own[row] += draw.p * factors[draw.column]
+        own[row + 1] += draw.q * factors[draw.column]
+
+
+@inline
+def _backward(batch: Batch, keep: bool) -> tuple[Lanes, Lanes]:
+    """Leave the drops in v. With `keep`, returns the loss, and a bound on how far those drops will move any v."""
+    buses, steps, parents, factors, own = (
+        batch.buses,
+        batch.steps,
+        batch.parents,
+        by_bus(batch.factors),
+        by_bus(batch.own),
+    )
+    waiting, vs, Ps, Qs = by_bus(batch.waiting), by_bus(batch.v), by_bus(batch.P), by_bus(batch.Q)
+    P = Q = moved = loss = zero = where(vs[0] > 0.0, 0.0, 0.0)
+    rows, waiting[2] = batch.own_rows, zero
+    for k in range(len(steps) - 1, -1, -1):
+        step, row, v = steps[k], rows[k], vs[k]
+        r, x, z2, fork, into = step.r, step.x, step.z2, step.fork, step.into
+        P, Q = P + step.p * factors[step.p_column], Q + step.q * factors[step.q_column]
+        if step.shunt:
+            P, Q, loss = P + buses[k].g * v, Q - buses[k].b * v, loss + buses[k].g_loss * v
+        if row:
+            P, Q = P + own[row], Q + (own[row + 1] - own[row + 2] * v)
+        if fork >= 0:
+            P, Q, waiting[fork], waiting[fork + 1] = P + waiting[fork], Q + waiting[fork + 1], zero, zero
+            if keep:
+                moved, waiting[fork + 2] = max(moved, waiting[fork + 2]), zero
+        l = (P * P + Q * Q) * (1 / v)
+        drop = 2 * r * P + 2 * x * Q + z2 * l
+        if keep:
+            Ps[k], Qs[k], loss, moved = P, Q, loss + r * l, moved + abs(vs[parents[k]] - drop - v)
+        vs[k], P, Q = drop, P + r * l, Q + x * l
+        if into >= 0:
+            waiting[into], waiting[into + 1] = waiting[into] + P, waiting[into + 1] + Q
+            if keep:
+                waiting[into + 2] = max(waiting[into + 2], moved)
+            P = Q = moved = zero
+    return loss, waiting[2]
+
+
+@inline
+def _forward(batch: Batch) -> Lanes:
+    """Returns the lowest v."""
+    parents, vs = batch.parents, by_bus(batch.v)
+    v = lowest = vs[len(parents)]
+    for k in range(len(parents)):
+        if parents[k] != k - 1:
+            v = vs[parents[k]]
+        v = v - vs[k]
+        vs[k], lowest = v, min(lowest, v)
+    return lowest
+
+
+@inline
+def _iterate(batch: Batch, tolerance_pu: float) -> Lanes:
+    alive = unsettled = loss = where(by_bus(batch.v)[0] > 0.0, 1.0, 1.0)
+    keep, last, vs = False, math.inf, by_bus(batch.v)
+    for sweep in range(MOST_SWEEPS):
+        keep, was = keep or sweep == MOST_SWEEPS - 1, vs[batch.far]
+        loss, moved = _backward(batch, True) if keep else _backward(batch, False)  # A loop is compiled for each.
+        lowest = _forward(batch)
+        moved = moved if keep else abs(vs[batch.far] - was)
+        alive = where(lowest > 0.0, where(loss < math.inf, alive, 0.0), 0.0)
+        unsettled = where(alive, moved / (2 * tolerance_pu * math.sqrt(abs(lowest))), 0.0)  # dV = dv / 2V
+        most = -least(-unsettled)
+        if keep and most < 1:
+            break
+        keep, last = keep or not (most >= 1 and most * (most / last if sweep else 0.01) >= 3), most
+    return where(alive * (unsettled < 1.0), loss, math.inf)
+
+
+@inner
+def solve(batch: Batch, tolerance_pu: float) -> Lanes:
+    """As `solver.flow.sweep.kernel.solve`."""
+    vs = by_bus(batch.v)
+    loss = vs[0]
+    for _ in range(2):
+        loss = _iterate(batch, tolerance_pu)
+        if least(loss < math.inf):
+            break
+        for k in range(len(batch.steps)):
+            vs[k] = where(loss < math.inf, vs[k], 1.0)
+    return loss

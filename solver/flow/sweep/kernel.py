@@ -1,0 +1,147 @@
+"""The backward/forward sweep, in real-valued branch-flow form, for one case or for WIDTH at once.
+
+For the branch into bus k, with P and Q arriving at k, squared current l and squared voltage v:
+
+    P = p + g v + sum over children of (P + r l)        backward
+    Q = q - b v + sum over children of (Q + x l)
+    l = (P^2 + Q^2) / v
+    v = v_parent - 2 (r P + x Q) - (r^2 + x^2) l        forward
+
+It has the same solution as summing the currents conj(S/V), without complex numbers and in about half the sweeps.
+This form keeps every row, as the proof differentiates it. The engine runs the leaner one of `batch`.
+"""
+
+import math
+from typing import NamedTuple
+
+from solver.arrays import Floats, Records
+from solver.compiler.jit import inline, inner
+from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from solver.flow.interface import TOLERANCE_PU
+
+MOST_SWEEPS = 400
+"""Four or five are usual. Only a load within about 0.01 % of the point of collapse needs more than this."""
+
+
+class State(NamedTuple):
+    """The rows of a work array, by bus."""
+
+    p: Lanes
+    """Net demand."""
+    q: Lanes
+    v: Lanes
+    sent_p: Lanes
+    """What the parent sends to this bus and to its later siblings. A first child's entry is thus the whole sum."""
+    sent_q: Lanes
+    drop: Lanes
+    """v_parent - v, as the last backward pass has it."""
+
+
+def work_array(size: int, *, lanes: bool) -> Floats:
+    """Room for the flow of a feeder of `size` buses, at a flat start. Each solve starts from the one before."""
+    work = aligned(len(State._fields), size + 1, *[WIDTH] * lanes)
+    State(*work).v[:] = 1
+    return work
+
+
+@inline
+def state_of(work: Floats) -> State:
+    return State(by_bus(work[0]), by_bus(work[1]), by_bus(work[2]), by_bus(work[3]), by_bus(work[4]), by_bus(work[5]))
+
+
+@inline
+def constant(s: State, value: float) -> Lanes:
+    """`value` in as many lanes as `s` has."""
+    return where(s.v[0] > 0.0, value, value)
+
+
+@inner
+def set_demand(size: int, draws: Records, factors: Lanes, s: State) -> None:
+    for k in range(size):
+        s.p[k] = 0.0
+        s.q[k] = 0.0
+    for i in range(len(draws)):
+        draw = draws[i]
+        s.p[draw.bus] += draw.p * factors[draw.column]
+        s.q[draw.bus] += draw.q * factors[draw.column]
+
+
+@inline
+def arriving(bus: Records, k: int, s: State) -> tuple[Lanes, Lanes]:
+    """P and Q of the branch into bus k."""
+    return s.p[k] + bus.g * s.v[k] + s.sent_p[bus.child], s.q[k] - bus.b * s.v[k] + s.sent_q[bus.child]
+
+
+@inner
+def backward(buses: Records, s: State) -> Lanes:
+    """Sum the flows towards the sources at the present voltages. Returns the loss."""
+    loss = constant(s, 0.0)
+    for k in range(len(buses) - 1, -1, -1):
+        bus, v = buses[k], s.v[k]
+        r, x, z2, g_loss, sibling = bus.r, bus.x, bus.z2, bus.g_loss, bus.sibling
+        P, Q = arriving(bus, k, s)
+        l = (P * P + Q * Q) * (1 / v)  # So the division need not wait for the children.
+        sent_p, sent_q = P + s.sent_p[sibling] + r * l, Q + s.sent_q[sibling] + x * l
+        s.sent_p[k], s.sent_q[k] = sent_p, sent_q
+        s.drop[k] = 2 * r * P + 2 * x * Q + z2 * l
+        loss = loss + r * l + g_loss * v
+    return loss
+
+
+@inner
+def forward(buses: Records, s: State) -> tuple[Lanes, Lanes]:
+    """Update the voltages away from the sources. Returns the largest move and the lowest v."""
+    moved, lowest = constant(s, 0.0), constant(s, 1.0)
+    for k in range(len(buses)):
+        v = s.v[buses[k].parent] - s.drop[k]
+        moved, lowest = max(moved, abs(v - s.v[k])), min(lowest, v)
+        s.v[k] = v
+    return moved, lowest
+
+
+@inner
+def _iterate(buses: Records, s: State, tolerance_pu: float) -> Lanes:
+    alive = settled = constant(s, 1.0)
+    loss = constant(s, math.inf)
+    for _ in range(MOST_SWEEPS):
+        loss = backward(buses, s)
+        moved, lowest = forward(buses, s)
+        alive = where(lowest > 0.0, where(loss < math.inf, alive, 0.0), 0.0)
+        settled = where(moved < 2 * tolerance_pu * math.sqrt(abs(lowest)), 1.0, 0.0)  # dV = dv / 2V
+        if least(max(settled, 1.0 - alive)):
+            break
+    return where(alive * settled, loss, math.inf)
+
+
+@inner
+def solve(buses: Records, s: State, tolerance_pu: float = TOLERANCE_PU) -> Lanes:
+    """Sweep until the voltages settle. Returns the loss: infinite in a lane without a solution, which spoils no other.
+
+    Such a lane is tried once more from a flat start, and is left flat.
+    """
+    loss = constant(s, math.inf)
+    for _ in range(2):
+        loss = _iterate(buses, s, tolerance_pu)
+        if least(loss < math.inf):
+            break
+        for k in range(len(buses)):
+            s.v[k] = where(loss < math.inf, s.v[k], 1.0)
+    return loss
+
+
+@inline
+def gauged(buses: Records, gauge: Records, s: State) -> tuple[Lanes, Lanes, Lanes]:
+    """P, Q and v at the branch end that `gauge` watches, charging included."""
+    bus = buses[gauge.bus]
+    P, Q = arriving(bus, gauge.bus, s)
+    return at_gauge(bus, gauge, P, Q, s.v)
+
+
+@inline
+def at_gauge(bus: Records, gauge: Records, P: Lanes, Q: Lanes, voltages: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The same, from what arrives at the gauge's bus."""
+    v = voltages[gauge.bus]
+    if gauge.sending:
+        l = (P * P + Q * Q) / v
+        P, Q, v = P + bus.r * l, Q + bus.x * l, voltages[bus.parent]
+    return P + gauge.g * v, Q - gauge.b * v, v

@@ -1,0 +1,229 @@
+"""The feeder compiled into the arrays that kernels work on.
+
+Buses are numbered depth first. Each bus's voltage is measured in its own `no_load_kv`, the voltage it would have
+if nothing drew current. That folds every tap and source set point into the impedances, so kernels see neither.
+Powers are in kW and kvar. Index n, one past the last bus, is a stand-in above all sources and below all leaves.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Records, record
+from solver.compiler.lanes import WIDTH
+from solver.documents.faults import Fault, citing, refuse
+from solver.documents.feeder import Feeder
+from solver.documents.sections import Section
+from solver.documents.topology import Link, Topology
+from solver.documents.wiring import ROOT3
+from solver.flow.demand import Demand
+from solver.flow.interface import NODE, SITE, Elements, Engine, Network
+from solver.flow.sweep.batch import Route, compile_route, new_batch, tree_steps
+from solver.flow.sweep.detail import SweepDetail
+from solver.flow.sweep.engine import Sweep
+
+BUS = record(
+    parent=np.int32,
+    child=np.int32,  # the first one
+    sibling=np.int32,  # the parent's next child
+    r=float,  # of the branch from the parent; 0 at a source
+    x=float,
+    z2=float,
+    g=float,  # every shunt at the bus: it draws g v kW and injects b v kvar
+    b=float,
+    g_loss=float,  # the parts of g and b that belong to branches, and so count as loss
+    b_loss=float,
+    pu2=float,  # the squared voltage in pu is pu2 v
+    set_pu=float,  # the set point of the bus's source
+)
+
+GAUGE = record(bus=np.int32, section=np.int32, sending=bool, g=float, b=float, weight=float)
+"""One end of a rated branch into `bus`. With that end's series flow P, Q and squared voltage v,
+loading^2 = weight ((P + g v)^2 + (Q - b v)^2) / v."""
+
+
+class Member(NamedTuple):
+    """A closed branch, as one of those that supply `bus`."""
+
+    section: int
+    bus: int
+    share: complex
+    """Of the series current."""
+    series: complex
+    shunt: complex
+
+
+class Stub(NamedTuple):
+    """A branch that is open at one end, and charges from `bus`."""
+
+    section: int
+    bus: int
+    shunt: complex
+
+
+@dataclass(frozen=True, eq=False)
+class SweepNetwork(Network):
+    finest_pu = 1e-11
+
+    buses: Records
+    gauges: Records
+    no_load_kv: Floats
+    members: list[Member]
+    stubs: list[Stub]
+    _last_route: list[Route] = field(default_factory=list)
+
+    @cached_property
+    def first_gauges(self) -> Ints:
+        return np.flatnonzero(np.diff(self.gauges["section"], prepend=-1, append=-2))
+
+    @cached_property
+    def elements(self) -> Elements:
+        nodes = np.zeros(self.size, NODE)
+        nodes["bus"], nodes["set_pu"], nodes["held"] = np.arange(self.size), self.buses["set_pu"], self.is_source
+        rated = self.gauges["section"][self.first_gauges[:-1]]
+        return Elements(nodes, rated, np.flatnonzero(self.is_source), np.zeros(0, np.int64))
+
+    @cached_property
+    def sites(self) -> Records:
+        sites = np.zeros(self.size, SITE)
+        sites["bus"], sites["offered"] = np.arange(self.size), ~self.is_source
+        return sites
+
+    @cached_property
+    def impedance(self) -> Floats:
+        path = [*np.sqrt(self.buses["z2"]).tolist(), 0.0]
+        for k, parent in enumerate(self.parents.tolist()):
+            path[k] += path[parent]
+        return np.array(path[:-1])
+
+    @cached_property
+    def concave(self) -> bool:
+        """Each voltage is linear but for the squared currents, which lower it unless an impedance is negative."""
+        return bool((self.buses["r"] >= 0).all() and (self.buses["x"] >= 0).all())
+
+    @cached_property
+    def _steps(self) -> Records:
+        return tree_steps(self.buses)
+
+    def engine(self, demand: Demand) -> Sweep:
+        route = self._last_route[0] if self._last_route else None
+        if route is None or route.draws is not demand.draws:
+            self._last_route[:] = [route := compile_route(self.buses, self._steps, demand.draws)]
+        batch = new_batch(self.buses, self.buses["parent"].astype(np.int64), int(self.impedance.argmax()), route)
+        pu2, controls = self.buses["pu2"].copy(), np.zeros((0, WIDTH))
+        return Sweep(batch, route.further, self.gauges, self.first_gauges, self.elements.sources, pu2, controls)
+
+    def detail(self, engine: Engine, demand: Demand, loss_kw: float) -> SweepDetail:
+        assert isinstance(engine, Sweep)
+        batch = engine.batch
+        return SweepDetail(self, demand, loss_kw, batch.v[:-1, 0].copy(), batch.P[:, 0] + 1j * batch.Q[:, 0])
+
+
+def compile_sweep(topology: Topology) -> SweepNetwork:
+    feeder = topology.feeder
+    parts, links, number = topology.sections, topology.links, topology.index
+    nominal_kv = feeder.bus_kv()
+    no_load_kv, set_pu = _no_load_voltages(feeder, parts, links, nominal_kv)
+    refuse(_implausible(no_load_kv, nominal_kv))
+
+    def admittance_base(section: Section, bus: str) -> float:
+        return 1000 * (no_load_kv[bus] * section.step(bus)) ** 2
+
+    members = []
+    for bus, link in links.items():
+        bases = [admittance_base(parts[i], bus) for i in link.sections]
+        series = [parts[i].series / base for i, base in zip(link.sections, bases, strict=True)]
+        for i, base, impedance, share in zip(link.sections, bases, series, _shares(series), strict=True):
+            members.append(Member(i, number[bus], share, impedance, parts[i].shunt * base))
+    stubs = [
+        Stub(i, number[live], part.open_shunt * admittance_base(part, live))
+        for i, part in enumerate(parts)
+        if (live := part.live_bus) is not None and live in number
+    ]
+
+    buses = _tree(topology.parents.tolist())
+    buses["pu2"] = [(no_load_kv[bus] / nominal_kv[bus]) ** 2 for bus in links]
+    buses["set_pu"] = [set_pu[bus] for bus in links]
+    _add_impedances(buses, members, stubs)
+    for capacitor in feeder.capacitors:
+        if (k := number.get(capacitor.bus)) is not None:
+            buses["g"][k] += capacitor.p_kw * buses["pu2"][k]
+            buses["b"][k] += capacitor.q_kvar * buses["pu2"][k]
+    return SweepNetwork(
+        **{each.name: getattr(topology, each.name) for each in fields(Topology)},
+        buses=buses,
+        gauges=np.array(list(_gauges(parts, members, links, no_load_kv)), GAUGE),
+        no_load_kv=np.array([no_load_kv[bus] for bus in links]),
+        members=members,
+        stubs=stubs,
+    )
+
+
+def _no_load_voltages(
+    feeder: Feeder, parts: list[Section], links: dict[str, Link], nominal_kv: dict[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    set_pu = {source.bus: source.voltage_pu for source in feeder.sources}
+    kv = {bus: nominal_kv[bus] * pu for bus, pu in set_pu.items()}
+    for bus, (parent, group) in links.items():
+        if parent is not None:
+            kv[bus] = kv[parent] * parts[group[0]].step(parent) / parts[group[0]].step(bus)
+            set_pu[bus] = set_pu[parent]
+    return kv, set_pu
+
+
+def _implausible(no_load_kv: dict[str, float], nominal_kv: dict[str, float]) -> list[Fault]:
+    odd = [bus for bus, kv in no_load_kv.items() if not 0.2 < kv / nominal_kv[bus] < 5]
+    message = f"Taps and ratios put buses {citing(odd)} many times off their nominal voltage. Correct those upstream."
+    return [Fault(("transformers",), message, "voltage_mismatch", tuple(odd))] if odd else []
+
+
+def _shares(series: list[complex]) -> list[complex]:
+    """How branches in parallel divide a current. Those without impedance take all of it."""
+    if len(series) == 1:
+        return [1 + 0j]
+    smallest = min(map(abs, series), default=0)
+    admittances = [smallest / z if smallest else complex(z == 0) for z in series]
+    return [y / (sum(admittances) or 1e-12) for y in admittances]
+
+
+def _tree(parents: list[int]) -> Records:
+    n = len(parents)
+    child, sibling = [n] * (n + 1), [n] * n
+    for k in reversed(range(n)):
+        sibling[k], child[parents[k]] = child[parents[k]], k
+    buses = np.zeros(n, BUS)
+    buses["parent"], buses["child"], buses["sibling"] = parents, child[:n], sibling
+    return buses
+
+
+def _add_impedances(buses: Records, members: list[Member], stubs: list[Stub]) -> None:
+    series, shunt = [0j] * len(buses), [0j] * len(buses)
+    parents = buses["parent"].tolist()
+    for member in members:
+        series[member.bus] += abs(member.share) ** 2 * member.series
+        shunt[member.bus] += member.shunt
+        shunt[parents[member.bus]] += member.shunt
+    for stub in stubs:
+        shunt[stub.bus] += stub.shunt
+    buses["r"], buses["x"], buses["z2"] = np.real(series), np.imag(series), np.abs(series) ** 2
+    buses["g"] = buses["g_loss"] = np.real(shunt)
+    buses["b"] = buses["b_loss"] = np.imag(shunt)
+
+
+def _gauges(
+    parts: list[Section], members: list[Member], links: dict[str, Link], no_load_kv: dict[str, float]
+) -> Iterator[tuple[int, int, bool, float, float, float]]:
+    """The ends at which a rated branch can be most loaded. Without a shunt, one end tells as much as two."""
+    bus_ids = list(links)
+    for section, k, share, _, shunt in members:
+        if (size := abs(share)) < 1e-9:
+            continue
+        bus, ends = bus_ids[k], []
+        for sending, end in ((False, bus), (True, str(links[bus].parent))):
+            if rating_a := parts[section].rating_a(end):
+                own, weight = (shunt if sending else -shunt) / share, (size / (ROOT3 * no_load_kv[end] * rating_a)) ** 2
+                ends.append((k, section, sending, own.real, own.imag, weight))
+        yield from ends if shunt or len(ends) < 2 else [ends[ends[1][-1] > ends[0][-1]]]

@@ -1,0 +1,24 @@
+"""What is asked of a feeder without a job."""
+
+from collections.abc import Sequence
+
+from solver.documents.feeder import Feeder
+from solver.documents.results.flow import Flow, Sensitivity
+from solver.documents.units import AddedGenerator, GivenCapacitor
+from solver.flow.engines import compile_network
+from solver.flow.snapshot import solve_snapshot
+from solver.planning import apls
+
+
+def power_flow(
+    feeder: Feeder,
+    generators: Sequence[AddedGenerator] = (),
+    load_scale: float = 1.0,
+    capacitors: Sequence[GivenCapacitor] = (),
+) -> Flow:
+    """The flow with these units added. Raises InputError if the feeder is at fault, or cannot carry it."""
+    return solve_snapshot(compile_network(feeder), generators, load_scale, capacitors).detail.describe()
+
+
+def sensitivity(feeder: Feeder, load_scale: float = 1.0) -> Sensitivity:
+    return apls.sensitivity(solve_snapshot(compile_network(feeder), load_scale=load_scale))

@@ -1,0 +1,79 @@
+"""The front between two objectives: the plan for each alone, and then for weighted sums of the two.
+
+Each is divided by its range between those two ends, so that a weight means the same whatever their units.
+A search without a proof can miss its best plan, so each weight gets the best of all those found.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.compiler.waiting import clock
+from solver.documents.progress import Step, Watcher
+from solver.documents.requests import OptimizeRequest, TradeoffRequest
+from solver.documents.results.plan import OptimizeResult
+from solver.jobs.summaries import marking
+from solver.planning.plan import Found, Plan
+from solver.planning.result import report
+from solver.planning.study import Study
+from solver.searches.search import search
+
+TIE_BREAK = 1e-4
+"""At an end, the weight of the other objective: of plans that are equal in the one, the best in the other."""
+
+
+def trace_front(
+    study: Study, request: TradeoffRequest, watcher: Watcher
+) -> Iterator[tuple[int, OptimizeResult, list[float]]]:
+    """Each weight's place in the request, its plan, and its values of the two objectives. A cancel ends it early."""
+    assert request.objectives
+    names, weights, stopped, start = request.objectives, request.weights, False, clock()
+    alone = [study.objective_for({name: 1}) for name in names]
+    order = list(dict.fromkeys([1.0, 0.0, *weights]))
+    single = OptimizeRequest(feeder_id=request.feeder_id, problem=study.problem, algorithm=request.algorithm)
+
+    def noting(steps: Sequence[Step], done: float) -> bool:
+        nonlocal stopped
+        stopped |= watcher(steps, done)
+        return stopped
+
+    def values_of(plan: Plan) -> list[float]:
+        after = study.series(plan)
+        return [each.value(after, study.loss_ratio(after)) for each in alone]
+
+    ranges, searches = [each.scale for each in alone], list[_Search]()
+    for number, weight in enumerate(order):
+        factors = np.maximum([weight, 1 - weight], TIE_BREAK) / ranges
+        aimed = study.aiming(dict(zip(names, factors.tolist(), strict=True)))
+        run = weights.index(weight) if weight in weights else len(weights) + (request.max_units or 0) + number
+        found = search(aimed, request.algorithm, marking(noting, request.algorithm.name, run, number, len(order)))
+        searches.append(_Search(weight, factors, aimed, found, values_of(found.plan), clock() - start))
+        if stopped:
+            break
+        if number == 1:
+            ends = np.array([each.values for each in searches])
+            ranges = np.maximum(np.ptp(ends, axis=0), 1e-6 * np.array(ranges)).tolist()
+        start = clock()
+    for own in searches:
+        if rows := [row for row, each in enumerate(weights) if each == own.weight]:
+            rivals = [each for each in searches if each.standing == own.standing and each.standing]
+            best = min([own, *rivals], key=lambda each: own.factors @ each.values)
+            result = report(own.study, single, own.found._replace(plan=best.found.plan), own.solve_s)
+            yield from ((row, result, best.values) for row in rows)
+
+
+class _Search(NamedTuple):
+    weight: float
+    factors: Floats
+    """Of the two objectives."""
+    study: Study
+    found: Found
+    values: list[float]
+    solve_s: float
+
+    @property
+    def standing(self) -> str | None:
+        """The rule by which its plan keeps the limits."""
+        return "no_worse" if self.found.settled_for else "mend" if self.found.within_limits else None

@@ -1,0 +1,100 @@
+"""A plan that a user gives: each unit put in a group, checked, and filled in."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.documents.faults import Fault, cited, refuse
+from solver.documents.mix import Group
+from solver.documents.requests import EvaluateRequest
+from solver.documents.units import GivenBattery, GivenPlan
+from solver.jobs.optimize import may_export
+from solver.planning.money import price_faults
+from solver.planning.plan_units import group_for, plan_of, technology_of
+from solver.planning.storage import order_faults, schedule_faults
+from solver.planning.study import Study
+
+
+def with_groups(request: EvaluateRequest) -> EvaluateRequest:
+    """The mix gains a group for each technology of the plan that it lacks, and each unit the number of its group."""
+    problem, plan = request.problem, request.plan
+    default = next(iter(problem.technologies), problem.technology)
+    wanted = dict.fromkeys(technology_of(unit, default) for unit in plan.built)
+    mix = list(problem.mix or [])
+    if mix or set(wanted) - {default}:
+        lacking = [name for name in wanted if all(group.technology != name for group in mix)]
+        mix += [Group.model_validate({"technology": name}) for name in lacking]
+        problem = problem.model_copy(update={"mix": mix})
+    groups, tables, faults = problem.groups, dict[str, list[object]](), []
+    generating = {number: group.technology for number, group in enumerate(groups) if group.generates}
+    for table, units in plan:
+        tables[table] = []
+        for row, unit in enumerate(units):
+            technology = technology_of(unit, default)
+            if table == "generators" and not unit.technology:
+                technology = generating.get(unit.group, default)
+            number = group_for(unit, technology, groups)
+            if request.problem.mix and unit.group not in (None, number):
+                message = f"Group {unit.group} of the mix is no {technology} group. Name one that is, or leave it out."
+                faults.append(Fault(("plan", table, row, "group"), message))
+            named = {"technology": technology} if table == "generators" else {}
+            tables[table].append(unit.model_copy(update=named | {"group": number if mix else None}))
+    refuse(faults)
+    return request.model_copy(update={"problem": problem, "plan": plan.model_copy(update=tables)})
+
+
+def filled_plan(study: Study, plan: GivenPlan) -> GivenPlan:
+    """With each generator's kvar and each battery's kWh. Raises InputError, also for a price that is missing."""
+    refuse([*_site_faults(study, plan), *_battery_faults(study, plan)])
+    groups = study.groups
+    generators = [
+        unit.model_copy(update={"q_kvar": unit.p_kw * groups[unit.group or 0].kvar_per_size})
+        if unit.q_kvar is None
+        else unit
+        for unit in plan.generators
+    ]
+    batteries = [unit.model_copy(update={"energy_kwh": _kwh(study, unit)}) for unit in plan.batteries]
+    plan = plan.model_copy(update={"generators": generators, "batteries": batteries})
+    parts = plan_of(study, plan.built)
+
+    def exporting() -> Floats:
+        found = (study.series(parts).supply_kw < 0) | (study.before.supply_kw < 0)
+        if any(unit.schedule_kw is None for unit in batteries):
+            found |= may_export(study, np.bincount(parts.groups, parts.kw, len(groups)).astype(float)) > 0
+        return np.asarray(found, float)
+
+    refuse(price_faults(study.problem, study.periods, sorted(set(parts.groups.tolist())), exporting))
+    return plan
+
+
+def _kwh(study: Study, unit: GivenBattery) -> float:
+    return unit.p_kw * (study.groups[unit.group or 0].hours or 0) if unit.energy_kwh is None else unit.energy_kwh
+
+
+def _site_faults(study: Study, plan: GivenPlan) -> Iterator[Fault]:
+    sources = {source.bus for source in study.network.feeder.sources}
+    for table, units in plan:
+        yield from study.network.site_faults(units, "plan", table)
+        for row, unit in enumerate(units):
+            if unit.bus in sources:
+                message = f"Bus {cited(unit.bus)} is a source, where a unit changes nothing. Name another bus."
+                yield Fault(("plan", table, row, "bus"), message)
+
+
+def _battery_faults(study: Study, plan: GivenPlan) -> Iterator[Fault]:
+    if plan.batteries:
+        yield from order_faults(study.problem, study.periods)
+    if len({unit.schedule_kw is None for unit in plan.batteries}) > 1:
+        yield Fault(("plan", "batteries"), "Schedules are found together. Give schedule_kw for every battery, or none.")
+    for row, unit in enumerate(plan.batteries):
+        group, place = study.groups[unit.group or 0], ("plan", "batteries", row)
+        if group.round_trip is None:
+            message = "A battery's efficiency is not assumed. Give problem.mix a battery group with its round_trip."
+            yield Fault(("problem", "mix"), message)
+        elif unit.energy_kwh is None and group.hours is None:
+            yield Fault((*place, "energy_kwh"), "Give the battery its energy_kwh, or its group hours.")
+        elif unit.schedule_kw is not None:
+            schedule, hours = np.array(unit.schedule_kw, float), study.periods.hours
+            kwh = _kwh(study, unit)
+            yield from schedule_faults(schedule, unit.p_kw, kwh, group.round_trip, hours, (*place, "schedule_kw"))

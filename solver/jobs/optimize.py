@@ -1,0 +1,103 @@
+"""The main job: search for the best plan, and report it."""
+
+import secrets
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.compiler.waiting import clock
+from solver.documents.algorithms import Algorithm, Exact
+from solver.documents.faults import Fault, InputError, Place, refuse
+from solver.documents.progress import Watcher, unwatched
+from solver.documents.requests import OptimizeRequest
+from solver.documents.results.plan import OptimizeResult
+from solver.jobs.kind import Effort, Json, Kind
+from solver.planning.money import price_faults
+from solver.planning.result import report
+from solver.planning.sizing import compile_sizing
+from solver.planning.storage import order_faults
+from solver.planning.study import Study
+from solver.searches.search import search
+
+
+def new_seed() -> int:
+    return secrets.randbelow(2**31)
+
+
+def seeded(algorithm: Algorithm) -> Algorithm:
+    if isinstance(algorithm, Exact) or algorithm.seed is not None:
+        return algorithm
+    return algorithm.model_copy(update={"seed": new_seed()})
+
+
+def check_searchable(study: Study, algorithms: dict[Place, Algorithm], aims: Collection[str] = ()) -> None:
+    """Raise InputError unless the algorithms can take the problem, and it has the sites and prices that it needs.
+
+    `aims` are objectives beside the problem's own.
+    """
+    problem, everything = study.problem, range(len(study.groups))
+    sizings = [compile_sizing(study, number)[0] for number in everything]
+
+    def exporting() -> Floats:
+        most_kw = np.array([min(each.max_total_kw, each.units * each.max_kw.max()) for each in sizings])
+        allowed = problem.limits.max_reverse_kw != 0 or study.before.supply_kw.min() < 0
+        return may_export(study, most_kw * [group.unit == "kW" for group in study.groups]) * allowed
+
+    refuse([*_battery_faults(study, algorithms), *price_faults(problem, study.periods, everything, exporting, aims)])
+    if "capacity" in (problem.objective, *aims) and not problem.technologies:
+        message = "The objective capacity counts PV and wind, and the mix has neither. Add a group of one."
+        raise InputError([Fault(("problem", "mix"), message)])
+    lowers_loss = {"loss_and_voltage", "loss"} & {problem.objective, *aims}
+    if lowers_loss and study.peak.loss_kw < 1e-12 and study.before.loss_kw.max() < 1e-12:
+        message = (
+            "The feeder loses nothing without new units, so there is no loss to lower. Give it load and resistance."
+        )
+        raise InputError([Fault(("problem", "load_scale"), message)])
+
+
+def may_export(study: Study, kw: Floats) -> Floats:
+    """By period, 1 if power can flow back, with so many kW in each group."""
+    given_kw = study.periods.demand.factors[:, study.periods.columns] @ kw
+    return np.asarray(given_kw > study.before.supply_kw - study.before.loss_kw, float)
+
+
+def _battery_faults(study: Study, algorithms: dict[Place, Algorithm]) -> Iterator[Fault]:
+    batteries = {number: group for number, group in enumerate(study.groups) if group.technology == "battery"}
+    for number, group in batteries.items():
+        for name, example in (("hours", 4), ("round_trip", 0.88)):
+            if getattr(group, name) is None:
+                yield Fault(("problem", "mix", number, name), f"A battery group needs {name}, such as {example}.")
+    if batteries:
+        yield from order_faults(study.problem, study.periods)
+        for place, algorithm in algorithms.items():
+            if not isinstance(algorithm, Exact):
+                message = f'{algorithm.name} cannot schedule a battery. An optimize job with the algorithm "exact" can.'
+                yield Fault(place, message)
+
+
+def optimize(study: Study, request: OptimizeRequest, watcher: Watcher = unwatched) -> OptimizeResult:
+    start = clock()
+    found = search(study, request.algorithm, watcher)
+    return report(study, request, found, clock() - start)
+
+
+def effort_of(algorithm: Algorithm, units: int) -> Effort:
+    if isinstance(algorithm, Exact):
+        return Effort(units, time_limit_s=algorithm.time_limit_s)
+    return Effort(units, population=algorithm.population, iterations=algorithm.iterations)
+
+
+class Optimize(Kind[OptimizeRequest, OptimizeResult]):
+    def prepare(self, study: Study, request: OptimizeRequest) -> OptimizeRequest:
+        check_searchable(study, {("algorithm",): request.algorithm})
+        return request.model_copy(update={"algorithm": seeded(request.algorithm)})
+
+    def effort(self, request: OptimizeRequest) -> Effort:
+        return effort_of(request.algorithm, request.problem.most_units)
+
+    def run_task(self, study: Study, request: OptimizeRequest, index: int, watcher: Watcher) -> Json:
+        return optimize(study, request, watcher).model_dump(mode="json")
+
+    def assemble(self, request: OptimizeRequest, outputs: list[Json | None]) -> OptimizeResult | None:
+        return OptimizeResult.model_validate(outputs[0]) if outputs[0] else None

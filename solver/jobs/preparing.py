@@ -1,0 +1,29 @@
+"""What is being compiled, in the planner's words. A kernel is compiled when a job or a route first calls it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+from solver.compiler.waiting import awaited, listening
+
+_WORDS = {
+    "solver.flow.nodal": "the three-phase power flow",
+    "solver.flow": "the power flow",
+    "solver.planning": "the power flow through all periods",
+    "solver.searches.exact": "the exact search",
+    "solver.searches": "the search",
+    "solver.jobs.hosting": "the search for hosting capacity",
+}
+
+
+def preparing() -> list[str]:
+    """What this process is waiting for."""
+    return sorted(set(map(_in_words, awaited())))
+
+
+def while_preparing(listener: Callable[[str], None]) -> AbstractContextManager[None]:
+    """Tell `listener`, between the steps of a compile, what this thread waits for. It may raise to give up."""
+    return listening(lambda module: listener(_in_words(module)))
+
+
+def _in_words(module: str) -> str:
+    return next((words for package, words in _WORDS.items() if module.startswith(package)), "the solver")

@@ -1,0 +1,56 @@
+"""A job's problem solved again, for the figures, reports and exports that need more than its result holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from solver.arrays import Floats
+from solver.documents.feeder import Feeder
+from solver.documents.problem import Problem
+from solver.documents.profile import Profile
+from solver.documents.requests import OptimizeRequest
+from solver.documents.results.flow import Flow, Sensitivity
+from solver.documents.results.plan import Battery, NewCapacitor, OptimizeResult, Unit
+from solver.jobs.dispatch import study_for
+from solver.planning.apls import sensitivity
+from solver.planning.findings import not_checked
+from solver.planning.plan import Found
+from solver.planning.plan_units import plan_of
+from solver.planning.planned import planned_feeder
+from solver.planning.result import report
+from solver.planning.study import Study
+
+
+@dataclass(frozen=True)
+class Replay:
+    feeder: Feeder
+    problem: Problem
+    profile: Profile | None
+    kind: str
+
+    @cached_property
+    def _study(self) -> Study:
+        return study_for(self.kind, self.feeder, self.problem, self.profile)
+
+    def peak_flow(self) -> Flow:
+        """Without new units."""
+        return self._study.peak.detail.describe()
+
+    def sensitivity(self) -> Sensitivity:
+        """At the peak load."""
+        return sensitivity(self._study.peak)
+
+    def output(self) -> tuple[Floats, Floats]:
+        """By period: its hours, and what a new unit gives per unit of its rating."""
+        return self._study.periods.hours, self._study.periods.output
+
+    def not_checked(self) -> list[str]:
+        return not_checked(self._study)
+
+    def result(self, units: Sequence[Unit | NewCapacitor | Battery]) -> OptimizeResult:
+        """The flows and limits of a plan of which a job kept only the summary. `units` is its `built`."""
+        found = Found(plan_of(self._study, units), within_limits=True, evaluations=0)
+        return report(self._study, OptimizeRequest(feeder_id="replayed", problem=self.problem), found, 0)
+
+    def planned_feeder(self, units: Sequence[Unit | NewCapacitor | Battery]) -> Feeder:
+        return planned_feeder(self._study, units)

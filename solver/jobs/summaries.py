@@ -1,0 +1,40 @@
+"""What the studies share: the brief form of a plan, and a watcher for each of a task's searches."""
+
+from collections.abc import Sequence
+
+from solver.documents.progress import Step, Watcher
+from solver.documents.results.plan import OptimizeResult, PlanSummary
+from solver.planning.caveats import AS_IT_IS, CAPACITORS_ALONE, ONE_SNAPSHOT, fails
+from solver.planning.findings import unmendable
+from solver.planning.storage import FORESIGHT
+from solver.planning.study import Study
+from solver.planning.worth import YEARLY_FIGURES
+
+CANCELLED = "The job was cancelled. The result covers the searches made until then."
+
+
+def summarise(result: OptimizeResult) -> PlanSummary:
+    figures = {**dict(result.after), **dict(result), "total_kw": sum(unit.p_kw for unit in result.generators)}
+    return PlanSummary.model_validate({name: figures[name] for name in PlanSummary.model_fields})
+
+
+def marking(watcher: Watcher, algorithm: str, run: int, over: int = 0, among: int = 1) -> Watcher:
+    """A watcher for one search, which names its run. The task has `among` searches, and `over` are over."""
+
+    def watch(steps: Sequence[Step], done: float) -> bool:
+        return watcher([Step(*step[:5], algorithm, run) for step in steps], (over + done) / among)
+
+    return watch
+
+
+def shared_notes(study: Study, result: OptimizeResult) -> list[str]:
+    """The plan's notes without its own figures, so that a study of many plans says each thing once."""
+    notes = unmendable(study)
+    if notes:
+        notes.append(AS_IT_IS)
+    if fails(result.light_load):
+        notes.append("At light load a limit is broken with the plan.")
+    if result.light_load:
+        notes.append(ONE_SNAPSHOT if study.problem.technologies else CAPACITORS_ALONE)
+    notes += [caveat for caveat in result.caveats if caveat == FORESIGHT or caveat.startswith(YEARLY_FIGURES)]
+    return notes + [note for note in result.notes if note not in result.caveats]

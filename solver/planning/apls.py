@@ -1,0 +1,30 @@
+"""Active power loss sensitivity: the paper's ranking of the buses where a unit is likely to help."""
+
+import numpy as np
+
+from solver.arrays import Ints
+from solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW, BusSensitivity, Sensitivity
+from solver.flow.solution import Solution
+
+
+def rank(solution: Solution) -> tuple[Ints, Ints]:
+    """The candidates and the other buses, each by falling APLS. Source buses are in neither."""
+    network = solution.network
+    order = np.argsort(-solution.detail.loss_sensitivity(), kind="stable")
+    order = order[~network.is_source[order]]
+    low = solution.detail.voltage_pu[order] / V_MIN_PU < V_NORM_BELOW
+    return order[low], order[~low]
+
+
+def sensitivity(solution: Solution) -> Sensitivity:
+    network = solution.network
+    apls, voltage = solution.detail.loss_sensitivity().tolist(), solution.detail.voltage_pu.tolist()
+    candidates = [network.bus_ids[k] for k in rank(solution)[0]]
+    chosen = set(candidates)
+    buses = [
+        BusSensitivity(
+            bus=bus, apls=apls[k], v_norm=voltage[k] / V_MIN_PU, voltage_pu=voltage[k], candidate=bus in chosen
+        )
+        for bus, k in network.index.items()
+    ]
+    return Sensitivity(buses=buses, candidates=candidates)

@@ -1,0 +1,239 @@
+"""Each limit at the element and period where a plan comes closest to it, in the planner's words."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.arrays import Floats
+from solver.documents.faults import cited, citing
+from solver.documents.results.plan import LimitCheck
+from solver.flow.interface import GAUGES, NODES, SOURCES, Network
+from solver.flow.solution import Solution
+from solver.planning.limits import LIMITS, NO_WORSE
+from solver.planning.plan import Plan
+from solver.planning.sizing import size_limits
+from solver.planning.study import Study
+from solver.planning.time_series import TimeSeries, in_order
+from solver.planning.totals import total_limits
+
+BROKEN = 1e-8
+"""The excess, in per unit, beyond which a limit is broken: the tolerance of the power flow."""
+REACHED = 1e-4
+"""A plan this close to a limit, in per unit, is held back by it."""
+
+
+_FINDINGS = {
+    "min_voltage_pu": "Bus {} is at {:.4f} pu",
+    "max_voltage_pu": "Bus {} is at {:.4f} pu",
+    "max_loading_pct": "Branch {} carries {:.1f} % of its rating",
+    "max_reverse_kw": "The source at bus {} takes back {:.1f} kW",
+    "max_unbalance_pct": "Bus {} has an unbalance of {:.2f} %",
+    "max_voltage_step_pu": "Bus {} moves by {:.4f} pu if the new units trip",
+}
+_NAMES = {"capacitor": "capacitor", "battery": "battery"}
+
+
+class Checked(NamedTuple):
+    check: LimitCheck
+    excess: float
+    """How far past the limit, in per unit. Negative within it."""
+    held: bool = False
+    """No unit can move the element."""
+
+    @property
+    def broken(self) -> bool:
+        return self.excess > BROKEN
+
+    @property
+    def reached(self) -> bool:
+        return -REACHED < self.excess <= BROKEN and not self.held
+
+
+def network_checks(
+    study: Study, series: TimeSeries, *, judged: bool = False, among: NDArray[np.bool_] | None = None
+) -> list[Checked]:
+    """The network limits that apply, over all periods or over those that `among` marks.
+
+    They are taken as stated or, if `judged`, as far as they count against the plan.
+    """
+    solution, found = cache(partial(study.solution, series)), []
+    for limit, excess in zip(LIMITS, series.worst.excess if judged else series.worst.past, strict=True):
+        excess = excess if among is None else np.where(among, excess, -math.inf)
+        if excess[period := int(excess.argmax())] == -math.inf:
+            continue
+        if limit == "max_voltage_step_pu":
+            reading = _largest_step(study, solution(period), solution(period, tripped=True))
+        else:
+            before = study.solution(study.before, period) if judged and study.bounds.no_worse else None
+            reading = _worst_element(study, limit, solution(period), before)
+        element, phase = name_element(study.network, reading.element)
+        allowed = round(reading.allowed, 12)
+        finding = _FINDINGS[limit].format(cited(element) + f", phase {phase}," * bool(phase), max(reading.value, 0))
+        without = "" if reading.was is None else f", against {reading.was:.5g} without the units"
+        whose = "" if allowed == round(getattr(study.problem.limits, limit) or 0, 12) else "its own "
+        check = LimitCheck(
+            limit=limit,
+            element=element,
+            phase=phase or None,
+            **study.period_fields(period),
+            value=reading.value,
+            allowed=allowed if reading.was is None else reading.was,
+            hours=None if study.periods.snapshot else study.periods.hours @ (excess > BROKEN),
+            message=f"{finding}{study.when(period)}{without}; {whose}{limit} is {allowed:g}.",
+        )
+        nodes = study.network.elements.nodes
+        found.append(Checked(check, excess[period], reading.element < len(nodes) and nodes["held"][reading.element]))
+    return found
+
+
+def name_element(network: Network, element: int) -> tuple[str, int]:
+    """The id of its bus or branch, and its phase or 0."""
+    elements = network.elements
+    kind = bisect_right(elements.ends, element)
+    entry = elements[kind][element - (0, *elements.ends)[kind]]
+    if kind == NODES:
+        return network.bus_ids[entry["bus"]], int(entry["phase"])
+    return network.sections[entry].id if kind == GAUGES else network.bus_ids[entry], 0
+
+
+class _Reading(NamedTuple):
+    """In the unit of the limit."""
+
+    element: int
+    value: float
+    allowed: float
+    was: float | None = None
+    """Without the units, where that is what the element may reach."""
+
+
+def _largest_step(study: Study, after: Solution, tripped: Solution) -> _Reading:
+    nodes = study.limits.ends[0]
+    change = np.abs(np.sqrt(after.values[:nodes]) - np.sqrt(tripped.values[:nodes]))
+    return _Reading(int(change.argmax()), change.max(), study.limits.step_pu)
+
+
+def _worst_element(study: Study, limit: str, after: Solution, before: Solution | None) -> _Reading:
+    """With `before`, among those that the plan makes worse."""
+    bounds, kind = study.limits, max(LIMITS.index(limit) - 1, NODES)
+    side, sign = ("low", -1) if limit == "min_voltage_pu" else ("high", 1)
+    allowed, weight = bounds.elements[side], sign * bounds.elements["weight"]
+    excess = weight * (after.values - allowed)
+    if before:
+        worse = weight * (after.values - before.values)
+        excess = np.where(worse > 0.5 * NO_WORSE, np.minimum(excess, worse - NO_WORSE), -math.inf)
+    first, stop = (0, *bounds.ends)[kind : kind + 2]
+    e = first + int(excess[first:stop].argmax())
+
+    def in_its_unit(values: Floats) -> float:
+        return float(values[e]) if kind == SOURCES else math.sqrt(values[e]) * (1 if kind == NODES else 100)
+
+    was = in_its_unit(before.values) if before and sign * (before.values[e] - allowed[e]) > 0 else None
+    return _Reading(e, in_its_unit(after.values), in_its_unit(allowed), was)
+
+
+def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
+    plan, limits, per_kw = study.completed(plan), study.problem.limits, study.limits.per_kw
+    steps = np.array([size_limits(study, group)[2] for group in study.groups])
+    for each in total_limits(study):
+        if each.allowed or not each.is_floor:
+            value = plan.tally(each.weights)
+            step = min((steps * each.per_size(study.groups))[each.weights.any(1)])
+            yield _size_check(each.limit, None, value, each.allowed, each.unit, step, each.per_unit)
+    for k, number, kw, kvar in zip(
+        study.network.sites["bus"][plan.sites], plan.groups, plan.kw, plan.kvar, strict=True
+    ):
+        bus, group = study.network.bus_ids[k], study.groups[number]
+        (least, most, step), unit, size = size_limits(study, group), group.unit, kw if group.unit == "kW" else kvar
+        if study.problem.mix and not size:
+            continue
+        bounds = {
+            f"min_{unit.lower()}": least or None,
+            f"max_{unit.lower()}": most if most < math.inf else None,
+            "max_kw_by_bus": limits.max_kw_by_bus.get(bus) if unit == "kW" else None,
+            "excluded_buses": 0 if size and bus in limits.excluded_buses else None,
+        }
+        for limit, allowed in bounds.items():
+            if allowed is not None:
+                yield _size_check(limit, bus, size, allowed, unit, step, per_kw, _NAMES.get(group.technology, "unit"))
+        if step and (off := abs(math.remainder(size, step))) > 1e-6 * step:
+            limit = f"step_{unit.lower()}"
+            message = (
+                f"The unit at bus {cited(bus)} has {size:.1f} {unit}; {limit} asks for a multiple of {step:g} {unit}."
+            )
+            yield Checked(LimitCheck(limit=limit, element=bus, value=size, allowed=step, message=message), off / step)
+
+
+def _size_check(
+    limit: str, bus: str | None, value: float, allowed: float, unit: str, step: float, per_unit: float, name: str = ""
+) -> Checked:
+    subject, lower = f"The {name} at bus {cited(bus)} has" if bus else "The units add up to", limit.startswith("min")
+    message = f"{subject} {value:.1f} {unit}; {limit} {'asks for' if lower else 'allows'} {allowed:.1f} {unit}."
+    if not unit:
+        message = f"The units take a capital of {value:,.0f}; the budget is {allowed:,.0f}."
+    check = LimitCheck(limit=limit, element=bus, value=value, allowed=allowed, message=message)
+    excess, last_step = (allowed - value if lower else value - allowed) * per_unit, 0.999 * step * per_unit
+    return Checked(check, 0.0 if -last_step < excess < 0 else excess)  # One more step would break the limit.
+
+
+def broken(checks: Iterable[Checked]) -> list[LimitCheck]:
+    return [each.check for each in checks if each.broken]
+
+
+def existing_violations(study: Study) -> list[LimitCheck]:
+    return broken(network_checks(study, study.before))
+
+
+def idle_periods(study: Study) -> NDArray[np.bool_]:
+    """Whether no new unit can give anything."""
+    return np.asarray(~study.periods.demand.factors[:, study.periods.columns].any(1))
+
+
+def unmendable(study: Study) -> list[str]:
+    """A sentence for each limit that no plan can meet: at a source, or while the new units give nothing."""
+    network, limits, values = study.network, study.limits, study.peak.values
+    if study.bounds.no_worse or study.before.worst.violation.max() <= BROKEN:
+        return []
+    at_sources = [
+        f"No unit can mend the voltage of the source at bus {cited(name_element(network, e)[0])}, "
+        f"which is set to {limits.elements['set_pu'][e]:g} pu."
+        for e in np.flatnonzero(network.elements.nodes["held"]).tolist()
+        if not limits.elements["low"][e] - 2 * BROKEN <= values[e] <= limits.elements["high"][e] + 2 * BROKEN
+    ]
+    # Controls remember, so what a unit does by day may leave them standing otherwise at night.
+    remembered = study.before.controls.size and in_order(study.periods.hours)
+    among = idle_periods(study) & (not remembered)
+    while_idle = broken(network_checks(study, study.before, among=among)) if among.any() else []
+    reason = "No unit can mend this, as the units give no power then."
+    idle = [" ".join([reason, *(check.message for check in while_idle)])] if while_idle else []
+    return [*dict.fromkeys(at_sources), *idle]
+
+
+def not_checked(study: Study) -> list[str]:
+    network, limits = study.network, study.problem.limits
+    closed = sorted(index for link in network.links.values() for index in link.sections)
+    rated = set(network.elements.gauges.tolist())
+    unrated = [network.sections[index].id for index in closed if index not in rated]
+    found = []
+    if limits.max_loading_pct is None:
+        found.append("Loading: max_loading_pct is null.")
+    elif len(unrated) == len(closed):
+        found.append("Loading: no branch has a rating.")
+    elif unrated:
+        found.append(f"Loading of {len(unrated)} unrated branches: {citing(unrated, 20)}.")
+    if limits.max_reverse_kw is None:
+        found.append("Reverse power at the source: max_reverse_kw is not set.")
+    if limits.max_voltage_step_pu is None:
+        found.append("Voltage step when the units trip: max_voltage_step_pu is not set.")
+    if study.periods.snapshot:
+        found.append("Other times of day and year: this is one snapshot, with the units at their rating.")
+    found += ["Protection settings and their coordination.", "Fault level."]
+    if not len(network.elements.three_phase):
+        found.append("Unbalance between phases.")
+    elif limits.max_unbalance_pct is None:
+        found.append("Unbalance between phases: max_unbalance_pct is not set.")
+    return found

@@ -1,0 +1,194 @@
+"""All the groups of a problem as searches and their kernels hold them.
+
+A search's plan is a row of sites, one for each unit, and a row of sizes. The groups' units come in turn. After their
+sizes, the row has a tilt for each unit with a free power factor: from -1, absorbing all that it may, to 1.
+"""
+
+import math
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Records, record
+from solver.compiler.jit import inline, inner, kernel
+from solver.compiler.lanes import Lanes
+from solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
+from solver.planning.sizing import Sizing, compile_sizing, in_steps, size_limits
+from solver.planning.study import Study
+from solver.planning.totals import total_limits
+
+GROUP = record(
+    number=np.int64,  # in the problem
+    first=np.int64,  # of its units
+    units=np.int64,
+    first_site=np.int64,  # in `Mix.sites`
+    sites=np.int64,
+    first_tilt=np.int64,  # in a row of sizes
+    min_kw=float,  # These five are those of its Sizing.
+    step_kw=float,
+    min_total_kw=float,
+    max_total_kw=float,
+    kvar_per_kw=float,
+    least=float,  # A unit that is built has at least this size.
+    negligible=float,  # A search takes a smaller size to mean that the unit is left out.
+    kw=float,  # for each kW or kvar of size: 1, or 0 for a capacitor
+    free_kvar=float,  # Likewise at a tilt of 1. 0: the power factor is fixed, and the units have no tilt.
+    column=np.int64,  # of the factors that its output follows
+    bank=bool,  # a capacitor or a battery
+    hours=float,  # 0 but for a battery
+)
+TOTAL = record(low=float, high=float, per_unit=float)
+NEGLIGIBLE = 0.02
+"""Where a site has a cost, the share of a usual size that is so."""
+
+
+class Mix(NamedTuple):
+    groups: Records
+    sites: Ints
+    """Those of each group in turn. An index into this is a place."""
+    max_kw: Floats
+    """By place."""
+    units: int
+    variables: int
+    """The length of a row of sizes."""
+    totals: Records
+    """The limits on a sum that no group's own Sizing expresses, such as a budget."""
+    weights: Floats
+    """By total, group and amount: see `Plan.amounts`."""
+
+    @property
+    def rows(self) -> list[SimpleNamespace]:
+        """`groups` as Python reads them best."""
+        return [SimpleNamespace(**dict(zip(GROUP.names or (), row, strict=True))) for row in self.groups.tolist()]
+
+    @property
+    def sizings(self) -> list[Sizing]:
+        return [sizing_of(self, group) for group in self.rows]
+
+    def only(self, groups: Sequence[int] | Ints) -> "Mix":
+        return _joined(
+            self.groups[groups], [self.sizings[each] for each in groups], self.totals, self.weights[:, groups]
+        )
+
+    def plan(self, sites: Ints, sizes: Floats) -> Plan:
+        groups, size, tilt = self.groups.repeat(self.groups["units"]), sizes[: self.units], np.zeros(self.units)
+        tilt[groups["free_kvar"] > 0] = sizes[self.units :]
+        kvar = size * (groups["kvar_per_kw"] + tilt * groups["free_kvar"])
+        return Plan(sites.copy(), size * groups["kw"], kvar, groups["number"].copy())
+
+    def excess(self, plan: Plan, per_kw: float) -> float:
+        """How far the plan's sums lie outside their limits, in per unit."""
+        excess, sizes = 0.0, np.where(plan.kw > 0, plan.kw, plan.kvar)
+        for number, low, high in self.groups[["number", "min_total_kw", "max_total_kw"]].tolist():
+            excess += outside(sizes[plan.groups == number].sum(), low, high) * per_kw
+        for (low, high, per_unit), weights in zip(self.totals.tolist(), self.weights, strict=True):
+            amounts = (plan.groups == self.groups["number"][:, None]) @ plan.amounts
+            excess += outside((weights * amounts).sum(), low, high) * per_unit
+        return float(excess)
+
+
+def compile_mix(study: Study) -> tuple[Mix, list[str]]:
+    """With notes for the planner. Raises InputError if a group has too few sites."""
+    sizings, notes = zip(*(compile_sizing(study, number) for number in range(len(study.groups))), strict=True)
+    shared = [
+        each
+        for each in total_limits(study)
+        if (each.allowed or not each.is_floor)
+        and (each.weights.any(1).sum() > 1 or each.weights[:, BUILT].any() or _counts_free_kvar(study, each.weights))
+    ]
+    totals = [(*((t.allowed, math.inf) if t.is_floor else (-math.inf, t.allowed)), t.per_unit) for t in shared]
+    weights = np.array([each.weights for each in shared]).reshape(-1, len(sizings), AMOUNTS)
+    groups = np.zeros(len(sizings), GROUP)
+    for number, (row, group, sizing) in enumerate(zip(groups, study.groups, sizings, strict=True)):
+        row["number"], row["column"], row["hours"] = number, study.periods.columns[number], group.hours or 0
+        row["kw"], row["free_kvar"], row["bank"] = group.unit == "kW", group.free_kvar_per_kw, not group.generates
+        row["least"] = in_steps(size_limits(study, group)[0], sizing.step_kw, up=True)
+        if study.problem.mix:
+            usual = min(sizing.max_kw.min(), min(sizing.max_total_kw, 1 / study.limits.per_kw) / sizing.units)
+            by_site = study.objective.units[number, BUILT] or weights[:, number, BUILT].any()
+            row["negligible"] = max(row["least"] / 2, NEGLIGIBLE * usual * bool(by_site))
+    mix = _joined(groups, sizings, np.array(totals, TOTAL), weights)
+    return mix, list(dict.fromkeys(note for each in notes for note in each))
+
+
+def _counts_free_kvar(study: Study, weights: Floats) -> bool:
+    return any(group.free_kvar_per_kw and row[GIVEN] for group, row in zip(study.groups, weights, strict=True))
+
+
+def _joined(groups: Records, sizings: Sequence[Sizing], totals: Records, weights: Floats) -> Mix:
+    for name in ("units", "min_kw", "step_kw", "min_total_kw", "max_total_kw", "kvar_per_kw"):
+        groups[name] = [getattr(sizing, name) for sizing in sizings]
+    groups["sites"] = [len(sizing.sites) for sizing in sizings]
+    units, tilts = int(groups["units"].sum()), groups["units"] * (groups["free_kvar"] > 0)
+    groups["first"], groups["first_site"] = (groups[name].cumsum() - groups[name] for name in ("units", "sites"))
+    groups["first_tilt"] = units + tilts.cumsum() - tilts
+    sites, max_kw = (np.concatenate([getattr(sizing, name) for sizing in sizings]) for name in ("sites", "max_kw"))
+    return Mix(groups, sites, max_kw, units, units + int(tilts.sum()), totals, np.ascontiguousarray(weights))
+
+
+@inline
+def sizing_of(mix: Mix, g: Records) -> Sizing:
+    first, stop = g.first_site, g.first_site + g.sites
+    sites, max_kw = mix.sites[first:stop], mix.max_kw[first:stop]
+    return Sizing(g.units, sites, max_kw, g.min_kw, g.step_kw, g.min_total_kw, g.max_total_kw, g.kvar_per_kw)
+
+
+@inline
+def outside(total: Lanes, low: float, high: float) -> Lanes:
+    return max(total - high, 0.0) + max(low - total, 0.0)
+
+
+@inline
+def kvar_per_size(group: Records, sizes: Floats, unit: int) -> float:
+    """`unit` counts within the group."""
+    return float(group.free_kvar * sizes[group.first_tilt + unit] if group.free_kvar else group.kvar_per_kw)
+
+
+@inner
+def tally(groups: Records, weights: Floats, sizes: Floats, per_site: float) -> float:
+    """The weighted sum of a plan's amounts. What is due for each site counts `per_site` times."""
+    total = 0.0
+    for g in range(len(groups)):
+        group = groups[g]
+        for unit in range(group.units):
+            size = sizes[group.first + unit]
+            if size > 0:
+                kvar = kvar_per_size(group, sizes, unit)
+                by_kvar = kvar * weights[g, GIVEN] if kvar > 0 else -kvar * weights[g, ABSORBED]
+                total += per_site * weights[g, BUILT] + size * (group.kw * weights[g, KW] + by_kvar)
+    return total
+
+
+@inner
+def trim(mix: Mix, sizes: Floats) -> None:
+    """Leave out the units of negligible size, and then shrink the others together to within each shared cap."""
+    for g in range(len(mix.groups)):
+        group = mix.groups[g]
+        for unit in range(group.first, group.first + group.units * (group.negligible > 0)):
+            allowed = sizes[unit] >= group.negligible and group.least <= group.max_total_kw
+            sizes[unit] = max(sizes[unit], group.least) if allowed else 0.0
+    for row in range(len(mix.totals)):
+        excess = tally(mix.groups, mix.weights[row], sizes, 1.0) - mix.totals[row].high
+        if excess > 0:
+            _shrink(mix.groups, mix.weights[row], sizes, excess)
+
+
+@inner
+def _shrink(groups: Records, weights: Floats, sizes: Floats, excess: float) -> None:
+    share = max(1 - 1e-13 - excess / max(tally(groups, weights, sizes, 0.0), 1e-300), 0.0)
+    for g in range(len(groups)):
+        group = groups[g]
+        for unit in range(group.units):
+            kvar = kvar_per_size(group, sizes, unit)
+            if weights[g, BUILT] + group.kw * weights[g, KW] + weights[g, GIVEN if kvar > 0 else ABSORBED] * abs(kvar):
+                size = share * sizes[group.first + unit]
+                size = group.step_kw * math.floor(size / group.step_kw + 1e-9) if group.step_kw else size
+                sizes[group.first + unit] = size if size >= group.least else group.min_kw
+
+
+@kernel
+def trim_all(mix: Mix, sizes: Floats) -> None:
+    for row in range(len(sizes)):
+        trim(mix, sizes[row])

@@ -1,0 +1,70 @@
+"""A plan's units as documents list them, and back."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.documents.mix import Group
+from solver.documents.results.plan import Battery, Built, NewCapacitor, Unit
+from solver.documents.units import GivenBattery, GivenCapacitor, GivenUnit
+from solver.planning.plan import Plan
+from solver.planning.storage import stored_kwh
+from solver.planning.study import Study
+
+AnyUnit = Unit | NewCapacitor | Battery | GivenUnit | GivenCapacitor | GivenBattery
+
+
+def listed(study: Study, plan: Plan) -> Built:
+    """In the order that the feeder names its buses."""
+    network, plan, mixed = study.network, study.completed(plan), bool(study.problem.mix)
+    order = {bus: place for place, bus in enumerate(network.index)}
+    schedules = dict(zip(study.batteries(plan).tolist(), plan.schedules, strict=True))
+    found: list[Unit | NewCapacitor | Battery] = []
+    for row, site in enumerate(plan.sites):
+        (k, phase, _), number = network.sites[site].tolist(), int(plan.groups[row])
+        kw, kvar, kwh, group = float(plan.kw[row]), float(plan.kvar[row]), float(plan.kwh[row]), study.groups[number]
+        own = {"bus": network.bus_ids[k], "phase": phase or None, "group": number if mixed else None}
+        if mixed and not (kw or kvar):
+            continue
+        if group.generates:
+            rating = {"p_kw": kw, "q_kvar": kvar, "s_kva": math.hypot(kw, kvar), "technology": group.technology}
+            found.append(Unit.model_validate(own | rating))
+        elif row in schedules:
+            stored = stored_kwh(schedules[row], study.periods.hours, group.round_trip or 1).clip(0, kwh)
+            course = {"schedule_kw": schedules[row].tolist(), "stored_kwh": stored.tolist()}
+            found.append(Battery.model_validate(own | course | {"p_kw": kw, "energy_kwh": kwh}))
+        else:
+            found.append(NewCapacitor.model_validate(own | {"q_kvar": kvar}))
+    found.sort(key=lambda unit: order[unit.bus])
+    return Built(
+        generators=[unit for unit in found if isinstance(unit, Unit)],
+        capacitors=[unit for unit in found if isinstance(unit, NewCapacitor)],
+        batteries=[unit for unit in found if isinstance(unit, Battery)],
+    )
+
+
+def plan_of(study: Study, units: Sequence[AnyUnit]) -> Plan:
+    """Of units that have all their figures. A battery without a schedule stands idle."""
+    sites = np.array([study.network.site_of(unit.bus, unit.phase or 0) for unit in units], np.int64)
+    kw, kvar, kwh = (
+        np.array([getattr(unit, name, 0) for unit in units], float) for name in ("p_kw", "q_kvar", "energy_kwh")
+    )
+    idle = [0.0] * len(study.periods.hours)
+    schedules = [unit.schedule_kw or idle for unit in units if isinstance(unit, Battery | GivenBattery)]
+    groups = np.array([unit.group or 0 for unit in units], np.int64)
+    return Plan(sites, kw, kvar, groups, kwh, np.array(schedules, float).reshape(-1, len(idle)))
+
+
+def technology_of(unit: AnyUnit, default: str) -> str:
+    if isinstance(unit, Unit | GivenUnit):
+        return unit.technology or default
+    return "battery" if isinstance(unit, Battery | GivenBattery) else "capacitor"
+
+
+def group_for(unit: AnyUnit, technology: str, groups: list[Group]) -> int:
+    """The one that it names; or else the first of its technology, and of those first one whose sites list its bus."""
+    kin = [number for number, group in enumerate(groups) if group.technology == technology]
+    naming = [number for number in kin if isinstance(sites := groups[number].sites, list) and unit.bus in sites]
+    anywhere = [number for number in kin if not isinstance(groups[number].sites, list)]
+    return unit.group if unit.group in kin and unit.group is not None else (naming or anywhere or kin)[0]

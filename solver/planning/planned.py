@@ -1,0 +1,129 @@
+"""The feeder as a plan leaves it: the new units added, under the loads of the result's `after` flow."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from solver.arrays import Records
+from solver.documents.base import MAX_TEXT
+from solver.documents.faults import listing
+from solver.documents.feeder import Capacitor, Feeder, Generator, Load, Transformer
+from solver.documents.results.flow import BusFlow, Flow
+from solver.documents.results.plan import Battery, NewCapacitor, Unit
+from solver.documents.wiring import PHASES
+from solver.planning.plan_units import plan_of, technology_of
+from solver.planning.study import Study
+
+Entry = TypeVar("Entry", Load, Generator, Capacitor)
+
+
+def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery]) -> Feeder:
+    """With periods, every load, generator and capacitor, new or not, has its power of the peak period.
+
+    Controls start from where they stand then.
+    """
+    feeder, periods, period = study.network.feeder, study.periods, study.peak_period
+    factors = periods.demand.factors[period].tolist()
+
+    def scaled(entries: Sequence[Entry], followers: Records) -> list[Entry]:
+        return [
+            _scaled(entry, scale * factors[p_column], scale * factors[q_column], periods.snapshot)
+            for entry, (p_column, q_column, scale) in zip(entries, followers.tolist(), strict=True)
+        ]
+
+    scale, followers = study.problem.load_scale, periods.demand.followers
+    after = study.solution(study.series(plan_of(study, built)), period).detail.describe()
+    buses = {bus.bus: bus for bus in after.buses}
+    new = [_new(study, number, unit, buses[unit.bus]) for number, unit in enumerate(built, 1)]
+    names = dict.fromkeys(f"new {technology_of(unit, study.problem.technology)}" for unit in built)
+    what = "generators and capacitors" if any(isinstance(unit, NewCapacitor) for unit in built) else "generators"
+    notes = [f"The plan's units are the {what} named {listing(list(names) or [f'new {study.problem.technology}'])}."]
+    if scale != 1:
+        notes.append(f"Loads are multiplied by {scale:g}.")
+    if not periods.snapshot:
+        notes += [f"Powers are those{study.when(period)}, the peak.", *_rating_notes(study, built)]
+    changes = {
+        "description": f"{' '.join(notes)}\n{feeder.description}".strip()[:MAX_TEXT],
+        "loads": scaled(feeder.loads, followers.loads),
+        "generators": scaled(feeder.generators, followers.generators) + [e for e in new if isinstance(e, Generator)],
+        "capacitors": _switched(scaled(feeder.capacitors, followers.capacitors), after)
+        + [entry for entry in new if isinstance(entry, Capacitor)],
+        "transformers": _tapped(feeder, after),
+        "profile": feeder.profile if periods.snapshot else None,
+    }
+    return feeder.model_copy(update=changes)
+
+
+def _output(study: Study, unit: Unit) -> float:
+    return float(study.periods.demand.factors[study.peak_period, study.periods.columns[unit.group or 0]])
+
+
+def _rating_notes(study: Study, built: Sequence[Unit | NewCapacitor | Battery]) -> Iterator[str]:
+    for technology in study.problem.technologies:
+        units = [unit for unit in built if isinstance(unit, Unit) and technology_of(unit, technology) == technology]
+        if units:
+            output, whose = _output(study, units[0]), f"new {technology} " * bool(study.problem.mix)
+            yield f"The {whose}units give {output:.1%} of their rating."
+            if output != 1 and not study.problem.inverter:
+                yield f"Their ratings, in order, are {', '.join(f'{unit.p_kw:.1f}' for unit in units)} kW."
+    if sizes := [f"{unit.p_kw:.1f} kW with {unit.energy_kwh:.1f} kWh" for unit in built if isinstance(unit, Battery)]:
+        yield f"A battery is a generator that gives what its schedule has then. In order, they are {listing(sizes)}."
+
+
+def _new(study: Study, number: int, unit: Unit | NewCapacitor | Battery, bus: BusFlow) -> Generator | Capacitor:
+    """At the peak, and connected as the bus's voltages are judged: to ground, or between phases."""
+    nodes = [unit.phase] if unit.phase else [each.phase for each in bus.phases or ()]
+    if bus.line_to_line and len(nodes) == 1:
+        nodes.append(nodes[0] % len(PHASES) + 1)
+    problem = study.problem
+    shared: dict[str, Any] = {
+        "id": f"new {technology_of(unit, problem.technology)} {number}",
+        "bus": unit.bus,
+        "nodes": nodes or None,
+        "connection": "delta" if bus.line_to_line else "wye",
+    }
+    if isinstance(unit, NewCapacitor):
+        return Capacitor(**shared, q_kvar=unit.q_kvar)
+    if isinstance(unit, Battery):
+        return Generator(**shared, p_kw=unit.schedule_kw[study.peak_period])
+    technology, output = unit.technology or problem.technology, _output(study, unit)
+    rated = Generator(**shared, p_kw=unit.p_kw, q_kvar=unit.q_kvar, technology=technology, inverter=problem.inverter)
+    return _scaled(rated, output, output, study.periods.snapshot, rated=False)
+
+
+def _scaled(entry: Entry, p: float, q: float, snapshot: bool, rated: bool = True) -> Entry:
+    """A generator whose `p_kw` is a rating keeps it, where `scaling` can say the same.
+
+    Where not `rated`, `p_kw` becomes what it gives, as readers of a plan expect, unless an inverter needs the rating.
+    """
+    changes: dict[str, object] = {"p_kw": entry.p_kw * p, "q_kvar": entry.q_kvar * q}
+    if isinstance(entry, Generator):
+        keeps = entry.inverter or p == 1 or (rated and (entry.technology or entry.scaling != 1))
+        if keeps and p >= 0 and (p or not entry.q_kvar * q):
+            changes = {"scaling": p, "q_kvar": entry.q_kvar * (q / p if p else 1)}
+        else:
+            changes |= {"scaling": 1, "technology": None}
+    if not snapshot:
+        changes |= {field: None for field in ("profile", "q_profile") if hasattr(entry, field)}
+    return entry.model_copy(update=changes)
+
+
+def _tapped(feeder: Feeder, flow: Flow) -> list[Transformer]:
+    taps = {state.branch: state.tap_pct for state in flow.regulators}
+    units = list(feeder.transformers)
+    for row, (name, unit) in enumerate(zip(feeder.branch_ids()[len(feeder.lines) :], units, strict=True)):
+        if name in taps and unit.windings:
+            windings, side = list(unit.windings), int(unit.tap_side == "to")
+            windings[side] = windings[side].model_copy(update={"tap_pct": taps[name]})
+            units[row] = unit.model_copy(update={"windings": windings})
+        elif name in taps:
+            units[row] = unit.model_copy(update={"tap_pct": taps[name]})
+    return units
+
+
+def _switched(banks: list[Capacitor], flow: Flow) -> list[Capacitor]:
+    """The flow has the states of the switched ones that have supply, in the document's order."""
+    states = list(flow.capacitors)
+    for row, bank in enumerate(banks):
+        if bank.switching and states and (states[0].id, states[0].bus) == (bank.id, bank.bus):
+            banks[row] = bank.model_copy(update={"closed": states.pop(0).closed})
+    return banks

@@ -1,0 +1,243 @@
+"""A problem bound to a feeder and its periods: what any plan is judged against."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Records, record
+from solver.documents.faults import Fault, InputError, Place, cited, refuse
+from solver.documents.mix import Group
+from solver.documents.problem import Problem
+from solver.documents.profile import Profile
+from solver.flow.interface import Network
+from solver.flow.snapshot import overload
+from solver.flow.solution import UNIT, Solution, solve_period
+from solver.planning.limits import Bounds, compile_bounds
+from solver.planning.objective import Objective, compile_objective
+from solver.planning.periods import Periods, compile_periods
+from solver.planning.plan import NO_UNITS, Plan
+from solver.planning.time_series import TimeSeries, solve_series
+
+_KEPT = 4
+_TRAITS = record(kvar=float, hours=float, column=np.int32, bank=bool, battery=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    network: Network
+    problem: Problem
+    periods: Periods
+    aims: dict[str, float] = field(default_factory=dict)
+    """Objectives and their weights, where a sum of them takes the place of the problem's own."""
+    _recent: dict[tuple[bytes, bool], TimeSeries] = field(default_factory=dict)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return self.problem.groups
+
+    @property
+    def is_plain(self) -> bool:
+        """Units of one technology, for the least loss and deviation."""
+        return not (self.problem.mix or self.aims) and self.problem.objective == "loss_and_voltage"
+
+    @cached_property
+    def objective(self) -> Objective:
+        return self.objective_for(self.aims or {self.problem.objective: 1})
+
+    def objective_for(self, aims: dict[str, float]) -> Objective:
+        return compile_objective(self.problem, self.periods, aims, 1 / self.limits.per_kw)
+
+    @cached_property
+    def peak_period(self) -> int:
+        return int(self.periods.demand.load()[0].argmax())
+
+    @cached_property
+    def peak(self) -> Solution:
+        """The flow at the peak load, without new units."""
+        return self._solved_before(self.peak_period)
+
+    @cached_property
+    def limits(self) -> Bounds:
+        """As they are stated, whatever the feeder does without new units."""
+        return compile_bounds(self.network, self.problem.limits, self.peak.detail.peak_kva)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """What a plan must keep to."""
+        no_worse = self.problem.limits.existing_violations == "no_worse"
+        return self.limits._replace(no_worse=bool(no_worse and self.before.worst.violation.max() > 0))
+
+    @cached_property
+    def before(self) -> TimeSeries:
+        """Every period without new units. Raises InputError if one has no solution."""
+        before = solve_series(self.network, self.periods, self.limits, self.units(NO_UNITS))
+        for period in np.flatnonzero(before.loss_kw == math.inf):
+            solved = self._solved_before(int(period))
+            before.loss_kw[period] = solved.loss_kw
+            before.supply_kw[period] = -solved.values[self.limits.ends[1] : self.limits.ends[2]].sum()
+        return before
+
+    @cached_property
+    def _traits(self) -> Records:
+        rows = [
+            (group.kvar_per_size, group.hours or 0, column, not group.generates, group.technology == "battery")
+            for group, column in zip(self.groups, self.periods.columns, strict=True)
+        ]
+        return np.array(rows, _TRAITS)
+
+    def completed(self, plan: Plan) -> Plan:
+        """Schedules for other periods than these are dropped."""
+        if plan.schedules.shape[1:] == self.periods.hours.shape:
+            return plan
+        groups = plan.groups if len(plan.groups) else np.zeros(len(plan.sites), np.int64)
+        traits = self._traits[groups]
+        kvar = plan.kvar if len(plan.kvar) else plan.kw * traits["kvar"]
+        kwh = plan.kwh if len(plan.kwh) else plan.kw * traits["hours"]
+        idle = np.zeros((np.count_nonzero(traits["battery"]), len(self.periods.hours)))
+        return Plan(plan.sites, plan.kw, kvar, groups, kwh, idle)
+
+    def batteries(self, plan: Plan) -> Ints:
+        """The rows of a completed plan that are."""
+        return np.flatnonzero(self._traits["battery"][plan.groups])
+
+    def units(self, plan: Plan) -> Records:
+        """Each battery follows a column of its own, after those of the periods: its schedule, in kW."""
+        plan, units = self.completed(plan), np.zeros(len(plan.sites), UNIT)
+        traits = self._traits[plan.groups]
+        units["site"], units["kw"], units["kvar"] = plan.sites, plan.kw, plan.kvar
+        units["column"], units["bank"] = traits["column"], traits["bank"]
+        if len(plan.schedules):
+            rows = self.batteries(plan)
+            units["kw"][rows], units["column"][rows] = 1, self.periods.demand.factors.shape[1] + np.arange(len(rows))
+        return units
+
+    def series(self, plan: Plan) -> TimeSeries:
+        """The last few are kept: a search checks its plan, and the result then needs the same flows."""
+        plan, periods = self.completed(plan), self.periods
+        units = self.units(plan)
+        if not (plan.kw.any() or plan.kvar.any() or len(plan.schedules)):
+            worst = self.before.worst.unchanged() if self.bounds.no_worse else self.before.worst
+            return self.before._replace(units=units, worst=worst, plan=plan)
+        key = units.tobytes() + plan.schedules.tobytes(), self.bounds.no_worse
+        if key not in self._recent:
+            if len(self._recent) == _KEPT:
+                del self._recent[next(iter(self._recent))]
+            if len(plan.schedules):
+                factors = np.column_stack([periods.demand.factors, plan.schedules.T])
+                periods = periods._replace(demand=periods.demand._replace(factors=factors))
+            self._recent[key] = solve_series(self.network, periods, self.bounds, units, self.before)
+        return self._recent[key]._replace(plan=plan)
+
+    def solution(self, series: TimeSeries, period: int, *, tripped: bool = False) -> Solution:
+        """One solved period of `series` in full. `tripped`: just after its units trip, before any control acts."""
+        demand, units = series.demand.at([period]), series.units[: 0 if tripped else None]
+        solution = solve_period(self.network, demand, units, series.controls[period], acting=False)
+        return solution or self._refuse(period, units)
+
+    def varied(self, **changes: object) -> "Study":
+        """With other fields of the problem, which leave its periods and its network limits as they are."""
+        return self._with(problem=self.problem.model_copy(update=changes))
+
+    def aiming(self, aims: dict[str, float]) -> "Study":
+        return self._with(aims=aims)
+
+    def on(self, periods: Ints, hours: Floats) -> "Study":
+        """With only some of the periods, which stand for so many hours."""
+        study = replace(self, periods=self.periods.at(periods, hours), _recent={})
+        vars(study).update(peak=self.peak, limits=self.limits)
+        return study
+
+    def _with(self, **fields: Any) -> "Study":
+        study = replace(self, **fields)
+        vars(study).update({name: value for name, value in vars(self).items() if name in ("peak", "before")})
+        return study
+
+    def no_worse(self) -> "Study":
+        return self.varied(limits=self.problem.limits.model_copy(update={"existing_violations": "no_worse"}))
+
+    def energy_kwh(self, kw: Floats) -> float:
+        return float(self.periods.hours @ kw)
+
+    @cached_property
+    def per_lost_kwh(self) -> float:
+        """What a kWh of loss adds to the loss ratio."""
+        lost_kwh = self.energy_kwh(self.before.loss_kw)
+        return 1 / lost_kwh if lost_kwh > 1e-18 else 0.0
+
+    def loss_ratio(self, after: TimeSeries) -> float:
+        """1 where nothing was lost before."""
+        return self.energy_kwh(after.loss_kw) / self.energy_kwh(self.before.loss_kw) if self.per_lost_kwh else 1.0
+
+    def terms(self, after: TimeSeries) -> tuple[float, float, float]:
+        """The objective's value, the loss ratio f1 and the deviation f2."""
+        ratio = self.loss_ratio(after)
+        return self.objective.value(after, ratio), ratio, float(after.worst.deviation_pu.max())
+
+    def when(self, period: int) -> str:
+        """The period as the end of a sentence. Empty for a snapshot."""
+        label = self.periods.labels and self.periods.labels[period]
+        return "" if self.periods.snapshot else f" in period {period}" + (f" ({label})" if label else "")
+
+    def period_fields(self, period: int) -> dict[str, Any]:
+        """The period as results name it."""
+        label = self.periods.labels[period] if self.periods.labels else None
+        return {"period": None if self.periods.snapshot else period, "period_label": label}
+
+    def _solved_before(self, period: int) -> Solution:
+        units = self.units(NO_UNITS)
+        return solve_period(self.network, self.periods.demand.at([period]), units) or self._refuse(period, units)
+
+    def _refuse(self, period: int, units: Records) -> NoReturn:
+        demand = self.periods.demand.at([period])
+        fault = overload(self.network, demand, self.problem.load_scale or 1, units, self.when(period))
+        raise InputError([replace(fault, place=("problem", "load_scale"))])
+
+
+def compile_study(
+    network: Network, problem: Problem, profile: Profile | None = None, full_output: bool = False
+) -> Study:
+    """Check the problem against itself and the feeder. The faults' places are those in a job request.
+
+    With `full_output`, existing generators that follow nothing run at their rating.
+    """
+    faults = list(_problem_faults(network, problem))
+    try:
+        periods = compile_periods(network, problem, profile, full_output)
+    except InputError as error:
+        faults += error.faults
+    refuse(InputError(faults).under("problem").faults)
+    return Study(network, problem, periods)
+
+
+def _problem_faults(network: Network, problem: Problem) -> Iterator[Fault]:
+    limits = problem.limits
+    if problem.periods and problem.profile_id:
+        yield Fault(("profile_id",), "Give either periods or a profile_id, not both.")
+    if limits.min_voltage_pu >= limits.max_voltage_pu:
+        yield Fault(("limits", "min_voltage_pu"), "min_voltage_pu must be below max_voltage_pu. Lower it.")
+    for quantity in ("kw", "total_kw", "total_kvar"):
+        most = getattr(limits, f"max_{quantity}")
+        if most is not None and getattr(limits, f"min_{quantity}") > most:
+            yield Fault(("limits", f"min_{quantity}"), f"min_{quantity} is above max_{quantity}. Lower it.")
+    if limits.min_total_kw and not problem.technologies:
+        yield Fault(("limits", "min_total_kw"), "min_total_kw counts PV and wind, and the mix has none. Leave it out.")
+    if limits.min_total_kvar and not any(group.kvar_per_size or group.free_kvar_per_kw for group in problem.groups):
+        yield Fault(("limits", "min_total_kvar"), "Units at unity power factor give no kvar. Set power_factor below 1.")
+    if problem.single_phase and not network.sites["phase"].any():
+        yield Fault(("single_phase",), "This feeder is balanced, and so describes no phases. Leave single_phase out.")
+    for row, bus in enumerate(limits.excluded_buses):
+        yield from network.unknown_bus(bus, "limits", "excluded_buses", row)
+    for bus in limits.max_kw_by_bus:
+        yield from network.unknown_bus(bus, "limits", "max_kw_by_bus", bus)
+    sources = {source.bus for source in network.feeder.sources}
+    lists: dict[Place, object] = {("sites",): problem.sites}
+    lists |= {("mix", number, "sites"): group.sites for number, group in enumerate(problem.mix or [])}
+    for place, sites in lists.items():
+        for row, bus in enumerate(sites if isinstance(sites, list) else []):
+            yield from network.unknown_bus(bus, *place, row)
+            if bus in sources:
+                yield Fault((*place, row), f"Bus {cited(bus)} is a source, where a unit changes nothing. Leave it out.")

@@ -1,0 +1,178 @@
+"""The capacity of each place: the least, over the periods, of the first size that meets a bound."""
+
+import math
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Records
+from solver.compiler.lanes import WIDTH
+from solver.flow.demand import OUTPUT
+from solver.planning.findings import name_element
+from solver.planning.limits import LIMITS
+from solver.planning.study import Study
+from solver.searches.capacity.groups import Group, Grouping
+from solver.searches.capacity.growth import BRACKET, CAPACITY, CEILING_KW, COLLAPSE, NOTHING, lower
+from solver.searches.capacity.probe import load_periods, new_probe
+from solver.searches.capacity.rooms import fit, load_centre
+
+RESOLUTION_KW = 0.01
+NEGLIGIBLE_KW = 0.5
+"""Below this, the room that an existing violation seems to leave is the tolerance of the power flow."""
+WORK_PER_CALL = 50_000
+"""Elements times batches of trials: about 0.05 s."""
+FEWEST_PLACES = 8
+"""For fewer, it costs more to find the room that groups of periods leave than to try each period."""
+
+
+class Capacity(NamedTuple):
+    kw: float
+    limit: str | None = None
+    """What a larger size would break. None: the cap that the search was given."""
+    element: str | None = None
+    period: int | None = None
+    already_violated: bool = False
+
+
+class Search:
+    """A place is a site for each of `units`, whose kW add up to 1. Controls stand where they settle without the
+    units; or, if `acting`, settle again from there."""
+
+    def __init__(self, study: Study, units: Records, acting: bool = False) -> None:
+        self.study, self.probe = study, new_probe(study, units, acting)
+        self._output = study.periods.demand.factors[:, units["column"]] @ units["kw"]
+        critical, others = _order_periods(study, self._output)
+        self._critical, self._others, self._loaded = critical, others, b""
+        self._all = Group(Grouping(study), np.concatenate([critical, others]))
+        self._grouped = study.network.concave and bool((units["column"] == OUTPUT).all()) and len(others) > 2
+
+    @property
+    def places_at_once(self) -> int:
+        """How many to give `lower`. With groups, the few places that a group does not clear should still fill lanes."""
+        return 16 * WIDTH if self._grouped else WIDTH
+
+    def start(self, sites: Ints, most_kw: Floats) -> Records:
+        units, found = self.probe.units, np.zeros(len(sites), CAPACITY)
+        impedance = self.study.network.impedance[sites] @ np.hypot(units["kw"], units["kvar"])
+        found["kw"], found["stiff_kw"], found["culprit"] = most_kw, 1 / np.maximum(impedance, 1e-100), NOTHING
+        return found
+
+    def lower(self, sites: Ints, found: Records) -> Iterator[float]:
+        """Lower what `start` gave to what the places can take. Yields the share done at every short while."""
+        places, done = np.arange(len(sites)), 0
+        steps = chain(
+            self._try(self._critical[:1], sites, found, places, likely_clear=False),
+            self._try(self._critical[1:], sites, found, places, likely_clear=True),
+            self._descend(self._all, sites, found, places)
+            if self._grouped and len(sites) >= FEWEST_PLACES
+            else self._try(self._others, sites, found, places, likely_clear=True),
+        )
+        for pairs in steps:
+            yield done / (len(sites) * len(self._all.periods))
+            done += pairs
+
+    def _descend(self, group: Group, sites: Ints, found: Records, places: Ints) -> Iterator[int]:
+        """Clear the group as a whole, or else its halves. Yields how many pairs of a place and a period it settles."""
+        untried = group.periods[~np.isin(group.periods, self._critical)]
+        if len(untried) <= 2 or len(untried) * len(places) <= 2 * WIDTH:
+            yield from self._try(untried, sites, found, places, likely_clear=True)
+            return
+        entries = found[places]
+        left, bound_here = (
+            entries["kw"] > 0,
+            np.isin(entries["period"], group.periods) & (entries["culprit"] != NOTHING),
+        )
+        if len(hopeful := np.flatnonzero(left & ~bound_here)):
+            self._loaded = b""
+            room = yield from group.room(self.probe)
+            for part in self._parts(hopeful, WIDTH) if len(room) and load_centre(self.probe, group.centre) else []:
+                slack = np.empty(len(part))
+                fit(self.probe, sites[places[part]], entries["kw"][part], group.share, room, slack)
+                left[part] = ~(slack > 0)
+                yield 0
+        yield len(untried) * int((~left).sum())
+        for half in group.halves if left.any() else []:
+            yield from self._descend(half, sites, found, places[left])
+
+    def _try(self, periods: Ints, sites: Ints, found: Records, places: Ints, likely_clear: bool) -> Iterator[int]:
+        """The same, one period at a time."""
+        study, probe, brackets = self.study, self.probe, np.zeros(WIDTH, BRACKET)
+        grid_kw = min(study.problem.limits.step_kw or math.inf, RESOLUTION_KW)
+        for block in _blocks(periods):
+            if block.tobytes() != self._loaded:
+                lanes, self._loaded = np.resize(block, WIDTH), block.tobytes()
+                probe.factors[:] = study.periods.demand.factors[lanes].T
+                probe.controls[:] = study.before.controls[lanes].T
+                load_periods(probe)
+            for part in self._parts(places, WIDTH // len(block)):
+                entries = found[part]
+                lower(probe, block, sites[part], entries, brackets, grid_kw, likely_clear)
+                found[part] = entries
+                yield len(block) * len(entries)
+
+    def _parts(self, places: Ints, per_batch: int) -> Iterator[Ints]:
+        count = per_batch * math.ceil(WORK_PER_CALL / len(self.probe.ranges))
+        return (places[first : first + count] for first in range(0, len(places), count))
+
+    def capacity(self, found: Records) -> Capacity:
+        """One entry, in the planner's terms."""
+        kw, _, culprit, period, before = found.item()
+        if culprit in (NOTHING, COLLAPSE):
+            return Capacity(kw) if culprit == NOTHING else Capacity(kw, "voltage_collapse", None, period)
+        (e, upper), probe = divmod(culprit, 2), self.probe
+        low, high, step = probe.ranges[e].item()
+        room = high - before if upper else before - low
+        limit = "max_voltage_step_pu" if step < room else LIMITS[upper + sum(e >= end for end in probe.ends)]
+        if room < probe.noise and kw * self._output[period] < NEGLIGIBLE_KW:
+            kw = 0.0
+        return Capacity(kw, limit, name_element(self.study.network, e)[0], period, room < -probe.noise)
+
+
+def controls_can_act(study: Study) -> bool:
+    """A limit on the voltage step is about the moment before they do, so with one they are always held."""
+    return bool(study.before.controls.size) and study.limits.step_pu == math.inf
+
+
+def unit_caps(study: Study) -> list[tuple[float, str | None]]:
+    """By bus, the largest unit that the limits on one unit allow, and the name of the tightest."""
+    limits, network = study.problem.limits, study.network
+    caps: list[tuple[float, str | None]] = [(CEILING_KW, None) if limits.max_kw is None else (limits.max_kw, "max_kw")]
+    caps *= network.size
+    for bus, kw in limits.max_kw_by_bus.items():
+        if kw <= caps[network.index[bus]][0]:
+            caps[network.index[bus]] = (kw, "max_kw_by_bus")
+    for bus in limits.excluded_buses:
+        caps[network.index[bus]] = (0, "excluded_buses")
+    return caps
+
+
+def _blocks(periods: Ints) -> list[Ints]:
+    """Runs whose lengths divide WIDTH."""
+    blocks = []
+    while len(periods):
+        count = min(WIDTH, 2 ** int(math.log2(len(periods))))
+        blocks.append(np.array(periods[:count]))
+        periods = periods[count:]
+    return blocks
+
+
+def _order_periods(study: Study, output: Floats) -> tuple[Ints, Ints]:
+    """Of the distinct periods in which the unit gives power: the critical ones, and the others with like next to like.
+
+    A period is critical if a unit of some size exports most in it, or meets the heaviest load. The order only
+    saves time.
+    """
+    demand = study.periods.demand
+    periods = np.sort(np.unique(np.hstack([demand.factors, study.before.controls]), axis=0, return_index=True)[1])
+    periods = periods[output[periods] > 0]
+    if not len(periods):
+        return periods, periods
+    factors, output = demand.factors[periods], output[periods]
+    net = factors @ np.bincount(demand.draws["column"], demand.draws["p"], factors.shape[1]) * study.limits.per_kw
+    extremes = [(size * output - net).argmax() for size in [*2.0 ** np.arange(6, -5, -1), 0]]
+    extremes += [(size * output + net).argmax() for size in (8, 1)]
+    critical = np.array(list(dict.fromkeys(extremes)))
+    order = np.lexsort((net, np.rint(40 * output)))
+    return periods[critical], periods[order[~np.isin(order, critical)]]

@@ -1,0 +1,1 @@
+"""MALO, ALO, BAT and ABC, behind the one interface of `swarm`."""

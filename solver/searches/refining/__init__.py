@@ -1,0 +1,1 @@
+"""Sizes, power factors and battery schedules by a sequence of quadratic programmes, and sites by moving one unit."""
