@@ -1,38 +1,60 @@
 """Judge an imported feeder by its base case, and say which option mends what is wrong."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 from formats.reading import Reading
-from solver.errors import Fault, InputError
-from solver.feeder import Feeder
-from solver.results import Flow
+from solver.documents.faults import Fault, InputError
+from solver.documents.feeder import Feeder
+from solver.documents.results.flow import Flow
 
 UNSTATED = " (assumed)"
 """Follows a unit in the reading that the file did not state."""
 
 _UNIT_OPTIONS = ("load_unit", "impedance_unit", "length_unit", "base_kv", "base_mva")
 _LOWEST_PU, _HIGHEST_PU = 0.8, 1.15
+_MOST_LOADING_PCT = 400
 _LEAST_DROP_PU, _LEAST_DROP_IF_UNSTATED_PU = 2e-4, 0.01
 
 
-def with_cures(error: InputError, reading: Reading) -> InputError:
+def misspelt(names: Sequence[str], among: Sequence[str]) -> str:
+    """A sentence on the first name that is nearly one of `among`. Names that differ by a number are no slips."""
+    for name in names[:20]:
+        digits = re.sub(r"\D", "", name)
+        others = {other.casefold(): other for other in among if re.sub(r"\D", "", other) == digits}
+        for near in get_close_matches(name.casefold(), list(others)[:2000], 1, 0.75):
+            return f' "{others[near]}" and "{name}" may be one bus, misspelt.'
+    return ""
+
+
+def with_cures(error: InputError, feeder: Feeder, reading: Reading) -> InputError:
     ties = [fault.elements[-1] for fault in error.faults if fault.code == "loop" and fault.elements]
-    return InputError(_cured(fault, ties, reading) for fault in error.faults)
+    islands = [fault for fault in error.faults if fault.code == "island" and reading.format == "tables"]
+    slips = {fault: _slip(set(fault.elements), feeder) for fault in islands[:3]}
+    return InputError(_cured(fault, ties, slips.get(fault, ""), reading) for fault in error.faults)
 
 
-def _cured(fault: Fault, ties: list[str], reading: Reading) -> Fault:
+def _slip(island: set[str], feeder: Feeder) -> str:
+    heads = island - {branch.to_bus for branch in feeder.branches}
+    return misspelt(sorted(heads or island), [bus for bus in feeder.bus_kv() if bus not in island])
+
+
+def _cured(fault: Fault, ties: list[str], slip: str, reading: Reading) -> Fault:
     meanings = {column.meaning for table in reading.tables for column in table.columns}
     status = ("status_one",) if reading.format == "tables" and meanings & {"status", "switch"} else ()
     also = " If the status column was read the wrong way round, set status_one." * bool(status)
     options: tuple[str, ...]
     if fault.code == "loop" and 0 < len(ties) <= 20:
         cure = f"Name the lines that are normally open in open_lines, as in open_lines={','.join(ties)}.{also}"
-        options = ("open_lines", *status)
+        options = ("open_lines", *status, "allow_loops")
     elif fault.code == "loop":
-        cure, options = f"Name the lines that are normally open in open_lines.{also}", ("open_lines", *status)
+        cure = f"Name the lines that are normally open in open_lines.{also}"
+        options = ("open_lines", *status, "allow_loops")
     elif fault.code == "island":
         cure, options = (
-            f"If it has a supply of its own, list every source in source_bus.{also}",
+            slip.strip() or f"If it has a supply of its own, list every source in source_bus.{also}",
             ("source_bus", *status),
         )
     elif fault.code == "overload" and reading.format == "tables":
@@ -42,8 +64,7 @@ def _cured(fault: Fault, ties: list[str], reading: Reading) -> Fault:
         cure = "If the case holds ohms or kW and does not convert them, set impedance_unit=ohm or load_unit=kW."
         options = ("impedance_unit", "load_unit")
     elif fault.code == "voltage_mismatch" and reading.format == "tables":
-        cure = "Tables describe one voltage level: set base_kv, or send transformers in a feeder document."
-        options = ("base_kv",)
+        cure, options = "In tables, give each bus or line its kV, and check the transformers' buses and voltages.", ()
     else:
         return fault
     return replace(fault, message=f"{fault.message} {cure}", options=options)
@@ -64,6 +85,11 @@ def doubts(feeder: Feeder, flow: Flow, reading: Reading) -> list[str]:
         sign = f"The voltage rises to {flow.max_voltage_pu:.3f} pu at bus {flow.max_voltage_bus}"
     elif reading.format == "tables" and flow.deviation_pu < least:
         sign = f"A load of {flow.load_kw:,.6g} kW moves the voltage by only {100 * flow.deviation_pu:.2g} %"
+    elif reading.format == "tables" and (flow.max_loading_pct or 0) > _MOST_LOADING_PCT:
+        return [
+            f"A branch is loaded to {flow.max_loading_pct:,.0f} %, which is implausible. "
+            "Check that the header of the ratings says their unit: A, kA, kVA or MVA."
+        ]
     else:
         return []
     return [f"{sign}, which is implausible and points to a wrong unit. {check}"]

@@ -1,5 +1,6 @@
 """Collects the elements that the reader of a whole network finds, and their faults, into a feeder."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -9,9 +10,9 @@ from pydantic import ValidationError
 from formats.graph import Groups
 from formats.overrides import lines_in, names_by_ends
 from formats.reading import File, ImportOptions, Reading
-from solver.base import Input
-from solver.errors import Fault, Place, listing, refuse
-from solver.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
+from solver.documents.base import Input
+from solver.documents.faults import Fault, Place, listing, refuse
+from solver.documents.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
 
 MOST_FAULTS = 100
 MOST_TIES = 50
@@ -58,27 +59,34 @@ class Assembly:
         """Whether the option `open_lines` names this branch."""
         return not self._opened.isdisjoint((name, *names_by_ends(one, other)))
 
-    def check_mesh(self, closed: Iterable[tuple[str, str]], sources: Sequence[str]) -> None:
-        """Refuse a meshed network early. A few loops, if nothing else is wrong, are traced later, line by line."""
+    def check_mesh(self, closed: Iterable[tuple[str, str]], sources: Sequence[str], is_grid: bool = False) -> None:
+        """Refuse a meshed network early. A feeder's few loops, if all else is right, are traced later, line by line."""
         groups = Groups()
         for source in sources:
             groups.join(sources[0], source)
         pairs = dict.fromkeys((min(ends), max(ends)) for ends in closed if ends[0] != ends[1])
         ties = [f"{one}-{other}" for one, other in pairs if not groups.join(one, other)]
-        if len(ties) - len(self._opened) > (0 if self.faults else MOST_TIES):
+        if not self.options.allow_loops and len(ties) - len(self._opened) > (
+            0 if self.faults or is_grid else MOST_TIES
+        ):
             name = self.file.name
             loops = "1 loop" if len(ties) == 1 else f"{len(ties):,} loops"
             message = (
                 f"the network is meshed: it has {loops}, closed by the lines between buses {listing(ties, 10)}. "
-                "Only radial feeders can be planned. Open one line of each loop, in the file or with open_lines."
+                "Open one line of each loop, in the file or with open_lines. If it is run meshed, set allow_loops."
             )
-            self.faults.insert(0, Fault((name,), f"{name}: {message}", "loop", options=("open_lines",)))
+            self.faults.insert(0, Fault((name,), f"{name}: {message}", "loop", options=("open_lines", "allow_loops")))
         refuse(self.faults)
 
     def unused(self, *options: str) -> None:
         for option in options:
             if getattr(self.options, option):
                 self.remark("warnings", "The file settles what these options say, so they were not used: {}.", option)
+
+    def refuse_other(self, option: str, stated: Iterable[float]) -> None:
+        """A base value that the file settles cannot be given otherwise."""
+        if (given := getattr(self.options, option)) and not any(math.isclose(given, value) for value in stated):
+            self.fault((), f"{option} is {given:g}, but the file has its own. Leave {option} out.", option)
 
     def feeder(self, name: str = "") -> tuple[Feeder, Reading]:
         refuse(self.faults)

@@ -6,21 +6,22 @@ from functools import partial
 
 from pydantic import ValidationError
 
+from formats.cells.allowance import check_entries
 from formats.reading import File, ImportOptions, Reading, TableReading, refusal
 from formats.text import decode
-from solver.errors import Fault, InputError, listing
-from solver.feeder import Feeder
+from solver.documents.faults import Fault, InputError, listing
+from solver.documents.feeder import Feeder
 
 _MOST_FAULTS = 50
-_MOST_ENTRIES = 300_000
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
     reading = Reading(format="feederplan", units={"impedance": "ohm", "load": "kW"})
     text = decode(file, options.encoding, reading)
-    if text.count("{") > _MOST_ENTRIES or text.count(",") > 8 * _MOST_ENTRIES:
-        message = f"{file.name} has too many entries to import. Post it to /v1/feeders, or send a part."
-        raise refusal((file.name,), message, code="limit")
+    check_entries(file, text, "Post it to /v1/feeders, or send a part.")
+    if not any(f'"{field}"' in text for field in ("base_kv", "sources", "lines")):
+        message = f"{file.name} is JSON, but no feeder document and no network of pandapower or power-grid-model."
+        raise refusal((file.name,), f"{message} Send one of those, or its lines and loads as CSV.", code="format")
     feeder = Feeder.model_validate_json(text)
     json.loads(text, object_pairs_hook=partial(_refuse_repeats, file.name))
     parts = ((name, entries) for name, entries in feeder if isinstance(entries, list) and entries)

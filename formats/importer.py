@@ -7,18 +7,22 @@ from pathlib import PurePath
 
 from pydantic import ValidationError
 
-from formats import advice, document, matpower, pandapower_json
-from formats.grid.workbook import is_workbook
+from formats import advice, document, foreign, matpower, pandapower_json, power_grid_model, psse
+from formats.archives import unpacked
+from formats.cells.allowance import check_files, for_any_format, rough_size
+from formats.cells.workbook import is_workbook
+from formats.opendss.reader import is_circuit, read_circuit
 from formats.overrides import apply_options
 from formats.reading import File, ImportLimits, ImportOptions, Reading, named_apart, refusal
 from formats.tables.reader import read_tables
 from formats.text import decode
-from solver.errors import InputError
-from solver.feeder import Feeder
-from solver.flow import power_flow
-from solver.network import Network, compile_network
-from solver.results import Flow
+from solver.documents.faults import InputError, listing
+from solver.documents.feeder import Feeder
+from solver.documents.results.flow import Flow
+from solver.documents.topology import Topology, check_feeder
+from solver.jobs import power_flow
 
+_MOST_FILES = 50
 _TABLE_OPTIONS = (
     *("impedance_unit", "load_unit", "length_unit", "power_factor", "status_one", "duplicates", "decimal"),
     *("line_table", "load_table", "line_columns", "load_columns"),
@@ -29,33 +33,45 @@ _TABLE_OPTIONS = (
 class Imported:
     feeder: Feeder
     reading: Reading
-    network: Network
+    network: Topology
     base_case: Flow
 
 
 def import_feeder(files: Sequence[File], options: ImportOptions, limits: ImportLimits | None = None) -> Imported:
     """Raises InputError, whose faults name the options that settle them."""
     limits = limits or ImportLimits()
-    files = named_apart(files)
+    in_folders = unpacked(files, limits)
+    files = named_apart(in_folders)
     try:
-        feeder, reading = _read(files, options, limits)
+        if is_circuit(in_folders, options):
+            feeder, reading = read_circuit(in_folders, options, limits)
+        else:
+            feeder, reading = _read(files, options, limits)
     except ValidationError as error:
         raise document.field_faults(files[0].name, error) from None
     if (buses := len(feeder.bus_kv())) > limits.max_buses:
         message = f"The feeder has {buses:,} buses, and this server takes {limits.max_buses:,}. Import a part of it."
         raise refusal(("files",), message, code="limit")
+    if reading.format != "feederplan" and not any(e.p_kw or e.q_kvar for e in [*feeder.loads, *feeder.generators]):
+        message = f"{files[0].name} has no load or generator in service. Check that the whole feeder was exported."
+        raise refusal(("files",), message, code="no_loads")
     feeder = apply_options(feeder, options, reading)
     feeder = feeder.model_copy(update={"name": options.name or feeder.name or PurePath(files[0].name).stem[:200]})
     try:
-        network = compile_network(feeder)
-        base_case = power_flow(network)
+        network = check_feeder(feeder)
+        base_case = power_flow(feeder)
     except InputError as error:
-        raise advice.with_cures(error, reading) from None
+        raise advice.with_cures(error, feeder, reading) from None
     reading.warnings += advice.doubts(feeder, base_case, reading)
     return Imported(feeder, reading, network, base_case)
 
 
 def _read(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
+    check_files(files, _MOST_FILES, " and no OpenDSS script")
+    allowance = for_any_format(limits)
+    for file in (file for file in files if not is_workbook(file)):
+        foreign.refuse_database(file)
+        allowance.spend(file, *rough_size(decode(file, options.encoding), is_table=False))
     formats = {file.name: _format(file, options) for file in files}
     whole = next((file for file in files if formats[file.name] != "tables"), None)
     if whole is None:
@@ -65,6 +81,9 @@ def _read(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -
     feeder, reading = _READERS[formats[whole.name]](whole, options)
     used = matpower.UNIT_OPTIONS if reading.format == "matpower" else ()
     unused = [option for option in _TABLE_OPTIONS if getattr(options, option) and option not in used]
+    if unused and reading.format in ("psse", "power-grid-model"):
+        message = f"{whole.name} states its own units and columns. Leave out {listing(unused)}, which is for tables."
+        raise refusal((unused[0],), message, *unused)
     reading.warnings += [f"{option} was not used: it is for tables only." for option in unused]
     return feeder, reading
 
@@ -74,9 +93,21 @@ def _format(file: File, options: ImportOptions) -> str:
     if is_workbook(file):
         return "tables"
     text = decode(file, options.encoding)
-    if re.match(r"\s*\{", text):
-        return "pandapower" if pandapower_json.is_network(text) else "feederplan"
-    return "matpower" if matpower.is_case(text) else "tables"
+    if is_json := re.match(r"\s*\{", text):
+        signs = {"pandapower": pandapower_json.is_network, "power-grid-model": power_grid_model.is_dataset}
+    else:
+        signs = {"matpower": matpower.is_case, "psse": psse.is_raw}
+    if found := next((name for name, is_one in signs.items() if is_one(text)), None):
+        return found
+    if not (is_json and '"sources"' in text):
+        foreign.refuse_foreign_text(file.name, text)
+    return "feederplan" if is_json else "tables"
 
 
-_READERS = {"feederplan": document.read, "matpower": matpower.read, "pandapower": pandapower_json.read}
+_READERS = {
+    "feederplan": document.read,
+    "matpower": matpower.read,
+    "pandapower": pandapower_json.read,
+    "power-grid-model": power_grid_model.read,
+    "psse": psse.read,
+}

@@ -1,14 +1,16 @@
-"""The options that hold for every format: which lines are open and where the sources are."""
+"""The options that hold for every format: which lines are open, whether loops may stay, and where the sources are."""
 
 import re
 from collections import defaultdict
 
 from formats.reading import ImportOptions, Reading
-from solver.errors import Fault, listing, refuse
-from solver.feeder import Feeder, Source
+from solver.documents.faults import Fault, listing, refuse
+from solver.documents.feeder import Feeder, Source
 
 
 def apply_options(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:
+    if options.allow_loops:
+        feeder = feeder.model_copy(update={"allow_loops": True})
     return _with_sources(_with_open_lines(feeder, options.open_lines, reading), options, reading)
 
 
@@ -47,15 +49,14 @@ def _with_open_lines(feeder: Feeder, names: list[str], reading: Reading) -> Feed
 
 
 def _with_sources(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:
-    voltages = {source.bus: source.voltage_pu for source in feeder.sources}
-    if options.source_bus and set(options.source_bus) != set(voltages):
+    sources = {source.bus: source for source in feeder.sources}
+    if options.source_bus and set(options.source_bus) != set(sources):
         refuse(unknown_sources(options.source_bus, list(feeder.bus_kv())))
-        reading.source = f"Bus {listing(options.source_bus)}, by source_bus, in place of {listing(list(voltages))}."
-        voltages = {bus: voltages.get(bus, feeder.sources[0].voltage_pu) for bus in options.source_bus}
-    elif not options.source_voltage_pu:
-        return feeder
-    sources = [Source(bus=bus, voltage_pu=options.source_voltage_pu or pu) for bus, pu in voltages.items()]
-    return feeder.model_copy(update={"sources": sources})
+        reading.source = f"Bus {listing(options.source_bus)}, by source_bus, in place of {listing(list(sources))}."
+        first_pu = feeder.sources[0].voltage_pu
+        sources = {bus: sources.get(bus) or Source(bus=bus, voltage_pu=first_pu) for bus in options.source_bus}
+    set_point = {"voltage_pu": options.source_voltage_pu} if options.source_voltage_pu else {}
+    return feeder.model_copy(update={"sources": [source.model_copy(update=set_point) for source in sources.values()]})
 
 
 def unknown_sources(names: list[str], buses: list[str]) -> list[Fault]:

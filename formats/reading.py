@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from solver.base import Id, Input, Name
-from solver.errors import Fault, InputError, Place
-from solver.feeder import Kv
+from solver.documents.base import Id, Input, Name
+from solver.documents.faults import Fault, InputError, Place
+from solver.documents.wiring import Kv
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,12 @@ class ImportLimits:
 
     max_buses: int = 50_000
     max_unpacked_bytes: int = 100 * 2**20
+    max_body_bytes: int = 32 * 2**20
+
+    @property
+    def max_file_bytes(self) -> int:
+        """Of a file in a zip. Its text can take ten times as much while it is read."""
+        return max(self.max_unpacked_bytes // 2, self.max_body_bytes)
 
     @property
     def max_rows(self) -> int:
@@ -77,6 +83,10 @@ class ImportOptions(FileOptions):
     """Voltage at every source, per unit. Default: the file's, or 1."""
     open_lines: Entries = []
     """Lines to open, each by its id or as from-to: 6-9,11-12."""
+    allow_loops: bool = False
+    """Keep loops closed, rather than refuse them. A plan is then searched for and not proven."""
+    full_model: bool = False
+    """Keep a file's controllers, and its loads that vary with voltage. Likewise, a plan is not proven."""
     impedance_unit: Literal["ohm", "milliohm", "ohm/km", "ohm/m", "ohm/mile", "ohm/kft", "pu", "percent"] | None = None
     """Unit of a table's R and X."""
     load_unit: Literal["W", "kW", "MW", "pu"] | None = None
@@ -97,6 +107,8 @@ class ImportOptions(FileOptions):
     """The line table's columns: all in order (id,from,to,r,x,skip), or some by header or number (r=Rpos,x=5)."""
     load_columns: Entries = []
     """The load table's columns, in the same way: bus,p,q or p=Winter peak."""
+    master: Id | None = None
+    """The OpenDSS script that builds the circuit, where several could."""
 
 
 class Account(BaseModel):
@@ -122,10 +134,21 @@ class TableReading(Account):
     columns: list[ColumnReading] = []
 
 
+class Agreement(Account):
+    """Our base case beside the solution of the program that the files are for, before any option is applied."""
+
+    loss_kw: float
+    reference_loss_kw: float
+    voltage_difference_pu: float
+    """The largest at any node."""
+    bus: str
+    """Where that is."""
+
+
 class Reading(Account):
     """How the files were read, for a planner to check."""
 
-    format: Literal["tables", "matpower", "pandapower", "feederplan", "profile"]
+    format: Literal["tables", "matpower", "pandapower", "opendss", "psse", "power-grid-model", "feederplan", "profile"]
     tables: list[TableReading] = []
     units: dict[str, str] = {}
     """The unit that each quantity had in the file: {"impedance": "ohm/km", "load": "kW"}."""
@@ -137,6 +160,8 @@ class Reading(Account):
     """What the files hold and the result does not."""
     warnings: list[str] = []
     """What looks wrong, though it could be read."""
+    agreement: Agreement | None = None
+    """For an OpenDSS circuit that OpenDSS solves."""
 
 
 def refusal(place: Place, message: str, *options: str, code: str = "invalid") -> InputError:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from formats.export import matpower, opendss, pandapower
-from solver.feeder import Feeder
+from solver.documents.feeder import Feeder
 
 FormatName = Literal["json", "matpower", "pandapower", "opendss"]
 

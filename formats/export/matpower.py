@@ -4,15 +4,19 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from formats.export.capability import names, refuse_unheld
 from formats.export.names import bus_numbers, comment, printable
-from solver.feeder import Feeder, Line
-from solver.network import compile_network
-from solver.sections import ROOT3, Section
+from solver.documents.feeder import Feeder, Generator, Line
+from solver.documents.sections import Section
+from solver.documents.topology import check_feeder
+from solver.documents.wiring import ROOT3
 
 BASE_MVA = 10
 LEAST_PU = 1e-6
 """Power flows divide by each reactance, so none is smaller than this."""
 
+_NO_LIMIT = 9999
+_FUELS = {"pv": "solar", "wind": "wind", None: "unknown"}
 _TITLES = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
     "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin "
@@ -23,7 +27,8 @@ _TITLES = {
 
 
 def write(feeder: Feeder, stem: str) -> str:
-    network, kv = compile_network(feeder), feeder.bus_kv()
+    refuse_unheld(feeder, "A MATPOWER case", _unheld(feeder))
+    network, kv = check_feeder(feeder), feeder.bus_kv()
     number = bus_numbers(kv, first=1)
     set_pu = {source.bus: source.voltage_pu for source in feeder.sources}
     load_mva: dict[str, complex] = defaultdict(complex)
@@ -32,29 +37,47 @@ def write(feeder: Feeder, stem: str) -> str:
         load_mva[load.bus] += complex(load.p_kw, load.q_kvar) / 1000
     for unit in feeder.generators:
         if unit.bus in set_pu:  # In mpc.gen, it would share the work of the source.
-            load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) / 1000
+            load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) * unit.scaling / 1000
     for section in network.sections:
         for bus, siemens in _bus_shunts(section, kv):
             shunt_mva[bus] += siemens * (kv[bus] * section.step(bus)) ** 2
     shunt_loss_kw = 1000 * sum(mva.real for bus, mva in shunt_mva.items() if bus in network.index)
-    for capacitor in feeder.capacitors:
-        shunt_mva[capacitor.bus] += complex(capacitor.p_kw, capacitor.q_kvar) / 1000
+    for bank in feeder.capacitors:
+        rated = (kv[bank.bus] / (bank.kv or kv[bank.bus])) ** 2
+        shunt_mva[bank.bus] += complex(bank.p_kw, bank.q_kvar) * bank.closed * rated / 1000
+    units = [unit for unit in feeder.generators if unit.bus not in set_pu]
+    held = {unit.bus: unit.voltage_pu * (unit.kv or kv[unit.bus]) / kv[unit.bus] for unit in units if unit.voltage_pu}
+    for unit in units:
+        if unit.bus in held and not unit.voltage_pu:  # Likewise.
+            load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) * unit.scaling / 1000
+    units = [unit for unit in units if unit.voltage_pu or unit.bus not in held]
+    angles = {source.bus: source.angle_deg for source in feeder.sources}
+    limits = {bus.id: (bus.max_voltage_pu or 1.1, bus.min_voltage_pu or 0.9) for bus in feeder.buses}
 
     def bus_row(bus: str) -> list[float]:
-        kind = 3 if bus in set_pu else 1 if bus in network.index else 4
+        kind = 3 if bus in set_pu else 4 if bus not in network.index else 2 if bus in held else 1
         powers = [load_mva[bus].real, load_mva[bus].imag, shunt_mva[bus].real, shunt_mva[bus].imag]
-        return [number[bus], kind, *powers, 1, set_pu.get(bus, 1), 0, kv[bus], 1, 1.1, 0.9]
+        voltage = [set_pu.get(bus, held.get(bus, 1)), angles.get(bus, 0), kv[bus]]
+        return [number[bus], kind, *powers, 1, *voltage, 1, *limits.get(bus, (1.1, 0.9))]
 
-    machines = [[number[bus], 0, 0, 9999, -9999, pu, BASE_MVA, 1, 9999, -9999] for bus, pu in set_pu.items()]
-    for unit in feeder.generators:
-        p, q = unit.p_kw / 1000, unit.q_kvar / 1000
-        if unit.bus not in set_pu:
-            machines.append([number[unit.bus], p, q, q, q, 1, BASE_MVA, 1, p, p])
+    machines = [
+        [number[bus], 0, 0, _NO_LIMIT, -_NO_LIMIT, pu, BASE_MVA, 1, _NO_LIMIT, -_NO_LIMIT] for bus, pu in set_pu.items()
+    ]
+    machines += [[number[unit.bus], *_machine(unit, held.get(unit.bus, 1))] for unit in units]
 
     notes = [
         feeder.name,
         feeder.description,
-        "Written by Feederplan. Generators away from a source have fixed P and Q.",
+        "Written by Feederplan. Generators at buses of type 1 have fixed P and Q.",
+        "Where a branch has a rateB, that is its rating, and rateA is the part of it that may be used."
+        * any(branch.max_loading_pct for branch in feeder.branches),
+    ]
+    # A case has no names for these.
+    notes += [f"Row {row} of gen is {unit.id}." for row, unit in enumerate(units, len(set_pu) + 1) if unit.id]
+    notes += [
+        f"Bs of bus {number[bank.bus]} includes {bank.id}, of {bank.q_kvar:.6g} kvar."
+        for bank in feeder.capacitors
+        if bank.id and bank.closed
     ]
     if shunt_loss_kw:
         notes.append(
@@ -72,11 +95,33 @@ def write(feeder: Feeder, stem: str) -> str:
     if conductances := [[*row[:2], row[-1]] for row in branches if row[-1]]:
         lines += ["", "% The conductance of branches, pu, that Gs includes. Only Feederplan reads it."]
         lines += _matrix("branch_gs", conductances)[1:]
+    if any(unit.technology for unit in units):
+        fuels = ["unknown"] * len(set_pu) + [_FUELS[unit.technology] for unit in units]
+        lines += ["", "mpc.genfuel = {", *(f"\t'{fuel}';" for fuel in fuels), "};"]
     if any(bus != str(n) for bus, n in number.items()):
         # Readers that match patterns, unlike MATLAB, take these marks for syntax even between quotes.
         quoted = (re.sub(r"[%;{}\[\]]", "_", printable(bus)).replace("'", "''") for bus in kv)
         lines += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in quoted), "};"]
     return "\n".join(lines) + "\n"
+
+
+def _unheld(feeder: Feeder) -> dict[str, list[str]]:
+    transformers = zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True)
+    return {
+        "loads that vary with voltage": names(load for load in feeder.loads if load.voltage_model),
+        "regulators": [name for name, unit in transformers if unit.regulator],
+        "switched capacitors": names(bank for bank in feeder.capacitors if bank.switching),
+    }
+
+
+def _machine(unit: Generator, voltage_pu: float) -> list[float]:
+    """A row of mpc.gen after its bus. Pmax is the rating."""
+    p, q = unit.p_kw * unit.scaling / 1000, unit.q_kvar * unit.scaling / 1000
+    most = least = q
+    if unit.voltage_pu:
+        most = _NO_LIMIT if unit.max_kvar is None else unit.max_kvar / 1000
+        least = -_NO_LIMIT if unit.min_kvar is None else unit.min_kvar / 1000
+    return [p, q, most, least, voltage_pu, BASE_MVA, 1, max(p, unit.p_kw / 1000), min(p, unit.p_kw / 1000)]
 
 
 def _is_plain_line(section: Section, kv: dict[str, float]) -> bool:
@@ -106,7 +151,8 @@ def _branch_row(section: Section, number: dict[str, int], kv: dict[str, float]) 
     b, ratio = (2 * section.shunt.imag * base_ohm, 0) if _is_plain_line(section, kv) else (0, ratio)
     mva = (ROOT3 * kv[one] * (branch.rating_a or 0) if isinstance(branch, Line) else branch.rating_kva or 0) / 1000
     g = 2 * section.shunt.real * base_ohm * branch.closed
-    return [number[one], number[other], z.real, z.imag, b, mva, 0, 0, ratio, 0, int(branch.closed), -360, 360, g]
+    rates = [mva * min(branch.max_loading_pct, 100) / 100, mva, 0] if branch.max_loading_pct else [mva, 0, 0]
+    return [number[one], number[other], z.real, z.imag, b, *rates, ratio, 0, int(branch.closed), -360, 360, g]
 
 
 def _matrix(name: str, rows: Iterable[Sequence[float]]) -> list[str]:

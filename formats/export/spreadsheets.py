@@ -5,17 +5,19 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from openpyxl import Workbook
-from openpyxl.cell import Cell, WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet._write_only import WriteOnlyWorksheet
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
 Value = str | float | bool | None
 
-_FORMULA = re.compile(r"[\t\r]|\s*[-=+@\uff0b\uff0d\uff1d\uff20]")
+_SIGN = r"[-=+@\uff0b\uff0d\uff1d\uff20]"
+_FORMULA = re.compile(rf"[\t\r]|\s*{_SIGN}")
+# Where lines are split on semicolons or tabs, quotes in mid-line hold nothing together: any piece may become a cell.
+_INNER_FORMULA = re.compile(rf'(?<=[;\t\r\n])(?=(?:[^\S\t\r\n]|")*{_SIGN})')
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -25,7 +27,7 @@ class Table(NamedTuple):
 
 
 def csv_chunks(table: Table) -> Iterator[bytes]:
-    """UTF-8, in batches of rows. Text that a spreadsheet would compute gets a ' before it."""
+    """UTF-8, in batches of rows. Text that a spreadsheet would compute, however it splits a line, gets a ' first."""
     rows, first = chain([table.columns], table.rows), True
     while batch := list(islice(rows, 50_000)):
         buffer = io.StringIO()
@@ -39,11 +41,15 @@ def csv_chunks(table: Table) -> Iterator[bytes]:
 def _csv_cell(value: Value) -> Value:
     if isinstance(value, bool):
         return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+    if not isinstance(value, str):
+        return value
+    return _INNER_FORMULA.sub("'", f"'{value}" if _FORMULA.match(value) else value)
 
 
 def workbook(tables: Mapping[str, Table]) -> bytes:
     """A sheet for each table."""
+    from openpyxl import Workbook
+
     book = Workbook(write_only=True)
     for name, table in tables.items():
         sheet = _sheet(book, name, table.columns)
@@ -54,7 +60,10 @@ def workbook(tables: Mapping[str, Table]) -> bytes:
     return buffer.getvalue()
 
 
-def _sheet(book: Workbook, name: str, columns: Sequence[str]) -> WriteOnlyWorksheet:
+def _sheet(book: "Workbook", name: str, columns: Sequence[str]) -> "WriteOnlyWorksheet":
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
     sheet: WriteOnlyWorksheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
     header = [_text_cell(sheet, column) for column in columns]
@@ -66,7 +75,9 @@ def _sheet(book: Workbook, name: str, columns: Sequence[str]) -> WriteOnlyWorksh
     return sheet
 
 
-def _text_cell(sheet: WriteOnlyWorksheet, text: str) -> Cell:
+def _text_cell(sheet: "WriteOnlyWorksheet", text: str) -> "Cell":
+    from openpyxl.cell import WriteOnlyCell
+
     cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", text))
     cell.data_type = "s"
     if _FORMULA.match(text):

@@ -1,7 +1,7 @@
 """Follows a file's statements in order, keeping what each variable holds or why that is unknown."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +20,8 @@ _HARMLESS = re.compile(r"(clc|close|format|warning|tic|toc|figure|hold|grid|axis
 _REACHES_VARIABLES = re.compile(r"\b(eval|evalc|evalin|assignin)\b|^(feval|run|load|source|error|clear\w*)\b")
 _TARGET = re.compile(r"(?:(?:par)?for\b[ (]*)?(\[[^\]=]*\]|[A-Za-z][\w.]*+)(?:[^=]|[=~<>]=)*?(?<![=~<>])=(?!=)")
 _FAILURES = (NotUnderstoodError, DependsOnUnknownError, ValueError, IndexError, OverflowError, RecursionError)
+
+Amend = Callable[[str, Array], Array]
 
 
 @dataclass
@@ -63,8 +65,9 @@ class _StopError(Exception):
         self.cause = cause
 
 
-def interpret(text: str) -> Script:
-    interpreter = _Interpreter()
+def interpret(text: str, amend: Amend = lambda name, typed: typed) -> Script:
+    """`amend` may change each matrix that is written out, before later statements see it."""
+    interpreter = _Interpreter(amend)
     with np.errstate(all="ignore"):
         interpreter.follow_file(text)
     return interpreter.script
@@ -81,7 +84,8 @@ def _unknown(statement: Statement, error: Exception) -> Unknown:
 
 
 class _Interpreter:
-    def __init__(self) -> None:
+    def __init__(self, amend: Amend) -> None:
+        self.amend = amend
         self.script = Script()
         self.variables = self.script.variables
         self.calculator = Calculator(self.script.get)
@@ -239,7 +243,7 @@ class _Interpreter:
         matrix = Matrix(self.calculator.value(node), name, statement.line)
         old = self.variables.get(name)
         if isinstance(node, Brackets) and len(node.rows) == len(matrix.values):
-            matrix = replace(matrix, row_lines=tuple(node.lines))
+            matrix = replace(matrix, values=self.amend(name, matrix.values), row_lines=tuple(node.lines))
             self.script.literals.append(matrix)
         elif isinstance(old, Matrix) and old.values.size > 1:
             matrix = replace(matrix, changed_at=_with(old.changed_at, statement.line))

@@ -6,16 +6,20 @@ from collections.abc import Callable
 from typing import Any
 
 from formats.assembly import Assembly
-from formats.pandapower_json import busbars, transformers
+from formats.equivalents import settle_loops
+from formats.pandapower_json import leftovers, transformers
+from formats.pandapower_json.controllers import Controllers
+from formats.pandapower_json.equipment import Equipment
+from formats.pandapower_json.profiles import own_profile
 from formats.pandapower_json.tables import BadValueError, Net, Row, load, position
 from formats.reading import File, ImportOptions, Reading, TableReading
 from formats.text import decode
-from solver.errors import listing, refuse
-from solver.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
+from formats.voltage_limits import Band, own_limits
+from solver.documents.faults import listing, refuse
+from solver.documents.feeder import Bus, Capacitor, Feeder, Line, Source, Transformer
 
 _REPLACE = "Take it out of service, or replace it with {}."
 _UNSUPPORTED = {
-    "gen": ("a voltage-controlled generator", "a static generator (sgen)"),
     "xward": ("an extended ward, which controls voltage,", "a ward"),
     "dcline": ("a DC line", "a load and a static generator"),
     "svc": ("a static var compensator", "a shunt"),
@@ -24,12 +28,6 @@ _UNSUPPORTED = {
     **dict.fromkeys(["vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar"], ("a converter", "a load or a static generator")),
 }
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_USUAL_OPTIONS = {
-    "trafo_model": "t",
-    "trafo3w_losses": "hv",
-    **dict.fromkeys(["consider_line_temperature", "tdpf", "neglect_open_switch_branches"], False),
-    **dict.fromkeys(["enforce_p_lims", "enforce_q_lims", "distributed_slack"], False),
-}
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
@@ -45,19 +43,24 @@ class _Network:
         self.indices = {name: {row.index for row in rows} for name, rows in net.tables.items()}
         self.kv: dict[str, float] = {}
         """Of each bus that is in service."""
+        self.bands: dict[str, Band] = {}
         self.open_at: dict[str, list[str]] = defaultdict(list)
         """By branch id, the buses at which a switch is open."""
         self.shifts: dict[str, float] = {}
         self.sources: dict[str, float] = {}
+        self.source_angles: dict[str, float] = {}
         self.unsupported: dict[str, list[str]] = defaultdict(list)
         self.steps: dict[str, dict[tuple[float, float], Row]] = defaultdict(dict)
         self.positions = {row.index: position(row) for row in net.tables.get("bus_geodata", [])}
+        self.controllers = Controllers(net, assembly)
+        self.equipment = Equipment(assembly, self.kv, self.steps["shunt_characteristic_table"], self.controllers)
 
     def feeder(self) -> tuple[Feeder, Reading]:
         self._each("bus", "buses", self._bus)
         if not self.kv and not self.out.faults:
             self.out.fault((), "it has no bus in service. Save the whole network with pandapower.to_json.")
         refuse(self.out.faults)
+        equipment = self.equipment
         readers: dict[str, tuple[str, Callable[[Row], None]]] = {
             "trafo_characteristic_table": ("tap steps", self._step),
             "shunt_characteristic_table": ("shunt steps", self._step),
@@ -66,26 +69,30 @@ class _Network:
             "impedance": ("lines", self._impedance),
             "trafo": ("transformers", self._transformer),
             "trafo3w": ("three transformers around a star point", self._three_winding),
-            **dict.fromkeys(["load", "asymmetric_load", "motor"], ("loads", self._at_bus(self._load))),
-            **dict.fromkeys(["sgen", "asymmetric_sgen", "storage"], ("generators", self._at_bus(self._generator))),
-            "shunt": ("capacitors", self._at_bus(self._shunt)),
-            "ward": ("loads and capacitors", self._at_bus(self._ward)),
+            **dict.fromkeys(["load", "asymmetric_load", "motor"], ("loads", self._at_bus(equipment.load))),
+            **dict.fromkeys(["sgen", "asymmetric_sgen", "storage"], ("generators", self._at_bus(equipment.generator))),
+            "shunt": ("capacitors", self._at_bus(equipment.shunt)),
+            "ward": ("loads and capacitors", self._at_bus(equipment.ward)),
             "ext_grid": ("sources", self._at_bus(self._source)),
             **dict.fromkeys(_UNSUPPORTED, ("nothing", self._at_bus(self._unsupported))),
-            "gen": ("sources", self._at_bus(self._machine)),
+            "gen": ("sources, and generators that hold a voltage", self._at_bus(self._machine)),
         }
         for name, (holds, reader) in readers.items():
             self._each(name, holds, reader)
         for name, labels in self.unsupported.items():
             what, cure = _UNSUPPORTED[name]
             message = f"{what} cannot be represented: {listing(labels)}. {_REPLACE.format(cure)}"
-            self.out.fault((name,), message, code="voltage_control" if name == "gen" else "unsupported")
+            self.out.fault((name,), message, code="unsupported")
         self._settle_sources()
-        busbars.simplify(self.out, self.shifts)
-        closed = [(b.from_bus, b.to_bus) for b in [*self.out.of(Line), *self.out.of(Transformer)] if b.closed]
-        self.out.check_mesh(closed, [source.bus for source in self.out.of(Source)])
-        self._describe([name for name in self.net.tables if name not in (*readers, "bus", "bus_geodata")])
-        return self.out.feeder(self.net.settings.text("name", 200))
+        settle_loops(self.out, self.shifts, self.source_angles)
+        limits = own_limits(self.bands, [source.bus for source in self.out.of(Source)], self.reading)
+        self.out.elements[Bus] = [bus.model_copy(update=limits.get(bus.id)) for bus in self.out.of(Bus)]
+        profile, name = own_profile(self.net, self.out), self.net.settings.text("name", 200)
+        self.controllers.account()
+        leftovers.account(self.net, self.out, {*readers, "bus", "bus_geodata", "controller"})
+        self._describe()
+        feeder, reading = self.out.feeder(name)
+        return feeder.model_copy(update={"profile": profile}), reading
 
     def _each(self, name: str, holds: str, reader: Callable[[Row], None]) -> None:
         if not (rows := self.net.tables.get(name)):
@@ -119,11 +126,23 @@ class _Network:
 
     def _bus(self, row: Row) -> None:
         kv = row.positive("vn_kv")
-        self.out.add(Bus, (row.label,), id=row.index, kv=kv, **position(row) or self.positions.get(row.index, {}))
+        place = position(row) or self.positions.get(row.index, {})
+        self.out.add(Bus, (row.label,), id=row.index, kv=kv, **place)
         if row.flag("in_service", True):
             self.kv[row.index] = kv
+            self.bands[row.index] = _limit(row, "min_vm_pu", 0.5, 1.5), _limit(row, "max_vm_pu", 0.5, 1.5)
         else:
             self.out.remark("left_out", "Out of service: {}.", row.label)
+
+    def _loading_limit(self, row: Row) -> dict[str, float]:
+        """Like a general voltage limit, 100 % would only overrule a request that allows more."""
+        limit = _limit(row, "max_loading_percent", 1, 1000)
+        if limit == 100:
+            self.out.remark("left_out", "A max_loading_percent of 100, which is a request's default: {}.", row.table)
+        elif limit:
+            self.out.remark("assumptions", "The loading limits of {} hold, where a request allows more.", row.id)
+            return {"max_loading_pct": limit}
+        return {}
 
     def _step(self, row: Row) -> None:
         self.steps[row.table][row.number("id_characteristic"), row.number("step")] = row
@@ -174,6 +193,7 @@ class _Network:
             b_us=2e-3 * math.pi * self.net.settings.number("f_hz", 50) * row.number("c_nf_per_km", 0) * km * count,
             g_us=row.number("g_us_per_km", 0) * km * count,
             rating_a=_rating_a(row, "max_i_ka", row.number("df", 1) * count),
+            **self._loading_limit(row),
         )
 
     def _impedance(self, row: Row) -> None:
@@ -198,7 +218,11 @@ class _Network:
     def _transformer(self, row: Row) -> None:
         tapped = transformers.at_tap(row, self.steps["trafo_characteristic_table"], self.out)
         fields, self.shifts[row.id] = transformers.two_winding(tapped, self.out)
-        self.out.add(Transformer, (row.label,), **self._state(row, "hv_bus", "lv_bus"), **fields)
+        if regulated := self.controllers.regulator(row):
+            fields |= regulated
+        self.out.add(
+            Transformer, (row.label,), **self._state(row, "hv_bus", "lv_bus"), **fields, **self._loading_limit(row)
+        )
 
     def _three_winding(self, row: Row) -> None:
         buses = [self._end(row, f"{winding}_bus") for winding in transformers.WINDINGS]
@@ -207,71 +231,31 @@ class _Network:
         tapped = transformers.at_tap(row, self.steps["trafo_characteristic_table"], self.out)
         legs, star = transformers.three_winding(tapped, self.out), f"{row.id} star"
         self.out.add(Bus, (row.label,), id=star, kv=self.kv.get(buses[0], legs["hv"]["from_kv"]))
+        if regulated := self.controllers.regulator(row):
+            legs[row.text("tap_side")] |= regulated
         for (winding, fields), bus in zip(legs.items(), buses, strict=True):
             name, dead, switched = f"{row.id} {winding}", bus not in self.kv, bus in self.open_at[row.id]
             if winding == "hv":
                 state = _ends(name, bus, star, dead or switched, dead)
             else:
                 state = _ends(name, star, bus, dead, dead or switched)
-            self.out.add(Transformer, (row.label,), **state, **fields)
+            self.out.add(Transformer, (row.label,), **state, **fields, **self._loading_limit(row))
         return self.out.remark("assumptions", "The star point of a three-winding transformer is a bus: {}.", star)
-
-    def _power(self, row: Row) -> complex:
-        """In kW and kvar, with the table's own sign."""
-        if row.table == "motor":
-            mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) / row.positive("efficiency_percent", 100)
-            power = complex(mw, mw * math.tan(math.acos(min(row.positive("cos_phi"), 1))))
-        elif row.table.startswith("asymmetric"):
-            power = sum(complex(row.number(f"p_{phase}_mw"), row.number(f"q_{phase}_mvar")) for phase in "abc")
-            sentence = (
-                "Single-phase and unbalanced powers were summed over the phases and read as balanced, "
-                "which understates loss and voltage drop: {}."
-            )
-            self.out.remark("warnings", sentence, row.id)
-        else:
-            power = complex(row.number("p_mw"), row.number("q_mvar"))
-        return 1000 * power * row.number("scaling", 1)
-
-    def _load(self, row: Row, bus: str) -> None:
-        power = self._power(row)
-        self.out.add(Load, (row.label,), id=row.id, bus=bus, p_kw=power.real, q_kvar=power.imag)
-        if any(row.number(column, 0) for column in row.cells if column.startswith(("const_z_", "const_i_"))):
-            self.out.remark("warnings", "Loads that vary with voltage were read as constant power: {}.", row.label)
-
-    def _generator(self, row: Row, bus: str) -> None:
-        power = self._power(row)
-        if row.table == "storage":
-            power = -power
-            self.out.remark("assumptions", "Storage keeps the power that the file gives it: {}.", row.label)
-        self.out.add(Generator, (row.label,), id=row.id, bus=bus, p_kw=power.real, q_kvar=power.imag)
-
-    def _shunt(self, row: Row, bus: str) -> None:
-        data, steps = row, row.number("step", 1)
-        if row.flag("step_dependency_table", False):
-            key = row.number("id_characteristic_table"), steps
-            if key not in self.steps["shunt_characteristic_table"]:
-                raise BadValueError("shunt_characteristic_table has no row for its step. Add one.")
-            data, steps = self.steps["shunt_characteristic_table"][key], 1
-        if row.number("scaling", 1) != 1:
-            self.out.remark("left_out", "The scaling of {}, which pandapower's power flow does not use.", row.label)
-        kilo = 1000 * steps * (self.kv[bus] / row.positive("vn_kv", self.kv[bus])) ** 2
-        power = {"p_kw": kilo * data.number("p_mw", 0), "q_kvar": -kilo * data.number("q_mvar")}
-        self.out.add(Capacitor, (row.label,), id=row.id, bus=bus, **power)
-
-    def _ward(self, row: Row, bus: str) -> None:
-        ps, qs, pz, qz = (1000 * row.number(column) for column in ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"))
-        self.out.add(Load, (row.label,), id=row.id, bus=bus, p_kw=ps, q_kvar=qs)
-        self.out.add(Capacitor, (row.label,), id=row.id, bus=bus, p_kw=pz, q_kvar=-qz)
 
     def _source(self, row: Row, bus: str) -> None:
         self.sources[bus] = self.options.source_voltage_pu or row.number("vm_pu", 1)
+        if self.options.allow_loops:
+            self.source_angles[bus] = row.number("va_degree", 0)
         if not self.options.source_bus:
             self.out.add(Source, (row.label,), bus=bus, voltage_pu=self.sources[bus])
         elif bus not in self.options.source_bus:
             self.out.remark("left_out", "Not among source_bus: {}.", row.label)
 
     def _machine(self, row: Row, bus: str) -> None:
-        (self._source if row.flag("slack", False) or bus in self.options.source_bus else self._unsupported)(row, bus)
+        if row.flag("slack", False) or bus in self.options.source_bus:
+            self._source(row, bus)
+        else:
+            self.equipment.machine(row, bus, holds_voltage=bus not in self.sources or bool(self.options.source_bus))
 
     def _unsupported(self, row: Row, _bus: str) -> None:
         self.unsupported[row.table].append(row.label)
@@ -287,21 +271,14 @@ class _Network:
         how = "the option source_bus" if self.options.source_bus else "the file's external grids"
         self.reading.source = f"Bus {listing(self.options.source_bus or list(self.sources))}, by {how}."
 
-    def _describe(self, unread: list[str]) -> None:
+    def _describe(self) -> None:
         reading = self.reading
         reading.units = {"impedance": "ohm/km", "length": "km", "load": "kW" if self.net.in_kilo else "MW"}
         reading.assumptions.append('Ids are pandapower\'s indices, not its names: bus "7", branch "line 3".')
         if "f_hz" not in self.net.settings.cells:
             reading.assumptions.append("The file states no frequency. Line charging was worked out for 50 Hz.")
         if any(self.shifts.values()):
-            reading.left_out.append("The phase shift of transformers: in a radial feeder it changes no flow or loss.")
-        for name in unread:
-            self.out.remark("left_out", "The tables {}.", f"{name} ({len(self.net.tables[name])} rows)")
-        if "controller" in unread:
-            reading.warnings.append("Controllers are not run. Taps and set points stay as the file has them.")
-        for option, usual in _USUAL_OPTIONS.items():
-            if self.net.flow_options.cells.get(option, usual) != usual:
-                self.out.remark("warnings", "These settings of user_pf_options were not applied: {}.", option)
+            reading.left_out.append("The phase shift of transformers: here it changes no flow or loss.")
         if self.options.base_kv not in self.kv.values():
             self.out.unused("base_kv")
         self.out.unused("base_mva")
@@ -314,5 +291,11 @@ def _ends(name: str, one: str, other: str, open_from: bool, open_to: bool) -> di
 
 def _rating_a(row: Row, column: str, factor: float = 1) -> float | None:
     """None where the file has none, or has 0 or infinity in its place."""
-    rating_a = 0 if row.cells.get(column) == math.inf else 1000 * row.number(column, 0) * factor
+    rating_a = 0 if row.cell(column) == math.inf else 1000 * row.number(column, 0) * factor
     return rating_a if 0 < rating_a < 1e7 else None
+
+
+def _limit(row: Row, column: str, least: float, most: float) -> float | None:
+    """None where the file has none, or one so wide that it stands for none."""
+    limit = 0 if row.cell(column) in (math.inf, -math.inf) else row.number(column, 0)
+    return limit if least <= limit <= most else None

@@ -3,10 +3,12 @@
 import json
 import math
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from formats.reading import File, refusal
+from solver.documents.faults import InputError
 
 _NETWORK = re.compile(r'"_class"\s*:\s*"(?:pandapowerNet|DataFrame)"|"vn_kv"\s*:\s*\{')
 _RENAMED = [("^tp_", "tap_"), ("_st_", "_step_"), ("_mid$", "_neutral"), ("^vsc", "vk"), ("^imax_ka$", "max_i_ka")]
@@ -22,6 +24,8 @@ class Row:
     table: str
     index: str
     cells: dict[str, Any]
+    read: set[str] = field(default_factory=set)
+    """The columns that have been read, in any row of the table."""
 
     @property
     def id(self) -> str:
@@ -33,12 +37,16 @@ class Row:
         name = self.text("name")
         return f'{self.id} ("{name}")' if name else self.id
 
+    def cell(self, column: str, default: object = None) -> Any:
+        self.read.add(column)
+        return self.cells.get(column, default)
+
     def text(self, column: str, most: int = 60) -> str:
-        value = self.cells.get(column)
-        return _one_line(value, most) if isinstance(value, str) else ""
+        value = self.cell(column)
+        return one_line(value, most) if isinstance(value, str) else ""
 
     def number(self, column: str, default: float | None = None) -> float:
-        value = self.cells.get(column)
+        value = self.cell(column)
         if value is None or value != value:
             if default is None:
                 raise BadValueError(f"{column} is empty. Give a number.")
@@ -56,7 +64,7 @@ class Row:
         return number
 
     def flag(self, column: str, default: bool) -> bool:
-        value = self.cells.get(column, default)
+        value = self.cell(column, default)
         if not default and (value is None or value != value):
             return False
         if value not in (True, False):
@@ -75,6 +83,8 @@ class Net:
     settings: Row
     """Single values, such as `f_hz`."""
     flow_options: Row
+    profiles: dict[str, list[Row]]
+    """SimBench's tables of factors over time, those that have rows."""
     in_kilo: bool
     """Before version 2, powers were in kW, and generation was negative."""
 
@@ -85,7 +95,7 @@ def is_network(text: str) -> bool:
 
 
 def as_index(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else _one_line(str(value), 40)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else one_line(str(value), 40)
 
 
 def load(file: File, text: str) -> Net:
@@ -96,10 +106,11 @@ def load(file: File, text: str) -> Net:
     parameters = document.pop("parameters", None)
     if isinstance(parameters, dict) and isinstance(parameters.get("parameter"), dict):
         document |= parameters["parameter"]
+    profiles = _profiles(file, document)
     tables, settings, in_kilo = {}, {}, False
     for key, entry in document.items():
-        name = _one_line(key, 40)
-        if name.startswith(("res_", "_")) or name.endswith(("std_types", "dtypes")):
+        name = one_line(key, 40)
+        if name.startswith(("res_", "_", "std_types")) or name.endswith(("std_types", "dtypes")):
             continue
         if name == "user_pf_options" or not _is_table(entry):
             settings[name] = entry.get("_object", entry) if isinstance(entry, dict) else entry
@@ -112,7 +123,21 @@ def load(file: File, text: str) -> Net:
         tables = {name: _from_kilo(rows) for name, rows in tables.items()}
     options = settings.get("user_pf_options")
     flow_options = Row("user_pf_options", "", options if isinstance(options, dict) else {})
-    return Net(tables, Row("network", "", settings), flow_options, in_kilo)
+    return Net(tables, Row("network", "", settings), flow_options, profiles, in_kilo)
+
+
+def _profiles(file: File, document: dict[str, Any]) -> dict[str, list[Row]]:
+    """Takes them out of the document."""
+    entry = document.get("profiles")
+    frames = entry.values() if isinstance(entry, dict) else [None]
+    if not all(isinstance(frame, dict) and frame.get("_class") == "DataFrame" for frame in frames):
+        return {}
+    tables = {}
+    for key, frame in document.pop("profiles").items():
+        with suppress(InputError):  # A warning names the columns that are then lacking.
+            name = f"profiles of {one_line(key, 40)}"
+            tables[name] = _table(file, name, frame)[1]
+    return {name: rows for name, rows in tables.items() if rows}
 
 
 def _parse(file: File, text: str, what: str) -> Any:
@@ -142,11 +167,12 @@ def _is_table(entry: object) -> bool:
 def _table(file: File, name: str, entry: dict[str, Any]) -> tuple[list[str], list[Row]]:
     """pandas writes a table as columns, index and data, or as a mapping for each column."""
     frame = _unwrap(entry, file, f"the table {name}")
+    read: set[str] = set()
     try:
         if isinstance(frame.get("data"), list):
             columns = [str(column) for column in frame["columns"]]
             rows = [
-                Row(name, as_index(index), dict(zip(columns, cells, strict=True)))
+                Row(name, as_index(index), dict(zip(columns, cells, strict=True)), read)
                 for index, cells in zip(frame["index"], frame["data"], strict=True)
             ]
             return columns, rows
@@ -154,7 +180,7 @@ def _table(file: File, name: str, entry: dict[str, Any]) -> tuple[list[str], lis
         for column, cells in frame.items():
             for index, cell in cells.items():
                 by_index.setdefault(index, {})[column] = cell
-        return list(frame), [Row(name, as_index(index), cells) for index, cells in by_index.items()]
+        return list(frame), [Row(name, as_index(index), cells, read) for index, cells in by_index.items()]
     except (AttributeError, KeyError, TypeError, ValueError):
         message = f"{file.name}: the rows and columns of the table {name} do not fit. Save it again with to_json."
         raise refusal((file.name, name), message, code="format") from None
@@ -169,7 +195,7 @@ def _from_kilo(rows: list[Row]) -> list[Row]:
         for column, cell in row.cells.items():
             scaled = _KILO.search(column) and isinstance(cell, int | float) and abs(cell) < 1e18
             cells[names[column]] = cell * factor if scaled else cell
-        converted.append(Row(row.table, row.index, cells))
+        converted.append(Row(row.table, row.index, cells, row.read))
     return converted
 
 
@@ -182,14 +208,14 @@ def _modern(column: str) -> str:
 def position(row: Row) -> dict[str, float]:
     """`x` and `y` from a row of `bus_geodata`, or from a bus's GeoJSON point. Empty if there is none."""
     try:
-        geo = row.cells.get("geo")
+        geo = row.cell("geo")
         point = json.loads(geo) if isinstance(geo, str) else geo
-        x, y = map(float, point["coordinates"][:2] if point else (row.cells["x"], row.cells["y"]))
+        x, y = map(float, point["coordinates"][:2] if point else (row.cell("x"), row.cell("y")))
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         return {}
     return {"x": x, "y": y} if math.hypot(x, y) < 1e12 else {}
 
 
-def _one_line(text: str, most: int) -> str:
+def one_line(text: str, most: int) -> str:
     """A file's text, made fit for a name or a message."""
     return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", text[:most]).strip()

@@ -21,8 +21,8 @@ def at_tap(row: Row, steps: dict[tuple[float, float], Row], out: Assembly) -> Ro
     step = steps.get((row.number("id_characteristic_table"), row.number("tap_pos")))
     if step is None:
         raise BadValueError("trafo_characteristic_table has no row for its tap position. Add one.")
-    stated = {column: cell for column, cell in step.cells.items() if column.startswith("vk") and cell is not None}
-    return Row(row.table, row.index, row.cells | stated | {"tap_ratio": step.positive("voltage_ratio")})
+    stated = {name: step.cell(name) for name, cell in step.cells.items() if name.startswith("vk") and cell is not None}
+    return Row(row.table, row.index, row.cells | stated | {"tap_ratio": step.positive("voltage_ratio")}, row.read)
 
 
 def two_winding(row: Row, out: Assembly) -> tuple[Fields, float]:
@@ -37,7 +37,7 @@ def two_winding(row: Row, out: Assembly) -> tuple[Fields, float]:
     impedance = _impedance(row, "")
     fields = {
         "base_kva": base_kva,
-        "rating_kva": None if row.cells.get("df", 1) is None else base_kva * row.positive("df", 1),
+        "rating_kva": None if row.cell("df", 1) is None else base_kva * row.positive("df", 1),
         "r_pct": impedance.real,
         "x_pct": impedance.imag,
         "from_kv": kv["hv"],

@@ -1,136 +1,234 @@
-"""Decide what each column of a profile's table is."""
+"""Decide what each column of an upload is, over all its tables together."""
 
-import re
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import groupby
 
-from formats.grid.columns import mapped_columns, preview
-from formats.grid.numbers import is_blank, parse
-from formats.grid.table import Table, quoted
-from formats.profiles.headers import CLOCK, SERIES, Label, read_header, unit_of
+from formats.cells.columns import mapped_columns, preview
+from formats.cells.table import Row, Table, quoted
+from formats.profiles.columns import LARGEST_MULTIPLIER, Column, by_values, is_generated, is_missing, suggested
+from formats.profiles.headers import CLOCK, FIELDS, OUTPUTS, SERIES, WEATHER, Label, height_m, is_price, unit_of
+from formats.profiles.moments import usual_step
 from formats.profiles.options import ProfileOptions
-from formats.profiles.stamps import is_bare_clock, read_stamp
+from formats.profiles.sources import Source
+from formats.profiles.stamps import read_stamp
 from formats.reading import Reading, refusal
-from solver.errors import listing
+from solver.documents.faults import InputError, listing
+from solver.documents.profile import PRICES
 
 MEANINGS = (*CLOCK, "hours", "label", *SERIES, "named", "skip")
-_ALIASES = {"load_scale": "load", "irradiance_w_m2": "irradiance", "wind_speed_m_s": "wind_speed"}
-_ALIASES |= {"output_pu": "output", "date": "time"}
-_SAMPLE = 200
+_ALIASES = {field: meaning for meaning, field in FIELDS.items()} | {"date": "time"}
+_WEATHER_STATION = 5
+"""Beside this many columns such as temperature, one that is not known is weather too."""
 
 
-def read_meanings(table: Table, options: ProfileOptions, reading: Reading) -> list[str]:
-    labels = [_by_values(table, column, _by_header(table, column)) for column in range(table.width)]
-    mapped = {}
-    for word, column in mapped_columns(table, options.columns, "columns") if options.columns else []:
+def read_meanings(sources: Sequence[Source], options: ProfileOptions, reading: Reading) -> list[Column]:
+    columns = _columns(sources)
+    for column in columns:
+        column.label = suggested(column)
+        column.meaning = column.label.meaning
+    _map(columns, options.columns)
+    guessed = [column for own in by_table(columns) for column in _settle_table(own, columns)]
+    for meaning in ("load", *WEATHER, *OUTPUTS, *PRICES):
+        _choose(columns, meaning, options)
+    _choose_reactive(columns)
+    _choose_outputs(columns, reading)
+    reading.warnings += [
+        f"{column.place} was read as the load. If not, set columns." for column in guessed if column.meaning == "load"
+    ]
+    for own in by_table(columns) if not options.gaps else []:
+        _drop_broken_extras(own, reading)
+    _refuse_useless(columns)
+    return columns
+
+
+def by_table(columns: Sequence[Column]) -> list[list[Column]]:
+    return [list(own) for _, own in groupby(columns, lambda column: id(column.table))]
+
+
+def having(columns: Sequence[Column], *meanings: str) -> list[Column]:
+    return [column for column in columns if column.meaning in meanings]
+
+
+def _columns(sources: Sequence[Source]) -> list[Column]:
+    columns = [Column(table, at, stated, "") for table, stated in sources for at in range(table.width)]
+    headers = {column.header for column in columns}
+    for number, column in enumerate(columns, 1):
+        column.address = column.header if str(number) in headers else str(number)
+    return columns
+
+
+def _map(columns: list[Column], entries: Sequence[str]) -> None:
+    name = listing([own[0].table.name for own in by_table(columns)])
+    first = Row(1, [column.table.rows[0].cell(column.at) for column in columns])
+    headers = [column.header for column in columns]
+    all_in_one = Table(name, name, [first], header=headers * any(headers))
+    for word, at in mapped_columns(all_in_one, entries, "columns") if entries else []:
         if (meaning := _ALIASES.get(word.lower(), word.lower())) not in MEANINGS:
-            raise refusal(
-                ("columns",), f"columns: {quoted(word)} is no meaning of a column. Use {listing(MEANINGS)}.", "columns"
+            message = f"columns: {quoted(word)} is no meaning of a column. Use {listing(MEANINGS, 30)}."
+            raise refusal(("columns",), message, "columns")
+        columns[at].meaning = by_values(columns[at], Label("time")).meaning if meaning == "time" else meaning
+        columns[at].is_mapped = True
+
+
+def _settle_table(own: list[Column], columns: list[Column]) -> list[Column]:
+    """Give a table's only series the part that nothing else plays. Returns it, if that part is the load."""
+    for column in having(own, "hours"):
+        column.meaning = "skip" if not column.is_mapped and _repeats_the_step(column, own) else "hours"
+    _choose(own, "hours", None)
+    times = having(own, "time")
+    for column in times[1:] if all(each.label.minor for each in times) else times:
+        column.meaning = "skip" if column.label.minor and not column.is_mapped else "time"
+    unknown = [column for column in having(own, "named") if not column.is_mapped]
+    if having(own, *WEATHER) and not having(own, "load") and len(having(own, "skip")) >= _WEATHER_STATION:
+        for column in (column for column in unknown if not column.rating_kw):
+            column.meaning = "skip"
+        return []
+    is_alone = len(unknown) == 1 and not having(own, "load", "generation", *OUTPUTS)
+    is_made = is_alone and (is_generated(unknown[0]) or unknown[0].technology == "wind")
+    if is_made and (unknown[0].rating_kw or not having(own, *WEATHER)):
+        unknown[0].meaning = "generation"
+    elif is_alone and not having(own, *WEATHER) and not any(each.label.meaning == "load" for each in columns):
+        unknown[0].meaning = "load"
+        return unknown
+    elif unnamed := [column for column in unknown if not column.header]:
+        raise _no_headers(unnamed, columns)
+    return []
+
+
+def _repeats_the_step(column: Column, own: list[Column]) -> bool:
+    """Beside the times, a meter's `Duration` is a word, or minutes or seconds that would pass for hours."""
+    stamps = (read_stamp(cell) for each in having(own, "time") for cell in each.sample)
+    step = usual_step([stamp.seconds for stamp in stamps if stamp and stamp.seconds is not None])
+    return bool(step) and column.header.lower() == "duration" and {*column.numbers} <= {step / 60, step}
+
+
+def _no_headers(unnamed: list[Column], columns: list[Column]) -> InputError:
+    taken, guesses = {column.meaning for column in columns} - {"named"}, []
+    for column in sorted(unnamed, key=lambda column: LARGEST_MULTIPLIER < max(column.numbers) <= 60):
+        sun = "irradiance" if max(column.numbers) > 60 else "output"
+        fitting = [sun] if column.rests_at_night else ["load", *["wind_speed"] * (max(column.numbers) <= 60)]
+        taken.add(guess := next((meaning for meaning in fitting if meaning not in taken), "named"))
+        guesses.append(f"{guess}={column.address}")
+    table = unnamed[0].table
+    example = (
+        "in the form columns=load=NUMBER,skip=NUMBER" if "named" in taken else f"as in columns={','.join(guesses)}"
+    )
+    message = (
+        f"{table.name} has no header for column {listing([column.address for column in unnamed], 8)}. It begins "
+        f"{preview(table)}. Say what each is, {example}."
+    )
+    return refusal((table.name,), message, "columns", code="ambiguous")
+
+
+def _best(rivals: list[Column]) -> list[Column]:
+    """Those that the option names, else those whose headers are plainest."""
+
+    def rank(column: Column) -> tuple[bool, ...]:
+        return column.is_mapped, column.is_mapped or not column.label.minor, column.is_mapped or column.label.exact
+
+    highest = max(map(rank, rivals), default=())
+    return [column for column in rivals if rank(column) == highest]
+
+
+def _choose(columns: list[Column], meaning: str, options: ProfileOptions | None) -> None:
+    best = _best(rivals := having(columns, meaning))
+    heights = [height_m(column.header) or 0 for column in rivals]
+    if meaning == "wind_speed" and options and options.hub_height_m and all(heights):
+        apart = [abs(height - options.hub_height_m) for height in heights]
+        nearest = [column for column, each in zip(rivals, apart, strict=True) if each == min(apart)]
+        best = [column for column in best if column.is_mapped] or nearest
+    are_parts = meaning == "load" and len(by_table(best)) == 1 and not (best[0].label.exact or best[0].is_mapped)
+    if len(best) > 1 and not are_parts:
+        raise _rivalry(best, meaning, f"the {meaning.replace('_', ' ')}")
+    for column in rivals:
+        is_broken = column.label.minor and any(map(is_missing, column.table.column(column.at)))
+        is_followed = meaning in ("load", *OUTPUTS) and not is_broken
+        column.meaning = meaning if best == [column] else "named" if is_followed else "skip"
+
+
+def _rivalry(rivals: list[Column], meaning: str, part: str, more: str = "") -> InputError:
+    several = len(by_table(rivals)) > 1
+    names = [quoted(each.table.label(each.at)) + f" of {each.table.name}" * several for each in rivals]
+    start = "Columns" if several else f"{rivals[0].table.name}: columns"
+    cure = f"Choose one, as in columns={meaning}={rivals[0].address}{more}."
+    if rivals[0].is_mapped:
+        cure = "Name only one of them so in columns."
+    message = f"{start} {listing(names)} could each be {part}. {cure}"
+    return refusal((rivals[0].table.name,), message, "columns", code="ambiguous")
+
+
+def _choose_reactive(columns: list[Column]) -> None:
+    """It is that of the load, so it stands in the load's table. Any other may be followed by its name."""
+    rivals, tables = having(columns, "reactive"), [load.table for load in having(columns, "load")]
+    best = _best([each for each in rivals if each.is_mapped or any(each.table is table for table in tables)])
+    if len(best) > 1 and best[0].is_mapped:
+        raise _rivalry(best, "reactive", "the reactive load")
+    for column in rivals:
+        column.meaning = "reactive" if best == [column] else "skip" if column.label.exact else "named"
+
+
+def _choose_outputs(columns: list[Column], reading: Reading) -> None:
+    """A column of generation stands in for weather that is absent. With a stated rating it is better than weather."""
+    made = having(columns, "generation")
+    for technology, weather in zip(("pv", "wind"), WEATHER, strict=True):
+        own = [column for column in made if column.technology == technology]
+        best = _best([column for column in own if column.rating_kw] or own)
+        is_free = not having(columns, "output", f"{technology}_output")
+        if is_free and len(best) == 1 and (best[0].rating_kw or not having(columns, weather)):
+            best[0].meaning = f"{technology}_output"
+    if made and not having(columns, *WEATHER, *OUTPUTS):
+        if len(made) == 1:
+            made[0].meaning = "output"
+        elif having(columns, "load") or not having(columns, "named"):  # Else it is a library of shapes.
+            plain = ",".join(f"named={column.address}" for column in made)
+            more = f"; or set columns={plain} if they are only for existing ones"
+            raise _rivalry(made, "output", "the output of the new units, as there is no weather", more)
+    for column in made:
+        if column.meaning == "generation":
+            column.meaning = "named"
+        elif not column.rating_kw:
+            kind = {"pv_output": "PV ", "wind_output": "wind "}.get(column.meaning, "")
+            reading.warnings.append(
+                f"{column.place} was read as the output of new {kind}units, for want of their weather. "
+                f"If it is only for existing ones, set columns=named={column.address}."
             )
-        mapped[column] = _by_values(table, column, Label("time")).meaning if meaning == "time" else meaning
-    meanings = [label.meaning for label in labels]
-    for meaning in (*SERIES, "hours"):
-        rivals = [at for at, label in enumerate(labels) if label.meaning == meaning and at not in mapped]
-        best = [at for at in rivals if labels[at].exact] or rivals
-        best = [at for at in mapped if mapped[at] == meaning] or best
-        if len(best) > 1 and (meaning != "load" or labels[best[0]].exact or best[0] in mapped):
-            message = (
-                f"{table.name}: columns {listing([quoted(table.label(at)) for at in best])} could each be the "
-                f"{meaning.replace('_', ' ')}."
-            )
-            raise refusal(
-                (table.name,),
-                f"{message} Choose one, as in columns={meaning}={best[0] + 1}.",
-                "columns",
-                code="ambiguous",
-            )
-        for at in rivals:
-            meanings[at] = meaning if best == [at] else "named" if meaning in ("load", "output") else "skip"
-    meanings = [mapped.get(at, meaning) for at, meaning in enumerate(meanings)]
-    return _completed(table, meanings, set(mapped), reading)
 
 
-def _by_header(table: Table, column: int) -> Label:
-    header = table.heading(column)
-    label = read_header(header)
-    hinted = read_header(f"{header} ({''.join(table.hints[column : column + 1])})")
-    return hinted if hinted.meaning in ("irradiance", "wind_speed") else label
+def _drop_broken_extras(own: list[Column], reading: Reading) -> None:
+    """An export of generation has every kind of plant. Gaps in the other kinds do not stop the PV and the wind."""
+    outputs = [] if having(own, "load") else having(own, *OUTPUTS)
+    rows = [row for row in own[0].table.rows if outputs and not is_missing(row.cell(outputs[0].at))]
+    for column in having(own, "named"):
+        if not column.is_mapped and any(is_missing(row.cell(column.at)) for row in rows):
+            column.meaning = "skip"
+            reading.warnings.append(f"{column.place} has gaps, and was left out. To keep it, set gaps.")
 
 
-def _by_values(table: Table, column: int, label: Label) -> Label:
-    """What the header suggests, corrected by what the column holds."""
-    filled = [cell for cell in table.column(column) if not is_blank(cell)]
-    sample, meaning, header = filled[:_SAMPLE], label.meaning, table.heading(column)
-    numbers = [number.value for cell in sample if (number := parse(cell))]
-    is_numeric = len(numbers) * 2 > len(sample)
-    if not sample:
-        return label if meaning in SERIES else Label("skip")
-    may_be_time = meaning in CLOCK or not (is_numeric or meaning in SERIES)
-    if may_be_time and sum(read_stamp(cell) is not None for cell in sample) * 2 > len(sample):
-        return Label("time")
-    if not is_numeric:
-        is_label = meaning in (*CLOCK, "label", "power")
-        return label if meaning in (*SERIES, "hours") else Label("label" if is_label else "skip")
-    if meaning == "time":
-        return Label("time" if is_bare_clock(sample) else _counted_in(header, numbers))
-    if meaning == "hours" and _counts_up(numbers) and header.lower() != "duration":
-        return Label("hour")
-    if meaning == "named" and _counts_up(numbers) and (not header or column == 0):
-        return Label("period")
-    if meaning == "power":
-        return Label("generation" if _rests_at_night(table, column) else "load")
-    if meaning == "wind":
-        is_speed = not unit_of("", header) and 1.5 < max(number.value for number in map(parse, filled) if number) <= 60
-        return Label("wind_speed" if is_speed else "generation")
-    return label
+def _refuse_useless(columns: list[Column]) -> None:
+    """Every table must hold something that a job could use."""
+    for own in by_table(columns):
+        table, named = own[0].table, having(own, "named")
+        if having(own, *SERIES) or (named and _are_shapes(named, own)):
+            continue
+        cure = "Say which is which, in the form columns=load=HEADER or columns=irradiance=HEADER"
+        if named:
+            plain = ",".join(f"named={each.address}" for each in named[:200])
+            cure += f"; or set columns={plain} if the feeder's loads follow them by name"
+        elif prices := [column for column in own if is_price(column.header) and column.numbers]:
+            cure = f"To value plans by a price beside the load, set columns=import_price={prices[0].address}"
+        message = f"{table.name} has no column of load, irradiance, wind speed or output: {preview(table)}. {cure}."
+        raise refusal((table.name,), message, "columns", code="missing")
 
 
-def _counts_up(numbers: list[float]) -> bool:
-    steps = {later - earlier for earlier, later in pairwise(numbers[:24])}
-    return len(numbers) > 2 and numbers[0] in (0, 1) and steps == {1}
+def _are_shapes(named: list[Column], own: list[Column]) -> bool:
+    """Whether a table's columns are for loads and generators to follow, and not an instrument's other readings."""
 
+    def is_told(column: Column) -> bool:
+        is_multiplier = max(map(abs, column.numbers), default=0) <= LARGEST_MULTIPLIER
+        is_known = column.label.meaning != "named" or column.header.isdigit()
+        return is_known or is_multiplier or bool(unit_of("", column.header))
 
-def _counted_in(header: str, numbers: list[float]) -> str:
-    """What the plain numbers in a column of time count."""
-    if unit := re.search(r"min|hour|[(\[_ ]h(?:rs?)?\b", header.lower()):
-        return "minute" if unit[0] == "min" else "hour"
-    return "time" if max(numbers) <= 1 and len(numbers) > 2 else "period" if _counts_up(numbers) else "hour"
-
-
-def _rests_at_night(table: Table, column: int) -> bool:
-    """A power that is nothing for a quarter of the time is no feeder's load."""
-    numbers = [number.value for cell in table.column(column)[:_SAMPLE] if (number := parse(cell))]
-    return numbers.count(0) * 4 > len(numbers)
-
-
-def _completed(table: Table, meanings: list[str], mapped: set[int], reading: Reading) -> list[str]:
-    """Give a lone column the part that nothing else plays."""
-    named = [at for at, meaning in enumerate(meanings) if meaning == "named" and at not in mapped]
-    made = [at for at, meaning in enumerate(meanings) if meaning == "generation"]
-    if len(named) == 1 and not made and not set(meanings) & set(SERIES):
-        if _rests_at_night(table, named[0]):
-            made = named
-        else:
-            meanings[named[0]] = "load"
-            reading.warnings.append(f"{table.name}, {table.cite(named[0])} was read as the load. If not, set columns.")
-    elif unnamed := [str(at + 1) for at in named if not table.heading(at)]:
-        message = f"{table.name} has no header for column {listing(unnamed)}. It begins {preview(table)}."
-        raise refusal(
-            (table.name,),
-            f"{message} Say what each is, as in columns=time,load,irradiance,wind_speed.",
-            "columns",
-            code="ambiguous",
-        )
-    if made and not set(meanings) & {"irradiance", "wind_speed", "output"}:
-        if len(made) > 1:
-            names, plain = listing([quoted(table.label(at)) for at in made]), ",".join(f"named={at + 1}" for at in made)
-            message = (
-                f"{table.name} has no weather, and {names} could each be the output of the new units. Choose one, "
-                f"as in columns=output={made[0] + 1}; or set columns={plain} if they are only for existing ones."
-            )
-            raise refusal((table.name,), message, "columns", code="ambiguous")
-        meanings[made[0]] = "output"
-        reading.warnings.append(
-            f"{table.name} has no weather, so {table.cite(made[0])} was read as the output of the new units. "
-            f"If it is only for existing ones, set columns=named={made[0] + 1}."
-        )
-    return ["named" if meaning == "generation" else meaning for meaning in meanings]
+    if any(column.is_mapped for column in named) or 3 * sum(map(is_told, named)) > len(named):
+        return True
+    are_alone = not any(column.numbers for column in having(own, "skip"))
+    return are_alone and all(number >= 0 for column in named for number in column.numbers)

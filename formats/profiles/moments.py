@@ -1,14 +1,15 @@
 """When each row of a profile is, from its columns of dates, times and their parts."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from formats.grid.columns import Cells
-from formats.grid.numbers import is_blank, parse
-from formats.grid.table import Table, quoted, text_of
+from formats.cells.columns import Cells
+from formats.cells.numbers import is_blank, parse
+from formats.cells.table import Table, quoted, text_of
 from formats.profiles.options import ProfileOptions
 from formats.profiles.stamps import BARE_CLOCK, NO_YEAR, Stamp, is_bare_clock, read_stamp
 from formats.reading import refusal
@@ -33,14 +34,25 @@ class Moments:
         """For a moment at or after the row `index`."""
         if self.typed and seconds == self.seconds[index]:
             return self.typed[index]
-        if not self.dated:
-            minutes = round(seconds / 60)
-            if max(self.seconds[0], self.seconds[-1]) <= DAY_S:
-                return _clock(minutes)
-            return f"day {minutes // 1440 + 1} {_clock(minutes % 1440)}"
-        offset = self.offsets[index] if self.offsets else 0
-        text = as_datetime(seconds + offset).isoformat(" ", "minutes").removeprefix(f"{NO_YEAR}-")
-        return f"{text}{'-' if offset < 0 else '+'}{_clock(round(abs(offset) / 60))}" if self.offsets else text
+        offset = self.offsets[index] if self.offsets else None
+        is_one_day = max(self.seconds[0], self.seconds[-1]) <= DAY_S
+        return time_label(seconds + (offset or 0), offset, self.dated, is_one_day)
+
+    def of_rows(self, kept: Sequence[int]) -> "Moments":
+        return replace(
+            self,
+            seconds=[self.seconds[index] for index in kept],
+            offsets=self.offsets and [self.offsets[index] for index in kept],
+            typed=self.typed and [self.typed[index] for index in kept],
+        )
+
+
+def time_label(wall: float, offset: float | None, dated: bool, is_one_day: bool) -> str:
+    if not dated:
+        minutes = round(wall / 60)
+        return _clock(minutes) if is_one_day else f"day {minutes // 1440 + 1} {_clock(minutes % 1440)}"
+    text = as_datetime(wall).isoformat(" ", "minutes").removeprefix(f"{NO_YEAR}-")
+    return text if offset is None else f"{text}{'-' if offset < 0 else '+'}{_clock(round(abs(offset) / 60))}"
 
 
 def _clock(minutes: int) -> str:
@@ -62,8 +74,10 @@ def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cel
     stamps = {at: _stamps(table, at, cells) for at, meaning in enumerate(meanings) if meaning == "time"}
     parts = {part: _part(table, meanings.index(part), part, cells) for part in _LIMITS if part in meanings}
     cells.check()
-    dated = next((at for at, column in stamps.items() if column[0].is_dated), None)
     timed = [at for at, column in stamps.items() if any(stamp.seconds for stamp in column)]
+    dates = [at for at, column in stamps.items() if column[0].is_dated]
+    has_clock = any(at not in dates for at in timed) or "hour" in parts
+    dated = next((at for at in dates if has_clock or at in timed), dates[0] if dates else None)
     clock = dated if dated in timed else next((at for at in timed if not stamps[at][0].is_dated), None)
     if dated is None and clock is None and not parts.keys() & {"hour", "minute", "day"}:
         return None
@@ -87,6 +101,13 @@ def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cel
     if None not in offsets:
         moments.offsets = [offset or 0 for offset in offsets]
         moments.seconds = [wall - offset for wall, offset in zip(moments.seconds, moments.offsets, strict=True)]
+    local = [at for at in timed if at in dates and at != dated and "local" in table.heading(at).lower()]
+    if local and not any(moments.offsets or ()):  # The same moments by the local clock: so these are in UTC.
+        walls = _dated(
+            table, local[0], stamps[local[0]], [each.seconds or 0 for each in stamps[local[0]]], options, cells
+        )
+        ahead = [wall - utc for wall, utc in zip(walls.seconds, moments.seconds, strict=True)]
+        moments.offsets = ahead if max(map(abs, ahead)) <= 14 * 3600 else moments.offsets
     # Loggers and spreadsheets are a second or two off.
     grain = 60 if usual_step(moments.seconds) > 120 else 1
     moments.seconds = [float(round(seconds / grain) * grain) for seconds in moments.seconds]
@@ -140,7 +161,9 @@ def _settlement_times(table: Table, column: int, cells: Cells) -> list[float] | 
 def _dated(
     table: Table, column: int, stamps: list[Stamp], times: list[float], options: ProfileOptions, cells: Cells
 ) -> Moments:
-    orders = [options.date_order] if options.date_order else ["day_first", "month_first"]
+    has_points = re.search(r"(?<![\d:])\d\d?\. ?\d\d?\.", text_of(table.rows[0].cell(column)))
+    usual = ["day_first"] if has_points else [] if options.date_order else ["day_first", "month_first"]
+    orders = list(dict.fromkeys(filter(None, [options.date_order, *usual])))
     readings = {}
     for order in orders:
         days = [getattr(stamp, order) for stamp in stamps]
@@ -159,7 +182,10 @@ def _dated(
         [each for each in readings.values() if each != readings[order]],
     )
     place = f"{table.name}, {table.cite(column)}"
-    if others and _irregularity(others[0]) == _irregularity(moments.seconds):
+    if options.date_order:
+        if order != options.date_order:
+            cells.reading.warnings.append(f"{place}: date_order was not used, as these dates run only day first.")
+    elif others and _irregularity(others[0]) == _irregularity(moments.seconds):
         if _steps(others[0]) != _steps(moments.seconds):
             message = (
                 f"{place}: the dates may have the day or the month first. Set date_order to day_first or month_first."
@@ -173,7 +199,7 @@ def _dated(
             for stamp, time in zip(stamps, times, strict=True)
         )
         moments.typed = [text_of(cell)[:100] + clock for cell, clock in zip(table.column(column), clocks, strict=True)]
-    elif not options.date_order and any(stamp.day_first != stamp.month_first for stamp in stamps):
+    elif others:
         cells.reading.assumptions.append(
             f"{place}: dates were read {order.replace('_', ' ')}, as only that runs evenly. If not, set date_order."
         )

@@ -1,154 +1,197 @@
-"""From a file to a profile, with the account of how it was read."""
+"""From an upload's files to one profile, with the account of how they were read."""
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import PurePath
 
-import numpy as np
 from pydantic import ValidationError
 
+from formats.archives import unpacked
+from formats.cells.allowance import check_files
+from formats.cells.table import quoted
 from formats.document import field_faults
-from formats.grid.blocks import Subject, find_tables
-from formats.grid.columns import Cells, preview, refuse_ragged
-from formats.grid.sheets import open_sheets
-from formats.grid.table import Table, quoted, text_of
-from formats.profiles.headers import SERIES, known, read_header
-from formats.profiles.meanings import read_meanings
-from formats.profiles.moments import read_moments
+from formats.profiles.align import aligned
+from formats.profiles.average_day import solar_noon
+from formats.profiles.clocks import in_local_time, local_zone, on_one_clock
+from formats.profiles.columns import Column
+from formats.profiles.headers import FIELDS, OUTPUTS, WEATHER, is_price, read_header
+from formats.profiles.meanings import by_table, having, read_meanings
 from formats.profiles.options import ProfileOptions
-from formats.profiles.series import Floats, Series
-from formats.profiles.table import profile_table
-from formats.profiles.timeline import Slot, timed, too_long, untimed
-from formats.reading import ColumnReading, File, ImportLimits, Reading, TableReading, named_apart, refusal
-from solver.errors import listing
-from solver.profile import MAX_PERIODS, Profile
+from formats.profiles.parts import Part, read_parts
+from formats.profiles.site import at_the_hub, on_the_modules, set_by_the_sun
+from formats.profiles.sources import find_sources
+from formats.profiles.timeline import span
+from formats.profiles.tracks import Track, read_track, resampled, too_long
+from formats.reading import File, ImportLimits, Reading, named_apart, refusal
+from solver.documents.faults import listing
+from solver.documents.profile import MAX_PERIODS, PRICES, Profile
 
-_FIELDS = {"load": "load_scale", "irradiance": "irradiance_w_m2", "wind_speed": "wind_speed_m_s", "output": "output_pu"}
+_NEEDS_COLUMN = {f"{meaning}_base": (meaning,) for meaning in ("load", "reactive", *OUTPUTS)} | {"output_base": OUTPUTS}
+_NEEDS_COLUMN |= dict.fromkeys(("irradiance_unit", "tilt_deg"), ("irradiance",))
+_NEEDS_COLUMN |= dict.fromkeys(("wind_speed_unit", "hub_height_m"), ("wind_speed",))
+_NEEDS_OPTION = dict.fromkeys(("azimuth_deg", "latitude", "longitude"), "tilt_deg") | {"wind_height_m": "hub_height_m"}
+_MAY_BE_IDLE = ("load_base", "irradiance_unit", "wind_speed_unit")
+"""Programs written for the first release may send these with every file."""
+_MOST_FILES = 400
+"""One for each day of a year, and the weather."""
+_NOON = (10.5, 15)
+"""Between these hours the sun is highest by any country's clock."""
 
 
 def import_profile(
     files: Sequence[File], options: ProfileOptions, limits: ImportLimits | None = None
 ) -> tuple[Profile, Reading]:
     """Raises InputError, whose faults name the options that settle them."""
-    file, *others = named_apart(files)
-    if others:
-        raise refusal(("files",), "A profile is one file. Put the load and the weather side by side in one table.")
-    reading = Reading(format="profile")
-    sheets = open_sheets([file], options, limits or ImportLimits(), reading)
-    table = profile_table(file.name, find_tables(sheets, Subject(known), reading).tables, options, reading)
-    if len(table.rows) > MAX_PERIODS:
-        raise too_long(table, len(table.rows))
-    refuse_ragged(table, reading, bool(options.columns))
-    meanings = read_meanings(table, options, reading)
-    if not set(meanings) & {*SERIES, "named"}:
-        message = f"{table.name} has no column of load, irradiance, wind speed or output: {preview(table)}."
-        raise refusal((table.name,), f"{message} Say which is which, as in columns=load=2.", "columns", code="missing")
-    cells = Cells([table], reading, options.decimal)
-    slots = _slots(table, meanings, options, cells)
-    series = Series(table, slots, options, cells)
-    columns = {at: series.read(at, meaning) for at, meaning in enumerate(meanings) if meaning in (*SERIES, "named")}
-    cells.check()
-    _account(table, meanings, {at: unit for at, (_, unit) in columns.items()}, reading)
-    name = options.name or PurePath(file.name).stem[:200]
+    limits = limits or ImportLimits()
+    files, reading = named_apart(unpacked(files, limits)), Reading(format="profile")
+    check_files(files, _MOST_FILES)
+    columns = read_meanings(find_sources(files, options, limits, reading), options, reading)
+    _check_idle_options(columns, options, reading)
+    track = _one_track(read_parts(columns, options, reading), options, limits, reading)
+    name = options.name or " + ".join(PurePath(file.name).stem for file in files)[:200]
     try:
-        return _profile(name, table, meanings, slots, {at: values for at, (values, _) in columns.items()}), reading
+        profile = _profile(name, track, columns, reading)
     except ValidationError as error:
-        raise field_faults(file.name, error) from None
-
-
-def _slots(table: Table, meanings: list[str], options: ProfileOptions, cells: Cells) -> list[Slot]:
-    if "hours" in meanings and not options.step_minutes:
-        slots = _stated(table, meanings.index("hours"), cells)
-    elif moments := read_moments(table, meanings, options, cells):
-        return timed(table, moments, options, cells)
-    else:
-        _check_numbering(table, meanings, options, cells)
-        slots = untimed(table, options, cells)
-    naming = [at for at, meaning in enumerate(meanings) if meaning in ("label", "time", "hour", "period")]
-    labels = (" ".join(text_of(row.cell(at)) for at in naming).strip()[:200] for row in table.rows)
-    return [slot._replace(label=label) for slot, label in zip(slots, labels, strict=True)]
-
-
-def _stated(table: Table, column: int, cells: Cells) -> list[Slot]:
-    per_hour = 60 if "min" in table.heading(column).lower() else 1
-    hours = [(value or 0) / per_hour for value in cells.numbers(table, column)[0]]
-    cells.check()
-    for index in (index for index, value in enumerate(hours) if not 1e-6 <= value <= 1e6):
-        problem = "a period needs a length above 0. If these are hours of the day, set"
-        cells.reject(table, index, column, f"{problem} columns=hour={column + 1}.", "columns")
-    cells.check()
-    return [Slot(index, value) for index, value in enumerate(hours)]
-
-
-def _check_numbering(table: Table, meanings: list[str], options: ProfileOptions, cells: Cells) -> None:
-    """Numbered rows show a gap too, though not how to fill it."""
-    if "period" in meanings and options.gaps != "skip":
-        numbers = cells.numbers(table, column := meanings.index("period"))[0]
-        for index, (earlier, later) in enumerate(pairwise(numbers), 1):
-            if earlier is not None and later is not None and later not in (earlier + 1, numbers[0]):
-                cells.reject(
-                    table,
-                    index,
-                    column,
-                    f"{later:g} follows {earlier:g}, which leaves a gap. Add the rows, or set gaps=skip.",
-                    "gaps",
-                )
-        cells.check()
-
-
-def _profile(name: str, table: Table, meanings: list[str], slots: list[Slot], columns: dict[int, Floats]) -> Profile:
-    kept = np.flatnonzero(~np.isnan(sum(columns.values()))).tolist()
-    if not kept:
-        raise refusal((table.name,), f"Every row of {table.name} has a gap. Set gaps to interpolate or hold.", "gaps")
-    fields = {_FIELDS[meanings[at]]: values[kept].tolist() for at, values in columns.items() if meanings[at] != "named"}
-    named: dict[str, list[float]] = {}
-    for at, values in columns.items():
-        # "Residential load" may be the only load, and still be followed by name.
-        is_named = meanings[at] == "named" or (
-            meanings[at] in ("load", "output") and bool(table.heading(at)) and not read_header(table.heading(at)).exact
+        raise field_faults(files[0].name, error) from None
+    _account(columns, reading)
+    is_utc = (track.has_offsets or track.clock) and not track.ahead.any() and len(reading.tables) == 1
+    if not is_utc and (noon := solar_noon(profile)) is not None and not _NOON[0] < noon < _NOON[1]:
+        cure = "set time_zone or weather_time_zone" if len(reading.tables) > 1 else "send it as a file of its own"
+        reading.warnings.append(
+            f"The sun is highest at about {round(noon) % 24:02}:00. "
+            f"If the weather has another clock than the load, {cure}."
         )
-        if is_named and named.setdefault(_column_name(table, at), own := values[kept].tolist()) is not own:
-            message = f"{table.name} has two columns named {quoted(_column_name(table, at))}. Rename one."
-            raise refusal((table.name, table.label(at)), message)
-    labels = [slots[at].label for at in kept]
+    return profile, reading
+
+
+def _check_idle_options(columns: Sequence[Column], options: ProfileOptions, reading: Reading) -> None:
+    for option, meanings in _NEEDS_COLUMN.items():
+        if getattr(options, option) is not None and not having(columns, *meanings):
+            message = (
+                f"{option} has nothing to act on: no column was read as {meanings[0]}. "
+                f"Name it, in the form columns={meanings[0]}=HEADER, or leave {option} out."
+            )
+            if option not in _MAY_BE_IDLE:
+                raise refusal((option,), message, option, "columns")
+            reading.warnings.append(message)
+    for option, needed in _NEEDS_OPTION.items():
+        if getattr(options, option) is not None and getattr(options, needed) is None:
+            raise refusal((option,), f"{option} has no effect without {needed}. Set that too.", option, needed)
+    unset = [each for each in having(columns, *OUTPUTS) if not getattr(options, f"{each.meaning}_base")]
+    if options.output_base and not having(columns, "output") and len(unset) != 1:
+        message = "output_base does not say whose rating it is. Set only pv_output_base and wind_output_base."
+        raise refusal(("output_base",), message, "output_base", "pv_output_base", "wind_output_base")
+
+
+def _one_track(parts: list[Part], options: ProfileOptions, limits: ImportLimits, reading: Reading) -> Track:
+    unsure = [part.table.name for part in parts if part.moments and part.moments.typed]
+    if unsure and (len(unsure) < len(parts) or options.tilt_deg is not None):
+        message = f"{unsure[0]}: the dates may have the day or the month first, and the season matters here."
+        cure = "Set date_order to day_first or month_first."
+        raise refusal((unsure[0],), f"{message} {cure}", "date_order", code="ambiguous")
+    stated = [part.columns[0].stated for part in parts]
+    local = local_zone(stated, options)
+    longitudes = [options.longitude, *(each.longitude for each in stated)]
+    longitude = next((each for each in longitudes if each is not None), None)
+    tracks = on_one_clock([*map(read_track, parts)], local, longitude, options.tilt_deg is not None, reading)
+    for track in tracks:
+        if track is not tracks[0] and not options.weather_time_zone:
+            set_by_the_sun(track, options, reading)
+        for column in having(list(track.values), *WEATHER):
+            convert = on_the_modules if column.meaning == "irradiance" else at_the_hub
+            track.values[column] = convert(track, column, options, reading)
+    if not tracks[0].dated and tracks[0].hours.sum() <= 24:  # One day of load is repeated under longer weather.
+        tracks.sort(key=lambda track: track.hours.sum() <= 25)
+    base, *others = tracks
+    if base.has_offsets or base.clock:
+        base = in_local_time(base, local, bool(options.time_zone), reading)
+    step_s = _other_step(base, others, options)
+    count = base.hours.sum() * 3600 / step_s if step_s else len(base.hours)
+    if min(count, MAX_PERIODS) * sum(len(track.values) for track in tracks) > limits.max_cells:
+        message = f"The profile would have more than this server's {limits.max_cells:,} values. Send fewer columns."
+        raise refusal(("files",), message, "period_minutes", code="limit")
+    if step_s:
+        was, base = base.step_s, resampled(base, step_s, base.has_offsets)
+        reading.assumptions.append(
+            f"The rows of {span(was)} in {base.name} became periods of {span(step_s)}, which keeps the energy."
+            + " To choose, set period_minutes." * (not options.period_minutes)
+        )
+    if len(base.hours) > MAX_PERIODS:
+        raise too_long(base.name, len(base.hours))
+    for other in others:
+        base = aligned(base, other, reading)
+    return base
+
+
+def _other_step(base: Track, others: Sequence[Track], options: ProfileOptions) -> float | None:
+    """The load's own step is kept, unless it gives too many periods or would blur day and night."""
+    if options.period_minutes:
+        return options.period_minutes * 60
+    if len(base.hours) > MAX_PERIODS and base.step_s < 900:
+        return 900
+    finest = max(3600, min((other.step_s for other in others), default=base.step_s))
+    return finest if finest < base.step_s else None
+
+
+def _profile(name: str, track: Track, columns: Sequence[Column], reading: Reading) -> Profile:
+    values = {column: track.values[column].tolist() for column in columns if column in track.values}
+    fields = {FIELDS[column.meaning]: each for column, each in values.items() if column.meaning != "named"}
+    outputs, weather = having(columns, *OUTPUTS), {column.meaning for column in having(columns, *WEATHER)}
+    if len(outputs) == 1 and weather <= {{"pv_output": "irradiance"}.get(outputs[0].meaning, "wind_speed")}:
+        fields["output_pu"] = values[outputs[0]]  # The only one is that of whichever units a job places.
+    named: dict[str, Column] = {}
+    for column in sorted(filter(_is_named, values), key=lambda column: column.meaning != "named"):
+        key = _column_name(column)
+        if key in named and column.meaning == "named":
+            if named[key].table is column.table:
+                raise refusal(column.where, f"{column.table.name} has two columns named {quoted(key)}. Rename one.")
+            key = f"{PurePath(column.table.file).stem[:60]} {key}"[:200]
+            reading.warnings.append(f"{column.place} has a name that another file has too, and is stored as {key}.")
+        named.setdefault(key, column)
     return Profile(
         name=name,
-        hours=[slots[at].hours for at in kept],
-        columns=named,
-        labels=labels if any(labels) else None,
+        hours=track.hours.tolist(),
+        columns={key: values[column] for key, column in named.items()},
+        labels=track.labels if any(track.labels) else None,
         **fields,
     )
 
 
-def _column_name(table: Table, column: int) -> str:
+def _is_named(column: Column) -> bool:
+    """`Residential load` may be the only load, and still be followed by name."""
+    label = read_header(column.header)
+    says_more = bool(column.header) and (not label.exact or label.meaning in ("generation", "wind"))
+    return column.meaning == "named" or (column.meaning not in (*WEATHER, *PRICES) and says_more)
+
+
+def _column_name(column: Column) -> str:
     """The header without a unit in brackets."""
-    return re.sub(r"(?<=.) ?[(\[](?:[kMG]?(?:Wh?|VA)|%|p\.?u\.?|-)[)\]]$", "", table.label(column)[:200])
+    return re.sub(r"(?<=.) ?[(\[](?:[kMG]?(?:Wh?|VA)|%|p\.?u\.?|-)[)\]]$", "", column.where[1][:200])
 
 
-def _account(table: Table, meanings: list[str], units: dict[int, str], reading: Reading) -> None:
-    columns = [
-        ColumnReading(column=table.label(at), meaning=meaning, unit=units.get(at))
-        for at, meaning in enumerate(meanings)
-        if meaning != "skip"
-    ]
-    reading.tables.append(TableReading(name=table.name, holds="periods", rows=len(table.rows), columns=columns))
-    reading.units = {meanings[at]: unit for at, unit in units.items() if meanings[at] != "named"}
-    if skipped := [table.cite(at) for at, meaning in enumerate(meanings) if meaning == "skip"]:
-        reading.left_out.append(f"{table.name}: {listing(skipped)}.")
-    if "load" not in meanings:
+def _account(columns: Sequence[Column], reading: Reading) -> None:
+    for own in by_table(columns):
+        table, rating = own[0].table, own[0].stated.rating_kw
+        if skipped := [table.cite(column.at) for column in having(own, "skip")]:
+            reading.left_out.append(f"{table.name}: {listing(skipped, 8)}.")
+        for column in having(own, "skip"):
+            if is_price(column.header) and column.numbers and not having(columns, *PRICES):
+                cure = f"To value plans by it, set columns=import_price={column.address}."
+                reading.assumptions.append(f"{column.place} was not taken as a price. {cure}")
+        if rating and not having(own, *OUTPUTS):
+            reading.warnings.append(f"{table.name} states a capacity of {rating:g} kW, but no column is an output.")
+    is_library = not having(columns, "load") and len(having(columns, "named")) > 1
+    if not having(columns, "load"):
         reading.warnings.append(
             "No column is the load, so loads that follow no named column stay constant. To name one, "
             "set columns=load=HEADER."
         )
-    if not set(meanings) & {"irradiance", "wind_speed", "output"}:
-        reading.warnings.append(
-            "There is no weather or output column, so new units run at their rating throughout. To name one, "
-            "set columns=output=HEADER."
+    if is_library and not having(columns, *WEATHER, *OUTPUTS):
+        reading.assumptions.append(
+            "There is no weather. New units follow a job's output_profile, or else the existing units of their kind."
         )
-    if "wind_speed" in meanings and re.search(
-        r"(?<!\d)(?:2|10) ?m(?![/a-z])", table.label(meanings.index("wind_speed")).lower()
-    ):
+    elif not having(columns, *WEATHER, *OUTPUTS):
         reading.warnings.append(
-            "The wind speed was measured near the ground and is used as it is. At the hub it is higher."
+            "There is no weather or output column, so new units run at their rating throughout. Send the weather "
+            "too, or set columns=output=HEADER."
         )

@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from formats.grid.numbers import parse
-from formats.grid.table import Cell, text_of
-from formats.grid.words import plain
+from formats.cells.numbers import parse
+from formats.cells.table import Cell, text_of
+from formats.cells.words import plain
 
 _MONTHS = (
     "jan ene gen янв|feb fev фев|mar mrz maa mrt мар|apr avr abr апр|may mai mag mei мая май|jun juin giu июн"
@@ -34,6 +34,7 @@ _TIME = re.compile(
     r" ?(?P<half>[ap](?=\.?m))?(?:\.?m\.?)? ?(?:uhr)?\(?(?P<zone>[a-z]{1,4})?\)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[:t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
+_YEAR_LAST = re.compile(r"(\d\d?)(\d\d)((?:19|20)\d\d)")
 _RANGE = re.compile(r" (?:-|\u2013|to|bis) .*|(?<=^\d\d:\d\d)[-\u2013]\d\d:\d\d$|(?<=^\d:\d\d)[-\u2013]\d\d?:\d\d$")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
@@ -61,8 +62,12 @@ def read_stamp(cell: Cell) -> Stamp | None:
     text = plain(text_of(cell)[:80])
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups())
-        when = _date(year, month, day)
-        return Stamp(when, when, hour * 3600 + minute * 60 + second if compact[4] else None) if when else None
+        if when := _date(year, month, day):
+            return Stamp(when, when, hour * 3600 + minute * 60 + second if compact[4] else None)
+    if _YEAR_LAST.fullmatch(text):
+        return Stamp(*dates) if any(dates := _dates(text)) else None
+    if compact:
+        return None
     if number := parse(cell):
         return _from_number(number.value)
     text = _RANGE.sub("", text)
@@ -73,7 +78,7 @@ def read_stamp(cell: Cell) -> Stamp | None:
             return None
         hour = hour % 12 + 12 * (clock["half"] == "p") if clock["half"] else hour
         seconds = hour * 3600 + minute * 60 + float((clock["s"] or "0").replace(",", "."))
-        offset = _offset_s(clock["zone"], clock["offset"])
+        offset = offset_s(clock["zone"], clock["offset"])
         text = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}"
     if not text.strip():
         return None if seconds is None else Stamp(seconds=seconds, offset_s=offset)
@@ -94,11 +99,12 @@ def _from_number(value: float) -> Stamp | None:
         moment = _UNIX_EPOCH + timedelta(seconds=round(unix))
     else:
         return None
-    return Stamp(moment.date(), moment.date(), moment.hour * 3600 + moment.minute * 60 + moment.second)
+    seconds = moment.hour * 3600 + moment.minute * 60 + moment.second
+    return Stamp(moment.date(), moment.date(), seconds, 0 if value > 3e8 else None)
 
 
-def _offset_s(zone: str | None, offset: str | None) -> float | None:
-    if offset:
+def offset_s(zone: str | None, offset: str | None) -> float | None:
+    if offset and zone in (None, *_ZONES_H):
         digits = offset[1:].replace(":", "")
         hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
         return (int(hours) * 3600 + int(minutes) * 60) * (-1 if offset[0] == "-" else 1)
@@ -110,8 +116,9 @@ def _dates(text: str) -> tuple[date | None, date | None]:
     parts = re.findall(r"\d+", text, re.ASCII)
     stems = (word[:length] for word in reversed(re.findall(r"[^\W\d]{3,}", text)) for length in (4, 3))
     month = next((_MONTH_NUMBERS[stem] for stem in stems if stem in _MONTH_NUMBERS), None)
-    if len(parts) == 1 and len(parts[0]) == 8:
-        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) == 1 and len(digits := parts[0]) in (7, 8):
+        last = _YEAR_LAST.fullmatch(digits)
+        parts = [*last.groups()] if last else [digits[:4], digits[4:6], digits[6:]]
     if not parts or len(parts) > (2 if month else 3) or max(map(len, parts)) > 4:
         return None, None
     numbers = [int(part) for part in parts]
@@ -125,8 +132,7 @@ def _dates(text: str) -> tuple[date | None, date | None]:
     if len(numbers) == 1 or (len(numbers) == 2 and not re.fullmatch(r"\d+[/-]\d+|\d+\.\d+\.", text)):
         return None, None
     first, second, year = [*numbers, NO_YEAR][:3]
-    day_first, month_first = _date(year, second, first), _date(year, first, second)
-    return day_first, day_first if "." in text else month_first  # With points, the day always comes first.
+    return _date(year, second, first), _date(year, first, second)
 
 
 def _date(year: int, month: int, day: int) -> date | None:

@@ -1,17 +1,18 @@
 """The periods that a profile's rows stand for: their lengths, with clock changes and gaps accounted for."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from formats.grid.columns import Cells
-from formats.grid.table import Table
+from formats.cells.columns import Cells
+from formats.cells.table import Table
 from formats.profiles.moments import DAY_S, Moments, as_datetime, usual_step
 from formats.profiles.options import ProfileOptions
 from formats.reading import refusal
-from solver.errors import InputError
-from solver.profile import MAX_PERIODS
+from solver.documents.faults import InputError
+from solver.documents.profile import MAX_PERIODS
 
 GAP_CURE = "Fill it in, or set gaps to interpolate, hold or skip."
 
@@ -28,6 +29,10 @@ class Slot(NamedTuple):
     """An index into the table's rows. None for a period that fills a gap."""
     hours: float
     label: str = ""
+    wall: float | None = None
+    """Its time by the file's clock, on the scale of `Moments`."""
+    ahead: float = 0
+    """Of UTC, where the file gives offsets. Else what the clock changes so far have added."""
 
 
 def untimed(table: Table, options: ProfileOptions, cells: Cells) -> list[Slot]:
@@ -51,21 +56,28 @@ def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells)
     step = options.step_minutes * 60 if options.step_minutes else usual_step(seconds)
     if not step:
         return untimed(table, options, cells)
+    if len(seconds) > 24 and sum(earlier == later for earlier, later in pairwise(seconds)) * 3 > len(seconds):
+        message = f"{table.name} has several rows for each time. Keep those of one meter or register, or add them up."
+        raise refusal((table.name,), message, code="ambiguous")
     order = _in_time_order(table, seconds, step, cells)
     slots: list[Slot] = []
-    gaps, shifted_s = [], dict[int, float]()
+    gaps, shifted_s, reasons, changed_s = [], dict[int, float](), defaultdict(list), 0.0
+
+    def slot_at(index: int, later: int = 0) -> Slot:
+        start, offset = seconds[index] + later * step, moments.offsets[index] if moments.offsets else 0
+        row = None if later else index
+        return Slot(row, step / _HOUR_S, moments.label(start, index), start + offset, offset + changed_s)
+
     for index, following in pairwise(order):
-        slot, lapse = (
-            Slot(index, step / _HOUR_S, moments.label(seconds[index], index)),
-            seconds[following] - seconds[index],
-        )
+        slot, lapse = slot_at(index), seconds[following] - seconds[index]
         slots.append(slot)
         if abs(lapse - step) < 1:
             continue
         if min(step, lapse) >= 28 * DAY_S and max(step, lapse) <= 31 * DAY_S:
             slots[-1] = slot._replace(hours=lapse / _HOUR_S)
         elif reason := _explained(moments, index, following, step, options, shifted_s):
-            cells.reading.assumptions.append(f"{table.cite_rows([following])}: {reason}.")
+            reasons[reason].append(following)
+            changed_s += lapse - step if abs(lapse - step) <= _HOUR_S else 0
         elif options.gaps == "hold" and lapse > 0:
             slots[-1] = slot._replace(hours=lapse / _HOUR_S)
             gaps.append(following)
@@ -75,24 +87,24 @@ def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells)
         else:
             gaps.append(following)
             missing = round(lapse / step) - 1 if options.gaps == "interpolate" else 0
-            if len(slots) + missing > MAX_PERIODS:
-                raise too_long(table, len(slots) + missing)
-            slots += [
-                Slot(None, slot.hours, moments.label(seconds[index] + step * (k + 1), index)) for k in range(missing)
-            ]
+            if len(slots) + missing > max(MAX_PERIODS, 2 * len(order)):
+                problem = (
+                    f"the gap of {span(lapse - step)} before it is too long to fill. Correct it, or set gaps=skip."
+                )
+                raise InputError([table.fault(following, moments.column, problem, "gaps")])
+            slots += [slot_at(index, later + 1) for later in range(missing)]
     cells.check()
+    cells.reading.assumptions += [f"{table.cite_rows(rows, 3)}: {reason}." for reason, rows in reasons.items()]
     if gaps:
         cells.reading.warnings.append(f"{table.cite_rows(gaps)}: the gap before was treated by gaps={options.gaps}.")
-    cells.reading.assumptions.append(f"Each row lasts {_span(step)}.")
-    return [*slots, Slot(order[-1], step / _HOUR_S, moments.label(seconds[order[-1]], order[-1]))]
+    cells.reading.assumptions.append(f"Each row of {table.name} lasts {span(step)}.")
+    return [*slots, slot_at(order[-1])]
 
 
-def too_long(table: Table, count: int) -> InputError:
-    message = (
-        f"{table.name} has {count:,} periods or more, and the limit is {MAX_PERIODS:,}, a year of quarter-hours. "
-        "Keep one year, or average to longer steps."
-    )
-    return refusal((table.name,), message, code="limit")
+def is_skipped_hour(start: float, length: float, zone: str | None) -> bool:
+    """Whether a clock that goes forward may leave out this stretch of a night."""
+    first = as_datetime(start)
+    return length == _HOUR_S and first.hour < 4 and _HOUR_S in _clock_shifts(first, as_datetime(start + length), zone)
 
 
 def _in_time_order(table: Table, seconds: list[float], step: float, cells: Cells) -> list[int]:
@@ -156,10 +168,10 @@ def _problem(earlier: str, later: str, lapse: float, step: float) -> tuple[str, 
             "date_order",
         )
     if lapse < step or lapse % step:
-        uneven = f"{later} is {_span(lapse)} after {earlier}, and most rows last {_span(step)}."
+        uneven = f"{later} is {span(lapse)} after {earlier}, and most rows last {span(step)}."
         return (f"{uneven} Correct it, or set gaps=hold to let each row last until the next.", "gaps", "step_minutes")
-    return (f"there is a gap of {_span(lapse - step)} between {earlier} and {later}. {GAP_CURE}", "gaps")
+    return (f"there is a gap of {span(lapse - step)} between {earlier} and {later}. {GAP_CURE}", "gaps")
 
 
-def _span(seconds: float) -> str:
+def span(seconds: float) -> str:
     return f"{seconds / _HOUR_S:g} h" if seconds >= _HOUR_S else f"{seconds / 60:g} min"

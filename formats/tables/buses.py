@@ -4,8 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from formats.grid.columns import ids
-from formats.reading import refusal
+from formats.cells.columns import ids
 from formats.tables.layout import Layout
 from formats.tables.quantities import Quantities
 
@@ -42,9 +41,8 @@ class Buses:
         table, least = layout.table, 0.8 * self._count(layout, numbering)
         for column in layout.candidates("")[:20]:
             if self._count(layout, column) >= least > 1 and ids(table, column) != ids(table, numbering):
-                message = f"{table.name}: the buses may be in {table.cite(numbering)} or in {table.cite(column)}."
-                cure = f"Choose one, as in load_columns=bus={column + 1}."
-                raise refusal((table.name,), f"{message} {cure}", "load_columns", code="ambiguous")
+                problem = f"the buses may be in {table.cite(column)} or in {table.cite(numbering)}"
+                raise layout.choice(problem, "bus", [column, numbering])
 
     def read(self, layout: Layout, column: int, shared: Quantities) -> list[str]:
         """Each row's bus, as the lines spell it where they know it."""

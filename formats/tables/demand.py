@@ -2,7 +2,7 @@
 
 import math
 
-from formats.grid.numbers import is_blank
+from formats.cells.numbers import is_blank
 from formats.reading import refusal
 from formats.tables.layout import Layout
 from formats.tables.quantities import Quantities, Values
@@ -22,8 +22,13 @@ def read_power(layout: Layout, meaning: str, shared: Quantities) -> Values:
 def read_demand(layout: Layout, shared: Quantities) -> list[complex]:
     """Each row's load in kVA, from P and Q, from P or S and a power factor, or from P and S."""
     table, has, default = layout.table, layout.meanings, shared.options.power_factor
-    first = "p" if "p" in has else "s"
-    second = next((meaning for meaning in ("q", "pf", "s") if meaning in has - {first}), "")
+    named = {layout.labels[column].meaning for column in layout.named}
+    if "s" in named and default:
+        has -= {"p", "q"} - named
+    # What an option names goes before what a header names.
+    first = min((meaning for meaning in ("p", "s") if meaning in has), key=lambda meaning: meaning not in named)
+    seconds = [meaning for meaning in ("q", "pf", "s") if meaning in has - {first}]
+    second = min(seconds, key=lambda meaning: meaning not in named, default="")
     if not second and not default:
         message = (
             f"{table.name} gives neither reactive power nor a power factor. Set power_factor (1 for none), "

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from formats.grid.table import Table
-from formats.grid.words import plain
+from formats.cells.table import Table
+from formats.cells.words import plain
 from formats.tables.vocabulary import LEXICON
 
 UNKNOWN_UNIT = "?"
@@ -25,10 +25,15 @@ _UNITS = {
 }
 QUANTITY = {
     **dict.fromkeys(["r", "x"], "impedance"),
-    **dict.fromkeys(["p", "q", "s", "p_gen", "q_gen", "capacitor"], "load"),
+    **dict.fromkeys(["p", "q", "s", "p_gen", "q_gen", "capacitor", "p_shunt"], "load"),
     **dict.fromkeys(["b", "c"], "charging"),
     **{"length": "length", "rating": "rating", "kv": "voltage", "mva": "base power", "pf": "share"},
 }
+_VOLTAGE = "(?:v|u|vm|voltage)"
+_LIMIT = re.compile(
+    rf"(?:(?P<before>min|max)(?:imum)?{_VOLTAGE}|{_VOLTAGE}(?P<after>min|max)(?:imum)?"
+    r"|(?P<loading>max(?:imum)?loading|loadinglimit))(?:pu|pct|percent)?"
+)
 
 
 class Label(NamedTuple):
@@ -76,6 +81,8 @@ def read_header(header: str) -> Label:
         return Label(alone, unit_of(alone, header), phase=phased[2])
     if plain(header) in ("active", "is_active", "aktiv", "actif", "activo"):
         return Label("closed")
+    if limit := _LIMIT.fullmatch(re.sub(r"[\W_]", "", plain(header))):
+        return Label("max_loading" if limit["loading"] else f"{limit['before'] or limit['after']}_voltage")
     meaning = _flag(core) or _end(core) or _quantity(core, words) or _quantity(words, words) or _key(core)
     if not meaning:
         return Label()

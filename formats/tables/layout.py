@@ -1,22 +1,24 @@
 """A table with the meaning of its columns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from formats.grid.columns import mapped_columns
-from formats.grid.table import Table, quoted, text_of
+from formats.cells.columns import mapped_columns
+from formats.cells.table import Table, quoted, text_of
 from formats.reading import refusal
 from formats.tables.headers import UNKNOWN_UNIT, Label, read_labels, topic, unit_of
 from formats.tables.vocabulary import LEXICON
-from solver.errors import listing
+from solver.documents.faults import InputError, listing
 
 LINE_MEANINGS = (
     *("id", "from", "to", "r", "x", "length", "b", "c", "rating", "parallel", "conductor", "tap"),
+    "max_loading",
     *("status", "open", "closed", "switch", "kv", "mva", "bus", "p", "q", "s", "pf", "p_gen", "q_gen", "capacitor"),
 )
 LOAD_MEANINGS = (
     *("id", "bus", "name", "p", "q", "s", "pf", "p_gen", "q_gen", "capacitor", "profile", "status", "closed"),
-    *("type", "source", "kv", "mva", "map_x", "map_y"),
+    *("type", "source", "kv", "mva", "map_x", "map_y", "min_voltage", "max_voltage"),
 )
 POWERS = {"p", "q", "s", "p_gen", "q_gen", "capacitor"}
 KEYS = {"bus", "id", "name", "to", "from"}
@@ -24,7 +26,8 @@ KEYS = {"bus", "id", "name", "to", "from"}
 
 _ALIASES = {"from_bus": "from", "to_bus": "to", "no": "id", "-": "skip", "_": "skip", "ignore": "skip"}
 _ALIASES |= {"r_ohm": "r", "x_ohm": "x", "p_kw": "p", "q_kvar": "q"}
-_ESSENTIAL = {"from", "to", "r", "x", "length", "status", "open", "closed", "pf"} | POWERS
+_SET_POINT = re.compile(r"(?:[uv]m?)?(?:set|setp|setpoint|ref|spec|g)(?:pu)?|pu")
+_ESSENTIAL = {"from", "to", "r", "x", "length", "status", "open", "closed", "pf"} | POWERS | {"z", "from_kv", "to_kv"}
 
 
 @dataclass(eq=False)
@@ -32,9 +35,14 @@ class Layout:
     table: Table
     labels: list[Label]
     holds: str = ""
-    """One of "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "ties" or "bases";
-    "unwanted" if an option passes it over; empty while unknown."""
+    """One of "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "ties", "bases",
+    "transformers" or "unplaced transformers"; "unwanted" if an option passes it over; empty while unknown."""
     mapped: bool = False
+    named: set[int] = field(default_factory=set)
+    """The columns that an option gives a meaning."""
+    is_matpower: bool = False
+    defaults: dict[str, str] = field(default_factory=dict)
+    """By quantity, the unit that the headers imply where none is stated."""
     used: dict[int, str | None] = field(default_factory=dict)
     """The columns that were read, with their units."""
 
@@ -43,8 +51,23 @@ class Layout:
         return {label.meaning for label in self.labels} - {""}
 
     @property
+    def is_read(self) -> bool:
+        return self.holds not in ("", "unwanted", "unplaced transformers")
+
+    @property
     def option(self) -> str:
-        return "line_columns" if self.holds in ("lines", "conductors") else "load_columns"
+        return "line_columns" if self.holds == "lines" else "load_columns"
+
+    def choice(self, problem: str, meaning: str, columns: Sequence[int]) -> InputError:
+        """Asks which column has a meaning. The options reach only the tables of lines and of loads."""
+        place = (self.table.name,)
+        if self.holds not in ("lines", "loads"):
+            return refusal(place, f"{self.table.name}: {problem}. Delete or rename all but one.", code="ambiguous")
+        entries = [f"{meaning}={column + 1}" for column in columns[:8]]
+        # A bare "load" may be in kVA as well.
+        entries += [f"s={at + 1}" for at in columns if LEXICON.notions(self.table.heading(at)) == ("load",)]
+        ways = " or ".join(f"{self.option}={entry}" for entry in entries)
+        return refusal(place, f"{self.table.name}: {problem}. Choose one, as in {ways}.", self.option, code="ambiguous")
 
     def candidates(self, *meanings: str) -> list[int]:
         return [column for column, label in enumerate(self.labels) if label.meaning in meanings]
@@ -59,9 +82,7 @@ class Layout:
         rivals = [column for column in best if self.table.column(column) != self.table.column(best[0])]
         if rivals and meaning in _ESSENTIAL:
             names = listing([quoted(self.table.label(column)) for column in best], 8)
-            message = f"{self.table.name}: columns {names} could each be {meaning}."
-            cure = f"Choose one, as in {self.option}={meaning}={best[0] + 1}."
-            raise refusal((self.table.name,), f"{message} {cure}", self.option, code="ambiguous")
+            raise self.choice(f"columns {names} could each be {meaning}", meaning, best)
         return best[0] if best else None
 
     def use(self, meaning: str) -> int | None:
@@ -81,16 +102,20 @@ class Layout:
         pairs = [
             (_ALIASES.get(word.lower(), word.lower()), at) for word, at in mapped_columns(self.table, entries, option)
         ]
+        labels = {column: Label() if meaning == "skip" else self._label(column, meaning) for meaning, column in pairs}
         for meaning, _ in pairs:
             if meaning not in (*allowed, "skip"):
                 message = f"{option}: {quoted(meaning)} is no meaning of a column. Use {', '.join(allowed)} or skip."
                 raise refusal((option,), message, option)
             self.rename(meaning, "")
-        for meaning, column in pairs:
-            self.labels[column] = Label() if meaning == "skip" else self._label(column, meaning)
+        for column, label in labels.items():
+            self.labels[column] = label
+        self.named = {column for column, label in labels.items() if label.meaning}
         self.mapped = True
 
     def _label(self, column: int, meaning: str) -> Label:
+        if (known := self.labels[column]).meaning == meaning and known.unit:
+            return Label(meaning, known.unit)
         texts = (self.table.heading(column), *self.table.hints[column : column + 1])
         return Label(meaning, next(filter(None, (unit_of(meaning, text) for text in texts)), None))
 
@@ -175,11 +200,14 @@ def classify(layout: Layout) -> None:
         layout.holds = "sources"
     elif has & KEYS and has & POWERS and not _is_summary(layout):
         layout.holds = about if about in ("generators", "capacitors") else "loads"
-    elif has & {"bus", "id", "name"} and has & {"kv", "type", "source", "map_y"}:
+    elif has & {"bus", "id", "name"} and has & {"kv", "type", "source", "map_y", "min_voltage", "max_voltage"}:
         layout.holds = "buses"
     elif has & {"kv", "mva"} and len(layout.table.rows) == 1:
         layout.holds = "bases"
     else:
         layout.holds = ""
+    for column, header in enumerate(layout.table.header) if layout.holds in ("sources", "bases") else ():
+        if not layout.labels[column].meaning and _SET_POINT.fullmatch(re.sub(r"[\W_]", "", header.lower())):
+            layout.labels[column] = Label("kv", unit_of("kv", f"in {header}"))
     if layout.holds in ("loads", "buses") and "map_y" in has and "map_x" not in has:
         layout.rename("x", "map_x")

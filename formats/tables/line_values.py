@@ -2,15 +2,17 @@
 
 from typing import Any, NamedTuple
 
-from formats.grid.columns import ids
-from formats.grid.numbers import is_blank
-from formats.grid.table import quoted
+from formats.cells.columns import ids
+from formats.cells.numbers import is_blank
+from formats.cells.table import quoted
 from formats.reading import refusal
 from formats.tables.layout import Layout
 from formats.tables.quantities import Quantities, Values
 from formats.tables.vocabulary import LEXICON
 
 _FIELDS = {"r": "r_ohm", "x": "x_ohm", "b": "b_us", "c": "b_us", "rating": "rating_a"}
+_POWER_OF_KV = {"r": 2, "x": 2, "b": -2, "c": -2, "rating": -1}
+_RELATIVE = ("pu", "percent")
 
 
 class _Column(NamedTuple):
@@ -28,18 +30,23 @@ class LineValues:
         self._columns = _own(layout, shared) | _looked_up(layout, conductors, shared)
         self._lengths = _lengths(layout, self._columns, shared)
         self._circuits = _circuits(layout, shared)
+        self._loadings = max_loadings(layout, shared)
 
     def has_impedance(self, index: int) -> bool:
         return any(self._columns[meaning].values[index] for meaning in "rx")
+
+    @property
+    def is_per_unit(self) -> bool:
+        return self._columns["r"].unit.startswith(_RELATIVE)
 
     def is_blank(self, index: int) -> bool:
         row = self._layout.table.rows[index]
         return all(is_blank(row.cell(self._columns[meaning].column)) for meaning in "rx")
 
-    def fields(self, index: int) -> dict[str, Any]:
-        """A row's values as the fields of a Line."""
+    def fields(self, index: int, kv: float) -> dict[str, Any]:
+        """A row's values as the fields of a Line of this voltage."""
         layout, shared, lengths, circuits = self._layout, self._shared, self._lengths, self._circuits[index]
-        fields = {}
+        fields = {"max_loading_pct": self._loadings[index]}
         for meaning, (values, unit, column) in self._columns.items():
             value = values[index]
             if value is None and meaning in ("r", "x"):
@@ -51,9 +58,22 @@ class LineValues:
                 value *= abs(length)
             if value and value < 0 and meaning in ("r", "rating"):
                 shared.cells.reject(layout.table, index, column, "the value cannot be negative. Correct it.")
+            if value and unit.startswith((*_RELATIVE, "kVA", "MVA")):  # These were converted at the base voltage.
+                value *= (kv / shared.bases.kv) ** _POWER_OF_KV[meaning]
             if value or meaning in ("r", "x"):
                 fields[_FIELDS[meaning]] = (value or 0) * (1 / circuits if meaning in ("r", "x") else circuits)
         return fields
+
+
+def max_loadings(layout: Layout, shared: Quantities) -> Values:
+    """In percent. Shares such as 0.8 are taken too."""
+    if (column := layout.use("max_loading")) is None:
+        return [None] * len(layout.table.rows)
+    values = shared.cells.numbers(layout.table, column)[0]
+    scale = 100 if all(value <= 2 for value in values if value) else 1
+    for index in (index for index, value in enumerate(values) if value and not 1 <= value * scale <= 1000):
+        shared.cells.reject(layout.table, index, column, "this is no limit on loading. Type one from 1 to 1000 %.")
+    return [value * scale if value else None for value in values]
 
 
 def _own(layout: Layout, shared: Quantities) -> dict[str, _Column]:
@@ -68,7 +88,9 @@ def _own(layout: Layout, shared: Quantities) -> dict[str, _Column]:
             if any(shared.cells.numbers(layout.table, column)[0]):
                 shared.reading.warnings.append(
                     f"{layout.table.name}, {layout.table.cite(column)} may be in A, kVA or MVA, and was left out. "
-                    f"Add the unit to its header, or read it as A with line_columns=rating={column + 1}."
+                    "Add the unit to its header."
+                    + f" If it is A, set line_columns=rating={column + 1}."
+                    * (layout.holds == "lines")
                 )
             continue
         columns[meaning] = _Column(*shared.read(layout, column, default), column)
@@ -130,7 +152,7 @@ def _looked_up(layout: Layout, conductors: list[Layout], shared: Quantities) -> 
 
 def _per_length(unit: str, kind: Layout, meaning: str, shared: Quantities) -> str:
     if meaning in ("r", "x") and "/" not in unit:
-        message = f"{kind.table.name} does not say what length its R and X are for. Set impedance_unit, as ohm/km."
+        message = f"{kind.table.name} does not say what length its R and X are for. Give it in impedance_unit."
         raise refusal((kind.table.name,), message, "impedance_unit", code="ambiguous")
     return unit
 

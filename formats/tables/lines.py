@@ -6,28 +6,33 @@ from typing import NamedTuple
 
 from formats.graph import Ends
 from formats.reading import refusal
+from formats.tables.bases import are_several, named_levels
 from formats.tables.headers import topic
 from formats.tables.layout import POWERS, Layout
+from formats.tables.levels import Levels
 from formats.tables.line_values import LineValues
 from formats.tables.quantities import Quantities
 from formats.tables.status import closed_rows
-from solver.errors import listing
-from solver.feeder import Line
+from solver.documents.faults import listing
+from solver.documents.feeder import Line
 
 
 class LineRow(NamedTuple):
     layout: Layout
     at: int
     line: Line
+    kv: float
+    """The voltage that its ohms refer to."""
+    tap: float
 
     @property
     def ends(self) -> Ends:
         return self.line.from_bus, self.line.to_bus
 
 
-def read_lines(layouts: Sequence[Layout], shared: Quantities) -> list[LineRow]:
+def read_lines(layouts: Sequence[Layout], levels: Levels, shared: Quantities) -> list[LineRow]:
     conductors = [layout for layout in layouts if layout.holds == "conductors"]
-    rows = [row for layout in layouts if layout.holds == "lines" for row in _table(layout, conductors, shared)]
+    rows = [row for layout in layouts if layout.holds == "lines" for row in _table(layout, conductors, levels, shared)]
     if shared.cells.faults:  # The loads cannot be placed now, but their bad cells can be named too.
         for layout in (layout for layout in layouts if layout.holds in ("lines", "loads")):
             for column in layout.candidates(*POWERS):
@@ -41,7 +46,7 @@ def read_lines(layouts: Sequence[Layout], shared: Quantities) -> list[LineRow]:
     return rows
 
 
-def _table(layout: Layout, conductors: list[Layout], shared: Quantities) -> list[LineRow]:
+def _table(layout: Layout, conductors: list[Layout], levels: Levels, shared: Quantities) -> list[LineRow]:
     table = layout.table
     end_columns = [layout.use("from") or 0, layout.use("to") or 0]
     ends = list(zip(*(shared.names(layout, column) for column in end_columns), strict=True))
@@ -51,7 +56,7 @@ def _table(layout: Layout, conductors: list[Layout], shared: Quantities) -> list
     if topic(table) == "ties" and all(closed) and not layout.meanings & {"status", "open", "closed"}:
         shared.reading.assumptions.append(f"{table.name} lists tie lines, which were read as open.")
         closed = [False] * len(ends)
-    _refuse_taps(layout, shared)
+    taps = _taps(layout, shared)
     rows, skipped, bare = [], [], []
     for index, (one, other) in enumerate(ends):
         if not values.has_impedance(index) and (not (one and other) or one == other) and (one == other or index == 0):
@@ -65,21 +70,41 @@ def _table(layout: Layout, conductors: list[Layout], shared: Quantities) -> list
             shared.require(layout, column, index, "Name the bus.")
         if one and one == other:
             shared.cells.reject(table, index, end_columns[1], f"the line joins bus {one} to itself. Correct one end.")
-        fields = values.fields(index)
+        at_ends = [levels.of_bus.get(bus, shared.bases.kv) for bus in (one, other)]
+        kv = levels.of_line.get((layout, index)) or at_ends[1]
+        if are_several(at_ends) and (layout, index) not in levels.of_line and not values.is_per_unit:
+            kv = _side_of_ohms(layout, index, at_ends, shared) if values.has_impedance(index) else kv
+        fields = values.fields(index, kv)
         if not faults and not shared.cells.faults:
             line = Line(id=line_ids[index] or None, from_bus=one, to_bus=other, closed=closed[index], **fields)
-            rows.append(LineRow(layout, index, line))
+            rows.append(LineRow(layout, index, line, kv, taps[index]))
     for indices, what in ((skipped, "no line"), (bare, "an open line without impedance")):
         shared.reading.left_out += [f"{table.cite_rows(indices)}: {what}."] if indices else []
     return rows
 
 
-def _refuse_taps(layout: Layout, shared: Quantities) -> None:
-    if (column := layout.use("tap")) is not None:
-        problem = "tables cannot describe a transformer's tap. Send a feeder document, or skip it in line_columns."
-        for index, tap in enumerate(shared.cells.numbers(layout.table, column)[0]):
-            if tap not in (None, 0, 1):
-                shared.cells.reject(layout.table, index, column, problem, "line_columns")
+def _side_of_ohms(layout: Layout, index: int, at_ends: list[float], shared: Quantities) -> float:
+    place = f"{layout.table.cite_rows([index])} joins {named_levels(at_ends)}"
+    if not (kv := shared.options.base_kv) or kv not in at_ends:
+        message = (
+            f"{place}, and its ohms may refer to either. Give that voltage in base_kv or in a column kV, or move the "
+            "row to a table of transformers."
+        )
+        raise refusal((layout.table.name, layout.table.rows[index].number), message, "base_kv", code="ambiguous")
+    shared.reading.assumptions.append(f"{place}. It was read as a transformer whose ohms refer to base_kv.")
+    return kv
+
+
+def _taps(layout: Layout, shared: Quantities) -> list[float]:
+    """Only MATPOWER's columns say on which side a line's tap is."""
+    if (column := layout.use("tap")) is None:
+        return [1] * len(layout.table.rows)
+    taps = [tap or 1 for tap in shared.cells.numbers(layout.table, column)[0]]
+    for index, tap in enumerate(taps):
+        if tap != 1 and not (layout.is_matpower and 0.5 <= tap <= 1.5):
+            problem = "a line has no such tap. Move the row to a table of transformers."
+            shared.cells.reject(layout.table, index, column, problem)
+    return taps
 
 
 def _with_ties(rows: list[LineRow], layouts: Sequence[Layout], shared: Quantities) -> list[LineRow]:

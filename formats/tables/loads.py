@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from formats.reading import refusal
 from formats.tables.buses import Buses
 from formats.tables.demand import read_demand, read_power
+from formats.tables.generation import read_generation
 from formats.tables.layout import POWERS, Layout
 from formats.tables.lines import LineRow
 from formats.tables.quantities import Quantities
 from formats.tables.status import closed_rows
-from solver.errors import listing
-from solver.feeder import Capacitor, Generator, Load
+from solver.documents.faults import InputError, listing
+from solver.documents.feeder import Capacitor, Generator, Load
 
 
 @dataclass
@@ -44,40 +45,61 @@ def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses
             loaded[layout] = {load.bus for load in found.loads[before:]}
     shared.cells.check()
     _refuse_rivals(loaded, shared)
+    if not found.loads:
+        raise _all_zero(layouts)
     if repeated := [bus for bus, count in Counter(load.bus for load in found.loads).items() if count > 1]:
         shared.reading.assumptions.append(f"The several loads at bus {listing(repeated, 12)} were added up.")
     return found
+
+
+def _all_zero(layouts: Sequence[Layout]) -> InputError:
+    tables = [layout for layout in layouts if layout.holds in ("lines", "loads")]
+    read = [
+        f"{each.table.name}, {each.table.cite(at)}"
+        for each in tables
+        for at in each.candidates("p", "s")
+        if at in each.used
+    ]
+    message = (
+        f"The feeder has no load: {listing(read, 5)} has nothing but zeros and blanks. If the loads are elsewhere, "
+        "name their columns in load_columns or their table in load_table."
+    )
+    return refusal(("files",), message, "load_columns", "load_table", code="no_loads")
 
 
 def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantities, found: Equipment) -> None:
     table = layout.table
     is_load = layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}
     demand = read_demand(layout, shared) if is_load else [0j] * len(table.rows)
-    p_gen, q_gen, capacitor = (read_power(layout, meaning, shared) for meaning in ("p_gen", "q_gen", "capacitor"))
-    powers = [
-        (demand[index], complex(p_gen[index] or 0, q_gen[index] or 0), capacitor[index] or 0)
-        for index in range(len(table.rows))
-    ]
+    drawn, injected = (read_power(layout, meaning, shared) for meaning in ("p_shunt", "capacitor"))
+    shunts = [complex(kw or 0, kvar or 0) for kw, kvar in zip(drawn, injected, strict=True)]
+    powers = list(zip(demand, read_generation(layout, shared), shunts, strict=True))
     active = [index for index, row in enumerate(powers) if any(row)]
     if layout.holds == "lines" and "bus" not in layout.meanings:
         column, active = _on_lines(layout, lines, active, powers, shared)
     else:
         column = layout.candidates("bus")[0] if layout.holds == "lines" else buses.column_of(layout)
     at = buses.read(layout, column, shared)
+    types = shared.names(layout, layout.find("type") if layout.is_matpower else None)
+    if held := [bus for bus, kind in zip(at, types, strict=True) if kind == "2"]:
+        shared.reading.warnings.append(
+            f"Bus {listing(held, 10)} has type 2, but a generator in tables gives its fixed Pg and Qg. "
+            "To let it hold its voltage, send the case's .m file."
+        )
     if layout.holds != "lines":
         active = _in_service(layout, active, shared)
     active = _without_copies(layout, _placed(layout, column, at, active, demand, buses, shared), at, powers, shared)
     profiles = shared.names(layout, layout.find("profile"))
     for index in active if not shared.cells.faults else []:
-        (load, made, kvar), bus, profile = powers[index], at[index], profiles[index] or None
+        (load, units, shunt), bus, profile = powers[index], at[index], profiles[index] or None
         if load:
             found.loads.append(Load(bus=bus, p_kw=load.real, q_kvar=load.imag, profile=profile))
-        if made:
-            found.generators.append(
-                Generator(bus=bus, p_kw=made.real, q_kvar=made.imag, profile=None if is_load else profile)
-            )
-        if kvar:
-            found.capacitors.append(Capacitor(bus=bus, q_kvar=kvar))
+        found.generators += [
+            Generator(bus=bus, p_kw=kva.real, q_kvar=kva.imag, technology=kind, profile=None if is_load else profile)
+            for kva, kind in units
+        ]
+        if shunt:
+            found.capacitors.append(Capacitor(bus=bus, p_kw=shunt.real, q_kvar=shunt.imag))
 
 
 def _on_lines(
@@ -132,7 +154,8 @@ def _placed(
     table = layout.table
     if (
         len(active) > 2
-        and not at[last := active[-1]]
+        and at[last := active[-1]] not in buses.known
+        and not at[last].isdigit()
         and math.isclose(sum(demand).real, 2 * demand[last].real, rel_tol=1e-3)
     ):
         shared.reading.left_out.append(f"{table.cite_rows([last])}: the total of the rows above.")

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 
 from formats.advice import UNSTATED
-from formats.grid.columns import Cells, ids
-from formats.grid.numbers import is_blank
-from formats.grid.table import quoted
+from formats.cells.columns import Cells, ids
+from formats.cells.numbers import is_blank
+from formats.cells.table import quoted
 from formats.reading import ImportOptions, Reading, refusal
 from formats.tables.bases import Bases
 from formats.tables.headers import QUANTITY, UNKNOWN_UNIT, unit_of
@@ -17,6 +17,7 @@ KM = {"km": 1, "m": 1e-3, "ft": 0.3048e-3, "kft": 0.3048, "mile": 1.609344}
 _PLAIN = {"ohm": 1, "milliohm": 1e-3, "W": 1e-3, "kW": 1, "MW": 1e3, "S": 1e6, "mS": 1e3, "uS": 1, "A": 1, "kA": 1e3}
 _DEFAULTS = {"impedance": "ohm", "load": "kW", "length": "km", "rating": "A"}
 _PARTNERS = {"r": "x", "x": "r", "p": "q", "q": "p", "s": "p", "p_gen": "p", "q_gen": "p_gen", "capacitor": "q"}
+_PARTNERS |= {"p_shunt": "p"}
 _SHOWN = {("q", "W"): "var", ("q", "kW"): "kvar", ("q", "MW"): "Mvar", ("s", "W"): "VA", ("s", "kW"): "kVA"}
 _SHOWN |= {("s", "MW"): "MVA"}
 _NO_COLUMN_UNIT = re.compile(
@@ -25,7 +26,6 @@ _NO_COLUMN_UNIT = re.compile(
 )
 """Units that are not a column's: "Base 10 MVA", "3715 kW in all", "converted to pu below", "not in pu"."""
 _PER_PHASE = re.compile(r"(?:/|per|par|pro|por)[ _]?(?:ph|fase)", re.IGNORECASE)
-_FREQUENCY_HZ = 50
 _LARGEST = 1e9
 _LONGEST_NAME = 200
 _NO_NAME = re.compile(r"NaN|nan|#N/A|#[A-Z/0]+[!?]|=.*\(.*")
@@ -41,6 +41,7 @@ class Quantities:
     reading: Reading
     cells: Cells
     bases: Bases
+    frequency_hz: int
 
     def read(self, layout: Layout, column: int, default: str | None = None) -> tuple[Values, str]:
         """A column in ohm, kW, km, microsiemens or A; per km where the unit that comes back has a slash."""
@@ -114,12 +115,14 @@ class Quantities:
         if unit := next((unit for unit in (*partners, _titled(layout, meaning)) if unit not in taken), None):
             self.reading.assumptions.append(f"{place} has no unit and was read as {unit}, like what stands with it.")
             return self._noted(quantity, unit) if unit != UNKNOWN_UNIT else _DEFAULTS[quantity]
-        unit = default or _DEFAULTS[quantity]
-        shown = _SHOWN.get((meaning, unit), unit)
+        unit = default or layout.defaults.get(quantity) or _DEFAULTS[quantity]
+        shown = _SHOWN.get((meaning, unit), unit) + ", as in MATPOWER" * (quantity in layout.defaults)
+        if not option.endswith("_unit") and re.search(r"[(\[]\D", table.heading(column)):
+            self.reading.warnings.append(f"{place} names no unit that is known, and was read as {shown}.")
         self.reading.assumptions.append(
             f"{place} has no unit and was read as {shown}." + f" If not, set {option}." * option.endswith("_unit")
         )
-        self._noted(quantity, unit + UNSTATED * option.endswith("_unit"))
+        self._noted(quantity, unit + UNSTATED * (option.endswith("_unit") and quantity not in layout.defaults))
         return unit
 
     def _noted(self, quantity: str, unit: str) -> str:
@@ -128,14 +131,19 @@ class Quantities:
 
     def _factor(self, quantity: str, unit: str, layout: Layout) -> float:
         if unit in ("pu", "percent"):
-            kv, mva = self.bases.kv, self.bases.mva(f"{layout.table.name} gives its {quantity} values in {unit}")
+            need = f"{layout.table.name} gives its {quantity} values in {unit}"
+            if layout.defaults.get(quantity) == unit and not self.options.impedance_unit:
+                need = (
+                    f"{layout.table.name} has MATPOWER's columns, which are in pu unless impedance_unit says otherwise"
+                )
+            kv, mva = self.bases.kv, self.bases.mva(need)
             base = {"impedance": kv**2 / mva, "charging": 1e6 * mva / kv**2, "load": 1e3 * mva}
             return base.get(quantity, 1e3 * mva / (math.sqrt(3) * kv)) / (100 if unit == "percent" else 1)
         if unit in ("kVA", "MVA"):
             return (1e3 if unit == "MVA" else 1) / (math.sqrt(3) * self.bases.kv)
         if unit in ("nF", "uF"):
-            self.reading.assumptions.append(f"Line capacitance was turned into charging at {_FREQUENCY_HZ} Hz.")
-            return 2 * math.pi * _FREQUENCY_HZ * (1e-3 if unit == "nF" else 1)
+            self.reading.assumptions.append(f"Line capacitance was turned into charging at {self.frequency_hz} Hz.")
+            return 2 * math.pi * self.frequency_hz * (1e-3 if unit == "nF" else 1)
         return (KM | _PLAIN)[unit]
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from formats.grid.columns import ids
-from formats.grid.numbers import parse
+from formats.cells.columns import ids
+from formats.cells.numbers import parse
 from formats.reading import Reading
 from formats.tables.headers import Label
 from formats.tables.layout import KEYS, Layout

@@ -3,20 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from formats.advice import misspelt
+from formats.cells.columns import ids
+from formats.cells.table import Row
+from formats.cells.words import plain
 from formats.graph import Ends, components
-from formats.grid.columns import ids
-from formats.grid.table import Row
-from formats.grid.words import plain
 from formats.overrides import unknown_sources
 from formats.reading import refusal
 from formats.tables.bases import is_per_unit
 from formats.tables.buses import Buses
-from formats.tables.facts import facts_in
 from formats.tables.layout import Layout
+from formats.tables.notes import facts_in
 from formats.tables.quantities import Quantities
 from formats.tables.vocabulary import LEXICON
-from solver.errors import listing, refuse
-from solver.feeder import Source
+from solver.documents.faults import cited, citing, listing, refuse
+from solver.documents.feeder import Source
 
 _YES = {"1", "true", "yes", "y", "x"}
 
@@ -65,7 +66,8 @@ def _marked(
         at = [buses.match(name) or name for name in ids(layout.table, buses.column_of(layout))]
         for column in layout.candidates("source", "type"):
             marks = [plain(mark) for mark in ids(layout.table, column)]
-            for mark, sure in _source_marks(marks, layout.labels[column].meaning):
+            candidates = [("3", True)] if layout.is_matpower else _source_marks(marks, layout.labels[column].meaning)
+            for mark, sure in candidates:
                 found = [bus for bus, own in zip(at, marks, strict=True) if own == mark and bus in buses.known]
                 if found and (sure or fed.isdisjoint(found) or (found == leading and loaded.isdisjoint(found))):
                     layout.used[column] = None
@@ -95,7 +97,7 @@ def _inferred(ends: list[Ends], loaded: set[str], shared: Quantities) -> tuple[l
     heads = [bus for bus in part if bus not in fed]
     tails = [bus for bus in part if bus not in starts]
     idle = [bus for bus in part if bus not in loaded]
-    named = [bus for bus in idle if not bus.isdigit() and {"source", "substation"} & set(LEXICON.notions(bus))]
+    named = [bus for bus in idle if _is_named_so(bus)]
     # A chain listed from its far end has one head too. It shows by an unloaded tail that is the first or only such bus.
     is_backward = len(tails) == 1 and tails[0] in idle and (tails == [lowest] or not set(heads) & set(idle))
     if len(heads) == 1 and not is_backward:
@@ -113,13 +115,34 @@ def _inferred(ends: list[Ends], loaded: set[str], shared: Quantities) -> tuple[l
             f"Set source_bus to the bus at the substation, or to several; likely are {listing(likely, 8)}."
         )
         raise refusal(("source_bus",), message, "source_bus", code="missing")
+    _refuse_cut_off(found[0], [other for other in parts if other is not part], ends, loaded)
     shared.reading.assumptions.append(f"The source is bus {found[0]}, {reason}. If not, set source_bus.")
     return found, reason
 
 
+def _is_named_so(bus: str) -> bool:
+    return not bus.isdigit() and bool({"source", "substation"} & set(LEXICON.notions(bus)))
+
+
+def _refuse_cut_off(source: str, others: list[list[str]], ends: list[Ends], loaded: set[str]) -> None:
+    """A slip in one name cuts the true source off. Having no load, its part would be dropped as idle."""
+    for part in (part for part in others if loaded.isdisjoint(part)):
+        slips = misspelt([source], part)
+        if slips or source in loaded or ends[0][0] in part or any(map(_is_named_so, part)):
+            message = (
+                f"Bus {cited(source)} and the buses behind it have no path to buses {citing(part, 8)}, where the "
+                f"source may be.{slips} Correct the line that should join them. If they are apart, set source_bus."
+            )
+            raise refusal(("files",), message, "source_bus", code="island")
+
+
 def _set_points(layouts: Sequence[Layout], sources: set[str], buses: Buses, shared: Quantities) -> dict[str, float]:
     stated = {bus: (entry.value, entry.place) for entry in shared.bases.set_points for bus in sources}
-    for layout in (layout for layout in layouts if layout.holds in ("loads", "buses", "sources")):
+    if len({entry.value for entry in shared.bases.set_points}) > 1 and not shared.options.source_voltage_pu:
+        each = listing([f"{entry.value:g} pu ({entry.place})" for entry in shared.bases.set_points], 4)
+        shared.reading.warnings.append(f"The files state several set points: {each}. Choose with source_voltage_pu.")
+    tables = [layout for layout in layouts if layout.holds in ("loads", "buses", "sources")]
+    for layout in tables + [layout for layout in layouts if layout.holds == "generators" and layout.is_matpower]:
         at = [buses.match(name) for name in ids(layout.table, buses.column_of(layout))]
         for column in layout.candidates("kv"):
             for bus, value in zip(at, shared.cells.numbers(layout.table, column)[0], strict=True):

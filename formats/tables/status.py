@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from formats.cells.numbers import is_blank, parse
+from formats.cells.table import Cell, quoted
+from formats.cells.words import plain
 from formats.graph import Ends, count_loops
-from formats.grid.numbers import is_blank, parse
-from formats.grid.table import Cell, quoted
-from formats.grid.words import plain
 from formats.reading import refusal
 from formats.tables.layout import Layout
 from formats.tables.quantities import Quantities
@@ -43,7 +43,9 @@ def _column(layout: Layout, column: int, ends: Sequence[Ends], shared: Quantitie
     layout.used[column] = None
     for index in (index for index, state in enumerate(states) if state == "?"):
         problem = f"{quoted(table.rows[index].cell(column))} is no status. Write open, closed, 0 or 1"
-        shared.cells.reject(table, index, column, f"{problem}, or skip the column in {layout.option}.", layout.option)
+        options = [layout.option] * (layout.holds in ("lines", "loads"))
+        cure = "".join(f", or skip the column in {option}" for option in options)
+        shared.cells.reject(table, index, column, f"{problem}{cure}.", *options)
     if {"1", ""} <= set(states) <= {"1", ""}:
         states = [state or "0" for state in states]  # Ticks and blanks.
     elif blanks := [index for index, state in enumerate(states) if not state]:

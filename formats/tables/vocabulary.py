@@ -1,7 +1,7 @@
 # ruff: noqa: RUF001
 """The words that head the columns of feeder tables, in the languages that we read."""
 
-from formats.grid.words import Lexicon
+from formats.cells.words import Lexicon
 
 _THINGS = {
     "bus": "bus buses busbar busbars node nodes nd noeud noeuds nud knoten sammelschiene barra barras barre nodo nodos "

@@ -9,10 +9,11 @@ import pytest
 
 from formats.importer import import_feeder
 from formats.reading import File, ImportOptions
-from solver.errors import InputError
+from solver.documents.faults import InputError
 
 SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+PITFALLS = json.loads((SAMPLES.with_name("pitfalls") / "expected.json").read_text())
 LOSS_KW = pytest.approx(EXPECTED["two-tables"]["loss_kw"], abs=1e-3)
 
 
@@ -27,8 +28,12 @@ BOTH = [(*line, *load[1:]) for line, load in zip(LINES, LOADS, strict=True)]
 OHM_PER_PU = 11**2 / 10
 
 
-def sample(name):
-    return {path.name: path.read_bytes() for path in sorted((SAMPLES / name).iterdir())}
+def sample(name, folder=SAMPLES):
+    return {path.name: path.read_bytes() for path in sorted((folder / name).iterdir())}
+
+
+def pitfall(name):
+    return sample(name, SAMPLES.with_name("pitfalls"))
 
 
 def text(head, rows, separator=",", tail=""):

@@ -8,10 +8,9 @@ from formats.export.names import distinct_words, identifier
 from formats.importer import import_feeder
 from formats.matlab import interpret
 from formats.reading import File, ImportOptions
-from solver.builtin import builtin_feeder
-from solver.feeder import Feeder
-from solver.flow import power_flow
-from solver.network import compile_network
+from solver.documents.builtin import builtin_feeder
+from solver.documents.feeder import Feeder
+from solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.random_feeders import random_feeder
 
@@ -68,7 +67,7 @@ def test_the_tool_finds_our_loss_and_voltage(name, count, tmp_path):
     for feeder in feeders(count):
         path = tmp_path / f"case{FORMATS[name].suffix}"
         path.write_text(FORMATS[name].write(feeder, "case"), encoding="utf-8")
-        flow = power_flow(compile_network(feeder))
+        flow = power_flow(feeder)
         expected_kw = flow.loss_kw
         if name == "matpower":
             voltage = {bus.bus: bus.voltage_pu for bus in flow.buses}
@@ -81,7 +80,7 @@ def test_an_export_imports_again_with_the_same_flow(name):
     for feeder in feeders(20):
         text = FORMATS[name].write(feeder, "case")
         again = import_feeder([File("case", text.encode())], ImportOptions()).base_case
-        flow = power_flow(compile_network(feeder))
+        flow = power_flow(feeder)
         as_load = {id for id, b in zip(feeder.branch_ids(), feeder.branches, strict=True) if not b.closed}
         lost_kw = sum(branch.loss_kw for branch in flow.branches if name != "matpower" or branch.id not in as_load)
         assert again.loss_kw == pytest.approx(lost_kw, rel=1e-4)
@@ -95,7 +94,7 @@ def test_opendss_keeps_power_constant_at_a_low_voltage(tmp_path):
     feeder = builtin_feeder("ieee33")
     loads = [load.model_copy(update={"p_kw": 3 * load.p_kw, "q_kvar": 3 * load.q_kvar}) for load in feeder.loads]
     (tmp_path / "low.dss").write_text(FORMATS["opendss"].write(feeder.model_copy(update={"loads": loads}), "low"))
-    flow = power_flow(compile_network(feeder), load_scale=3)
+    flow = power_flow(feeder, load_scale=3)
     assert flow.min_voltage_pu < 0.7
     assert TOOLS["opendss"](tmp_path / "low.dss")[0] == pytest.approx(flow.loss_kw, rel=1e-4)
     assert dss.Circuit.AllBusNames() == [str(bus) for bus in range(1, 34)]

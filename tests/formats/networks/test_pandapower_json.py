@@ -1,6 +1,5 @@
 """pandapower's files give the flow that pandapower gives, or are refused by the element's name."""
 
-import copy
 import json
 import math
 import random
@@ -14,7 +13,7 @@ import pytest
 
 from formats.importer import import_feeder
 from formats.reading import File, ImportOptions
-from solver.errors import InputError
+from solver.documents.faults import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -40,23 +39,6 @@ def assert_same_flow(imported, net):
     assert flow.loss_kw == pytest.approx(1000 * loss_mw, abs=1e-3)
     voltages = {int(bus.bus): bus.voltage_pu for bus in flow.buses if bus.bus.isdigit()}
     assert voltages == pytest.approx(net.res_bus.vm_pu.dropna().to_dict(), abs=1e-6)
-
-
-@pytest.fixture(scope="module")
-def _small():
-    net = pp.create_empty_network(f_hz=60)
-    pp.create_buses(net, 6, [110, 20, 20, 20, 20, 10])
-    pp.create_ext_grid(net, 0, vm_pu=1.02)
-    pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV", tap_pos=-2)
-    pp.create_lines(net, [1, 2, 2], [2, 3, 4], [2.0, 1.5, 3.0], CABLE)
-    pp.create_loads(net, [2, 3, 4], [1.0, 2.0, 0.7], [0.3, 0.5, 0.2])
-    pp.create_sgen(net, 3, 0.9, 0.1)
-    return net
-
-
-@pytest.fixture
-def net(_small):
-    return copy.deepcopy(_small)
 
 
 def put(net, table, row=0, **cells):
@@ -204,16 +186,13 @@ def test_loading_is_pandapowers(net):
 
 
 def test_each_element_that_cannot_be_represented_is_named(net):
-    pp.create_gen(net, 2, 1, name="Turbine")
-    pp.create_gen(net, 3, 1)
-    pp.create_xward(net, 4, 1, 1, 1, 1, 1, 1, 1)
+    pp.create_xward(net, 4, 1, 1, 1, 1, 1, 1, 1, name="Town")
+    pp.create_xward(net, 3, 1, 1, 1, 1, 1, 1, 1)
     pp.create_dcline(net, 2, 3, 1, 1, 0, 1, 1)
     pp.create_svc(net, 2, 1, -10, 1, 90)
     pp.create_impedance(net, 4, 5, 0.02, 0.05, 5, rtf_pu=0.03)
     message = refusal(net)
-    assert all(
-        name in message for name in ('gen 0 ("Turbine")', "gen 1", "xward 0", "dcline 0", "svc 0", "impedance 0")
-    )
+    assert all(name in message for name in ('xward 0 ("Town")', "xward 1", "dcline 0", "svc 0", "impedance 0"))
 
 
 def test_what_is_simplified_or_left_out_is_reported(net):

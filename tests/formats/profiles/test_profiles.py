@@ -162,7 +162,7 @@ def test_bad_rows_are_named(data, phrase):
     ("data", "options", "field", "expected"),
     [
         ("date,load\n01/01/2025,1\n01/02/2025,1\n01/03/2025,1\n", {"date_order": "month_first"}, "hours", [24] * 3),
-        ("hours,Solar (pu),Wind (pu)\n1,0.2,0.4\n", {"columns": "output=Wind (pu)"}, "output_pu", [0.4]),
+        ("hours,PV east,PV west\n1,0.2,0.4\n", {"columns": "output=PV west"}, "output_pu", [0.4]),
         ("load\n1\n1\n1\n", {"step_minutes": 30}, "hours", [0.5] * 3),
         ("hour,WS10M,WS50M\n0,3,5\n1,4,6\n", {"columns": "wind_speed=WS50M"}, "wind_speed_m_s", [5, 6]),
         ("00:00,1,300\n01:00,1,400\n", {"columns": "time,load,irradiance"}, "irradiance_w_m2", [300, 400]),

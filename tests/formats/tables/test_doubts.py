@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from solver.builtin import builtin_feeder
+from solver.documents.builtin import builtin_feeder
 from tests.formats.uploads import (
     BOTH,
     LINES,

@@ -1,0 +1,1 @@
+"""OpenDSS circuits: dss-python reads them in a child process, and they become feeder documents here."""
