@@ -9,6 +9,8 @@ x-feederplan: &feederplan
     FEEDERPLAN_AUTH: keys
     FEEDERPLAN_DATABASE_URL: postgresql://feederplan:${POSTGRES_PASSWORD:?Set it in .env}@postgres/feederplan
     FEEDERPLAN_BROKER_URL: redis://:${REDIS_PASSWORD:?Set it in .env}@redis/0
+    # Not one a core: each process may open 3 connections, and the API 20. So 14 workers fit in max_connections.
+    FEEDERPLAN_WORKER_PROCESSES: ${FEEDERPLAN_WORKER_PROCESSES:-4}
   volumes:
     - kernels:/cache
   depends_on:
@@ -48,6 +50,7 @@ services:
 
   postgres:
     image: postgres:16
+    command: [postgres, -c, "max_connections=${POSTGRES_MAX_CONNECTIONS:-200}"]
     restart: unless-stopped
     environment:
       POSTGRES_USER: feederplan

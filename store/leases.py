@@ -1,6 +1,7 @@
-"""A worker's hold on a task: the fair claim, the heartbeat, and writes fenced by the attempt's number."""
+"""A worker's hold on a task: the heartbeat, and writes fenced by the attempt's number."""
 
 import json
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,39 +9,21 @@ from typing import Any
 
 from sqlalchemy import Connection, Double, Row, and_, bindparam, exists, func, select, update
 
-from store import lifecycle
+from store import lifecycle, usage
 from store.database import Database, Now
 from store.lifecycle import CHANGE_JOB, JOB
-from store.tables import jobs, requests, steps, tasks, users
+from store.tables import jobs, steps, tasks
 
 _GRACE_S = 2  # Lets a search whose own time limit equals the server's end by itself.
 
 # Every job runs these, and building a statement takes longer than running it.
-_OF_USER = tasks.c.owner == users.c.name
-_RUNNING = select(func.count()).where(_OF_USER, tasks.c.status == "running").scalar_subquery()
-_NEXT_USER = (
-    select(users.c.name)
-    .where(exists().where(_OF_USER, tasks.c.status == "queued"))
-    .order_by(_RUNNING, users.c.served_at)
-    .limit(1)
-)
-_SERVE_USER = update(users).where(users.c.name == bindparam("user")).values(served_at=Now())
-_OLDEST_JOB = select(func.min(tasks.c.job)).where(tasks.c.status == "queued", tasks.c.owner == bindparam("user"))
-
-_LEASE_END = Now() + bindparam("lease_s", type_=Double)
-_QUEUED = and_(tasks.c.job == JOB, tasks.c.status == "queued")
-_TAKE = (
-    update(tasks)
-    .where(_QUEUED, tasks.c.part == select(func.min(tasks.c.part)).where(_QUEUED).correlate(None).scalar_subquery())
-    .values(status="running", attempt=tasks.c.attempt + 1, lease_until=_LEASE_END, worker=bindparam("taker"))
-    .returning(tasks.c.part, tasks.c.attempt, select(requests.c.document).where(requests.c.job == JOB).label("request"))
-)
-_START = CHANGE_JOB.values(status="running", started_at=func.coalesce(jobs.c.started_at, Now()))
-
 _THIS_TASK = and_(tasks.c.job == JOB, tasks.c.part == bindparam("held_part"))
 _HELD = and_(_THIS_TASK, tasks.c.attempt == bindparam("held_attempt"), tasks.c.status == "running")
 _FIND_HELD = select(tasks.c.part, tasks.c.losses, tasks.c.done, tasks.c.step_count).where(_HELD)
 _CHANGE_HELD = update(tasks).where(_HELD)
+START = CHANGE_JOB.values(
+    status="running", started_at=func.coalesce(jobs.c.started_at, Now() - bindparam("ran_s", type_=Double))
+)
 
 # A study has some 100,000 rows, so these bypass SQLAlchemy's work on each value.
 _STEPS_TO_POSTGRES = "INSERT INTO convergence SELECT * FROM json_populate_recordset(NULL::convergence, %s)"
@@ -60,6 +43,12 @@ class Progress:
     """The rows not known to be stored."""
     stored_steps: int = 0
     unstored_s: float = 0
+    preparing: str | None = None
+    """The kernel that the attempt is waiting for."""
+
+    @property
+    def size(self) -> int:
+        return usage.STEP_BYTES * len(self.steps)
 
 
 @dataclass(frozen=True)
@@ -71,6 +60,9 @@ class Lease:
     attempt: int
     request: str
     lease_s: float
+    on_trial: bool = False
+    """The task may only run for `claims.TRIAL_S`. Its job stays queued until something is stored."""
+    taken_at: float = field(default_factory=time.monotonic)
 
     def renew(self) -> bool:
         """Return whether the task is still wanted."""
@@ -81,7 +73,7 @@ class Lease:
 
     def report(self, progress: Progress, max_run_s: float) -> bool:
         """Store the progress. Return whether the task should stop."""
-        with self._fenced() as (sql, job, task):
+        with self._fenced(progress.size) as (sql, job, task):
             self._store(sql, job, task, progress)
             if overdue := job.run_s + progress.unstored_s > max_run_s + _GRACE_S:
                 reason = f"The job ran past this server's limit of {max_run_s:g} s and was stopped. Ask for less work."
@@ -91,7 +83,7 @@ class Lease:
     def deliver(self, output: str | None) -> dict[int, str | None] | None:
         """Store the task's output. The last task stays leased instead, and gets the others' outputs to assemble."""
         others = (tasks.c.job == self.job.number) & (tasks.c.part != self.part)
-        with self._fenced() as (sql, _, _):
+        with self._fenced(len(output or "")) as (sql, _, _):
             if sql.scalar(select(exists().where(others, tasks.c.status != "done"))):
                 sql.execute(_CHANGE_HELD, self._held | {"status": "done", "output": output})
                 return None
@@ -100,13 +92,15 @@ class Lease:
 
     def conclude(self, progress: Progress, result: str | None = None, error: str | None = None) -> str:
         """End the job and return its status."""
-        with self._fenced() as (sql, job, task):
+        with self._fenced(progress.size + len(result or "")) as (sql, job, task):
             self._store(sql, job, task, progress)
-            return lifecycle.end(sql, job.number, result, error)
+            return lifecycle.end(sql, job, result, error)
 
-    def release(self) -> None:
+    def release(self, *, too_long: bool = False) -> None:
         """Hand the task back. This does not count against its attempts."""
         with self._fenced() as (sql, job, task):
+            if too_long:
+                sql.execute(CHANGE_JOB, {JOB.key: job.number, "is_long": True})
             lifecycle.requeue(sql, job, task, lost=False)
 
     @property
@@ -114,7 +108,10 @@ class Lease:
         return {JOB.key: self.job.number, "held_part": self.part, "held_attempt": self.attempt}
 
     @contextmanager
-    def _fenced(self) -> Iterator[tuple[Connection, Any, Any]]:
+    def _fenced(self, size: int = 0) -> Iterator[tuple[Connection, Any, Any]]:
+        """A transaction that adds about `size` bytes."""
+        if size and self.database.is_sqlite:  # There, the last of the disk is needed for deleting.
+            self.database.check_room(size)
         with self.database.write() as sql:
             job = lifecycle.lock(sql, self.job.number)
             task = sql.execute(_FIND_HELD, self._held).first()
@@ -124,6 +121,8 @@ class Lease:
 
     def _store(self, sql: Connection, job: Any, task: Any, progress: Progress) -> None:
         """Positions are dealt under the job's lock, so rows appear in their order and a reader misses none."""
+        if job.status == "queued":
+            sql.execute(START, {JOB.key: job.number, "ran_s": time.monotonic() - self.taken_at})
         new = progress.steps[task.step_count - progress.stored_steps :]
         position = job.last_position
         for step in new:
@@ -135,33 +134,6 @@ class Lease:
             sql.exec_driver_sql(_STEPS_TO_POSTGRES, (json.dumps(new),))
         sql.execute(_CHANGE_HELD, self._held | {"done": progress.done, "step_count": task.step_count + len(new)})
         totals = {"done": job.done + progress.done - task.done, "run_s": job.run_s + progress.unstored_s}
-        sql.execute(CHANGE_JOB, totals | {JOB.key: job.number, "last_position": position})
-
-
-def claim_next(database: Database, worker: str, lease_s: float) -> Lease | None:
-    """Take the oldest task of the user with the fewest running, or among those, who was served longest ago."""
-    while True:
-        with database.read() as sql:
-            user = sql.scalar(_NEXT_USER)
-        if user is None:
-            return None
-        with database.write() as sql:
-            sql.execute(_SERVE_USER, {"user": user})
-            job = sql.scalar(_OLDEST_JOB, {"user": user})
-            if job is not None and (lease := _claim(database, sql, job, worker, lease_s)):
-                return lease
-
-
-def claim_of_job(database: Database, job: int, worker: str, lease_s: float) -> Lease | None:
-    with database.write() as sql:
-        return _claim(database, sql, job, worker, lease_s)
-
-
-def _claim(database: Database, sql: Connection, job: int, worker: str, lease_s: float) -> Lease | None:
-    row = lifecycle.lock(sql, job)
-    task = sql.execute(_TAKE, {JOB.key: job, "taker": worker, "lease_s": lease_s}).first()
-    if row is None or task is None:
-        return None
-    if row.status == "queued":
-        sql.execute(_START, {JOB.key: job})
-    return Lease(database, row, task.part, task.attempt, task.request, lease_s)
+        sql.execute(
+            CHANGE_JOB, totals | {JOB.key: job.number, "last_position": position, "preparing": progress.preparing}
+        )

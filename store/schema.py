@@ -28,6 +28,7 @@ def versions() -> list[str]:
 def check(database: Database) -> None:
     with database.read() as sql:
         found = _known_version(sql)
+        database.backend.check(sql, migrating=found is None)
     if found != versions()[-1]:
         state = f"has schema {found}" if found else "has no schema yet"
         raise WrongSchema(
@@ -41,7 +42,9 @@ def migrate(database: Database) -> None:
     with database.write() as sql:
         if not database.is_sqlite:
             sql.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-        if _known_version(sql) != versions()[-1]:
+        is_behind = _known_version(sql) != versions()[-1]
+        database.backend.check(sql, migrating=is_behind)
+        if is_behind:
             command.upgrade(alembic_config(sql), "head")
 
 

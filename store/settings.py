@@ -1,11 +1,12 @@
 """What an operator can set. Each field is read from the environment, as FEEDERPLAN_<NAME>."""
 
+import re
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from platformdirs import user_data_path
-from pydantic import Field, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import AnyHttpUrl, Field, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 PREFIX = "FEEDERPLAN_"
 
@@ -20,10 +21,13 @@ class Settings(BaseSettings):
     broker_url: str | None = Field(None, repr=False)
     auth: Literal["keys", "none"] | None = None
     worker_processes: int | None = Field(None, ge=1, le=1024)
+    tasks_per_core: int = Field(4, ge=1, le=16)
     lease_s: float = Field(15, ge=1, le=3600)
     reconcile_s: float = Field(2, ge=0.05, le=60)
     retention_days: float | None = Field(None, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    root_path: str = ""
 
     max_body_bytes: int = Field(32 * 2**20, ge=1024)
     max_unpacked_bytes: int = Field(100 * 2**20, ge=1024)
@@ -34,6 +38,7 @@ class Settings(BaseSettings):
     max_iterations: int = Field(2_000_000, ge=1)
     max_run_s: float = Field(3600, gt=0)
     max_queued_jobs: int = Field(2500, ge=1)
+    max_stored_bytes: int | None = Field(None, ge=1)
     max_requests_per_s: float = Field(300, gt=0)
 
     @field_validator("auth", "log_level", mode="before")
@@ -57,6 +62,25 @@ class Settings(BaseSettings):
         if url is not None and not url.startswith(("redis://", "rediss://", "redis+socket://")):
             raise ValueError("Give redis://host:port/0, rediss:// for TLS, or nothing for the embedded broker")
         return url
+
+    @field_validator("allowed_origins", mode="before")
+    @classmethod
+    def _as_browsers_spell_them(cls, origins: str | tuple[str, ...]) -> list[str]:
+        listed = origins.replace(",", " ").split() if isinstance(origins, str) else origins
+        for origin in listed:
+            if not re.fullmatch(r"https?://[^/?#@*\\]+/?", origin, re.IGNORECASE):
+                raise ValueError(f'"{origin}" is no origin. Name each site as https://host[:port], with no path or *')
+        return [str(AnyHttpUrl(origin)).removesuffix("/") for origin in listed]
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".removesuffix("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("Give a path such as /tools/feederplan, of letters, digits and . _ ~ -")
+        if re.match(r"/(v1|console|docs|healthz|readyz|metrics)(/|$)", path):
+            raise ValueError("The service has a route of that name. Give another path, such as /feederplan")
+        return path
 
     def data_file(self, name: str) -> Path:
         """A file in the data directory, which is made, for its owner alone, if need be."""

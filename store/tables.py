@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData(
@@ -40,6 +41,17 @@ users = Table(
     metadata,
     Column("name", Text, primary_key=True),
     Column("served_at", Double, nullable=False, default=0),  # When a worker last took one of the user's tasks.
+)
+
+# Bytes, by table. They stand apart from `users`, whose row is locked before a job's, because these change after it.
+usage = Table(
+    "usage",
+    metadata,
+    Column("owner", Text, primary_key=True),
+    Column("feeders", BigInteger, nullable=False, default=0),
+    Column("profiles", BigInteger, nullable=False, default=0),
+    Column("jobs", BigInteger, nullable=False, default=0),
+    Column("inherited", BigInteger, nullable=False, default=0),  # All that was stored when quotas came.
 )
 
 keys = Table(
@@ -95,6 +107,9 @@ jobs = Table(
     Column("created_at", Double, nullable=False),
     Column("started_at", Double),
     Column("finished_at", Double, index=True),
+    Column("preparing", Text),  # The kernel that a task waits for, in words.
+    Column("is_long", Boolean, nullable=False, server_default=false()),  # A task of it has outlasted its trial.
+    Column("stored_bytes", BigInteger, nullable=False, server_default="0"),  # Until it ends, what it is likely to take.
     UniqueConstraint("owner", "idempotency_key"),
     Index(None, "owner", "number"),
     Index(None, "owner", "status", "number"),

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from sqlalchemy import bindparam, delete, exists, func, select
 
 from store import lifecycle
-from store.database import Database, Now, upsert
-from store.tables import jobs, tasks, users, workers
+from store.database import API_CONNECTIONS, CORE_CONNECTIONS, Database, Now, upsert
+from store.tables import jobs, tasks, workers
 
 MAX_ATTEMPTS = 3
 
@@ -33,9 +33,9 @@ def recover_lapsed(database: Database) -> dict[str, str]:
             if job is None or not task:
                 continue
             if task.losses + 1 >= MAX_ATTEMPTS and not job.ending:
-                outcomes[job.id] = lifecycle.end(sql, number, error=_GAVE_UP)
+                outcomes[job.id] = lifecycle.end(sql, job, error=_GAVE_UP)
             elif task.losses + 1 >= MAX_ATTEMPTS:
-                outcomes[job.id] = lifecycle.end(sql, number)
+                outcomes[job.id] = lifecycle.end(sql, job)
             else:
                 lifecycle.requeue(sql, job, task, lost=True)
                 outcomes[job.id] = "queued"
@@ -48,23 +48,39 @@ def expire(database: Database, retention_days: float) -> int:
         cutoff = sql.execute(select(Now())).scalar_one() - retention_days * 86_400
         old = sql.execute(select(jobs.c.number, jobs.c.owner).where(jobs.c.finished_at < cutoff).limit(100)).all()
     for number, owner in old:
-        with database.write() as sql:
-            upsert(sql, users, name=owner)
-            sql.execute(delete(jobs).where(jobs.c.number == number))
-            lifecycle.erase_unused(sql, owner)
+        lifecycle.delete_job(database, owner, number)
     return len(old)
 
 
-def announce(database: Database, worker: str, for_s: float) -> None:
-    """Say that a worker process is alive. With `for_s` at 0, that it is leaving."""
+def announce(database: Database, names: Collection[str], for_s: float) -> None:
+    """Say that a worker process is alive, under a name for each of its cores. With `for_s` at 0, that it is leaving."""
     with database.read() as sql:
-        upsert(sql, workers, name=worker, alive_until=sql.execute(select(Now())).scalar_one() + for_s)
+        until = sql.execute(select(Now())).scalar_one() + for_s
+        for name in names:
+            upsert(sql, workers, name=name, alive_until=until)
         sql.execute(delete(workers).where(workers.c.alive_until <= Now()))
 
 
 def live_workers(database: Database) -> list[str]:
     with database.read() as sql:
         return list(sql.scalars(select(workers.c.name).where(workers.c.alive_until > Now())))
+
+
+def spare_connections(database: Database) -> int | None:
+    """How many more PostgreSQL would take, were every live worker process and one API to open all that they may."""
+    if database.is_sqlite:
+        return None
+    allowed = "SELECT current_setting('max_connections')::int - current_setting('superuser_reserved_connections')::int"
+    with database.read() as sql:
+        most: int = sql.exec_driver_sql(allowed).scalar_one()
+    return most - API_CONNECTIONS - CORE_CONNECTIONS * len(live_workers(database))
+
+
+def preparing(database: Database) -> list[str]:
+    """The kernels that running jobs wait for."""
+    running = select(jobs.c.preparing).join_from(tasks, jobs).where(tasks.c.status == "running").distinct()
+    with database.read() as sql:
+        return list(filter(None, sql.scalars(running)))
 
 
 def work_waits(database: Database) -> bool:

@@ -1,5 +1,6 @@
 """One user's feeders, profiles and jobs. Routes reach stored data only through here."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -13,7 +14,6 @@ from sqlalchemy import (
     Row,
     Table,
     bindparam,
-    delete,
     false,
     func,
     insert,
@@ -21,7 +21,7 @@ from sqlalchemy import (
     update,
 )
 
-from store import lifecycle, tables
+from store import lifecycle, tables, usage
 from store.database import Database, Now, is_id, new_id, upsert
 from store.errors import KeyReused, NoResult, NotFound, QueueFull
 from store.tables import jobs, requests, results, steps, tasks, users
@@ -43,9 +43,10 @@ class _Owned:
     noun: ClassVar[str]
     table: ClassVar[Table]
 
-    def __init__(self, database: Database, owner: str) -> None:
+    def __init__(self, database: Database, owner: str, quota: int | None = None) -> None:
         self._database = database
         self._owner = owner
+        self._quota = quota
 
     @classmethod
     def _mine(cls) -> ColumnElement[bool]:
@@ -84,9 +85,12 @@ class Shelf(_Owned):
     def add(self, document: str, summary: dict[str, Any]) -> Record:
         """`summary` is the little that a list shows."""
         row = {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary, "document": document}
+        self._database.check_room(size := usage.size_of(document))
         with self._database.write() as sql:
             self._lock_owner(sql)
-            return sql.execute(insert(self.table).values(row).returning(*self._columns())).one()
+            stored = sql.execute(insert(self.table).values(row).returning(*self._columns())).one()
+            usage.charge(sql, self._owner, self.table, size, self._quota)
+            return stored
 
     def get(self, wanted: str) -> Record:
         with self._database.read() as sql:
@@ -97,11 +101,15 @@ class Shelf(_Owned):
 
     def delete(self, wanted: str) -> None:
         """Hide it at once, and erase it when the last job that uses it is gone."""
-        with self._database.write() as sql:
-            self._lock_owner(sql)
-            number = self._find(sql, wanted, self.table.c.number).number
-            sql.execute(update(self.table).where(self.table.c.number == number).values(deleted=True))
-            lifecycle.erase_unused(sql, self._owner)
+
+        def at_once() -> None:
+            with self._database.write() as sql:
+                self._lock_owner(sql)
+                number = self._find(sql, wanted, self.table.c.number).number
+                sql.execute(update(self.table).where(self.table.c.number == number).values(deleted=True))
+                lifecycle.erase(sql, self._owner)
+
+        self._database.delete(at_once)
 
     def _columns(self) -> Any:
         return self.table.c["number", "id", "created_at", "summary"]
@@ -132,21 +140,27 @@ class Jobs(_Owned):
 
     noun, table = "job", jobs
 
-    def submit(self, job: NewJob, request: str, max_queued: int) -> Record:
-        """Store the job and its tasks, unless it is a replay. The owner's lock orders concurrent replays."""
+    def submit(self, job: NewJob, request: str, max_queued: int, to_come: int = 0) -> Record:
+        """Store the job and its tasks, unless it is a replay. The owner's lock orders concurrent replays.
+
+        The bytes `to_come` count against the quota until the job ends, as a job that is accepted must also run.
+        """
+        size = usage.JOB_BYTES + usage.size_of(request) + to_come
+        self._database.check_room(max(size, usage.USUAL_JOB_BYTES))
         with self._database.write() as sql:
             self._lock_owner(sql)
             if earlier := self._replayed(sql, job.idempotency_key, job.fingerprint):
                 return earlier
-            self._check_room(sql, max_queued)
+            self._check_queue(sql, max_queued)
             for shelf, used in ((Feeders, job.feeder_id), (Profiles, job.profile_id)):
                 if used and is_id(used):  # It may have been deleted since the request was checked.
                     shelf(self._database, self._owner)._find(sql, used, shelf.table.c.id)
             mine = {"owner": self._owner, "status": "queued"}
-            row = asdict(job) | mine | {"id": new_id()}
+            row = asdict(job) | mine | {"id": new_id(), "stored_bytes": size}
             stored = sql.execute(_INSERT_JOB, row).one()
             sql.execute(insert(requests), {"job": stored.number, "document": request})
             sql.execute(insert(tasks), [mine | {"job": stored.number, "part": part} for part in range(job.task_count)])
+            usage.charge(sql, self._owner, jobs, size, self._quota)
             return stored
 
     def replayed(self, idempotency_key: str, fingerprint: str) -> Record | None:
@@ -183,15 +197,13 @@ class Jobs(_Owned):
     def cancel(self, wanted: str) -> Record:
         with self._database.write() as sql:
             job = self._find(sql, wanted, jobs, lock=True)
+            if job.status == "queued":  # A trial of it may be running, of which its user has seen nothing.
+                sql.execute(update(tasks).where(tasks.c.job == job.number).values(status="queued"))
             lifecycle.stop(sql, job, "cancelled")
             return self._find(sql, wanted, jobs)
 
     def delete(self, wanted: str) -> None:
-        """A worker that is running it finds its task gone, and stops."""
-        with self._database.write() as sql:
-            self._lock_owner(sql)
-            sql.execute(delete(jobs).where(jobs.c.number == self._find(sql, wanted, jobs.c.number).number))
-            lifecycle.erase_unused(sql, self._owner)
+        lifecycle.delete_job(self._database, self._owner, self.get(wanted).number)
 
     def _with_document(self, wanted: str, table: Table) -> Record:
         with self._database.read() as sql:
@@ -200,19 +212,27 @@ class Jobs(_Owned):
     def _replayed(self, sql: Connection, key: str | None, fingerprint: str | None) -> Record | None:
         if key is None:
             return None
-        earlier = self._as_owner(sql, select(jobs).where(self._mine(), jobs.c.idempotency_key == key)).first()
+        # The first release stored a quoted key with its quotes, so a job may stand under either spelling, or both.
+        found = select(jobs).where(self._mine(), jobs.c.idempotency_key.in_([key, json.dumps(key)]))
+        earlier = self._as_owner(sql, found.order_by(jobs.c.fingerprint != fingerprint, jobs.c.number)).first()
         if earlier and earlier.fingerprint != fingerprint:
             raise KeyReused(f"This Idempotency-Key made job {earlier.id} from another request. Use a new key.")
         return earlier
 
-    def _check_room(self, sql: Connection, max_queued: int) -> None:
+    def _check_queue(self, sql: Connection, max_queued: int) -> None:
         queued = self._as_owner(sql, select(func.count()).where(self._mine(), jobs.c.status == "queued")).scalar_one()
         if queued >= max_queued:
             raise QueueFull(f"You have {queued} jobs queued, the most that this server allows. Wait, or cancel some.")
 
 
 class Workspace:
-    def __init__(self, database: Database, owner: str) -> None:
-        self.feeders = Feeders(database, owner)
-        self.profiles = Profiles(database, owner)
-        self.jobs = Jobs(database, owner)
+    def __init__(self, database: Database, owner: str, quota: int | None = None) -> None:
+        """`quota` is the operator's setting."""
+        self._database, self._owner = database, owner
+        self.feeders = Feeders(database, owner, quota)
+        self.profiles = Profiles(database, owner, quota)
+        self.jobs = Jobs(database, owner, quota)
+
+    def usage(self) -> usage.Usage:
+        with self._database.read() as sql:
+            return usage.read(sql, self._owner)

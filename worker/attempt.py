@@ -9,15 +9,18 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from solver import jobs
-from solver.errors import InputError
-from solver.progress import Step
+from solver.documents.faults import InputError
+from solver.documents.progress import Step
+from store.claims import TRIAL_S
 from store.errors import NotFound, Unavailable
 from store.leases import Lease, LeaseLost, Progress
+from worker.cores import Seat
 from worker.inputs import load_job
 from worker.logs import about, log
 
 REPORT_S = 0.2
 """How often progress is written and the cancel flag read."""
+PAUSE_S = 0.02
 
 T = TypeVar("T")
 
@@ -26,22 +29,40 @@ class Leaving(BaseException):
     """The process is shutting down, and hands its task back."""
 
 
+class _Unwanted(BaseException):
+    """The job was stopped before its task had found anything, so there is no need to wait for a kernel."""
+
+
+class _TooLong(BaseException):
+    """The task has outlasted its trial."""
+
+
 class Attempt:
-    def __init__(self, lease: Lease, max_run_s: float, leaving: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self, lease: Lease, max_run_s: float, leaving: Callable[[], bool] = lambda: False, seat: Seat | None = None
+    ) -> None:
+        """With a `seat`, the task takes turns with others."""
         self.lease = lease
+        self._seat = seat
+        self._started = jobs.clock(), time.thread_time()
         self._max_run_s = max_run_s
         self._leaving = leaving
         self._progress = Progress()
         self._reported = time.monotonic()
-        self._stop = False
+        self._counted = jobs.clock()
+        self._stop = self._has_begun = False
 
     def perform(self) -> None:
         with about(job_id=self.lease.job.id, task=self.lease.part, attempt=self.lease.attempt):
-            log("task started")
+            log("trial started" if self.lease.on_trial else "task started")
             try:
                 self._run_or_fail()
             except (LeaseLost, NotFound):
                 log("task dropped: it is no longer this worker's")
+            except _TooLong:
+                with suppress(LeaseLost, Unavailable):
+                    self.lease.release(too_long=True)
+                    log("task is not short: it waits for a core")
             except (Leaving, SystemExit, KeyboardInterrupt) as reason:
                 with suppress(LeaseLost, Unavailable):  # The lease then runs out by itself.
                     self.lease.release()
@@ -71,7 +92,9 @@ class Attempt:
         job = self._patiently(lambda: load_job(lease.database, lease.request))
         outputs: dict[int, str | None] = {lease.part: None}
         if not lease.job.ending:
-            outputs[lease.part] = json.dumps(jobs.run_task(job, lease.part, self._watch))
+            with suppress(_Unwanted), jobs.while_preparing(self._wait):
+                outputs[lease.part] = json.dumps(jobs.run_task(job, lease.part, self._watch))
+            self._progress.preparing = None
             self._progress.done = self._progress.done if self._stop else 1
         if lease.job.task_count > 1:
             self._patiently(self._report)
@@ -84,25 +107,56 @@ class Attempt:
         return self._conclude(result=result.model_dump_json() if result else None)
 
     def _watch(self, steps: Sequence[Step], done: float) -> bool:
+        self._has_begun = True
+        self._progress.steps += [_row(step) for step in steps if math.isfinite(step.objective)]
+        self._progress.done, self._progress.preparing = min(max(done, 0), 1), None
+        self._keep_in_touch()
+        if self._seat and not self._stop:
+            self._take_turns(self._seat)
+        return self._stop
+
+    def _take_turns(self, seat: Seat) -> None:
+        """A pause is off the clock, so a search with a time limit does as much as it would alone."""
+        # The clock also runs while the machine serves others, and the thread's time while it compiles.
+        if seat.on_trial and min(jobs.clock() - self._started[0], time.thread_time() - self._started[1]) > TRIAL_S:
+            if not seat.cores.has_free_core():
+                raise _TooLong
+            seat.on_trial = False
+        while not (self._stop or seat.has_turn()):
+            with jobs.off_the_clock():
+                time.sleep(PAUSE_S)
+                self._keep_in_touch()
+
+    def _wait(self, kernel: str) -> None:
+        self._progress.preparing = kernel
+        self._keep_in_touch()
+        if self._stop and not self._has_begun:
+            raise _Unwanted
+
+    def _keep_in_touch(self) -> None:
         if self._leaving():
             raise Leaving
-        self._progress.steps += [_row(step) for step in steps if math.isfinite(step.objective)]
-        self._progress.done = min(max(done, 0), 1)
-        if time.monotonic() - self._reported >= REPORT_S:
-            with suppress(Unavailable):  # The search goes on, and the rows wait for the next report.
+        if self._seat:
+            self._seat.heard_at = time.monotonic()
+        if time.monotonic() - self._reported < REPORT_S:
+            return
+        with suppress(Unavailable):  # The search goes on, and the rows wait for the next report.
+            if self._seat and self._seat.on_trial:  # It stores nothing that might have to be withdrawn.
+                self._reported = time.monotonic()
+                self._stop = not self.lease.renew()
+            else:
                 self._report()
-        return self._stop
 
     def _report(self) -> None:
         progress = self._progress
-        progress.unstored_s += time.monotonic() - self._reported
-        started = time.monotonic()
+        started = jobs.clock()
+        progress.unstored_s += started - self._counted
         try:
             self._stop = self.lease.report(progress, self._max_run_s)
         finally:
-            self._reported = time.monotonic()
+            self._reported, self._counted = time.monotonic(), jobs.clock()
         stored = progress.stored_steps + len(progress.steps)
-        self._progress = Progress(progress.done, [], stored, self._reported - started)
+        self._progress = Progress(progress.done, [], stored, self._counted - started)
 
     def _conclude(self, result: str | None = None, error: str | None = None) -> None:
         status = self._patiently(lambda: self.lease.conclude(self._progress, result, error))
@@ -116,6 +170,8 @@ class Attempt:
             except Unavailable:
                 if self._leaving():
                     raise Leaving from None
+                if self._seat:
+                    self._seat.heard_at = time.monotonic()
                 time.sleep(0.25)
 
 

@@ -17,21 +17,28 @@ from kombu.transport import virtual
 POLL_S = 0.005
 
 _SET_UP = """
-PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL;
+PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL; PRAGMA wal_autocheckpoint=50;
 CREATE TABLE IF NOT EXISTS messages (number INTEGER PRIMARY KEY, queue TEXT NOT NULL, payload TEXT NOT NULL)
 """
 _lock = threading.Lock()
 _connections: dict[str, sqlite3.Connection] = {}
 
 
-def _close_all() -> None:
+def _close_and_hold() -> None:
     """A SQLite connection must not cross a fork."""
     _lock.acquire()
     while _connections:
         _connections.popitem()[1].close()
 
 
-os.register_at_fork(before=_close_all, after_in_parent=_lock.release, after_in_child=_lock.release)
+def close_all() -> None:
+    """Windows deletes no file that is open."""
+    _close_and_hold()
+    _lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_close_and_hold, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def execute(path: str, statement: str, *parameters: object) -> list[Any]:
@@ -66,6 +73,7 @@ class Channel(virtual.Channel):  # type: ignore[misc]
 class Transport(virtual.Transport):  # type: ignore[misc]
     Channel = Channel
     driver_type = driver_name = "sqlite"
+    polling_interval = POLL_S
     connection_errors = (*virtual.Transport.connection_errors, sqlite3.OperationalError)
     # Only then does Celery give each pool process a pipe of its own. With one shared pipe, killing the idle process
     # that holds its lock stops the pool for good.

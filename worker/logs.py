@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
+from store.errors import DiskFull, Unavailable
+
 _SECRET = re.compile(r"(?<=fp_[0-9a-f]{8}_)[0-9a-f]+|(?<=://)[^/\s@]*:[^/\s@]*(?=@)")
 _context: ContextVar[dict[str, object] | None] = ContextVar("log_context", default=None)
 _logger = logging.getLogger("feederplan")
@@ -16,6 +18,11 @@ _logger = logging.getLogger("feederplan")
 
 def log(event: str, level: int = logging.INFO, *, trace: bool = False, **fields: object) -> None:
     _logger.log(level, event, exc_info=trace, extra={"fields": fields})
+
+
+def log_outage(error: Unavailable) -> None:
+    event = "disk is full" if isinstance(error, DiskFull) else "database does not answer"
+    log(event, logging.WARNING, error=str(error.__cause__ or "Only the reserve is left."))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""A process of the pool. It works through the queue when woken; its threads keep the lease and reconcile."""
+"""A process that runs tasks. When woken it works through the queue; its threads take in guests and keep the leases."""
 
 import logging
 import os
@@ -9,57 +9,128 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from store import upkeep
-from store.database import Database
+from solver import jobs
+from store import claims, upkeep
+from store.database import API_CONNECTIONS, CORE_CONNECTIONS, Database
 from store.errors import Unavailable
-from store.leases import Lease, claim_next
+from store.leases import Lease
 from store.settings import Settings
 from worker.attempt import Attempt
-from worker.logs import log
+from worker.cores import Cores, Seat
+from worker.logs import log, log_outage
 from worker.queue import Waker
 
+BEATS_A_LEASE = 5
+GUESTS_S = 0.5
+"""How often a process whose cores are held looks for tasks that should not wait for that."""
 STUCK_S = 20
 """A task that goes on this long after it should have stopped is ended with its process."""
+HAND_BACK_S = 5
 
 
 class PoolProcess:
-    """Made after the fork, so no connection or thread is inherited."""
+    """Made after any fork, so no connection or thread is inherited."""
 
-    def __init__(self, settings: Settings, leaving: Callable[[], bool]) -> None:
+    def __init__(
+        self, settings: Settings, cores: Cores, leaving: Callable[[], bool], say_busy: Callable[[bool], None]
+    ) -> None:
         self._settings = settings
-        self._leaving = leaving
-        self._name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(3)}"
-        self._database = Database(settings)
+        self._cores = cores
+        self._is_leaving = leaving
+        self._say_busy = say_busy
+        self._names = [f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(3)}" for _ in range(cores.count)]
+        self._database = Database(settings, connections=min(CORE_CONNECTIONS * cores.count, API_CONNECTIONS))
         self._waker = Waker(settings)
-        self._lease: Lease | None = None
-        self._claimed_at = self._wanted_at = self._outage_at = -float("inf")
-        self._every(settings.lease_s / 5, self._beat)
+        self._seating = threading.Condition()
+        self._has_stuck_task = False
+        self._outage_at = -float("inf")
+        say_busy(False)
+        self._every(settings.lease_s / BEATS_A_LEASE, self._beat)
         self._every(settings.reconcile_s, self._reconcile)
+        self._every(settings.reconcile_s, self._expire)
+        self._every(GUESTS_S, self._take_in_guests)
 
     def work(self) -> None:
-        settings = self._settings
+        """It returns only with a core free, so that Celery leaves further wake-ups to idle processes."""
         with suppress(Unavailable):  # A reconciler wakes us again.
-            while not self._leaving() and (lease := claim_next(self._database, self._name, settings.lease_s)):
-                self._claimed_at = self._wanted_at = time.monotonic()
-                self._lease = lease
-                try:
-                    Attempt(lease, settings.max_run_s, self._leaving).perform()
-                finally:
-                    self._lease = None
+            while seat := self._seat(self._claim_for_free_core):
+                self._perform(seat)
 
     def sign_off(self) -> None:
+        with self._seating:
+            self._seating.wait_for(lambda: not self._cores.seats, HAND_BACK_S)
         with suppress(Unavailable):
-            upkeep.announce(self._database, self._name, 0)
+            self._announce(0)
+
+    def _claim_for_free_core(self) -> Lease | None:
+        self._seating.wait_for(self._cores.has_free_core)
+        if self._is_closed():
+            return None
+        return claims.claim_next(self._database, self._names[0], self._settings.lease_s)
+
+    def _claim_as_guest(self) -> Lease | None:
+        cores, taker = self._cores, (self._database, self._names[0], self._settings.lease_s)
+        if self._is_closed() or not cores.takes_guest():
+            return None
+        holders = cores.holders()
+        barred = [user for user, count in holders.items() if count >= cores.count]
+        return (claims.claim_share(*taker, holders, barred) if cores.may_share() else None) or claims.claim_trial(
+            *taker
+        )
+
+    def _take_in_guests(self) -> None:
+        def host(seat: Seat | None) -> None:
+            with suppress(Unavailable):
+                while seat:
+                    self._perform(seat)
+                    seat = self._seat(self._claim_as_guest)
+
+        while seat := self._seat(self._claim_as_guest):
+            threading.Thread(target=host, args=(seat,), name="guest", daemon=True).start()
+
+    def _seat(self, claim: Callable[[], Lease | None]) -> Seat | None:
+        with self._seating:
+            if not (lease := claim()):
+                return None
+            self._cores.seats.append(seat := Seat(lease, self._cores, lease.on_trial))
+            self._say_busy(True)
+            return seat
+
+    def _perform(self, seat: Seat) -> None:
+        try:
+            Attempt(seat.lease, self._settings.max_run_s, self._is_leaving, seat).perform()
+        finally:
+            with self._seating:
+                self._cores.seats.remove(seat)
+                self._say_busy(bool(self._cores.seats))
+                self._seating.notify_all()
+
+    def _is_closed(self) -> bool:
+        return self._is_leaving() or self._has_stuck_task
 
     def _beat(self) -> None:
-        if lease := self._lease:
-            if lease.renew() and time.monotonic() - self._claimed_at < self._settings.max_run_s:
-                self._wanted_at = time.monotonic()
-            elif time.monotonic() - self._wanted_at > STUCK_S and lease is self._lease:
-                log("task does not stop: restarting its process", logging.ERROR, job_id=lease.job.id)
-                os._exit(1)
-        if not self._leaving():
-            upkeep.announce(self._database, self._name, self._settings.lease_s)
+        """A stuck task loses its lease at once, but its process ends only when no other task would end with it."""
+        seats = self._cores.seats.copy()
+        stuck = [seat for seat in seats if not self._renew(seat) and seat in self._cores.seats]
+        self._has_stuck_task = bool(stuck)
+        if stuck and stuck == self._cores.seats:
+            log("task does not stop: restarting its process", logging.ERROR, job_id=stuck[0].lease.job.id)
+            os._exit(1)
+        if not self._is_leaving():
+            self._announce(self._settings.lease_s)
+
+    def _renew(self, seat: Seat) -> bool:
+        """Return False for a task that is stuck."""
+        if jobs.preparing():  # Compiling counts against no limit, and it heeds a stop between its steps.
+            seat.heard_at = seat.wanted_at = time.monotonic()
+        if self._has_stuck_task and time.monotonic() - seat.wanted_at > STUCK_S:
+            return False
+        if seat.lease.renew() and time.monotonic() - seat.heard_at < self._settings.max_run_s:
+            seat.wanted_at = time.monotonic()
+        return time.monotonic() - seat.wanted_at <= STUCK_S
+
+    def _announce(self, for_s: float) -> None:
+        upkeep.announce(self._database, self._names, for_s)
 
     def _reconcile(self) -> None:
         """Every process does this, so that any one of them is enough."""
@@ -67,8 +138,10 @@ class PoolProcess:
         if time.monotonic() - self._outage_at > self._settings.lease_s / 2:
             for job_id, status in upkeep.recover_lapsed(self._database).items():
                 log("lease ran out", logging.WARNING, job_id=job_id, status=status)
-        if self._lease is None and not self._leaving() and upkeep.work_waits(self._database):
-            self._waker.wake()
+        if self._cores.has_free_core() and not self._is_closed() and upkeep.work_waits(self._database):
+            self._waker.wake(self._cores.count - self._cores.holders().total())
+
+    def _expire(self) -> None:
         if self._settings.retention_days and (count := upkeep.expire(self._database, self._settings.retention_days)):
             log("old jobs deleted", count=count)
 
@@ -79,7 +152,7 @@ class PoolProcess:
                     duty()
                 except Unavailable as error:
                     self._outage_at = time.monotonic()
-                    log("database does not answer", logging.WARNING, error=str(error.__cause__))
+                    log_outage(error)
                 except Exception:
                     log("upkeep raised", logging.ERROR, trace=True)
                 time.sleep(period_s)

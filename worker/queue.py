@@ -8,6 +8,7 @@ import time
 from celery import Celery
 
 from store.settings import Settings
+from store.sqlite import check_version
 from worker.logs import log
 
 QUEUE = "feederplan"
@@ -36,6 +37,7 @@ def celery_app(settings: Settings) -> Celery:
         # A busy worker leaves wake-ups to the others. They are acknowledged early: the lease guards the task.
         app.conf.update(broker_url=settings.broker_url, broker_transport_options=timeouts, worker_disable_prefetch=True)
     else:
+        check_version()
         app.conf.update(
             broker_url="sqlite://embedded",
             broker_transport="worker.embedded:Transport",

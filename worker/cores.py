@@ -1,0 +1,55 @@
+"""The cores of one process, and the tasks that take turns on them."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from store.leases import Lease
+
+TURN_S = 0.5
+LONG_S = 1
+"""A core is shared once the job on it has run this long. Until then it may well be free sooner."""
+
+
+@dataclass(eq=False)
+class Seat:
+    """A task that this process holds."""
+
+    lease: Lease
+    cores: "Cores"
+    on_trial: bool
+    heard_at: float = field(default_factory=time.monotonic)
+    """When the task last came back from its kernels."""
+    wanted_at: float = field(default_factory=time.monotonic)
+
+    def has_turn(self) -> bool:
+        """The turns follow from the time alone, so a task that is slow to pause holds nobody up."""
+        seats, now = self.cores.seats.copy(), time.monotonic()
+        place = (seats.index(self) - int(now / TURN_S)) % len(seats)
+        return place < self.cores.count + self.cores.idle_nearby() or now - self.lease.taken_at < TURN_S
+
+
+class Cores:
+    def __init__(self, count: int, tasks_per_core: int, idle_nearby: Callable[[], int] = lambda: 0) -> None:
+        """A task cannot move to another process of its worker, but it may use the cores of those that are idle."""
+        self.count = count
+        self.idle_nearby = idle_nearby
+        self.seats: list[Seat] = []
+        self._most = count * tasks_per_core
+
+    def holders(self) -> Counter[str]:
+        """The users whose tasks stay until they end, and how many each has here."""
+        return Counter(seat.lease.job.owner for seat in self.seats.copy() if not seat.on_trial)
+
+    def has_free_core(self) -> bool:
+        return self.holders().total() < self.count
+
+    def takes_guest(self) -> bool:
+        now, seats = time.monotonic(), self.seats.copy()
+        is_held_long = any(seat.lease.job.run_s + now - seat.lease.taken_at >= LONG_S for seat in seats)
+        return is_held_long and not self.has_free_core() and len(seats) < self._most
+
+    def may_share(self) -> bool:
+        """The last seat of each core is for trials, so that long tasks can never keep a short one out."""
+        return self.holders().total() < self._most - self.count
