@@ -2,9 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
-BENCHMARKS ?= flows metaheuristics proof year reproduce load
+GENERATORS := .venv/generators
+NPM := PATH="$(CURDIR)/$(GENERATORS)/node/bin:$$PATH" npm --no-audit --no-fund --ignore-scripts --loglevel=error
+BENCHMARKS ?= flows metaheuristics proof worth year hosting three_phase reproduce load start
 
-.PHONY: demo serve kernels test check bench pins
+.PHONY: demo serve kernels generators test check bench pins generator-pins
 
 demo: .venv/runtime
 	$(BIN)/feederplan optimize ieee69 --algorithm malo --sites apls --seed 1
@@ -12,9 +14,12 @@ demo: .venv/runtime
 serve: .venv/runtime
 	$(BIN)/feederplan serve
 
-# Compiles them ahead, so that the two test processes do not both do it.
+# Compiles them all ahead, on all cores, so that no job or test waits for one.
 kernels: .venv/runtime
-	$(BIN)/python -c "from solver.jobs import warm_up; warm_up()"
+	$(BIN)/feederplan prepare
+
+# The generators of clients. Without them, their tests skip.
+generators: $(GENERATORS)/ready
 
 test: .venv/dev kernels
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
@@ -34,17 +39,43 @@ pins:
 	uv pip compile --quiet --universal --all-extras --python-version 3.11 --no-header --no-annotate \
 		pyproject.toml --output-file requirements.txt
 
+# The same for the generators, after a change to their requirements.in or package.json. The lock keeps no address.
+generator-pins: $(GENERATORS)/node
+	cd tests/clients/generators && uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		requirements.in --output-file requirements.txt
+	$(NPM) --prefix tests/clients/generators install --package-lock-only
+	$(BIN)/python -c "import json, pathlib; lock = pathlib.Path('tests/clients/generators/package-lock.json'); \
+		plain = lambda entry: {key: value for key, value in entry.items() if key not in ('resolved', 'funding')}; \
+		lock.write_text(json.dumps(json.loads(lock.read_text(), object_hook=plain), indent=2) + chr(10))"
+
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
 	$(PYTHON) -m venv .venv
 
 .venv/runtime: pyproject.toml requirements.txt | $(BIN)/python
 	$(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q api cli formats migrations solver store worker
 	@touch $@
 
 .venv/dev: pyproject.toml requirements.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/runtime
+
+# The TypeScript generator needs a newer Node than Debian's: the machine's own if it will do, or else conda-forge's.
+$(GENERATORS)/node:
+	@if node -e 'const [a, b] = process.versions.node.split("."); process.exit(a * 100 + +b < 2218 ? 1 : 0)' 2>/dev/null; \
+		then mkdir -p $@; \
+	elif command -v micromamba >/dev/null; \
+		then micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --override-channels --channel conda-forge nodejs=24; \
+	else echo 'Install Node 22.18 or later, or micromamba to fetch it.' >&2; exit 1; fi
+
+$(GENERATORS)/ready: $(wildcard tests/clients/generators/*) | $(BIN)/python $(GENERATORS)/node
+	$(BIN)/python -m venv $(GENERATORS)
+	$(GENERATORS)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--requirement tests/clients/generators/requirements.txt
+	cp tests/clients/generators/package*.json $(GENERATORS)
+	$(NPM) --prefix $(GENERATORS) ci
+	@touch $@
 
 .venv/bench: .venv/dev
 	$(INSTALL) --editable '.[bench]'

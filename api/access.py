@@ -4,6 +4,7 @@ import ipaddress
 import math
 import re
 import time
+from collections.abc import Collection
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
@@ -24,20 +25,24 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def check_local(headers: Headers, is_api: bool) -> None:
+def check_local(headers: Headers, is_api: bool, allowed_origins: Collection[str]) -> None:
     """Without keys, keep out other sites' pages: by DNS rebinding (Host), or by a call across sites (Origin)."""
     host = headers.get("host", "")
     name = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::\d+)?", host)
     if not (name and is_loopback(name[1] or name[2])):
         detail = "Without keys, this service answers only to localhost or a loopback address. "
         raise HTTPException(403, detail + "To reach it by another name, start it with FEEDERPLAN_AUTH=keys.")
+    if headers.get("origin") in allowed_origins:
+        return
     foreign = headers.get("origin", f"http://{host}").lower() != f"http://{host}".lower()
     # A browser sends no Origin with an image or a script. A link followed from elsewhere is harmless.
     embedded = (
         headers.get("sec-fetch-site") in ("cross-site", "same-site") and headers.get("sec-fetch-dest") != "document"
     )
     if foreign or (embedded and is_api):
-        raise HTTPException(403, "Pages of other sites may not call this service.")
+        raise HTTPException(
+            403, "Pages of other sites may not call this service, unless they are in FEEDERPLAN_ALLOWED_ORIGINS."
+        )
 
 
 async def user_of(headers: Headers, database: Database) -> str:

@@ -9,8 +9,9 @@ from starlette.routing import Route
 from api import contract
 from api.context import Service
 from api.gate import Gate
+from api.outside import open_up, route_path
 from api.problems import problem, refusal
-from api.routes import console, convergence, exports, feeders, figures, health, imports, jobs, profiles
+from api.routes import console, convergence, exports, feeders, figures, health, imports, jobs, profiles, usage
 from solver import VERSION
 
 ROUTERS = [
@@ -21,6 +22,7 @@ ROUTERS = [
     convergence.router,
     exports.router,
     figures.router,
+    usage.router,
     health.router,
     console.router,
 ]
@@ -47,6 +49,7 @@ def create_app(service: Service) -> FastAPI:
     app = routes_only()
     app.state.service = service
     app.add_middleware(Gate, service=service)
+    open_up(app, service.settings)
     app.add_exception_handler(HTTPException, _refused)
     return app
 
@@ -54,7 +57,8 @@ def create_app(service: Service) -> FastAPI:
 async def _refused(request: Request, error: Exception) -> Response:
     """Starlette would answer these itself, before the gate saw them."""
     if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
-        detail = f"There is no route {request.method} {request.scope['path'][:200]}. /docs lists them all."
+        path, root = request.scope["path"], request.scope.get("root_path", "")
+        detail = f"There is no route {request.method} {path[:200]}. {root}/docs lists them all."
         return problem(error.status_code, detail, headers=_allowed(request) if error.status_code == 405 else None)
     return refusal(error)
 
@@ -62,5 +66,5 @@ async def _refused(request: Request, error: Exception) -> Response:
 def _allowed(request: Request) -> dict[str, str]:
     """Starlette names the methods of one route only, and we have a route for each method of a path."""
     routes = [route for router in ROUTERS for route in router.routes if isinstance(route, Route)]
-    matching = [route for route in routes if route.path_regex.match(request.scope["path"])]
+    matching = [route for route in routes if route.path_regex.match(route_path(request.scope))]
     return {"Allow": ", ".join(sorted({method for route in matching for method in route.methods or ()})) or "GET"}

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 
 from api.validation import as_fault, placed
-from solver.errors import Fault, InputError, Place, refuse
+from solver.documents.faults import Fault, InputError, Place, refuse
 from store.settings import Settings
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)

@@ -3,16 +3,17 @@
 import asyncio
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Request
 
 from api.endings import Endings
+from api.intake import Intake
 from api.metrics import Metrics
 from solver import jobs
-from solver.builtin import BUILTIN_IDS
-from solver.feeder import Feeder
-from solver.profile import Profile
+from solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
+from solver.documents.feeder import Feeder
+from solver.documents.profile import Profile
 from store.database import Database
 from store.settings import Settings
 from store.workspace import Workspace
@@ -31,8 +32,7 @@ class Service:
         self.waker = Waker(settings)
         self.endings = Endings(self.database)
         self.metrics = Metrics(self.database)
-        self.parsing = asyncio.Semaphore(2)
-        """Bounds the memory that large bodies take while they are parsed."""
+        self.intake = Intake(settings.max_body_bytes)
         self.drawing = asyncio.Semaphore(1)
         """Figures are drawn one at a time."""
         self._turns: defaultdict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(THREADS_A_USER))
@@ -60,7 +60,8 @@ class User:
         return inputs.load_feeder(self.service.database, feeder_id)
 
     def profile(self, profile_id: str) -> Profile:
-        self.store.profiles.get(profile_id)
+        if profile_id not in BUILTIN_PROFILES:
+            self.store.profiles.get(profile_id)
         return inputs.load_profile(self.service.database, profile_id)
 
     def job_inputs(self, job_id: str) -> jobs.Job:
@@ -75,8 +76,8 @@ def service_of(request: Request) -> Service:
 
 async def _caller(request: Request) -> User:
     """`api.gate` names the user of every /v1 request. Anywhere else there is none, and this fails."""
-    state: dict[str, Any] = request.scope["state"]
-    return User(state["user"], Workspace(service_of(request).database, state["user"]), service_of(request))
+    name, service = request.scope["state"]["user"], service_of(request)
+    return User(name, Workspace(service.database, name, service.settings.max_stored_bytes), service)
 
 
 Caller = Annotated[User, Depends(_caller)]

@@ -1,5 +1,8 @@
-"""The parts of the OpenAPI document that the gate, and no single route, is behind: keys and refusals."""
+"""The OpenAPI document's finish: the keys and refusals that the gate is behind, and a shape that generators can use."""
 
+import json
+import re
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -7,7 +10,7 @@ from fastapi import FastAPI
 
 from api.problems import MEDIA_TYPE, ProblemDocument
 
-DESCRIPTION = """Where to connect PV and wind on a radial feeder, and how large.
+DESCRIPTION = """Where to connect PV, wind, capacitors and batteries on a feeder, and how large.
 
 Store a feeder or take a built-in one, post a job, wait for it, and read its result.
 Units are physical and stand in each field's name; powers are three-phase totals."""
@@ -17,14 +20,21 @@ _EVERYWHERE = {
     "403": "The server asks for no keys, and the call came from another site or by another host name.",
     "422": "The input is not valid, or is past a limit of the server. `errors` lists every fault.",
     "429": "Too many requests, or too many queued jobs. `Retry-After` says how long to wait.",
-    "503": "The database does not answer.",
+    "503": "The database does not answer, or the server is short of memory.",
 }
 _WITH_BODY = {
     "400": "The form is malformed.",
-    "413": "The body is too large.",
+    "413": "The body is too large, or storing it would pass your quota.",
     "415": "The body is not of the stated media type.",
+    "408": "The body stopped coming.",
+    "507": "The server's disk is full.",
 }
 _NOT_FOUND = {"404": "There is no such feeder, profile or job, or it is someone else's."}
+
+_DEFAULT_DIFFERS_WHEN_SENT = ("max_penetration",)
+"""Fields that mean more when a request states them, even at their default."""
+
+Schema = dict[str, Any]
 
 
 def describe(app: FastAPI) -> None:
@@ -37,6 +47,7 @@ def describe(app: FastAPI) -> None:
         for path, operations in document["paths"].items():
             for operation in operations.values() if path.startswith("/v1/") else ():
                 _add_refusals(operation, may_miss="{" in path or "requestBody" in operation)
+        _suit_generators(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
@@ -59,3 +70,67 @@ def _add_refusals(operation: dict[str, Any], may_miss: bool) -> None:
     responses |= {status: {"description": meaning, "content": content} for status, meaning in meanings.items()}
     operation["responses"] = dict(sorted(responses.items()))
     operation["security"] = [{"key": []}, {}]
+
+
+def _suit_generators(document: dict[str, Any]) -> None:
+    """Each rule covers every schema or route of its kind. None changes what is sent or answered."""
+    schemas = document["components"]["schemas"]
+    _name_apart(schemas)
+    for schema in schemas.values():
+        for name, field in schema.get("properties", {}).items():
+            _leave_default_to_server(name, field)
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            for text in _sent_as_text(operation, schemas):
+                _never_null(text)
+            for response in operation["responses"].values():
+                if "content" in response:
+                    response["content"] = _readable(response["content"])
+
+
+def _name_apart(schemas: dict[str, Schema]) -> None:
+    """A generator names a class by its title, and a field's own class by its owner's title and its own.
+
+    FastAPI gives one title to a document as it is sent and as it comes back, with its defaults filled in.
+    """
+    for key, schema in schemas.items():
+        if key.endswith("-Output"):
+            schema["title"] = f"Stored{schema['title']}"
+    taken = {_letters(schema["title"]) for schema in schemas.values()}
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            has_class = "enum" in field or field.get("type") == "object"
+            if has_class and _letters(schema["title"] + field["title"]) in taken:
+                field["title"] += " Value"
+
+
+def _letters(title: str) -> str:
+    return re.sub(r"[\W_]", "", title).lower()
+
+
+def _leave_default_to_server(name: str, field: Schema) -> None:
+    """A generated client sends every default that it knows, and cannot build one that is a choice of objects."""
+    is_unbuildable = isinstance(field.get("default"), dict | list) and ("anyOf" in field or "oneOf" in field)
+    if is_unbuildable or (name in _DEFAULT_DIFFERS_WHEN_SENT and "default" in field):
+        field["x-default"] = default = field.pop("default")
+        field["description"] = f"{field.get('description', '')} Default: `{json.dumps(default)}`.".lstrip()
+
+
+def _sent_as_text(operation: dict[str, Any], schemas: dict[str, Schema]) -> Iterator[Schema]:
+    """The headers, and the fields of a form."""
+    yield from (each["schema"] for each in operation.get("parameters", ()) if each["in"] == "header")
+    if form := operation.get("requestBody", {}).get("content", {}).get("multipart/form-data"):
+        yield from schemas[form["schema"]["$ref"].rpartition("/")[2]]["properties"].values()
+
+
+def _never_null(schema: Schema) -> None:
+    """Text has no null: it is sent or left out. A client that is offered one sends the word "None"."""
+    if choices := [each for each in schema.pop("anyOf", ()) if each != {"type": "null"}]:
+        schema |= choices[0] if len(choices) == 1 else {"anyOf": choices}
+
+
+def _readable(content: dict[str, Any]) -> dict[str, Any]:
+    """A client reads every answer by the first media type that its generator knows: text, JSON or plain bytes."""
+    if not any(media.startswith("text/") or media.endswith("json") for media in content):
+        return content | {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+    return dict(sorted(content.items(), key=lambda item: not item[0].startswith("text/")))

@@ -35,6 +35,22 @@ JOBS: dict[str, Example] = {
         "summary": "The proven best three PV units",
         "value": {"feeder_id": "ieee69", "problem": {"technology": "pv", "units": 3}},
     },
+    "year": {
+        "summary": "Three PV units for a year, on a feeder that is already low after dark",
+        "value": {
+            "feeder_id": "ieee33",
+            "problem": {"profile_id": "typical-year", "limits": {"existing_violations": "no_worse"}},
+        },
+    },
+    "evaluate": {
+        "summary": "May this 2 MW connect at bus 17?",
+        "value": {
+            "kind": "evaluate",
+            "feeder_id": "ieee33",
+            "problem": {"profile_id": "typical-year", "limits": {"existing_violations": "no_worse"}},
+            "plan": {"generators": [{"bus": "17", "p_kw": 2000}]},
+        },
+    },
     "malo": {
         "summary": "MALO on the APLS candidates, for wind",
         "value": {

@@ -13,10 +13,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api import access
 from api.context import Service
+from api.outside import route_path
 from api.problems import REFUSALS, problem, refusal
 from store.errors import Unavailable
 from store.keys import LOCAL_USER
-from worker.logs import about, log
+from worker.logs import about, log, log_outage
 
 _PROBES = ("/healthz", "/readyz", "/metrics")
 
@@ -49,7 +50,7 @@ class Gate:
                 status = 499
             except Exception as error:
                 if isinstance(error, Unavailable):
-                    log("database does not answer", logging.WARNING, error=str(error.__cause__))
+                    log_outage(error)
                 if isinstance(error, REFUSALS):
                     answer = refusal(error)
                 else:
@@ -62,9 +63,9 @@ class Gate:
 
     async def _admit(self, scope: Scope, headers: Headers) -> None:
         settings = self._service.settings
-        is_api = scope["path"].startswith("/v1/")
+        is_api = route_path(scope).startswith("/v1/")
         if settings.auth == "none":
-            access.check_local(headers, is_api)
+            access.check_local(headers, is_api, settings.allowed_origins)
         if is_api:
             user = LOCAL_USER if settings.auth == "none" else await access.user_of(headers, self._service.database)
             scope.setdefault("state", {})["user"] = user
@@ -93,6 +94,6 @@ class Gate:
         method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
         self._service.metrics.observe(method, getattr(scope.get("route"), "path", "other"), status, seconds)
         ids = {"user": scope.get("state", {}).get("user"), "job_id": scope.get("path_params", {}).get("job_id")}
-        level = logging.DEBUG if scope["path"] in _PROBES else logging.INFO
+        level = logging.DEBUG if route_path(scope) in _PROBES else logging.INFO
         facts = {"method": method, "path": scope["path"][:200], "status": status, "ms": round(1000 * seconds, 1)}
         log("request", level, trace=False, **facts, **{name: value for name, value in ids.items() if value})

@@ -4,20 +4,32 @@ from collections.abc import Iterator
 
 from api.validation import placed
 from solver import jobs
-from solver.algorithms.settings import Exact
-from solver.errors import Fault, Place, refuse
-from solver.requests import Request
+from solver.documents.algorithms import Exact
+from solver.documents.faults import Fault, Place, refuse
+from solver.documents.feeder import Feeder
+from solver.documents.requests import Request
 from store.settings import PREFIX, Settings
+from store.usage import STEP_BYTES
+
+_BRANCH_BYTES = 700
+"""A branch and its bus, in the flows before and after."""
 
 
 def check_limits(request: Request, settings: Settings) -> None:
     refuse(_excesses(request, settings))
 
 
+def likely_bytes(request: Request, feeder: Feeder) -> int:
+    """About what the job's convergence and result will take."""
+    effort = jobs.effort(request)
+    return STEP_BYTES * effort.iterations * effort.searches + _BRANCH_BYTES * len(feeder.lines)
+
+
 def _excesses(request: Request, settings: Settings) -> Iterator[Fault]:
     effort = jobs.effort(request)
     search, proof = ("algorithms", "exact") if hasattr(request, "algorithms") else ("algorithm", "algorithm")
-    units: Place = ("problem", "units") if effort.units == request.problem.units else ("max_units",)
+    own = ("problem", "mix" if request.problem.mix else "units")
+    units: Place = own if effort.units == request.problem.most_units else ("max_units",)
     iterations = effort.iterations * effort.searches
     runs = f" x {effort.searches} runs" if effort.searches > 1 else ""
     # Nobody is refused for a default that they did not choose. Such a job is stopped at the limit instead.

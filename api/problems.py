@@ -8,9 +8,9 @@ from http import HTTPStatus
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from solver.base import Output
-from solver.errors import Fault, InputError, Place
-from store.errors import KeyReused, NoResult, NotFound, QueueFull, Unavailable
+from solver.documents.base import Output
+from solver.documents.faults import Fault, InputError, Place
+from store.errors import DiskFull, KeyReused, NoResult, NotFound, OverQuota, QueueFull, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
 MOST_LISTED = 1000
@@ -40,7 +40,7 @@ class ProblemDocument(Output):
     """Each fault of the input."""
 
 
-REFUSALS = (InputError, HTTPException, NotFound, NoResult, KeyReused, QueueFull, Unavailable)
+REFUSALS = (InputError, HTTPException, NotFound, NoResult, KeyReused, OverQuota, QueueFull, Unavailable, MemoryError)
 
 
 def refusal(error: Exception) -> Response:
@@ -56,6 +56,14 @@ def refusal(error: Exception) -> Response:
             return problem(409, str(error))
         case QueueFull():
             return problem(429, str(error), headers={"Retry-After": "5"})
+        case OverQuota():
+            return problem(413, str(error), [Fault((), str(error), "quota")])
+        case DiskFull():
+            return problem(507, str(error))
+        case MemoryError():
+            return problem(
+                503, "The server is short of memory. Try again shortly, or send less.", headers={"Retry-After": "5"}
+            )
         case Unavailable():
             return problem(503, "The database does not answer. Try again shortly.", headers={"Retry-After": "2"})
         case HTTPException():

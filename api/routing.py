@@ -1,8 +1,10 @@
 """The router that every /v1 route is made with, and the shape of a list."""
 
+import errno
 import inspect
-from collections.abc import Callable, Coroutine, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager
+from tempfile import SpooledTemporaryFile
 from typing import Annotated, Any, Generic, TypeVar, get_type_hints
 
 from fastapi import APIRouter, Query, Request, Response, params
@@ -16,8 +18,9 @@ from starlette.exceptions import HTTPException
 from api import bodies
 from api.context import service_of
 from api.validation import as_fault, placed, unknown_name
-from solver.base import Output
-from solver.errors import Fault, InputError, refuse
+from formats.archives import MOST_FILES
+from solver.documents.base import Output
+from solver.documents.faults import Fault, InputError, refuse
 from store.workspace import Record
 
 Item = TypeVar("Item")
@@ -27,12 +30,17 @@ Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a pag
 
 _QUICK_BYTES = 4096
 """Parsing this little takes less than handing it to a thread."""
+_LARGE_BYTES = 2**20
 
 
 class Page(Output, Generic[Item]):
     items: list[Item]
     next: str | None
     """Pass as `after` for the next page. Null on the last."""
+
+
+# Page[...] inherits the descriptions. It has no source of its own, which Pydantic would seek through every module.
+Page.model_config["use_attribute_docstrings"] = False
 
 
 def paged(
@@ -59,8 +67,19 @@ class _Parsed(Request):
         return self.document
 
 
+class _Upload(Request):
+    """A circuit's folder may hold more files than Starlette takes by default."""
+
+    def form(self, **limits: Any) -> Any:
+        return self._form_of_many(limits)
+
+    async def _form_of_many(self, limits: dict[str, Any]) -> Any:
+        with _spooling():
+            return await super().form(**{"max_files": MOST_FILES} | limits)
+
+
 class _Route(APIRoute):
-    """Refuses unknown query parameters, validates a JSON body off the event loop, and shares out the threads."""
+    """Refuses unknown query parameters, validates a JSON body off the event loop, and shares out threads and memory."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -77,34 +96,62 @@ class _Route(APIRoute):
 
         async def handler(request: Request) -> Response:
             refuse(unknown_name(("query", name), queries) for name in request.query_params if name not in queries)
-            if adapter:
-                document = await _read_json(request, annotation, adapter)
-                request = _Parsed(request.scope, request.receive)
-                request.document = document
-            try:
-                async with service_of(request).turn(request.state.user) if in_thread else nullcontext():
+            service, user = service_of(request), request.state.user
+            async with AsyncExitStack() as held:
+                if field:
+                    stated = int(request.headers.get("content-length", 0)) or None
+                    receive = await held.enter_async_context(service.intake.metered(user, stated, request.receive))
+                    request = (_Parsed if adapter else _Upload)(request.scope, receive)
+                if adapter and isinstance(request, _Parsed):
+                    reading = await held.enter_async_context(AsyncExitStack())
+                    request.document = await _read_json(request, annotation, adapter, reading)
+                    if not in_thread:  # Such a route may wait for a job.
+                        await reading.aclose()
+                if in_thread:
+                    await held.enter_async_context(service.turn(user))
+                try:
                     return await handle(request)
-            except RequestValidationError as error:
-                raise InputError(_fault(each, annotation) for each in error.errors()) from None
+                except RequestValidationError as error:
+                    raise InputError(_fault(each, annotation) for each in error.errors()) from None
 
         return handler
 
 
-async def _read_json(request: Request, annotation: Any, adapter: TypeAdapter[Any]) -> Any:
-    service = service_of(request)
+async def _read_json(request: Request, annotation: Any, adapter: TypeAdapter[Any], held: AsyncExitStack) -> Any:
+    """A large body waits on disk for its turn, which is then `held`."""
+    service, user = service_of(request), request.state.user
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     is_json = media_type.startswith("application/") and media_type.endswith(("/json", "+json"))
-    gauge, chunks = bodies.Gauge(service.settings), []
-    async for chunk in request.stream():
-        if chunk and not is_json:
-            raise HTTPException(415, "Send the body as JSON, with the header Content-Type: application/json.")
-        gauge.feed(chunk)
-        chunks.append(chunk)
-    body = b"".join(chunks)
-    if len(body) <= _QUICK_BYTES:
-        return bodies.parse(body, annotation, adapter) if body else None
-    async with service.parsing:
-        return await run_in_threadpool(bodies.parse, body, annotation, adapter)
+    gauge = bodies.Gauge(service.settings)
+    with SpooledTemporaryFile(_LARGE_BYTES) as body:
+
+        def parse() -> Any:
+            body.seek(0)
+            return bodies.parse(body.read(), annotation, adapter)
+
+        with _spooling():
+            async for chunk in request.stream():
+                if chunk and not is_json:
+                    raise HTTPException(415, "Send the body as JSON, with the header Content-Type: application/json.")
+                gauge.feed(chunk)
+                body.write(chunk)
+            body.flush()
+        if body.tell() <= _QUICK_BYTES:
+            return parse() if body.tell() else None
+        if body.tell() > _LARGE_BYTES:
+            await held.enter_async_context(service.intake.reading(user))
+        async with service.turn(user):
+            return await run_in_threadpool(parse)
+
+
+@contextmanager
+def _spooling() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise HTTPException(507, "The server's disk has no room for this request. Tell the operator.") from error
 
 
 def _fault(error: dict[str, Any], annotation: Any) -> Fault:

@@ -1,5 +1,6 @@
 """Running the application under Uvicorn."""
 
+import gc
 import socket
 
 import uvicorn
@@ -21,6 +22,7 @@ class Server(uvicorn.Server):
         )
         super().__init__(config)
         self._service = service
+        gc.freeze()  # What has been imported stays, and `api.intake` need not look through it.
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Answer those who wait for a job, and close event streams, or they would hold the shutdown up."""

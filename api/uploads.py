@@ -27,7 +27,8 @@ class Upload(FileOptions):
 
 
 async def read_upload(caller: User, upload: Upload, read: Callable[[list[File], ImportLimits], Answer]) -> Answer:
-    limits = ImportLimits(caller.settings.max_buses, caller.settings.max_unpacked_bytes)
-    async with caller.service.parsing:
+    settings = caller.settings
+    limits = ImportLimits(settings.max_buses, settings.max_unpacked_bytes, settings.max_body_bytes)
+    async with caller.service.intake.reading(caller.name), caller.service.turn(caller.name):
         files = [File(file.filename or "", await file.read()) for file in upload.files]
         return await run_in_threadpool(read, files, limits)

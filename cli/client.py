@@ -1,20 +1,18 @@
 """How client verbs reach the service: at a URL, or in an embedded one that lasts for the run."""
 
-import os
 import signal
-import subprocess
 import sys
-import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import httpx
 import typer
 
-from cli.children import READY, spawn, stop
+from cli.embedded import embedded_service
 from cli.failure import Failure
 
 Url = Annotated[
@@ -52,6 +50,7 @@ class Client:
     def __init__(self, http: httpx.Client) -> None:
         self.http = http
         self._has_answered = False
+        self._said: set[str] = set()
 
     def call(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Send a request, with `options` as httpx takes them. A refusal raises `Refused`.
@@ -63,7 +62,8 @@ class Client:
         while True:
             may_retry = repeatable and self._has_answered and time.monotonic() < deadline
             try:
-                response = self.http.request(method, path, **options)
+                with self._explaining_delay():
+                    response = self.http.request(method, path, **options)
             except httpx.HTTPError as error:
                 if not may_retry:
                     advice = "Check --url, and that the service is running."
@@ -79,6 +79,24 @@ class Client:
             pause = response.headers.get("Retry-After", "")
             time.sleep(min(int(pause), PATIENCE_S) if pause.isdecimal() else 1)
 
+    @contextmanager
+    def _explaining_delay(self) -> Iterator[None]:
+        """While an answer is slow, say what the service is compiling for it."""
+        answered = threading.Event()
+
+        def ask() -> None:
+            with suppress(httpx.HTTPError, ValueError, RuntimeError):  # The request itself will tell of any fault.
+                while not answered.wait(1):
+                    for kernel in set(self.http.get("/healthz").json().get("preparing", ())) - self._said:
+                        self._said.add(kernel)
+                        print(f"Preparing {kernel}, which is compiled once.", file=sys.stderr)
+
+        threading.Thread(target=ask, daemon=True).start()
+        try:
+            yield
+        finally:
+            answered.set()
+
 
 @contextmanager
 def connect(url: str | None, api_key: str | None = None, data_dir: Path | None = None) -> Iterator[Client]:
@@ -90,31 +108,14 @@ def connect(url: str | None, api_key: str | None = None, data_dir: Path | None =
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the service and its folder are cleared away.
     with ExitStack() as stack:
         base_url = url or stack.enter_context(embedded_service(data_dir))
-        try:  # No proxy of the environment may stand between us and our own service.
+        try:  # No proxy may stand between us and our own service, whose plain HTTP needs no certificates loaded.
             http = httpx.Client(
-                base_url=base_url, headers=headers, timeout=httpx.Timeout(300, connect=10), trust_env=bool(url)
+                base_url=base_url,
+                headers=headers,
+                timeout=httpx.Timeout(300, connect=10),
+                trust_env=bool(url),
+                verify=bool(url),
             )
         except httpx.InvalidURL as error:
             raise Failure(f"--url is not a URL: {error}.") from None
         yield Client(stack.enter_context(http))
-
-
-@contextmanager
-def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
-    """Run `feederplan serve` on a free port and yield its URL. It never joins a configured database or broker."""
-    shared = ("FEEDERPLAN_DATABASE_URL", "FEEDERPLAN_BROKER_URL", "FEEDERPLAN_AUTH", "FEEDERPLAN_RETENTION_DAYS")
-    environment = {name: value for name, value in os.environ.items() if name.upper() not in shared}
-    environment.setdefault("FEEDERPLAN_LOG_LEVEL", "error")
-    with tempfile.TemporaryDirectory(prefix="feederplan-") as folder:
-        arguments = ["serve", "--port", "0", "--data-dir", str(data_dir or folder)]
-        # In a group of its own it is spared a Ctrl-C, and can still hand over the best plan so far.
-        with spawn(arguments, environment, stdout=subprocess.PIPE, process_group=0) as child:
-            try:
-                for line in map(bytes.decode, child.stdout or ()):
-                    if line.startswith(READY):
-                        yield line.removeprefix(READY).strip()
-                        return
-                    print(line, end="", file=sys.stderr)
-                raise Failure("The embedded service did not start.")
-            finally:
-                stop(child)

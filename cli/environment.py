@@ -1,14 +1,15 @@
 """The settings and the database, as the server's verbs open them."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
-from sqlalchemy.exc import ArgumentError, DatabaseError
 
 from cli.failure import Failure
-from store import schema
-from store.database import Database
 from store.settings import PREFIX, Settings
+
+if TYPE_CHECKING:
+    from store.database import Database
 
 
 def read_settings(data_dir: Path | None) -> Settings:
@@ -20,8 +21,13 @@ def read_settings(data_dir: Path | None) -> Settings:
     return settings
 
 
-def open_database(settings: Settings, *, migrate: bool = False) -> Database:
+def open_database(settings: Settings, *, migrate: bool = False) -> "Database":
     """The database, with the schema that this version needs. The caller closes it."""
+    from sqlalchemy.exc import ArgumentError, DatabaseError
+
+    from store import schema
+    from store.database import Database
+
     try:
         database = Database(settings, patient=migrate)
         (schema.migrate if migrate else schema.check)(database)

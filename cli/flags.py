@@ -39,11 +39,12 @@ def flags_of(
     return Flags(model, {field: renamed.get(field, prefix + field) for field in fields or model.model_fields}, note)
 
 
-def with_flags(*groups: Flags) -> Callable[[Verb], Verb]:
-    """Show Typer the flags as parameters of a verb that takes them as `**flags`."""
+def with_flags(*groups: Flags, shared: Callable[..., None] = lambda: None) -> Callable[[Verb], Verb]:
+    """Show Typer the flags as parameters of a verb that takes them as `**flags`, after those of `shared`."""
 
     def decorate(verb: Verb) -> Verb:
-        own = [each for each in inspect.signature(verb).parameters.values() if each.kind != each.VAR_KEYWORD]
+        own = list(inspect.signature(shared).parameters.values())
+        own += [each for each in inspect.signature(verb).parameters.values() if each.kind != each.VAR_KEYWORD]
         added = [parameter for group in groups for parameter in group.parameters()]
         verb.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
         verb.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
@@ -55,7 +56,7 @@ def with_flags(*groups: Flags) -> Callable[[Verb], Verb]:
 def _parameter(flag: str, field: FieldInfo, note: str) -> inspect.Parameter:
     kinds = _alternatives(field.annotation)
     choices = [str(choice) for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
-    choices += ["A,B,..."] if any(get_origin(kind) is list for kind in kinds) else []
+    choices += ["A,B,..."] if any(get_origin(kind) is list and not _holds_objects(kind) for kind in kinds) else []
     kind: Any = next((kind for kind in (bool, int, float) if kind in kinds), str)
     meaning = " ".join((field.description or "").split()).replace(
         "Null:", "Default:" if field.default is None else "\0"
@@ -66,6 +67,10 @@ def _parameter(flag: str, field: FieldInfo, note: str) -> inspect.Parameter:
     return inspect.Parameter(
         flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )
+
+
+def _holds_objects(kind: Any) -> bool:
+    return inspect.isclass(item := get_args(kind)[0]) and issubclass(item, BaseModel)
 
 
 def _alternatives(annotation: Any) -> list[Any]:

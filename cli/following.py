@@ -51,8 +51,14 @@ def _progress(job: Json, step: Json, elapsed_s: float) -> str:
     parts = [f"[{'#' * filled:.<{_BAR}}] {job['progress']:4.0%} {elapsed_s:.1f} s"]
     if job["status"] == "queued":
         parts.append("queued")
+    elif job.get("preparing"):
+        parts.append(f"preparing {job['preparing']}, which is compiled once")
     elif "objective" in step:
-        parts.append(f"best {step['objective']:.6f}" if step["feasible"] else "no plan within the limits yet")
+        parts.append(f"best {_value(step['objective'])}" if step["feasible"] else "no plan within the limits yet")
         bound = step["lower_bound"]
-        parts.append(f"iteration {step['iteration']}" if bound is None else f"bound {bound:.6f}")
+        parts.append(f"iteration {step['iteration']}" if bound is None else f"bound {_value(bound)}")
     return ", ".join(parts)
+
+
+def _value(objective: float) -> str:
+    return f"{objective:.6f}" if abs(objective) < 1000 else f"{objective:.0f}"

@@ -1,38 +1,64 @@
-"""A plan, hosting capacities, and how files were read, as plain text for a person."""
+"""A plan, its evaluation, hosting capacities, and how files were read, as plain text for a person."""
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
+from api.figures.aims import aim_of
+from api.figures.units import NOUNS, NewUnit, by_technology
+from api.figures.words import counted
+from api.report.limits import LimitRow
+from api.report.phases import TextTable
+from api.report.recommendation import recommend
 from cli.following import Json
-from solver.errors import cited
+from solver.documents.faults import cited, listing
+from solver.documents.results.evaluate import EvaluateResult
+from solver.documents.results.plan import OptimizeResult
 
-_OUTCOMES = {
-    "optimal": "This plan is proven optimal, to a gap of {gap}.",
-    "feasible": "This plan is within every limit.",
-    "infeasible": "No plan can meet the limits; that is proven. This is the closest one.",
-    "no_feasible_plan_found": "No plan within the limits was found. This is the closest one.",
-}
+_WIDTH = 110
+_PLAIN = str.maketrans("\N{MINUS SIGN}\N{NO-BREAK SPACE}", "- ")
 
 
-def plan_text(result: Json, feeder_name: str) -> str:
-    request = result["request"]
-    problem, algorithm = request["problem"], request["algorithm"]
-    search = algorithm["name"].upper() + f", seed {algorithm['seed']}" if "seed" in algorithm else "exact search"
-    units = f"{problem['units']} {'PV' if problem['technology'] == 'pv' else 'wind'} unit{'s' * (problem['units'] > 1)}"
+def result_text(result: Json, feeder_name: str) -> str | None:
+    """None for a kind that has no such form."""
+    write = {"optimize": _plan_text, "evaluate": _plan_text, "hosting_capacity": _hosting_text}.get(result["kind"])
+    return write(result, feeder_name).translate(_PLAIN) if write else None
+
+
+def _plan_text(result: Json, feeder_name: str) -> str:
+    found = result["kind"] == "optimize"
+    plan = OptimizeResult.model_validate(result) if found else EvaluateResult.model_validate(result)
+    advice, problem = recommend(plan, plan), plan.request.problem
+    aim, units = aim_of(problem), _table(_unit_rows(advice.units, bool(problem.mix)), texts=2)
+    reached = f"{aim.title} {aim.text(aim.sign * plan.objective)}"
+    if problem.objective == "loss_and_voltage":
+        reached = f"Objective {plan.objective:.6f}"
     blocks = [
-        [f"{feeder_name}: {units} by {search}", _verdict(result)],
-        _table(_unit_rows(result["generators"])),
+        [f"{feeder_name}: {_question(plan, advice.units)}"],
+        _wrapped([f"{advice.headline}.", *advice.reasons]),
+        [f"{advice.plan_title}:", *units] if advice.units else [],
+        _wrapped(advice.caveats),
+        _text_table(advice.worth) if advice.worth else [],
         _table(_flow_rows(result)),
-        _listed("Limits broken", (check["message"] for check in result["violations"])),
-        _listed("Limits that hold the plan back", (check["message"] for check in result["binding"])),
-        _listed("Notes", result["notes"]),
-        _listed("Not checked", result["not_checked"]),
-        ["Objective {objective:.6f}, after {evaluations:,} evaluations in {solve_s:.3g} s.".format_map(result)],
+        _table(_limit_rows(advice.limits), texts=4),
+        *map(_text_table, advice.tables),
+        _listed("Notes", advice.notes),
+        _listed("Not checked", plan.not_checked),
+        [f"{reached}, after {plan.evaluations:,} evaluations in {plan.solve_s:.3g} s."] * found,
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def hosting_text(result: Json, feeder_name: str) -> str:
+def _question(plan: OptimizeResult | EvaluateResult, built: list[NewUnit]) -> str:
+    if isinstance(plan, EvaluateResult):
+        given = [counted(len(kin), NOUNS[name]) for name, kin in by_technology(built).items()]
+        return f"evaluation of {listing(given) if given else 'the feeder as it is'}"
+    problem, algorithm = plan.request.problem, plan.request.algorithm
+    units = "up to " * bool(problem.mix) + listing([counted(g.units, NOUNS[g.technology]) for g in problem.groups])
+    search = "the default search" if algorithm.name == "exact" else f"{algorithm.name.upper()}, seed {algorithm.seed}"
+    return f"{units} by {search}"
+
+
+def _hosting_text(result: Json, feeder_name: str) -> str:
     technology = "PV" if result["request"]["problem"]["technology"] == "pv" else "wind"
     blocks = [
         [f"{feeder_name}: the largest single {technology} unit that each bus can take"],
@@ -47,38 +73,47 @@ def reading_text(reading: Json) -> str:
     lines = []
     for table in reading["tables"]:
         columns = ", ".join(f"{column['column']} as {column['meaning']}" for column in table["columns"])
-        lines.append(
-            f"{table['name']}: {table['rows']} rows of {table['holds']}" + (f" ({columns})" if columns else "")
-        )
+        rows = counted(table["rows"], "row")
+        lines.append(f"{table['name']}: {rows} of {table['holds']}" + (f" ({columns})" if columns else ""))
     lines += [f"Unit of {quantity}: {unit}" for quantity, unit in reading["units"].items()]
     lines += [f"Source: {reading['source']}"] if reading["source"] else []
     blocks = [("Read", lines), ("Assumed", reading["assumptions"]), ("Left out", reading["left_out"])]
     return "\n".join(line for title, items in blocks for line in _listed(title, items))
 
 
-def _verdict(result: Json) -> str:
-    gap = None if result["gap"] is None else f"{100 * result['gap']:.2g} %"
-    verdict = _OUTCOMES[result["outcome"]].format(gap=gap or "0 %")
-    if result["outcome"] == "feasible":
-        verdict += f" It is at most {gap} from the best." if gap else " A better one may exist."
-    return verdict
+def _site(bus: str, phase: int | None) -> str:
+    return bus + f" (phase {phase})" * bool(phase)
 
 
-def _unit_rows(units: list[Json]) -> Iterator[Sequence[str]]:
-    powers = ("p_kw", "q_kvar", "s_kva")
-    yield "Bus", "kW", "kvar", "kVA"
-    for unit in units:
-        yield unit["bus"], *(f"{unit[power]:.1f}" for power in powers)
-    yield "Total", *(f"{sum(unit[power] for unit in units):.1f}" for power in powers)
+def _unit_rows(units: list[NewUnit], named: bool) -> Iterator[Sequence[str]]:
+    fields = {"p_kw": "kW", "q_kvar": "kvar", "s_kva": "kVA", "energy_kwh": "kWh"}
+    shown = [name for name in fields if any(getattr(unit, name) is not None for unit in units)]
+    sizes = [[getattr(unit, name) for name in shown] for unit in units]
+    yield "Bus", "Technology" * named, *(fields[name] for name in shown)
+    for unit, own in zip(units, sizes, strict=True):
+        yield _site(unit.bus, unit.phase), unit.title * named, *("" if size is None else f"{size:z.1f}" for size in own)
+    if len(units) > 1 and len(by_technology(units)) == 1:
+        yield "Total", "", *(f"{sum(column):z.1f}" for column in zip(*sizes, strict=True))
+
+
+def _limit_rows(rows: list[LimitRow]) -> Iterator[Sequence[str]]:
+    period, hours = "Period" * any(row.period for row in rows), "Broken for" * any(row.hours for row in rows)
+    yield "Limit", "State", "Where", period, "Value", "Allowed", hours
+    for row in rows:
+        yield row.limit, row.finding, row.where, row.period or "", row.value, row.allowed, row.hours or ""
 
 
 def _capacity_rows(buses: list[Json]) -> Iterator[Sequence[str]]:
-    yield "Bus", "kW", "Limit", "At", "Period" if any(row["period"] is not None for row in buses) else ""
+    def kw(value: float | None) -> str:
+        return "no limit" if value is None else f"{value:,.2f}"
+
+    timed, settled = any(row["period"] is not None for row in buses), any(row.get("settled_limit") for row in buses)
+    yield "Bus", "kW", "Limit", "At", "Period" * timed, "Settled kW" * settled, "Its limit" * settled
     for row in buses:
-        kw = "no limit" if row["capacity_kw"] is None else f"{row['capacity_kw']:,.2f}"
         limit = (row["limit"] or "") + " (already broken)" * row["already_violated"]
         period = "" if row["period"] is None else row["period_label"] or str(row["period"])
-        yield row["bus"], kw, limit, row["element"] or "", period
+        later = (kw(row["settled_capacity_kw"]), row["settled_limit"] or "") if settled else ("", "")
+        yield _site(row["bus"], row.get("phase")), kw(row["capacity_kw"]), limit, row["element"] or "", period, *later
 
 
 def _flow_rows(result: Json) -> Iterator[Sequence[str]]:
@@ -90,24 +125,44 @@ def _flow_rows(result: Json) -> Iterator[Sequence[str]]:
             change = f"{100 * (after[field] / before[field] - 1):+.1f} %" if before[field] else ""
             yield title, *(f"{flow[field]:.2f}" for flow in flows), change
     for title, end in (("Lowest", "min"), ("Highest", "max")):
-        cells = (f"{flow[f'{end}_voltage_pu']:.4f} (bus {cited(flow[f'{end}_voltage_bus'])})" for flow in flows)
+        cells = (f"{flow[f'{end}_voltage_pu']:.4f} ({_node(flow, f'{end}_voltage')})" for flow in flows)
         yield f"{title} voltage, pu", *cells, ""
+    if before.get("max_unbalance_pct") is not None:
+        cells = (f"{flow['max_unbalance_pct']:.2f} ({_node(flow, 'max_unbalance')})" for flow in flows)
+        yield "Highest unbalance, %", *cells, ""
     if before["max_loading_pct"] is not None:
         yield (
             "Highest loading, %",
             *(f"{flow['max_loading_pct']:.1f} ({flow['max_loading_branch']})" for flow in flows),
             "",
         )
-    if result["energy_generated_kwh"] is not None:
+    if result["energy_generated_kwh"]:
         yield "Energy generated, kWh", "", f"{result['energy_generated_kwh']:.0f}", ""
 
 
-def _table(source: Iterable[Sequence[str]]) -> list[str]:
-    rows = list(source)
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["   ".join([f"  {row[0]:{first}}", *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
+def _node(flow: Json, extreme: str) -> str:
+    phase = flow.get(f"{extreme}_phase")
+    return f"bus {cited(flow[f'{extreme}_bus'])}" + f", phase {phase}" * bool(phase)
+
+
+def _text_table(table: TextTable) -> list[str]:
+    return [*_wrapped([f"{table.title}. {table.about}"]), *_table([table.headings, *table.rows])]
+
+
+def _table(source: Iterable[Sequence[str]], texts: int = 1) -> list[str]:
+    """The first `texts` columns stand to the left. Empty columns are left out."""
+    columns = [
+        [(cell.ljust if number < texts else cell.rjust)(width) for cell in column]
+        for number, column in enumerate(zip(*source, strict=True))
+        if (width := max(map(len, column)))
+    ]
+    return [f"  {'   '.join(row)}".rstrip() for row in zip(*columns, strict=True)]
+
+
+def _wrapped(paragraphs: Iterable[str]) -> list[str]:
+    return [textwrap.fill(each, _WIDTH, break_on_hyphens=False) for each in paragraphs]
 
 
 def _listed(title: str, items: Iterable[str]) -> list[str]:
-    lines = [textwrap.fill(item, 110, initial_indent="  - ", subsequent_indent="    ") for item in items]
+    lines = [textwrap.fill(item, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for item in items]
     return [f"{title}:", *lines] if lines else []

@@ -14,7 +14,7 @@ from cli.failure import Failure
 from cli.following import Json, submit
 from cli.paper import CASES, GROWTH, GROWTH_FEEDER, Case
 from cli.paper_tables import study_text
-from solver.problem import Problem
+from solver.documents.problem import Problem
 
 FEEDERS = tuple(dict.fromkeys(case.feeder for case in CASES))
 Requests = dict[tuple[str, str], Json]

@@ -1,10 +1,12 @@
-"""The verbs that run the service: serve, api, worker and migrate."""
+"""The verbs that run the service: serve, api, worker, migrate and prepare."""
 
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from cli.failure import Failure
 
 Host = Annotated[str, typer.Option(help="Address to listen on. Any but loopback needs FEEDERPLAN_AUTH=keys.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on; 0 takes a free one.")]
@@ -13,20 +15,13 @@ DataDir = Annotated[
     typer.Option(help="Where the embedded database and broker are kept. Default: your user data directory."),
 ]
 Processes = Annotated[int | None, typer.Option(min=1, max=1024, help="Worker processes. Default: one a core.")]
-Parent = Annotated[int | None, typer.Option(hidden=True)]
 
 
-def serve(
-    host: Host = "127.0.0.1",
-    port: Port = 8000,
-    data_dir: DataDir = None,
-    processes: Processes = None,
-    parent: Parent = None,
-) -> None:
+def serve(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, processes: Processes = None) -> None:
     """Run the whole service: the API and a worker, with the database migrated."""
     from cli import launch
 
-    launch.serve(launch.begin(data_dir, processes, parent), host, port)
+    launch.serve(launch.begin(data_dir, processes), host, port)
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
@@ -40,16 +35,21 @@ def worker(
     data_dir: DataDir = None,
     processes: Processes = None,
     check: Annotated[bool, typer.Option("--check", help="Only exit with 0 if a worker on this host is alive.")] = False,
-    parent: Parent = None,
+    child: Annotated[bool, typer.Option("--child", hidden=True)] = False,
 ) -> None:
     """Run a worker alone."""
     from cli import launch
 
-    settings = launch.begin(data_dir, processes, parent)
-    if check:
-        launch.check_worker(settings)
-    else:
-        launch.worker(settings, announce=parent is None)
+    try:
+        settings = launch.begin(data_dir, processes, child)
+        if check:
+            launch.check_worker(settings)
+        else:
+            launch.worker(settings, has_parent=child)
+    except Failure:
+        if not child:
+            raise
+        sys.exit(1)  # The parent has the same settings, and names the fault itself.
 
 
 def migrate(data_dir: DataDir = None) -> None:
@@ -58,3 +58,19 @@ def migrate(data_dir: DataDir = None) -> None:
 
     open_database(read_settings(data_dir), migrate=True).close()
     print("The database is up to date.", file=sys.stderr)
+
+
+def prepare() -> None:
+    """Compile every kernel now, on all cores, so that no job waits for one."""
+    from solver import jobs
+
+    said: set[str] = set()
+
+    def say(kernel: str) -> None:
+        if kernel not in said:
+            said.add(kernel)
+            print(f"Preparing {kernel}.", file=sys.stderr)
+
+    with jobs.while_preparing(say):
+        jobs.warm_up()
+    print("The kernels are ready.", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Sending a feeder's or a profile's files to the service, and saying how they were read."""
 
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,8 +11,28 @@ from cli.failure import Failure
 from cli.flags import Flags
 from cli.following import Json
 from cli.printing import reading_text
+from solver.documents.faults import listing
 
 Files = list[tuple[str, tuple[str, bytes]]]
+
+
+def read_feeder(paths: Sequence[Path]) -> tuple[Files, str | None]:
+    """An OpenDSS circuit goes as one zip, with what its scripts name. A path to a script also names the master."""
+    from cli.circuits import circuit_files, zipped
+
+    whole = [Path(os.path.normpath(path.absolute())) for path in paths]
+    try:
+        if not (found := [file for path in whole if path.exists() for file in circuit_files(path)]):
+            return read_files(paths), None
+        files = list(dict.fromkeys([*found, *(path for path in whole if not path.is_dir())]))
+        homes = [path if path.is_dir() else path.parent for path in whole]
+        if outside := [str(file) for file in files if not any(map(file.is_relative_to, homes))]:
+            print(f"Sent too, as the scripts name them: {listing(outside, 8)}.", file=sys.stderr)
+        root = Path(os.path.commonpath([file.parent for file in files]))
+        master = whole[0].relative_to(root).as_posix() if len(whole) == 1 and whole[0].is_file() else None
+        return [("files", (f"{root.name or 'circuit'}.zip", zipped(files, root)))], master
+    except OSError as error:
+        raise Failure(f"Cannot read {error.filename}: {error.strerror}.") from None
 
 
 def read_files(paths: Sequence[Path]) -> Files:

@@ -34,8 +34,10 @@ def test_the_curl_example_gives_the_proven_plan(service_url, tmp_path):
     assert result["objective"] == pytest.approx(0.193044, rel=1e-4)
 
 
-def test_the_example_of_a_planners_files_writes_a_report(service_url, tmp_path):
-    assert "optimal" in run_block("feederplan optimize", service_url, tmp_path)
+def test_the_examples_of_the_command(service_url, tmp_path):
+    printed = " ".join(run_block("feederplan optimize", service_url, tmp_path).split())
+    for words in ("proven optimal", "may not connect", "each bus can take", "a battery of"):
+        assert words in printed
     assert "<svg" in (tmp_path / "plan.html").read_text() or "<img" in (tmp_path / "plan.html").read_text()
 
 

@@ -1,6 +1,7 @@
 // Calls to the public API. Images, files and streams come this way too, so that the key travels in a header only.
 
 import { askForKey, storedKey } from "./key.js";
+import { explained } from "./preparing.js";
 
 /** A problem document. `status` is 0 when the server did not answer. */
 class Refusal extends Error {
@@ -21,9 +22,8 @@ export async function request(path, { json, ...options } = {}) {
     if (key) headers.Authorization = `Bearer ${key}`;
     if (json) headers["Content-Type"] = "application/json";
     // Relative to the page, so that a proxy may serve both under a prefix.
-    const response = await fetch(`.${path}`, { body: json && JSON.stringify(json), ...options, headers }).catch(
-      unanswered,
-    );
+    const sent = fetch(`.${path}`, { body: json && JSON.stringify(json), ...options, headers });
+    const response = await explained(sent).catch(unanswered);
     if (response.ok) return response;
     const refusal = await refusalOf(response);
     if (response.status !== 401) throw refusal;

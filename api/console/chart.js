@@ -1,34 +1,31 @@
-// A chart of objective against iteration, drawn as steps. A series is {label, lines: [[[x, y]]], dashed}.
+// A chart drawn as steps. A series is {label, lines: [[[x, y]]], dashed}.
 
 import { h, svg } from "./dom.js";
 import { fixed } from "./words.js";
 
-const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [280, 56, 28, 10, 42];
+const [RIGHT, TOP, BOTTOM] = [28, 10, 42];
 
-export function chart(series, width) {
+/** In `axes`, `xs` and `ys` are values that the scales must reach, and `xStep` fixes the ticks. */
+export function chart(series, width, axes) {
+  const { height } = axes;
   series = series.filter(({ lines }) => lines.some((line) => line.length));
   if (!series.length) return null;
   const points = series.flatMap(({ lines }) => lines.flat());
-  const xs = axis([0, ...points.map(([x]) => x)], LEFT, width - RIGHT, width / 130, 1);
-  const ys = axis(
-    points.map(([, y]) => y),
-    HEIGHT - BOTTOM,
-    TOP,
-    5,
-    1e-6,
-  );
+  const ys = axis([...axes.ys, ...points.map(([, y]) => y)], height - BOTTOM, TOP, 5, 1e-6);
+  const left = 16 + 8 * Math.max(...ys.ticks.map(([, text]) => text.length));
+  const xs = axis([0, ...axes.xs, ...points.map(([x]) => x)], left, width - RIGHT, width / 130, 1, axes.xStep);
   const steps = (line) =>
     line.map(([x, y], k) => (k ? `H${xs.at(x)}V${ys.at(y)}` : `M${xs.at(x)} ${ys.at(y)}h0`)).join("");
   const style = ({ dashed, lines }, k) => `series-${k % 4}${dashed ? " dashed" : ""}${lines.length > 1 ? " many" : ""}`;
   const picture = svg(
     "svg",
-    { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": "The objective against the iteration" },
+    { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": axes.about },
     ys.ticks.map(([y, text]) => [
-      svg("line", { x1: LEFT, x2: width - RIGHT, y1: y, y2: y }),
-      svg("text", { x: LEFT - 8, y: y + 4, "text-anchor": "end" }, text),
+      svg("line", { x1: left, x2: width - RIGHT, y1: y, y2: y }),
+      svg("text", { x: left - 8, y: y + 4, "text-anchor": "end" }, text),
     ]),
-    xs.ticks.map(([x, text]) => svg("text", { x, y: HEIGHT - BOTTOM + 18, "text-anchor": "middle" }, text)),
-    svg("text", { x: (LEFT + width - RIGHT) / 2, y: HEIGHT - 4, "text-anchor": "middle" }, "Iteration"),
+    xs.ticks.map(([x, text]) => svg("text", { x, y: height - BOTTOM + 18, "text-anchor": "middle" }, text)),
+    svg("text", { x: (left + width - RIGHT) / 2, y: height - 4, "text-anchor": "middle" }, axes.x),
     series.map((each, k) => svg("path", { class: style(each, k), d: each.lines.map(steps).join("") })),
   );
   const legend = h(
@@ -40,12 +37,11 @@ export function chart(series, width) {
 }
 
 /** A scale from round number to round number, with about `count` ticks at least `leastStep` apart. */
-function axis(values, from, to, count, leastStep) {
+function axis(values, from, to, count, leastStep, fixedStep) {
   const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
-  const rough = Math.max((most - least || most / 10) / count, leastStep);
-  const step = [1, 2, 5, 10]
-    .map((factor) => factor * 10 ** Math.floor(Math.log10(rough)))
-    .find((size) => size >= rough);
+  const rough = Math.max((most - least || Math.abs(most) / 10) / count, leastStep);
+  const sizes = [1, 2, 5, 10].map((factor) => factor * 10 ** Math.floor(Math.log10(rough)));
+  const step = fixedStep ?? sizes.find((size) => size >= rough);
   const first = Math.floor(least / step);
   const span = Math.max(Math.ceil(most / step) - first, 1);
   const at = (value) => Math.round(10 * (from + ((to - from) * (value / step - first)) / span)) / 10;

@@ -1,23 +1,25 @@
 // The result of a `compare` job.
 
+import { aimOf } from "./aims.js";
 import { bullets, fold, h, section } from "./dom.js";
 import { verdict } from "./parts.js";
-import { recommendation, unitsInWords } from "./plan.js";
+import { findings, flaw, recommendation, unitsInWords, worth } from "./plan.js";
 import { numbers, table } from "./table.js";
 import { fixed, seconds, share } from "./words.js";
 
 const NAME = { title: "Algorithm", text: (each) => each.label };
-const objective = (value) => fixed(value, 6);
 const listed = (label, columns, algorithms) => table(label, [NAME, ...columns], algorithms, { stacked: true });
 
-export function compareResult({ algorithms, tests, optimum }) {
-  const spread = (read) =>
+export function compareResult({ algorithms, tests, optimum, request }, advice) {
+  const aim = aimOf(request.problem);
+  const isOptimum = advice?.limits.length > 0; // Only the optimum is kept in full.
+  const spread = (read, write = (value) => fixed(value, 6), writeSpread = write) =>
     Object.entries({ best: "Best", mean: "Mean", std: "Standard deviation", worst: "Worst" }).map(([name, title]) =>
-      numbers(title, (each) => read(each)[name], objective),
+      numbers(title, (each) => read(each)[name], name === "std" ? writeSpread : write),
     );
   const quality = [
-    ...spread((each) => each),
-    numbers("Mean above the optimum", (each) => each.mean_gap, share),
+    ...spread((each) => each, aim.shown, aim.write),
+    numbers(`Mean ${worse(aim)} the optimum`, (each) => each.mean_gap, share),
     numbers("Feasible runs", (each) => `${each.feasible_runs} of ${each.runs.length}`, String),
   ];
   const effort = [
@@ -28,20 +30,21 @@ export function compareResult({ algorithms, tests, optimum }) {
   ];
   const bestPlan = {
     title: "Best plan",
-    text: (each) =>
-      each.best_plan ? [unitsInWords(each.best_plan), h("small", {}, each.voltage_test?.statement)] : "–",
+    text: ({ best_plan: plan, voltage_test: test }) =>
+      plan ? [unitsInWords(plan, request.problem), h("small", { class: "broken" }, flaw(plan)), h("small", {}, test?.statement)] : "–",
   };
   return {
     summary: [
-      ranking(algorithms, optimum),
+      ranking(algorithms, optimum, aim),
       section(
-        "Objective by algorithm",
-        h("p", { class: "lead" }, "It weighs loss and voltage deviation. Lower is better."),
-        listed("Objective by algorithm", quality, algorithms),
+        `${aim.title} by algorithm`,
+        h("p", { class: "lead" }, aim.name === "loss_and_voltage" && `It ${aim.about}. `, aim.sign > 0 ? "Lower is better." : "Higher is better."),
+        listed(`${aim.title} by algorithm`, quality, algorithms),
       ),
       tests.length > 0 && section("Do they differ?", bullets(tests.map((test) => test.statement))),
-      optimum && recommendation(optimum),
+      advice && recommendation(advice, isOptimum && optimum),
     ],
+    limits: isOptimum ? findings(advice, optimum) : advice && worth(advice),
     details: [
       fold("Each algorithm's best plan", listed("Best plans", [bestPlan], algorithms)),
       fold("The mean effort of a run", listed("Effort", effort, algorithms)),
@@ -65,18 +68,20 @@ export function compareResult({ algorithms, tests, optimum }) {
   };
 }
 
-function ranking(algorithms, optimum) {
+const worse = (aim) => (aim.sign > 0 ? "above" : "below");
+
+function ranking(algorithms, optimum, aim) {
   const ranked = algorithms.filter((each) => each.mean != null).sort((a, b) => a.mean - b.mean);
   if (!ranked.length) return verdict("bad", "No run ended within the limits");
   const [first] = ranked;
-  const leaders = ranked.filter((each) => objective(each.mean) === objective(first.mean)).map((each) => each.label);
+  const leaders = ranked.filter((each) => aim.shown(each.mean) === aim.shown(first.mean)).map((each) => each.label);
   const against =
     first.mean_gap == null
       ? "There is no proven optimum to set it against."
-      : `That is ${share(Math.max(first.mean_gap, 0))} above the proven optimum of ${objective(optimum.objective)}.`;
+      : `That is ${share(Math.max(first.mean_gap, 0))} ${worse(aim)} the proven optimum of ${aim.shown(optimum.objective)}.`;
   return verdict(
     "good",
-    `${new Intl.ListFormat("en-GB").format(leaders)} ${leaders.length > 1 ? "share" : "has"} the best mean objective, ${objective(first.mean)}`,
+    `${new Intl.ListFormat("en-GB").format(leaders)} ${leaders.length > 1 ? "share" : "has"} the best mean ${aim.noun}, ${aim.shown(first.mean)}`,
     h("p", {}, `${against} Means cover only the runs that ended within the limits.`),
   );
 }

@@ -28,7 +28,7 @@ export function jobDownloads(id, result) {
   return section(
     "Downloads",
     group("The result", [...tables("result"), ["JSON", `${path}/result`, `result_${id}.json`]]),
-    result.kind !== "hosting_capacity" && group("The convergence", tables("convergence")),
-    (result.kind === "optimize" || result.optimum) && exportGroup("The feeder with the plan", path),
+    !["hosting_capacity", "evaluate"].includes(result.kind) && group("The convergence", tables("convergence")),
+    (result.after || result.optimum) && exportGroup("The feeder with the plan", path),
   );
 }

@@ -1,6 +1,7 @@
 // A labelled form field, which can show the server's faults beside itself.
 
 import { fill, h, newId } from "./dom.js";
+import { rowList } from "./row-list.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const NOT_A_NUMBER = "Write a number, with a point for decimals and no other separator.";
@@ -27,6 +28,10 @@ const TEXTS = {
   text: { parse: String, write: String },
   number: { parse: number, write: String },
   names: { parse: entries, write: joined },
+  sites: {
+    parse: (text) => (["all", "apls", "apls_top"].includes(text) ? text : entries(text)),
+    write: (value) => joined([value].flat()),
+  },
   numbers: { parse: (text) => entries(text).map(number), write: joined },
   numberByName: pairs(number),
   textByName: pairs(String),
@@ -72,7 +77,13 @@ function groupControl({ type, choices }, id) {
   };
 }
 
-const CONTROLS = { choice: choiceControl, flag: flagControl, one: groupControl, several: groupControl };
+const CONTROLS = {
+  choice: choiceControl,
+  flag: flagControl,
+  one: groupControl,
+  several: groupControl,
+  rows: (spec) => rowList(spec, field, grid),
+};
 
 /**
  * `spec` has `name`, `label`, and optionally `type` (a key of TEXTS or CONTROLS; "number" by default), `unit`, `hint`,
@@ -80,7 +91,7 @@ const CONTROLS = { choice: choiceControl, flag: flagControl, one: groupControl, 
  */
 export function field(spec) {
   const id = newId();
-  const { input, group, get, set } = (CONTROLS[spec.type] ?? textControl)(spec, id);
+  const { input, group, get, set, ...own } = (CONTROLS[spec.type] ?? textControl)(spec, id);
   const title = [spec.label, spec.unit && h("span", { class: "unit" }, ` (${spec.unit})`)];
   const hint = h("div", { id: `${id}-hint`, class: "hint" }, spec.hint);
   const faults = h("div", { id: `${id}-faults`, class: "faults" });
@@ -105,11 +116,11 @@ export function field(spec) {
       shown.map((message) => h("p", {}, message)),
     );
     input.ariaInvalid = shown.length ? "true" : null;
-    if (shown.length) node.closest("details")?.setAttribute("open", "");
+    for (let around = node; shown.length && (around = around.parentElement?.closest("details")); ) around.open = true;
   }
 
   node.addEventListener("input", () => showFaults([]));
-  return { spec, node, input, hint, get, set, showFaults };
+  return { spec, node, input, hint, get, set, showFaults, ...own };
 }
 
 export const grid = (fields) =>

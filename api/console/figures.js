@@ -9,7 +9,7 @@ export function figures(path, signal) {
 
   async function load() {
     const { items } = await get(path, signal);
-    if (items.length) fill(body, gallery(items, signal));
+    if (items.length) fill(body, gallery(path, items, signal));
     else node.remove();
   }
 
@@ -32,20 +32,22 @@ const waiting = () => h("div", { class: "waiting" }, "Drawing…");
 
 const failure = (error, again) => [notice("warn", error.message), action("Try again", again)];
 
-function gallery(items, signal) {
+function gallery(path, items, signal) {
   const [stage, made] = [h("div", {}), []];
   const buttons = items.map((item, k) => h("button", { type: "button", onclick: () => show(k) }, item.title));
 
   function show(chosen) {
     buttons.forEach((button, k) => (button.ariaPressed = String(k === chosen)));
-    fill(stage, (made[chosen] ??= figure(items[chosen], signal)));
+    fill(stage, (made[chosen] ??= figure(path, items[chosen], signal)));
   }
 
   show(0);
   return [h("div", { class: "choices", role: "group", "aria-label": "Figure to show" }, buttons), stage];
 }
 
-function figure({ name, title, svg, png }, signal) {
+function figure(path, { name, title }, signal) {
+  // Not the links of the list: those hold any sub-path, which `request` adds itself.
+  const [svg, png] = [`${path}/${name}.svg`, `${path}/${name}.png`];
   const picture = h("div", { class: "picture" }, waiting());
 
   async function load() {

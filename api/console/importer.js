@@ -8,13 +8,11 @@ import { readingOf } from "./reading.js";
 
 /** `kind` is FEEDER or PROFILE. `onStored` gets the API's answer. */
 export function importZone(kind, onStored) {
-  const label = kind.multiple
-    ? `Drop ${kind.noun} files here, or choose them`
-    : `Drop a ${kind.noun} file here, or choose one`;
-  return dropzone({ label, hint: kind.formats, multiple: kind.multiple }, (files) =>
-    new Import(kind, onStored).add(files),
-  );
+  const label = `Drop ${kind.noun} files here, or choose them`;
+  return dropzone({ label, hint: kind.formats, multiple: true }, (files) => new Import(kind, onStored).add(files));
 }
+
+const MOST_FILES_SHOWN = 12;
 
 class Import {
   files = [];
@@ -36,7 +34,7 @@ class Import {
       event.preventDefault();
       if (!this.sending) this.send(!this.isRead);
     };
-    const more = { label: kind.multiple ? "Add a file" : "Take another file", multiple: kind.multiple };
+    const more = { label: "Add a file", multiple: true };
     this.dialog = modal(
       `Import a ${kind.noun}`,
       h(
@@ -62,7 +60,7 @@ class Import {
 
   /** A file takes the place of one of the same name, which it most likely mends. */
   add(files) {
-    const kept = this.files.filter((old) => this.kind.multiple && !files.some((file) => file.name === old.name));
+    const kept = this.files.filter((old) => !files.some((file) => file.name === old.name));
     this.use([...kept, ...files]);
   }
 
@@ -72,10 +70,15 @@ class Import {
       const onclick = () => this.use(files.filter((other) => other !== file));
       return h("button", { type: "button", class: "link", "aria-label": `Remove ${file.name}`, onclick }, "×");
     };
-    fill(
-      this.fileList,
-      files.map((file) => h("li", {}, file.name, files.length > 1 && remover(file))),
-    );
+    const show = (most) => {
+      const rest = h("button", { type: "button", class: "link", onclick: () => show(Infinity) }, "Show all");
+      fill(
+        this.fileList,
+        files.slice(0, most).map((file) => h("li", {}, file.name, files.length > 1 && remover(file))),
+        files.length > most && h("li", {}, `and ${files.length - most} more`, rest),
+      );
+    };
+    show(MOST_FILES_SHOWN);
     this.send(true);
   }
 

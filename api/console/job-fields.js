@@ -1,5 +1,6 @@
 // The fields of a job request. `name` is a field's path in the request; `when(value)` says if it applies.
 
+import { MIX, PRICES, UNITS } from "./mix-fields.js";
 import { KINDS, limitName } from "./words.js";
 
 const isKind =
@@ -7,13 +8,20 @@ const isKind =
   (value) =>
     kinds.includes(value("kind"));
 const placesUnits = isKind("optimize", "tradeoff", "compare");
+const evaluates = isKind("evaluate");
+const choosesSites = (value) => !evaluates(value);
 const hasAlgorithm = isKind("optimize", "tradeoff");
 const compares = isKind("compare");
 const isExact = (value) => hasAlgorithm(value) && value("algorithm.name") === "exact";
 const isMetaheuristic = (value) => hasAlgorithm(value) && !isExact(value);
 const hasPopulation = (value) => isMetaheuristic(value) || compares(value);
 const hasProfile = (value) => Boolean(value("problem.profile_id"));
-const hasWeather = (technology) => (value) => hasProfile(value) && value("problem.technology") === technology;
+const hasMix = (value) => value("kind") !== "hosting_capacity" && Boolean(value(MIX.name));
+const hasTechnology = (value) => !evaluates(value) && !hasMix(value);
+const hasWeather = (technology) => (value) => {
+  const units = hasTechnology(value) ? [{ technology: value("problem.technology") }] : value(evaluates(value) ? UNITS.name : MIX.name);
+  return hasProfile(value) && units.some((each) => each.technology === technology);
+};
 
 const limit = (name, unit, rest) => ({ name: `problem.limits.${name}`, label: limitName(name), unit, ...rest });
 const curve = (name, label, unit, initial, technology) => ({
@@ -49,6 +57,22 @@ const METAHEURISTICS = [
   ["abc", "ABC: bee colony"],
 ];
 
+const OBJECTIVES = [
+  ["loss_and_voltage", "Loss and voltage"],
+  ["cost", "Yearly cost"],
+  ["emissions", "Emissions"],
+  ["stability", "Voltage stability"],
+  ["capacity", "Most PV and wind"],
+];
+const traded = (place, label, initial) => ({
+  name: `objectives.${place}`,
+  label,
+  type: "choice",
+  initial,
+  choices: [["loss", "Loss"], ["voltage", "Voltage deviation"], ...OBJECTIVES.slice(1), OBJECTIVES[0]],
+  when: isKind("tradeoff"),
+});
+
 export const KIND = {
   name: "kind",
   label: "Kind of job",
@@ -56,13 +80,15 @@ export const KIND = {
   initial: "optimize",
   choices: [
     ["optimize", KINDS.optimize, "Where to connect new units, and how large."],
+    ["evaluate", KINDS.evaluate, "May these units connect, and how much may?"],
     ["hosting_capacity", KINDS.hosting_capacity, "The largest unit that each bus can take."],
-    ["tradeoff", KINDS.tradeoff, "Loss against voltage, and what one more unit buys."],
+    ["tradeoff", KINDS.tradeoff, "One aim against another, and what one more unit buys."],
     ["compare", KINDS.compare, "Many runs of each, against the proven optimum."],
   ],
 };
 
 export const MAIN = [
+  UNITS,
   {
     name: "problem.technology",
     label: "Technology",
@@ -72,16 +98,25 @@ export const MAIN = [
       ["pv", "PV"],
       ["wind", "Wind"],
     ],
+    when: hasTechnology,
   },
   {
     name: "problem.units",
     label: "Number of units",
     initial: 3,
-    when: (value) => placesUnits(value) || value("problem.sites") === "apls_top",
+    when: (value) => hasTechnology(value) && (placesUnits(value) || value("problem.sites") === "apls_top"),
   },
   limit("min_voltage_pu", "pu", { initial: 0.95 }),
   limit("max_voltage_pu", "pu", { initial: 1.05 }),
-  { name: "max_units", label: "Try up to", unit: "units", placeholder: "One more", when: isKind("tradeoff") },
+  traded(0, "Trade", "loss"),
+  traded(1, "Against", "voltage"),
+  {
+    name: "max_units",
+    label: "Try up to",
+    unit: "units",
+    placeholder: "One more",
+    when: (value) => value("kind") === "tradeoff" && !(value(MIX.name)?.length > 1),
+  },
   { name: "runs", label: "Runs of each algorithm", initial: 50, when: compares },
   {
     name: "algorithms",
@@ -100,7 +135,38 @@ export const LOAD_SCALE = {
   hint: "1.2 is 20 % more load.",
 };
 
+export const EXISTING = limit("existing_violations", null, {
+  type: "choice",
+  initial: "no_worse",
+  choices: [
+    ["no_worse", "May stay, but no worse"],
+    ["mend", "Must be mended"],
+  ],
+  when: (value) => value("kind") !== "hosting_capacity",
+});
+
 export const FOLDED = {
+  "Objective and prices": [
+    {
+      name: "problem.objective",
+      label: "Objective",
+      type: "choice",
+      initial: "loss_and_voltage",
+      choices: OBJECTIVES,
+      hint: "With prices, any plan is valued.",
+      when: placesUnits,
+    },
+    {
+      name: "problem.loss_weight",
+      label: "Weight of loss",
+      initial: 0.6,
+      hint: "1 is loss alone, 0 voltage deviation alone.",
+      when: (value) =>
+        placesUnits(value) && ["problem.objective", "objectives.0", "objectives.1"].map(value).includes("loss_and_voltage"),
+    },
+    ...PRICES,
+  ],
+  "Mix and costs": [MIX],
   "Sites and sizes": [
     {
       name: "problem.sites",
@@ -114,13 +180,14 @@ export const FOLDED = {
         ["apls_top", "Top APLS candidates"],
         ["listed", "The buses that I list"],
       ],
+      when: choosesSites,
     },
     {
       name: "site_list",
       label: "Buses to choose from",
       type: "names",
       hint: "Such as 12, 17, 61.",
-      when: (value) => value("problem.sites") === "listed",
+      when: (value) => choosesSites(value) && value("problem.sites") === "listed",
     },
     limit("excluded_buses", null, { type: "names", placeholder: "None", hint: "Such as 12, 17, 61." }),
     limit("min_kw", "kW", { initial: 0, when: placesUnits }),
@@ -135,6 +202,34 @@ export const FOLDED = {
       initial: false,
       hint: "Otherwise they inject it.",
     },
+    {
+      name: "problem.inverter.volt_var",
+      label: "Volt-var",
+      type: "choice",
+      hint: "In place of a power factor. Such a plan is not proven.",
+      choices: [
+        ["", "None"],
+        ["ieee1547_a", "IEEE 1547, category A"],
+        ["ieee1547_b", "IEEE 1547, category B"],
+      ],
+    },
+    {
+      name: "problem.inverter.volt_watt",
+      label: "Volt-watt",
+      type: "choice",
+      choices: [
+        ["", "None"],
+        ["ieee1547", "IEEE 1547"],
+      ],
+    },
+    {
+      name: "problem.single_phase",
+      label: "Single-phase units",
+      type: "flag",
+      initial: false,
+      hint: "On a feeder with phases.",
+      when: choosesSites,
+    },
   ],
   "More limits": [
     limit("max_loading_pct", "%", {
@@ -145,9 +240,25 @@ export const FOLDED = {
     }),
     limit("max_reverse_kw", "kW", { placeholder: "Not checked", hint: "Back into each source." }),
     limit("max_voltage_step_pu", "pu", { placeholder: "Not checked", hint: "When all new units trip." }),
+    limit("max_unbalance_pct", "%", { placeholder: "Not checked", hint: "Negative over positive sequence voltage." }),
+    {
+      name: "problem.light_load_scale",
+      label: "Light load",
+      initial: 0.3,
+      hint: "The plan is also checked at this share of the load.",
+      when: (value) => !hasProfile(value) && value("kind") !== "hosting_capacity",
+    },
+    {
+      name: "settled",
+      label: "Also once controls have acted",
+      type: "flag",
+      initial: true,
+      hint: "With regulators or switched capacitors. It takes longer.",
+      when: isKind("hosting_capacity"),
+    },
     limit("max_penetration", null, {
       initial: 0.75,
-      hint: "All new units, as a share of the peak load plus loss.",
+      hint: "max_penetration: all new PV and wind, as a share of the peak load plus loss.",
       when: placesUnits,
     }),
     limit("min_total_kw", "kW", { initial: 0, when: placesUnits }),
@@ -164,25 +275,40 @@ export const FOLDED = {
       name: "problem.load_profiles",
       label: "Columns for loads",
       type: "textByName",
-      hint: "The profile's column that a bus follows: 17=homes, 61=mill.",
+      hint: "The profile's column to follow, by bus or by id: 17=homes, load 4=mill.",
+      when: hasProfile,
+    },
+    {
+      name: "problem.load_q_profiles",
+      label: "Columns for loads' kvar",
+      type: "textByName",
+      hint: "Where reactive power follows a column of its own.",
       when: hasProfile,
     },
     {
       name: "problem.generator_profiles",
       label: "Columns for generators",
       type: "textByName",
-      hint: "Likewise for existing ones.",
+      hint: "Likewise for existing ones. pv_output_pu and wind_output_pu stand for the weather.",
+      when: hasProfile,
+    },
+    { name: "problem.generator_q_profiles", label: "Columns for generators' kvar", type: "textByName", when: hasProfile },
+    {
+      name: "problem.capacitor_profiles",
+      label: "Columns for capacitors",
+      type: "textByName",
+      hint: "Likewise: 1 is on and 0 is off.",
+      when: hasProfile,
+    },
+    {
+      name: "problem.output_profile",
+      label: "Column for the new units",
+      type: "text",
+      hint: "In place of the weather.",
       when: hasProfile,
     },
   ],
-  "Objective and search": [
-    {
-      name: "problem.loss_weight",
-      label: "Weight of loss",
-      initial: 0.6,
-      hint: "1 is loss alone, 0 voltage deviation alone.",
-      when: placesUnits,
-    },
+  Search: [
     {
       name: "weights",
       label: "Weights to trace",
@@ -195,7 +321,7 @@ export const FOLDED = {
       label: "Algorithm",
       type: "choice",
       initial: "exact",
-      choices: [["exact", "Exact: proves its plan"], ...METAHEURISTICS],
+      choices: [["exact", "Exact: proves its plan if it can"], ...METAHEURISTICS],
       when: hasAlgorithm,
     },
     ...proof("algorithm", isExact),

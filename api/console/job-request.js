@@ -1,22 +1,43 @@
 // Between the job form's values, by field name, and a request: there and back, and where a fault belongs.
 
-export function toRequest({ site_list: listed = [], ...values }) {
+import { nested, readPath } from "./row-list.js";
+
+const LISTS = { pv: "generators", wind: "generators", capacitor: "capacitors", battery: "batteries" };
+const isGiven = (unit) => Object.keys(unit).length > 1;
+
+/** A `plan` from units of any technology. */
+export function planOf(units) {
+  const plan = { generators: [], capacitors: [], batteries: [] };
+  for (const { technology, ...unit } of units) {
+    plan[LISTS[technology]].push(LISTS[technology] === "generators" ? { technology, ...unit } : unit);
+  }
+  return plan;
+}
+
+export function toRequest({ site_list: listed = [], "plan.units": units, ...values }) {
   if (values["problem.sites"] === "listed") values["problem.sites"] = listed;
-  const request = {};
-  for (const [name, value] of Object.entries(values)) {
-    const path = name.split(".");
-    path.slice(0, -1).reduce((holder, step) => (holder[step] ??= {}), request)[path.at(-1)] = value;
+  const request = nested(Object.entries(values));
+  if (units) {
+    request.plan = planOf(units.filter(isGiven));
+    if (!request.problem.mix) request.problem.technology = request.plan.generators[0]?.technology;
+  }
+  if (request.objectives) {
+    const pair = Object.values(request.objectives);
+    const isDefault = String([request.problem.objective, pair]) === "loss_and_voltage,loss,voltage";
+    request.objectives = isDefault ? undefined : pair;
   }
   if (request.kind !== "compare") return request;
   const { algorithm: shared, ...rest } = request;
   return { ...rest, algorithms: request.algorithms.map((name) => ({ name, ...shared })) };
 }
 
-export function toValues(request, names) {
+/** `units` stand for the request's own plan. */
+export function toValues(request, names, units = request.plan && unitsOf(request)) {
   const { sites } = request.problem;
   const shaped = { ...request };
   if (Array.isArray(sites))
     Object.assign(shaped, { site_list: sites, problem: { ...request.problem, sites: "listed" } });
+  if (units) shaped.plan = { units: units.map((unit) => editable(unit, request.problem)) };
   if (request.kind === "compare") {
     const { population, iterations } = request.algorithms[0];
     Object.assign(shaped, {
@@ -24,13 +45,38 @@ export function toValues(request, names) {
       algorithms: request.algorithms.map(({ name }) => name),
     });
   }
-  const read = (name) => name.split(".").reduce((holder, step) => holder?.[step], shaped);
-  return Object.fromEntries(names.map((name) => [name, read(name)]).filter(([, value]) => value !== undefined));
+  const given = names.map((name) => [name, readPath(shaped, name)]).filter(([, value]) => value !== undefined);
+  // A request from before the field existed had to mend.
+  return { "problem.limits.existing_violations": "mend", ...Object.fromEntries(given) };
 }
 
-/** Of the fields in `names`, the one for a fault's place, or undefined. */
-export function nameAt(place, names) {
-  const path = place.join(".");
+const unitsOf = ({ plan: { generators, capacitors = [], batteries = [] }, problem }) => [
+  ...generators.map((unit) => ({ ...unit, technology: unit.technology ?? problem.technology })),
+  ...capacitors.map((unit) => ({ ...unit, technology: "capacitor" })),
+  ...batteries.map((unit) => ({ ...unit, technology: "battery" })),
+];
+
+/** Without kvar that the power factor gives anyway, so that they follow a new rating; and with few decimals. */
+function editable({ p_kw: kw, q_kvar: kvar, energy_kwh: kwh, ...unit }, problem) {
+  const group = problem.mix?.[unit.group] ?? {};
+  const factor = group.power_factor ?? problem.power_factor ?? (unit.technology === "wind" ? 0.866 : 1);
+  const ratio = Math.tan(Math.acos(factor)) * ((group.absorb_kvar ?? problem.absorb_kvar) ? -1 : 1);
+  const isImplied = kw != null && !group.min_power_factor && Math.abs(kvar - ratio * kw) <= 1e-9 * kw;
+  const cut = (size) => size && Math.trunc(1000 * size * (1 + 1e-12)) / 1000;
+  return { ...unit, p_kw: cut(kw), q_kvar: isImplied ? null : cut(kvar), energy_kwh: cut(kwh) };
+}
+
+/** The form lists all units together, where a plan has a list for each kind. */
+function amongUnits([whole, list, number, ...rest], units) {
+  const rows = [...units.keys()].filter((k) => isGiven(units[k]) && LISTS[units[k].technology] === list);
+  return [whole, "units", ...(number in rows ? [rows[number], ...rest] : [])];
+}
+
+/** Of the fields in `names`, the one for a fault's place, or undefined. The first that holds it is taken. */
+export function nameAt(place, names, units) {
+  const path = (place[0] === "plan" ? amongUnits(place, units) : place).join(".");
+  const within = names.find((name) => path && name.startsWith(`${path}.`));
+  if (within && /^(problem\.mix|plan\.units)\.\d/.test(path)) return within;
   const aliases = [
     path.replace(/^problem\.sites/, "site_list"),
     path.replace(/^algorithms\.time_limit_s/, "exact.time_limit_s"),
@@ -39,5 +85,5 @@ export function nameAt(place, names) {
     path,
   ];
   const holding = (alias) => names.find((name) => `${alias}.`.startsWith(`${name}.`));
-  return aliases.map(holding).find(Boolean) ?? names.find((name) => path && name.startsWith(`${path}.`));
+  return aliases.map(holding).find(Boolean) ?? within;
 }

@@ -9,13 +9,14 @@ import { figures } from "./figures.js";
 import { hostingResult } from "./hosting.js";
 import { liveConvergence } from "./live.js";
 import { badge } from "./parts.js";
-import { planResult } from "./plan.js";
+import { otherProfiles, planResult } from "./plan.js";
 import { tradeoffResult } from "./tradeoff.js";
 import { KINDS, STATUSES, feederName, moment } from "./words.js";
 
-/** Each gives `summary` and `limits`, which stand above the figures, and `details`, which stand below. */
+/** Each gives `summary`, which stands above the figures, and `limits` and `details`, which stand below. */
 const RESULTS = {
   optimize: planResult,
+  evaluate: planResult,
   hosting_capacity: hostingResult,
   tradeoff: tradeoffResult,
   compare: compareResult,
@@ -33,15 +34,17 @@ export async function jobView({ id, signal }) {
 
   async function showEnd(ended) {
     const result = ended.has_result && (await get(`/v1/jobs/${id}/result`, signal));
+    const advice = result && (await get(`/v1/jobs/${id}/recommendation`, signal));
     const hadFocus = buttons.contains(document.activeElement);
     fill(status, badge(ended));
     fill(buttons, result && resultButtons(id));
-    fill(body, endNotice(ended), result && resultOf(id, result, signal), actions(deleteButton(id)));
+    fill(body, endNotice(ended), result && resultOf(id, result, advice, signal), actions(deleteButton(id)));
     if (hadFocus) heading.focus();
   }
 
   async function watch() {
-    const live = liveConvergence(job.kind, signal);
+    fill(status, badge(job));
+    const live = liveConvergence(await get(`/v1/jobs/${id}/request`, signal), signal);
     const showStatus = (now) => {
       fill(status, badge(now));
       live.status(now);
@@ -81,15 +84,17 @@ const resultButtons = (id) => [
   h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again"),
 ];
 
-function resultOf(id, result, signal) {
-  const { summary, limits, details } = RESULTS[result.kind](result);
+function resultOf(id, result, advice, signal) {
+  const { summary, limits, details } = RESULTS[result.kind](result, advice);
   const listed = (title, items) => items?.length > 0 && section(title, bullets(items));
   const { periods } = result.request.problem;
   const shortened = (name, value) => (periods && value === periods ? `${periods.length} periods` : value);
   return [
     summary,
-    h("div", { class: "abreast" }, limits, listed("Notes", result.notes)),
+    advice?.units.length > 0 && otherProfiles(advice, id, result.request),
     figures(`/v1/jobs/${id}/figures`, signal),
+    limits,
+    listed("Notes", (advice || result).notes),
     listed("Not checked", (result.optimum ?? result).not_checked),
     jobDownloads(id, result),
     section(

@@ -1,18 +1,21 @@
 // A running job's progress and convergence: the figures so far, and the lines for its chart.
 
+import { aimOf } from "./aims.js";
 import { chart } from "./chart.js";
 import { announce, fill, h } from "./dom.js";
 import { tiles } from "./parts.js";
+import { preparingText } from "./preparing.js";
 import { algorithmName, fixed, share } from "./words.js";
 
-/** An objective from here up stands for a plan outside the limits. */
-const PENALTY = 1e6;
 const MOST_RUNS = 240;
 const MOST_POINTS = 2000;
 const REDRAW_MS = 200;
 
 /** Gives `node`, and the handlers that `follow` calls. */
-export function liveConvergence(kind, signal) {
+export function liveConvergence({ kind, problem, objectives }, signal) {
+  const aim = aimOf(problem);
+  // The searches of a front minimise weighted sums, which have no unit and cannot be set against each other.
+  const isMeasured = !objectives;
   const runs = new Map();
   const [words, readout, plot] = [h("p", {}), h("div", {}), h("div", {})];
   const bar = h("progress", { max: 1, "aria-label": "Progress" });
@@ -23,10 +26,13 @@ export function liveConvergence(kind, signal) {
     const run = runs.get(row.run);
     evaluations += row.evaluations - run.evaluations;
     run.evaluations = row.evaluations;
-    if (row.objective < PENALTY) extend(run.objective, row.iteration, row.objective);
-    if (row.lower_bound != null && row.lower_bound < PENALTY) extend(run.bound, row.iteration, row.lower_bound);
-    if (row.lower_bound != null || kind === "tradeoff") bounded = row;
-    [latest, best] = [row, Math.min(best, row.objective)];
+    if (row.feasible) {
+      extend(run.objective, row.iteration, aim.sign * row.objective);
+      if (row.lower_bound != null) extend(run.bound, row.iteration, aim.sign * row.lower_bound);
+      best = Math.min(best, row.objective);
+    }
+    if ((row.feasible && row.lower_bound != null) || kind === "tradeoff") bounded = row;
+    latest = row;
     timer ??= setTimeout(draw, REDRAW_MS);
   }
 
@@ -34,24 +40,25 @@ export function liveConvergence(kind, signal) {
     timer = null;
     if (!latest || !plot.isConnected) return;
     // The searches of a trade-off have different objectives, so the best of them all would mean nothing.
-    const objective = kind === "tradeoff" ? latest.objective : best;
-    const bound = bounded?.lower_bound < PENALTY ? bounded.lower_bound : null;
-    const hasPlan = objective < PENALTY;
+    const objective = kind !== "tradeoff" ? best : latest.feasible ? latest.objective : Infinity;
+    const hasPlan = objective < Infinity;
+    const bound = hasPlan && isMeasured ? bounded?.lower_bound : null;
     fill(
       readout,
       tiles([
-        [
-          kind === "tradeoff" ? "Latest objective" : "Best objective",
-          hasPlan ? fixed(objective, 6) : "No feasible plan yet",
-          hasPlan && "weighs loss and voltage deviation",
+        isMeasured && [
+          `${kind === "tradeoff" ? "Latest" : "Best"} ${aim.noun}`,
+          hasPlan ? aim.shown(objective) : "No feasible plan yet",
+          hasPlan && aim.about,
         ],
-        bound != null && ["Lower bound", fixed(bound, 6), "no plan is below it"],
-        bound != null && hasPlan && objective > 0 && ["Gap", share(Math.max(1 - bound / objective, 0))],
+        bound != null && [aim.bound, aim.shown(bound), `no plan is ${aim.sign > 0 ? "below" : "above"} it`],
+        bound != null && objective !== 0 && ["Gap", share(Math.max((objective - bound) / Math.abs(objective), 0))],
         kind === "optimize" ? ["Iteration", fixed(latest.iteration)] : ["Searches begun", fixed(runs.size)],
         ["Plans evaluated", fixed(evaluations)],
       ]),
     );
-    fill(plot, chart(seriesOf([...runs.values()], kind), plot.clientWidth));
+    const axes = { about: `The ${aim.noun} against the iteration`, x: "Iteration", xs: [], ys: [], height: 280 };
+    fill(plot, isMeasured && chart(seriesOf([...runs.values()], kind, aim), plot.clientWidth, axes));
   }
 
   function say(text) {
@@ -62,6 +69,7 @@ export function liveConvergence(kind, signal) {
     if (job.status === "running") bar.value = job.progress;
     if (job.cancel_requested) say("Stopping. The best found so far is kept.");
     else if (job.status === "queued") say("Waiting for a free worker. You may leave this page: the job goes on.");
+    else if (job.preparing) say(`${preparingText(job.preparing)} You may leave this page: the job goes on.`);
     else say("The job is running. You may leave this page, or cancel and keep the best found so far.");
   }
 
@@ -77,11 +85,11 @@ function extend(points, x, y) {
   if (points.length > MOST_POINTS) points.splice(0, Infinity, ...points.filter((_, k) => k % 2 === 0));
 }
 
-function seriesOf(runs, kind) {
+function seriesOf(runs, kind, aim) {
   if (kind === "optimize") {
     return [
-      { label: "Best objective", lines: [runs[0].objective] },
-      { label: "Lower bound", lines: [runs[0].bound], dashed: true },
+      { label: `Best ${aim.noun}`, lines: [runs[0].objective] },
+      { label: aim.bound, lines: [runs[0].bound], dashed: true },
     ];
   }
   // In a comparison, the exact search counts other iterations than the rest.

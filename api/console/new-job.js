@@ -1,25 +1,33 @@
-// The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`.
+// The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`,
+// whose plan it may ask to `evaluate`.
 
 import { get, getAll, post } from "./api.js";
 import { actions, attempt, bullets, fill, fold, h, notice, section } from "./dom.js";
 import { field, grid, unplaced } from "./fields.js";
-import { FOLDED, KIND, LOAD_SCALE, MAIN } from "./job-fields.js";
+import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "./job-fields.js";
 import { nameAt, toRequest, toValues } from "./job-request.js";
-import { feederPicker, profilePicker } from "./pickers.js";
+import { MIX, UNITS, completedMix } from "./mix-fields.js";
+import { OWN_PROFILE, feederPicker, profilePicker } from "./pickers.js";
 
 const DRAFT = "feederplan.draft";
 
 export async function newJobView({ query, signal }) {
   const like = query.get("like");
-  const [feeders, profiles, earlier] = await Promise.all([
+  const [feeders, profiles, earlier, advice] = await Promise.all([
     getAll("/v1/feeders", signal),
     getAll("/v1/profiles", signal),
     like && get(`/v1/jobs/${encodeURIComponent(like)}/result`, signal),
+    like && query.has("evaluate") && get(`/v1/jobs/${encodeURIComponent(like)}/recommendation`, signal),
   ]);
   signal.throwIfAborted();
   const form = new JobForm(feederPicker(feeders, signal), profilePicker(profiles));
-  const values = earlier ? toValues(earlier.request, form.names()) : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
+  const request = { ...earlier?.request, ...(advice && { kind: "evaluate" }) };
+  const values = earlier
+    ? toValues(request, form.names(), advice ? advice.units : undefined)
+    : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
   if (query.has("feeder")) values.feeder_id = query.get("feeder");
+  if (feeders.some((each) => each.id === query.get("feeder") && each.profile_periods))
+    values["problem.profile_id"] = OWN_PROFILE;
   if (query.has("profile")) values["problem.profile_id"] = query.get("profile");
   form.show(values);
   history.replaceState(null, "", "#/"); // From here on the draft holds the values, so a reload must not reset them.
@@ -27,9 +35,10 @@ export async function newJobView({ query, signal }) {
   const profileId = values["problem.profile_id"];
   return [
     h("h1", {}, "New job"),
-    h("p", { class: "lead" }, "Find where to connect PV or wind on a radial feeder, and how large."),
+    h("p", { class: "lead" }, "Find where to connect PV, wind, capacitors or batteries on a feeder, and how large."),
     earlier && notice("plain", copiedWords(earlier.request)),
     profileId &&
+      profileId !== OWN_PROFILE &&
       !profiles.some(({ id }) => id === profileId) &&
       notice("warn", "The profile is no longer stored. Choose another."),
     form.node,
@@ -39,6 +48,7 @@ export async function newJobView({ query, signal }) {
 function copiedWords({ kind, problem, algorithm }) {
   const left = [
     problem.periods && "its own list of periods",
+    Object.values(problem.inverter ?? {}).some((each) => typeof each !== "string") && "its own inverter settings",
     (algorithm ? algorithm.name !== "exact" : kind === "compare") && "any tuning that this form has no field for",
   ];
   const but = left.filter(Boolean).join(" and ");
@@ -49,12 +59,21 @@ class JobForm {
   constructor(feeder, profile) {
     const [kind, scale, main] = [field(KIND), field(LOAD_SCALE), MAIN.map(field)];
     const name = field({ name: "name", label: "Name of the job", type: "text", placeholder: "Optional" });
+    const existing = field(EXISTING);
+    const toggle = () => {
+      const toYear = !profile.get();
+      profile.set(toYear ? profile.spec.initial : null);
+      existing.set(toYear ? EXISTING.initial : "mend");
+      this.update();
+    };
+    this.preset = h("button", { type: "button", class: "link", onclick: toggle });
     this.pickers = [feeder, profile];
+    feeder.input.addEventListener("input", () => feeder.hasProfile() && profile.set(OWN_PROFILE));
     this.folds = Object.entries(FOLDED).map(([title, specs]) => {
       const fields = specs.map(field);
       return { fields, node: fold(title, grid(fields)) };
     });
-    this.fields = [feeder, profile, scale, kind, ...main, ...this.folds.flatMap((each) => each.fields), name];
+    this.fields = [feeder, profile, scale, existing, kind, ...main, ...this.folds.flatMap((each) => each.fields), name];
     this.faults = h("div", { tabindex: -1 });
 
     const run = h("button", { class: "primary" }, "Run the job");
@@ -71,7 +90,11 @@ class JobForm {
       "form",
       { class: "steps", onsubmit, oninput: () => this.update() },
       section("Network", h("div", { class: "pair" }, feeder.node, feeder.zone)),
-      section("Load and weather", h("div", { class: "pair" }, profile.node, profile.zone), grid([scale])),
+      section(
+        "Load and weather",
+        h("div", { class: "pair" }, h("div", {}, profile.node, h("div", { class: "hint" }, this.preset)), profile.zone),
+        grid([scale, existing]),
+      ),
       section(
         "Question",
         kind.node,
@@ -85,6 +108,10 @@ class JobForm {
 
   names(fields = this.fields) {
     return fields.map((each) => each.spec.name);
+  }
+
+  named(name) {
+    return this.fields.find((each) => each.spec.name === name);
   }
 
   applying() {
@@ -104,10 +131,22 @@ class JobForm {
   }
 
   update() {
-    const values = Object.fromEntries(this.fields.map((each) => [each.spec.name, each.get() ?? null]));
-    for (const each of this.fields) each.node.hidden = !(each.spec.when?.((name) => values[name]) ?? true);
+    const [feeder, profile] = this.pickers;
+    profile.offerOwn(feeder.hasProfile());
+    const value = (name) => this.named(name).get() ?? null;
+    const [units, mix] = [this.named(UNITS.name), this.named(MIX.name)];
+    mix.update(value);
+    const groups = completedMix(value);
+    if (String(groups.map((each) => each.technology)) !== String((mix.get() ?? []).map((each) => each.technology))) {
+      mix.set(groups);
+      mix.node.closest("details").open = true;
+    }
+    units.update(value);
+    const values = Object.fromEntries(this.names().map((name) => [name, value(name)]));
+    for (const each of this.fields) each.node.hidden = !(each.spec.when?.(value) ?? true);
     for (const { node, fields } of this.folds) node.hidden = fields.every((each) => each.node.hidden);
     for (const picker of this.pickers) picker.describe();
+    fill(this.preset, profile.get() ? "Use the paper's snapshot" : "Use a typical year");
     fill(this.faults);
     sessionStorage.setItem(DRAFT, JSON.stringify(values));
     // Sent again unchanged, after an answer was lost, the request gets the same job.
@@ -128,12 +167,15 @@ class JobForm {
   }
 
   showFaults(faults) {
-    const names = this.names(this.applying());
-    const at = (name) => faults.filter((fault) => nameAt(fault.place, names) === name);
-    for (const each of this.fields) each.showFaults(at(each.spec.name).map(unplaced));
-    const marked = this.fields.filter((each) => each.input.ariaInvalid);
+    const fields = this.applying().flatMap((each) => [...(each.inner?.() ?? []), each]);
+    const [names, units] = [this.names(fields), this.named(UNITS.name).get()];
+    const at = (name) => faults.filter((fault) => nameAt(fault.place, names, units) === name);
+    for (const { spec, showFaults } of fields) {
+      showFaults(at(spec.name).map((fault) => (fault.code === "missing_price" && spec.missing) || unplaced(fault)));
+    }
+    const marked = fields.filter((each) => each.input.ariaInvalid);
     const causes = [
-      ...marked.map((each) => `Check “${each.spec.label}”.`),
+      ...new Set(marked.map((each) => `Check “${each.spec.label}”.`)),
       ...at(undefined).map((fault) => fault.message),
     ];
     fill(this.faults, causes.length > 0 && notice("bad", h("strong", {}, "The job was not started"), bullets(causes)));

@@ -1,11 +1,14 @@
 // The job form's feeder and profile: a choice among the stored ones, beside a place to drop new files.
 
 import { get } from "./api.js";
-import { fill, h } from "./dom.js";
+import { fill, fold, h } from "./dom.js";
 import { field } from "./fields.js";
 import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
 import { count, feederName, kw, moment, profileContent, profileSize, pu } from "./words.js";
+
+/** The `profile_id` of the profile that came with the feeder. */
+export const OWN_PROFILE = "feeder";
 
 /** A field with `zone`, and `describe()`, which brings its hint up to date. */
 function picker(kind, spec, hintFor) {
@@ -39,7 +42,9 @@ export function feederPicker(feeders, signal) {
     each.id,
     each.builtin ? `${each.id} (built in)` : dated(feederName(each), each),
   ]);
-  return picker(FEEDER, { name: "feeder_id", label: "Feeder", initial: "ieee69", choices }, async (id) => {
+  const onStored = (stored) => feeders.push(stored);
+  const spec = { name: "feeder_id", label: "Feeder", initial: "ieee69", choices, onStored };
+  const picked = picker(FEEDER, spec, async (id) => {
     if (!id) return "That feeder is no longer stored. Choose another.";
     const { base_case: flow, warnings } = await get(`/v1/feeders/${id}`, signal);
     return [
@@ -52,14 +57,32 @@ export function feederPicker(feeders, signal) {
       ),
     ];
   });
+  return { ...picked, hasProfile: () => feeders.some((each) => each.id === picked.get() && each.profile_periods) };
 }
 
 export function profilePicker(profiles) {
-  const choices = [["", "None: one snapshot"], ...profiles.map((each) => [each.id, dated(each.name || each.id, each)])];
-  const spec = { name: "problem.profile_id", label: "Profile", choices, onStored: (stored) => profiles.push(stored) };
-  return picker(PROFILE, spec, async (id) => {
+  const title = (each) => (each.builtin ? `${each.id} (built in)` : dated(each.name || each.id, each));
+  const choices = [
+    ["", "None: one snapshot"],
+    [OWN_PROFILE, "The feeder's own"],
+    ...profiles.map((each) => [each.id, title(each)]),
+  ];
+  const onStored = (stored) => profiles.push(stored);
+  const spec = { name: "problem.profile_id", label: "Profile", initial: "typical-year", choices, onStored };
+  const picked = picker(PROFILE, spec, async (id) => {
+    if (id === OWN_PROFILE) return "The periods that came with the feeder's file. Limits are checked in each.";
     const profile = profiles.find((each) => each.id === id);
-    if (!profile) return "The feeder's own loads, with the new units at full output.";
-    return `${profileSize(profile)}, with ${profileContent(profile)}. Every limit must hold in each.`;
+    if (!profile) return "The feeder's own loads, with the new units at full output. That flatters PV and wind.";
+    const about = `${profileSize(profile)}, with ${profileContent(profile)}.`;
+    return [about, profile.description && fold("Where it comes from", profile.description)];
   });
+
+  /** The feeder's own profile is on offer only where there is one. */
+  function offerOwn(offered) {
+    const option = picked.input.querySelector(`[value=${OWN_PROFILE}]`);
+    option.hidden = option.disabled = !offered;
+    if (!offered && option.selected) picked.set(spec.initial);
+  }
+
+  return { ...picked, offerOwn };
 }

@@ -1,177 +1,158 @@
-// The result of an `optimize` job: the recommendation, before and after, and the limits.
+// The result of an `optimize` or `evaluate` job. `advice` is the job's recommendation, as the server words it.
 
-import { bullets, fold, h, section } from "./dom.js";
+import { aimOf } from "./aims.js";
+import { post } from "./api.js";
+import { action, actions, bullets, fold, h, section } from "./dom.js";
+import { beforeAndAfter, flowFolds } from "./flows.js";
+import { planOf } from "./job-request.js";
 import { facts, verdict } from "./parts.js";
 import { longTable, numbers, table } from "./table.js";
-import { TECHNOLOGIES, algorithmName, count, fixed, kw, kwh, pct, pu, seconds, share } from "./words.js";
+import { TECHNOLOGIES, algorithmName, capacity, capitalised, fixed, kvar, kw, kwh, pu, seconds, share, site } from "./words.js";
 
-export function planResult(result) {
+const OTHER_PROFILES = {
+  "peak-and-light": "At peak and light load",
+  "typical-day": "Over a typical day",
+  "typical-year": "Over a typical year",
+};
+const MOST_REASONS = 6;
+const BUS = { title: "Bus", text: site };
+
+export function planResult(result, advice) {
+  const largest = result.largest_passing?.generators ?? [];
+  const sizes = [BUS, numbers("Rating", (unit) => unit.p_kw, capacity)];
   return {
-    summary: recommendation(result),
-    limits: limits(result),
+    summary: recommendation(advice, result),
+    limits: findings(advice, result),
     details: [
-      fold("Buses", busTable(result)),
-      fold("Branches", branchTable(result)),
-      fold("The search", search(result)),
+      largest.length > 1 && fold("The largest plan in these proportions", longTable("Largest plan", sizes, largest)),
+      flowFolds(result),
+      result.kind === "optimize" && fold("The search", search(result)),
     ],
   };
 }
 
-const builtUnits = (plan) => plan.generators.filter((unit) => unit.p_kw > 0);
-
-export const unitsInWords = (plan) =>
-  builtUnits(plan)
-    .map((unit) => `${kw(unit.p_kw)} at bus\u00a0${unit.bus}`)
-    .join(", ") || "No unit";
-
-export function recommendation(plan) {
-  const units = builtUnits(plan);
-  const isSound = plan.outcome === "optimal" || plan.outcome === "feasible";
-  const hasKvar = units.some((unit) => unit.q_kvar);
-  const columns = [
-    { title: "Bus", text: (unit) => unit.bus },
-    numbers("Rating", (unit) => unit.p_kw, kw),
-    hasKvar &&
-      numbers(
-        "kvar",
-        (unit) => unit.q_kvar,
-        (value) => fixed(value, 1),
-      ),
-    hasKvar &&
-      numbers(
-        "kVA",
-        (unit) => unit.s_kva,
-        (value) => fixed(value, 1),
-      ),
+export function unitsInWords({ generators, capacitors = [], batteries = [] }, { mix }) {
+  const named = (unit) => (mix ? `${TECHNOLOGIES[unit.technology]} ` : "");
+  const sizes = [
+    ...generators.filter((unit) => unit.p_kw > 0).map((unit) => [unit, named(unit) + kw(unit.p_kw)]),
+    ...capacitors.map((unit) => [unit, `capacitor ${kvar(unit.q_kvar)}`]),
+    ...batteries.map((unit) => [unit, `battery ${kw(unit.p_kw)} (${kwh(unit.energy_kwh)})`]),
   ];
+  return capitalised(sizes.map(([unit, size]) => `${size} at bus\u00a0${site(unit)}`).join(", ")) || "No unit";
+}
+
+/** What is wrong with a plan of a study, if anything. */
+export function flaw({ violations, worsens_nothing: isHarmless, remaining_violations: left, light_load: light }) {
+  if (violations.length && !isHarmless) return "Breaks a limit";
+  if (light && (light.violations.length || light.max_voltage_pu == null)) return "Fails at light load";
+  return left?.length ? "A limit stays broken, no worse" : null;
+}
+
+/** `flows` is the plan's full result, where the job keeps one. */
+export function recommendation(advice, flows) {
+  const { units, reasons } = advice;
+  const tenths = (value) => fixed(value, 1);
+  const has = (name) => units.some((unit) => unit[name]);
+  const isMixed = units.some((unit) => unit.group != null);
+  const columns = [
+    BUS,
+    isMixed && { title: "Kind", text: (unit) => capitalised(TECHNOLOGIES[unit.technology]) },
+    has("p_kw") && numbers("Rating", (unit) => unit.p_kw, kw),
+    has("q_kvar") && numbers("kvar", (unit) => unit.q_kvar, tenths),
+    has("q_kvar") && !isMixed && numbers("kVA", (unit) => unit.s_kva, tenths),
+    has("energy_kwh") && numbers("Storage", (unit) => unit.energy_kwh, kwh),
+  ];
+  const said = (texts) => texts.map((text) => h("p", {}, text));
   return verdict(
-    isSound ? "good" : "bad",
-    headline(plan, units),
-    h("p", {}, standing(plan)),
-    plan.violations.length > 0 && bullets(plan.violations.map((check) => check.message)),
+    advice.tone,
+    advice.headline,
+    said(reasons.slice(0, MOST_REASONS)),
+    reasons.length > MOST_REASONS && fold("More", bullets(reasons.slice(MOST_REASONS))),
     h(
       "div",
-      { class: "plan" },
-      h(
-        "div",
-        {},
-        h("h3", {}, isSound ? "New units" : "The closest plan"),
-        units.length ? longTable("New units", columns, units) : h("p", {}, "None."),
-      ),
-      h("div", {}, h("h3", {}, "Before and after"), beforeAndAfter(plan)),
+      { class: isMixed ? "plan mixed" : "plan" },
+      units.length > 0 && h("div", {}, h("h3", {}, advice.plan_title), longTable("New units", columns, units)),
+      flows && h("div", {}, h("h3", {}, units.length ? "Before and after" : "The feeder as it is"), beforeAndAfter(flows, units.length > 0)),
+    ),
+    advice.caveats.length > 0 && h("div", { class: "caveats" }, said(advice.caveats)),
+  );
+}
+
+/** Buttons that start an `evaluate` job of the same units. */
+export function otherProfiles({ units }, id, { kind, feeder_id: feeder, problem, power_balance: balance }) {
+  const given = ({ s_kva: _, ...unit }) => Object.fromEntries(Object.entries(unit).filter(([, value]) => value != null));
+  const plan = planOf(units.map(given));
+  // Columns belong to the profile that is left behind.
+  const kept = Object.entries(problem).filter(([name]) => !/^periods$|_profiles?$/.test(name));
+  const evaluate = (profile) => async () => {
+    const posed = { ...Object.fromEntries(kept), profile_id: profile };
+    const json = { kind: "evaluate", feeder_id: feeder, problem: posed, plan, power_balance: balance ?? false };
+    try {
+      location.hash = `#/jobs/${(await post("/v1/jobs", { json })).id}`;
+    } catch (error) {
+      // Prices may have been left behind with the profile, and the form asks for them.
+      if (!error.faults?.some((fault) => fault.code === "missing_price")) throw error;
+      location.hash = `#/?like=${id}&evaluate&profile=${profile}`;
+    }
+  };
+  const left = [problem.profile_id, plan.batteries.length && "peak-and-light"]; // A battery needs periods in order.
+  const others = Object.entries(OTHER_PROFILES).filter(([profile]) => !left.includes(profile));
+  return h(
+    "div",
+    { class: "downloads", role: "group", "aria-label": "Evaluate this plan" },
+    h("span", {}, "Evaluate this plan"),
+    actions(
+      others.map(([profile, label]) => action(label, evaluate(profile))),
+      kind !== "evaluate" && h("a", { href: `#/?like=${id}&evaluate` }, "Another profile or size"),
     ),
   );
 }
 
-function headline({ outcome, request }, units) {
-  if (outcome === "infeasible") return "No plan can meet the limits";
-  if (outcome === "no_feasible_plan_found") return "No plan within the limits was found";
-  if (!units.length) return "Connect no new unit";
-  const total = kw(units.reduce((sum, unit) => sum + unit.p_kw, 0));
-  const what = count(units.length, `${TECHNOLOGIES[request.problem.technology]} unit`);
-  return units.length > 1 ? `Connect ${what}, ${total} in all` : `Connect ${what} of ${total}`;
-}
+export const findings = (advice, result) => [worth(advice), limits(advice, result), advice.tables.map(textTable)];
 
-function standing({ outcome, gap, request }) {
-  if (outcome === "optimal")
-    return `Proven optimal: no plan within the limits is better by more than ${share(request.algorithm.gap)}.`;
-  if (outcome === "infeasible")
-    return "That is proven for these units and sites. The closest plan breaks these limits:";
-  if (outcome !== "feasible")
-    return "One may still exist: the exact search, given time, settles it. The closest plan breaks these limits:";
-  if (gap != null) return `Within the limits, but not proven optimal: the best plan is at most ${share(gap)} better.`;
-  return "Within the limits, but not proven optimal. The exact search can tell how good it is.";
-}
-
-function beforeAndAfter({ before, after, energy_generated_kwh: generated }) {
-  const hasPeriods = before.energy_loss_kwh != null;
-  const row = (title, name, write, remark) =>
-    before[name] != null && {
-      title,
-      cells: [before, after].map((flow) => [write(flow[name]), remark && h("small", {}, remark(flow))]),
-    };
-  const change = (name) => (flow) => {
-    const percent = 100 * (flow[name] / before[name] - 1);
-    return flow === after && before[name] > 0 ? `${pct(Math.abs(percent))} ${percent > 0 ? "more" : "less"}` : "";
-  };
-  const rows = [
-    row("Energy lost", "energy_loss_kwh", kwh, change("energy_loss_kwh")),
-    row(hasPeriods ? "Loss at the peak" : "Loss", "loss_kw", kw, change("loss_kw")),
-    row("Lowest voltage", "min_voltage_pu", pu, (flow) => `bus ${flow.min_voltage_bus}`),
-    row("Highest voltage", "max_voltage_pu", pu, (flow) => `bus ${flow.max_voltage_bus}`),
-    row("Highest loading", "max_loading_pct", pct, (flow) => flow.max_loading_branch),
-    row(hasPeriods ? "Supply at the peak" : "Supply from the source", "source_kw", kw),
-    generated != null && { title: "Energy from new units", cells: ["–", kwh(generated)] },
-  ];
-  const side = (title, k) =>
-    numbers(
-      title,
-      (each) => each.cells[k],
-      (cell) => cell,
-    );
-  return table(
-    "Before and after",
-    [{ title: "Quantity", text: (each) => each.title }, side("Before", 0), side("After", 1)],
-    rows.filter(Boolean),
+export function worth({ worth: found }) {
+  if (!found) return null;
+  const { title, about, headings, rows, total } = found;
+  const columns = headings.map((heading, k) =>
+    k ? numbers(heading, (row) => row[k], String) : { title: heading, text: (row) => row[k] },
   );
+  return section(title, h("p", { class: "lead" }, about), table(title, columns, rows, { stacked: true, total }));
 }
 
-function limits({ binding, violations, existing_violations: existing, worst, notes }) {
-  const listed = (title, checks) =>
-    checks.length > 0 && [h("h3", {}, title), bullets(checks.map((check) => check.message))];
+function textTable({ title, about, headings, rows }) {
+  const columns = headings.map((heading, k) => ({ title: heading, text: (row) => row[k] }));
+  const shown = rows.length > 15 ? longTable(title, columns, rows) : table(title, columns, rows, { stacked: true });
+  return section(title, about && h("p", { class: "lead" }, about), shown);
+}
+
+function limits({ limits: rows, units }, { kind, binding, violations }) {
+  const written = (title, name) => numbers(title, (row) => row[name] ?? "–", String);
+  const columns = [
+    { title: "Limit", text: (row) => row.limit },
+    { title: "State", text: (row) => h("span", { class: `state ${row.state}` }, row.finding) },
+    { title: "Tightest at", text: (row) => [row.where, row.period && h("small", {}, row.period)] },
+    written("Value", "value"),
+    written("Allowed", "allowed"),
+    rows.some((row) => row.hours) && written("Broken for", "hours"),
+  ];
+  const isFree = kind === "optimize" && units.length > 0 && !binding.length && !violations.length;
   return section(
     "Limits",
-    listed("These hold the plan back", binding) || (!violations.length && h("p", {}, "No limit holds the plan back.")),
-    listed(
-      "Broken before any unit is added",
-      existing.filter(({ message }) => !notes.some((note) => note.includes(message))),
-    ),
-    worst.length > 0 && fold("Each network limit, where it is tightest", bullets(worst.map((check) => check.message))),
+    isFree && h("p", {}, "No limit holds the plan back."),
+    table("Limits", columns, rows, { stacked: true }),
   );
 }
 
-/** Columns for a quantity without and with the units, over rows of [before, after]. */
-const both = (title, read, write) =>
-  ["before", "after"].map((when, k) => numbers(`${title} ${when}`, (pair) => read(pair[k]), write));
-
-function busTable({ before, after }) {
-  const voltages =
-    before.period == null
-      ? both("Voltage", (bus) => bus.voltage_pu, pu)
-      : [...both("Lowest", (bus) => bus.min_voltage_pu, pu), ...both("Highest", (bus) => bus.max_voltage_pu, pu)];
-  return longTable(
-    "Buses",
-    [{ title: "Bus", text: ([bus]) => bus.bus }, ...voltages],
-    before.buses.map((bus, k) => [bus, after.buses[k]]),
-  );
-}
-
-function branchTable({ before, after }) {
-  const strain =
-    before.max_loading_pct == null
-      ? both(
-          "Current",
-          (branch) => branch.current_a,
-          (value) => `${fixed(value, 1)}\u00a0A`,
-        )
-      : both("Loading", (branch) => branch.loading_pct, pct);
-  const columns = [
-    { title: "Branch", text: ([branch]) => branch.id },
-    ...strain,
-    ...both("Loss", (branch) => branch.loss_kw, kw),
-  ];
-  const rows = before.branches.map((branch, k) => [branch, after.branches[k]]);
-  return [before.period != null && h("p", {}, "At the peak load."), longTable("Branches", columns, rows)];
-}
-
-const search = (result) =>
-  facts([
-    ["Algorithm", algorithmName(result.request.algorithm.name)],
-    ["Objective", fixed(result.objective, 6)],
-    result.lower_bound != null && ["Lower bound", fixed(result.lower_bound, 6)],
+function search({ request, ...result }) {
+  const aim = aimOf(request.problem);
+  return facts([
+    ["Algorithm", request.algorithm.name === "exact" ? "The default search" : algorithmName(request.algorithm.name)],
+    [aim.title, aim.shown(result.objective)],
+    [aim.bound, result.lower_bound == null ? "None proven" : aim.shown(result.lower_bound)],
     result.gap != null && ["Gap", share(result.gap)],
     ["Loss, after over before", fixed(result.loss_ratio, 4)],
     ["Voltage deviation", pu(result.deviation_pu)],
     ["Plans evaluated", fixed(result.evaluations)],
     ["Time", seconds(result.solve_s)],
   ]);
+}

@@ -1,5 +1,6 @@
 // How imported files were read, for a planner to check before storing them.
 
+import { averageDay } from "./average-day.js";
 import { bullets, h, notice } from "./dom.js";
 import { baseCase, facts, warningsOf } from "./parts.js";
 import { count, profileContent, profileSize } from "./words.js";
@@ -14,6 +15,7 @@ export function readingOf(answer) {
     answer.base_case
       ? baseCase(answer.base_case)
       : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
+    answer.average_day && averageDay(answer.average_day),
     warningsOf(answer.warnings),
     listed("Assumed", reading.assumptions),
     listed("Left out", reading.left_out),
@@ -30,7 +32,11 @@ export function readingOf(answer) {
 const FORMATS = {
   tables: "Tables",
   matpower: "MATPOWER case",
+  psse: "PSS/E raw file",
+  "power-grid-model": "power-grid-model dataset",
   pandapower: "pandapower network",
+  opendss: "OpenDSS circuit",
+  psse: "PSS/E raw",
   feederplan: "Feeder document",
   profile: "Profile",
 };

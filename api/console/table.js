@@ -9,13 +9,13 @@ export const numbers = (title, value, write) => ({ title, value, text: (row) => 
 
 const alignment = (column) => column.value && "number";
 
-function rowsOf(columns, rows) {
+function rowsOf(columns, rows, total) {
   const cell = (column, row, k) =>
     h(k ? "td" : "th", { scope: !k && "row", class: alignment(column), "data-title": column.title }, column.text(row));
-  return rows.map((row) =>
+  return rows.map((row, place) =>
     h(
       "tr",
-      {},
+      { class: place === total && "total" },
       columns.map((column, k) => cell(column, row, k)),
     ),
   );
@@ -28,11 +28,11 @@ const framed = (label, heads, body, isStacked) =>
     h("table", { "aria-label": label, class: isStacked && "stacked" }, h("thead", {}, h("tr", {}, heads)), body),
   );
 
-/** In a narrow window, each row of a `stacked` table becomes a block. */
-export function table(label, columns, rows, { stacked = false } = {}) {
+/** In a narrow window, each row of a `stacked` table becomes a block. `total` is the place of a row of sums. */
+export function table(label, columns, rows, { stacked = false, total } = {}) {
   columns = columns.filter(Boolean);
   const heads = columns.map((column) => h("th", { scope: "col", class: alignment(column) }, column.title));
-  return framed(label, heads, h("tbody", {}, rowsOf(columns, rows)), stacked);
+  return framed(label, heads, h("tbody", {}, rowsOf(columns, rows, total)), stacked);
 }
 
 /** Any number of rows, a page at a time, found by their first column. */

@@ -14,6 +14,9 @@ export function fixed(value, digits = 0) {
 
 const withUnit = (unit, digits) => (value) => (value == null ? "–" : `${fixed(value, digits)}\u00a0${unit}`);
 export const kw = (value) => withUnit("kW", value && Math.abs(value) < 1 ? 3 : 1)(value);
+// Rounded down, so that a unit of the size shown keeps the limits.
+export const capacity = (value) => (value == null ? "No limit found" : kw(Math.floor(10 * value + 1e-6) / 10));
+export const kvar = withUnit("kvar", 1);
 export const kwh = withUnit("kWh", 0);
 export const pu = withUnit("pu", 4);
 export const pct = withUnit("%", 1);
@@ -29,12 +32,19 @@ export const seconds = (value) =>
 
 export const count = (number, one, many = `${one}s`) => `${fixed(number)} ${number === 1 ? one : many}`;
 
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 export const moment = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export const period = (item) => item.period_label ?? (item.period == null ? null : `period ${item.period}`);
 
+export const site = ({ bus, phase }) => (phase ? `${bus} (phase ${phase})` : bus);
+
+export const unbalance = withUnit("%", 2);
+
 export const KINDS = {
   optimize: "Best plan",
+  evaluate: "Connection check",
   hosting_capacity: "Hosting capacity",
   tradeoff: "Trade-off",
   compare: "Algorithm comparison",
@@ -49,7 +59,7 @@ export const STATUSES = {
   cancelled: "Cancelled",
 };
 
-export const TECHNOLOGIES = { pv: "PV", wind: "wind" };
+export const TECHNOLOGIES = { pv: "PV", wind: "wind", capacitor: "capacitor", battery: "battery" };
 
 export const algorithmName = (name) => (name === "exact" ? "Exact search" : name.toUpperCase());
 
@@ -59,12 +69,14 @@ const LIMITS = {
   max_loading_pct: "Highest loading",
   max_reverse_kw: "Most reverse power",
   max_voltage_step_pu: "Largest voltage step",
+  max_unbalance_pct: "Most unbalance",
+  existing_violations: "Limits already broken",
   min_kw: "Smallest unit",
   max_kw: "Largest unit",
   max_kw_by_bus: "Largest unit by bus",
   step_kw: "Size step",
   excluded_buses: "Buses ruled out",
-  max_penetration: "Highest penetration",
+  max_penetration: "Power balance",
   min_total_kw: "Least total",
   max_total_kw: "Most total",
   min_total_kvar: "Least reactive total",
@@ -76,9 +88,22 @@ export const limitName = (limit) => LIMITS[limit] ?? limit;
 
 export const feederName = (feeder) => (feeder.builtin ? feeder.id : feeder.name || feeder.id);
 
-const SERIES = { load_scale: "load", irradiance_w_m2: "irradiance", wind_speed_m_s: "wind speed", output_pu: "output" };
+const SERIES = {
+  load_scale: "load",
+  load_q_scale: "reactive load",
+  import_price: "import price",
+  export_price: "export price",
+  grid_kg_per_kwh: "grid emissions",
+  irradiance_w_m2: "irradiance",
+  wind_speed_m_s: "wind speed",
+  output_pu: "output",
+  pv_output_pu: "PV output",
+  wind_output_pu: "wind output",
+};
 
-export const profileContent = (profile) =>
-  [...profile.series.map((name) => SERIES[name] ?? name), ...profile.columns].join(", ");
+export const seriesName = (name) => SERIES[name] ?? name;
+
+export const profileContent = ({ series, columns }) =>
+  [...series.map(seriesName), ...(columns.length > 6 ? [count(columns.length, "named column")] : columns)].join(", ");
 
 export const profileSize = (profile) => `${count(profile.period_count, "period")} over ${fixed(profile.hours)}\u00a0h`;

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from api.figures.canvas import Look, envelope
+from api.figures.canvas import LIMIT_LINE, Look, envelope
 from api.figures.words import columns, short
-from solver.jit import Floats, Ints
-from solver.network import Network
+from solver.arrays import Floats, Ints
+from solver.documents.topology import Topology
 
 MOST_DOTS = 150
 MOST_POINTS = 1500
@@ -23,7 +23,7 @@ _MOST_TICKS = 40
 class BusAxis:
     """Every series is given by bus number in the network."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Topology) -> None:
         self._network = network
         self.crowded = network.size > MOST_POINTS
         """Neighbours share a stretch of the axis, which shows their range."""
@@ -49,6 +49,12 @@ class BusAxis:
         dots: Look = {"markersize": 3 if len(values) <= 70 else 2.2} if len(values) <= MOST_DOTS else alone
         dots["markersize"] *= weight
         axes.plot(x, y, color=color, label=label, marker="o", linewidth=width * weight, **dots | style)
+
+    def limits(self, axes: Axes, low: Floats, high: Floats, label: str) -> None:
+        """A crowded axis shows the tightest of each stretch."""
+        starts = self._starts if self.crowded else np.arange(len(low))
+        for tightest in (envelope(low[self._order], starts)[1], envelope(high[self._order], starts)[0]):
+            axes.stairs(tightest, np.append(starts, len(low)) - 0.5, baseline=None, label=label, **LIMIT_LINE)
 
     def bars(self, axes: Axes, values: Floats, color: str, label: str) -> None:
         """NaN has no bar."""
@@ -92,7 +98,7 @@ class BusAxis:
         return next(order for order in orders if len(self._breaks(order)) <= most)
 
     def _breaks(self, order: Ints) -> Ints:
-        return np.flatnonzero(self._network.buses["parent"][order[1:]] != order[:-1]) + 1
+        return np.flatnonzero(self._network.parents[order[1:]] != order[:-1]) + 1
 
 
 def _natural(name: str) -> list[str | int]:

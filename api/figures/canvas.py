@@ -17,15 +17,25 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter
 
 from api.figures.words import columns, plain, short
-from solver.jit import Floats, Ints
+from solver.arrays import Floats, Ints
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
+YELLOW = "#f0e442"
 INK, GREY, PALE = "#1f2933", "#7b8794", "#cbd2d9"
 BEFORE, AFTER, LIMIT = GREY, BLUE, RED
 
 Look = dict[str, Any]
 """Keyword arguments of an artist."""
+
+LIMIT_LINE: Look = {"color": LIMIT, "linewidth": 1, "linestyle": (0, (5, 3)), "zorder": 1.8}
+
+UNIT_MARKS: dict[str, Look] = {
+    "pv": {"marker": "^", "color": ORANGE},
+    "wind": {"marker": "v", "color": SKY},
+    "capacitor": {"marker": "P", "color": YELLOW},
+    "battery": {"marker": "p", "color": GREEN},
+}
 
 WIDTH_IN = 8.0
 HEADER_IN = 0.55
@@ -97,12 +107,18 @@ def legend(figure: Figure) -> None:
 
 
 def with_commas(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: plain(value)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: plain(value, 9)))
 
 
 def limit_lines(axes: Axes, values: Sequence[float], label: str) -> None:
     for value in values:
-        axes.axhline(value, color=LIMIT, linewidth=1, linestyle=(0, (5, 3)), label=label, zorder=1.8)
+        axes.axhline(value, label=label, **LIMIT_LINE)
+
+
+def loosest_limits(axes: Axes, low: Floats, high: Floats) -> None:
+    """Of the voltage limits by bus, where the x axis is not one of buses."""
+    band, by_bus = (low.min(), high.max()), "; tighter at some buses" * bool(np.ptp(low) or np.ptp(high))
+    limit_lines(axes, band, f"Limits, {plain(band[0])} and {plain(band[1])} pu{by_bus}")
 
 
 def say(axes: Axes, message: str) -> None:

@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from api.figures.canvas import INK, Look
-from solver.jit import Floats, Ints
+from solver.arrays import Floats, Ints
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]

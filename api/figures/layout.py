@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.jit import Floats
-from solver.network import Network
+from solver.arrays import Floats
+from solver.documents.topology import Topology
 
 
 class Layout(NamedTuple):
@@ -16,14 +16,14 @@ class Layout(NamedTuple):
     """Lines run straight. On the grid, a lateral leaves its parent at a right angle and then runs to the right."""
 
 
-def lay_out(network: Network) -> Layout:
+def lay_out(network: Topology) -> Layout:
     xy = _from_coordinates(network)
-    return Layout(on_grid(network.buses["parent"].tolist()), False) if xy is None else Layout(xy, True)
+    return Layout(on_grid(network.parents.tolist()), False) if xy is None else Layout(xy, True)
 
 
-def _from_coordinates(network: Network) -> Floats | None:
+def _from_coordinates(network: Topology) -> Floats | None:
     """None unless most buses have a place of their own. One that has none joins a neighbour."""
-    size, parents = network.size, network.buses["parent"].tolist()
+    size, parents = network.size, network.parents.tolist()
     xy = np.full((size + 1, 2), np.nan)
     for bus in network.feeder.buses:
         if bus.id in network.index and bus.x is not None and bus.y is not None:

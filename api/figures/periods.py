@@ -1,4 +1,4 @@
-"""The figure of a day or a year: loss, voltage and the units' output, before and after."""
+"""The figure of a day or a year: loss, voltage and the generators' output, before and after."""
 
 import math
 from typing import Any
@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from api.figures import canvas
-from api.figures.canvas import AFTER, BEFORE, ORANGE, Look
+from api.figures.canvas import AFTER, BEFORE, INK, UNIT_MARKS, Look
 from api.figures.subject import Subject
+from api.figures.units import by_technology
 from api.figures.words import columns, counted, plain, short
-from solver.jit import Floats, Ints
+from solver.arrays import Floats, Ints
+from solver.documents.results.evaluate import EvaluateResult
 
 MOST_STEPS = 400
 """A longer profile is drawn by the day, or in this many stretches."""
@@ -21,8 +23,9 @@ _MOST_STAIRS = 100
 
 def periods(subject: Subject) -> Figure:
     assert subject.detail and subject.detail.series
-    series, limits = subject.detail.series, subject.problem.limits
-    figure, (loss, voltage, output) = canvas.panels(1.6, 1.9, 0.9)
+    series = subject.detail.series
+    kinds = {name: kin for name, kin in by_technology(subject.units).items() if name in ("pv", "wind")}
+    figure, (loss, voltage, *output) = canvas.panels(1.6, 1.9, *[0.9] * bool(kinds))
     hours = np.array(series.hours)
     clock = np.append(0, hours.cumsum())
     starts, stretch = _stretches(clock)
@@ -32,25 +35,34 @@ def periods(subject: Subject) -> Figure:
     def mean(values: list[float]) -> Floats:
         return np.asarray(np.add.reduceat(hours * values, starts) / np.add.reduceat(hours, starts))
 
-    for name, color, kw, low, high in (
-        ("Before", BEFORE, series.loss_before_kw, series.min_voltage_before_pu, series.max_voltage_before_pu),
-        ("After", AFTER, series.loss_after_kw, series.min_voltage_after_pu, series.max_voltage_after_pu),
-    ):
+    was = series.loss_before_kw, series.min_voltage_before_pu, series.max_voltage_before_pu
+    now = series.loss_after_kw, series.min_voltage_after_pu, series.max_voltage_after_pu
+    sides = [("Before", BEFORE, was), ("After", AFTER, now)] if subject.units else [("Without new units", AFTER, was)]
+    for name, color, (kw, low, high) in sides:
         # The wider line shows where the two coincide, as they do while the units give nothing.
         look: Look = {"color": color, "linewidth": width * (1.8 if name == "Before" else 1)}
         _trace(loss, edges, mean(kw), label=name, **look)
         _trace(voltage, edges, np.minimum.reduceat(low, starts), **look)
         _trace(voltage, edges, np.maximum.reduceat(high, starts), **look)
-    band = limits.min_voltage_pu, limits.max_voltage_pu
-    canvas.limit_lines(voltage, band, f"Limits, {plain(band[0])} and {plain(band[1])} pu")
-    total_kw = sum(unit.p_kw for unit in subject.units)
-    output.stairs(total_kw * mean(series.output_pu), edges, fill=True, color=ORANGE, alpha=0.75, linewidth=0)
-    for axes, label in ((loss, "Loss (kW)"), (output, "New units\n(kW)")):
+    canvas.loosest_limits(voltage, *subject.band)
+    if isinstance(plan := subject.detail, EvaluateResult) and plan.worst_hour and plan.worst_hour.period is not None:
+        middle = clock[plan.worst_hour.period : plan.worst_hour.period + 2].mean()
+        label = "Worst hour" if plan.worst_hour in plan.violations else "Closest to a limit"
+        for axes in figure.axes:
+            axes.axvline(middle, color=INK, linewidth=0.8, linestyle=":", label=label)
+    below = np.zeros(len(starts))
+    for technology, kin in kinds.items():
+        shares = (series.outputs_pu or {}).get(technology, series.output_pu)
+        top = below + sum(unit.rating for unit in kin) * mean(shares)
+        fill: Look = {"color": UNIT_MARKS[technology]["color"], "alpha": 0.75, "linewidth": 0, "label": kin[0].title}
+        output[0].stairs(top, edges, baseline=below, fill=True, **fill)
+        below = top
+    for axes, label in zip((loss, *output), ("Loss (kW)", "New output\n(kW)"), strict=False):
         axes.set_ylabel(label)
         axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
         canvas.with_commas(axes.yaxis)
     voltage.set_ylabel("Lowest and highest\nbus voltage (pu)")
-    _time_axis(output, clock, series.labels)
+    time_axis(figure.axes[-1], clock, series.labels)
     thinned = f": mean power and extreme voltages of each {stretch}" if stretch else ""
     figure.set_label(counted(len(hours), "period") + thinned)
     canvas.legend(figure)
@@ -74,7 +86,7 @@ def _stretches(clock: Floats) -> tuple[Ints, str]:
     return starts, named.get(length, f"{length:,} hours")
 
 
-def _time_axis(axes: Axes, clock: Floats, labels: list[str] | None) -> None:
+def time_axis(axes: Axes, clock: Floats, labels: list[str] | None) -> None:
     total = clock[-1]
     axes.set_xlim(0, total)
     if labels:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from api.figures.subject import Subject
 from api.figures.words import capacity
-from solver.jit import Floats
-from solver.studies.hosting import HostingResult
+from solver.arrays import Floats
+from solver.documents.results.hosting import HostingResult
 
 
 class Shading(NamedTuple):
@@ -23,36 +23,43 @@ class Shading(NamedTuple):
     """By bus number, for the buses worth pointing at."""
     outside: NDArray[np.bool]
     """Which buses are outside the voltage limits."""
+    high_is_bad: bool = False
+    """The bad end is the dark one."""
 
 
 def shading(subject: Subject) -> Shading:
     if isinstance(subject.result, HostingResult) and any(row.capacity_kw is not None for row in subject.result.buses):
-        return _by_capacity(subject, subject.result)
+        return _by_capacity(subject)
     return _by_voltage(subject)
 
 
 def _by_voltage(subject: Subject) -> Shading:
-    """Over periods, by the lowest or the highest voltage: whichever comes nearer to its limit."""
-    flow, limits = subject.after or subject.before, subject.problem.limits
+    """Over periods, by the lowest or the highest voltage: the one that is broken, or else nearer to its limit."""
+    flow, (least, most) = subject.after or subject.before, subject.band
     low, high = subject.voltages(flow)
-    upper = limits.max_voltage_pu - high.max() < low.min() - limits.min_voltage_pu
+    upper = (most - high).min() < (low - least).min()
+    broken = {check.limit for check in subject.plan.violations} if subject.plan else set()
+    upper = "max_voltage_pu" in broken or (upper and "min_voltage_pu" not in broken)
     values = high if upper else low
-    label = "Voltage (pu)" if flow.period is None else f"{'Highest' if upper else 'Lowest'} voltage of any period (pu)"
+    among = " and ".join(["phase"] * subject.feeder.is_phased + ["period"] * (flow.period is not None))
+    label = f"{'Highest' if upper else 'Lowest'} voltage of any {among} (pu)" if among else "Voltage (pu)"
     about = "With the new units" if subject.after else "Voltages without new units"
     about += ", at the peak load" * (subject.has_periods and flow.period is None)
-    remarks = {int(low.argmin()): f"lowest, {low.min():.4f} pu"}
+    remarks = {int(low.argmin()): f"lowest, {low.min():.4f} pu{_on(flow.min_voltage_phase)}"}
     if not subject.network.is_source[high.argmax()]:
-        remarks[int(high.argmax())] = f"highest, {high.max():.4f} pu"
+        remarks[int(high.argmax())] = f"highest, {high.max():.4f} pu{_on(flow.max_voltage_phase)}"
     bounds = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(min(values.min(), values.max() - 0.004), values.max())
-    outside = (low < limits.min_voltage_pu - 1e-8) | (high > limits.max_voltage_pu + 1e-8)
-    return Shading(values, np.asarray(bounds), label, about, remarks, outside)
+    outside = (low < least - 1e-8) | (high > most + 1e-8)
+    return Shading(values, np.asarray(bounds), label, about, remarks, outside, bool(upper))
 
 
-def _by_capacity(subject: Subject, result: HostingResult) -> Shading:
-    kw = np.full(subject.network.size, np.nan)
-    kw[[subject.network.index[row.bus] for row in result.buses]] = np.array(
-        [r.capacity_kw for r in result.buses], float
-    )
+def _on(phase: int | None) -> str:
+    return f", phase {phase}" * bool(phase)
+
+
+def _by_capacity(subject: Subject) -> Shading:
+    kw, rows = np.full(subject.network.size, np.nan), subject.least_by_bus()
+    kw[[subject.network.index[row.bus] for row in rows]] = np.array([row.capacity_kw for row in rows], float)
     least, most = np.nanmin(kw), np.nanmax(kw)
     ends = {"least": np.nanargmin(kw), "most": np.nanargmax(kw)} if most > least else {}
     remarks = {int(k): f"{word}, {capacity(kw[k])} kW" for word, k in ends.items()}

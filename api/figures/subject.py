@@ -6,24 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.feeder import Feeder
-from solver.flow import describe
-from solver.jit import Floats
-from solver.jobs import Result
-from solver.model import Found
-from solver.network import Network, compile_network
-from solver.problem import Problem
-from solver.profile import Profile
-from solver.progress import Step
-from solver.report import report
-from solver.requests import OptimizeRequest
-from solver.results import Flow, OptimizeResult, Unit
-from solver.studies.hosting import HostingResult
-from solver.studies.results import CompareResult, PlanSummary, TradeoffResult
-from solver.study import Plan, Study, compile_study
+from api.figures.units import NewUnit, new_units
+from api.report.recommendation import Plan, plan_to_act_on
+from solver.arrays import Floats
+from solver.documents.feeder import Feeder
+from solver.documents.problem import Problem
+from solver.documents.profile import Profile
+from solver.documents.progress import Step
+from solver.documents.results import Result
+from solver.documents.results.flow import Flow
+from solver.documents.results.hosting import BusCapacity, HostingResult
+from solver.documents.results.plan import PlanResult, PlanSummary
+from solver.documents.topology import Topology, check_feeder
+from solver.jobs import Replay
 
 MOST_REPLAYED = 40_000_000
 """Branches times periods: about a second of power flows."""
+NODAL_COST = 10
+"""About how many times as long the nodal engine takes."""
 
 
 @dataclass(frozen=True)
@@ -37,71 +37,78 @@ class Subject:
     is_job: bool = False
 
     @cached_property
-    def network(self) -> Network:
-        return compile_network(self.feeder)
+    def network(self) -> Topology:
+        return check_feeder(self.feeder)
 
     @cached_property
-    def study(self) -> Study:
-        return compile_study(self.network, self.problem, self.profile)
+    def replay(self) -> Replay:
+        return Replay(self.feeder, self.problem, self.profile, self.result.kind if self.result else "optimize")
 
     @property
     def has_periods(self) -> bool:
         return bool(self.problem.periods or self.profile)
 
-    @cached_property
-    def plan(self) -> OptimizeResult | PlanSummary | None:
-        """The plan to act on: a comparison's best, or the trade-off's answer to the problem as it was posed."""
-        plans: list[OptimizeResult | PlanSummary | None] = []
-        match self.result:
-            case OptimizeResult():
-                return self.result
-            case CompareResult(optimum=optimum) if optimum and optimum.outcome in ("optimal", "infeasible"):
-                return optimum
-            case CompareResult():
-                plans = [self.result.optimum, *(each.best_plan for each in self.result.algorithms)]
-            case TradeoffResult():
-                plans += [each for each in self.result.by_units if each.units == self.problem.units]
-                plans += [each for each in self.result.by_weight if each.loss_weight == self.problem.loss_weight]
-        return min(filter(None, plans), key=lambda plan: (bool(plan.violations), plan.objective), default=None)
-
     @property
-    def units(self) -> list[Unit]:
-        return [unit for unit in self.plan.generators if unit.p_kw > 0] if self.plan else []
+    def has_controls(self) -> bool:
+        return bool({"regulators", "switched capacitors"} & set(self.network.beyond_sweep))
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        return plan_to_act_on(self.result)
+
+    @cached_property
+    def units(self) -> list[NewUnit]:
+        return new_units(self.plan, self.problem) if self.plan else []
 
     @property
     def has_detail(self) -> bool:
         if not isinstance(self.plan, PlanSummary):
             return self.plan is not None
         periods = len(self.profile.hours if self.profile else self.problem.periods or ())
-        return periods * len(self.feeder.branches) <= MOST_REPLAYED
+        return periods * len(self.feeder.branches) * (NODAL_COST if self.network.needs_nodal else 1) <= MOST_REPLAYED
 
     @cached_property
-    def detail(self) -> OptimizeResult | None:
+    def detail(self) -> PlanResult | None:
         """The plan's flows and limits. A study keeps only a summary of most plans, which is solved again here."""
         if not isinstance(self.plan, PlanSummary):
             return self.plan
-        if not self.has_detail:
-            return None
-        units = self.plan.generators
-        buses = np.array([self.network.index[unit.bus] for unit in units], np.int64)
-        found = Found(Plan(buses, np.array([unit.p_kw for unit in units])), evaluations=0)
-        return report(self.study, OptimizeRequest(feeder_id="replayed", problem=self.problem), found, 0)
+        return self.replay.result(self.plan.built) if self.has_detail else None
 
     @cached_property
     def before(self) -> Flow:
         """Over all periods if the result has that, and otherwise at the peak load."""
         if isinstance(self.result, HostingResult):
             return self.result.before
-        return self.detail.before if self.detail else describe(self.study.peak)
+        return self.detail.before if self.detail else self.replay.peak_flow()
 
     @property
     def after(self) -> Flow | None:
-        return self.detail.after if self.detail else None
+        """None if nothing is built."""
+        return self.detail.after if self.detail and self.units else None
+
+    @cached_property
+    def band(self) -> tuple[Floats, Floats]:
+        """Each bus's voltage limits: the tighter of the request's and its own."""
+        limits, index = self.problem.limits, self.network.index
+        low, high = (np.full(self.network.size, float(pu)) for pu in (limits.min_voltage_pu, limits.max_voltage_pu))
+        for bus in self.feeder.buses:
+            if (k := index.get(bus.id)) is not None:
+                low[k], high[k] = max(low[k], bus.min_voltage_pu or 0), min(high[k], bus.max_voltage_pu or np.inf)
+        return low, high
 
     def voltages(self, flow: Flow) -> tuple[Floats, Floats]:
-        """Each bus's lowest and highest voltage, by its number in the network."""
+        """Each bus's lowest and highest voltage, of any phase and period, by its number in the network."""
         low, high = np.empty((2, self.network.size))
         numbers = [self.network.index[each.bus] for each in flow.buses]
         low[numbers] = [each.min_voltage_pu or each.voltage_pu for each in flow.buses]
-        high[numbers] = [each.max_voltage_pu or each.voltage_pu for each in flow.buses]
+        high[numbers] = [
+            each.max_voltage_pu or max([each.voltage_pu, *(phase.voltage_pu for phase in each.phases or ())])
+            for each in flow.buses
+        ]
         return low, high
+
+    def least_by_bus(self) -> list[BusCapacity]:
+        """The hosting capacities. Of a bus that has one for each phase, the least."""
+        assert isinstance(self.result, HostingResult)
+        falling = sorted(self.result.buses, key=lambda row: -np.inf if row.capacity_kw is None else -row.capacity_kw)
+        return list({row.bus: row for row in falling}.values())

@@ -1,4 +1,4 @@
-"""Figures of a trade-off: loss against deviation, and loss against the number of units."""
+"""Figures of a trade-off: one objective against another, and against the number of units."""
 
 import math
 
@@ -8,60 +8,77 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from api.figures import canvas
-from api.figures.canvas import BEFORE, BLUE, GREY, INK, LIMIT, Look
+from api.figures.aims import Trade
+from api.figures.canvas import BEFORE, BLUE, GREY, INK, LIMIT, ORANGE, SKY, Look
 from api.figures.labels import Labels, Point
 from api.figures.subject import Subject
-from api.figures.words import counted, number, plain
-from solver.studies.results import Baseline, PlanSummary, TradeoffResult, WeightPoint
+from api.figures.words import counted, fixed, number, plain
+from solver.documents.results.plan import PlanSummary
+from solver.documents.results.tradeoff import TradeoffResult
 
 _MOST_LABELLED = 12
+_UNMENDED, _LIGHT = "Worsens nothing; a limit stays broken", "Fails at light load"
+_BARS: dict[str, Look] = {
+    "Within the limits": {"color": BLUE},
+    _UNMENDED: {"color": SKY},
+    _LIGHT: {"facecolor": "white", "edgecolor": ORANGE, "hatch": "..."},
+    "Breaks a limit": {"facecolor": "white", "edgecolor": LIMIT, "hatch": "///"},
+}
 
 
-def _loss(plan: PlanSummary | Baseline) -> float:
-    return plan.loss_kw if plan.energy_loss_kwh is None else plan.energy_loss_kwh
-
-
-def _loss_words(subject: Subject) -> tuple[str, str]:
-    return ("Energy lost", "kWh") if subject.has_periods else ("Loss", "kW")
+def _standing(plan: PlanSummary) -> str:
+    if plan.violations and not plan.worsens_nothing:
+        return "Breaks a limit"
+    if plan.light_load and plan.light_load.fails:
+        return _LIGHT
+    return _UNMENDED if plan.remaining_violations else "Within the limits"
 
 
 def tradeoff(subject: Subject) -> Figure:
     assert isinstance(subject.result, TradeoffResult)
     figure, (axes,) = canvas.panels(3.1)
-    points, before = subject.result.by_weight, subject.result.before
-    quantity, unit = _loss_words(subject)
+    trade = Trade(subject.result)
+    (up, across), points = trade.pair, [plan for _, plan in trade.points]
+
+    def spot(plan: PlanSummary) -> Point:
+        return trade.value(across, plan), trade.value(up, plan)
+
     groups = (
         ([p for p in points if p.on_front], "o-", BLUE, "On the front"),
         ([p for p in points if not p.on_front and not p.violations], "s", GREY, "Beaten by another plan"),
-        ([p for p in points if p.violations], "X", LIMIT, "Breaks a limit"),
+        ([p for p in points if p.violations and p.worsens_nothing], "D", ORANGE, _UNMENDED),
+        ([p for p in points if p.violations and not p.worsens_nothing], "X", LIMIT, "Breaks a limit"),
+        ([p for p in points if p.light_load and p.light_load.fails], "+", LIMIT, _LIGHT),
     )
     for members, marks, color, label in groups:
         if members:
-            x, y = np.array(sorted((each.deviation_pu, _loss(each)) for each in members)).T
-            axes.plot(x, y, marks, color=color, markersize=5.5, linewidth=1.1, label=label)
-    if posed := [each for each in points if each.loss_weight == subject.problem.loss_weight]:
-        at = posed[0].deviation_pu, _loss(posed[0])
-        axes.plot(*at, "o", color=INK, fillstyle="none", markersize=10, label="The problem's own weight")
+            x, y = np.array(sorted(map(spot, members))).T
+            axes.plot(x, y, marks, color=color, markersize=12 if label == _LIGHT else 5.5, linewidth=1.1, label=label)
+    posed = None if subject.result.front else subject.problem.loss_weight
+    for plan in [plan for weight, plan in trade.points if weight == posed][:1]:
+        axes.plot(*spot(plan), "o", color=INK, fillstyle="none", markersize=10, label="The problem's own weight")
     axes.margins(0.12)
     axes.grid(axis="x")
-    axes.set_xlabel("Largest voltage deviation (pu)")
-    axes.set_ylabel(f"{quantity} ({unit})")
-    canvas.with_commas(axes.yaxis)
-    figure.set_label(f"By loss weight w. Without units: {number(_loss(before))} {unit}, {before.deviation_pu:.4f} pu")
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    for axis, aim in ((axes.xaxis, across), (axes.yaxis, up)):
+        axis.set_label_text(aim.heading + ", higher is better" * (aim.sign < 0))
+        canvas.with_commas(axis)
+    before = " and ".join(aim.text(value) for aim in trade.pair if (value := trade.before(aim)))
+    figure.set_label(f"w is the weight of {up.noun}" + f". Without units: {before}" * bool(before))
     canvas.legend(figure)
-    _name_weights(axes, points, subject.problem.loss_weight)
+    _name_weights(axes, [(weight, spot(plan)) for weight, plan in trade.points], posed)
     return figure
 
 
-def _name_weights(axes: Axes, points: list[WeightPoint], posed: float) -> None:
+def _name_weights(axes: Axes, points: list[tuple[float, Point]], posed: float | None) -> None:
     """The ends and the problem's own weight first. Where points crowd, the rest go unnamed."""
     labels = Labels.over(axes)
     spots: list[tuple[Point, list[float]]] = []
-    for point in sorted(points, key=lambda each: each.loss_weight):
-        at = labels.locate(axes, point.deviation_pu, _loss(point))
+    for weight, point in sorted(points):
+        at = labels.locate(axes, *point)
         if not spots or math.dist(at, spots[-1][0]) > 2:
             spots.append((at, []))
-        spots[-1][1].append(point.loss_weight)
+        spots[-1][1].append(weight)
     first = [spots[0], spots[-1], *(spot for spot in spots if posed in spot[1])]
     named: list[Point] = []
     for at, weights in sorted(spots, key=lambda spot: spot not in first):
@@ -74,26 +91,31 @@ def _name_weights(axes: Axes, points: list[WeightPoint], posed: float) -> None:
 def units(subject: Subject) -> Figure:
     assert isinstance(subject.result, TradeoffResult)
     figure, (axes,) = canvas.panels(2.9)
-    points, before = subject.result.by_units, subject.result.before
-    quantity, unit = _loss_words(subject)
-    axes.bar(0, _loss(before), 0.65, color=BEFORE, label="Without new units")
-    for broken, label in ((False, "Within the limits"), (True, "Breaks a limit")):
-        if members := [each for each in points if bool(each.violations) == broken]:
-            look: Look = {"facecolor": "white", "edgecolor": LIMIT, "hatch": "///"} if broken else {"color": BLUE}
-            axes.bar([each.units for each in members], list(map(_loss, members)), 0.65, label=label, **look)
+    trade, points = Trade(subject.result), subject.result.by_units
+    aim, texts = trade.by_units, []
+
+    def written(value: float, digits: int = 4) -> str:
+        return number(value, digits) if aim.name == "loss" else fixed(value, aim.decimals)
+
+    if before := trade.before(aim):
+        axes.bar(0, before, 0.65, color=BEFORE, label="Without new units")
+        texts.append((0, before, written(before)))
+    for label, look in _BARS.items():
+        if members := [each for each in points if _standing(each) == label]:
+            axes.bar([p.units for p in members], [trade.value(aim, p) for p in members], 0.65, label=label, **look)
     if points[-1].units <= _MOST_LABELLED:
-        texts = [(0, _loss(before), number(_loss(before)))]
         for each in points:
-            saved = each.saved_kwh if subject.has_periods else each.saved_kw
-            change = "" if saved is None else f"\n({'+' * (saved < 0)}{number(-saved, 3)})"
-            texts.append((each.units, _loss(each), number(_loss(each)) + change))
+            value, gain = trade.value(aim, each), trade.gain(each.units)
+            change = "" if gain is None else f"\n({'+' * (aim.sign * gain < 0)}{written(-aim.sign * gain, 3)})"
+            texts.append((each.units, value, written(value) + change))
+        size = min(8, 680 / (points[-1].units + 1) / max(len(written(y)) for _, y, _ in texts))
         for x, y, text in texts:
-            axes.annotate(text, (x, y), (0, 3), textcoords="offset points", ha="center", va="bottom", size=8)
+            axes.annotate(text, (x, max(y, 0)), (0, 3), textcoords="offset points", ha="center", va="bottom", size=size)
     axes.margins(y=0.16)
     axes.xaxis.set_major_locator(MaxNLocator(_MOST_LABELLED + 2, integer=True))
-    axes.set_xlim(-0.6, points[-1].units + 0.6)
-    axes.set_xlabel("New units")
-    axes.set_ylabel(f"{quantity} ({unit})")
+    axes.set_xlim(-0.6 if before else 0.4, points[-1].units + 0.6)
+    axes.set_xlabel("New units allowed")
+    axes.set_ylabel(aim.heading)
     canvas.with_commas(axes.yaxis)
     brackets = "; in brackets, what the last unit changes" * (points[-1].units <= _MOST_LABELLED)
     figure.set_label(f"Up to {counted(points[-1].units, 'unit')}{brackets}")

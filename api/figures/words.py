@@ -3,8 +3,13 @@
 import math
 import re
 import unicodedata
+from typing import Protocol
+
+from solver.documents.faults import cited
 
 LIMIT_NAMES = {
+    "existing_violations": "Existing violations",
+    "max_unbalance_pct": "Unbalance",
     "min_voltage_pu": "Lowest voltage",
     "max_voltage_pu": "Highest voltage",
     "max_loading_pct": "Branch loading",
@@ -15,6 +20,10 @@ LIMIT_NAMES = {
     "max_kw": "Largest unit",
     "max_kw_by_bus": "Largest unit at the bus",
     "step_kw": "Size step",
+    "min_kvar": "Smallest capacitor",
+    "max_kvar": "Largest capacitor",
+    "step_kvar": "Capacitor step",
+    "budget": "Budget",
     "excluded_buses": "Ruled out",
     "max_penetration": "Power balance",
     "min_total_kw": "Least total power",
@@ -22,6 +31,9 @@ LIMIT_NAMES = {
     "min_total_kvar": "Least total reactive power",
     "max_total_kvar": "Largest total reactive power",
 }
+
+_UNITS = {"pu": "pu", "pct": "%", "kw": "kW", "kvar": "kvar", "bus": "kW"}
+"""By the last word of a limit's name."""
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 """What XML cannot carry, and the controls that would turn the text after a name around."""
@@ -74,4 +86,43 @@ def plain(value: float, digits: int = 6) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s")
+    plural = noun[:-1] + "ies" if noun.endswith("ry") else noun + ("es" if noun.endswith(("s", "ch")) else "s")
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def percent(share: float, digits: int = 3) -> str:
+    return ("under 0.001" if 0 < share < 1e-5 else plain(100 * share, digits)) + "\N{NO-BREAK SPACE}%"
+
+
+def unit_of(limit: str) -> str | None:
+    return _UNITS.get(limit.rpartition("_")[2])
+
+
+def site(bus: str, phase: int | None, most: float = 60) -> str:
+    return cited(short(bus, most)) + f" (phase {phase})" * bool(phase)
+
+
+class Finding(Protocol):
+    """A limit at an element and in a period."""
+
+    @property
+    def limit(self) -> str | None: ...
+    @property
+    def element(self) -> str | None: ...
+    @property
+    def period(self) -> int | None: ...
+    @property
+    def period_label(self) -> str | None: ...
+
+
+def place(finding: Finding) -> str:
+    noun = "branch" if finding.limit == "max_loading_pct" else "bus"
+    return f"{noun} {site(finding.element or '', getattr(finding, 'phase', None))}"
+
+
+def when(finding: Finding) -> str:
+    return short(finding.period_label, 40) if finding.period_label else f"period {finding.period}"
+
+
+def signed(count: int) -> str:
+    return "+" * (count > 0) + fixed(count, 0)

@@ -8,11 +8,19 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from api.figures import words
-from api.figures.catalogue import FIGURES, draw, figures_of
+from api.figures.aims import Trade, aim_of
+from api.figures.catalogue import draw, figures_of, title_of
 from api.figures.subject import Subject
+from api.figures.units import by_technology, kinds_of, new_units, size_of
 from api.report import tables
-from solver.checks import not_checked
-from solver.errors import cited
+from api.report.limits import limit_rows
+from api.report.phases import phase_tables
+from api.report.recommendation import recommend
+from solver.documents.faults import cited
+from solver.documents.results.hosting import HostingResult
+
+_SECTIONS = {"cost": "worth", "battery": "worth", "tradeoff": "alternatives", "units": "alternatives"}
+"""The figures that stand beside their tables, and not among the others."""
 
 
 class Provenance(NamedTuple):
@@ -28,10 +36,6 @@ def _isolated(text: str) -> Markup:
     return Markup("<bdi>{}</bdi>").format(text)
 
 
-def _percent(share: float, digits: int) -> str:
-    return ("under 0.001" if 0 < share < 1e-5 else words.plain(100 * share, digits)) + "\N{NO-BREAK SPACE}%"
-
-
 _TEMPLATES = Environment(
     loader=PackageLoader("api.report"),
     autoescape=True,
@@ -40,37 +44,58 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     finalize=lambda value: "\N{EN DASH}" if value is None else value,
 )
-_TEMPLATES.globals |= {"LIMIT_NAMES": words.LIMIT_NAMES, "tables": tables}
+_TEMPLATES.globals |= {
+    "LIMIT_NAMES": words.LIMIT_NAMES,
+    "tables": tables,
+    "Trade": Trade,
+    "by_technology": by_technology,
+    "new_units": new_units,
+    "size_of": size_of,
+    "limit_rows": limit_rows,
+    "phase_tables": phase_tables,
+}
 _TEMPLATES.filters |= {
     "name": _isolated,
     "short": words.short,
     "cited": cited,
+    "site": lambda unit, most=60: _isolated(words.site(unit.bus, unit.phase, most)),
     "counted": words.counted,
     "plain": words.plain,
-    "power": words.power,
+    "power": lambda value: None if value is None else words.power(value),
     "capacity": words.capacity,
     "number": lambda value, digits=4: None if value is None else words.number(value, digits),
     "fixed": lambda value, decimals=1: None if value is None else words.fixed(value, decimals),
-    "percent": lambda share, digits=3: None if share is None else _percent(share, digits),
+    "percent": lambda share, digits=3: None if share is None else words.percent(share, digits),
 }
 
 
 def report(subject: Subject, provenance: Provenance) -> bytes:
     assert subject.result
     names = figures_of(subject)
-    if subject.steps and not subject.steps[-1].feasible:
+    if subject.steps and not (subject.steps[-1].feasible and len(subject.steps) > 1):
         names.remove("convergence")
-    figures = [(name, FIGURES[name].title, _inline(draw(subject, name, "svg"))) for name in names]
+    figures: dict[str, list[tuple[int, str, str, Markup]]] = {"worth": [], "alternatives": [], "figures": []}
+    names.sort(key=lambda name: list(figures).index(_SECTIONS.get(name, "figures")))
+    for number, name in enumerate(names, 1):
+        picture = number, name, title_of(subject, name), _inline(draw(subject, name, "svg"))
+        figures[_SECTIONS.get(name, "figures")].append(picture)
+    result, plan = subject.result, subject.plan
+    advice = recommend(result, plan) if plan and not isinstance(result, HostingResult) else None
+    studied = subject.units if result.kind == "evaluate" and subject.units else subject.problem.groups
     page = _TEMPLATES.get_template(f"{subject.result.kind}.html").render(
         subject=subject,
         result=subject.result,
         request=subject.result.request,
         problem=subject.problem,
         technology="PV" if subject.problem.technology == "pv" else "wind",
+        kinds=kinds_of([each.technology for each in studied]),
+        aim=aim_of(subject.problem),
+        advice=advice,
+        notes=advice.notes if advice else result.notes,
         job=provenance,
         finished=provenance.finished_at.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         figures=figures,
-        not_checked=not_checked(subject.study),
+        not_checked=subject.replay.not_checked(),
     )
     return words.printable(page).encode()
 

@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 from api.context import Caller, User
 from api.routes.jobs import JobId, job_view
 from api.routing import v1_router
-from solver.base import Name, Output
+from solver.documents.base import Name, Output
 from store.errors import StoreError
 from store.workspace import STEP_FIELDS, Record
 
@@ -29,6 +29,11 @@ _EVENT = {
         "id": {"type": "string", "description": "A step's `position`."},
         "data": {"type": "string", "description": "JSON: a `ConvergenceRow` for a step, otherwise the `Job`."},
     },
+}
+_PARTS = [{"$ref": f"#/components/schemas/{name}"} for name in ("ConvergenceRow", "Job")]
+_STREAM = {
+    "description": "A client gives each event, each event's data, or the whole stream as text.",
+    "anyOf": [*_PARTS, _EVENT, {"type": "string"}],
 }
 
 Position = Annotated[int, Query(ge=0, le=2**53, description="Only rows past this `position`.")]
@@ -77,7 +82,7 @@ def get_convergence(
 @router.get(
     "/jobs/{job_id}/events",
     response_class=Response,
-    responses={200: {"description": "The events.", "content": {"text/event-stream": {"schema": _EVENT}}}},
+    responses={200: {"description": "The events.", "content": {"text/event-stream": {"schema": _STREAM}}}},
 )
 def stream_events(
     job_id: JobId,

@@ -15,12 +15,12 @@ from api.routes.jobs import JobId
 from api.routing import v1_router
 from formats.export import FORMATS, FormatName
 from formats.export.names import identifier
-from formats.export.planned import planned_feeder
 from formats.export.results import MAIN_TABLE, TableName, result_tables
 from formats.export.spreadsheets import Table, csv_chunks, workbook
-from solver.errors import Fault, InputError, listing
-from solver.feeder import Feeder
-from solver.results import Unit
+from solver.documents.faults import Fault, InputError, listing
+from solver.documents.feeder import Feeder
+from solver.documents.results.plan import Built
+from solver.jobs import Replay
 from store.workspace import STEP_FIELDS, Record
 
 router = v1_router("Downloads")
@@ -52,15 +52,18 @@ def export_feeder(feeder_id: FeederId, caller: Caller, format: FormatQuery = "js
 
 @router.get("/jobs/{job_id}/export", **_gives("application/json", "text/plain", conflict="The job has no single plan."))
 def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json") -> Response:
-    """The feeder with the plan's generators, under the loads of the result's `after`, so that it shows the same loss.
+    """The feeder with the plan's units, under the loads of the result's `after`, so that it shows the same loss.
 
     The plan of a `compare` job is its `optimum`.
     """
     result = json.loads(caller.store.jobs.result(job_id))
-    plan = result if result["kind"] == "optimize" else result.get("optimum")
+    plan = result if result["kind"] in ("optimize", "evaluate") else result.get("optimum")
     if plan is None:
         raise HTTPException(409, f"This {result['kind']} job has no single plan. Run an optimize job and export that.")
-    feeder = planned_feeder(caller.job_inputs(job_id).study(), [Unit(**unit) for unit in plan["generators"]])
+    job = caller.job_inputs(job_id)
+    feeder = Replay(job.feeder, job.request.problem, job.profile, job.request.kind).planned_feeder(
+        Built.model_validate(plan).built
+    )
     return _feeder_file(feeder, format, f"{identifier(feeder.name, 'feeder')}_plan")
 
 
@@ -70,7 +73,7 @@ def get_result_csv(
     caller: Caller,
     table: Annotated[
         TableName | None,
-        Query(description="A sheet of `result.xlsx`. Default: `buses`; `algorithms` or `plans` for the two studies."),
+        Query(description="A sheet of `result.xlsx`. Default: `buses`, `verdicts`, `algorithms` or `plans`, by kind."),
     ] = None,
 ) -> Response:
     """One table of the result."""

@@ -1,25 +1,23 @@
 """Routes that store, list and solve feeders."""
 
-import math
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from fastapi import Body, Path, Query, Response
-from pydantic import model_validator
 from starlette.exceptions import HTTPException
 
 from api.context import Caller, User
 from api.examples import FEEDERS, POWER_FLOWS
 from api.routing import After, Limit, Page, paged, v1_router
-from solver.apls import sensitivity
-from solver.base import Input, Output
-from solver.builtin import BUILTIN_IDS, builtin_feeder
-from solver.errors import Fault, InputError
-from solver.feeder import Feeder, Injection
-from solver.flow import power_flow
-from solver.network import compile_network
-from solver.profile import LoadScale
-from solver.results import Flow, Sensitivity
+from solver.documents.base import Input, Output
+from solver.documents.builtin import BUILTIN_IDS, builtin_feeder
+from solver.documents.faults import Fault, InputError
+from solver.documents.feeder import Feeder
+from solver.documents.profile import LoadScale
+from solver.documents.results.flow import Flow, Sensitivity
+from solver.documents.topology import check_feeder
+from solver.documents.units import AddedGenerator, GivenCapacitor
+from solver.jobs import power_flow, sensitivity
 from store.workspace import Record
 
 router = v1_router("Feeders")
@@ -34,6 +32,8 @@ class FeederSummary(Output):
     bus_count: int
     created_at: datetime | None
     """Null for a built-in feeder."""
+    profile_periods: int = 0
+    """How many periods its own profile has, which a problem asks for with the `profile_id` "feeder". 0: it has none."""
 
 
 class CheckedFeeder(Output):
@@ -43,6 +43,8 @@ class CheckedFeeder(Output):
     warnings: list[str]
     base_case: Flow
     """The power flow with no new unit."""
+    profile_periods: int = 0
+    """How many periods its own profile has. 0: it has none."""
 
 
 class FeederDetail(FeederSummary):
@@ -52,23 +54,11 @@ class FeederDetail(FeederSummary):
     """As `POST /v1/feeders` takes it."""
 
 
-class AddedGenerator(Injection):
-    """A result's `generators` can be sent as they are."""
-
-    s_kva: float | None = None
-    """Apparent power, kVA. It is only checked against the other two."""
-
-    @model_validator(mode="after")
-    def _agrees(self) -> Self:
-        kva = math.hypot(self.p_kw, self.q_kvar)
-        if self.s_kva is not None and not math.isclose(self.s_kva, kva, rel_tol=1e-3, abs_tol=0.1):
-            raise ValueError(f"p_kw and q_kvar make {kva:.1f} kVA, which s_kva contradicts. Leave s_kva out")
-        return self
-
-
 class PowerFlowRequest(Input):
     generators: list[AddedGenerator] = []
-    """Added to the feeder's own. Positive power is injected."""
+    """Added to the feeder's own. Positive power is injected. A battery at one moment is such a generator."""
+    capacitors: list[GivenCapacitor] = []
+    """Added likewise."""
     load_scale: LoadScale = 1
     """Multiplies every load."""
 
@@ -87,11 +77,17 @@ def create_feeder(
     if count > most:
         message = f"The feeder has {count} buses, and this server takes {most}. "
         raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
-    network = compile_network(feeder)
-    base_case = power_flow(network)
+    network = check_feeder(feeder)
+    base_case = power_flow(feeder)
     feeder_id = store_feeder(caller, feeder)
     response.headers["Location"] = f"/v1/feeders/{feeder_id}"
-    return CheckedFeeder(id=feeder_id, name=feeder.name, warnings=list(network.warnings), base_case=base_case)
+    return CheckedFeeder(
+        id=feeder_id,
+        name=feeder.name,
+        warnings=list(network.warnings),
+        base_case=base_case,
+        profile_periods=feeder.profile_periods,
+    )
 
 
 @router.get("/feeders")
@@ -108,10 +104,8 @@ def get_feeder(feeder_id: FeederId, caller: Caller) -> FeederDetail:
     builtin = feeder_id in BUILTIN_IDS
     summary = _builtin_summary(feeder_id) if builtin else _stored_summary(caller.store.feeders.get(feeder_id))
     feeder = caller.feeder(feeder_id)
-    network = compile_network(feeder)
-    return FeederDetail(
-        **dict(summary), warnings=list(network.warnings), base_case=power_flow(network), document=feeder
-    )
+    network = check_feeder(feeder)
+    return FeederDetail(**dict(summary), warnings=list(network.warnings), base_case=power_flow(feeder), document=feeder)
 
 
 @router.delete("/feeders/{feeder_id}", status_code=204, responses={409: {"description": "The feeder is built in."}})
@@ -129,7 +123,7 @@ def solve_power_flow(
     case: Annotated[PowerFlowRequest, Body(openapi_examples=POWER_FLOWS)] = PowerFlowRequest(),  # noqa: B008
 ) -> Flow:
     """Solve the feeder with further generators, or at another load."""
-    return power_flow(compile_network(caller.feeder(feeder_id)), case.generators, case.load_scale)
+    return power_flow(caller.feeder(feeder_id), case.generators, case.load_scale, case.capacitors)
 
 
 @router.get("/feeders/{feeder_id}/sensitivity")
@@ -139,11 +133,11 @@ def get_sensitivity(
     load_scale: Annotated[LoadScale, Query(description="Multiplies every load.")] = 1,
 ) -> Sensitivity:
     """APLS and V_norm by bus, and the candidate buses in rank order."""
-    return sensitivity(compile_network(caller.feeder(feeder_id)), load_scale)
+    return sensitivity(caller.feeder(feeder_id), load_scale)
 
 
 def _facts(feeder: Feeder) -> dict[str, Any]:
-    return {"name": feeder.name, "bus_count": len(feeder.bus_kv())}
+    return {"name": feeder.name, "bus_count": len(feeder.bus_kv()), "profile_periods": feeder.profile_periods}
 
 
 def _builtin_summary(feeder_id: str) -> FeederSummary:

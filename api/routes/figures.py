@@ -1,4 +1,4 @@
-"""Routes that give the figures of feeders and jobs, and a job's report."""
+"""Routes that give the figures of feeders and jobs, and a job's recommendation and report."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -10,15 +10,17 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from api.context import Caller, User
-from api.figures.catalogue import FIGURES, ImageFormat, draw, figures_of
+from api.figures.catalogue import FIGURES, ImageFormat, draw, figures_of, title_of
 from api.figures.subject import Subject
 from api.report.page import Provenance, report
+from api.report.recommendation import Recommendation, plan_to_act_on, recommend
 from api.routes.feeders import FeederId
 from api.routes.jobs import JobId, job_view
 from api.routing import Page, v1_router
-from solver.base import Output
-from solver.jobs import Result
-from solver.progress import Step
+from solver.documents.base import Output
+from solver.documents.progress import Step
+from solver.documents.results import Result
+from solver.documents.results.hosting import HostingResult
 from store.errors import NoResult
 from store.workspace import Record
 
@@ -57,7 +59,7 @@ def _gives(suffix: str, conflict: str | None = None) -> dict[str, Any]:
 @router.get("/feeders/{feeder_id}/figures")
 def list_feeder_figures(feeder_id: FeederId, caller: Caller) -> Page[FigureLink]:
     """The figures of the feeder's base case."""
-    return _links(f"/v1/feeders/{feeder_id}", _feeder(caller, feeder_id))
+    return _links(caller, f"/v1/feeders/{feeder_id}", _feeder(caller, feeder_id))
 
 
 @router.get("/feeders/{feeder_id}/figures/{name}.svg", **_gives("svg"))
@@ -75,7 +77,7 @@ async def get_feeder_figure_png(feeder_id: FeederId, name: FigureName, caller: C
 @router.get("/jobs/{job_id}/figures")
 def list_job_figures(job_id: JobId, caller: Caller) -> Page[FigureLink]:
     """The figures that this job has. Until it has a result, that is at most `convergence`."""
-    return _links(f"/v1/jobs/{job_id}", _job(caller, job_id))
+    return _links(caller, f"/v1/jobs/{job_id}", _job(caller, job_id))
 
 
 @router.get("/jobs/{job_id}/figures/{name}.svg", **_gives("svg"))
@@ -90,6 +92,17 @@ async def get_job_figure_png(job_id: JobId, name: FigureName, caller: Caller) ->
     return await _in_turn(caller, lambda: _figure(_job(caller, job_id), job_id, name, "png"))
 
 
+@router.get("/jobs/{job_id}/recommendation", responses={409: {"description": "There is no result yet."}})
+def get_recommendation(job_id: JobId, caller: Caller) -> Recommendation | None:
+    """What the job's plan comes to, in the words with which the report opens. The wording may change.
+
+    Null for a result with no single plan, such as hosting capacities.
+    """
+    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+    plan = plan_to_act_on(result)
+    return recommend(result, plan) if plan and not isinstance(result, HostingResult) else None
+
+
 @router.get("/jobs/{job_id}/report", **_gives("html", conflict="There is no result to report."))
 async def get_report(job_id: JobId, caller: Caller) -> Response:
     """One printable HTML file, with no script and no outside request: the recommendation, then the evidence."""
@@ -102,9 +115,9 @@ async def _in_turn(caller: User, work: Callable[[], Response]) -> Response:
         return await run_in_threadpool(work)
 
 
-def _links(path: str, subject: Subject) -> Page[FigureLink]:
-    stems = {name: f"{path}/figures/{name}" for name in figures_of(subject)}
-    links = [FigureLink(name=n, title=FIGURES[n].title, svg=f"{s}.svg", png=f"{s}.png") for n, s in stems.items()]
+def _links(caller: User, path: str, subject: Subject) -> Page[FigureLink]:
+    stems = {name: f"{caller.settings.root_path}{path}/figures/{name}" for name in figures_of(subject)}
+    links = [FigureLink(name=n, title=title_of(subject, n), svg=f"{s}.svg", png=f"{s}.png") for n, s in stems.items()]
     return Page(items=links, next=None)
 
 

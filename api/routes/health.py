@@ -5,10 +5,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import PlainTextResponse
 
 from api.context import service_of
-from solver import VERSION
-from solver.base import Output
-from store import upkeep
-from store.errors import Unavailable
+from solver import VERSION, jobs
+from solver.documents.base import Output, optional
+from store import upkeep, usage
+from store.errors import DiskFull, Unavailable
 
 router = APIRouter(tags=["Operation"])
 
@@ -16,6 +16,8 @@ router = APIRouter(tags=["Operation"])
 class Health(Output):
     status: str = "ok"
     version: str = VERSION
+    preparing: list[str] = optional([])
+    """The kernels that this process is compiling for requests that wait. Left out if there are none."""
 
 
 class Readiness(Output):
@@ -23,28 +25,45 @@ class Readiness(Output):
     broker: bool
     worker: bool
     """Whether any worker process has shown a sign of life within one lease."""
+    disk_full: bool = optional(False)
+    """The database takes nothing new. Left out unless it is so."""
+    preparing: list[str] = optional([])
+    """The kernels that requests or jobs wait for, which only delays them. Left out if there are none."""
 
 
 @router.get("/healthz")
+@router.head("/healthz", include_in_schema=False)
 async def health() -> Health:
     """The process answers."""
-    return Health()
+    return Health(preparing=jobs.preparing())
 
 
-@router.get("/readyz", responses={503: {"model": Readiness, "description": "One of the three is missing."}})
+@router.get("/readyz", responses={503: {"model": Readiness, "description": "One is missing, or the disk is full."}})
+@router.head("/readyz", include_in_schema=False)
 def readiness(request: Request, response: Response) -> Readiness:
-    """A job posted now would run: the database and the broker answer, and a worker is alive."""
+    """A job posted now would run: the database answers and has room, the broker answers, and a worker is alive."""
     service = service_of(request)
+    workers, awaited, disk_full = None, [], False
     try:
-        workers = upkeep.live_workers(service.database)
+        workers, awaited = upkeep.live_workers(service.database), upkeep.preparing(service.database)
+        service.database.check_room(usage.USUAL_JOB_BYTES)
+    except DiskFull:
+        disk_full = True
     except Unavailable:
         workers = None
-    state = Readiness(database=workers is not None, broker=service.waker.broker_answers(), worker=bool(workers))
-    response.status_code = 200 if state.database and state.broker and state.worker else 503
+    state = Readiness(
+        database=workers is not None,
+        broker=service.waker.broker_answers(),
+        worker=bool(workers),
+        disk_full=disk_full,
+        preparing=sorted({*jobs.preparing(), *awaited}),
+    )
+    response.status_code = 200 if state.database and state.broker and state.worker and not disk_full else 503
     return state
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
+@router.head("/metrics", include_in_schema=False)
 def metrics(request: Request) -> Response:
     """Prometheus metrics."""
     return Response(generate_latest(service_of(request).metrics.registry), media_type=CONTENT_TYPE_LATEST)

@@ -2,22 +2,26 @@
 
 from typing import Annotated
 
-from fastapi import Form, Response
+from fastapi import Form, Response, UploadFile
+from pydantic import Field
 
 from api.context import Caller
 from api.routes.feeders import CheckedFeeder, store_feeder
 from api.routing import v1_router
 from api.uploads import Upload, read_upload
-from formats import importer
+from formats.archives import MOST_FILES
 from formats.reading import File, ImportLimits, ImportOptions, Reading
-from solver.base import MAX_TEXT
-from solver.feeder import Feeder
+from solver.documents.base import MAX_TEXT
+from solver.documents.feeder import Feeder
 
 router = v1_router("Feeders")
 
 
 class FeederUpload(Upload, ImportOptions):
     """A feeder's files, and the options that settle what they leave open."""
+
+    files: list[UploadFile] = Field(min_length=1, max_length=MOST_FILES)
+    """The files, or a zip of them. Their format is told from their content. Names may have folders in them."""
 
 
 class ImportedFeeder(CheckedFeeder):
@@ -30,18 +34,23 @@ class ImportedFeeder(CheckedFeeder):
 async def import_feeder(
     upload: Annotated[FeederUpload, Form(media_type="multipart/form-data")], caller: Caller, response: Response
 ) -> ImportedFeeder:
-    """Store a feeder from tables (CSV, text, Excel, MATLAB), a MATPOWER case, pandapower JSON or a feeder document.
+    """Store a feeder from tables (CSV, text, Excel, MATLAB), a feeder document, or another tool's file.
+
+    OpenDSS, MATPOWER, PSS/E raw, pandapower and power-grid-model are read.
 
     `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
     """
 
     def read(files: list[File], limits: ImportLimits) -> ImportedFeeder:
+        from formats import importer  # Every reader: a start that imports no file is spared them.
+
         found = importer.import_feeder(files, upload, limits)
         return ImportedFeeder(
             id=None if upload.dry_run else store_feeder(caller, _warned(found.feeder, found.reading.warnings)),
             name=found.feeder.name,
             warnings=[*found.reading.warnings, *found.network.warnings],
             base_case=found.base_case,
+            profile_periods=found.feeder.profile_periods,
             reading=found.reading,
         )
 

@@ -8,24 +8,33 @@ from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Body, Header, Path, Query, Response
+from pydantic import BeforeValidator, WithJsonSchema
 from starlette.concurrency import run_in_threadpool
 
 from api.context import Caller, User
 from api.examples import JOBS
-from api.limits import check_limits
+from api.limits import check_limits, likely_bytes
 from api.routing import After, Limit, Page, paged, v1_router
 from solver import jobs
-from solver.base import Output
-from solver.requests import Request
+from solver.documents.base import Output
+from solver.documents.requests import Request
+from solver.documents.results import Result
+from store.claims import claim_of_job
 from store.errors import StoreError
-from store.leases import claim_of_job
 from store.workspace import NewJob, Record
 from worker.attempt import Attempt
+from worker.inputs import job_of
 from worker.logs import log
 
 router = v1_router("Jobs")
 
 MAX_WAIT_S = 60
+
+
+def _unquoted(key: str) -> str:
+    """The header's IETF draft sends a key as a string of RFC 8941, which JSON can read. Most clients send it bare."""
+    return str(json.loads(key)) if re.fullmatch(r'"(?:[ !#-\[\]-~]|\\["\\])+"', key) else key
+
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JobId = Annotated[str, Path(description="As `POST /v1/jobs` gave it.")]
@@ -35,6 +44,7 @@ Prefer = Annotated[
         alias="Prefer",
         description=f"`wait=N` holds the answer until the job ends, for up to N seconds (at most {MAX_WAIT_S}).",
     ),
+    WithJsonSchema({"type": "string"}),  # It is a list only because the header may come on several lines.
 ]
 IdempotencyKey = Annotated[
     str | None,
@@ -43,6 +53,7 @@ IdempotencyKey = Annotated[
         pattern=r"^[ -~]{1,255}$",
         description="A request sent again with the same key gets the same job, for as long as that job is stored.",
     ),
+    BeforeValidator(_unquoted),
 ]
 
 
@@ -54,11 +65,15 @@ class Job(Output):
     status: Status
     progress: float
     """From 0 to 1."""
+    preparing: str | None
+    """The kernel that a running job waits for, in words. It is compiled once, and no time limit counts that."""
     error: str | None
     """Why the job failed."""
     cancel_requested: bool
     has_result: bool
     """A job that was cancelled, or stopped at the server's time limit, may have one too: the best so far."""
+    stored_bytes: int
+    """What it counts against your quota. Until it ends, that is an estimate of what it will store."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -114,7 +129,7 @@ def get_request(job_id: JobId, caller: Caller) -> Response:
     return Response(caller.store.jobs.request(job_id), media_type="application/json")
 
 
-@router.get("/jobs/{job_id}/result", response_model=jobs.Result, responses={409: {"description": "There is none yet."}})
+@router.get("/jobs/{job_id}/result", response_model=Result, responses={409: {"description": "There is none yet."}})
 def get_result(job_id: JobId, caller: Caller) -> Response:
     """The result, exactly as it was stored when the job ended."""
     return Response(caller.store.jobs.result(job_id), media_type="application/json")
@@ -136,10 +151,12 @@ def _submit(caller: User, request: Request, key: str | None) -> Record:
             return earlier
     check_limits(request, caller.settings)
     profile_id = request.problem.profile_id
-    feeder, profile = caller.feeder(request.feeder_id), caller.profile(profile_id) if profile_id else None
-    request = jobs.prepare(jobs.Job(feeder, request, profile))
+    feeder = caller.feeder(request.feeder_id)
+    request = jobs.prepare(job_of(feeder, request, caller.profile))
     new = NewJob(request.kind, request.name, request.feeder_id, profile_id, jobs.count_tasks(request), key, fingerprint)
-    record = caller.store.jobs.submit(new, request.model_dump_json(), caller.settings.max_queued_jobs)
+    record = caller.store.jobs.submit(
+        new, request.model_dump_json(), caller.settings.max_queued_jobs, likely_bytes(request, feeder)
+    )
     caller.service.waker.wake(record.task_count)
     log("job accepted", job_id=record.id, kind=record.kind, tasks=record.task_count)
     return record

@@ -1,36 +1,40 @@
 """Routes that store and list profiles of load and weather."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from fastapi import Form, Path, Response
+from starlette.exceptions import HTTPException
 
 from api.context import Caller
 from api.routing import After, Limit, Page, paged, v1_router
 from api.uploads import Upload, read_upload
+from formats.profiles.average_day import average_day
 from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
 from formats.reading import File, ImportLimits, Reading
-from solver.base import Output
-from solver.profile import Profile
+from solver.documents.base import Output
+from solver.documents.builtin import BUILTIN_PROFILES, builtin_profile
+from solver.documents.profile import Profile
 from store.workspace import Record
 
 router = v1_router("Profiles")
 
-ProfileId = Annotated[str, Path(description="A profile that you stored.")]
+ProfileId = Annotated[str, Path(description="A built-in profile, or one that you stored.", examples=["typical-day"])]
 
 
 class ProfileUpload(Upload, ProfileOptions):
-    """One CSV, text or Excel file, and the options that settle what it leaves open."""
+    """Files of load and of weather, and the options that settle what they leave open."""
 
 
 class ProfileFacts(Output):
     name: str
+    description: str = ""
+    """Where the values come from."""
     period_count: int
     hours: float
     """All periods together, h."""
     series: list[str]
-    """Those of load_scale, irradiance_w_m2, wind_speed_m_s and output_pu that it has."""
+    """The fields of `Period` that it has, such as load_scale and irradiance_w_m2."""
     columns: list[str]
     """The named columns, for loads and existing generators to follow."""
 
@@ -40,11 +44,15 @@ class ImportedProfile(ProfileFacts):
     """For a problem's `profile_id`. Null if nothing was stored."""
     warnings: list[str]
     reading: Reading
+    average_day: dict[str, list[float | None]]
+    """By series, its mean in each of the 24 hours by the clock of the labels. Empty for periods longer than an hour."""
 
 
 class ProfileSummary(ProfileFacts):
     id: str
+    builtin: bool = False
     created_at: datetime
+    """The start of 1970 for a built-in profile."""
 
 
 class ProfileDetail(ProfileSummary):
@@ -57,14 +65,17 @@ async def create_profile(
 ) -> ImportedProfile:
     """Store a profile of up to a year of quarter-hours. It never changes afterwards.
 
-    `reading` says how the file was read. Each fault of a refusal lists the `options` that settle it.
+    Several files are laid on the load's periods by the local time of year.
+    `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
     """
 
     def read(files: list[File], limits: ImportLimits) -> ImportedProfile:
+        from formats.profiles.reader import import_profile  # A start that reads no profile is spared it.
+
         profile, reading = import_profile(files, upload, limits)
-        facts = _facts(profile)
+        facts, day = _facts(profile), average_day(profile)
         stored = None if upload.dry_run else caller.store.profiles.add(profile.model_dump_json(), facts).id
-        return ImportedProfile(id=stored, warnings=reading.warnings, reading=reading, **facts)
+        return ImportedProfile(id=stored, warnings=reading.warnings, reading=reading, average_day=day, **facts)
 
     imported = await read_upload(caller, upload, read)
     if imported.id:
@@ -76,27 +87,39 @@ async def create_profile(
 
 @router.get("/profiles")
 def list_profiles(caller: Caller, after: After = None, limit: Limit = 100) -> Page[ProfileSummary]:
-    """Your profiles, newest first."""
-    return paged(caller.store.profiles.page, after, limit, _summary)
+    """Your profiles, newest first. The last page ends with the built-in ones, which `limit` does not count."""
+    page = paged(caller.store.profiles.page, after, limit, _stored_summary)
+    builtin = [] if page.next else [_builtin_summary(profile_id) for profile_id in BUILTIN_PROFILES]
+    return Page(items=page.items + builtin, next=page.next)
 
 
 @router.get("/profiles/{profile_id}")
 def get_profile(profile_id: ProfileId, caller: Caller) -> ProfileDetail:
     """The profile's values, as they were read."""
-    return ProfileDetail(**dict(_summary(caller.store.profiles.get(profile_id))), document=caller.profile(profile_id))
+    builtin = profile_id in BUILTIN_PROFILES
+    summary = _builtin_summary(profile_id) if builtin else _stored_summary(caller.store.profiles.get(profile_id))
+    return ProfileDetail(**dict(summary), document=caller.profile(profile_id))
 
 
-@router.delete("/profiles/{profile_id}", status_code=204)
+@router.delete("/profiles/{profile_id}", status_code=204, responses={409: {"description": "The profile is built in."}})
 def delete_profile(profile_id: ProfileId, caller: Caller) -> None:
     """Delete a profile. Jobs that use it keep working; it is erased with the last of them."""
+    if profile_id in BUILTIN_PROFILES:
+        raise HTTPException(409, f"{profile_id} is built in, and cannot be deleted.")
     caller.store.profiles.delete(profile_id)
 
 
 def _facts(profile: Profile) -> dict[str, Any]:
     series = [name for name, values in profile if isinstance(values, list) and name not in ("hours", "labels")]
     size = {"period_count": len(profile.hours), "hours": round(sum(profile.hours), 6)}
-    return {"name": profile.name, **size, "series": series, "columns": list(profile.columns)}
+    about = {"name": profile.name, "description": profile.description}
+    return {**about, **size, "series": series, "columns": list(profile.columns)}
 
 
-def _summary(record: Record) -> ProfileSummary:
+def _builtin_summary(profile_id: str) -> ProfileSummary:
+    oldest = datetime.fromtimestamp(0, UTC)
+    return ProfileSummary(id=profile_id, builtin=True, created_at=oldest, **_facts(builtin_profile(profile_id)))
+
+
+def _stored_summary(record: Record) -> ProfileSummary:
     return ProfileSummary(id=record.id, created_at=record.created_at, **record.summary)

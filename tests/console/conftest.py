@@ -1,7 +1,6 @@
 """A real Chromium, a real service with keys, and a planner at the console."""
 
 import os
-import shutil
 import uuid
 
 import pytest
@@ -9,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.console.planner import PATIENCE_MS, Planner
 from tests.service.deployment import Deployment
+from tests.tools import program
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _FLAGS = [
@@ -24,12 +24,7 @@ _FLAGS = [
 @pytest.fixture(scope="session")
 def chromium():
     names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else _NAMES
-    if path := next(filter(None, map(shutil.which, names)), None):
-        return path
-    message = "The console's tests need Chromium. Install it, or set CHROMIUM to its path."
-    if os.environ.get("FEEDERPLAN_REQUIRE_BROWSER") == "1":
-        pytest.fail(message, pytrace=False)
-    pytest.skip(message)
+    return program(*names, cure="Install it, or set CHROMIUM to its path.")
 
 
 @pytest.fixture(scope="module")

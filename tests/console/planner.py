@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from urllib.parse import urljoin
 
 from playwright.sync_api import expect
 
@@ -14,7 +15,10 @@ EXAMPLES = ROOT / "examples"
 
 ENDLESS = {
     "feeder_id": "ieee118",
-    "problem": {"units": 25},
+    "problem": {
+        "mix": [{"technology": "pv", "units": 12}, {"technology": "capacitor", "units": 12}],
+        "light_load_scale": 1,
+    },
     "algorithm": {"name": "exact", "gap": 1e-7, "time_limit_s": 900},
 }
 """A proof far out of reach."""
@@ -47,8 +51,8 @@ class Planner:
         for job in self.api.get("/v1/jobs").json()["items"] if self.key else ():
             if not job["finished_at"]:
                 self.api.delete(f"/v1/jobs/{job['id']}")
-        urls = [request.url.removeprefix("blob:") for request in self.requests]
-        wrong = [url for url in urls if not url.startswith(self.url) or (self.key and self.key in url)]
+        urls, ours = [request.url for request in self.requests], (self.url, f"blob:{urljoin(self.url, '/')}")
+        wrong = [url for url in urls if not url.startswith(ours) or (self.key and self.key in url)]
         wrong += [error for error in self._errors if not any(text in error for text in self._expected)]
         assert not wrong, wrong
 
@@ -63,6 +67,10 @@ class Planner:
 
     def open(self, address=""):
         self.page.goto(f"{self.url}#/{address}")
+
+    def open_snapshot(self, address=""):
+        self.open(address)
+        self.button("Use the paper's snapshot").click()
 
     def field(self, label):
         return self.page.get_by_label(label, exact=True)

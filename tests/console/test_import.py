@@ -121,3 +121,32 @@ def test_every_option_of_the_api_has_a_field_with_its_choices(planner):
         assert planner.page.locator("dialog .field").evaluate_all(read) | {"files": [], "dry_run": []} == choices
         planner.button("Close").click()
         expect(planner.page.locator("dialog")).to_have_count(0)
+
+
+def test_two_profile_files_show_their_average_day(local):
+    folder = SAMPLES.parent / "profiles" / "samples" / "load-and-weather-in-two-files"
+    local.open("profiles")
+    local.choose("profile", sorted(folder.iterdir()))
+    expect(local.page.get_by_role("img", name="The average day")).to_be_visible()
+    expect(local.page.get_by_role("dialog")).to_contain_text("load, highest at 16:00irradiance, highest at 12:00")
+
+
+def test_a_feeder_that_brings_a_profile_is_planned_over_it(planner):
+    feeder = {
+        "base_kv": 11,
+        "sources": [{"bus": "Grid"}],
+        "lines": [{"from_bus": "Grid", "to_bus": "Mill", "r_ohm": 1, "x_ohm": 1}],
+        "loads": [{"bus": "Mill", "p_kw": 1000, "profile": "shifts"}],
+        "profile": {"hours": [8, 16], "output_pu": [0.5, 0], "columns": {"shifts": [0.7, 0.1]}},
+    }
+    planner.open()
+    planner.choose("feeder", upload("mill.json", json.dumps(feeder)))
+    planner.button("Use this feeder").click()
+    expect(planner.field("Profile")).to_have_value("feeder")
+    planner.field("Number of units").fill("1")
+    job_id = planner.run()
+    expect(planner.verdict).to_contain_text("Connect 1 PV unit")
+    assert planner.api.get(f"/v1/jobs/{job_id}/result").json()["before"]["load_kw"] == 700
+    planner.open()
+    planner.field("Feeder").select_option("ieee33")
+    expect(planner.field("Profile")).not_to_have_value("feeder")

@@ -7,27 +7,31 @@ import re
 import openpyxl
 from playwright.sync_api import expect
 
-from solver.problem import Limits, Problem
+from solver.documents.mix import Economics
+from solver.documents.problem import Limits, Problem
 from tests.console.planner import ENDLESS
 
 
-def test_the_defaults_are_those_of_the_api_and_give_the_plan_with_its_downloads(planner):
+def test_the_papers_snapshot_is_the_default_of_the_api_and_gives_the_plan_with_its_downloads(planner):
     page = planner.page
-    planner.open()
+    planner.open_snapshot()
     expect(planner.field("Feeder")).to_have_accessible_description(re.compile(r"69 buses.*loss 225\.0"))
     names = set(page.locator(".field").evaluate_all("fields => fields.map(field => field.dataset.name)"))
+    assert {f"problem.economics.{name}" for name in Economics.model_fields} <= names
     assert {f"problem.limits.{name}" for name in Limits.model_fields} <= names
-    assert {f"problem.{name}" for name in Problem.model_fields.keys() - {"limits", "output_curve", "periods"}} <= names
+    in_parts = {"limits", "output_curve", "periods", "inverter", "economics"}
+    assert {f"problem.{name}" for name in Problem.model_fields.keys() - in_parts} <= names
 
     result = planner.api.result(planner.run())
     assert result["request"] == planner.api.result(planner.api.submit({"feeder_id": "ieee69"}))["request"]
-    expect(planner.verdict).to_contain_text("Proven optimal")
+    expect(planner.verdict).to_contain_text("proven optimal, to a gap")
     assert planner.rows("New units") == [[unit["bus"], f"{unit['p_kw']:,.1f} kW"] for unit in result["generators"]]
     loss_kw = result["after"]["loss_kw"]
     loss = ["Loss", "225.0 kW", f"{loss_kw:.1f} kW {100 - 100 * loss_kw / 224.992:.1f} % less"]
     assert planner.rows("Before and after")[0] == loss
     for sentence in result["notes"] + result["not_checked"]:
         expect(page.get_by_text(sentence, exact=True)).to_be_visible()
+    expect(planner.verdict).to_contain_text(result["caveats"][0])
 
     def saved(group, label):
         return planner.download(page.get_by_role("group", name=group).get_by_role("button", name=label))
@@ -43,8 +47,51 @@ def test_the_defaults_are_those_of_the_api_and_give_the_plan_with_its_downloads(
     assert (name.partition("_")[0], picture[:4]) == ("voltage", b"\x89PNG")
 
 
-def test_hosting_capacity(planner):
+def test_the_console_starts_on_the_year_and_evaluates_a_plan_in_one_click(planner):
     planner.open("?feeder=ieee33")
+    planner.field("Number of units").fill("1")
+    found = planner.api.result(planner.run())
+    problem = found["request"]["problem"]
+    assert (problem["profile_id"], problem["limits"]["existing_violations"]) == ("typical-year", "no_worse")
+    expect(planner.verdict).to_contain_text("The voltage is still too low")
+    assert planner.rows("Limits")[0][:2] == ["Lowest voltage", "Already broken, no worse"]
+
+    planner.button("Over a typical day").click()
+    expect(planner.verdict).to_contain_text("Yes:")
+    judged = planner.api.result(planner.page.url.rpartition("/")[2])
+    assert (judged["generators"], len(judged["series"]["hours"])) == (found["generators"], 24)
+
+    planner.expect_refusal(422)
+    planner.link("Change and run again").click()
+    planner.button("Add a unit").click()
+    planner.field("Bus").last.fill("99")
+    planner.field("Rating (kW)").last.fill("3000")
+    planner.button("Run the job").click()
+    expect(planner.field("Bus").last).to_have_accessible_description(re.compile("supplies no bus 99"))
+    planner.field("Bus").last.fill("17")
+    planner.run()
+    expect(planner.verdict).to_contain_text("may not connect")
+    assert planner.rows("Limits")[0][:2] == ["Highest voltage", "Fails"]
+    planner.see_a_figure()
+
+
+def test_a_feeder_with_phases_shows_them_and_its_taps(planner):
+    plan = {"generators": [{"bus": "611", "p_kw": 50, "phase": 3}]}
+    job_id = planner.api.submit({"kind": "evaluate", "feeder_id": "ieee13", "plan": plan})
+    result = planner.api.result(job_id)
+    planner.open(f"jobs/{job_id}")
+    assert planner.rows("New units") == [["611 (phase 3)", "50.0 kW"]]
+    assert [int(row[2]) for row in planner.rows("Regulators")] == [
+        each["tap"] for each in result["after"]["regulators"]
+    ]
+    assert [row[0] for row in planner.rows("Voltage by phase")] == ["Phase 1", "Phase 2", "Phase 3"]
+    planner.unfold("Buses")
+    planner.field("Find a bus").fill("645")
+    assert [row[0] for row in planner.rows("Buses")] == ["645 (phase 2)", "645 (phase 3)"]
+
+
+def test_hosting_capacity(planner):
+    planner.open_snapshot("?feeder=ieee33")
     planner.run("Hosting capacity")
     expect(planner.verdict).to_contain_text("Bus 18 takes least")
     planner.field("Find a bus").fill("18")
@@ -54,10 +101,10 @@ def test_hosting_capacity(planner):
 
 
 def test_a_tradeoff(planner):
-    planner.open("?feeder=ieee33")
+    planner.open_snapshot("?feeder=ieee33")
     planner.page.get_by_role("radio", name="Trade-off").check()
     planner.field("Number of units").fill("2")
-    planner.unfold("Objective and search")
+    planner.unfold("Search")
     planner.field("Weights to trace").fill("0.2, 1")
     result = planner.api.result(planner.run())
     expect(planner.verdict).to_contain_text(f"from 202.7 kW to {result['by_units'][2]['loss_kw']:.1f} kW with 3 units")
@@ -69,11 +116,11 @@ def test_a_tradeoff(planner):
 
 
 def test_a_comparison_and_running_it_again(planner):
-    planner.open("?feeder=ieee33")
+    planner.open_snapshot("?feeder=ieee33")
     planner.page.get_by_role("radio", name="Algorithm comparison").check()
     planner.field("Runs of each algorithm").fill("3")
     planner.field("BAT: bats").uncheck()
-    planner.unfold("Objective and search")
+    planner.unfold("Search")
     planner.field("Iterations").fill("20")
     planner.unfold("Sites and sizes")
     planner.field("Sites").select_option("The buses that I list")
@@ -99,7 +146,7 @@ def test_a_comparison_and_running_it_again(planner):
 
 def test_faults_stand_at_their_fields_even_folded_ones(planner):
     planner.expect_refusal(422)
-    planner.open()
+    planner.open_snapshot()
     planner.field("Number of units").fill("0")
     planner.unfold("Sites and sizes")
     planner.field("Largest unit (kW)").fill("1,500")

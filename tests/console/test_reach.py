@@ -75,6 +75,7 @@ def test_from_files_to_a_download_by_keyboard_alone(planner):
 
     tab_to(page.get_by_role("radio", name="Best plan"))
     keys.press("ArrowRight")
+    keys.press("ArrowRight")
     tab_to(page.locator("summary", has_text="More limits"))
     keys.press("Enter")
     tab_to(planner.field("Most reverse power (kW)"))
@@ -115,7 +116,7 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
         "jobs": planner.table("Jobs"),
         "feeders": planner.table("Feeders"),
         f"feeders/{feeder_id}": planner.link("Set up a job on it"),
-        "profiles": page.get_by_text("No profile is stored"),
+        "profiles": page.get_by_text("typical-year").first,
         f"jobs/{planner.api.submit(ENDLESS)}": page.locator(".chart"),
     }.items():
         planner.open(address)

@@ -4,8 +4,8 @@ from functools import cache
 
 from api.figures.subject import Subject
 from solver import jobs
-from solver.builtin import builtin_feeder
-from solver.feeder import Feeder
+from solver.documents.builtin import builtin_feeder
+from solver.documents.feeder import Feeder
 from worker.inputs import REQUEST
 
 NAMES = [

@@ -13,9 +13,9 @@ from api.figures.layout import lay_out, on_grid
 from api.figures.shading import shading
 from api.figures.subject import Subject
 from benchmarks.feeders import synthetic_feeder
-from solver.builtin import builtin_feeder
-from solver.feeder import Bus, Feeder
-from solver.network import compile_network
+from solver.documents.builtin import builtin_feeder
+from solver.documents.feeder import Bus, Feeder
+from solver.flow.engines import compile_network
 from tests.figures.subjects import SEARCH, hostile, ieee33, solved
 
 

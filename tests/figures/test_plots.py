@@ -14,10 +14,10 @@ from api.figures.canvas import drawing
 from api.figures.catalogue import draw, figures_of
 from api.figures.subject import Subject
 from benchmarks.feeders import synthetic_feeder
-from solver.builtin import builtin_feeder
-from solver.feeder import Feeder
-from solver.profile import Profile
-from solver.progress import PENALTY, Step
+from solver.documents.builtin import builtin_feeder
+from solver.documents.feeder import Feeder
+from solver.documents.profile import Profile
+from solver.documents.progress import PENALTY, Step
 from tests.figures.subjects import NAMES, SEARCH, hostile, ieee33, solved
 from tests.random_feeders import random_feeder
 from tests.service.deployment import ROOT
@@ -44,7 +44,7 @@ def test_voltage_puts_each_bus_under_its_name_and_breaks_between_laterals():
     x, y = series(axes, "Before").T
     assert (names[x[np.nanargmin(y)]], np.nanmin(y)) == ("18", pytest.approx(0.9131, abs=1e-4))
     assert [names[each] for each in x[np.flatnonzero(np.isnan(x)) + 1]] == ["19", "23", "26"]
-    assert [names[each] for each in series(axes, "New unit")[:, 0]] == ["14", "24", "30"]
+    assert [names[each] for each in series(axes, "New PV unit")[:, 0]] == ["14", "24", "30"]
     assert sorted(line.get_ydata()[0] for line in axes.lines if "Limits" in line.get_label()) == [0.95, 1.05]
 
 

@@ -8,7 +8,7 @@ from html.parser import HTMLParser
 import pytest
 
 from api.report.page import Provenance, report
-from solver.builtin import builtin_feeder
+from solver.documents.builtin import builtin_feeder
 from tests.figures.subjects import HOSTILE, NAMES, NOON_AND_NIGHT, SEARCH, hostile, ieee33, solved
 
 
@@ -61,13 +61,31 @@ def test_a_plan():
     assert page.figures == 4
 
 
-def test_limits_that_cannot_be_met_recommend_nothing_and_say_why():
+def test_what_no_unit_can_mend_comes_first_and_then_the_plan_that_worsens_nothing():
     text = Page(solved(builtin_feeder("ieee33"), {"problem": {"periods": NOON_AND_NIGHT}})).sections
-    assert "No plan can meet the limits." in text["recommendation"]
-    assert "Connect" not in text["recommendation"]
-    assert list(text)[2] == "notes"
-    assert "the units give no power then" in text["notes"]
-    assert "Lowest voltage Broken Bus 18 _n 0.9131 pu 0.9500 pu" in text["limits"]
+    in_order = [
+        "No plan can meet the limits",
+        "give no power then",
+        "Mending it takes 0.037 pu",
+        "worsens nothing",
+        "Connect",
+    ]
+    assert re.search(".*".join(in_order), text["recommendation"])
+    assert "not to be built" not in text["recommendation"]
+    assert "Lowest voltage Already broken, no worse Bus 18 _n 0.9131 pu 0.9500 pu 3 h" in text["limits"]
+    assert " ".join(text.values()).count("Bus 18 is at 0.9131 pu") == 1
+
+
+def test_an_evaluation_answers_first():
+    plan = {"generators": [{"bus": "18", "p_kw": 3000}]}
+    problem = {"periods": NOON_AND_NIGHT, "limits": {"existing_violations": "no_worse"}}
+    text = Page(solved(builtin_feeder("ieee33"), {"kind": "evaluate", "plan": plan, "problem": problem})).sections
+    assert text["recommendation"].startswith("Answer No: 3,000.0 kW of PV may not connect at bus 18.")
+    assert list(text)[2] == "limits"
+    assert "Highest voltage Fails Bus 18 <b>$n$" in text["limits"]
+    assert "Lowest voltage Passes: already broken, no worse" in text["limits"]
+    assert "Worst hour" in text["figures"]
+    assert not re.search("Power balance|Objective", text["inputs"])
 
 
 def test_a_comparison():

@@ -38,6 +38,16 @@ def test_each_kind_has_its_figures(http, job, own):
         assert f">{listed[name]['title']}<" in http.get(listed[name]["svg"]).text
 
 
+def test_an_evaluation_has_its_answer_figures_and_tables(http):
+    path = finished(http, kind="evaluate", plan={"generators": [{"bus": "18", "p_kw": 3000}]})
+    assert set(figures(http, path)) == {"diagram", "voltage"}
+    advice = http.get(f"{path}/recommendation").json()
+    assert (advice["tone"], advice["headline"]) == ("bad", "No: 3,000.0 kW of PV may not connect at bus 18")
+    assert "18,2085." in http.get(f"{path}/result.csv?table=largest_passing").text
+    assert "light_load.violations,max_voltage_pu,18" in http.get(f"{path}/result.csv?table=limits").text
+    assert http.get(f"{finished(http, kind='hosting_capacity')}/recommendation").json() is None
+
+
 def test_files_have_their_type_and_no_header_carries_a_name(http):
     feeder_id = http.post("/v1/feeders", json=HOSTILE).json()["id"]
     listed, job = figures(http, f"/v1/feeders/{feeder_id}"), finished(http, feeder_id=feeder_id, name='é"; x="y')

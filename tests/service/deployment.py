@@ -37,22 +37,22 @@ def environment(**settings):
     return kept | {f"FEEDERPLAN_{name.upper()}": str(value) for name, value in settings.items() if value is not None}
 
 
-def feederplan(*arguments, stdin=None, **settings):
+def feederplan(*arguments, stdin=None, root=ROOT, **settings):
     """Run a verb to its end."""
     command = [sys.executable, "-m", "cli", *map(str, arguments)]
     options = {"capture_output": True, "text": True, "input": stdin, "timeout": START_S}
-    return subprocess.run(command, cwd=ROOT, env=environment(**settings), **options)
+    return subprocess.run(command, cwd=root, env=environment(**settings), **options)
 
 
 class Running:
     """A verb in a session of its own."""
 
-    def __init__(self, arguments, settings, files):
+    def __init__(self, arguments, settings, files, root):
         self.out, self.err = files.with_suffix(".out"), files.with_suffix(".err")
         with self.out.open("wb") as out, self.err.open("wb") as err:
             command = [sys.executable, "-m", "cli", *map(str, arguments)]
             options = {"stdout": out, "stderr": err, "stdin": subprocess.DEVNULL, "start_new_session": True}
-            self.process = subprocess.Popen(command, cwd=ROOT, env=environment(**settings), **options)
+            self.process = subprocess.Popen(command, cwd=root, env=environment(**settings), **options)
         self._ended = False
 
     @cached_property
@@ -91,8 +91,8 @@ class Running:
 class Deployment:
     """Processes that share one set of settings. They are killed on the way out."""
 
-    def __init__(self, folder, **settings):
-        self.folder = folder
+    def __init__(self, folder, root=ROOT, **settings):
+        self.folder, self.root = folder, root
         self.settings = {"data_dir": folder / "data", "worker_processes": 2, "max_requests_per_s": 1e6} | settings
         self._started = []
         self._clients = []
@@ -127,7 +127,7 @@ class Deployment:
 
     def start(self, *arguments, **settings):
         files = self.folder / f"{len(self._started)}-{arguments[0]}"
-        self._started.append(Running(arguments, self.settings | settings, files))
+        self._started.append(Running(arguments, self.settings | settings, files, self.root))
         return self._started[-1]
 
     def serve(self, **settings):

@@ -5,6 +5,9 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from alembic import command
+from sqlalchemy import MetaData, create_engine, insert, select
+
 from api.examples import FEEDERS
 from store import schema
 from store.workspace import NewJob, Workspace
@@ -12,6 +15,20 @@ from tests.service.deployment import Deployment
 from tests.service.work import search
 
 DUMPS = Path(__file__).parent / "databases"
+
+
+def copy_to_postgres(path, database):
+    """Give an empty database the schema version and the rows of a SQLite file."""
+    stored = MetaData()
+    with create_engine(f"sqlite:///{path}").connect() as source, database.write() as sql:
+        stored.reflect(source)
+        command.upgrade(schema.alembic_config(sql), source.scalar(select(stored.tables["alembic_version"])))
+        for table in stored.sorted_tables:
+            if table.name != "alembic_version" and (rows := source.execute(select(table)).mappings().all()):
+                sql.execute(insert(table), rows)
+            if "number" in table.c:
+                sequence = f"pg_get_serial_sequence('{table.name}', 'number')"
+                sql.exec_driver_sql(f"SELECT setval({sequence}, max(number)) FROM {table.name}")
 
 
 def fill(deployment):

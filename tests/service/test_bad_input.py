@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from api.bodies import Gauge
 from api.examples import FEEDERS
-from solver.errors import InputError
+from solver.documents.faults import InputError
 from store.settings import Settings
 
 SMALL = FEEDERS["small"]["value"]

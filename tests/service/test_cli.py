@@ -1,6 +1,7 @@
 """The `feederplan` command, as a planner and an operator use it."""
 
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -49,7 +50,25 @@ def test_flags_override_a_request_and_json_is_the_result_alone(service_url):
 def test_limits_that_cannot_be_met_print_the_closest_plan_and_what_it_breaks(service_url):
     run = feederplan("optimize", "ieee33", "--max-kw", 10, url=service_url)
     assert "No plan can meet the limits" in run.stdout
-    assert "min_voltage_pu" in run.stdout.partition("Limits broken:")[2].split("\n\n")[0]
+    assert "Mending it takes" in " ".join(run.stdout.split())
+    assert re.search(r"Lowest voltage +Already broken, no worse +Bus 18", run.stdout)
+
+
+def test_evaluate_answers_first_and_saves_its_files(service_url, tmp_path):
+    flags = ["--profile", "peak-and-light", "--existing-violations", "no_worse", "--url", service_url]
+    files = ["--export", tmp_path / "a.csv", "--export", tmp_path / "a.json", "--export", tmp_path / "a.xlsx"]
+    run = feederplan("evaluate", "ieee33", "--unit", "17=2000", "--unit", "25=100:-20", *flags, *files)
+    assert run.returncode == 0, run.stderr
+    assert run.stdout.split("\n\n")[1].startswith("No: 2,100.0 kW of PV may not connect at buses 17 and 25.")
+    assert "max_voltage_pu,false,17," in (tmp_path / "a.csv").read_text()
+    units = json.loads((tmp_path / "a.json").read_text())["generators"]
+    assert [(unit["bus"], unit["q_kvar"] / unit["p_kw"]) for unit in units] == [("17", 0), ("25", -0.2)]
+    assert "17=2000" in feederplan("evaluate", "ieee33", "--unit", "17=2,000", *flags).stderr
+
+
+def test_hosting(service_url):
+    run = feederplan("hosting", "ieee33", "--sites", 18, url=service_url)
+    assert re.search(r"18 +2,085\.\d\d +max_voltage_pu", run.stdout)
 
 
 @pytest.mark.parametrize(
@@ -89,6 +108,17 @@ def test_bad_settings_are_named(tmp_path):
 
 
 def test_the_client_loads_none_of_the_servers_libraries():
-    script = "import sys, cli.main; print(*sys.modules)"
+    script = "import sys, cli.main; cli.main.application(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert not {"numba", "numpy", "sqlalchemy", "celery", "fastapi", "matplotlib"} & set(loaded.split())
+
+
+def test_a_priced_mix_comes_from_a_file_and_flags_override_its_prices(service_url):
+    flags = ["--problem", ROOT / "examples" / "priced-mix.json", "--discount-rate", 0, "--url", service_url]
+    run = feederplan(
+        "evaluate", "ieee33", "--unit", "6=1000", "--capacitor", "30=300", "--battery", "6=100:200", *flags
+    )
+    text = " ".join(run.stdout.split())
+    pv, capacitor, battery = 1000 * 1000 + 30_000, 300 * 15 + 4000, 100 * 200 + 200 * 200
+    assert f"It costs {pv + capacitor + battery:,} EUR to build" in text, run.stderr
+    assert f"Capital, spread (EUR) 0 {pv / 25 + capacitor / 20 + battery / 15:,.0f}" in text

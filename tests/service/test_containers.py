@@ -9,6 +9,7 @@ import tomllib
 import pytest
 import yaml
 
+from store.database import API_CONNECTIONS, CORE_CONNECTIONS
 from store.settings import Settings
 from tests.service.deployment import ROOT, feederplan
 
@@ -60,3 +61,10 @@ def test_the_image_gets_every_package_and_does_not_run_as_root():
     ]
     assert {f"!{package}" for package in packages} <= set((ROOT / ".dockerignore").read_text().splitlines())
     assert int(re.findall(r"^USER (\d+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[-1]) > 0
+
+
+def test_fourteen_workers_fit_in_the_connections_of_postgres(tmp_path):
+    services = yaml.safe_load(compose_config(tmp_path, **PASSWORDS).stdout)["services"]
+    processes = int(services["worker"]["environment"]["FEEDERPLAN_WORKER_PROCESSES"])
+    allowed = int(services["postgres"]["command"][-1].removeprefix("max_connections="))
+    assert API_CONNECTIONS + 14 * processes * CORE_CONNECTIONS <= allowed - 3

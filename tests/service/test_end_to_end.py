@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import func, select
 
 from api.examples import FEEDERS
-from solver.builtin import builtin_feeder
+from solver.documents.builtin import builtin_feeder
 from store import tables
 from store.workspace import NewJob, Workspace
 from tests.service.deployment import eventually
@@ -198,7 +198,7 @@ def test_lists_are_paged_newest_first(user):
     assert user.read("/v1/jobs", limit=5)["next"] is None
     feeders = [user.post("/v1/feeders", json=SMALL).json()["id"] for _ in range(3)]
     listed = [feeder["id"] for feeder in user.every("/v1/feeders", limit=2)]
-    assert listed == ["ieee33", "ieee69", "ieee85", "ieee118", *feeders[::-1]]
+    assert listed == ["ieee33", "ieee69", "ieee85", "ieee118", "ieee13", "ieee123", *feeders[::-1]]
 
 
 def test_a_stored_feeder_is_solved_like_the_built_in_one(user):

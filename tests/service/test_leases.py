@@ -7,10 +7,11 @@ from contextlib import suppress
 import pytest
 from sqlalchemy import func, select, update
 
-from solver.progress import Step
+from solver.documents.progress import Step
 from store import tables, upkeep
+from store.claims import claim_next
 from store.errors import NotFound, QueueFull
-from store.leases import LeaseLost, Progress, claim_next
+from store.leases import LeaseLost, Progress
 from store.workspace import NewJob, Workspace
 
 LAPSED = -1

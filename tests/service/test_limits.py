@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from api.examples import FEEDERS
-from solver.builtin import builtin_feeder
+from solver.documents.builtin import builtin_feeder
 from tests.service.deployment import Deployment, eventually
 from tests.service.work import ENDLESS, search
 

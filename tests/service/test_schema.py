@@ -6,7 +6,6 @@ from contextlib import closing
 
 import pytest
 from alembic import command
-from sqlalchemy import MetaData, create_engine, insert, select
 
 from store import schema
 from store.database import Database
@@ -14,7 +13,7 @@ from store.errors import WrongSchema
 from store.settings import Settings
 from store.workspace import Workspace
 from tests.service.deployment import feederplan
-from tests.service.snapshot import DUMPS
+from tests.service.snapshot import DUMPS, copy_to_postgres
 from tests.service.work import served
 
 
@@ -48,13 +47,8 @@ def test_serve_upgrades_a_stored_database_reads_it_and_finishes_its_work(embedde
 @pytest.mark.parametrize("version", schema.versions())
 def test_the_same_rows_are_upgraded_and_read_on_postgres(postgres, tmp_path, version):
     restore(version, tmp_path / "stored.db")
-    database, stored = Database(Settings(database_url=postgres.new_database())), MetaData()
-    with create_engine(f"sqlite:///{tmp_path}/stored.db").connect() as source, database.write() as sql:
-        command.upgrade(schema.alembic_config(sql), version)
-        stored.reflect(source)
-        for table in stored.sorted_tables:
-            if table.name != "alembic_version" and (rows := source.execute(select(table)).mappings().all()):
-                sql.execute(insert(table), rows)
+    database = Database(Settings(database_url=postgres.new_database()))
+    copy_to_postgres(tmp_path / "stored.db", database)
     schema.migrate(database)
     jobs = Workspace(database, "ada").jobs
     queued, ended = jobs.page(None, 9)

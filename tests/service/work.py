@@ -6,8 +6,8 @@ from functools import cache
 from pydantic import TypeAdapter
 
 from solver import jobs
-from solver.builtin import builtin_feeder
-from solver.requests import Request
+from solver.documents.builtin import builtin_feeder
+from solver.documents.requests import Request
 
 
 def search(seed=1, feeder_id="ieee33", **settings):

@@ -1,0 +1,160 @@
+// The job form's fields for units of any technology, their costs, and prices. No cost or price has a default.
+
+const TECHNOLOGY = {
+  name: "technology",
+  label: "Kind of unit",
+  type: "choice",
+  initial: "pv",
+  choices: [
+    ["pv", "PV"],
+    ["wind", "Wind"],
+    ["capacitor", "Capacitor"],
+    ["battery", "Battery"],
+  ],
+};
+
+const of =
+  (...technologies) =>
+  (own) =>
+    technologies.includes(own("technology"));
+const [generates, hasKw, isCapacitor, isBattery] = [
+  of("pv", "wind"),
+  of("pv", "wind", "battery"),
+  of("capacitor"),
+  of("battery"),
+];
+const isSought = (test) => (own, value) => value("kind") !== "evaluate" && test(own);
+const always = () => true;
+const concernsUnits = (value) => value("kind") !== "hosting_capacity";
+
+export const UNITS = {
+  name: "plan.units",
+  label: "Units to connect",
+  type: "rows",
+  noun: "unit",
+  least: 1,
+  next: (units) => ({ technology: units.at(-1).technology }),
+  hint: "With none, the feeder is judged as it is. To learn what they are worth, give prices below.",
+  when: (value) => value("kind") === "evaluate",
+  fields: [
+    TECHNOLOGY,
+    { name: "bus", label: "Bus", type: "text", placeholder: "Such as 17" },
+    { name: "p_kw", label: "Rating", unit: "kW", placeholder: "Such as 2000", when: hasKw },
+    { name: "q_kvar", label: "Reactive power", unit: "kvar", placeholder: "By power factor", when: generates },
+    { name: "q_kvar", label: "Rating", unit: "kvar", placeholder: "Such as 600", when: isCapacitor },
+    { name: "energy_kwh", label: "Storage", unit: "kWh", when: isBattery },
+    { name: "phase", label: "Phase", placeholder: "All" },
+    {
+      name: "group",
+      label: "Group of the mix",
+      hint: "Counted from 0.",
+      when: (own, value) => value("problem.mix")?.filter((each) => each.technology === own("technology")).length > 1,
+    },
+  ],
+};
+
+const sizes = (unit, applies) => {
+  const [suffix, when] = [unit.toLowerCase(), isSought(applies)];
+  return [
+    { name: `max_${suffix}`, label: "Each at most", unit, placeholder: "Optional", when },
+    { name: `min_${suffix}`, label: "Each at least", unit, rare: true, when },
+    { name: `step_${suffix}`, label: "In steps of", unit, placeholder: "Any size", rare: true, when },
+  ];
+};
+const SIZE_PRICE = "Give this cost. It may be 0.";
+const cost = (name, label, when, missing) => ({
+  name: `cost.${name}`,
+  label,
+  when,
+  missing,
+  placeholder: !missing && "Not charged",
+});
+
+export const MIX = {
+  name: "problem.mix",
+  label: "Groups of units",
+  type: "rows",
+  noun: "group",
+  least: 0,
+  next(groups, value) {
+    const unused = TECHNOLOGY.choices.find(([name]) => groups.every((group) => group.technology !== name));
+    return groups.length ? { technology: unused?.[0] } : asGroup(value);
+  },
+  hint: "PV, wind, capacitors and batteries may be mixed, with a group for each. Costs are needed only with prices.",
+  when: concernsUnits,
+  fields: [
+    TECHNOLOGY,
+    { name: "units", label: "Up to", unit: "units", initial: 1, when: isSought(always) },
+    ...sizes("kW", hasKw),
+    ...sizes("kvar", isCapacitor),
+    { name: "hours", label: "Hours of storage", hint: "kWh over kW.", when: isBattery },
+    { name: "round_trip", label: "Round trip", hint: "0.88 is 88 %.", when: isBattery },
+    cost("per_kw", "Capital per kW", hasKw, SIZE_PRICE),
+    cost("per_kvar", "Capital per kvar", isCapacitor, SIZE_PRICE),
+    { ...cost("per_kwh", "Capital per kWh", isBattery), hint: "On top of that per kW." },
+    cost("per_site", "Capital per site", always),
+    cost("per_kw_year", "Yearly upkeep per kW", hasKw),
+    { ...cost("life_years", "Life", always, "Give the years over which the capital is spread."), unit: "years" },
+    { name: "sites", label: "Only at buses", type: "sites", hint: "Such as 12, 17.", rare: true, when: isSought(always) },
+    { name: "power_factor", label: "Own power factor", rare: true, when: generates },
+    {
+      name: "min_power_factor",
+      label: "Or any down to",
+      hint: "The search chooses each unit's power factor.",
+      rare: true,
+      when: isSought(generates),
+    },
+    { name: "absorb_kvar", label: "Absorbs kvar", type: "flag", initial: false, rare: true, when: generates },
+  ],
+};
+
+const price = (name, label, unit, rest) => ({
+  name: `problem.economics.${name}`,
+  label,
+  unit,
+  when: concernsUnits,
+  ...rest,
+});
+const BY_PERIOD = "Unless the profile has prices.";
+
+export const PRICES = [
+  price("import_price", "Import price", "per kWh", {
+    hint: BY_PERIOD,
+    missing: "Give what a kWh from the grid costs. The profile does not say, or not for every period.",
+  }),
+  price("export_price", "Export price", "per kWh", {
+    hint: "Where power may flow back.",
+    missing: "Power may flow back to the grid. Give what a kWh earns then. It may be 0.",
+  }),
+  price("discount_rate", "Discount rate", null, {
+    hint: "0.07 is 7 % a year.",
+    missing: "Give the rate at which capital is spread over the years. It may be 0.",
+  }),
+  price("peak_price", "Peak charge", "per kW, yearly", { placeholder: "Not charged" }),
+  price("carbon_price", "Carbon price", "per kg", { placeholder: "Not charged" }),
+  price("grid_kg_per_kwh", "Grid emissions", "kg per kWh", {
+    missing: "Give what a kWh from the grid emits. The profile does not say, or not for every period.",
+  }),
+  price("budget", "Budget", null, { placeholder: "No limit", hint: "For the capital." }),
+  price("currency", "Currency", null, { type: "text", placeholder: "Optional" }),
+];
+
+const asGroup = (value) => ({ technology: value("problem.technology"), units: value("problem.units") });
+
+function needsCosts(value) {
+  const aims = { evaluate: [], tradeoff: ["problem.objective", "objectives.0", "objectives.1"] }[value("kind")];
+  const isMoney = ({ name }) => !name.endsWith("grid_kg_per_kwh") && value(name) != null;
+  return (aims ?? ["problem.objective"]).map(value).includes("cost") || PRICES.some(isMoney);
+}
+
+/** The mix, with a group to hold each cost or efficiency that the job will need. */
+export function completedMix(value) {
+  const groups = value(MIX.name) ?? [];
+  if (!concernsUnits(value)) return groups;
+  if (value("kind") !== "evaluate") return groups.length || !needsCosts(value) ? groups : [asGroup(value)];
+  const used = new Set(value(UNITS.name).map((unit) => unit.technology));
+  const wanted = needsCosts(value) || used.has("battery") ? [...used] : [];
+  const kept = groups.filter((group) => Object.keys(group).length > 1 || !wanted.length || used.has(group.technology));
+  const lacking = wanted.filter((name) => kept.every((group) => group.technology !== name));
+  return [...kept, ...lacking.map((technology) => ({ technology }))];
+}

@@ -1,0 +1,85 @@
+"""Bodies on their way in. Each user may have only so many bytes under way, and only one large body being read."""
+
+import asyncio
+import gc
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+
+from starlette.exceptions import HTTPException
+from starlette.types import Message, Receive
+
+SMALL_BYTES = 64 * 1024
+"""A body of up to this size waits for no other."""
+READ_AT_ONCE = 2
+MOST_WAITING = 100
+SILENCE_S = 30
+
+
+@dataclass
+class _Share:
+    """One user's."""
+
+    taken: int = 0
+    waiting: int = 0
+    freed: asyncio.Event = field(default_factory=asyncio.Event)
+    reading: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+class Intake:
+    def __init__(self, max_body_bytes: int) -> None:
+        self._most = max_body_bytes
+        self._shares: defaultdict[str, _Share] = defaultdict(_Share)
+        self._reading = asyncio.Semaphore(READ_AT_ONCE)
+
+    @asynccontextmanager
+    async def metered(self, user: str, stated: int | None, receive: Receive) -> AsyncIterator[Receive]:
+        """For the length of a request. A body that has to wait is not received, so it waits at its sender."""
+        share, received, taken = self._shares[user], 0, 0
+
+        async def receive_in_turn() -> Message:
+            nonlocal received, taken
+            if received > SMALL_BYTES and not taken:
+                taken = await self._take(share, stated or self._most)
+            message = await (_unless_silent(receive) if taken else receive())
+            received += len(message.get("body", b""))
+            return message
+
+        try:
+            yield receive_in_turn
+        finally:
+            if taken:
+                share.taken -= taken
+                share.freed.set()
+
+    @asynccontextmanager
+    async def reading(self, user: str) -> AsyncIterator[None]:
+        """Held while a body takes many times its size. A user gets one place at most, so users take turns."""
+        async with self._shares[user].reading, self._reading:
+            gc.collect()  # An earlier body lives on in its refusal's traceback, and Python collects by count.
+            yield
+
+    async def _take(self, share: _Share, size: int) -> int:
+        if share.waiting >= MOST_WAITING:
+            detail = f"You have {MOST_WAITING} large requests waiting. Send the next when one has been answered."
+            raise HTTPException(429, detail, {"Retry-After": "5"})
+        share.waiting += 1
+        try:
+            while share.taken + size > self._most:
+                share.freed.clear()
+                await share.freed.wait()
+        finally:
+            share.waiting -= 1
+        share.taken += size
+        return size
+
+
+async def _unless_silent(receive: Receive) -> Message:
+    """A broken upload must not keep its user's others waiting."""
+    try:
+        async with asyncio.timeout(SILENCE_S):
+            return await receive()
+    except TimeoutError:
+        detail = f"No more of the body came for {SILENCE_S} s. Send the request again."
+        raise HTTPException(408, detail, {"Connection": "close"}) from None

@@ -1,0 +1,32 @@
+"""The route that shows users what they store."""
+
+from api.context import Caller
+from api.routing import v1_router
+from solver.documents.base import Output
+
+router = v1_router("Usage")
+
+
+class Usage(Output):
+    stored_bytes: int
+    """The sum of the three below."""
+    quota_bytes: int
+    """A feeder, profile or job that would pass it is refused with 413. Reading and deleting always work."""
+    feeder_bytes: int
+    """A deleted feeder or profile counts until the last job that uses it is deleted."""
+    profile_bytes: int
+    job_bytes: int
+    """Each job gives its own part as `stored_bytes`."""
+
+
+@router.get("/usage")
+def get_usage(caller: Caller) -> Usage:
+    """What you store, and how much you may."""
+    usage = caller.store.usage()
+    return Usage(
+        stored_bytes=usage.total,
+        quota_bytes=usage.quota(caller.settings.max_stored_bytes),
+        feeder_bytes=usage.feeders,
+        profile_bytes=usage.profiles,
+        job_bytes=usage.jobs,
+    )

@@ -1,0 +1,63 @@
+"""Prices, costs and batteries in the console."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+
+def test_a_missing_price_is_asked_for_at_its_field_and_the_plan_is_then_valued(planner):
+    page = planner.page
+    planner.expect_refusal(422)
+    planner.open("?feeder=ieee33&profile=typical-day")
+    planner.field("Number of units").fill("1")
+    planner.unfold("Objective and prices")
+    planner.field("Objective").select_option("Yearly cost")
+    money = page.locator('[data-name^="problem.economics."] input, [data-name^="cost."] input')
+    assert set(money.evaluate_all("inputs => inputs.map(input => input.value)")) == {""}
+    for asked in (
+        {"Import price (per kWh)": "0.12", "Capital per kW": "900"},
+        {"Discount rate": "0", "Life (years)": "20"},
+    ):
+        planner.button("Run the job").click()
+        for label, text in asked.items():
+            expect(planner.field(label)).to_have_accessible_description(re.compile(r"\bGive "))
+            planner.field(label).fill(text)
+    result = planner.api.result(planner.run())
+    (unit,) = result["generators"]
+    expect(planner.verdict).to_contain_text(f"It costs {900 * unit['p_kw']:,.0f} to build")
+    assert ["Capital, spread", "0", f"{45 * unit['p_kw']:,.0f}"] in [r[:3] for r in planner.rows("What it is worth")]
+
+    planner.link("Another profile or size").click()
+    planner.button("Add a unit").click()
+    added = page.get_by_role("group", name="unit 2")
+    added.get_by_label("Kind of unit").select_option("Battery")
+    for label, text in {"Bus": "99", "Rating (kW)": "100", "Storage (kWh)": "300"}.items():
+        added.get_by_label(label, exact=True).fill(text)
+    for label, text in {"Round trip": "0.9", "Capital per kWh": "200", "Life (years)": "10"}.items():
+        page.get_by_role("group", name="group 2").get_by_label(label, exact=True).fill(text)
+    planner.button("Run the job").click()
+    expect(added.get_by_label("Bus")).to_have_accessible_description(re.compile("no bus 99"))
+    added.get_by_label("Bus").fill("18")
+    valued = planner.api.result(planner.run())
+    assert valued["economics"]["capital"] == pytest.approx(900 * unit["p_kw"] + 200 * 300)
+    assert planner.rows("New units")[1] == ["18", "Battery", "100.0 kW", "300 kWh"]
+    expect(planner.verdict).to_contain_text("perfect foresight")
+    expect(planner.button("A battery's day")).to_be_visible()
+
+
+def test_a_front_between_two_other_objectives(planner):
+    planner.open_snapshot("?feeder=ieee33")
+    planner.page.get_by_role("radio", name="Trade-off").check()
+    planner.field("Trade").select_option("Voltage stability")
+    planner.field("Against").select_option("Loss")
+    planner.unfold("Mix and costs")
+    planner.button("Add a group").click()
+    planner.field("Up to (units)").fill("1")
+    planner.button("Add a group").click()
+    planner.unfold("Search")
+    planner.field("Weights to trace").fill("0, 1")
+    result = planner.api.result(planner.run())
+    assert [row[1:3] for row in planner.rows("Stability index against loss, with up to 2 units")] == [
+        [f"{-point['values'][0]:.4f}", f"{point['loss_kw']:.1f} kW"] for point in result["front"]
+    ]
