@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from solver.feeder import Feeder, Line, Load, Source
-from solver.jit import Floats
-from solver.profile import Profile
+from solver.arrays import Floats
+from solver.documents.feeder import Feeder, Line, Load, Source
+from solver.documents.profile import Profile
 
 KV = 12.66
 CONDUCTORS = ((140, 1.10, 0.42), (210, 0.60, 0.39), (290, 0.36, 0.37), (410, 0.20, 0.35), (600, 0.11, 0.33))

@@ -1,26 +1,31 @@
-"""Batches of power flows against power-grid-model, and time and memory at ten times the buses."""
+"""Batches of power flows against power-grid-model, and time and memory at ten times the buses.
+
+To simulate narrower vectors, set NUMBA_CPU_FEATURES to "" and NUMBA_CPU_NAME to haswell (AVX2) or nehalem (SSE).
+"""
 
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from benchmarks.feeders import synthetic_feeder
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
-from solver.builtin import builtin_feeder
-from solver.feeder import Feeder
-from solver.flow import power_flow
-from solver.jit import Floats, Ints
-from solver.model import compile_model, score, scratch_for
-from solver.network import compile_network
-from solver.problem import Limits, Problem
-from solver.sample import first_sample
-from solver.sizing import compile_sizing
-from solver.study import compile_study
+from solver.arrays import Floats, Ints
+from solver.documents.builtin import builtin_feeder
+from solver.documents.feeder import Feeder
+from solver.documents.problem import Limits, Problem
+from solver.flow.engines import compile_network
+from solver.jobs import power_flow
+from solver.planning.mix import compile_mix
+from solver.planning.study import compile_study
+from solver.searches.representative import first_representatives
+from solver.searches.scoring import new_scorer, score
 
 PROBLEM = Problem(units=3, loss_weight=1, limits=Limits(min_voltage_pu=0.5, max_voltage_pu=1.5, max_loading_pct=1000))
 """Every limit is measured and none binds, so a plan's score is its loss ratio."""
+PLANS, MOST_GROWTH = 256, 13
 
 
 def random_plans(feeder: Feeder, count: int) -> tuple[Ints, Floats]:
@@ -32,11 +37,11 @@ def random_plans(feeder: Feeder, count: int) -> tuple[Ints, Floats]:
 
 def our_losses(feeder: Feeder, buses: Ints, kw: Floats) -> Callable[[], Floats]:
     study = compile_study(compile_network(feeder), PROBLEM)
-    model = compile_model(first_sample(study, compile_sizing(study)[0]))
-    scratch, ratios = scratch_for(model), np.empty(len(kw))
+    scorer = new_scorer(first_representatives(study, compile_mix(study)[0]))
+    ratios = np.empty(len(kw))
 
     def losses() -> Floats:
-        score(model, scratch, buses, kw, ratios)
+        score(scorer, buses, kw, ratios)
         return ratios * study.peak.loss_kw
 
     return losses
@@ -52,16 +57,22 @@ def batch_flows(feeder: Feeder, count: int, needed: float, aim: float) -> Ratio:
     return Ratio(work, best_of(losses, 50) / count, peer.name, peer_s / count, needed, aim)
 
 
-def growth(size: int) -> tuple[str, ...]:
-    feeder = synthetic_feeder(size)
-    buses, kw = random_plans(feeder, 256)
-    tracemalloc.start()
-    losses = our_losses(feeder, buses, kw)
-    losses()
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    whole_s = best_of(lambda: power_flow(compile_network(feeder)), 3)
-    return f"{size:,}", duration(best_of(losses, 10) / len(kw)), duration(whole_s), f"{peak_mb:.1f} MB"
+def growth(*sizes: int) -> Iterator[tuple[str, ...]]:
+    """The sizes take turns, so that a busy spell slows them alike."""
+    feeders, batches, peaks_mb = [synthetic_feeder(size) for size in sizes], [], []
+    for feeder in feeders:
+        buses, kw = random_plans(feeder, PLANS)
+        tracemalloc.start()
+        batches.append(our_losses(feeder, buses, kw))
+        batches[-1]()
+        peaks_mb.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    flow_s = np.min([[best_of(batch, 3) for batch in batches] for _ in range(10)], axis=0) / PLANS
+    for k, feeder in enumerate(feeders):
+        times = flow_s[k] / flow_s[k - 1]
+        verdict = f"{times:.1f}x, {'met' if times <= MOST_GROWTH else 'MISSED'}" if k else ""
+        whole_s = best_of(partial(power_flow, feeder), 3)
+        yield f"{sizes[k]:,}", duration(flow_s[k]), verdict, duration(whole_s), f"{peaks_mb[k]:.1f} MB"
 
 
 def main() -> None:
@@ -71,8 +82,9 @@ def main() -> None:
         batch_flows(synthetic_feeder(500), 1024, 15, 30),
         batch_flows(synthetic_feeder(5000), 256, 15, 30),
     ]
-    header = ("Buses", "A flow in a batch", "Check, solve and report one flow", "Peak memory of a batch")
-    sizes = table(header, map(growth, (500, 5000, 50_000)))
+    growing = f"Over the row above (at most {MOST_GROWTH}x)"
+    header = ("Buses", "A flow in a batch", growing, "Check, solve and report one flow", "Peak memory of a batch")
+    sizes = table(header, growth(500, 5000, 50_000))
     print(ratio_table(ratios), sizes, hardware("power-grid-model"), sep="\n\n")
 
 

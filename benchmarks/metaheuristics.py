@@ -11,14 +11,14 @@ from mealpy import ABC, ALO, BA, FloatVar
 
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, hardware, ratio_table
-from solver.algorithms.settings import Abc, Alo, Bat, Malo
-from solver.builtin import builtin_feeder
-from solver.jit import Floats
-from solver.network import compile_network
-from solver.optimize import search
-from solver.problem import Problem
-from solver.sizing import compile_sizing
-from solver.study import Study, compile_study
+from solver.arrays import Floats
+from solver.documents.algorithms import Abc, Alo, Bat, Malo
+from solver.documents.builtin import builtin_feeder
+from solver.documents.problem import Problem
+from solver.flow.engines import compile_network
+from solver.jobs.optimize import search
+from solver.planning.sizing import compile_sizing
+from solver.planning.study import Study, compile_study
 
 POPULATION, ITERATIONS, SEEDS = 30, 100, 20
 OPTIMISERS = {"ALO": ALO.OriginalALO, "BAT": BA.OriginalBA, "ABC": ABC.OriginalABC}

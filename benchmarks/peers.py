@@ -8,10 +8,10 @@ import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, DatasetType, PowerGridModel, initialize_array
 
 from benchmarks.timing import best_of
-from solver.feeder import Feeder
-from solver.jit import Floats, Ints
-from solver.network import compile_network
-from solver.sweep import TOLERANCE_PU
+from solver.arrays import Floats, Ints
+from solver.documents.feeder import Feeder
+from solver.flow.engines import compile_network
+from solver.flow.interface import TOLERANCE_PU
 
 METHODS = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
 """Its other methods are linear approximations, which do not reach the tolerance."""

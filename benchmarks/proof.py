@@ -1,60 +1,42 @@
-"""The exact search against SCIP on the mixed-integer conic model, and how it grows with the feeder."""
+"""The exact search against SCIP on the mixed-integer conic model, on hard problems, and as it grows.
 
+    python -m benchmarks.proof [FILE]
+
+takes the hard problems from FILE (see `benchmarks.problems`) in place of the seeded ones, and then runs nothing else.
+"""
+
+import sys
+import time
 import tracemalloc
+from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
-import pyscipopt
-
+from benchmarks.conic import Conic
 from benchmarks.feeders import synthetic_feeder
+from benchmarks.problems import Hard, read_problems, seeded_problems
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from solver import jobs
-from solver.algorithms.settings import Exact
-from solver.builtin import builtin_feeder
-from solver.feeder import Feeder
-from solver.network import compile_network
-from solver.optimize import optimize, search
-from solver.problem import Problem
-from solver.requests import OptimizeRequest
-from solver.sizing import compile_sizing
-from solver.study import Study, compile_study
+from solver.documents.algorithms import Abc, Exact, Malo
+from solver.documents.builtin import builtin_feeder, builtin_profile
+from solver.documents.feeder import Feeder
+from solver.documents.problem import Problem
+from solver.documents.progress import Step
+from solver.documents.requests import OptimizeRequest
+from solver.flow.engines import compile_network
+from solver.jobs.optimize import optimize, search
+from solver.planning.study import compile_study
 
 SETTINGS = Exact()
 CUT_OFF_S = 100
-
-
-def conic_model(study: Study) -> pyscipopt.Model:
-    """The least loss, kW, in branch-flow form on a base of 1 MVA. For feeders of plain lines, and PV."""
-    sizing, buses, rules = compile_sizing(study)[0], study.network.buses, study.rules
-    model, cap, n = pyscipopt.Model(), sizing.max_total_kw / 1000, len(buses)
-    P, Q = ([model.addVar(lb=None) for _ in buses] for _ in "PQ")
-    squared_current = [model.addVar() for _ in buses]
-    v = [*(model.addVar(lb=rules.min_v2, ub=rules.max_v2) for _ in buses), 1.0]
-    size = {k: model.addVar(ub=cap) for k in sizing.sites}
-    built = {k: model.addVar(vtype="B") for k in sizing.sites}
-    loads = study.periods.demand.loads
-    for k, bus in enumerate(buses):
-        r, x, up, current = 1000 * bus["r"], 1000 * bus["x"], v[bus["parent"]], squared_current[k]
-        children, own = [c for c in range(n) if buses["parent"][c] == k], loads[loads["bus"] == k]
-        model.addCons(P[k] == own["p"].sum() / 1000 - size.get(k, 0) + sum(P[c] for c in children) + r * current)
-        model.addCons(Q[k] == own["q"].sum() / 1000 + sum(Q[c] for c in children) + x * current)
-        model.addCons(v[k] == up - 2 * (r * P[k] + x * Q[k]) + (r * r + x * x) * current)
-        if bus["parent"] < n:
-            model.addCons(P[k] * P[k] + Q[k] * Q[k] <= current * up)
-    for k in size:
-        model.addCons(size[k] <= cap * built[k])
-    model.addCons(sum(built.values()) <= sizing.units)
-    model.addCons(sum(size.values()) <= cap)
-    model.setObjective(sum(1e6 * r * current for r, current in zip(buses["r"], squared_current, strict=True)))
-    model.setParams({"limits/gap": SETTINGS.gap, "limits/time": CUT_OFF_S, "timing/clocktype": 1, "lp/threads": 1})
-    model.hideOutput()
-    return model
+HARD_LIMIT_S = 20
 
 
 def against_scip(feeder_id: str, units: int, needed: float, aim: float) -> Ratio:
     request = OptimizeRequest(feeder_id=feeder_id, problem=Problem(units=units, loss_weight=1))
     study = compile_study(compile_network(builtin_feeder(feeder_id)), request.problem)
     ours = optimize(study, request)
-    model = conic_model(study)
+    model = Conic(study, CUT_OFF_S).model
     scip_s = min(best_of(model.optimize, 1), CUT_OFF_S)  # Its own clock leaves out system time.
     loss_kw, finished = ours.after.loss_kw, model.getStatus() != "timelimit"
     if ours.outcome != "optimal" or not model.getDualbound() * 0.999 <= loss_kw <= model.getPrimalbound() * 1.001:
@@ -66,7 +48,10 @@ def against_scip(feeder_id: str, units: int, needed: float, aim: float) -> Ratio
 
 def whole_job(name: str, feeder: Feeder, units: int) -> tuple[object, ...]:
     """From the document to the result, at the default loss weight."""
-    job = jobs.Job(feeder, OptimizeRequest(feeder_id=name, problem=Problem(units=units)))
+    job = jobs.Job(
+        feeder,
+        OptimizeRequest(feeder_id=name, problem=Problem(units=units), algorithm=Exact(time_limit_s=HARD_LIMIT_S)),
+    )
     tracemalloc.start()
     result = jobs.run_task(job, 0)
     peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
@@ -75,7 +60,47 @@ def whole_job(name: str, feeder: Feeder, units: int) -> tuple[object, ...]:
     return name, units, result["outcome"], f"{result['gap']:.4%}", duration(seconds), f"{peak_mb:.1f} MB"
 
 
+def hard_row(case: Hard) -> tuple[object, ...]:
+    """Without a best known objective, the plan is held against its own end, and against ABC's and MALO's."""
+    problem, found_at = Problem.model_validate(case.problem), []
+    profile = builtin_profile(problem.profile_id) if problem.profile_id else None
+    request = OptimizeRequest(feeder_id=case.name, problem=problem, algorithm=Exact(time_limit_s=HARD_LIMIT_S))
+    study = jobs.Job(case.feeder, request, profile).study()
+
+    def watcher(steps: Sequence[Step], done: float) -> bool:
+        found_at.extend((time.process_time() - start, step.objective) for step in steps)
+        return False
+
+    start = time.process_time()
+    result = optimize(study, request, watcher)
+    seconds, best = time.process_time() - start, case.best_known
+    size = case.name, study.network.size, problem.units, result.outcome
+    if result.gap is None:
+        return *size, "", "", "", duration(seconds), "met" if result.outcome == "infeasible" else "MISSED"
+    if best is None:
+        rivals = (optimize(study, request.model_copy(update={"algorithm": a})) for a in (Abc(seed=0), Malo(seed=0)))
+        best = min([result.objective, *(rival.objective for rival in rivals if rival.outcome == "feasible")])
+    plan_s = min((at for at, objective in found_at if objective <= best * 1.0002), default=seconds)
+    proven, small = result.outcome == "optimal", problem.units <= 10 and study.network.size <= 200
+    met = (
+        result.objective <= best * 1.0002
+        and plan_s <= HARD_LIMIT_S / 10
+        and (proven or (result.gap < 0.01 and not small))
+    )
+    above = f"{result.objective / best - 1:+.4%}"
+    return *size, above, duration(plan_s), f"{result.gap:.4%}", duration(seconds), "met" if met else "MISSED"
+
+
+def hard_table(cases: list[Hard]) -> str:
+    header = "Problem", "Buses", "Units", "Outcome", "Above the best", "Within 0.02 % after", "Gap", "Time", "Verdict"
+    return table(header, map(hard_row, cases))
+
+
 def main() -> None:
+    jobs.warm_up()
+    if sys.argv[1:]:
+        print(hard_table(read_problems(Path(sys.argv[1]))), hardware(), sep="\n\n")
+        return
     ratios = [
         against_scip("ieee33", 3, 500, 3000),
         against_scip("ieee69", 3, 500, 3000),
@@ -84,10 +109,11 @@ def main() -> None:
     jobs_run = [
         whole_job("ieee69", builtin_feeder("ieee69"), 3),
         whole_job("ieee118", builtin_feeder("ieee118"), 5),
-        *(whole_job(f"{size:,} buses", synthetic_feeder(size), 3) for size in (500, 5000)),
+        *(whole_job(f"{n:,} buses", synthetic_feeder(n), units) for n in (500, 5000) for units in (3, 5, 10, 20)),
     ]
     header = ("Feeder", "Units", "Outcome", "Gap", "Whole job", "Peak memory of the job")
-    print(ratio_table(ratios), table(header, jobs_run), hardware("pyscipopt"), sep="\n\n")
+    tables = ratio_table(ratios), table(header, jobs_run), hard_table(seeded_problems())
+    print(*tables, hardware("pyscipopt"), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -70,6 +70,8 @@ def hardware(*peers: str) -> str:
     processor = fields.get("model name") or platform.processor() or platform.machine()
     flags = fields.get("flags", "").split()
     vectors = " with AVX-512" if "avx512f" in flags else " with AVX2" if "avx2" in flags else ""
+    if simulated := os.environ.get("NUMBA_CPU_NAME"):
+        vectors += f", our kernels compiled for {simulated} (simulated)"
     versions = ", ".join(f"{name} {version(name)}" for name in ("numba", *peers))
     machine = f"{processor}{vectors}, {os.cpu_count()} cores, {platform.system()}"
     return f"{machine}, Python {platform.python_version()}, {versions}."

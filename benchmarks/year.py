@@ -12,22 +12,24 @@ from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from solver import jobs
-from solver.algorithms.settings import Algorithm, Exact, Malo
-from solver.builtin import builtin_feeder
-from solver.jit import Floats
-from solver.problem import Limits, Problem
-from solver.requests import HostingRequest, OptimizeRequest, Request
-from solver.results import OptimizeResult
-from solver.studies.hosting import HostingResult
-from solver.study import Plan
+from solver.arrays import Floats
+from solver.documents.algorithms import Algorithm, Exact, Malo
+from solver.documents.builtin import builtin_feeder
+from solver.documents.problem import Limits, Problem
+from solver.documents.requests import HostingRequest, OptimizeRequest, Request
+from solver.documents.results.hosting import HostingResult
+from solver.documents.results.plan import OptimizeResult
+from solver.planning.plan import Plan
+from solver.planning.time_series import solve_series
 
 YEAR = Problem(profile_id="year", limits=Limits(min_voltage_pu=0.9))
 """PV cannot lift the winter evening's 0.909 pu, so the default limit would leave nothing to search for."""
 MOST_MB = 1000
+NO_WORSE = Problem(profile_id="year", limits=Limits(existing_violations="no_worse"))
 
 
-def year_job(algorithm: Algorithm) -> jobs.Job:
-    request = OptimizeRequest(feeder_id="ieee69", problem=YEAR, algorithm=algorithm)
+def year_job(algorithm: Algorithm, problem: Problem = YEAR) -> jobs.Job:
+    request = OptimizeRequest(feeder_id="ieee69", problem=problem, algorithm=algorithm)
     return jobs.Job(builtin_feeder("ieee69"), request, synthetic_year())
 
 
@@ -35,12 +37,18 @@ def evaluate_year() -> Ratio:
     """The best plan for the peak load, through 8,760 hours."""
     study, peer = year_job(Exact()).study(), Peer(builtin_feeder("ieee69"))
     plan = Plan(np.array([peer.index[bus] for bus in ("11", "18", "61")]), np.array([527.9, 380.4, 1792.5]))
-    batch = peer.periods(np.array(synthetic_year().load_scale), study.periods.output, *plan)
-    ours, theirs = study.survey(plan), peer.solve(batch)
+    batch = peer.periods(np.array(synthetic_year().load_scale), study.periods.output, plan.sites, plan.kw)
+    ours, theirs = study.series(plan), peer.solve(batch)
     np.testing.assert_allclose(ours.loss_kw, theirs.loss_kw, rtol=1e-5)
     np.testing.assert_allclose(ours.worst.min_voltage_pu, theirs.voltage_pu.min(1), rtol=1e-7)
     peer_s = peer.fastest(lambda: peer.solve(batch))
-    return Ratio("8,760 hours on 69 buses", best_of(lambda: study.survey(plan), 50), peer.name, peer_s, 30)
+    return Ratio(
+        "8,760 hours on 69 buses",
+        best_of(lambda: solve_series(study.network, study.periods, study.bounds, study.units(plan)), 50),
+        peer.name,
+        peer_s,
+        30,
+    )
 
 
 def plan_year(algorithm: Algorithm, year: Ratio) -> Ratio:
@@ -51,6 +59,15 @@ def plan_year(algorithm: Algorithm, year: Ratio) -> Ratio:
     assert not result.violations
     work = f"3 units for that year by {algorithm.name}: {result.outcome}, F = {result.objective:.5f}"
     return Ratio(work, best_of(lambda: jobs.run(job)), f"{year.peer}, 20 plans", 20 * year.peer_s, 1)
+
+
+def plan_no_worse(eased: Ratio) -> Ratio:
+    """At the default limits, which the feeder breaks. It may take twice as long as with the lower limit eased."""
+    job = year_job(Exact(), NO_WORSE)
+    result = jobs.run(job)
+    assert isinstance(result, OptimizeResult)
+    work = f"The same under no_worse: {result.outcome}, F = {result.objective:.5f}"
+    return Ratio(work, best_of(lambda: jobs.run(job)), "Ours with min_voltage_pu 0.9", eased.ours_s, 0.5)
 
 
 def bisect(peer: Peer, high_kw: float, limits: Limits) -> Floats:
@@ -96,7 +113,8 @@ def memory(work: str, request: Request) -> tuple[str, ...]:
 
 def main() -> None:
     year = evaluate_year()
-    ratios = [year, plan_year(Exact(), year), plan_year(Malo(seed=0), year), hosting_capacity()]
+    proven = plan_year(Exact(), year)
+    ratios = [year, proven, plan_no_worse(proven), plan_year(Malo(seed=0), year), hosting_capacity()]
     rows = [
         memory(
             "3 units by exact", OptimizeRequest(feeder_id="synthetic", problem=YEAR, algorithm=Exact(time_limit_s=20))
