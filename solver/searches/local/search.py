@@ -77,6 +77,7 @@ class _Search:
                 notes = [ROUNDED] * bool(found.step and found.step.rounded and len(found.plan.schedules))
             self._report(self.value, refiner.evaluations)
         self.evaluations += refiner.evaluations
+        self._report(self.value, 0)
         return notes
 
     def _climb_and_check(self) -> None:

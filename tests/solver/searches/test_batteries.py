@@ -179,3 +179,10 @@ def test_the_manuals_example():
     result = plan(request["feeder_id"], "exact", builtin_profile("typical-day"), **request["problem"])
     assert (result.violations, len(result.generators)) == ([], 2)
     assert result.economics.npv > 0
+
+
+def test_the_convergence_ends_at_the_results_count_of_evaluations():
+    prepared, steps = job(IEEE33, problem=problem_of("pv", CHEAP)), []
+    result = jobs.assemble(prepared, [jobs.run_task(prepared, 0, lambda new, done: bool(steps.extend(new)))])
+    assert result.batteries
+    assert steps[-1].evaluations == result.evaluations
