@@ -17,7 +17,7 @@ from solver.planning.plan import NO_UNITS, Found, Plan
 from solver.searches.metaheuristics import antlion, bat, bees
 from solver.searches.metaheuristics.swarm import MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
 from solver.searches.representative import Representatives
-from solver.searches.scoring import full_fitness
+from solver.searches.scoring import full_fitness, score
 
 MOST_GROWTH = 4
 """A slice is at most this many times the one before, as the first batches may hold no move of the algorithm."""
@@ -68,8 +68,8 @@ def _search_profile(chosen: Representatives, settings: Metaheuristic, log: "_Log
             values = [best] * len(spent)
             if search.batches == check_at or search.ended:
                 check_at += stride
-                if not np.array_equal(search.swarm.best, checked):
-                    checked, after = search.swarm.best.copy(), study.series(search.plan)
+                if not np.array_equal(leader := np.r_[search.plan.sites, search.judge.sizes[WIDTH]], checked):
+                    checked, after = leader, study.series(search.plan)
                     if (value := full_fitness(study, chosen.mix, after)) < best:
                         best, best_plan = value, search.plan
                 if spent and spent[-1] == search.evaluations:
@@ -105,7 +105,24 @@ class _Search:
         self.batches += batches
         self._pace = math.ceil(batches * SLICE_S / max(clock() - start, SLICE_S / MOST_GROWTH))
         trace = self.swarm.trace[: self._tally["traced"]]
+        if self.ended and self.judge.scorer.mix.groups["negligible"].any():
+            self._leave_out()
+            trace["best"][-1] = self._tally["best"]
         return trace["best"].tolist(), trace["evaluations"].tolist()
+
+    def _leave_out(self) -> None:
+        """A site's cost or a least size makes a step at size 0, which a swarm that has settled does not find.
+
+        So the units go one by one, each time the one that is missed least, and the best plan on the way is kept.
+        """
+        judge, sizes = self.judge, self.judge.sizes[WIDTH].copy()
+        while len(built := np.flatnonzero(sizes[: judge.scorer.mix.units])):
+            fewer, fitness = np.tile(sizes, (len(built), 1)), np.empty(len(built))
+            fewer[np.arange(len(built)), built] = 0
+            score(judge.scorer, np.tile(judge.sites[WIDTH], (len(built), 1)), fewer, fitness)
+            sizes = fewer[fitness.argmin()]
+            if fitness.min() < self._tally["best"]:
+                judge.sizes[WIDTH], self._tally["best"] = sizes, fitness.min()
 
     @property
     def ended(self) -> bool:

@@ -68,13 +68,24 @@ def test_every_algorithm_takes_every_objective_within_every_bound(algorithm, obj
     assert values[-1] == pytest.approx(result.objective, rel=2e-5)
 
 
+def capacitors_at(per_site):
+    cost = {"per_kvar": 15, "per_site": per_site, "life_years": 20}
+    return problem_of(GROUPS["capacitor"] | {"units": 4, "cost": cost})
+
+
 @pytest.mark.parametrize("algorithm", ["exact", "abc"])
 def test_the_cost_of_a_site_decides_how_many_units_pay(algorithm):
-    def count(per_site):
-        group = GROUPS["capacitor"] | {"units": 4, "cost": {"per_kvar": 15, "per_site": per_site, "life_years": 20}}
-        return len(plan(IEEE33, algorithm, **problem_of(group)).capacitors)
+    plans = (plan(IEEE33, algorithm, **capacitors_at(per_site)) for per_site in (0, 100_000, 1_000_000))
+    assert [len(each.capacitors) for each in plans] == [4, 1, 0]
 
-    assert [count(per_site) for per_site in (0, 100_000, 1_000_000)] == [4, 1, 0]
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS[1:])
+@pytest.mark.parametrize("seed", range(5))
+def test_no_seed_builds_at_a_site_that_cannot_pay(algorithm, seed):
+    prepared, steps = job(IEEE33, problem=capacitors_at(1_000_000), algorithm={"name": algorithm, "seed": seed}), []
+    result = jobs.assemble(prepared, [jobs.run_task(prepared, 0, lambda new, done: bool(steps.extend(new)))])
+    assert (result.built, result.economics.npv) == ([], 0)
+    assert steps[-1].objective == pytest.approx(result.objective, rel=2e-5)
 
 
 @pytest.mark.parametrize("algorithm", ["exact", "alo"])
