@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Records
 from solver.searches.exact.cells import Parts, Side, first_cells, kw_beyond, kw_in, undecided, units_in
+from solver.searches.exact.prices import Blend
 from solver.searches.exact.samples import Sample
 
 
@@ -20,22 +21,28 @@ class Blame(NamedTuple):
     by_prices: float
     """The part of that which the rival gains from the multipliers, by passing one row and neglecting another."""
     price_slopes: Floats
-    """By bus, the rows' share of the gradient."""
+    """By bus, the rows' share of the slope in the kW beyond it."""
     sag: Floats
 
 
-def choose_cut(feeder: Parts, parents: Ints, cells: Records, centre: Sample, blame: Blame | None) -> tuple[Side, Side]:
-    """Some part's number of units must be open."""
+def choose_cut(
+    feeder: Parts, buses: Ints, cells: Records, centre: Sample, blend: Blend, blame: Blame | None
+) -> tuple[Side, Side]:
+    """Some part's number of units must be open. `buses` are those of the sites."""
     parts = feeder.parts
     ours, is_open = units_in(parts, centre.sites), undecided(parts, cells)
     theirs = ours if blame is None else units_in(parts, blame.sites)
     firsts, sites = first_cells(parts, cells), parts["stop"] - parts["first"]
     fewest, most = cells["units"][firsts[:-1]], cells["units"][firsts[1:] - 1]
-    if blame is not None and blame.by_prices > 0.5 * blame.lacking:
-        merit = _gain_within(feeder, parents, centre, blame) * (1 - sites / sites[-1]) * (theirs > fewest)
-        if merit.max() > 0:
-            part = int(merit.argmax())
-            return _by_units(part, theirs[part] - 1)
+    if blame is not None and blame.by_prices > 0.3 * blame.lacking:
+        plans, counts = [(share, each.sites, each.kw) for share, each in blend], np.arange(most.max())[:, None]
+        if len(plans) < 2:
+            plans = [(0.5, centre.sites, centre.kw), (0.5, blame.sites, blame.kw)]
+        merit = _traded_within(feeder, buses, plans, blame.price_slopes, counts) * (1 - sites / sites[-1]) ** 2
+        merit *= (fewest <= counts) & (counts < most)
+        if merit.max() > 1e-12:
+            count, part = divmod(int(merit.argmax()), len(parts))
+            return _by_units(part, count)
     if blame is not None and (by_kw := _by_kw(feeder, cells, blame)):
         return by_kw
     part = int(np.argmax((sites + sites[-1] * (ours != theirs)) * is_open))
@@ -46,15 +53,19 @@ def _by_units(part: int, most: int) -> tuple[Side, Side]:
     return Side(part, most=most), Side(part, fewest=most + 1)
 
 
-def _gain_within(feeder: Parts, parents: Ints, centre: Sample, blame: Blame) -> Floats:
-    """By part, what the rival gains from the multipliers on the part's own branches."""
-    parts, slopes = feeder.parts, np.append(blame.price_slopes, 0)
-    more_kw = np.append(kw_in(parts, blame.sites, blame.kw) - kw_in(parts, centre.sites, centre.kw), 0)[feeder.beyond]
-    by_bus = np.maximum((slopes[parents] - slopes[:-1]) * more_kw, 0)
-    gain = np.bincount(feeder.beyond + 1, by_bus, len(parts) + 1)[1:].tolist()
-    for part, (_, _, left, right) in enumerate(parts.tolist()):
-        gain[part] += gain[left] + gain[right] if left >= 0 else 0
-    return np.array(gain)
+def _traded_within(
+    feeder: Parts, buses: Ints, plans: list[tuple[float, Ints, Floats]], slopes: Floats, counts: Ints
+) -> Floats:
+    """Plans that fall short of a row can share a bound with plans that have room in it. A cut parts them.
+
+    By count and part: how far those with at most so many units in the part lie from the mean of all, in what the
+    multipliers pay for the kW on the part's own branches.
+    """
+    parts, shares = feeder.parts, np.array([share for share, _, _ in plans])
+    beyond = np.array([kw_in(parts, sites, kw)[feeder.beyond[buses]] for _, sites, kw in plans])
+    paid = np.insert((shares[:, None] * slopes[buses] * (beyond - shares @ beyond)).cumsum(1), 0, 0, 1)
+    few = np.array([units_in(parts, sites) for _, sites, _ in plans]) <= counts[:, None]
+    return np.asarray(np.abs(((paid[:, parts["stop"]] - paid[:, parts["first"]]) * few).sum(1)))
 
 
 def _by_kw(feeder: Parts, cells: Records, blame: Blame) -> tuple[Side, Side] | None:

@@ -23,16 +23,20 @@ from solver.searches.exact.cells import (
 from solver.searches.exact.curves import Curves, trace
 from solver.searches.exact.cuts import Blame, choose_cut
 from solver.searches.exact.grid import MOST_SUMS, choose_grid, coarsest_kw, count_sums, fine_enough_kw
+from solver.searches.exact.prices import Blend, mean_of, propose
 from solver.searches.exact.programme import Least, least_cost
-from solver.searches.exact.samples import Prices, Sample, better_prices, prices_of, set_point, take_sample
+from solver.searches.exact.samples import Prices, Sample, Sampler, by_branch, prices_of, set_point
+from solver.searches.exact.swaps import Swaps
 from solver.searches.exact.tangent import MOST_ROWS, new_tangent
 from solver.searches.exact.tree import Tree
 
 SUMS_PER_WORK = 600
 ROUND_SUMS = 1e7
-"""As long as Python takes round one programme, or to find multipliers."""
+"""As long as Python takes round one programme."""
 MOST_SAMPLES = 40
 MOST_GUESSES = 24
+SWAPS_AFTER = 12
+"""So many programmes prove most problems. From then on, their plans are bettered by swaps where limits bind."""
 MOST_CELLS = 3e6
 PAYS = 0.85
 """A programme pays if it cuts the gap or the cells to this share."""
@@ -48,7 +52,7 @@ class Scope:
 
     cells: Records
     centre: Sample
-    """Where the tangent is taken."""
+    """Where the tangent is taken, unless the blend has several plans."""
     prices: Prices
     rival: Ints
     """The sites of the last programme's plan."""
@@ -56,7 +60,8 @@ class Scope:
     bound: float = -math.inf
     stalls: int = 0
     promised: float = math.inf
-    """The most that any multipliers could give, as far as the samples show."""
+    blend: Blend = field(default_factory=list)
+    """These two are of the last multipliers proposed."""
     sides: tuple[Side, ...] = ()
     """The cuts that led to it."""
 
@@ -71,12 +76,14 @@ class Narrowing:
         self._open: list[tuple[float, int, Scope]] = []
         self._order = itertools.count()
         self._given_up, self._sums, self._bytes, self._guesses = math.inf, 0.0, 0, MOST_GUESSES
+        self._sampler, self._swaps = Sampler(self.model, self._tangent, tree.bulk), Swaps(tree, loss_shares)
+        self._programmes = 0
         self._open_all()
 
     def _open_all(self) -> None:
         """Hundreds of units on a large feeder are too much for the programme, which then knows no bound."""
         parts, sizing = self._feeder.parts, self.model.sizing
-        nothing = self._sample(np.zeros(0, np.int64), np.zeros(0))
+        nothing = self._sampler.take(np.zeros(0, np.int64), np.zeros(0))
         few = np.minimum(parts["stop"] - parts["first"], sizing.units).sum() < MOST_CELLS
         cells = every_plan(parts, sizing) if few else None
         if nothing is None or cells is None or count_sums(parts, cells, coarsest_kw(sizing)) > 10 * MOST_SUMS:
@@ -87,11 +94,12 @@ class Narrowing:
     @property
     def work(self) -> float:
         """In the tree's units."""
-        return float(self.tree.work + 4 * self._tangent.summary["work"][0] + self._sums / SUMS_PER_WORK)
+        own = 4 * self._tangent.summary["work"][0] + self._sums / SUMS_PER_WORK
+        return float(self.tree.work + self._swaps.work + own)
 
     @property
     def evaluations(self) -> int:
-        return self.tree.evaluations + int(self._tangent.summary["evaluations"][0])
+        return self.tree.evaluations + self._swaps.tree.evaluations + int(self._tangent.summary["evaluations"][0])
 
     @property
     def lower_bound(self) -> float:
@@ -106,6 +114,9 @@ class Narrowing:
         return self._open[0][0] if self._open else math.inf
 
     def advance(self) -> None:
+        if self._swaps.is_due(self.work):
+            self._swaps.advance()
+            return
         if self.tree.open_bound <= self._open_bound:
             self.tree.advance()
             return
@@ -157,7 +168,7 @@ class Narrowing:
             scope.stalls = 0
         if bound > scope.bound:
             scope.bound, scope.prices = bound, prices
-        scope.cells, slopes = least.cells, self._tangent.rows["y"] @ self._tangent.row_gradients
+        scope.cells, slopes = least.cells, by_branch(self.model, self._tangent.rows["y"] @ self._tangent.row_gradients)
         rival, best = self._learn(scope, least), self.tree.objective
         priced = math.inf if rival is None else rival.loss + sum(y * rival.rows[row] for row, y in prices.items())
         self._pass_on(scope, Blame(least.sites, least.kw, best - bound, best - float(priced), slopes, curves.sag))
@@ -171,10 +182,11 @@ class Narrowing:
         elif self._bytes > frontier.MOST_BYTES:
             self._given_up = min(self._given_up, scope.bound)
         else:
-            for side in choose_cut(self._feeder, self.model.buses["parent"], cells, scope.centre, blame):
+            for side in choose_cut(self._feeder, self.model.sizing.sites, cells, scope.centre, scope.blend, blame):
                 samples = [sample for sample in scope.samples if side.has(parts, sample.sites, sample.kw)]
                 if not is_empty(parts, half := side.of(cells)):
-                    self._push(replace(scope, cells=half, samples=samples, stalls=0, sides=(*scope.sides, side)))
+                    sides = *scope.sides, side
+                    self._push(replace(scope, cells=half, samples=samples, blend=[], stalls=0, sides=sides))
 
     def _finish(self, scope: Scope) -> None:
         """Hand a set with every site decided to the tree."""
@@ -192,14 +204,18 @@ class Narrowing:
             if has_sites(self._feeder.parts, scope.cells, sample.sites):
                 moved, scope.centre = sample is not scope.centre, sample
                 if moved and sample.prices is not None:
+                    scope.blend = []
                     return sample.prices
                 break
-        prices, scope.promised = better_prices(scope.samples, scope.prices, self.model.deviation_weight)
-        self._sums += ROUND_SUMS * bool(prices)
+        depth = self.tree.tangent.depth
+        prices, scope.promised, scope.blend = propose(self._sampler, scope.samples, scope.prices, depth)
+        self._sums += 0.3 * ROUND_SUMS * bool(prices)
         return prices
 
     def _trace(self, scope: Scope, prices: Prices, *, rough: bool) -> tuple[float, Curves]:
-        set_point(self.model, self._tangent, scope.centre.sites, scope.centre.kw, prices)
+        """The curves lose most far from the tangent's point, so that is put amid the plans that hold the bound down."""
+        blend = scope.blend if len(scope.blend) > 1 and not rough else [(1.0, scope.centre)]
+        set_point(self.model, self._tangent, *mean_of(blend), prices)
         self._tangent.summary["ceiling"] = math.inf if rough else self.tree.objective
         return trace(self.model, self._tangent, self.tree.bulk, rough=rough)
 
@@ -220,28 +236,25 @@ class Narrowing:
         kw *= min(sizing.max_total_kw / max(kw.sum(), 1e-300), 1)
         if not any(s.prices is not None and np.array_equal(s.sites, least.sites) for s in scope.samples):
             self._size(scope, least.sites)
-        self._keep(scope, sample := self._sample(least.sites, kw))
+        self._keep(scope, sample := self._sampler.take(least.sites, kw))
+        self._programmes += 1
+        if self._programmes > SWAPS_AFTER and scope.prices:
+            self._swaps.start = least.sites
         return sample
 
     def _size(self, scope: Scope, sites: Ints) -> None:
-        tree, before = self.tree, self.tree.objective
+        tree = self.tree
         tree.try_sites(sites)
         kw = tree.tangent.point[self.model.sizing.sites[sites]]
         if all(side.has(self._feeder.parts, sites, kw) for side in scope.sides):
-            self._keep(scope, self._sample(sites, kw, prices_of(tree.tangent)))
-        if (sized := tree.objective) < before:
-            tree.move_units()
-            if tree.objective < sized:
-                self._size(scope, self.model.sizing.sites.searchsorted(tree.plan.sites))
-
-    def _sample(self, sites: Ints, kw: Floats, prices: Prices | None = None) -> Sample | None:
-        return take_sample(self.model, self._tangent, self.tree.bulk, sites, kw, prices)
+            self._keep(scope, self._sampler.take(sites, kw, prices_of(tree.tangent)))
 
     def _keep(self, scope: Scope, sample: Sample | None) -> None:
         if sample is not None:
             scope.samples.append(sample)
         if len(scope.samples) > MOST_SAMPLES:
-            del scope.samples[scope.samples[0] is scope.centre]
+            needed = {id(scope.centre), *(id(each) for _, each in scope.blend)}
+            del scope.samples[next((i for i, each in enumerate(scope.samples) if id(each) not in needed), 0)]
 
     def _push(self, scope: Scope) -> None:
         self._bytes += _bytes_of(scope)
@@ -249,7 +262,11 @@ class Narrowing:
 
 
 def _prices_may_gain(scope: Scope, blame: Blame | None) -> bool:
-    return blame is not None and min((scope.promised - scope.bound) / 0.3, blame.by_prices / 0.2) > blame.lacking
+    """What the curves lose, no multipliers win back."""
+    if blame is None:
+        return False
+    in_sight = scope.promised - scope.bound - (blame.lacking - blame.by_prices)
+    return min(in_sight / 0.1, blame.by_prices / 0.2) > blame.lacking
 
 
 def _extent(cells: Records) -> float:

@@ -1,9 +1,5 @@
-"""Plans that the programme has tried, and the multipliers under which none of them looks better than it is.
+"""Plans that the programme has tried, with the value of every row."""
 
-They only guide the bound, which holds for any multipliers.
-"""
-
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +16,10 @@ from solver.searches.exact.region import GROUP
 from solver.searches.exact.rows import ABOVE, BELOW, LOADING, LOW, REVERSE, UNUSED, read_row
 from solver.searches.exact.tangent import MOST_ROWS, Tangent
 
-Prices = dict[tuple[int, int, int], float]
-"""Multipliers, by a row's kind, period and element."""
+Row = tuple[int, int, int]
+"""Its kind, period and element."""
+Prices = dict[Row, float]
+"""Multipliers."""
 
 SLACK = -1.0
 """The value of a row that does not exist."""
@@ -35,22 +33,56 @@ class Sample(NamedTuple):
     """The loss term of the objective."""
     rows: NDArray[np.float32]
     """By kind, watched period and element."""
+    broken: list[Row]
+    """The worst of each kind of limit that it breaks, and that of its deviation."""
     merit: float
     """The objective, with a penalty outside the limits."""
     prices: Prices | None
     """Those that Newton steps on its sites ended with, if it came from there."""
 
 
-def take_sample(
-    model: Model, tangent: Tangent, bulk: Bulk, sites: Ints, kw: Floats, prices: Prices | None = None
-) -> Sample | None:
-    """None if the plan has no flow."""
-    set_point(model, tangent, sites, kw, {})
-    rows = np.full((ABOVE + 1, len(tangent.flows), max(len(model.buses), len(model.gauges))), SLACK, np.float32)
-    _read(model, tangent, bulk, np.zeros(0, GROUP), rows)
-    summary = tangent.summary[0]
-    merit = summary["loss"] + model.deviation_weight * summary["deviation"] + 10 * summary["violation"]
-    return None if summary["drawn_back"] else Sample(sites, kw, summary["loss"], np.fmax(rows, SLACK), merit, prices)
+class Sampler:
+    """It overwrites `tangent`."""
+
+    def __init__(self, model: Model, tangent: Tangent, bulk: Bulk) -> None:
+        self.model, self._tangent, self._bulk = model, tangent, bulk
+        self._slopes: dict[Row, Floats] = {}
+
+    def take(self, sites: Ints, kw: Floats, prices: Prices | None = None) -> Sample | None:
+        """None if the plan has no flow."""
+        rows, summary = self._rows(sites, kw, {}), self._tangent.summary[0]
+        merit = summary["loss"] + self.model.deviation_weight * summary["deviation"] + 10 * summary["violation"]
+        return None if summary["drawn_back"] else Sample(sites, kw, summary["loss"], rows, _broken(rows), merit, prices)
+
+    def slopes_by_branch(self, at: Sample, rows: list[Row]) -> Floats:
+        """By row and bus, the slope in the kW beyond the bus. They change little, so each is worked out once."""
+        new = [row for row in rows if row not in self._slopes]
+        for first in range(0, len(new), MOST_ROWS - ABOVE):
+            some = new[first : first + MOST_ROWS - ABOVE]
+            self._rows(at.sites, at.kw, dict.fromkeys(some, 1e-9))
+            slopes = by_branch(self.model, self._tangent.row_gradients[: len(some)])
+            self._slopes.update(zip(some, slopes, strict=True))
+        return np.array([self._slopes[row] for row in rows])
+
+    def _rows(self, sites: Ints, kw: Floats, prices: Prices) -> NDArray[np.float32]:
+        model, tangent = self.model, self._tangent
+        set_point(model, tangent, sites, kw, prices)
+        rows = np.full((ABOVE + 1, len(tangent.flows), max(len(model.buses), len(model.gauges))), SLACK, np.float32)
+        _read(model, tangent, self._bulk, np.zeros(0, GROUP), rows)
+        return np.fmax(rows, SLACK)
+
+
+def by_branch(model: Model, by_bus: Floats) -> Floats:
+    """What each bus adds to its parent's value, along the last axis. The sources' parent has 0."""
+    return np.asarray(by_bus - np.insert(by_bus, len(model.buses), 0, -1)[..., model.buses["parent"]])
+
+
+def _broken(rows: NDArray[np.float32]) -> list[Row]:
+    by_kind = rows.reshape(len(rows), -1)
+    worst = by_kind.max(axis=1)
+    kinds = [*np.flatnonzero(worst[:BELOW] > 1e-7).tolist(), BELOW + int(worst[ABOVE] > worst[BELOW])]
+    periods, elements = np.divmod(by_kind.argmax(axis=1), rows.shape[2])
+    return [(kind, int(periods[kind]), int(elements[kind])) for kind in kinds if worst[kind] > 0]
 
 
 @kernel
@@ -73,7 +105,7 @@ def _read_rows(model: Model, flows: Floats, rows: NDArray[np.float32]) -> None:
 
 def set_point(model: Model, tangent: Tangent, sites: Ints, kw: Floats, prices: Prices) -> None:
     tangent.point[:], tangent.rows[:] = 0, 0
-    tangent.point[model.sizing.sites[sites]] = kw
+    np.add.at(tangent.point, model.sizing.sites[sites], kw)
     rows = tangent.rows[: len(prices)]
     if prices:
         rows["kind"], rows["period"], rows["element"] = zip(*prices, strict=True)
@@ -83,36 +115,3 @@ def set_point(model: Model, tangent: Tangent, sites: Ints, kw: Floats, prices: P
 def prices_of(tangent: Tangent) -> Prices:
     rows = tangent.rows[(tangent.rows["y"] > 0) & (tangent.rows["kind"] != UNUSED)]
     return dict(zip(rows[["kind", "period", "element"]].tolist(), rows["y"].tolist(), strict=True))
-
-
-def better_prices(samples: list[Sample], prices: Prices, deviation_weight: float) -> tuple[Prices, float]:
-    """Half way from `prices` to those that make the least Lagrangian of the samples highest, and that value."""
-    rows = set(prices)
-    for sample in samples:
-        by_kind = sample.rows.reshape(len(sample.rows), -1)
-        worst = by_kind.max(axis=1)
-        kinds = [*np.flatnonzero(worst[:BELOW] > 1e-7).tolist(), BELOW + int(worst[ABOVE] > worst[BELOW])]
-        for kind in kinds:
-            period, element = divmod(int(by_kind[kind].argmax()), sample.rows.shape[2])
-            if worst[kind] > 0:
-                rows.add((kind, period, element))
-    if not rows or not samples:
-        return prices, -math.inf
-    from scipy.optimize import linprog
-
-    ordered = sorted(rows)
-    index = tuple(np.array(ordered).T)
-    values, losses = np.array([s.rows[index] for s in samples], float), np.array([s.loss for s in samples])
-    most = min(0.5 + 3 * sum(y for row, y in prices.items() if row[0] < BELOW), 1e3)
-    found = linprog(
-        np.r_[-1, 1e-3 * (index[0] < BELOW) * np.abs(values).min(axis=0)],
-        np.vstack([np.c_[np.ones(len(samples)), -1e3 * values], np.r_[0, index[0] >= BELOW]]),
-        np.r_[1e3 * (losses - losses.min()), deviation_weight],
-        bounds=[(None, None), *[(0, max(most, deviation_weight))] * len(ordered)],
-    )
-    if not found.success:
-        return prices, -math.inf
-    mixed = 0.5 * (found.x[1:] + [prices.get(row, 0.0) for row in ordered])
-    kept = np.argsort(-mixed, kind="stable")[: MOST_ROWS - ABOVE]
-    kept_prices = {ordered[i]: float(mixed[i]) for i in kept if mixed[i] > 1e-4 * mixed.max()}
-    return kept_prices, losses.min() + 1e-3 * found.x[0]

@@ -27,7 +27,7 @@ class Tree:
     """It starts with no region open. Sites are given by their places."""
 
     def __init__(self, model: Model, bulk: Bulk, loss_shares: Floats, gap: float) -> None:
-        self.model, self.bulk, self._gap, units = model, bulk, gap, model.places.units
+        self.model, self.bulk, self.gap, units = model, bulk, gap, model.places.units
         self.tangent = new_tangent(model, loss_shares)
         self._relaxation = new_relaxation(model, len(self.tangent.rows))
         sites, (kw, tilts) = np.zeros(units, np.int64), np.zeros((2, units))
@@ -81,10 +81,8 @@ class Tree:
             self._progress["best"] = self.tangent.summary["ceiling"] = objective
             self._progress["units"] = self._progress["moves_left"] = units
 
-    def move_units(self) -> None:
-        """Try each unit of a new best plan at another site."""
-        while self._progress["trial"] or self._progress["moves_left"]:
-            self._explore(1)
+    def forget_plan(self) -> None:
+        self._progress["best"] = self.tangent.summary["ceiling"] = math.inf
 
     def _explore(self, work: int) -> None:
         self._make_room()
@@ -116,7 +114,7 @@ class Tree:
 
     @property
     def cutoff(self) -> float:
-        return cutoff(SimpleNamespace(best=self.objective, gap=self._gap))
+        return cutoff(SimpleNamespace(best=self.objective, gap=self.gap))
 
     @property
     def lower_bound(self) -> float:
