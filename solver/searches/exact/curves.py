@@ -6,6 +6,10 @@ rating G beyond the branch, plus something that the enclosure holds in a range. 
     mu R  >=  bend x (the distance of G from a range)^2.
 
 That is convex in G and the range's ends together, so the periods add up to one such curve, with the mean range.
+
+The range's high end holds the most loss that there can be beyond the branch, which is far more than a small G causes.
+So the end may leave out the part E of that loss which is the sum of r R, as (u - E)^2 >= u^2 - 2 u E. The branches
+beyond then pay for 2 u E, with a toll of r x the most of 2 u on their own mu.
 """
 
 import math
@@ -15,14 +19,14 @@ import numpy as np
 
 from solver.arrays import Floats, Records
 from solver.compiler.jit import inner, kernel
-from solver.compiler.lanes import Lanes, by_bus, total
+from solver.compiler.lanes import Lanes, by_bus, total, where
 from solver.compiler.pointers import by_reference
 from solver.flow.demand import OUTPUT
-from solver.flow.sweep.kernel import State, state_of
+from solver.flow.sweep.kernel import State, arriving, state_of
 from solver.searches.exact.adjoint import adjoint_of
 from solver.searches.exact.bound import boxed_drift, shortfall_in, weigh_mu, weigh_rows
 from solver.searches.exact.bulk import Bulk, add_block, add_shortfall, add_sums, clear_sums, weight_and_factors
-from solver.searches.exact.enclosure import Box, box_of, offsets, times
+from solver.searches.exact.enclosure import Box, Reach, box_of, offsets, times
 from solver.searches.exact.largest import SHARES, lower_largest
 from solver.searches.exact.model import Model
 from solver.searches.exact.reach import period_of
@@ -30,6 +34,8 @@ from solver.searches.exact.tangent import Tangent, add_watched, finish
 
 LARGEST_TERM = 1e6
 """Past this, the rounding of terms that cancel could matter."""
+MOST_TOLL = 0.8
+"""The share of a mu that may go on the toll."""
 
 
 class Curves(NamedTuple):
@@ -72,7 +78,7 @@ def _trace(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: Floats
 
 @inner
 def _sum_periods(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: Floats, floor: Floats) -> float:
-    buses, summary, kvar_per_kw, mu = model.buses, tangent.summary[0], model.rays[0].kvar, tangent.slope
+    buses, summary, mu = model.buses, tangent.summary[0], tangent.slope
     summary.evaluations, summary.drawn_back = summary.evaluations + 1, False
     if not add_watched(model, tangent, 1e-9):
         return -math.inf
@@ -87,7 +93,7 @@ def _sum_periods(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: 
         if lowest_mu == 0 and not total(abs(output)):
             continue
         add_shortfall(model, tangent, bulk, block)
-        _add_curves(buses, state_of(bulk.flow), j.mu, weight, output, kvar_per_kw, box_of(bulk.box), curves)
+        _add_curves(model, tangent.reach, state_of(bulk.flow), j.mu, weight, output, box_of(bulk.box), curves)
     add_sums(tangent, bulk)
     finish(model, tangent)  # Its slope is for Newton steps, so here it can hold each period's mu.
     constant = weigh_rows(model, tangent, 1.0, y)[0] - summary.shortfall
@@ -99,7 +105,7 @@ def _sum_periods(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: 
         constant -= boxed_drift(model, tangent, t, y, 0.0)
         s, box = state_of(tangent.flows[t]), box_of(tangent.box)
         period = period_of(model, t, by_bus(model.factors[t]), model.loss_weights[t], summary.ceiling)
-        _add_curves(buses, s, by_bus(mu), 1.0, period.kw_high, kvar_per_kw, box, curves)
+        _add_curves(model, tangent.reach, s, by_bus(mu), 1.0, period.kw_high, box, curves)
         lower_largest(model, t, period, tangent.reach, box, floor, curves.largest_kw)
     for k in range(len(buses)):
         curves.slope[k] = tangent.gradient[k] - tangent.shortfall_per_kw[1, k]
@@ -110,15 +116,46 @@ def _sum_periods(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: 
 
 @inner
 def _add_curves(
-    buses: Records, s: State, mu: Lanes, weight: Lanes, output: Lanes, kvar_per_kw: float, box: Box, curves: Curves
+    model: Model, reach: Reach, s: State, mu: Lanes, weight: Lanes, output: Lanes, box: Box, curves: Curves
 ) -> None:
-    """Adds each end of the range times the bend."""
+    """Adds each end of the range times the bend. No `output` is negative."""
+    buses, kvar_per_kw = model.buses, model.rays[0].kvar
+    length = 1 + kvar_per_kw**2
+    _look_beyond(buses, reach, s, mu, output, box)
+    box.toll[len(buses)] = 0.0
     for k in range(len(buses)):
-        p_low, p_high, q_low, q_high = offsets(buses[k], k, s, box)
+        bus, toll = buses[k], box.toll[buses[k].parent]
+        p_low, p_high, q_low, q_high = offsets(bus, k, s, box)
         q_low, q_high = times(kvar_per_kw, q_low, q_high)
-        scale = weight * max(mu[k], 0.0) / box.v_high[k] * output
-        low, high = times(scale, p_low + q_low, p_high + q_high)
-        curves.bend[k] += total(scale * output) * (1 + kvar_per_kw**2)
-        curves.low[k] += total(low)
-        curves.high[k] += total(high)
-        curves.sag[k] += total(weight * max(-mu[k], 0.0) * output * output) * (1 + kvar_per_kw**2)
+        low, high = p_low + q_low, p_high + q_high
+        left = max(mu[k] - bus.r * toll, 0.0) / box.v_high[k]
+
+        centred = times(arriving(bus, k, s)[0] / s.v[k], box.v_low[k], box.v_high[k])[0]
+        lower = max(box.p_lossless[k] + box.tangent_loss[k] - centred + q_high, low)
+        more = 2 * left * max(output * reach.most[k] - lower / length, 0.0)
+        pays = where(toll + more < MOST_TOLL * box.room[k], lower < high, 0.0)
+        box.toll[k], high = where(pays, toll + more, toll), where(pays, lower, high)
+
+        scale = weight * left * output
+        curves.bend[k] += total(scale * output) * length
+        curves.low[k] += total(scale * low)
+        curves.high[k] += total(scale * high)
+        curves.sag[k] += total(weight * max(-mu[k], 0.0) * output * output) * length
+
+
+@inner
+def _look_beyond(buses: Records, reach: Reach, s: State, mu: Lanes, output: Lanes, box: Box) -> None:
+    """Of the branches beyond each bus: the most loss without their R, and the highest toll that all of them can pay."""
+    for k in range(len(buses) + 1):
+        box.tangent_loss[k], box.room[k] = 0.0, math.inf
+    for k in range(len(buses) - 1, -1, -1):
+        bus, up, net = buses[k], buses[k].parent, box.p_slope[k] - output
+        P, Q = arriving(bus, k, s)
+        a, b = P / s.v[k], Q / s.v[k]
+        p_high = min(box.p_high[k] - box.kw_low[k], box.p_base[k] + max(net * reach.least[k], net * reach.most[k]))
+        by_p = times(a, box.p_low[k] - box.kw_high[k], p_high)[1]
+        by_q = times(b, box.q_low[k] - box.kvar_high[k], box.q_high[k] - box.kvar_low[k])[1]
+        box.tangent_loss[up] += box.tangent_loss[k] + bus.r * (2 * (by_p + by_q) - (a * a + b * b) * box.v_low[k])
+        box.room[up] = min(box.room[up], box.room[k])
+        if bus.r > 0:
+            box.room[up] = min(box.room[up], mu[k] * (1 / bus.r))

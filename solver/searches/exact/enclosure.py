@@ -48,6 +48,10 @@ class Box(NamedTuple):
     settled: Lanes
     """See `solver.searches.exact.drift` for these two."""
     give: Lanes
+    tangent_loss: Lanes
+    """See `solver.searches.exact.curves` for these three."""
+    room: Lanes
+    toll: Lanes
 
 
 class Reach(NamedTuple):
@@ -82,7 +86,8 @@ def box_of(work: Floats) -> Box:
         by_bus(work[5]), by_bus(work[6]), by_bus(work[7]), by_bus(work[8]), by_bus(work[9]),
         by_bus(work[10]), by_bus(work[11]), by_bus(work[12]), by_bus(work[13]), by_bus(work[14]),
         by_bus(work[15]), by_bus(work[16]), by_bus(work[17]), by_bus(work[18]), by_bus(work[19]),
-        by_bus(work[20]), by_bus(work[21]), by_bus(work[22]), by_bus(work[23]),
+        by_bus(work[20]), by_bus(work[21]), by_bus(work[22]), by_bus(work[23]), by_bus(work[24]),
+        by_bus(work[25]), by_bus(work[26]),
     )  # fmt: skip
 
 
