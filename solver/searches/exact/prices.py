@@ -15,6 +15,8 @@ from solver.searches.exact.tangent import MOST_ROWS
 
 STRIDE = 2.0
 """Units stand on few sites, so a step takes less off the bound than if power could go anywhere."""
+MOST_PRICE = 1e3
+"""Newton steps give far more to a limit that units hardly move. Such a multiplier fits one plan alone."""
 
 Blend = list[tuple[float, Sample]]
 """Samples, with shares that add up to 1."""
@@ -33,7 +35,7 @@ def propose(sampler: Sampler, samples: list[Sample], prices: Prices, depth: Floa
     rows = sorted(set(prices).union(*(sample.broken for sample in samples)))
     if not rows or not samples:
         return Proposal(prices, -math.inf, [])
-    index, start = tuple(np.array(rows).T), np.array([prices.get(row, 0.0) for row in rows])
+    index, start = tuple(np.array(rows).T), np.array([min(prices.get(row, 0.0), MOST_PRICE) for row in rows])
     values, of_deviation = np.array([sample.rows[index] for sample in samples], float), 1.0 * (index[0] >= BELOW)
     priced = np.array([sample.loss for sample in samples]) + values @ start
     # The unknowns are the step, and how far the least Lagrangian stays below an aim. The aim is so far off that the

@@ -30,10 +30,10 @@ from solver.searches.exact.sides import (
     term_expected,
 )
 from solver.searches.exact.skeleton import eliminate, grow_skeleton, minimise
-from solver.searches.exact.tangent import Tangent
+from solver.searches.exact.tangent import Tangent, objective_at
 
 MARGIN = 2e-9
-"""Steps aim this far inside each network limit, so that they end within it."""
+"""Steps aim this far inside each network limit, so that they end within it. Less, where that would cost a tenth of the gap."""
 MOST_GUESSES = 300
 MOST_OPENINGS = 10
 """Guesses that only shut sites must end. Those that open some may go round in circles."""
@@ -70,7 +70,7 @@ def step(model: Model, tangent: Tangent, x: Relaxation, region: Records, gap: fl
         elif row.kind == PEAK:
             join_term(side, PEAK_SUPPLY, peak_weight(model.mixture), summary.peak)
         else:
-            side.offset += MARGIN
+            side.offset += min(MARGIN, 0.1 * max(gap, 1e-5) * abs(objective_at(model, summary)) / max(row.y, 1e-300))
     clear_cuts(model.mixture, x, first)
 
     openings = cuts = 0

@@ -61,3 +61,8 @@ def test_nor_when_existing_violations_may_stay(seed):
 def test_nor_when_they_may_stay_and_periods_are_merged(seed):
     feeder, problem = already_broken_case(7 * seed + 1, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))
+
+
+@pytest.mark.parametrize("seed", [68, 73])
+def test_a_limit_that_units_hardly_move_does_not_stall_the_proof(seed):
+    check(*already_broken_case(seed))
