@@ -15,6 +15,7 @@ class State(NamedTuple):
     voltage_pu: dict
     loading_pct: dict
     reverse_kw: dict
+    loss_kvar: float
 
 
 def _chain(branch, kv):
@@ -93,8 +94,10 @@ class DenseFlow:
             given = kva + by_volts2 * np.abs(x[:n]) ** 2 if banks else kva
             last, x = x, self.idle + self.response @ np.conj(1000 * given / 3 / x[:n])
             if (np.abs(x - last)[:n] / self.volts).max() < 1e-13:
+                loss_kva = 0.003 * x[self.ends] @ x[n : n + len(self.ends)].conj()
                 return State(
-                    loss_kw=0.003 * (x[self.ends] @ x[n : n + len(self.ends)].conj()).real,
+                    loss_kw=loss_kva.real,
+                    loss_kvar=loss_kva.imag,
                     voltage_pu=dict(zip(self.at, np.abs(x[:n]) / self.volts, strict=True)),
                     loading_pct={b: 100 * (np.abs(x[i : i + 2]) / amps).max() for b, (i, amps) in self.rated.items()},
                     reverse_kw={b: -0.003 * (x[self.at[b]] * x[i].conj()).real for b, i in self.supplies.items()},

@@ -82,6 +82,10 @@ def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledg
         if not (refining or promising) and expected < math.inf and expected - hidden - main <= enough:
             break
     _forget_conflict(tangent, x, expected)
+    if bound < cutoff(progress) and expected == math.inf:  # A conflict that is only rounding leaves poor multipliers.
+        main, lost = lower_bound(model, tangent, region, 1.0, y, scratch, False)
+        if main - lost > bound:
+            bound = main - lost
     return Verdict(bound, expected, short)
 
 

@@ -43,6 +43,9 @@ class MixJudge:
         self.nodal, self.problem, self.set_point = DenseFlow(feeder), problem, set_points(feeder)
         self.before = list(self.flows([]))
         self.hours = np.array([period.hours for period in problem.periods], float)
+        peak, flow = max(zip(problem.periods, self.before, strict=True), key=lambda pair: pair[0].load_scale)
+        load_kvar = peak.load_scale * sum(load.q_kvar for load in feeder.loads)
+        self.most_injected_kvar = max(problem.limits.max_penetration * load_kvar + flow.loss_kvar, 0)
 
     def kva(self, unit):
         group = self.problem.mix[unit.group]
@@ -78,6 +81,8 @@ class MixJudge:
         if None in flows:
             return None
         caps = (kw, limits.max_total_kw), (kvar, limits.max_total_kvar), (capital, prices.budget)
+        injected = sum(max(self.kva(unit).imag, 0) for unit in units if self.kva(unit).real)
+        caps += ((injected, self.most_injected_kvar),)
         over = [(value - cap) / (cap + 1) for value, cap in caps if cap is not None]
         over += [(limits.min_total_kw - kw) / 3000] * bool(limits.min_total_kw)
         for flow, before in zip(flows, self.before, strict=True):
