@@ -33,7 +33,7 @@ from solver.searches.exact.skeleton import eliminate, grow_skeleton, minimise
 from solver.searches.exact.tangent import Tangent, objective_at
 
 MARGIN = 2e-9
-"""Steps aim this far inside each network limit, so that they end within it. Less, where that would cost a tenth of the gap."""
+"""Steps aim this far inside each network limit, so that they end within it, or as far as costs a tenth of the gap."""
 MOST_GUESSES = 300
 MOST_OPENINGS = 10
 """Guesses that only shut sites must end. Those that open some may go round in circles."""
