@@ -35,14 +35,15 @@ def choose_cut(
     firsts, sites = first_cells(parts, cells), parts["stop"] - parts["first"]
     fewest, most = cells["units"][firsts[:-1]], cells["units"][firsts[1:] - 1]
     if blame is not None and blame.by_prices > 0.3 * blame.lacking:
-        plans, counts = [(share, each.sites, each.kw) for share, each in blend], np.arange(most.max())[:, None]
+        plans = [(share, each.sites, each.kw) for share, each in blend]
         if len(plans) < 2:
             plans = [(0.5, centre.sites, centre.kw), (0.5, blame.sites, blame.kw)]
+        counts = np.array([units_in(parts, built) for _, built, _ in plans])
         merit = _traded_within(feeder, buses, plans, blame.price_slopes, counts) * (1 - sites / sites[-1]) ** 2
         merit *= (fewest <= counts) & (counts < most)
         if merit.max() > 1e-12:
-            count, part = divmod(int(merit.argmax()), len(parts))
-            return _by_units(part, count)
+            plan, part = divmod(int(merit.argmax()), len(parts))
+            return _by_units(part, counts[plan, part])
     if blame is not None and (by_kw := _by_kw(feeder, cells, blame)):
         return by_kw
     part = int(np.argmax((sites + sites[-1] * (ours != theirs)) * is_open))
@@ -58,14 +59,14 @@ def _traded_within(
 ) -> Floats:
     """Plans that fall short of a row can share a bound with plans that have room in it. A cut parts them.
 
-    By count and part: how far those with at most so many units in the part lie from the mean of all, in what the
-    multipliers pay for the kW on the part's own branches.
+    By plan and part, like the `counts` of units: how far the plans with no more units in the part lie from the mean
+    of all, in what the multipliers pay for the kW on the part's own branches.
     """
     parts, shares = feeder.parts, np.array([share for share, _, _ in plans])
     beyond = np.array([kw_in(parts, sites, kw)[feeder.beyond[buses]] for _, sites, kw in plans])
     paid = np.insert((shares[:, None] * slopes[buses] * (beyond - shares @ beyond)).cumsum(1), 0, 0, 1)
-    few = np.array([units_in(parts, sites) for _, sites, _ in plans]) <= counts[:, None]
-    return np.asarray(np.abs(((paid[:, parts["stop"]] - paid[:, parts["first"]]) * few).sum(1)))
+    within = paid[:, parts["stop"]] - paid[:, parts["first"]]
+    return np.abs([(within * (counts <= most)).sum(0) for most in counts])
 
 
 def _by_kw(feeder: Parts, cells: Records, blame: Blame) -> tuple[Side, Side] | None:
