@@ -139,10 +139,11 @@ def test_a_study_cancelled_while_others_hold_the_workers_keeps_its_finished_runs
     eventually(lambda: rows_of(shared, tables.tasks, status="done") > 1, "two finished tasks")
     other = shared.user(shared.url, "other")
     third = shared.user(shared.url, "third")
-    for client in (other, third):
-        client.under_way(client.submit(ENDLESS))
-    job = user.post(f"/v1/jobs/{job_id}/cancel").json()
+    endless = [(client, client.under_way(client.submit(ENDLESS))) for client in (other, third)]
+    assert user.post(f"/v1/jobs/{job_id}/cancel").status_code == 200
+    job = user.ended(job_id)  # One of its tasks may be waiting for its turn on a core.
     assert (job["status"], job["has_result"]) == ("cancelled", True)
+    assert [client.read(f"/v1/jobs/{theirs}")["status"] for client, theirs in endless] == ["running"] * 2
 
 
 def test_deleting_a_running_job_frees_its_worker(shared, user):
