@@ -15,8 +15,10 @@ KEYS = {
 }
 """Lists that may gain entries, and the fields that identify one."""
 CLOCKED = re.compile(r"(solve|converge)_s$|^version$")
-BY_THE_WAY = re.compile(r"evaluations|to_converge|gap$|^(lower_bound|convergence|curves|tests|voltage_test|iteration)$")
-"""How a search got to its plan, which depends on the last bits of sums."""
+BY_THE_WAY = re.compile(
+    r"evaluations|to_converge|gap$|^(lower_bound|convergence|curves|tests|voltage_test|iteration|stored_bytes)$"
+)
+"""How a search got to its plan, and so the length of its result, which depend on the last bits of sums."""
 
 
 def losses(old, new, *, live=True, tolerance=1e-5, place=()):

@@ -35,6 +35,13 @@ CASE = {
     "mpc.bus = [1 3 0 0 0 0 1 1 0 11 1 1.1 0.9; 2 1 0.4 0.15 0 0 1 1 0 11 1 1.1 0.9];\n"
     "mpc.gen = [1 0 0 10 -10 1 10 1 10 0];\nmpc.branch = [1 2 0.04 0.03 0 0 0 0 0 0 1 -360 360];\n"
 }
+CIRCUIT = {
+    "master.dss": "clear\nnew circuit.lane bus1=head basekv=11 mvasc3=200 mvasc1=200\n"
+    "new line.main bus1=head bus2=pole r1=1.2 x1=0.9 r0=2.4 x0=2.7 c1=0 c0=0 normamps=200\n"
+    "new load.mill bus1=pole kv=11 kw=900 kvar=300\n"
+    "new load.farm bus1=pole.2 phases=1 kv=6.35 kw=200 kvar=50\n"
+    "set voltagebases=[11]\ncalcvoltagebases\nsolve\n"
+}
 
 WAIT = {"Prefer": "wait=60"}
 SNAPSHOT = {"units": 1, "limits": {"step_kw": 250}}
@@ -48,11 +55,33 @@ KINDS = {
     },
     "tradeoff": {"weights": [0.6, 1], "max_units": 1},
     "hosting_capacity": {},
+    "evaluate": {"plan": {"generators": [{"bus": "farm", "p_kw": 500}]}},
 }
 JOBS = {
     f"{kind}_{case}": {"kind": kind, "feeder_id": "<mill>", "problem": problem, "name": case, **more}
     for kind, more in KINDS.items()
     for case, problem in (("snapshot", SNAPSHOT), ("day", OVER_A_DAY))
+}
+PRICED_MIX = {
+    "objective": "cost",
+    "profile_id": "<day>",
+    "economics": {"import_price": 0.2, "export_price": 0.05, "discount_rate": 0.05},
+    "limits": {"existing_violations": "no_worse"},
+    "mix": [
+        {"technology": "pv", "step_kw": 250, "cost": {"per_kw": 900, "life_years": 25}},
+        {"technology": "capacitor", "step_kvar": 300, "cost": {"per_kvar": 20, "life_years": 25}},
+    ],
+}
+BATTERY = {
+    "problem": {"profile_id": "<day>", "mix": [{"technology": "battery", "hours": 8, "round_trip": 1}]},
+    "plan": {"batteries": [{"bus": "mill", "p_kw": 100, "schedule_kw": [-60, 0, 100]}]},
+}
+ON_ONE_PHASE = {"plan": {"generators": [{"bus": "pole", "p_kw": 200, "phase": 2}]}}
+JOBS |= {
+    "optimize_mix": {"kind": "optimize", "feeder_id": "<mill>", "problem": PRICED_MIX},
+    "evaluate_battery": {"kind": "evaluate", "feeder_id": "<mill>", **BATTERY},
+    "evaluate_phases": {"kind": "evaluate", "feeder_id": "<circuit>", **ON_ONE_PHASE},
+    "hosting_phases": {"kind": "hosting_capacity", "feeder_id": "<circuit>", "problem": {"single_phase": True}},
 }
 ENDLESS = {
     "feeder_id": "<mill>",
@@ -76,6 +105,7 @@ def inputs_and_jobs():
     """These also fill the database that is kept."""
     yield call("POST /v1/feeders", json=FEEDER, keep="mill")
     yield call("POST /v1/feeders/import", files=TABLES, data={"base_kv": "11", "name": "Tables"}, keep="tables")
+    yield call("POST /v1/feeders/import", files=CIRCUIT, keep="circuit")
     yield call("POST /v1/profiles", files=DAY, keep="day")
     for name, request in JOBS.items():
         yield from job(name, request, tolerance=1e-3 if "hosting" in name else 1e-5)
@@ -84,6 +114,11 @@ def inputs_and_jobs():
 def routes():
     for path in ("/healthz", "/readyz", "/metrics", "/", "/docs", "/v1/feeders", "/v1/profiles", "/v1/profiles/<day>"):
         yield call(f"GET {path}")
+    yield call("GET /v1/usage", only=["quota_bytes"])
+    for name in ("optimize_day", "evaluate_day", "optimize_mix"):
+        yield call(f"GET /v1/jobs/<{name}>/recommendation", only=["tone", "headline", "plan_title", "units", "limits"])
+    for table in ("verdicts", "branches", "generators"):
+        yield call(f"GET /v1/jobs/<evaluate_day>/result.csv?table={table}")
     for path in (
         "",
         "/sensitivity?load_scale=0.9",
@@ -95,7 +130,7 @@ def routes():
         yield call(f"GET /v1/feeders/<mill>{path}")
     for form in ("matpower", "pandapower", "opendss"):
         yield call(f"GET /v1/feeders/<mill>/export?format={form}")
-    for name in ("ieee33", "ieee69", "ieee85", "ieee118"):
+    for name in ("ieee33", "ieee69", "ieee85", "ieee118", "ieee13", "ieee123"):
         yield call(f"POST /v1/feeders/{name}/power-flow", only=["loss_kw", "min_voltage_pu", "min_voltage_bus"])
     yield call(
         "POST /v1/feeders/<mill>/power-flow", json={"generators": [{"bus": "farm", "p_kw": 500}], "load_scale": 0.5}
@@ -153,7 +188,8 @@ def run(line, **more):
 
 
 def commands():
-    for verb in ("", "optimize", "reproduce", "serve", "api", "worker", "migrate", "keys", "keys create"):
+    verbs = "optimize", "evaluate", "hosting", "reproduce", "serve", "api", "worker", "migrate", "prepare"
+    for verb in ("", *verbs, "keys", "keys create"):
         yield run(f"{verb} --help")
     service = {"settings": {"url": "<url>", "api_key": "<key>"}}
     plan = ["outcome", "objective", "generators", "request"]
@@ -165,6 +201,9 @@ def commands():
     yield run(line, files=TABLES, writes=[*saved, "plan.html"], **service)
     hosting = '{"kind": "hosting_capacity", "feeder_id": "<mill>"}'
     yield run("optimize --request - --json", stdin=hosting, only=["buses"], tolerance=1e-3, **service)
+    yield run("hosting <mill> --sites farm --max-reverse-kw 500 --json", only=["buses"], tolerance=1e-3, **service)
+    given = "--unit farm=500:-100 --capacitor mill=300 --profile <day> --existing-violations no_worse"
+    yield run(f"evaluate <mill> {given} --json", only=["outcome", "verdicts", "request"], **service)
     yield run("optimize ieee33 --units 1 --step-kw 500 --json", only=plan)  # In a service of its own.
     yield run("optimize ieee33 --units 1 --max-kw 10 --json", only=["outcome"], **service)
     yield run("optimize <mill> --algorithm bat --population 20000 --iterations 4000", interrupt=True, **service)
@@ -180,7 +219,8 @@ def commands():
 
 def stored(jobs, http):
     """All that a user can open of what they stored. `jobs` are the names of those that have ended."""
-    yield from (call(f"GET /v1/{path}") for path in ("feeders", "feeders/<mill>", "feeders/<tables>", "profiles/<day>"))
+    inputs = "feeders", "feeders/<mill>", "feeders/<tables>", "feeders/<circuit>", "profiles/<day>"
+    yield from (call(f"GET /v1/{path}") for path in inputs)
     for name, job_id in jobs.items():
         parts = ["", "/request", "/result", "/convergence?limit=3", "/events", "/figures", "/report"]
         parts += ["/result.csv", "/result.xlsx", "/convergence.csv", "/convergence.xlsx"]

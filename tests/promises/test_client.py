@@ -31,9 +31,12 @@ def test_every_setting_keeps_its_default_and_its_range(release):
 
 def test_every_setting_is_read_from_its_variable(release, monkeypatch):
     texts = {"database_url": "sqlite:///x.db", "broker_url": "redis://host/0", "auth": "keys", "log_level": "debug"}
+    texts |= {"allowed_origins": "https://maps.example", "root_path": "/feederplan"}
     fields = recorded(release, "settings")["properties"]
     values = {name: texts.get(name, (field.get("default") or 0) * 2 or 3) for name, field in fields.items()}
     for name, value in values.items():
         monkeypatch.setenv(f"FEEDERPLAN_{name.upper()}", str(value))
     read = Settings().model_dump(mode="json")
-    assert {name: read[name] for name in values} == values | {"data_dir": "3"}
+    assert {name: read[name] for name in values} == values | {"data_dir": "3"} | {
+        name: [text] for name, text in values.items() if name == "allowed_origins"
+    }
