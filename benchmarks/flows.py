@@ -15,7 +15,8 @@ from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, t
 from solver.arrays import Floats, Ints
 from solver.documents.builtin import builtin_feeder
 from solver.documents.feeder import Feeder
-from solver.documents.problem import Limits, Problem
+from solver.documents.limits import Limits
+from solver.documents.problem import Problem
 from solver.flow.engines import compile_network
 from solver.jobs import power_flow
 from solver.planning.mix import compile_mix

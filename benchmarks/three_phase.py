@@ -18,13 +18,14 @@ from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from solver.arrays import Floats
 from solver.documents.feeder import Feeder
-from solver.documents.problem import Limits, Problem
+from solver.documents.limits import Limits
+from solver.documents.problem import Problem
 from solver.documents.profile import Period, Profile
 from solver.documents.progress import unwatched
 from solver.flow.engines import compile_network
 from solver.flow.interface import TOLERANCE_PU
 from solver.jobs import power_flow
-from solver.jobs.hosting import capacities
+from solver.jobs.hosting_survey import Survey
 from solver.planning.mix import compile_mix
 from solver.planning.plan import NO_UNITS
 from solver.planning.sizing import choose_sites
@@ -122,8 +123,8 @@ def hosting(circuit: Circuit, feeder: Feeder) -> Ratio:
     """
     study = study_of(feeder, HOSTING)
     network, sites = study.network, choose_sites(study, study.groups[0])[0]
-    rows = capacities(study, sites, False, unwatched)
-    ours_s = best_of(lambda: capacities(study, sites, False, unwatched), 3)
+    rows = Survey(study, sites, False, unwatched).rows()
+    ours_s = best_of(lambda: Survey(study, sites, False, unwatched).rows(), 3)
 
     peer, kv = circuit.opendss(network.finest_pu), feeder.bus_kv()
     sample = range(len(rows)) if len(rows) < 100 else np.linspace(0, len(rows), 25, dtype=int)[1::2].tolist()

@@ -15,7 +15,8 @@ from solver import jobs
 from solver.arrays import Floats
 from solver.documents.algorithms import Algorithm, Exact, Malo
 from solver.documents.builtin import builtin_feeder
-from solver.documents.problem import Limits, Problem
+from solver.documents.limits import Limits
+from solver.documents.problem import Problem
 from solver.documents.requests import HostingRequest, OptimizeRequest, Request
 from solver.documents.results.hosting import HostingResult
 from solver.documents.results.plan import OptimizeResult

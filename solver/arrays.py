@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
 Records = Any
 """A structured array. Kernels read its rows by attribute."""

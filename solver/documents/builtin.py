@@ -28,7 +28,7 @@ BUILTIN_PROFILES = {
 }
 """By id, the description."""
 
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @cache
@@ -49,4 +49,4 @@ def builtin_profile(profile_id: str) -> Profile:
 
 def _hour_of_year(hour: int) -> str:
     moment = datetime(2025, 1, 1) + timedelta(hours=hour)
-    return f"{moment.day} {_MONTHS[moment.month - 1]} {moment:%H:%M}"
+    return f"{moment.day} {MONTHS[moment.month - 1]} {moment:%H:%M}"

@@ -57,3 +57,8 @@ def cited(name: str) -> str:
 def citing(names: Sequence[str], most: int = 40) -> str:
     """A `listing` of ids."""
     return listing([*map(cited, names)], most)
+
+
+def in_hours(hours: float) -> str:
+    """A number of hours in a sentence: to a hundredth, or to two digits if it is less than that."""
+    return f"{hours:.2g}" if 0 < hours < 0.01 else f"{hours:,.2f}".rstrip("0").rstrip(".")

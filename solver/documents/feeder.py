@@ -3,18 +3,20 @@
 Only single fields are checked here. `solver.documents.topology.check_feeder` checks the feeder as a whole.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
 from solver.documents.base import Id, Input, Name, Text, optional
 from solver.documents.controls import Inverter, Regulator, Switching, VoltageModel
-from solver.documents.profile import Profile
+from solver.documents.profile import OUTPUTS, WEATHER, Profile
 from solver.documents.wiring import PHASES, Kv, LineCode, Nodes, Ohm, Resistance, Winding, Wiring
 
-Power = Annotated[float, Field(ge=-1e9, le=1e9)]
+MOST_POWER = 1e9
+Power = Annotated[float, Field(ge=-MOST_POWER, le=MOST_POWER)]
 Rating = Annotated[float, Field(ge=1e-3, le=1e9)]
 VoltageLimit = Annotated[float, Field(ge=0.5, le=1.5)]
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
@@ -194,6 +196,34 @@ class Generator(Injection, Wiring):
     """Least reactive power with which it holds that voltage, kvar. Default: no limit."""
     max_kvar: Power | None = optional(None)
     """Most, likewise."""
+    rating_kw: float | None = optional(None, gt=0, le=1e13)
+    """Its rating, where `p_kw` is only what it gives. With a `technology` or an `inverter`, the two are stored as a
+    `p_kw` of this rating and a `scaling`. Otherwise it is kept for exports, and changes no flow."""
+    energy_kwh: float | None = optional(None, ge=0, le=1e13)
+    """Of a battery, kept for exports. It gives `p_kw` like any generator, and charges if that is negative."""
+
+    @model_validator(mode="after")
+    def _within_rating(self) -> Self:
+        if self.rating_kw and (self.technology or self.inverter):
+            if not 0 <= self.p_kw <= self.rating_kw <= MOST_POWER:
+                raise ValueError("p_kw must be from 0 to rating_kw, and that at most 1e9. Correct one of them")
+            if abs(self.q_kvar) * self.rating_kw > MOST_POWER * self.p_kw:
+                raise ValueError("q_kvar follows p_kw up to rating_kw, so it needs a p_kw above 0. Correct one of them")
+        return self
+
+    def rated(self) -> Self:
+        """The same generator with its rating as `p_kw`, if the weather or an inverter's curves go by that."""
+        if not (self.rating_kw and (self.technology or self.inverter)):
+            return self
+        share = self.p_kw / self.rating_kw
+        powers = {"p_kw": self.rating_kw, "q_kvar": self.q_kvar / (share or 1), "scaling": self.scaling * share}
+        return self.model_copy(update=powers | {"rating_kw": None})
+
+    @property
+    def nameplate_kva(self) -> float | None:
+        """Of a generator that states a rating, at its present power factor."""
+        rating_kw = self.rating_kw or (self.p_kw if self.technology and self.p_kw > 0 else None)
+        return rating_kw and rating_kw * (math.hypot(1, self.q_kvar / self.p_kw) if abs(self.p_kw) > 1e-9 else 1)
 
 
 class Capacitor(Wiring):
@@ -233,9 +263,26 @@ class Feeder(Input):
     """The feeder's own load shapes, as the columns that its entries follow. A problem's `profile_id` "feeder" asks
     for it."""
 
+    @field_validator("generators")
+    @classmethod
+    def _by_their_ratings(cls, units: list[Generator]) -> list[Generator]:
+        return [unit.rated() for unit in units]
+
     @property
     def profile_periods(self) -> int:
         return len(self.profile.hours) if self.profile else 0
+
+    @property
+    def profile_weather(self) -> list[str]:
+        """The technologies for which its own profile has weather, or the output of existing units to follow."""
+        if not (profile := self.profile):
+            return []
+        shaped = {unit.technology for unit in self.generators if unit.profile in profile.columns and unit.p_kw > 0}
+        return [
+            technology
+            for technology, name in WEATHER.items()
+            if technology in shaped or any(getattr(profile, each) for each in (name, OUTPUTS[technology], "output_pu"))
+        ]
 
     @property
     def is_phased(self) -> bool:

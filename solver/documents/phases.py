@@ -1,7 +1,7 @@
 """A phased feeder node by node: which nodes have supply, and which wires close a loop."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 from solver.documents.faults import Fault, cited, listing
 from solver.documents.feeder import Feeder, Line, Transformer
@@ -39,13 +39,23 @@ def joined_nodes(feeder: Feeder, branch: Line | Transformer) -> list[list[BusNod
 
 def supplied_nodes(feeder: Feeder) -> set[BusNode]:
     """The nodes that closed wires and coupled legs join to a source."""
+    groups = (group for branch in feeder.branches if branch.closed for group in joined_nodes(feeder, branch))
+    return _reached([(source.bus, node) for source in feeder.sources for node in source.nodes or PHASES], groups)
+
+
+def earthed_nodes(feeder: Feeder) -> set[BusNode]:
+    """The nodes that closed wires join to ground."""
+    lines = [line for line in feeder.lines if line.closed]
+    wires = [[(ln.from_bus, a), (ln.to_bus, b)] for ln in lines for a, b in zip(*feeder.wires(ln), strict=False)]
+    return _reached([end for wire in wires for end in wire if end[1] == GROUND], wires)
+
+
+def _reached(starts: list[BusNode], groups: Iterable[list[BusNode]]) -> set[BusNode]:
     neighbours: dict[BusNode, list[list[BusNode]]] = defaultdict(list)
-    for branch in feeder.branches:
-        for group in joined_nodes(feeder, branch) if branch.closed else ():
-            for node in group:
-                neighbours[node].append(group)
-    frontier = [(source.bus, node) for source in feeder.sources for node in source.nodes or PHASES]
-    reached = set(frontier)
+    for group in groups:
+        for node in group:
+            neighbours[node].append(group)
+    frontier, reached = list(starts), set(starts)
     for node in frontier:
         for group in neighbours[node]:
             for other in group:

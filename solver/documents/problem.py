@@ -10,52 +10,12 @@ from pydantic import Field
 
 from solver.documents.base import Id, Input, optional
 from solver.documents.controls import Inverter
-from solver.documents.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites, Size
+from solver.documents.limits import Limits
+from solver.documents.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites
 from solver.documents.profile import MAX_PERIODS, LoadScale, Period
 
 OWN_PROFILE = "feeder"
 """The `profile_id` of the profile that a feeder holds."""
-
-
-class Limits(Input):
-    """Sizes are ratings, and sums in kW count PV and wind. Every other limit holds in every period."""
-
-    min_voltage_pu: float = Field(0.95, ge=0.5, le=1.5)
-    """Lowest voltage at any bus, pu."""
-    max_voltage_pu: float = Field(1.05, ge=0.5, le=1.5)
-    """Highest voltage at any bus, pu."""
-    max_loading_pct: float | None = Field(100, ge=1, le=1000)
-    """Highest current in a rated line or transformer, percent of its rating. Null: not checked."""
-    max_reverse_kw: Size | None = None
-    """Most power that may flow back into each source, kW. Null: not checked."""
-    max_voltage_step_pu: float | None = Field(None, ge=1e-4, le=1)
-    """Largest change at any bus when all new units trip together, pu. Null: not checked."""
-    max_unbalance_pct: float | None = Field(None, ge=0.01, le=100)
-    """Highest negative over positive sequence voltage at any three-phase bus, percent. Null: not checked."""
-    existing_violations: Literal["mend", "no_worse"] = "mend"
-    """What a plan owes a limit that the feeder breaks without it. Under no_worse, each element in each period may
-    reach its limit, or the value that it has there without the plan, whichever is worse."""
-    min_kw: Size = 0
-    """Smallest unit, kW. At 0, a unit that does not help is sized 0."""
-    max_kw: Size | None = None
-    """Largest unit, kW."""
-    max_kw_by_bus: dict[Id, Size] = {}
-    """Largest unit at each named bus, kW."""
-    step_kw: float | None = Field(None, ge=0.001, le=1e9)
-    """Sizes are whole multiples of this, kW."""
-    excluded_buses: list[Id] = []
-    """Buses that may take no unit."""
-    max_penetration: float = Field(0.75, ge=0, le=100)
-    """Power balance: the new kW stay within this share of the peak load plus the loss at that peak.
-    Likewise in kvar, for units that inject kvar."""
-    min_total_kw: Size = 0
-    """Least sum of the new units, kW."""
-    max_total_kw: Size | None = None
-    """Largest sum of the new units, kW."""
-    min_total_kvar: Size = 0
-    """Least sum of the reactive power that the new units inject or absorb, kvar."""
-    max_total_kvar: Size | None = None
-    """Largest sum of the reactive power that the new units inject or absorb, kvar."""
 
 
 class OutputCurve(Input):
@@ -107,6 +67,9 @@ class Problem(Input):
     profile_id: Id | None = None
     """In place of `periods`: a stored profile, or the built-in `peak-and-light`, `typical-day` or `typical-year`;
     or `feeder`, for the profile that came with the feeder."""
+    weather_id: Id | None = optional(None)
+    """A stored or built-in profile whose weather is laid on the periods of `profile_id`, in place of any that those
+    have. A note says how the times were matched. Without any weather, the new units run at their rating throughout."""
     load_profiles: dict[Id, Id] = {}
     """The column that loads follow, by bus or by id. Overrides the feeder's own `profile` and `q_profile` fields.
     A key that is the bus of a load is read as a bus."""

@@ -87,7 +87,7 @@ class Topology:
     def index(self) -> dict[str, int]:
         """Each supplied bus's number, in the order that the document names the buses."""
         number = {bus: k for k, bus in enumerate(self.links)}
-        return {bus: number[bus] for bus in self.feeder.bus_kv() if bus in number}
+        return {bus: number[bus] for bus in self.bus_kv if bus in number}
 
     @cached_property
     def parents(self) -> Ints:
@@ -98,6 +98,17 @@ class Topology:
     def is_source(self) -> NDArray[np.bool_]:
         """By bus."""
         return np.asarray(self.parents == self.size)
+
+    @cached_property
+    def bus_kv(self) -> dict[str, float]:
+        """Each bus's nominal voltage."""
+        return self.feeder.bus_kv()
+
+    def way_to_source(self, bus: int) -> Iterator[int]:
+        """The numbers of the bus and of those through which it is supplied, ending with its source."""
+        while bus < self.size:
+            yield bus
+            bus = int(self.parents[bus])
 
     def unknown_bus(self, bus: str, *place: str | int) -> list[Fault]:
         """The fault, if any, in naming `bus` at `place`."""

@@ -10,6 +10,8 @@ from solver.documents.base import Input, optional
 ROOT3 = math.sqrt(3)
 GROUND, PHASES = 0, (1, 2, 3)
 MOST_WIRES = 12
+PRIMARY_KV = 1.0
+"""Medium voltage starts here. A transformer that steps down from it to low voltage is a service transformer."""
 
 Kv = Annotated[float, Field(ge=0.01, le=1500)]
 Ohm = Annotated[float, Field(ge=-1e9, le=1e9)]

@@ -1,7 +1,7 @@
 """The one way into the solver. Outside it, only this module and the documents are imported."""
 
 from solver.compiler.waiting import clock, off_the_clock
-from solver.jobs.dispatch import Job, assemble, count_tasks, effort, prepare, run, run_task, warm_up
+from solver.jobs.dispatch import Job, assemble, count_tasks, effort, job_of, prepare, run, run_task, warm_up
 from solver.jobs.feeders import power_flow, sensitivity
 from solver.jobs.preparing import preparing, while_preparing
 from solver.jobs.replay import Replay
@@ -13,6 +13,7 @@ __all__ = [
     "clock",
     "count_tasks",
     "effort",
+    "job_of",
     "off_the_clock",
     "power_flow",
     "prepare",

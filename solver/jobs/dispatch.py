@@ -1,6 +1,6 @@
 """A job's steps, whatever its kind: check it, split it into tasks, run each, and assemble the result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from solver.documents.builtin import builtin_feeder
 from solver.documents.faults import Fault, refuse
 from solver.documents.feeder import Feeder, Line
 from solver.documents.mix import Group
-from solver.documents.problem import Problem
+from solver.documents.problem import OWN_PROFILE, Problem
 from solver.documents.profile import Period, Profile
 from solver.documents.progress import Watcher, unwatched
 from solver.documents.requests import HostingRequest, OptimizeRequest, Request
@@ -22,6 +22,7 @@ from solver.jobs.kind import Effort, Json, Kind
 from solver.jobs.optimize import Optimize
 from solver.jobs.tradeoff import Tradeoff
 from solver.planning.study import Study, compile_study
+from solver.planning.weather import with_weather
 
 _KINDS: dict[str, Kind[Any, Any]] = {
     "optimize": Optimize(),
@@ -37,10 +38,22 @@ class Job:
     feeder: Feeder
     request: Request
     profile: Profile | None = None
-    """The one that `request.problem.profile_id` names."""
+    """The one that `request.problem.profile_id` names, with the weather of any `weather_id`: see `job_of`."""
 
     def study(self) -> Study:
         return study_for(self.request.kind, self.feeder, self.request.problem, self.profile)
+
+
+def job_of(feeder: Feeder, request: Request, profile_by_id: Callable[[str], Profile]) -> Job:
+    """With the profile and the weather that the request names. Raises InputError if those do not fit together."""
+    problem = request.problem
+    profile, weather = (
+        feeder.profile if name == OWN_PROFILE else profile_by_id(name) if name else None
+        for name in (problem.profile_id, problem.weather_id)
+    )
+    if profile and weather:
+        profile = with_weather(profile, weather, problem.output_curve)
+    return Job(feeder, request, profile)
 
 
 def study_for(kind: str, feeder: Feeder, problem: Problem, profile: Profile | None) -> Study:
@@ -108,6 +121,7 @@ def warm_up() -> None:
             run(Job(feeder, OptimizeRequest(feeder_id="ieee33", problem=problem, algorithm=algorithm)))
         run(Job(feeder, OptimizeRequest(feeder_id="ieee33", problem=stored)))
         run(Job(feeder, HostingRequest(feeder_id="ieee33")))
+    run(Job(builtin_feeder("ieee13"), HostingRequest(feeder_id="ieee13", problem=Problem(sites=["671"]))))
     mixed = Problem(mix=[Group(technology="pv"), Group(technology="capacitor")])
     run(Job(radial, OptimizeRequest(feeder_id="ieee33", problem=mixed, algorithm=Exact(gap=0.1))))
     many_units = OptimizeRequest(feeder_id="ieee118", problem=Problem(units=10), algorithm=Exact(gap=0.01))

@@ -16,7 +16,7 @@ from solver.documents.requests import OptimizeRequest, TradeoffRequest
 from solver.documents.results.plan import OptimizeResult
 from solver.jobs.summaries import marking
 from solver.planning.plan import Found, Plan
-from solver.planning.result import report
+from solver.planning.search_result import report
 from solver.planning.study import Study
 from solver.searches.search import search
 

@@ -14,7 +14,7 @@ from solver.documents.requests import OptimizeRequest
 from solver.documents.results.plan import OptimizeResult
 from solver.jobs.kind import Effort, Json, Kind
 from solver.planning.money import price_faults
-from solver.planning.result import report
+from solver.planning.search_result import report
 from solver.planning.sizing import compile_sizing
 from solver.planning.storage import order_faults
 from solver.planning.study import Study

@@ -14,10 +14,11 @@ from solver.documents.results.plan import Battery, NewCapacitor, OptimizeResult,
 from solver.jobs.dispatch import study_for
 from solver.planning.apls import sensitivity
 from solver.planning.findings import not_checked
+from solver.planning.flows import full_flow
 from solver.planning.plan import Found
 from solver.planning.plan_units import plan_of
 from solver.planning.planned import planned_feeder
-from solver.planning.result import report
+from solver.planning.search_result import report
 from solver.planning.study import Study
 
 
@@ -52,5 +53,11 @@ class Replay:
         found = Found(plan_of(self._study, units), within_limits=True, evaluations=0)
         return report(self._study, OptimizeRequest(feeder_id="replayed", problem=self.problem), found, 0)
 
-    def planned_feeder(self, units: Sequence[Unit | NewCapacitor | Battery]) -> Feeder:
-        return planned_feeder(self._study, units)
+    def flows(self, units: Sequence[Unit | NewCapacitor | Battery], period: int) -> tuple[Flow, Flow]:
+        """A result's `before` and `after`, with this period in place of the peak. Raises InputError if it has none."""
+        study, period = self._study, self._study.checked_period(period)
+        return full_flow(study, study.before, period), full_flow(study, study.series(plan_of(study, units)), period)
+
+    def planned_feeder(self, units: Sequence[Unit | NewCapacitor | Battery], period: int | None = None) -> Feeder:
+        """By default, in the period of the peak load."""
+        return planned_feeder(self._study, units, period)

@@ -15,6 +15,7 @@ CANCELLED = "The job was cancelled. The result covers the searches made until th
 
 def summarise(result: OptimizeResult) -> PlanSummary:
     figures = {**dict(result.after), **dict(result), "total_kw": sum(unit.p_kw for unit in result.generators)}
+    figures["tolerated_limits"] = result.tolerated_limits
     return PlanSummary.model_validate({name: figures[name] for name in PlanSummary.model_fields})
 
 

@@ -7,15 +7,17 @@ from contextlib import suppress
 import numpy as np
 
 from solver.documents.builtin import builtin_profile
-from solver.documents.faults import InputError, cited, listing
-from solver.documents.results.plan import LightLoad, LimitCheck
+from solver.documents.faults import InputError, cited, in_hours, listing
+from solver.documents.results.findings import LimitCheck, Tolerated
+from solver.documents.results.plan import LightLoad
 from solver.planning.findings import broken, network_checks
 from solver.planning.plan import Plan
 from solver.planning.sizing import default_cap
 from solver.planning.storage import FORESIGHT
 from solver.planning.study import Study, compile_study
+from solver.planning.tolerated import is_let_pass
 
-AS_IT_IS = 'To plan for the feeder as it is, set existing_violations to "no_worse".'
+AS_IT_IS = 'To plan for the feeder as it is, set existing_violations to "tolerate".'
 SETTLED_FOR = f"The plan shown is the best one found that makes nothing worse. {AS_IT_IS}"
 ONE_SNAPSHOT = (
     "This is one snapshot, with the units at their full rating, which they seldom give at the peak load. "
@@ -32,23 +34,35 @@ _QUANTITIES = {
     "max_reverse_kw": "Too much power still flows back",
     "max_unbalance_pct": "The unbalance is still too high",
 }
+_LET_PASS = {
+    "waived": "at an element that is waived",
+    "no_worse": "which makes it no worse",
+    "tolerate": "which keeps it within the tolerance",
+}
 
 
 def still_broken(
-    study: Study, check: LimitCheck, existing: list[LimitCheck], worsens_nothing: bool, builds: bool
+    study: Study,
+    check: LimitCheck,
+    existing: list[LimitCheck],
+    let_pass: list[Tolerated],
+    worsens_nothing: bool,
+    builds: bool,
 ) -> str:
     """Of a limit that the feeder breaks with the plan and without it."""
+    lasting = "" if check.hours is None else f" for {in_hours(check.hours)} of {in_hours(study.periods.hours.sum())} h"
     if not builds:
-        lasting = f", for {check.hours:,.6g} of {study.periods.hours.sum():,.6g} h" if check.hours is not None else ""
-        return f"{_QUANTITIES[check.limit]}, as nothing is built{lasting}. {check.message} {_cure(check)}"
+        cure = _cure(check)
+        return f"{_QUANTITIES[check.limit]}, as nothing is built{',' * bool(lasting)}{lasting}. {check.message} {cure}"
     before = next(each for each in existing if each.limit == check.limit)
-    blame = "which makes it no worse" if worsens_nothing else "as without it"
-    lasting = ""
-    if check.hours is not None:
-        lasting = (
-            f": for {check.hours:,.6g} of {study.periods.hours.sum():,.6g} h, against {before.hours:,.6g} h before"
-        )
-    return f"{_QUANTITIES[check.limit]} with this plan, {blame}{lasting}. {check.message} {_cure(check)}"
+    lasting = lasting and f":{lasting}, against {in_hours(before.hours or 0)} h before"
+    rules = {each.element: each.rule for each in let_pass if each.limit == check.limit}
+    blame, cure = "which makes it no worse" if worsens_nothing else "as without it", f" {_cure(check)}"
+    if check.element in rules:
+        blame = _LET_PASS[rules[check.element]]
+    elif not worsens_nothing and abs(check.value - check.allowed) > 1.1 * abs(before.value - before.allowed):
+        blame, cure = f"which makes it worse than the {before.value:.5g} that it reaches today", ""
+    return f"{_QUANTITIES[check.limit]} with this plan, {blame}{lasting}. {check.message}{cure}"
 
 
 def _cure(check: LimitCheck) -> str:
@@ -68,30 +82,14 @@ def _cure(check: LimitCheck) -> str:
     return f"Mending it takes {cures[check.limit]}."
 
 
-def held_back(study: Study, existing: list[LimitCheck]) -> Iterator[str]:
-    """For when the rule that nothing may get worse leaves next to no room: why, and the limits that would."""
-    stepping, eased = bool(study.before.controls.size), []
-    for check in existing:
-        digits = 1000 if check.limit.endswith("pu") else 10
-        if check.limit != "min_voltage_pu":
-            eased.append(f"{check.limit} to {math.floor(check.value * digits + 1) / digits:g}")
-        elif stepping:
-            eased.append(f"{check.limit} to {math.ceil(check.value * digits - 1) / digits:g}")
-    if eased:
-        why = ", and any unit makes regulators and capacitors step at other moments" * stepping
-        yield (
-            f"Little or nothing fits, as what is past its limit may not get worse in any period{why}. "
-            f"To accept the worst that the feeder already has, set {listing(eased)}."
-        )
-
-
 def at_light_load(study: Study, plan: Plan) -> LightLoad:
     scale = study.problem.light_load_scale * study.problem.load_scale
     with suppress(InputError):
         light = compile_study(study.network, study.problem.model_copy(update={"load_scale": scale}), full_output=True)
         if (after := light.series(plan)).loss_kw[0] < math.inf:
             violations = broken(network_checks(light, after, judged=True))
-            return LightLoad(load_scale=scale, max_voltage_pu=after.worst.max_voltage_pu[0], violations=violations)
+            highest, tolerates = after.worst.max_voltage_pu[0], bool(is_let_pass(after).any())
+            return LightLoad(load_scale=scale, max_voltage_pu=highest, violations=violations, tolerates=tolerates)
     return LightLoad(load_scale=scale, max_voltage_pu=None, violations=[])
 
 
@@ -108,7 +106,8 @@ def light_load_finding(study: Study, light: LightLoad) -> str:
         return (
             f"{when} a limit is broken with this plan. {' '.join(check.message for check in light.violations)} {cure}"
         )
-    return f"{when} the plan keeps the limits too: the highest voltage is {light.max_voltage_pu:.4f} pu."
+    holds = "is acceptable too, though a limit is broken and let pass" if light.tolerates else "keeps the limits too"
+    return f"{when} the plan {holds}: the highest voltage is {light.max_voltage_pu:.4f} pu."
 
 
 def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> str:

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.arrays import Floats
-from solver.documents.faults import cited, citing
-from solver.documents.results.plan import LimitCheck
-from solver.flow.interface import GAUGES, NODES, SOURCES, Network
+from solver.documents.faults import cited, citing, in_hours
+from solver.documents.results.findings import LimitCheck
+from solver.flow.interface import GAUGES, NODES, Network
 from solver.flow.solution import Solution
-from solver.planning.limits import LIMITS, NO_WORSE
+from solver.planning.extremes import HIGH, LOW
+from solver.planning.limits import BROKEN, LIMITS, NO_WORSE, Bounds
 from solver.planning.plan import Plan
 from solver.planning.sizing import size_limits
 from solver.planning.study import Study
 from solver.planning.time_series import TimeSeries, in_order
 from solver.planning.totals import total_limits
+from solver.planning.verdict import excusable_elements
 
-BROKEN = 1e-8
-"""The excess, in per unit, beyond which a limit is broken: the tolerance of the power flow."""
 REACHED = 1e-4
 """A plan this close to a limit, in per unit, is held back by it."""
 
@@ -44,6 +44,8 @@ class Checked(NamedTuple):
     """How far past the limit, in per unit. Negative within it."""
     held: bool = False
     """No unit can move the element."""
+    was_broken: bool = False
+    """The element is past the limit in that period without the units."""
 
     @property
     def broken(self) -> bool:
@@ -61,34 +63,55 @@ def network_checks(
 
     They are taken as stated or, if `judged`, as far as they count against the plan.
     """
-    solution, found = cache(partial(study.solution, series)), []
+    solution, found, nodes = cache(partial(study.solution, series)), [], study.network.elements.nodes
+    bounds = series.bounds if judged else _as_stated(study.limits)
     for limit, excess in zip(LIMITS, series.worst.excess if judged else series.worst.past, strict=True):
         excess = excess if among is None else np.where(among, excess, -math.inf)
         if excess[period := int(excess.argmax())] == -math.inf:
             continue
         if limit == "max_voltage_step_pu":
-            reading = _largest_step(study, solution(period), solution(period, tripped=True))
+            reading = _largest_step(bounds, solution(period), solution(period, tripped=True))
         else:
-            before = study.solution(study.before, period) if judged and study.bounds.no_worse else None
-            reading = _worst_element(study, limit, solution(period), before)
+            before = study.solution(study.before, period) if bounds.no_worse else None
+            reading = _worst_element(bounds, limit, solution(period), before)
         element, phase = name_element(study.network, reading.element)
-        allowed = round(reading.allowed, 12)
+        hours, longer = float(study.periods.hours @ (excess > BROKEN)), ""
+        if reading.was is not None and excess[period] > BROKEN and (lasting := _lasts_longer(study, series, reading)):
+            hours = max(hours, lasting[0])
+            longer = f" It is past it for {in_hours(lasting[0])} h, against {in_hours(lasting[1])} h."
+        hunts = " The controls hunt then, and are held." * bool(judged and series.hunting[period])
         finding = _FINDINGS[limit].format(cited(element) + f", phase {phase}," * bool(phase), max(reading.value, 0))
-        without = "" if reading.was is None else f", against {reading.was:.5g} without the units"
-        whose = "" if allowed == round(getattr(study.problem.limits, limit) or 0, 12) else "its own "
         check = LimitCheck(
             limit=limit,
             element=element,
             phase=phase or None,
             **study.period_fields(period),
             value=reading.value,
-            allowed=allowed if reading.was is None else reading.was,
-            hours=None if study.periods.snapshot else study.periods.hours @ (excess > BROKEN),
-            message=f"{finding}{study.when(period)}{without}; {whose}{limit} is {allowed:g}.",
+            allowed=reading.allowed,
+            before=reading.was,
+            hours=None if study.periods.snapshot else hours,
+            message=f"{finding}{study.when(period)}{_held_against(study, limit, reading)}.{longer}{hunts}",
         )
-        nodes = study.network.elements.nodes
-        found.append(Checked(check, excess[period], reading.element < len(nodes) and nodes["held"][reading.element]))
+        held = reading.element < len(nodes) and nodes["held"][reading.element]
+        found.append(Checked(check, excess[period], held, reading.was_broken))
     return found
+
+
+def _as_stated(bounds: Bounds) -> Bounds:
+    """The bounds as the request states them, with no element waived."""
+    if not bounds.waives:
+        return bounds
+    elements = bounds.elements.copy()
+    elements["low"], elements["high"] = elements["stated_low"], elements["stated_high"]
+    elements["step_pu"] = bounds.step_pu
+    return bounds._replace(elements=elements, waives=False)
+
+
+def in_its_unit(limit: str, value: float) -> float:
+    """A value as the engine reads it, in the unit of the limit."""
+    if limit in ("max_reverse_kw", "max_voltage_step_pu"):
+        return float(value)
+    return math.sqrt(max(value, 0)) * (100 if limit.endswith("pct") else 1)
 
 
 def name_element(network: Network, element: int) -> tuple[str, int]:
@@ -105,35 +128,65 @@ class _Reading(NamedTuple):
     """In the unit of the limit."""
 
     element: int
+    side: int
     value: float
+    stated: float
+    """The limit itself."""
     allowed: float
     was: float | None = None
-    """Without the units, where that is what the element may reach."""
+    """Without the units, where what the element may reach rests on that."""
+
+    @property
+    def was_broken(self) -> bool:
+        return self.was is not None and (self.was < self.stated if self.side == LOW else self.was > self.stated)
 
 
-def _largest_step(study: Study, after: Solution, tripped: Solution) -> _Reading:
-    nodes = study.limits.ends[0]
+def _largest_step(bounds: Bounds, after: Solution, tripped: Solution) -> _Reading:
+    nodes = bounds.ends[0]
     change = np.abs(np.sqrt(after.values[:nodes]) - np.sqrt(tripped.values[:nodes]))
-    return _Reading(int(change.argmax()), change.max(), study.limits.step_pu)
+    e = int((change - bounds.elements["step_pu"][:nodes]).argmax())
+    return _Reading(e, HIGH, change[e], bounds.step_pu, bounds.step_pu)
 
 
-def _worst_element(study: Study, limit: str, after: Solution, before: Solution | None) -> _Reading:
+def _worst_element(bounds: Bounds, limit: str, after: Solution, before: Solution | None) -> _Reading:
     """With `before`, among those that the plan makes worse."""
-    bounds, kind = study.limits, max(LIMITS.index(limit) - 1, NODES)
-    side, sign = ("low", -1) if limit == "min_voltage_pu" else ("high", 1)
-    allowed, weight = bounds.elements[side], sign * bounds.elements["weight"]
+    kind, side = max(LIMITS.index(limit) - 1, NODES), LOW if limit == "min_voltage_pu" else HIGH
+    name, sign = ("low", -1) if side == LOW else ("high", 1)
+    allowed: Floats = bounds.allowed(before.values)[side] if before else bounds.elements[name]
+    weight = sign * bounds.elements["weight"]
     excess = weight * (after.values - allowed)
     if before:
-        worse = weight * (after.values - before.values)
-        excess = np.where(worse > 0.5 * NO_WORSE, np.minimum(excess, worse - NO_WORSE), -math.inf)
+        excess[weight * (after.values - before.values) <= 0.5 * NO_WORSE] = -math.inf
     first, stop = (0, *bounds.ends)[kind : kind + 2]
     e = first + int(excess[first:stop].argmax())
+    bound = bounds.elements[e]
+    stated = round(in_its_unit(limit, bound[f"stated_{name}"]), 12)
+    reading = _Reading(e, side, in_its_unit(limit, after.values[e]), stated, stated)
+    if bound["waived"] and bounds.waives:
+        return reading._replace(allowed=in_its_unit(limit, bound[name])) if kind == NODES else reading
+    if before and weight[e] * (allowed[e] - bound[f"stated_{name}"]) > NO_WORSE:
+        was = in_its_unit(limit, before.values[e])
+        return reading._replace(allowed=in_its_unit(limit, allowed[e]) if bound["tolerance"] else was, was=was)
+    return reading
 
-    def in_its_unit(values: Floats) -> float:
-        return float(values[e]) if kind == SOURCES else math.sqrt(values[e]) * (1 if kind == NODES else 100)
 
-    was = in_its_unit(before.values) if before and sign * (before.values[e] - allowed[e]) > 0 else None
-    return _Reading(e, in_its_unit(after.values), in_its_unit(allowed), was)
+def _held_against(study: Study, limit: str, reading: _Reading) -> str:
+    """The end of a finding's sentence."""
+    whose = "" if reading.stated == round(getattr(study.problem.limits, limit) or 0, 12) else "its own "
+    without = "" if reading.was is None else f", against {reading.was:.5g} without the units"
+    if reading.was is not None and 0 < (change := abs(reading.value - reading.was)) < 1e-4 * abs(reading.was):
+        without = f", which is {np.format_float_positional(change, 1, fractional=False)} worse than without the units"
+    tolerance = f", and the tolerance allows {reading.allowed:.5g}" * (reading.was not in (None, reading.allowed))
+    if reading.was is None and reading.allowed != reading.stated:
+        tolerance = f", and even a waived bus may only reach {reading.allowed:.5g}"
+    return f"{without}; {whose}{limit} is {reading.stated:g}{tolerance}"
+
+
+def _lasts_longer(study: Study, series: TimeSeries, reading: _Reading) -> tuple[float, float] | None:
+    """An element's hours past its limit with the plan and without, if it is they that keep it from being let pass."""
+    at = reading.side, reading.element
+    after, before = series.extremes["hours"][at], study.before.extremes["hours"][at]
+    return (after, before) if after > before + 1e-9 and excusable_elements(study.bounds, study.before)[at] else None
 
 
 def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
@@ -207,7 +260,7 @@ def unmendable(study: Study) -> list[str]:
     # Controls remember, so what a unit does by day may leave them standing otherwise at night.
     remembered = study.before.controls.size and in_order(study.periods.hours)
     among = idle_periods(study) & (not remembered)
-    while_idle = broken(network_checks(study, study.before, among=among)) if among.any() else []
+    while_idle = broken(network_checks(study, study.before, judged=True, among=among)) if among.any() else []
     reason = "No unit can mend this, as the units give no power then."
     idle = [" ".join([reason, *(check.message for check in while_idle)])] if while_idle else []
     return [*dict.fromkeys(at_sources), *idle]

@@ -7,21 +7,37 @@ import numpy as np
 
 from solver.arrays import Floats, Records, record
 from solver.compiler.jit import inline
-from solver.compiler.lanes import Lanes, by_bus, where
-from solver.documents.problem import Limits
+from solver.compiler.lanes import Lanes, by_bus, total, where
+from solver.documents.limits import Limits
 from solver.flow.demand import Demand
 from solver.flow.interface import TOLERANCE_PU, Engine, Network
-from solver.flow.solution import set_controls
+from solver.flow.solution import Solution, set_controls
+from solver.planning.waivers import waived_elements
 
 LIMITS = (
     "min_voltage_pu", "max_voltage_pu", "max_loading_pct", "max_reverse_kw", "max_unbalance_pct", "max_voltage_step_pu",
 )  # fmt: skip
 """Whatever is "by limit" is in this order."""
+BROKEN = 1e-8
+"""The excess, in per unit, beyond which a limit is broken: the tolerance of the power flow."""
 NO_WORSE = 1e-7
 """An element that moves by less than this, in per unit, is no worse: two solves of one flow may differ by a tenth."""
 
-BOUND = record(low=float, high=float, weight=float, set_pu=float)
-"""On an element's value as the engine reads it. `weight` times a difference in that value is in per unit."""
+WAIVED_SHARES = 0.5, 1.5
+"""A waived voltage need only stay between these shares of what it is at the peak. The proof needs a finite range."""
+
+BOUND = record(
+    low=float,  # These three are what a plan is judged by. They are wide open where the element is waived.
+    high=float,
+    step_pu=float,
+    stated_low=float,  # These two are the limits themselves, which a result reports on.
+    stated_high=float,
+    tolerance=float,  # How far its value without the plan may worsen: in pu, or as a share.
+    weight=float,  # This times a difference in its value is in per unit.
+    set_pu=float,
+    waived=bool,
+)
+"""On an element's value as the engine reads it: squared, or in kW."""
 
 
 class Bounds(NamedTuple):
@@ -32,41 +48,72 @@ class Bounds(NamedTuple):
     step_pu: float
     per_kw: float
     """1 / the feeder's peak power. It makes an excess in kW comparable to one in pu."""
+    waives: bool = False
+    """Whether any element is waived."""
     no_worse: bool = False
-    """Whether an element may also reach the value that it has without the new units."""
+    """Whether an element may also reach the value that it has without the new units, worsened by its tolerance."""
+
+    @property
+    def as_stated(self) -> bool:
+        """Whether a plan is judged by the limits themselves."""
+        return not (self.waives or self.no_worse)
 
     def allowed(self, before: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest value of each element, given those without the new units. It leaves out the step."""
-        low, high, room = self.elements["low"], self.elements["high"], NO_WORSE / self.elements["weight"]
+        low, high = self.elements["low"], self.elements["high"]
         if self.no_worse:
-            return np.minimum(low, before - room), np.maximum(high, before + room)
+            lowest, highest = self.worsened(before)
+            return np.minimum(low, lowest), np.maximum(high, highest)
         return np.broadcast_to(low, before.shape), np.broadcast_to(high, before.shape)
 
+    def worsened(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each element's value, lowered and raised by its tolerance, or by what counts as no change."""
+        tolerance, least = self.elements["tolerance"], NO_WORSE / self.elements["weight"]
+        across = 2 * tolerance * np.sqrt(np.where(tolerance > 0, values, 0).clip(0))
+        return values - np.maximum(across - tolerance**2, least), values + np.maximum(across + tolerance**2, least)
 
-def compile_bounds(network: Network, limits: Limits, peak_kva: float) -> Bounds:
-    """The tighter of the request's limits and the feeder's own."""
+
+def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
+    """The tighter of the request's limits and the feeder's own. `peak` is the flow at the peak load."""
 
     def most(*given: float | None) -> float:
         return float(min((limit for limit in given if limit is not None), default=math.inf))
 
-    feeder, (nodes, gauges, _, _), ends = network.feeder, network.elements, network.elements.ends
+    feeder, (nodes, gauges, _, three_phase_buses), ends = network.feeder, network.elements, network.elements.ends
     band = np.tile([limits.min_voltage_pu, limits.max_voltage_pu], (network.size, 1)).astype(float)
     for bus in feeder.buses:
         if (bus.min_voltage_pu or bus.max_voltage_pu) and (k := network.index.get(bus.id)) is not None:
             band[k] = max(band[k, 0], bus.min_voltage_pu or 0), most(band[k, 1], bus.max_voltage_pu)
     own = np.array([branch.max_loading_pct or math.inf for branch in feeder.branches])
     loading2 = (np.minimum(own[gauges], most(limits.max_loading_pct)) / 100) ** 2
-    unbalance, per_kw = most(limits.max_unbalance_pct) / 100, 1 / max(peak_kva, 1e-3)
+    unbalance, per_kw = most(limits.max_unbalance_pct) / 100, 1 / max(peak.detail.peak_kva, 1e-3)
 
     elements = np.zeros(ends[-1], BOUND)
-    elements["low"] = -math.inf
+    elements["low"], elements["step_pu"] = -math.inf, math.inf
     voltages, loadings, sources, three_phase = np.split(elements, ends[:-1])
     voltages["low"], voltages["high"] = band[nodes["bus"]].T ** 2
-    voltages["weight"], voltages["set_pu"] = 0.5, nodes["set_pu"]
+    voltages["weight"], voltages["set_pu"], voltages["step_pu"] = 0.5, nodes["set_pu"], most(limits.max_voltage_step_pu)
     loadings["high"], loadings["weight"] = loading2, 0.5 / np.minimum(loading2, 100)
     sources["high"], sources["weight"] = most(limits.max_reverse_kw), per_kw
     three_phase["high"], three_phase["weight"] = unbalance**2, 0.5 / min(unbalance, 1)
-    return Bounds(elements, ends, most(limits.max_voltage_step_pu), per_kw)
+    elements["stated_low"], elements["stated_high"] = elements["low"], elements["high"]
+    if limits.existing_violations == "tolerate":
+        voltages["tolerance"] = limits.tolerance_pu
+        loadings["tolerance"] = three_phase["tolerance"] = limits.tolerance_pct / 100
+    if waives := bool(limits.waived or limits.scope == "primary"):
+        buses, branches = waived_elements(network, limits)
+        voltages["waived"], loadings["waived"] = buses[nodes["bus"]], branches[gauges]
+        three_phase["waived"] = buses[three_phase_buses]
+        _open_waived(elements, ends[0], peak.values)
+    return Bounds(elements, ends, most(limits.max_voltage_step_pu), per_kw, waives)
+
+
+def _open_waived(elements: Records, nodes: int, at_peak: Floats) -> None:
+    waived, (least, most) = np.flatnonzero(elements["waived"]), WAIVED_SHARES
+    voltages = waived[waived < nodes]
+    elements["high"][waived] = elements["step_pu"][waived] = math.inf
+    elements["low"][voltages] = np.minimum(least**2 * at_peak[voltages], elements["stated_low"][voltages])
+    elements["high"][voltages] = np.maximum(most**2 * at_peak[voltages], elements["stated_high"][voltages])
 
 
 class Rig(NamedTuple):
@@ -87,7 +134,7 @@ class Reading(NamedTuple):
     """The worst of each quantity over the feeder, in one period."""
 
     violation: Lanes
-    """How far outside its bounds the flow is: the sum over all elements, each in per unit."""
+    """How far outside the bounds that judge it the flow is: the sum over all elements, each in per unit."""
     deviation_pu: Lanes
     min_voltage_pu: Lanes
     max_voltage_pu: Lanes
@@ -95,12 +142,27 @@ class Reading(NamedTuple):
     past: Lanes
     """By limit, how far past it the worst element is, in per unit. Negative within it."""
     excess: Lanes
-    """The part of that which counts against the plan. Under `no_worse`, that is of elements that it makes worse."""
+    """The same for what counts against the plan: no waived element and, under `no_worse`, only those that worsen."""
 
     def unchanged(self) -> "Reading":
         """That of periods without new units, as `no_worse` judges them. Only the step is a limit on a change."""
         excess = np.vstack([np.full_like(self.past[:-1], -math.inf), self.past[-1:]])
         return self._replace(violation=np.zeros_like(self.violation), excess=excess)
+
+
+@inline
+def settle(engine: Engine, held: Lanes) -> tuple[Lanes, Lanes]:
+    """Solve a plan's flows, with the controls acting. Returns the loss, and where they hunt.
+
+    A state in the middle of their cycle says nothing about the plan. So where they hunt, the flow is that with the
+    controls `held` where they stand without it.
+    """
+    loss, hunting, controls = engine.solve(TOLERANCE_PU, True), engine.hunting(), by_bus(engine.controls)
+    if total(hunting):
+        for i in range(len(engine.controls)):
+            controls[i] = where(hunting, held[i], controls[i])
+        loss = engine.solve(TOLERANCE_PU, False)
+    return loss, hunting
 
 
 @inline
@@ -122,31 +184,36 @@ def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
             lowest, highest = min(lowest, run_low), max(highest, run_high)
             deviation = max(deviation, max(bound.set_pu - run_low, run_high - bound.set_pu))
             run_low, run_high = zero + math.inf, zero
-    if no_worse:
+    if no_worse or bounds.waives:
         for e in range(nodes):
-            bound, v2, was = elements[e], engine.voltage2(e), before[e]
-            low = _tally(low, 0.5 * (bound.low - v2), 0.5 * (was - v2), True)
-            high = _tally(high, 0.5 * (v2 - bound.high), 0.5 * (v2 - was), True)
+            v2 = engine.voltage2(e)
+            low = _against(low, elements[e], -1.0, v2, before[e], no_worse)
+            high = _against(high, elements[e], 1.0, v2, before[e], no_worse)
     else:  # The same tallies, from few enough sums to stay in registers.
         low, high = (0.5 * outside, 0.5 * below, 0.5 * below), (zero, 0.5 * above, 0.5 * above)
     for e in range(nodes, gauges):
         value = engine.loading2(e - nodes)
-        loading, loading2 = _above(loading, elements[e], value, before[e], no_worse), max(loading2, value)
+        loading, loading2 = _against(loading, elements[e], 1.0, value, before[e], no_worse), max(loading2, value)
     for e in range(gauges, sources):
-        reverse = _above(reverse, elements[e], -engine.supply_kw(e - gauges), before[e], no_worse)
+        reverse = _against(reverse, elements[e], 1.0, -engine.supply_kw(e - gauges), before[e], no_worse)
     for e in range(sources, three_phase):
-        if elements[e].high < math.inf:
-            value = engine.unbalance2(e - sources)
-            unbalance = _above(unbalance, elements[e], value, before[e], no_worse)
+        if elements[e].stated_high < math.inf:
+            unbalance = _against(unbalance, elements[e], 1.0, engine.unbalance2(e - sources), before[e], no_worse)
     if bounds.step_pu < math.inf:  # The units trip, and no control has time to act.
         solve_without(rig.spare, factors, by_bus(engine.controls))
         for e in range(nodes):
-            change = abs(math.sqrt(engine.voltage2(e)) - math.sqrt(rig.spare.voltage2(e)))
-            step = _tally(step, change - bounds.step_pu, change, False)
+            change = voltage_step(rig, e)
+            step = _tally(step, change - bounds.step_pu, change - elements[e].step_pu)
     violation = low[0] + high[0] + loading[0] + reverse[0] + unbalance[0] + step[0]
     past = low[1], high[1], loading[1], reverse[1], unbalance[1], step[1]
     excess = low[2], high[2], loading[2], reverse[2], unbalance[2], step[2]
     return Reading(violation, deviation, lowest, highest, math.sqrt(loading2), past, excess)
+
+
+@inline
+def voltage_step(rig: Rig, node: int) -> Lanes:
+    """The change at a node when the units trip, pu, once `measure` has solved for that."""
+    return abs(math.sqrt(rig.engine.voltage2(node)) - math.sqrt(rig.spare.voltage2(node)))
 
 
 @inline
@@ -158,12 +225,29 @@ def solve_without(engine: Engine, factors: Lanes, controls: Lanes) -> None:
 
 
 @inline
-def _tally(sums: Lanes, past: Lanes, worse: Lanes, no_worse: bool) -> tuple[Lanes, Lanes, Lanes]:
-    """One limit's violation, `past` and `excess` so far, with one more element."""
-    excess = where(worse > 0.5 * NO_WORSE, min(past, worse - NO_WORSE), -math.inf) if no_worse else past
-    return sums[0] + max(excess, 0.0), max(sums[1], past), max(sums[2], excess)
+def beyond_tolerance(bound: Records, sign: float, value: Lanes, was: Lanes) -> Lanes:
+    """How far a value has risen, or at a `sign` of -1 fallen, beyond `Bounds.worsened`, in per unit.
+
+    It is minus infinity if the value has not moved that way at all.
+    """
+    worse = sign * bound.weight * (value - was)
+    beyond = worse - NO_WORSE
+    if bound.tolerance:
+        beyond = min(beyond, worse - bound.weight * bound.tolerance * (2 * math.sqrt(was) + sign * bound.tolerance))
+    return where(worse > 0.5 * NO_WORSE, beyond, -math.inf)
 
 
 @inline
-def _above(sums: Lanes, bound: Records, value: Lanes, was: Lanes, no_worse: bool) -> tuple[Lanes, Lanes, Lanes]:
-    return _tally(sums, bound.weight * (value - bound.high), bound.weight * (value - was), no_worse)
+def _against(
+    sums: Lanes, bound: Records, sign: float, value: Lanes, was: Lanes, no_worse: bool
+) -> tuple[Lanes, Lanes, Lanes]:
+    """`_tally` an element against its upper bound, or at a `sign` of -1 its lower."""
+    past = sign * bound.weight * (value - (bound.stated_high if sign > 0 else bound.stated_low))
+    excess = sign * bound.weight * (value - (bound.high if sign > 0 else bound.low))
+    return _tally(sums, past, min(excess, beyond_tolerance(bound, sign, value, was)) if no_worse else excess)
+
+
+@inline
+def _tally(sums: Lanes, past: Lanes, excess: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """One limit's violation, `past` and `excess` so far, with one more element."""
+    return sums[0] + max(excess, 0.0), max(sums[1], past), max(sums[2], excess)

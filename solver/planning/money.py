@@ -1,5 +1,6 @@
 """Prices and costs as arrays, and which of them a problem still lacks. None is ever assumed."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
@@ -18,6 +19,12 @@ _SIZE_PRICES = {"capacitor": ("per_kvar",), "battery": ("per_kw", "per_kwh")}
 def annuity(rate: float, years: float) -> float:
     """The share of a capital that repays it, with interest, if paid every year."""
     return float(rate / -np.expm1(-years * np.log1p(rate))) if rate > 1e-12 else 1 / years
+
+
+def purchases(rate: float, life_years: float, horizon_years: float) -> float:
+    """The present value of spending 1 now, and again whenever a life ends before the horizon."""
+    lives = math.ceil(horizon_years / life_years - 1e-9)
+    return annuity(rate, life_years) / annuity(rate, lives * life_years)
 
 
 def capital_prices(groups: list[Group]) -> Floats:

@@ -10,7 +10,7 @@ from solver.arrays import Floats, Ints, Records
 from solver.documents.faults import Fault, listing, refuse
 from solver.documents.feeder import Feeder
 from solver.documents.problem import OWN_PROFILE, Problem
-from solver.documents.profile import OUTPUTS, PRICES, Period, Profile
+from solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
 from solver.documents.topology import Topology
 from solver.flow.demand import OUTPUT, SCALED, STEADY, Demand, Followers, as_documented, compile_demand
 from solver.planning import existing
@@ -30,6 +30,8 @@ class Periods(NamedTuple):
     """By group, the column of the demand's factors that a unit's rating is multiplied by."""
     prices: dict[str, Floats]
     """By the names in PRICES. NaN where none is given."""
+    flat: list[str]
+    """The technologies of the new units that run at their rating in every period, for want of any weather."""
 
     def at(self, periods: Ints, hours: Floats) -> "Periods":
         """Some of them, which stand for so many hours."""
@@ -45,8 +47,9 @@ class Periods(NamedTuple):
 def compile_periods(network: Topology, problem: Problem, profile: Profile | None, full_output: bool = False) -> Periods:
     """With `full_output`, existing generators that follow nothing run at their rating, whatever their `scaling`."""
     feeder = network.feeder
-    if problem.profile_id == OWN_PROFILE and not (profile := feeder.profile):
-        refuse([Fault(("profile_id",), "This feeder has no profile of its own. Name a stored or a built-in one.")])
+    refuse(_profile_faults(feeder, problem))
+    if problem.profile_id == OWN_PROFILE and not (problem.weather_id and profile):
+        profile = feeder.profile
     snapshot = profile is None and problem.periods is None
     place = ("profile_id",) if profile else ("periods",)
     series = from_profile(profile, problem.technologies) if profile else from_list(problem.periods or [Period()])
@@ -57,7 +60,7 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
         [
             *key_faults(feeder, problem, snapshot),
             *column_faults([] if snapshot else named.columns, table.columns, place),
-            *weather_faults(problem, series, place),
+            *weather_faults(problem, series, ("weather_id",) if problem.weather_id else place),
         ]
     )
     followers = as_documented(feeder, problem.load_scale)
@@ -75,7 +78,17 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
     outputs = table.add_outputs()
     columns = [outputs.get(group.technology, STEADY) for group in problem.groups]
     demand = compile_demand(network, followers, np.column_stack(table.factors))
-    return Periods(series.hours, demand, series.labels, snapshot, notes, columns, series.prices(problem.economics))
+    prices = series.prices(problem.economics)
+    return Periods(series.hours, demand, series.labels, snapshot, notes, columns, prices, table.flat())
+
+
+def _profile_faults(feeder: Feeder, problem: Problem) -> Iterator[Fault]:
+    for field in ("profile_id", "weather_id"):
+        if getattr(problem, field) == OWN_PROFILE and not feeder.profile:
+            yield Fault((field,), "This feeder has no profile of its own. Name a stored or a built-in one.")
+    if problem.weather_id and not problem.profile_id:
+        cure = "Give each period its own weather" if problem.periods else "Name one, or give this profile as profile_id"
+        yield Fault(("weather_id",), f"weather_id adds weather to the periods of a profile_id. {cure}.")
 
 
 class _Factors:
@@ -84,7 +97,7 @@ class _Factors:
     def __init__(self, series: Series, problem: Problem, snapshot: bool) -> None:
         self.series, self.technologies, self.snapshot = series, problem.technologies, snapshot
         self.weather = {technology: series.output(technology, problem.output_curve) for technology in OUTPUTS}
-        self.output_profile = problem.output_profile
+        self.output_profile, self.is_listed = problem.output_profile, not problem.profile_id
         scale = filled(series.standard["load_scale"], 1)
         self.factors = [scale, np.ones(len(scale)), np.ones(len(scale))]
         standard = series.standard | {
@@ -97,6 +110,9 @@ class _Factors:
     def stated(self, technology: str) -> Floats:
         """The output of the new units, or NaN."""
         return filled(self.series.standard["output_pu"], self.weather[technology])
+
+    def flat(self) -> list[str]:
+        return [each for each in self.technologies if not self.snapshot and np.isnan(self.stated(each)).all()]
 
     def add_outputs(self) -> dict[str, int]:
         """The column of each technology of the new units. The first has OUTPUT."""
@@ -158,7 +174,15 @@ class _Factors:
             yield f"Nothing follows these columns: {listing(unused, 12)}. See load_profiles and generator_profiles."
         for stated in () if self.snapshot else map(self.stated, self.technologies):
             if bare := int(np.isnan(stated).sum()):
-                yield f"{bare} of {len(stated)} periods give no weather, so the new units run at their rating in them."
+                cure = (
+                    f"Give them {' or '.join(WEATHER[each] for each in self.technologies)}."
+                    if self.is_listed
+                    else 'To add weather, set weather_id to a profile that has it, such as "typical-year".'
+                )
+                yield (
+                    f"{bare} of {len(stated)} periods give no weather, so the new units run at their rating in them. "
+                    f"{cure}"
+                )
                 break
 
     def unused(self, named: Named) -> list[str]:

@@ -1,4 +1,4 @@
-"""The feeder as a plan leaves it: the new units added, under the loads of the result's `after` flow."""
+"""The feeder as a plan leaves it: the new units added, under the loads of one period."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
@@ -9,19 +9,20 @@ from solver.documents.faults import listing
 from solver.documents.feeder import Capacitor, Feeder, Generator, Load, Transformer
 from solver.documents.results.flow import BusFlow, Flow
 from solver.documents.results.plan import Battery, NewCapacitor, Unit
-from solver.documents.wiring import PHASES
+from solver.documents.wiring import GROUND, PHASES
 from solver.planning.plan_units import plan_of, technology_of
 from solver.planning.study import Study
 
 Entry = TypeVar("Entry", Load, Generator, Capacitor)
 
 
-def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery]) -> Feeder:
-    """With periods, every load, generator and capacitor, new or not, has its power of the peak period.
+def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery], period: int | None = None) -> Feeder:
+    """Every load, generator and capacitor, new or not, has its power of that period: by default, of the peak load.
 
-    Controls start from where they stand then.
+    Controls start from where they stand then. Raises InputError if there is no such period.
     """
-    feeder, periods, period = study.network.feeder, study.periods, study.peak_period
+    feeder, periods = study.network.feeder, study.periods
+    period = study.checked_period(period)
     factors = periods.demand.factors[period].tolist()
 
     def scaled(entries: Sequence[Entry], followers: Records) -> list[Entry]:
@@ -33,14 +34,15 @@ def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery])
     scale, followers = study.problem.load_scale, periods.demand.followers
     after = study.solution(study.series(plan_of(study, built)), period).detail.describe()
     buses = {bus.bus: bus for bus in after.buses}
-    new = [_new(study, number, unit, buses[unit.bus]) for number, unit in enumerate(built, 1)]
+    new = [_new(study, period, number, unit, buses[unit.bus]) for number, unit in enumerate(built, 1)]
     names = dict.fromkeys(f"new {technology_of(unit, study.problem.technology)}" for unit in built)
     what = "generators and capacitors" if any(isinstance(unit, NewCapacitor) for unit in built) else "generators"
     notes = [f"The plan's units are the {what} named {listing(list(names) or [f'new {study.problem.technology}'])}."]
     if scale != 1:
         notes.append(f"Loads are multiplied by {scale:g}.")
     if not periods.snapshot:
-        notes += [f"Powers are those{study.when(period)}, the peak.", *_rating_notes(study, built)]
+        which = ", the peak" if period == study.peak_period else ""
+        notes += [f"Powers are those{study.when(period)}{which}.", *_rating_notes(study, period, built)]
     changes = {
         "description": f"{' '.join(notes)}\n{feeder.description}".strip()[:MAX_TEXT],
         "loads": scaled(feeder.loads, followers.loads),
@@ -53,15 +55,15 @@ def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery])
     return feeder.model_copy(update=changes)
 
 
-def _output(study: Study, unit: Unit) -> float:
-    return float(study.periods.demand.factors[study.peak_period, study.periods.columns[unit.group or 0]])
+def _output(study: Study, period: int, unit: Unit) -> float:
+    return float(study.periods.demand.factors[period, study.periods.columns[unit.group or 0]])
 
 
-def _rating_notes(study: Study, built: Sequence[Unit | NewCapacitor | Battery]) -> Iterator[str]:
+def _rating_notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor | Battery]) -> Iterator[str]:
     for technology in study.problem.technologies:
         units = [unit for unit in built if isinstance(unit, Unit) and technology_of(unit, technology) == technology]
         if units:
-            output, whose = _output(study, units[0]), f"new {technology} " * bool(study.problem.mix)
+            output, whose = _output(study, period, units[0]), f"new {technology} " * bool(study.problem.mix)
             yield f"The {whose}units give {output:.1%} of their rating."
             if output != 1 and not study.problem.inverter:
                 yield f"Their ratings, in order, are {', '.join(f'{unit.p_kw:.1f}' for unit in units)} kW."
@@ -69,8 +71,10 @@ def _rating_notes(study: Study, built: Sequence[Unit | NewCapacitor | Battery]) 
         yield f"A battery is a generator that gives what its schedule has then. In order, they are {listing(sizes)}."
 
 
-def _new(study: Study, number: int, unit: Unit | NewCapacitor | Battery, bus: BusFlow) -> Generator | Capacitor:
-    """At the peak, and connected as the bus's voltages are judged: to ground, or between phases."""
+def _new(
+    study: Study, period: int, number: int, unit: Unit | NewCapacitor | Battery, bus: BusFlow
+) -> Generator | Capacitor:
+    """In that period, and connected as the bus's voltages are judged: to the neutral, to ground, or between phases."""
     nodes = [unit.phase] if unit.phase else [each.phase for each in bus.phases or ()]
     if bus.line_to_line and len(nodes) == 1:
         nodes.append(nodes[0] % len(PHASES) + 1)
@@ -80,24 +84,27 @@ def _new(study: Study, number: int, unit: Unit | NewCapacitor | Battery, bus: Bu
         "bus": unit.bus,
         "nodes": nodes or None,
         "connection": "delta" if bus.line_to_line else "wye",
+        "neutral": bus.neutral or GROUND,
     }
     if isinstance(unit, NewCapacitor):
         return Capacitor(**shared, q_kvar=unit.q_kvar)
     if isinstance(unit, Battery):
-        return Generator(**shared, p_kw=unit.schedule_kw[study.peak_period])
-    technology, output = unit.technology or problem.technology, _output(study, unit)
+        sizes: dict[str, Any] = {"rating_kw": unit.p_kw or None, "energy_kwh": unit.energy_kwh}
+        return Generator(**shared, **sizes, p_kw=unit.schedule_kw[period])
+    technology, output = unit.technology or problem.technology, _output(study, period, unit)
     rated = Generator(**shared, p_kw=unit.p_kw, q_kvar=unit.q_kvar, technology=technology, inverter=problem.inverter)
-    return _scaled(rated, output, output, study.periods.snapshot, rated=False)
+    if problem.inverter or output in (0, 1) or not unit.p_kw:
+        return rated.model_copy(update={"scaling": output})
+    # Programs that read a plan take p_kw for what a running unit gives.
+    given = {"p_kw": unit.p_kw * output, "q_kvar": unit.q_kvar * output, "rating_kw": unit.p_kw}
+    return rated.model_copy(update=given)
 
 
-def _scaled(entry: Entry, p: float, q: float, snapshot: bool, rated: bool = True) -> Entry:
-    """A generator whose `p_kw` is a rating keeps it, where `scaling` can say the same.
-
-    Where not `rated`, `p_kw` becomes what it gives, as readers of a plan expect, unless an inverter needs the rating.
-    """
+def _scaled(entry: Entry, p: float, q: float, snapshot: bool) -> Entry:
+    """A generator whose `p_kw` is a rating keeps it, where `scaling` can say the same."""
     changes: dict[str, object] = {"p_kw": entry.p_kw * p, "q_kvar": entry.q_kvar * q}
     if isinstance(entry, Generator):
-        keeps = entry.inverter or p == 1 or (rated and (entry.technology or entry.scaling != 1))
+        keeps = entry.inverter or p == 1 or entry.technology or entry.scaling != 1
         if keeps and p >= 0 and (p or not entry.q_kvar * q):
             changes = {"scaling": p, "q_kvar": entry.q_kvar * (q / p if p else 1)}
         else:

@@ -13,6 +13,7 @@ from solver.planning.apls import rank
 from solver.planning.plan import BUILT
 from solver.planning.study import Study
 from solver.planning.totals import amounts_per_size, total_limits
+from solver.planning.waivers import outside_scope
 
 
 class Sizing(NamedTuple):
@@ -77,7 +78,7 @@ def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool =
     allowed = allowed & ((sites["phase"] > 0) == study.problem.single_phase)
     if isinstance(group.sites, list):
         return np.flatnonzero(allowed & np.isin(sites["bus"], [network.index[bus] for bus in group.sites])), []
-    allowed = allowed & sites["offered"]
+    allowed = allowed & sites["offered"] & ~outside_scope(network, study.problem.limits)[sites["bus"]]
     if group.sites == "all":
         return np.flatnonzero(allowed), []
     candidates, others = (buses[np.isin(buses, sites["bus"][allowed])] for buses in rank(study.peak))

@@ -39,7 +39,7 @@ def made_possible(schedule_kw: Floats, kw: float, kwh: float, round_trip: float,
     schedule_kw, lengths = schedule_kw.clip(-kw, kw), np.diff(cycles, append=len(hours))
     gained = gained_kwh(schedule_kw, hours, round_trip)
     taken, given = (np.add.reduceat(np.maximum(way, 0), cycles).repeat(lengths) for way in (gained, -gained))
-    schedule_kw = schedule_kw * np.minimum(taken, given) / np.maximum(np.where(gained > 0, taken, given), 1e-300)
+    schedule_kw = schedule_kw * (np.minimum(taken, given) / np.maximum(np.where(gained > 0, taken, given), 1e-300))
     stored = gained_kwh(schedule_kw, hours, round_trip).cumsum()
     swing = np.maximum.reduceat(stored, cycles) - np.minimum.reduceat(stored, cycles)
     return np.asarray(schedule_kw * (kwh / np.maximum(swing, max(kwh, 1e-300))).repeat(lengths) + 0.0)

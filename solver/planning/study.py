@@ -16,11 +16,14 @@ from solver.documents.profile import Profile
 from solver.flow.interface import Network
 from solver.flow.snapshot import overload
 from solver.flow.solution import UNIT, Solution, solve_period
+from solver.planning.extremes import worst_values
 from solver.planning.limits import Bounds, compile_bounds
 from solver.planning.objective import Objective, compile_objective
 from solver.planning.periods import Periods, compile_periods
 from solver.planning.plan import NO_UNITS, Plan
-from solver.planning.time_series import TimeSeries, solve_series
+from solver.planning.time_series import Stop, TimeSeries, solve_series
+from solver.planning.verdict import judged_series
+from solver.planning.waivers import waiver_faults
 
 _KEPT = 4
 _TRAITS = record(kvar=float, hours=float, column=np.int32, bank=bool, battery=bool)
@@ -62,14 +65,21 @@ class Study:
 
     @cached_property
     def limits(self) -> Bounds:
-        """As they are stated, whatever the feeder does without new units."""
-        return compile_bounds(self.network, self.problem.limits, self.peak.detail.peak_kva)
+        """With their waivers, but whatever the feeder does without new units."""
+        return compile_bounds(self.network, self.problem.limits, self.peak)
 
     @cached_property
     def bounds(self) -> Bounds:
-        """What a plan must keep to."""
-        no_worse = self.problem.limits.existing_violations == "no_worse"
-        return self.limits._replace(no_worse=bool(no_worse and self.before.worst.violation.max() > 0))
+        """What a plan must keep to in each period. They are the `limits` wherever the rule would not widen them."""
+        rule, lenient = self.problem.limits.existing_violations, self.limits._replace(no_worse=True)
+        if rule == "mend":
+            return self.limits
+        widens = self.before.worst.violation.max() > 0
+        if rule == "tolerate":
+            (lowest, highest), elements = worst_values(self.before.extremes), self.limits.elements
+            wider = (lenient.allowed(lowest)[0] < elements["low"]) | (lenient.allowed(highest)[1] > elements["high"])
+            widens |= wider[elements["tolerance"] > 0].any()
+        return lenient if widens else self.limits
 
     @cached_property
     def before(self) -> TimeSeries:
@@ -115,21 +125,27 @@ class Study:
             units["kw"][rows], units["column"][rows] = 1, self.periods.demand.factors.shape[1] + np.arange(len(rows))
         return units
 
-    def series(self, plan: Plan) -> TimeSeries:
-        """The last few are kept: a search checks its plan, and the result then needs the same flows."""
+    def series(self, plan: Plan, stop: Stop | None = None) -> TimeSeries:
+        """The plan, judged in every period; or in those that were solved when `stop` asked for the end.
+
+        The last few are kept: a search checks its plan, and the result then needs the same flows.
+        """
         plan, periods = self.completed(plan), self.periods
         units = self.units(plan)
         if not (plan.kw.any() or plan.kvar.any() or len(plan.schedules)):
             worst = self.before.worst.unchanged() if self.bounds.no_worse else self.before.worst
-            return self.before._replace(units=units, worst=worst, plan=plan)
+            return self.before._replace(units=units, worst=worst, bounds=self.bounds, plan=plan)
         key = units.tobytes() + plan.schedules.tobytes(), self.bounds.no_worse
         if key not in self._recent:
-            if len(self._recent) == _KEPT:
-                del self._recent[next(iter(self._recent))]
             if len(plan.schedules):
                 factors = np.column_stack([periods.demand.factors, plan.schedules.T])
                 periods = periods._replace(demand=periods.demand._replace(factors=factors))
-            self._recent[key] = solve_series(self.network, periods, self.bounds, units, self.before)
+            series = judged_series(self.network, periods, self.bounds, units, self.before, stop)
+            if stop and stop(series.violation):
+                return series._replace(plan=plan)
+            if len(self._recent) == _KEPT:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = series
         return self._recent[key]._replace(plan=plan)
 
     def solution(self, series: TimeSeries, period: int, *, tripped: bool = False) -> Solution:
@@ -157,6 +173,9 @@ class Study:
         return study
 
     def no_worse(self) -> "Study":
+        """The study in which a plan is blamed only for what it worsens. That is this one, unless it must mend."""
+        if self.problem.limits.existing_violations != "mend":
+            return self
         return self.varied(limits=self.problem.limits.model_copy(update={"existing_violations": "no_worse"}))
 
     def energy_kwh(self, kw: Floats) -> float:
@@ -176,6 +195,13 @@ class Study:
         """The objective's value, the loss ratio f1 and the deviation f2."""
         ratio = self.loss_ratio(after)
         return self.objective.value(after, ratio), ratio, float(after.worst.deviation_pu.max())
+
+    def checked_period(self, period: int | None) -> int:
+        """By default, that of the peak load. Raises InputError if there is no such period."""
+        if period is not None and period >= (count := len(self.periods.hours)):
+            known = "is one snapshot" if self.periods.snapshot else f"has the periods 0 to {count - 1}"
+            raise InputError([Fault(("period",), f"There is no period {period}: the job {known}. Try peak or worst.")])
+        return self.peak_period if period is None else period
 
     def when(self, period: int) -> str:
         """The period as the end of a sentence. Empty for a snapshot."""
@@ -231,6 +257,7 @@ def _problem_faults(network: Network, problem: Problem) -> Iterator[Fault]:
         yield Fault(("single_phase",), "This feeder is balanced, and so describes no phases. Leave single_phase out.")
     for row, bus in enumerate(limits.excluded_buses):
         yield from network.unknown_bus(bus, "limits", "excluded_buses", row)
+    yield from waiver_faults(network, limits)
     for bus in limits.max_kw_by_bus:
         yield from network.unknown_bus(bus, "limits", "max_kw_by_bus", bus)
     sources = {source.bus for source in network.feeder.sources}

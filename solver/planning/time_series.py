@@ -1,26 +1,35 @@
 """One plan through every period. They are dealt to the lanes so that each flow starts near its end."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.arrays import Floats, Ints, Records
 from solver.compiler.jit import inner, kernel
-from solver.compiler.lanes import WIDTH, aligned, by_bus
+from solver.compiler.lanes import WIDTH, aligned, by_bus, where
 from solver.compiler.pointers import by_reference
 from solver.compiler.waiting import clock
 from solver.flow.demand import Demand
 from solver.flow.interface import TOLERANCE_PU, Network
 from solver.flow.solution import lowest_stability, read_values, set_controls, set_flows, total_supply_kw
-from solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, solve_without
+from solver.planning.extremes import new_extremes, note_extremes, worst_values
+from solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, settle, solve_without
 from solver.planning.periods import Periods
 from solver.planning.plan import NO_UNITS, Plan
 
 RUN_IN_H = 24
 """Controls remember. So where periods follow each other, each run starts this much earlier."""
+MOST_REPEATED = 5e7
+"""The flows times elements that may be solved again where a run-in has not brought the controls into step."""
 _FIGURES = 9
 """The loss, whether controls hunt, the supply, the least stability, and the fields of a Reading not by limit."""
+_BLOCKS_BETWEEN_STOPS = 8
+
+Stop = Callable[[float], bool]
+"""Given the largest violation so far, whether to leave the other periods unsolved."""
 
 
 class TimeSeries(NamedTuple):
@@ -29,15 +38,12 @@ class TimeSeries(NamedTuple):
     """By period. Infinite where the flow has no solution."""
     worst: Reading
     """By period."""
-    min_voltage_pu: Floats
-    """By node."""
-    max_voltage_pu: Floats
+    extremes: Records
+    """See `solver.planning.extremes`."""
     controls: Floats
     """By period and control."""
-    max_unbalance: Floats
-    """By three-phase bus."""
-    hunting: int
-    """In how many periods the controls do."""
+    hunting: NDArray[np.bool_]
+    """By period, whether the controls never come to rest."""
     solve_s: float
     supply_kw: Floats
     """By period, of all sources."""
@@ -45,7 +51,39 @@ class TimeSeries(NamedTuple):
     """By period, the lowest index."""
     demand: Demand
     """With every column that `units` follow."""
+    bounds: Bounds
+    """Those that `worst` is judged by."""
     plan: Plan = NO_UNITS
+    other_start: "TimeSeries | None" = None
+    """Where periods stand side by side, the same with the controls starting from the other of their two states."""
+
+    @property
+    def violation(self) -> float:
+        """The largest of any period. It is infinite if a flow has no solution."""
+        return _violation(self.loss_kw, self.worst.violation)
+
+    @property
+    def solved(self) -> NDArray[np.bool_]:
+        """By period, whether its flow was reached before any stop, and has a solution."""
+        return np.asarray((self.worst.max_voltage_pu > 0) & (self.loss_kw < math.inf))
+
+    @property
+    def min_voltage_pu(self) -> Floats:
+        """By node, like the highest."""
+        return np.sqrt(worst_values(self.extremes)[0][: self.bounds.ends[0]])
+
+    @property
+    def max_voltage_pu(self) -> Floats:
+        return np.sqrt(worst_values(self.extremes)[1][: self.bounds.ends[0]])
+
+    @property
+    def max_unbalance(self) -> Floats:
+        """By three-phase bus."""
+        return np.sqrt(worst_values(self.extremes)[1][self.bounds.ends[2] :])
+
+
+def _violation(loss_kw: Floats, violation: Floats) -> float:
+    return math.inf if loss_kw.max() == math.inf else float(violation.max())
 
 
 def in_order(hours: Floats) -> bool:
@@ -61,10 +99,10 @@ def in_blocks(by_period: Floats, periods: Ints) -> Floats:
 
 
 def _in_runs(count: int, day: int) -> Ints:
-    """By block and lane: consecutive periods, after a `day` of run-in. Runs of whole days keep the lanes alike."""
-    length = math.ceil(count / WIDTH)
-    length += -length % day if length > 8 * day else 0
-    return np.arange(-day, length)[:, None] + length * np.arange(WIDTH)
+    """By block and lane: runs of whole days, each after a `day` of run-in. That of the first day is the day itself."""
+    length = day * math.ceil(count / day / WIDTH)
+    order = np.arange(-day, length)[:, None] + length * np.arange(WIDTH)
+    return np.where(order < 0, order + day, order)
 
 
 def _by_likeness(periods: Periods, has_units: bool) -> Ints:
@@ -76,106 +114,153 @@ def _by_likeness(periods: Periods, has_units: bool) -> Ints:
     band = np.ceil(periods.output.clip(0, 1) * (bands * has_units)).astype(np.uint16)
     level = ((net_kw - net_kw.min()) * ((levels - 1) / max(np.ptp(net_kw), 1e-9))).astype(np.uint16)
     order = (band * levels + np.where(band & 1, levels - 1 - level, level)).argsort(kind="stable")
-    return np.asarray(order.take(np.arange(length * WIDTH), mode="clip").reshape(length, WIDTH))
+    spare = np.full(length * WIDTH - len(order), order[-1] + len(order))
+    return np.concatenate([order, spare]).reshape(length, WIDTH)
 
 
 def solve_series(
-    network: Network, periods: Periods, bounds: Bounds, units: Records, before: TimeSeries | None = None
+    network: Network,
+    periods: Periods,
+    bounds: Bounds,
+    units: Records,
+    before: TimeSeries | None = None,
+    start: Floats | None = None,
+    stop: Stop | None = None,
 ) -> TimeSeries:
-    """`before` is needed under `no_worse`."""
+    """`before` has the flows without the units, which `no_worse` needs and by which hunting controls are held.
+
+    Where periods stand side by side, the controls start as documented, or at `start`, by period and control.
+    """
     began, rig, hours = clock(), new_rig(network, periods.demand, bounds), periods.hours
-    carried = bool(len(rig.engine.controls)) and in_order(hours)
-    run_in = int(hours.cumsum().searchsorted(RUN_IN_H - 1e-6) + 1) if carried else 0
-    order = _in_runs(len(hours), run_in) if carried else _by_likeness(periods, len(units) > 0)
-    rows = np.empty((_FIGURES + (1 + bounds.no_worse) * len(LIMITS), len(hours)))
-    controls, factors = np.empty((len(hours), len(rig.engine.controls))), np.ascontiguousarray(periods.demand.factors)
-    extremes = aligned(2, bounds.ends[0] + len(network.elements.three_phase), WIDTH)
-    extremes[0] = math.inf
-    work = _Work(*(aligned(size, WIDTH) for size in (factors.shape[1], controls.shape[1], bounds.ends[-1], len(rows))))
-    given = _Input(order, run_in, factors, units, before.controls if before else controls)
-    _solve_series(
-        rig, given, rig.engine.controls[: 0 if carried else None].copy(), work, _Output(rows, extremes, controls)
-    )
+    controls, factors = rig.engine.controls, np.ascontiguousarray(periods.demand.factors)
+    carried = bool(len(controls)) and in_order(hours)
+    start = controls.T[: int(not carried)].copy() if start is None else start
+    given = _Input(factors, np.ascontiguousarray(hours), units, start, before.controls if before else start[:0])
+    sizes = factors.shape[1], len(controls), len(controls), bounds.ends[-1], _FIGURES + 2 * len(LIMITS), 2
+    work = _Work(*(aligned(size, WIDTH) for size in sizes))
+
+    def solve(order: Ints, run_in: bool = False) -> tuple[_Output, bool]:
+        """And whether it was stopped."""
+        rows = np.zeros((_FIGURES + (1 if bounds.as_stated else 2) * len(LIMITS), 0 if run_in else len(hours)))
+        out = _Output(rows, new_extremes(bounds), np.zeros((rows.shape[1], len(controls))))
+        at_once = _BLOCKS_BETWEEN_STOPS if stop else len(order)
+        for first in range(0, len(order), at_once):
+            _solve_series(rig, given, order[first : first + at_once], work, out)
+            if stop and not run_in and stop(_violation(rows[0], rows[4])):
+                return out, True
+        return out, False
+
+    if carried:
+        out = _solve_in_order(solve, controls, hours, bounds.ends[-1])
+    else:
+        out, _ = solve(_by_likeness(periods, len(units) > 0))
+    rows = out.readings
     worst = Reading._make([*rows[4:_FIGURES], rows[_FIGURES:][: len(LIMITS)], rows[-len(LIMITS) :]])
-    supply_kw, stability = rows[2:4]
-    real = extremes[:, :, : np.count_nonzero(order[run_in] < len(hours))]  # Spare runs repeat the last period.
-    low, (high, unbalance) = (
-        np.sqrt(real[0, : bounds.ends[0]].min(1)),
-        np.split(np.sqrt(real[1].max(1)), bounds.ends[:1]),
-    )
-    figures = units, rows[0], worst, low, high, controls, unbalance, int(rows[1].sum())
-    return TimeSeries(*figures, clock() - began, supply_kw, stability, periods.demand)
+    figures = units, rows[0], worst, out.extremes, out.controls, rows[1] > 0
+    return TimeSeries(*figures, clock() - began, rows[2], rows[3], periods.demand, bounds)
+
+
+def _solve_in_order(
+    solve: Callable[..., tuple["_Output", bool]], controls: Floats, hours: Floats, elements: int
+) -> "_Output":
+    """Solve the runs side by side, so that the engine's `controls` pass from each period to the next.
+
+    A day of run-in mostly brings a run's controls to where the run before it ends. If it has not, the runs are solved
+    again from those ends, until they join up or the work allowed for that is spent.
+    """
+    day = int(hours.cumsum().searchsorted(RUN_IN_H - 1e-6) + 1)
+    run_in, order = np.split(_in_runs(len(hours), day), [day])
+    later = np.flatnonzero(order[0] < len(hours))[1:]
+    solve(run_in, run_in=True)
+    for _ in range(1 + int(MOST_REPEATED / (order.size * elements))):
+        starts = controls.copy()
+        out, stopped = solve(order)
+        ends = out.controls[order[0, later] - 1].T
+        if stopped or np.allclose(starts[:, later], ends):
+            break
+        starts[:, later] = ends
+        controls[:] = starts
+    return out
 
 
 class _Input(NamedTuple):
-    order: Ints
-    """The periods, by block and lane. One that is out of range stands for the nearest, and is not recorded."""
-    run_in: int
-    """Nor are so many blocks at the start."""
     factors: Floats
+    hours: Floats
     units: Records
+    start: Floats
+    """By period and control, or one row for all. Without rows, controls start where the last period left them."""
     controls_before: Floats
+    """Likewise, where they stand without the units. It has no rows if these are those flows."""
 
 
 class _Work(NamedTuple):
     """By row and lane, for one block."""
 
     factors: Floats
+    start: Floats
     controls_before: Floats
     before: Floats
     readings: Floats
+    when: Floats
+    """The period, and its hours."""
 
 
 class _Output(NamedTuple):
+    """It has no periods during a run-in."""
+
     readings: Floats
     """By figure and period. `excess` is left out where it is the same as `past`."""
-    extremes: Floats
-    """The lowest and the highest, of each node's voltage and then of each three-phase bus's unbalance."""
+    extremes: Records
     controls: Floats
 
 
 @inner
 def _gather(by_period: Floats, periods: Ints, by_lane: Floats) -> None:
-    for lane in range(WIDTH):
-        period = min(max(periods[lane], 0), len(by_period) - 1)
+    for lane in range(WIDTH if len(by_period) and len(by_lane) else 0):
+        period = periods[lane] if periods[lane] < len(by_period) else periods[lane] % len(by_period)
         for column in range(len(by_lane)):
             by_lane[column, lane] = by_period[period, column]
 
 
 @inner
-def _record(periods: Ints, readings: Floats, controls: Floats, out: _Output) -> None:
+def _record(periods: Ints, hours: Floats, work: _Work, controls: Floats, out: _Output) -> None:
     for lane in range(WIDTH):
         period = periods[lane]
-        if period < len(out.controls):
-            for i in range(len(readings)):
-                out.readings[i, period] = readings[i, lane]
+        work.when[0, lane], work.when[1, lane] = period, hours[period] if period < len(hours) else 0.0
+        if period < len(hours):
+            for i in range(len(out.readings)):
+                out.readings[i, period] = work.readings[i, lane]
             for i in range(len(controls)):
                 out.controls[period, i] = controls[i, lane]
 
 
 @kernel
-def _solve_series(rig: Rig, given: _Input, start: Floats, work: _Work, out: _Output) -> None:
-    """Each period starts with the controls at `start`; or, if that is empty, where the last one left them."""
-    rig_, factors, before = by_reference(rig), by_bus(work.factors), by_bus(work.before)
-    engine, low, high = rig_.engine, by_bus(out.extremes[0]), by_bus(out.extremes[1])
-    for block in range(len(given.order)):
-        periods = given.order[block]
-        if len(start):
-            set_controls(engine, by_bus(start))
+def _solve_series(rig: Rig, given: _Input, order: Ints, work: _Work, out: _Output) -> None:
+    """`order` has the periods by block and lane. One past the last wraps round, fills a lane, and is not recorded."""
+    rig_, factors, before, when = by_reference(rig), by_bus(work.factors), by_bus(work.before), by_bus(work.when)
+    engine = rig_.engine
+    for block in range(len(order)):
+        periods = order[block]
         _gather(given.factors, periods, work.factors)
+        _gather(given.start, periods, work.start)
+        _gather(given.controls_before, periods, work.controls_before)
         set_flows(engine, work.factors, given.units)
-        loss = engine.solve(TOLERANCE_PU, True)
-        if block < given.run_in:
+        if len(given.start):
+            set_controls(engine, by_bus(work.start))
+        if len(given.controls_before):
+            loss, hunting = settle(engine, by_bus(work.controls_before))
+        else:
+            loss, hunting = engine.solve(TOLERANCE_PU, True), engine.hunting()
+        if not len(out.controls):
             continue
         if rig.bounds.no_worse:
-            _gather(given.controls_before, periods, work.controls_before)
             solve_without(rig_.spare, factors, by_bus(work.controls_before))
             read_values(rig_.spare, rig.bounds.ends, before)
         reading = measure(rig_, factors, before)
         grid = total_supply_kw(engine, rig.bounds.ends), lowest_stability(engine, rig.bounds.ends[0])
         figures = (
             loss,
-            engine.hunting(),
+            hunting,
             *grid,
             reading.violation,
             reading.deviation_pu,
@@ -185,11 +270,7 @@ def _solve_series(rig: Rig, given: _Input, start: Floats, work: _Work, out: _Out
             *reading.past,
             *reading.excess,
         )
-        for i in range(len(work.readings)):
+        for i in range(len(out.readings)):
             by_bus(work.readings)[i] = figures[i]
-        _record(periods, work.readings, engine.controls, out)
-        for e in range(rig.bounds.ends[0]):
-            v2 = engine.voltage2(e)
-            low[e], high[e] = min(low[e], v2), max(high[e], v2)
-        for e in range(rig.bounds.ends[0], out.extremes.shape[1]):
-            high[e] = max(high[e], engine.unbalance2(e - rig.bounds.ends[0]))
+        _record(periods, given.hours, work, engine.controls, out)
+        note_extremes(rig_, before, when[0], where(loss < math.inf, when[1], 0.0), out.extremes)

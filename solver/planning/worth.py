@@ -14,10 +14,11 @@ from solver.planning.money import (
     economics_of,
     has_costs,
     is_priced,
+    purchases,
     yearly_hours,
     yearly_prices,
 )
-from solver.planning.plan import BUILT
+from solver.planning.plan import BUILT, Plan
 from solver.planning.study import Study
 from solver.planning.time_series import TimeSeries
 
@@ -49,18 +50,31 @@ def worth(study: Study, after: TimeSeries) -> Worth | None:
         saving = cost_before - cost + parts.capital
         years = max((group.cost.life_years for group in built if group.cost and group.cost.life_years), default=None)
         rate = economics_of(problem).discount_rate
-        npv = (cost_before - cost) / annuity(rate, years) if years and rate is not None else None
+        npv = residual = None if built else 0.0
+        if years and rate is not None:
+            bought = _capital_over(study, plan, rate, years)
+            npv = saving / annuity(rate, years) - bought
+            residual = bought - parts.capital / annuity(rate, years)
+            residual = residual if residual > 1e-9 * bought else 0.0
         figures |= {
             "yearly_cost": cost,
             "yearly_cost_before": cost_before,
             "parts": parts,
             "parts_before": before,
             "yearly_saving": saving if built else 0.0,
-            "npv": npv if built else 0.0,
+            "npv": npv,
+            "residual_value": residual,
             "horizon_years": years,
             "payback_years": capital / saving if built and saving > 0 else None,
         }
     return Worth.model_validate(figures)
+
+
+def _capital_over(study: Study, plan: Plan, rate: float, years: float) -> float:
+    """The present value of building the plan, and of buying each unit again whose life ends within those years."""
+    groups = study.problem.groups
+    times = [purchases(rate, (group.cost and group.cost.life_years) or years, years) for group in groups]
+    return plan.tally(capital_prices(groups) * np.array(times)[:, None])
 
 
 def _is_priced(study: Study) -> bool:
@@ -96,8 +110,14 @@ def worth_caveats(study: Study, found: Worth | None) -> Iterator[str]:
         )
     elif found and hours < 0.98 * YEAR_H:
         yield f"{YEARLY_FIGURES} take these {hours:,.6g} hours to repeat through the year. {cure}"
-    if found and found.yearly_cost is not None and (found.npv or 0) < 0:
-        yield "At these prices the plan costs more than it saves: its net present value is below 0."
+    if found and found.npv is not None and found.npv < 0:
+        if found.npv + (found.residual_value or 0) < 0:
+            yield "At these prices the plan costs more than it saves: its net present value is below 0."
+        else:
+            yield (
+                f"The plan lowers the yearly cost, but its net present value over {found.horizon_years:g} years is "
+                "below 0: units that are bought again in that time get no credit for the life that they have left."
+            )
 
 
 def worth_notes(study: Study) -> Iterator[str]:

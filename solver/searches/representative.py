@@ -77,7 +77,7 @@ class Representatives:
         excesses = [after.loss_kw == np.inf, worst.violation, *worst.excess]
         objective = self.study.objective
         excesses += [worst.deviation_pu] * bool(objective.deviation)
-        excesses += [STABLE - after.stability] * bool(objective.stability)
+        excesses += [np.where(after.solved, STABLE - after.stability, 0)] * bool(objective.stability)
         excesses += [after.supply_kw * self.study.limits.per_kw] * bool(objective.peak)
         shown = [max(excess[list(self.watched)].max(), 0) for excess in excesses]
         beyond = {int(each.argmax()) for each, seen in zip(excesses, shown, strict=True) if each.max() > seen + 1e-9}

@@ -12,11 +12,12 @@ from solver.compiler.pointers import by_reference
 from solver.documents.progress import PENALTY
 from solver.flow.interface import TOLERANCE_PU
 from solver.flow.solution import connect, lowest_stability, set_controls, total_supply_kw
-from solver.planning.limits import Rig, measure, new_rig
+from solver.planning.limits import Bounds, Rig, measure, new_rig, settle
 from solver.planning.mix import Mix, kvar_per_size, outside, tally
 from solver.planning.plan import ROUNDING
 from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries, in_order
+from solver.planning.time_series import TimeSeries
+from solver.planning.verdict import has_two_starts
 from solver.searches.representative import Representatives
 
 NO_FLOW = 1e6
@@ -47,7 +48,9 @@ class Scorer(NamedTuple):
     """By representative period, and column."""
     weights: Weights
     controls: Floats
-    """Where they start in each. They act in the watched periods only."""
+    """Where they stand in each without new units. They act in the watched periods only."""
+    starts: Floats
+    """By start, watched period and control: the states from which a plan must hold. The last gives its objective."""
     before: Floats
     """By element, for each watched period. Those come first."""
     members: Floats
@@ -58,12 +61,13 @@ class Scorer(NamedTuple):
     sums: Floats
 
 
-def new_scorer(chosen: Representatives) -> Scorer:
+def new_scorer(chosen: Representatives, bounds: Bounds | None = None) -> Scorer:
+    """It judges by the study's own bounds, unless it is given others."""
     study, (_, factors, like), watched, mix = chosen.study, chosen.periods, len(chosen.watched), chosen.mix
-    rig, objective = new_rig(study.network, study.periods.demand, study.bounds), study.objective
+    rig, objective = new_rig(study.network, study.periods.demand, bounds or study.bounds), study.objective
     controls = np.ascontiguousarray(study.before.controls[like])
-    if not in_order(study.periods.hours):
-        controls[:watched] = rig.engine.controls[:, 0]
+    starts = np.array([controls[:watched]] * (1 + has_two_starts(study.periods, study.before)))
+    starts[1:] = rig.engine.controls[:, 0]
     before = chosen.before if study.bounds.no_worse else np.zeros((watched, study.bounds.ends[-1]))
     scale, units = objective.scale, objective.units[mix.groups["number"]]
     weights = Weights(
@@ -74,7 +78,7 @@ def new_scorer(chosen: Representatives) -> Scorer:
         units=units / scale if units.any() else units[:0],
     )
     sums = aligned(SIZES + len(mix.groups), WIDTH)
-    return Scorer(rig, mix, factors, weights, controls, before, *_members(chosen), sums)
+    return Scorer(rig, mix, factors, weights, controls, starts, before, *_members(chosen), sums)
 
 
 def _members(chosen: Representatives) -> tuple[Floats, Ints]:
@@ -125,26 +129,31 @@ def _score_block(scorer: Scorer, sites: Ints, sizes: Floats) -> None:
     engine, sums, bounds, weights = scorer.rig.engine, by_bus(scorer.sums), scorer.rig.bounds, scorer.weights
     total = _add_up(scorer, sizes)
     objective, violation = sums[FITNESS], sums[EXCESS]
-    deviation = peak = where(total > 0.0, 0.0, 0.0)
+    deviation = peak = zero = where(total > 0.0, 0.0, 0.0)
     lowest = where(total > 0.0, math.inf, math.inf) if weights.stability else peak
     for period in range(len(scorer.factors)):
         factors, watched = by_bus(scorer.factors[period]), period < len(scorer.before)
         engine.set_periods(factors)
-        set_controls(engine, by_bus(scorer.controls[period]))
         _add_units(scorer, factors, sites, sizes)
-        loss = engine.solve(TOLERANCE_PU, watched)
+        held, loss, largest = by_bus(scorer.controls[period]), zero, zero
+        for start in range(len(scorer.starts) if watched else 0):
+            set_controls(engine, by_bus(scorer.starts[start, period]))
+            loss = settle(engine, held)[0]
+            reading = measure(scorer.rig, factors, by_bus(scorer.before[period]))
+            violation = violation + where(loss < math.inf, reading.violation, NO_FLOW + total * bounds.per_kw)
+            largest = reading.deviation_pu
+        if not watched:
+            set_controls(engine, held)
+            loss = engine.solve(TOLERANCE_PU, False)
+            violation = violation + where(loss < math.inf, 0.0, NO_FLOW + total * bounds.per_kw)
         solved = loss < math.inf
         objective = objective + where(solved, weights.loss[period] * loss, 0.0)
-        violation = violation + where(solved, 0.0, NO_FLOW + total * bounds.per_kw)
+        deviation = max(deviation, where(solved, largest, 0.0))
         if len(scorer.members):
             paid, most = _settle(scorer, period, where(solved, total_supply_kw(engine, bounds.ends), 0.0))
             objective, peak = objective + paid, max(peak, most)
-        if watched:
-            reading = measure(scorer.rig, factors, by_bus(scorer.before[period]))
-            deviation = max(deviation, where(solved, reading.deviation_pu, 0.0))
-            violation = violation + where(solved, reading.violation, 0.0)
-            if weights.stability:
-                lowest = min(lowest, where(solved, lowest_stability(engine, bounds.ends[0]), 0.0))
+        if watched and weights.stability:
+            lowest = min(lowest, where(solved, lowest_stability(engine, bounds.ends[0]), 0.0))
     objective = objective + weights.peak * peak - weights.stability * lowest
     sums[FITNESS] = fitness(objective + weights.deviation * deviation, violation)
 

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from solver.compiler.waiting import clock
 from solver.documents.algorithms import Algorithm, Exact
 from solver.documents.faults import listing
 from solver.documents.progress import PENALTY, Step, Watcher, unwatched
 from solver.flow.sweep.network import SweepNetwork
-from solver.planning.findings import BROKEN, unmendable
+from solver.planning.findings import unmendable
+from solver.planning.limits import BROKEN
 from solver.planning.mix import Mix, compile_mix
 from solver.planning.plan import Found, Plan
 from solver.planning.study import Study
+from solver.searches.alone import run_mix_metaheuristic, search_mix_locally
 from solver.searches.exact.kinds import MOST_CHOICES, compile_kinds, count_choices
 from solver.searches.exact.search import GRACE_S, prove
-from solver.searches.local.search import search_locally
-from solver.searches.metaheuristics.run import run_metaheuristic
 from solver.searches.representative import first_representatives
 
 
@@ -31,29 +32,30 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
 
     start = clock()
     if unmendable(study):
-        found = _search(study.no_worse(), algorithm, outside_limits, start)
+        found = _search(study.no_worse(), algorithm, outside_limits)
         return found._replace(lower_bound=math.inf, settled_for=True)
-    found = _search(study, algorithm, watcher, start)
+    found = _search(study, algorithm, watcher)
     if found.within_limits or found.stopped or not _does_harm(study, found.plan):
         return found
     if isinstance(algorithm, Exact):
         left_s = max(algorithm.time_limit_s - (clock() - start), GRACE_S)
         algorithm = algorithm.model_copy(update={"time_limit_s": left_s})
-    harmless = _search(study.no_worse(), algorithm, lambda steps, done: watcher([], 1.0), clock())
+    harmless = _search(study.no_worse(), algorithm, lambda steps, done: watcher([], 1.0))
     if not harmless.within_limits:
         return found
     return found._replace(plan=harmless.plan, evaluations=found.evaluations + harmless.evaluations, settled_for=True)
 
 
-def _search(study: Study, algorithm: Algorithm, watcher: Watcher, start: float) -> Found:
+def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> Found:
+    start = clock()
     mix, notes = compile_mix(study)
     chosen = first_representatives(study, mix)
     if not isinstance(algorithm, Exact):
-        found = run_metaheuristic(chosen, algorithm, watcher)
+        found = run_mix_metaheuristic(_search, algorithm, chosen, watcher)
     elif not (why := listing(list(_beyond_proof(study, mix)))):
-        found = prove(chosen, algorithm, watcher)
+        found = prove(chosen, algorithm, watcher, partial(search_mix_locally, _search, algorithm))
     else:
-        found = search_locally(chosen, start + algorithm.time_limit_s, watcher)
+        found = search_mix_locally(_search, algorithm, chosen, start + algorithm.time_limit_s, watcher)
         notes.insert(0, f"This plan is not proven optimal: it is the best one found. No proof is known with {why}.")
     return found._replace(notes=(*notes, *found.notes))
 

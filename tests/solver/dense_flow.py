@@ -111,13 +111,16 @@ def excesses(limits, after, before, feeder=None):
     With the `feeder`, its own limits hold too.
     """
     found = _past(limits, after, feeder)
-    if limits.existing_violations == "no_worse":
-        was = _past(limits, before, feeder)
-        found = {key: excess - max(was[key] + SAME[key[0]], 0) for key, excess in found.items()}
+    if limits.existing_violations != "mend":
+        was, leeway = _past(limits, before, feeder), SAME
+        if limits.existing_violations == "tolerate":
+            leeway = SAME | dict.fromkeys(("min_voltage_pu", "max_voltage_pu"), limits.tolerance_pu)
+            leeway["max_loading_pct"] = limits.tolerance_pct
+        found = {key: excess - max(was[key] + leeway[key[0]], 0) for key, excess in found.items()}
     if limits.max_voltage_step_pu is not None:
         for bus, pu in after.voltage_pu.items():
             found["max_voltage_step_pu", bus] = abs(pu - before.voltage_pu[bus]) - limits.max_voltage_step_pu
-    return found
+    return {key: excess for key, excess in found.items() if key[1] not in limits.waived or key[0] == "max_reverse_kw"}
 
 
 def _past(limits, state, feeder):

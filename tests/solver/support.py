@@ -34,6 +34,12 @@ def changed(feeder, **tables):
     return Feeder.model_validate(feeder.model_dump() | tables)
 
 
+def on_the_nodal_engine(feeder):
+    """The same feeder. A capacitor that follows a column needs that engine, and this one has no size."""
+    idle = {"bus": feeder.loads[0].bus, "q_kvar": 0, "profile": "on"}
+    return changed(feeder, capacitors=[*feeder.model_dump()["capacitors"], idle])
+
+
 def job(feeder, profile=None, **request):
     feeder = builtin_feeder(feeder) if isinstance(feeder, str) else feeder
     return jobs.Job(feeder, _REQUEST.validate_python({"feeder_id": "test", **request}), profile)

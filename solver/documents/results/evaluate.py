@@ -2,22 +2,26 @@
 
 from typing import Literal
 
-from solver.documents.base import Output
+from solver.documents.base import Output, optional
 from solver.documents.requests import EvaluateRequest
-from solver.documents.results.plan import LimitCheck, PlanResult, Unit
+from solver.documents.results.findings import LimitCheck
+from solver.documents.results.plan import PlanResult, Unit
+
+COLLAPSES = "This plan may not connect: the voltage collapses"
+"""How the error of a job begins whose plan leaves the power flow without a solution. Stored jobs have it so."""
 
 
 class Verdict(LimitCheck):
     """One limit, where the plan breaks it most or else where it is tightest."""
 
     passed: bool
-    """Under `no_worse`, a value past the limit passes if it is no worse than without the plan."""
+    """A value past the limit passes if its element is let pass: see `tolerated`."""
 
 
 class LargestSize(Output):
-    """The plan scaled up or down as a whole, to the largest size that breaks no limit and worsens no violation.
+    """The plan scaled up or down as a whole, to the largest size found that `evaluate` passes, with controls acting.
 
-    No smaller size does either. For one unit, it is the hosting capacity of its bus.
+    Under `mend`, sizes are judged as under `no_worse`. It is never below a plan that passes, nor above one that fails.
     """
 
     total_kw: float | None
@@ -30,6 +34,13 @@ class LargestSize(Output):
     period_label: str | None = None
     already_violated: bool = False
     """The element breaks that limit without the plan, and a larger plan would make it worse."""
+    capacity_kw: float | None = None
+    """The safe size: it and every smaller one pass with the controls held. For one unit, it is the hosting capacity of
+    its bus. Null if nothing limits it."""
+    failing_kw: list[float] = []
+    """Smaller sizes that were tried and fail, as taps move in steps."""
+    unrated_above_kw: float | None = optional(None)
+    """See the same field of a hosting capacity."""
 
 
 class EvaluateResult(PlanResult):

@@ -9,7 +9,8 @@ V_NORM_BELOW = 1.01
 
 class PhaseVoltage(Output):
     phase: int
-    """The node, 1 to 3, against ground. At a bus that is judged line to line, against the next phase."""
+    """The node, 1 to 3, against the bus's `neutral`, or else against ground. At a bus that is judged line to line,
+    against the next phase."""
     voltage_pu: float
     angle_deg: float
     """On the scale of the sources' `angle_deg`, with the phase shift of transformers."""
@@ -31,6 +32,8 @@ class BusFlow(Output):
     """On a feeder with phases. Neutrals and nodes without supply are left out."""
     line_to_line: bool = optional(False)
     """Whether its voltages are between phases, as they are on a delta system."""
+    neutral: int | None = optional(None)
+    """The node of its neutral, if it has one. Its voltages are then to that node, and new units are connected to it."""
     unbalance_pct: float | None = optional(None)
     """Negative over positive sequence voltage, at a three-phase bus of such a feeder."""
 
@@ -58,6 +61,10 @@ class BranchFlow(Output):
     """Null: the branch has no rating, and is not checked."""
     loss_kw: float
     loss_kvar: float
+    max_loading_pct: float | None = optional(None)
+    """Over all periods, when the problem has them and the branch has a rating."""
+    max_loading_period: int | None = optional(None)
+    max_loading_period_label: str | None = optional(None)
     phases: list[PhaseFlow] | None = optional(None)
     """On a feeder with phases."""
 
@@ -131,7 +138,7 @@ class Flow(Output):
     generators: list[GeneratorState] = optional([])
     """The feeder's own that hold a voltage or follow an inverter's curves."""
     hunting: bool = optional(False)
-    """Whether controls kept undoing each other's moves, in any period. They were then held where they stood."""
+    """Whether controls kept undoing their own moves, in any period. See a result's `unsettled_hours`."""
 
 
 class BusSensitivity(Output):

@@ -3,10 +3,10 @@
 from typing import Literal
 
 from solver import VERSION
-from solver.documents.base import Output
+from solver.documents.base import Output, optional
 from solver.documents.requests import HostingRequest
+from solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour, is_voltage
 from solver.documents.results.flow import Flow
-from solver.documents.results.plan import LimitCheck
 
 
 class BusCapacity(Output):
@@ -14,7 +14,8 @@ class BusCapacity(Output):
     phase: int | None = None
     """Of a single-phase unit."""
     capacity_kw: float | None
-    """The largest rating, rounded down to `step_kw` or else to 0.01 kW. Null: nothing that was checked limits it."""
+    """The safe rating, and the one to publish: it and every smaller one pass, with the controls held. It is rounded
+    down to `step_kw` or else to 0.01 kW. Null: nothing that was checked limits it."""
     limit: str | None
     """What a larger unit would break: the name of a field of `limits`, or `voltage_collapse`."""
     element: str | None
@@ -25,8 +26,29 @@ class BusCapacity(Output):
     already_violated: bool = False
     """The element breaks that limit without the unit, and a larger unit would make it worse."""
     settled_capacity_kw: float | None = None
-    """The same once regulators and capacitors have acted on the unit. Null if that was not studied, or is unlimited."""
+    """The largest rating found that `evaluate` passes, with regulators and capacitors acting. Null if that was not
+    studied, or is unlimited."""
     settled_limit: str | None = None
+    settled_failing_kw: list[float] = optional([])
+    """Ratings below that one which were tried and fail, as taps move in steps."""
+    unrated_above_kw: float | None = optional(None)
+    """Given where a size above passes it: what 2,000 A carry at this bus, when the loading of a branch on the way from
+    the source is not checked. No feeder carries more, so pages show such a size as not limited by what was checked."""
+
+    def credible_kw(self, settled: bool = False) -> float | None:
+        """The capacity, or None where it is not limited by what was checked."""
+        kw = self.settled_capacity_kw if settled else self.capacity_kw
+        limit = self.settled_limit if settled else self.limit
+        return None if kw and self.unrated_above_kw and kw > self.unrated_above_kw and is_voltage(limit) else kw
+
+
+class NotStudied(Output):
+    """Buses that have no entry in `buses`, for one reason."""
+
+    reason: Literal["not_selected", "fewer_phases", "secondary", "above_primary", "stopped"]
+    buses: list[str]
+    message: str
+    """Why, and how to get them."""
 
 
 class HostingResult(Output):
@@ -36,6 +58,15 @@ class HostingResult(Output):
     before: Flow
     existing_violations: list[LimitCheck]
     """The limits that the feeder breaks before any unit is added."""
+    tolerated: list[Tolerated] = []
+    """Each bus and branch that is past a limit without a unit, and is let pass."""
+    held_back_by: list[Obstacle] = []
+    """The existing violations that set a capacity, with those that set most first."""
+    unsettled_hours: list[UnsettledHour] = []
+    """Without a unit."""
+    flat_output: list[str] = []
+    """The unit's technology, if it ran at its rating day and night, as the periods have no weather for it."""
+    not_studied: list[NotStudied] = []
     not_checked: list[str]
     notes: list[str]
     solve_s: float

@@ -5,6 +5,7 @@ from typing import Literal
 from solver import VERSION
 from solver.documents.base import Output, optional
 from solver.documents.requests import OptimizeRequest
+from solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
 from solver.documents.results.flow import Flow
 from solver.documents.results.worth import Worth
 
@@ -58,24 +59,6 @@ class Built(Output):
         return [*self.generators, *self.capacitors, *self.batteries]
 
 
-class LimitCheck(Output):
-    """One limit, at the place and time where it is tightest."""
-
-    limit: str
-    """The name of the field of `limits` or of the group, or `budget`."""
-    element: str | None
-    """The bus or branch. Null for a limit on the sum of the units."""
-    phase: int | None = None
-    period: int | None = None
-    period_label: str | None = None
-    value: float
-    """In the unit of the limit. For `max_penetration`, kW or kvar as the message says."""
-    allowed: float
-    hours: float | None = None
-    """For how long any element is past this limit. Null for a snapshot, and for a limit on size."""
-    message: str
-
-
 class Series(Output):
     """One entry a period."""
 
@@ -112,6 +95,8 @@ class LightLoad(Output):
     max_voltage_pu: float | None
     """Null: the power flow has no solution then."""
     violations: list[LimitCheck]
+    tolerates: bool = optional(False)
+    """Whether an element ends past a limit then, and is let pass."""
 
     @property
     def fails(self) -> bool:
@@ -152,7 +137,20 @@ class PlanResult(Built):
     remaining_violations: list[LimitCheck] = []
     """Those of them that it still breaks with the plan, whether or not that counts against the plan."""
     worsens_nothing: bool | None = None
-    """The plan keeps every limit as `no_worse` has them. Null in results stored before this was checked."""
+    """The plan keeps every limit as `no_worse` has them, or as `tolerate` has if that is the rule. Null in results
+    stored before this was checked."""
+    tolerated: list[Tolerated] = []
+    """Each bus and branch that ends past a limit and is let pass, by limit and with the worst first."""
+    held_back_by: list[Obstacle] = []
+    """Where the plan fails, or next to nothing fits: the worst of the existing violations that are the cause."""
+    small_plan_fails_on: LimitCheck | None = None
+    """Where next to nothing fits: how a plan of 2 % of the feeder's peak power, on the same sites, fails."""
+    flat_output: list[str] = []
+    """The technologies whose new units ran at their rating day and night, as the periods have no weather for them."""
+    unsettled_hours: list[UnsettledHour] = []
+    """With the plan. They are judged with the controls held where they stand without it."""
+    worst_hour: LimitCheck | None = None
+    """The element and period at which the plan goes farthest past a network limit, or comes closest to one."""
     binding: list[LimitCheck]
     """The limits that the plan just reaches. Empty: no limit holds the plan back."""
     worst: list[LimitCheck]
@@ -167,6 +165,10 @@ class PlanResult(Built):
     evaluations: int
     solve_s: float
     version: str = VERSION
+
+    @property
+    def tolerated_limits(self) -> list[str]:
+        return list(dict.fromkeys(each.limit for each in self.tolerated))
 
 
 class OptimizeResult(PlanResult):
@@ -198,5 +200,10 @@ class PlanSummary(Built):
     violations: list[LimitCheck]
     remaining_violations: list[LimitCheck] = []
     worsens_nothing: bool | None = None
+    held_back_by: list[Obstacle] = []
+    small_plan_fails_on: LimitCheck | None = None
+    flat_output: list[str] = []
+    tolerated_limits: list[str] = []
+    """The limits that `tolerated` has entries for."""
     light_load: LightLoad | None = None
     caveats: list[str] = []

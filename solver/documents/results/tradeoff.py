@@ -15,6 +15,8 @@ class Baseline(Output):
     energy_loss_kwh: float | None
     deviation_pu: float
     min_voltage_pu: float
+    load_kw: float | None = None
+    """At the peak."""
 
 
 class WeightPoint(PlanSummary):

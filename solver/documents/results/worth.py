@@ -30,11 +30,15 @@ class Worth(Output):
     yearly_saving: float | None = None
     """What the plan takes off the running costs: all parts but the capital."""
     npv: float | None = None
-    """The fall in yearly cost, discounted over `horizon_years`. A unit with a shorter life is bought again."""
+    """`yearly_saving` over `horizon_years`, less the capital, all discounted. A unit with a shorter life is bought
+    again in full, and there is no salvage."""
+    residual_value: float | None = None
+    """The present value of the life that units have left at the horizon. `npv` leaves it out: the two add up to the
+    fall in yearly cost, discounted over `horizon_years`."""
     horizon_years: float | None = None
     """The longest life among the units built."""
     payback_years: float | None = None
-    """`capital` over `yearly_saving`, undiscounted. Null if the plan saves nothing."""
+    """`capital` over `yearly_saving`, undiscounted and with nothing bought again. Null if the plan saves nothing."""
     emissions_t: float | None = None
     """Tonnes a year, for what the sources supply. Export earns no credit."""
     emissions_t_before: float | None = None

@@ -64,8 +64,10 @@ class Circuit:
         """By node: its bus's number, and its number there. A node inside a source or beyond a switch has label -1."""
         self.supplies: list[Supply] = []
         self.tapped: list[Tapped] = []
+        self.wires: list[tuple[int, int]] = []
+        """The two nodes of each wire of a line."""
         self.bonds: list[tuple[int, int]] = []
-        """Nodes that metal joins."""
+        """Nodes that other metal joins: windings, their earthing, and sources."""
         self.impedances = np.zeros((len(topology.sections) + len(feeder.sources), 3), complex)
         """By branch and then by source: its legs, and the positive-sequence and the self impedance of one, pu."""
         self._least_pu = LEAST_DROP_PU / self.size_kva
@@ -159,7 +161,7 @@ class Circuit:
             if self._is_live(section):
                 starts, ends = self.feeder.wires(line) if self.phased else ([1], [1])
                 near, far = self._terminal(section, 0, starts), self._terminal(section, 1, ends)
-                self.bonds += zip(near, far, strict=True)
+                self.wires += zip(near, far, strict=True)
                 matrices = codes[line.code] if line.code else whole_length(line, len(near))
                 by_wires[len(near)].append((branch, line, near + far, matrices))
         for wires, group in by_wires.items():

@@ -164,7 +164,8 @@ class NodalDetail:
             flow = {"bus": bus, "voltage_pu": lowest[k], "angle_deg": unshifted[first] if meters else 0}
             if phased:
                 flow |= {"phases": phases[first : first + len(meters)], "unbalance_pct": unbalance.get(k)}
-                flow["line_to_line"] = bool(meters and meters[0].b)
+                flow["line_to_line"] = bool(meters) and meters[0].line_to_line
+                flow["neutral"] = network.circuit.labels[meters[0].b] if meters and meters[0].to_neutral else None
             flows.append(flow)
         return _BUSES.validate_python(flows)
 

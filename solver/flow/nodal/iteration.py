@@ -13,7 +13,7 @@ from solver.flow.nodal.inverters import step_holders, step_inverters
 from solver.flow.nodal.legs import inject_legs, stamp_legs
 from solver.flow.nodal.matrix import clear_core, draw_from_sources, factor, pass_on, recover, settle, supply_row
 from solver.flow.nodal.mixing import mix
-from solver.flow.nodal.rules import act, forget
+from solver.flow.nodal.rules import act, forget, lock_hunters
 from solver.flow.nodal.taps import follow_taps, inject_taps, stamp_taps
 from solver.flow.nodal.units import GIVEN_KVAR, GIVEN_KW, NO_CURVES, SLOT, inject_units, step_units, wake
 from solver.flow.nodal.work import filled, get, mean, update
@@ -32,7 +32,7 @@ PATIENCE, MOST_ITERATIONS = 10, 300
 CREEP_PU = 0.01
 """A lane that moves by less is borne with for longer. Loads on the ramp of their model can make it creep."""
 MOST_ROUNDS = 100
-"""Of controls acting. Beyond them, or back in a state that they have been in, they are hunting, and are held."""
+"""Of controls acting. Beyond them, or back in a state that they have been in, they are hunting."""
 STALE = 0.04
 """The Jacobian is renewed when the load has changed by this share of the feeder's size."""
 FAR_PU = 0.02
@@ -41,9 +41,9 @@ RENEW_AFTER = 12
 SLOW = 0.25
 """Lanes are mixed once one of them moves by more than this share of its last move."""
 
-DRAWN, HUNTING, ROUNDS, MARK, MARKED_AT, OUTCOMES = range(6)
-"""The rows of `Nodal.outcome`: the kW drawn net of generation; whether controls hunt; their rounds so far; and the
-mark of an earlier state of theirs, with its round."""
+DRAWN, HUNTING, HELD, ROUNDS, MARK, MARKED_AT, OUTCOMES = range(7)
+"""The rows of `Nodal.outcome`: the kW drawn net of generation; whether controls hunt; whether all of them are held for
+it; their rounds so far; and the mark of an earlier state of theirs, with its round."""
 
 
 @inner
@@ -106,16 +106,25 @@ def _is_due(e: "Nodal", tame: Lanes, age: Lanes, turn: int, since: int) -> bool:
 
 @inline
 def _let_act(e: "Nodal", ready: Lanes, doubt: Lanes) -> Lanes:
-    """One round of the controls. Returns where they acted. Hunting is found as Brent finds a cycle."""
+    """One round of the controls. Returns where they acted. Hunting is found as Brent finds a cycle.
+
+    Capacitors that hunt are locked, and the count of rounds starts again. If there are none, all controls are held.
+    """
     outcome = by_bus(e.outcome)
     acted, mark = act(e.rules, e.probes, e.work, e.controls, ready, doubt)
     outcome[ROUNDS] += acted
-    outcome[HUNTING] += acted * max(abs(mark - outcome[MARK]) < 1e-9, outcome[ROUNDS] > MOST_ROUNDS)
+    hunting = acted * max(abs(mark - outcome[MARK]) < 1e-9, outcome[ROUNDS] > MOST_ROUNDS)
     keep = acted * (outcome[ROUNDS] > 2 * outcome[MARKED_AT])
     outcome[MARK], outcome[MARKED_AT] = (
         where(keep, mark, outcome[MARK]),
         where(keep, outcome[ROUNDS], outcome[MARKED_AT]),
     )
+    if total(hunting):
+        locked = lock_hunters(e.rules, e.controls, hunting)
+        outcome[HUNTING], outcome[HELD] = max(outcome[HUNTING], hunting), outcome[HELD] + hunting - locked
+        outcome[MARK] = where(locked, math.inf, outcome[MARK])
+        for row in (ROUNDS, MARKED_AT):
+            outcome[row] = where(locked, 0.0, outcome[row])
     return acted
 
 
@@ -127,7 +136,7 @@ def _converge(e: "Nodal", live: Lanes, tolerance_pu: float, acting: bool, newton
     best, turn, since, mixing = filled(e.work, math.inf), 0, 0, False
     may_mix = newton and units.curves == NO_CURVES and len(e.weights) == e.columns + len(e.controls)
     outcome[HUNTING], outcome[MARK] = where(live, 0.0, outcome[HUNTING]), math.inf
-    outcome[ROUNDS] = outcome[MARKED_AT] = 0.0
+    outcome[HELD] = outcome[ROUNDS] = outcome[MARKED_AT] = 0.0
     while total(live):
         tame, renewed = live * (moved < WILD_PU**2), False
         if _is_due(e, tame, age, turn, since) if newton else turn == 0:
@@ -139,7 +148,7 @@ def _converge(e: "Nodal", live: Lanes, tolerance_pu: float, acting: bool, newton
             e.factored[0] = math.inf
         stalled, best = where(moved < best, 0.0, stalled + 1), min(best, moved)
         still = max(moved < tolerance_pu**2, (stalled > PATIENCE / 2) * (moved < JITTER_PU**2))
-        ready = live * (moved < NEAR_PU**2) * (1 - outcome[HUNTING])
+        ready = live * (moved < NEAR_PU**2) * (1 - outcome[HELD])
         if acting and total(ready):
             acted = _let_act(e, ready, where(still, 0.0, math.sqrt(moved)))
             still, best, age = where(acted, 0.0, still), where(acted, math.inf, best), where(acted, 0.0, age)

@@ -1,7 +1,7 @@
 """Which voltages count, and where new units may go.
 
-Neutrals and nodes without supply do not count. A system that has no ground, or is grounded off its centre, is judged
-line to line.
+Each live phase is judged to the neutral of its bus, or to ground if the bus has none. Without a neutral, a system that
+has no ground, or is grounded off its centre, is judged line to line. New units are connected in the same way.
 """
 
 from collections import Counter
@@ -9,19 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from solver.arrays import Complexes, Floats
 from solver.documents.phases import supplied_nodes
-from solver.documents.wiring import PHASES, ROOT3
+from solver.documents.wiring import PHASES, PRIMARY_KV, ROOT3
 from solver.flow.nodal.circuit import Circuit
+from solver.flow.nodal.neutrals import OFF_CENTRE, find_neutrals, joined
 
 NEUTRAL_PU = 0.1
-"""A node with less voltage than this at no load is a neutral, whatever its number."""
-OFF_CENTRE = 1.4
-"""The highest voltage to ground over the lowest, beyond which a bus is on a corner-grounded or high-leg delta."""
-PRIMARY_KV = 1.0
+"""A node with less voltage than this at no load is no live phase, whatever its number."""
 
 
 class Meter(NamedTuple):
@@ -32,27 +28,40 @@ class Meter(NamedTuple):
     b: int
     base_pu: float
 
+    @property
+    def line_to_line(self) -> bool:
+        return self.base_pu != 1
+
+    @property
+    def to_neutral(self) -> bool:
+        return self.b != 0 and not self.line_to_line
+
 
 def meters_by_bus(circuit: Circuit, idle: Complexes) -> list[list[Meter]]:
     """`idle` has each node's voltage without load."""
     if not circuit.phased:
         return [[Meter(0, circuit.numbers[bus, 1], 0, 1)] for bus in circuit.topology.bus_ids]
-    bonds = np.array(circuit.bonds).T
-    graph = sparse.coo_array((np.ones(bonds.shape[1]), bonds), shape=(len(idle), len(idle)))
-    system = connected_components(graph, directed=False)[1].tolist()
+    system = joined(circuit.wires + circuit.bonds, len(idle))
     supplied, volts, meters = supplied_nodes(circuit.feeder), idle.tolist(), []
     in_use = {source.bus for source in circuit.feeder.sources} | {load.bus for load in circuit.feeder.loads}
-    for bus in circuit.topology.bus_ids:
-        nodes = {phase: circuit.numbers[bus, phase] for phase in PHASES if (bus, phase) in supplied}
-        live = {phase: node for phase, node in nodes.items() if abs(volts[node]) > NEUTRAL_PU}
-        live = live or (nodes if bus in in_use else {})
+    phases = {
+        bus: {phase: circuit.numbers[bus, phase] for phase in PHASES if (bus, phase) in supplied}
+        for bus in circuit.topology.bus_ids
+    }
+    energised = {
+        bus: {phase: node for phase, node in nodes.items() if abs(volts[node]) > NEUTRAL_PU}
+        for bus, nodes in phases.items()
+    }
+    neutrals = find_neutrals(circuit, energised, volts)
+    for bus, nodes in phases.items():
+        live = energised[bus] or (nodes if bus in in_use else {})
         sizes = [abs(volts[node]) for node in live.values()]
         floats = any(system[node] != system[0] for node in nodes.values())
-        off_centre = len(live) > 1 and (max(sizes) > OFF_CENTRE * min(sizes) > NEUTRAL_PU or min(sizes) > OFF_CENTRE)
-        if len(nodes) > 1 and (floats or off_centre):
+        off_centre = bool(live) and (max(sizes) > OFF_CENTRE * min(sizes) > NEUTRAL_PU or min(sizes) > OFF_CENTRE)
+        if bus not in neutrals and len(nodes) > 1 and (floats or off_centre):
             meters.append(_line_to_line(nodes, volts))
         else:
-            meters.append([Meter(phase, node, 0, 1) for phase, node in live.items()])
+            meters.append([Meter(phase, node, neutrals.get(bus, 0), 1) for phase, node in live.items()])
     return meters
 
 
@@ -82,8 +91,11 @@ def on_primary(circuit: Circuit, meters: list[list[Meter]]) -> list[bool]:
     return [is_fed and low <= level <= high for is_fed, level in zip(fed, kv, strict=True)]
 
 
-def branch_impedances(circuit: Circuit) -> Complexes:
-    """By bus, the positive-sequence and the self impedance of a phase of what supplies it, pu."""
+def branch_impedances(circuit: Circuit, meters: list[list[Meter]]) -> Complexes:
+    """By bus, the positive-sequence impedance of what supplies it, and the impedance that one phase alone meets, pu.
+
+    The second is the self impedance, or that of the loop out on the phase and back on a line's neutral.
+    """
     topology, phases = circuit.topology, Counter[str]()
     for bus, label in circuit.numbers:
         phases[bus] += label in PHASES
@@ -96,6 +108,9 @@ def branch_impedances(circuit: Circuit) -> Complexes:
         elif np.abs(members[:, 1:]).min() > 1e-30:
             legs = members[:, :1].real
             found[k] = min(legs.sum(), phases[bus]) / ((legs / members[:, 1:]).sum(0) + 1e-30)
+        is_line = link.sections and max(link.sections) < len(circuit.feeder.lines)
+        if is_line and any(meter.to_neutral for meter in meters[k]):
+            found[k, 1] = 2 * found[k, 0]
     return found
 
 

@@ -30,6 +30,7 @@ from solver.flow.nodal.judging import (
 )
 from solver.flow.nodal.matrix import Matrix
 from solver.flow.nodal.mixing import new_history
+from solver.flow.nodal.neutrals import earthed_load_warnings
 from solver.flow.nodal.rules import NOTES, Rules
 from solver.flow.nodal.sensors import Sensors
 from solver.flow.nodal.taps import Taps
@@ -192,7 +193,9 @@ def compile_nodal(topology: Topology, inverter: Inverter | None = None) -> Nodal
     sensors = Sensors(circuit, equations.currents)
     rules = Rules(sensors.regulators(), sensors.switches(), np.zeros((0, 0)))
     inverters = compile_inverters(equipment.responsive, sensors, inverter)
-    impedances = branch_impedances(circuit)
+    meters = meters_by_bus(circuit, equations.idle[: equations.nodes])
+    with_neutral = {bus for bus, own in zip(topology.bus_ids, meters, strict=True) if own and own[0].to_neutral}
+    impedances = branch_impedances(circuit, meters)
     _add_rises(inverters, equipment, equations, impedances)
 
     sensed = {unknown for terms in sensors.probes for unknown, _ in terms}
@@ -204,7 +207,7 @@ def compile_nodal(topology: Topology, inverter: Inverter | None = None) -> Nodal
         feeder=topology.feeder,
         sections=topology.sections,
         links=topology.links,
-        warnings=topology.warnings,
+        warnings=(*topology.warnings, *earthed_load_warnings(circuit, with_neutral)),
         circuit=circuit,
         equations=equations,
         equipment=equipment,
@@ -217,7 +220,7 @@ def compile_nodal(topology: Topology, inverter: Inverter | None = None) -> Nodal
         unit_curves=NO_CURVES if inverter is None else 0,
         probes=equations.probes(rows, gauged, sensors.probes),
         gauged=gauged,
-        meters=meters_by_bus(circuit, equations.idle[: equations.nodes]),
+        meters=meters,
         supply_impedances=impedances,
     )
 

@@ -38,7 +38,7 @@ SWITCH = np.dtype(
     ],
     align=True,
 )
-MOVE, DELAY, OPENED, NOTES = range(4)
+MOVE, DELAY, OPENED, MOVES, LOCKED, NOTES = range(6)
 
 
 class Rules(NamedTuple):
@@ -47,7 +47,8 @@ class Rules(NamedTuple):
     regulators: Records
     switches: Records
     notes: Floats
-    """For each control, NOTES rows: the MOVE that it wants, its DELAY, and whether it has OPENED in this flow."""
+    """For each control, NOTES rows: the MOVE that it wants and its DELAY; and in this flow, whether it has OPENED,
+    its MOVES so far, and whether it is LOCKED."""
 
 
 @inline
@@ -88,7 +89,24 @@ def _switch(rule: Records, closed: Lanes, voltage: Lanes, flow: Lanes) -> Lanes:
 def forget(rules: Rules) -> None:
     """A new flow begins."""
     for control in range(len(rules.regulators) + len(rules.switches)):
-        by_bus(rules.notes)[NOTES * control + OPENED] = 0.0
+        for note in (OPENED, MOVES, LOCKED):
+            by_bus(rules.notes)[NOTES * control + note] = 0.0
+
+
+@inner
+def lock_hunters(rules: Rules, controls: Floats, hunting: Lanes) -> Lanes:
+    """In the `hunting` lanes, lock each capacitor that has undone its own move, as it stood when the flow began.
+
+    The regulators can then settle around it. Returns where there was such a capacitor.
+    """
+    notes, states, found = by_bus(rules.notes), by_bus(controls), 0.0 * hunting
+    for control in range(len(rules.regulators), len(controls)):
+        moves, locked = notes[NOTES * control + MOVES], notes[NOTES * control + LOCKED]
+        hunts = hunting * (moves > 1.5) * (1 - locked)
+        is_odd = abs(moves - 2 * _nearest(0.5 * moves))
+        states[control] = where(hunts * is_odd, 1 - states[control], states[control])
+        notes[NOTES * control + LOCKED], found = locked + hunts, max(found, hunts)
+    return found
 
 
 @inner
@@ -111,6 +129,8 @@ def act(rules: Rules, probes: Probes, work: Work, controls: Floats, ready: Lanes
             voltage, flow = watched(probes, work, rule.voltage), _flow(rule, probes, work)
             move = _switch(rule, state, voltage - doubt, flow + rule.flow_per_pu * doubt)
             other = _switch(rule, state, voltage + doubt, flow - rule.flow_per_pu * doubt)
+            free = 1 - notes[NOTES * control + LOCKED]
+            move, other = free * move, free * other
             delay = where(state, rule.off_delay, rule.on_delay + rule.dead_time * notes[NOTES * control + OPENED])
         notes[NOTES * control + MOVE], notes[NOTES * control + DELAY] = move, delay
         soonest, unsure = where(move, min(soonest, delay), soonest), where(move - other, min(unsure, delay), unsure)
@@ -120,6 +140,7 @@ def act(rules: Rules, probes: Probes, work: Work, controls: Floats, ready: Lanes
             due = ready * (1 - (notes[NOTES * control + DELAY] > soonest))
             move = where(due, notes[NOTES * control + MOVE], 0.0)
             states[control] += move
+            notes[NOTES * control + MOVES] += abs(move)
             notes[NOTES * control + OPENED] = max(notes[NOTES * control + OPENED], move < 0.0)
             mark = mark + states[control] * math.sin(1.0 + control * control)
     return ready, mark

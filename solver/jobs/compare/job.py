@@ -20,7 +20,7 @@ from solver.jobs.kind import Effort, Json, Kind
 from solver.jobs.optimize import check_searchable, new_seed, optimize
 from solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
 from solver.planning.mix import compile_mix
-from solver.planning.result import report
+from solver.planning.search_result import report
 from solver.planning.study import Study
 from solver.searches.metaheuristics.run import METHODS
 from solver.searches.representative import first_representatives

@@ -61,7 +61,7 @@ def _grow(probe: Probe, found: Records, brackets: Records, grid_kw: float) -> No
     for lane in range(WIDTH):
         brackets[lane].safe, brackets[lane].unsafe, brackets[lane].culprit = 0.0, math.inf, NOTHING
     trial[SIZE] = trial[SLACK] = 0.0
-    last_size, out, tried, rough = trial[SIZE], probe.before, 0, not probe.acting
+    last_size, out, tried, rough = trial[SIZE], probe.before, 0, True
     while True:
         last_size, open_lanes = where(trial[SLACK] > -math.inf, trial[SIZE], last_size), 0
         for lane in range(WIDTH):
@@ -73,7 +73,7 @@ def _grow(probe: Probe, found: Records, brackets: Records, grid_kw: float) -> No
             return
         if not tried:
             set_out(probe.course, trial[SIZE])
-        elif not probe.acting:
+        else:
             foresee(probe.course, trial[SIZE], trial[SLACK] > -math.inf)
         last, out = out, probe.values if tried % 2 else probe.previous
         if rough:

@@ -1,8 +1,9 @@
 """Kernels that solve WIDTH trials, each a size at a place in a period, and say how near each comes to its bounds.
 
-Values are in per unit here, and not squared. An element may reach its limit, or where it stands without the units if
-that is worse. As the size grows, a voltage or a reverse power is concave, and a loading convex. So a size that keeps
-every bound vouches for the smaller ones, except against a concave value that passes its upper bound and falls back.
+Values are in per unit here, and not squared. An element may reach its limit, or where it stands without the units,
+worsened by its tolerance, if that is worse. As the size grows, a voltage or a reverse power is concave, and a loading
+convex. So a size that keeps every bound vouches for the smaller ones, except against a concave value that passes its
+upper bound and falls back.
 """
 
 import math
@@ -22,7 +23,7 @@ from solver.searches.capacity.course import Course, new_course, note_idle
 ROUGH_PU, CLEAR = 1e-6, 1e-4
 """A flow solved to the first is good enough when every element is the second away from its bounds."""
 
-RANGE = record(low=float, high=float, step=float)
+RANGE = record(low=float, high=float, step=float, tolerance=float)
 SIZE, SLACK, CULPRIT, AHEAD = range(4)
 
 
@@ -39,7 +40,6 @@ class Probe(NamedTuple):
     """The tolerance of the flows. Near a source, a kW moves a voltage by less than the usual one."""
     noise: float
     """An element that moves by less than this has not got worse."""
-    acting: bool
     units: Records
     """Each unit's part of a kW of size."""
     sites: Ints
@@ -55,20 +55,18 @@ class Probe(NamedTuple):
     CULPRIT: 2 e if that is the low bound of element e, 2 e + 1 for its high bound. AHEAD: see `try_sizes`."""
 
 
-def new_probe(study: Study, units: Records, acting: bool) -> Probe:
+def new_probe(study: Study, units: Records) -> Probe:
     network, limits, demand = study.network, study.limits, study.periods.demand
     (nodes, gauges, sources, count), engine = limits.ends, network.engine(demand)
-    ranges = np.full(count, np.array((-math.inf, math.inf, math.inf), RANGE))
+    ranges = np.full(count, np.array((-math.inf, math.inf, math.inf, 0), RANGE))
     ranges["high"], ranges["low"][:nodes] = np.sqrt(limits.elements["high"]), np.sqrt(limits.elements["low"][:nodes])
     ranges["high"][gauges:sources] = limits.elements["high"][gauges:sources] * limits.per_kw
-    ranges["step"][:nodes] = limits.step_pu
-    ranges[:nodes][network.elements.nodes["held"]] = -math.inf, math.inf, math.inf
+    ranges["step"], ranges["tolerance"] = limits.elements["step_pu"], limits.elements["tolerance"]
+    ranges[:nodes][network.elements.nodes["held"]] = -math.inf, math.inf, math.inf, 0
     rows = (aligned(size, WIDTH) for size in (demand.factors.shape[1], len(engine.controls), count, count, count, 4))
     sites, fine_pu = np.zeros((WIDTH, len(units)), np.int64), network.finest_pu
     elements = limits.ends, ranges, np.flatnonzero(ranges["high"] < math.inf)
-    return Probe(
-        engine, *elements, new_course(engine), limits.per_kw, fine_pu, 10 * fine_pu, acting, units, sites, *rows
-    )
+    return Probe(engine, *elements, new_course(engine), limits.per_kw, fine_pu, 10 * fine_pu, units, sites, *rows)
 
 
 @kernel
@@ -76,13 +74,13 @@ def load_periods(probe: Probe) -> None:
     """Solve without the units, once `factors` and `controls` are set."""
     probe_ = by_reference(probe)
     by_bus(probe.trial)[SIZE] = 0.0
-    if not least(solve_trials(probe_, probe.fine_pu, False, probe.before, True)):  # At the edge of collapse.
-        solve_trials(probe_, ROUGH_PU, False, probe.before, True)
+    if not least(solve_trials(probe_, probe.fine_pu, probe.before, True)):  # At the edge of collapse.
+        solve_trials(probe_, ROUGH_PU, probe.before, True)
     note_idle(probe.course)
 
 
 @inner
-def solve_trials(probe: Probe, tolerance_pu: float, acting: bool, out: Floats, in_pu: bool) -> Lanes:
+def solve_trials(probe: Probe, tolerance_pu: float, out: Floats, in_pu: bool) -> Lanes:
     """Write each element's value into `out`, in per unit or as the engine reads it. Returns whether there is a flow."""
     engine = probe.engine
     engine.set_periods(by_bus(probe.factors))
@@ -93,7 +91,7 @@ def solve_trials(probe: Probe, tolerance_pu: float, acting: bool, out: Floats, i
             kw, kvar = size * probe.units[i].kw, size * probe.units[i].kvar
             output = probe.factors[probe.units[i].column, lane]
             engine.add_unit(lane, probe.sites[lane, i], output * kw, output * kvar, kw)
-    solved = engine.solve(tolerance_pu, acting) < math.inf
+    solved = engine.solve(tolerance_pu, False) < math.inf
     (nodes, gauges, sources, _), values = probe.ends, by_bus(out)
     for e in probe.checked:
         if gauges <= e < sources:
@@ -110,8 +108,8 @@ def solve_trials(probe: Probe, tolerance_pu: float, acting: bool, out: Floats, i
 @inline
 def bounds(probe: Probe, e: int) -> tuple[Lanes, Lanes]:
     allowed, before = probe.ranges[e], by_bus(probe.before)[e]
-    noise = probe.noise * max(abs(before), 1.0)
-    low, high = min(before - noise, allowed.low), max(before + noise, allowed.high)
+    leeway = max(probe.noise * max(abs(before), 1.0), allowed.tolerance)
+    low, high = min(before - leeway, allowed.low), max(before + leeway, allowed.high)
     return max(low, before - allowed.step), min(high, before + allowed.step)
 
 
@@ -120,7 +118,7 @@ def clears(probe: Probe) -> bool:
     """Whether two rough flows show every size up to SIZE to be well within bounds, in all lanes.
 
     A concave value lies below the line through any two of its points, outside those two. Near SIZE, the middle point
-    bounds a rising value tightly. Where controls act it is halfway, as the line would magnify a tap's step.
+    bounds a rising value tightly.
     """
     trial, before, middle, values = (
         by_bus(probe.trial),
@@ -128,11 +126,11 @@ def clears(probe: Probe) -> bool:
         by_bus(probe.previous),
         by_bus(probe.values),
     )
-    size, share = trial[SIZE], 0.5 if probe.acting else 0.98
+    size, share = trial[SIZE], 0.98
     trial[SIZE], odds = share * size, share / (1.0 - share)
-    solved = solve_trials(probe, ROUGH_PU, probe.acting, probe.previous, True)
+    solved = solve_trials(probe, ROUGH_PU, probe.previous, True)
     trial[SIZE] = size
-    slack = where(solved * solve_trials(probe, ROUGH_PU, probe.acting, probe.values, True), math.inf, -math.inf)
+    slack = where(solved * solve_trials(probe, ROUGH_PU, probe.values, True), math.inf, -math.inf)
     for e in probe.checked:
         low, high = bounds(probe, e)
         top = max(values[e], middle[e] + max((middle[e] - before[e]) / odds, (middle[e] - values[e]) * odds))
@@ -148,7 +146,7 @@ def try_sizes(probe: Probe, tolerance_pu: float, last_size: Lanes, last: Floats,
     those at `last_size` and these.
     """
     trial, values, previous = by_bus(probe.trial), by_bus(out), by_bus(last)
-    solved, added = solve_trials(probe, tolerance_pu, probe.acting, out, True), trial[SIZE] - last_size
+    solved, added = solve_trials(probe, tolerance_pu, out, True), trial[SIZE] - last_size
     slack, nearest = where(solved, math.inf, math.inf), where(solved, 1.0, 1.0)
     culprit = pace = 0.0 * solved
     for e in probe.checked:

@@ -36,7 +36,7 @@ def narrow(probe: Probe, factors: Floats, share: float, room: Records) -> bool:
     for i, out in enumerate((probe.before, probe.values, probe.previous)):
         for column in range(len(probe.factors)):
             by_bus(probe.factors)[column] = by_bus(factors[i])[column]
-        if not least(solve_trials(probe_, ROUGH_PU, False, out, i == 0)):
+        if not least(solve_trials(probe_, ROUGH_PU, out, i == 0)):
             return False
     for e in probe.checked:
         low, high = bounds(probe_, e)
@@ -58,7 +58,7 @@ def load_centre(probe: Probe, centre: Floats) -> bool:
     by_bus(probe.trial)[SIZE] = 0.0
     for column in range(len(centre)):
         by_bus(probe.factors)[column] = centre[column]
-    return bool(least(solve_trials(by_reference(probe), probe.fine_pu, False, probe.before, False)))
+    return bool(least(solve_trials(by_reference(probe), probe.fine_pu, probe.before, False)))
 
 
 @kernel
@@ -71,9 +71,9 @@ def fit(probe: Probe, sites: Ints, kw: Floats, share: float, room: Records, slac
             probe.trial[SIZE, lane] = share * kw[place]
             for unit in range(sites.shape[1]):
                 probe.sites[lane, unit] = sites[place, unit]
-        solved = solve_trials(probe_, ROUGH_PU, False, probe.previous, False)
+        solved = solve_trials(probe_, ROUGH_PU, probe.previous, False)
         trial[SIZE] = trial[SIZE] / (share * share)
-        solved = solved * solve_trials(probe_, ROUGH_PU, False, probe.values, False)
+        solved = solved * solve_trials(probe_, ROUGH_PU, probe.values, False)
         trial[SIZE] = where(solved, _slack(probe_, share, room) - CLEAR, -math.inf)
         for lane in range(min(WIDTH, len(sites) - first)):
             slack[first + lane] = probe.trial[SIZE, lane]

@@ -9,7 +9,9 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Records
 from solver.compiler.lanes import WIDTH
+from solver.documents.wiring import ROOT3
 from solver.flow.demand import OUTPUT
+from solver.planning.extremes import STEP, limit_number
 from solver.planning.findings import name_element
 from solver.planning.limits import LIMITS
 from solver.planning.study import Study
@@ -23,6 +25,8 @@ NEGLIGIBLE_KW = 0.5
 """Below this, the room that an existing violation seems to leave is the tolerance of the power flow."""
 WORK_PER_CALL = 50_000
 """Elements times batches of trials: about 0.05 s."""
+MOST_AMPERES = 2000
+"""About what the heaviest breaker of a feeder is rated for."""
 FEWEST_PLACES = 8
 """For fewer, it costs more to find the room that groups of periods leave than to try each period."""
 
@@ -34,17 +38,19 @@ class Capacity(NamedTuple):
     element: str | None = None
     period: int | None = None
     already_violated: bool = False
+    culprit: int = NOTHING
+    """See `Probe.trial`."""
 
 
 class Search:
-    """A place is a site for each of `units`, whose kW add up to 1. Controls stand where they settle without the
-    units; or, if `acting`, settle again from there."""
+    """A place is a site for each of `units`, whose kW add up to 1. Controls are held where they settle without the
+    units."""
 
-    def __init__(self, study: Study, units: Records, acting: bool = False) -> None:
-        self.study, self.probe = study, new_probe(study, units, acting)
+    def __init__(self, study: Study, units: Records) -> None:
+        self.study, self.probe = study, new_probe(study, units)
         self._output = study.periods.demand.factors[:, units["column"]] @ units["kw"]
         critical, others = _order_periods(study, self._output)
-        self._critical, self._others, self._loaded = critical, others, b""
+        self.critical, self._others, self._loaded = critical, others, b""
         self._all = Group(Grouping(study), np.concatenate([critical, others]))
         self._grouped = study.network.concave and bool((units["column"] == OUTPUT).all()) and len(others) > 2
 
@@ -63,8 +69,8 @@ class Search:
         """Lower what `start` gave to what the places can take. Yields the share done at every short while."""
         places, done = np.arange(len(sites)), 0
         steps = chain(
-            self._try(self._critical[:1], sites, found, places, likely_clear=False),
-            self._try(self._critical[1:], sites, found, places, likely_clear=True),
+            self._try(self.critical[:1], sites, found, places, likely_clear=False),
+            self._try(self.critical[1:], sites, found, places, likely_clear=True),
             self._descend(self._all, sites, found, places)
             if self._grouped and len(sites) >= FEWEST_PLACES
             else self._try(self._others, sites, found, places, likely_clear=True),
@@ -75,7 +81,7 @@ class Search:
 
     def _descend(self, group: Group, sites: Ints, found: Records, places: Ints) -> Iterator[int]:
         """Clear the group as a whole, or else its halves. Yields how many pairs of a place and a period it settles."""
-        untried = group.periods[~np.isin(group.periods, self._critical)]
+        untried = group.periods[~np.isin(group.periods, self.critical)]
         if len(untried) <= 2 or len(untried) * len(places) <= 2 * WIDTH:
             yield from self._try(untried, sites, found, places, likely_clear=True)
             return
@@ -122,17 +128,13 @@ class Search:
         if culprit in (NOTHING, COLLAPSE):
             return Capacity(kw) if culprit == NOTHING else Capacity(kw, "voltage_collapse", None, period)
         (e, upper), probe = divmod(culprit, 2), self.probe
-        low, high, step = probe.ranges[e].item()
+        low, high, step, tolerance = probe.ranges[e].item()
         room = high - before if upper else before - low
-        limit = "max_voltage_step_pu" if step < room else LIMITS[upper + sum(e >= end for end in probe.ends)]
-        if room < probe.noise and kw * self._output[period] < NEGLIGIBLE_KW:
+        limit = LIMITS[limit_number(self.study.limits, STEP if step < max(room, tolerance) else upper, e)]
+        if max(room, tolerance) < probe.noise and kw * self._output[period] < NEGLIGIBLE_KW:
             kw = 0.0
-        return Capacity(kw, limit, name_element(self.study.network, e)[0], period, room < -probe.noise)
-
-
-def controls_can_act(study: Study) -> bool:
-    """A limit on the voltage step is about the moment before they do, so with one they are always held."""
-    return bool(study.before.controls.size) and study.limits.step_pu == math.inf
+        already_violated = room < -probe.noise and tolerance <= step
+        return Capacity(kw, limit, name_element(self.study.network, e)[0], period, already_violated, culprit)
 
 
 def unit_caps(study: Study) -> list[tuple[float, str | None]]:
@@ -146,6 +148,18 @@ def unit_caps(study: Study) -> list[tuple[float, str | None]]:
     for bus in limits.excluded_buses:
         caps[network.index[bus]] = (0, "excluded_buses")
     return caps
+
+
+def unrated_above_kw(study: Study, sites: Ints, *sizes_kw: float | None) -> float | None:
+    """What MOST_AMPERES carry at these sites, if one of the sizes is more and no rating on the way has a say."""
+    network, limits = study.network, study.limits
+    kv = [network.bus_kv[network.bus_ids[k]] for k in network.sites["bus"][sites]]
+    most_kw = float(MOST_AMPERES * ROOT3 * (kv / np.where(network.sites["phase"][sites], 3, 1)).sum())
+    if max(size or 0 for size in sizes_kw) <= most_kw:
+        return None
+    rated = set(network.elements.gauges[limits.elements["high"][slice(*limits.ends[:2])] < math.inf].tolist())
+    way = {k for bus in network.sites["bus"][sites] for k in network.way_to_source(bus)}
+    return None if all(rated.issuperset(network.links[network.bus_ids[k]].sections) for k in way) else round(most_kw)
 
 
 def _blocks(periods: Ints) -> list[Ints]:

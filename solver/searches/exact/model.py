@@ -149,8 +149,9 @@ def compile_model(levels: list[Representatives]) -> Model:
     assert isinstance(network, SweepNetwork)
     (nodes, gauges, sources, _), before, series = bounds.ends, chosen.before, study.before
     low, high = bounds.allowed(before)
-    step_low = np.maximum(np.sqrt(before[:, :nodes]) - bounds.step_pu, 0) ** 2
-    step_high = (np.sqrt(before[:, :nodes]) + bounds.step_pu) ** 2
+    step_pu = bounds.elements["step_pu"][:nodes]
+    step_low = np.maximum(np.sqrt(before[:, :nodes]) - step_pu, 0) ** 2
+    step_high = (np.sqrt(before[:, :nodes]) + step_pu) ** 2
     watched = np.stack([np.maximum(low[:, :nodes], step_low), np.minimum(high[:, :nodes], step_high)], axis=1)
     extremes = np.zeros((2, bounds.ends[-1]))
     extremes[:, :nodes] = series.min_voltage_pu**2, series.max_voltage_pu**2

@@ -1,7 +1,7 @@
 """The exact search over all periods: check each plan on every period, and watch those it fails in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,12 +9,11 @@ import numpy as np
 from solver.compiler.waiting import clock
 from solver.documents.algorithms import Abc, Exact
 from solver.documents.progress import PENALTY, Step, Watcher
-from solver.planning.findings import BROKEN
+from solver.planning.limits import BROKEN
 from solver.planning.plan import Found, Plan, relative_gap
 from solver.planning.study import Study
 from solver.planning.time_series import TimeSeries
 from solver.searches.exact.turns import Turns
-from solver.searches.local.search import search_locally
 from solver.searches.metaheuristics.run import run_metaheuristic
 from solver.searches.refining.sizer import kept_units
 from solver.searches.representative import Representatives
@@ -34,8 +33,12 @@ SAFETY = 5e-8
 """The share taken off every bound, for the tolerance of the power flow that gives the loss without new units."""
 
 
-def prove(chosen: Representatives, settings: Exact, watcher: Watcher) -> Found:
-    proof = _Proof(chosen.study, settings, watcher)
+LocalSearch = Callable[[Representatives, float, Watcher], Found]
+"""A search without a proof, which ends by a deadline on the `clock`."""
+
+
+def prove(chosen: Representatives, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> Found:
+    proof = _Proof(chosen.study, settings, watcher, search_locally)
     wider: Representatives | None = chosen
     while wider:
         chosen, wider = wider, proof.work_on(wider)
@@ -45,7 +48,8 @@ def prove(chosen: Representatives, settings: Exact, watcher: Watcher) -> Found:
 class _Proof:
     """The best plan and the best bound so far. Both hold for all periods, whichever periods they came from."""
 
-    def __init__(self, study: Study, settings: Exact, watcher: Watcher) -> None:
+    def __init__(self, study: Study, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> None:
+        self.search_locally = search_locally
         self.settings, self.watcher, self.start = settings, watcher, clock()
         self.plan: Plan | None = None
         objective = study.objective
@@ -113,7 +117,7 @@ class _Proof:
         """It runs once."""
         if self.local is None:
             deadline = max(self.start + self.settings.time_limit_s, clock() + GRACE_S * (self.plan is None))
-            self.local = search_locally(chosen, deadline, partial(self.out_of_time, math.inf))
+            self.local = self.search_locally(chosen, deadline, partial(self.out_of_time, math.inf))
             self.evaluations += self.local.evaluations
             if self.local.within_limits:
                 self.check(chosen.study, self.local.plan)

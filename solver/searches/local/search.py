@@ -1,16 +1,20 @@
 """The local search over all periods: climb on a few, check the plan on all, and watch those that it fails in."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from solver.compiler.lanes import WIDTH
 from solver.compiler.waiting import clock
 from solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
+from solver.planning.limits import BROKEN
 from solver.planning.plan import NO_UNITS, Found, Plan
 from solver.planning.time_series import TimeSeries, in_order
+from solver.planning.verdict import widest_bounds
+from solver.searches.capacity.screen import Screen
+from solver.searches.capacity.settled import SPARING, SettledSearch, Stopped, effort_for
 from solver.searches.local.climb import Climb
 from solver.searches.local.plans import Plans, fitted, joined, scaled
 from solver.searches.local.quadratic import Quadratic, first_plans
@@ -21,14 +25,15 @@ from solver.searches.scoring import full_fitness, new_scorer
 LARGE = 500
 """From this many buses on, fewer groups stand for the periods."""
 MOST_ROUNDS = 12
-FOR_THE_RESULT = 1.5
+FOR_THE_RESULT = 0.5
 """The time left for a job to read its feeder and write its result, in flows through all periods."""
 TO_MEND = 0.3
 """The share of the time that goes to mending a feeder in vain. The rest is for the plan that makes nothing worse."""
 BOLD = 0.5
 """Taps step, so large plans can pass where middling ones fail. A climb that ends below this share of the size that the
 model likes is therefore followed by one that may not go below it."""
-SHARES = (0.9, 0.8, 0.65, 0.5, 0.25)
+LEAST_SHARE = 0.005
+"""A plan that is tried smaller goes down in steps of this share of its size."""
 
 
 def search_locally(chosen: Representatives, deadline: float, watcher: Watcher) -> Found:
@@ -42,8 +47,10 @@ class _Search:
         self.start, self.deadline, self.due = clock(), deadline - FOR_THE_RESULT * self.study.before.solve_s, 0.0
         self.allowed_s = max(deadline - self.start, 1e-9)
         self.mending = not self.study.bounds.no_worse and self.study.before.worst.violation.max() > 0
-        self.check_s = self.study.before.solve_s * (1.5 + self.study.bounds.no_worse)
+        self.check_s = self.study.before.solve_s * (1.3 + 0.5 * self.study.bounds.no_worse)
         """About how long a plan takes through all periods."""
+        self.effort = effort_for(self.study)
+        self.may_shrink = bool(self.study.before.controls.size) and not self.mending
         self.plan, self.value, self.shown = NO_UNITS, math.inf, math.inf
         self.evaluations = self.iteration = 0
         self.stopped = self.hurried = False
@@ -90,7 +97,7 @@ class _Search:
             plans, hopeful = self._climb(models, plans, after, attempt)
             after, passes = self._check(plans)
             missed = self.chosen.missed(after)
-            if hopeful and not passes and not self.mending and after.controls.size:
+            if self.may_shrink and not passes and (hopeful or self.value >= PENALTY) and after.plan.amounts.any():
                 self._shrink(plans.take(slice(1)), after)
             remembers = hopeful and not passes and after.controls.size and in_order(self.study.periods.hours)
             until = min(self.deadline - 2 * self.check_s, math.inf if hopeful else self._patience(self.value))
@@ -101,34 +108,42 @@ class _Search:
             self._check(scaled(mix, plans.take(slice(1)), 0.0))
 
     def _shrink(self, best: Plans, after: TimeSeries) -> None:
-        """Controls remember, so a plan can pass a period alone and fail it in the year. It is then tried smaller: on
-        the days that were hardest on it, and only if it passes those on all."""
-        hours, hard = self.study.periods.hours, None
-        days = np.unique((hours.cumsum() - hours + 1e-9) // 24, return_inverse=True)[1]
-        for share in SHARES:
-            if self._must_stop(self.deadline - 1.1 * self.check_s):
-                return
-            if hard is None:
-                excess = np.full(days[-1] + 1, -math.inf)
-                np.maximum.at(excess, days, np.nan_to_num(after.worst.excess.max(0), nan=math.inf))
-                periods = np.flatnonzero(np.isin(days, excess.argsort()[-WIDTH:]))
-                hard = self.study if len(periods) == len(hours) else self.study.on(periods, hours[periods])
-            smaller = scaled(self.chosen.mix, best, share)
-            if full_fitness(hard, self.mix, hard.series(self._first(smaller))) < PENALTY:
-                (after, passes), hard = self._check(smaller), None
-                if passes:
-                    return
+        """Controls remember, so a plan can pass a period alone and fail it in the year. It is then tried smaller.
+
+        Until some plan has passed, that goes on beyond the time limit: to end with none would say that nothing fits.
+        """
+        mix, total_kw = self.chosen.mix, float(best.sizes[0, : self.chosen.mix.units].sum())
+
+        def of_size(kw: float) -> Plans:
+            return scaled(mix, best, kw / total_kw)
+
+        def stop() -> bool:
+            return self._must_stop(self.deadline if self.value < PENALTY else math.inf)
+
+        effort, screen = (
+            self.effort._replace(checks=0, resolution=0.01),
+            Screen(self.study, np.array(self.chosen.watched)),
+        )
+        smaller = SettledSearch(screen, lambda kw: self._first(of_size(kw)), LEAST_SHARE * total_kw, effort, stop)
+        smaller.note(total_kw, after)
+        with suppress(Stopped):
+            smaller.find_largest(0, total_kw)
+        if smaller.passing_kw:
+            self._check(of_size(smaller.passing_kw))
 
     def _climb(
         self, models: list[Quadratic], seeds: Plans, after: TimeSeries | None, attempt: int
     ) -> tuple[Plans, bool]:
         """Best first, and whether that keeps the limits in the watched periods.
 
-        Those start with the controls where the last plan had them just before.
+        Those start with the controls where the last plan had them just before. An element may reach its worst of the
+        whole profile, unless the last plan had it past its limit for too long.
         """
-        scorer, watched = new_scorer(self.chosen), np.array(self.chosen.watched)
+        bounds = after.bounds if after else widest_bounds(self.study.bounds, self.study.before)
+        scorer, watched = new_scorer(self.chosen, bounds), np.array(self.chosen.watched)
         if after and in_order(self.study.periods.hours):
-            scorer.controls[: len(watched)] = after.controls[np.maximum(watched - 1, 0)]
+            earlier = np.maximum(watched - 1, 0)
+            scorer.starts[0] = np.where(after.solved[earlier, None], after.controls[earlier], scorer.starts[0])
         whole = len(watched) == len(self.study.periods.hours)
         until = self._share_of_time(0.95 if whole else 0.25)
         climb = self._climbed(Climb(scorer, models, seeds, attempt), until, whole)
@@ -159,9 +174,12 @@ class _Search:
         return self.chosen.mix.plan(self.chosen.mix.sites[plans.places[0]], plans.sizes[0])
 
     def _check(self, plans: Plans) -> tuple[TimeSeries, bool]:
-        """The first of them in all periods, and whether it keeps the limits."""
-        after = self.study.series(plan := self._first(plans))
-        self.check_s = after.solve_s if plans.sizes[0].any() else self.check_s
+        """The first of them in all periods, and whether it keeps the limits. A long run ends at its first failure."""
+        gives_up = self.may_shrink and self.effort == SPARING
+        after = self.study.series(
+            plan := self._first(plans), (lambda violation: violation > BROKEN) if gives_up else None
+        )
+        self.check_s = after.solve_s if plans.sizes[0].any() and after.solved.all() else self.check_s
         if (value := full_fitness(self.study, self.mix, after)) < self.value:
             self.plan, self.value = plan, value
         self._report(self.value, 0)
@@ -184,8 +202,12 @@ class _Search:
         return min((clock() - self.start) / self.allowed_s, 1)
 
     def _share_of_time(self, share: float) -> float:
-        """When that share of the time is over which the check of a plan leaves."""
-        return clock() + share * (self.deadline - 1.2 * self.check_s - clock())
+        """When that share of the time is over which the check of a plan leaves.
+
+        The first plan gets as long as its check in any case, or it would not be worth checking.
+        """
+        left_s = self.deadline - 1.2 * self.check_s - clock()
+        return clock() + share * (left_s if self.value < math.inf else max(left_s, self.check_s))
 
     def _must_stop(self, until: float) -> bool:
         if clock() >= self.due:

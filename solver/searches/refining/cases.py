@@ -11,6 +11,7 @@ from solver.compiler.lanes import WIDTH, aligned, by_bus
 from solver.compiler.pointers import by_reference
 from solver.flow.interface import Engine
 from solver.flow.solution import connect, read_values, set_controls, total_supply_kw
+from solver.planning.limits import Bounds
 from solver.planning.study import Study
 
 LOSS, SUPPLY = -2, -1
@@ -63,6 +64,20 @@ class Cases:
         for powers in (values[ends[1] : ends[2]], values[LOSS:]):
             powers *= study.limits.per_kw
         return values.reshape(self.readings, *shape[:2])
+
+
+def as_values(bounds: Bounds, readings: Floats) -> Floats:
+    """The elements' readings, by element and period, as the engine reads them: squared, and with powers in kW."""
+    values, powers = readings**2, slice(*bounds.ends[1:3])
+    values[powers] = readings[powers] / bounds.per_kw
+    return values
+
+
+def as_readings(bounds: Bounds, values: Floats) -> Floats:
+    """The reverse of `as_values`, for limits. A lower limit that no square can break is minus infinity."""
+    readings, powers = np.sqrt(values, out=np.full(values.shape, -np.inf), where=values >= 0), slice(*bounds.ends[1:3])
+    readings[powers] = values[powers] * bounds.per_kw
+    return readings
 
 
 class _Work(NamedTuple):

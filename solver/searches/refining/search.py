@@ -20,7 +20,7 @@ DEPTH, STORED_DEPTH = 10, 2400
 """A unit is tried at so many sites. With a battery, which no climb has placed, at the second over the periods."""
 ROUNDED = (
     "Here it could pay to waste energy in the battery, or export earns more than import costs. Over so many periods "
-    "the schedule is then a good one, but need not be the best."
+    "the schedule is then not proven: it is a good one, but need not be the best."
 )
 
 
@@ -89,7 +89,9 @@ def _sites(plan: Plan) -> frozenset[tuple[int, int]]:
 
 
 def dispatch(study: Study, plan: Plan, stop: Callable[[], bool]) -> Sized:
-    """The plan with the best schedules for its batteries."""
+    """The plan with the best schedules found for its batteries. They stand idle if no schedule does better."""
     sizer = Sizer(whole(study), None, stop)
     idle, found = sizer.judge(plan), sizer.size(plan, thorough=True)
-    return found if found and found.fitness < idle.fitness else idle
+    if found is None:
+        return idle._replace(settled=False)
+    return found if found.fitness < idle.fitness else found._replace(plan=idle.plan, fitness=idle.fitness)

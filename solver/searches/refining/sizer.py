@@ -15,13 +15,15 @@ from solver.planning.study import Study
 from solver.planning.totals import total_limits
 from solver.searches.refining.cases import Cases
 from solver.searches.refining.horizon import SHORT, Horizon
-from solver.searches.refining.slopes import ROW, loss_curvature, measure_slopes
+from solver.searches.refining.slopes import MARGIN_PU, ROW, loss_curvature, measure_slopes
 from solver.searches.refining.step import THRIFT, Shape, Step, Stepper
 from solver.searches.scoring import NO_FLOW, full_fitness
 
 MOST_STEPS = 14
 CLOSE, CLOSE_IF_LONG = 1e-6, 2e-5
 """A step whose real score is within this share of what the slopes foretold is the last."""
+NEAR_MISS_PU, SHORT_STEP = 1e-4, 1e-3
+"""If so short a step breaks a limit by so little where the slopes foretold none, the margin to the limits grows."""
 
 
 class Sized(NamedTuple):
@@ -30,6 +32,8 @@ class Sized(NamedTuple):
     rows: Records = np.zeros(0, ROW)
     step: Step | None = None
     """The last one, whose prices are those of `rows`."""
+    settled: bool = True
+    """False if the steps, the time or the solver gave out while the plan could still gain."""
 
 
 class Sizer:
@@ -86,19 +90,24 @@ class Sizer:
         curvature, kept = loss_curvature(self.cases, plan, shape.levers), np.zeros(0, ROW)
         radius, length = max(1.0, 2 * shape.sizes(plan).max() * study.limits.per_kw), math.inf
         now, best, slopes = Sized(plan, math.inf), None, None
+        margin_pu, rounded, settled = MARGIN_PU, False, False
         for number in range(MOST_STEPS):
             controls = study.series(now.plan).controls if study.before.controls.size else study.before.controls
             reach = shape.reach(now.plan, radius)
-            slopes = measure_slopes(self.cases, now.plan, controls, shape.levers, reach, kept, self.stop)
+            slopes = measure_slopes(self.cases, now.plan, controls, shape.levers, reach, kept, margin_pu, self.stop)
             if slopes is None and not number and not self.stop():
                 now = Sized(shape.resized(plan, shape.low, plan.kvar[shape.free], 0 * plan.schedules), math.inf)
                 continue
-            step = slopes and Stepper(shape, now.plan, slopes, radius).step(self.totals, curvature, thorough, self.stop)
-            if slopes is None or self.stop():
+            if slopes is None:
+                break
+            stepper, afresh = Stepper(shape, now.plan, slopes, radius), now.fitness >= PENALTY
+            step = stepper.step(self.totals, curvature, thorough and not rounded, afresh, self.stop)
+            if self.stop():
                 break
             if step is None:
                 radius = min(radius, length) / 4
                 continue
+            rounded |= step.rounded
             if to_beat < PENALTY and step.length < 0.99 * radius and step.score > to_beat - close * abs(to_beat):
                 return None
             trial = self.judge(step.plan)._replace(rows=slopes.rows, step=step)
@@ -110,12 +119,21 @@ class Sizer:
             foretold = abs(trial.fitness - step.score) < close * max(abs(step.score), 0.01) + THRIFT * len(
                 shape.batteries
             )
-            if (foretold and step.length < 0.99 * radius) or step.length < 1e-6:
+            # What stays broken once the steps are short is the solver's imprecision, which no further step removes.
+            missed_pu = study.series(trial.plan).worst.excess.max()
+            if (
+                not step.breaks
+                and 0 < missed_pu < NEAR_MISS_PU
+                and step.length < SHORT_STEP
+                and margin_pu < NEAR_MISS_PU
+            ):
+                margin_pu = 2 * (margin_pu + missed_pu)
+            elif settled := (foretold and step.length < 0.99 * radius) or step.length < 1e-6:
                 break
-            if not gained or (number > 1 and step.length > 0.7 * length and step.length < 0.99 * radius):
+            elif not gained or (number > 1 and step.length > 0.7 * length and step.length < 0.99 * radius):
                 radius = step.length / 3
             now, length, kept = trial, step.length, slopes.rows[np.abs(step.row_prices) > 1e-9]
-        return best
+        return best and best._replace(step=best.step and best.step._replace(rounded=rounded), settled=settled)
 
 
 def kept_units(study: Study, plan: Plan, rows: Ints) -> Plan:

@@ -11,10 +11,9 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Records, record
 from solver.flow.interface import STABLE
-from solver.planning.limits import NO_WORSE
 from solver.planning.plan import Plan
 from solver.planning.study import Study
-from solver.searches.refining.cases import LOSS, SUPPLY, Cases, Units
+from solver.searches.refining.cases import LOSS, SUPPLY, Cases, Units, as_readings, as_values
 
 LEVER = record(unit=np.int64, kw=float, kvar=float)
 """What it adds to a unit."""
@@ -23,7 +22,7 @@ LIMIT, DEVIATION, STABILITY = range(3)
 ROW = record(kind=np.int64, reading=np.int64, period=np.int64, sign=float, room=float)
 """sign x the reading may rise by `room`, with the deviation or the index taken as 0."""
 MARGIN_PU = 1e-6
-"""A limit is approached to within this, so that what the slopes miss does not break it."""
+"""A limit is approached to within this at first, so that what the slopes miss does not break it."""
 NUDGE, NUDGE_PU = 0.01, 0.002
 """A slope is measured over this share of the peak power, or less if that would move a voltage by more than this."""
 FEW_ROWS = 60
@@ -83,7 +82,14 @@ def loss_curvature(cases: Cases, plan: Plan, levers: Records) -> Floats:
 
 
 def measure_slopes(
-    cases: Cases, plan: Plan, controls: Floats, levers: Records, reach: Floats, kept: Records, stop: Callable[[], bool]
+    cases: Cases,
+    plan: Plan,
+    controls: Floats,
+    levers: Records,
+    reach: Floats,
+    kept: Records,
+    margin_pu: float,
+    stop: Callable[[], bool],
 ) -> Slopes | None:
     """With the rows that the levers could meet first within their `reach`, and those `kept`.
 
@@ -104,7 +110,7 @@ def measure_slopes(
         without = tripped = cases.solve(periods, study.before.controls, banks[:0], nothing)[:, 0]
         if controls.size and study.bounds.step_pu < np.inf:
             tripped = cases.solve(periods, controls, banks[:0], nothing)[:, 0]
-        for kind, first, sign, room in _sides(study, now, without, tripped):
+        for kind, first, sign, room in _sides(study, now, without, tripped, margin_pu):
             part = sign * slopes[first : first + len(room)]
             chosen = _first_met(room - (room.min() if kind else 0), part, reach * (2 if kind else 1))
             again = kept[(kept["kind"] == kind) & (kept["sign"] == sign) & np.isin(kept["period"], periods)]
@@ -122,23 +128,22 @@ def measure_slopes(
     return Slopes(joined[LOSS], joined[SUPPLY], np.concatenate(rows, dtype=ROW), np.hstack(row_slopes), worst)
 
 
-def _sides(study: Study, now: Floats, without: Floats, tripped: Floats) -> Iterator[tuple[int, int, float, Floats]]:
-    """The kind, the first reading, the sign, and the room by reading and period."""
-    bounds, (nodes, gauges, sources, count) = study.bounds, study.bounds.ends
-    low = np.sqrt(bounds.elements["low"][:nodes, None])
-    high = np.sqrt(bounds.elements["high"][:, None])
-    high[gauges:sources, 0] = bounds.elements["high"][gauges:sources] * bounds.per_kw
+def _sides(
+    study: Study, now: Floats, without: Floats, tripped: Floats, margin_pu: float
+) -> Iterator[tuple[int, int, float, Floats]]:
+    """The kind, the first reading, the sign, and the room by reading and period.
+
+    An element that is within its range without the plan keeps at least half of that room, whatever the margin.
+    """
+    bounds, (nodes, _, _, count) = study.bounds, study.bounds.ends
     without = without[:count]
-    if bounds.no_worse:
-        low, high = np.minimum(low, without[:nodes] - 0.5 * NO_WORSE), np.maximum(high, without + 0.2 * NO_WORSE)
-    low, high = low + np.zeros_like(without[:nodes]), high + np.zeros_like(without)
-    low, high[:nodes] = (
-        np.maximum(low, tripped[:nodes] - bounds.step_pu),
-        np.minimum(high[:nodes], tripped[:nodes] + bounds.step_pu),
-    )
+    low, high = (as_readings(bounds, limit.T) for limit in bounds.allowed(as_values(bounds, without).T))
+    step_pu = bounds.elements["step_pu"][:nodes, None]
+    low = np.maximum(low[:nodes], tripped[:nodes] - step_pu)
+    high[:nodes] = np.minimum(high[:nodes], tripped[:nodes] + step_pu)
     for sign, limit in ((-1.0, low), (1.0, high)):
         spare = sign * (limit - without[: len(limit)])
-        margin = np.where(spare < 0, MARGIN_PU, np.minimum(MARGIN_PU, 0.5 * spare))
+        margin = np.where(spare < 0, margin_pu, np.minimum(margin_pu, 0.5 * spare))
         yield LIMIT, 0, sign, sign * (limit - now[: len(limit)]) - margin
     for sign in (-1.0, 1.0) if study.objective.deviation else ():
         yield DEVIATION, 0, sign, sign * (bounds.elements["set_pu"][:nodes, None] - now[:nodes])

@@ -8,7 +8,8 @@ A limit may be broken at a high cost, so that there is always an answer.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from solver.arrays import Floats, Ints
 from solver.planning.plan import ABSORBED, BUILT, GIVEN, KW, KWH, Plan
 from solver.planning.storage import made_possible
 from solver.planning.totals import TotalLimit
+from solver.searches.refining.arbitrage import Batteries, PeriodCosts, good_schedules
 from solver.searches.refining.horizon import Horizon
 from solver.searches.refining.programme import Programme
 from solver.searches.refining.slopes import DEVIATION, LEVER, LIMIT, STABILITY, Slopes
@@ -39,6 +41,9 @@ class Step(NamedTuple):
     supply_prices: Floats
     """Likewise for the supply, by period."""
     rounded: bool
+    """The schedules rest on a guess at when to charge and when to export."""
+    breaks: bool
+    """Even the slopes foretell that a limit of the network is broken."""
 
 
 class Shape:
@@ -96,18 +101,22 @@ class Stepper:
         self.plus, self.minus = np.zeros((2, len(shape.levers), self.count), np.int64)
         self.now = np.zeros(self.plus.shape)
         self.constant = 0.0
+        self.trade = np.zeros((2, 0), np.int64)
+        """The variables for what is bought and what is sold, by period, if the supply counts."""
+        self.sells_dearer = False
 
     def step(
-        self, totals: list[TotalLimit], curvature: Floats, thorough: bool, stop: Callable[[], bool]
+        self, totals: list[TotalLimit], curvature: Floats, thorough: bool, afresh: bool, stop: Callable[[], bool]
     ) -> Step | None:
+        """Where it takes a guess when to charge and when to export, that is made `afresh`, or else is the plan's."""
         shape, rows = self.shape, self.slopes.rows
         self._add_units(totals)
         for number in range(len(shape.batteries)):
             self._add_battery(number)
         supply = self._add_supply() if self.study.objective.counts_supply else None
         self._add_loss(curvature)
-        numbers, norms = self._add_rows()
-        if (answer := self.programme.solve(thorough, stop)) is None:
+        numbers = self._add_rows()
+        if (answer := self.programme.solve(thorough, partial(self._guesses, afresh, stop), stop)) is None:
             return None
         x, sizes = answer.x, answer.x[self.sizes] / self.per_kw
         for bound in (shape.high, shape.low):
@@ -122,16 +131,58 @@ class Stepper:
             plan=plan,
             score=(answer.value + self.constant) / self.count + for_sites - THRIFT * x[self.sizes].sum(),
             length=float(np.abs(levers - self.now).max(initial=0)),
-            row_prices=answer.prices[numbers] * rows["sign"] / norms / self.count,
+            row_prices=answer.prices[numbers] * rows["sign"] / self.norms / self.count,
             supply_prices=np.zeros(self.count) if supply is None else answer.prices[supply] / self.count,
             rounded=answer.rounded,
+            breaks=bool((x[self.ease] > SNAP)[rows["kind"] == LIMIT].any()),
+        )
+
+    def _guesses(self, afresh: bool, stop: Callable[[], bool], x: Floats) -> Iterator[Floats]:
+        """The answer `x`, with schedules that neither charge and give, nor buy and sell, in one period.
+
+        An answer that buys and sells at once earns without a battery, and may size it too small to export. So the
+        largest sizes within reach are tried too.
+        """
+        shape, levers = self.shape, x[self.plus] - x[self.minus]
+        stores, sizes = np.arange(len(levers) - len(shape.batteries), len(levers)), x[self.sizes[shape.batteries]]
+        model, tried = self._period_costs(x), [np.maximum(sizes, 0)]
+        if afresh and self.sells_dearer and (self.largest[shape.batteries] > 1.1 * sizes + SNAP).any():
+            tried.append(self.largest[shape.batteries])
+        for each in tried:
+            guess, own = x.copy(), levers.copy()
+            own[stores] = self.now[stores]
+            if afresh and len(stores):
+                batteries = Batteries(stores, each, each * shape.hours[shape.batteries], np.array(shape.round_trips))
+                own = good_schedules(model, batteries, levers, shape.horizon, stop)
+            guess[self.plus[stores]], guess[self.minus[stores]] = np.maximum([own[stores], -own[stores]], 0)
+            if self.trade.size:
+                guess[self.trade] = np.maximum(np.outer([1, -1], model.supply(own - self.now)), 0)
+            yield guess
+
+    def _period_costs(self, x: Floats) -> PeriodCosts:
+        """The programme's objective, with the peak and the worst values over the periods held as they are in `x`."""
+        objective, rows, weight = self.study.objective, self.slopes.rows, self.weight / self.per_kw
+        prices = np.array([BREACH * self.count, self.weight * objective.deviation, self.weight * objective.stability])
+        return PeriodCosts(
+            now=self.now,
+            radius=self.radius,
+            slopes=self.slopes,
+            loss_slopes=self.loss_slopes,
+            loss_curvature=self.bent,
+            bought=weight * objective.bought,
+            sold=weight * objective.sold,
+            peak=np.subtract(*x[self.trade]).max(initial=0),
+            peak_price=weight * objective.peak,
+            rooms=rows["room"] + x[self.ease] * (rows["kind"] != LIMIT),
+            row_prices=prices[rows["kind"]] / self.norms,
+            overrun_price=10 * BREACH * self.count / self.shape.horizon.hours.min(),
         )
 
     def _add_units(self, totals: list[TotalLimit]) -> None:
         shape, plan, programme, free = self.shape, self.plan, self.programme, self.shape.free
         now, steady = shape.sizes(plan) * self.per_kw, len(shape.steady)
         low, high = np.clip([now - self.radius, now + self.radius], shape.low * self.per_kw, shape.high * self.per_kw)
-        self.sizes = programme.variables(len(now), low, high, THRIFT * self.count)
+        self.sizes, self.largest = programme.variables(len(now), low, high, THRIFT * self.count), high
         given, absorbed = self._either_way(
             plan.kvar[free] * self.per_kw, (high * shape.swing)[free], THRIFT * self.count
         )
@@ -202,7 +253,8 @@ class Stepper:
         sold = programme.variables(self.count, 0, np.where(most_out, most_out + loose, 0), -weight * objective.sold)
         hull = (bought[paradox], 1 / most_in[paradox]), (sold[paradox], 1 / most_out[paradox])
         programme.rows(np.ones(len(paradox)), *hull)
-        programme.either(bought[paradox], sold[paradox])
+        programme.either(bought[paradox], sold[paradox], at_once=True)
+        self.trade, self.sells_dearer = np.array([bought, sold]), bool(len(paradox))
         if objective.peak:
             peak = programme.variables(1, cost=weight * objective.peak)
             near = np.flatnonzero(supply + swing >= (supply - swing).max())
@@ -220,13 +272,14 @@ class Stepper:
         ].T
         bent = curvature[:, :, None] * (shares * shares[:, None]) * (weights + np.maximum(price, 0))
         pull, by_lever = (bent * self.now).sum(1), weights * np.array(slopes).reshape(-1, self.count)
+        self.loss_slopes, self.bent = by_lever, bent
         self.constant += weights @ loss + (self.now * (0.5 * pull - by_lever)).sum()
         variables, signs = np.vstack([self.plus, self.minus]), np.repeat([1, -1], len(self.now))[:, None]
         self.programme.cost(variables, signs * np.tile(by_lever - pull, (2, 1)))
         self.programme.curve(variables, variables[:, None], np.tile(bent, (2, 2, 1)) * (signs * signs[:, None]))
 
-    def _add_rows(self) -> tuple[Ints, Floats]:
-        """Returns their numbers, and what each was divided by."""
+    def _add_rows(self) -> Ints:
+        """Returns their numbers. Each is divided by its entry in `norms`, and gives way by its variable in `ease`."""
         programme, objective, rows, slopes = (
             self.programme,
             self.study.objective,
@@ -234,13 +287,13 @@ class Stepper:
             self.slopes.row_slopes,
         )
         limits = rows["kind"] == LIMIT
-        norms = np.where(limits, np.maximum(np.abs(slopes).max(0, initial=0), 1e-3), 1)
+        norms = self.norms = np.where(limits, np.maximum(np.abs(slopes).max(0, initial=0), 1e-3), 1)
         periods, place = np.unique(rows["period"][limits], return_inverse=True)
-        ease = np.zeros(len(rows), np.int64)
+        ease = self.ease = np.zeros(len(rows), np.int64)
         ease[limits] = programme.variables(len(periods), cost=BREACH * self.count)[place]
         for kind, weight in ((DEVIATION, objective.deviation), (STABILITY, objective.stability)):
             if weight:
                 worst = self.slopes.worst[kind]
                 ease[rows["kind"] == kind] = programme.variables(1, worst, cost=self.weight * weight)
         standing, *terms = self._moved(slopes / norms, rows["period"])
-        return programme.rows(rows["room"] / norms + standing, *terms, (ease, -1)), norms
+        return programme.rows(rows["room"] / norms + standing, *terms, (ease, -1))

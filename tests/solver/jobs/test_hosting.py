@@ -211,13 +211,14 @@ def test_sites():
 
 
 def test_progress_rises_and_a_cancel_keeps_only_finished_buses(monkeypatch):
-    monkeypatch.setattr("solver.jobs.hosting.SLICE_S", 0)
+    monkeypatch.setattr("solver.searches.stopping.SLICE_S", 0)
     task, shares = job(synthetic_feeder(200), kind="hosting_capacity"), []
     whole = jobs.assemble(task, [jobs.run_task(task, 0, lambda steps, done: shares.append(done))])
     assert shares == sorted(shares)
     assert (shares[0], shares[-1]) == (0, 1)
     part = jobs.assemble(task, [jobs.run_task(task, 0, lambda steps, done: done > 0.4)])
     assert 80 <= len(part.buses) < 120
-    assert set(part.buses) < set(whole.buses)
+    assert part.buses == [row for row in whole.buses if row.bus in by_bus(part)]
+    assert [(each.reason, len(each.buses)) for each in part.not_studied] == [("stopped", 199 - len(part.buses))]
     assert any("stopped early" in note for note in part.notes)
     assert jobs.assemble(task, [None]) is None

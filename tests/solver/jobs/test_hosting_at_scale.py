@@ -129,7 +129,7 @@ def test_groups_find_the_period_that_binds_under_tight_limits_without_a_hint(mon
 def fitting(feeder, problem, periods, kw):
     """Whether each row of `kw`, by bus, fits those periods as one group."""
     study = job(feeder, kind="hosting_capacity", problem=problem).study()
-    probe = new_probe(study, np.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)], UNIT), False)
+    probe = new_probe(study, np.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)], UNIT))
     group, slack = Group(Grouping(study), periods), np.full(kw.shape, -1.0)
     list(group.room(probe))
     sites = np.array([[study.network.index[bus]] for bus in study.network.index if bus not in sources(feeder)])

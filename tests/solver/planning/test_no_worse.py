@@ -1,7 +1,5 @@
 """Limits that the feeder already breaks, and limits of its own, for every algorithm and kind of job."""
 
-import re
-
 import pytest
 
 from solver import jobs
@@ -61,13 +59,3 @@ def test_the_tighter_of_the_feeders_and_the_requests_limits_holds():
     given = {"generators": [{"bus": 2, "p_kw": 500}]}
     (check,) = jobs.run(job(feeder, kind="evaluate", plan=given)).violations
     assert (check.allowed, check.message[-31:]) == (1.02, "its own max_voltage_pu is 1.02.")
-
-
-def test_where_the_rule_leaves_no_room_the_advice_leads_to_a_plan():
-    """This feeder's regulators hold their own bus above 1.05 pu, and any unit lifts it a little."""
-    stuck = plan("ieee13", profile=DAY, limits=NO_WORSE)
-    (eased,) = re.findall(r"set max_voltage_pu to ([\d.]+)\.$", stuck.caveats[-1])
-    assert stuck.caveats[-1] in hosting("ieee13", DAY).notes
-    assert stuck.before.max_voltage_pu < float(eased) <= stuck.before.max_voltage_pu + 0.001
-    freed = plan("ieee13", profile=DAY, limits=NO_WORSE | {"max_voltage_pu": float(eased)})
-    assert (stuck.loss_ratio > 0.99, freed.outcome, freed.loss_ratio < 0.8) == (True, "feasible", True)

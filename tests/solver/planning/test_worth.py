@@ -2,6 +2,7 @@
 
 import pytest
 
+from api.report.worth import worth_words
 from solver import jobs
 from solver.documents.builtin import builtin_feeder
 from solver.documents.profile import Profile
@@ -57,6 +58,38 @@ def test_present_value_and_payback(rate):
         sum(worth.yearly_saving / (1 + rate) ** year for year in range(1, 26)) - 2_030_000
     )
     assert worth.payback_years == pytest.approx(2_030_000 / worth.yearly_saving)
+
+
+def with_a_shorter_life(life_years, rate=0.07, per_kvar=15):
+    """PV of 25 years, and a capacitor."""
+    bank = {"technology": "capacitor", "cost": {"per_kvar": per_kvar, "life_years": life_years}}
+    given = ONE_PV | {"capacitors": [{"bus": "30", "q_kvar": 1000}]}
+    return evaluate("ieee33", given, **problem_of("pv", bank, economics=DAY["economics"] | {"discount_rate": rate}))
+
+
+@pytest.mark.parametrize("rate", [0, 0.07])
+@pytest.mark.parametrize(
+    ("life_years", "bought_in"), [(25, [0]), (15, [0, 15]), (12.5, [0, 12.5]), (8, [0, 8, 16, 24])]
+)
+def test_a_unit_with_a_shorter_life_is_bought_again_with_no_salvage(life_years, bought_in, rate):
+    worth = with_a_shorter_life(life_years, rate).economics
+    a_year = sum((1 + rate) ** -year for year in range(1, 26))
+    capital = 2_030_000 + sum(15_000 * (1 + rate) ** -year for year in bought_in)
+    assert worth.npv == pytest.approx(worth.yearly_saving * a_year - capital, rel=1e-9)
+    assert worth.npv + worth.residual_value == pytest.approx((worth.yearly_cost_before - worth.yearly_cost) * a_year)
+    assert (worth.residual_value == 0) == (25 % life_years == 0)
+
+
+def test_a_plan_that_lowers_the_yearly_cost_is_not_said_to_cost_more_than_it_saves():
+    """Without discounting, a bank of 24 years is paid for twice, and serves for 25 of its 48 years."""
+    free = with_a_shorter_life(24, 0, per_kvar=0).economics.npv
+    result = with_a_shorter_life(24, 0, per_kvar=0.75 * free / 1000)
+    assert result.economics.npv == pytest.approx(-0.5 * free)
+    assert result.economics.yearly_cost < result.economics.yearly_cost_before
+    (caveat,) = (each for each in result.caveats if "net present value" in each)
+    assert caveat.startswith("The plan lowers the yearly cost, but")
+    assert "buying the shorter-lived units again" in worth_words(result, result.request.problem, builds=True)
+    assert any("costs more than it saves" in each for each in with_a_shorter_life(24, 0, free / 1000).caveats)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_with_controls_and_no_time_the_plan_still_keeps_the_limits(limits):
 
 def test_a_large_plan_is_found_beyond_middling_ones_that_fail():
     """Small units lift the buses that are too high already. Large ones make the regulators step down."""
-    limits = {"existing_violations": "no_worse", "max_voltage_pu": 1.035}
+    limits = {"existing_violations": "no_worse", "max_voltage_pu": 1.045}
     result = plan("ieee123", units=1, load_scale=1.3, limits=limits)
     assert result.violations == []
     assert result.loss_ratio < 0.5

@@ -9,7 +9,7 @@ class Script:
     """A 12.47 kV trunk with a regulator in it, and a few of the `LATERALS` hung on it."""
 
     def __init__(self, seed):
-        self.random, self.commands, self.count = random.Random(seed), [], 0
+        self.start(seed)
         self.trunk = [self.substation(seed)]
         self.sections = []
         for position in range(6):
@@ -23,6 +23,9 @@ class Script:
         for k in range(2):
             self.capacitor((seed + 3 * k) % 5)
         self.commands += ["set voltagebases=[69 12.47 4.16 0.48 0.208]", "calcvoltagebases"]
+
+    def start(self, seed):
+        self.random, self.commands, self.count = random.Random(seed), [], 0
 
     def __str__(self):
         return "\n".join(self.commands)

@@ -166,9 +166,11 @@ def test_lanes_without_a_solution_spoil_no_others():
         job(each, problem=problem).study()
         for each in (feeder, changed(feeder, sources=[{"bus": 0, "nodes": [1, 2, 3]}]))
     )
+    unloaded = job(feeder, problem={"load_scale": 0}).study().peak
     expected, found = (
-        solve_series(s.network, s.periods, bounds, np.zeros(0, UNIT)).loss_kw
-        for s, bounds in ((each, compile_bounds(each.network, each.problem.limits, 1000)) for each in (sweep, nodal))
+        solve_series(s.network, s.periods, compile_bounds(s.network, s.problem.limits, unloaded), np.zeros(0, UNIT))
+        for s in (sweep, nodal)
     )
+    expected, found = expected.loss_kw, found.loss_kw
     assert 20 < np.isinf(expected).sum() < 70
     assert found == pytest.approx(expected, rel=1e-5, abs=1e-4)

@@ -15,7 +15,7 @@ from solver import jobs
 from solver.documents.units import AddedGenerator
 from solver.flow.engines import compile_network
 from solver.flow.snapshot import solve_snapshot
-from solver.planning.result import full_flow
+from solver.planning.flows import full_flow
 from tests.formats.opendss.circuits import read_here
 from tests.solver.flow.nodal.random_circuits import Script
 from tests.solver.searches.exact.test_enumeration import SEEDS
@@ -96,7 +96,7 @@ def test_values_by_phase(seed):
     flow, volts, kv = solution.detail.describe(), volts_of(circuit), feeder.bus_kv()
     for bus in flow.buses:
         for phase in bus.phases:
-            own = volts[f"{bus.bus}.{phase.phase}"]
+            own = volts[f"{bus.bus}.{phase.phase}"] - volts.get(f"{bus.bus}.{bus.neutral}", 0)
             pu = (
                 (own - volts[f"{bus.bus}.{phase.phase % 3 + 1}"] if bus.line_to_line else own * 3**0.5)
                 / 1000
@@ -152,19 +152,21 @@ def test_new_units_on_three_phases_and_on_one(seed):
 
 @pytest.mark.parametrize("seed", [1, 4])
 def test_controls_carry_their_state_from_hour_to_hour(seed):
-    """Each lane has its own hours, and so its own taps. OpenDSS takes the same hours one after another."""
+    """Each lane has its own hours, and so its own taps. OpenDSS takes the same hours one after another, with
+    the first day once more ahead of them."""
     script, hours = Script(seed), 72
     scales = (0.7 + 0.45 * np.sin(np.arange(hours) * np.pi / 12) * np.linspace(0.8, 1, hours)).tolist()
     study = job(feeder_from(script), problem={"periods": [{"load_scale": scale} for scale in scales]}).study()
     circuit, _ = opendss(script, f"set loadmult={scales[0]}")
     losses, taps, unbalance = [], [], []
-    for hour, scale in enumerate(scales, 1):
+    for hour, scale in enumerate(scales[:24] + scales, 1):
         circuit.Solution.LoadMult, circuit.Solution.Hour = scale, hour
         assert not solve_again()
         losses.append(loss_kw(circuit))
         taps.append([each.TapNumber for each in circuit.RegControls])
         sequences = [sorted(bus.SeqVoltages[1:]) for bus in circuit.Buses if {1, 2, 3} <= set(bus.Nodes)]
         unbalance.append(100 * max(low / high for low, high in sequences))
+    losses, taps, unbalance = losses[24:], taps[24:], unbalance[24:]
     assert np.ptp(taps, axis=0).max() > 2
     assert study.before.controls[:, : len(taps[0])].tolist() == taps
     assert study.before.loss_kw == pytest.approx(losses, rel=1e-5)

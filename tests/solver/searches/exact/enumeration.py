@@ -185,3 +185,15 @@ def already_broken_case(seed, periods=None):
         buses[bus] = buses.get(bus, {"id": bus}) | {limit: pu + rng.uniform(-0.003, 0.006)}
     lines = [line.model_dump() | {"max_loading_pct": rng.choice((None, None, 30))} for line in feeder.lines]
     return changed(feeder, buses=list(buses.values()), lines=lines), Problem.model_validate(fields)
+
+
+def tolerated_case(seed, periods=None):
+    """The same with some of its buses and branches waived, mostly under `tolerate`."""
+    rng, (feeder, problem) = random.Random(seed + 0.5), already_broken_case(seed, periods)
+    names = [*feeder.bus_kv(), *feeder.branch_ids()]
+    terms = {
+        "existing_violations": rng.choice(("tolerate", "tolerate", "tolerate", "mend")),
+        "tolerance_pu": rng.choice((0.002, 0.0003)),
+        "waived": rng.sample(names, rng.choice((0, 2, len(names) // 2))),
+    }
+    return feeder, problem.model_copy(update={"limits": problem.limits.model_copy(update=terms)})

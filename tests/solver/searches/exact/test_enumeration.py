@@ -8,7 +8,7 @@ import pytest
 from solver import jobs
 from solver.searches.exact import turns
 from solver.searches.exact.tree import Tree
-from tests.solver.searches.exact.enumeration import Judge, already_broken_case, random_case
+from tests.solver.searches.exact.enumeration import Judge, already_broken_case, random_case, tolerated_case
 from tests.solver.support import job
 
 SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 48))
@@ -34,7 +34,7 @@ def check_result(result, judge, best):
         return
     assert result.lower_bound <= best
     sizes = {unit.bus: unit.p_kw for unit in result.generators}
-    tolerance = 3e-7 if problem.limits.existing_violations == "no_worse" else 1e-8
+    tolerance = 1e-8 if problem.limits.existing_violations == "mend" else 3e-7
     assert judge.objective(sizes, tolerance) == pytest.approx(result.objective, abs=1e-7)
     assert len(sizes) == problem.units
     assert all(problem.limits.min_kw - 1e-9 <= kw <= judge.largest_kw(bus) + 1e-9 for bus, kw in sizes.items())
@@ -60,6 +60,17 @@ def test_nor_when_existing_violations_may_stay(seed):
 @pytest.mark.parametrize("seed", range(SEEDS // 24))
 def test_nor_when_they_may_stay_and_periods_are_merged(seed):
     feeder, problem = already_broken_case(7 * seed + 1, periods=45)
+    check(feeder, problem.model_copy(update={"units": 1}))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_nor_with_a_tolerance_and_waivers(seed):
+    check(*tolerated_case(seed))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 24))
+def test_nor_with_those_when_periods_are_merged(seed):
+    feeder, problem = tolerated_case(7 * seed + 2, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))
 
 

@@ -1,0 +1,122 @@
+"""When a profile's periods are, as far as their labels tell, and the means of its series over other periods."""
+
+import re
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Mask
+from solver.documents.builtin import MONTHS
+from solver.documents.profile import Profile
+
+_LABEL = re.compile(
+    r"(?:(?:(?P<year>\d{4})-)?(?P<month>\d\d)-(?P<day>\d\d)[ T]"
+    rf"|(?P<named_day>\d\d?) (?P<name>{'|'.join(MONTHS)}) "
+    r"|day (?P<count>\d{1,6}) )?"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::00)?(?P<offset>[+-]\d\d:\d\d)?",
+    re.ASCII,
+)
+"""The labels that imports and the built-in profiles write."""
+_CLOCK = re.compile(r"(?:^|[ T])(\d\d?):(\d\d)", re.ASCII)
+_COMMON_YEAR, _LEAP_YEAR = 2025, 2024
+_EPOCH = date(1970, 1, 1)
+_DAYS_TO_MARCH = 59
+"""From 1 January, in a year that is no leap year."""
+_LEAST_YEAR_H = 360 * 24
+"""Load shapes of a year are often 52 weeks."""
+
+
+class Timing(NamedTuple):
+    starts: Floats
+    """In hours, on the profile's clock without its summer time: since 1970 if `dated`, or else since a midnight."""
+    hours: Floats
+    dated: bool = False
+    has_year: bool = False
+    """Whether the year of the dates is stated."""
+    offset_h: float | None = None
+    """How far that clock is ahead of UTC, if the labels say."""
+
+    @property
+    def is_a_year(self) -> bool:
+        return bool(self.hours.sum() >= _LEAST_YEAR_H)
+
+    def of_year(self) -> Floats:
+        """Hours since 1 January, with 29 February as the 28th again. A year without dates starts then."""
+        first = date(_LEAP_YEAR if round(self.hours.sum()) == 366 * 24 else _COMMON_YEAR, 1, 1)
+        starts = self.starts if self.dated else self.starts + 24 * (first - _EPOCH).days
+        days = (starts // 24).astype(int).astype("datetime64[D]")
+        years = days.astype("datetime64[Y]")
+        is_leap = ((years + 1).astype("datetime64[D]") - years).astype(int) == 366
+        day = (days - years).astype(int)
+        return np.asarray(24 * (day - (is_leap & (day >= _DAYS_TO_MARCH))) + starts % 24)
+
+
+def timing_of(profile: Profile) -> Timing:
+    """Periods whose labels are no times follow each other, from the clock time in the first label or from midnight."""
+    hours = np.array(profile.hours, float)
+    labels = [found for label in profile.labels or () if (found := _LABEL.fullmatch(label))]
+    if len(labels) == len(hours) and (timing := _labelled(labels, hours)):
+        return timing
+    clock = _CLOCK.search(profile.labels[0]) if profile.labels else None
+    return Timing((int(clock[1]) + int(clock[2]) / 60 if clock else 0) + np.cumsum(hours) - hours, hours)
+
+
+def _labelled(labels: list[re.Match[str]], hours: Floats) -> Timing | None:
+    """None if a date is not in the calendar, or if there are no dates and the times do not rise."""
+    dated = all(label["day"] or label["name"] for label in labels)
+    year = _LEAP_YEAR if any(label[0].startswith(("02-29", "29 Feb")) for label in labels) else _COMMON_YEAR
+    try:
+        days = [(_date(label, year) - _EPOCH).days if dated else int(label["count"] or 1) - 1 for label in labels]
+    except ValueError:
+        return None
+    wall = 24 * np.array(days) + np.array([int(label["hour"]) + int(label["minute"]) / 60 for label in labels])
+    if not dated:
+        return Timing(wall, hours) if (np.diff(wall) > 0).all() else None
+    has_year = all(label["year"] for label in labels)
+    if not all(label["offset"] for label in labels):
+        return Timing(wall - _summer_time(wall, hours), hours, True, has_year)
+    offsets = np.array([int(text[:3]) + int(text[0] + text[4:]) / 60 for text in (each["offset"] for each in labels)])
+    return Timing(wall - offsets + offsets.min(), hours, True, has_year, float(offsets.min()))
+
+
+def _date(label: re.Match[str], year: int) -> date:
+    if label["name"]:
+        return date(year, MONTHS.index(label["name"]) + 1, int(label["named_day"]))
+    return date(int(label["year"] or year), int(label["month"]), int(label["day"]))
+
+
+def _summer_time(wall: Floats, hours: Floats) -> Floats:
+    """By period, 1 where the clock is an hour ahead. It shows by skipping or repeating one of the small hours."""
+    jumps = (np.diff(wall) - hours[:-1]).round(3)
+    ahead = np.cumsum([0, *(jumps * ((np.abs(jumps) == 1) & (wall[1:] % 24 <= 4)))])
+    return np.asarray(ahead - ahead.min() if np.ptp(ahead) == 1 else 0 * ahead, float)
+
+
+class Overlay:
+    """Takes series from periods with these `starts` and `lengths` to the periods `onto`, keeping their energy.
+
+    All times have one unit. With a `cycle`, the series repeat after that time.
+    """
+
+    def __init__(self, starts: Floats, lengths: Floats, cycle: float, onto: Floats, onto_lengths: Floats) -> None:
+        starts, rows = np.unique(starts, return_index=True)
+        if cycle:
+            starts, rows = np.concatenate([starts - cycle, starts, starts + cycle]), np.tile(rows, 3)
+        self._rows, self._lengths = rows, np.minimum(lengths[rows], np.diff(starts, append=np.inf))
+        self._edges = np.column_stack([starts, starts + self._lengths]).ravel()
+        self._onto, self._onto_lengths = onto, onto_lengths
+
+    @property
+    def covered(self) -> Mask:
+        """By period `onto`, whether the series have values for all of it."""
+        return self._within(self._lengths) > self._onto_lengths * 0.999
+
+    def means(self, values: Floats) -> Floats:
+        means = self._within(values[self._rows] * self._lengths) / self._onto_lengths
+        return np.asarray(np.clip(means.round(9), values.min(), values.max()))
+
+    def _within(self, amounts: Floats) -> Floats:
+        running = np.concatenate([[0], np.cumsum(amounts)]).repeat(2)[1:-1]
+        ends = self._onto + self._onto_lengths
+        return np.asarray(np.interp(ends, self._edges, running) - np.interp(self._onto, self._edges, running))

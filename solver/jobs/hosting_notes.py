@@ -1,0 +1,79 @@
+"""What a hosting result says beside its figures: what they mean, what holds them back, and what was left out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.arrays import Ints
+from solver.documents.faults import cited, citing
+from solver.documents.results.findings import is_voltage
+from solver.documents.results.hosting import BusCapacity, NotStudied
+from solver.planning.study import Study
+from solver.planning.waivers import secondary_buses
+
+_LEFT_OUT = {
+    "not_selected": 'that sites does not select. To study all of the primary, set sites to "all"',
+    "fewer_phases": "with fewer phases than the unit. To study such buses, set single_phase to true",
+    "secondary": "behind a service transformer. To study such a bus, name it in sites",
+    "above_primary": "at another voltage than the primary. To study such a bus, name it in sites",
+    "stopped": "that the study had not finished when it was stopped. To study such a bus, name it in sites",
+}
+
+
+def not_studied(study: Study, sites: Ints) -> list[NotStudied]:
+    """The buses that could take a unit, and have none of these sites."""
+    network, every = study.network, study.network.sites
+    left = np.isin(np.arange(network.size), np.setdiff1d(every["bus"], every["bus"][sites])) & ~network.is_source
+    reasons = np.full(network.size, "not_selected", object)
+    if study.groups[0].sites == "all":
+        reasons[:] = "above_primary"
+        reasons[every["bus"][every["offered"]]] = "fewer_phases"
+        reasons[secondary_buses(network)] = "secondary"
+    buses = {
+        reason: [bus for bus, k in network.index.items() if left[k] and reasons[k] == reason] for reason in _LEFT_OUT
+    }
+    return [left_out(reason, names) for reason, names in buses.items() if names]
+
+
+def left_out(reason: str, buses: list[str]) -> NotStudied:
+    message = f"Not studied: {len(buses):,} {'bus' if len(buses) == 1 else 'buses'} {_LEFT_OUT[reason]}."
+    return NotStudied.model_validate({"reason": reason, "buses": buses, "message": message})
+
+
+def on_controls(study: Study, settled: bool) -> Iterator[str]:
+    if study.before.controls.size:
+        note = "capacity_kw is for a sudden change: regulators and capacitors stand where they settle without the unit."
+        note += " It is the one to publish, and a larger request can still pass its own check."
+        yield note + " settled_capacity_kw is the largest size found that does." * settled
+
+
+def unrated_cause(study: Study) -> tuple[str, str] | None:
+    """Why voltage alone may limit a unit, and the cure."""
+    network, limits = study.network, study.problem.limits
+    gauged = set(network.elements.gauges.tolist() if limits.max_loading_pct is not None else [])
+    closed = {index for link in network.links.values() for index in link.sections}
+    if not (unchecked := closed - gauged):
+        return None
+    if limits.max_loading_pct is None:
+        cause, cure = "max_loading_pct is null", "Set it"
+    elif gauged:
+        cause, cure = f"Ratings are missing for {len(unchecked)} of {len(closed)} branches", "Give them"
+    else:
+        cause, cure = "No branch has a rating", "Give ratings"
+    if limits.max_reverse_kw is None:
+        cure += ", or set max_reverse_kw to what the substation can take back"
+    return cause, cure
+
+
+def on_ratings(cause: str, cure: str, buses: list[BusCapacity]) -> Iterator[str]:
+    by_voltage = [row for row in buses if row.capacity_kw and is_voltage(row.limit)]
+    if not by_voltage:
+        return
+    largest = max(by_voltage, key=lambda row: row.capacity_kw or 0)
+    example = f"Voltage alone allows {largest.capacity_kw:,.2f} kW at bus {cited(largest.bus)}, and it"
+    if beyond := [row.bus for row in by_voltage if row.credible_kw() is None]:
+        example = f"At {citing(list(dict.fromkeys(beyond)), 5)} it is not limited by what was checked: the voltage"
+    yield (
+        f"{cause}, so a capacity may be far more than the conductors can carry. {example} hardly moves near a "
+        f"source. {cure}."
+    )

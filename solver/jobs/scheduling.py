@@ -1,0 +1,25 @@
+"""The schedules of the batteries in a given plan, where the user gives none."""
+
+from solver.documents.progress import PENALTY, Watcher
+from solver.planning.money import is_priced
+from solver.planning.plan import Plan
+from solver.planning.study import Study
+from solver.searches.refining.search import ROUNDED, dispatch
+from solver.searches.stopping import Stopper
+
+
+def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[str]]:
+    """With notes. A battery that cannot mend the feeder does not chase it: it only makes nothing worse."""
+    aim, stop = study.problem.objective, Stopper(watcher, 0.5)
+    if aim in ("loss_and_voltage", "capacity"):
+        aim = "cost" if is_priced(study.problem) else "loss_and_voltage"
+
+    found = dispatch(aimed := study.aiming({aim: 1}), plan, stop)
+    if found.fitness >= PENALTY and not study.bounds.no_worse and (lenient := aimed.no_worse()).bounds.no_worse:
+        found = dispatch(lenient, plan, stop)
+    notes = [f'The batteries came with no schedule, so they have the best one found for the objective "{aim}".']
+    if stop.stopped:
+        notes.append("The search for it was stopped early, so it need not be the best.")
+    elif not found.settled:
+        notes.append("The search for it ended before it had settled, so it need not be the best.")
+    return found.plan, notes + [ROUNDED] * bool(found.step and found.step.rounded)

@@ -1,0 +1,81 @@
+"""Each element over all periods: its worst value, when that falls, and for how long it is past its limit."""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from solver.arrays import Floats, Records, record
+from solver.compiler.jit import inline, inner
+from solver.compiler.lanes import Lanes, least, total, where
+from solver.planning.limits import BROKEN, LIMITS, Bounds, Rig, beyond_tolerance, voltage_step
+
+LOW, HIGH, STEP = range(3)
+"""The rows of a table of extremes, which has a column for each element. Only nodes have a LOW and a STEP."""
+EXTREME = record(
+    worst=float,  # as the engine reads it, and negated in the row LOW, so that more is always worse
+    period=np.int64,
+    hours=float,  # past the limit as it is stated
+    excess=float,  # the most that it is past that limit and also beyond its tolerance, in per unit; 0 if it never is
+    excess_period=np.int64,
+)
+
+
+def new_extremes(bounds: Bounds) -> Records:
+    """Those of no period at all."""
+    extremes = np.zeros((3, bounds.ends[-1]), EXTREME)
+    extremes["worst"] = -math.inf
+    return extremes
+
+
+def limit_number(bounds: Bounds, side: int, element: int) -> int:
+    """The place in LIMITS of the limit on this side of the element."""
+    return len(LIMITS) - 1 if side == STEP else side + bisect_right(bounds.ends, element)
+
+
+def worst_values(extremes: Records) -> tuple[Floats, Floats]:
+    """The lowest and the highest value of each element, as the engine reads them. Only a node's lowest is known."""
+    return np.nan_to_num(-extremes["worst"][LOW], posinf=0), np.nan_to_num(extremes["worst"][HIGH], neginf=0)
+
+
+@inner
+def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extremes: Records) -> None:
+    """Take in the flows that `measure` has just read. A lane of 0 `hours` does not count."""
+    engine, bounds, when = rig.engine, rig.bounds, (periods, hours)
+    nodes, gauges, sources, three_phase = bounds.ends
+    for e in range(three_phase):
+        bound = bounds.elements[e]
+        if e < nodes:
+            value = engine.voltage2(e)
+            _note(extremes[LOW, e], bound, -1.0, value, before[e], when, bounds.no_worse)
+        elif e < gauges:
+            value = engine.loading2(e - nodes)
+        else:
+            value = -engine.supply_kw(e - gauges) if e < sources else engine.unbalance2(e - sources)
+        _note(extremes[HIGH, e], bound, 1.0, value, before[e], when, bounds.no_worse)
+    for e in range(nodes if bounds.step_pu < math.inf else 0):
+        change, extreme = where(hours, voltage_step(rig, e), -math.inf), extremes[STEP, e]
+        extreme.worst, extreme.period = _highest(change, periods, extreme.worst, extreme.period)
+        extreme.hours += total(where(change - bounds.step_pu > BROKEN, hours, 0.0))
+
+
+@inline
+def _note(extreme: Records, bound: Records, sign: float, value: Lanes, was: Lanes, when: Lanes, no_worse: bool) -> None:
+    (periods, hours), limit = when, bound.stated_high if sign > 0 else -bound.stated_low
+    signed = where(hours, sign * value, -math.inf)
+    extreme.worst, extreme.period = _highest(signed, periods, extreme.worst, extreme.period)
+    if extreme.worst > limit:
+        past = bound.weight * (signed - limit)
+        extreme.hours += total(where(past > BROKEN, hours, 0.0))
+        if no_worse:
+            excess = min(past, beyond_tolerance(bound, sign, value, was))
+            extreme.excess, extreme.excess_period = _highest(excess, periods, extreme.excess, extreme.excess_period)
+
+
+@inline
+def _highest(values: Lanes, periods: Lanes, so_far: float, period: int) -> tuple[float, int]:
+    """The highest of the values and that so far, with its period."""
+    highest = -least(-values)
+    if highest > so_far:
+        return highest, int(least(where(values < highest, math.inf, periods)))
+    return so_far, period

@@ -1,0 +1,57 @@
+"""The buses and branches that are reported and not judged: those that a request names, and those outside its scope."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.documents.faults import Fault, cited, citing
+from solver.documents.limits import Limits
+from solver.documents.topology import Topology
+from solver.documents.wiring import PRIMARY_KV
+
+
+def secondary_buses(network: Topology) -> NDArray[np.bool_]:
+    """By bus, whether it lies behind a service transformer. A low-voltage feeder is its own primary, and has none."""
+    medium = np.array([network.bus_kv[bus] >= PRIMARY_KV for bus in network.bus_ids])
+    behind = np.zeros(network.size, bool)
+    if (medium & ~network.is_source).any():
+        for k, parent in enumerate(network.parents.tolist()):
+            behind[k] = parent < network.size and (behind[parent] or (medium[parent] and not medium[k]))
+    return behind
+
+
+def outside_scope(network: Topology, limits: Limits) -> NDArray[np.bool_]:
+    """By bus, whether the scope of the limits leaves it out."""
+    return secondary_buses(network) if limits.scope == "primary" else np.zeros(network.size, bool)
+
+
+def waived_elements(network: Topology, limits: Limits) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Whether each bus is waived, and whether each of the feeder's branches is."""
+    buses, branches = outside_scope(network, limits), np.zeros(len(network.sections), bool)
+    if limits.waived or buses.any():
+        named, outside = set(limits.waived), {network.bus_ids[k] for k in np.flatnonzero(buses)}
+        buses = buses | [bus in named for bus in network.bus_ids]
+        branches[:] = [
+            each.id in named or each.branch.from_bus in outside or each.branch.to_bus in outside
+            for each in network.sections
+        ]
+    return buses, branches
+
+
+def waiver_faults(network: Topology, limits: Limits) -> Iterator[Fault]:
+    """The waived ids that name no bus or branch. Each fault's place is its place in the problem."""
+    known = {*network.bus_kv, *(section.id for section in network.sections)} if limits.waived else set()
+    for row, name in enumerate(limits.waived):
+        if name not in known:
+            message = f"The feeder has no bus or branch {cited(name)}. Waive one by the id that a result gives it."
+            yield Fault(("limits", "waived", row), message, "unknown_element", (name,))
+
+
+def waiver_notes(network: Topology, limits: Limits) -> Iterator[str]:
+    """Where a waiver does more or less than its author may think."""
+    if limits.scope == "primary" and not secondary_buses(network).any():
+        yield "The feeder has no service transformer below its primary, so the scope leaves nothing out."
+    branches = {section.id for section in network.sections} if limits.waived else set()
+    if both := [name for name in limits.waived if name in branches and name in network.index]:
+        yield f"These ids each name a bus and a branch, and both are waived: {citing(both)}."

@@ -1,0 +1,157 @@
+"""The calls of Clarabel and HiGHS. Each has a time limit, gives way to a stop, and has its status read."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats, Ints
+from solver.compiler.waiting import clock
+
+LARGE = 20_000
+"""From so many rows on, Clarabel does without refining its linear solves, which would double its time."""
+CONVEX_S = 120.0
+"""Clarabel's time limit. A year of hours takes it a few seconds."""
+INTEGER_S = 1.0
+"""HiGHS's time limit. SciPy gives no way to interrupt it, so this is also the longest that a cancel waits for it."""
+MOST_PAIRS = 400
+"""HiGHS is not asked to choose between more, as it would rarely end in time."""
+
+
+class Answer(NamedTuple):
+    x: Floats
+    prices: Floats
+    """By row, what the objective loses if the row's left side is 1 larger."""
+    value: float
+    rounded: bool = False
+    """Which of each pair is above 0 was not proven, so this may not be the best answer."""
+
+
+class Matrices(NamedTuple):
+    entries: Floats
+    """Their rows, columns and values, like those of `curvature`."""
+    curvature: Floats
+    cost: Floats
+    limits: Floats
+    equal: Floats
+
+    def bent(self, x: Floats) -> Floats:
+        """The second derivatives times x."""
+        first, second, values = self.curvature
+        return np.bincount(first.astype(int), values * x[second.astype(int)], len(x)).astype(float)
+
+    def value(self, x: Floats) -> float:
+        return float(x @ (self.cost + 0.5 * self.bent(x)))
+
+
+def stacked(*parts: ArrayLike) -> Floats:
+    """The parts as rows, broadcast against each other."""
+    rows = np.empty((len(parts), *np.broadcast(*parts).shape))
+    for row, part in enumerate(parts):
+        rows[row] = part
+    return rows.reshape(len(parts), -1)
+
+
+def _sparse(entries: Floats, shape: tuple[int, int]) -> Any:
+    from scipy import sparse  # Like the solvers, it is slow to import, and most jobs need none of them.
+
+    rows, columns, values = entries[:, entries[2] != 0]
+    return sparse.csc_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+
+
+def solve_convex(whole: Matrices, low: Floats, high: Floats, stop: Callable[[], bool]) -> Answer | None:
+    """The least of the programme within those bounds. None if Clarabel ends without it, or `stop` says so.
+
+    Clarabel takes the equalities first, and bounds as rows. Variables whose bounds meet are taken out.
+    """
+    import clarabel
+
+    free = low < high
+    x, columns, count = np.where(free, 0.0, low), free.cumsum() - 1, int(free.sum())
+    if not count:  # Clarabel fails on a programme without variables.
+        return Answer(x, np.zeros(len(whole.limits)), whole.value(x))
+    (rows, variables), values = whole.entries[:2].astype(int), whole.entries[2]
+    limits = whole.limits - np.bincount(rows, values * x[variables], len(whole.limits))
+    live = free[variables] & (values != 0)
+    kept = np.flatnonzero(np.bincount(rows[live], minlength=len(limits)))
+    kept = kept[np.argsort(-whole.equal[kept], kind="stable")]
+    places = np.zeros(len(limits))
+    places[kept] = np.arange(len(kept))
+    floored, capped = (np.flatnonzero(free & np.isfinite(bound)) for bound in (low, high))
+    signs = np.repeat([-1.0, 1.0], [len(floored), len(capped)])
+    bounds = len(kept) + np.arange(len(signs)), columns[np.concatenate([floored, capped])], signs
+    entries = np.hstack([[places[rows[live]], columns[variables[live]], values[live]], bounds])
+    first, second = whole.curvature[:2].astype(int)
+    upper = free[first] & free[second] & (first <= second)
+    curvature = np.array([columns[first[upper]], columns[second[upper]], whole.curvature[2, upper]])
+
+    equalities, height = int(whole.equal[kept].sum()), len(kept) + len(signs)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method, settings.max_threads = False, "qdldl", 1
+    settings.iterative_refinement_enable = height < LARGE
+    solver = clarabel.DefaultSolver(
+        _sparse(curvature, (count, count)),
+        (whole.cost + whole.bent(x))[free],
+        _sparse(entries, (height, count)),
+        np.concatenate([limits[kept], -low[floored], high[capped]]),
+        [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(height - equalities)],
+        settings,
+    )
+    found = _run(solver, stop)
+    if str(found.status) not in ("Solved", "AlmostSolved"):
+        return None
+    x[free], prices = found.x, np.zeros(len(limits))
+    prices[kept] = found.z[: len(kept)]
+    return Answer(x, prices, whole.value(x))
+
+
+def _run(solver: Any, stop: Callable[[], bool]) -> Any:
+    """Ask `stop` at every iteration. Clarabel would swallow what it raises, so that is raised again afterwards.
+
+    Clarabel's own time limit is not used, as it would also count the time for which `stop` pauses the task.
+    """
+    deadline, raised = clock() + CONVEX_S, list[BaseException]()
+
+    def must_end(info: object) -> bool:
+        try:
+            return bool(stop() or clock() > deadline)
+        except BaseException as error:
+            raised.append(error)
+            return True
+
+    solver.set_termination_callback(must_end)
+    found = solver.solve()
+    if raised:
+        raise raised[0]
+    return found
+
+
+def best_sides(whole: Matrices, low: Floats, high: Floats, pairs: Ints, near: Floats) -> Ints | None:
+    """Which of each pair may be above 0, with the objective taken as linear about `near`.
+
+    None unless HiGHS proves its choice in time.
+    """
+    count, width, height = pairs.shape[1], len(low), len(whole.limits)
+    if count > MOST_PAIRS:
+        return None
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    sides, (first, second) = width + np.arange(count), height + np.arange(2 * count).reshape(2, count)
+    switches = [
+        *(stacked(first, pairs[0], 1), stacked(first, sides, high[pairs[0]])),
+        *(stacked(second, pairs[1], 1), stacked(second, sides, -high[pairs[1]])),
+    ]
+    rows = LinearConstraint(
+        _sparse(np.hstack([whole.entries, *switches]), (height + 2 * count, width + count)),
+        np.r_[np.where(whole.equal, whole.limits, -np.inf), np.full(2 * count, -np.inf)],
+        np.r_[whole.limits, high[pairs[0]], np.zeros(count)],
+    )
+    found = milp(
+        np.r_[whole.cost + whole.bent(near), np.zeros(count)],
+        constraints=rows,
+        integrality=np.arange(width + count) >= width,
+        bounds=Bounds(np.r_[low, np.zeros(count)], np.r_[high, np.ones(count)]),
+        options={"mip_rel_gap": 1e-7, "time_limit": INTEGER_S},
+    )
+    return np.rint(found.x[width:]).astype(np.int64) if found.success else None
