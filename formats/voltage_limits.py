@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from formats.reading import Reading
 from solver.documents.faults import listing
-from solver.documents.problem import Limits
+from solver.documents.limits import Limits
 
 Band = tuple[float | None, float | None]
 

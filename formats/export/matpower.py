@@ -35,9 +35,6 @@ def write(feeder: Feeder, stem: str) -> str:
     shunt_mva: dict[str, complex] = defaultdict(complex)
     for load in feeder.loads:
         load_mva[load.bus] += complex(load.p_kw, load.q_kvar) / 1000
-    for unit in feeder.generators:
-        if unit.bus in set_pu:  # In mpc.gen, it would share the work of the source.
-            load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) * unit.scaling / 1000
     for section in network.sections:
         for bus, siemens in _bus_shunts(section, kv):
             shunt_mva[bus] += siemens * (kv[bus] * section.step(bus)) ** 2
@@ -45,19 +42,24 @@ def write(feeder: Feeder, stem: str) -> str:
     for bank in feeder.capacitors:
         rated = (kv[bank.bus] / (bank.kv or kv[bank.bus])) ** 2
         shunt_mva[bank.bus] += complex(bank.p_kw, bank.q_kvar) * bank.closed * rated / 1000
-    units = [unit for unit in feeder.generators if unit.bus not in set_pu]
-    held = {unit.bus: unit.voltage_pu * (unit.kv or kv[unit.bus]) / kv[unit.bus] for unit in units if unit.voltage_pu}
-    for unit in units:
-        if unit.bus in held and not unit.voltage_pu:  # Likewise.
+    holders = [unit for unit in feeder.generators if unit.voltage_pu and unit.bus not in set_pu]
+    held = {unit.bus: (unit.voltage_pu or 1) * (unit.kv or kv[unit.bus]) / kv[unit.bus] for unit in holders} | set_pu
+    units, beside = [], []
+    for unit in map(Generator.rated, feeder.generators):
+        if unit.bus not in held or (unit.voltage_pu and unit.bus not in set_pu):
+            units.append(unit)
+        elif unit.bus not in set_pu and unit.nameplate_kva:
+            beside.append(unit)  # The first row of a bus holds its voltage, and equal limits keep this one's Q fixed.
+        else:  # In mpc.gen, it would share the work of the source or of the generator that holds the voltage.
             load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) * unit.scaling / 1000
-    units = [unit for unit in units if unit.voltage_pu or unit.bus not in held]
+    units += beside
     angles = {source.bus: source.angle_deg for source in feeder.sources}
     limits = {bus.id: (bus.max_voltage_pu or 1.1, bus.min_voltage_pu or 0.9) for bus in feeder.buses}
 
     def bus_row(bus: str) -> list[float]:
         kind = 3 if bus in set_pu else 4 if bus not in network.index else 2 if bus in held else 1
         powers = [load_mva[bus].real, load_mva[bus].imag, shunt_mva[bus].real, shunt_mva[bus].imag]
-        voltage = [set_pu.get(bus, held.get(bus, 1)), angles.get(bus, 0), kv[bus]]
+        voltage = [held.get(bus, 1), angles.get(bus, 0), kv[bus]]
         return [number[bus], kind, *powers, 1, *voltage, 1, *limits.get(bus, (1.1, 0.9))]
 
     machines = [
@@ -95,8 +97,8 @@ def write(feeder: Feeder, stem: str) -> str:
     if conductances := [[*row[:2], row[-1]] for row in branches if row[-1]]:
         lines += ["", "% The conductance of branches, pu, that Gs includes. Only Feederplan reads it."]
         lines += _matrix("branch_gs", conductances)[1:]
-    if any(unit.technology for unit in units):
-        fuels = ["unknown"] * len(set_pu) + [_FUELS[unit.technology] for unit in units]
+    fuels = ["unknown"] * len(set_pu) + [_fuel(unit) for unit in units]
+    if set(fuels) != {"unknown"}:
         lines += ["", "mpc.genfuel = {", *(f"\t'{fuel}';" for fuel in fuels), "};"]
     if any(bus != str(n) for bus, n in number.items()):
         # Readers that match patterns, unlike MATLAB, take these marks for syntax even between quotes.
@@ -114,14 +116,20 @@ def _unheld(feeder: Feeder) -> dict[str, list[str]]:
     }
 
 
+def _fuel(unit: Generator) -> str:
+    return _FUELS[unit.technology] if unit.energy_kwh is None else "ess"
+
+
 def _machine(unit: Generator, voltage_pu: float) -> list[float]:
-    """A row of mpc.gen after its bus. Pmax is the rating."""
+    """A row of mpc.gen after its bus. Pmax is the rating, and for a battery Pmin is its negative."""
     p, q = unit.p_kw * unit.scaling / 1000, unit.q_kvar * unit.scaling / 1000
     most = least = q
     if unit.voltage_pu:
         most = _NO_LIMIT if unit.max_kvar is None else unit.max_kvar / 1000
         least = -_NO_LIMIT if unit.min_kvar is None else unit.min_kvar / 1000
-    return [p, q, most, least, voltage_pu, BASE_MVA, 1, max(p, unit.p_kw / 1000), min(p, unit.p_kw / 1000)]
+    rating = (unit.rating_kw or unit.p_kw) / 1000
+    lowest = rating if unit.energy_kwh is None else -rating
+    return [p, q, most, least, voltage_pu, BASE_MVA, 1, max(p, rating), min(p, lowest)]
 
 
 def _is_plain_line(section: Section, kv: dict[str, float]) -> bool:

@@ -46,6 +46,16 @@ def _is_machine(unit: Generator) -> bool:
     return bool(unit.inverter or unit.voltage_pu) or not model or (_law(model) == "model=1" and not model.floor_pu)
 
 
+def _is_dark(unit: Generator) -> bool:
+    """Whether it is PV that gives nothing. A PVSystem keeps that apart from a machine that is switched off."""
+    return unit.technology == "pv" and unit.p_kw > 0 and not unit.scaling and not unit.voltage_pu
+
+
+def _power_factor(unit: Generator) -> float:
+    """It is negative in OpenDSS where kW and kvar differ in sign."""
+    return math.copysign(unit.p_kw / math.hypot(unit.p_kw, unit.q_kvar), unit.q_kvar or 1)
+
+
 class Equipment:
     def __init__(self, network: Topology, buses: Mapping[str, str], branches: Mapping[str, str]) -> None:
         """`buses` and `branches` give the script's name for each id."""
@@ -62,14 +72,17 @@ class Equipment:
         capacitors = [entry for entry in feeder.capacitors if entry.bus in supplied]
         banks = [each for each in capacitors if each.switching or (not each.p_kw and each.q_kvar > 0)]
         shunts = [each for each in capacitors if not each.switching and (each.p_kw or each.q_kvar <= 0)]
-        generators = [unit for unit in feeder.generators if unit.bus in supplied]
+        generators = [unit.rated() for unit in feeder.generators if unit.bus in supplied]
         machines = [unit for unit in generators if _is_machine(unit)]
         loads: list[Entry] = [load for load in feeder.loads if load.bus in supplied]
         loads += [*shunts, *(unit for unit in generators if not _is_machine(unit))]
         for name, load in zip(_names("load", loads), loads, strict=True):
             yield f"New Load.{name} {self._at(load)} {self._load(load)}"
         for name, unit in zip(_names("generator", machines), machines, strict=True):
-            yield from self._inverter(name, unit, unit.inverter) if unit.inverter else [self._generator(name, unit)]
+            if unit.inverter or _is_dark(unit):
+                yield from self._inverter(name, unit, unit.inverter or Inverter())
+            else:
+                yield self._generator(name, unit)
         for name, bank in zip(_names("capacitor", banks), banks, strict=True):
             yield self._capacitor(name, bank)
             if bank.switching:
@@ -106,7 +119,9 @@ class Equipment:
 
     def _generator(self, name: str, unit: Generator) -> str:
         kw, kvar = unit.p_kw * unit.scaling, unit.q_kvar * unit.scaling
-        data = values(kw=kw, kvar=kvar, model=3 if unit.voltage_pu else 1)
+        reactive = {"pf": _power_factor(unit)} if unit.p_kw > 0 and not unit.scaling else {"kvar": kvar}
+        rating = {"kva": unit.nameplate_kva} if unit.nameplate_kva and not unit.voltage_pu else {}
+        data = values(kw=kw, **reactive, **rating, model=3 if unit.voltage_pu else 1)
         if unit.voltage_pu:
             low, high = (
                 (-1e6 if unit.min_kvar is None else unit.min_kvar),
@@ -118,12 +133,15 @@ class Equipment:
     def _inverter(self, name: str, unit: Generator, inverter: Inverter) -> Iterator[str]:
         """With no kVA stated, it gets so many that active power never gives way."""
         var, watt = inverter.curves
-        if not (unit.p_kw > 0 and unit.scaling):
+        if unit.p_kw <= 0:
             return
         kva = unit.p_kw * (inverter.kva_per_kw or 1)
         whole_kva = kva if inverter.kva_per_kw else math.hypot(max(unit.scaling, 1) * kva, 2 * kva + abs(unit.q_kvar))
+        whole_kva = whole_kva if unit.inverter else unit.nameplate_kva or kva
         power = values(pmpp=unit.p_kw, irradiance=unit.scaling, kva=whole_kva, kvarmax=kva, kvarmaxabs=kva)
         reactive = values(kvar=0 if var else unit.q_kvar * unit.scaling, pct_cutin=0, pct_cutout=0)
+        if not unit.scaling:  # Below its cut-out it is off, and so gives no kvar either.
+            reactive = f"{values(pf=_power_factor(unit), pct_cutin=1e-6, pct_cutout=1e-6)} varfollowinverter=yes"
         yield f"New PVSystem.{name} {self._at(unit)} {power} {reactive} {_band(unit.voltage_model)}"
         curves = {"vvc_curve1": var, "voltwatt_curve": watt}
         named = [f"{key}={name}_{key}" for key, points in curves.items() if points]
@@ -134,6 +152,10 @@ class Equipment:
             steps = values(deltaq_factor=0.2, deltap_factor=0.2)
             yield f"New InvControl.{name} derlist=[PVSystem.{name}] {mode} {' '.join(named)}"
             yield f"~ refreactivepower=varmax voltwattyaxis=pmpppu {settling} {steps}"
+            if unit.neutral:  # By itself, the control would read the voltages to ground.
+                legs = " ".join(terminal(self._buses[unit.bus], leg) for leg in unit.legs)
+                volts = [1000 * unit.leg_kv(self.kv[unit.bus])] * len(unit.legs)
+                yield f"~ monbus=[{legs}] monbusesvbase={array(volts)}"
 
     def _capacitor(self, name: str, bank: Capacitor) -> str:
         nodes = conductors(bank)[: len(bank.nodes or bank.legs)]

@@ -63,7 +63,7 @@ class _Net:
             )
         sources = {source.bus for source in feeder.sources}
         for unit in feeder.generators:
-            self._generator(unit, holds_voltage=bool(unit.voltage_pu) and unit.bus not in sources)
+            self._generator(unit.rated(), holds_voltage=bool(unit.voltage_pu) and unit.bus not in sources)
         for capacitor in feeder.capacitors:
             self._capacitor(capacitor)
 
@@ -80,7 +80,12 @@ class _Net:
         return {"name": entry.id, "bus": self.number[entry.bus], **power, **_ON, **columns}
 
     def _generator(self, unit: Generator, holds_voltage: bool) -> None:
-        row = self._injection(unit, unit.scaling)
+        row = self._injection(unit, unit.scaling) | {"sn_mva": (unit.nameplate_kva or math.nan) / 1000}
+        if unit.energy_kwh is not None and not holds_voltage:
+            most_mw = (unit.rating_kw or math.nan) / 1000
+            drawn = {"p_mw": -unit.p_kw / 1000, "q_mvar": -unit.q_kvar / 1000}
+            sizes = {"max_p_mw": most_mw, "min_p_mw": -most_mw, "min_e_mwh": 0.0, "max_e_mwh": unit.energy_kwh / 1000}
+            return self._add("storage", **row | drawn, **sizes, soc_percent=math.nan, type=None)
         if not holds_voltage:
             return self._add(
                 "sgen", **row, q_mvar=unit.q_kvar / 1000, type=_TYPES[unit.technology], current_source=True

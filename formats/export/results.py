@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal
 
 from formats.export.spreadsheets import Table, Value
-from solver.documents.results.plan import LimitCheck, NewCapacitor, Unit
+from solver.documents.results.findings import LimitCheck
+from solver.documents.results.plan import NewCapacitor, Unit
 
 Json = dict[str, Any]
 
@@ -32,6 +33,9 @@ TableName = Literal[
     "new_capacitors",
     "batteries",
     "costs",
+    "tolerated",
+    "unsettled_hours",
+    "not_studied",
 ]
 
 MAIN_TABLE: dict[str, TableName] = {
@@ -70,7 +74,7 @@ def _fields(document: Json, lists: bool = False, prefix: str = "") -> Iterator[t
         elif lists and value and isinstance(value[0], dict):
             yield from _fields({str(n): entry for n, entry in enumerate(value)}, lists, f"{prefix}{name}.")
         elif lists:
-            yield prefix + name, ", ".join(map(str, value))
+            yield prefix + name, _joined(value)
 
 
 def _table(records: Iterable[Json], *columns: str) -> Table:
@@ -89,6 +93,11 @@ def _limits(result: Json) -> Table:
     return _table(checks, "list", *LimitCheck.model_fields)
 
 
+def _let_pass(result: Json) -> dict[str, Table]:
+    """Those tables that have rows."""
+    return {name: _table(result[name]) for name in ("tolerated", "unsettled_hours") if result.get(name)}
+
+
 def _optimize(result: Json) -> dict[str, Table]:
     before, after, series = result["before"], result["after"], result["series"]
     units: dict[str, Json] = {}
@@ -98,7 +107,7 @@ def _optimize(result: Json) -> dict[str, Table]:
     beside = _beside_generators(result)
     rows = (
         {"bus": row["bus"]} | units.get(row["bus"], {}) | row | beside.get(row["bus"], {})
-        for row in _side_by_side(buses, "bus", "line_to_line")
+        for row in _side_by_side(buses, "bus", "line_to_line", "neutral")
     )
     tables = (
         _units([({}, result)])
@@ -107,6 +116,7 @@ def _optimize(result: Json) -> dict[str, Table]:
             "branches": _table(_side_by_side(branches, "id", "from_bus", "to_bus"), "id", "from_bus", "to_bus"),
             "limits": _limits(result),
         }
+        | _let_pass(result)
         | _phases_and_controls(before=before, after=after)
     )
     if (worth := result.get("economics")) and worth["parts"]:
@@ -201,9 +211,15 @@ def _phases_and_controls(**flows: Json) -> dict[str, Table]:
 
 
 def _hosting_capacity(result: Json) -> dict[str, Table]:
-    return {"buses": _table(result["buses"], "bus", "capacity_kw"), "limits": _limits(result)} | _phases_and_controls(
-        before=result["before"]
-    )
+    rows = (row | {"settled_failing_kw": _joined(row.get("settled_failing_kw", ()))} for row in result["buses"])
+    tables = {"buses": _table(rows, "bus", "capacity_kw"), "limits": _limits(result)} | _let_pass(result)
+    if left := [(bus, each["reason"]) for each in result.get("not_studied", ()) for bus in each["buses"]]:
+        tables["not_studied"] = Table(["bus", "reason"], left)
+    return tables | _phases_and_controls(before=result["before"])
+
+
+def _joined(values: Iterable[Value]) -> str:
+    return ", ".join(map(str, values))
 
 
 def _compare(result: Json) -> dict[str, Table]:

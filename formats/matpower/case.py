@@ -195,6 +195,8 @@ class _Case:
                 is_rated = technology and 0 <= mw < row["Pmax"] < 9000 and (mw or not mvar)
                 share = mw / row["Pmax"] if is_rated else 1
                 sizes = {"p_kw": 1000 * (row["Pmax"] if is_rated else mw), "q_kvar": 1000 * mvar / (share or 1)}
+                if "ess" in self._kinds(number) and not technology and 0 < row["Pmax"] < 9000:
+                    sizes["rating_kw"] = 1000 * row["Pmax"]
                 self.out.add(Generator, place, bus=bus, **sizes, technology=technology, scaling=share)
                 if technology:
                     self.out.remark("assumptions", "The PV or wind at bus {} follows the weather, up to Pmax.", bus)
@@ -202,9 +204,12 @@ class _Case:
             add_holding(self.out, bus, machines)
 
     def _technology(self, number: int) -> str | None:
+        return next((technology for word, technology in _TECHNOLOGIES.items() if word in self._kinds(number)), None)
+
+    def _kinds(self, number: int) -> set[str]:
+        """What `genfuel` and `gentype` say of a generator."""
         lists = (self.script.get(self.prefix + name) for name in ("genfuel", "gentype"))
-        words = (names[number].lower() for names in lists if isinstance(names, tuple) and number < len(names))
-        return next((_TECHNOLOGIES[word] for word in words if word in _TECHNOLOGIES), None)
+        return {names[number].lower() for names in lists if isinstance(names, tuple) and number < len(names)}
 
     def _add_branches(self) -> None:
         shifts: dict[tuple[str, str], float] = {}

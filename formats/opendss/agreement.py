@@ -7,7 +7,7 @@ from formats.reading import Agreement, Reading
 from solver.documents.faults import InputError, cited
 from solver.documents.feeder import Feeder
 from solver.documents.results.flow import Flow
-from solver.documents.wiring import ROOT3
+from solver.documents.wiring import GROUND, ROOT3
 from solver.jobs import power_flow
 
 LOSS_SHARE, VOLTAGE_PU = 0.005, 0.003
@@ -45,5 +45,5 @@ def _differences(feeder: Feeder, flow: Flow, solution: Solution) -> Iterator[tup
         nodes = {node: complex(*volts) / 1000 / kv[bus.bus] for node, volts in solution.volts.get(bus.bus, {}).items()}
         for phase, ours in {each.phase: each.voltage_pu for each in bus.phases or []}.items() or [(1, bus.voltage_pu)]:
             if phase in nodes:
-                theirs = nodes[phase] - nodes.get(phase % 3 + 1, 0) if bus.line_to_line else nodes[phase] * ROOT3
-                yield abs(abs(theirs) - ours), bus.bus
+                other, scale = (phase % 3 + 1, 1) if bus.line_to_line else (bus.neutral or GROUND, ROOT3)
+                yield abs(abs(nodes[phase] - nodes.get(other, 0)) * scale - ours), bus.bus

@@ -98,6 +98,8 @@ def _equipment(entries: list[Equipment], kv: dict[str, float]) -> list[Equipment
         _need(not any(getattr(first, name, None) for name in ("switching", "voltage_pu")))
         rated = first.kv and tidy(first.kv * (ROOT3 if first.connection == "wye" else 1))
         sums = {"p_kw": tidy(count * first.p_kw), "q_kvar": tidy(count * first.q_kvar), "kv": rated}
+        if isinstance(first, Generator) and first.rating_kw:
+            sums["rating_kw"] = tidy(count * first.rating_kw)
         found.append(first.model_copy(update=sums))
     _need(not any(isinstance(entry, Capacitor) and entry.switching and entry.connection != "wye" for entry in found))
     return [

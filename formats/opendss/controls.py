@@ -99,7 +99,17 @@ def inverter(parts: Parts, control: Element, unit: Element, rated_kw: float) -> 
         raise unmodelled(
             control, f"has the mode {mode or 'none'}", "Use VoltVar, VoltWatt or VV_VW, or set enabled=no."
         )
-    if control["monbus"] or control["hysteresis_offset"] or control["voltage_curvex_ref"].lower() != "rated":
+    end = unit.terminals[0]
+    own_legs = [f"{end.bus}.{node}.{end.nodes[-1]}" for node in end.nodes[:-1]]
+    watched = [name.lower() for name in control["monbus"] or ()]
+    if not watched and end.nodes[-1] and unit["conn"] == "wye":
+        sentence = "These inverter controls follow the voltage across their unit; in OpenDSS, that to ground: {}."
+        parts.notes.add("warnings", sentence, control.name)
+    if (
+        watched not in ([], own_legs)
+        or control["hysteresis_offset"]
+        or control["voltage_curvex_ref"].lower() != "rated"
+    ):
         sentence = "These inverter controls follow their unit's own voltage, with no average or hysteresis: {}."
         parts.notes.add("warnings", sentence, control.name)
     kva, fields = unit["kva"], {}

@@ -27,7 +27,7 @@ _KEPT = {
     "reactor": "phases kv conn normamps",
     "capacitor": "phases kv conn states normamps",
     "load": f"{_POWER} status vlowpu cvrwatts cvrvars cvrcurve zipv rneut xneut",
-    "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue",
+    "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue kva pf",
     "pvsystem": f"{_POWER} irradiance pmpp %pmpp pf kva %cutout kvarmax kvarmaxabs effcurve p-tcurve",
     "storage": _POWER,
     "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay reversible "
@@ -172,7 +172,7 @@ class Engine:
                 values = json.loads(text)
             except ValueError:
                 values = json.loads(_NOT_FINITE.sub(lambda found: found[1] or "null", text))
-            stated = [each for each in ("normamps", "kv") if definition and each in definition.stated]
+            stated = [each for each in ("normamps", "kv", "kva") if definition and each in definition.stated]
             yield Element(kind=kind, name=name, line=line, values={key: values.get(key) for key in kept}, stated=stated)
 
     def _active(self, element: Element) -> Any:

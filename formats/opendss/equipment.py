@@ -33,9 +33,10 @@ def is_shunt(element: Element) -> bool:
 
 
 class Equipment:
-    def __init__(self, parts: Parts, supplied: set[BusNode], columns: Columns) -> None:
+    def __init__(self, parts: Parts, supplied: set[BusNode], earthed: set[BusNode], columns: Columns) -> None:
         self.parts, self.notes, self.columns = parts, parts.notes, columns
         self._supplied, self._live_buses = supplied, {bus for bus, _ in supplied}
+        self._neutrals = earthed - supplied
         self._elements = {str(each): each for group in parts.circuit.elements.values() for each in group}
         self._controls: dict[str, list[Element]] = {}
         if not parts.circuit.holds_controls:
@@ -58,8 +59,12 @@ class Equipment:
             raise unmodelled(element, "has more than three phases")
         fields = wiring(nodes, element["phases"], element["conn"])
         fields = wiring(nodes, 1, "delta") if is_across_phases(fields) else fields
+        neutrals = {node for node in PHASES if (end.bus, node) in self._neutrals}
+        if element["phases"] == 1 and neutrals.intersection(nodes):  # Such as node 2 of a two-wire service.
+            fields = wiring(sorted(nodes[:2], key=lambda node: node in neutrals or node not in PHASES), 1, "wye")
         whole = Wiring(kv=tidy(element["kv"]), **fields)
-        dead = {node for node in PHASES if (end.bus, node) not in self._supplied} | {nodes[k] for k in end.open}
+        dead = {node for node in PHASES if (end.bus, node) not in self._supplied} - (neutrals & {whole.neutral})
+        dead |= {nodes[k] for k in end.open}
         legs = [leg for leg in whole.legs if (dead - {0}).isdisjoint(leg) and leg[0] != leg[1]]
         if not legs or end.bus not in self._live_buses:
             self.notes.add("warnings", "These have no supply, and were left out: {}.", str(element))
@@ -130,6 +135,9 @@ class Equipment:
         fields |= {"id": element.name, "voltage_model": _IMPEDANCE if model == 2 else limits}
         if element.kind == "pvsystem":
             return self._pv(element, fields, share)
+        if element.kind == "generator" and "kva" in element.stated:
+            rating_kw = tidy(share * (element["kva"] or 0) * abs(element["pf"] or 1))
+            fields["rating_kw"] = rating_kw if 0 < rating_kw < 1e9 else None
         if element.kind == "storage":
             self.notes.add("warnings", "Storage stays at the power that it has in the snapshot: {}.", element.name)
         else:

@@ -8,7 +8,7 @@ from solver.documents.feeder import Capacitor, Feeder, Generator, Line, Load, Tr
 from solver.documents.wiring import PHASES, ROOT3
 
 Equipment = Load | Generator | Capacitor
-_POWERS = ("p_kw", "q_kvar", "min_kvar", "max_kvar", "rating_kva", "base_kva", "no_load_loss_kw")
+_POWERS = ("p_kw", "q_kvar", "min_kvar", "max_kvar", "rating_kw", "rating_kva", "base_kva", "no_load_loss_kw")
 
 
 def two_wyes(unit: Element) -> Element:

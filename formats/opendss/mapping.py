@@ -13,7 +13,7 @@ from formats.opendss.shapes import Columns
 from formats.opendss.transformers import transformers
 from solver.documents.faults import refuse
 from solver.documents.feeder import Bus, Feeder, Line, Source
-from solver.documents.phases import supplied_nodes
+from solver.documents.phases import earthed_nodes, supplied_nodes
 
 
 def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
@@ -30,7 +30,7 @@ def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
     _count_earthing(circuit, series, notes)
     network = _network(parts, lines.Lines(parts), series)
     columns = Columns(parts)
-    equipment = Equipment(parts, supplied_nodes(network), columns)
+    equipment = Equipment(parts, supplied_nodes(network), earthed_nodes(network), columns)
     units = [unit for kind in ("generator", "pvsystem", "storage") for unit in parts.enabled(kind)]
     added = {
         "loads": parts.each(parts.enabled("load"), equipment.load),

@@ -102,8 +102,10 @@ class Columns:
             return None
         averaged = f", each the mean of {merged} points" * (merged > 1)
         sentence = f"The load shapes are the feeder's own profile: {count:,} periods of {60 * hours:.4g} min{averaged}."
-        self._notes.add("assumptions", f'{sentence} Plan on it with profile_id "feeder".')
-        if sun := self._largest_pv[1]:
+        sun = self._largest_pv[1]
+        weather = "" if sun else ' It has no weather: add that with weather_id, such as "typical-year".'
+        self._notes.add("assumptions", f'{sentence} Plan on it with profile_id "feeder".{weather}')
+        if sun:
             self._notes.add(
                 "assumptions", "In that profile, new PV follows the shape of the largest PV system: {}.", sun
             )

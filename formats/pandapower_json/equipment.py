@@ -30,12 +30,12 @@ class Equipment:
         self.out.add(Load, (row.label,), **fields)
 
     def generator(self, row: Row, bus: str) -> None:
-        power = self._power(row)
+        power, sizes = self._power(row), {}
         if row.table == "storage":
-            power = -power
+            power, sizes = -power, {"rating_kw": _size(row, "sn_mva"), "energy_kwh": _size(row, "max_e_mwh")}
             if not row.text("profile"):
                 self.out.remark("assumptions", "Storage keeps the power that the file gives it: {}.", row.label)
-        self.out.add(Generator, (row.label,), **self._rated(row, bus, power))
+        self.out.add(Generator, (row.label,), **self._rated(row, bus, power), **sizes)
 
     def machine(self, row: Row, bus: str, holds_voltage: bool) -> None:
         """A row of `gen`. At a source's bus it has no voltage to hold."""
@@ -153,6 +153,12 @@ def _column(row: Row, name: str = "profile") -> str | None:
     if type(number := row.cell(name)) in (int, float) and number == number:
         return row.reference(name)
     return row.text(name, 200) or None
+
+
+def _size(row: Row, column: str) -> float | None:
+    """In thousandths of the column's unit. None where the file has no usable value, as the flow needs none."""
+    value = row.cell(column)
+    return 1000 * value if isinstance(value, int | float) and 0 < value < 1e6 else None
 
 
 def _kvar_limit(row: Row, column: str) -> float | None:

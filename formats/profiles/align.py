@@ -10,6 +10,7 @@ from formats.profiles.timeline import span
 from formats.profiles.tracks import Mask, Track
 from formats.reading import Reading, refusal
 from solver.arrays import Floats
+from solver.documents.timing import Overlay
 
 _DAYS_TO_MARCH = 59
 """From 1 January, in a year that is no leap year."""
@@ -79,22 +80,9 @@ def _time_of_year(track: Track, ahead: float, with_leap_day: bool) -> Floats:
 def _averages(
     track: Track, starts: Floats, cycle: float, onto: Floats, lengths: Floats
 ) -> tuple[Mask, dict[Column, Floats]]:
-    """Which of the periods `onto` the track covers, and its mean in each, from the running sum of its energy."""
-    starts, rows = np.unique(starts, return_index=True)
-    if cycle:
-        starts, rows = np.concatenate([starts - cycle, starts, starts + cycle]), np.tile(rows, 3)
-    seconds = np.minimum(track.hours[rows] * 3600, np.diff(starts, append=np.inf))
-    edges = np.column_stack([starts, starts + seconds]).ravel()
-
-    def within(amounts: Floats) -> Floats:
-        running = np.concatenate([[0], np.cumsum(amounts)]).repeat(2)[1:-1]
-        return np.asarray(np.interp(onto + lengths, edges, running) - np.interp(onto, edges, running))
-
-    values = {
-        column: np.clip((within(each[rows] * seconds) / lengths).round(9), each.min(), each.max())
-        for column, each in track.values.items()
-    }
-    return within(seconds) > lengths * 0.999, values
+    """Which of the periods `onto` the track covers, and its mean in each."""
+    overlay = Overlay(starts, track.hours * 3600, cycle, onto, lengths)
+    return overlay.covered, {column: overlay.means(each) for column, each in track.values.items()}
 
 
 def _extent(track: Track) -> str:
