@@ -39,7 +39,7 @@ JOBS: dict[str, Example] = {
         "summary": "Three PV units for a year, on a feeder that is already low after dark",
         "value": {
             "feeder_id": "ieee33",
-            "problem": {"profile_id": "typical-year", "limits": {"existing_violations": "no_worse"}},
+            "problem": {"profile_id": "typical-year", "limits": {"existing_violations": "tolerate"}},
         },
     },
     "evaluate": {
@@ -47,7 +47,7 @@ JOBS: dict[str, Example] = {
         "value": {
             "kind": "evaluate",
             "feeder_id": "ieee33",
-            "problem": {"profile_id": "typical-year", "limits": {"existing_violations": "no_worse"}},
+            "problem": {"profile_id": "typical-year", "limits": {"existing_violations": "tolerate"}},
             "plan": {"generators": [{"bus": "17", "p_kw": 2000}]},
         },
     },

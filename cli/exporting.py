@@ -31,12 +31,32 @@ Exports = Annotated[
         "or the convergence (.convergence.csv, .convergence.xlsx). May be repeated.",
     ),
 ]
+ExportPeriod = Annotated[
+    str | None,
+    typer.Option(
+        metavar="peak|worst|NUMBER",
+        help="The period in which --export saves the feeder with the plan, or the result's tables: that of the peak "
+        "load, which is the default; the worst hour; or one by its number, from 0.",
+    ),
+]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the printable report, as one .html file.")]
 
 
-def downloads(exports: list[Path], report: Path | None, inputs: list[str]) -> dict[Path, str]:
+def downloads(
+    exports: list[Path], report: Path | None, inputs: list[str], period: str | None = None
+) -> dict[Path, str]:
     """The job's route for each file. Refuses before the search what would fail, or do harm, after it."""
     routes = {path: _route(path) for path in exports}
+    if period is not None:
+        timed = {path: route for path, route in routes.items() if route.startswith(("export", "result."))}
+        plans = {path: f"{route}{'&' if '?' in route else '?'}period={period}" for path, route in timed.items()}
+        if not re.fullmatch(r"peak|worst|[0-9]{1,9}", period):
+            raise Failure("--export-period must be peak, worst or a period's number, from 0.")
+        if not plans:
+            raise Failure(
+                "--export-period is for the feeder with the plan, or its tables. Add --export, such as plan.dss."
+            )
+        routes |= plans
     if report:
         if report.suffix.lower() not in (".html", ".htm"):
             raise Failure(f"The report is HTML, so end the name {report} in .html. A browser prints it to PDF.")

@@ -4,17 +4,20 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from api.figures.aims import aim_of
-from api.figures.units import NOUNS, NewUnit, by_technology
-from api.figures.words import counted
+from api.figures.units import NOUNS, TECHNOLOGIES, NewUnit, by_technology
+from api.figures.words import UNLIMITED, counted
+from api.report.hosting import summarise
 from api.report.limits import LimitRow
 from api.report.phases import TextTable
 from api.report.recommendation import recommend
 from cli.following import Json
 from solver.documents.faults import cited, listing
 from solver.documents.results.evaluate import EvaluateResult
+from solver.documents.results.hosting import BusCapacity, HostingResult
 from solver.documents.results.plan import OptimizeResult
 
 _WIDTH = 110
+_MOST_ROWS = 10
 _PLAIN = str.maketrans("\N{MINUS SIGN}\N{NO-BREAK SPACE}", "- ")
 
 
@@ -38,8 +41,9 @@ def _plan_text(result: Json, feeder_name: str) -> str:
         [f"{advice.plan_title}:", *units] if advice.units else [],
         _wrapped(advice.caveats),
         _text_table(advice.worth) if advice.worth else [],
-        _table(_flow_rows(result)),
+        _table(row[: None if advice.units else 2] for row in _flow_rows(result, bool(advice.units))),
         _table(_limit_rows(advice.limits), texts=4),
+        *map(_short_table, advice.terms),
         *map(_text_table, advice.tables),
         _listed("Notes", advice.notes),
         _listed("Not checked", plan.not_checked),
@@ -59,14 +63,24 @@ def _question(plan: OptimizeResult | EvaluateResult, built: list[NewUnit]) -> st
 
 
 def _hosting_text(result: Json, feeder_name: str) -> str:
-    technology = "PV" if result["request"]["problem"]["technology"] == "pv" else "wind"
+    hosting = HostingResult.model_validate(result)
+    summary, technology = summarise(hosting), TECHNOLOGIES[hosting.request.problem.technology]
     blocks = [
         [f"{feeder_name}: the largest single {technology} unit that each bus can take"],
-        _table(_capacity_rows(result["buses"])),
-        _listed("Notes", result["notes"]),
-        _listed("Not checked", result["not_checked"]),
+        _wrapped([f"{summary.headline}.", *summary.reasons]),
+        _table(_capacity_rows(hosting.buses)),
+        *map(_short_table, summary.terms),
+        _listed("Notes", summary.notes),
+        _listed("Not checked", hosting.not_checked),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def collapse_text(collapse: str, feeder_name: str) -> str:
+    """The answer for a plan that leaves the power flow without a solution."""
+    return "\n".join(
+        [f"{feeder_name}: evaluation of a plan", "", *_wrapped(["No: the plan may not connect.", collapse])]
+    )
 
 
 def reading_text(reading: Json) -> str:
@@ -103,22 +117,24 @@ def _limit_rows(rows: list[LimitRow]) -> Iterator[Sequence[str]]:
         yield row.limit, row.finding, row.where, row.period or "", row.value, row.allowed, row.hours or ""
 
 
-def _capacity_rows(buses: list[Json]) -> Iterator[Sequence[str]]:
+def _capacity_rows(buses: list[BusCapacity]) -> Iterator[Sequence[str]]:
     def kw(value: float | None) -> str:
-        return "no limit" if value is None else f"{value:,.2f}"
+        return "-" if value is None else f"{value:,.2f}"
 
-    timed, settled = any(row["period"] is not None for row in buses), any(row.get("settled_limit") for row in buses)
+    timed, settled = any(row.period is not None for row in buses), any(row.settled_limit for row in buses)
     yield "Bus", "kW", "Limit", "At", "Period" * timed, "Settled kW" * settled, "Its limit" * settled
     for row in buses:
-        limit = (row["limit"] or "") + " (already broken)" * row["already_violated"]
-        period = "" if row["period"] is None else row["period_label"] or str(row["period"])
-        later = (kw(row["settled_capacity_kw"]), row["settled_limit"] or "") if settled else ("", "")
-        yield _site(row["bus"], row.get("phase")), kw(row["capacity_kw"]), limit, row["element"] or "", period, *later
+        limit = (row.limit or "") + " (already broken)" * row.already_violated
+        held = (limit, row.element or "", "" if row.period is None else row.period_label or str(row.period))
+        held = held if row.credible_kw() is not None else (UNLIMITED, "", "")
+        later_kw = row.credible_kw(settled=True)
+        later = (kw(later_kw), "" if later_kw is None else row.settled_limit or "") if settled else ("", "")
+        yield _site(row.bus, row.phase), kw(row.credible_kw()), *held, *later
 
 
-def _flow_rows(result: Json) -> Iterator[Sequence[str]]:
+def _flow_rows(result: Json, builds: bool) -> Iterator[Sequence[str]]:
     flows = before, after = result["before"], result["after"]
-    yield "", "Before", "After", ""
+    yield "", "Before" if builds else "As it is", "After", ""
     peak = "" if before["period"] is None else " at peak load"
     for title, field in ((f"Loss{peak}, kW", "loss_kw"), ("Energy lost, kWh", "energy_loss_kwh")):
         if before[field] is not None:
@@ -136,7 +152,7 @@ def _flow_rows(result: Json) -> Iterator[Sequence[str]]:
             *(f"{flow['max_loading_pct']:.1f} ({flow['max_loading_branch']})" for flow in flows),
             "",
         )
-    if result["energy_generated_kwh"]:
+    if builds and result["energy_generated_kwh"]:
         yield "Energy generated, kWh", "", f"{result['energy_generated_kwh']:.0f}", ""
 
 
@@ -147,6 +163,11 @@ def _node(flow: Json, extreme: str) -> str:
 
 def _text_table(table: TextTable) -> list[str]:
     return [*_wrapped([f"{table.title}. {table.about}"]), *_table([table.headings, *table.rows])]
+
+
+def _short_table(table: TextTable) -> list[str]:
+    more = [f"  And {len(table.rows) - _MOST_ROWS:,} more, which the report lists."] * (len(table.rows) > _MOST_ROWS)
+    return _text_table(table.model_copy(update={"rows": table.rows[:_MOST_ROWS]})) + more
 
 
 def _table(source: Iterable[Sequence[str]], texts: int = 1) -> list[str]:

@@ -12,12 +12,13 @@ from cli.following import Json
 from cli.running import IMPORT, PROFILE, part, read_object, run, shared_parameters
 from solver.documents.algorithms import Exact, Metaheuristic
 from solver.documents.controls import Inverter
+from solver.documents.limits import Limits
 from solver.documents.mix import Economics
-from solver.documents.problem import Limits, Problem
+from solver.documents.problem import Problem
 
 _UNITS = ["technology", "load_scale", "power_factor", "absorb_kvar", "output_profile"]
 _LIMITS = [field for field in Limits.model_fields if field != "max_kw_by_bus"]
-_NOT_FOR_HOSTING = ("existing_violations", "max_penetration", "min_total_kw", "min_total_kvar")
+_NOT_FOR_HOSTING = ("max_penetration", "min_total_kw", "min_total_kvar")
 
 PROBLEM = flags_of(Problem, [*_UNITS, "units", "sites", "single_phase", "objective", "loss_weight", "light_load_scale"])
 GIVEN_PROBLEM = flags_of(Problem, [*_UNITS, "light_load_scale"])
@@ -116,8 +117,7 @@ def _request(kind: str | None, problem_flags: Flags, limit_flags: Flags, flags: 
     problem, limits = problem_flags.given(flags), limit_flags.given(flags)
     if problem.get("sites", "all") not in ("all", "apls", "apls_top"):
         problem["sites"] = _buses(problem["sites"])
-    if "excluded_buses" in limits:
-        limits["excluded_buses"] = _buses(limits["excluded_buses"])
+    limits |= {name: _buses(limits[name]) for name in ("excluded_buses", "waived") if name in limits}
     part(request, "problem").update(stated | problem)
     part(request["problem"], "limits").update(limits)
     if kind != "hosting_capacity" and (prices := PRICES.given(flags)):

@@ -80,10 +80,10 @@ def end(sql: Connection, job: Row[*tuple[Any, ...]], result: str | None = None, 
 def erase(sql: Connection, owner: str, job: int | None = None) -> None:
     """Erase a job, and the deleted feeders and profiles that no job uses. The caller holds the owner's lock."""
     freed = {jobs: sum(sql.scalars(delete(jobs).where(jobs.c.number == job).returning(jobs.c.stored_bytes)))}
-    for shelf, use in ((feeders, jobs.c.feeder_id), (profiles, jobs.c.profile_id)):
-        unused = delete(shelf).where(
-            shelf.c.owner == owner, shelf.c.deleted == true(), ~exists().where(use == shelf.c.id)
-        )
+    alone = exists().where(jobs.c.profile_id == profiles.c.id)
+    with_another = exists().where(jobs.c.owner == owner, jobs.c.profile_id.contains(profiles.c.id))
+    for shelf, used in ((feeders, exists().where(jobs.c.feeder_id == feeders.c.id)), (profiles, alone | with_another)):
+        unused = delete(shelf).where(shelf.c.owner == owner, shelf.c.deleted == true(), ~used)
         freed[shelf] = sum(sql.scalars(unused.returning(usage.SizeOf(shelf.c.document))))
     for table, size in freed.items():
         if size:

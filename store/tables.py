@@ -93,7 +93,7 @@ jobs = Table(
     Column("kind", Text, nullable=False),
     Column("name", Text, nullable=False),
     Column("feeder_id", Text, nullable=False, index=True),  # No foreign key: it may name a built-in feeder.
-    Column("profile_id", Text, index=True),
+    Column("profile_id", Text, index=True),  # With a second profile for the weather, both ids and a space between.
     Column("idempotency_key", Text),
     Column("fingerprint", Text),
     Column("status", Text, nullable=False),

@@ -133,6 +133,12 @@ class NewJob:
     idempotency_key: str | None = None
     fingerprint: str | None = None
     """Tells a replay from another request under the same key."""
+    weather_id: str | None = None
+
+    def row(self) -> dict[str, Any]:
+        row = asdict(self)
+        names = [row["profile_id"], row.pop("weather_id")]
+        return row | {"profile_id": " ".join(filter(None, names)) or None}
 
 
 class Jobs(_Owned):
@@ -152,11 +158,11 @@ class Jobs(_Owned):
             if earlier := self._replayed(sql, job.idempotency_key, job.fingerprint):
                 return earlier
             self._check_queue(sql, max_queued)
-            for shelf, used in ((Feeders, job.feeder_id), (Profiles, job.profile_id)):
+            for shelf, used in ((Feeders, job.feeder_id), (Profiles, job.profile_id), (Profiles, job.weather_id)):
                 if used and is_id(used):  # It may have been deleted since the request was checked.
                     shelf(self._database, self._owner)._find(sql, used, shelf.table.c.id)
             mine = {"owner": self._owner, "status": "queued"}
-            row = asdict(job) | mine | {"id": new_id(), "stored_bytes": size}
+            row = job.row() | mine | {"id": new_id(), "stored_bytes": size}
             stored = sql.execute(_INSERT_JOB, row).one()
             sql.execute(insert(requests), {"job": stored.number, "document": request})
             sql.execute(insert(tasks), [mine | {"job": stored.number, "part": part} for part in range(job.task_count)])

@@ -1,16 +1,14 @@
 """Stored JSON as the solver's documents. They never change, so the last few stay parsed."""
 
-from collections.abc import Callable
 from functools import lru_cache, partial
 
 from pydantic import TypeAdapter
 
 from solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES, builtin_feeder, builtin_profile
 from solver.documents.feeder import Feeder
-from solver.documents.problem import OWN_PROFILE
 from solver.documents.profile import Profile
 from solver.documents.requests import Request
-from solver.jobs import Job
+from solver.jobs import Job, job_of
 from store import tables
 from store.database import Database
 from store.documents import read_document
@@ -35,10 +33,3 @@ def load_profile(database: Database, profile_id: str) -> Profile:
 def load_job(database: Database, stored_request: str) -> Job:
     request = REQUEST.validate_json(stored_request)
     return job_of(load_feeder(database, request.feeder_id), request, partial(load_profile, database))
-
-
-def job_of(feeder: Feeder, request: Request, profile_by_id: Callable[[str], Profile]) -> Job:
-    """With the profile that the request names."""
-    if (profile_id := request.problem.profile_id) == OWN_PROFILE:
-        return Job(feeder, request, feeder.profile)
-    return Job(feeder, request, profile_by_id(profile_id) if profile_id else None)

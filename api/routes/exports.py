@@ -1,7 +1,9 @@
 """Routes that give feeders and plans for other tools, and results and convergence as spreadsheets."""
 
 import json
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 from fastapi import Query, Response
@@ -33,6 +35,14 @@ _BATCH = 10_000
 FormatQuery = Annotated[
     FormatName, Query(description="Our feeder document, a MATPOWER case, pandapower's JSON, or an OpenDSS script.")
 ]
+PeriodQuery = Annotated[
+    str,
+    Query(
+        description="Whose powers and controls: `peak`, the period of the peak load; `worst`, that of the result's "
+        "`worst_hour`; or a period's number, from 0.",
+        examples=["worst"],
+    ),
+]
 
 
 def _gives(*media_types: str, conflict: str | None = None) -> dict[str, Any]:
@@ -51,8 +61,8 @@ def export_feeder(feeder_id: FeederId, caller: Caller, format: FormatQuery = "js
 
 
 @router.get("/jobs/{job_id}/export", **_gives("application/json", "text/plain", conflict="The job has no single plan."))
-def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json") -> Response:
-    """The feeder with the plan's units, under the loads of the result's `after`, so that it shows the same loss.
+def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json", period: PeriodQuery = "peak") -> Response:
+    """The feeder with the plan's units and their ratings, in one period. At the peak it shows the loss of `after`.
 
     The plan of a `compare` job is its `optimum`.
     """
@@ -60,11 +70,11 @@ def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json") -> 
     plan = result if result["kind"] in ("optimize", "evaluate") else result.get("optimum")
     if plan is None:
         raise HTTPException(409, f"This {result['kind']} job has no single plan. Run an optimize job and export that.")
-    job = caller.job_inputs(job_id)
-    feeder = Replay(job.feeder, job.request.problem, job.profile, job.request.kind).planned_feeder(
-        Built.model_validate(plan).built
-    )
-    return _feeder_file(feeder, format, f"{identifier(feeder.name, 'feeder')}_plan")
+    number = _period_number(plan, period)
+    with _replayed(caller, job_id) as replay:
+        feeder = replay.planned_feeder(Built.model_validate(plan).built, number)
+    ending = "" if number is None else f"_{period}"
+    return _feeder_file(feeder, format, f"{identifier(feeder.name, 'feeder')}_plan{ending}")
 
 
 @router.get("/jobs/{job_id}/result.csv", **_gives(CSV, conflict="There is no result yet."))
@@ -75,9 +85,10 @@ def get_result_csv(
         TableName | None,
         Query(description="A sheet of `result.xlsx`. Default: `buses`, `verdicts`, `algorithms` or `plans`, by kind."),
     ] = None,
+    period: PeriodQuery = "peak",
 ) -> Response:
-    """One table of the result."""
-    result = json.loads(caller.store.jobs.result(job_id))
+    """One table of the result. Those of buses, branches and controls show one period."""
+    result = _result_at(caller, job_id, period)
     tables, name = result_tables(result), table or MAIN_TABLE[result["kind"]]
     if name not in tables:
         message = f"This result has no table {name}. Its tables are {listing(list(tables))}."
@@ -86,9 +97,9 @@ def get_result_csv(
 
 
 @router.get("/jobs/{job_id}/result.xlsx", **_gives(XLSX, conflict="There is no result yet."))
-def get_result_xlsx(job_id: JobId, caller: Caller) -> Response:
-    """The result, with a sheet for each of its tables."""
-    tables = result_tables(json.loads(caller.store.jobs.result(job_id)))
+def get_result_xlsx(job_id: JobId, caller: Caller, period: PeriodQuery = "peak") -> Response:
+    """The result, with a sheet for each of its tables. Those of buses, branches and controls show one period."""
+    tables = result_tables(_result_at(caller, job_id, period))
     return Response(workbook(tables), media_type=XLSX, headers=_saved_as(f"result_{job_id}", ".xlsx"))
 
 
@@ -113,6 +124,47 @@ def get_convergence_xlsx(
         raise InputError([Fault(("query", "run"), message, "limit")])
     book = workbook({"convergence": Table(STEP_FIELDS, rows)})
     return Response(book, media_type=XLSX, headers=_saved_as(f"convergence_{job_id}", ".xlsx"))
+
+
+@contextmanager
+def _replayed(caller: User, job_id: str) -> Iterator[Replay]:
+    job = caller.job_inputs(job_id)
+    try:
+        yield Replay(job.feeder, job.request.problem, job.profile, job.request.kind)
+    except InputError as error:
+        raise (error.under("query") if error.faults[0].place == ("period",) else error) from None
+
+
+def _result_at(caller: User, job_id: str, period: str) -> dict[str, Any]:
+    """The stored result, whose flows are solved again if they are to show another period than the peak."""
+    result: dict[str, Any] = json.loads(caller.store.jobs.result(job_id))
+    if period != "peak" and "after" not in result:
+        message = "Only the result of optimize or evaluate has a plan's flows to show at another period. Leave it out."
+        raise InputError([Fault(("query", "period"), message)])
+    if (number := _period_number(result, period)) is None:
+        return result
+    with _replayed(caller, job_id) as replay:
+        before, after = replay.flows(Built.model_validate(result).built, number)
+    return result | {"before": before.model_dump(mode="json"), "after": after.model_dump(mode="json")}
+
+
+def _period_number(plan: dict[str, Any], period: str) -> int | None:
+    """None for the peak. That also stands for the worst period of a snapshot, and where no limit can be reached."""
+    if period == "peak":
+        return None
+    if period == "worst":
+        timed = (check for check in plan.get("worst", ()) if check["period"] is not None)
+        worst = plan["worst_hour"] if "worst_hour" in plan else max(timed, key=_share_past_limit, default=None)
+        return worst["period"] if worst else None
+    if not re.fullmatch(r"[0-9]{1,9}", period):
+        raise InputError([Fault(("query", "period"), "period must be peak, worst or a period's number, from 0.")])
+    return int(period)
+
+
+def _share_past_limit(check: dict[str, Any]) -> float:
+    """It ranks the limits of a stored result that names no `worst_hour`."""
+    past: float = (check["value"] - check["allowed"]) / (abs(check["allowed"]) or 1)
+    return -past if check["limit"].startswith("min_") else past
 
 
 def _steps(caller: User, job_id: str, algorithm: str | None, run: int | None) -> Iterator[Record]:

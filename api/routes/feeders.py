@@ -34,6 +34,8 @@ class FeederSummary(Output):
     """Null for a built-in feeder."""
     profile_periods: int = 0
     """How many periods its own profile has, which a problem asks for with the `profile_id` "feeder". 0: it has none."""
+    profile_weather: list[str] = []
+    """The technologies whose output that profile gives. New units of another need a `weather_id`, or they run flat."""
 
 
 class CheckedFeeder(Output):
@@ -45,6 +47,8 @@ class CheckedFeeder(Output):
     """The power flow with no new unit."""
     profile_periods: int = 0
     """How many periods its own profile has. 0: it has none."""
+    profile_weather: list[str] = []
+    """The technologies whose output that profile gives. New units of another need a `weather_id`, or they run flat."""
 
 
 class FeederDetail(FeederSummary):
@@ -87,6 +91,7 @@ def create_feeder(
         warnings=list(network.warnings),
         base_case=base_case,
         profile_periods=feeder.profile_periods,
+        profile_weather=feeder.profile_weather,
     )
 
 
@@ -137,7 +142,8 @@ def get_sensitivity(
 
 
 def _facts(feeder: Feeder) -> dict[str, Any]:
-    return {"name": feeder.name, "bus_count": len(feeder.bus_kv()), "profile_periods": feeder.profile_periods}
+    profile = {"profile_periods": feeder.profile_periods, "profile_weather": feeder.profile_weather}
+    return {"name": feeder.name, "bus_count": len(feeder.bus_kv()), **profile}
 
 
 def _builtin_summary(feeder_id: str) -> FeederSummary:

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from api.context import Caller, User
 from api.figures.catalogue import FIGURES, ImageFormat, draw, figures_of, title_of
 from api.figures.subject import Subject
+from api.report.hosting import HostingSummary, summarise
 from api.report.page import Provenance, report
 from api.report.recommendation import Recommendation, plan_to_act_on, recommend
 from api.routes.feeders import FeederId
@@ -101,6 +102,16 @@ def get_recommendation(job_id: JobId, caller: Caller) -> Recommendation | None:
     result = _RESULT.validate_json(caller.store.jobs.result(job_id))
     plan = plan_to_act_on(result)
     return recommend(result, plan) if plan and not isinstance(result, HostingResult) else None
+
+
+@router.get("/jobs/{job_id}/hosting-summary", responses={409: {"description": "There is no result yet."}})
+def get_hosting_summary(job_id: JobId, caller: Caller) -> HostingSummary | None:
+    """What the job's hosting capacities come to, in the words with which the report opens. The wording may change.
+
+    Null for any other kind of job.
+    """
+    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+    return summarise(result) if isinstance(result, HostingResult) else None
 
 
 @router.get("/jobs/{job_id}/report", **_gives("html", conflict="There is no result to report."))

@@ -51,6 +51,7 @@ async def import_feeder(
             warnings=[*found.reading.warnings, *found.network.warnings],
             base_case=found.base_case,
             profile_periods=found.feeder.profile_periods,
+            profile_weather=found.feeder.profile_weather,
             reading=found.reading,
         )
 

@@ -19,11 +19,11 @@ from solver import jobs
 from solver.documents.base import Output
 from solver.documents.requests import Request
 from solver.documents.results import Result
+from solver.documents.results.evaluate import COLLAPSES
 from store.claims import claim_of_job
 from store.errors import StoreError
 from store.workspace import NewJob, Record
 from worker.attempt import Attempt
-from worker.inputs import job_of
 from worker.logs import log
 
 router = v1_router("Jobs")
@@ -69,6 +69,9 @@ class Job(Output):
     """The kernel that a running job waits for, in words. It is compiled once, and no time limit counts that."""
     error: str | None
     """Why the job failed."""
+    collapse: str | None = None
+    """Given where `evaluate` failed as its plan collapses the voltage, which leaves no flow to report. That is a plain
+    No, and this says when it happens and what size would pass."""
     cancel_requested: bool
     has_result: bool
     """A job that was cancelled, or stopped at the server's time limit, may have one too: the best so far."""
@@ -81,7 +84,9 @@ class Job(Output):
 
 def job_view(record: Record) -> Job:
     progress = round(min(max(record.done / record.task_count, 0), 1), 4)
-    return Job(**record._asdict(), progress=progress, cancel_requested=record.ending == "cancelled")
+    error = record.error or ""
+    collapse = error.replace(COLLAPSES, "The voltage collapses", 1) if error.startswith(COLLAPSES) else None
+    return Job(**record._asdict(), progress=progress, collapse=collapse, cancel_requested=record.ending == "cancelled")
 
 
 @router.post("/jobs", status_code=202)
@@ -150,10 +155,12 @@ def _submit(caller: User, request: Request, key: str | None) -> Record:
         if earlier := caller.store.jobs.replayed(key, fingerprint):
             return earlier
     check_limits(request, caller.settings)
-    profile_id = request.problem.profile_id
     feeder = caller.feeder(request.feeder_id)
-    request = jobs.prepare(job_of(feeder, request, caller.profile))
-    new = NewJob(request.kind, request.name, request.feeder_id, profile_id, jobs.count_tasks(request), key, fingerprint)
+    request = jobs.prepare(jobs.job_of(feeder, request, caller.profile))
+    problem, tasks = request.problem, jobs.count_tasks(request)
+    new = NewJob(
+        request.kind, request.name, request.feeder_id, problem.profile_id, tasks, key, fingerprint, problem.weather_id
+    )
     record = caller.store.jobs.submit(
         new, request.model_dump_json(), caller.settings.max_queued_jobs, likely_bytes(request, feeder)
     )
