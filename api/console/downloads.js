@@ -5,30 +5,55 @@ import { action, actions, h, section } from "./dom.js";
 
 const EXPORTS = { matpower: "MATPOWER", pandapower: "pandapower", opendss: "OpenDSS", json: "Feederplan JSON" };
 
+const row = (title, controls) =>
+  h("div", { class: "downloads", role: "group", "aria-label": title }, h("span", {}, title), actions(controls));
+
 /** Each file is [label, path, name]. */
-function group(title, files) {
-  const buttons = files.map(([label, path, name]) => action(label, () => download(path, name)));
-  return h("div", { class: "downloads", role: "group", "aria-label": title }, h("span", {}, title), actions(buttons));
+const group = (title, files) =>
+  row(
+    title,
+    files.map(([label, path, name]) => action(label, () => download(path, name))),
+  );
+
+/** `period` is a choice of the period, if there are several. */
+function exportGroup(title, path, period) {
+  const save = (format) => () => download(`${path}/export?format=${format}${period ? `&period=${period.value}` : ""}`);
+  const buttons = Object.entries(EXPORTS).map(([format, label]) => action(label, save(format)));
+  return row(title, [...buttons, period && h("div", {}, period)]);
 }
 
-const exportGroup = (title, path) =>
-  group(
-    title,
-    Object.entries(EXPORTS).map(([format, label]) => [label, `${path}/export?format=${format}`]),
+/** The tables of buses and branches show the `period` that is chosen, if there is a choice. */
+function resultGroup(id, period) {
+  const path = `/v1/jobs/${id}/result`;
+  const save = (suffix) => () => download(`${path}.${suffix}${period ? `?period=${period.value}` : ""}`);
+  const json = action("JSON", () => download(path, `result_${id}.json`));
+  return row("The result", [action("Excel", save("xlsx")), action("CSV", save("csv")), json, period && h("div", {}, period)]);
+}
+
+function periodChoice({ after, series, worst_hour: worst }, label) {
+  if (after.period == null) return null;
+  const option = (value, words, when) => h("option", { value }, when ? `${words} (${when})` : words);
+  return h(
+    "select",
+    { "aria-label": label },
+    option("peak", "At the peak load", series?.labels?.[after.period]),
+    option("worst", "At the worst hour", worst?.period_label),
   );
+}
 
 export const feederDownloads = (id) => section("Downloads", exportGroup("The feeder", `/v1/feeders/${id}`));
 
 export function jobDownloads(id, result) {
   const path = `/v1/jobs/${id}`;
+  const plan = result.after ? result : result.optimum;
   const tables = (name) => [
     ["Excel", `${path}/${name}.xlsx`],
     ["CSV", `${path}/${name}.csv`],
   ];
   return section(
     "Downloads",
-    group("The result", [...tables("result"), ["JSON", `${path}/result`, `result_${id}.json`]]),
+    resultGroup(id, result.after && periodChoice(result, "Period of the tables")),
     !["hosting_capacity", "evaluate"].includes(result.kind) && group("The convergence", tables("convergence")),
-    (result.after || result.optimum) && exportGroup("The feeder with the plan", path),
+    plan && exportGroup("The feeder with the plan", path, periodChoice(plan, "Period of the export")),
   );
 }

@@ -2,7 +2,7 @@
 
 import { fold, h } from "./dom.js";
 import { longTable, numbers, table } from "./table.js";
-import { fixed, kw, kwh, pct, pu, site, unbalance } from "./words.js";
+import { fixed, kw, kwh, pct, period, pu, site, unbalance } from "./words.js";
 
 /** Of a plan that `builds` nothing, the one side. */
 export function beforeAndAfter({ before, after, energy_generated_kwh: generated }, builds) {
@@ -80,15 +80,25 @@ function phaseTable({ before, after }) {
 }
 
 function branchTable({ before, after }) {
+  const isTimed = before.branches.some((branch) => branch.max_loading_pct != null);
+  const atPeak = (title) => (isTimed ? `${title} at the peak,` : title);
   const strain =
     before.max_loading_pct == null
       ? both("Current", (branch) => branch.current_a, amperes)
-      : both("Loading", (branch) => branch.loading_pct, pct);
+      : both(atPeak("Loading"), (branch) => branch.loading_pct, pct);
+  const worst = ["before", "after"].map((when, k) => ({
+    title: `Worst loading ${when}`,
+    value: (pair) => pair[k].max_loading_pct,
+    text: (pair) => [pct(pair[k].max_loading_pct), h("small", {}, worstTime(pair[k]))],
+  }));
   const columns = [
     { title: "Branch", text: ([branch]) => branch.id },
+    ...(isTimed ? worst : []),
     ...strain,
-    ...both("Loss", (branch) => branch.loss_kw, kw),
+    ...both(atPeak("Loss"), (branch) => branch.loss_kw, kw),
   ];
   const rows = paired(before.branches, after.branches);
-  return [before.period != null && h("p", {}, "At the peak load."), longTable("Branches", columns, rows)];
+  return [before.period != null && !isTimed && h("p", {}, "At the peak load."), longTable("Branches", columns, rows)];
 }
+
+const worstTime = (branch) => period({ period: branch.max_loading_period, period_label: branch.max_loading_period_label });

@@ -1,34 +1,36 @@
 // The result of a `hosting_capacity` job.
 
-import { bullets, fold, h, notice, section } from "./dom.js";
+import { bullets, fold, h, section } from "./dom.js";
 import { baseCase, verdict } from "./parts.js";
 import { longTable } from "./table.js";
-import { TECHNOLOGIES, capacity, fixed, limitName, period, site } from "./words.js";
+import { textTable } from "./terms.js";
+import { capacity, limitName, period, site } from "./words.js";
 
-const BLOCKED =
-  "The feeder already breaks a limit, and any unit would add to that, if only sligh" +
-  "tly. Mend it, or ease that limit to see what room there is otherwise.";
+/** Null where a size is not limited by what was checked: only a voltage holds it, far past what conductors carry. */
+const credible = (row, kw, limit) => (kw > row.unrated_above_kw && /voltage|unbalance/.test(limit) ? null : kw);
+const held = (row) => credible(row, row.capacity_kw, row.limit);
+const settled = (row) => credible(row, row.settled_capacity_kw, row.settled_limit);
 
-const size = (row) => row.capacity_kw ?? Infinity;
-const room = (row) => capacity(row.capacity_kw);
-const isSettled = ({ buses }) => buses.some((row) => row.settled_limit);
-
-export function hostingResult(result) {
+/** `summary` is the job's hosting summary, as the server words it. */
+export function hostingResult(result, summary) {
   const columns = [
     { title: "Bus", text: site },
-    { title: "Capacity", value: size, text: room },
+    { title: "Capacity", value: (row) => held(row) ?? Infinity, text: (row) => capacity(held(row)) },
     { title: "Limited by", text: cause },
-    isSettled(result) && {
+    result.buses.some((row) => row.settled_limit) && {
       title: "Once controls have acted",
-      value: (row) => row.settled_capacity_kw ?? Infinity,
-      text: (row) => [capacity(row.settled_capacity_kw), h("small", {}, limitName(row.settled_limit))],
+      value: (row) => settled(row) ?? Infinity,
+      text: settledWords,
     },
   ];
   return {
-    summary: [
-      range(result),
-      result.buses.length > 0 && section("Capacity by bus", longTable("Capacity by bus", columns, result.buses)),
-    ],
+    summary: verdict(
+      summary.tone,
+      summary.headline,
+      summary.reasons.map((text) => h("p", {}, text)),
+    ),
+    table: result.buses.length > 0 && section("Capacity by bus", longTable("Capacity by bus", columns, result.buses)),
+    limits: summary.terms.map(textTable),
     details: fold(
       "The feeder without a new unit",
       baseCase(result.before),
@@ -37,43 +39,15 @@ export function hostingResult(result) {
   };
 }
 
-function range({ buses, before, request }) {
-  if (!buses.length) return verdict("bad", "No bus was finished");
-  const technology = TECHNOLOGIES[request.problem.technology];
-  const sorted = buses.toSorted((a, b) => size(a) - size(b) || 0);
-  const [least, middle] = [sorted[0], sorted[Math.floor(sorted.length / 2)]];
-  const able = buses.filter((row) => size(row) > 0).length;
-  const isBlocked = buses.some((row) => row.already_violated);
-  if (!able) return verdict("bad", `No bus can take a ${technology} unit`, isBlocked && h("p", {}, BLOCKED));
-  if (least.capacity_kw == null) return verdict("good", "Nothing that was checked limits any bus");
-  const who = buses.length === 1 ? `Bus ${site(least)} can take` : "Each bus studied can take at least";
-  return verdict(
-    "good",
-    size(least)
-      ? `${who} ${room(least)} of ${technology}`
-      : `${fixed(able)} of ${fixed(buses.length)} ${least.phase ? "phases of buses" : "buses"} can take a ${technology} unit`,
-    h(
-      "p",
-      {},
-      buses.length > 1 && size(least) > 0 && `Bus ${site(least)} takes least. `,
-      buses.length > 2 && middle.capacity_kw > 0 && `Half of the buses take ${room(middle)} or more. `,
-      "Each figure holds for one unit alone.",
-    ),
-    settledRange(buses),
-    before.max_loading_pct == null &&
-      notice("warn", "No branch has a rating, so these figures may be far more than the lines can carry."),
-  );
-}
-
-function settledRange(buses) {
-  const sizes = buses.filter((row) => row.settled_limit).map((row) => row.settled_capacity_kw);
-  const middle = sizes.sort((a, b) => a - b)[Math.floor(sizes.length / 2)];
-  const text = `Once regulators and capacitors have acted, the least is ${capacity(sizes[0])} and the median ${capacity(middle)}.`;
-  return sizes.length > 0 && h("p", {}, text, " To hold both before and after that, keep to the lesser of the two.");
+function settledWords(row) {
+  if (!row.settled_limit && row.limit) return "–";
+  if (settled(row) == null) return capacity(null);
+  const failing = row.settled_failing_kw?.map(capacity).join(" and ");
+  return [capacity(settled(row)), h("small", {}, limitName(row.settled_limit), failing && `; fails at ${failing}`)];
 }
 
 function cause(row) {
-  if (!row.limit) return "–";
+  if (held(row) == null) return "–";
   const where =
     row.element != null && (row.limit === "max_loading_pct" ? `on ${row.element}` : `at bus ${row.element}`);
   const remark = [period(row), row.already_violated && "already broken"].filter(Boolean).join(", ");

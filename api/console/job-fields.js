@@ -18,7 +18,8 @@ const hasPopulation = (value) => isMetaheuristic(value) || compares(value);
 const hasProfile = (value) => Boolean(value("problem.profile_id"));
 const hasMix = (value) => value("kind") !== "hosting_capacity" && Boolean(value(MIX.name));
 const hasTechnology = (value) => !evaluates(value) && !hasMix(value);
-const hasWeather = (technology) => (value) => {
+/** Whether the job has new units of this technology, and periods. */
+export const hasWeather = (technology) => (value) => {
   const units = hasTechnology(value) ? [{ technology: value("problem.technology") }] : value(evaluates(value) ? UNITS.name : MIX.name);
   return hasProfile(value) && units.some((each) => each.technology === technology);
 };
@@ -137,13 +138,14 @@ export const LOAD_SCALE = {
 
 export const EXISTING = limit("existing_violations", null, {
   type: "choice",
-  initial: "no_worse",
+  initial: "tolerate",
   choices: [
+    ["tolerate", "May worsen a little"],
     ["no_worse", "May stay, but no worse"],
     ["mend", "Must be mended"],
   ],
-  when: (value) => value("kind") !== "hosting_capacity",
 });
+const tolerates = (value) => value(EXISTING.name) === "tolerate";
 
 export const FOLDED = {
   "Objective and prices": [
@@ -231,6 +233,20 @@ export const FOLDED = {
       when: choosesSites,
     },
   ],
+  "Tolerance and waivers": [
+    limit("tolerance_pu", "pu", { initial: 0.002, hint: "How far one that ends past its limit may worsen.", when: tolerates }),
+    limit("tolerance_pct", "points", { initial: 1, hint: "And for unbalance.", when: tolerates }),
+    limit("scope", null, {
+      type: "choice",
+      initial: "all",
+      choices: [
+        ["all", "The whole feeder"],
+        ["primary", "The primary alone"],
+      ],
+      hint: "The primary leaves out service transformers and what lies behind them.",
+    }),
+    limit("waived", null, { type: "names", placeholder: "None", hint: "They are reported and not judged." }),
+  ],
   "More limits": [
     limit("max_loading_pct", "%", {
       initial: 100,
@@ -253,7 +269,7 @@ export const FOLDED = {
       label: "Also once controls have acted",
       type: "flag",
       initial: true,
-      hint: "With regulators or switched capacitors. It takes longer.",
+      hint: "With regulators or switched capacitors. It takes hours for a year of a large feeder, so it starts off there.",
       when: isKind("hosting_capacity"),
     },
     limit("max_penetration", null, {

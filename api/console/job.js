@@ -8,12 +8,13 @@ import { follow } from "./events.js";
 import { figures } from "./figures.js";
 import { hostingResult } from "./hosting.js";
 import { liveConvergence } from "./live.js";
-import { badge } from "./parts.js";
+import { badge, verdict } from "./parts.js";
 import { otherProfiles, planResult } from "./plan.js";
+import { offerButtons } from "./terms.js";
 import { tradeoffResult } from "./tradeoff.js";
 import { KINDS, STATUSES, feederName, moment } from "./words.js";
 
-/** Each gives `summary`, which stands above the figures, and `limits` and `details`, which stand below. */
+/** Each gives `summary` and maybe a `table`, which stand above the figures, and `limits` and `details`, which stand below. */
 const RESULTS = {
   optimize: planResult,
   evaluate: planResult,
@@ -34,10 +35,11 @@ export async function jobView({ id, signal }) {
 
   async function showEnd(ended) {
     const result = ended.has_result && (await get(`/v1/jobs/${id}/result`, signal));
-    const advice = result && (await get(`/v1/jobs/${id}/recommendation`, signal));
+    const words = ended.kind === "hosting_capacity" ? "hosting-summary" : "recommendation";
+    const advice = result && (await get(`/v1/jobs/${id}/${words}`, signal));
     const hadFocus = buttons.contains(document.activeElement);
     fill(status, badge(ended));
-    fill(buttons, result && resultButtons(id));
+    fill(buttons, result && reportButton(id), (result || ended.collapse) && againButton(id));
     fill(body, endNotice(ended), result && resultOf(id, result, advice, signal), actions(deleteButton(id)));
     if (hadFocus) heading.focus();
   }
@@ -73,25 +75,28 @@ export async function jobView({ id, signal }) {
   return [h("div", { class: "title" }, h("div", {}, heading, about), buttons), body];
 }
 
-function endNotice({ status, error, has_result: hasResult }) {
+function endNotice({ status, error, collapse, has_result: hasResult }) {
+  if (collapse) return verdict("bad", "No: the plan may not connect", h("p", {}, collapse));
   const kept = hasResult ? "This is the best that it had found." : "It has no result.";
   if (status === "cancelled") return notice("warn", `The job was cancelled. ${kept}`);
   return error && notice("bad", h("strong", {}, "The job failed"), h("p", {}, `${error} ${kept}`));
 }
 
-const resultButtons = (id) => [
-  action("Download the report", () => download(`/v1/jobs/${id}/report`, `report_${id}.html`), { class: "primary" }),
-  h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again"),
-];
+const reportButton = (id) =>
+  action("Download the report", () => download(`/v1/jobs/${id}/report`, `report_${id}.html`), { class: "primary" });
+
+const againButton = (id) => h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again");
 
 function resultOf(id, result, advice, signal) {
-  const { summary, limits, details } = RESULTS[result.kind](result, advice);
+  const { summary, table, limits, details } = RESULTS[result.kind](result, advice);
   const listed = (title, items) => items?.length > 0 && section(title, bullets(items));
   const { periods } = result.request.problem;
   const shortened = (name, value) => (periods && value === periods ? `${periods.length} periods` : value);
   return [
     summary,
-    advice?.units.length > 0 && otherProfiles(advice, id, result.request),
+    advice && offerButtons(advice, result.request),
+    table,
+    advice?.units?.length > 0 && otherProfiles(advice, id, result.request),
     figures(`/v1/jobs/${id}/figures`, signal),
     limits,
     listed("Notes", (advice || result).notes),

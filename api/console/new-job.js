@@ -7,21 +7,26 @@ import { field, grid, unplaced } from "./fields.js";
 import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "./job-fields.js";
 import { nameAt, toRequest, toValues } from "./job-request.js";
 import { MIX, UNITS, completedMix } from "./mix-fields.js";
-import { OWN_PROFILE, feederPicker, profilePicker } from "./pickers.js";
+import { OWN_PROFILE, feederPicker, profilePicker, weatherPicker } from "./pickers.js";
 
 const DRAFT = "feederplan.draft";
+const LARGE_BUSES = 1000;
+/** What these fields start as on a larger feeder, where one run through a year takes many seconds. */
+const EFFORT = { settled: false, "algorithm.time_limit_s": 120 };
+const WEATHER = "problem.weather_id";
 
 export async function newJobView({ query, signal }) {
   const like = query.get("like");
   const [feeders, profiles, earlier, advice] = await Promise.all([
     getAll("/v1/feeders", signal),
     getAll("/v1/profiles", signal),
-    like && get(`/v1/jobs/${encodeURIComponent(like)}/result`, signal),
+    like && get(`/v1/jobs/${encodeURIComponent(like)}/request`, signal),
     like && query.has("evaluate") && get(`/v1/jobs/${encodeURIComponent(like)}/recommendation`, signal),
   ]);
   signal.throwIfAborted();
-  const form = new JobForm(feederPicker(feeders, signal), profilePicker(profiles));
-  const request = { ...earlier?.request, ...(advice && { kind: "evaluate" }) };
+  const [feeder, profile] = [feederPicker(feeders, signal), profilePicker(profiles)];
+  const form = new JobForm(feeder, profile, weatherPicker(profiles, feeder, profile));
+  const request = { ...earlier, ...(advice && { kind: "evaluate" }) };
   const values = earlier
     ? toValues(request, form.names(), advice ? advice.units : undefined)
     : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
@@ -29,6 +34,9 @@ export async function newJobView({ query, signal }) {
   if (feeders.some((each) => each.id === query.get("feeder") && each.profile_periods))
     values["problem.profile_id"] = OWN_PROFILE;
   if (query.has("profile")) values["problem.profile_id"] = query.get("profile");
+  if (earlier) values[WEATHER] ??= null;
+  if (query.has("feeder") || query.has("profile")) delete values[WEATHER];
+  if (query.has("feeder")) Object.keys(EFFORT).forEach((name) => delete values[name]);
   form.show(values);
   history.replaceState(null, "", "#/"); // From here on the draft holds the values, so a reload must not reset them.
 
@@ -36,11 +44,14 @@ export async function newJobView({ query, signal }) {
   return [
     h("h1", {}, "New job"),
     h("p", { class: "lead" }, "Find where to connect PV, wind, capacitors or batteries on a feeder, and how large."),
-    earlier && notice("plain", copiedWords(earlier.request)),
+    earlier && notice("plain", copiedWords(earlier)),
     profileId &&
       profileId !== OWN_PROFILE &&
       !profiles.some(({ id }) => id === profileId) &&
       notice("warn", "The profile is no longer stored. Choose another."),
+    values[WEATHER] &&
+      !profiles.some(({ id }) => id === values[WEATHER]) &&
+      notice("warn", "The weather is no longer stored. Choose another."),
     form.node,
   ];
 }
@@ -56,7 +67,7 @@ function copiedWords({ kind, problem, algorithm }) {
 }
 
 class JobForm {
-  constructor(feeder, profile) {
+  constructor(feeder, profile, weather) {
     const [kind, scale, main] = [field(KIND), field(LOAD_SCALE), MAIN.map(field)];
     const name = field({ name: "name", label: "Name of the job", type: "text", placeholder: "Optional" });
     const existing = field(EXISTING);
@@ -67,13 +78,14 @@ class JobForm {
       this.update();
     };
     this.preset = h("button", { type: "button", class: "link", onclick: toggle });
-    this.pickers = [feeder, profile];
+    this.pickers = [feeder, profile, weather];
     feeder.input.addEventListener("input", () => feeder.hasProfile() && profile.set(OWN_PROFILE));
+    feeder.input.addEventListener("input", () => this.suggestEffort(this.changedEffort()));
     this.folds = Object.entries(FOLDED).map(([title, specs]) => {
       const fields = specs.map(field);
       return { fields, node: fold(title, grid(fields)) };
     });
-    this.fields = [feeder, profile, scale, existing, kind, ...main, ...this.folds.flatMap((each) => each.fields), name];
+    this.fields = [...this.pickers, scale, existing, kind, ...main, ...this.folds.flatMap((each) => each.fields), name];
     this.faults = h("div", { tabindex: -1 });
 
     const run = h("button", { class: "primary" }, "Run the job");
@@ -92,7 +104,12 @@ class JobForm {
       section("Network", h("div", { class: "pair" }, feeder.node, feeder.zone)),
       section(
         "Load and weather",
-        h("div", { class: "pair" }, h("div", {}, profile.node, h("div", { class: "hint" }, this.preset)), profile.zone),
+        h(
+          "div",
+          { class: "pair" },
+          [h("div", {}, profile.node, h("div", { class: "hint" }, this.preset)), profile.zone],
+          [weather.node, weather.zone],
+        ),
         grid([scale, existing]),
       ),
       section(
@@ -114,6 +131,8 @@ class JobForm {
     return this.fields.find((each) => each.spec.name === name);
   }
 
+  value = (name) => this.named(name).get() ?? null;
+
   applying() {
     return this.fields.filter((each) => !each.node.hidden);
   }
@@ -124,16 +143,33 @@ class JobForm {
       each.set(each.spec.name in values ? values[each.spec.name] : each.spec.initial);
       each.showFaults([]);
     }
+    this.named(WEATHER).resume(this.value, WEATHER in values);
+    this.suggestEffort(values);
     this.update();
     for (const { node, fields } of this.folds) {
       node.open = fields.some((each) => !each.node.hidden && each.get() !== each.spec.initial);
     }
   }
 
+  /** Those of the fields of EFFORT that `values` leaves out follow the size of the feeder. */
+  suggestEffort(values = {}) {
+    const isLarge = this.pickers[0].busCount() > LARGE_BUSES;
+    for (const [name, ifLarge] of Object.entries(EFFORT)) {
+      const each = this.named(name);
+      if (!(name in values)) each.set(isLarge ? ifLarge : each.spec.initial);
+    }
+  }
+
+  /** Those that hold neither of their suggestions, and so are the user's own. */
+  changedEffort() {
+    const isOwn = ([name, ifLarge]) => ![ifLarge, this.named(name).spec.initial].includes(this.value(name));
+    return Object.fromEntries(Object.entries(EFFORT).filter(isOwn));
+  }
+
   update() {
-    const [feeder, profile] = this.pickers;
+    const [feeder, profile, weather] = this.pickers;
     profile.offerOwn(feeder.hasProfile());
-    const value = (name) => this.named(name).get() ?? null;
+    const { value } = this;
     const [units, mix] = [this.named(UNITS.name), this.named(MIX.name)];
     mix.update(value);
     const groups = completedMix(value);
@@ -142,9 +178,11 @@ class JobForm {
       mix.node.closest("details").open = true;
     }
     units.update(value);
+    weather.suggest(value);
     const values = Object.fromEntries(this.names().map((name) => [name, value(name)]));
     for (const each of this.fields) each.node.hidden = !(each.spec.when?.(value) ?? true);
     for (const { node, fields } of this.folds) node.hidden = fields.every((each) => each.node.hidden);
+    weather.zone.hidden = weather.node.hidden;
     for (const picker of this.pickers) picker.describe();
     fill(this.preset, profile.get() ? "Use the paper's snapshot" : "Use a typical year");
     fill(this.faults);

@@ -41,7 +41,11 @@ export const warningsOf = (warnings) =>
 export const verdict = (tone, headline, ...children) =>
   h("section", { class: `verdict ${tone}` }, h("h2", {}, headline), children);
 
-export const badge = (job) => h("span", { class: `badge ${job.status}` }, statusWords(job));
+/** A plan that collapses the voltage has had its answer, though the job has no result to keep. */
+export function badge(job) {
+  const status = job.collapse ? "succeeded" : job.status;
+  return h("span", { class: `badge ${status}` }, statusWords({ ...job, status }));
+}
 
 function statusWords({ status, progress, cancel_requested: isStopping, finished_at: isOver }) {
   if (isStopping && !isOver) return "Stopping";

@@ -5,10 +5,13 @@ import { fill, fold, h } from "./dom.js";
 import { field } from "./fields.js";
 import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
+import { hasWeather } from "./job-fields.js";
 import { count, feederName, kw, moment, profileContent, profileSize, pu } from "./words.js";
 
 /** The `profile_id` of the profile that came with the feeder. */
 export const OWN_PROFILE = "feeder";
+
+const WEATHER_FILES = { ...PROFILE, noun: "weather profile", formats: "Irradiance or wind: CSV, Excel or EPW" };
 
 /** A field with `zone`, and `describe()`, which brings its hint up to date. */
 function picker(kind, spec, hintFor) {
@@ -57,11 +60,18 @@ export function feederPicker(feeders, signal) {
       ),
     ];
   });
-  return { ...picked, hasProfile: () => feeders.some((each) => each.id === picked.get() && each.profile_periods) };
+  const chosen = () => feeders.find((each) => each.id === picked.get());
+  return {
+    ...picked,
+    busCount: () => chosen()?.bus_count ?? chosen()?.base_case?.buses.length ?? 0,
+    hasProfile: () => Boolean(chosen()?.profile_periods),
+    profileWeather: () => chosen()?.profile_weather ?? [],
+  };
 }
 
+const title = (each) => (each.builtin ? `${each.id} (built in)` : dated(each.name || each.id, each));
+
 export function profilePicker(profiles) {
-  const title = (each) => (each.builtin ? `${each.id} (built in)` : dated(each.name || each.id, each));
   const choices = [
     ["", "None: one snapshot"],
     [OWN_PROFILE, "The feeder's own"],
@@ -85,4 +95,57 @@ export function profilePicker(profiles) {
   }
 
   return { ...picked, offerOwn };
+}
+
+const WEATHER = { pv: ["irradiance_w_m2", "pv_output_pu"], wind: ["wind_speed_m_s", "wind_output_pu"] };
+const LONGEST_PERIOD_H = 3; // The service lays no weather on longer ones.
+
+/** The technologies that a stored or built-in profile has weather for. */
+const weatherOf = ({ series }) =>
+  Object.keys(WEATHER).filter((each) => [...WEATHER[each], "output_pu"].some((name) => series.includes(name)));
+
+/** Weather for the feeder's own profile, or for a stored one that lacks it. */
+export function weatherPicker(profiles, feeder, profile) {
+  const sources = profiles.filter((each) => weatherOf(each).length && each.hours >= 24);
+  const choices = [["", "None added"], ...sources.map((each) => [each.id, title(each)])];
+  const stored = () => profiles.find((each) => each.id === profile.get());
+  const isOwn = () => profile.get() === OWN_PROFILE;
+  const fits = () => isOwn() || stored()?.hours <= LONGEST_PERIOD_H * stored()?.period_count;
+  const lacking = (value) => {
+    const given = isOwn() ? feeder.profileWeather() : weatherOf(stored());
+    return Object.keys(WEATHER).some((each) => hasWeather(each)(value) && !given.includes(each));
+  };
+  const lacks = (value) => fits() && !value("problem.output_profile") && lacking(value);
+  const when = (value) => isOwn() || lacks(value) || (fits() && Boolean(picked.get()));
+  const onStored = (each) => profiles.push(each);
+  const picked = picker(WEATHER_FILES, { name: "problem.weather_id", label: "Weather", choices, when, onStored });
+  let [lacked, suggested] = [false, false];
+  picked.input.addEventListener("input", () => (suggested = false));
+
+  /** Suggests a typical year as the profile comes to lack weather, and takes that back once it has its own. */
+  function suggest(value) {
+    if (lacks(value) && !lacked && !picked.get()) {
+      picked.set(profile.spec.initial);
+      suggested = true;
+    } else if (!lacks(value) && suggested) {
+      picked.set(null);
+      suggested = false;
+    }
+    lacked = lacks(value);
+  }
+
+  /** Goes on from a form that was filled in. If that `stated` the weather, even as none, it stays. */
+  function resume(value, stated) {
+    lacked = stated && lacks(value);
+    suggested = lacked && picked.get() === profile.spec.initial;
+  }
+
+  function describe() {
+    const without = lacked
+      ? "The profile has no weather, so the new units would run at their rating day and night."
+      : "The new units follow what the profile itself gives.";
+    fill(picked.hint, picked.get() ? "It is laid on the profile's periods. The result says how." : without);
+  }
+
+  return { ...picked, suggest, resume, describe };
 }

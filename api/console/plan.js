@@ -7,6 +7,7 @@ import { beforeAndAfter, flowFolds } from "./flows.js";
 import { planOf } from "./job-request.js";
 import { facts, verdict } from "./parts.js";
 import { longTable, numbers, table } from "./table.js";
+import { textTable } from "./terms.js";
 import { TECHNOLOGIES, algorithmName, capacity, capitalised, fixed, kvar, kw, kwh, pu, seconds, share, site } from "./words.js";
 
 const OTHER_PROFILES = {
@@ -18,7 +19,7 @@ const MOST_REASONS = 6;
 const BUS = { title: "Bus", text: site };
 
 export function planResult(result, advice) {
-  const largest = result.largest_passing?.generators ?? [];
+  const largest = result.largest_passing?.unrated_above_kw ? [] : (result.largest_passing?.generators ?? []);
   const sizes = [BUS, numbers("Rating", (unit) => unit.p_kw, capacity)];
   return {
     summary: recommendation(advice, result),
@@ -42,10 +43,10 @@ export function unitsInWords({ generators, capacitors = [], batteries = [] }, { 
 }
 
 /** What is wrong with a plan of a study, if anything. */
-export function flaw({ violations, worsens_nothing: isHarmless, remaining_violations: left, light_load: light }) {
+export function flaw({ violations, worsens_nothing: isHarmless, light_load: light, ...plan }) {
   if (violations.length && !isHarmless) return "Breaks a limit";
   if (light && (light.violations.length || light.max_voltage_pu == null)) return "Fails at light load";
-  return left?.length ? "A limit stays broken, no worse" : null;
+  return [plan.remaining_violations, plan.tolerated_limits].some((each) => each?.length) ? "A limit ends broken" : null;
 }
 
 /** `flows` is the plan's full result, where the job keeps one. */
@@ -83,7 +84,7 @@ export function otherProfiles({ units }, id, { kind, feeder_id: feeder, problem,
   const given = ({ s_kva: _, ...unit }) => Object.fromEntries(Object.entries(unit).filter(([, value]) => value != null));
   const plan = planOf(units.map(given));
   // Columns belong to the profile that is left behind.
-  const kept = Object.entries(problem).filter(([name]) => !/^periods$|_profiles?$/.test(name));
+  const kept = Object.entries(problem).filter(([name]) => !/^periods$|^weather_id$|_profiles?$/.test(name));
   const evaluate = (profile) => async () => {
     const posed = { ...Object.fromEntries(kept), profile_id: profile };
     const json = { kind: "evaluate", feeder_id: feeder, problem: posed, plan, power_balance: balance ?? false };
@@ -108,7 +109,11 @@ export function otherProfiles({ units }, id, { kind, feeder_id: feeder, problem,
   );
 }
 
-export const findings = (advice, result) => [worth(advice), limits(advice, result), advice.tables.map(textTable)];
+export const findings = (advice, result) => [
+  worth(advice),
+  limits(advice, result),
+  [...advice.terms, ...advice.tables].map(textTable),
+];
 
 export function worth({ worth: found }) {
   if (!found) return null;
@@ -117,12 +122,6 @@ export function worth({ worth: found }) {
     k ? numbers(heading, (row) => row[k], String) : { title: heading, text: (row) => row[k] },
   );
   return section(title, h("p", { class: "lead" }, about), table(title, columns, rows, { stacked: true, total }));
-}
-
-function textTable({ title, about, headings, rows }) {
-  const columns = headings.map((heading, k) => ({ title: heading, text: (row) => row[k] }));
-  const shown = rows.length > 15 ? longTable(title, columns, rows) : table(title, columns, rows, { stacked: true });
-  return section(title, about && h("p", { class: "lead" }, about), shown);
 }
 
 function limits({ limits: rows, units }, { kind, binding, violations }) {

@@ -83,7 +83,7 @@ function gains(byUnits, measure, weighted, [first, second], hasAdvice) {
   const front = weighted.filter((plan) => plan.on_front).sort((a, b) => first.sign * (first.of(a) - first.of(b)));
   if (!last && !front.length) {
     if (hasAdvice) return null; // It says what stays broken, and what would mend it.
-    return verdict("bad", "No plan within the limits was found", h("p", {}, "Allow larger units, or ease a limit."));
+    return verdict("bad", "No plan within the limits was found", h("p", {}, "Allow larger units, or tolerate what is already past its limit."));
   }
   const doubt = flaw(last ?? front[0]);
   const point = (plan) => [first, second].map((aim) => `${aim.noun} ${aim.write(aim.of(plan))}`).join(" with ");

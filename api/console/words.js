@@ -15,7 +15,7 @@ export function fixed(value, digits = 0) {
 const withUnit = (unit, digits) => (value) => (value == null ? "–" : `${fixed(value, digits)}\u00a0${unit}`);
 export const kw = (value) => withUnit("kW", value && Math.abs(value) < 1 ? 3 : 1)(value);
 // Rounded down, so that a unit of the size shown keeps the limits.
-export const capacity = (value) => (value == null ? "No limit found" : kw(Math.floor(10 * value + 1e-6) / 10));
+export const capacity = (value) => (value == null ? "Not limited by what was checked" : kw(Math.floor(10 * value + 1e-6) / 10));
 export const kvar = withUnit("kvar", 1);
 export const kwh = withUnit("kWh", 0);
 export const pu = withUnit("pu", 4);
@@ -71,6 +71,10 @@ const LIMITS = {
   max_voltage_step_pu: "Largest voltage step",
   max_unbalance_pct: "Most unbalance",
   existing_violations: "Limits already broken",
+  tolerance_pu: "Tolerance for voltages",
+  tolerance_pct: "Tolerance for loading",
+  scope: "What is judged",
+  waived: "Waived buses and branches",
   min_kw: "Smallest unit",
   max_kw: "Largest unit",
   max_kw_by_bus: "Largest unit by bus",

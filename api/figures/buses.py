@@ -10,8 +10,8 @@ from api.figures import canvas
 from api.figures.bus_axis import MOST_DOTS, BusAxis
 from api.figures.canvas import AFTER, BEFORE, BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, Look
 from api.figures.subject import Subject
-from api.figures.units import NOUNS, by_technology
-from api.figures.words import LIMIT_NAMES, counted, plain, short
+from api.figures.units import NOUNS, by_technology, capitalised
+from api.figures.words import LIMIT_NAMES, UNLIMITED, counted, plain, short
 from solver.arrays import Floats
 from solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW
 
@@ -94,13 +94,13 @@ def hosting(subject: Subject) -> Figure:
     buses, rows = BusAxis(subject.network), subject.least_by_bus()
     figure, (axes,) = canvas.panels(2.9, ticks_in=buses.ticks_in)
     numbers = np.array([subject.network.index[row.bus] for row in rows])
-    capacity_kw = np.array([row.capacity_kw for row in rows], float)
+    capacity_kw = np.array([row.credible_kw() for row in rows], float)
     causes = np.array([row.limit if row.limit in _LIMIT_COLORS else _SIZE_LIMIT for row in rows])
     for cause, color in (_LIMIT_COLORS | {_SIZE_LIMIT: GREY}).items():
         values, mine = np.full(subject.network.size, np.nan), (causes == cause) & (capacity_kw > 0)
         values[numbers[mine]] = capacity_kw[mine]
         buses.bars(axes, values, color, LIMIT_NAMES.get(cause, cause))
-    settled = np.array([row.settled_capacity_kw or None for row in rows], float)
+    settled = np.array([row.credible_kw(settled=True) or None for row in rows], float)
     if not np.isnan(settled).all():
         dots: Look = {
             "marker": "_" if len(rows) <= MOST_DOTS else ".",
@@ -114,7 +114,8 @@ def hosting(subject: Subject) -> Figure:
     else:
         axes.set_ylim(0, 1.08 * room.max() if len(room) else 1)
     marks: Look = {"transform": axes.get_xaxis_transform(), "clip_on": False, "color": INK, "linestyle": ""}
-    for label, which, y, marker in (("No room", capacity_kw == 0, 0, "x"), ("No limit", np.isnan(capacity_kw), 1, "^")):
+    ends = ("No room", capacity_kw == 0, 0, "x"), (capitalised(UNLIMITED), np.isnan(capacity_kw), 1, "^")
+    for label, which, y, marker in ends:
         if which.any():
             x = np.sort(buses.position[numbers[which]])
             x = x[np.unique(x * MOST_DOTS // subject.network.size, return_index=True)[1]]

@@ -28,7 +28,7 @@ class Shading(NamedTuple):
 
 
 def shading(subject: Subject) -> Shading:
-    if isinstance(subject.result, HostingResult) and any(row.capacity_kw is not None for row in subject.result.buses):
+    if isinstance(subject.result, HostingResult) and any(row.credible_kw() is not None for row in subject.result.buses):
         return _by_capacity(subject)
     return _by_voltage(subject)
 
@@ -59,7 +59,7 @@ def _on(phase: int | None) -> str:
 
 def _by_capacity(subject: Subject) -> Shading:
     kw, rows = np.full(subject.network.size, np.nan), subject.least_by_bus()
-    kw[[subject.network.index[row.bus] for row in rows]] = np.array([row.capacity_kw for row in rows], float)
+    kw[[subject.network.index[row.bus] for row in rows]] = np.array([row.credible_kw() for row in rows], float)
     least, most = np.nanmin(kw), np.nanmax(kw)
     ends = {"least": np.nanargmin(kw), "most": np.nanargmax(kw)} if most > least else {}
     remarks = {int(k): f"{word}, {capacity(kw[k])} kW" for word, k in ends.items()}

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from api.figures.units import NewUnit, new_units
-from api.report.recommendation import Plan, plan_to_act_on
+from api.figures.units import NewUnit
+from api.report.opening import Plan
+from api.report.recommendation import Planned, plan_to_act_on, units_to_show
 from solver.arrays import Floats
 from solver.documents.feeder import Feeder
 from solver.documents.problem import Problem
@@ -58,7 +59,7 @@ class Subject:
 
     @cached_property
     def units(self) -> list[NewUnit]:
-        return new_units(self.plan, self.problem) if self.plan else []
+        return units_to_show(self.result, self.plan) if self.plan and isinstance(self.result, Planned) else []
 
     @property
     def has_detail(self) -> bool:
@@ -110,5 +111,5 @@ class Subject:
     def least_by_bus(self) -> list[BusCapacity]:
         """The hosting capacities. Of a bus that has one for each phase, the least."""
         assert isinstance(self.result, HostingResult)
-        falling = sorted(self.result.buses, key=lambda row: -np.inf if row.capacity_kw is None else -row.capacity_kw)
+        falling = sorted(self.result.buses, key=lambda row: -np.inf if (kw := row.credible_kw()) is None else -kw)
         return list({row.bus: row for row in falling}.values())

@@ -17,7 +17,7 @@ from solver.documents.results.plan import PlanSummary
 from solver.documents.results.tradeoff import TradeoffResult
 
 _MOST_LABELLED = 12
-_UNMENDED, _LIGHT = "Worsens nothing; a limit stays broken", "Fails at light load"
+_UNMENDED, _LIGHT = "Not to blame; a limit ends broken", "Fails at light load"
 _BARS: dict[str, Look] = {
     "Within the limits": {"color": BLUE},
     _UNMENDED: {"color": SKY},
@@ -31,7 +31,7 @@ def _standing(plan: PlanSummary) -> str:
         return "Breaks a limit"
     if plan.light_load and plan.light_load.fails:
         return _LIGHT
-    return _UNMENDED if plan.remaining_violations else "Within the limits"
+    return _UNMENDED if plan.remaining_violations or plan.tolerated_limits else "Within the limits"
 
 
 def tradeoff(subject: Subject) -> Figure:

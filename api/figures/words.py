@@ -9,6 +9,10 @@ from solver.documents.faults import cited
 
 LIMIT_NAMES = {
     "existing_violations": "Existing violations",
+    "tolerance_pu": "Tolerance for voltages",
+    "tolerance_pct": "Tolerance for loading and unbalance",
+    "waived": "Waived",
+    "scope": "Scope",
     "max_unbalance_pct": "Unbalance",
     "min_voltage_pu": "Lowest voltage",
     "max_voltage_pu": "Highest voltage",
@@ -31,6 +35,8 @@ LIMIT_NAMES = {
     "min_total_kvar": "Least total reactive power",
     "max_total_kvar": "Largest total reactive power",
 }
+
+UNLIMITED = "not limited by what was checked"
 
 _UNITS = {"pu": "pu", "pct": "%", "kw": "kW", "kvar": "kvar", "bus": "kW"}
 """By the last word of a limit's name."""
@@ -102,25 +108,28 @@ def site(bus: str, phase: int | None, most: float = 60) -> str:
     return cited(short(bus, most)) + f" (phase {phase})" * bool(phase)
 
 
-class Finding(Protocol):
-    """A limit at an element and in a period."""
+class Placed(Protocol):
+    """A limit at an element."""
 
     @property
     def limit(self) -> str | None: ...
     @property
     def element(self) -> str | None: ...
+
+
+class Timed(Protocol):
     @property
     def period(self) -> int | None: ...
     @property
     def period_label(self) -> str | None: ...
 
 
-def place(finding: Finding) -> str:
+def place(finding: Placed) -> str:
     noun = "branch" if finding.limit == "max_loading_pct" else "bus"
     return f"{noun} {site(finding.element or '', getattr(finding, 'phase', None))}"
 
 
-def when(finding: Finding) -> str:
+def when(finding: Timed) -> str:
     return short(finding.period_label, 40) if finding.period_label else f"period {finding.period}"
 
 

@@ -13,9 +13,11 @@ from api.figures.catalogue import draw, figures_of, title_of
 from api.figures.subject import Subject
 from api.figures.units import by_technology, kinds_of, new_units, size_of
 from api.report import tables
+from api.report.hosting import summarise
 from api.report.limits import limit_rows
 from api.report.phases import phase_tables
 from api.report.recommendation import recommend
+from api.report.terms import terms_tables
 from solver.documents.faults import cited
 from solver.documents.results.hosting import HostingResult
 
@@ -53,6 +55,8 @@ _TEMPLATES.globals |= {
     "size_of": size_of,
     "limit_rows": limit_rows,
     "phase_tables": phase_tables,
+    "terms_tables": terms_tables,
+    "UNLIMITED": words.UNLIMITED,
 }
 _TEMPLATES.filters |= {
     "name": _isolated,
@@ -81,6 +85,7 @@ def report(subject: Subject, provenance: Provenance) -> bytes:
         figures[_SECTIONS.get(name, "figures")].append(picture)
     result, plan = subject.result, subject.plan
     advice = recommend(result, plan) if plan and not isinstance(result, HostingResult) else None
+    summary = summarise(result) if isinstance(result, HostingResult) else None
     studied = subject.units if result.kind == "evaluate" and subject.units else subject.problem.groups
     page = _TEMPLATES.get_template(f"{subject.result.kind}.html").render(
         subject=subject,
@@ -91,7 +96,8 @@ def report(subject: Subject, provenance: Provenance) -> bytes:
         kinds=kinds_of([each.technology for each in studied]),
         aim=aim_of(subject.problem),
         advice=advice,
-        notes=advice.notes if advice else result.notes,
+        summary=summary,
+        notes=(advice or summary or result).notes,
         job=provenance,
         finished=provenance.finished_at.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         figures=figures,

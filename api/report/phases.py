@@ -41,6 +41,10 @@ def _voltages(flows: Sequence[Flow]) -> TextTable:
     ends = list(map(_extremes, flows))
     rows = [[name, *(each[name][end] for end in (0, 1) for each in ends)] for name in sorted(ends[0])]
     about = "In pu." if flows[0].period is None else "In pu, over all periods."
+    if with_neutral := sum(bus.neutral is not None for bus in flows[0].buses):
+        about += (
+            f" They are from phase to neutral where a bus has one, as {with_neutral:,} of {len(flows[0].buses):,} do."
+        )
     headings = ["Phase", *_headings(flows, "Lowest", "Highest")]
     return TextTable(title="Voltage by phase", about=about, headings=headings, rows=rows)
 

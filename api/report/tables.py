@@ -1,6 +1,5 @@
 """The rows of the report's tables that take more than a loop to make."""
 
-import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -46,21 +45,19 @@ _COSTS = {
 
 class Capacities(NamedTuple):
     limited: list[BusCapacity]
-    """Those that have a capacity, the least first."""
-    with_room: int
-    median_kw: float | None
+    """Those that are limited by what was checked, the least first."""
     by_limit: list[tuple[str, list[BusCapacity]]]
     """`limited` by what limits them, the commonest first."""
 
 
 def capacities(result: HostingResult) -> Capacities:
-    limited = sorted((row for row in result.buses if row.capacity_kw is not None), key=lambda row: row.capacity_kw or 0)
+    limited = sorted(
+        (row for row in result.buses if row.credible_kw() is not None), key=lambda row: row.capacity_kw or 0
+    )
     groups = defaultdict(list)
     for row in limited:
         groups[str(row.limit)].append(row)
-    median_kw = statistics.median(row.capacity_kw or 0 for row in limited) if limited else None
-    with_room = sum(row.capacity_kw != 0 for row in result.buses)
-    return Capacities(limited, with_room, median_kw, sorted(groups.items(), key=lambda group: -len(group[1])))
+    return Capacities(limited, sorted(groups.items(), key=lambda group: -len(group[1])))
 
 
 def feeder_rows(subject: Subject) -> Iterator[Row]:
@@ -188,7 +185,14 @@ def limit_setting_rows(subject: Subject) -> Iterator[Row]:
                 yield label, f"{plain(100 * value)} % of the peak load and its loss"
         elif name == "existing_violations":
             must_mend = value == "mend" and not isinstance(subject.result, HostingResult)
-            yield label, "Must be mended" if must_mend else "May stay, but get no worse"
+            lenient = "May stay, and worsen by the tolerance" if value == "tolerate" else "May stay, but get no worse"
+            yield label, "Must be mended" if must_mend else lenient
+        elif name.startswith("tolerance"):
+            if subject.problem.limits.existing_violations == "tolerate":
+                yield label, f"{plain(value)} {'pu' if name.endswith('pu') else 'in percentage points'}"
+        elif name == "scope":
+            if value == "primary":
+                yield label, "The primary: service transformers and what lies behind them are waived"
         elif isinstance(value, dict | list):
             items = [f"{bus}: {plain(kw)} kW" for bus, kw in value.items()] if isinstance(value, dict) else value
             yield from [(label, listing(items, _MOST_LISTED))] if items else []

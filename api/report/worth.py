@@ -88,6 +88,9 @@ def _money(worth: Worth, problem: Problem, builds: bool) -> Iterator[str]:
         pays = years is not None and years <= worth.horizon_years
         back = f"pays back in {number(years or 0, 2)} years" if pays else "does not pay back in its life"
         yield f"It {back}, and its net present value over {life} is {money.text(worth.npv)}."
+        if worth.residual_value:
+            left = f"the life that they then have left, worth {money.text(worth.residual_value)} today"
+            yield f"That value counts buying the shorter-lived units again, and gives no credit for {left}."
     moves = _moves(money, worth.yearly_cost_before, worth.yearly_cost, "s")
     yield f"With the capital counted, the yearly cost {moves}."
 

@@ -7,8 +7,9 @@ import re
 import openpyxl
 from playwright.sync_api import expect
 
+from solver.documents.limits import Limits
 from solver.documents.mix import Economics
-from solver.documents.problem import Limits, Problem
+from solver.documents.problem import Problem
 from tests.console.planner import ENDLESS
 
 
@@ -52,9 +53,9 @@ def test_the_console_starts_on_the_year_and_evaluates_a_plan_in_one_click(planne
     planner.field("Number of units").fill("1")
     found = planner.api.result(planner.run())
     problem = found["request"]["problem"]
-    assert (problem["profile_id"], problem["limits"]["existing_violations"]) == ("typical-year", "no_worse")
+    assert (problem["profile_id"], problem["limits"]["existing_violations"]) == ("typical-year", "tolerate")
     expect(planner.verdict).to_contain_text("The voltage is still too low")
-    assert planner.rows("Limits")[0][:2] == ["Lowest voltage", "Already broken, no worse"]
+    assert planner.rows("Limits")[0][:2] == ["Lowest voltage", "Already broken, within the tolerance"]
 
     planner.button("Over a typical day").click()
     expect(planner.verdict).to_contain_text("Yes:")

@@ -100,4 +100,5 @@ def test_a_failure_by_a_hair_says_so_and_shows_the_difference():
     found = recommend(subject.result, subject.result)
     assert found.limits[0].finding == "Fails: made worse"
     assert found.limits[0].value.split()[0] > found.limits[0].allowed.split()[0]
-    assert any("adding less than 0.1 %" in reason for reason in found.reasons)
+    assert "worse than without the units" in " ".join(found.reasons)
+    assert [offer.limits for offer in found.offers][:2] == [{"existing_violations": "tolerate"}, {"waived": ["rg60"]}]

@@ -126,11 +126,11 @@ def test_a_plan_too_large_to_solve_again_is_still_recommended(monkeypatch):
 def test_hosting_capacity():
     subject = ieee33("hosting_capacity")
     text = Page(subject).sections
-    assert re.search(
-        r"Each of the 32 buses studied can take one PV unit of up to 2,085\.[56] kW", text["recommendation"]
-    )
-    assert "Loading was not checked" in text["recommendation"]
-    assert text["buses"].count("Highest voltage") == 32
+    assert re.search(r"Each of the 32 buses studied can take at least 2,085\.[56] kW of PV", text["recommendation"])
+    assert "No branch has a rating" in text["recommendation"]
+    beyond = sum(row.capacity_kw > 3**0.5 * 12.66 * 2000 for row in subject.result.buses)
+    assert (text["buses"].count("Not limited by what was checked"), beyond) == (beyond, 1)
+    assert text["buses"].count("Highest voltage") == 32 - beyond
     unfinished = replace(subject, result=subject.result.model_copy(update={"buses": []}))
     assert "before any bus was finished" in Page(unfinished, cancelled=True).sections["recommendation"]
 
