@@ -81,11 +81,8 @@ class _Net:
 
     def _generator(self, unit: Generator, holds_voltage: bool) -> None:
         row = self._injection(unit, unit.scaling) | {"sn_mva": (unit.nameplate_kva or math.nan) / 1000}
-        if unit.energy_kwh is not None and not holds_voltage:
-            most_mw = (unit.rating_kw or math.nan) / 1000
-            drawn = {"p_mw": -unit.p_kw / 1000, "q_mvar": -unit.q_kvar / 1000}
-            sizes = {"max_p_mw": most_mw, "min_p_mw": -most_mw, "min_e_mwh": 0.0, "max_e_mwh": unit.energy_kwh / 1000}
-            return self._add("storage", **row | drawn, **sizes, soc_percent=math.nan, type=None)
+        if unit.energy_kwh is not None:  # A battery is not put in `storage`, as programs look for it in `sgen`.
+            row |= {"max_e_mwh": unit.energy_kwh / 1000}
         if not holds_voltage:
             return self._add(
                 "sgen", **row, q_mvar=unit.q_kvar / 1000, type=_TYPES[unit.technology], current_source=True

@@ -31,8 +31,10 @@ class Equipment:
 
     def generator(self, row: Row, bus: str) -> None:
         power, sizes = self._power(row), {}
+        if row.table == "storage" or _size(row, "max_e_mwh"):
+            sizes = {"rating_kw": _size(row, "sn_mva"), "energy_kwh": _size(row, "max_e_mwh")}
         if row.table == "storage":
-            power, sizes = -power, {"rating_kw": _size(row, "sn_mva"), "energy_kwh": _size(row, "max_e_mwh")}
+            power = -power
             if not row.text("profile"):
                 self.out.remark("assumptions", "Storage keeps the power that the file gives it: {}.", row.label)
         self.out.add(Generator, (row.label,), **self._rated(row, bus, power), **sizes)

@@ -67,13 +67,21 @@ def test_the_flow_and_the_ratings_survive_an_export_and_an_import(period, name, 
 def test_each_tool_finds_the_ratings_at_night(tmp_path):
     _, feeder = planned(NIGHT)
     net = pp.from_json(str(saved(feeder, "pandapower", tmp_path)))
-    assert net.sgen[["p_mw", "sn_mva", "scaling"]].to_numpy().tolist() == [[0.4, 0.5, 0], [2.5, 2.5, 0]]
-    assert net.storage[["p_mw", "sn_mva", "max_e_mwh"]].to_numpy().tolist() == [[0, 0.12, 0.24]]
+    rows = net.sgen[["p_mw", "sn_mva", "scaling", "max_e_mwh"]].astype(float).fillna(-1).to_numpy().tolist()
+    assert rows == [[0.4, 0.5, 0, -1], [2.5, 2.5, 0, -1], [0, 0.12, 1, 0.24]]
     machines = CaseFrames(str(saved(feeder, "matpower", tmp_path))).gen[["PG", "PMAX", "PMIN"]].to_numpy().tolist()
     assert machines[1:] == [[0, 0.4, 0], [0, 2.5, 0], [0, 0.12, -0.12]]
     circuit = solved(FORMATS["opendss"].write(feeder, "plan"))
     assert [(unit.Pmpp, unit.kW) for unit in circuit.PVSystems] == [(2500, 0)]
     assert [(unit.kVArated, unit.kW) for unit in circuit.Generators] == [(500, 0), (120, 0)]
+
+
+@pytest.mark.parametrize(("period", "given_mw"), [(NOON, -0.07), (MORNING, 0.07)])
+def test_pandapower_has_a_battery_as_a_generator_that_gives_its_schedule(period, given_mw, tmp_path):
+    path = saved(planned(period)[1], "pandapower", tmp_path)
+    assert pp.from_json(str(path)).sgen.set_index("name").p_mw["new battery 4"] == pytest.approx(given_mw)
+    battery = read({path.name: path.read_text()}).feeder.generators[-1]
+    assert (battery.p_kw, battery.rating_kw, battery.energy_kwh) == pytest.approx((1000 * given_mw, 120, 240))
 
 
 def test_a_unit_with_inverter_curves_is_there_at_night_and_gives_no_kvar():
