@@ -8,6 +8,7 @@ import numpy as np
 from formats.opendss.circuit import Element, Shape
 from formats.opendss.parts import Parts
 from formats.opendss.tokens import shown
+from formats.profiles.moments import time_label
 from solver.arrays import Floats
 from solver.documents.profile import MAX_PERIODS, Profile
 
@@ -109,7 +110,22 @@ class Columns:
             self._notes.add(
                 "assumptions", "In that profile, new PV follows the shape of the largest PV system: {}.", sun
             )
-        return Profile(name="Load shapes", hours=[hours] * count, columns=columns, pv_output_pu=columns.get(sun))
+        return Profile(
+            name="Load shapes",
+            hours=[hours] * count,
+            labels=_start_times(count, hours),
+            columns=columns,
+            pv_output_pu=columns.get(sun),
+        )
+
+
+def _start_times(count: int, hours: float) -> list[str] | None:
+    """Such as "day 124 12:00", from the midnight at which OpenDSS starts. None unless periods are whole minutes."""
+    minutes = round(60 * hours)
+    if not math.isclose(minutes, 60 * hours, rel_tol=1e-6):
+        return None
+    is_one_day = count * minutes <= 24 * 60
+    return [time_label(60 * minutes * period, None, False, is_one_day) for period in range(count)]
 
 
 def _span_h(shape: Shape) -> float:

@@ -227,6 +227,7 @@ def test_the_profile_gives_each_load_its_power_of_the_yearly_mode():
     )
     feeder, circuit = read(script).feeder, solved(script)
     assert feeder.profile.hours == [0.5] * 12
+    assert feeder.profile.labels[:3] == ["00:00", "00:30", "01:00"]
     circuit.Solution.Mode, circuit.Solution.StepSize, circuit.Solution.Number = 2, 1800, 1
     for period in range(12):
         circuit.Solution.Solve()

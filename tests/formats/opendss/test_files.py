@@ -129,6 +129,21 @@ def test_a_shape_is_read_from_its_file(given, data):
     assert imported.feeder.profile.columns["s"] == [0.5, 1, 0.25]
 
 
+@pytest.mark.parametrize(
+    ("step", "labels"),
+    [
+        ("interval=12", ["day 1 00:00", "day 1 12:00", "day 2 00:00"]),
+        ("interval=8", ["00:00", "08:00", "16:00"]),
+        ("minterval=1", ["00:00", "00:01", "00:02"]),
+        ("sinterval=90", None),
+        ("sinterval=1", None),
+    ],
+)
+def test_periods_are_named_by_their_start_if_that_is_a_whole_minute(step, labels):
+    imported = read({"m.dss": f"{HILL}New Loadshape.s npts=3 {step} mult=[.5 1 .25]\nLoad.d2.yearly=s"})
+    assert imported.feeder.profile.labels == labels
+
+
 def test_a_shape_whose_file_is_missing_is_left_out_with_a_warning():
     imported = read(f"{HILL}New Loadshape.s npts=3 mult=(file=s.csv) action=normalize\nLoad.d2.yearly=s")
     assert (imported.feeder.profile, imported.base_case.loss_kw) == (None, SAME_CIRCUIT)
