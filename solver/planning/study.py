@@ -158,6 +158,11 @@ class Study:
         """With other fields of the problem, which leave its periods and its network limits as they are."""
         return self._with(problem=self.problem.model_copy(update=changes))
 
+    def of_group(self, number: int) -> "Study":
+        """With only that group of its mix."""
+        problem = self.problem.model_copy(update={"mix": [self.groups[number]]})
+        return self._with(problem=problem, periods=self.periods._replace(columns=[self.periods.columns[number]]))
+
     def aiming(self, aims: dict[str, float]) -> "Study":
         return self._with(aims=aims)
 

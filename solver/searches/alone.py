@@ -5,7 +5,6 @@ A search of the whole mix can miss that plan, above all where the group alone ha
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -72,14 +71,6 @@ def run_mix_metaheuristic(
     return contest.close()
 
 
-def _group_alone(study: Study, number: int) -> Study:
-    """The study with only that group of its mix. The flows without new units are the same, and are kept."""
-    problem = study.problem.model_copy(update={"mix": [study.groups[number]]})
-    alone = replace(study, problem=problem, periods=study.periods._replace(columns=[study.periods.columns[number]]))
-    vars(alone).update(peak=study.peak, before=study.before)
-    return alone
-
-
 class _Contest:
     """The best plan of several searches, which the watcher sees as one."""
 
@@ -117,7 +108,7 @@ class _Contest:
     def enter_alone(self, number: int, settings: Algorithm) -> None:
         if self.stopped:
             return
-        alone = _group_alone(self.study, number)
+        alone = self.study.of_group(number)
         found = self.search(alone, settings, lambda steps, done: self.watch([], done))
         plan, notes = alone.completed(found.plan), tuple(note for note in found.notes if note == ROUNDED)
         self.enter(
