@@ -47,6 +47,18 @@ def test_a_gigawatt_is_shown_as_not_limited_and_large_feeders_start_without_sett
     assert planner.api.read(f"/v1/jobs/{job}/request")["settled"] is False
 
 
+def test_a_search_gets_more_time_on_a_large_feeder_unless_the_user_has_set_it(planner):
+    large = stored(planner, feeder_of(*(line(1, bus) for bus in range(2, 1003)), loads=[load(3, 100)]))
+    planner.open(f"?feeder={large}")
+    time_limit = planner.field("Time limit (s)").filter(visible=True)
+    expect(time_limit).to_have_value("120")
+    planner.field("Feeder").select_option("ieee33")
+    expect(time_limit).to_have_value("60")
+    time_limit.fill("7")
+    planner.field("Feeder").select_option(large)
+    expect(time_limit).to_have_value("7")
+
+
 def test_branches_show_their_worst_hour_and_tables_can_be_saved_at_it(planner):
     plan = {"generators": [{"bus": "b", "p_kw": 6000}]}
     problem = {"profile_id": "typical-day", "limits": {"scope": "primary"}}
