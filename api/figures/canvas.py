@@ -140,6 +140,9 @@ def image(figure: Figure, title: str, feeder_name: str, image_format: str) -> by
     figure.text(left, 1 - 0.24 / height, title, size=11.5, weight="bold")
     figure.text(left, 1 - 0.43 / height, subtitle, size=8.5, color="#52606d")
     unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"] if image_format == "svg" else ["Software"])
+    if layout := figure.get_layout_engine():  # Left to `savefig`, this would cost a second drawing of the whole figure.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     file = io.BytesIO()
     figure.savefig(file, format=image_format, dpi=PNG_DPI, metadata=unsigned)
     return file.getvalue()
