@@ -22,7 +22,7 @@ kernels: .venv/runtime
 generators: $(GENERATORS)/ready
 
 test: .venv/dev kernels
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 check: .venv/dev
 	$(BIN)/ruff format --check .

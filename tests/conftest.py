@@ -1,11 +1,14 @@
 """Fixtures for every test that needs the service: `service_url` and `http`."""
 
+import gc
 import signal
 
 import httpx
 import pytest
 
 from tests.service.deployment import Deployment
+
+gc.set_threshold(100_000)  # As the command does: the libraries' million objects need not be searched so often.
 
 # A shell's background job ignores Ctrl-C, and so would every command that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -61,7 +61,7 @@ class DenseFlow:
                 matrix[row, [one, other, row + 1]] = -1, a, -b
                 matrix[row + 1, [row, other, row + 1]] = -1, c, -d
                 if ratings[0]:
-                    self.rated[name] = (row, np.array(ratings))
+                    self.rated[name] = (row, ratings)
             else:
                 matrix[row, row] = matrix[row + 1, row + 1] = 1
                 if branch.open_end == "to":
@@ -82,27 +82,45 @@ class DenseFlow:
 
     def solve(self, units=None, load_scale=1, columns=None, banks=None):
         """With `units` as complex kVA by bus, and `banks` as kvar at 1 pu. None if the flow has no solution."""
-        n, kva, columns = len(self.at), np.zeros(len(self.at), complex), columns or {}
+        return self.solve_all([self.injected(units, load_scale, columns)], banks)[0]
+
+    def injected(self, units=None, load_scale=1, columns=None):
+        """Complex kVA by bus."""
+        kva, columns = [0j] * len(self.at), columns or {}
         for load in self.feeder.loads:
             kva[self.at[load.bus]] -= (load.p_kw + 1j * load.q_kvar) * columns.get(load.profile, load_scale)
         for unit in self.feeder.generators:
             kva[self.at[unit.bus]] += (unit.p_kw + 1j * unit.q_kvar) * columns.get(unit.profile, 1)
         for bus, power in (units or {}).items():
             kva[self.at[bus]] += power
-        x, by_volts2 = self.idle, 1j * np.array([(banks or {}).get(bus, 0) for bus in self.at]) / self.volts**2
+        return kva
+
+    def solve_all(self, injections, banks=None):
+        """A state, or None, for each injection. They iterate together, on the per-unit voltages alone."""
+        n, amps_at_1_pu = len(self.at), 1000 / 3 * np.array(injections) / self.volts
+        admittances = 1000j / 3 * np.array([(banks or {}).get(bus, 0) for bus in self.at]) / self.volts
+        idle, response = self.idle[:n] / self.volts, self.response[:n].T / self.volts
+        pu = idle
         for _ in range(1000):
-            given = kva + by_volts2 * np.abs(x[:n]) ** 2 if banks else kva
-            last, x = x, self.idle + self.response @ np.conj(1000 * given / 3 / x[:n])
-            if (np.abs(x - last)[:n] / self.volts).max() < 1e-13:
-                loss_kva = 0.003 * x[self.ends] @ x[n : n + len(self.ends)].conj()
-                return State(
-                    loss_kw=loss_kva.real,
-                    loss_kvar=loss_kva.imag,
-                    voltage_pu=dict(zip(self.at, np.abs(x[:n]) / self.volts, strict=True)),
-                    loading_pct={b: 100 * (np.abs(x[i : i + 2]) / amps).max() for b, (i, amps) in self.rated.items()},
-                    reverse_kw={b: -0.003 * (x[self.at[b]] * x[i].conj()).real for b, i in self.supplies.items()},
-                )
-        return None
+            amps = np.conj((amps_at_1_pu + admittances * np.abs(pu) ** 2 if banks else amps_at_1_pu) / pu)
+            last, pu = pu, idle + amps @ response
+            if (moved := np.abs(pu - last)).max() < 1e-13:
+                break
+        unknowns = self.idle + amps @ self.response.T
+        return [self._state(x) if step < 1e-13 else None for x, step in zip(unknowns, moved.max(1), strict=True)]
+
+    def _state(self, x):
+        n, sizes = len(self.at), np.abs(x).tolist()
+        loss_kva = 0.003 * x[self.ends] @ x[n : n + len(self.ends)].conj()
+        return State(
+            loss_kw=loss_kva.real,
+            loss_kvar=loss_kva.imag,
+            voltage_pu=dict(zip(self.at, (np.abs(x[:n]) / self.volts).tolist(), strict=True)),
+            loading_pct={
+                name: 100 * max(sizes[i] / one, sizes[i + 1] / other) for name, (i, (one, other)) in self.rated.items()
+            },
+            reverse_kw={b: -0.003 * (x[self.at[b]] * x[i].conj()).real for b, i in self.supplies.items()},
+        )
 
 
 def excesses(limits, after, before, feeder=None):

@@ -37,10 +37,12 @@ class Judge:
         return min(limits.max_kw_by_bus.get(bus, math.inf), limits.max_kw or math.inf, self.total_kw)
 
     def flows(self, sizes):
+        injections = []
         for period in self.periods:
             kva = complex(1, self.problem.kvar_per_kw) * (1 if period.output_pu is None else period.output_pu)
             units = {bus: kw * kva for bus, kw in sizes.items()}
-            yield self.nodal.solve(units, period.load_scale * self.problem.load_scale)
+            injections.append(self.nodal.injected(units, period.load_scale * self.problem.load_scale))
+        return self.nodal.solve_all(injections)
 
     def read(self, sizes):
         """The loss ratio, each bus's deviation in each period, and each limit's excess. None without a flow."""

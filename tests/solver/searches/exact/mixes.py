@@ -41,7 +41,7 @@ class MixJudge:
 
     def __init__(self, feeder, problem):
         self.nodal, self.problem, self.set_point = DenseFlow(feeder), problem, set_points(feeder)
-        self.before = list(self.flows([]))
+        self.before = self.flows([])
         self.hours = np.array([period.hours for period in problem.periods], float)
         peak, flow = max(zip(problem.periods, self.before, strict=True), key=lambda pair: pair[0].load_scale)
         load_kvar = peak.load_scale * sum(load.q_kvar for load in feeder.loads)
@@ -55,6 +55,7 @@ class MixJudge:
         return unit.size * complex(1, share * math.tan(math.acos(group.min_power_factor or group.power_factor)))
 
     def flows(self, units):
+        injections = []
         for period in self.problem.periods:
             output = {"pv": period.irradiance_w_m2 / 1000, "wind": (period.wind_speed_m_s - 3) / 9}
             given, banks = dict.fromkeys(self.nodal.at, 0j), dict.fromkeys(self.nodal.at, 0.0)
@@ -63,7 +64,8 @@ class MixJudge:
                     banks[unit.bus] += unit.size
                 else:
                     given[unit.bus] += output[technology] * self.kva(unit)
-            yield self.nodal.solve(given, period.load_scale, banks=banks)
+            injections.append(self.nodal.injected(given, period.load_scale))
+        return self.nodal.solve_all(injections, banks)
 
     def sums(self, units):
         """The kW, the kvar, the capital and the yearly cost of the units."""
@@ -77,7 +79,7 @@ class MixJudge:
     def read(self, units):
         """None without a flow."""
         problem, limits, prices = self.problem, self.problem.limits, self.problem.economics
-        flows, (kw, kvar, capital, yearly) = list(self.flows(units)), self.sums(units)
+        flows, (kw, kvar, capital, yearly) = self.flows(units), self.sums(units)
         if None in flows:
             return None
         caps = (kw, limits.max_total_kw), (kvar, limits.max_total_kvar), (capital, prices.budget)

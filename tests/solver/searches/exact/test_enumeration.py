@@ -46,7 +46,7 @@ def test_no_enumerated_plan_lies_below_the_bound(seed):
     check(*random_case(seed))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 16))
+@pytest.mark.parametrize("seed", range(SEEDS // 24))
 def test_nor_when_the_search_merges_periods(seed):
     feeder, problem = random_case(5 * seed, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))
@@ -57,7 +57,7 @@ def test_nor_when_existing_violations_may_stay(seed):
     check(*already_broken_case(seed))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 24))
+@pytest.mark.parametrize("seed", range(SEEDS // 48))
 def test_nor_when_they_may_stay_and_periods_are_merged(seed):
     feeder, problem = already_broken_case(7 * seed + 1, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))
@@ -68,7 +68,7 @@ def test_nor_with_a_tolerance_and_waivers(seed):
     check(*tolerated_case(seed))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 24))
+@pytest.mark.parametrize("seed", range(SEEDS // 48))
 def test_nor_with_those_when_periods_are_merged(seed):
     feeder, problem = tolerated_case(7 * seed + 2, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))

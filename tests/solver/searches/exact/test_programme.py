@@ -40,7 +40,7 @@ def traced(seed):
     model, bulk, tangent = compiled(study)
     size = len(model.buses)
     known = [
-        (np.bincount(list(plan), list(plan.values()), size), objective, next(judge.flows(sizes)))
+        (np.bincount(list(plan), list(plan.values()), size), objective, judge.flows(sizes)[0])
         for plan, sizes in zip(plans, named, strict=True)
         if (objective := judge.objective(sizes)) < math.inf
     ]
