@@ -25,5 +25,5 @@ export function offerButtons({ offers }, request) {
 export function textTable({ title, about, headings, rows }) {
   const columns = headings.map((heading, k) => ({ title: heading, text: (row) => row[k] }));
   const shown = rows.length > 15 ? longTable(title, columns, rows) : table(title, columns, rows, { stacked: true });
-  return section(title, about && h("p", { class: "lead" }, about), shown);
+  return section(title, about && h("p", { class: "lead" }, about), h("div", { class: "terms" }, shown));
 }
