@@ -40,7 +40,7 @@ class Effort(NamedTuple):
 
 THOROUGH = Effort((0, 0, 0.01, 0.04, 0.12, 0.3, 0.5, 0.5, 0.7, 0.9), 24, 0)
 MODERATE = Effort((0, 0.01, 0.04, 0.12, 0.3, 0.5, 0.5, 0.7, 0.9), 12, 1e-3)
-SPARING = Effort((0, 0.2, 0.3, 0.5, 0.7, 0.9), 3, 1e-2)
+SPARING = Effort((0, 0.2, 0.3, 0.3, 0.3, 0.3, 0.4, 0.5, 0.7, 0.9), 3, 1e-2)
 
 
 def effort_for(study: Study, places: int = 1) -> Effort:
@@ -94,11 +94,14 @@ class SettledSearch:
             self.passing_kw = max(self.passing_kw, kw)
         self._screen.learn(after)
 
-    def find_largest(self, safe_kw: float, most_kw: float) -> None:
-        """Raise `passing_kw`, up to `most_kw`. `safe_kw` passes with the controls held, and so is worth a try."""
+    def find_largest(self, safe_kw: float, most_kw: float, least_kw: float = 0) -> None:
+        """Raise `passing_kw`, up to `most_kw`. `safe_kw` passes with the controls held, and so is worth a try.
+
+        It does not back off as far as `least_kw`.
+        """
         safe_kw, first_failure = self._on_grid(min(safe_kw, most_kw)), self._next_failure() or math.inf
         for back_off in self._effort.back_offs:
-            if self.passing_kw or not (kw := self._candidate(safe_kw, most_kw, back_off)):
+            if self.passing_kw or (kw := self._candidate(safe_kw, most_kw, back_off)) <= least_kw:
                 break
             self.check(kw)
         if self.passing_kw < safe_kw < first_failure and safe_kw not in self._failed:

@@ -111,6 +111,7 @@ class _Search:
         """Controls remember, so a plan can pass a period alone and fail it in the year. It is then tried smaller.
 
         Until some plan has passed, that goes on beyond the time limit: to end with none would say that nothing fits.
+        Where a check takes long, none is spent on a size below that of a plan which has passed.
         """
         mix, total_kw = self.chosen.mix, float(best.sizes[0, : self.chosen.mix.units].sum())
 
@@ -126,8 +127,9 @@ class _Search:
         )
         smaller = SettledSearch(screen, lambda kw: self._first(of_size(kw)), LEAST_SHARE * total_kw, effort, stop)
         smaller.note(total_kw, after)
+        outdone_kw = float(self.plan.kw.sum()) if self.effort == SPARING and self.value < PENALTY else 0
         with suppress(Stopped):
-            smaller.find_largest(0, total_kw)
+            smaller.find_largest(0, total_kw, outdone_kw)
         if smaller.passing_kw:
             self._check(of_size(smaller.passing_kw))
 
