@@ -125,7 +125,7 @@ export function worth({ worth: found }) {
 }
 
 function limits({ limits: rows, units }, { kind, binding, violations }) {
-  const written = (title, name) => numbers(title, (row) => row[name] ?? "–", String);
+  const written = (title, name) => numbers(title, (row) => row[name] ?? "–", (text) => text.replaceAll(" ", "\u00a0"));
   const columns = [
     { title: "Limit", text: (row) => row.limit },
     { title: "State", text: (row) => h("span", { class: `state ${row.state}` }, row.finding) },

@@ -17,7 +17,7 @@ export const kw = (value) => withUnit("kW", value && Math.abs(value) < 1 ? 3 : 1
 // Rounded down, so that a unit of the size shown keeps the limits.
 export const capacity = (value) => (value == null ? "Not limited by what was checked" : kw(Math.floor(10 * value + 1e-6) / 10));
 export const kvar = withUnit("kvar", 1);
-export const kwh = withUnit("kWh", 0);
+export const kwh = (value) => withUnit("kWh", value && Math.abs(value) < 100 ? 2 : 0)(value);
 export const pu = withUnit("pu", 4);
 export const pct = withUnit("%", 1);
 

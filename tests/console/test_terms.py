@@ -59,6 +59,19 @@ def test_a_search_gets_more_time_on_a_large_feeder_unless_the_user_has_set_it(pl
     expect(time_limit).to_have_value("7")
 
 
+def test_a_small_feeders_energy_lost_is_not_rounded_to_the_same_figure_before_and_after(planner):
+    feeder = stored(planner, feeder_of(line(1, 2), loads=[load(2, 100)]))
+    plan = {"generators": [{"bus": "2", "p_kw": 10}]}
+    job = planner.api.submit(
+        {"kind": "evaluate", "feeder_id": feeder, "plan": plan, "problem": {"profile_id": "typical-day"}}
+    )
+    planner.open(f"jobs/{job}")
+    _, *shown = planner.rows("Before and after")[0]
+    lost_kwh = [planner.api.result(job)[state]["energy_loss_kwh"] for state in ("before", "after")]
+    assert round(lost_kwh[0]) == round(lost_kwh[1])
+    assert [text.split()[0] for text in shown] == [f"{kwh:.2f}" for kwh in lost_kwh]
+
+
 def test_branches_show_their_worst_hour_and_tables_can_be_saved_at_it(planner):
     plan = {"generators": [{"bus": "b", "p_kw": 6000}]}
     problem = {"profile_id": "typical-day", "limits": {"scope": "primary"}}
