@@ -4,7 +4,8 @@ from solver.documents.progress import PENALTY, Watcher
 from solver.planning.money import is_priced
 from solver.planning.plan import Plan
 from solver.planning.study import Study
-from solver.searches.refining.search import ROUNDED, dispatch
+from solver.searches.refining.dispatch import dispatch
+from solver.searches.refining.search import ROUNDED
 from solver.searches.stopping import Stopper
 
 

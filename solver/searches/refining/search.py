@@ -7,7 +7,6 @@ import numpy as np
 
 from solver.documents.progress import PENALTY
 from solver.planning.plan import Plan
-from solver.planning.study import Study
 from solver.searches.refining.horizon import SHORT, stand_ins, whole
 from solver.searches.refining.moves import moves
 from solver.searches.refining.sizer import Sized, Sizer, kept_units
@@ -86,12 +85,3 @@ class Refiner:
 
 def _sites(plan: Plan) -> frozenset[tuple[int, int]]:
     return frozenset(zip(plan.groups.tolist(), plan.sites.tolist(), strict=True))
-
-
-def dispatch(study: Study, plan: Plan, stop: Callable[[], bool]) -> Sized:
-    """The plan with the best schedules found for its batteries. They stand idle if no schedule does better."""
-    sizer = Sizer(whole(study), None, stop)
-    idle, found = sizer.judge(plan), sizer.size(plan, thorough=True)
-    if found is None:
-        return idle._replace(settled=False)
-    return found if found.fitness < idle.fitness else found._replace(plan=idle.plan, fitness=idle.fitness)

@@ -76,6 +76,10 @@ class Shape:
             kvar, most = sizes * self.kvar, (sizes * self.swing)[self.free]
             kvar[self.free] = np.clip(free_kvar, -most, most)
             plan = plan._replace(kw=sizes * self.is_kw, kvar=kvar, kwh=sizes * self.hours)
+        return self.scheduled(plan, schedules)
+
+    def scheduled(self, plan: Plan, schedules: Floats) -> Plan:
+        """The plan with those schedules, cut back to what its batteries can keep."""
         cycles, hours, schedules = self.horizon.cycles, self.horizon.hours, schedules.copy()
         for schedule, row, round_trip in zip(schedules, self.batteries, self.round_trips, strict=True):
             schedule[:] = made_possible(schedule, plan.kw[row], plan.kwh[row], round_trip, hours, cycles)

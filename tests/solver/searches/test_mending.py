@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from solver.documents.builtin import builtin_feeder, builtin_profile
 from solver.documents.limits import Limits
 from tests.random_feeders import small_feeder
 from tests.solver.accounts import check_batteries, evaluate
@@ -94,3 +95,30 @@ def test_a_few_overloaded_hours_in_a_long_profile_are_mended(sized):
     result = plan(feeder, **problem) if sized else evaluate(feeder, given, **problem)
     assert result.outcome == "feasible"
     assert -0.01 < worst_excess(feeder, problem, result.batteries) < 1e-6 < worst_excess(feeder, problem, [])
+
+
+def on_a_regulated_feeder(battery, **limits):
+    """At 18:00 bus 611 is at 0.9462 pu. From about 200 kW at bus 675 on, a regulator steps down, and takes it lower."""
+    problem = {
+        "profile_id": "typical-day",
+        "load_scale": 1.25,
+        "limits": {"min_voltage_pu": 0.948, "max_voltage_pu": 1.08} | limits,
+        "mix": [{"technology": "battery", "hours": 4, "round_trip": 0.9}],
+    }
+    given = {"batteries": [{"bus": "675"} | battery]}
+    return evaluate(builtin_feeder("ieee13"), given, builtin_profile("typical-day"), **problem)
+
+
+@pytest.mark.parametrize("rule", ["mend", "no_worse"])
+@pytest.mark.parametrize("kw", [200, 300, 500])
+def test_a_battery_holds_back_where_its_full_power_would_make_a_regulator_undo_its_work(kw, rule):
+    def with_one_discharge(given_kw):
+        schedule = [{3: -given_kw / 1.8, 4: -given_kw / 1.8, 18: given_kw}.get(hour, 0) for hour in range(24)]
+        return on_a_regulated_feeder({"p_kw": kw, "schedule_kw": schedule}, existing_violations=rule)
+
+    gentle, full = with_one_discharge(150), with_one_discharge(kw)
+    assert (gentle.outcome, full.outcome) == ("feasible", "violates_limits")
+    result = on_a_regulated_feeder({"p_kw": kw}, existing_violations=rule)
+    assert result.outcome == "feasible"
+    assert result.after.min_voltage_pu >= (0.948 if rule == "mend" else 0.9462)
+    assert result.after.energy_loss_kwh < result.before.energy_loss_kwh
