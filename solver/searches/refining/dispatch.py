@@ -10,7 +10,7 @@ from solver.searches.refining.sizer import Sized, Sizer
 from solver.searches.refining.step import Shape
 
 HALVINGS = 6
-"""Of the way from the least use of the batteries to the use that fails."""
+"""How often the range between a schedule that passes and one that fails is halved."""
 
 
 def dispatch(study: Study, plan: Plan, stop: Callable[[], bool]) -> Sized:
@@ -20,21 +20,29 @@ def dispatch(study: Study, plan: Plan, stop: Callable[[], bool]) -> Sized:
     if found is None:
         return idle._replace(settled=False)
     if found.fitness >= PENALTY and study.before.controls.size:
-        found = _backed_off(sizer, idle, found)
+        found = _backed_off(sizer, _least_use(sizer, idle), found)
     return found if found.fitness < idle.fitness else found._replace(plan=idle.plan, fitness=idle.fitness)
 
 
-def _backed_off(sizer: Sizer, idle: Sized, failed: Sized) -> Sized:
-    """Schedules are planned with the controls held, and so can fail by making a tap step that gentler ones leave alone.
+def _least_use(sizer: Sizer, idle: Sized) -> Sized:
+    """The schedules that keep the limits with the least charging and discharging.
 
-    If the least use that keeps the limits passes, the best is sought between that and the schedules that failed.
+    With no weight on any objective, the programme minimises only the batteries' work.
     """
-    least = idle
-    if idle.fitness >= PENALTY:
-        least = Sizer(whole(sizer.study.aiming({"loss": 0})), None, sizer.stop).size(idle.plan) or idle
-    if (best := sizer.judge(least.plan)).fitness >= PENALTY:
+    if idle.fitness < PENALTY:
+        return idle
+    found = Sizer(whole(sizer.study.aiming({"loss": 0})), None, sizer.stop).size(idle.plan)
+    return sizer.judge(found.plan) if found else idle
+
+
+def _backed_off(sizer: Sizer, least: Sized, failed: Sized) -> Sized:
+    """The best schedules found between the least use of the batteries, if that passes, and the schedules that failed.
+
+    Schedules are planned with the controls held. So they can fail by causing a tap step that gentler ones avoid.
+    """
+    if least.fitness >= PENALTY:
         return failed
-    shape, failing = Shape(sizer.horizon, best.plan, None), failed.plan.schedules
+    shape, best, failing = Shape(sizer.horizon, least.plan, None), least, failed.plan.schedules
     for _ in range(HALVINGS):
         if sizer.stop():
             break
