@@ -4,6 +4,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 GENERATORS := .venv/generators
 NPM := PATH="$(CURDIR)/$(GENERATORS)/node/bin:$$PATH" npm --no-audit --no-fund --ignore-scripts --loglevel=error
+FOLDERS := api migrations solver worker
+LINKS := $(addprefix feederplan/,$(FOLDERS))
 BENCHMARKS ?= flows metaheuristics proof worth year hosting three_phase reproduce load start
 
 .PHONY: demo serve kernels generators test check bench pins generator-pins
@@ -52,12 +54,16 @@ $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
 	$(PYTHON) -m venv .venv
 
-.venv/runtime: pyproject.toml requirements.txt | $(BIN)/python
+# Editors, mypy and import-linter do not follow `feederplan.__path__`, but they do follow these links.
+$(LINKS):
+	ln -s ../$(@F) $@
+
+.venv/runtime: pyproject.toml requirements.txt | $(BIN)/python $(LINKS)
 	$(INSTALL) --editable .
-	@$(BIN)/python -m compileall -q api cli formats migrations solver store worker
+	@$(BIN)/python -m compileall -q feederplan $(FOLDERS)
 	@touch $@
 
-.venv/dev: pyproject.toml requirements.txt | $(BIN)/python
+.venv/dev: pyproject.toml requirements.txt | $(BIN)/python $(LINKS)
 	$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/runtime
 

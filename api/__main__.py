@@ -1,7 +1,7 @@
-"""Print the OpenAPI document: `python -m api > docs/openapi.json`."""
+"""Print the OpenAPI document: `python -m feederplan.api > docs/openapi.json`."""
 
 import json
 
-from api.app import routes_only
+from feederplan.api.app import routes_only
 
 print(json.dumps(routes_only().openapi(), indent=1))

@@ -10,8 +10,8 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 
-from store import keys
-from store.database import Database
+from feederplan.store import keys
+from feederplan.store.database import Database
 
 BURST_S = 10
 """A user who has been quiet may spend this many seconds' worth of requests at once."""

@@ -6,13 +6,24 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Route
 
-from api import contract
-from api.context import Service
-from api.gate import Gate
-from api.outside import open_up, route_path
-from api.problems import problem, refusal
-from api.routes import console, convergence, exports, feeders, figures, health, imports, jobs, profiles, usage
-from solver import VERSION
+from feederplan.api import contract
+from feederplan.api.context import Service
+from feederplan.api.gate import Gate
+from feederplan.api.outside import open_up, route_path
+from feederplan.api.problems import problem, refusal
+from feederplan.api.routes import (
+    console,
+    convergence,
+    exports,
+    feeders,
+    figures,
+    health,
+    imports,
+    jobs,
+    profiles,
+    usage,
+)
+from feederplan.solver import VERSION
 
 ROUTERS = [
     feeders.router,

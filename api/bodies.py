@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 
-from api.validation import as_fault, placed
-from solver.documents.faults import Fault, InputError, Place, refuse
-from store.settings import Settings
+from feederplan.api.validation import as_fault, placed
+from feederplan.solver.documents.faults import Fault, InputError, Place, refuse
+from feederplan.store.settings import Settings
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))

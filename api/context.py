@@ -7,18 +7,18 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from api.endings import Endings
-from api.intake import Intake
-from api.metrics import Metrics
-from solver import jobs
-from solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
-from solver.documents.feeder import Feeder
-from solver.documents.profile import Profile
-from store.database import Database
-from store.settings import Settings
-from store.workspace import Workspace
-from worker import inputs
-from worker.queue import Waker
+from feederplan.api.endings import Endings
+from feederplan.api.intake import Intake
+from feederplan.api.metrics import Metrics
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.profile import Profile
+from feederplan.store.database import Database
+from feederplan.store.settings import Settings
+from feederplan.store.workspace import Workspace
+from feederplan.worker import inputs
+from feederplan.worker.queue import Waker
 
 THREADS_A_USER = 6
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from api.problems import MEDIA_TYPE, ProblemDocument
+from feederplan.api.problems import MEDIA_TYPE, ProblemDocument
 
 DESCRIPTION = """Where to connect PV, wind, capacitors and batteries on a feeder, and how large.
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from starlette.concurrency import run_in_threadpool
 
-from store import upkeep
-from store.database import Database
-from store.errors import Unavailable
+from feederplan.store import upkeep
+from feederplan.store.database import Database
+from feederplan.store.errors import Unavailable
 
 _QUICKEST_S, _SLOWEST_S = 0.01, 0.1
 

@@ -11,13 +11,13 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from api import access
-from api.context import Service
-from api.outside import route_path
-from api.problems import REFUSALS, problem, refusal
-from store.errors import Unavailable
-from store.keys import LOCAL_USER
-from worker.logs import about, log, log_outage
+from feederplan.api import access
+from feederplan.api.context import Service
+from feederplan.api.outside import route_path
+from feederplan.api.problems import REFUSALS, problem, refusal
+from feederplan.store.errors import Unavailable
+from feederplan.store.keys import LOCAL_USER
+from feederplan.worker.logs import about, log, log_outage
 
 _PROBES = ("/healthz", "/readyz", "/metrics")
 

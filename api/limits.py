@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from api.validation import placed
-from solver import jobs
-from solver.documents.algorithms import Exact
-from solver.documents.faults import Fault, Place, refuse
-from solver.documents.feeder import Feeder
-from solver.documents.requests import Request
-from store.settings import PREFIX, Settings
-from store.usage import STEP_BYTES
+from feederplan.api.validation import placed
+from feederplan.solver import jobs
+from feederplan.solver.documents.algorithms import Exact
+from feederplan.solver.documents.faults import Fault, Place, refuse
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.requests import Request
+from feederplan.store.settings import PREFIX, Settings
+from feederplan.store.usage import STEP_BYTES
 
 _BRANCH_BYTES = 700
 """A branch and its bus, in the flows before and after."""

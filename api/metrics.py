@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 
-from store import upkeep
-from store.database import Database
-from store.errors import Unavailable
-from store.lifecycle import ENDED
+from feederplan.store import upkeep
+from feederplan.store.database import Database
+from feederplan.store.errors import Unavailable
+from feederplan.store.lifecycle import ENDED
 
 
 class Metrics:

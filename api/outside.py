@@ -6,7 +6,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from store.settings import Settings
+from feederplan.store.settings import Settings
 
 _EXPOSED = (
     "Allow",

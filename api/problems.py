@@ -8,9 +8,9 @@ from http import HTTPStatus
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from solver.documents.base import Output
-from solver.documents.faults import Fault, InputError, Place
-from store.errors import DiskFull, KeyReused, NoResult, NotFound, OverQuota, QueueFull, Unavailable
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import Fault, InputError, Place
+from feederplan.store.errors import DiskFull, KeyReused, NoResult, NotFound, OverQuota, QueueFull, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
 MOST_LISTED = 1000

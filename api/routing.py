@@ -15,13 +15,13 @@ from pydantic import TypeAdapter
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-from api import bodies
-from api.context import service_of
-from api.validation import as_fault, placed, unknown_name
-from formats.archives import MOST_FILES
-from solver.documents.base import Output
-from solver.documents.faults import Fault, InputError, refuse
-from store.workspace import Record
+from feederplan.api import bodies
+from feederplan.api.context import service_of
+from feederplan.api.validation import as_fault, placed, unknown_name
+from feederplan.formats.archives import MOST_FILES
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import Fault, InputError, refuse
+from feederplan.store.workspace import Record
 
 Item = TypeVar("Item")
 

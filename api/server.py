@@ -5,8 +5,8 @@ import socket
 
 import uvicorn
 
-from api.app import create_app
-from api.context import Service
+from feederplan.api.app import create_app
+from feederplan.api.context import Service
 
 
 class Server(uvicorn.Server):

@@ -7,8 +7,8 @@ from fastapi import UploadFile
 from pydantic import Field, model_validator
 from starlette.concurrency import run_in_threadpool
 
-from api.context import User
-from formats.reading import File, FileOptions, ImportLimits
+from feederplan.api.context import User
+from feederplan.formats.reading import File, FileOptions, ImportLimits
 
 Answer = TypeVar("Answer")
 

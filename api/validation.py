@@ -7,8 +7,8 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, Tag
 
-from api.problems import spelled
-from solver.documents.faults import Fault, Place, listing
+from feederplan.api.problems import spelled
+from feederplan.solver.documents.faults import Fault, Place, listing
 
 _WORDING = {
     "missing": "This field is required",

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.circuits import MASTERS, Circuit, circuits
 from benchmarks.timing import table
-from solver.documents.topology import check_feeder
-from solver.flow.nodal.detail import NodalDetail
-from solver.flow.nodal.network import compile_nodal
-from solver.flow.snapshot import solve_snapshot
+from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.flow.nodal.detail import NodalDetail
+from feederplan.solver.flow.nodal.network import compile_nodal
+from feederplan.solver.flow.snapshot import solve_snapshot
 
 ALLOWED = {False: (1e-4, 1e-5), True: (3e-3, 2e-3)}
 """Of the loss, and in pu; by whether any load has a model that jumps."""

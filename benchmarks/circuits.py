@@ -9,16 +9,16 @@ from typing import Any
 
 import dss
 
-from formats.opendss.child import translate
-from formats.opendss.engine import Engine
-from formats.opendss.folder import Folder
-from formats.opendss.mapping import phased_feeder
-from formats.opendss.master import find_master
-from formats.opendss.notes import Notes
-from formats.opendss.script import Script
-from formats.opendss.tokens import Line
-from formats.reading import File
-from solver.documents.feeder import Feeder
+from feederplan.formats.opendss.child import translate
+from feederplan.formats.opendss.engine import Engine
+from feederplan.formats.opendss.folder import Folder
+from feederplan.formats.opendss.mapping import phased_feeder
+from feederplan.formats.opendss.master import find_master
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.script import Script
+from feederplan.formats.opendss.tokens import Line
+from feederplan.formats.reading import File
+from feederplan.solver.documents.feeder import Feeder
 
 MASTERS = {
     "13": "IEEETestCases/13Bus/IEEE13Nodeckt.dss",

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from solver.documents.algorithms import Exact
-from solver.planning.mix import compile_mix
-from solver.planning.plan import BUILT
-from solver.planning.study import Study
-from solver.planning.totals import amounts_per_size, total_limits
+from feederplan.solver.documents.algorithms import Exact
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.planning.plan import BUILT
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import amounts_per_size, total_limits
 
 BASE_KW = 1000
 

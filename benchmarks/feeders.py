@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.feeder import Feeder, Line, Load, Source
-from solver.documents.profile import Profile
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.feeder import Feeder, Line, Load, Source
+from feederplan.solver.documents.profile import Profile
 
 KV = 12.66
 CONDUCTORS = ((140, 1.10, 0.42), (210, 0.60, 0.39), (290, 0.36, 0.37), (410, 0.20, 0.35), (600, 0.11, 0.33))

@@ -17,21 +17,21 @@ import numpy as np
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.start import RELEASE, unpack_release
 from benchmarks.timing import Ratio, hardware, ratio_table
-from solver import jobs
-from solver.documents.feeder import Feeder, Generator
-from solver.documents.problem import Problem
-from solver.documents.profile import Profile
-from solver.documents.requests import HostingRequest
-from solver.documents.results.hosting import HostingResult
+from feederplan.solver import jobs
+from feederplan.solver.documents.feeder import Feeder, Generator
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.requests import HostingRequest
+from feederplan.solver.documents.results.hosting import HostingResult
 
 BUSES, RUNS, RUN_LENGTH = 5000, 4, 32
 
 _IN_THE_RELEASE = """
 import json, sys, time
-from solver import jobs
-from solver.feeder import Feeder
-from solver.profile import Profile
-from solver.requests import HostingRequest
+from feederplan.solver import jobs
+from feederplan.solver.feeder import Feeder
+from feederplan.solver.profile import Profile
+from feederplan.solver.requests import HostingRequest
 
 feeder, profile, subsets = json.load(sys.stdin)
 feeder, profile = Feeder.model_validate_json(feeder), Profile.model_validate_json(profile)

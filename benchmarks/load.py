@@ -16,8 +16,8 @@ from urllib.parse import urlsplit
 from sqlalchemy import func, insert, select
 
 from benchmarks.timing import duration, hardware, table
-from store import keys, tables
-from store.database import new_id
+from feederplan.store import keys, tables
+from feederplan.store.database import new_id
 from tests.service.deployment import Deployment, Running
 from tests.service.servers import Postgres, Redis
 from tests.service.work import lasting

@@ -8,10 +8,10 @@ import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, DatasetType, PowerGridModel, initialize_array
 
 from benchmarks.timing import best_of
-from solver.arrays import Floats, Ints
-from solver.documents.feeder import Feeder
-from solver.flow.engines import compile_network
-from solver.flow.interface import TOLERANCE_PU
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.flow.interface import TOLERANCE_PU
 
 METHODS = (CalculationMethod.iterative_current, CalculationMethod.newton_raphson)
 """Its other methods are linear approximations, which do not reach the tolerance."""

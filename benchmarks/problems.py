@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.feeders import synthetic_feeder
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Feeder
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Feeder
 
 
 class Hard(NamedTuple):

@@ -16,16 +16,16 @@ from benchmarks.conic import Conic
 from benchmarks.feeders import synthetic_feeder
 from benchmarks.problems import Hard, read_problems, seeded_problems
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
-from solver import jobs
-from solver.documents.algorithms import Abc, Exact, Malo
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.documents.feeder import Feeder
-from solver.documents.problem import Problem
-from solver.documents.progress import Step
-from solver.documents.requests import OptimizeRequest
-from solver.flow.engines import compile_network
-from solver.jobs.optimize import optimize, search
-from solver.planning.study import compile_study
+from feederplan.solver import jobs
+from feederplan.solver.documents.algorithms import Abc, Exact, Malo
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.progress import Step
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.jobs.optimize import optimize, search
+from feederplan.solver.planning.study import compile_study
 
 SETTINGS = Exact()
 CUT_OFF_S = 100

@@ -10,9 +10,9 @@ from functools import partial
 
 from benchmarks.metaheuristics import PeerSearch
 from benchmarks.timing import Ratio, best_of, hardware, ratio_table
-from cli.client import connect
-from cli.paper import CASES
-from cli.reproduce import comparisons, run_jobs
+from feederplan.cli.client import connect
+from feederplan.cli.paper import CASES
+from feederplan.cli.reproduce import comparisons, run_jobs
 
 RUNS, PEER_RUNS = 50, 30
 

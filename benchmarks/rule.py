@@ -11,13 +11,13 @@ import numpy as np
 
 from benchmarks.circuits import Circuit, circuits, command
 from benchmarks.timing import table
-from solver import jobs
-from solver.arrays import Floats
-from solver.documents.builtin import builtin_profile
-from solver.documents.limits import Limits
-from solver.documents.problem import Problem
-from solver.documents.requests import OptimizeRequest
-from solver.documents.results.plan import OptimizeResult, Unit
+from feederplan.solver import jobs
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.results.plan import OptimizeResult, Unit
 
 RUN_IN = 24
 AGREEMENT = 2e-6

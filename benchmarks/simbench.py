@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import table
-from formats.importer import import_feeder
-from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
-from formats.reading import File, ImportOptions
-from solver import jobs
-from solver.documents.feeder import Feeder
-from solver.documents.problem import OWN_PROFILE
-from solver.documents.profile import Profile
-from solver.documents.requests import OptimizeRequest
-from solver.documents.results.plan import OptimizeResult
-from solver.planning.plan_units import plan_of
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.reader import import_profile
+from feederplan.formats.reading import File, ImportOptions
+from feederplan.solver import jobs
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.problem import OWN_PROFILE
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.results.plan import OptimizeResult
+from feederplan.solver.planning.plan_units import plan_of
 
 SAMPLE = 40
 MOST_KW = 1e-3

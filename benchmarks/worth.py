@@ -15,12 +15,12 @@ import numpy as np
 from benchmarks.conic import Conic
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, hardware, ratio_table
-from solver import jobs
-from solver.documents.algorithms import Exact
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.documents.requests import OptimizeRequest
-from solver.documents.results.plan import OptimizeResult
-from solver.jobs.optimize import optimize, search
+from feederplan.solver import jobs
+from feederplan.solver.documents.algorithms import Exact
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.results.plan import OptimizeResult
+from feederplan.solver.jobs.optimize import optimize, search
 
 CASES = json.loads((Path(__file__).parent.parent / "tests" / "cases" / "worth.json").read_text())
 

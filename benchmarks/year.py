@@ -11,17 +11,17 @@ import numpy as np
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
-from solver import jobs
-from solver.arrays import Floats
-from solver.documents.algorithms import Algorithm, Exact, Malo
-from solver.documents.builtin import builtin_feeder
-from solver.documents.limits import Limits
-from solver.documents.problem import Problem
-from solver.documents.requests import HostingRequest, OptimizeRequest, Request
-from solver.documents.results.hosting import HostingResult
-from solver.documents.results.plan import OptimizeResult
-from solver.planning.plan import Plan
-from solver.planning.time_series import solve_series
+from feederplan.solver import jobs
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.algorithms import Algorithm, Exact, Malo
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.requests import HostingRequest, OptimizeRequest, Request
+from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.solver.documents.results.plan import OptimizeResult
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.time_series import solve_series
 
 YEAR = Problem(profile_id="year", limits=Limits(min_voltage_pu=0.9))
 """PV cannot lift the winter evening's 0.909 pu, so the default limit would leave nothing to search for."""

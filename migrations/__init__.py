@@ -1,1 +1,1 @@
-"""Alembic migrations. `feederplan migrate` runs them; `python -m migrations MESSAGE` drafts the next."""
+"""Alembic migrations. `feederplan migrate` runs them; `python -m feederplan.migrations MESSAGE` drafts the next."""

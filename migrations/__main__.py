@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 from alembic import command
 
-from store import schema
-from store.database import Database
-from store.settings import Settings
+from feederplan.store import schema
+from feederplan.store.database import Database
+from feederplan.store.settings import Settings
 
 with TemporaryDirectory() as folder:
     database = Database(Settings(data_dir=Path(folder), database_url=None))

@@ -18,7 +18,7 @@ BLOCKS = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOT
 def run_block(holding, service_url, folder):
     (block,) = (block for block in BLOCKS if holding in block)
     (folder / "examples").symlink_to(ROOT / "examples")
-    script = f'feederplan() {{ "{sys.executable}" -m cli "$@"; }}\n' + block.replace(
+    script = f'feederplan() {{ "{sys.executable}" -m feederplan "$@"; }}\n' + block.replace(
         "http://127.0.0.1:8000", service_url
     )
     environment = os.environ | {"FEEDERPLAN_URL": service_url, "PYTHONPATH": str(ROOT), "no_proxy": "*"}

@@ -18,11 +18,11 @@ from billiard.util import get_logger
 from celery import Celery, signals
 from celery.exceptions import SecurityWarning
 
-from store.settings import Settings
-from worker.cores import Cores
-from worker.logs import log
-from worker.process import PoolProcess
-from worker.queue import TASK, celery_app
+from feederplan.store.settings import Settings
+from feederplan.worker.cores import Cores
+from feederplan.worker.logs import log
+from feederplan.worker.process import PoolProcess
+from feederplan.worker.queue import TASK, celery_app
 
 SHUTDOWN_S = 8
 """A shutdown that takes longer, as with a frozen broker, is cut short. The leases then run out by themselves."""

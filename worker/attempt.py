@@ -8,15 +8,15 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from solver import jobs
-from solver.documents.faults import InputError
-from solver.documents.progress import Step
-from store.claims import TRIAL_S
-from store.errors import NotFound, Unavailable
-from store.leases import Lease, LeaseLost, Progress
-from worker.cores import Seat
-from worker.inputs import load_job
-from worker.logs import about, log
+from feederplan.solver import jobs
+from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.progress import Step
+from feederplan.store.claims import TRIAL_S
+from feederplan.store.errors import NotFound, Unavailable
+from feederplan.store.leases import Lease, LeaseLost, Progress
+from feederplan.worker.cores import Seat
+from feederplan.worker.inputs import load_job
+from feederplan.worker.logs import about, log
 
 REPORT_S = 0.2
 """How often progress is written and the cancel flag read."""

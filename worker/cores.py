@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from store.leases import Lease
+from feederplan.store.leases import Lease
 
 TURN_S = 0.5
 LONG_S = 1

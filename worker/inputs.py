@@ -4,14 +4,14 @@ from functools import lru_cache, partial
 
 from pydantic import TypeAdapter
 
-from solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES, builtin_feeder, builtin_profile
-from solver.documents.feeder import Feeder
-from solver.documents.profile import Profile
-from solver.documents.requests import Request
-from solver.jobs import Job, job_of
-from store import tables
-from store.database import Database
-from store.documents import read_document
+from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES, builtin_feeder, builtin_profile
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.requests import Request
+from feederplan.solver.jobs import Job, job_of
+from feederplan.store import tables
+from feederplan.store.database import Database
+from feederplan.store.documents import read_document
 
 REQUEST: TypeAdapter[Request] = TypeAdapter(Request)
 

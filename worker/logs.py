@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from store.errors import DiskFull, Unavailable
+from feederplan.store.errors import DiskFull, Unavailable
 
 _SECRET = re.compile(r"(?<=fp_[0-9a-f]{8}_)[0-9a-f]+|(?<=://)[^/\s@]*:[^/\s@]*(?=@)")
 _context: ContextVar[dict[str, object] | None] = ContextVar("log_context", default=None)

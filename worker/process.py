@@ -9,16 +9,16 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from solver import jobs
-from store import claims, upkeep
-from store.database import API_CONNECTIONS, CORE_CONNECTIONS, Database
-from store.errors import Unavailable
-from store.leases import Lease
-from store.settings import Settings
-from worker.attempt import Attempt
-from worker.cores import Cores, Seat
-from worker.logs import log, log_outage
-from worker.queue import Waker
+from feederplan.solver import jobs
+from feederplan.store import claims, upkeep
+from feederplan.store.database import API_CONNECTIONS, CORE_CONNECTIONS, Database
+from feederplan.store.errors import Unavailable
+from feederplan.store.leases import Lease
+from feederplan.store.settings import Settings
+from feederplan.worker.attempt import Attempt
+from feederplan.worker.cores import Cores, Seat
+from feederplan.worker.logs import log, log_outage
+from feederplan.worker.queue import Waker
 
 BEATS_A_LEASE = 5
 GUESTS_S = 0.5

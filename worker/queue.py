@@ -7,9 +7,9 @@ import time
 
 from celery import Celery
 
-from store.settings import Settings
-from store.sqlite import check_version
-from worker.logs import log
+from feederplan.store.settings import Settings
+from feederplan.store.sqlite import check_version
+from feederplan.worker.logs import log
 
 QUEUE = "feederplan"
 TASK = "feederplan.work"
@@ -40,7 +40,7 @@ def celery_app(settings: Settings) -> Celery:
         check_version()
         app.conf.update(
             broker_url="sqlite://embedded",
-            broker_transport="worker.embedded:Transport",
+            broker_transport="feederplan.worker.embedded:Transport",
             broker_transport_options={"path": str(settings.data_file("broker.db"))},
         )
     return app

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from api.figures.words import fixed, short
-from solver.documents.problem import Problem
-from solver.documents.requests import Aim as AimName
-from solver.documents.results.plan import PlanSummary
-from solver.documents.results.tradeoff import Baseline, FrontPoint, TradeoffResult, WeightPoint
+from feederplan.api.figures.words import fixed, short
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.requests import Aim as AimName
+from feederplan.solver.documents.results.plan import PlanSummary
+from feederplan.solver.documents.results.tradeoff import Baseline, FrontPoint, TradeoffResult, WeightPoint
 
 
 class Aim(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from api.figures.canvas import LIMIT_LINE, Look, envelope
-from api.figures.words import columns, short
-from solver.arrays import Floats, Ints
-from solver.documents.topology import Topology
+from feederplan.api.figures.canvas import LIMIT_LINE, Look, envelope
+from feederplan.api.figures.words import columns, short
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.topology import Topology
 
 MOST_DOTS = 150
 MOST_POINTS = 1500

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from api.figures import canvas
-from api.figures.bus_axis import MOST_DOTS, BusAxis
-from api.figures.canvas import AFTER, BEFORE, BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, Look
-from api.figures.subject import Subject
-from api.figures.units import NOUNS, by_technology, capitalised
-from api.figures.words import LIMIT_NAMES, UNLIMITED, counted, plain, short
-from solver.arrays import Floats
-from solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW
+from feederplan.api.figures import canvas
+from feederplan.api.figures.bus_axis import MOST_DOTS, BusAxis
+from feederplan.api.figures.canvas import AFTER, BEFORE, BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, Look
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.units import NOUNS, by_technology, capitalised
+from feederplan.api.figures.words import LIMIT_NAMES, UNLIMITED, counted, plain, short
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW
 
 _LIMIT_COLORS = {
     "max_voltage_pu": BLUE,

@@ -16,8 +16,8 @@ from matplotlib.font_manager import fontManager
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter
 
-from api.figures.words import columns, plain, short
-from solver.arrays import Floats, Ints
+from feederplan.api.figures.words import columns, plain, short
+from feederplan.solver.arrays import Floats, Ints
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"

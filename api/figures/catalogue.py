@@ -4,12 +4,12 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Literal, NamedTuple
 
-from api.figures.aims import Trade
-from api.figures.subject import Subject
-from solver.documents.results.compare import CompareResult
-from solver.documents.results.evaluate import EvaluateResult
-from solver.documents.results.hosting import HostingResult
-from solver.documents.results.tradeoff import TradeoffResult
+from feederplan.api.figures.aims import Trade
+from feederplan.api.figures.subject import Subject
+from feederplan.solver.documents.results.compare import CompareResult
+from feederplan.solver.documents.results.evaluate import EvaluateResult
+from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.solver.documents.results.tradeoff import TradeoffResult
 
 ImageFormat = Literal["svg", "png"]
 
@@ -105,7 +105,7 @@ def title_of(subject: Subject, name: str) -> str:
 
 
 def draw(subject: Subject, name: str, image_format: ImageFormat) -> bytes:
-    from api.figures.canvas import drawing, image
+    from feederplan.api.figures.canvas import drawing, image
 
     entry = FIGURES[name]
     with drawing(name):

@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from api.figures import canvas
-from api.figures.canvas import AFTER, BEFORE, PALE
-from api.figures.periods import time_axis
-from api.figures.subject import Subject
-from api.figures.words import counted, short
-from solver.arrays import Floats
-from solver.documents.results.flow import Flow
+from feederplan.api.figures import canvas
+from feederplan.api.figures.canvas import AFTER, BEFORE, PALE
+from feederplan.api.figures.periods import time_axis
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.words import counted, short
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.results.flow import Flow
 
 MOST_REGULATORS = 30
 _MOST_POINTS = 1000

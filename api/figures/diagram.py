@@ -15,18 +15,18 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from api.figures import canvas
-from api.figures.canvas import GREY, INK, PALE, PURPLE, SKY, UNIT_MARKS, Look
-from api.figures.labels import Labels
-from api.figures.layout import Layout, lay_out
-from api.figures.shading import Shading, shading
-from api.figures.subject import Subject
-from api.figures.units import NOUNS, by_technology, size_of
-from api.figures.words import plain, short, signed
-from solver.arrays import Floats
-from solver.documents.faults import cited
-from solver.documents.feeder import Transformer
-from solver.documents.topology import Topology
+from feederplan.api.figures import canvas
+from feederplan.api.figures.canvas import GREY, INK, PALE, PURPLE, SKY, UNIT_MARKS, Look
+from feederplan.api.figures.labels import Labels
+from feederplan.api.figures.layout import Layout, lay_out
+from feederplan.api.figures.shading import Shading, shading
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.units import NOUNS, by_technology, size_of
+from feederplan.api.figures.words import plain, short, signed
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import cited
+from feederplan.solver.documents.feeder import Transformer
+from feederplan.solver.documents.topology import Topology
 
 WIDTH = 72 * canvas.WIDTH_IN
 MARGIN, HEADER, FOOTER = 34, 72 * canvas.HEADER_IN, 74

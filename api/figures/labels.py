@@ -13,8 +13,8 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
-from api.figures.canvas import INK, Look
-from solver.arrays import Floats, Ints
+from feederplan.api.figures.canvas import INK, Look
+from feederplan.solver.arrays import Floats, Ints
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]

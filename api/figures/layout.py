@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.topology import Topology
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.topology import Topology
 
 
 class Layout(NamedTuple):

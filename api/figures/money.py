@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from api.figures import canvas
-from api.figures.aims import aim_of
-from api.figures.canvas import AFTER, BEFORE, GREY, INK
-from api.figures.subject import Subject
-from api.report.worth import cost_rows
+from feederplan.api.figures import canvas
+from feederplan.api.figures.aims import aim_of
+from feederplan.api.figures.canvas import AFTER, BEFORE, GREY, INK
+from feederplan.api.figures.subject import Subject
+from feederplan.api.report.worth import cost_rows
 
 
 def cost(subject: Subject) -> Figure:

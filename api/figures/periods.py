@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from api.figures import canvas
-from api.figures.canvas import AFTER, BEFORE, INK, UNIT_MARKS, Look
-from api.figures.subject import Subject
-from api.figures.units import by_technology
-from api.figures.words import columns, counted, plain, short
-from solver.arrays import Floats, Ints
-from solver.documents.results.evaluate import EvaluateResult
+from feederplan.api.figures import canvas
+from feederplan.api.figures.canvas import AFTER, BEFORE, INK, UNIT_MARKS, Look
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.units import by_technology
+from feederplan.api.figures.words import columns, counted, plain, short
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.results.evaluate import EvaluateResult
 
 MOST_STEPS = 400
 """A longer profile is drawn by the day, or in this many stretches."""

@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from api.figures import canvas
-from api.figures.canvas import BEFORE, BLUE, GREEN, INK, PALE, PURPLE, Look
-from api.figures.subject import Subject
-from api.figures.units import NOUNS, by_technology
-from api.figures.words import plain
-from api.report.phases import SPLIT_PHASE, phase_name
-from solver.arrays import Floats
-from solver.documents.feeder import Line
-from solver.documents.results.flow import Flow
-from solver.documents.topology import Topology
+from feederplan.api.figures import canvas
+from feederplan.api.figures.canvas import BEFORE, BLUE, GREEN, INK, PALE, PURPLE, Look
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.units import NOUNS, by_technology
+from feederplan.api.figures.words import plain
+from feederplan.api.report.phases import SPLIT_PHASE, phase_name
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.feeder import Line
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.topology import Topology
 
 _COLORS = {1: BLUE, 2: GREEN, 3: PURPLE}
 _MOST_DOTS = 200

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from api.figures import canvas
-from api.figures.aims import Aim, aim_of
-from api.figures.canvas import BLUE, GREEN, INK, ORANGE, PALE, PURPLE, Look
-from api.figures.subject import Subject
-from api.figures.words import counted
-from solver.documents.results.compare import CompareResult
+from feederplan.api.figures import canvas
+from feederplan.api.figures.aims import Aim, aim_of
+from feederplan.api.figures.canvas import BLUE, GREEN, INK, ORANGE, PALE, PURPLE, Look
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.words import counted
+from feederplan.solver.documents.results.compare import CompareResult
 
 _COLORS = (BLUE, ORANGE, GREEN, PURPLE)
 _DASHES = ("-", "--", "-.", ":")

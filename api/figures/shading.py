@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from api.figures.subject import Subject
-from api.figures.words import capacity
-from solver.arrays import Floats
-from solver.documents.results.hosting import HostingResult
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.words import capacity
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.results.hosting import HostingResult
 
 
 class Shading(NamedTuple):

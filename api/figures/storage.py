@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from api.figures import canvas
-from api.figures.aims import currency_of
-from api.figures.canvas import AFTER, BEFORE, GREEN, GREY, INK, PURPLE
-from api.figures.periods import time_axis
-from api.figures.subject import Subject
-from api.figures.words import counted, power
-from solver.arrays import Floats
+from feederplan.api.figures import canvas
+from feederplan.api.figures.aims import currency_of
+from feederplan.api.figures.canvas import AFTER, BEFORE, GREEN, GREY, INK, PURPLE
+from feederplan.api.figures.periods import time_axis
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.words import counted, power
+from feederplan.solver.arrays import Floats
 
 _WHOLE_H = 48
 """A profile of up to this length is drawn whole."""

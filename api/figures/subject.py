@@ -6,20 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from api.figures.units import NewUnit
-from api.report.opening import Plan
-from api.report.recommendation import Planned, plan_to_act_on, units_to_show
-from solver.arrays import Floats
-from solver.documents.feeder import Feeder
-from solver.documents.problem import Problem
-from solver.documents.profile import Profile
-from solver.documents.progress import Step
-from solver.documents.results import Result
-from solver.documents.results.flow import Flow
-from solver.documents.results.hosting import BusCapacity, HostingResult
-from solver.documents.results.plan import PlanResult, PlanSummary
-from solver.documents.topology import Topology, check_feeder
-from solver.jobs import Replay
+from feederplan.api.figures.units import NewUnit
+from feederplan.api.report.opening import Plan
+from feederplan.api.report.recommendation import Planned, plan_to_act_on, units_to_show
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.progress import Step
+from feederplan.solver.documents.results import Result
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
+from feederplan.solver.documents.topology import Topology, check_feeder
+from feederplan.solver.jobs import Replay
 
 MOST_REPLAYED = 40_000_000
 """Branches times periods: about a second of power flows."""

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from api.figures import canvas
-from api.figures.aims import Trade
-from api.figures.canvas import BEFORE, BLUE, GREY, INK, LIMIT, ORANGE, SKY, Look
-from api.figures.labels import Labels, Point
-from api.figures.subject import Subject
-from api.figures.words import counted, fixed, number, plain
-from solver.documents.results.plan import PlanSummary
-from solver.documents.results.tradeoff import TradeoffResult
+from feederplan.api.figures import canvas
+from feederplan.api.figures.aims import Trade
+from feederplan.api.figures.canvas import BEFORE, BLUE, GREY, INK, LIMIT, ORANGE, SKY, Look
+from feederplan.api.figures.labels import Labels, Point
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.words import counted, fixed, number, plain
+from feederplan.solver.documents.results.plan import PlanSummary
+from feederplan.solver.documents.results.tradeoff import TradeoffResult
 
 _MOST_LABELLED = 12
 _UNMENDED, _LIGHT = "Not to blame; a limit ends broken", "Fails at light load"

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from api.figures.words import counted, power, site
-from solver.documents.base import Output
-from solver.documents.faults import listing
-from solver.documents.mix import Technology
-from solver.documents.problem import Problem
-from solver.documents.results.plan import Built
+from feederplan.api.figures.words import counted, power, site
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.mix import Technology
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.results.plan import Built
 
 TECHNOLOGIES: dict[Technology, str] = {"pv": "PV", "wind": "wind", "capacitor": "capacitor", "battery": "battery"}
 NOUNS: dict[Technology, str] = {"pv": "PV unit", "wind": "wind unit", "capacitor": "capacitor", "battery": "battery"}

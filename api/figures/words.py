@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import Protocol
 
-from solver.documents.faults import cited
+from feederplan.solver.documents.faults import cited
 
 LIMIT_NAMES = {
     "existing_violations": "Existing violations",

@@ -3,14 +3,22 @@
 from collections.abc import Iterator
 from statistics import median_low
 
-from api.figures.units import TECHNOLOGIES
-from api.figures.words import LIMIT_NAMES, UNLIMITED, capacity, counted, place, plain, site
-from api.report.opening import Tone
-from api.report.phases import TextTable
-from api.report.significance import least_that_matters_kw
-from api.report.terms import Offer, faults_named, flat_words, let_pass_words, obstacle_words, offers, terms_tables
-from solver.documents.base import Output
-from solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.api.figures.units import TECHNOLOGIES
+from feederplan.api.figures.words import LIMIT_NAMES, UNLIMITED, capacity, counted, place, plain, site
+from feederplan.api.report.opening import Tone
+from feederplan.api.report.phases import TextTable
+from feederplan.api.report.significance import least_that_matters_kw
+from feederplan.api.report.terms import (
+    Offer,
+    faults_named,
+    flat_words,
+    let_pass_words,
+    obstacle_words,
+    offers,
+    terms_tables,
+)
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 
 _BEYOND = float("inf")
 """Where a capacity that is not limited by what was checked is sorted."""

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from api.figures.aims import currency_of
-from api.figures.units import capitalised
-from api.figures.words import LIMIT_NAMES, fixed, place, unit_of, when
-from solver.documents.base import Output
-from solver.documents.faults import in_hours
-from solver.documents.problem import Problem
-from solver.documents.results.evaluate import EvaluateResult
-from solver.documents.results.findings import LimitCheck
-from solver.documents.results.plan import PlanResult
+from feederplan.api.figures.aims import currency_of
+from feederplan.api.figures.units import capitalised
+from feederplan.api.figures.words import LIMIT_NAMES, fixed, place, unit_of, when
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import in_hours
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.results.evaluate import EvaluateResult
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.plan import PlanResult
 
 State = Literal["broken", "no_worse", "binding", "met"]
 _TERMS = {"no_worse": "no worse", "tolerate": "within the tolerance", "waived": "waived"}

@@ -2,11 +2,11 @@
 
 from typing import Literal, NamedTuple
 
-from api.figures.words import fixed, number, percent, plain
-from api.report.terms import faults_named
-from solver.documents.results.findings import LimitCheck
-from solver.documents.results.flow import Flow
-from solver.documents.results.plan import PlanResult, PlanSummary
+from feederplan.api.figures.words import fixed, number, percent, plain
+from feederplan.api.report.terms import faults_named
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
 
 Plan = PlanResult | PlanSummary
 Tone = Literal["good", "warn", "bad"]

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Iterator
 
-from api.figures.units import (
+from feederplan.api.figures.units import (
     NewUnit,
     amount_of,
     by_technology,
     capitalised,
     sites_of,
 )
-from api.figures.words import LIMIT_NAMES, UNLIMITED, capacity, place, when
-from api.report.opening import Opening, Tone, fails_when_light, gain_words, named_faults
-from api.report.significance import least_that_matters_kw
-from api.report.terms import let_pass_words
-from api.report.worth import worth_words
-from solver.documents.faults import listing
-from solver.documents.results.evaluate import EvaluateResult
+from feederplan.api.figures.words import LIMIT_NAMES, UNLIMITED, capacity, place, when
+from feederplan.api.report.opening import Opening, Tone, fails_when_light, gain_words, named_faults
+from feederplan.api.report.significance import least_that_matters_kw
+from feederplan.api.report.terms import let_pass_words
+from feederplan.api.report.worth import worth_words
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.evaluate import EvaluateResult
 
 
 def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:

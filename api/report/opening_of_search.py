@@ -1,7 +1,7 @@
 """The proposal of a search: what to connect, or why nothing, and how far that is proven."""
 
-from api.figures.aims import aim_of
-from api.figures.units import (
+from feederplan.api.figures.aims import aim_of
+from feederplan.api.figures.units import (
     MOST_NAMED,
     NOUNS,
     NewUnit,
@@ -10,13 +10,13 @@ from api.figures.units import (
     sites_of,
     size_of,
 )
-from api.figures.words import counted, percent, place
-from api.report.opening import Opening, Plan, fails_when_light, gain_words, named_faults
-from api.report.terms import faults_named, let_pass_words, obstacle_words
-from api.report.worth import worth_words
-from solver.documents.faults import listing
-from solver.documents.problem import Problem
-from solver.documents.results.plan import PlanResult
+from feederplan.api.figures.words import counted, percent, place
+from feederplan.api.report.opening import Opening, Plan, fails_when_light, gain_words, named_faults
+from feederplan.api.report.terms import faults_named, let_pass_words, obstacle_words
+from feederplan.api.report.worth import worth_words
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.results.plan import PlanResult
 
 
 def open_search(plan: Plan, problem: Problem, units: list[NewUnit], unproven: str, has_slight: bool) -> Opening:

@@ -7,19 +7,19 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from api.figures import words
-from api.figures.aims import Trade, aim_of
-from api.figures.catalogue import draw, figures_of, title_of
-from api.figures.subject import Subject
-from api.figures.units import by_technology, kinds_of, new_units, size_of
-from api.report import tables
-from api.report.hosting import summarise
-from api.report.limits import limit_rows
-from api.report.phases import phase_tables
-from api.report.recommendation import recommend
-from api.report.terms import terms_tables
-from solver.documents.faults import cited
-from solver.documents.results.hosting import HostingResult
+from feederplan.api.figures import words
+from feederplan.api.figures.aims import Trade, aim_of
+from feederplan.api.figures.catalogue import draw, figures_of, title_of
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.units import by_technology, kinds_of, new_units, size_of
+from feederplan.api.report import tables
+from feederplan.api.report.hosting import summarise
+from feederplan.api.report.limits import limit_rows
+from feederplan.api.report.phases import phase_tables
+from feederplan.api.report.recommendation import recommend
+from feederplan.api.report.terms import terms_tables
+from feederplan.solver.documents.faults import cited
+from feederplan.solver.documents.results.hosting import HostingResult
 
 _SECTIONS = {"cost": "worth", "battery": "worth", "tradeoff": "alternatives", "units": "alternatives"}
 """The figures that stand beside their tables, and not among the others."""
@@ -39,7 +39,7 @@ def _isolated(text: str) -> Markup:
 
 
 _TEMPLATES = Environment(
-    loader=PackageLoader("api.report"),
+    loader=PackageLoader("feederplan.api.report"),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from api.figures.words import fixed, short, signed, site
-from solver.documents.base import Output
-from solver.documents.results.flow import BusFlow, CapacitorState, Flow, PhaseVoltage, RegulatorState
+from feederplan.api.figures.words import fixed, short, signed, site
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.results.flow import BusFlow, CapacitorState, Flow, PhaseVoltage, RegulatorState
 
 SPLIT_PHASE = "Split-phase secondaries"
 

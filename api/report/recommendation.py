@@ -2,28 +2,28 @@
 
 from collections.abc import Iterable, Iterator
 
-from api.figures.units import (
+from feederplan.api.figures.units import (
     NewUnit,
     amount_of,
     by_technology,
     new_units,
     sites_of,
 )
-from api.report.limits import LimitRow, limit_rows
-from api.report.opening import Plan, Tone, fails_when_light
-from api.report.opening_of_evaluation import open_evaluation
-from api.report.opening_of_search import open_search
-from api.report.phases import TextTable, phase_tables
-from api.report.significance import that_matter
-from api.report.terms import Offer, flat_words, offers, terms_tables
-from api.report.worth import worth_table
-from solver.documents.base import Output
-from solver.documents.faults import listing
-from solver.documents.results.compare import CompareResult
-from solver.documents.results.evaluate import EvaluateResult
-from solver.documents.results.findings import LimitCheck
-from solver.documents.results.plan import OptimizeResult, PlanResult
-from solver.documents.results.tradeoff import TradeoffResult
+from feederplan.api.report.limits import LimitRow, limit_rows
+from feederplan.api.report.opening import Plan, Tone, fails_when_light
+from feederplan.api.report.opening_of_evaluation import open_evaluation
+from feederplan.api.report.opening_of_search import open_search
+from feederplan.api.report.phases import TextTable, phase_tables
+from feederplan.api.report.significance import that_matter
+from feederplan.api.report.terms import Offer, flat_words, offers, terms_tables
+from feederplan.api.report.worth import worth_table
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.compare import CompareResult
+from feederplan.solver.documents.results.evaluate import EvaluateResult
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.plan import OptimizeResult, PlanResult
+from feederplan.solver.documents.results.tradeoff import TradeoffResult
 
 Planned = OptimizeResult | EvaluateResult | CompareResult | TradeoffResult
 

@@ -1,7 +1,7 @@
 """How small a unit may be and still be worth a planner's while."""
 
-from api.figures.units import NewUnit
-from solver.documents.problem import Problem
+from feederplan.api.figures.units import NewUnit
+from feederplan.solver.documents.problem import Problem
 
 SHARE_OF_LOAD = 0.002
 SHARE_IF_HELD_BACK = 0.01

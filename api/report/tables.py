@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from api.figures.aims import aim_of, currency_of
-from api.figures.subject import Subject
-from api.figures.units import NOUNS, TECHNOLOGIES, capitalised
-from api.figures.words import LIMIT_NAMES, counted, fixed, plain, unit_of
-from solver.documents.algorithms import Algorithm, Exact
-from solver.documents.faults import cited, listing
-from solver.documents.mix import Group, Sites
-from solver.documents.problem import Problem
-from solver.documents.profile import WEATHER
-from solver.documents.results.evaluate import EvaluateResult
-from solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.api.figures.aims import aim_of, currency_of
+from feederplan.api.figures.subject import Subject
+from feederplan.api.figures.units import NOUNS, TECHNOLOGIES, capitalised
+from feederplan.api.figures.words import LIMIT_NAMES, counted, fixed, plain, unit_of
+from feederplan.solver.documents.algorithms import Algorithm, Exact
+from feederplan.solver.documents.faults import cited, listing
+from feederplan.solver.documents.mix import Group, Sites
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.profile import WEATHER
+from feederplan.solver.documents.results.evaluate import EvaluateResult
+from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 
 Row = tuple[str, str]
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any
 
-from api.figures.units import capitalised
-from api.figures.words import LIMIT_NAMES, counted, fixed, place, plain, short, unit_of, when
-from api.report.phases import TextTable
-from solver.documents.base import Output
-from solver.documents.faults import cited, in_hours, listing
-from solver.documents.limits import Limits
-from solver.documents.results.findings import Obstacle, Tolerated, UnsettledHour, waivable
-from solver.documents.results.hosting import HostingResult
-from solver.documents.results.plan import PlanResult
+from feederplan.api.figures.units import capitalised
+from feederplan.api.figures.words import LIMIT_NAMES, counted, fixed, place, plain, short, unit_of, when
+from feederplan.api.report.phases import TextTable
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import cited, in_hours, listing
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.results.findings import Obstacle, Tolerated, UnsettledHour, waivable
+from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.solver.documents.results.plan import PlanResult
 
 MOST_ROWS = 100
 """Of a table of what is let pass. The result has them all."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from api.figures.aims import Aim, aim_of
-from api.figures.words import fixed, number, percent, plain
-from api.report.phases import TextTable
-from solver.documents.problem import Problem
-from solver.documents.results.plan import PlanResult, PlanSummary
-from solver.documents.results.worth import Worth
+from feederplan.api.figures.aims import Aim, aim_of
+from feederplan.api.figures.words import fixed, number, percent, plain
+from feederplan.api.report.phases import TextTable
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
+from feederplan.solver.documents.results.worth import Worth
 
 PARTS = {
     "energy": "Energy bought",

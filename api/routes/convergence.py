@@ -8,12 +8,12 @@ from fastapi.sse import EventSourceResponse
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
-from api.context import Caller, User
-from api.routes.jobs import JobId, job_view
-from api.routing import v1_router
-from solver.documents.base import Name, Output
-from store.errors import StoreError
-from store.workspace import STEP_FIELDS, Record
+from feederplan.api.context import Caller, User
+from feederplan.api.routes.jobs import JobId, job_view
+from feederplan.api.routing import v1_router
+from feederplan.solver.documents.base import Name, Output
+from feederplan.store.errors import StoreError
+from feederplan.store.workspace import STEP_FIELDS, Record
 
 router = v1_router("Jobs")
 

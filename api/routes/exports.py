@@ -10,20 +10,20 @@ from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
 from starlette.exceptions import HTTPException
 
-from api.context import Caller, User
-from api.routes.convergence import AlgorithmFilter, RunFilter
-from api.routes.feeders import FeederId
-from api.routes.jobs import JobId
-from api.routing import v1_router
-from formats.export import FORMATS, FormatName
-from formats.export.names import identifier
-from formats.export.results import MAIN_TABLE, TableName, result_tables
-from formats.export.spreadsheets import Table, csv_chunks, workbook
-from solver.documents.faults import Fault, InputError, listing
-from solver.documents.feeder import Feeder
-from solver.documents.results.plan import Built
-from solver.jobs import Replay
-from store.workspace import STEP_FIELDS, Record
+from feederplan.api.context import Caller, User
+from feederplan.api.routes.convergence import AlgorithmFilter, RunFilter
+from feederplan.api.routes.feeders import FeederId
+from feederplan.api.routes.jobs import JobId
+from feederplan.api.routing import v1_router
+from feederplan.formats.export import FORMATS, FormatName
+from feederplan.formats.export.names import identifier
+from feederplan.formats.export.results import MAIN_TABLE, TableName, result_tables
+from feederplan.formats.export.spreadsheets import Table, csv_chunks, workbook
+from feederplan.solver.documents.faults import Fault, InputError, listing
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.results.plan import Built
+from feederplan.solver.jobs import Replay
+from feederplan.store.workspace import STEP_FIELDS, Record
 
 router = v1_router("Downloads")
 

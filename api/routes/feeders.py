@@ -6,19 +6,19 @@ from typing import Annotated, Any
 from fastapi import Body, Path, Query, Response
 from starlette.exceptions import HTTPException
 
-from api.context import Caller, User
-from api.examples import FEEDERS, POWER_FLOWS
-from api.routing import After, Limit, Page, paged, v1_router
-from solver.documents.base import Input, Output
-from solver.documents.builtin import BUILTIN_IDS, builtin_feeder
-from solver.documents.faults import Fault, InputError
-from solver.documents.feeder import Feeder
-from solver.documents.profile import LoadScale
-from solver.documents.results.flow import Flow, Sensitivity
-from solver.documents.topology import check_feeder
-from solver.documents.units import AddedGenerator, GivenCapacitor
-from solver.jobs import power_flow, sensitivity
-from store.workspace import Record
+from feederplan.api.context import Caller, User
+from feederplan.api.examples import FEEDERS, POWER_FLOWS
+from feederplan.api.routing import After, Limit, Page, paged, v1_router
+from feederplan.solver.documents.base import Input, Output
+from feederplan.solver.documents.builtin import BUILTIN_IDS, builtin_feeder
+from feederplan.solver.documents.faults import Fault, InputError
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.profile import LoadScale
+from feederplan.solver.documents.results.flow import Flow, Sensitivity
+from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
+from feederplan.solver.jobs import power_flow, sensitivity
+from feederplan.store.workspace import Record
 
 router = v1_router("Feeders")
 

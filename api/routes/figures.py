@@ -9,21 +9,21 @@ from pydantic import Discriminator, TypeAdapter
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
-from api.context import Caller, User
-from api.figures.catalogue import FIGURES, ImageFormat, draw, figures_of, title_of
-from api.figures.subject import Subject
-from api.report.hosting import HostingSummary, summarise
-from api.report.page import Provenance, report
-from api.report.recommendation import Recommendation, plan_to_act_on, recommend
-from api.routes.feeders import FeederId
-from api.routes.jobs import JobId, job_view
-from api.routing import Page, v1_router
-from solver.documents.base import Output
-from solver.documents.progress import Step
-from solver.documents.results import Result
-from solver.documents.results.hosting import HostingResult
-from store.errors import NoResult
-from store.workspace import Record
+from feederplan.api.context import Caller, User
+from feederplan.api.figures.catalogue import FIGURES, ImageFormat, draw, figures_of, title_of
+from feederplan.api.figures.subject import Subject
+from feederplan.api.report.hosting import HostingSummary, summarise
+from feederplan.api.report.page import Provenance, report
+from feederplan.api.report.recommendation import Recommendation, plan_to_act_on, recommend
+from feederplan.api.routes.feeders import FeederId
+from feederplan.api.routes.jobs import JobId, job_view
+from feederplan.api.routing import Page, v1_router
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.progress import Step
+from feederplan.solver.documents.results import Result
+from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.store.errors import NoResult
+from feederplan.store.workspace import Record
 
 router = v1_router("Figures")
 

@@ -4,11 +4,11 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import PlainTextResponse
 
-from api.context import service_of
-from solver import VERSION, jobs
-from solver.documents.base import Output, optional
-from store import upkeep, usage
-from store.errors import DiskFull, Unavailable
+from feederplan.api.context import service_of
+from feederplan.solver import VERSION, jobs
+from feederplan.solver.documents.base import Output, optional
+from feederplan.store import upkeep, usage
+from feederplan.store.errors import DiskFull, Unavailable
 
 router = APIRouter(tags=["Operation"])
 

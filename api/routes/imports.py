@@ -5,14 +5,14 @@ from typing import Annotated
 from fastapi import Form, Response, UploadFile
 from pydantic import Field
 
-from api.context import Caller
-from api.routes.feeders import CheckedFeeder, store_feeder
-from api.routing import v1_router
-from api.uploads import Upload, read_upload
-from formats.archives import MOST_FILES
-from formats.reading import File, ImportLimits, ImportOptions, Reading
-from solver.documents.base import MAX_TEXT
-from solver.documents.feeder import Feeder
+from feederplan.api.context import Caller
+from feederplan.api.routes.feeders import CheckedFeeder, store_feeder
+from feederplan.api.routing import v1_router
+from feederplan.api.uploads import Upload, read_upload
+from feederplan.formats.archives import MOST_FILES
+from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading
+from feederplan.solver.documents.base import MAX_TEXT
+from feederplan.solver.documents.feeder import Feeder
 
 router = v1_router("Feeders")
 
@@ -42,7 +42,7 @@ async def import_feeder(
     """
 
     def read(files: list[File], limits: ImportLimits) -> ImportedFeeder:
-        from formats import importer  # Every reader: a start that imports no file is spared them.
+        from feederplan.formats import importer  # Every reader: a start that imports no file is spared them.
 
         found = importer.import_feeder(files, upload, limits)
         return ImportedFeeder(

@@ -11,20 +11,20 @@ from fastapi import Body, Header, Path, Query, Response
 from pydantic import BeforeValidator, WithJsonSchema
 from starlette.concurrency import run_in_threadpool
 
-from api.context import Caller, User
-from api.examples import JOBS
-from api.limits import check_limits, likely_bytes
-from api.routing import After, Limit, Page, paged, v1_router
-from solver import jobs
-from solver.documents.base import Output
-from solver.documents.requests import Request
-from solver.documents.results import Result
-from solver.documents.results.evaluate import COLLAPSES
-from store.claims import claim_of_job
-from store.errors import StoreError
-from store.workspace import NewJob, Record
-from worker.attempt import Attempt
-from worker.logs import log
+from feederplan.api.context import Caller, User
+from feederplan.api.examples import JOBS
+from feederplan.api.limits import check_limits, likely_bytes
+from feederplan.api.routing import After, Limit, Page, paged, v1_router
+from feederplan.solver import jobs
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.requests import Request
+from feederplan.solver.documents.results import Result
+from feederplan.solver.documents.results.evaluate import COLLAPSES
+from feederplan.store.claims import claim_of_job
+from feederplan.store.errors import StoreError
+from feederplan.store.workspace import NewJob, Record
+from feederplan.worker.attempt import Attempt
+from feederplan.worker.logs import log
 
 router = v1_router("Jobs")
 

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 from fastapi import Form, Path, Response
 from starlette.exceptions import HTTPException
 
-from api.context import Caller
-from api.routing import After, Limit, Page, paged, v1_router
-from api.uploads import Upload, read_upload
-from formats.profiles.average_day import average_day
-from formats.profiles.options import ProfileOptions
-from formats.reading import File, ImportLimits, Reading
-from solver.documents.base import Output
-from solver.documents.builtin import BUILTIN_PROFILES, builtin_profile
-from solver.documents.profile import Profile
-from store.workspace import Record
+from feederplan.api.context import Caller
+from feederplan.api.routing import After, Limit, Page, paged, v1_router
+from feederplan.api.uploads import Upload, read_upload
+from feederplan.formats.profiles.average_day import average_day
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.reading import File, ImportLimits, Reading
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.builtin import BUILTIN_PROFILES, builtin_profile
+from feederplan.solver.documents.profile import Profile
+from feederplan.store.workspace import Record
 
 router = v1_router("Profiles")
 
@@ -70,7 +70,7 @@ async def create_profile(
     """
 
     def read(files: list[File], limits: ImportLimits) -> ImportedProfile:
-        from formats.profiles.reader import import_profile  # A start that reads no profile is spared it.
+        from feederplan.formats.profiles.reader import import_profile  # A start that reads no profile is spared it.
 
         profile, reading = import_profile(files, upload, limits)
         facts, day = _facts(profile), average_day(profile)

@@ -1,8 +1,8 @@
 """The route that shows users what they store."""
 
-from api.context import Caller
-from api.routing import v1_router
-from solver.documents.base import Output
+from feederplan.api.context import Caller
+from feederplan.api.routing import v1_router
+from feederplan.solver.documents.base import Output
 
 router = v1_router("Usage")
 

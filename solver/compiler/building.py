@@ -20,10 +20,10 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
-from solver.compiler import cache
-from solver.compiler.linking import Program, emit, separate
-from solver.compiler.pieces import Lowered, Piece, lowered, once
-from solver.compiler.waiting import waiting_for
+from feederplan.solver.compiler import cache
+from feederplan.solver.compiler.linking import Program, emit, separate
+from feederplan.solver.compiler.pieces import Lowered, Piece, lowered, once
+from feederplan.solver.compiler.waiting import waiting_for
 
 MOST_HELPERS = 7
 PIECES_A_HELPER = 4

@@ -13,10 +13,10 @@ from numba import types
 from numba.core.dispatcher import OmittedArg
 from numba.core.registry import CPUDispatcher
 
-from solver.compiler.building import machine_code
-from solver.compiler.linking import load
-from solver.compiler.pieces import Piece, register
-from solver.compiler.waiting import off_the_clock
+from feederplan.solver.compiler.building import machine_code
+from feederplan.solver.compiler.linking import load
+from feederplan.solver.compiler.pieces import Piece, register
+from feederplan.solver.compiler.waiting import off_the_clock
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
-from solver.arrays import Floats
+from feederplan.solver.arrays import Floats
 
 WIDTH = 32
 Lanes = Any

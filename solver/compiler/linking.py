@@ -13,7 +13,7 @@ import llvmlite.binding as llvm
 from numba import _dynfunc
 from numba.core.registry import cpu_target
 
-from solver.compiler.pieces import Lowered, Piece
+from feederplan.solver.compiler.pieces import Lowered, Piece
 
 SMALL = 250
 """Lines of LLVM code. It would seldom inline a longer function."""

@@ -21,8 +21,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin
 
-from solver.compiler import cache
-from solver.compiler.fingerprint import ROLES, fingerprint
+from feederplan.solver.compiler import cache
+from feederplan.solver.compiler.fingerprint import ROLES, fingerprint
 
 T = TypeVar("T")
 

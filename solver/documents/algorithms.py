@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from solver.documents.base import Input
+from feederplan.solver.documents.base import Input
 
 Seed = Annotated[int, Field(ge=0, le=2**53 - 1)]
 

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from functools import cache
 from importlib.resources import files
 
-from solver.documents.feeder import Feeder
-from solver.documents.profile import Profile
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.profile import Profile
 
 BUILTIN_IDS = ("ieee33", "ieee69", "ieee85", "ieee118", "ieee13", "ieee123")
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from solver.documents.control_faults import control_faults
-from solver.documents.faults import Fault, cited
-from solver.documents.feeder import Feeder, Line
-from solver.documents.wiring_faults import wiring_faults
+from feederplan.solver.documents.control_faults import control_faults
+from feederplan.solver.documents.faults import Fault, cited
+from feederplan.solver.documents.feeder import Feeder, Line
+from feederplan.solver.documents.wiring_faults import wiring_faults
 
 
 def document_faults(feeder: Feeder) -> Iterator[Fault]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from solver.documents.controls import Regulator, Switching, VoltageModel
-from solver.documents.faults import Fault, Place, cited
-from solver.documents.feeder import Capacitor, Feeder, Generator, Line, Load, Transformer
-from solver.documents.phases import terminal_nodes, windings_of
-from solver.documents.wiring import PHASES
+from feederplan.solver.documents.controls import Regulator, Switching, VoltageModel
+from feederplan.solver.documents.faults import Fault, Place, cited
+from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Line, Load, Transformer
+from feederplan.solver.documents.phases import terminal_nodes, windings_of
+from feederplan.solver.documents.wiring import PHASES
 
 
 def control_faults(feeder: Feeder) -> Iterator[Fault]:

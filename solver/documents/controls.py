@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from solver.documents.base import Id, Input, optional
-from solver.documents.wiring import MOST_WIRES, Nodes, Ohm
+from feederplan.solver.documents.base import Id, Input, optional
+from feederplan.solver.documents.wiring import MOST_WIRES, Nodes, Ohm
 
 SetPoint = Annotated[float, Field(ge=0.5, le=1.5)]
 Threshold = Annotated[float, Field(ge=-1e9, le=1e9)]

@@ -10,10 +10,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
-from solver.documents.base import Id, Input, Name, Text, optional
-from solver.documents.controls import Inverter, Regulator, Switching, VoltageModel
-from solver.documents.profile import OUTPUTS, WEATHER, Profile
-from solver.documents.wiring import PHASES, Kv, LineCode, Nodes, Ohm, Resistance, Winding, Wiring
+from feederplan.solver.documents.base import Id, Input, Name, Text, optional
+from feederplan.solver.documents.controls import Inverter, Regulator, Switching, VoltageModel
+from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
+from feederplan.solver.documents.wiring import PHASES, Kv, LineCode, Nodes, Ohm, Resistance, Winding, Wiring
 
 MOST_POWER = 1e9
 Power = Annotated[float, Field(ge=-MOST_POWER, le=MOST_POWER)]

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from solver.documents.base import Id, Input
-from solver.documents.mix import Size
+from feederplan.solver.documents.base import Id, Input
+from feederplan.solver.documents.mix import Size
 
 
 class Limits(Input):

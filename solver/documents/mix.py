@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from solver.documents.base import Id, Input, Name, optional
-from solver.documents.faults import listing
-from solver.documents.profile import Intensity, Price
+from feederplan.solver.documents.base import Id, Input, Name, optional
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.profile import Intensity, Price
 
 Size = Annotated[float, Field(ge=0, le=1e9)]
 Step = Annotated[float, Field(ge=0.001, le=1e9)]

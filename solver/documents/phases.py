@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 
-from solver.documents.faults import Fault, cited, listing
-from solver.documents.feeder import Feeder, Line, Transformer
-from solver.documents.wiring import GROUND, PHASES, Winding
+from feederplan.solver.documents.faults import Fault, cited, listing
+from feederplan.solver.documents.feeder import Feeder, Line, Transformer
+from feederplan.solver.documents.wiring import GROUND, PHASES, Winding
 
 BusNode = tuple[str, int]
 

@@ -8,11 +8,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from solver.documents.base import Id, Input, optional
-from solver.documents.controls import Inverter
-from solver.documents.limits import Limits
-from solver.documents.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites
-from solver.documents.profile import MAX_PERIODS, LoadScale, Period
+from feederplan.solver.documents.base import Id, Input, optional
+from feederplan.solver.documents.controls import Inverter
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites
+from feederplan.solver.documents.profile import MAX_PERIODS, LoadScale, Period
 
 OWN_PROFILE = "feeder"
 """The `profile_id` of the profile that a feeder holds."""

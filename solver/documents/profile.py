@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from solver.documents.base import Id, Input, Name, optional
+from feederplan.solver.documents.base import Id, Input, Name, optional
 
 MAX_PERIODS = 366 * 96
 """A leap year of quarter-hours."""

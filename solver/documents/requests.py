@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from solver.documents.algorithms import Abc, Algorithm, Alo, Bat, Exact, Malo, Seed
-from solver.documents.base import Id, Input, Name, optional
-from solver.documents.mix import ObjectiveName
-from solver.documents.problem import Problem
-from solver.documents.units import GivenPlan
+from feederplan.solver.documents.algorithms import Abc, Algorithm, Alo, Bat, Exact, Malo, Seed
+from feederplan.solver.documents.base import Id, Input, Name, optional
+from feederplan.solver.documents.mix import ObjectiveName
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.units import GivenPlan
 
 MOST_HOSTING_TASKS = 32
 

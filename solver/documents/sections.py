@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from solver.documents.feeder import Feeder, Line, Transformer
-from solver.documents.wiring import ROOT3
+from feederplan.solver.documents.feeder import Feeder, Line, Transformer
+from feederplan.solver.documents.wiring import ROOT3
 
 
 class Section(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
-from solver.documents.builtin import MONTHS
-from solver.documents.profile import Profile
+from feederplan.solver.arrays import Floats, Mask
+from feederplan.solver.documents.builtin import MONTHS
+from feederplan.solver.documents.profile import Profile
 
 _LABEL = re.compile(
     r"(?:(?:(?P<year>\d{4})-)?(?P<month>\d\d)-(?P<day>\d\d)[ T]"

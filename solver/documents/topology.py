@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Ints
-from solver.documents.consistency import branch_place, document_faults
-from solver.documents.faults import Fault, cited, citing, refuse
-from solver.documents.feeder import Feeder, Generator, Load
-from solver.documents.phases import node_faults, wire_loops
-from solver.documents.sections import Section, sections_of
-from solver.documents.wiring_faults import rating_warnings
+from feederplan.solver.arrays import Ints
+from feederplan.solver.documents.consistency import branch_place, document_faults
+from feederplan.solver.documents.faults import Fault, cited, citing, refuse
+from feederplan.solver.documents.feeder import Feeder, Generator, Load
+from feederplan.solver.documents.phases import node_faults, wire_loops
+from feederplan.solver.documents.sections import Section, sections_of
+from feederplan.solver.documents.wiring_faults import rating_warnings
 
 MOST_LOOPS = 50
 """A meshed network has thousands. Past this many, they are counted and not traced."""

@@ -5,10 +5,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from solver.documents.base import Id, Input, optional
-from solver.documents.feeder import Injection, Power
-from solver.documents.mix import Size
-from solver.documents.profile import MAX_PERIODS
+from feederplan.solver.documents.base import Id, Input, optional
+from feederplan.solver.documents.feeder import Injection, Power
+from feederplan.solver.documents.mix import Size
+from feederplan.solver.documents.profile import MAX_PERIODS
 
 
 class _Placed(Input):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from solver.documents.base import Input, optional
+from feederplan.solver.documents.base import Input, optional
 
 ROOT3 = math.sqrt(3)
 GROUND, PHASES = 0, (1, 2, 3)

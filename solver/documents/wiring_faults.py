@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from solver.documents.faults import Fault, Place, cited, citing
-from solver.documents.feeder import Capacitor, Feeder, Line, Transformer
-from solver.documents.wiring import GROUND, PHASES, LineCode, Wiring
+from feederplan.solver.documents.faults import Fault, Place, cited, citing
+from feederplan.solver.documents.feeder import Capacitor, Feeder, Line, Transformer
+from feederplan.solver.documents.wiring import GROUND, PHASES, LineCode, Wiring
 
 THIRD_WINDING = ("r13_pct", "x13_pct", "r23_pct", "x23_pct")
 

@@ -13,13 +13,13 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.lanes import Lanes
-from solver.documents.faults import Fault, cited
-from solver.documents.results.flow import Flow
-from solver.documents.topology import Topology
-from solver.documents.units import AddedGenerator, GivenBattery, GivenCapacitor, GivenUnit
-from solver.flow.demand import Demand
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.lanes import Lanes
+from feederplan.solver.documents.faults import Fault, cited
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.topology import Topology
+from feederplan.solver.documents.units import AddedGenerator, GivenBattery, GivenCapacitor, GivenUnit
+from feederplan.solver.flow.demand import Demand
 
 TOLERANCE_PU = 1e-8
 """A flow is solved when no voltage moves by this much."""

@@ -6,12 +6,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from solver.arrays import Records
-from solver.documents.faults import Fault, InputError, refuse
-from solver.documents.units import AddedGenerator, GivenCapacitor
-from solver.flow.demand import STEADY, Demand, snapshot
-from solver.flow.interface import Network
-from solver.flow.solution import UNIT, Solution, solve_period
+from feederplan.solver.arrays import Records
+from feederplan.solver.documents.faults import Fault, InputError, refuse
+from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
+from feederplan.solver.flow.demand import STEADY, Demand, snapshot
+from feederplan.solver.flow.interface import Network
+from feederplan.solver.flow.solution import UNIT, Solution, solve_period
 
 
 def solve_snapshot(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus
-from solver.compiler.pointers import by_reference
-from solver.flow.demand import Demand
-from solver.flow.interface import TOLERANCE_PU, Detail, Engine, Network
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.demand import Demand
+from feederplan.solver.flow.interface import TOLERANCE_PU, Detail, Engine, Network
 
 UNIT = record(site=np.int64, kw=float, kvar=float, column=np.int32, bank=bool)
 """A new unit, by its rating, which a `column` of factors multiplies. `bank`: it is a capacitor or a battery."""

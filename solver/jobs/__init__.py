@@ -1,10 +1,10 @@
 """The one way into the solver. Outside it, only this module and the documents are imported."""
 
-from solver.compiler.waiting import clock, off_the_clock
-from solver.jobs.dispatch import Job, assemble, count_tasks, effort, job_of, prepare, run, run_task, warm_up
-from solver.jobs.feeders import power_flow, sensitivity
-from solver.jobs.preparing import preparing, while_preparing
-from solver.jobs.replay import Replay
+from feederplan.solver.compiler.waiting import clock, off_the_clock
+from feederplan.solver.jobs.dispatch import Job, assemble, count_tasks, effort, job_of, prepare, run, run_task, warm_up
+from feederplan.solver.jobs.feeders import power_flow, sensitivity
+from feederplan.solver.jobs.preparing import preparing, while_preparing
+from feederplan.solver.jobs.replay import Replay
 
 __all__ = [
     "Job",

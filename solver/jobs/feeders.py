@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from solver.documents.feeder import Feeder
-from solver.documents.results.flow import Flow, Sensitivity
-from solver.documents.units import AddedGenerator, GivenCapacitor
-from solver.flow.engines import compile_network
-from solver.flow.snapshot import solve_snapshot
-from solver.planning import apls
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.results.flow import Flow, Sensitivity
+from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.flow.snapshot import solve_snapshot
+from feederplan.solver.planning import apls
 
 
 def power_flow(

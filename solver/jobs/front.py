@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiler.waiting import clock
-from solver.documents.progress import Step, Watcher
-from solver.documents.requests import OptimizeRequest, TradeoffRequest
-from solver.documents.results.plan import OptimizeResult
-from solver.jobs.summaries import marking
-from solver.planning.plan import Found, Plan
-from solver.planning.search_result import report
-from solver.planning.study import Study
-from solver.searches.search import search
+from feederplan.solver.arrays import Floats
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.progress import Step, Watcher
+from feederplan.solver.documents.requests import OptimizeRequest, TradeoffRequest
+from feederplan.solver.documents.results.plan import OptimizeResult
+from feederplan.solver.jobs.summaries import marking
+from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.search_result import report
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.search import search
 
 TIE_BREAK = 1e-4
 """At an end, the weight of the other objective: of plans that are equal in the one, the best in the other."""

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.faults import Fault, cited, refuse
-from solver.documents.mix import Group
-from solver.documents.requests import EvaluateRequest
-from solver.documents.units import GivenBattery, GivenPlan
-from solver.jobs.optimize import may_export
-from solver.planning.money import price_faults
-from solver.planning.plan_units import group_for, plan_of, technology_of
-from solver.planning.storage import order_faults, schedule_faults
-from solver.planning.study import Study
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault, cited, refuse
+from feederplan.solver.documents.mix import Group
+from feederplan.solver.documents.requests import EvaluateRequest
+from feederplan.solver.documents.units import GivenBattery, GivenPlan
+from feederplan.solver.jobs.optimize import may_export
+from feederplan.solver.planning.money import price_faults
+from feederplan.solver.planning.plan_units import group_for, plan_of, technology_of
+from feederplan.solver.planning.storage import order_faults, schedule_faults
+from feederplan.solver.planning.study import Study
 
 
 def with_groups(request: EvaluateRequest) -> EvaluateRequest:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Ints
-from solver.documents.faults import cited, citing
-from solver.documents.results.findings import is_voltage
-from solver.documents.results.hosting import BusCapacity, NotStudied
-from solver.planning.study import Study
-from solver.planning.waivers import secondary_buses
+from feederplan.solver.arrays import Ints
+from feederplan.solver.documents.faults import cited, citing
+from feederplan.solver.documents.results.findings import is_voltage
+from feederplan.solver.documents.results.hosting import BusCapacity, NotStudied
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.waivers import secondary_buses
 
 _LEFT_OUT = {
     "not_selected": 'that sites does not select. To study all of the primary, set sites to "all"',

@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Ints
-from solver.documents.progress import Watcher
-from solver.documents.results.findings import Obstacle, is_voltage
-from solver.documents.results.hosting import BusCapacity
-from solver.flow.demand import OUTPUT
-from solver.flow.solution import UNIT, solve_period
-from solver.planning.obstacles import MOST_OBSTACLES, obstacle, others_worsened
-from solver.planning.plan import Plan
-from solver.planning.sizing import in_steps
-from solver.planning.study import Study
-from solver.planning.totals import total_limits
-from solver.searches.capacity.screen import Screen
-from solver.searches.capacity.search import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
-from solver.searches.capacity.settled import Settled, SettledSearch, Stopped, effort_for
-from solver.searches.stopping import Stopper
+from feederplan.solver.arrays import Ints
+from feederplan.solver.documents.progress import Watcher
+from feederplan.solver.documents.results.findings import Obstacle, is_voltage
+from feederplan.solver.documents.results.hosting import BusCapacity
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.solution import UNIT, solve_period
+from feederplan.solver.planning.obstacles import MOST_OBSTACLES, obstacle, others_worsened
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.sizing import in_steps
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import total_limits
+from feederplan.solver.searches.capacity.screen import Screen
+from feederplan.solver.searches.capacity.search import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
+from feederplan.solver.searches.capacity.settled import Settled, SettledSearch, Stopped, effort_for
+from feederplan.solver.searches.stopping import Stopper
 
 HELD_SHARE = 0.1
 """Of the progress, where settled capacities follow."""

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from solver.documents.base import Output
-from solver.documents.progress import Watcher
-from solver.documents.requests import JobRequest
-from solver.planning.study import Study
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.progress import Watcher
+from feederplan.solver.documents.requests import JobRequest
+from feederplan.solver.planning.study import Study
 
 Json = dict[str, Any]
 R = TypeVar("R", bound=JobRequest)

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from solver.documents.progress import Watcher
-from solver.documents.results.evaluate import LargestSize
-from solver.documents.results.findings import is_voltage
-from solver.planning.findings import network_checks
-from solver.planning.limits import BROKEN
-from solver.planning.plan import BUILT, Plan
-from solver.planning.plan_units import listed
-from solver.planning.sizing import in_steps, size_limits
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
-from solver.planning.totals import total_limits
-from solver.searches.capacity.growth import CEILING_KW
-from solver.searches.capacity.screen import Screen
-from solver.searches.capacity.search import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
-from solver.searches.capacity.settled import Settled, SettledSearch, Stopped, effort_for
-from solver.searches.stopping import Stopper
+from feederplan.solver.documents.progress import Watcher
+from feederplan.solver.documents.results.evaluate import LargestSize
+from feederplan.solver.documents.results.findings import is_voltage
+from feederplan.solver.planning.findings import network_checks
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.plan import BUILT, Plan
+from feederplan.solver.planning.plan_units import listed
+from feederplan.solver.planning.sizing import in_steps, size_limits
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.planning.totals import total_limits
+from feederplan.solver.searches.capacity.growth import CEILING_KW
+from feederplan.solver.searches.capacity.screen import Screen
+from feederplan.solver.searches.capacity.search import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
+from feederplan.solver.searches.capacity.settled import Settled, SettledSearch, Stopped, effort_for
+from feederplan.solver.searches.stopping import Stopper
 
 
 class Scaling:

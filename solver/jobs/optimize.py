@@ -5,20 +5,20 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiler.waiting import clock
-from solver.documents.algorithms import Algorithm, Exact
-from solver.documents.faults import Fault, InputError, Place, refuse
-from solver.documents.progress import Watcher, unwatched
-from solver.documents.requests import OptimizeRequest
-from solver.documents.results.plan import OptimizeResult
-from solver.jobs.kind import Effort, Json, Kind
-from solver.planning.money import price_faults
-from solver.planning.search_result import report
-from solver.planning.sizing import compile_sizing
-from solver.planning.storage import order_faults
-from solver.planning.study import Study
-from solver.searches.search import search
+from feederplan.solver.arrays import Floats
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.algorithms import Algorithm, Exact
+from feederplan.solver.documents.faults import Fault, InputError, Place, refuse
+from feederplan.solver.documents.progress import Watcher, unwatched
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.results.plan import OptimizeResult
+from feederplan.solver.jobs.kind import Effort, Json, Kind
+from feederplan.solver.planning.money import price_faults
+from feederplan.solver.planning.search_result import report
+from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.planning.storage import order_faults
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.search import search
 
 
 def new_seed() -> int:

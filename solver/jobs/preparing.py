@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from solver.compiler.waiting import awaited, listening
+from feederplan.solver.compiler.waiting import awaited, listening
 
 _WORDS = {
-    "solver.flow.nodal": "the three-phase power flow",
-    "solver.flow": "the power flow",
-    "solver.planning": "the power flow through all periods",
-    "solver.searches.exact": "the exact search",
-    "solver.searches": "the search",
-    "solver.jobs.hosting": "the search for hosting capacity",
+    "feederplan.solver.flow.nodal": "the three-phase power flow",
+    "feederplan.solver.flow": "the power flow",
+    "feederplan.solver.planning": "the power flow through all periods",
+    "feederplan.solver.searches.exact": "the exact search",
+    "feederplan.solver.searches": "the search",
+    "feederplan.solver.jobs.hosting": "the search for hosting capacity",
 }
 
 

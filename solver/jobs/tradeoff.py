@@ -9,19 +9,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.base import Output
-from solver.documents.faults import Fault, InputError, listing, refuse
-from solver.documents.progress import Watcher
-from solver.documents.requests import OptimizeRequest, TradeoffRequest
-from solver.documents.results.plan import OptimizeResult, PlanSummary
-from solver.documents.results.tradeoff import Baseline, FrontPoint, TradeoffResult, UnitsPoint, WeightPoint
-from solver.jobs.front import trace_front
-from solver.jobs.kind import Effort, Json, Kind
-from solver.jobs.optimize import check_searchable, effort_of, optimize, seeded
-from solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
-from solver.planning.sizing import compile_sizing
-from solver.planning.study import Study
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import Fault, InputError, listing, refuse
+from feederplan.solver.documents.progress import Watcher
+from feederplan.solver.documents.requests import OptimizeRequest, TradeoffRequest
+from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
+from feederplan.solver.documents.results.tradeoff import Baseline, FrontPoint, TradeoffResult, UnitsPoint, WeightPoint
+from feederplan.solver.jobs.front import trace_front
+from feederplan.solver.jobs.kind import Effort, Json, Kind
+from feederplan.solver.jobs.optimize import check_searchable, effort_of, optimize, seeded
+from feederplan.solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
+from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.planning.study import Study
 
 SAME = 1e-6
 """Values this close, or by this share if they are above 1, count as equal on the front."""

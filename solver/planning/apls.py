@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.arrays import Ints
-from solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW, BusSensitivity, Sensitivity
-from solver.flow.solution import Solution
+from feederplan.solver.arrays import Ints
+from feederplan.solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW, BusSensitivity, Sensitivity
+from feederplan.solver.flow.solution import Solution
 
 
 def rank(solution: Solution) -> tuple[Ints, Ints]:

@@ -6,16 +6,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from solver.documents.builtin import builtin_profile
-from solver.documents.faults import InputError, cited, in_hours, listing
-from solver.documents.results.findings import LimitCheck, Tolerated
-from solver.documents.results.plan import LightLoad
-from solver.planning.findings import broken, network_checks
-from solver.planning.plan import Plan
-from solver.planning.sizing import default_cap
-from solver.planning.storage import FORESIGHT
-from solver.planning.study import Study, compile_study
-from solver.planning.tolerated import is_let_pass
+from feederplan.solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.faults import InputError, cited, in_hours, listing
+from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
+from feederplan.solver.documents.results.plan import LightLoad
+from feederplan.solver.planning.findings import broken, network_checks
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.sizing import default_cap
+from feederplan.solver.planning.storage import FORESIGHT
+from feederplan.solver.planning.study import Study, compile_study
+from feederplan.solver.planning.tolerated import is_let_pass
 
 AS_IT_IS = 'To plan for the feeder as it is, set existing_violations to "tolerate".'
 SETTLED_FOR = f"The plan shown is the best one found that makes nothing worse. {AS_IT_IS}"

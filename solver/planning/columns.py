@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.faults import Fault, Place, cited, listing
-from solver.documents.feeder import Capacitor, Feeder, Generator, Load
-from solver.documents.problem import Problem
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault, Place, cited, listing
+from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Load
+from feederplan.solver.documents.problem import Problem
 
 Entry = Load | Generator | Capacitor
 Pair = tuple[str | None, str | None]

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.documents.faults import citing, listing
-from solver.documents.feeder import Generator, Load
-from solver.documents.profile import OUTPUTS, WEATHER
-from solver.flow.demand import SCALED
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.documents.faults import citing, listing
+from feederplan.solver.documents.feeder import Generator, Load
+from feederplan.solver.documents.profile import OUTPUTS, WEATHER
+from feederplan.solver.flow.demand import SCALED
 
 _WORDS = {"pv": "PV", "wind": "wind"}
 

@@ -5,10 +5,10 @@ from bisect import bisect_right
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, least, total, where
-from solver.planning.limits import BROKEN, LIMITS, Bounds, Rig, beyond_tolerance, voltage_step
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, least, total, where
+from feederplan.solver.planning.limits import BROKEN, LIMITS, Bounds, Rig, beyond_tolerance, voltage_step
 
 LOW, HIGH, STEP = range(3)
 """The rows of a table of extremes, which has a column for each element. Only nodes have a LOW and a STEP."""

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats
-from solver.documents.faults import cited, citing, in_hours
-from solver.documents.results.findings import LimitCheck
-from solver.flow.interface import GAUGES, NODES, Network
-from solver.flow.solution import Solution
-from solver.planning.extremes import HIGH, LOW
-from solver.planning.limits import BROKEN, LIMITS, NO_WORSE, Bounds
-from solver.planning.plan import Plan
-from solver.planning.sizing import size_limits
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries, in_order
-from solver.planning.totals import total_limits
-from solver.planning.verdict import excusable_elements
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import cited, citing, in_hours
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.flow.interface import GAUGES, NODES, Network
+from feederplan.solver.flow.solution import Solution
+from feederplan.solver.planning.extremes import HIGH, LOW
+from feederplan.solver.planning.limits import BROKEN, LIMITS, NO_WORSE, Bounds
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.sizing import size_limits
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.totals import total_limits
+from feederplan.solver.planning.verdict import excusable_elements
 
 REACHED = 1e-4
 """A plan this close to a limit, in per unit, is held back by it."""

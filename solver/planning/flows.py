@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from solver.documents.results.flow import BranchFlow, BusFlow, Flow
-from solver.planning.extremes import HIGH
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.documents.results.flow import BranchFlow, BusFlow, Flow
+from feederplan.solver.planning.extremes import HIGH
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries, in_order
 
 
 def full_flow(study: Study, series: TimeSeries, period: int | None = None) -> Flow:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline
-from solver.compiler.lanes import Lanes, by_bus, total, where
-from solver.documents.limits import Limits
-from solver.flow.demand import Demand
-from solver.flow.interface import TOLERANCE_PU, Engine, Network
-from solver.flow.solution import Solution, set_controls
-from solver.planning.waivers import waived_elements
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline
+from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.flow.demand import Demand
+from feederplan.solver.flow.interface import TOLERANCE_PU, Engine, Network
+from feederplan.solver.flow.solution import Solution, set_controls
+from feederplan.solver.planning.waivers import waived_elements
 
 LIMITS = (
     "min_voltage_pu", "max_voltage_pu", "max_loading_pct", "max_reverse_kw", "max_unbalance_pct", "max_voltage_step_pu",

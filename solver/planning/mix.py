@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import Lanes
-from solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
-from solver.planning.sizing import Sizing, compile_sizing, in_steps, size_limits
-from solver.planning.study import Study
-from solver.planning.totals import total_limits
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import Lanes
+from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
+from feederplan.solver.planning.sizing import Sizing, compile_sizing, in_steps, size_limits
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import total_limits
 
 GROUP = record(
     number=np.int64,  # in the problem

@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.faults import Fault
-from solver.documents.mix import Cost, Economics, Group
-from solver.documents.problem import Problem
-from solver.planning.periods import Periods
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault
+from feederplan.solver.documents.mix import Cost, Economics, Group
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.planning.periods import Periods
 
 YEAR_H = 8760
 _MONEY = ("import_price", "export_price", "peak_price", "carbon_price", "discount_rate")

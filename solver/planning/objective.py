@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.problem import Problem
-from solver.documents.progress import PENALTY
-from solver.planning.money import economics_of, yearly_hours, yearly_prices
-from solver.planning.periods import Periods
-from solver.planning.plan import AMOUNTS, KW
-from solver.planning.time_series import TimeSeries
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.planning.money import economics_of, yearly_hours, yearly_prices
+from feederplan.solver.planning.periods import Periods
+from feederplan.solver.planning.plan import AMOUNTS, KW
+from feederplan.solver.planning.time_series import TimeSeries
 
 
 class Objective(NamedTuple):

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.documents.faults import cited, citing, in_hours
-from solver.documents.feeder import Transformer
-from solver.documents.limits import Limits
-from solver.documents.results.findings import Obstacle, waivable
-from solver.flow.solution import Solution
-from solver.planning.extremes import LOW, STEP, limit_number
-from solver.planning.findings import in_its_unit, name_element
-from solver.planning.limits import LIMITS
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
-from solver.planning.tolerated import is_let_pass
-from solver.planning.waivers import secondary_buses
+from feederplan.solver.documents.faults import cited, citing, in_hours
+from feederplan.solver.documents.feeder import Transformer
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.results.findings import Obstacle, waivable
+from feederplan.solver.flow.solution import Solution
+from feederplan.solver.planning.extremes import LOW, STEP, limit_number
+from feederplan.solver.planning.findings import in_its_unit, name_element
+from feederplan.solver.planning.limits import LIMITS
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.planning.tolerated import is_let_pass
+from feederplan.solver.planning.waivers import secondary_buses
 
 MOST_OBSTACLES = 3
 """So many are named."""

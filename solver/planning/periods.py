@@ -6,16 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.documents.faults import Fault, listing, refuse
-from solver.documents.feeder import Feeder
-from solver.documents.problem import OWN_PROFILE, Problem
-from solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
-from solver.documents.topology import Topology
-from solver.flow.demand import OUTPUT, SCALED, STEADY, Demand, Followers, as_documented, compile_demand
-from solver.planning import existing
-from solver.planning.columns import Named, Pair, column_faults, key_faults, key_notes, named_columns, own_columns
-from solver.planning.series import Series, filled, from_list, from_profile, weather_faults, with_output_profile
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.documents.faults import Fault, listing, refuse
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.problem import OWN_PROFILE, Problem
+from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
+from feederplan.solver.documents.topology import Topology
+from feederplan.solver.flow.demand import OUTPUT, SCALED, STEADY, Demand, Followers, as_documented, compile_demand
+from feederplan.solver.planning import existing
+from feederplan.solver.planning.columns import (
+    Named,
+    Pair,
+    column_faults,
+    key_faults,
+    key_notes,
+    named_columns,
+    own_columns,
+)
+from feederplan.solver.planning.series import (
+    Series,
+    filled,
+    from_list,
+    from_profile,
+    weather_faults,
+    with_output_profile,
+)
 
 
 class Periods(NamedTuple):

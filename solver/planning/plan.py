@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
+from feederplan.solver.arrays import Floats, Ints
 
 ROUNDING = 1e-12
 """A violation this small is the rounding of a value that stands exactly at its limit."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.documents.mix import Group
-from solver.documents.results.plan import Battery, Built, NewCapacitor, Unit
-from solver.documents.units import GivenBattery, GivenCapacitor, GivenUnit
-from solver.planning.plan import Plan
-from solver.planning.storage import stored_kwh
-from solver.planning.study import Study
+from feederplan.solver.documents.mix import Group
+from feederplan.solver.documents.results.plan import Battery, Built, NewCapacitor, Unit
+from feederplan.solver.documents.units import GivenBattery, GivenCapacitor, GivenUnit
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.storage import stored_kwh
+from feederplan.solver.planning.study import Study
 
 AnyUnit = Unit | NewCapacitor | Battery | GivenUnit | GivenCapacitor | GivenBattery
 

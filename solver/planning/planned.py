@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from solver.arrays import Records
-from solver.documents.base import MAX_TEXT
-from solver.documents.faults import listing
-from solver.documents.feeder import Capacitor, Feeder, Generator, Load, Transformer
-from solver.documents.results.flow import BusFlow, Flow
-from solver.documents.results.plan import Battery, NewCapacitor, Unit
-from solver.documents.wiring import GROUND, PHASES
-from solver.planning.plan_units import plan_of, technology_of
-from solver.planning.study import Study
+from feederplan.solver.arrays import Records
+from feederplan.solver.documents.base import MAX_TEXT
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Load, Transformer
+from feederplan.solver.documents.results.flow import BusFlow, Flow
+from feederplan.solver.documents.results.plan import Battery, NewCapacitor, Unit
+from feederplan.solver.documents.wiring import GROUND, PHASES
+from feederplan.solver.planning.plan_units import plan_of, technology_of
+from feederplan.solver.planning.study import Study
 
 Entry = TypeVar("Entry", Load, Generator, Capacitor)
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from solver.documents.faults import citing
-from solver.documents.results.findings import LimitCheck
-from solver.documents.results.plan import PlanResult, Series
-from solver.flow.interface import STABLE
-from solver.planning.caveats import (
+from feederplan.solver.documents.faults import citing
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.plan import PlanResult, Series
+from feederplan.solver.flow.interface import STABLE
+from feederplan.solver.planning.caveats import (
     at_light_load,
     fails,
     light_load_finding,
@@ -17,7 +17,7 @@ from solver.planning.caveats import (
     snapshot_meaning,
     still_broken,
 )
-from solver.planning.findings import (
+from feederplan.solver.planning.findings import (
     REACHED,
     Checked,
     broken,
@@ -26,17 +26,17 @@ from solver.planning.findings import (
     network_checks,
     not_checked,
 )
-from solver.planning.flows import full_flow
-from solver.planning.limits import BROKEN
-from solver.planning.money import is_priced
-from solver.planning.obstacles import obstacles_of, ways_round
-from solver.planning.plan import Plan
-from solver.planning.plan_units import listed
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries, in_order
-from solver.planning.tolerated import hunting_note, newly_past, tolerated, unsettled_hours
-from solver.planning.waivers import outside_scope, waiver_notes
-from solver.planning.worth import worth, worth_caveats, worth_notes
+from feederplan.solver.planning.flows import full_flow
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.money import is_priced
+from feederplan.solver.planning.obstacles import obstacles_of, ways_round
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.plan_units import listed
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.tolerated import hunting_note, newly_past, tolerated, unsettled_hours
+from feederplan.solver.planning.waivers import outside_scope, waiver_notes
+from feederplan.solver.planning.worth import worth, worth_caveats, worth_notes
 
 
 def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> PlanResult:

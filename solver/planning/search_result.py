@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from solver.documents.algorithms import Exact
-from solver.documents.faults import Fault, InputError
-from solver.documents.requests import OptimizeRequest
-from solver.documents.results.plan import OptimizeResult, Outcome, PlanResult
-from solver.planning.caveats import (
+from feederplan.solver.documents.algorithms import Exact
+from feederplan.solver.documents.faults import Fault, InputError
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.results.plan import OptimizeResult, Outcome, PlanResult
+from feederplan.solver.planning.caveats import (
     SETTLED_FOR,
 )
-from solver.planning.findings import (
+from feederplan.solver.planning.findings import (
     network_checks,
     size_checks,
     unmendable,
 )
-from solver.planning.limits import BROKEN, LIMITS
-from solver.planning.obstacles import obstacles_of, ways_round
-from solver.planning.plan import BUILT, ROUNDING, Found, Plan, relative_gap
-from solver.planning.result import judge, with_caveats
-from solver.planning.sizing import compile_sizing, size_limits
-from solver.planning.study import Study
-from solver.planning.totals import total_limits
+from feederplan.solver.planning.limits import BROKEN, LIMITS
+from feederplan.solver.planning.obstacles import obstacles_of, ways_round
+from feederplan.solver.planning.plan import BUILT, ROUNDING, Found, Plan, relative_gap
+from feederplan.solver.planning.result import judge, with_caveats
+from feederplan.solver.planning.sizing import compile_sizing, size_limits
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import total_limits
 
 _SLIGHT = 0.02
 """A plan below this share of the feeder's peak power is next to nothing."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.faults import Fault, InputError, Place, listing
-from solver.documents.mix import Economics
-from solver.documents.problem import OutputCurve, Problem
-from solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault, InputError, Place, listing
+from feederplan.solver.documents.mix import Economics
+from feederplan.solver.documents.problem import OutputCurve, Problem
+from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
 
 _STANDARD = ("load_scale", "load_q_scale", "output_pu", *WEATHER.values(), *OUTPUTS.values(), *PRICES)
 _OVERSHOOT = 0.02

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Ints
-from solver.documents.faults import Fault, InputError, citing
-from solver.documents.mix import Group
-from solver.planning.apls import rank
-from solver.planning.plan import BUILT
-from solver.planning.study import Study
-from solver.planning.totals import amounts_per_size, total_limits
-from solver.planning.waivers import outside_scope
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.faults import Fault, InputError, citing
+from feederplan.solver.documents.mix import Group
+from feederplan.solver.planning.apls import rank
+from feederplan.solver.planning.plan import BUILT
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import amounts_per_size, total_limits
+from feederplan.solver.planning.waivers import outside_scope
 
 
 class Sizing(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.documents.faults import Fault, Place
-from solver.documents.problem import Problem
-from solver.planning.periods import Periods
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.faults import Fault, Place
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.planning.periods import Periods
 
 LONGEST_H = 24
 """A longer period is a class of hours, such as a block of a load-duration curve, and no stretch of time."""

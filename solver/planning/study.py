@@ -8,22 +8,22 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.documents.faults import Fault, InputError, Place, cited, refuse
-from solver.documents.mix import Group
-from solver.documents.problem import Problem
-from solver.documents.profile import Profile
-from solver.flow.interface import Network
-from solver.flow.snapshot import overload
-from solver.flow.solution import UNIT, Solution, solve_period
-from solver.planning.extremes import worst_values
-from solver.planning.limits import Bounds, compile_bounds
-from solver.planning.objective import Objective, compile_objective
-from solver.planning.periods import Periods, compile_periods
-from solver.planning.plan import NO_UNITS, Plan
-from solver.planning.time_series import Stop, TimeSeries, solve_series
-from solver.planning.verdict import judged_series
-from solver.planning.waivers import waiver_faults
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.documents.faults import Fault, InputError, Place, cited, refuse
+from feederplan.solver.documents.mix import Group
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.flow.interface import Network
+from feederplan.solver.flow.snapshot import overload
+from feederplan.solver.flow.solution import UNIT, Solution, solve_period
+from feederplan.solver.planning.extremes import worst_values
+from feederplan.solver.planning.limits import Bounds, compile_bounds
+from feederplan.solver.planning.objective import Objective, compile_objective
+from feederplan.solver.planning.periods import Periods, compile_periods
+from feederplan.solver.planning.plan import NO_UNITS, Plan
+from feederplan.solver.planning.time_series import Stop, TimeSeries, solve_series
+from feederplan.solver.planning.verdict import judged_series
+from feederplan.solver.planning.waivers import waiver_faults
 
 _KEPT = 4
 _TRAITS = record(kvar=float, hours=float, column=np.int32, bank=bool, battery=bool)

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inner, kernel
-from solver.compiler.lanes import WIDTH, aligned, by_bus, where
-from solver.compiler.pointers import by_reference
-from solver.compiler.waiting import clock
-from solver.flow.demand import Demand
-from solver.flow.interface import TOLERANCE_PU, Network
-from solver.flow.solution import lowest_stability, read_values, set_controls, set_flows, total_supply_kw
-from solver.planning.extremes import new_extremes, note_extremes, worst_values
-from solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, settle, solve_without
-from solver.planning.periods import Periods
-from solver.planning.plan import NO_UNITS, Plan
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inner, kernel
+from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.flow.demand import Demand
+from feederplan.solver.flow.interface import TOLERANCE_PU, Network
+from feederplan.solver.flow.solution import lowest_stability, read_values, set_controls, set_flows, total_supply_kw
+from feederplan.solver.planning.extremes import new_extremes, note_extremes, worst_values
+from feederplan.solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, settle, solve_without
+from feederplan.solver.planning.periods import Periods
+from feederplan.solver.planning.plan import NO_UNITS, Plan
 
 RUN_IN_H = 24
 """Controls remember. So where periods follow each other, each run starts this much earlier."""

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.documents.faults import cited, in_hours, listing
-from solver.documents.results.findings import Tolerated, UnsettledHour
-from solver.planning.extremes import HIGH, LOW, STEP, limit_number
-from solver.planning.findings import in_its_unit, name_element
-from solver.planning.limits import BROKEN, LIMITS
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
+from feederplan.solver.documents.faults import cited, in_hours, listing
+from feederplan.solver.documents.results.findings import Tolerated, UnsettledHour
+from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number
+from feederplan.solver.planning.findings import in_its_unit, name_element
+from feederplan.solver.planning.limits import BROKEN, LIMITS
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
 
 _MOST_HOURS_NAMED = 3
 

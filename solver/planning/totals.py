@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.mix import Group
-from solver.planning.money import capital_prices
-from solver.planning.plan import ABSORBED, AMOUNTS, GIVEN, KW
-from solver.planning.study import Study
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.mix import Group
+from feederplan.solver.planning.money import capital_prices
+from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, GIVEN, KW
+from feederplan.solver.planning.study import Study
 
 
 class TotalLimit(NamedTuple):

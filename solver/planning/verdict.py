@@ -11,12 +11,12 @@ Each period has constant bounds, which `Bounds` holds. Regulators and switched c
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Records
-from solver.flow.interface import Network
-from solver.planning.extremes import HIGH, LOW, STEP, limit_number, worst_values
-from solver.planning.limits import BROKEN, Bounds
-from solver.planning.periods import Periods
-from solver.planning.time_series import Stop, TimeSeries, in_order, solve_series
+from feederplan.solver.arrays import Records
+from feederplan.solver.flow.interface import Network
+from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number, worst_values
+from feederplan.solver.planning.limits import BROKEN, Bounds
+from feederplan.solver.planning.periods import Periods
+from feederplan.solver.planning.time_series import Stop, TimeSeries, in_order, solve_series
 
 
 def judged_series(

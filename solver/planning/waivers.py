@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.documents.faults import Fault, cited, citing
-from solver.documents.limits import Limits
-from solver.documents.topology import Topology
-from solver.documents.wiring import PRIMARY_KV
+from feederplan.solver.documents.faults import Fault, cited, citing
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.topology import Topology
+from feederplan.solver.documents.wiring import PRIMARY_KV
 
 
 def secondary_buses(network: Topology) -> NDArray[np.bool_]:

@@ -5,12 +5,12 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.faults import Fault, InputError, cited, listing
-from solver.documents.problem import OutputCurve
-from solver.documents.profile import OUTPUTS, WEATHER, Profile
-from solver.documents.timing import Overlay, Timing, timing_of
-from solver.planning.series import wind_output
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault, InputError, cited, listing
+from feederplan.solver.documents.problem import OutputCurve
+from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
+from feederplan.solver.documents.timing import Overlay, Timing, timing_of
+from feederplan.solver.planning.series import wind_output
 
 LONGEST_PERIOD_H = 3
 """The mean of the sun over a longer period would hide the noon peak, on which the limits depend."""

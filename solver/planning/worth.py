@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.documents.faults import listing
-from solver.documents.results.worth import CostParts, Worth
-from solver.planning.money import (
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.worth import CostParts, Worth
+from feederplan.solver.planning.money import (
     YEAR_H,
     annuity,
     capital_prices,
@@ -18,9 +18,9 @@ from solver.planning.money import (
     yearly_hours,
     yearly_prices,
 )
-from solver.planning.plan import BUILT, Plan
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
+from feederplan.solver.planning.plan import BUILT, Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
 
 YEARLY_FIGURES = "The yearly figures"
 """How the caveats on them begin."""

@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from solver.compiler.waiting import clock
-from solver.documents.algorithms import Abc, Algorithm, Alo, Bat, Exact, Malo
-from solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
-from solver.planning.limits import BROKEN
-from solver.planning.plan import Found, Plan
-from solver.planning.study import Study
-from solver.searches.local.search import FOR_THE_RESULT, search_locally
-from solver.searches.metaheuristics.run import run_metaheuristic
-from solver.searches.refining.search import PROGRESS, ROUNDED, Refiner
-from solver.searches.representative import Representatives
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.algorithms import Abc, Algorithm, Alo, Bat, Exact, Malo
+from feederplan.solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.local.search import FOR_THE_RESULT, search_locally
+from feederplan.solver.searches.metaheuristics.run import run_metaheuristic
+from feederplan.solver.searches.refining.search import PROGRESS, ROUNDED, Refiner
+from feederplan.solver.searches.representative import Representatives
 
 TOGETHER = 0.75
 """The share of the time that the whole mix may take. Its groups have what it leaves."""

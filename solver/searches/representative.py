@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.flow.interface import STABLE
-from solver.planning.mix import Mix
-from solver.planning.sizing import Sizing
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.flow.interface import STABLE
+from feederplan.solver.planning.mix import Mix
+from feederplan.solver.planning.sizing import Sizing
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
 
 WATCH_ALL_UP_TO = 6
 

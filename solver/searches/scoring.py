@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, where
-from solver.compiler.pointers import by_reference
-from solver.documents.progress import PENALTY
-from solver.flow.interface import TOLERANCE_PU
-from solver.flow.solution import connect, lowest_stability, set_controls, total_supply_kw
-from solver.planning.limits import Bounds, Rig, measure, new_rig, settle
-from solver.planning.mix import Mix, kvar_per_size, outside, tally
-from solver.planning.plan import ROUNDING
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
-from solver.planning.verdict import has_two_starts
-from solver.searches.representative import Representatives
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.flow.interface import TOLERANCE_PU
+from feederplan.solver.flow.solution import connect, lowest_stability, set_controls, total_supply_kw
+from feederplan.solver.planning.limits import Bounds, Rig, measure, new_rig, settle
+from feederplan.solver.planning.mix import Mix, kvar_per_size, outside, tally
+from feederplan.solver.planning.plan import ROUNDING
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.planning.verdict import has_two_starts
+from feederplan.solver.searches.representative import Representatives
 
 NO_FLOW = 1e6
 """The violation of a plan whose power flow has no solution."""

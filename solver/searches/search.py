@@ -4,20 +4,20 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from solver.compiler.waiting import clock
-from solver.documents.algorithms import Algorithm, Exact
-from solver.documents.faults import listing
-from solver.documents.progress import PENALTY, Step, Watcher, unwatched
-from solver.flow.sweep.network import SweepNetwork
-from solver.planning.findings import unmendable
-from solver.planning.limits import BROKEN
-from solver.planning.mix import Mix, compile_mix
-from solver.planning.plan import Found, Plan
-from solver.planning.study import Study
-from solver.searches.alone import run_mix_metaheuristic, search_mix_locally
-from solver.searches.exact.kinds import MOST_CHOICES, compile_kinds, count_choices
-from solver.searches.exact.search import GRACE_S, prove
-from solver.searches.representative import first_representatives
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.algorithms import Algorithm, Exact
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.progress import PENALTY, Step, Watcher, unwatched
+from feederplan.solver.flow.sweep.network import SweepNetwork
+from feederplan.solver.planning.findings import unmendable
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.mix import Mix, compile_mix
+from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.alone import run_mix_metaheuristic, search_mix_locally
+from feederplan.solver.searches.exact.kinds import MOST_CHOICES, compile_kinds, count_choices
+from feederplan.solver.searches.exact.search import GRACE_S, prove
+from feederplan.solver.searches.representative import first_representatives
 
 
 def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> Found:

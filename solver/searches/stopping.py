@@ -1,7 +1,7 @@
 """Asking a watcher whether to stop, from a loop that may turn far more often than the watcher wants to be called."""
 
-from solver.compiler.waiting import clock
-from solver.documents.progress import SLICE_S, Watcher
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.progress import SLICE_S, Watcher
 
 
 class Stopper:

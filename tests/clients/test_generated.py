@@ -12,7 +12,7 @@ import attrs
 import openpyxl
 import pytest
 
-from api import contract, examples
+from feederplan.api import contract, examples
 from tests.service.deployment import ROOT, Deployment
 from tests.tools import program
 

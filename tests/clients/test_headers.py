@@ -4,8 +4,8 @@ import pytest
 from pydantic import ValidationError
 from sqlalchemy import update
 
-from store import schema, tables
-from store.settings import Settings
+from feederplan.store import schema, tables
+from feederplan.store.settings import Settings
 from tests.service.deployment import Deployment
 
 SITE = "https://gis.example.org"

@@ -12,7 +12,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from store import keys, schema
+from feederplan.store import keys, schema
 from tests.clients.nginx import Nginx
 from tests.console.conftest import chromium, window  # noqa: F401
 from tests.console.planner import Planner

@@ -7,9 +7,9 @@ import re
 import openpyxl
 from playwright.sync_api import expect
 
-from solver.documents.limits import Limits
-from solver.documents.mix import Economics
-from solver.documents.problem import Problem
+from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.mix import Economics
+from feederplan.solver.documents.problem import Problem
 from tests.console.planner import ENDLESS
 
 

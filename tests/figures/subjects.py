@@ -2,11 +2,11 @@
 
 from functools import cache
 
-from api.figures.subject import Subject
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Feeder
-from worker.inputs import REQUEST
+from feederplan.api.figures.subject import Subject
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.worker.inputs import REQUEST
 
 NAMES = [
     "<script>x</script>",

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from api.figures.canvas import drawing
-from api.figures.diagram import diagram
-from api.figures.layout import lay_out, on_grid
-from api.figures.shading import shading
-from api.figures.subject import Subject
 from benchmarks.feeders import synthetic_feeder
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Bus, Feeder
-from solver.flow.engines import compile_network
+from feederplan.api.figures.canvas import drawing
+from feederplan.api.figures.diagram import diagram
+from feederplan.api.figures.layout import lay_out, on_grid
+from feederplan.api.figures.shading import shading
+from feederplan.api.figures.subject import Subject
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Bus, Feeder
+from feederplan.solver.flow.engines import compile_network
 from tests.figures.subjects import SEARCH, hostile, ieee33, solved
 
 

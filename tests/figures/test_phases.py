@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 import pytest
 
-from api.figures.buses import voltage
-from api.figures.phases import phases
-from api.figures.subject import Subject
-from api.report.phases import SPLIT_PHASE, phase_name
-from api.report.recommendation import recommend
-from cli.printing import result_text
-from formats.export.results import result_tables
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.documents.feeder import Bus
-from solver.documents.results.flow import BusFlow, PhaseVoltage
+from feederplan.api.figures.buses import voltage
+from feederplan.api.figures.phases import phases
+from feederplan.api.figures.subject import Subject
+from feederplan.api.report.phases import SPLIT_PHASE, phase_name
+from feederplan.api.report.recommendation import recommend
+from feederplan.cli.printing import result_text
+from feederplan.formats.export.results import result_tables
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.feeder import Bus
+from feederplan.solver.documents.results.flow import BusFlow, PhaseVoltage
 from tests.figures.subjects import ieee33, solved
 from tests.figures.test_report import Page
 

@@ -9,15 +9,15 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from api.figures import buses, periods, searches, tradeoffs, words
-from api.figures.canvas import drawing
-from api.figures.catalogue import draw, figures_of
-from api.figures.subject import Subject
 from benchmarks.feeders import synthetic_feeder
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Feeder
-from solver.documents.profile import Profile
-from solver.documents.progress import PENALTY, Step
+from feederplan.api.figures import buses, periods, searches, tradeoffs, words
+from feederplan.api.figures.canvas import drawing
+from feederplan.api.figures.catalogue import draw, figures_of
+from feederplan.api.figures.subject import Subject
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.progress import PENALTY, Step
 from tests.figures.subjects import NAMES, SEARCH, hostile, ieee33, solved
 from tests.random_feeders import random_feeder
 from tests.service.deployment import ROOT
@@ -121,5 +121,5 @@ def test_threads_draw_what_one_would():
 
 
 def test_the_service_starts_without_matplotlib():
-    check = "import sys, api.app; sys.exit('matplotlib' in sys.modules)"
+    check = "import sys, feederplan.api.app; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0

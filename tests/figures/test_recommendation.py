@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from api.report.recommendation import recommend
-from solver.documents.builtin import builtin_feeder
+from feederplan.api.report.recommendation import recommend
+from feederplan.solver.documents.builtin import builtin_feeder
 from tests.figures.subjects import NOON_AND_NIGHT, SEARCH, ieee33, solved
 
 NO_WORSE = {"periods": NOON_AND_NIGHT, "limits": {"existing_violations": "no_worse"}}

@@ -7,8 +7,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from api.report.page import Provenance, report
-from solver.documents.builtin import builtin_feeder
+from feederplan.api.report.page import Provenance, report
+from feederplan.solver.documents.builtin import builtin_feeder
 from tests.figures.subjects import HOSTILE, NAMES, NOON_AND_NIGHT, SEARCH, hostile, ieee33, solved
 
 
@@ -114,7 +114,7 @@ def test_a_tradeoff_gives_the_flows_and_limits_of_the_plan_as_posed():
 
 
 def test_a_plan_too_large_to_solve_again_is_still_recommended(monkeypatch):
-    monkeypatch.setattr("api.figures.subject.MOST_REPLAYED", 0)
+    monkeypatch.setattr("feederplan.api.figures.subject.MOST_REPLAYED", 0)
     subject = hostile(kind="tradeoff", weights=[], max_units=2)
     text = Page(subject, error="The time limit was reached.").sections
     assert "The time limit was reached." in text["recommendation"]

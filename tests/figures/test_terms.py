@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from api.figures.catalogue import draw
-from api.figures.shading import shading
-from api.report.hosting import summarise
-from api.report.recommendation import recommend
-from cli.printing import result_text
-from solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.api.figures.catalogue import draw
+from feederplan.api.figures.shading import shading
+from feederplan.api.report.hosting import summarise
+from feederplan.api.report.recommendation import recommend
+from feederplan.cli.printing import result_text
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from tests.figures.subjects import ieee33, solved
 from tests.figures.test_report import Page
 from tests.solver.planning.test_tolerate import high, lifting_kw, overloaded_service

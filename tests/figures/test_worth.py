@@ -8,14 +8,14 @@ from functools import cache
 import numpy as np
 import pytest
 
-from api.figures import money, searches, storage, tradeoffs
-from api.figures.catalogue import figures_of, title_of
-from api.report.recommendation import recommend
-from cli.printing import result_text
-from formats.export.results import result_tables
-from solver.documents.builtin import builtin_feeder
-from solver.documents.profile import Profile
-from solver.documents.progress import Step
+from feederplan.api.figures import money, searches, storage, tradeoffs
+from feederplan.api.figures.catalogue import figures_of, title_of
+from feederplan.api.report.recommendation import recommend
+from feederplan.cli.printing import result_text
+from feederplan.formats.export.results import result_tables
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.progress import Step
 from tests.figures.subjects import SEARCH, ieee33, solved
 from tests.figures.test_plots import axes_of, series
 from tests.figures.test_report import Page

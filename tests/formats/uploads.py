@@ -7,9 +7,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from formats.importer import import_feeder
-from formats.reading import File, ImportOptions
-from solver.documents.faults import InputError
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.reading import File, ImportOptions
+from feederplan.solver.documents.faults import InputError
 
 SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())

@@ -2,7 +2,7 @@
 
 import pytest
 
-from store.settings import Settings
+from feederplan.store.settings import Settings
 from tests.promises.contract import breaks
 from tests.promises.transcript import RELEASES, recorded, signed_in
 from tests.service.deployment import Deployment

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from api.app import routes_only
+from feederplan.api.app import routes_only
 from tests.promises.contract import breaks
 from tests.promises.growth import losses
 from tests.promises.transcript import RELEASES, recorded

@@ -99,7 +99,7 @@ class Player:
         for name, text in step.get("files", {}).items():
             (folder / name).write_text(text)
         env = environment(**step.get("settings", {})) | {"PYTHONPATH": str(self.deployment.root)}
-        command = [sys.executable, "-m", "cli", *step["run"]]
+        command = [sys.executable, "-m", "feederplan", *step["run"]]
         with subprocess.Popen(command, cwd=folder, env=env, stdin=pipe, stdout=pipe, stderr=pipe, text=True) as process:
             if step.get("interrupt"):
                 next(line for line in process.stderr if "iteration" in line)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from store import schema
-from store.database import Database
-from store.settings import Settings
+from feederplan.store import schema
+from feederplan.store.database import Database
+from feederplan.store.settings import Settings
 from tests.service.deployment import Deployment
 from tests.service.servers import Postgres, Redis
 

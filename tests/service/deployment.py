@@ -12,10 +12,10 @@ from pathlib import Path
 import httpx
 import psutil
 
-from cli.children import READY
-from store import keys, schema, upkeep
-from store.database import Database
-from store.settings import Settings
+from feederplan.cli.children import READY
+from feederplan.store import keys, schema, upkeep
+from feederplan.store.database import Database
+from feederplan.store.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 START_S = 360
@@ -39,7 +39,7 @@ def environment(**settings):
 
 def feederplan(*arguments, stdin=None, root=ROOT, **settings):
     """Run a verb to its end."""
-    command = [sys.executable, "-m", "cli", *map(str, arguments)]
+    command = [sys.executable, "-m", "feederplan", *map(str, arguments)]
     options = {"capture_output": True, "text": True, "input": stdin, "timeout": START_S}
     return subprocess.run(command, cwd=root, env=environment(**settings), **options)
 
@@ -50,7 +50,7 @@ class Running:
     def __init__(self, arguments, settings, files, root):
         self.out, self.err = files.with_suffix(".out"), files.with_suffix(".err")
         with self.out.open("wb") as out, self.err.open("wb") as err:
-            command = [sys.executable, "-m", "cli", *map(str, arguments)]
+            command = [sys.executable, "-m", "feederplan", *map(str, arguments)]
             options = {"stdout": out, "stderr": err, "stdin": subprocess.DEVNULL, "start_new_session": True}
             self.process = subprocess.Popen(command, cwd=root, env=environment(**settings), **options)
         self._ended = False

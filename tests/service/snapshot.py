@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 from alembic import command
 from sqlalchemy import MetaData, create_engine, insert, select
 
-from api.examples import FEEDERS
-from store import schema
-from store.workspace import NewJob, Workspace
+from feederplan.api.examples import FEEDERS
+from feederplan.store import schema
+from feederplan.store.workspace import NewJob, Workspace
 from tests.service.deployment import Deployment
 from tests.service.work import search
 

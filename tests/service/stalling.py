@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from filelock import FileLock
 
-from solver.compiler import cache
+from feederplan.solver.compiler import cache
 from tests.service.work import search, undisturbed
 
 BATS = search(name="bat")

@@ -5,8 +5,8 @@ import socket
 
 import pytest
 
-from api.app import routes_only
-from api.examples import FEEDERS
+from feederplan.api.app import routes_only
+from feederplan.api.examples import FEEDERS
 from tests.service.deployment import ROOT, Deployment, feederplan
 from tests.service.work import search
 
@@ -73,7 +73,7 @@ def test_every_route_as_a_stranger(keyed, owned, method, path):
 
 
 def test_no_route_under_v1_is_hidden_from_the_walk():
-    from api.app import ROUTERS
+    from feederplan.api.app import ROUTERS
 
     routes = [route for router in ROUTERS for route in router.routes if route.path.startswith("/v1")]
     assert {(method, route.path_format) for route in routes for method in route.methods} == set(GUARDED)

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from api.bodies import Gauge
-from api.examples import FEEDERS
-from solver.documents.faults import InputError
-from store.settings import Settings
+from feederplan.api.bodies import Gauge
+from feederplan.api.examples import FEEDERS
+from feederplan.solver.documents.faults import InputError
+from feederplan.store.settings import Settings
 
 SMALL = FEEDERS["small"]["value"]
 

@@ -108,7 +108,7 @@ def test_bad_settings_are_named(tmp_path):
 
 
 def test_the_client_loads_none_of_the_servers_libraries():
-    script = "import sys, cli.main; cli.main.application(); print(*sys.modules)"
+    script = "import sys, feederplan.cli.main; feederplan.cli.main.application(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert not {"numba", "numpy", "sqlalchemy", "celery", "fastapi", "matplotlib"} & set(loaded.split())
 

@@ -9,8 +9,8 @@ import tomllib
 import pytest
 import yaml
 
-from store.database import API_CONNECTIONS, CORE_CONNECTIONS
-from store.settings import Settings
+from feederplan.store.database import API_CONNECTIONS, CORE_CONNECTIONS
+from feederplan.store.settings import Settings
 from tests.service.deployment import ROOT, feederplan
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -56,9 +56,7 @@ def test_the_commands_exist():
 
 
 def test_the_image_gets_every_package_and_does_not_run_as_root():
-    packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"][
-        "packages"
-    ]
+    packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["only-include"]
     assert {f"!{package}" for package in packages} <= set((ROOT / ".dockerignore").read_text().splitlines())
     assert int(re.findall(r"^USER (\d+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[-1]) > 0
 

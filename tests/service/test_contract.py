@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from api import examples
+from feederplan.api import examples
 from tests.service.deployment import Deployment
 from tests.service.test_access import OPERATIONS, belongings
 

@@ -5,20 +5,22 @@ import re
 
 from alembic import command
 
-from api.app import routes_only
-from store import schema
-from store.database import Database
-from store.settings import PREFIX, Settings
+from feederplan.api.app import routes_only
+from feederplan.store import schema
+from feederplan.store.database import Database
+from feederplan.store.settings import PREFIX, Settings
 from tests.service.deployment import ROOT
 
 
 def test_the_openapi_document():
     committed = json.loads((ROOT / "docs" / "openapi.json").read_text())
-    assert committed == json.loads(json.dumps(routes_only().openapi())), "Run: python -m api > docs/openapi.json"
+    assert committed == json.loads(json.dumps(routes_only().openapi())), (
+        "Run: python -m feederplan.api > docs/openapi.json"
+    )
 
 
 def test_the_migrations(tmp_path):
-    """If this fails, run: python -m migrations "What changes." """
+    """If this fails, run: python -m feederplan.migrations "What changes." """
     database = Database(Settings(data_dir=tmp_path, database_url=None))
     schema.migrate(database)
     with database.read() as sql:

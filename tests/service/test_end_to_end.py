@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import func, select
 
-from api.examples import FEEDERS
-from solver.documents.builtin import builtin_feeder
-from store import tables
-from store.workspace import NewJob, Workspace
+from feederplan.api.examples import FEEDERS
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.store import tables
+from feederplan.store.workspace import NewJob, Workspace
 from tests.service.deployment import eventually
 from tests.service.work import ENDLESS, search, served, undisturbed
 

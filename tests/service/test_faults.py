@@ -9,8 +9,8 @@ import psutil
 import pytest
 from sqlalchemy import select
 
-from store import upkeep
-from store.tables import tasks
+from feederplan.store import upkeep
+from feederplan.store.tables import tasks
 from tests.service.deployment import Deployment, eventually, feederplan
 from tests.service.work import ENDLESS, lasting, search, served, undisturbed
 

@@ -40,7 +40,8 @@ def test_while_kernels_compile(embedded, monkeypatch):
 
 def test_a_warm_plan_loads_no_library_that_it_does_not_use():
     undisturbed(BATS)
-    script = f"import sys, api.server, worker.app, tests.service.work as w; w.undisturbed({BATS}); print(*sys.modules)"
+    modules = "feederplan.api.server, feederplan.worker.app"
+    script = f"import sys, {modules}, tests.service.work as w; w.undisturbed({BATS}); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     heavy = {
         "matplotlib",

@@ -7,12 +7,12 @@ from contextlib import suppress
 import pytest
 from sqlalchemy import func, select, update
 
-from solver.documents.progress import Step
-from store import tables, upkeep
-from store.claims import claim_next
-from store.errors import NotFound, QueueFull
-from store.leases import LeaseLost, Progress
-from store.workspace import NewJob, Workspace
+from feederplan.solver.documents.progress import Step
+from feederplan.store import tables, upkeep
+from feederplan.store.claims import claim_next
+from feederplan.store.errors import NotFound, QueueFull
+from feederplan.store.leases import LeaseLost, Progress
+from feederplan.store.workspace import NewJob, Workspace
 
 LAPSED = -1
 """A lease of this length has run out as soon as it is taken."""

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from api.examples import FEEDERS
-from solver.documents.builtin import builtin_feeder
+from feederplan.api.examples import FEEDERS
+from feederplan.solver.documents.builtin import builtin_feeder
 from tests.service.deployment import Deployment, eventually
 from tests.service.work import ENDLESS, search
 

@@ -13,9 +13,9 @@ import psutil
 import pytest
 from starlette.exceptions import HTTPException
 
-from api import intake
-from api.examples import FEEDERS
-from store import schema
+from feederplan.api import intake
+from feederplan.api.examples import FEEDERS
+from feederplan.store import schema
 from tests.service.deployment import ROOT, Deployment
 
 SPARE_BYTES = 500 * 2**20

@@ -8,16 +8,16 @@ import subprocess
 
 import pytest
 
-from cli.environment import open_database
-from cli.launch import _warn_of_connections
-from store import schema, upkeep
-from store.database import Database
-from store.errors import Unfit
-from store.settings import Settings
-from store.workspace import NewJob, Workspace
+from feederplan.cli.environment import open_database
+from feederplan.cli.launch import _warn_of_connections
+from feederplan.store import schema, upkeep
+from feederplan.store.database import Database
+from feederplan.store.errors import Unfit
+from feederplan.store.settings import Settings
+from feederplan.store.workspace import NewJob, Workspace
+from feederplan.worker.queue import celery_app
 from tests.service.deployment import ROOT, Deployment, feederplan
 from tests.service.work import lasting, search, served, undisturbed
-from worker.queue import celery_app
 
 GUIDE = (ROOT / "docs" / "operation.md").read_text().partition("## Backup")[2]
 SQLITE, POSTGRES, COMPOSE = re.findall(r"\n\n    (.+)\n    (.+)\n", GUIDE)

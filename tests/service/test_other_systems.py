@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from solver.compiler import cache
+from feederplan.solver.compiler import cache
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW
 from tests.service.deployment import START_S, eventually
 from tests.service.stalling import BATS, stalled

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from cli.paper import CASES
-from cli.paper_tables import study_text
+from feederplan.cli.paper import CASES
+from feederplan.cli.paper_tables import study_text
 from tests.service.deployment import feederplan
 from tests.solver.support import REFERENCE
 

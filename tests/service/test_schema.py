@@ -7,11 +7,11 @@ from contextlib import closing
 import pytest
 from alembic import command
 
-from store import schema
-from store.database import Database
-from store.errors import WrongSchema
-from store.settings import Settings
-from store.workspace import Workspace
+from feederplan.store import schema
+from feederplan.store.database import Database
+from feederplan.store.errors import WrongSchema
+from feederplan.store.settings import Settings
+from feederplan.store.workspace import Workspace
 from tests.service.deployment import feederplan
 from tests.service.snapshot import DUMPS, copy_to_postgres
 from tests.service.work import served

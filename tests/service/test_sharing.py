@@ -7,15 +7,15 @@ from datetime import datetime
 import pytest
 from sqlalchemy import update
 
-from store import tables
-from store.claims import TRIED_JOBS, claim_next, claim_share, claim_trial
-from store.database import CORE_CONNECTIONS
-from store.leases import LeaseLost, Progress
-from store.workspace import NewJob, Workspace
+from feederplan.store import tables
+from feederplan.store.claims import TRIED_JOBS, claim_next, claim_share, claim_trial
+from feederplan.store.database import CORE_CONNECTIONS
+from feederplan.store.leases import LeaseLost, Progress
+from feederplan.store.workspace import NewJob, Workspace
+from feederplan.worker.attempt import Attempt
+from feederplan.worker.cores import Cores, Seat
 from tests.service.deployment import Deployment, eventually
 from tests.service.work import ENDLESS, lasting, search, served, undisturbed
-from worker.attempt import Attempt
-from worker.cores import Cores, Seat
 
 STUDY = search() | {"kind": "tradeoff", "max_units": 2}
 
@@ -87,7 +87,7 @@ def test_a_batch_of_long_jobs_gets_few_trials_and_keeps_no_later_job_out(databas
 def test_a_task_that_outlasts_its_trial_leaves_no_trace_unless_its_core_has_come_free(
     database, monkeypatch, core_is_free
 ):
-    monkeypatch.setattr("worker.attempt.TRIAL_S", 0.05)
+    monkeypatch.setattr("feederplan.worker.attempt.TRIAL_S", 0.05)
     request = search(
         feeder_id="ieee118", name="bat", population=500, iterations=round(lasting(1)["algorithm"]["iterations"] / 3)
     )

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import pytest
 
-from api.examples import FEEDERS
-from store import schema, upkeep, usage
-from store.claims import claim_next
-from store.database import Database
-from store.errors import DiskFull, OverQuota
-from store.settings import Settings
-from store.usage import Usage
-from store.workspace import NewJob, Workspace
+from feederplan.api.examples import FEEDERS
+from feederplan.store import schema, upkeep, usage
+from feederplan.store.claims import claim_next
+from feederplan.store.database import Database
+from feederplan.store.errors import DiskFull, OverQuota
+from feederplan.store.settings import Settings
+from feederplan.store.usage import Usage
+from feederplan.store.workspace import NewJob, Workspace
 from tests.service.deployment import Deployment, eventually
 from tests.service.snapshot import copy_to_postgres
 from tests.service.test_leases import progress, together
@@ -144,7 +144,7 @@ def test_a_full_disk_and_a_quota_as_users_meet_them(tmp_path, small_disk):
 
 
 def test_a_full_disk_under_postgres(postgres, small_disk, monkeypatch):
-    monkeypatch.setattr("store.postgres.PROBE_S", 0)
+    monkeypatch.setattr("feederplan.store.postgres.PROBE_S", 0)
     shutil.chown(small_disk, postgres.user or os.getuid())
     postgres.execute(f"CREATE TABLESPACE small LOCATION '{small_disk}'")
     url = postgres.new_database("TABLESPACE small")

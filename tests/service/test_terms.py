@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.builtin import builtin_profile
 from tests.service.deployment import feederplan
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.support import feeder_of, line, load

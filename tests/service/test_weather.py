@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from store import tables
-from store.documents import read_document
-from store.errors import NotFound
-from store.workspace import NewJob, Workspace
+from feederplan.store import tables
+from feederplan.store.documents import read_document
+from feederplan.store.errors import NotFound
+from feederplan.store.workspace import NewJob, Workspace
 from tests.service.deployment import feederplan
 
 FEEDER = {

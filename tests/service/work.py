@@ -5,9 +5,9 @@ from functools import cache
 
 from pydantic import TypeAdapter
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.requests import Request
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.requests import Request
 
 
 def search(seed=1, feeder_id="ieee33", **settings):

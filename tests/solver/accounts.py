@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver import jobs
+from feederplan.solver import jobs
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import changed, job
 

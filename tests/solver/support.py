@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 from pydantic import TypeAdapter
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.faults import InputError
-from solver.documents.feeder import Feeder
-from solver.documents.requests import Request
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.requests import Request
 
 REFERENCE = json.loads((Path(__file__).parent.parent / "cases" / "reference.json").read_text())
 ALGORITHMS = ("exact", "malo", "alo", "bat", "abc")

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from solver.documents.base import Output, optional
-from solver.documents.requests import EvaluateRequest
-from solver.documents.results.findings import LimitCheck
-from solver.documents.results.plan import PlanResult, Unit
+from feederplan.solver.documents.base import Output, optional
+from feederplan.solver.documents.requests import EvaluateRequest
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.plan import PlanResult, Unit
 
 COLLAPSES = "This plan may not connect: the voltage collapses"
 """How the error of a job begins whose plan leaves the power flow without a solution. Stored jobs have it so."""

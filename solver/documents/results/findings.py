@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from solver.documents.base import Output, optional
+from feederplan.solver.documents.base import Output, optional
 
 WIDESPREAD = 30
 """So many elements past one limit are a matter of the feeder's settings or design, and not of single elements."""

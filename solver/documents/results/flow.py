@@ -1,6 +1,6 @@
 """What a power flow looks like to the user. Periods are counted from 0."""
 
-from solver.documents.base import Output, optional
+from feederplan.solver.documents.base import Output, optional
 
 V_MIN_PU = 0.95
 """V_norm = V / V_MIN_PU, whatever limits a request sets, so that a feeder has one list of candidates."""

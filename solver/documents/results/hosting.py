@@ -2,11 +2,11 @@
 
 from typing import Literal
 
-from solver import VERSION
-from solver.documents.base import Output, optional
-from solver.documents.requests import HostingRequest
-from solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour, is_voltage
-from solver.documents.results.flow import Flow
+from feederplan.solver import VERSION
+from feederplan.solver.documents.base import Output, optional
+from feederplan.solver.documents.requests import HostingRequest
+from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour, is_voltage
+from feederplan.solver.documents.results.flow import Flow
 
 
 class BusCapacity(Output):

@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from solver import VERSION
-from solver.documents.base import Output, optional
-from solver.documents.requests import OptimizeRequest
-from solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
-from solver.documents.results.flow import Flow
-from solver.documents.results.worth import Worth
+from feederplan.solver import VERSION
+from feederplan.solver.documents.base import Output, optional
+from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.results.worth import Worth
 
 
 class Unit(Output):

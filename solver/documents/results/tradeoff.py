@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from solver import VERSION
-from solver.documents.base import Output
-from solver.documents.requests import TradeoffRequest
-from solver.documents.results.plan import PlanSummary
+from feederplan.solver import VERSION
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.requests import TradeoffRequest
+from feederplan.solver.documents.results.plan import PlanSummary
 
 
 class Baseline(Output):

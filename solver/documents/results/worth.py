@@ -1,6 +1,6 @@
 """What a plan costs and saves. Sums are in the request's currency, and for a year of 8,760 hours."""
 
-from solver.documents.base import Output
+from feederplan.solver.documents.base import Output
 
 
 class CostParts(Output):

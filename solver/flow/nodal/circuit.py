@@ -9,13 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solver.arrays import Complexes, Floats, Ints, Records, record
-from solver.documents.feeder import Line, Source, Transformer
-from solver.documents.phases import windings_of
-from solver.documents.sections import Section
-from solver.documents.topology import Topology
-from solver.documents.wiring import GROUND, PHASES, ROOT3, Wiring
-from solver.flow.nodal.primitives import PER_SIEMENS, Coupled, coupled, per_km, pi_sections, series_ohm, whole_length
+from feederplan.solver.arrays import Complexes, Floats, Ints, Records, record
+from feederplan.solver.documents.feeder import Line, Source, Transformer
+from feederplan.solver.documents.phases import windings_of
+from feederplan.solver.documents.sections import Section
+from feederplan.solver.documents.topology import Topology
+from feederplan.solver.documents.wiring import GROUND, PHASES, ROOT3, Wiring
+from feederplan.solver.flow.nodal.primitives import (
+    PER_SIEMENS,
+    Coupled,
+    coupled,
+    per_km,
+    pi_sections,
+    series_ohm,
+    whole_length,
+)
 
 LEAST_DROP_PU = 1e-8
 """A branch has at least the impedance across which the whole load would drop this much. Less is lost in rounding."""

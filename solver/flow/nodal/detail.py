@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from solver.arrays import Complexes, Floats, Ints
-from solver.compiler.lanes import WIDTH, aligned
-from solver.documents.results.flow import (
+from feederplan.solver.arrays import Complexes, Floats, Ints
+from feederplan.solver.compiler.lanes import WIDTH, aligned
+from feederplan.solver.documents.results.flow import (
     BranchFlow,
     BusFlow,
     CapacitorState,
@@ -18,13 +18,13 @@ from solver.documents.results.flow import (
     GeneratorState,
     RegulatorState,
 )
-from solver.flow.nodal.engine import Nodal, leg_powers
-from solver.flow.nodal.equipment import CAPACITOR, GENERATOR, LOAD
-from solver.flow.nodal.iteration import HUNTING
-from solver.flow.nodal.judging import at_and_beyond, from_the_source
+from feederplan.solver.flow.nodal.engine import Nodal, leg_powers
+from feederplan.solver.flow.nodal.equipment import CAPACITOR, GENERATOR, LOAD
+from feederplan.solver.flow.nodal.iteration import HUNTING
+from feederplan.solver.flow.nodal.judging import at_and_beyond, from_the_source
 
 if TYPE_CHECKING:
-    from solver.flow.nodal.network import NodalNetwork
+    from feederplan.solver.flow.nodal.network import NodalNetwork
 
 _TURN = np.exp(2j * np.pi / 3 * np.arange(3))
 _BUSES, _BRANCHES = TypeAdapter(list[BusFlow]), TypeAdapter(list[BranchFlow])

@@ -4,21 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import Lanes, by_bus
-from solver.compiler.pointers import by_reference
-from solver.documents.wiring import ROOT3
-from solver.flow.interface import STABLE
-from solver.flow.nodal.inverters import Inverters
-from solver.flow.nodal.iteration import HUNTING, solve, supplied_kw
-from solver.flow.nodal.legs import Legs, admittance
-from solver.flow.nodal.matrix import Matrix
-from solver.flow.nodal.mixing import History
-from solver.flow.nodal.rules import Rules
-from solver.flow.nodal.taps import Taps
-from solver.flow.nodal.units import Units, connect, connect_bank, take_away
-from solver.flow.nodal.work import Indices, Probes, Work, across, filled, get, read
+from feederplan.solver.arrays import Complexes, Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import Lanes, by_bus
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.flow.interface import STABLE
+from feederplan.solver.flow.nodal.inverters import Inverters
+from feederplan.solver.flow.nodal.iteration import HUNTING, solve, supplied_kw
+from feederplan.solver.flow.nodal.legs import Legs, admittance
+from feederplan.solver.flow.nodal.matrix import Matrix
+from feederplan.solver.flow.nodal.mixing import History
+from feederplan.solver.flow.nodal.rules import Rules
+from feederplan.solver.flow.nodal.taps import Taps
+from feederplan.solver.flow.nodal.units import Units, connect, connect_bank, take_away
+from feederplan.solver.flow.nodal.work import Indices, Probes, Work, across, filled, get, read
 
 METER = record(a=np.uint32, b=np.uint32, per_base2=float, start=np.int64)
 """Where a judged voltage is measured. `start` is the meter at the other end of its line: itself behind a transformer,

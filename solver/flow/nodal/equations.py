@@ -6,16 +6,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from solver.arrays import Complexes, Floats, Ints
-from solver.compiler.jit import kernel
-from solver.compiler.pointers import by_reference
-from solver.documents.phases import windings_of
-from solver.flow.nodal.circuit import Circuit
-from solver.flow.nodal.matrix import ROUNDING, Matrix, assemble, factor
-from solver.flow.nodal.ordering import order_nodes
-from solver.flow.nodal.sensors import Terms
-from solver.flow.nodal.taps import END, TAP, Taps
-from solver.flow.nodal.work import TERM, Probes
+from feederplan.solver.arrays import Complexes, Floats, Ints
+from feederplan.solver.compiler.jit import kernel
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.documents.phases import windings_of
+from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.matrix import ROUNDING, Matrix, assemble, factor
+from feederplan.solver.flow.nodal.ordering import order_nodes
+from feederplan.solver.flow.nodal.sensors import Terms
+from feederplan.solver.flow.nodal.taps import END, TAP, Taps
+from feederplan.solver.flow.nodal.work import TERM, Probes
 
 
 class Equations:

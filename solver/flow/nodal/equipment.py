@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.documents.controls import Inverter, VoltageModel
-from solver.documents.feeder import Capacitor, Generator, Load
-from solver.documents.wiring import PHASES
-from solver.flow.demand import STEADY, Followers
-from solver.flow.nodal.circuit import Circuit
-from solver.flow.nodal.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters
-from solver.flow.nodal.legs import LEG, MODEL, Legs, compile_model
-from solver.flow.nodal.sensors import Sensors
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.documents.controls import Inverter, VoltageModel
+from feederplan.solver.documents.feeder import Capacitor, Generator, Load
+from feederplan.solver.documents.wiring import PHASES
+from feederplan.solver.flow.demand import STEADY, Followers
+from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters
+from feederplan.solver.flow.nodal.legs import LEG, MODEL, Legs, compile_model
+from feederplan.solver.flow.nodal.sensors import Sensors
 
 LOAD, GENERATOR, CAPACITOR = range(3)
 """The kinds of equipment, in the order of `Followers`."""

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, least, where
-from solver.flow.nodal.work import WATCH, Probes, Work, watched
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, least, where
+from feederplan.solver.flow.nodal.work import WATCH, Probes, Work, watched
 
 LEAST_SWEEPS, SWEEP_WORK = 8, 10_000
 """Over n generators that hold a voltage, a step may take SWEEP_WORK / n^2 sweeps. Close neighbours need many."""

@@ -7,19 +7,27 @@ lost, so it neither waits for the others nor spoils them.
 import math
 from typing import TYPE_CHECKING
 
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, least, total, where
-from solver.flow.nodal.inverters import step_holders, step_inverters
-from solver.flow.nodal.legs import inject_legs, stamp_legs
-from solver.flow.nodal.matrix import clear_core, draw_from_sources, factor, pass_on, recover, settle, supply_row
-from solver.flow.nodal.mixing import mix
-from solver.flow.nodal.rules import act, forget, lock_hunters
-from solver.flow.nodal.taps import follow_taps, inject_taps, stamp_taps
-from solver.flow.nodal.units import GIVEN_KVAR, GIVEN_KW, NO_CURVES, SLOT, inject_units, step_units, wake
-from solver.flow.nodal.work import filled, get, mean, update
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, least, total, where
+from feederplan.solver.flow.nodal.inverters import step_holders, step_inverters
+from feederplan.solver.flow.nodal.legs import inject_legs, stamp_legs
+from feederplan.solver.flow.nodal.matrix import (
+    clear_core,
+    draw_from_sources,
+    factor,
+    pass_on,
+    recover,
+    settle,
+    supply_row,
+)
+from feederplan.solver.flow.nodal.mixing import mix
+from feederplan.solver.flow.nodal.rules import act, forget, lock_hunters
+from feederplan.solver.flow.nodal.taps import follow_taps, inject_taps, stamp_taps
+from feederplan.solver.flow.nodal.units import GIVEN_KVAR, GIVEN_KW, NO_CURVES, SLOT, inject_units, step_units, wake
+from feederplan.solver.flow.nodal.work import filled, get, mean, update
 
 if TYPE_CHECKING:
-    from solver.flow.nodal.engine import Nodal
+    from feederplan.solver.flow.nodal.engine import Nodal
 
 NEAR_PU = 5e-3
 """Controls read the flow once no voltage moves by this much, and act as soon as they can be sure."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Complexes, Floats
-from solver.documents.phases import supplied_nodes
-from solver.documents.wiring import PHASES, PRIMARY_KV, ROOT3
-from solver.flow.nodal.circuit import Circuit
-from solver.flow.nodal.neutrals import OFF_CENTRE, find_neutrals, joined
+from feederplan.solver.arrays import Complexes, Floats
+from feederplan.solver.documents.phases import supplied_nodes
+from feederplan.solver.documents.wiring import PHASES, PRIMARY_KV, ROOT3
+from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.neutrals import OFF_CENTRE, find_neutrals, joined
 
 NEUTRAL_PU = 0.1
 """A node with less voltage than this at no load is no live phase, whatever its number."""

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.chebyshev import chebpts1
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, least, where
-from solver.documents.controls import VoltageModel
-from solver.flow.nodal.matrix import Block, Matrix, applied, pass_on, stamp
-from solver.flow.nodal.work import Indices, Work, across, add, filled, get, mean, put
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, least, where
+from feederplan.solver.documents.controls import VoltageModel
+from feederplan.solver.flow.nodal.matrix import Block, Matrix, applied, pass_on, stamp
+from feederplan.solver.flow.nodal.work import Indices, Work, across, add, filled, get, mean, put
 
 RAMP_PU = 0.005
 """A model with exponents jumps at its limits, so that a flow could have two solutions or none. It ramps instead."""

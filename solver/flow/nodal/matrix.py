@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solver.arrays import Floats, Ints
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus
-from solver.flow.nodal.ordering import Ordering
-from solver.flow.nodal.work import Indices, Work, filled, get, put, signed, update
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus
+from feederplan.solver.flow.nodal.ordering import Ordering
+from feederplan.solver.flow.nodal.work import Indices, Work, filled, get, put, signed, update
 
 Block = tuple[float, float, float, float]
 ROUNDING = 1e-14

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, where
-from solver.flow.nodal.matrix import Matrix
-from solver.flow.nodal.work import Work, filled
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, where
+from feederplan.solver.flow.nodal.matrix import Matrix
+from feederplan.solver.flow.nodal.work import Work, filled
 
 SAMPLE = 64
 MOST_WEIGHT = 30.0

@@ -7,20 +7,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats, Ints, Records
-from solver.compiler.lanes import WIDTH, aligned
-from solver.documents.controls import Inverter
-from solver.documents.topology import Topology
-from solver.flow.demand import Demand
-from solver.flow.interface import NODE, SITE, Elements, Engine, Network
-from solver.flow.nodal.circuit import Circuit
-from solver.flow.nodal.detail import NodalDetail, read_detail
-from solver.flow.nodal.engine import METER, Nodal
-from solver.flow.nodal.equations import Equations
-from solver.flow.nodal.equipment import Equipment, bind, compile_inverters
-from solver.flow.nodal.inverters import Inverters
-from solver.flow.nodal.iteration import OUTCOMES
-from solver.flow.nodal.judging import (
+from feederplan.solver.arrays import Complexes, Floats, Ints, Records
+from feederplan.solver.compiler.lanes import WIDTH, aligned
+from feederplan.solver.documents.controls import Inverter
+from feederplan.solver.documents.topology import Topology
+from feederplan.solver.flow.demand import Demand
+from feederplan.solver.flow.interface import NODE, SITE, Elements, Engine, Network
+from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.detail import NodalDetail, read_detail
+from feederplan.solver.flow.nodal.engine import METER, Nodal
+from feederplan.solver.flow.nodal.equations import Equations
+from feederplan.solver.flow.nodal.equipment import Equipment, bind, compile_inverters
+from feederplan.solver.flow.nodal.inverters import Inverters
+from feederplan.solver.flow.nodal.iteration import OUTCOMES
+from feederplan.solver.flow.nodal.judging import (
     Meter,
     at_and_beyond,
     branch_impedances,
@@ -28,14 +28,14 @@ from solver.flow.nodal.judging import (
     meters_by_bus,
     on_primary,
 )
-from solver.flow.nodal.matrix import Matrix
-from solver.flow.nodal.mixing import new_history
-from solver.flow.nodal.neutrals import earthed_load_warnings
-from solver.flow.nodal.rules import NOTES, Rules
-from solver.flow.nodal.sensors import Sensors
-from solver.flow.nodal.taps import Taps
-from solver.flow.nodal.units import NO_CURVES, PLACE, SLOT, TALLY, Units
-from solver.flow.nodal.work import Probes, Work
+from feederplan.solver.flow.nodal.matrix import Matrix
+from feederplan.solver.flow.nodal.mixing import new_history
+from feederplan.solver.flow.nodal.neutrals import earthed_load_warnings
+from feederplan.solver.flow.nodal.rules import NOTES, Rules
+from feederplan.solver.flow.nodal.sensors import Sensors
+from feederplan.solver.flow.nodal.taps import Taps
+from feederplan.solver.flow.nodal.units import NO_CURVES, PLACE, SLOT, TALLY, Units
+from feederplan.solver.flow.nodal.work import Probes, Work
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from solver.documents.faults import citing
-from solver.documents.phases import BusNode, windings_of
-from solver.documents.wiring import GROUND
-from solver.flow.nodal.circuit import Circuit
+from feederplan.solver.documents.faults import citing
+from feederplan.solver.documents.phases import BusNode, windings_of
+from feederplan.solver.documents.wiring import GROUND
+from feederplan.solver.flow.nodal.circuit import Circuit
 
 OFF_CENTRE = 1.4
 """The ratio by which the voltages of a bus's phases to its centre may differ from each other, and from 1 pu."""

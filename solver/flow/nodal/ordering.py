@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solver.arrays import Ints
+from feederplan.solver.arrays import Ints
 
 
 class Ordering(NamedTuple):

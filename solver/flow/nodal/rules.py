@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, total, where
-from solver.flow.nodal.work import WATCH, Probes, Work, filled, read, watched
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
+from feederplan.solver.flow.nodal.work import WATCH, Probes, Work, filled, read, watched
 
 CAUTION = 0.7
 """A regulator moves this share of the way to its set point, rounded down, but at least one step."""

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from scipy import sparse
 
-from solver.arrays import Records
-from solver.documents.controls import Regulator, Switching, Watched
-from solver.documents.feeder import Capacitor
-from solver.documents.phases import terminal_nodes, windings_of
-from solver.documents.wiring import GROUND, PHASES, ROOT3
-from solver.flow.nodal.circuit import Circuit, Tapped
-from solver.flow.nodal.primitives import PER_SIEMENS, coil_nodes
-from solver.flow.nodal.rules import REGULATOR, SWITCH
-from solver.flow.nodal.work import LEAST, MEAN, MOST
+from feederplan.solver.arrays import Records
+from feederplan.solver.documents.controls import Regulator, Switching, Watched
+from feederplan.solver.documents.feeder import Capacitor
+from feederplan.solver.documents.phases import terminal_nodes, windings_of
+from feederplan.solver.documents.wiring import GROUND, PHASES, ROOT3
+from feederplan.solver.flow.nodal.circuit import Circuit, Tapped
+from feederplan.solver.flow.nodal.primitives import PER_SIEMENS, coil_nodes
+from feederplan.solver.flow.nodal.rules import REGULATOR, SWITCH
+from feederplan.solver.flow.nodal.work import LEAST, MEAN, MOST
 
 Terms = list[tuple[int, complex]]
 Watch = tuple[int, int, int]

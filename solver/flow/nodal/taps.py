@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus
-from solver.flow.nodal.matrix import Matrix, stamp
-from solver.flow.nodal.work import Work, add, filled, get, mean, update
+from feederplan.solver.arrays import Complexes, Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus
+from feederplan.solver.flow.nodal.matrix import Matrix, stamp
+from feederplan.solver.flow.nodal.work import Work, add, filled, get, mean, update
 
 TAP = record(first=np.int32, count=np.int32, admittance=np.int32, row=np.int32, step=float)
 """Its ends, where its Y begins, the row of the factors that has its position, and the size of a step."""

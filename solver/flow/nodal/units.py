@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, where
-from solver.flow.nodal.inverters import Inverters, respond
-from solver.flow.nodal.matrix import Matrix
-from solver.flow.nodal.work import Work, across, add, filled, signed
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, where
+from feederplan.solver.flow.nodal.inverters import Inverters, respond
+from feederplan.solver.flow.nodal.matrix import Matrix
+from feederplan.solver.flow.nodal.work import Work, across, add, filled, signed
 
 PLACE = np.dtype([("count", np.int32), ("a", np.int32, 3), ("b", np.int32, 3), ("rated", float), ("z", complex)], True)
 """A site's legs, their rated voltage, and the impedance behind it."""

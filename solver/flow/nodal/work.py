@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, total, where
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
 
 Indices = NDArray[np.uint32]
 """Unsigned, which spares kernels the check for a negative index."""

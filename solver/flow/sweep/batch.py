@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
-from solver.flow.sweep.kernel import MOST_SWEEPS
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from feederplan.solver.flow.sweep.kernel import MOST_SWEEPS
 
 STEP = record(
     fork=np.int32,  # the rows of `waiting` with the sum over its later children; -1 if it has none

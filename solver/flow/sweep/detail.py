@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solver.arrays import Complexes, Floats
-from solver.documents.results.flow import BranchFlow, BusFlow, Flow
-from solver.documents.wiring import ROOT3
-from solver.flow.demand import Demand
+from feederplan.solver.arrays import Complexes, Floats
+from feederplan.solver.documents.results.flow import BranchFlow, BusFlow, Flow
+from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.flow.demand import Demand
 
 if TYPE_CHECKING:
-    from solver.flow.sweep.network import SweepNetwork
+    from feederplan.solver.flow.sweep.network import SweepNetwork
 
 
 @dataclass(frozen=True, eq=False)

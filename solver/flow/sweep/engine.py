@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inline
-from solver.compiler.lanes import Lanes, by_bus, where
-from solver.flow.interface import STABLE
-from solver.flow.sweep.batch import Batch, own_rows, set_demand, solve
-from solver.flow.sweep.kernel import at_gauge
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inline
+from feederplan.solver.compiler.lanes import Lanes, by_bus, where
+from feederplan.solver.flow.interface import STABLE
+from feederplan.solver.flow.sweep.batch import Batch, own_rows, set_demand, solve
+from feederplan.solver.flow.sweep.kernel import at_gauge
 
 
 class Sweep(NamedTuple):

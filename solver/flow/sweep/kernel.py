@@ -14,10 +14,10 @@ This form keeps every row, as the proof differentiates it. The engine runs the l
 import math
 from typing import NamedTuple
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
-from solver.flow.interface import TOLERANCE_PU
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from feederplan.solver.flow.interface import TOLERANCE_PU
 
 MOST_SWEEPS = 400
 """Four or five are usual. Only a load within about 0.01 % of the point of collapse needs more than this."""

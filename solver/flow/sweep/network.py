@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.lanes import WIDTH
-from solver.documents.faults import Fault, citing, refuse
-from solver.documents.feeder import Feeder
-from solver.documents.sections import Section
-from solver.documents.topology import Link, Topology
-from solver.documents.wiring import ROOT3
-from solver.flow.demand import Demand
-from solver.flow.interface import NODE, SITE, Elements, Engine, Network
-from solver.flow.sweep.batch import Route, compile_route, new_batch, tree_steps
-from solver.flow.sweep.detail import SweepDetail
-from solver.flow.sweep.engine import Sweep
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.documents.faults import Fault, citing, refuse
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.sections import Section
+from feederplan.solver.documents.topology import Link, Topology
+from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.flow.demand import Demand
+from feederplan.solver.flow.interface import NODE, SITE, Elements, Engine, Network
+from feederplan.solver.flow.sweep.batch import Route, compile_route, new_batch, tree_steps
+from feederplan.solver.flow.sweep.detail import SweepDetail
+from feederplan.solver.flow.sweep.engine import Sweep
 
 BUS = record(
     parent=np.int32,

@@ -9,21 +9,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.documents.algorithms import Metaheuristic
-from solver.documents.progress import Watcher
-from solver.documents.requests import CompareRequest, OptimizeRequest
-from solver.documents.results.compare import AlgorithmSummary, CompareResult
-from solver.documents.results.plan import OptimizeResult
-from solver.jobs.compare.ranks import pair_tests
-from solver.jobs.compare.runs import Leader, Runs, summarise_runs, traced_run
-from solver.jobs.kind import Effort, Json, Kind
-from solver.jobs.optimize import check_searchable, new_seed, optimize
-from solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
-from solver.planning.mix import compile_mix
-from solver.planning.search_result import report
-from solver.planning.study import Study
-from solver.searches.metaheuristics.run import METHODS
-from solver.searches.representative import first_representatives
+from feederplan.solver.documents.algorithms import Metaheuristic
+from feederplan.solver.documents.progress import Watcher
+from feederplan.solver.documents.requests import CompareRequest, OptimizeRequest
+from feederplan.solver.documents.results.compare import AlgorithmSummary, CompareResult
+from feederplan.solver.documents.results.plan import OptimizeResult
+from feederplan.solver.jobs.compare.ranks import pair_tests
+from feederplan.solver.jobs.compare.runs import Leader, Runs, summarise_runs, traced_run
+from feederplan.solver.jobs.kind import Effort, Json, Kind
+from feederplan.solver.jobs.optimize import check_searchable, new_seed, optimize
+from feederplan.solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.planning.search_result import report
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.metaheuristics.run import METHODS
+from feederplan.solver.searches.representative import first_representatives
 
 TASK_EVALUATIONS = 75_000
 """About how many plans a task evaluates: enough to outweigh the cost of a task, and few enough to share out."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.documents.results.compare import PairTest, RankTest
+from feederplan.solver.documents.results.compare import PairTest, RankTest
 
 LEVEL = 0.05
 DECIMALS = 7

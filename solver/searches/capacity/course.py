@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from solver.arrays import Floats
-from solver.compiler.jit import inner
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, where
-from solver.flow.interface import Engine
+from feederplan.solver.arrays import Floats
+from feederplan.solver.compiler.jit import inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, where
+from feederplan.solver.flow.interface import Engine
 
 FAR = 1e4
 """Times its last step, beyond which a course is mere rounding."""

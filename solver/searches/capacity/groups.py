@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.lanes import WIDTH
-from solver.flow.demand import OUTPUT
-from solver.planning.study import Study
-from solver.searches.capacity.probe import Probe
-from solver.searches.capacity.rooms import ROOM, narrow
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.capacity.probe import Probe
+from feederplan.solver.searches.capacity.rooms import ROOM, narrow
 
 REACH = 0.65
 """How far from its centre a group's flows without units should lie, as a share of the feeder's peak power."""

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import WIDTH, by_bus, least, where
-from solver.compiler.pointers import by_reference
-from solver.flow.demand import OUTPUT
-from solver.searches.capacity.course import foresee, set_out
-from solver.searches.capacity.probe import AHEAD, CULPRIT, ROUGH_PU, SIZE, SLACK, Probe, clears, try_sizes
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import WIDTH, by_bus, least, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.searches.capacity.course import foresee, set_out
+from feederplan.solver.searches.capacity.probe import AHEAD, CULPRIT, ROUGH_PU, SIZE, SLACK, Probe, clears, try_sizes
 
 CEILING_KW = 1e9
 """The largest size that a request can state. A place that takes it is unlimited."""

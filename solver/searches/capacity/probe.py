@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
-from solver.compiler.pointers import by_reference
-from solver.flow.interface import Engine
-from solver.flow.solution import set_controls
-from solver.planning.study import Study
-from solver.searches.capacity.course import Course, new_course, note_idle
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.interface import Engine
+from feederplan.solver.flow.solution import set_controls
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.capacity.course import Course, new_course, note_idle
 
 ROUGH_PU, CLEAR = 1e-6, 1e-4
 """A flow solved to the first is good enough when every element is the second away from its bounds."""

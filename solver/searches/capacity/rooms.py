@@ -12,11 +12,11 @@ a convex g needs only the first. The flows without units are solved once, and le
 
 import math
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, kernel
-from solver.compiler.lanes import WIDTH, Lanes, by_bus, least, where
-from solver.compiler.pointers import by_reference
-from solver.searches.capacity.probe import CLEAR, ROUGH_PU, SIZE, Probe, bounds, solve_trials
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, kernel
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, by_bus, least, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.searches.capacity.probe import CLEAR, ROUGH_PU, SIZE, Probe, bounds, solve_trials
 
 ROOM = record(low=float, high=float)
 """By element, as the engine reads it."""

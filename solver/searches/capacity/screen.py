@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import kernel
-from solver.compiler.lanes import WIDTH, aligned, by_bus, where
-from solver.compiler.pointers import by_reference
-from solver.flow.solution import connect, set_controls
-from solver.planning.limits import LIMITS, Rig, measure, new_rig, settle
-from solver.planning.plan import Plan
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
-from solver.planning.verdict import has_two_starts, widest_bounds
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import kernel
+from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.solution import connect, set_controls
+from feederplan.solver.planning.limits import LIMITS, Rig, measure, new_rig, settle
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.planning.verdict import has_two_starts, widest_bounds
 
 PASSES, COLLAPSES = -1, len(LIMITS)
 """Beside the places in LIMITS, what `Screen.failures` finds."""

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.lanes import WIDTH
-from solver.documents.wiring import ROOT3
-from solver.flow.demand import OUTPUT
-from solver.planning.extremes import STEP, limit_number
-from solver.planning.findings import name_element
-from solver.planning.limits import LIMITS
-from solver.planning.study import Study
-from solver.searches.capacity.groups import Group, Grouping
-from solver.searches.capacity.growth import BRACKET, CAPACITY, CEILING_KW, COLLAPSE, NOTHING, lower
-from solver.searches.capacity.probe import load_periods, new_probe
-from solver.searches.capacity.rooms import fit, load_centre
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.planning.extremes import STEP, limit_number
+from feederplan.solver.planning.findings import name_element
+from feederplan.solver.planning.limits import LIMITS
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.capacity.groups import Group, Grouping
+from feederplan.solver.searches.capacity.growth import BRACKET, CAPACITY, CEILING_KW, COLLAPSE, NOTHING, lower
+from feederplan.solver.searches.capacity.probe import load_periods, new_probe
+from feederplan.solver.searches.capacity.rooms import fit, load_centre
 
 RESOLUTION_KW = 0.01
 NEGLIGIBLE_KW = 0.5

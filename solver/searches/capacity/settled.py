@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiler.lanes import WIDTH
-from solver.planning.limits import BROKEN, LIMITS
-from solver.planning.plan import Plan
-from solver.planning.sizing import in_steps
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries, in_order
-from solver.searches.capacity.screen import COLLAPSES, PASSES, Screen
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.planning.limits import BROKEN, LIMITS
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.sizing import in_steps
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.searches.capacity.screen import COLLAPSES, PASSES, Screen
 
 LADDER = 256
 """The ratio of the largest to the least of the first sizes that are screened."""

@@ -14,10 +14,10 @@ so the multipliers are exact for the flow given, whether or not that flow has co
 
 from typing import NamedTuple
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus
-from solver.flow.sweep.kernel import State, arriving, constant
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus
+from feederplan.solver.flow.sweep.kernel import State, arriving, constant
 
 
 class Adjoint(NamedTuple):

@@ -7,19 +7,26 @@ the bound without making it wrong.
 
 import math
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus
-from solver.flow.sweep.kernel import state_of
-from solver.searches.exact.drift import add_drift_sag, add_levers, bank_drift, line_of_levers, set_give, widest_change
-from solver.searches.exact.enclosure import box_of
-from solver.searches.exact.kinds import ABSORBING, INJECTING
-from solver.searches.exact.model import Mixture, Model, is_mixed, peak_weight
-from solver.searches.exact.reach import period_of, set_reach
-from solver.searches.exact.region import least_cost
-from solver.searches.exact.rows import ABOVE, PEAK, is_deviation
-from solver.searches.exact.shortfall import shortfall
-from solver.searches.exact.tangent import Tangent
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus
+from feederplan.solver.flow.sweep.kernel import state_of
+from feederplan.solver.searches.exact.drift import (
+    add_drift_sag,
+    add_levers,
+    bank_drift,
+    line_of_levers,
+    set_give,
+    widest_change,
+)
+from feederplan.solver.searches.exact.enclosure import box_of
+from feederplan.solver.searches.exact.kinds import ABSORBING, INJECTING
+from feederplan.solver.searches.exact.model import Mixture, Model, is_mixed, peak_weight
+from feederplan.solver.searches.exact.reach import period_of, set_reach
+from feederplan.solver.searches.exact.region import least_cost
+from feederplan.solver.searches.exact.rows import ABOVE, PEAK, is_deviation
+from feederplan.solver.searches.exact.shortfall import shortfall
+from feederplan.solver.searches.exact.tangent import Tangent
 
 
 @inner

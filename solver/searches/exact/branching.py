@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.searches.exact.kinds import INJECTING, Places
-from solver.searches.exact.model import Mixture, Model, is_mixed, overlap
-from solver.searches.exact.region import is_leaf, is_single, set_group
-from solver.searches.exact.sides import Relaxation, inlet_of, power_at
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.searches.exact.kinds import INJECTING, Places
+from feederplan.solver.searches.exact.model import Mixture, Model, is_mixed, overlap
+from feederplan.solver.searches.exact.region import is_leaf, is_single, set_group
+from feederplan.solver.searches.exact.sides import Relaxation, inlet_of, power_at
 
 UNSOLVED, BY_SITE, BY_SIZE, BY_TILT, STUCK = range(5)
 

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, total
-from solver.flow.demand import OUTPUT
-from solver.flow.sweep.kernel import constant, state_of, work_array
-from solver.planning.time_series import in_blocks
-from solver.searches.exact.adjoint import Adjoint, adjoint_of, differentiate_loss
-from solver.searches.exact.drift import add_drift_sag, add_levers, bank_drift, set_give, widest_change
-from solver.searches.exact.enclosure import Box, box_of
-from solver.searches.exact.mixture import add_lines, keep_block, prepare_flows, set_overlap
-from solver.searches.exact.model import Mixture, Model, count_rays, strength
-from solver.searches.exact.reach import period_of, set_reach
-from solver.searches.exact.shortfall import shortfall
-from solver.searches.exact.tangent import Tangent, add_watched, effect, finish, flow_at
-from solver.searches.representative import Representatives
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, total
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.sweep.kernel import constant, state_of, work_array
+from feederplan.solver.planning.time_series import in_blocks
+from feederplan.solver.searches.exact.adjoint import Adjoint, adjoint_of, differentiate_loss
+from feederplan.solver.searches.exact.drift import add_drift_sag, add_levers, bank_drift, set_give, widest_change
+from feederplan.solver.searches.exact.enclosure import Box, box_of
+from feederplan.solver.searches.exact.mixture import add_lines, keep_block, prepare_flows, set_overlap
+from feederplan.solver.searches.exact.model import Mixture, Model, count_rays, strength
+from feederplan.solver.searches.exact.reach import period_of, set_reach
+from feederplan.solver.searches.exact.shortfall import shortfall
+from feederplan.solver.searches.exact.tangent import Tangent, add_watched, effect, finish, flow_at
+from feederplan.solver.searches.representative import Representatives
 
 TOLERANCE_PU = 1e-4
 """The adjoint corrects for what is left, so the loss is good to about the square of this."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.planning.sizing import Sizing
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.planning.sizing import Sizing
 
 PART = record(first=np.int64, stop=np.int64, left=np.int64, right=np.int64)
 """The sites[first:stop]. `left` and `right` are earlier parts, or -1 for a single site."""

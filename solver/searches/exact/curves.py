@@ -17,20 +17,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inner, kernel
-from solver.compiler.lanes import Lanes, by_bus, total, where
-from solver.compiler.pointers import by_reference
-from solver.flow.demand import OUTPUT
-from solver.flow.sweep.kernel import State, arriving, state_of
-from solver.searches.exact.adjoint import adjoint_of
-from solver.searches.exact.bound import boxed_drift, shortfall_in, weigh_mu, weigh_rows
-from solver.searches.exact.bulk import Bulk, add_block, add_shortfall, add_sums, clear_sums, weight_and_factors
-from solver.searches.exact.enclosure import Box, Reach, box_of, offsets, times
-from solver.searches.exact.largest import SHARES, lower_largest
-from solver.searches.exact.model import Model
-from solver.searches.exact.reach import period_of
-from solver.searches.exact.tangent import Tangent, add_watched, finish
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inner, kernel
+from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.sweep.kernel import State, arriving, state_of
+from feederplan.solver.searches.exact.adjoint import adjoint_of
+from feederplan.solver.searches.exact.bound import boxed_drift, shortfall_in, weigh_mu, weigh_rows
+from feederplan.solver.searches.exact.bulk import (
+    Bulk,
+    add_block,
+    add_shortfall,
+    add_sums,
+    clear_sums,
+    weight_and_factors,
+)
+from feederplan.solver.searches.exact.enclosure import Box, Reach, box_of, offsets, times
+from feederplan.solver.searches.exact.largest import SHARES, lower_largest
+from feederplan.solver.searches.exact.model import Model
+from feederplan.solver.searches.exact.reach import period_of
+from feederplan.solver.searches.exact.tangent import Tangent, add_watched, finish
 
 LARGEST_TERM = 1e6
 """Past this, the rounding of terms that cancel could matter."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.searches.exact.cells import Parts, Side, first_cells, kw_beyond, kw_in, undecided, units_in
-from solver.searches.exact.prices import Blend
-from solver.searches.exact.samples import Sample
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.searches.exact.cells import Parts, Side, first_cells, kw_beyond, kw_in, undecided, units_in
+from feederplan.solver.searches.exact.prices import Blend
+from feederplan.solver.searches.exact.samples import Sample
 
 
 class Blame(NamedTuple):

@@ -13,13 +13,13 @@ A capacitor's kvar is its rating times v, which leaves the term kappa x the chan
 
 import math
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inner
-from solver.compiler.lanes import Lanes, total, where
-from solver.flow.sweep.kernel import State, constant
-from solver.searches.exact.enclosure import Box
-from solver.searches.exact.model import Mixture, Model
-from solver.searches.exact.region import is_single
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inner
+from feederplan.solver.compiler.lanes import Lanes, total, where
+from feederplan.solver.flow.sweep.kernel import State, constant
+from feederplan.solver.searches.exact.enclosure import Box
+from feederplan.solver.searches.exact.model import Mixture, Model
+from feederplan.solver.searches.exact.region import is_single
 
 HUGE = 1e100
 """The give behind a branch whose mu is not positive."""

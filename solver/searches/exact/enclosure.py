@@ -6,10 +6,10 @@ They come from the sweep in interval arithmetic, given the least and the most ne
 import math
 from typing import NamedTuple
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, total, where
-from solver.flow.sweep.kernel import State, arriving
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
+from feederplan.solver.flow.sweep.kernel import State, arriving
 
 MOST_SWEEPS = 10
 

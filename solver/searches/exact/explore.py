@@ -1,9 +1,9 @@
 """The branch and bound itself. It stops between any two regions and goes on from there, with the same outcome."""
 
-from solver.arrays import Records
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.pointers import by_reference
-from solver.searches.exact.branching import (
+from feederplan.solver.arrays import Records
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.searches.exact.branching import (
     BY_SIZE,
     STUCK,
     UNSOLVED,
@@ -13,15 +13,15 @@ from solver.searches.exact.branching import (
     cut_widest,
     make_part,
 )
-from solver.searches.exact.bulk import Bulk, linearise
-from solver.searches.exact.frontier import Frontier, pop, push
-from solver.searches.exact.guesses import move_unit, round_sites, round_sizes
-from solver.searches.exact.ledger import Ledger, cutoff
-from solver.searches.exact.model import Mixture, Model
-from solver.searches.exact.newton import Verdict, solve_region
-from solver.searches.exact.ranges import HOPELESS, bound_without_units, narrow_sizes
-from solver.searches.exact.sides import Relaxation
-from solver.searches.exact.tangent import Tangent
+from feederplan.solver.searches.exact.bulk import Bulk, linearise
+from feederplan.solver.searches.exact.frontier import Frontier, pop, push
+from feederplan.solver.searches.exact.guesses import move_unit, round_sites, round_sizes
+from feederplan.solver.searches.exact.ledger import Ledger, cutoff
+from feederplan.solver.searches.exact.model import Mixture, Model
+from feederplan.solver.searches.exact.newton import Verdict, solve_region
+from feederplan.solver.searches.exact.ranges import HOPELESS, bound_without_units, narrow_sizes
+from feederplan.solver.searches.exact.sides import Relaxation
+from feederplan.solver.searches.exact.tangent import Tangent
 
 
 @kernel

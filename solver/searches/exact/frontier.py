@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Ints, Records, record
-from solver.compiler.jit import inner
-from solver.searches.exact.branching import CUT, UNSOLVED
-from solver.searches.exact.region import GROUP
+from feederplan.solver.arrays import Ints, Records, record
+from feederplan.solver.compiler.jit import inner
+from feederplan.solver.searches.exact.branching import CUT, UNSOLVED
+from feederplan.solver.searches.exact.region import GROUP
 
 ENTRY = record(bound=float, slot=np.int32, groups=np.int32)
 FIRST_SLOTS = 1024

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from solver.arrays import Ints, Records
-from solver.planning.sizing import Sizing
-from solver.searches.exact.cells import Parts, units_in
-from solver.searches.exact.curves import Curves
-from solver.searches.exact.programme import grid_points
-from solver.searches.exact.samples import Sample
+from feederplan.solver.arrays import Ints, Records
+from feederplan.solver.planning.sizing import Sizing
+from feederplan.solver.searches.exact.cells import Parts, units_in
+from feederplan.solver.searches.exact.curves import Curves
+from feederplan.solver.searches.exact.programme import grid_points
+from feederplan.solver.searches.exact.samples import Sample
 
 MOST_SUMS = 2e8
 """In one programme: about 0.03 s."""

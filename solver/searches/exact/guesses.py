@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inner
-from solver.searches.exact.kinds import ABSORBING, INJECTING, Places
-from solver.searches.exact.ledger import Ledger
-from solver.searches.exact.model import Model, overlap
-from solver.searches.exact.region import set_group
-from solver.searches.exact.sides import Relaxation, inlet_of, power_at
-from solver.searches.exact.tangent import Tangent, times_hessian
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inner
+from feederplan.solver.searches.exact.kinds import ABSORBING, INJECTING, Places
+from feederplan.solver.searches.exact.ledger import Ledger
+from feederplan.solver.searches.exact.model import Model, overlap
+from feederplan.solver.searches.exact.region import set_group
+from feederplan.solver.searches.exact.sides import Relaxation, inlet_of, power_at
+from feederplan.solver.searches.exact.tangent import Tangent, times_hessian
 
 
 @inner

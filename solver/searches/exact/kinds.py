@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.planning.mix import Mix
-from solver.planning.plan import BUILT, Plan
-from solver.planning.study import Study
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.planning.mix import Mix
+from feederplan.solver.planning.plan import BUILT, Plan
+from feederplan.solver.planning.study import Study
 
 KIND = record(
     number=np.int64,  # of its group in the problem

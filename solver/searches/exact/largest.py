@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiler.jit import inner
-from solver.searches.exact.enclosure import Box, Period, Reach, line_above
-from solver.searches.exact.model import Model
+from feederplan.solver.arrays import Floats
+from feederplan.solver.compiler.jit import inner
+from feederplan.solver.searches.exact.enclosure import Box, Period, Reach, line_above
+from feederplan.solver.searches.exact.model import Model
 
 SHARES = 0.9 ** np.arange(64)
 """Of the largest rating in reach: the ratings that are tried against the highest voltage."""

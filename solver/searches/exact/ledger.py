@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline
-from solver.planning.plan import ROUNDING
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline
+from feederplan.solver.planning.plan import ROUNDING
 
 PROGRESS = record(
     gap=float,

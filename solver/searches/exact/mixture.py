@@ -1,13 +1,13 @@
 """What a mixture adds to the tangent: capacitors, the units' own costs, the supply, and the limits on sums."""
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, total
-from solver.flow.sweep.kernel import State, arriving, state_of
-from solver.searches.exact.adjoint import Adjoint, differentiate_loss
-from solver.searches.exact.model import Mixture, Model
-from solver.searches.exact.rows import PEAK, take_in
-from solver.searches.exact.tariff import price_net_demand, underpriced, weigh_periods
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, total
+from feederplan.solver.flow.sweep.kernel import State, arriving, state_of
+from feederplan.solver.searches.exact.adjoint import Adjoint, differentiate_loss
+from feederplan.solver.searches.exact.model import Mixture, Model
+from feederplan.solver.searches.exact.rows import PEAK, take_in
+from feederplan.solver.searches.exact.tariff import price_net_demand, underpriced, weigh_periods
 
 APART = 1e-4
 """Rays that act alike would leave a Newton step open. This share of each one's curvature is its own."""

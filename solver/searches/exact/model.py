@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline
-from solver.compiler.lanes import Lanes
-from solver.flow.demand import OUTPUT
-from solver.flow.sweep.network import SweepNetwork
-from solver.planning.plan import BUILT
-from solver.planning.sizing import Sizing
-from solver.searches.exact.kinds import Places, amounts, compile_kinds, count_choices
-from solver.searches.exact.tariff import Tariff, compile_tariff
-from solver.searches.representative import Representatives
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline
+from feederplan.solver.compiler.lanes import Lanes
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.sweep.network import SweepNetwork
+from feederplan.solver.planning.plan import BUILT
+from feederplan.solver.planning.sizing import Sizing
+from feederplan.solver.searches.exact.kinds import Places, amounts, compile_kinds, count_choices
+from feederplan.solver.searches.exact.tariff import Tariff, compile_tariff
+from feederplan.solver.searches.representative import Representatives
 
 
 class Mixture(NamedTuple):

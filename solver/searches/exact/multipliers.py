@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner
 
 SIDE = record(
     y=float,

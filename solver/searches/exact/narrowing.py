@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.planning.sizing import in_steps
-from solver.searches.exact import frontier
-from solver.searches.exact.cells import (
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.planning.sizing import in_steps
+from feederplan.solver.searches.exact import frontier
+from feederplan.solver.searches.exact.cells import (
     Side,
     capped,
     every_plan,
@@ -20,15 +20,15 @@ from solver.searches.exact.cells import (
     split_feeder,
     undecided,
 )
-from solver.searches.exact.curves import Curves, trace
-from solver.searches.exact.cuts import Blame, choose_cut
-from solver.searches.exact.grid import MOST_SUMS, choose_grid, coarsest_kw, count_sums, fine_enough_kw
-from solver.searches.exact.prices import Blend, mean_of, propose
-from solver.searches.exact.programme import Least, least_cost
-from solver.searches.exact.samples import Prices, Sample, Sampler, by_branch, prices_of, set_point
-from solver.searches.exact.swaps import Swaps
-from solver.searches.exact.tangent import MOST_ROWS, new_tangent
-from solver.searches.exact.tree import Tree
+from feederplan.solver.searches.exact.curves import Curves, trace
+from feederplan.solver.searches.exact.cuts import Blame, choose_cut
+from feederplan.solver.searches.exact.grid import MOST_SUMS, choose_grid, coarsest_kw, count_sums, fine_enough_kw
+from feederplan.solver.searches.exact.prices import Blend, mean_of, propose
+from feederplan.solver.searches.exact.programme import Least, least_cost
+from feederplan.solver.searches.exact.samples import Prices, Sample, Sampler, by_branch, prices_of, set_point
+from feederplan.solver.searches.exact.swaps import Swaps
+from feederplan.solver.searches.exact.tangent import MOST_ROWS, new_tangent
+from feederplan.solver.searches.exact.tree import Tree
 
 SUMS_PER_WORK = 600
 ROUND_SUMS = 1e7

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.planning.plan import ROUNDING
-from solver.searches.exact.bound import lower_bound
-from solver.searches.exact.bulk import Bulk, linearise
-from solver.searches.exact.kinds import ABSORBING, INJECTING
-from solver.searches.exact.ledger import Ledger, cutoff
-from solver.searches.exact.model import Model, count_rays, is_mixed
-from solver.searches.exact.region import end_of_kind, is_leaf, is_single, least_cost
-from solver.searches.exact.relaxation import enter, slot_of, step
-from solver.searches.exact.rows import UNUSED, is_concave
-from solver.searches.exact.sides import Relaxation
-from solver.searches.exact.tangent import Tangent, objective_at
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.planning.plan import ROUNDING
+from feederplan.solver.searches.exact.bound import lower_bound
+from feederplan.solver.searches.exact.bulk import Bulk, linearise
+from feederplan.solver.searches.exact.kinds import ABSORBING, INJECTING
+from feederplan.solver.searches.exact.ledger import Ledger, cutoff
+from feederplan.solver.searches.exact.model import Model, count_rays, is_mixed
+from feederplan.solver.searches.exact.region import end_of_kind, is_leaf, is_single, least_cost
+from feederplan.solver.searches.exact.relaxation import enter, slot_of, step
+from feederplan.solver.searches.exact.rows import UNUSED, is_concave
+from feederplan.solver.searches.exact.sides import Relaxation
+from feederplan.solver.searches.exact.tangent import Tangent, objective_at
 
 MOST_STEPS = 24
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.searches.exact.rows import ABOVE, BELOW
-from solver.searches.exact.samples import Prices, Row, Sample, Sampler, by_branch
-from solver.searches.exact.tangent import MOST_ROWS
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.searches.exact.rows import ABOVE, BELOW
+from feederplan.solver.searches.exact.samples import Prices, Row, Sample, Sampler, by_branch
+from feederplan.solver.searches.exact.tangent import MOST_ROWS
 
 STRIDE = 2.0
 """Units stand on few sites, so a step takes less off the bound than if power could go anywhere."""

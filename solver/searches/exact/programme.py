@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.pointers import by_reference
-from solver.searches.exact.cells import Parts, first_cells
-from solver.searches.exact.curves import Curves
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.searches.exact.cells import Parts, first_cells
+from feederplan.solver.searches.exact.curves import Curves
 
 SPAN = record(units=np.int64, first=np.int64, size=np.int64, start=np.int64, low=np.int64, high=np.int64)
 """A cell on the grid: `size` points from `first`, held in the tables from `start`. Those from `low` to `high` stay."""

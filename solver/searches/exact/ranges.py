@@ -6,14 +6,14 @@ goes with the square of the ranges that are left.
 
 import math
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inner
-from solver.searches.exact.bound import lower_bound
-from solver.searches.exact.bulk import Bulk, linearise
-from solver.searches.exact.model import Mixture, Model
-from solver.searches.exact.rows import is_concave
-from solver.searches.exact.sides import Relaxation
-from solver.searches.exact.tangent import Tangent
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inner
+from feederplan.solver.searches.exact.bound import lower_bound
+from feederplan.solver.searches.exact.bulk import Bulk, linearise
+from feederplan.solver.searches.exact.model import Mixture, Model
+from feederplan.solver.searches.exact.rows import is_concave
+from feederplan.solver.searches.exact.sides import Relaxation
+from feederplan.solver.searches.exact.tangent import Tangent
 
 HOPELESS = -10.0
 """A bound on the score that says nothing."""

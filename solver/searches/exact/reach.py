@@ -2,14 +2,14 @@
 
 import math
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, where
-from solver.flow.sweep.kernel import State
-from solver.searches.exact.enclosure import Box, Period, Reach, times
-from solver.searches.exact.kinds import INJECTING
-from solver.searches.exact.model import Mixture, Model, count_rays, is_mixed
-from solver.searches.exact.region import end_of_kind, is_single, power_beyond
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, where
+from feederplan.solver.flow.sweep.kernel import State
+from feederplan.solver.searches.exact.enclosure import Box, Period, Reach, times
+from feederplan.solver.searches.exact.kinds import INJECTING
+from feederplan.solver.searches.exact.model import Mixture, Model, count_rays, is_mixed
+from feederplan.solver.searches.exact.region import end_of_kind, is_single, power_beyond
 
 LEAST, MOST, LEAST_KVAR, MOST_KVAR = range(4)
 """The rows of a kind's spans."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.searches.exact.kinds import Places
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.searches.exact.kinds import Places
 
 GROUP = record(
     kind=np.int32,

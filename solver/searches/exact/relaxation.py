@@ -6,13 +6,13 @@ For each guess, the few side constraints are settled in their multipliers.
 
 import math
 
-from solver.arrays import Records
-from solver.compiler.jit import inline, inner
-from solver.searches.exact.kinds import ABSORBING, INJECTING
-from solver.searches.exact.model import Mixture, Model, count_rays, is_mixed, peak_weight
-from solver.searches.exact.multipliers import factorise, most_violated, move_multipliers, softness
-from solver.searches.exact.rows import PEAK, UNUSED, is_deviation
-from solver.searches.exact.sides import (
+from feederplan.solver.arrays import Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.searches.exact.kinds import ABSORBING, INJECTING
+from feederplan.solver.searches.exact.model import Mixture, Model, count_rays, is_mixed, peak_weight
+from feederplan.solver.searches.exact.multipliers import factorise, most_violated, move_multipliers, softness
+from feederplan.solver.searches.exact.rows import PEAK, UNUSED, is_deviation
+from feederplan.solver.searches.exact.sides import (
     DEVIATION,
     NO_TERM,
     PEAK_SUPPLY,
@@ -29,8 +29,8 @@ from solver.searches.exact.sides import (
     settle_prices,
     term_expected,
 )
-from solver.searches.exact.skeleton import eliminate, grow_skeleton, minimise
-from solver.searches.exact.tangent import Tangent, objective_at
+from feederplan.solver.searches.exact.skeleton import eliminate, grow_skeleton, minimise
+from feederplan.solver.searches.exact.tangent import Tangent, objective_at
 
 MARGIN = 2e-9
 """Steps aim this far inside each network limit, so that they end within it, or as far as costs a tenth of the gap."""

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import by_bus
-from solver.flow.sweep.kernel import State, arriving, gauged, state_of
-from solver.planning.plan import ROUNDING
-from solver.searches.exact.adjoint import Seed
-from solver.searches.exact.model import Model, strength
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import by_bus
+from feederplan.solver.flow.sweep.kernel import State, arriving, gauged, state_of
+from feederplan.solver.planning.plan import ROUNDING
+from feederplan.solver.searches.exact.adjoint import Seed
+from feederplan.solver.searches.exact.model import Model, strength
 
 UNUSED, LOW, HIGH, LOADING, REVERSE, BELOW, ABOVE, PEAK, TOTAL = range(9)
 """The kinds of row. BELOW and ABOVE are the two sides of the deviation. All but ABOVE are convex in the flow.

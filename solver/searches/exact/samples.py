@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inner, kernel
-from solver.compiler.pointers import by_reference
-from solver.flow.demand import OUTPUT
-from solver.flow.sweep.kernel import state_of
-from solver.searches.exact.bulk import Bulk, linearise
-from solver.searches.exact.model import Model
-from solver.searches.exact.region import GROUP
-from solver.searches.exact.rows import ABOVE, BELOW, LOADING, LOW, REVERSE, UNUSED, read_row
-from solver.searches.exact.tangent import MOST_ROWS, Tangent
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inner, kernel
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.sweep.kernel import state_of
+from feederplan.solver.searches.exact.bulk import Bulk, linearise
+from feederplan.solver.searches.exact.model import Model
+from feederplan.solver.searches.exact.region import GROUP
+from feederplan.solver.searches.exact.rows import ABOVE, BELOW, LOADING, LOW, REVERSE, UNUSED, read_row
+from feederplan.solver.searches.exact.tangent import MOST_ROWS, Tangent
 
 Row = tuple[int, int, int]
 """Its kind, period and element."""

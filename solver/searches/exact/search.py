@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from solver.compiler.waiting import clock
-from solver.documents.algorithms import Abc, Exact
-from solver.documents.progress import PENALTY, Step, Watcher
-from solver.planning.limits import BROKEN
-from solver.planning.plan import Found, Plan, relative_gap
-from solver.planning.study import Study
-from solver.planning.time_series import TimeSeries
-from solver.searches.exact.turns import Turns
-from solver.searches.metaheuristics.run import run_metaheuristic
-from solver.searches.refining.sizer import kept_units
-from solver.searches.representative import Representatives
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.algorithms import Abc, Exact
+from feederplan.solver.documents.progress import PENALTY, Step, Watcher
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.plan import Found, Plan, relative_gap
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.searches.exact.turns import Turns
+from feederplan.solver.searches.metaheuristics.run import run_metaheuristic
+from feederplan.solver.searches.refining.sizer import kept_units
+from feederplan.solver.searches.representative import Representatives
 
 CLOSEST_PLAN = Abc(seed=0, population=32, iterations=150)
 """Finds the plan to show when the search has no feasible one, and a second opinion when the proof is slow.

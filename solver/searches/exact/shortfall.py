@@ -10,14 +10,14 @@ That bound is convex in the new kW beyond the branch and in the new kvar, so a c
 
 import math
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, total, where
-from solver.flow.sweep.kernel import State, constant
-from solver.searches.exact.enclosure import Box, Period, enclose, offsets, square
-from solver.searches.exact.model import Mixture, Model, count_rays, is_mixed
-from solver.searches.exact.reach import set_injections
-from solver.searches.exact.tangent import Tangent
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, total, where
+from feederplan.solver.flow.sweep.kernel import State, constant
+from feederplan.solver.searches.exact.enclosure import Box, Period, enclose, offsets, square
+from feederplan.solver.searches.exact.model import Mixture, Model, count_rays, is_mixed
+from feederplan.solver.searches.exact.reach import set_injections
+from feederplan.solver.searches.exact.tangent import Tangent
 
 
 @inner

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inline, inner
-from solver.searches.exact.kinds import ABSORBING, INJECTING
-from solver.searches.exact.model import Mixture, Model, count_rays, is_mixed
-from solver.searches.exact.multipliers import SIDE
-from solver.searches.exact.region import is_single
-from solver.searches.exact.skeleton import Skeleton, new_skeleton
-from solver.searches.exact.tangent import Tangent
-from solver.searches.exact.tariff import CUTS, underpriced, want_prices
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.searches.exact.kinds import ABSORBING, INJECTING
+from feederplan.solver.searches.exact.model import Mixture, Model, count_rays, is_mixed
+from feederplan.solver.searches.exact.multipliers import SIDE
+from feederplan.solver.searches.exact.region import is_single
+from feederplan.solver.searches.exact.skeleton import Skeleton, new_skeleton
+from feederplan.solver.searches.exact.tangent import Tangent
+from feederplan.solver.searches.exact.tariff import CUTS, underpriced, want_prices
 
 STIFFNESS = 20.0
 """The largest t of some sides costs w t + w (t - t0)^2 / (2 STIFFNESS), which treats it like any other variable."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner
-from solver.searches.exact.model import Mixture, Model, count_rays, overlap
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.searches.exact.model import Mixture, Model, count_rays, overlap
 
 JOINT = record(bus=np.int32, parent=np.int32, a=float)
 INLET = record(

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.searches.exact.tree import Tree
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.searches.exact.tree import Tree
 
 MOST_FLOORS = 64
 MOST_MOVES = 1000

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import Lanes, by_bus, where
-from solver.flow.sweep.kernel import State, backward, set_demand, solve, state_of, work_array
-from solver.searches.exact.adjoint import Adjoint, adjoint_of, differentiate, differentiate_loss
-from solver.searches.exact.enclosure import Box, Reach
-from solver.searches.exact.mixture import blend_rays, differentiate_peak, keep_watched, renew_peak
-from solver.searches.exact.model import Model, count_rays, count_totals, is_mixed, peak_weight, strength
-from solver.searches.exact.rows import LOADING, PEAK, ROW, TOTAL, UNUSED, read_row, renew_rows
+from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import Lanes, by_bus, where
+from feederplan.solver.flow.sweep.kernel import State, backward, set_demand, solve, state_of, work_array
+from feederplan.solver.searches.exact.adjoint import Adjoint, adjoint_of, differentiate, differentiate_loss
+from feederplan.solver.searches.exact.enclosure import Box, Reach
+from feederplan.solver.searches.exact.mixture import blend_rays, differentiate_peak, keep_watched, renew_peak
+from feederplan.solver.searches.exact.model import Model, count_rays, count_totals, is_mixed, peak_weight, strength
+from feederplan.solver.searches.exact.rows import LOADING, PEAK, ROW, TOTAL, UNUSED, read_row, renew_rows
 
 MOST_ROWS = 64
 SUMMARY = record(

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.arrays import Floats, Ints, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, total, where
-from solver.searches.representative import Representatives
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, total, where
+from feederplan.solver.searches.representative import Representatives
 
 CUTS = 12
 """How many lines below the cost a Newton step holds at once."""

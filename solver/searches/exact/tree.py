@@ -6,18 +6,18 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.planning.plan import Plan
-from solver.searches.exact.branching import CUT
-from solver.searches.exact.bulk import Bulk
-from solver.searches.exact.explore import explore
-from solver.searches.exact.frontier import make_room, new_frontier, open_region
-from solver.searches.exact.kinds import placed, plan_at
-from solver.searches.exact.ledger import PROGRESS, Ledger, cutoff
-from solver.searches.exact.model import Model
-from solver.searches.exact.region import GROUP
-from solver.searches.exact.sides import new_relaxation
-from solver.searches.exact.tangent import new_tangent
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.searches.exact.branching import CUT
+from feederplan.solver.searches.exact.bulk import Bulk
+from feederplan.solver.searches.exact.explore import explore
+from feederplan.solver.searches.exact.frontier import make_room, new_frontier, open_region
+from feederplan.solver.searches.exact.kinds import placed, plan_at
+from feederplan.solver.searches.exact.ledger import PROGRESS, Ledger, cutoff
+from feederplan.solver.searches.exact.model import Model
+from feederplan.solver.searches.exact.region import GROUP
+from feederplan.solver.searches.exact.sides import new_relaxation
+from feederplan.solver.searches.exact.tangent import new_tangent
 
 WORK_PER_SLICE = 300_000
 """About 0.03 s. Slices are counted and not timed, so that a search repeats exactly."""

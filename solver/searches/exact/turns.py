@@ -5,13 +5,13 @@ The programme takes no mixture, so there the search by regions works alone.
 
 import math
 
-from solver.planning.plan import Plan
-from solver.searches.exact.bulk import new_bulk
-from solver.searches.exact.kinds import placed
-from solver.searches.exact.model import compile_model, levels_of
-from solver.searches.exact.narrowing import Narrowing
-from solver.searches.exact.tree import WORK_PER_SLICE, Tree
-from solver.searches.representative import Representatives
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.searches.exact.bulk import new_bulk
+from feederplan.solver.searches.exact.kinds import placed
+from feederplan.solver.searches.exact.model import compile_model, levels_of
+from feederplan.solver.searches.exact.narrowing import Narrowing
+from feederplan.solver.searches.exact.tree import WORK_PER_SLICE, Tree
+from feederplan.solver.searches.representative import Representatives
 
 HEAD_START = 6 * WORK_PER_SLICE
 """The tree works alone this long, so that a quick proof needs none of the programme's kernels."""

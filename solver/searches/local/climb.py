@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.lanes import WIDTH
-from solver.documents.progress import PENALTY
-from solver.searches.local.plans import Plans, best_by_sites, fitted, joined
-from solver.searches.local.quadratic import Quadratic
-from solver.searches.scoring import Scorer, score
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.searches.local.plans import Plans, best_by_sites, fitted, joined
+from feederplan.solver.searches.local.quadratic import Quadratic
+from feederplan.solver.searches.scoring import Scorer, score
 
 KEPT = 12
 """Sets of sites that are improved side by side, as a move pays only once its sizes have been tuned."""

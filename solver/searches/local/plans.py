@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.planning.mix import Mix, sizing_of, trim_all
-from solver.planning.sizing import Sizing
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.planning.mix import Mix, sizing_of, trim_all
+from feederplan.solver.planning.sizing import Sizing
 
 
 class Plans(NamedTuple):

@@ -9,12 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.lanes import WIDTH
-from solver.planning.mix import Mix
-from solver.searches.local.plans import Plans, best_by_sites, fitted, fitted_sizes, joined
-from solver.searches.representative import Representatives
-from solver.searches.scoring import Weights, new_scorer, score
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.planning.mix import Mix
+from feederplan.solver.searches.local.plans import Plans, best_by_sites, fitted, fitted_sizes, joined
+from feederplan.solver.searches.representative import Representatives
+from feederplan.solver.searches.scoring import Weights, new_scorer, score
 
 PROBE_PU = 0.02
 """A site is tried with no more than would move its voltage by about this much."""

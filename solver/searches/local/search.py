@@ -7,20 +7,20 @@ from functools import partial
 
 import numpy as np
 
-from solver.compiler.waiting import clock
-from solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
-from solver.planning.limits import BROKEN
-from solver.planning.plan import NO_UNITS, Found, Plan
-from solver.planning.time_series import TimeSeries, in_order
-from solver.planning.verdict import widest_bounds
-from solver.searches.capacity.screen import Screen
-from solver.searches.capacity.settled import SPARING, SettledSearch, Stopped, effort_for
-from solver.searches.local.climb import Climb
-from solver.searches.local.plans import Plans, fitted, joined, scaled
-from solver.searches.local.quadratic import Quadratic, first_plans
-from solver.searches.refining.search import PROGRESS, ROUNDED, Refiner
-from solver.searches.representative import Representatives
-from solver.searches.scoring import full_fitness, new_scorer
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.plan import NO_UNITS, Found, Plan
+from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.verdict import widest_bounds
+from feederplan.solver.searches.capacity.screen import Screen
+from feederplan.solver.searches.capacity.settled import SPARING, SettledSearch, Stopped, effort_for
+from feederplan.solver.searches.local.climb import Climb
+from feederplan.solver.searches.local.plans import Plans, fitted, joined, scaled
+from feederplan.solver.searches.local.quadratic import Quadratic, first_plans
+from feederplan.solver.searches.refining.search import PROGRESS, ROUNDED, Refiner
+from feederplan.solver.searches.representative import Representatives
+from feederplan.solver.searches.scoring import full_fitness, new_scorer
 
 LARGE = 500
 """From this many buses on, fewer groups stand for the periods."""

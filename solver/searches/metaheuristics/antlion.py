@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.jit import inline, inner, kernel
-from solver.compiler.lanes import WIDTH, aligned
-from solver.documents.algorithms import AntLion, Malo
-from solver.searches.metaheuristics.chance import normal_pair, roulette
-from solver.searches.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
-from solver.searches.metaheuristics.walk import walk
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.compiler.lanes import WIDTH, aligned
+from feederplan.solver.documents.algorithms import AntLion, Malo
+from feederplan.solver.searches.metaheuristics.chance import normal_pair, roulette
+from feederplan.solver.searches.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
+from feederplan.solver.searches.metaheuristics.walk import walk
 
 
 class Pits(NamedTuple):

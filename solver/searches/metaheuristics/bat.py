@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiler.jit import inline, inner, kernel
-from solver.documents.algorithms import Bat
-from solver.searches.metaheuristics.chance import uniform
-from solver.searches.metaheuristics.swarm import Judge, Swarm, copy, next_iteration, propose, scored
+from feederplan.solver.arrays import Floats
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.documents.algorithms import Bat
+from feederplan.solver.searches.metaheuristics.chance import uniform
+from feederplan.solver.searches.metaheuristics.swarm import Judge, Swarm, copy, next_iteration, propose, scored
 
 
 class Tuning(NamedTuple):

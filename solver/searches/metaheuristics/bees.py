@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.jit import inline, inner, kernel
-from solver.documents.algorithms import Abc
-from solver.searches.metaheuristics.chance import below, roulette, uniform
-from solver.searches.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.jit import inline, inner, kernel
+from feederplan.solver.documents.algorithms import Abc
+from feederplan.solver.searches.metaheuristics.chance import below, roulette, uniform
+from feederplan.solver.searches.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
 
 SCOUTS, EMPLOYED, ONLOOKERS = range(3)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
 
 
 def first_state(*seeds: int) -> np.uint64:

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner
-from solver.planning.mix import Mix, sizing_of, trim
-from solver.planning.sizing import Sizing
-from solver.searches.representative import Representatives
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.planning.mix import Mix, sizing_of, trim
+from feederplan.solver.planning.sizing import Sizing
+from feederplan.solver.searches.representative import Representatives
 
 SLOTS_EACH, SLOTS_BY_DROP = 2, 8
 """A fifth of a place's range is shared evenly among the sites. The rest goes by voltage drop, as units help there."""

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
-from solver.compiler.lanes import WIDTH
-from solver.compiler.waiting import clock
-from solver.documents.algorithms import Metaheuristic
-from solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
-from solver.planning.objective import Objective
-from solver.planning.plan import NO_UNITS, Found, Plan
-from solver.searches.metaheuristics import antlion, bat, bees
-from solver.searches.metaheuristics.swarm import MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
-from solver.searches.representative import Representatives
-from solver.searches.scoring import full_fitness, score
+from feederplan.solver.arrays import Floats
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.algorithms import Metaheuristic
+from feederplan.solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
+from feederplan.solver.planning.objective import Objective
+from feederplan.solver.planning.plan import NO_UNITS, Found, Plan
+from feederplan.solver.searches.metaheuristics import antlion, bat, bees
+from feederplan.solver.searches.metaheuristics.swarm import MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
+from feederplan.solver.searches.representative import Representatives
+from feederplan.solver.searches.scoring import full_fitness, score
 
 MOST_GROWTH = 4
 """A slice is at most this many times the one before, as the first batches may hold no move of the algorithm."""

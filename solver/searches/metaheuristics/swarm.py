@@ -18,15 +18,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH
-from solver.compiler.pointers import by_reference
-from solver.documents.algorithms import Metaheuristic
-from solver.searches.metaheuristics.chance import first_state
-from solver.searches.metaheuristics.encoding import Encoding, compile_encoding, decode
-from solver.searches.representative import Representatives
-from solver.searches.scoring import Scorer, new_scorer, score
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.documents.algorithms import Metaheuristic
+from feederplan.solver.searches.metaheuristics.chance import first_state
+from feederplan.solver.searches.metaheuristics.encoding import Encoding, compile_encoding, decode
+from feederplan.solver.searches.representative import Representatives
+from feederplan.solver.searches.scoring import Scorer, new_scorer, score
 
 MOST_BATCHES = 2048
 """In one kernel call."""

@@ -2,10 +2,10 @@
 
 import math
 
-from solver.arrays import Floats, Records
-from solver.compiler.jit import inline, inner
-from solver.compiler.lanes import WIDTH, Lanes, by_bus
-from solver.searches.metaheuristics.chance import uniform
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.compiler.jit import inline, inner
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, by_bus
+from feederplan.solver.searches.metaheuristics.chance import uniform
 
 DIGITS = 50
 """How many steps one uniform number gives: one for each of its binary digits."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.planning.storage import gained_kwh
-from solver.searches.refining.horizon import Horizon
-from solver.searches.refining.slopes import Slopes
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.planning.storage import gained_kwh
+from feederplan.solver.searches.refining.horizon import Horizon
+from feederplan.solver.searches.refining.slopes import Slopes
 
 POWERS = 33
 """So many powers are tried in each period."""

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.compiler.jit import kernel
-from solver.compiler.lanes import WIDTH, aligned, by_bus
-from solver.compiler.pointers import by_reference
-from solver.flow.interface import Engine
-from solver.flow.solution import connect, read_values, set_controls, total_supply_kw
-from solver.planning.limits import Bounds
-from solver.planning.study import Study
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.jit import kernel
+from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.interface import Engine
+from feederplan.solver.flow.solution import connect, read_values, set_controls, total_supply_kw
+from feederplan.solver.planning.limits import Bounds
+from feederplan.solver.planning.study import Study
 
 LOSS, SUPPLY = -2, -1
 """The last two readings. Before them come the elements, and then, if it counts, the stability index by node."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from solver.documents.progress import PENALTY
-from solver.planning.plan import Plan
-from solver.planning.study import Study
-from solver.searches.refining.horizon import whole
-from solver.searches.refining.sizer import Sized, Sizer
-from solver.searches.refining.step import Shape
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.refining.horizon import whole
+from feederplan.solver.searches.refining.sizer import Sized, Sizer
+from feederplan.solver.searches.refining.step import Shape
 
 HALVINGS = 6
 """How often the range between a schedule that passes and one that fails is halved."""

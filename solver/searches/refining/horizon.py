@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.planning.mix import Mix
-from solver.planning.study import Study
-from solver.searches.representative import column_kw, group_alike
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.planning.mix import Mix
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.representative import column_kw, group_alike
 
 SHORT = 200
 """So many periods need no stand-ins."""

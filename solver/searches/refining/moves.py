@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.planning.mix import Mix
-from solver.planning.plan import Plan
-from solver.searches.refining.cases import LOSS, SUPPLY, Units
-from solver.searches.refining.sizer import Sized, Sizer, kept_units
-from solver.searches.refining.slopes import as_units, banks_of
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.planning.mix import Mix
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.searches.refining.cases import LOSS, SUPPLY, Units
+from feederplan.solver.searches.refining.sizer import Sized, Sizer, kept_units
+from feederplan.solver.searches.refining.slopes import as_units, banks_of
 
 MOST_READINGS = 4_000_000
 """That the ranking of one unit's sites may take. Past it, only some sites are ranked: those nearby, and a spread."""

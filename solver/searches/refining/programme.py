@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Floats, Ints
-from solver.searches.refining.solvers import Answer, Matrices, best_sides, solve_convex, stacked
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.searches.refining.solvers import Answer, Matrices, best_sides, solve_convex, stacked
 
 BOTH = 1e-4
 """A variable below this is the solver's rendering of 0."""

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from solver.documents.progress import PENALTY
-from solver.planning.plan import Plan
-from solver.searches.refining.horizon import SHORT, stand_ins, whole
-from solver.searches.refining.moves import moves
-from solver.searches.refining.sizer import Sized, Sizer, kept_units
-from solver.searches.representative import Representatives
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.searches.refining.horizon import SHORT, stand_ins, whole
+from feederplan.solver.searches.refining.moves import moves
+from feederplan.solver.searches.refining.sizer import Sized, Sizer, kept_units
+from feederplan.solver.searches.representative import Representatives
 
 ROUNDS = 3
 """Of choosing sites, each on more days than the last, while all the periods hold the plan back more than those show."""

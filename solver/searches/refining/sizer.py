@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records
-from solver.documents.progress import PENALTY
-from solver.planning.mix import Mix
-from solver.planning.plan import Plan
-from solver.planning.sizing import in_steps
-from solver.planning.study import Study
-from solver.planning.totals import total_limits
-from solver.searches.refining.cases import Cases
-from solver.searches.refining.horizon import SHORT, Horizon
-from solver.searches.refining.slopes import MARGIN_PU, ROW, loss_curvature, measure_slopes
-from solver.searches.refining.step import THRIFT, Shape, Step, Stepper
-from solver.searches.scoring import NO_FLOW, full_fitness
+from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.planning.mix import Mix
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.sizing import in_steps
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import total_limits
+from feederplan.solver.searches.refining.cases import Cases
+from feederplan.solver.searches.refining.horizon import SHORT, Horizon
+from feederplan.solver.searches.refining.slopes import MARGIN_PU, ROW, loss_curvature, measure_slopes
+from feederplan.solver.searches.refining.step import THRIFT, Shape, Step, Stepper
+from feederplan.solver.searches.scoring import NO_FLOW, full_fitness
 
 MOST_STEPS = 14
 CLOSE, CLOSE_IF_LONG = 1e-6, 2e-5

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Records, record
-from solver.flow.interface import STABLE
-from solver.planning.plan import Plan
-from solver.planning.study import Study
-from solver.searches.refining.cases import LOSS, SUPPLY, Cases, Units, as_readings, as_values
+from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.flow.interface import STABLE
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.searches.refining.cases import LOSS, SUPPLY, Cases, Units, as_readings, as_values
 
 LEVER = record(unit=np.int64, kw=float, kvar=float)
 """What it adds to a unit."""

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Floats, Ints
-from solver.compiler.waiting import clock
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.compiler.waiting import clock
 
 LARGE = 20_000
 """From so many rows on, Clarabel does without refining its linear solves, which would double its time."""

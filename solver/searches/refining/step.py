@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.planning.plan import ABSORBED, BUILT, GIVEN, KW, KWH, Plan
-from solver.planning.storage import made_possible
-from solver.planning.totals import TotalLimit
-from solver.searches.refining.arbitrage import Batteries, PeriodCosts, good_schedules
-from solver.searches.refining.horizon import Horizon
-from solver.searches.refining.programme import Programme
-from solver.searches.refining.slopes import DEVIATION, LEVER, LIMIT, STABILITY, Slopes
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.planning.plan import ABSORBED, BUILT, GIVEN, KW, KWH, Plan
+from feederplan.solver.planning.storage import made_possible
+from feederplan.solver.planning.totals import TotalLimit
+from feederplan.solver.searches.refining.arbitrage import Batteries, PeriodCosts, good_schedules
+from feederplan.solver.searches.refining.horizon import Horizon
+from feederplan.solver.searches.refining.programme import Programme
+from feederplan.solver.searches.refining.slopes import DEVIATION, LEVER, LIMIT, STABILITY, Slopes
 
 BREACH = 100.0
 """What breaking a limit adds to the score, for the feeder's peak power that it would take to mend it."""

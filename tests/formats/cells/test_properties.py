@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from formats.cells.numbers import parse
-from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
-from solver.documents.faults import InputError
+from feederplan.formats.cells.numbers import parse
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.reader import import_profile
+from feederplan.solver.documents.faults import InputError
 from tests.formats.uploads import EXPECTED, as_files, read, sample, text
 
 ROUNDS = 30

@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from formats.reading import ImportLimits
+from feederplan.formats.reading import ImportLimits
 from tests.formats.uploads import LINES, pair, read, refused, text, workbook
 
 

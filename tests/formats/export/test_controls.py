@@ -3,11 +3,11 @@
 import pandapower as pp
 import pytest
 
-from formats.export import FORMATS
-from formats.importer import import_feeder
-from formats.reading import File, ImportOptions
-from solver.documents.feeder import Feeder
-from solver.jobs import power_flow
+from feederplan.formats.export import FORMATS
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.reading import File, ImportOptions
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.solver.support import faults_of, line, load
 

@@ -3,14 +3,14 @@
 import opendssdirect as dss
 import pytest
 
-from formats.export import FORMATS
-from formats.export.names import distinct_words, identifier
-from formats.importer import import_feeder
-from formats.matlab import interpret
-from formats.reading import File, ImportOptions
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Feeder
-from solver.jobs import power_flow
+from feederplan.formats.export import FORMATS
+from feederplan.formats.export.names import distinct_words, identifier
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.matlab import interpret
+from feederplan.formats.reading import File, ImportOptions
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.random_feeders import random_feeder
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from formats.export import FORMATS
-from solver.documents.builtin import builtin_feeder
-from solver.jobs import Replay, power_flow
+from feederplan.formats.export import FORMATS
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.jobs import Replay, power_flow
 from tests.formats.export.tools import TOOLS
 from tests.solver.accounts import evaluate, problem_of
 

@@ -6,9 +6,9 @@ import pandapower as pp
 import pytest
 from matpowercaseframes import CaseFrames
 
-from formats.export import FORMATS
-from solver import jobs
-from solver.documents.feeder import Feeder
+from feederplan.formats.export import FORMATS
+from feederplan.solver import jobs
+from feederplan.solver.documents.feeder import Feeder
 from tests.formats.export.tools import TOOLS
 from tests.formats.opendss.circuits import read, solved
 from tests.formats.opendss.conftest import here  # noqa: F401

@@ -8,7 +8,7 @@ import re
 import pytest
 from openpyxl import load_workbook
 
-from formats.export import FORMATS
+from feederplan.formats.export import FORMATS
 from tests.formats.export.tools import TOOLS
 from tests.service.deployment import feederplan
 

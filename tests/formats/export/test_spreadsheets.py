@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from formats.export.spreadsheets import Table, csv_chunks
+from feederplan.formats.export.spreadsheets import Table, csv_chunks
 
 
 def opened(columns, row, separator):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from formats.matlab import Matrix, Unknown, interpret
+from feederplan.formats.matlab import Matrix, Unknown, interpret
 
 seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
 

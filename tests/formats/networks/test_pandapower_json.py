@@ -11,9 +11,9 @@ import pandapower.networks as networks
 import pandas as pd
 import pytest
 
-from formats.importer import import_feeder
-from formats.reading import File, ImportOptions
-from solver.documents.faults import InputError
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.reading import File, ImportOptions
+from feederplan.solver.documents.faults import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

@@ -7,7 +7,7 @@ import random
 import pandapower as pp
 import pytest
 
-from solver.documents.faults import InputError
+from feederplan.solver.documents.faults import InputError
 from tests.formats.networks.look_alike import look_alike, times
 from tests.formats.networks.test_pandapower_json import CABLE, packaged, put, read, refusal
 

@@ -8,7 +8,7 @@ import pytest
 from power_grid_model import PowerGridModel
 from power_grid_model.utils import json_deserialize, json_serialize
 
-from solver.documents.faults import InputError
+from feederplan.solver.documents.faults import InputError
 from tests.formats.uploads import read, refused
 
 

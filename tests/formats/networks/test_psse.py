@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from solver.documents.faults import InputError
+from feederplan.solver.documents.faults import InputError
 from tests.formats.networks.raw_files import raw
 from tests.formats.uploads import read, refused
 

@@ -7,10 +7,10 @@ from functools import cache
 import dss
 import numpy as np
 
-from formats.importer import import_feeder
-from formats.opendss import child
-from formats.opendss.engine import Engine
-from formats.reading import ImportOptions
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.opendss import child
+from feederplan.formats.opendss.engine import Engine
+from feederplan.formats.reading import ImportOptions
 from tests.formats.uploads import as_files
 
 HILL_LINES = """\

@@ -2,7 +2,7 @@
 
 import pytest
 
-from formats.opendss import reader
+from feederplan.formats.opendss import reader
 from tests.formats.opendss.circuits import read_here
 
 

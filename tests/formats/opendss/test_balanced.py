@@ -2,11 +2,11 @@
 
 import pytest
 
-from formats.export import FORMATS
-from formats.opendss import agreement
-from formats.opendss.circuit import Solution
-from formats.reading import Reading
-from solver.jobs import power_flow
+from feederplan.formats.export import FORMATS
+from feederplan.formats.opendss import agreement
+from feederplan.formats.opendss.circuit import Solution
+from feederplan.formats.reading import Reading
+from feederplan.solver.jobs import power_flow
 from tests.formats.export.test_feeders import feeders
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, answer, read, said
 

@@ -9,15 +9,15 @@ from contextlib import suppress
 import dss
 import pytest
 
-from formats.opendss.child import Task, translate
-from formats.opendss.engine import Engine
-from formats.opendss.folder import Folder
-from formats.opendss.notes import Notes
-from formats.opendss.process import read_apart
-from formats.opendss.script import Script
-from formats.opendss.tokens import words
-from formats.opendss.vocabulary import PASSED_CLASSES
-from solver.documents.faults import InputError
+from feederplan.formats.opendss.child import Task, translate
+from feederplan.formats.opendss.engine import Engine
+from feederplan.formats.opendss.folder import Folder
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.process import read_apart
+from feederplan.formats.opendss.script import Script
+from feederplan.formats.opendss.tokens import words
+from feederplan.formats.opendss.vocabulary import PASSED_CLASSES
+from feederplan.solver.documents.faults import InputError
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, VALLEY, read, said, solved
 from tests.formats.uploads import as_files, refused
 
@@ -158,10 +158,10 @@ def test_a_script_outside_the_upload_is_not_run(tmp_path, known):
 def test_a_confined_engine_opens_no_file_even_if_it_is_told_to(tmp_path):
     (canary := tmp_path / "canary.dss").write_text("New Circuit.canary")
     code = f"""
-import sys, formats.importer
+import sys, feederplan.formats.importer
 assert "dss" not in sys.modules
 import dss
-from formats.opendss.child import Task, confine
+from feederplan.formats.opendss.child import Task, confine
 confine(Task(None, None, 1))
 for command in ("redirect {canary}", "new circuit.c", "solve", "export voltages {tmp_path}/out.csv"):
     try:

@@ -2,8 +2,8 @@
 
 import pytest
 
-from formats.export import FORMATS
-from solver.documents.feeder import Feeder
+from feederplan.formats.export import FORMATS
+from feederplan.solver.documents.feeder import Feeder
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, VALLEY, answer, read, said, solved
 from tests.formats.uploads import refused
 

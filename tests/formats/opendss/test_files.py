@@ -5,9 +5,9 @@ import zipfile
 
 import pytest
 
-from cli.uploads import read_feeder
-from formats.importer import import_feeder
-from formats.reading import File, ImportLimits, ImportOptions
+from feederplan.cli.uploads import read_feeder
+from feederplan.formats.importer import import_feeder
+from feederplan.formats.reading import File, ImportLimits, ImportOptions
 from tests.formats.opendss.circuits import HILL, HILL_LINES, HILL_LOADS, HILL_LOSS_KW, HILL_SOURCE, read, said, zipped
 from tests.formats.uploads import LOSS_KW, pair, refused
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
-from formats.reading import File, ImportLimits
-from solver.documents.builtin import BUILTIN_PROFILES, builtin_profile
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.reader import import_profile
+from feederplan.formats.reading import File, ImportLimits
+from feederplan.solver.documents.builtin import BUILTIN_PROFILES, builtin_profile
 
 
 def test_the_typical_day_is_the_example_file():

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.reader import import_profile
 from tests.formats.uploads import as_files, refused, text, workbook
 
 HOUR = timedelta(hours=1)

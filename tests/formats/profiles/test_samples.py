@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
-from solver.documents.faults import InputError
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.reader import import_profile
+from feederplan.solver.documents.faults import InputError
 from tests.formats.uploads import as_files
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from formats.profiles.average_day import average_day
+from feederplan.formats.profiles.average_day import average_day
 from tests.formats.profiles.test_samples import read, sample
 from tests.formats.uploads import refused, text, workbook
 from tests.service.deployment import feederplan

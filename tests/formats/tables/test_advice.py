@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from formats.reading import ImportOptions
-from solver.documents.faults import InputError
+from feederplan.formats.reading import ImportOptions
+from feederplan.solver.documents.faults import InputError
 from tests.formats.tables.test_doubts import REFUSED, SETTLED
 from tests.formats.uploads import EXPECTED, LOSS_KW, PITFALLS, pitfall, read, sample
 

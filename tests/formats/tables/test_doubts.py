@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.builtin import builtin_feeder
 from tests.formats.uploads import (
     BOTH,
     LINES,

@@ -7,7 +7,7 @@ import re
 import pandapower
 import pytest
 
-from solver.documents.faults import InputError
+from feederplan.solver.documents.faults import InputError
 from tests.formats.networks.test_matpower import CASE
 from tests.formats.uploads import pitfall, read, refused, workbook
 

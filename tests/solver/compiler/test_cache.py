@@ -9,14 +9,13 @@ from pathlib import Path
 
 import pytest
 
-import solver
-from solver import jobs
+from feederplan.solver import jobs
 
-ROOT = Path(solver.__file__).parent.parent
+ROOT = Path(__file__).parents[3]
 
 WATCH = """
 import json, sys
-from solver.compiler import pieces
+from feederplan.solver.compiler import pieces
 lower, compiled = pieces._lower, []
 pieces._lower = lambda piece: compiled.append(piece.function.__name__) or lower(piece)
 """
@@ -24,7 +23,7 @@ FILES = {
     "settings": "SCALE = 2\nUNREAD = 0",
     "engine": """
 from typing import NamedTuple
-from solver.compiler.jit import inner
+from feederplan.solver.compiler.jit import inner
 class Engine(NamedTuple):
     start: float
     @inner
@@ -32,7 +31,7 @@ class Engine(NamedTuple):
 """,
     "far": """
 from settings import SCALE
-from solver.compiler.jit import inner
+from feederplan.solver.compiler.jit import inner
 @inner
 def scaled(x): return SCALE * x
 @inner
@@ -40,8 +39,8 @@ def offset() -> float: return 100
 """,
     "top": """
 from far import offset, scaled
-from solver.compiler.jit import kernel
-from solver.compiler.pointers import by_reference
+from feederplan.solver.compiler.jit import kernel
+from feederplan.solver.compiler.pointers import by_reference
 @kernel
 def top(engine): return scaled(by_reference(engine).solve()) + offset()
 """,
@@ -134,7 +133,7 @@ def test_a_cache_is_used_as_far_as_it_can_be(project):
 def test_the_clock_stands_still_while_a_kernel_compiles(project):
     code = """
 import json, time, engine, top
-from solver.compiler.waiting import awaited, clock, listening
+from feederplan.solver.compiler.waiting import awaited, clock, listening
 told, started = set(), clock()
 def listen(module):
     told.update([module, *awaited()])

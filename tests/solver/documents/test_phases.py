@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Feeder
-from solver.documents.topology import check_feeder
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.topology import check_feeder
 from tests.solver.support import faults_of
 
 PHASED = {

@@ -6,9 +6,9 @@ import math
 import pytest
 from pydantic import ValidationError
 
-from solver.documents.builtin import builtin_feeder
-from solver.documents.feeder import Feeder
-from solver.flow.engines import compile_network
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.flow.engines import compile_network
 from tests.solver.support import changed, faults_of, feeder_of, line, load
 
 TRANSFORMER = {"from_bus": 1, "to_bus": 2, "rating_kva": 400, "r_pct": 1, "x_pct": 4}

@@ -9,9 +9,9 @@ import pytest
 
 from benchmarks.feeders import synthetic_feeder
 from benchmarks.peers import Peer
-from solver.documents.builtin import builtin_feeder
-from solver.documents.units import AddedGenerator
-from solver.jobs import power_flow
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.jobs import power_flow
 from tests.random_feeders import random_feeder
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.support import REFERENCE, changed, faults_of, feeder_of, line, load

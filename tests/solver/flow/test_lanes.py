@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from solver.compiler.lanes import WIDTH
-from solver.documents.progress import PENALTY
-from solver.planning.mix import compile_mix
-from solver.planning.plan import NO_UNITS
-from solver.planning.sizing import compile_sizing
-from solver.planning.time_series import solve_series
-from solver.searches.representative import first_representatives
-from solver.searches.scoring import new_scorer, score
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.planning.plan import NO_UNITS
+from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.planning.time_series import solve_series
+from feederplan.solver.searches.representative import first_representatives
+from feederplan.solver.searches.scoring import new_scorer, score
 from tests.random_feeders import random_feeder
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import job

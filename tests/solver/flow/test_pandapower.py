@@ -7,8 +7,8 @@ import math
 import pandapower as pp
 import pytest
 
-from solver.flow.engines import compile_network
-from solver.jobs import power_flow
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.jobs import power_flow
 from tests.random_feeders import random_feeder
 from tests.solver.dense_flow import DenseFlow
 

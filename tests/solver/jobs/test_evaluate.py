@@ -2,7 +2,7 @@
 
 import pytest
 
-from solver import jobs
+from feederplan.solver import jobs
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.support import faults_of, feeder_of, job, line, load, plan
 

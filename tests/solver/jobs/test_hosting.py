@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.peers import Peer
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
 from tests.random_feeders import random_feeder
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import changed, faults_of, feeder_of, hosting, job, line, load
@@ -211,7 +211,7 @@ def test_sites():
 
 
 def test_progress_rises_and_a_cancel_keeps_only_finished_buses(monkeypatch):
-    monkeypatch.setattr("solver.searches.stopping.SLICE_S", 0)
+    monkeypatch.setattr("feederplan.solver.searches.stopping.SLICE_S", 0)
     task, shares = job(synthetic_feeder(200), kind="hosting_capacity"), []
     whole = jobs.assemble(task, [jobs.run_task(task, 0, lambda steps, done: shares.append(done))])
     assert shares == sorted(shares)

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.feeders import synthetic_feeder, synthetic_year
-from solver import jobs
-from solver.flow.demand import OUTPUT
-from solver.flow.solution import UNIT
-from solver.flow.sweep.network import SweepNetwork
-from solver.searches.capacity import search
-from solver.searches.capacity.groups import Group, Grouping
-from solver.searches.capacity.probe import new_probe
-from solver.searches.capacity.rooms import load_centre
+from feederplan.solver import jobs
+from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.solution import UNIT
+from feederplan.solver.flow.sweep.network import SweepNetwork
+from feederplan.solver.searches.capacity import search
+from feederplan.solver.searches.capacity.groups import Group, Grouping
+from feederplan.solver.searches.capacity.probe import new_probe
+from feederplan.solver.searches.capacity.rooms import load_centre
 from tests.random_feeders import random_feeder
 from tests.solver.searches.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, feeder_of, hosting, job, line, load

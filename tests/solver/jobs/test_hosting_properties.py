@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from solver import jobs
+from feederplan.solver import jobs
 from tests.solver.jobs.test_hosting import Judge
 from tests.solver.searches.exact.test_enumeration import SEEDS
 from tests.solver.support import feeder_of, hosting, job, line, load

@@ -6,11 +6,11 @@ import random
 import numpy as np
 import pytest
 
-from api.report.hosting import summarise
 from benchmarks.rule import AGREEMENT, breach, replay
-from solver import jobs
-from solver.documents.builtin import builtin_profile
-from solver.documents.results.plan import Unit
+from feederplan.api.report.hosting import summarise
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.results.plan import Unit
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.flow.nodal.random_circuits import PHASE_KV, REGULATORS, Script
 from tests.solver.flow.nodal.test_opendss import feeder_from, opendss
@@ -152,7 +152,7 @@ def test_sizes_keep_to_their_step_and_their_cap():
 
 
 def test_a_stop_during_the_settled_sizes_keeps_every_safe_one(monkeypatch):
-    monkeypatch.setattr("solver.searches.stopping.SLICE_S", 0)
+    monkeypatch.setattr("feederplan.solver.searches.stopping.SLICE_S", 0)
     task = job("ieee13", DAY, kind="hosting_capacity", problem={"limits": EASED})
     result = jobs.assemble(task, [jobs.run_task(task, 0, lambda steps, done: done > 0.4)])
     settled = [row.settled_limit is not None for row in result.buses]

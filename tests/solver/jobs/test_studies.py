@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solver import jobs
-from solver.jobs.compare.ranks import holm, pair_tests, voltage_test
+from feederplan.solver import jobs
+from feederplan.solver.jobs.compare.ranks import holm, pair_tests, voltage_test
 from tests.solver.support import REFERENCE, faults_of, job
 
 

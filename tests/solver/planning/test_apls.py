@@ -2,8 +2,8 @@
 
 import pytest
 
-from solver.documents.builtin import builtin_feeder
-from solver.jobs import sensitivity
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.jobs import sensitivity
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.support import faults_of, feeder_of, line, load, plan
 

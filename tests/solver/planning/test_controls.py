@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.documents.units import AddedGenerator
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.units import AddedGenerator
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.flow.nodal.test_balanced import regulated, rural
 from tests.solver.support import changed, job, plan

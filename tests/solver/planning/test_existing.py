@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from solver.documents.problem import Problem
-from solver.documents.profile import Profile
-from solver.documents.results.plan import Unit
-from solver.documents.topology import check_feeder
-from solver.jobs import Replay, power_flow
-from solver.planning.periods import compile_periods
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.results.plan import Unit
+from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.jobs import Replay, power_flow
+from feederplan.solver.planning.periods import compile_periods
 from tests.solver.support import faults_of, feeder_of, line, load
 
 PV, WIND = load(2, 1000, 100, technology="pv", scaling=0.2), load(3, 600, technology="wind", scaling=0.5)

@@ -4,7 +4,7 @@ import functools
 
 import pytest
 
-from solver import jobs
+from feederplan.solver import jobs
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import ALGORITHMS, changed, faults_of, feeder_of, job, line, load, plan
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from solver import jobs
-from solver.documents.builtin import builtin_profile
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_profile
 from tests.solver.searches.exact.enumeration import Judge, already_broken_case
 from tests.solver.support import ALGORITHMS, feeder_of, hosting, job, line, load, plan
 

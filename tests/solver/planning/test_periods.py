@@ -7,11 +7,11 @@ import pytest
 
 from benchmarks.feeders import synthetic_year
 from benchmarks.peers import Peer
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.profile import Profile
-from solver.planning.mix import compile_mix
-from solver.searches.representative import first_representatives
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.searches.representative import first_representatives
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import ALGORITHMS, changed, faults_of, feeder_of, job, line, load, plan
 

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from formats.profiles.options import ProfileOptions
-from formats.profiles.reader import import_profile
-from solver import jobs
-from solver.documents.builtin import builtin_profile
-from solver.documents.profile import Profile
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.reader import import_profile
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.profile import Profile
 from tests.formats.uploads import as_files
 from tests.solver.support import faults_of, feeder_of, job, line, load
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from solver import jobs
-from solver.flow.engines import compile_network
-from solver.jobs.compare.ranks import pair_tests
+from feederplan.solver import jobs
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.jobs.compare.ranks import pair_tests
 from tests.solver.support import faults_of, feeder_of, hosting, job, line, load, plan
 
 

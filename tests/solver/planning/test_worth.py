@@ -2,11 +2,11 @@
 
 import pytest
 
-from api.report.worth import worth_words
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.profile import Profile
-from solver.documents.units import AddedGenerator, GivenCapacitor
+from feederplan.api.report.worth import worth_words
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
 from tests.random_feeders import random_feeder
 from tests.solver.accounts import DAY, GROUPS, WORTH, accounts, evaluate, problem_of, units_of
 from tests.solver.support import changed, faults_of, feeder_of, job, line, load, plan

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks.feeders import synthetic_feeder
-from solver.documents.progress import PENALTY
-from solver.jobs.optimize import optimize, search
-from solver.searches.metaheuristics import run as metaheuristic
-from solver.searches.metaheuristics.run import METHODS
+from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.jobs.optimize import optimize, search
+from feederplan.solver.searches.metaheuristics import run as metaheuristic
+from feederplan.solver.searches.metaheuristics.run import METHODS
 from tests.random_feeders import random_feeder
 from tests.solver.support import REFERENCE, job, plan
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from tests.solver.accounts import DAY, GROUPS, WORTH, accounts, check_batteries, evaluate, problem_of, units_of
 from tests.solver.support import faults_of, feeder_of, job, line, load, plan
 

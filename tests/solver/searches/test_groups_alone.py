@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from solver import jobs
+from feederplan.solver import jobs
 from tests.random_feeders import small_feeder
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.support import ALGORITHMS, feeder_of, job, line, load, on_the_nodal_engine, plan

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.documents.progress import unwatched
-from solver.planning.mix import compile_mix
-from solver.searches.local.search import search_locally
-from solver.searches.representative import first_representatives
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.progress import unwatched
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.searches.local.search import search_locally
+from feederplan.solver.searches.representative import first_representatives
 from tests.solver.searches.exact.enumeration import Judge, already_broken_case, random_case
 from tests.solver.searches.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, job, plan

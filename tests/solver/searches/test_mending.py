@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.documents.limits import Limits
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.limits import Limits
 from tests.random_feeders import small_feeder
 from tests.solver.accounts import check_batteries, evaluate
 from tests.solver.dense_flow import DenseFlow, excesses

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solver.compiler.jit import kernel
-from solver.compiler.lanes import WIDTH
-from solver.documents.algorithms import Abc, Alo, Bat, Malo
-from solver.planning.mix import compile_mix
-from solver.searches.metaheuristics import antlion
-from solver.searches.metaheuristics.chance import first_state
-from solver.searches.metaheuristics.run import METHODS
-from solver.searches.metaheuristics.swarm import TALLY, new_judge, new_swarm
-from solver.searches.metaheuristics.walk import walk
-from solver.searches.representative import first_representatives
+from feederplan.solver.compiler.jit import kernel
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.documents.algorithms import Abc, Alo, Bat, Malo
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.searches.metaheuristics import antlion
+from feederplan.solver.searches.metaheuristics.chance import first_state
+from feederplan.solver.searches.metaheuristics.run import METHODS
+from feederplan.solver.searches.metaheuristics.swarm import TALLY, new_judge, new_swarm
+from feederplan.solver.searches.metaheuristics.walk import walk
+from feederplan.solver.searches.representative import first_representatives
 from tests.solver.support import job
 
 LOOSE = {"min_voltage_pu": 0.8, "max_voltage_pu": 1.2}

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder, builtin_profile
-from solver.planning.mix import compile_mix
-from solver.searches.representative import first_representatives
-from solver.searches.scoring import new_scorer, score
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.searches.representative import first_representatives
+from feederplan.solver.searches.scoring import new_scorer, score
 from tests.random_feeders import random_feeder
 from tests.solver.accounts import DAY, GROUPS, WORTH, accounts, problem_of
 from tests.solver.support import ALGORITHMS, job, plan

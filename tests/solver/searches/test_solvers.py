@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from solver import jobs
-from solver.searches.refining import solvers
+from feederplan.solver import jobs
+from feederplan.solver.searches.refining import solvers
 from tests.solver.accounts import check_batteries, evaluate
 from tests.solver.searches.test_batteries import CHEAP, LOSSLESS, least_cost
 from tests.solver.support import job, plan
@@ -75,7 +75,7 @@ def test_what_highs_does_not_prove_in_time_is_not_called_the_best(near_best, hig
 
 
 def test_a_cancel_while_highs_runs_ends_with_a_result(highs_calls, monkeypatch):
-    monkeypatch.setattr("solver.searches.stopping.SLICE_S", 0)
+    monkeypatch.setattr("feederplan.solver.searches.stopping.SLICE_S", 0)
     result = run_watched(feed_in(7), lambda steps, done: bool(highs_calls))
     check_batteries(result, 1)
     assert len(highs_calls) == 1
@@ -88,7 +88,7 @@ def test_what_the_watcher_raises_inside_clarabel_ends_the_task(monkeypatch):
             raise ConnectionError
         return False
 
-    monkeypatch.setattr("solver.searches.stopping.SLICE_S", 0)
+    monkeypatch.setattr("feederplan.solver.searches.stopping.SLICE_S", 0)
     with pytest.raises(ConnectionError):
         run_watched(feed_in(1, export_price=0), watcher)
 

@@ -5,17 +5,17 @@ import math
 import numpy as np
 import pytest
 
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.documents.topology import check_feeder
-from solver.documents.units import AddedGenerator
-from solver.flow.engines import compile_network
-from solver.flow.nodal.network import compile_nodal
-from solver.flow.snapshot import solve_snapshot
-from solver.flow.solution import UNIT
-from solver.flow.sweep.network import SweepNetwork
-from solver.planning.limits import compile_bounds
-from solver.planning.time_series import solve_series
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.flow.nodal.network import compile_nodal
+from feederplan.solver.flow.snapshot import solve_snapshot
+from feederplan.solver.flow.solution import UNIT
+from feederplan.solver.flow.sweep.network import SweepNetwork
+from feederplan.solver.planning.limits import compile_bounds
+from feederplan.solver.planning.time_series import solve_series
 from tests.random_feeders import random_feeder
 from tests.solver.searches.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, faults_of, feeder_of, hosting, job, line, load

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from solver import jobs
-from solver.documents.faults import InputError
-from solver.documents.feeder import Feeder
-from solver.documents.units import AddedGenerator
+from feederplan.solver import jobs
+from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.units import AddedGenerator
 from tests.solver.searches.exact.test_enumeration import SEEDS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -6,16 +6,16 @@ import dss
 import numpy as np
 import pytest
 
-from formats.opendss.child import Task
-from formats.opendss.folder import Folder
-from formats.opendss.mapping import phased_feeder
-from formats.opendss.notes import Notes
-from formats.reading import File
-from solver import jobs
-from solver.documents.units import AddedGenerator
-from solver.flow.engines import compile_network
-from solver.flow.snapshot import solve_snapshot
-from solver.planning.flows import full_flow
+from feederplan.formats.opendss.child import Task
+from feederplan.formats.opendss.folder import Folder
+from feederplan.formats.opendss.mapping import phased_feeder
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.reading import File
+from feederplan.solver import jobs
+from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.flow.engines import compile_network
+from feederplan.solver.flow.snapshot import solve_snapshot
+from feederplan.solver.planning.flows import full_flow
 from tests.formats.opendss.circuits import read_here
 from tests.solver.flow.nodal.random_circuits import Script
 from tests.solver.searches.exact.test_enumeration import SEEDS

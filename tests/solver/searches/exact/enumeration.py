@@ -7,8 +7,8 @@ import random
 import numpy as np
 from scipy.optimize import minimize
 
-from solver.documents.problem import Problem
-from solver.documents.profile import Period
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.profile import Period
 from tests.random_feeders import small_feeder
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import changed, plan

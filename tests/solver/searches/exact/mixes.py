@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from solver.documents.problem import Problem
+from feederplan.solver.documents.problem import Problem
 from tests.random_feeders import small_feeder
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.searches.exact.enumeration import PER_UNIT, set_points, without_some_resistance

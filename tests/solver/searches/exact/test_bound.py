@@ -9,18 +9,18 @@ import random
 import numpy as np
 import pytest
 
-from solver.compiler.jit import kernel
-from solver.compiler.pointers import by_reference
-from solver.planning.mix import compile_mix
-from solver.planning.sizing import compile_sizing
-from solver.searches.exact.bound import lower_bound
-from solver.searches.exact.bulk import linearise, new_bulk
-from solver.searches.exact.model import compile_model, levels_of
-from solver.searches.exact.region import GROUP
-from solver.searches.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, REVERSE
-from solver.searches.exact.search import SAFETY
-from solver.searches.exact.tangent import new_tangent
-from solver.searches.representative import Representatives
+from feederplan.solver.compiler.jit import kernel
+from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.searches.exact.bound import lower_bound
+from feederplan.solver.searches.exact.bulk import linearise, new_bulk
+from feederplan.solver.searches.exact.model import compile_model, levels_of
+from feederplan.solver.searches.exact.region import GROUP
+from feederplan.solver.searches.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, REVERSE
+from feederplan.solver.searches.exact.search import SAFETY
+from feederplan.solver.searches.exact.tangent import new_tangent
+from feederplan.solver.searches.representative import Representatives
 from tests.random_feeders import random_feeder
 from tests.solver.searches.exact.enumeration import Judge, random_case
 from tests.solver.searches.exact.test_enumeration import SEEDS

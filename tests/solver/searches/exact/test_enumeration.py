@@ -5,9 +5,9 @@ import os
 
 import pytest
 
-from solver import jobs
-from solver.searches.exact import turns
-from solver.searches.exact.tree import Tree
+from feederplan.solver import jobs
+from feederplan.solver.searches.exact import turns
+from feederplan.solver.searches.exact.tree import Tree
 from tests.solver.searches.exact.enumeration import Judge, already_broken_case, random_case, tolerated_case
 from tests.solver.support import job
 

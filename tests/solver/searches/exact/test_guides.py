@@ -5,15 +5,15 @@ import pytest
 from scipy.optimize import linprog
 
 from benchmarks.feeders import synthetic_feeder
-from solver.planning.mix import compile_mix
-from solver.searches.exact.bulk import new_bulk
-from solver.searches.exact.model import compile_model, levels_of
-from solver.searches.exact.prices import propose
-from solver.searches.exact.rows import BELOW
-from solver.searches.exact.samples import Sampler
-from solver.searches.exact.swaps import Swaps
-from solver.searches.exact.tree import Tree
-from solver.searches.representative import first_representatives
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.searches.exact.bulk import new_bulk
+from feederplan.solver.searches.exact.model import compile_model, levels_of
+from feederplan.solver.searches.exact.prices import propose
+from feederplan.solver.searches.exact.rows import BELOW
+from feederplan.solver.searches.exact.samples import Sampler
+from feederplan.solver.searches.exact.swaps import Swaps
+from feederplan.solver.searches.exact.tree import Tree
+from feederplan.solver.searches.representative import first_representatives
 from tests.solver.searches.exact.test_search import watched
 from tests.solver.support import job
 

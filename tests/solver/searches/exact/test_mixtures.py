@@ -6,16 +6,16 @@ import random
 import numpy as np
 import pytest
 
-from solver import jobs
-from solver.documents.builtin import builtin_profile
-from solver.documents.problem import Problem
-from solver.planning.mix import compile_mix
-from solver.searches.exact import search
-from solver.searches.exact.region import GROUP
-from solver.searches.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, PEAK, REVERSE, TOTAL
-from solver.searches.exact.search import SAFETY
-from solver.searches.local.search import search_locally
-from solver.searches.representative import first_representatives
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.problem import Problem
+from feederplan.solver.planning.mix import compile_mix
+from feederplan.solver.searches.exact import search
+from feederplan.solver.searches.exact.region import GROUP
+from feederplan.solver.searches.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, PEAK, REVERSE, TOTAL
+from feederplan.solver.searches.exact.search import SAFETY
+from feederplan.solver.searches.local.search import search_locally
+from feederplan.solver.searches.representative import first_representatives
 from tests.solver.accounts import DAY, GROUPS, WORTH, problem_of
 from tests.solver.searches.exact.mixes import MixJudge, Unit, just_kept, limited_mix, random_mix, with_limits
 from tests.solver.searches.exact.test_bound import bound_at, compiled

@@ -7,14 +7,14 @@ import random
 import numpy as np
 import pytest
 
-from solver.planning.sizing import Sizing, compile_sizing
-from solver.searches.exact.cells import every_plan, split_feeder, units_in
-from solver.searches.exact.curves import Curves, trace
-from solver.searches.exact.enclosure import Box
-from solver.searches.exact.programme import least_cost
-from solver.searches.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, REVERSE
-from solver.searches.exact.samples import set_point
-from solver.searches.exact.search import SAFETY
+from feederplan.solver.planning.sizing import Sizing, compile_sizing
+from feederplan.solver.searches.exact.cells import every_plan, split_feeder, units_in
+from feederplan.solver.searches.exact.curves import Curves, trace
+from feederplan.solver.searches.exact.enclosure import Box
+from feederplan.solver.searches.exact.programme import least_cost
+from feederplan.solver.searches.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, REVERSE
+from feederplan.solver.searches.exact.samples import set_point
+from feederplan.solver.searches.exact.search import SAFETY
 from tests.solver.searches.exact.enumeration import Judge, random_case
 from tests.solver.searches.exact.test_bound import compiled, tight_case
 from tests.solver.searches.exact.test_enumeration import SEEDS

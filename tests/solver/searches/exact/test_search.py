@@ -7,9 +7,9 @@ import tracemalloc
 import pytest
 
 from benchmarks.feeders import synthetic_feeder, synthetic_year
-from solver import jobs
-from solver.documents.builtin import builtin_feeder
-from solver.searches.exact import frontier, search, turns
+from feederplan.solver import jobs
+from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.searches.exact import frontier, search, turns
 from tests.solver.support import REFERENCE, changed, feeder_of, job, line, load, plan
 
 FIELDS = ("technology", "units", "loss_weight", "load_scale", "sites")

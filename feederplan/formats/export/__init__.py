@@ -1,0 +1,28 @@
+"""Feeders for the planner's own tools, and results as spreadsheets."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from feederplan.formats.export import matpower, opendss, pandapower
+from feederplan.solver.documents.feeder import Feeder
+
+FormatName = Literal["json", "matpower", "pandapower", "opendss"]
+
+
+class Format(NamedTuple):
+    suffix: str
+    media_type: str
+    write: Callable[[Feeder, str], str]
+    """Takes a sound feeder and the file's stem."""
+
+
+def _document(feeder: Feeder, _stem: str) -> str:
+    return feeder.model_dump_json(indent=1, exclude_none=True) + "\n"
+
+
+FORMATS: dict[FormatName, Format] = {
+    "json": Format(".json", "application/json", _document),
+    "matpower": Format(".m", "text/plain", matpower.write),
+    "pandapower": Format(".pandapower.json", "application/json", pandapower.write),
+    "opendss": Format(".dss", "text/plain", opendss.write),
+}

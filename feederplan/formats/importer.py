@@ -1,0 +1,113 @@
+"""The one way in for feeder files: tell the format, read it, apply the common options and solve the base case."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from pydantic import ValidationError
+
+from feederplan.formats import advice, document, foreign, matpower, pandapower_json, power_grid_model, psse
+from feederplan.formats.archives import unpacked
+from feederplan.formats.cells.allowance import check_files, for_any_format, rough_size
+from feederplan.formats.cells.workbook import is_workbook
+from feederplan.formats.opendss.reader import is_circuit, read_circuit
+from feederplan.formats.overrides import apply_options
+from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, named_apart, refusal
+from feederplan.formats.tables.reader import read_tables
+from feederplan.formats.text import decode
+from feederplan.solver.documents.faults import InputError, listing
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.topology import Topology, check_feeder
+from feederplan.solver.jobs import power_flow
+
+_MOST_FILES = 50
+_TABLE_OPTIONS = (
+    *("impedance_unit", "load_unit", "length_unit", "power_factor", "status_one", "duplicates", "decimal"),
+    *("line_table", "load_table", "line_columns", "load_columns"),
+)
+
+
+@dataclass(frozen=True)
+class Imported:
+    feeder: Feeder
+    reading: Reading
+    network: Topology
+    base_case: Flow
+
+
+def import_feeder(files: Sequence[File], options: ImportOptions, limits: ImportLimits | None = None) -> Imported:
+    """Raises InputError, whose faults name the options that settle them."""
+    limits = limits or ImportLimits()
+    in_folders = unpacked(files, limits)
+    files = named_apart(in_folders)
+    try:
+        if is_circuit(in_folders, options):
+            feeder, reading = read_circuit(in_folders, options, limits)
+        else:
+            feeder, reading = _read(files, options, limits)
+    except ValidationError as error:
+        raise document.field_faults(files[0].name, error) from None
+    if (buses := len(feeder.bus_kv())) > limits.max_buses:
+        message = f"The feeder has {buses:,} buses, and this server takes {limits.max_buses:,}. Import a part of it."
+        raise refusal(("files",), message, code="limit")
+    if reading.format != "feederplan" and not any(e.p_kw or e.q_kvar for e in [*feeder.loads, *feeder.generators]):
+        message = f"{files[0].name} has no load or generator in service. Check that the whole feeder was exported."
+        raise refusal(("files",), message, code="no_loads")
+    feeder = apply_options(feeder, options, reading)
+    feeder = feeder.model_copy(update={"name": options.name or feeder.name or PurePath(files[0].name).stem[:200]})
+    try:
+        network = check_feeder(feeder)
+        base_case = power_flow(feeder)
+    except InputError as error:
+        raise advice.with_cures(error, feeder, reading) from None
+    reading.warnings += advice.doubts(feeder, base_case, reading)
+    return Imported(feeder, reading, network, base_case)
+
+
+def _read(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
+    check_files(files, _MOST_FILES, " and no OpenDSS script")
+    allowance = for_any_format(limits)
+    for file in (file for file in files if not is_workbook(file)):
+        foreign.refuse_database(file)
+        allowance.spend(file, *rough_size(decode(file, options.encoding), is_table=False))
+    formats = {file.name: _format(file, options) for file in files}
+    whole = next((file for file in files if formats[file.name] != "tables"), None)
+    if whole is None:
+        return read_tables(files, options, limits)
+    if len(files) > 1:
+        raise refusal(("files",), f"{whole.name} holds a whole feeder. Send it without the other files.", code="format")
+    feeder, reading = _READERS[formats[whole.name]](whole, options)
+    used = matpower.UNIT_OPTIONS if reading.format == "matpower" else ()
+    unused = [option for option in _TABLE_OPTIONS if getattr(options, option) and option not in used]
+    if unused and reading.format in ("psse", "power-grid-model"):
+        message = f"{whole.name} states its own units and columns. Leave out {listing(unused)}, which is for tables."
+        raise refusal((unused[0],), message, *unused)
+    reading.warnings += [f"{option} was not used: it is for tables only." for option in unused]
+    return feeder, reading
+
+
+def _format(file: File, options: ImportOptions) -> str:
+    """By content, as files are often misnamed."""
+    if is_workbook(file):
+        return "tables"
+    text = decode(file, options.encoding)
+    if is_json := re.match(r"\s*\{", text):
+        signs = {"pandapower": pandapower_json.is_network, "power-grid-model": power_grid_model.is_dataset}
+    else:
+        signs = {"matpower": matpower.is_case, "psse": psse.is_raw}
+    if found := next((name for name, is_one in signs.items() if is_one(text)), None):
+        return found
+    if not (is_json and '"sources"' in text):
+        foreign.refuse_foreign_text(file.name, text)
+    return "feederplan" if is_json else "tables"
+
+
+_READERS = {
+    "feederplan": document.read,
+    "matpower": matpower.read,
+    "pandapower": pandapower_json.read,
+    "power-grid-model": power_grid_model.read,
+    "psse": psse.read,
+}

@@ -1,0 +1,96 @@
+"""The data files that scripts name, read here so that the engine opens none: arrays, shapes and coordinates."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterator
+
+from feederplan.formats.opendss.folder import Entry
+from feederplan.formats.opendss.script import Script
+from feederplan.formats.opendss.tokens import Line, Word, is_yes, numbered_lines, shown, words
+
+FILE_PROPERTIES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
+_PACKED = {"sngfile": "f", "dblfile": "d"}
+_SEPARATOR = re.compile(r"[ \t]*,[ \t]*|[ \t]+")
+
+
+class MissingFile(Exception):
+    """Its argument is the path, as the script has it."""
+
+
+def file_kind(value: str) -> str | None:
+    """For an array such as `file=load.csv col=2`: "file", "sngfile" or "dblfile"."""
+    name = words(value)[0].name if "=" in value and words(value) else ""
+    return next((kind for kind in ("file", "dblfile", "sngfile") if name and kind.startswith(name)), None)
+
+
+def inline(script: Script, value: str, line: Line, *, of_names: bool = False) -> str:
+    """The entries of an array that is given as a file."""
+    (_, path), *options = words(value)
+    entry, kind = _found(script, path, line), file_kind(value)
+    if kind in _PACKED:
+        return " ".join(_packed(entry, _PACKED[kind]))
+    column, has_header = 1, False
+    for name, setting in options:
+        if name and "column".startswith(name[:6]):
+            if not re.fullmatch(r"0*[1-9][0-9]{0,5}", setting):
+                raise line.refusal(f"{shown(setting)} is no column. Give its number, from 1.")
+            column = int(setting)
+        elif name and "header".startswith(name[:6]):
+            has_header = is_yes(setting)
+    rows = list(_rows(script, entry))[has_header:]
+    return " ".join(cells[0] if of_names else _number(cells, column, place) for place, cells in rows)
+
+
+def columns(script: Script, word: Word, names: list[str], line: Line) -> list[Word]:
+    """What CSVFile and its like stand for: an array for each of `names`."""
+    entry = _found(script, word.value, line)
+    if word.name in _PACKED:
+        numbers = _packed(entry, _PACKED[word.name])
+        return [Word(name, " ".join(numbers[n :: len(names)])) for n, name in enumerate(names)]
+    rows = list(_rows(script, entry))
+    return [Word(name, " ".join(_number(cells, n, at) for at, cells in rows)) for n, name in enumerate(names, 1)]
+
+
+def coordinates(script: Script, entry: Entry) -> dict[str, tuple[float, float]]:
+    """Rows of bus, x and y. Other rows, such as a header, place no bus."""
+    found = {}
+    for _, text in numbered_lines(script.folder.text(entry)):
+        cells = [word.value for word in words(text.replace(";", ","))]
+        if len(cells) >= 3 and is_number(cells[1]) and is_number(cells[2]):
+            found[cells[0].lower()] = float(cells[1]), float(cells[2])
+    return found
+
+
+def is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text)) and text.isascii() and "_" not in text
+    except ValueError:
+        return False
+
+
+def _found(script: Script, path: str, line: Line) -> Entry:
+    if entry := script.find(path, line):
+        return entry
+    raise MissingFile(path)
+
+
+def _rows(script: Script, entry: Entry) -> Iterator[tuple[Line, list[str]]]:
+    for number, text in numbered_lines(script.folder.text(entry)):
+        if text.strip(", \t") and not text.startswith(("!", "//")):
+            yield Line(entry.path, number), _SEPARATOR.split(text.replace('"', "").partition("!")[0])
+
+
+def _number(cells: list[str], column: int, place: Line) -> str:
+    cell = cells[column - 1] if column <= len(cells) else ""
+    if not is_number(cell):
+        raise place.refusal(f"column {column} has {shown(cell)} in place of a number. Correct it, or remove the row.")
+    return cell
+
+
+def _packed(entry: Entry, code: str) -> list[str]:
+    numbers = array(code)
+    numbers.frombytes(entry.data[: len(entry.data) // numbers.itemsize * numbers.itemsize])
+    if not all(map(math.isfinite, numbers)):
+        raise Line(entry.path, 0).refusal("it holds values that are no numbers. Is it a sngfile or a dblfile?")
+    return list(map(repr, numbers))

@@ -1,0 +1,120 @@
+"""The child process that reads one upload: a task on its standard input, and JSON lines on its standard output.
+
+Before it looks at the upload, it caps its own memory and time and gives up opening files, where the system can.
+"""
+
+import codecs
+import json
+import os
+import pickle
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from typing import NamedTuple
+
+from feederplan.formats.opendss import arrays, bystanders
+from feederplan.formats.opendss.circuit import Circuit
+from feederplan.formats.opendss.engine import Engine
+from feederplan.formats.opendss.folder import Entry, Folder
+from feederplan.formats.opendss.master import COORDINATES, find_master
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.program import Program
+from feederplan.formats.opendss.script import Script
+from feederplan.formats.opendss.tokens import Line
+from feederplan.formats.opendss.translation import Translator
+from feederplan.formats.opendss.vocabulary import Vocabulary
+from feederplan.solver.documents.faults import InputError
+
+AT, CIRCUIT, FAULTS, OUT_OF_MEMORY = b"at ", b"circuit ", b"faults ", b"memory "
+"""What the lines of the output start with."""
+
+_ENCODINGS = "utf-16 utf-16-le utf-16-be utf-32 cp1251 cp1252 gb2312 cp932 gb18030 latin-1"
+"""Those that `formats.text` may choose. Each is a module, which cannot be loaded later."""
+
+
+class Task(NamedTuple):
+    folder: Folder
+    master: str | None
+    max_buses: int
+    seconds: float = 120
+    memory_bytes: int = 3 * 2**30
+
+
+def translate(script: Script, master: Entry, known: Vocabulary) -> Program:
+    notes = script.notes
+    program = Translator(script, known).translate(master)
+    bystanders.settle(program, notes)
+    # A run script, not the master, often has the BusCoords command.
+    beside = [each for each in script.folder.entries if each.folder == master.folder and each not in script.read]
+    spare = [entry for entry in beside if COORDINATES.search(entry.stem)]
+    if not program.positions and len(spare) == 1:
+        with suppress(InputError):
+            program.positions = arrays.coordinates(script, spare[0])
+        if program.positions:
+            notes.add("assumptions", "Bus coordinates are from {}, which the master does not name.", spare[0].path)
+    return program
+
+
+def confine(task: Task) -> None:
+    """With no file to be opened, no library or program can be loaded either."""
+    try:
+        import resource
+    except ImportError:  # Windows.
+        return
+
+    caps = {
+        resource.RLIMIT_AS: task.memory_bytes,
+        resource.RLIMIT_CPU: int(task.seconds) + 5,
+        resource.RLIMIT_CORE: 0,
+        resource.RLIMIT_FSIZE: 0,
+        resource.RLIMIT_NOFILE: 0,
+    }
+    for what, most in caps.items():
+        with suppress(ValueError, OSError):  # The cap is lower already, or the system has none.
+            resource.setrlimit(what, (most, most))
+
+
+def _say(start: bytes, text: str) -> None:
+    sys.stdout.buffer.write(b"\n" + start + text.encode() + b"\n")
+    sys.stdout.buffer.flush()
+
+
+class _Marks:
+    """Says each new place, as the file's number and the line's: there may be millions."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._files = {entry.path: number for number, entry in enumerate(folder.entries)}
+        self._last: Line | None = None
+
+    def __call__(self, line: Line) -> None:
+        if line != self._last:
+            self._last = line
+            _say(AT, f"{self._files[line.file]} {line.number}")
+
+
+def read(task: Task, engine: Engine) -> Circuit:
+    notes, known = Notes(), engine.vocabulary()
+    engine.mark(Line(task.folder.entries[0].path, 0))
+    master = find_master(task.folder, task.master, notes)
+    notes.add("assumptions", "The master script is {}.", master.path)
+    script = Script(task.folder, known.commands, notes, engine.mark)
+    circuit = engine.read(translate(script, master, known), Line(master.path, 0), task.max_buses, notes)
+    circuit.scripts = [(entry.path, count) for entry, count in script.read.items()]
+    circuit.notes = notes.sentences()
+    return circuit
+
+
+def main() -> None:
+    task: Task = pickle.load(sys.stdin.buffer)
+    engine = Engine(_Marks(task.folder))
+    for encoding in (*_ENCODINGS.split(), task.folder.encoding or "utf-8"):
+        with suppress(LookupError, ValueError):
+            codecs.lookup(encoding)
+    confine(task)
+    try:
+        _say(CIRCUIT, read(task, engine).model_dump_json())
+    except InputError as error:
+        _say(FAULTS, json.dumps([asdict(fault) for fault in error.faults]))
+    except MemoryError:
+        _say(OUT_OF_MEMORY, "")
+    os._exit(0)  # After an error the engine's memory is not fit to be freed.

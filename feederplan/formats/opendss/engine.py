@@ -1,0 +1,255 @@
+"""Run a program in dss-python, and take the circuit and its solution out again. Only the child process calls this."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from feederplan.formats.opendss.circuit import Circuit, Element, Shape, Solution, Terminal
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program
+from feederplan.formats.opendss.tokens import Line, quoted
+from feederplan.formats.opendss.vocabulary import LATER_COMMANDS, Vocabulary
+from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.wiring import MOST_WIRES
+
+_POWER = "phases kv kw kvar conn model vminpu vmaxpu yearly daily duty"
+_WINDINGS = "phases conns kvs kvas taps %rs xscarray %noloadloss %imag normhkva ppm_antifloat leadlag"
+_KEPT = {
+    "vsource": "phases basekv pu angle sequence z1 z2 yearly daily duty",
+    "line": "phases linecode geometry spacing length units normamps",
+    "linecode": "units",
+    "transformer": f"{_WINDINGS} rneut xneut maxtap mintap numtaps",
+    "autotrans": _WINDINGS,
+    "reactor": "phases kv conn normamps",
+    "capacitor": "phases kv conn states normamps",
+    "load": f"{_POWER} status vlowpu cvrwatts cvrvars cvrcurve zipv rneut xneut",
+    "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue kva pf",
+    "pvsystem": f"{_POWER} irradiance pmpp %pmpp pf kva %cutout kvarmax kvarmaxabs effcurve p-tcurve",
+    "storage": _POWER,
+    "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay reversible "
+    "cogen maxtapchange vlimit ptphase ldc_z",
+    "capcontrol": "element terminal capacitor type ptratio ctratio onsetting offsetting delay delayoff deadtime "
+    "voltoverride vmin vmax ctphase ptphase vbus",
+    "invcontrol": "derlist mode combimode vvc_curve1 voltwatt_curve voltage_curvex_ref voltwattyaxis "
+    "refreactivepower monbus hysteresis_offset",
+    "xycurve": "xarray yarray",
+}
+_BRANCHES = ("line", "transformer", "autotrans", "reactor")
+_CONNECTED = (*_BRANCHES, "vsource", "capacitor", "load", "generator", "pvsystem", "storage")
+_BY_ADMITTANCE = ("line", "reactor", "vsource", "capacitor")
+_FREQUENCIES = ("defaultbasefrequency", "basefrequency", "frequency")
+_NOT_FINITE = re.compile(r'("(?:[^"\\]|\\.)*")|[-+]?(?:Nan|Inf)\w*', re.IGNORECASE)
+_ELEMENT = re.compile(r"""(\w+)\.([^\s"',:]+)""")
+_CONTROLS_HUNT = 485
+_ELEMENTS_A_BUS = 10
+_MOST_POINTS = 10_000_000
+
+
+class Engine:
+    """`mark` is told where the engine is about to work, so that a crash can be placed."""
+
+    def __init__(self, mark: Callable[[Line], None]) -> None:
+        import dss
+
+        self._dss: Any = dss.DSS.NewContext()
+        self._error, self.mark = dss.DSSException, mark
+        self._flags = dss.enums.DSSJSONFlags.Full | dss.enums.DSSJSONFlags.LowercaseKeys
+        for leave in ("AllowDOScmd", "AllowEditor", "AllowChangeDir", "AllowForms"):
+            setattr(self._dss, leave, False)
+        self._circuit = self._dss.ActiveCircuit
+        self._defined: dict[Key, Definition] = {}
+
+    def vocabulary(self) -> Vocabulary:
+        api, executive = self._dss._api_util, self._dss.Executive
+        classes = json.loads(api.get_string(api.lib.DSS_ExtractSchema(api.ctx, False)))["classes"]
+        return Vocabulary(
+            [*(executive.Command(n + 1).lower() for n in range(executive.NumCommands)), *sorted(LATER_COMMANDS)],
+            [executive.Option(n + 1).lower() for n in range(executive.NumOptions)],
+            {each["name"].lower(): {p["name"].lower(): p["type"] for p in each["properties"]} for each in classes},
+        )
+
+    def read(self, program: Program, master: Line, max_buses: int, notes: Notes) -> Circuit:
+        if len(program.defined) > (most := max(_ELEMENTS_A_BUS * max_buses, 10_000)):
+            raise master.refusal(f"the circuit has more than {most:,} elements. Import a part of it.", code="limit")
+        self._defined = program.defined
+        try:
+            self._build(program, master, notes)
+            if (buses := self._circuit.NumBuses) > max_buses:
+                message = f"the feeder has {buses:,} buses, and this server takes {max_buses:,}. Import a part of it."
+                raise master.refusal(message, code="limit")
+            return self._take(program, master)
+        except self._error as error:
+            raise self._refusal(error, master) from None
+
+    def _refusal(self, error: Exception, line: Line) -> InputError:
+        """An error of the whole circuit stands where the element that it names is defined."""
+        named = (self._defined.get((kind, name.rstrip("."))) for kind, name in _ELEMENT.findall(str(error).lower()))
+        definition = None if line.number else next(filter(None, named), None)
+        return (definition.line if definition else line).refusal(_complaint(error))
+
+    def _run(self, *commands: Command) -> None:
+        for line, text, _ in commands:
+            self.mark(line)
+            try:
+                if text in (SOLVE, "allocateloads"):
+                    self._dss.Text.Command = "set maxiterations=500 maxcontroliter=200"
+                self._dss.Text.Command = text
+            except self._error as error:
+                if error.args[0] != _CONTROLS_HUNT:
+                    raise self._refusal(error, line) from None
+
+    def _build(self, program: Program, master: Line, notes: Notes) -> None:
+        self._run(Command(master, "clear"), Command(master, "set defaultbasefrequency=60"), *program.commands)
+        self._circuit.Vsources.Name = "source"
+        found = {self._circuit.Vsources.Frequency, self._circuit.Solution.Frequency}
+        if len(found) > 1:
+            hz = max(found - {60})
+            sentence = (
+                f"The source and the circuit differ in frequency, so OpenDSS finds no voltage. Both got {hz:g} Hz."
+            )
+            notes.add("warnings", sentence)
+            rest = [command for command in program.commands if command.kind not in _FREQUENCIES]
+            self._run(Command(master, "clear"), Command(master, f"set defaultbasefrequency={hz}"), *rest)
+            self._run(Command(master, f"edit vsource.source frequency={hz} basefreq={hz}"))
+        self._run(Command(master, "makebuslist"))
+        if "voltagebases" in program.options and not all(bus.kVBase for bus in self._buses()):
+            self._run(Command(master, "calcvoltagebases"))
+
+    def _buses(self) -> Iterator[Any]:
+        for index in range(self._circuit.NumBuses):
+            self._circuit.SetActiveBusi(index)
+            yield self._circuit.ActiveBus
+
+    def _take(self, program: Program, master: Line) -> Circuit:
+        stated = {bus.Name: bus.kVBase * 3**0.5 for bus in self._buses() if "voltagebases" in program.options}
+        elements = {kind: list(self._elements(kind, program, master)) for kind in _KEPT}
+        connected = [element for kind in _CONNECTED for element in elements[kind]]
+        connected = [element for element in connected if element["enabled"] or element.kind in _BRANCHES]
+        opened = {str(element): self._open_conductors(element) for element in connected}
+        for unit in elements["pvsystem"]:
+            self._circuit.PVSystems.Name = unit.name
+            unit.values |= {"kw": self._circuit.PVSystems.kW, "kvar": self._circuit.PVSystems.kvar}
+        shapes = dict(self._shapes(program, elements))
+        solution = self._solve(program, master)
+        for bank in elements["capacitor"]:
+            self._circuit.Capacitors.Name = bank.name
+            bank.values["settled"] = self._circuit.Capacitors.States.tolist()
+        for reactor in elements["reactor"]:
+            if solution and reactor["enabled"]:
+                active = self._active(reactor)
+                reactor.values["uncounted_kw"] = active.Losses[0] / 1000 * self._circuit.PDElements.IsShunt
+        self._close_all(connected, opened, master)
+        for element in connected:
+            self._connect(element, opened[str(element)])
+        return Circuit(
+            name=program.name,
+            elements=elements,
+            shapes=shapes,
+            load_mult=self._circuit.Solution.LoadMult,
+            generator_mult=self._circuit.Solution.GenMult,
+            holds_controls=program.holds_controls,
+            is_positive_sequence=program.options.get("cktmodel", "")[:1].lower() == "p",
+            bus_kv={bus: kv for bus, kv in (stated | program.bus_kv).items() if 0 < kv < math.inf},
+            positions=program.positions,
+            solution=solution,
+        )
+
+    def _elements(self, kind: str, program: Program, master: Line) -> Iterator[Element]:
+        self._dss.SetActiveClass(kind)
+        group, kept = self._dss.ActiveClass, [*_KEPT[kind].split(), "enabled"]
+        for name in group.AllNames if group.Count else ():
+            group.Name = name
+            definition = program.defined.get((kind, name))
+            line = definition.line if definition else master
+            self.mark(line)
+            # Matrices that were never set come out as whatever the memory held, which may be no number.
+            text = self._circuit.ActiveDSSElement.ToJSON(self._flags)
+            try:
+                values = json.loads(text)
+            except ValueError:
+                values = json.loads(_NOT_FINITE.sub(lambda found: found[1] or "null", text))
+            stated = [each for each in ("normamps", "kv", "kva") if definition and each in definition.stated]
+            yield Element(kind=kind, name=name, line=line, values={key: values.get(key) for key in kept}, stated=stated)
+
+    def _active(self, element: Element) -> Any:
+        self.mark(element.line)
+        self._circuit.SetActiveElement(str(element))
+        return self._circuit.ActiveCktElement
+
+    def _open_conductors(self, element: Element) -> list[list[int]]:
+        active = self._active(element)
+        return [
+            [k for k in range(active.NumConductors) if active.IsOpen(end, k + 1)] if active.IsOpen(end, 0) else []
+            for end in range(1, active.NumTerminals + 1)
+        ]
+
+    def _shapes(self, program: Program, elements: dict[str, list[Element]]) -> Iterator[tuple[str, Shape]]:
+        units = (unit for kind in ("load", "generator", "pvsystem") for unit in elements[kind])
+        shapes, points = self._circuit.LoadShapes, 0
+        for name in dict.fromkeys(filter(None, (unit["yearly"] or unit["daily"] or unit["duty"] for unit in units))):
+            shapes.Name, definition = name, program.defined.get(("loadshape", name))
+            points += shapes.Npts
+            if points > _MOST_POINTS and definition:
+                message = f"the load shapes have more than {_MOST_POINTS:,} points in all. Shorten them."
+                raise definition.line.refusal(message, code="limit")
+            times, p, q = (_points(values, shapes.Npts) for values in (shapes.TimeArray, shapes.Pmult, shapes.Qmult))
+            facts = {"is_actual": shapes.UseActual, "missing_file": definition.missing_file if definition else ""}
+            yield name, Shape(interval_h=np.nan_to_num(shapes.HrInterval, posinf=0), hours=times, p=p, q=q, **facts)
+
+    def _solve(self, program: Program, master: Line) -> Solution | None:
+        mode = "off" if program.holds_controls else "static"
+        self._run(Command(master, f"set controlmode={mode} tolerance=1e-9"), Command(master, SOLVE))
+        if not self._circuit.Solution.Converged:
+            self._run(Command(master, "set tolerance=1e-5"), Command(master, SOLVE))
+        volts, loss_kw = self._circuit.AllBusVolts.reshape(-1, 2), self._circuit.Losses[0] / 1000
+        if not (self._circuit.Solution.Converged and np.isfinite(volts).all() and math.isfinite(loss_kw)):
+            return None
+        solution = Solution(loss_kw=loss_kw, volts={})
+        for name, (real, imaginary) in zip(self._circuit.AllNodeNames, volts.tolist(), strict=True):
+            bus, _, node = name.rpartition(".")
+            solution.volts.setdefault(bus, {})[int(node)] = real, imaginary
+        return solution
+
+    def _close_all(self, elements: list[Element], opened: dict[str, list[list[int]]], master: Line) -> None:
+        """What is open or off has no admittance to read."""
+        for element in elements:
+            target = quoted(str(element), element.line)
+            changes = [f"edit {target} enabled=yes"] * (not element["enabled"])
+            changes += [f"close {target} {end} {k + 1}" for end, ks in enumerate(opened[str(element)], 1) for k in ks]
+            if element.kind == "capacitor" and not any(element["settled"]):
+                changes += [f"close {target} 1", f"edit {target} states=[{' 1' * len(element['states'])}]"]
+            self._run(*(Command(element.line, text) for text in changes))
+        self._run(Command(master, "makebuslist"))
+        self._circuit.Solution.BuildYMatrix(2, True)
+
+    def _connect(self, element: Element, opened: list[list[int]]) -> None:
+        active = self._active(element)
+        if active.NumConductors > MOST_WIRES or active.NumTerminals > MOST_WIRES:
+            message = f"{element} has more than {MOST_WIRES} conductors or windings. Correct its phases or windings."
+            raise element.line.refusal(message, code="unsupported")
+        nodes = active.NodeOrder.reshape(len(opened), -1).tolist()
+        element.terminals = [
+            Terminal(bus=bus.partition(".")[0].strip().lower(), nodes=own, open=positions)
+            for bus, own, positions in zip(active.BusNames, nodes, opened, strict=True)
+        ]
+        if element.kind in _BY_ADMITTANCE:
+            if not np.isfinite(admittance := active.Yprim).all():
+                raise element.line.refusal(f"{element} has no finite impedance. Check its kV, length and ratings.")
+            element.yprim = admittance.tolist()
+
+
+def _points(values: Any, count: int) -> list[float]:
+    """The engine gives one zero for an array that is not set."""
+    return [*map(float, np.nan_to_num(values))] if len(values) == count and (count > 1 or values[0]) else []
+
+
+def _complaint(error: Exception) -> str:
+    text = str(error.args[-1])
+    if "Error Description:" in text:
+        text = text.partition("Error Description:")[2].partition("Probable Cause:")[0]
+    words = " ".join("".join(c if c.isprintable() else " " for c in text[:400]).split())
+    return f"OpenDSS cannot read this: {words.rstrip('.')}. Correct it, so that the script runs in OpenDSS."

@@ -1,0 +1,106 @@
+"""A circuit as a feeder document with phases."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from feederplan.formats.opendss import lines
+from feederplan.formats.opendss.circuit import Circuit, Element
+from feederplan.formats.opendss.equipment import Equipment, is_shunt
+from feederplan.formats.opendss.equivalents import in_three_phases, two_wyes
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.parts import Parts
+from feederplan.formats.opendss.shapes import Columns
+from feederplan.formats.opendss.transformers import transformers
+from feederplan.solver.documents.faults import refuse
+from feederplan.solver.documents.feeder import Bus, Feeder, Line, Source
+from feederplan.solver.documents.phases import earthed_nodes, supplied_nodes
+
+
+def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
+    circuit.elements["transformer"] += map(two_wyes, circuit.elements.pop("autotrans"))
+    parts = Parts(circuit, notes)
+    passive = [*parts.all("reactor"), *parts.enabled("capacitor")]
+    shunts = [element for element in passive if is_shunt(element) and element["enabled"]]
+    for element in passive:
+        if is_shunt(element) and not element["enabled"]:
+            notes.add("left_out", "Disabled: {}.", str(element))
+    series = [element for element in passive if not is_shunt(element)]
+    if circuit.holds_controls:
+        notes.add("assumptions", "ControlMode is off, so taps and capacitors stay as the scripts leave them.")
+    _count_earthing(circuit, series, notes)
+    network = _network(parts, lines.Lines(parts), series)
+    columns = Columns(parts)
+    equipment = Equipment(parts, supplied_nodes(network), earthed_nodes(network), columns)
+    units = [unit for kind in ("generator", "pvsystem", "storage") for unit in parts.enabled(kind)]
+    added = {
+        "loads": parts.each(parts.enabled("load"), equipment.load),
+        "generators": parts.each(units, equipment.generator),
+        "capacitors": parts.each(shunts, equipment.shunt),
+    }
+    refuse(parts.faults)
+    for noun, factor in (("loads", circuit.load_mult), ("generators", circuit.generator_mult)):
+        if factor != 1:
+            notes.add("assumptions", f"The {noun} are multiplied by {factor:g}, as the scripts set.")
+    feeder = network.model_copy(update=added | {"profile": columns.profile()})
+    return _positive_sequence(feeder, circuit, notes) if circuit.is_positive_sequence else feeder
+
+
+def _positive_sequence(feeder: Feeder, circuit: Circuit, notes: Notes) -> Feeder:
+    if whole := in_three_phases(feeder):
+        notes.add("assumptions", "With CktModel=Positive, one phase stands for three, so every power was tripled.")
+        return whole
+    notes.add(
+        "warnings",
+        "CktModel=Positive is set, but the circuit has more than one phase. Its powers were taken as written, so "
+        "losses are a third of those that OpenDSS prints.",
+    )
+    if circuit.solution:
+        circuit.solution.loss_kw /= 3
+    return feeder
+
+
+def _set_apart(sources: list[Source], kv: dict[str, float]) -> Iterator[Line]:
+    """A bus has one source. Where each phase has its own, the others move to buses behind a switch."""
+    first: dict[str, int] = {}
+    for row, source in enumerate(sources):
+        if first.setdefault(source.bus, row) != row:
+            own = f"{source.bus}.source{row + 1}"
+            kv[own], sources[row] = kv[source.bus], source.model_copy(update={"bus": own})
+            yield Line(id=own, from_bus=own, to_bus=source.bus, from_nodes=source.nodes, r_ohm=0, x_ohm=0)
+
+
+def _count_earthing(circuit: Circuit, series: list[Element], notes: Notes) -> None:
+    """OpenDSS leaves the loss in a neutral's earthing out of its total. Here it is a loss like any other."""
+    if circuit.solution and (kw := sum(element.values.get("uncounted_kw") or 0 for element in series)) > 1e-6:
+        circuit.solution.loss_kw += kw
+        notes.add(
+            "assumptions", f"The loss includes {kw:.3g} kW in earthing reactors, which OpenDSS's total leaves out."
+        )
+
+
+def _network(parts: Parts, wires: lines.Lines, series: list[Element]) -> Feeder:
+    sources = parts.each(parts.enabled("vsource"), lambda element: lines.source(parts, element))
+    branches, units = wires.all([*parts.all("line"), *series]), transformers(parts)
+    if not sources and not parts.faults:
+        raise parts.all("vsource")[0].line.refusal("the circuit's source is disabled. Enable it.")
+    refuse(parts.faults)
+    branches += _set_apart(sources, parts.kv)
+    named = [source.bus for source in sources] + [bus for b in (*branches, *units) for bus in (b.from_bus, b.to_bus)]
+    primary = Counter(parts.kv[bus] for bus in set(named) if parts.kv[bus] > 1) or Counter(
+        parts.kv[bus] for bus in named
+    )
+    base_kv = max(primary, key=lambda kv: (primary[kv], kv))
+    buses = []
+    for bus in dict.fromkeys(named):
+        x, y = parts.circuit.positions.get(bus, (None, None))
+        buses.append(Bus(id=bus, kv=None if parts.kv[bus] == base_kv else parts.kv[bus], x=x, y=y))
+    return Feeder(
+        name=parts.circuit.name[:200],
+        base_kv=base_kv,
+        buses=buses,
+        sources=sources,
+        lines=branches,
+        transformers=units,
+        line_codes=wires.codes,
+        allow_loops=True,
+    )

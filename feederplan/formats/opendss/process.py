@@ -1,0 +1,59 @@
+"""Start the child that reads an upload, and turn whatever becomes of it into a circuit or a refusal."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from feederplan.formats.opendss import child
+from feederplan.formats.opendss.child import Task
+from feederplan.formats.opendss.circuit import Circuit
+from feederplan.formats.opendss.tokens import Line
+from feederplan.solver.documents.faults import Fault, InputError
+
+_INHERITED = ("SYSTEMROOT", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPYCACHEPREFIX")
+"""The rest of the environment may hold the server's secrets, or settings that loosen the engine."""
+
+
+def read_apart(task: Task) -> Circuit:
+    paths = os.pathsep.join(str(Path(path).absolute()) for path in [str(Path(__file__).parents[3]), *sys.path])
+    environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+    environment |= {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "LC_ALL": "C.UTF-8"}
+    command = [sys.executable, "-P", "-c", f"from {child.__name__} import main; main()"]
+    with TemporaryDirectory(prefix="feederplan-") as empty:
+        try:
+            ended = subprocess.run(
+                command, input=pickle.dumps(task), capture_output=True, timeout=task.seconds, cwd=empty, env=environment
+            )
+        except subprocess.TimeoutExpired as late:
+            message = f"reading took more than {task.seconds:g} s, and was stopped here. Import a smaller circuit."
+            raise (_place(late.stdout or b"", task) or Line(task.folder.entries[0].path, 0)).refusal(
+                message, code="limit"
+            ) from None
+    if ended.returncode == 0 and (circuit := _last(ended.stdout, child.CIRCUIT)):
+        return Circuit.model_validate_json(circuit)
+    if ended.returncode == 0 and (faults := _last(ended.stdout, child.FAULTS)):
+        raise InputError(
+            Fault(tuple(each["place"]), each["message"], each["code"], options=tuple(each["options"]))
+            for each in json.loads(faults)
+        )
+    place = _place(ended.stdout, task)
+    if place is None:
+        raise RuntimeError(f"The OpenDSS reader did not start: {ended.stderr[-2000:].decode(errors='replace')}")
+    if _last(ended.stdout, child.OUT_OF_MEMORY) is not None:
+        raise place.refusal("reading needs more memory than is allowed. Import a smaller circuit.", code="limit")
+    cure = "Look here and just before for a value that is out of range, such as a count of phases, windings or points."
+    raise place.refusal(f"OpenDSS crashed. {cure}", code="crash")
+
+
+def _last(output: bytes, start: bytes) -> bytes | None:
+    _, found, rest = output.rpartition(b"\n" + start)
+    return rest.partition(b"\n")[0] if found else None
+
+
+def _place(output: bytes, task: Task) -> Line | None:
+    numbers = (_last(output, child.AT) or b"").split()
+    return Line(task.folder.entries[int(numbers[0])].path, int(numbers[1])) if len(numbers) == 2 else None

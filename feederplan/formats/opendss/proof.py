@@ -1,0 +1,107 @@
+"""Take from a balanced circuit what OpenDSS adds to every circuit, where only that stands in the way of the proof.
+
+Its sources always have an impedance, and its loads always turn into impedances outside a band of voltage.
+"""
+
+from typing import TypeVar
+
+from feederplan.formats.opendss.circuit import Solution
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.parts import tidy
+from feederplan.solver.documents.controls import VoltageModel
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Load, Source
+from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.documents.wiring import ROOT3
+
+Power = TypeVar("Power", Load, Generator)
+STIFF_PU = 0.005
+"""A source whose impedance drops the voltage by less is held at the voltage that it has in the base case."""
+
+_NOTHING_PU = 1e-5
+_BAND = {"min_pu", "max_pu", "floor_pu"}
+_IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
+_KEEP = "Set full_model to keep that; a plan is then not proven."
+
+
+def provable(feeder: Feeder, solution: Solution, notes: Notes) -> Feeder:
+    """The feeder as it is, unless it can get the proof with the same base case."""
+    kv = feeder.bus_kv()
+    pu = {
+        bus: complex(*nodes.get(1, (0, 0))) * ROOT3 / 1000 / kv[bus]
+        for bus, nodes in solution.volts.items()
+        if bus in kv
+    }
+    shunts = [load for load in feeder.loads if load.fixed and load.voltage_model == _IMPEDANCE]
+    plain = feeder.model_copy(
+        update={
+            "sources": [Source(bus=source.bus, voltage_pu=_held(source, pu)) for source in feeder.sources],
+            "loads": [
+                _unbanded(load) for load in feeder.loads if not (load.fixed and load.voltage_model == _IMPEDANCE)
+            ],
+            "generators": [_unbanded(unit) for unit in feeder.generators],
+            "capacitors": [
+                *(bank for bank in feeder.capacitors if bank.closed or bank.switching),
+                *(_as_shunt(load, kv[load.bus]) for load in shunts),
+            ],
+        }
+    )
+    if reasons := check_feeder(plain).beyond_sweep:
+        notes.add("assumptions", "The circuit is balanced, but a plan is not proven, as it has {}.", listing(reasons))
+        return feeder
+    powers: list[Load | Generator] = [*feeder.loads, *feeder.generators]
+    bands = [(entry, entry.voltage_model) for entry in powers if entry.voltage_model and _is_band(entry.voltage_model)]
+    levels = [
+        (abs(pu.get(entry.bus, 1)) * kv[entry.bus] / (entry.kv or kv[entry.bus]), band, entry) for entry, band in bands
+    ]
+    outside = [entry.id or entry.bus for v, band, entry in levels if not band.min_pu <= v <= (band.max_pu or v)]
+    drop = max(abs(source.voltage_pu - abs(pu[source.bus])) for source in feeder.sources)
+    if outside:
+        sentence = (
+            "These are outside their Vminpu or Vmaxpu, so OpenDSS does not give them their stated power: {}. That was "
+            "kept, and a plan is not proven. For constant power and the proof, widen those limits."
+        )
+        notes.add("warnings", sentence, listing(outside, 8))
+    if drop > STIFF_PU:
+        sentence = (
+            f"The source's impedance drops the voltage by {100 * drop:.2g} %. It was kept, so a plan is not proven."
+        )
+        notes.add("assumptions", f"{sentence} For the proof, raise MVAsc3, and put that impedance in a line.")
+    if outside or drop > STIFF_PU:
+        return feeder
+    notes.add("assumptions", "The circuit is balanced and radial, so a plan can be proven.")
+    if any(band.min_pu > 0.5 or (band.max_pu or 2) < 1.5 for _, band in bands):
+        sentence = "Power is constant at any voltage. In OpenDSS it changes outside Vminpu and Vmaxpu, which none is."
+        notes.add("assumptions", f"{sentence} {_KEEP}")
+    if drop > _NOTHING_PU:
+        sentence = (
+            f"The source is held where its impedance leaves it in the base case, {100 * drop:.2g} % from its setting."
+        )
+        notes.add("assumptions", f"{sentence} In OpenDSS it moves with the load. {_KEEP}")
+    for bank in feeder.capacitors:
+        if not bank.closed:
+            notes.add("left_out", "Capacitors that are off: {}.", bank.id or bank.bus)
+    return plain.model_copy(update={"allow_loops": False})
+
+
+def _held(source: Source, pu: dict[str, complex]) -> float:
+    solved = abs(pu[source.bus])
+    return (
+        tidy(solved)
+        if 1e-7 < abs(solved - source.voltage_pu) <= STIFF_PU and 0.5 <= solved <= 1.5
+        else source.voltage_pu
+    )
+
+
+def _is_band(model: VoltageModel) -> bool:
+    return model.model_dump().keys() <= _BAND
+
+
+def _unbanded(entry: Power) -> Power:
+    is_band = entry.voltage_model and _is_band(entry.voltage_model)
+    return entry.model_copy(update={"voltage_model": None, "kv": None}) if is_band else entry
+
+
+def _as_shunt(load: Load, bus_kv: float) -> Capacitor:
+    factor = (bus_kv / (load.kv or bus_kv)) ** 2
+    return Capacitor(id=load.id, bus=load.bus, p_kw=tidy(load.p_kw * factor), q_kvar=tidy(-load.q_kvar * factor))

@@ -1,0 +1,77 @@
+"""An OpenDSS circuit's files as a feeder, checked against OpenDSS's own solution."""
+
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from feederplan.formats.opendss.agreement import compare
+from feederplan.formats.opendss.balance import balanced
+from feederplan.formats.opendss.child import Task
+from feederplan.formats.opendss.circuit import Circuit
+from feederplan.formats.opendss.folder import Folder
+from feederplan.formats.opendss.mapping import phased_feeder
+from feederplan.formats.opendss.master import is_script
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.process import read_apart
+from feederplan.formats.opendss.proof import provable
+from feederplan.formats.opendss.tokens import Line
+from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, TableReading
+from feederplan.solver.documents.consistency import branch_place
+from feederplan.solver.documents.faults import InputError, Place, citing, listing
+from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.phases import wire_loops
+from feederplan.solver.documents.topology import Topology, check_feeder
+
+_USED_OPTIONS = {"name", "encoding", "master", "source_bus", "source_voltage_pu", "open_lines"}
+_USED_OPTIONS |= {"allow_loops", "full_model"}
+_MOST_LISTED = 50
+
+
+def is_circuit(files: Sequence[File], options: ImportOptions) -> bool:
+    folder = Folder(files, options.encoding)
+    named = any(PurePosixPath(entry.path).suffix.lower() == ".dss" for entry in folder.entries)
+    return bool(options.master) or named or any(is_script(folder, entry) for entry in folder.entries)
+
+
+def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
+    """`files` keep their folders in their names, if they have any."""
+    reading = Reading(format="opendss")
+    circuit = read_apart(Task(Folder(files, options.encoding), options.master, limits.max_buses))
+    feeder = as_feeder(circuit, reading, in_full=options.full_model)
+    compare(feeder, circuit.solution, reading)
+    given = [name for name in ImportOptions.model_fields if name not in _USED_OPTIONS and getattr(options, name)]
+    reading.warnings += [f"{name} was not used: an OpenDSS circuit settles it." for name in given]
+    return feeder, reading
+
+
+def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> Feeder:
+    notes = Notes()
+    feeder = phased_feeder(circuit, notes)
+    network = _checked(feeder, circuit)
+    if ties := wire_loops(feeder, [[index] for index in network.ties]):
+        names = citing([network.sections[index].id for (index,) in ties], 8)
+        notes.add("assumptions", "The circuit's loops were kept. They are closed by {}.", names)
+    if plain := balanced(feeder):
+        feeder = plain if in_full or not circuit.solution else provable(plain, circuit.solution, notes)
+        feeder = Feeder.model_validate_json(feeder.model_dump_json())  # Copies are not checked as they are made.
+    for part, sentence in [*circuit.notes, *notes.sentences()]:
+        getattr(reading, part).append(sentence)
+    scripts = circuit.scripts[:_MOST_LISTED]
+    reading.tables = [TableReading(name=path, holds="commands", rows=count) for path, count in scripts]
+    reading.source = f"Bus {listing([source.bus for source in feeder.sources])}, where the circuit has its source."
+    return feeder
+
+
+def _checked(feeder: Feeder, circuit: Circuit) -> Topology:
+    """A fault of a branch stands where the scripts define it."""
+    try:
+        return check_feeder(feeder)
+    except InputError as error:
+        branches = [each for kind in ("capacitor", "reactor", "transformer", "line") for each in circuit.elements[kind]]
+        lines = {name: each.line for each in branches for name in (each.name, str(each))}
+        places: dict[Place, Line] = {
+            branch_place(feeder, index): lines[name] for index, name in enumerate(feeder.branch_ids()) if name in lines
+        }
+        raise InputError(
+            line.fault(fault.message, code=fault.code) if (line := places.get(fault.place[:2])) else fault
+            for fault in error.faults
+        ) from None

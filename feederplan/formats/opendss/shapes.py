@@ -1,0 +1,146 @@
+"""The circuit's load shapes as the feeder's own profile: a column for each, on the periods of the finest."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from feederplan.formats.opendss.circuit import Element, Shape
+from feederplan.formats.opendss.parts import Parts
+from feederplan.formats.opendss.tokens import shown
+from feederplan.formats.profiles.moments import time_label
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.profile import MAX_PERIODS, Profile
+
+MOST_VALUES = 2_000_000
+"""In all columns together. Beyond that, periods are merged."""
+
+
+class _Column(NamedTuple):
+    shape: str
+    part: str
+    """"p" or "q"."""
+    gain: float
+    cut_out: float | None = None
+    """Of PV, whose share of its rating also ends at 1."""
+
+
+class Columns:
+    def __init__(self, parts: Parts) -> None:
+        self._shapes, self._notes = parts.circuit.shapes, parts.notes
+        self._names: dict[_Column, str] = {}
+        self._largest_pv: tuple[float, str] = (0, "")
+
+    def of_power(self, element: Element) -> dict[str, Any]:
+        """The `profile` and `q_profile` of a load or generator."""
+        if not (name := self._followed(element)):
+            return {}
+        shape, fields = self._shapes[name], {}
+        for field, part, power in (("profile", "p", element["kw"]), ("q_profile", "q", element["kvar"])):
+            if getattr(shape, part) and shape.is_actual and not power:
+                sentence = "These have no power in the snapshot, so they cannot follow their shape in kW or kvar: {}."
+                self._notes.add("warnings", sentence, str(element))
+            elif getattr(shape, part):
+                fields[field] = self._name(_Column(name, part, 1 / power if shape.is_actual else 1))
+        return fields
+
+    def of_pv(self, element: Element, rated_kw: float) -> dict[str, Any]:
+        if not rated_kw or not (name := self._followed(element)):
+            return {}
+        panel_kw = element["pmpp"] * element["irradiance"]
+        kw = element["kw"] if 0 < element["kw"] < rated_kw else panel_kw
+        if element["effcurve"] or element["p-tcurve"]:
+            sentence = "Over time, these keep one efficiency and temperature, in place of their curves: {}."
+            self._notes.add("assumptions", sentence, str(element))
+        cut_out = element["%cutout"] * element["kva"] / 100 / rated_kw
+        column = self._name(_Column(name, "p", round(kw / rated_kw, 4), round(cut_out, 4)))
+        self._largest_pv = max(self._largest_pv, (rated_kw, column))
+        return {"profile": column}
+
+    def _followed(self, element: Element) -> str | None:
+        name: str | None = element["yearly"] or element["daily"] or element["duty"]
+        if not name:
+            return None
+        shape = self._shapes[name]
+        is_timed = len(shape.hours) == len(shape.p) > 0 and shape.hours[-1] > 0
+        if shape.missing_file and shape.is_actual:
+            message = f"{element} takes its kW from {shown(shape.missing_file)}, which is not among the files. Send it."
+            raise element.line.refusal(message, code="missing_file")
+        if shape.missing_file:
+            sentence = "The load shapes in these files were left out, as the files were not sent: {}."
+            self._notes.add("warnings", sentence, shown(shape.missing_file))
+        elif len(shape.p) < 2 or not (shape.interval_h > 0 or is_timed):
+            self._notes.add("left_out", "Load shapes that have fewer than two points in time: {}.", name)
+        else:
+            return name
+        return None
+
+    def _name(self, column: _Column) -> str:
+        if column not in self._names:
+            name = column.shape[:400] + " q" * (column.part == "q")
+            self._names[column] = f"{name} #{len(self._names) + 1}" if name in self._names.values() else name
+        return self._names[column]
+
+    def profile(self) -> Profile | None:
+        shapes = [self._shapes[column.shape] for column in self._names]
+        if not shapes:
+            return None
+        span_h, finest_h = max(map(_span_h, shapes)), min(map(_step_h, shapes))
+        points = max(1, round(min(span_h / finest_h, 4e6, 1e8 / len(shapes))))
+        merged = math.ceil(points / max(1, min(MAX_PERIODS, MOST_VALUES // len(shapes))))
+        merged = next((n for n in range(merged, 2 * merged) if points % n == 0), merged)
+        times = span_h / points * np.arange(1, points // merged * merged + 1, dtype=np.float64)
+        columns = {
+            name: _values(self._shapes[column.shape], column, times).reshape(-1, merged).mean(axis=1).round(9).tolist()
+            for column, name in self._names.items()
+        }
+        count, hours = points // merged, span_h / points * merged
+        if large := [name for name, values in columns.items() if not max(map(abs, values)) <= 1000]:
+            self._notes.add("warnings", "No load shapes were kept, as one multiplies by over 1,000: {}.", large[0])
+            return None
+        if not 1e-6 <= hours <= 1e6:
+            self._notes.add("warnings", f"No load shapes were kept, as their steps are of {hours:g} h.")
+            return None
+        averaged = f", each the mean of {merged} points" * (merged > 1)
+        sentence = f"The load shapes are the feeder's own profile: {count:,} periods of {60 * hours:.4g} min{averaged}."
+        sun = self._largest_pv[1]
+        weather = "" if sun else ' It has no weather: add that with weather_id, such as "typical-year".'
+        self._notes.add("assumptions", f'{sentence} Plan on it with profile_id "feeder".{weather}')
+        if sun:
+            self._notes.add(
+                "assumptions", "In that profile, new PV follows the shape of the largest PV system: {}.", sun
+            )
+        return Profile(
+            name="Load shapes",
+            hours=[hours] * count,
+            labels=_start_times(count, hours),
+            columns=columns,
+            pv_output_pu=columns.get(sun),
+        )
+
+
+def _start_times(count: int, hours: float) -> list[str] | None:
+    """Such as "day 124 12:00", from the midnight at which OpenDSS starts. None unless periods are whole minutes."""
+    minutes = round(60 * hours)
+    if not math.isclose(minutes, 60 * hours, rel_tol=1e-6):
+        return None
+    is_one_day = count * minutes <= 24 * 60
+    return [time_label(60 * minutes * period, None, False, is_one_day) for period in range(count)]
+
+
+def _span_h(shape: Shape) -> float:
+    return shape.interval_h * len(shape.p) if shape.interval_h > 0 else shape.hours[-1]
+
+
+def _step_h(shape: Shape) -> float:
+    return shape.interval_h if shape.interval_h > 0 else float(min(g for g in np.diff([0, *shape.hours]) if g > 0))
+
+
+def _values(shape: Shape, column: _Column, times: Floats) -> Floats:
+    """As OpenDSS looks them up: the first point is at the end of the first interval, and a shape repeats."""
+    points = np.array(getattr(shape, column.part)) * column.gain
+    if shape.interval_h > 0:
+        values = points[(np.rint(np.round(times / shape.interval_h, 9)).astype(int) - 1) % len(points)]
+    else:
+        values = np.interp(times - (np.ceil(times / shape.hours[-1]) - 1) * shape.hours[-1], shape.hours, points)
+    return values if column.cut_out is None else np.where(values < column.cut_out, 0, values.clip(0, 1))

@@ -1,0 +1,89 @@
+"""Lay one track on the periods of another, by the time of year."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from feederplan.formats.profiles.columns import Column
+from feederplan.formats.profiles.moments import DAY_S, as_datetime
+from feederplan.formats.profiles.timeline import span
+from feederplan.formats.profiles.tracks import Mask, Track
+from feederplan.formats.reading import Reading, refusal
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.timing import Overlay
+
+_DAYS_TO_MARCH = 59
+"""From 1 January, in a year that is no leap year."""
+
+
+def aligned(base: Track, other: Track, reading: Reading) -> Track:
+    """The periods of `base` that `other` covers too, with the values of both. Its energy in each is kept."""
+    onto, starts, cycle, how = _common_scale(base, other)
+    covered, values = _averages(other, starts, cycle, onto, base.hours * 3600)
+    if not covered.any():
+        message = f"{base.name} ({_extent(base)}) and {other.name} ({_extent(other)}) share no time of the year."
+        raise refusal((other.name,), f"{message} Send files of the same days.", "date_order")
+    longer = "averaged" if other.step_s < base.step_s else "held"
+    steps = f" Its rows of {span(other.step_s)} were {longer}, which keeps the energy." * (other.step_s != base.step_s)
+    reading.assumptions.append(f"{other.name} was laid on {base.name} {how}.{steps}")
+    if not covered.all():
+        reading.warnings.append(
+            f"{other.name} ({_extent(other)}) covers only {base.hours[covered].sum():g} of the "
+            f"{base.hours.sum():g} h of {base.name} ({_extent(base)}). The rest was left out."
+        )
+    return replace(base, values=base.values | values).kept(covered)
+
+
+def _common_scale(base: Track, other: Track) -> tuple[Floats, Floats, float, str]:
+    """The starts of both on one scale, the length after which that scale repeats or 0, and words for it."""
+    if any(not track.dated and track.hours.sum() <= 24 for track in (base, other)) and other.hours.sum() <= 25:
+        wall = other.utc + base.ahead[0] if other.dated else other.wall
+        return base.wall % DAY_S, wall % DAY_S, DAY_S, "by the time of day"
+    if all(track.dated for track in (base, other)):
+        shift = (base.ahead.min() - other.ahead.min()) / 3600
+        moved = f", {abs(shift):g} h {'later' if shift > 0 else 'earlier'} than its own clock" if shift else ""
+        if _averages(replace(other, values={}), other.utc, 0, base.utc, base.hours * 3600)[0].all():
+            return base.utc, other.utc, 0, f"by date and time{moved}"
+    elif all(track.dated or round(track.hours.sum()) in (8760, 8784) for track in (base, other)):
+        moved = ", with rows that have no date counted from 1 January"
+    elif abs(base.hours.sum() - other.hours.sum()) < 1e-3:
+        onto, starts = ((np.cumsum(track.hours) - track.hours) * 3600 for track in (base, other))
+        return onto, starts, 0, "from their first rows, for want of dates"
+    else:
+        message = (
+            f"{base.name} lasts {base.hours.sum():g} h and {other.name} {other.hours.sum():g} h, and not both have "
+            "dates. Add the dates, or send a whole day or year."
+        )
+        raise refusal((other.name,), message, code="missing")
+    own = other.ahead.min()  # By its own clock, its days are whole.
+    days, is_leap = _calendar(other, own)
+    has_leap_day = bool((is_leap & (days // DAY_S == _DAYS_TO_MARCH)).any())
+    onto, starts = (_time_of_year(track, own, has_leap_day) for track in (base, other))
+    return onto, starts, (365 + has_leap_day) * DAY_S, f"by the time of year{moved}"
+
+
+def _calendar(track: Track, ahead: float) -> tuple[Floats, Mask]:
+    """Seconds since 1 January, and whether it is of a leap year."""
+    origin = as_datetime(0) if track.dated else as_datetime(0).replace(year=2024 if track.hours.sum() > 8770 else 2025)
+    moments = np.datetime64(origin, "s") + (track.utc + ahead).round().astype("timedelta64[s]")
+    years = moments.astype("datetime64[Y]")
+    lengths = (years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")
+    return (moments - years).astype(float), lengths.astype(int) == 366
+
+
+def _time_of_year(track: Track, ahead: float, with_leap_day: bool) -> Floats:
+    """In a year without it, 29 February is the 28th again."""
+    seconds, is_leap = _calendar(track, ahead)
+    return np.asarray(seconds + (seconds >= _DAYS_TO_MARCH * DAY_S) * (with_leap_day - is_leap.astype(int)) * DAY_S)
+
+
+def _averages(
+    track: Track, starts: Floats, cycle: float, onto: Floats, lengths: Floats
+) -> tuple[Mask, dict[Column, Floats]]:
+    """Which of the periods `onto` the track covers, and its mean in each."""
+    overlay = Overlay(starts, track.hours * 3600, cycle, onto, lengths)
+    return overlay.covered, {column: overlay.means(each) for column, each in track.values.items()}
+
+
+def _extent(track: Track) -> str:
+    return f"{track.labels[0]} to {track.labels[-1]}" if track.labels[0] else f"{track.hours.sum():g} h"

@@ -1,0 +1,137 @@
+"""A column of an upload, and what its header and values suggest that it is."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from feederplan.formats.cells.numbers import is_blank, parse
+from feederplan.formats.cells.table import Cell, Table, text_of
+from feederplan.formats.profiles.headers import CLOCK, SERIES, Label, read_header, unit_of
+from feederplan.formats.profiles.stamps import is_bare_clock, read_stamp
+from feederplan.formats.profiles.stated import UNIT_WORDS, Stated, rating_kw
+
+MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "n/e", "?"}
+LARGEST_MULTIPLIER = 3
+_SAMPLE = 200
+
+
+def is_missing(cell: Cell) -> bool:
+    return is_blank(cell) or str(cell).lower() in MISSING
+
+
+@dataclass(eq=False)
+class Column:
+    table: Table
+    at: int
+    stated: Stated
+    address: str
+    """What the option `columns` calls it."""
+    label: Label = Label("named")  # noqa: RUF009
+    meaning: str = "named"
+    is_mapped: bool = False
+
+    @property
+    def header(self) -> str:
+        return self.table.heading(self.at)
+
+    @property
+    def place(self) -> str:
+        return f"{self.table.name}, {self.table.cite(self.at)}"
+
+    @property
+    def where(self) -> tuple[str, str]:
+        return self.table.name, self.table.label(self.at)
+
+    @property
+    def technology(self) -> str:
+        return self.label.technology or self.stated.technology
+
+    @property
+    def rating_kw(self) -> float | None:
+        """A rating above the table is not that of a plant of another kind."""
+        is_other = self.stated.technology not in ("", self.technology)
+        return rating_kw(self.header) or (None if is_other else self.stated.rating_kw)
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        cells = (row.cell(self.at) for row in self.table.rows)
+        return [cell for _, cell in zip(range(_SAMPLE), (each for each in cells if not is_missing(each)), strict=False)]
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Those of the sample."""
+        return [number.value for cell in self.sample if (number := parse(cell))]
+
+    @property
+    def rests_at_night(self) -> bool:
+        """A power that is nothing for a quarter of the time is no feeder's load. An inverter then draws a little."""
+        least = -0.01 * max(self.numbers, default=0)
+        return sum(least <= number <= 0 for number in self.numbers) * 4 > len(self.numbers)
+
+    @property
+    def unit_texts(self) -> list[str]:
+        """Where its unit may stand: in the header, below it, or in a column of units beside it."""
+        beside = re.fullmatch(UNIT_WORDS, self.table.heading(self.at + 1).lower())
+        units = {text_of(cell) for cell in self.table.column(self.at + 1)} if beside else ()
+        return [self.header, *self.table.hints[self.at : self.at + 1], *units]
+
+
+def suggested(column: Column) -> Label:
+    label = read_header(column.header)
+    hinted = read_header(f"{column.header} ({''.join(column.table.hints[column.at : column.at + 1])})")
+    return by_values(column, hinted if hinted.meaning in ("irradiance", "wind_speed", "reactive") else label)
+
+
+def by_values(column: Column, label: Label) -> Label:
+    """What the header suggests, corrected by what the column holds."""
+    sample, numbers, meaning, header = column.sample, column.numbers, label.meaning, column.header
+    is_numeric, is_needed = len(numbers) * 2 > len(sample), meaning in SERIES and meaning != "reactive"
+    if not sample:
+        return label._replace(minor=True) if is_needed and not label.minor else Label("skip")
+    may_be_time = meaning in CLOCK or not (is_numeric or is_needed)
+    if may_be_time and sum(read_stamp(cell) is not None for cell in sample) * 2 > len(sample):
+        return Label("time")
+    if not is_numeric:
+        is_label = meaning in (*CLOCK, "label", "power")
+        return (
+            label._replace(minor=not numbers or label.minor)
+            if is_needed or meaning == "hours"
+            else Label("label" if is_label else "skip")
+        )
+    if meaning == "time":
+        return Label("time" if is_bare_clock(sample) else _counted_in(header, numbers))
+    if meaning == "hours" and _counts_up(numbers) and header.lower() != "duration":
+        return Label("hour")
+    if meaning == "named" and _counts_up(numbers) and (not header or column.at == 0):
+        return Label("period")
+    if meaning == "named" and not unit_of("", header) and len(numbers) > 2 and min(numbers) > 1000:
+        if min(numbers) > 1e7 and numbers == sorted(numbers) and all(map(read_stamp, sample)):
+            return Label("time", minor=True)
+        if len({*column.table.column(column.at)}) == 1:
+            return Label("skip")  # The number of a meter or station.
+    if meaning == "power":
+        return label._replace(meaning="generation" if is_generated(column) else "load")
+    if meaning == "wind":
+        speeds = [number.value for cell in column.table.column(column.at) if (number := parse(cell))]
+        is_speed = not unit_of("", header) and 1.5 < max(speeds) <= 60
+        return Label("wind_speed") if is_speed else label._replace(meaning="generation")
+    return label
+
+
+def is_generated(column: Column) -> bool:
+    """Of a power whose header does not tell. A word in a title is not enough, but a plant's rating is."""
+    is_plant = column.technology == "wind" or (column.technology == "pv" and column.numbers.count(0) > 1)
+    return column.rests_at_night or (is_plant and bool(column.rating_kw))
+
+
+def _counts_up(numbers: list[float]) -> bool:
+    steps = {later - earlier for earlier, later in pairwise(numbers[:24])}
+    return len(numbers) > 2 and numbers[0] in (0, 1) and steps == {1}
+
+
+def _counted_in(header: str, numbers: list[float]) -> str:
+    """What the plain numbers in a column of time count."""
+    if unit := re.search(r"min|hour|[(\[_ ]h(?:rs?)?\b", header.lower()):
+        return "minute" if unit[0] == "min" else "hour"
+    return "time" if max(numbers) <= 1 and len(numbers) > 2 else "period" if _counts_up(numbers) else "hour"

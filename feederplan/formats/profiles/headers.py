@@ -1,0 +1,162 @@
+"""What the columns of a profile mean, and in which unit."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from feederplan.formats.cells.words import Lexicon, plain
+from feederplan.solver.documents.profile import PRICES
+
+CLOCK = ("time", "year", "month", "day", "hour", "minute", "period")
+FIELDS = {"load": "load_scale", "reactive": "load_q_scale", "irradiance": "irradiance_w_m2"}
+FIELDS |= {"wind_speed": "wind_speed_m_s"} | {name: f"{name}_pu" for name in ("output", "pv_output", "wind_output")}
+FIELDS |= {name: name for name in PRICES}
+"""By a column's meaning, the field of the profile that it fills."""
+SERIES = tuple(FIELDS)
+WEATHER = ("irradiance", "wind_speed")
+OUTPUTS = ("output", "pv_output", "wind_output")
+
+_LEXICON = Lexicon(
+    {
+        "time": "time times timestamp datetime date dates datum zeit uhrzeit zeitstempel zeitpunkt fecha data tiempo "
+        "horodat* temps tijd czas tarih mtu дата время 时间 日期 时刻 日時",
+        "year": "year yr yyyy jahr annee ano anno год 年",
+        "month": "month mo monat mois mes mese месяц 月",
+        "day": "day dy dd tag jour dia giorno день 日",
+        "hour": "hour hr he hh stunde heure hora ora uur godzina saat час 小时",
+        "minute": "minute minutes minuto",
+        "period": "period step timestep interval index idx slot no nr t periode periodo 时段 序号",
+        "hours": "hours duration weight dauer duree duracion duracao durata stunden heures horas 时长",
+        "label": "label name season scenario case",
+        "load": "load loads demand consumption last lastgang netzlast verbrauch* bedarf charge consommation "
+        "carga demanda "
+        "consumo carico belasting obciaz* yuk beban нагруз* 负荷 負荷 需要",
+        "metered": "usage consumed import imported bezug netzbezug stromverbrauch",
+        "scale": "scale scaling factor multiplier mult profile shape level faktor facteur fator",
+        "reactive": "reactive q kvar mvar kvarh mvarh blind* reactiv* reattiv*",
+        "power": "power p energy energie energiemenge energia wirkleistung wirkenergie "
+        "leistung puissance potencia potenza мощност* 功率",
+        "irradiance": "irradia* irr ghi gti poa insolation radiation radiacion radiacao radiazione rayonnement "
+        "ensoleillement einstrahlung globalstrahlung strahlung irraggiamento allsky swgdn инсоляц* радиац* "
+        "辐照* 辐射 光照 日射",
+        "wind": "wind vent viento vento wiatr* ветер ветра 风",
+        "speed": "speed velocity spd geschwindigkeit vitesse velocidad velocidade velocita snelheid скорост*",
+        "wind_speed": "ws wspd 风速 風速",
+        "output": "output cf yield 出力",
+        "capacity": "capacity",
+        "pv": "pv solar sun photovoltai* fotovoltai* 光伏",
+        "generation": "generation gen production erzeugung",
+        "storage": "storage pumped pumpspeicher",
+        "minor": "forecast prognose prognost* residual offshore apparent instant clear",
+        "other": "temp bulb temperat* humidity rh pressure direction dir wd gust gusts price cost tariff dni dhi "
+        "diff diffuse "
+        "direct beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* prectot* rain dew flag source "
+        "uncert* etr etrn quality int "
+        "latitude longitude lat lon weekday week toa swtdn terrestrial longwave sunshine illum uv snow* "
+        "температур* 温度",
+        "electrical": "voltage spannung frequency frequenz hz pf",
+        "plain": "total system feeder actual active global horizontal of the in de du del la at per pu percent kw mw w "
+        "gw kwh mwh kva mva h m s value settlement ending beginning start local utc gmt cet cest lst "
+        "gesamt grid el elec electric onshore aggregated",
+    }
+)
+_UNITS = {
+    "irradiance": {
+        "kWh/m2": r"kw\W?hr?\W*(per)?\W*m",
+        "Wh/m2": r"wh\W*(per)?\W*m",
+        "kW/m2": r"kw\W*(per)?\W*m",
+        "W/m2": r"(w|вт)\W*(per)?\W*[mм]",
+        "MJ/m2": r"mj\W*m",
+        "J/cm2": r"j\W*cm",
+    },
+    "wind_speed": {
+        "km/h": r"(km\W*(per )?h|kph)",
+        "mph": r"(mp\W?h|mi(les?)?\W*(per )?h)",
+        "knots": r"(kn|kts?|knots?)\b",
+        "m/s": r"(m\W*s(ec)?|mps|м\W*\u0441)\b",
+    },
+    "": {"percent": r"(percent|pct)\b", "pu": r"(p\.?u\b|per unit)"}
+    | {unit: rf"{unit.lower()}\b" for unit in ("kWh", "MWh", "GWh", "Wh", "kW", "MW", "GW", "kVA", "MVA", "W")}
+    | {unit: rf"{unit.lower()}\b" for unit in ("kvarh", "Mvarh", "kvar", "Mvar")}
+    | {"A": r"((?<=[(\[])a[)\]]|amps?\b|amperes?\b)"},
+}
+_PER_ENERGY = re.compile(r"(?:/|\bper) ?[km]wh\b")
+
+
+class Label(NamedTuple):
+    meaning: str
+    """One of CLOCK or SERIES, "hours", "label", "named" or "skip";
+    "power", "generation" and "wind" await their values."""
+    exact: bool = False
+    """Whether the header says no more than that."""
+    minor: bool = False
+    """Whether any rival is to be preferred, as to a forecast."""
+    technology: str = ""
+
+
+def known(headers: Sequence[str]) -> int:
+    return len({read_header(header).meaning for header in headers[:200]} - {"named", "skip"})
+
+
+def read_header(header: str) -> Label:
+    if own := next((meaning for meaning, field in FIELDS.items() if field == header.strip().lower()), None):
+        return Label(own, True)
+    stem = re.split(r"(?<=.)[(\[\uff08]", header, maxsplit=1)[0]
+    if (name := re.sub(r"[ _]per[ _][km]wh$", "", stem.strip().lower()).replace(" ", "_")) in PRICES:
+        return Label(name, True)
+    if set(_LEXICON.notions(stem)) == {"plain"} and "load" in _LEXICON.notions(header):
+        stem = header.partition("[")[0]  # Total (grid load)
+    has = set(_LEXICON.notions(stem)) - {"plain"}
+    exact = not any(word in ("minor", "storage", "metered", "electrical") or word.startswith("?") for word in has)
+    unit = unit_of("", header) or ""
+    if "other" in has or re.fullmatch(r"t\d+m|h_sun|sp", plain(stem)) or _PER_ENERGY.search(plain(header)):
+        return Label("skip")
+    if ("electrical" in has and not unit and "load" not in has) or re.search(r"power.?factor", plain(stem)):
+        return Label("skip")
+    if "reactive" in has or "var" in unit:
+        return Label("reactive", exact)
+    if "irradiance" in has or plain(stem).strip() == "g" or unit_of("irradiance", header):
+        return Label("irradiance", is_in_plane(header) or "irradiance_w_m2" in header.lower(), "minor" in has)
+    if "wind_speed" in has or {"wind", "speed"} <= has or unit_of("wind_speed", header) in ("m/s", "km/h"):
+        return Label("wind_speed", exact)
+    if "storage" in has:
+        return Label("named")
+    if has & {"load", "metered"}:
+        return Label("load", exact and not has & {"generation", "pv", "wind"}, "minor" in has or unit.endswith("A"))
+    if ("output" in has and has <= {"output", "power", "scale"}) or {"capacity", "scale"} == has:
+        return Label("output", True)
+    if has & {"generation", "pv", "wind", "output"}:
+        technology = "".join(has & {"pv", "wind"}) if not {"pv", "wind"} <= has else ""
+        return Label("wind" if has == {"wind"} else "generation", exact, "minor" in has, technology)
+    if (has and has <= {"scale", "power"}) or (not has and unit):
+        return Label("power", minor=unit.endswith(("A", "Wh")))
+    for meaning in () if unit.endswith("Wh") else ("hours", "hour", "time", *CLOCK, "label"):
+        if meaning in has and (exact or meaning == "time"):
+            return Label(meaning, True)
+    return Label({"h": "hour", "H": "hour", "MM": "month"}.get(header, "named"))
+
+
+def is_metered(header: str) -> bool:
+    return "metered" in _LEXICON.notions(header)
+
+
+def is_price(header: str) -> bool:
+    return bool(re.search(rf"price|tariff|(?:[€$£]|eur|usd|gbp|ct) ?{_PER_ENERGY.pattern}", plain(header)))
+
+
+def is_in_plane(header: str) -> bool:
+    return bool(re.search(r"poa|gti|g\(i\)|(?<!horizontal )plane|tilted", plain(header)))
+
+
+def height_m(header: str) -> float | None:
+    """Of a wind speed, as in WS50M."""
+    found = re.search(r"(?<![\d.])([1-9]\d{0,2}) ?m(?![/a-z])", header.lower())
+    return float(found[1]) if found else None
+
+
+def unit_of(meaning: str, text: str) -> str | None:
+    text = plain(text[:200]).replace("_", " ")
+    text = re.sub(r"(?<!\d)%", " percent ", text)
+    text = re.sub(r"\b([km]) (?=w|va)", r"\1", text)
+    units = _UNITS.get(meaning, _UNITS[""])
+    return next((unit for unit, pattern in units.items() if re.search(rf"(?<![a-z]){pattern}", text)), None)

@@ -1,0 +1,166 @@
+"""Find the tables of periods in an upload, each with what its file states around it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date
+from typing import NamedTuple
+
+from feederplan.formats.cells.allowance import Allowance
+from feederplan.formats.cells.blocks import Subject, find_tables
+from feederplan.formats.cells.columns import chosen_tables, preview, refuse_ragged
+from feederplan.formats.cells.numbers import parse
+from feederplan.formats.cells.sheets import open_sheets
+from feederplan.formats.cells.table import Row, Sheet, Table
+from feederplan.formats.profiles.headers import SERIES, known, read_header
+from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.shapes import by_period, with_header
+from feederplan.formats.profiles.stamps import read_stamp
+from feederplan.formats.profiles.stated import Stated, read_stated
+from feederplan.formats.profiles.weather_files import read_weather_file
+from feederplan.formats.reading import File, ImportLimits, Reading, refusal
+from feederplan.solver.documents.faults import Fault, InputError
+
+_MOST_NOTES = 60
+
+
+class Source(NamedTuple):
+    table: Table
+    stated: Stated
+
+
+@dataclass
+class _Instalments(Table):
+    """Files that continue one another. A fault names the file that it is in."""
+
+    names: dict[int, str] = field(default_factory=dict)
+    """By the identity of a row."""
+
+    def fault(self, index: int, column: int, problem: str, *options: str) -> Fault:
+        row = self.rows[index]
+        return Table(self.file, self.names[id(row)], [row], header=self.header).fault(0, column, problem, *options)
+
+
+def find_sources(
+    files: Sequence[File], options: ProfileOptions, limits: ImportLimits, reading: Reading
+) -> list[Source]:
+    allowance = Allowance(limits, tables=2)  # The load and the weather.
+    weather = {file.name: found for file in files if (found := read_weather_file(file, options.encoding, allowance))}
+    sheets = open_sheets([file for file in files if file.name not in weather], options, allowance, reading)
+    bare = [file.name for file in files if _has_only_times([sheet for sheet in sheets if sheet.file == file.name])]
+    if 0 < len(bare) < len(files):
+        reading.left_out += [f"{name}: it has times and nothing else." for name in bare]
+        files = [file for file in files if file.name not in bare]
+    tables = _without_pages(find_tables(sheets, Subject(known), reading).tables, options)
+    chosen = _chosen([*tables, *(table for table, _ in weather.values())], options.table) if options.table else []
+    sources = []
+    for file in files:
+        if file.name in weather:
+            table, stated = weather[file.name]
+            sources.append(Source(by_period(table, reading), stated))
+            continue
+        own = [table for table in tables if table.file == file.name]
+        used = [table for table in chosen if table.file == file.name] or _likely(file.name, own)
+        reading.left_out += [
+            f"{table.name}: {len(table.rows)} rows, beginning {preview(table, 6)}."
+            for table in own
+            if not any(table is each for each in used)
+        ]
+        for table in used:
+            stated = read_stated(file.name, _around(table, sheets))
+            if "pvgis" in stated.text and not stated.clock:  # Its hourly series do not say that they are in UTC.
+                stated = replace(stated, clock=UTC)
+            refuse_ragged(table := by_period(table, reading), reading, bool(options.columns))
+            sources.append(Source(table, stated))
+    return _continued(sources, reading)
+
+
+def _has_only_times(sheets: Sequence[Sheet]) -> bool:
+    """SimBench writes such a file for a kind of plant that a grid lacks."""
+    if len(sheets) != 1 or not sheets[0].rows:
+        return False
+    head, *rows = sheets[0].rows
+    start = int(head.cell(0) == "")  # The row numbers of pandas may stand first.
+    is_time = len(head.cells) == start + 1 and read_header(head.text).meaning == "time"
+    rows = [Row(row.number, row.cells[start:]) for row in rows[:_MOST_NOTES]]
+    return is_time and all(not any(map(parse, row.cells)) and read_stamp(row.text) for row in rows)
+
+
+def _without_pages(tables: Sequence[Table], options: ProfileOptions) -> list[Table]:
+    """A header may come again, as on each printed page."""
+    joined: list[Table] = []
+    for table in map(with_header, tables):
+        last = joined[-1] if joined and not options.table else None
+        if last and table.header and (_sheet_of(table), table.header) == (_sheet_of(last), last.header):
+            last.rows += table.rows
+        else:
+            joined.append(table)
+    return joined
+
+
+def _sheet_of(table: Table) -> str:
+    return table.name.partition(" [block ")[0]
+
+
+def _chosen(tables: Sequence[Table], names: str) -> list[Table]:
+    try:
+        return chosen_tables(tables, [names], "table")
+    except InputError:
+        return chosen_tables(tables, names.split(","), "table")
+
+
+def _likely(file: str, tables: Sequence[Table]) -> list[Table]:
+    """A file's long tables, unless two of them hold the same thing."""
+    longest = max((len(table.rows) for table in tables), default=0)
+    found = [table for table in tables if len(table.rows) * 10 >= longest]
+    found = [table for table in found if len(table.rows) > 1] or found
+    found = [table for table in found if _series_in(table)] or found
+    if not found:
+        message = f"{file} has no table of numbers. Give it columns such as time, load, irradiance and wind speed."
+        raise refusal((file,), message, code="format")
+    held = [meaning for table in found for meaning in _series_in(table)]
+    if len(found) > 1 and (not held or len(set(held)) < len(held)):
+        message = f"{file} has several tables: {'; '.join(table.name for table in found[:20])}. Choose one with table."
+        raise refusal((file,), message, "table", code="ambiguous")
+    return found
+
+
+def _series_in(table: Table) -> set[str]:
+    return {read_header(header).meaning for header in table.header} & set(SERIES)
+
+
+def _around(table: Table, sheets: Sequence[Sheet]) -> list[Row]:
+    """The first rows of the sheet that are above the table's header, and those right below the table."""
+    rows = next((sheet.rows for sheet in sheets if sheet.name == _sheet_of(table)), [])
+    above = [row for row in rows[:_MOST_NOTES] if row.number < table.rows[0].number and row.cells != table.header]
+    return above + [row for row in rows if row.number > table.rows[-1].number][:_MOST_NOTES]
+
+
+def _continued(sources: list[Source], reading: Reading) -> list[Source]:
+    """Files alike in all but their first date, such as one for each month, are one table."""
+    groups: dict[object, list[Source]] = {}
+    for source in sources:
+        is_dated = source.table.header and _first_date(source)
+        groups.setdefault((*source.table.header, source.stated) if is_dated else id(source), []).append(source)
+    found = []
+    for group in groups.values():
+        if len({*map(_first_date, group)}) < max(len(group), 2):
+            found += group
+            continue
+        tables = [source.table for source in sorted(group, key=lambda source: _first_date(source) or date.min)]
+        rows: list[Row] = []
+        for table in tables:
+            known_rows = {tuple(row.cells) for row in rows[-len(table.rows) :]}  # Downloads often overlap.
+            rows += [row for row in table.rows if tuple(row.cells) not in known_rows]
+        names = {id(row): table.name for table in tables for row in table.rows}
+        first, name = tables[0], f"{tables[0].name} to {tables[-1].name}"
+        whole = _Instalments(first.file, name, rows, first.separator, first.header, hints=first.hints, names=names)
+        reading.assumptions.append(f"The {len(tables)} files {name} continue one another, and were joined.")
+        found.append(group[0]._replace(table=whole))
+    return found
+
+
+def _first_date(source: Source) -> date | None:
+    table = source.table
+    timed = [at for at, header in enumerate(table.header) if read_header(header).meaning == "time"]
+    stamps = (read_stamp(table.rows[0].cell(at)) for at in timed or [0])
+    return next((stamp.day_first or stamp.month_first for stamp in stamps if stamp and stamp.is_dated), None)

@@ -1,0 +1,163 @@
+"""A part of an upload as periods with times and values, and the same with periods of another length."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feederplan.formats.cells.table import text_of
+from feederplan.formats.profiles.columns import Column
+from feederplan.formats.profiles.moments import DAY_S, time_label, usual_step
+from feederplan.formats.profiles.parts import Part
+from feederplan.formats.profiles.series import Series
+from feederplan.formats.profiles.timeline import Slot, timed, untimed
+from feederplan.formats.reading import ColumnReading, TableReading, refusal
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.profile import MAX_PERIODS
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Track:
+    name: str
+    wall: Floats
+    """When each period starts by its own clock, on the scale of `Moments`."""
+    ahead: Floats
+    """Of UTC if `has_offsets`. Else of the same clock without its summer time."""
+    hours: Floats
+    labels: list[str]
+    values: dict[Column, Floats]
+    dated: bool = False
+    has_offsets: bool = False
+    clock: tzinfo | None = None
+
+    @property
+    def utc(self) -> Floats:
+        return self.wall - self.ahead
+
+    @property
+    def step_s(self) -> float:
+        return float(np.median(self.hours)) * 3600
+
+    def kept(self, mask: Mask) -> "Track":
+        labels = [label for label, is_kept in zip(self.labels, mask, strict=True) if is_kept]
+        values = {column: each[mask] for column, each in self.values.items()}
+        return replace(
+            self, wall=self.wall[mask], ahead=self.ahead[mask], hours=self.hours[mask], labels=labels, values=values
+        )
+
+    def labelled(self, with_offsets: bool) -> "Track":
+        is_one_day, pairs = self.wall.max() < DAY_S, zip(self.wall.tolist(), self.ahead.tolist(), strict=True)
+        labels = [time_label(wall, ahead if with_offsets else None, self.dated, is_one_day) for wall, ahead in pairs]
+        return replace(self, labels=labels)
+
+
+def read_track(part: Part) -> Track:
+    slots, reading = _slots(part), part.cells.reading
+    series = Series(part, slots)
+    read = {column: series.read(column) for column in sorted(part.series, key=lambda each: each.meaning != "load")}
+    part.cells.check()
+    series.sum_up()
+    units = {column: unit for column, (_, unit) in read.items()}
+    used = [column for column in part.columns if column.meaning != "skip"]
+    columns = [ColumnReading(column=each.where[1], meaning=each.meaning, unit=units.get(each)) for each in used]
+    reading.tables.append(
+        TableReading(name=part.table.name, holds="periods", rows=len(part.table.rows), columns=columns)
+    )
+    reading.units |= {column.meaning: unit for column, unit in units.items() if column.meaning != "named"}
+
+    moments = part.moments if slots[0].wall is not None else None
+    has_offsets, ahead = bool(moments and moments.offsets), np.array([slot.ahead for slot in slots], float)
+    track = Track(
+        part.table.name,
+        _starts([slot.wall or 0 for slot in slots]) if moments else (np.cumsum(series.hours) - series.hours) * 3600,
+        ahead if has_offsets else ahead - ahead.min(),
+        series.hours,
+        [slot.label for slot in slots],
+        {column: values for column, (values, _) in read.items()},
+        bool(moments and moments.dated),
+        has_offsets,
+        part.clock,
+    )
+    if not (whole := ~np.isnan(sum(track.values.values()))).any():
+        raise refusal((track.name,), f"Every row of {track.name} has a gap. Set gaps to interpolate or hold.", "gaps")
+    return track.kept(whole)
+
+
+def resampled(track: Track, step_s: float, with_offsets: bool) -> Track:
+    """Cut the periods at each multiple of the step, and average the pieces between two cuts. That keeps the energy."""
+    ends = track.wall + track.hours * 3600
+    first = np.floor(track.wall / step_s + 1e-6)
+    counts = np.maximum(np.ceil(ends / step_s - 1e-6) - first, 1)
+    if counts.sum() > MAX_PERIODS + len(counts):
+        raise too_long(track.name, int(track.hours.sum() * 3600 / step_s))
+    row = np.repeat(np.arange(len(counts)), counts.astype(int))
+    cut = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    starts = np.maximum(track.wall[row], cut * step_s)
+    seconds = np.minimum(ends[row], (cut + 1) * step_s) - starts
+    is_repeated = (np.diff(track.ahead[row], prepend=0) != 0) & (step_s <= 3600)
+    new = np.flatnonzero((np.diff(cut, prepend=np.nan) != 0) | is_repeated)
+    lengths = np.add.reduceat(seconds, new)
+    values = {
+        column: np.clip(np.add.reduceat(each[row] * seconds, new) / lengths, each.min(), each.max())
+        for column, each in track.values.items()
+    }
+    track = replace(track, wall=starts[new], ahead=track.ahead[row[new]], hours=lengths / 3600, values=values)
+    return track.labelled(with_offsets)
+
+
+def too_long(name: str, count: int) -> InputError:
+    message = (
+        f"{name} would have {count:,} periods, and the limit is {MAX_PERIODS:,}, a year of quarter-hours. "
+        "Keep one year, or set a longer period_minutes."
+    )
+    return refusal((name,), message, "period_minutes", "year", code="limit")
+
+
+def _starts(stamps: list[float]) -> Floats:
+    """A stamp may also mark the end of its period, as in the hours 1 to 24, or a moment inside it, as in 12:30."""
+    step, wall = usual_step(stamps), np.array(stamps, float)
+    if not 0 < step <= 3600:
+        return wall
+    are_ends = stamps[0] % DAY_S == step and stamps[-1] % DAY_S == 0
+    return np.asarray(wall - (step if are_ends else stamps[0] % step))
+
+
+def _slots(part: Part) -> list[Slot]:
+    table, meanings, options, cells = part.table, part.meanings, part.options, part.cells
+    if part.moments:
+        return timed(table, part.moments, options, cells)
+    if "hours" in meanings and not options.step_minutes:
+        slots = _stated(part, part.columns[meanings.index("hours") - part.columns[0].at])
+    else:
+        _check_numbering(part)
+        slots = untimed(table, options, cells)
+    naming = [at for at, meaning in enumerate(meanings) if meaning in ("label", "time", "hour", "period")]
+    labels = (" ".join(text_of(row.cell(at)) for at in naming).strip()[:200] for row in table.rows)
+    return [slot._replace(label=label) for slot, label in zip(slots, labels, strict=True)]
+
+
+def _stated(part: Part, column: Column) -> list[Slot]:
+    per_hour = 60 if "min" in column.header.lower() else 1
+    hours = [(value or 0) / per_hour for value in part.cells.numbers(part.table, column.at)[0]]
+    part.cells.check()
+    problem = f"a period needs a length above 0. If these are hours of the day, set columns=hour={column.address}."
+    for index in (index for index, value in enumerate(hours) if not 1e-6 <= value <= 1e6):
+        part.cells.reject(part.table, index, column.at, problem, "columns")
+    part.cells.check()
+    return [Slot(index, value) for index, value in enumerate(hours)]
+
+
+def _check_numbering(part: Part) -> None:
+    """Numbered rows show a gap too, though not how to fill it."""
+    if "period" in part.meanings and part.options.gaps != "skip":
+        numbers = part.cells.numbers(part.table, column := part.meanings.index("period"))[0]
+        for index, (earlier, later) in enumerate(pairwise(numbers), 1):
+            if earlier is not None and later is not None and later not in (earlier + 1, numbers[0]):
+                problem = f"{later:g} follows {earlier:g}, which leaves a gap. Add the rows, or set gaps=skip."
+                part.cells.reject(part.table, index, column, problem, "gaps")
+        part.cells.check()

@@ -1,0 +1,222 @@
+"""What stands at the buses: loads, existing generators and capacitors."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from feederplan.formats.reading import refusal
+from feederplan.formats.tables.buses import Buses
+from feederplan.formats.tables.demand import read_demand, read_power
+from feederplan.formats.tables.generation import read_generation
+from feederplan.formats.tables.layout import POWERS, Layout
+from feederplan.formats.tables.lines import LineRow
+from feederplan.formats.tables.quantities import Quantities
+from feederplan.formats.tables.status import closed_rows
+from feederplan.solver.documents.faults import InputError, listing
+from feederplan.solver.documents.feeder import Capacitor, Generator, Load
+
+
+@dataclass
+class Equipment:
+    loads: list[Load] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    capacitors: list[Capacitor] = field(default_factory=list)
+
+
+def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses, shared: Quantities) -> Equipment:
+    found = Equipment()
+    loaded: dict[Layout, set[str]] = {}
+    _refuse_side_tables(layouts, shared)
+    for layout in layouts:
+        if layout.holds in ("generators", "capacitors") and not layout.meanings & {"p_gen", "capacitor"}:
+            renamed = (
+                {"p": "p_gen", "q": "q_gen"} if layout.holds == "generators" else {"q": "capacitor", "s": "capacitor"}
+            )
+            for old, new in renamed.items():
+                layout.rename(old, new)
+        if layout.holds == "loads" and "q" in layout.meanings and not layout.meanings & {"p", "s"}:
+            shared.reading.warnings.append(
+                f"{layout.table.name} has Q without P, which was left out. If it lists capacitors, head the column Qc."
+            )
+        if layout.holds in ("lines", "loads", "generators", "capacitors") and layout.meanings & POWERS:
+            before = len(found.loads)
+            _table(layout, lines, buses, shared, found)
+            loaded[layout] = {load.bus for load in found.loads[before:]}
+    shared.cells.check()
+    _refuse_rivals(loaded, shared)
+    if not found.loads:
+        raise _all_zero(layouts)
+    if repeated := [bus for bus, count in Counter(load.bus for load in found.loads).items() if count > 1]:
+        shared.reading.assumptions.append(f"The several loads at bus {listing(repeated, 12)} were added up.")
+    return found
+
+
+def _all_zero(layouts: Sequence[Layout]) -> InputError:
+    tables = [layout for layout in layouts if layout.holds in ("lines", "loads")]
+    read = [
+        f"{each.table.name}, {each.table.cite(at)}"
+        for each in tables
+        for at in each.candidates("p", "s")
+        if at in each.used
+    ]
+    message = (
+        f"The feeder has no load: {listing(read, 5)} has nothing but zeros and blanks. If the loads are elsewhere, "
+        "name their columns in load_columns or their table in load_table."
+    )
+    return refusal(("files",), message, "load_columns", "load_table", code="no_loads")
+
+
+def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantities, found: Equipment) -> None:
+    table = layout.table
+    is_load = layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}
+    demand = read_demand(layout, shared) if is_load else [0j] * len(table.rows)
+    drawn, injected = (read_power(layout, meaning, shared) for meaning in ("p_shunt", "capacitor"))
+    shunts = [complex(kw or 0, kvar or 0) for kw, kvar in zip(drawn, injected, strict=True)]
+    powers = list(zip(demand, read_generation(layout, shared), shunts, strict=True))
+    active = [index for index, row in enumerate(powers) if any(row)]
+    if layout.holds == "lines" and "bus" not in layout.meanings:
+        column, active = _on_lines(layout, lines, active, powers, shared)
+    else:
+        column = layout.candidates("bus")[0] if layout.holds == "lines" else buses.column_of(layout)
+    at = buses.read(layout, column, shared)
+    types = shared.names(layout, layout.find("type") if layout.is_matpower else None)
+    if held := [bus for bus, kind in zip(at, types, strict=True) if kind == "2"]:
+        shared.reading.warnings.append(
+            f"Bus {listing(held, 10)} has type 2, but a generator in tables gives its fixed Pg and Qg. "
+            "To let it hold its voltage, send the case's .m file."
+        )
+    if layout.holds != "lines":
+        active = _in_service(layout, active, shared)
+    active = _without_copies(layout, _placed(layout, column, at, active, demand, buses, shared), at, powers, shared)
+    profiles = shared.names(layout, layout.find("profile"))
+    for index in active if not shared.cells.faults else []:
+        (load, units, shunt), bus, profile = powers[index], at[index], profiles[index] or None
+        if load:
+            found.loads.append(Load(bus=bus, p_kw=load.real, q_kvar=load.imag, profile=profile))
+        found.generators += [
+            Generator(bus=bus, p_kw=kva.real, q_kvar=kva.imag, technology=kind, profile=None if is_load else profile)
+            for kva, kind in units
+        ]
+        if shunt:
+            found.capacitors.append(Capacitor(bus=bus, p_kw=shunt.real, q_kvar=shunt.imag))
+
+
+def _on_lines(
+    layout: Layout, lines: list[LineRow], active: list[int], powers: Sequence[object], shared: Quantities
+) -> tuple[int, list[int]]:
+    """The end at which a line's row has its load, and the rows that count. A tie often repeats its bus's load."""
+    table = layout.table
+    ends = {end: shared.names(layout, layout.find(end)) for end in ("to", "from")}
+    closed = {row.at for row in lines if row.layout is layout and row.line.closed}
+    for end, buses in ends.items():
+        first: dict[str, int] = {}
+        for index in sorted(active, key=lambda index: index not in closed):
+            first.setdefault(buses[index], index)
+        again = [index for index in active if first[buses[index]] != index]
+        clashes = [index for index in again if index in closed and powers[index] != powers[first[buses[index]]]]
+        if not clashes and (end == "to" or not again):
+            column = layout.find(end) or 0
+            shared.reading.assumptions.append(f"{table.name}: each row's load is at its bus in {table.cite(column)}.")
+            if again:
+                shared.reading.warnings.append(
+                    f"{table.cite_rows(again)}: the load was left out, as an earlier row gives that bus's."
+                )
+            return column, sorted(first.values())
+        if end == "to":
+            doubtful = clashes
+    message = (
+        f"{table.cite_rows(doubtful)}: an earlier row gives another load for the same receiving bus, so it is unclear "
+        "which end a load is at. Put the load's bus in the receiving column, or set duplicates=add to add them there."
+    )
+    if shared.options.duplicates == "add":
+        return layout.find("to") or 0, active
+    raise refusal((table.name,), message, "duplicates", code="ambiguous")
+
+
+def _in_service(layout: Layout, active: list[int], shared: Quantities) -> list[int]:
+    closed = closed_rows(layout, [], shared)
+    if out := [index for index in active if not closed[index]]:
+        shared.reading.warnings.append(f"{layout.table.cite_rows(out)}: left out as not in service.")
+    return [index for index in active if closed[index]]
+
+
+def _placed(
+    layout: Layout,
+    column: int,
+    at: list[str],
+    active: list[int],
+    demand: list[complex],
+    buses: Buses,
+    shared: Quantities,
+) -> list[int]:
+    """The rows at a known bus. The others are faults, but for a last row that sums the rest."""
+    table = layout.table
+    if (
+        len(active) > 2
+        and at[last := active[-1]] not in buses.known
+        and not at[last].isdigit()
+        and math.isclose(sum(demand).real, 2 * demand[last].real, rel_tol=1e-3)
+    ):
+        shared.reading.left_out.append(f"{table.cite_rows([last])}: the total of the rows above.")
+        active = active[:-1]
+    for index in active:
+        shared.require(layout, column, index, "Name the bus.")
+        if at[index] and at[index] not in buses.known:
+            shared.cells.reject(table, index, column, f"bus {at[index]} is on no line. Add the line or remove the row.")
+    loaded = set(active)
+    if idle := [index for index, bus in enumerate(at) if bus and bus not in buses.known and index not in loaded]:
+        shared.reading.left_out.append(f"{table.cite_rows(idle)}: no load, at a bus that is on no line.")
+    return active
+
+
+def _without_copies(
+    layout: Layout, active: list[int], at: list[str], powers: Sequence[object], shared: Quantities
+) -> list[int]:
+    """Rows alike in every cell are copies, unless the table plainly lists several loads to a bus."""
+    table, choice = layout.table, shared.options.duplicates
+    first: dict[object, int] = {}
+    for index in active:
+        first.setdefault((at[index], powers[index]) if choice == "drop" else tuple(table.rows[index].cells), index)
+    kept = list(first.values())
+    copies = sorted(set(active) - set(kept))
+    if choice == "add" or not copies:
+        return active
+    if not choice and len({at[index] for index in kept}) < len(kept):
+        message = (
+            f"{table.cite_rows(copies)}: a duplicate of an earlier row, in a table with several loads to a bus. "
+            "Set duplicates to add if it is a further load, or to drop if it is a copy."
+        )
+        raise refusal((table.name,), message, "duplicates", code="ambiguous")
+    shared.reading.warnings.append(
+        f"{table.cite_rows(copies)}: left out as a duplicate of an earlier row. "
+        "If it is a further load, set duplicates=add."
+    )
+    return kept
+
+
+def _refuse_side_tables(layouts: Sequence[Layout], shared: Quantities) -> None:
+    """Beside a full table of loads, one with powers alone may as well list chargers, batteries or limits."""
+    loads = [layout for layout in layouts if layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}]
+    full = [layout for layout in loads if {"p", "q"} <= layout.meanings]
+    others = [layout for layout in loads if layout.holds == "loads" and not layout.meanings & {"q", "pf"}]
+    if full and others and not shared.options.load_table and not shared.options.power_factor:
+        message = (
+            f"{others[0].table.name} has powers without Q, and may not hold loads. To read only the full table, set "
+            f"load_table={full[0].table.name}. To add both, name both there and set power_factor if it is asked for."
+        )
+        raise refusal(("load_table",), message, "load_table", "power_factor", code="ambiguous")
+
+
+def _refuse_rivals(loaded: dict[Layout, set[str]], shared: Quantities) -> None:
+    """Two tables with loads at the same buses are more likely two cases than two halves."""
+    seen: dict[str, Layout] = {}
+    for layout, buses in loaded.items():
+        again = sorted(buses & seen.keys())
+        if len(again) * 2 > len(buses) and len(shared.options.load_table) < 2 and shared.options.duplicates != "add":
+            message = (
+                f"{seen[again[0]].table.name} and {layout.table.name} give loads for the same buses. "
+                "Choose one with load_table, or name both there to add them up."
+            )
+            raise refusal(("load_table",), message, "load_table", code="ambiguous")
+        seen |= dict.fromkeys(buses, layout)

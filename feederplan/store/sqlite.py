@@ -1,0 +1,78 @@
+"""SQLite: its connections, what it must be able to do, and its ways on a full disk."""
+
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, create_engine, event
+
+from feederplan.store.disk import Disk
+from feederplan.store.errors import Unfit
+
+OLDEST = (3, 35)
+"""The first with RETURNING."""
+
+_PAGE_BYTES = 4096
+_USED = """
+SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size
+"""
+_FAILED_WRITES = (sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE)
+
+Connect = Callable[[], AbstractContextManager[Connection]]
+
+
+def check_version() -> None:
+    if sqlite3.sqlite_version_info < OLDEST:
+        raise Unfit(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and the embedded database and broker need "
+            f"{OLDEST[0]}.{OLDEST[1]} or later. Install Feederplan with a Python that brings its own, such as that of "
+            "uv or conda, or set FEEDERPLAN_DATABASE_URL and FEEDERPLAN_BROKER_URL to PostgreSQL and Redis."
+        )
+
+
+class Sqlite:
+    def __init__(self, url: URL, options: dict[str, Any]) -> None:
+        check_version()
+        self.engine = create_engine(url, connect_args={"timeout": 10}, hide_parameters=True, **options)
+        self._disk = disk = Disk(Path(url.database or ""))
+        self._lending = threading.Lock()
+        disk.reserve()
+
+        @event.listens_for(self.engine, "connect")
+        def configure(connection: sqlite3.Connection, _: object) -> None:
+            connection.executescript(
+                "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA foreign_keys=ON;"
+                "PRAGMA secure_delete=FAST;"  # Some builds log zeros for all that is deleted, which takes as much room.
+                f"PRAGMA wal_autocheckpoint={min(1000, disk.margin // 4 // _PAGE_BYTES + 1)};"
+                f"PRAGMA journal_size_limit={disk.margin // 2}"
+            )
+
+    def check(self, sql: Connection, migrating: bool) -> None:
+        """The version is all that can be amiss, and it is known before any connection."""
+
+    def is_full(self, error: BaseException) -> bool:
+        code = getattr(error, "sqlite_errorcode", None)
+        return code == sqlite3.SQLITE_FULL or (code in _FAILED_WRITES and self._disk.free() < self._disk.margin)
+
+    def has_room(self, connect: Connect, size: int) -> bool:
+        """What is written stands in the log and in the database for a while."""
+        disk = self._disk
+        if disk.free() >= 3 * disk.margin + 2 * size:
+            return True
+        with connect() as sql:
+            used = sql.exec_driver_sql(_USED).scalar_one()
+        return bool(disk.room(used) >= 2 * size and disk.free() >= size + disk.margin // 16)
+
+    @contextmanager
+    def making_room(self, connect: Connect) -> Iterator[None]:
+        def empty_log() -> None:
+            with connect() as sql:
+                sql.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
+        with self._lending, self._disk.reserve_lent():
+            empty_log()
+            yield
+            empty_log()
