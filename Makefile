@@ -31,7 +31,7 @@ check: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/python -m pytest -q tests/service/test_drift.py
+	$(BIN)/python -m pytest -q tests/api/test_drift.py
 
 bench: .venv/bench
 	@set -e; for name in $(BENCHMARKS); do printf '\n## %s\n\n' $$name; $(BIN)/python -m benchmarks.$$name; done
@@ -43,10 +43,10 @@ pins:
 
 # The same for the generators, after a change to their requirements.in or package.json. The lock keeps no address.
 generator-pins: $(GENERATORS)/node
-	cd tests/clients/generators && uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+	cd tests/system/clients/generators && uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		requirements.in --output-file requirements.txt
-	$(NPM) --prefix tests/clients/generators install --package-lock-only
-	$(BIN)/python -c "import json, pathlib; lock = pathlib.Path('tests/clients/generators/package-lock.json'); \
+	$(NPM) --prefix tests/system/clients/generators install --package-lock-only
+	$(BIN)/python -c "import json, pathlib; lock = pathlib.Path('tests/system/clients/generators/package-lock.json'); \
 		plain = lambda entry: {key: value for key, value in entry.items() if key not in ('resolved', 'funding')}; \
 		lock.write_text(json.dumps(json.loads(lock.read_text(), object_hook=plain), indent=2) + chr(10))"
 
@@ -75,11 +75,11 @@ $(GENERATORS)/node:
 		then micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --override-channels --channel conda-forge nodejs=24; \
 	else echo 'Install Node 22.18 or later, or micromamba to fetch it.' >&2; exit 1; fi
 
-$(GENERATORS)/ready: $(wildcard tests/clients/generators/*) | $(BIN)/python $(GENERATORS)/node
+$(GENERATORS)/ready: $(wildcard tests/system/clients/generators/*) | $(BIN)/python $(GENERATORS)/node
 	$(BIN)/python -m venv $(GENERATORS)
 	$(GENERATORS)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		--requirement tests/clients/generators/requirements.txt
-	cp tests/clients/generators/package*.json $(GENERATORS)
+		--requirement tests/system/clients/generators/requirements.txt
+	cp tests/system/clients/generators/package*.json $(GENERATORS)
 	$(NPM) --prefix $(GENERATORS) ci
 	@touch $@
 

@@ -12,7 +12,7 @@ from feederplan.api.intake import Intake
 from feederplan.api.metrics import Metrics
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.store.database import Database
 from feederplan.store.settings import Settings

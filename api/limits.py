@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from feederplan.api.validation import placed
 from feederplan.solver import jobs
-from feederplan.solver.documents.algorithms import Exact
 from feederplan.solver.documents.faults import Fault, Place, refuse
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.requests import Request
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.requests.algorithms import Exact
+from feederplan.solver.documents.requests.kinds import Request
 from feederplan.store.settings import PREFIX, Settings
 from feederplan.store.usage import STEP_BYTES
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.circuits import MASTERS, Circuit, circuits
 from benchmarks.timing import table
-from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.flow.nodal.detail import NodalDetail
 from feederplan.solver.flow.nodal.network import compile_nodal
 from feederplan.solver.flow.snapshot import solve_snapshot

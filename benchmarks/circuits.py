@@ -18,7 +18,7 @@ from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.script import Script
 from feederplan.formats.opendss.tokens import Line
 from feederplan.formats.reading import File
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 
 MASTERS = {
     "13": "IEEETestCases/13Bus/IEEE13Nodeckt.dss",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from feederplan.solver.documents.algorithms import Exact
+from feederplan.solver.documents.requests.algorithms import Exact
 from feederplan.solver.planning.mix import compile_mix
 from feederplan.solver.planning.plan import BUILT
 from feederplan.solver.planning.study import Study

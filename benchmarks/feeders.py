@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.feeder import Feeder, Line, Load, Source
+from feederplan.solver.documents.feeder.document import Feeder, Line, Load, Source
 from feederplan.solver.documents.profile import Profile
 
 KV = 12.66

@@ -14,15 +14,15 @@ from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.limits import Limits
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.jobs import power_flow
+from feederplan.solver.optimize.representative import first_representatives
+from feederplan.solver.optimize.scoring import new_scorer, score
 from feederplan.solver.planning.mix import compile_mix
 from feederplan.solver.planning.study import compile_study
-from feederplan.solver.searches.representative import first_representatives
-from feederplan.solver.searches.scoring import new_scorer, score
 
 PROBLEM = Problem(units=3, loss_weight=1, limits=Limits(min_voltage_pu=0.5, max_voltage_pu=1.5, max_loading_pct=1000))
 """Every limit is measured and none binds, so a plan's score is its loss ratio."""

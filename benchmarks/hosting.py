@@ -18,10 +18,10 @@ from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.start import RELEASE, unpack_release
 from benchmarks.timing import Ratio, hardware, ratio_table
 from feederplan.solver import jobs
-from feederplan.solver.documents.feeder import Feeder, Generator
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.feeder.document import Feeder, Generator
 from feederplan.solver.documents.profile import Profile
-from feederplan.solver.documents.requests import HostingRequest
+from feederplan.solver.documents.requests.kinds import HostingRequest
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.hosting import HostingResult
 
 BUSES, RUNS, RUN_LENGTH = 5000, 4, 32

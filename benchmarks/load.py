@@ -18,9 +18,9 @@ from sqlalchemy import func, insert, select
 from benchmarks.timing import duration, hardware, table
 from feederplan.store import keys, tables
 from feederplan.store.database import new_id
-from tests.service.deployment import Deployment, Running
-from tests.service.servers import Postgres, Redis
-from tests.service.work import lasting
+from tests.system.deployment import Deployment, Running
+from tests.system.servers import Postgres, Redis
+from tests.system.work import lasting
 
 CLIENTS, JOBS, POLL_S, DEADLINE_S = 50, 2000, 0.25, 300
 SMALL = {"feeder_id": "ieee33", "algorithm": {"name": "malo", "population": 30, "iterations": 100}}

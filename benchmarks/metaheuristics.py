@@ -12,12 +12,12 @@ from mealpy import ABC, ALO, BA, FloatVar
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, hardware, ratio_table
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.algorithms import Abc, Alo, Bat, Malo
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.requests.algorithms import Abc, Alo, Bat, Malo
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.jobs.optimize import search
-from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.planning.candidates import compile_sizing
 from feederplan.solver.planning.study import Study, compile_study
 
 POPULATION, ITERATIONS, SEEDS = 30, 100, 20

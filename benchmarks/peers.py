@@ -9,7 +9,7 @@ from power_grid_model import CalculationMethod, ComponentType, DatasetType, Powe
 
 from benchmarks.timing import best_of
 from feederplan.solver.arrays import Floats, Ints
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import TOLERANCE_PU
 

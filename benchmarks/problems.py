@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.feeders import synthetic_feeder
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 
 
 class Hard(NamedTuple):

@@ -17,12 +17,12 @@ from benchmarks.feeders import synthetic_feeder
 from benchmarks.problems import Hard, read_problems, seeded_problems
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from feederplan.solver import jobs
-from feederplan.solver.documents.algorithms import Abc, Exact, Malo
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.progress import Step
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.algorithms import Abc, Exact, Malo
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.jobs.optimize import optimize, search
 from feederplan.solver.planning.study import compile_study

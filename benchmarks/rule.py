@@ -14,9 +14,9 @@ from benchmarks.timing import table
 from feederplan.solver import jobs
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.builtin import builtin_profile
-from feederplan.solver.documents.limits import Limits
-from feederplan.solver.documents.problem import Problem
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import OptimizeResult, Unit
 
 RUN_IN = 24

@@ -17,10 +17,10 @@ from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.profiles.reader import import_profile
 from feederplan.formats.reading import File, ImportOptions
 from feederplan.solver import jobs
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.problem import OWN_PROFILE
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Profile
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.requests.problem import OWN_PROFILE
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.planning.plan_units import plan_of
 

@@ -17,23 +17,23 @@ from benchmarks.circuits import Circuit, circuits, command
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.limits import Limits
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Period, Profile
 from feederplan.solver.documents.progress import unwatched
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import TOLERANCE_PU
+from feederplan.solver.hosting.capacity import RESOLUTION_KW
+from feederplan.solver.hosting.survey import Survey
 from feederplan.solver.jobs import power_flow
-from feederplan.solver.jobs.hosting_survey import Survey
+from feederplan.solver.optimize.representative import first_representatives
+from feederplan.solver.optimize.scoring import new_scorer, score
+from feederplan.solver.planning.candidates import choose_sites
 from feederplan.solver.planning.mix import compile_mix
 from feederplan.solver.planning.plan import NO_UNITS
-from feederplan.solver.planning.sizing import choose_sites
 from feederplan.solver.planning.study import Study, compile_study
 from feederplan.solver.planning.time_series import solve_series
-from feederplan.solver.searches.capacity.search import RESOLUTION_KW
-from feederplan.solver.searches.representative import first_representatives
-from feederplan.solver.searches.scoring import new_scorer, score
 
 LOOSE = Limits(min_voltage_pu=0.5, max_voltage_pu=1.5, max_loading_pct=1000, max_penetration=10)
 HOSTING = Limits(min_voltage_pu=0.5, max_voltage_pu=1.06, max_voltage_step_pu=0.02, max_loading_pct=None, max_kw=10_000)

@@ -1,7 +1,7 @@
 """Makes the built-in `typical-year` from its published sources, of which the package demandlib 0.2.2 carries copies.
 
 pip install demandlib==0.2.2
-python -m benchmarks.typical_year > solver/documents/profiles/typical-year.csv
+python -m benchmarks.typical_year > solver/documents/builtin/profiles/typical-year.csv
 """
 
 import sys

@@ -16,9 +16,9 @@ from benchmarks.conic import Conic
 from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, hardware, ratio_table
 from feederplan.solver import jobs
-from feederplan.solver.documents.algorithms import Exact
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.algorithms import Exact
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.optimize import optimize, search
 

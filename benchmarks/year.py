@@ -13,11 +13,11 @@ from benchmarks.peers import Peer
 from benchmarks.timing import Ratio, best_of, duration, hardware, ratio_table, table
 from feederplan.solver import jobs
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.algorithms import Algorithm, Exact, Malo
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.limits import Limits
-from feederplan.solver.documents.problem import Problem
-from feederplan.solver.documents.requests import HostingRequest, OptimizeRequest, Request
+from feederplan.solver.documents.requests.algorithms import Algorithm, Exact, Malo
+from feederplan.solver.documents.requests.kinds import HostingRequest, OptimizeRequest, Request
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.hosting import HostingResult
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.planning.plan import Plan

@@ -1,4 +1,4 @@
-"""Fixtures for every test that needs the service: `service_url` and `http`."""
+"""Fixtures for every test that needs the service: real servers, and deployments on them."""
 
 import gc
 import signal
@@ -6,7 +6,11 @@ import signal
 import httpx
 import pytest
 
-from tests.service.deployment import Deployment
+from feederplan.store import schema
+from feederplan.store.database import Database
+from feederplan.store.settings import Settings
+from tests.system.deployment import Deployment
+from tests.system.servers import Postgres, Redis
 
 gc.set_threshold(100_000)  # As the command does: the libraries' million objects need not be searched so often.
 
@@ -26,3 +30,49 @@ def http(service_url):
     """An HTTP client of that service."""
     with httpx.Client(base_url=service_url, timeout=120, trust_env=False) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def redis():
+    with Redis() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def empty_database(request, tmp_path):
+    url = request.getfixturevalue("postgres").new_database() if request.param == "postgres" else None
+    database = Database(Settings(data_dir=tmp_path, database_url=url))
+    yield database
+    database.close()
+
+
+@pytest.fixture
+def database(empty_database):
+    schema.migrate(empty_database)
+    return empty_database
+
+
+@pytest.fixture
+def embedded(tmp_path):
+    with Deployment(tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="module", params=["embedded", "postgres and redis"])
+def shared(request, tmp_path_factory):
+    """A running service with keys and two worker processes, of each make. It has `url`."""
+    with Deployment(tmp_path_factory.mktemp("shared"), auth="keys") as deployment:
+        if request.param == "embedded":
+            deployment.front = deployment.serve()
+        else:
+            deployment.use(request.getfixturevalue("postgres"), request.getfixturevalue("redis"))
+            deployment.front, _ = deployment.api(auth=None), deployment.worker()
+        deployment.url = deployment.front.url
+        deployment.await_workers(2)
+        yield deployment

@@ -3,7 +3,7 @@
 import math
 import random
 
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 
 LEVELS_KV = (33.0, 20.0, 11.0, 6.6)
 

@@ -5,9 +5,9 @@ from functools import lru_cache, partial
 from pydantic import TypeAdapter
 
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES, builtin_feeder, builtin_profile
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Profile
-from feederplan.solver.documents.requests import Request
+from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.jobs import Job, job_of
 from feederplan.store import tables
 from feederplan.store.database import Database

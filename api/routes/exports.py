@@ -20,7 +20,7 @@ from feederplan.formats.export.names import identifier
 from feederplan.formats.export.results import MAIN_TABLE, TableName, result_tables
 from feederplan.formats.export.spreadsheets import Table, csv_chunks, workbook
 from feederplan.solver.documents.faults import Fault, InputError, listing
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.plan import Built
 from feederplan.solver.jobs import Replay
 from feederplan.store.workspace import STEP_FIELDS, Record

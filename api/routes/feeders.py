@@ -12,11 +12,11 @@ from feederplan.api.routing import After, Limit, Page, paged, v1_router
 from feederplan.solver.documents.base import Input, Output
 from feederplan.solver.documents.builtin import BUILTIN_IDS, builtin_feeder
 from feederplan.solver.documents.faults import Fault, InputError
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.documents.profile import LoadScale
+from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
-from feederplan.solver.documents.topology import check_feeder
-from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.jobs import power_flow, sensitivity
 from feederplan.store.workspace import Record
 

@@ -12,7 +12,7 @@ from feederplan.api.uploads import Upload, read_upload
 from feederplan.formats.archives import MOST_FILES
 from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading
 from feederplan.solver.documents.base import MAX_TEXT
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 
 router = v1_router("Feeders")
 

@@ -17,7 +17,7 @@ from feederplan.api.limits import check_limits, likely_bytes
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
 from feederplan.solver import jobs
 from feederplan.solver.documents.base import Output
-from feederplan.solver.documents.requests import Request
+from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.documents.results import Result
 from feederplan.solver.documents.results.evaluate import COLLAPSES
 from feederplan.store.claims import claim_of_job

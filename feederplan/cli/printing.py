@@ -3,14 +3,14 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from feederplan.api.figures.aims import aim_of
-from feederplan.api.figures.units import NOUNS, TECHNOLOGIES, NewUnit, by_technology
-from feederplan.api.figures.words import UNLIMITED, counted
-from feederplan.api.report.hosting import summarise
-from feederplan.api.report.limits import LimitRow
-from feederplan.api.report.phases import TextTable
-from feederplan.api.report.recommendation import recommend
 from feederplan.cli.following import Json
+from feederplan.present.figures.aims import aim_of
+from feederplan.present.figures.units import NOUNS, TECHNOLOGIES, NewUnit, by_technology
+from feederplan.present.figures.words import UNLIMITED, counted
+from feederplan.present.report.hosting import summarise
+from feederplan.present.report.limits import LimitRow
+from feederplan.present.report.phases import TextTable
+from feederplan.present.report.recommendation import recommend
 from feederplan.solver.documents.faults import cited, listing
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult

@@ -14,7 +14,7 @@ from feederplan.cli.failure import Failure
 from feederplan.cli.following import Json, submit
 from feederplan.cli.paper import CASES, GROWTH, GROWTH_FEEDER, Case
 from feederplan.cli.paper_tables import study_text
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.requests.problem import Problem
 
 FEEDERS = tuple(dict.fromkeys(case.feeder for case in CASES))
 Requests = dict[tuple[str, str], Json]

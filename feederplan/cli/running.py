@@ -19,7 +19,7 @@ from feederplan.cli.uploads import read_feeder, read_files, upload
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.reading import ImportOptions
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
-from feederplan.solver.documents.problem import OWN_PROFILE
+from feederplan.solver.documents.requests.problem import OWN_PROFILE
 
 IMPORT = flags_of(ImportOptions, note="For files.", power_factor="load_power_factor")
 PROFILE = flags_of(ProfileOptions, prefix="profile_", note="For --profile or --weather.")

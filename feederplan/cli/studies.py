@@ -10,11 +10,11 @@ from feederplan.cli.failure import Failure
 from feederplan.cli.flags import Flags, flags_of, with_flags
 from feederplan.cli.following import Json
 from feederplan.cli.running import IMPORT, PROFILE, part, read_object, run, shared_parameters
-from feederplan.solver.documents.algorithms import Exact, Metaheuristic
-from feederplan.solver.documents.controls import Inverter
-from feederplan.solver.documents.limits import Limits
-from feederplan.solver.documents.mix import Economics
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.feeder.controls import Inverter
+from feederplan.solver.documents.requests.algorithms import Exact, Metaheuristic
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.mix import Economics
+from feederplan.solver.documents.requests.problem import Problem
 
 _UNITS = ["technology", "load_scale", "power_factor", "absorb_kvar", "output_profile"]
 _LIMITS = [field for field in Limits.model_fields if field != "max_kw_by_bus"]

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from feederplan.formats.reading import Reading
 from feederplan.solver.documents.faults import Fault, InputError
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.flow import Flow
 
 UNSTATED = " (assumed)"

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from feederplan.formats.assembly import Assembly
-from feederplan.solver.documents.feeder import Line, Source, Transformer
+from feederplan.solver.documents.feeder.document import Line, Source, Transformer
 
 
 def settle(out: Assembly, shifts: dict[str, float], source_angles: dict[str, float]) -> None:

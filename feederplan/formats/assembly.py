@@ -12,7 +12,16 @@ from feederplan.formats.overrides import lines_in, names_by_ends
 from feederplan.formats.reading import File, ImportOptions, Reading
 from feederplan.solver.documents.base import Input
 from feederplan.solver.documents.faults import Fault, Place, listing, refuse
-from feederplan.solver.documents.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
+from feederplan.solver.documents.feeder.document import (
+    Bus,
+    Capacitor,
+    Feeder,
+    Generator,
+    Line,
+    Load,
+    Source,
+    Transformer,
+)
 
 MOST_FAULTS = 100
 MOST_TIES = 50

@@ -3,7 +3,7 @@
 from feederplan.formats.assembly import Assembly
 from feederplan.formats.graph import Groups
 from feederplan.solver.documents.base import Input
-from feederplan.solver.documents.feeder import Line, Source, Transformer
+from feederplan.solver.documents.feeder.document import Line, Source, Transformer
 
 
 def simplify(out: Assembly, shifts: dict[str, float]) -> None:

@@ -10,7 +10,7 @@ from feederplan.formats.cells.allowance import check_entries
 from feederplan.formats.reading import File, ImportOptions, Reading, TableReading, refusal
 from feederplan.formats.text import decode
 from feederplan.solver.documents.faults import Fault, InputError, listing
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 
 _MOST_FAULTS = 50
 

@@ -8,7 +8,7 @@ from feederplan.formats import angles
 from feederplan.formats.assembly import Assembly
 from feederplan.formats.busbars import simplify
 from feederplan.solver.documents.faults import Place
-from feederplan.solver.documents.feeder import Generator, Line, Load, Source, Transformer
+from feederplan.solver.documents.feeder.document import Generator, Line, Load, Source, Transformer
 
 _NO_LIMIT_MVAR = 9000
 """Files write 9999 for none."""

@@ -17,9 +17,9 @@ from feederplan.formats.reading import File, ImportLimits, ImportOptions, Readin
 from feederplan.formats.tables.reader import read_tables
 from feederplan.formats.text import decode
 from feederplan.solver.documents.faults import InputError, listing
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.topology import Topology, check_feeder
 from feederplan.solver.documents.results.flow import Flow
-from feederplan.solver.documents.topology import Topology, check_feeder
 from feederplan.solver.jobs import power_flow
 
 _MOST_FILES = 50

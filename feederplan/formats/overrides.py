@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from feederplan.formats.reading import ImportOptions, Reading
 from feederplan.solver.documents.faults import Fault, listing, refuse
-from feederplan.solver.documents.feeder import Feeder, Source
+from feederplan.solver.documents.feeder.document import Feeder, Source
 
 
 def apply_options(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:

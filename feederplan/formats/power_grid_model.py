@@ -12,7 +12,7 @@ from feederplan.formats.equivalents import add_load, settle_loops, star
 from feederplan.formats.reading import File, ImportOptions, Reading, TableReading, refusal
 from feederplan.formats.text import decode
 from feederplan.solver.documents.faults import listing, refuse
-from feederplan.solver.documents.feeder import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
+from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
 
 Row = dict[str, Any]
 """Without the attributes that are not set."""

@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from feederplan.solver.documents.base import Id, Input, Name
 from feederplan.solver.documents.faults import Fault, InputError, Place
-from feederplan.solver.documents.wiring import Kv
+from feederplan.solver.documents.feeder.wiring import Kv
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from feederplan.formats.reading import Reading
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.requests.limits import Limits
 
 Band = tuple[float | None, float | None]
 

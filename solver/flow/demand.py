@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, Records, record
-from feederplan.solver.documents.feeder import Feeder, Injection
-from feederplan.solver.documents.topology import Topology
+from feederplan.solver.documents.feeder.document import Feeder, Injection
+from feederplan.solver.documents.feeder.topology import Topology
 
 SCALED, STEADY, OUTPUT = 0, 1, 2
 """The columns of the period's `load_scale`, of ones, and of the new units' output. Other columns come after them."""

@@ -1,8 +1,8 @@
 """Which engine solves a feeder. The feeder decides; the user never picks one."""
 
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.problem import Problem
-from feederplan.solver.documents.topology import check_feeder
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.sweep.network import compile_sweep
 

@@ -16,9 +16,9 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.documents.faults import Fault, cited
+from feederplan.solver.documents.feeder.topology import Topology
+from feederplan.solver.documents.requests.units import AddedGenerator, GivenBattery, GivenCapacitor, GivenUnit
 from feederplan.solver.documents.results.flow import Flow
-from feederplan.solver.documents.topology import Topology
-from feederplan.solver.documents.units import AddedGenerator, GivenBattery, GivenCapacitor, GivenUnit
 from feederplan.solver.flow.demand import Demand
 
 TOLERANCE_PU = 1e-8

@@ -8,7 +8,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Records
 from feederplan.solver.documents.faults import Fault, InputError, refuse
-from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
+from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.flow.demand import STEADY, Demand, snapshot
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.solution import UNIT, Solution, solve_period

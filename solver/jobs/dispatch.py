@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from feederplan.solver.documents.algorithms import Abc, Bat, Exact, Malo
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.faults import Fault, refuse
-from feederplan.solver.documents.feeder import Feeder, Line
-from feederplan.solver.documents.mix import Group
-from feederplan.solver.documents.problem import OWN_PROFILE, Problem
+from feederplan.solver.documents.feeder.document import Feeder, Line
 from feederplan.solver.documents.profile import Period, Profile
 from feederplan.solver.documents.progress import Watcher, unwatched
-from feederplan.solver.documents.requests import HostingRequest, OptimizeRequest, Request
+from feederplan.solver.documents.requests.algorithms import Abc, Bat, Exact, Malo
+from feederplan.solver.documents.requests.kinds import HostingRequest, OptimizeRequest, Request
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.documents.results import Result
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.jobs.compare.job import Compare
@@ -21,8 +21,8 @@ from feederplan.solver.jobs.hosting import Hosting
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.jobs.optimize import Optimize
 from feederplan.solver.jobs.tradeoff import Tradeoff
+from feederplan.solver.periods.weather import with_weather
 from feederplan.solver.planning.study import Study, compile_study
-from feederplan.solver.planning.weather import with_weather
 
 _KINDS: dict[str, Kind[Any, Any]] = {
     "optimize": Optimize(),

@@ -5,19 +5,19 @@ import math
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.faults import Fault, InputError, cited, listing
 from feederplan.solver.documents.progress import Watcher
-from feederplan.solver.documents.requests import EvaluateRequest
+from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.results.evaluate import COLLAPSES, EvaluateResult, LargestSize, Verdict
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.plan import PlanResult
+from feederplan.solver.hosting.largest_passing import largest_passing
 from feederplan.solver.jobs.given import filled_plan, with_groups
 from feederplan.solver.jobs.kind import Effort, Json, Kind
-from feederplan.solver.jobs.largest import largest_passing
 from feederplan.solver.jobs.scheduling import scheduled
-from feederplan.solver.planning.caveats import fails
-from feederplan.solver.planning.findings import Checked, size_checks
 from feederplan.solver.planning.plan_units import plan_of
-from feederplan.solver.planning.result import judge, with_caveats
 from feederplan.solver.planning.study import Study
+from feederplan.solver.results.caveats import fails
+from feederplan.solver.results.findings import Checked, size_checks
+from feederplan.solver.results.plan_result import judge, with_caveats
 
 _TERMS = {"no_worse": "as far as without the plan", "tolerate": "within the tolerance", "waived": "where it is waived"}
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
-from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.snapshot import solve_snapshot
 from feederplan.solver.planning import apls

@@ -12,13 +12,13 @@ import numpy as np
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.progress import Step, Watcher
-from feederplan.solver.documents.requests import OptimizeRequest, TradeoffRequest
+from feederplan.solver.documents.requests.kinds import OptimizeRequest, TradeoffRequest
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.summaries import marking
+from feederplan.solver.optimize.driver import search
 from feederplan.solver.planning.plan import Found, Plan
-from feederplan.solver.planning.search_result import report
 from feederplan.solver.planning.study import Study
-from feederplan.solver.searches.search import search
+from feederplan.solver.results.search_result import report
 
 TIE_BREAK = 1e-4
 """At an end, the weight of the other objective: of plans that are equal in the one, the best in the other."""

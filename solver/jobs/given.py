@@ -6,11 +6,11 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, cited, refuse
-from feederplan.solver.documents.mix import Group
-from feederplan.solver.documents.requests import EvaluateRequest
-from feederplan.solver.documents.units import GivenBattery, GivenPlan
+from feederplan.solver.documents.requests.kinds import EvaluateRequest
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.documents.requests.units import GivenBattery, GivenPlan
 from feederplan.solver.jobs.optimize import may_export
-from feederplan.solver.planning.money import price_faults
+from feederplan.solver.planning.economics import price_faults
 from feederplan.solver.planning.plan_units import group_for, plan_of, technology_of
 from feederplan.solver.planning.storage import order_faults, schedule_faults
 from feederplan.solver.planning.study import Study

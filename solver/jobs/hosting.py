@@ -10,19 +10,19 @@ from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import Fault, InputError, citing
 from feederplan.solver.documents.progress import Watcher
-from feederplan.solver.documents.requests import MOST_HOSTING_TASKS, HostingRequest
+from feederplan.solver.documents.requests.kinds import MOST_HOSTING_TASKS, HostingRequest
 from feederplan.solver.documents.results.hosting import HostingResult
-from feederplan.solver.jobs.hosting_notes import left_out, not_studied, on_controls, on_ratings, unrated_cause
-from feederplan.solver.jobs.hosting_survey import Survey
+from feederplan.solver.hosting.notes import left_out, not_studied, on_controls, on_ratings, unrated_cause
+from feederplan.solver.hosting.survey import Survey
 from feederplan.solver.jobs.kind import Effort, Json, Kind
-from feederplan.solver.planning.findings import existing_violations, not_checked
-from feederplan.solver.planning.flows import full_flow
-from feederplan.solver.planning.obstacles import MOST_OBSTACLES, ways_round
+from feederplan.solver.planning.candidates import choose_sites
 from feederplan.solver.planning.plan import NO_UNITS
-from feederplan.solver.planning.sizing import choose_sites
 from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.tolerated import hunting_note, tolerated, unsettled_hours
 from feederplan.solver.planning.waivers import waiver_notes
+from feederplan.solver.results.findings import existing_violations, not_checked
+from feederplan.solver.results.flows import full_flow
+from feederplan.solver.results.obstacles import MOST_OBSTACLES, ways_round
+from feederplan.solver.results.tolerated import hunting_note, tolerated, unsettled_hours
 
 START_FLOWS, START_FLOWS_A_PERIOD = 10_000, 4
 """What a task spends before its first bus, in the time of as many flows."""

@@ -5,7 +5,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.progress import Watcher
-from feederplan.solver.documents.requests import JobRequest
+from feederplan.solver.documents.requests.kinds import JobRequest
 from feederplan.solver.planning.study import Study
 
 Json = dict[str, Any]

@@ -7,18 +7,18 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.waiting import clock
-from feederplan.solver.documents.algorithms import Algorithm, Exact
 from feederplan.solver.documents.faults import Fault, InputError, Place, refuse
 from feederplan.solver.documents.progress import Watcher, unwatched
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.kind import Effort, Json, Kind
-from feederplan.solver.planning.money import price_faults
-from feederplan.solver.planning.search_result import report
-from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.optimize.driver import search
+from feederplan.solver.planning.candidates import compile_sizing
+from feederplan.solver.planning.economics import price_faults
 from feederplan.solver.planning.storage import order_faults
 from feederplan.solver.planning.study import Study
-from feederplan.solver.searches.search import search
+from feederplan.solver.results.search_result import report
 
 
 def new_seed() -> int:

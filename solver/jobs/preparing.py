@@ -9,9 +9,9 @@ _WORDS = {
     "feederplan.solver.flow.nodal": "the three-phase power flow",
     "feederplan.solver.flow": "the power flow",
     "feederplan.solver.planning": "the power flow through all periods",
-    "feederplan.solver.searches.exact": "the exact search",
-    "feederplan.solver.searches": "the search",
-    "feederplan.solver.jobs.hosting": "the search for hosting capacity",
+    "feederplan.solver.optimize.exact": "the exact search",
+    "feederplan.solver.optimize": "the search",
+    "feederplan.solver.hosting": "the search for hosting capacity",
 }
 
 

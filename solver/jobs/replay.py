@@ -5,21 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.problem import Problem
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Profile
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
 from feederplan.solver.documents.results.plan import Battery, NewCapacitor, OptimizeResult, Unit
 from feederplan.solver.jobs.dispatch import study_for
 from feederplan.solver.planning.apls import sensitivity
-from feederplan.solver.planning.findings import not_checked
-from feederplan.solver.planning.flows import full_flow
 from feederplan.solver.planning.plan import Found
 from feederplan.solver.planning.plan_units import plan_of
 from feederplan.solver.planning.planned import planned_feeder
-from feederplan.solver.planning.search_result import report
 from feederplan.solver.planning.study import Study
+from feederplan.solver.results.findings import not_checked
+from feederplan.solver.results.flows import full_flow
+from feederplan.solver.results.search_result import report
 
 
 @dataclass(frozen=True)

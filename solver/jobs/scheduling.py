@@ -1,12 +1,12 @@
 """The schedules of the batteries in a given plan, where the user gives none."""
 
 from feederplan.solver.documents.progress import PENALTY, Watcher
-from feederplan.solver.planning.money import is_priced
+from feederplan.solver.optimize.refining.dispatch import dispatch
+from feederplan.solver.optimize.refining.search import ROUNDED
+from feederplan.solver.planning.economics import is_priced
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
-from feederplan.solver.searches.refining.dispatch import dispatch
-from feederplan.solver.searches.refining.search import ROUNDED
-from feederplan.solver.searches.stopping import Stopper
+from feederplan.solver.stopping import Stopper
 
 
 def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[str]]:

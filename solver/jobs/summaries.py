@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from feederplan.solver.documents.progress import Step, Watcher
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
-from feederplan.solver.planning.caveats import AS_IT_IS, CAPACITORS_ALONE, ONE_SNAPSHOT, fails
-from feederplan.solver.planning.findings import unmendable
 from feederplan.solver.planning.storage import FORESIGHT
 from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.worth import YEARLY_FIGURES
+from feederplan.solver.results.caveats import AS_IT_IS, CAPACITORS_ALONE, ONE_SNAPSHOT, fails
+from feederplan.solver.results.findings import unmendable
+from feederplan.solver.results.worth import YEARLY_FIGURES
 
 CANCELLED = "The job was cancelled. The result covers the searches made until then."
 

@@ -13,14 +13,14 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import Fault, InputError, listing, refuse
 from feederplan.solver.documents.progress import Watcher
-from feederplan.solver.documents.requests import OptimizeRequest, TradeoffRequest
+from feederplan.solver.documents.requests.kinds import OptimizeRequest, TradeoffRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
 from feederplan.solver.documents.results.tradeoff import Baseline, FrontPoint, TradeoffResult, UnitsPoint, WeightPoint
 from feederplan.solver.jobs.front import trace_front
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.jobs.optimize import check_searchable, effort_of, optimize, seeded
 from feederplan.solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
-from feederplan.solver.planning.sizing import compile_sizing
+from feederplan.solver.planning.candidates import compile_sizing
 from feederplan.solver.planning.study import Study
 
 SAME = 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Records, record
 from feederplan.solver.compiler.jit import inline
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
-from feederplan.solver.documents.limits import Limits
+from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import TOLERANCE_PU, Engine, Network
 from feederplan.solver.flow.solution import Solution, set_controls

@@ -14,8 +14,8 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes
+from feederplan.solver.planning.candidates import Sizing, compile_sizing, in_steps, size_limits
 from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
-from feederplan.solver.planning.sizing import Sizing, compile_sizing, in_steps, size_limits
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.totals import total_limits
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.problem import Problem
 from feederplan.solver.documents.progress import PENALTY
-from feederplan.solver.planning.money import economics_of, yearly_hours, yearly_prices
-from feederplan.solver.planning.periods import Periods
+from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.periods.arrays import Periods
+from feederplan.solver.planning.economics import economics_of, yearly_hours, yearly_prices
 from feederplan.solver.planning.plan import AMOUNTS, KW
 from feederplan.solver.planning.time_series import TimeSeries
 

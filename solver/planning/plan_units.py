@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from feederplan.solver.documents.mix import Group
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.documents.requests.units import GivenBattery, GivenCapacitor, GivenUnit
 from feederplan.solver.documents.results.plan import Battery, Built, NewCapacitor, Unit
-from feederplan.solver.documents.units import GivenBattery, GivenCapacitor, GivenUnit
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.storage import stored_kwh
 from feederplan.solver.planning.study import Study

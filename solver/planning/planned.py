@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 from feederplan.solver.arrays import Records
 from feederplan.solver.documents.base import MAX_TEXT
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Load, Transformer
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Transformer
+from feederplan.solver.documents.feeder.wiring import GROUND, PHASES
 from feederplan.solver.documents.results.flow import BusFlow, Flow
 from feederplan.solver.documents.results.plan import Battery, NewCapacitor, Unit
-from feederplan.solver.documents.wiring import GROUND, PHASES
 from feederplan.solver.planning.plan_units import plan_of, technology_of
 from feederplan.solver.planning.study import Study
 

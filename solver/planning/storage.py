@@ -7,8 +7,8 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.faults import Fault, Place
-from feederplan.solver.documents.problem import Problem
-from feederplan.solver.planning.periods import Periods
+from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.periods.arrays import Periods
 
 LONGEST_H = 24
 """A longer period is a class of hours, such as a block of a load-duration curve, and no stretch of time."""

@@ -10,16 +10,16 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.documents.faults import Fault, InputError, Place, cited, refuse
-from feederplan.solver.documents.mix import Group
-from feederplan.solver.documents.problem import Problem
 from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.snapshot import overload
 from feederplan.solver.flow.solution import UNIT, Solution, solve_period
+from feederplan.solver.periods.arrays import Periods, compile_periods
 from feederplan.solver.planning.extremes import worst_values
 from feederplan.solver.planning.limits import Bounds, compile_bounds
 from feederplan.solver.planning.objective import Objective, compile_objective
-from feederplan.solver.planning.periods import Periods, compile_periods
 from feederplan.solver.planning.plan import NO_UNITS, Plan
 from feederplan.solver.planning.time_series import Stop, TimeSeries, solve_series
 from feederplan.solver.planning.verdict import judged_series

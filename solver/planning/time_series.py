@@ -15,9 +15,9 @@ from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import TOLERANCE_PU, Network
 from feederplan.solver.flow.solution import lowest_stability, read_values, set_controls, set_flows, total_supply_kw
+from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.extremes import new_extremes, note_extremes, worst_values
 from feederplan.solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, settle, solve_without
-from feederplan.solver.planning.periods import Periods
 from feederplan.solver.planning.plan import NO_UNITS, Plan
 
 RUN_IN_H = 24

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.mix import Group
-from feederplan.solver.planning.money import capital_prices
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.planning.economics import capital_prices
 from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, GIVEN, KW
 from feederplan.solver.planning.study import Study
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from feederplan.solver.arrays import Records
 from feederplan.solver.flow.interface import Network
+from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number, worst_values
 from feederplan.solver.planning.limits import BROKEN, Bounds
-from feederplan.solver.planning.periods import Periods
 from feederplan.solver.planning.time_series import Stop, TimeSeries, in_order, solve_series
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feederplan.solver.documents.faults import Fault, cited, citing
-from feederplan.solver.documents.limits import Limits
-from feederplan.solver.documents.topology import Topology
-from feederplan.solver.documents.wiring import PRIMARY_KV
+from feederplan.solver.documents.feeder.topology import Topology
+from feederplan.solver.documents.feeder.wiring import PRIMARY_KV
+from feederplan.solver.documents.requests.limits import Limits
 
 
 def secondary_buses(network: Topology) -> NDArray[np.bool_]:

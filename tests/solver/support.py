@@ -9,8 +9,8 @@ from pydantic import TypeAdapter
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.faults import InputError
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.requests import Request
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.requests.kinds import Request
 
 REFERENCE = json.loads((Path(__file__).parent.parent / "cases" / "reference.json").read_text())
 ALGORITHMS = ("exact", "malo", "alo", "bat", "abc")

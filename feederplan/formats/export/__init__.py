@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from feederplan.formats.export import matpower, opendss, pandapower
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 
 FormatName = Literal["json", "matpower", "pandapower", "opendss"]
 

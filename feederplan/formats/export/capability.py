@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from feederplan.solver.documents.faults import Fault, citing, refuse
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Load
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load
 
 
 def refuse_unheld(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 from feederplan.formats.export.capability import names, refuse_unheld
 from feederplan.formats.export.names import bus_numbers, comment, printable
-from feederplan.solver.documents.feeder import Feeder, Generator, Line
-from feederplan.solver.documents.sections import Section
-from feederplan.solver.documents.topology import check_feeder
-from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.documents.feeder.document import Feeder, Generator, Line
+from feederplan.solver.documents.feeder.sections import Section
+from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.feeder.wiring import ROOT3
 
 BASE_MVA = 10
 LEAST_PU = 1e-6

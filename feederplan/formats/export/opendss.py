@@ -15,12 +15,12 @@ from feederplan.formats.export.opendss_words import (
     terminal,
     values,
 )
-from feederplan.solver.documents.controls import Regulator
-from feederplan.solver.documents.feeder import Feeder, Line, Source, Transformer
-from feederplan.solver.documents.phases import windings_of
-from feederplan.solver.documents.sections import Section
-from feederplan.solver.documents.topology import check_feeder
-from feederplan.solver.documents.wiring import PHASES, ROOT3, square
+from feederplan.solver.documents.feeder.controls import Regulator
+from feederplan.solver.documents.feeder.document import Feeder, Line, Source, Transformer
+from feederplan.solver.documents.feeder.phases import windings_of
+from feederplan.solver.documents.feeder.sections import Section
+from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, square
 
 LEAST_PU = 1e-8
 """On 1 MVA. OpenDSS inverts each impedance, so sources and switches get this reactance."""

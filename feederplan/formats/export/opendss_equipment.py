@@ -14,9 +14,9 @@ from feederplan.formats.export.opendss_words import (
     terminal,
     values,
 )
-from feederplan.solver.documents.controls import CurvePoint, Inverter, Switching, VoltageModel
-from feederplan.solver.documents.feeder import Capacitor, Generator, Load
-from feederplan.solver.documents.topology import Topology
+from feederplan.solver.documents.feeder.controls import CurvePoint, Inverter, Switching, VoltageModel
+from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.topology import Topology
 
 Entry = Load | Generator | Capacitor
 _IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)

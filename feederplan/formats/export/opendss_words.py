@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from feederplan.solver.documents.wiring import PHASES, ROOT3, Wiring
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, Wiring
 
 
 def values(**numbers: float) -> str:

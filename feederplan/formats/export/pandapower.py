@@ -8,8 +8,8 @@ from typing import Any
 from feederplan.formats.export import pandapower_controls as controls
 from feederplan.formats.export.capability import refuse_unheld
 from feederplan.formats.export.names import bus_numbers
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Line, Load, Transformer
-from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Line, Load, Transformer
+from feederplan.solver.documents.feeder.wiring import ROOT3
 
 FORMAT_VERSION = "3.1.0"
 FREQUENCY_HZ = 50.0

@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from feederplan.formats.export.capability import names
-from feederplan.solver.documents.controls import Regulator, Switching
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Load, Transformer
+from feederplan.solver.documents.feeder.controls import Regulator, Switching
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Load, Transformer
 
 Row = dict[str, Any]
 

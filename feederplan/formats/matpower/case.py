@@ -16,7 +16,16 @@ from feederplan.formats.reading import ColumnReading, File, ImportOptions, Readi
 from feederplan.formats.text import decode
 from feederplan.formats.voltage_limits import own_limits
 from feederplan.solver.documents.faults import Place, listing, refuse
-from feederplan.solver.documents.feeder import Bus, Capacitor, Feeder, Generator, Line, Load, Source, Transformer
+from feederplan.solver.documents.feeder.document import (
+    Bus,
+    Capacitor,
+    Feeder,
+    Generator,
+    Line,
+    Load,
+    Source,
+    Transformer,
+)
 
 VOLTAGE_CONTROLLED, REFERENCE, ISOLATED = 2, 3, 4
 UNIT_OPTIONS = ("impedance_unit", "load_unit")

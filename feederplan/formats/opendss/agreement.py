@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from feederplan.formats.opendss.circuit import Solution
 from feederplan.formats.reading import Agreement, Reading
 from feederplan.solver.documents.faults import InputError, cited
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.wiring import GROUND, ROOT3
 from feederplan.solver.documents.results.flow import Flow
-from feederplan.solver.documents.wiring import GROUND, ROOT3
 from feederplan.solver.jobs import power_flow
 
 LOSS_SHARE, VOLTAGE_PU = 0.005, 0.003

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from feederplan.formats.opendss.parts import tidy
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Line, Load, Transformer
-from feederplan.solver.documents.topology import check_feeder
-from feederplan.solver.documents.wiring import PHASES, ROOT3, Wiring, square
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Line, Load, Transformer
+from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, Wiring, square
 
 Equipment = TypeVar("Equipment", Load, Generator, Capacitor)
 _NO_WIRING: dict[str, Any] = {"nodes": None, "connection": "wye", "neutral": 0}

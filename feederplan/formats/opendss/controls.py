@@ -5,8 +5,8 @@ from typing import Any
 
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, tidy, unmodelled
-from feederplan.solver.documents.controls import CurvePoint, Inverter, Regulator, Switching
-from feederplan.solver.documents.wiring import ROOT3, Winding
+from feederplan.solver.documents.feeder.controls import CurvePoint, Inverter, Regulator, Switching
+from feederplan.solver.documents.feeder.wiring import ROOT3, Winding
 
 _SIDES = {1: "from", 2: "to"}
 

@@ -14,7 +14,7 @@ from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, 
 from feederplan.formats.opendss.tokens import Line, quoted
 from feederplan.formats.opendss.vocabulary import LATER_COMMANDS, Vocabulary
 from feederplan.solver.documents.faults import InputError
-from feederplan.solver.documents.wiring import MOST_WIRES
+from feederplan.solver.documents.feeder.wiring import MOST_WIRES
 
 _POWER = "phases kv kw kvar conn model vminpu vmaxpu yearly daily duty"
 _WINDINGS = "phases conns kvs kvas taps %rs xscarray %noloadloss %imag normhkva ppm_antifloat leadlag"

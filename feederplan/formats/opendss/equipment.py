@@ -9,10 +9,10 @@ from feederplan.formats.opendss import controls
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, is_across_phases, tidy, unmodelled, wiring
 from feederplan.formats.opendss.shapes import Columns
-from feederplan.solver.documents.controls import VoltageModel
-from feederplan.solver.documents.feeder import Capacitor, Generator, Load
-from feederplan.solver.documents.phases import BusNode
-from feederplan.solver.documents.wiring import PHASES, ROOT3, Wiring
+from feederplan.solver.documents.feeder.controls import VoltageModel
+from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.phases import BusNode
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, Wiring
 
 _IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
 _NEAREST = "These have a model that is not offered, and got the nearest, which is the same in the snapshot: {}."

@@ -4,8 +4,8 @@ from typing import Any
 
 from feederplan.formats.opendss.circuit import Element, Terminal
 from feederplan.formats.opendss.parts import tidy, unmodelled
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Line, Load, Transformer
-from feederplan.solver.documents.wiring import PHASES, ROOT3
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Line, Load, Transformer
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3
 
 Equipment = Load | Generator | Capacitor
 _POWERS = ("p_kw", "q_kvar", "min_kvar", "max_kvar", "rating_kw", "rating_kva", "base_kva", "no_load_loss_kw")

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from feederplan.formats.graph import Groups
 from feederplan.formats.opendss.circuit import Circuit, Element
 from feederplan.formats.opendss.notes import Notes
-from feederplan.solver.documents.wiring import PHASES, ROOT3
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3
 
 _CREDIBLE = 1.25
 """A stated base may be this far from the rating of the winding that feeds it."""

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, tidy, unmodelled
 from feederplan.formats.opendss.vocabulary import KM_PER_UNIT
-from feederplan.solver.documents.feeder import Line, Source
-from feederplan.solver.documents.wiring import PHASES, ROOT3, LineCode
+from feederplan.solver.documents.feeder.document import Line, Source
+from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, LineCode
 
 Matrix = NDArray[np.complexfloating[Any, Any]]
 _DEFAULT_AMPS = 400

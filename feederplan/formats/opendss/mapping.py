@@ -12,8 +12,8 @@ from feederplan.formats.opendss.parts import Parts
 from feederplan.formats.opendss.shapes import Columns
 from feederplan.formats.opendss.transformers import transformers
 from feederplan.solver.documents.faults import refuse
-from feederplan.solver.documents.feeder import Bus, Feeder, Line, Source
-from feederplan.solver.documents.phases import earthed_nodes, supplied_nodes
+from feederplan.solver.documents.feeder.document import Bus, Feeder, Line, Source
+from feederplan.solver.documents.feeder.phases import earthed_nodes, supplied_nodes
 
 
 def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:

@@ -10,7 +10,7 @@ from feederplan.formats.opendss.circuit import Circuit, Element
 from feederplan.formats.opendss.levels import bus_levels
 from feederplan.formats.opendss.notes import Notes
 from feederplan.solver.documents.faults import Fault, InputError
-from feederplan.solver.documents.wiring import PHASES
+from feederplan.solver.documents.feeder.wiring import PHASES
 
 Made = TypeVar("Made")
 _MOST_FAULTS = 50

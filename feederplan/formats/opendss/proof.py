@@ -8,11 +8,11 @@ from typing import TypeVar
 from feederplan.formats.opendss.circuit import Solution
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.parts import tidy
-from feederplan.solver.documents.controls import VoltageModel
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.feeder import Capacitor, Feeder, Generator, Load, Source
-from feederplan.solver.documents.topology import check_feeder
-from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.documents.feeder.controls import VoltageModel
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source
+from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.feeder.wiring import ROOT3
 
 Power = TypeVar("Power", Load, Generator)
 STIFF_PU = 0.005

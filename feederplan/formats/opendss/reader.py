@@ -15,11 +15,11 @@ from feederplan.formats.opendss.process import read_apart
 from feederplan.formats.opendss.proof import provable
 from feederplan.formats.opendss.tokens import Line
 from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, TableReading
-from feederplan.solver.documents.consistency import branch_place
 from feederplan.solver.documents.faults import InputError, Place, citing, listing
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.phases import wire_loops
-from feederplan.solver.documents.topology import Topology, check_feeder
+from feederplan.solver.documents.feeder.consistency import branch_place
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.phases import wire_loops
+from feederplan.solver.documents.feeder.topology import Topology, check_feeder
 
 _USED_OPTIONS = {"name", "encoding", "master", "source_bus", "source_voltage_pu", "open_lines"}
 _USED_OPTIONS |= {"allow_loops", "full_model"}

@@ -8,8 +8,8 @@ from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.controls import regulation
 from feederplan.formats.opendss.lines import opening
 from feederplan.formats.opendss.parts import Parts, is_across_phases, tidy, unmodelled, wiring
-from feederplan.solver.documents.feeder import Transformer
-from feederplan.solver.documents.wiring import GROUND, Winding
+from feederplan.solver.documents.feeder.document import Transformer
+from feederplan.solver.documents.feeder.wiring import GROUND, Winding
 
 _IDEAL_PCT = 1e-4
 

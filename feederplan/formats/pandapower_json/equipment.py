@@ -7,7 +7,7 @@ from typing import Any
 from feederplan.formats.assembly import Assembly
 from feederplan.formats.pandapower_json.controllers import IN_FULL, Controllers
 from feederplan.formats.pandapower_json.tables import BadValueError, Row
-from feederplan.solver.documents.feeder import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 
 _TECHNOLOGIES = {"pv": r"\b(pv|solar|photovolta)", "wind": r"\b(wind|(wp|wt|wtg|wpp|wea|wka)\b)"}
 """What `type` says in pandapower's own networks and in SimBench: PV, WP, PV_MV, Wind_MV, wind onshore..."""

@@ -16,7 +16,7 @@ from feederplan.formats.reading import File, ImportOptions, Reading, TableReadin
 from feederplan.formats.text import decode
 from feederplan.formats.voltage_limits import Band, own_limits
 from feederplan.solver.documents.faults import listing, refuse
-from feederplan.solver.documents.feeder import Bus, Capacitor, Feeder, Line, Source, Transformer
+from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Line, Source, Transformer
 
 _REPLACE = "Take it out of service, or replace it with {}."
 _UNSUPPORTED = {

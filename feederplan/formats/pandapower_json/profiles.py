@@ -12,9 +12,9 @@ from feederplan.formats.pandapower_json.tables import BadValueError, Net, Row
 from feederplan.formats.profiles.stamps import read_stamp
 from feederplan.formats.reading import TableReading
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.feeder import Capacitor, Generator, Load
-from feederplan.solver.documents.problem import OWN_PROFILE
+from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 from feederplan.solver.documents.profile import MAX_PERIODS, Profile
+from feederplan.solver.documents.requests.problem import OWN_PROFILE
 
 _HOUR = timedelta(hours=1)
 

@@ -12,7 +12,7 @@ from feederplan.formats.reading import File, ImportOptions, Reading, TableReadin
 from feederplan.formats.text import decode
 from feederplan.formats.voltage_limits import own_limits
 from feederplan.solver.documents.faults import listing, refuse
-from feederplan.solver.documents.feeder import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
+from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
 
 _HOLDING, _SWING, _ISOLATED = 2, 3, 4
 _ELEMENTS = ("bus", "load", "fixed shunt", "generator", "branch", "system switching device", "transformer")

@@ -6,7 +6,7 @@ from typing import Any
 from feederplan.formats.assembly import Assembly
 from feederplan.formats.equivalents import star
 from feederplan.formats.psse.records import Record
-from feederplan.solver.documents.feeder import Bus, Capacitor, Transformer
+from feederplan.solver.documents.feeder.document import Bus, Capacitor, Transformer
 
 _OUT_BY_STATUS = {0: (0, 1, 2), 2: (1,), 3: (2,), 4: (0,)}
 """The windings that are out of service."""

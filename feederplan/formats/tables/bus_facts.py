@@ -10,7 +10,7 @@ from feederplan.formats.tables.buses import Buses
 from feederplan.formats.tables.layout import Layout
 from feederplan.formats.tables.quantities import Quantities
 from feederplan.formats.voltage_limits import Band, own_limits
-from feederplan.solver.documents.feeder import Bus
+from feederplan.solver.documents.feeder.document import Bus
 
 
 def read_buses(

@@ -14,7 +14,7 @@ from feederplan.formats.tables.line_values import LineValues
 from feederplan.formats.tables.quantities import Quantities
 from feederplan.formats.tables.status import closed_rows
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.feeder import Line
+from feederplan.solver.documents.feeder.document import Line
 
 
 class LineRow(NamedTuple):

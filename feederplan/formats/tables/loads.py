@@ -14,7 +14,7 @@ from feederplan.formats.tables.lines import LineRow
 from feederplan.formats.tables.quantities import Quantities
 from feederplan.formats.tables.status import closed_rows
 from feederplan.solver.documents.faults import InputError, listing
-from feederplan.solver.documents.feeder import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 
 
 @dataclass

@@ -24,7 +24,7 @@ from feederplan.formats.tables.sources import find_sources
 from feederplan.formats.tables.table_kinds import identify, margin_notes
 from feederplan.formats.tables.totals import drop_totals
 from feederplan.formats.tables.transformers import part_lines, read_transformers
-from feederplan.solver.documents.feeder import Branch, Feeder
+from feederplan.solver.documents.feeder.document import Branch, Feeder
 
 _LINES_PER_BUS = 3
 

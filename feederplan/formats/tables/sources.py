@@ -17,7 +17,7 @@ from feederplan.formats.tables.notes import facts_in
 from feederplan.formats.tables.quantities import Quantities
 from feederplan.formats.tables.vocabulary import LEXICON
 from feederplan.solver.documents.faults import cited, citing, listing, refuse
-from feederplan.solver.documents.feeder import Source
+from feederplan.solver.documents.feeder.document import Source
 
 _YES = {"1", "true", "yes", "y", "x"}
 

@@ -17,7 +17,7 @@ from feederplan.formats.tables.quantities import Quantities, Values
 from feederplan.formats.tables.status import closed_rows
 from feederplan.formats.tables.vocabulary import LEXICON
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.feeder import Capacitor, Line, Transformer
+from feederplan.solver.documents.feeder.document import Capacitor, Line, Transformer
 
 _KW = {"W": 1e-3, "kW": 1, "MW": 1e3}
 _BASE_KVA = 1000

@@ -4,7 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output
-from feederplan.solver.documents.requests import CompareRequest
+from feederplan.solver.documents.requests.kinds import CompareRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
 
 

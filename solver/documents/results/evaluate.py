@@ -3,7 +3,7 @@
 from typing import Literal
 
 from feederplan.solver.documents.base import Output, optional
-from feederplan.solver.documents.requests import EvaluateRequest
+from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.plan import PlanResult, Unit
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output, optional
-from feederplan.solver.documents.requests import HostingRequest
+from feederplan.solver.documents.requests.kinds import HostingRequest
 from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour, is_voltage
 from feederplan.solver.documents.results.flow import Flow
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output, optional
-from feederplan.solver.documents.requests import OptimizeRequest
+from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.worth import Worth

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from feederplan.solver.arrays import Complexes, Floats, Ints, Records, record
-from feederplan.solver.documents.feeder import Line, Source, Transformer
-from feederplan.solver.documents.phases import windings_of
-from feederplan.solver.documents.sections import Section
-from feederplan.solver.documents.topology import Topology
-from feederplan.solver.documents.wiring import GROUND, PHASES, ROOT3, Wiring
+from feederplan.solver.documents.feeder.document import Line, Source, Transformer
+from feederplan.solver.documents.feeder.phases import windings_of
+from feederplan.solver.documents.feeder.sections import Section
+from feederplan.solver.documents.feeder.topology import Topology
+from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, ROOT3, Wiring
 from feederplan.solver.flow.nodal.primitives import (
     PER_SIEMENS,
     Coupled,

@@ -8,7 +8,7 @@ from feederplan.solver.arrays import Complexes, Floats, Ints, Records, record
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes, by_bus
 from feederplan.solver.compiler.pointers import by_reference
-from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.flow.interface import STABLE
 from feederplan.solver.flow.nodal.inverters import Inverters
 from feederplan.solver.flow.nodal.iteration import HUNTING, solve, supplied_kw

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from feederplan.solver.arrays import Complexes, Floats, Ints
 from feederplan.solver.compiler.jit import kernel
 from feederplan.solver.compiler.pointers import by_reference
-from feederplan.solver.documents.phases import windings_of
+from feederplan.solver.documents.feeder.phases import windings_of
 from feederplan.solver.flow.nodal.circuit import Circuit
 from feederplan.solver.flow.nodal.matrix import ROUNDING, Matrix, assemble, factor
 from feederplan.solver.flow.nodal.ordering import order_nodes

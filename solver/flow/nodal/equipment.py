@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, Records, record
-from feederplan.solver.documents.controls import Inverter, VoltageModel
-from feederplan.solver.documents.feeder import Capacitor, Generator, Load
-from feederplan.solver.documents.wiring import PHASES
+from feederplan.solver.documents.feeder.controls import Inverter, VoltageModel
+from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.wiring import PHASES
 from feederplan.solver.flow.demand import STEADY, Followers
 from feederplan.solver.flow.nodal.circuit import Circuit
 from feederplan.solver.flow.nodal.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters

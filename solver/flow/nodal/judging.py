@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feederplan.solver.arrays import Complexes, Floats
-from feederplan.solver.documents.phases import supplied_nodes
-from feederplan.solver.documents.wiring import PHASES, PRIMARY_KV, ROOT3
+from feederplan.solver.documents.feeder.phases import supplied_nodes
+from feederplan.solver.documents.feeder.wiring import PHASES, PRIMARY_KV, ROOT3
 from feederplan.solver.flow.nodal.circuit import Circuit
 from feederplan.solver.flow.nodal.neutrals import OFF_CENTRE, find_neutrals, joined
 

@@ -15,7 +15,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from feederplan.solver.arrays import Floats, Records, record
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, least, where
-from feederplan.solver.documents.controls import VoltageModel
+from feederplan.solver.documents.feeder.controls import VoltageModel
 from feederplan.solver.flow.nodal.matrix import Block, Matrix, applied, pass_on, stamp
 from feederplan.solver.flow.nodal.work import Indices, Work, across, add, filled, get, mean, put
 

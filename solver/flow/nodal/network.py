@@ -9,8 +9,8 @@ import numpy as np
 
 from feederplan.solver.arrays import Complexes, Floats, Ints, Records
 from feederplan.solver.compiler.lanes import WIDTH, aligned
-from feederplan.solver.documents.controls import Inverter
-from feederplan.solver.documents.topology import Topology
+from feederplan.solver.documents.feeder.controls import Inverter
+from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import NODE, SITE, Elements, Engine, Network
 from feederplan.solver.flow.nodal.circuit import Circuit

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from feederplan.solver.documents.faults import citing
-from feederplan.solver.documents.phases import BusNode, windings_of
-from feederplan.solver.documents.wiring import GROUND
+from feederplan.solver.documents.feeder.phases import BusNode, windings_of
+from feederplan.solver.documents.feeder.wiring import GROUND
 from feederplan.solver.flow.nodal.circuit import Circuit
 
 OFF_CENTRE = 1.4

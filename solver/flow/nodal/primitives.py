@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Complexes, Floats
-from feederplan.solver.documents.feeder import Line, Source, Transformer
-from feederplan.solver.documents.wiring import GROUND, LineCode, Winding, square
+from feederplan.solver.documents.feeder.document import Line, Source, Transformer
+from feederplan.solver.documents.feeder.wiring import GROUND, LineCode, Winding, square
 
 PER_SIEMENS = 1000
 SOLID_OHM = 1e-6

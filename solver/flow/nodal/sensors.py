@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from feederplan.solver.arrays import Records
-from feederplan.solver.documents.controls import Regulator, Switching, Watched
-from feederplan.solver.documents.feeder import Capacitor
-from feederplan.solver.documents.phases import terminal_nodes, windings_of
-from feederplan.solver.documents.wiring import GROUND, PHASES, ROOT3
+from feederplan.solver.documents.feeder.controls import Regulator, Switching, Watched
+from feederplan.solver.documents.feeder.document import Capacitor
+from feederplan.solver.documents.feeder.phases import terminal_nodes, windings_of
+from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, ROOT3
 from feederplan.solver.flow.nodal.circuit import Circuit, Tapped
 from feederplan.solver.flow.nodal.primitives import PER_SIEMENS, coil_nodes
 from feederplan.solver.flow.nodal.rules import REGULATOR, SWITCH

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feederplan.solver.arrays import Complexes, Floats
+from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.documents.results.flow import BranchFlow, BusFlow, Flow
-from feederplan.solver.documents.wiring import ROOT3
 from feederplan.solver.flow.demand import Demand
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.faults import Fault, citing, refuse
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.sections import Section
-from feederplan.solver.documents.topology import Link, Topology
-from feederplan.solver.documents.wiring import ROOT3
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.sections import Section
+from feederplan.solver.documents.feeder.topology import Link, Topology
+from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import NODE, SITE, Elements, Engine, Network
 from feederplan.solver.flow.sweep.batch import Route, compile_route, new_batch, tree_steps

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from feederplan.solver.documents.algorithms import Metaheuristic
 from feederplan.solver.documents.progress import Watcher
-from feederplan.solver.documents.requests import CompareRequest, OptimizeRequest
+from feederplan.solver.documents.requests.algorithms import Metaheuristic
+from feederplan.solver.documents.requests.kinds import CompareRequest, OptimizeRequest
 from feederplan.solver.documents.results.compare import AlgorithmSummary, CompareResult
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.compare.ranks import pair_tests
@@ -19,11 +19,11 @@ from feederplan.solver.jobs.compare.runs import Leader, Runs, summarise_runs, tr
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.jobs.optimize import check_searchable, new_seed, optimize
 from feederplan.solver.jobs.summaries import CANCELLED, marking, shared_notes, summarise
+from feederplan.solver.optimize.metaheuristics.run import METHODS
+from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.mix import compile_mix
-from feederplan.solver.planning.search_result import report
 from feederplan.solver.planning.study import Study
-from feederplan.solver.searches.metaheuristics.run import METHODS
-from feederplan.solver.searches.representative import first_representatives
+from feederplan.solver.results.search_result import report
 
 TASK_EVALUATIONS = 75_000
 """About how many plans a task evaluates: enough to outweigh the cost of a task, and few enough to share out."""

@@ -9,15 +9,15 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.waiting import clock
-from feederplan.solver.documents.algorithms import Metaheuristic
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.progress import Step, Watcher
+from feederplan.solver.documents.requests.algorithms import Metaheuristic
 from feederplan.solver.documents.results.compare import AlgorithmSummary, Curves, Run, Spread
 from feederplan.solver.documents.results.plan import PlanSummary
 from feederplan.solver.jobs.compare.ranks import voltage_test
+from feederplan.solver.optimize.metaheuristics.run import run_metaheuristic
+from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.plan import Found
-from feederplan.solver.searches.metaheuristics.run import run_metaheuristic
-from feederplan.solver.searches.representative import Representatives
 
 CONVERGED = 1e-3
 """A run has converged once it is within this share of its last objective."""

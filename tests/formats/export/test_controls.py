@@ -6,7 +6,7 @@ import pytest
 from feederplan.formats.export import FORMATS
 from feederplan.formats.importer import import_feeder
 from feederplan.formats.reading import File, ImportOptions
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.solver.support import faults_of, line, load

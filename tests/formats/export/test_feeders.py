@@ -9,7 +9,7 @@ from feederplan.formats.importer import import_feeder
 from feederplan.formats.matlab import interpret
 from feederplan.formats.reading import File, ImportOptions
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.random_feeders import random_feeder

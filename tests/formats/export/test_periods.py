@@ -8,12 +8,12 @@ from matpowercaseframes import CaseFrames
 
 from feederplan.formats.export import FORMATS
 from feederplan.solver import jobs
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from tests.formats.export.tools import TOOLS
 from tests.formats.opendss.circuits import read, solved
 from tests.formats.opendss.conftest import here  # noqa: F401
-from tests.service.deployment import feederplan
 from tests.solver.support import changed, faults_of, feeder_of, job, line, load
+from tests.system.deployment import feederplan
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

@@ -10,7 +10,7 @@ from openpyxl import load_workbook
 
 from feederplan.formats.export import FORMATS
 from tests.formats.export.tools import TOOLS
-from tests.service.deployment import feederplan
+from tests.system.deployment import feederplan
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 

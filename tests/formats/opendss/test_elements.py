@@ -3,7 +3,7 @@
 import pytest
 
 from feederplan.formats.export import FORMATS
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, VALLEY, answer, read, said, solved
 from tests.formats.uploads import refused
 

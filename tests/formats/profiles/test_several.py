@@ -10,7 +10,7 @@ import pytest
 from feederplan.formats.profiles.average_day import average_day
 from tests.formats.profiles.test_samples import read, sample
 from tests.formats.uploads import refused, text, workbook
-from tests.service.deployment import feederplan
+from tests.system.deployment import feederplan
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

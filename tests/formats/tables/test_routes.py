@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.formats.uploads import LOSS_KW, sample
-from tests.service.deployment import feederplan
+from tests.system.deployment import feederplan
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

@@ -10,7 +10,7 @@ import pytest
 from benchmarks.feeders import synthetic_feeder
 from benchmarks.peers import Peer
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.documents.requests.units import AddedGenerator
 from feederplan.solver.jobs import power_flow
 from tests.random_feeders import random_feeder
 from tests.solver.dense_flow import DenseFlow

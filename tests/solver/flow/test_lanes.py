@@ -7,12 +7,12 @@ import pytest
 
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.progress import PENALTY
+from feederplan.solver.optimize.representative import first_representatives
+from feederplan.solver.optimize.scoring import new_scorer, score
+from feederplan.solver.planning.candidates import compile_sizing
 from feederplan.solver.planning.mix import compile_mix
 from feederplan.solver.planning.plan import NO_UNITS
-from feederplan.solver.planning.sizing import compile_sizing
 from feederplan.solver.planning.time_series import solve_series
-from feederplan.solver.searches.representative import first_representatives
-from feederplan.solver.searches.scoring import new_scorer, score
 from tests.random_feeders import random_feeder
 from tests.solver.dense_flow import DenseFlow, excesses
 from tests.solver.support import job

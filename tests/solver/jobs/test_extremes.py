@@ -7,7 +7,7 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import InputError
-from feederplan.solver.documents.feeder import Feeder
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.jobs import power_flow, sensitivity
 from tests.random_feeders import random_feeder
 from tests.solver.support import ALGORITHMS, faults_of, feeder_of, hosting, job, line, load, plan

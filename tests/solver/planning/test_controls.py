@@ -5,7 +5,7 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
-from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.documents.requests.units import AddedGenerator
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.flow.nodal.test_balanced import regulated, rural
 from tests.solver.support import changed, job, plan

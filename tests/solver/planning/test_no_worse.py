@@ -4,7 +4,7 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_profile
-from tests.solver.searches.exact.enumeration import Judge, already_broken_case
+from tests.solver.optimize.exact.enumeration import Judge, already_broken_case
 from tests.solver.support import ALGORITHMS, feeder_of, hosting, job, line, load, plan
 
 NO_WORSE = {"existing_violations": "no_worse"}

@@ -7,7 +7,7 @@ import pytest
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_profile
 from tests.solver.dense_flow import DenseFlow, excesses
-from tests.solver.searches.exact.enumeration import Judge, tolerated_case
+from tests.solver.optimize.exact.enumeration import Judge, tolerated_case
 from tests.solver.support import ALGORITHMS, changed, faults_of, feeder_of, hosting, job, line, load, plan
 
 TOLERATE = {"existing_violations": "tolerate"}

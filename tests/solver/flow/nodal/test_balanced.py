@@ -7,8 +7,8 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.topology import check_feeder
-from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.requests.units import AddedGenerator
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.nodal.network import compile_nodal
 from feederplan.solver.flow.snapshot import solve_snapshot
@@ -17,7 +17,7 @@ from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.planning.limits import compile_bounds
 from feederplan.solver.planning.time_series import solve_series
 from tests.random_feeders import random_feeder
-from tests.solver.searches.exact.test_enumeration import SEEDS
+from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, faults_of, feeder_of, hosting, job, line, load
 
 SECTIONS = [line(0, 1, 2.5, 2, rating_a=300), line(1, 2, 2.5, 2, rating_a=300)]

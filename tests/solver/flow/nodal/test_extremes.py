@@ -6,9 +6,9 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import InputError
-from feederplan.solver.documents.feeder import Feeder
-from feederplan.solver.documents.units import AddedGenerator
-from tests.solver.searches.exact.test_enumeration import SEEDS
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.requests.units import AddedGenerator
+from tests.solver.optimize.exact.test_enumeration import SEEDS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from feederplan.api.report.phases import phase_tables
 from feederplan.formats.export import opendss
+from feederplan.present.report.phases import phase_tables
 from feederplan.solver import jobs
-from feederplan.solver.documents.units import AddedGenerator, GivenCapacitor
+from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from tests.formats.opendss.circuits import read, solved
 from tests.solver.flow.nodal.four_wire import Street
 from tests.solver.flow.nodal.random_circuits import at

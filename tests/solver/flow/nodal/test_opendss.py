@@ -12,13 +12,13 @@ from feederplan.formats.opendss.mapping import phased_feeder
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.reading import File
 from feederplan.solver import jobs
-from feederplan.solver.documents.units import AddedGenerator
+from feederplan.solver.documents.requests.units import AddedGenerator
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.snapshot import solve_snapshot
-from feederplan.solver.planning.flows import full_flow
+from feederplan.solver.results.flows import full_flow
 from tests.formats.opendss.circuits import read_here
 from tests.solver.flow.nodal.random_circuits import Script
-from tests.solver.searches.exact.test_enumeration import SEEDS
+from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import job
 
 CONSTANT_POWER = "model=1 vminpu=0.1 vmaxpu=5"

@@ -1,0 +1,1 @@
+"""Results for people: wording, tables, figures and the report."""

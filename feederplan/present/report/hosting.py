@@ -1,0 +1,168 @@
+"""What hosting capacities come to, in words. The report, the console and the command all open with this."""
+
+from collections.abc import Iterator
+from statistics import median_low
+
+from feederplan.present.figures.units import TECHNOLOGIES
+from feederplan.present.figures.words import LIMIT_NAMES, UNLIMITED, capacity, counted, place, plain, site
+from feederplan.present.report.opening import Tone
+from feederplan.present.report.phases import TextTable
+from feederplan.present.report.significance import least_that_matters_kw
+from feederplan.present.report.terms import (
+    Offer,
+    faults_named,
+    flat_words,
+    let_pass_words,
+    obstacle_words,
+    offers,
+    terms_tables,
+)
+from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
+
+_BEYOND = float("inf")
+"""Where a capacity that is not limited by what was checked is sorted."""
+
+
+class HostingSummary(Output):
+    """To be read in this order."""
+
+    tone: Tone
+    """`good` only if every bus has room, no limit is broken, and the unit followed the weather."""
+    headline: str
+    reasons: list[str]
+    terms: list[TextTable]
+    """What is let pass, and the hours in which the controls hunt."""
+    offers: list[Offer]
+    """Other terms on which to run the job again, where an existing violation sets capacities."""
+    notes: list[str]
+    """Those of the result that have not been said above."""
+
+
+def summarise(result: HostingResult) -> HostingSummary:
+    problem, rows = result.request.problem, sorted(result.buses, key=_kw)
+    least_kw = least_that_matters_kw(result.before.load_kw, problem)
+    blocked = [row for row in rows if _kw(row) < least_kw or not _kw(row)]
+    cause = [each.message for each in result.held_back_by[:1]]
+    if blocked and not cause:
+        cause = [f"What limits bus {_site(blocked[0])}: {_limit(blocked[0])}."]
+    left_out = [each.message for each in result.not_studied if each.reason != "not_selected"]
+    reasons = [
+        " ".join(_spread(result, rows[len(blocked) :], len(blocked))),
+        *cause,
+        " ".join(_settled(result)),
+        *_broken(result),
+        *_unrated(result, rows),
+        " ".join(left_out),
+    ]
+    headline = _headline(result, rows, len(blocked)) + _unless_controls_act(rows[len(blocked) :])
+    is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
+    return HostingSummary(
+        tone="bad" if len(blocked) == len(rows) else "good" if is_clean else "warn",
+        headline=headline + flat_words(result.flat_output),
+        reasons=list(filter(None, reasons)),
+        terms=terms_tables(result, builds=False),
+        offers=offers(problem.limits, result.held_back_by),
+        notes=[note for note in result.notes if note not in (*cause, *left_out)],
+    )
+
+
+def _kw(row: BusCapacity, settled: bool = False) -> float:
+    return _BEYOND if (kw := row.credible_kw(settled)) is None else kw
+
+
+def _site(row: BusCapacity) -> str:
+    return site(row.bus, row.phase)
+
+
+def _limit(row: BusCapacity) -> str:
+    return LIMIT_NAMES[str(row.limit)].lower() + f" at {place(row)}" * (row.element is not None)
+
+
+def _counted(result: HostingResult, count: int) -> str:
+    return counted(count, "connection" if result.request.problem.single_phase else "bus")
+
+
+def _headline(result: HostingResult, rows: list[BusCapacity], blocked: int) -> str:
+    """`rows` have the least first."""
+    technology, studied = TECHNOLOGIES[result.request.problem.technology], f"{_counted(result, len(rows))} studied"
+    if not rows:
+        return "The study ended before any bus was finished"
+    if 2 * blocked > len(rows):
+        where = f"{blocked:,} of the {studied}" if blocked < len(rows) else f"any of the {studied}"
+        why = [f": {obstacle_words(each)}" for each in result.held_back_by[:1]]
+        return "".join([f"Nothing fits at {where if rows[1:] else f'bus {_site(rows[0])}'}", *why])
+    if _kw(least := rows[blocked]) == _BEYOND:
+        where = f"{len(rows) - blocked:,} of the {studied}" if blocked else f"the {studied}"
+        return f"A {technology} unit is {UNLIMITED} at {where}"
+    size = f"{capacity(_kw(least))} kW of {technology}"
+    if not rows[1:]:
+        return f"Bus {_site(least)} can take {size}"
+    return f"{f'{len(rows) - blocked:,}' if blocked else 'Each'} of the {studied} can take at least {size}"
+
+
+def _settles_lower(row: BusCapacity) -> bool:
+    return bool(row.settled_limit) and _kw(row, settled=True) < 0.98 * _kw(row)
+
+
+def _unless_controls_act(roomy: list[BusCapacity]) -> str:
+    """The end of the headline, where the size that it names would fail its own check. `roomy` has the least first."""
+    least = min(filter(_settles_lower, roomy), key=lambda row: _kw(row, settled=True), default=None)
+    if least is None or (kw := _kw(least, settled=True)) >= _kw(roomy[0]):
+        return ""
+    return f", but once the controls act only {capacity(kw)} kW was found to pass at bus {_site(least)}"
+
+
+def _spread(result: HostingResult, roomy: list[BusCapacity], blocked: int) -> Iterator[str]:
+    """Of the rows that have room, with the least first."""
+    limited, problem = [row for row in roomy if _kw(row) < _BEYOND], result.request.problem
+    if limited and roomy[1:]:
+        yield f"{'Of those with room, bus' if blocked else 'Bus'} {_site(limited[0])} takes least"
+        yield f"({capacity(_kw(limited[0]))} kW, set by {_limit(limited[0])})."
+    elif limited:
+        yield f"Bus {_site(limited[0])} takes {capacity(_kw(limited[0]))} kW." * bool(blocked)
+        yield f"What limits it: {_limit(limited[0])}."
+    if len(limited) > 2 and _kw(limited[-1]) > _kw(limited[0]):
+        middle, most = median_low(map(_kw, limited)), limited[-1]
+        yield f"The median is {capacity(middle)} kW, and bus {_site(most)} takes {capacity(_kw(most))} kW."
+    if (limited or blocked) and (beyond := len(roomy) - len(limited)):
+        yield f"At {_counted(result, beyond)}, the size is {UNLIMITED}."
+    if limited:
+        yield "Each capacity holds for one unit alone: they do not add up."
+        if result.before.period is None:
+            yield f"It holds at a load scale of {plain(problem.load_scale)}; a lighter load usually leaves less room."
+
+
+def _settled(result: HostingResult) -> Iterator[str]:
+    if not (result.before.regulators or result.before.capacitors):
+        return
+    yield (
+        "The capacity, with regulators and capacitors held, is the one to publish; a larger request can still pass "
+        "its own check, in which they act."
+    )
+    rows = [row for row in result.buses if row.settled_limit]
+    if sizes := sorted(kw for row in rows if (kw := _kw(row, settled=True)) < _BEYOND):
+        middle = f" and the median {capacity(median_low(sizes))} kW" * (len(sizes) > 2)
+        yield f"Of the largest sizes found to pass that check, the least is {capacity(sizes[0])} kW{middle}."
+    if lower := sum(map(_settles_lower, rows)):
+        yield (
+            f"At {_counted(result, lower)} that size is below the capacity, as a unit shifts the controls' steps: "
+            "a request between the two is likely to fail."
+        )
+    if gaps := sum(bool(row.settled_failing_kw) for row in rows):
+        yield f"At {_counted(result, gaps)}, some smaller sizes fail it too."
+
+
+def _broken(result: HostingResult) -> Iterator[str]:
+    if result.tolerated:
+        yield from let_pass_words(result.tolerated, result.request.problem.limits)
+    elif result.existing_violations:
+        named = faults_named([check.limit for check in result.existing_violations])
+        yield f"The feeder already has {named}, which a unit may not worsen."
+
+
+def _unrated(result: HostingResult, rows: list[BusCapacity]) -> Iterator[str]:
+    unchecked = result.before.max_loading_pct is None or result.request.problem.limits.max_loading_pct is None
+    if unchecked and rows and _kw(rows[-1]):
+        why = "No branch has a rating" if result.before.max_loading_pct is None else "Loading was not checked"
+        yield f"{why}, so the larger capacities may be far more than the conductors can carry."

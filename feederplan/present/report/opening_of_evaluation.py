@@ -1,0 +1,110 @@
+"""The answer to a given plan: yes or no, on what terms, and what size would pass."""
+
+import math
+from collections.abc import Iterator
+
+from feederplan.present.figures.units import (
+    NewUnit,
+    amount_of,
+    by_technology,
+    capitalised,
+    sites_of,
+)
+from feederplan.present.figures.words import LIMIT_NAMES, UNLIMITED, capacity, place, when
+from feederplan.present.report.opening import Opening, Tone, fails_when_light, gain_words, named_faults
+from feederplan.present.report.significance import least_that_matters_kw
+from feederplan.present.report.terms import let_pass_words
+from feederplan.present.report.worth import worth_words
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.evaluate import EvaluateResult
+
+
+def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
+    what, at = listing([amount_of(kin) for kin in by_technology(units).values()]), sites_of(units)
+    worth, several = worth_words(plan, plan.request.problem, bool(units)), len(by_technology(units)) > 1
+    whole = f"the plan of {what}" if several or (len(units) > 1 and units[0].s_kva is None) else what
+    tone: Tone = "warn" if plan.remaining_violations or plan.tolerated else "good"
+    why = "Every limit that was checked is met."
+    if any(each.rule != "no_worse" for each in plan.tolerated):
+        why = " ".join([*let_pass_words(plan.tolerated, plan.request.problem.limits), "No other limit is broken."])
+    elif plan.remaining_violations:
+        faults = named_faults(plan.remaining_violations)
+        why = f"It breaks no limit, and does not worsen the {faults} that the feeder has."
+    if not units:
+        broken = [*plan.violations, *plan.remaining_violations]
+        headline = (
+            f"As it is, the feeder has {named_faults(broken)}" if broken else "As it is, the feeder keeps its limits"
+        )
+        return Opening("bad" if plan.violations else tone, headline, [*_worst_hour(plan), worth], "New units")
+    if plan.violations and not plan.worsens_nothing:
+        tone, headline = "bad", f"No: {what} may not connect{at}"
+        why = f"It fails on {named_faults(plan.violations)}."
+    elif fails_when_light(plan):
+        tone, headline = "bad", f"No: {whole}{at} fails at light load"
+        why = "It does no harm at the load of this snapshot alone."
+    elif plan.violations:
+        headline = (
+            f"{capitalised(whole)}{at} worsens nothing, but does not mend the feeder's {named_faults(plan.violations)}"
+        )
+        why = "So it fails if it must mend what is broken, and is acceptable if that may stay."
+    else:
+        headline = f"Yes: {what} may connect{at}"
+    reasons = [" ".join([why, *_room(plan)]), *_worst_hour(plan), *_other_sizes(plan), worth]
+    return Opening(tone, headline, reasons, "The plan evaluated", (gain_words(plan),))
+
+
+def _room(plan: EvaluateResult) -> Iterator[str]:
+    if (largest := plan.largest_passing) is None:
+        return
+    problem, (total_kw, limit) = plan.request.problem, (largest.total_kw, largest.limit)
+    limits = problem.limits
+    if total_kw is None or limit is None or largest.unrated_above_kw:
+        yield f"Its size is {UNLIMITED}" + (", as a branch on the way has no rating." if total_kw else ".")
+        return
+    cause = " ".join(filter(None, [LIMIT_NAMES[limit].lower(), largest.element and f"at {place(largest)}"]))
+    cause += ", which is already past its limit" * largest.already_violated
+    cause += f" ({when(largest)})" * (largest.period is not None)
+    shares = ", with the units in the same proportions" + " as far as their steps allow" * bool(limits.step_kw)
+    shares *= len(plan.generators) > 1
+    has_controls = bool(plan.before.regulators or plan.before.capacitors)
+    must_mend = plan.remaining_violations and plan.violations and problem.limits.existing_violations == "mend"
+    given_kw, least_kw = sum(unit.p_kw for unit in plan.generators), least_that_matters_kw(plan.before.load_kw, problem)
+    if plan.worsens_nothing and total_kw < 0.999 * given_kw - 0.01:  # Only in a result of an earlier release.
+        yield f"But not every smaller size would pass: only those up to {capacity(total_kw)} kW surely do."
+    elif total_kw >= min(least_kw, given_kw) and total_kw:
+        most = f"{'At this load, the' if plan.light_load else 'The'} largest size that"
+        tried = ", of those tried," * has_controls
+        yield f"{most} {'worsens nothing' if must_mend else 'would pass'}{tried} is {capacity(total_kw)} kW{shares}."
+    elif total_kw or has_controls:
+        yield "No size large enough to matter was found to pass."
+    elif limits.min_kw or limits.min_total_kw or limits.step_kw:
+        yield f"No size{' in these proportions' * bool(shares)} would pass and also keep to the least size."
+    else:
+        yield "Even the smallest size would fail."
+    yield f"What limits it: {cause}."
+
+
+def _other_sizes(plan: EvaluateResult) -> Iterator[str]:
+    """Where controls act: the sizes below the largest that fail, and the size that is safe."""
+    if (largest := plan.largest_passing) is None or not (plan.before.regulators or plan.before.capacitors):
+        return
+    words, safe_kw, total_kw = [], largest.capacity_kw, largest.total_kw or 0
+    least_kw = least_that_matters_kw(plan.before.load_kw, plan.request.problem)
+    if total_kw < least_kw:
+        return
+    if sizes := largest.failing_kw:
+        span = " to ".join(dict.fromkeys(map(capacity, (sizes[0], sizes[-1]))))
+        tried = f"{len(sizes)} sizes tried, from {span} kW, fail" if sizes[1:] else f"{span} kW fails"
+        words.append(f"Taps move in steps, so not every smaller size passes: {tried}.")
+    if safe_kw is not None and safe_kw < min(0.99 * total_kw, largest.unrated_above_kw or math.inf):
+        safe = f"{capacity(safe_kw)} kW" if safe_kw >= least_kw else "next to nothing"
+        words.append(
+            f"With the controls held, the safe size is {safe}: that is the one to publish, and a larger request can "
+            "still pass its own check."
+        )
+    yield " ".join(words)
+
+
+def _worst_hour(plan: EvaluateResult) -> Iterator[str]:
+    if (worst := plan.worst_hour) and worst.period is not None:
+        yield f"{'The worst hour' if worst in plan.violations else 'The hour closest to a limit'}: {worst.message}"

@@ -1,0 +1,83 @@
+"""The proposal of a search: what to connect, or why nothing, and how far that is proven."""
+
+from feederplan.present.figures.aims import aim_of
+from feederplan.present.figures.units import (
+    MOST_NAMED,
+    NOUNS,
+    NewUnit,
+    amount_of,
+    by_technology,
+    sites_of,
+    size_of,
+)
+from feederplan.present.figures.words import counted, percent, place
+from feederplan.present.report.opening import Opening, Plan, fails_when_light, gain_words, named_faults
+from feederplan.present.report.terms import faults_named, let_pass_words, obstacle_words
+from feederplan.present.report.worth import worth_words
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.plan import PlanResult
+
+
+def open_search(plan: Plan, problem: Problem, units: list[NewUnit], unproven: str, has_slight: bool) -> Opening:
+    """`has_slight`: whether the plan also has units too small to be among `units`."""
+    proposal = _proposal(plan, problem, units) if units else _nothing(plan, problem, has_slight)
+    gain, light = gain_words(plan) * bool(units), fails_when_light(plan) and bool(units)
+    worth = worth_words(plan, problem, bool(units))
+    if plan.violations:
+        proven = plan.outcome == "infeasible"
+        headline = "No plan can meet the limits" if proven else "No plan within the limits was found"
+        proof = (
+            "That is proven for the sites, sizes and number of units allowed."
+            if proven
+            else "One may still exist: the search has not proven otherwise."
+        )
+        if not (plan.worsens_nothing and plan.remaining_violations):
+            return Opening("bad", headline, [proof], "The closest plan" + ", not to be built" * bool(units))
+        headline += f": {named_faults(plan.remaining_violations)} will need other work"
+        title = "The best plan found that worsens nothing" + " at this load" * light
+        return Opening("warn", headline, [proof], title, (f"{proposal}. {worth}", gain))
+    if plan.outcome == "optimal":
+        proof = "The plan is proven optimal" + (f", to a gap of {percent(plan.gap, 2)}." if plan.gap else ".")
+    elif plan.gap is not None:
+        aim = aim_of(problem)
+        change = f"{'lower' if aim.sign > 0 else 'raise'} the {aim.noun} by {percent(plan.gap, 2)}"
+        proof = f"The plan is not proven optimal: a better one could {change} at most."
+    else:
+        proof = unproven
+    if light:
+        headline = "The best plan for this snapshot fails at light load"
+        return Opening("warn", headline, [], "The plan, for this snapshot alone", (worth, f"{gain} {proof}"))
+    if broken := [*(check.limit for check in plan.remaining_violations), *plan.tolerated_limits]:
+        kept = [f"The feeder's {faults_named(broken)} will still need other work; no other limit is broken."]
+        kept += let_pass_words(plan.tolerated, problem.limits) if isinstance(plan, PlanResult) and units else []
+        if units and "max_voltage_pu" in broken and problem.limits.existing_violations == "no_worse":
+            kept.append("A voltage that is already too high may not rise at all, which can keep the units very small.")
+        return Opening("warn", proposal, [worth, " ".join([gain, *kept, proof])], "New units")
+    if not units and (has_slight or plan.small_plan_fails_on):
+        return Opening("warn", proposal, [worth, proof], "New units")
+    return Opening("good", proposal, [worth, f"{gain} Every limit that was checked is met. {proof}"], "New units")
+
+
+def _nothing(plan: Plan, problem: Problem, has_slight: bool) -> str:
+    if plan.held_back_by:
+        return f"Nothing fits: {obstacle_words(plan.held_back_by[0])}"
+    if failure := plan.small_plan_fails_on:
+        return f"Nothing fits: even a small plan fails on {named_faults([failure])} at {place(failure)}"
+    if has_slight and problem.objective != "cost":
+        return "Nothing fits: what the limits and the objective leave room for is too small to matter"
+    within = " within the budget" * bool(problem.economics and problem.economics.budget is not None)
+    does = {"cost": "pays", "capacity": "fits"}.get(problem.objective, "helps")
+    none = "none of any size worth having" if has_slight else "none"
+    return f"Connect no new unit: {none} {'' if plan.outcome == 'optimal' else 'was found that '}{does}{within}"
+
+
+def _proposal(plan: Plan, problem: Problem, units: list[NewUnit]) -> str:
+    if len(kinds := by_technology(units)) > 1:
+        if len({(unit.bus, unit.phase) for unit in units}) == 1:
+            return f"Connect {listing([amount_of(kin) for kin in kinds.values()])}{sites_of(units)}"
+        *first, last = [amount_of(kin, counting=True) + sites_of(kin) for kin in kinds.values()]
+        return f"Connect {', '.join(first)}, and {last}"  # Each part may have an "and" of its own.
+    size = size_of(*units)
+    size = f", {size} in all{',' * (len(units) <= MOST_NAMED)}" if len(units) > 1 else f" of {size}"
+    return f"Connect {counted(len(units), NOUNS[units[0].technology])}{size}{sites_of(units)}"

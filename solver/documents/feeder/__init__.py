@@ -1,0 +1,1 @@
+"""The feeder as users give it, and the checks on it."""

@@ -1,0 +1,119 @@
+"""What a planner asks for: the units to place, the objective and the limits.
+
+Only single fields are checked here. `solver.planning.study` checks them against each other and the feeder.
+"""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from feederplan.solver.documents.base import Id, Input, optional
+from feederplan.solver.documents.feeder.controls import Inverter
+from feederplan.solver.documents.profile import MAX_PERIODS, LoadScale, Period
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites
+
+OWN_PROFILE = "feeder"
+"""The `profile_id` of the profile that a feeder holds."""
+
+
+class OutputCurve(Input):
+    """How weather becomes output."""
+
+    rated_irradiance_w_m2: float = Field(1000, ge=1, le=2000)
+    """PV output rises in a line to its rating at this irradiance, W/m2."""
+    cut_in_m_s: float = Field(3, ge=0, le=120)
+    """Wind output starts at this speed, m/s."""
+    rated_m_s: float = Field(12, ge=0, le=120)
+    """Wind output rises in a line to its rating at this speed, m/s."""
+    cut_out_m_s: float = Field(25, ge=0, le=120)
+    """Wind output is 0 from this speed up, m/s."""
+
+
+class Problem(Input):
+    """Which units may be built, what they are to achieve, and within which limits."""
+
+    technology: Literal["pv", "wind"] = "pv"
+    units: int = Field(3, ge=1, le=1000)
+    """How many generators to place, at most one a bus."""
+    sites: Sites = "all"
+    """Where units may go: any bus, the APLS candidates, the top `units` candidates, or the buses listed."""
+    mix: list[Group] | None = optional(None, min_length=1, max_length=20)
+    """In place of `technology` and `units`: groups of PV, wind, capacitors and batteries, planned together."""
+    objective: ObjectiveName = optional("loss_and_voltage")
+    """What is minimised. By default `loss_weight` x (loss with the units / loss without) + (1 - `loss_weight`) x
+    voltage deviation. Or the yearly cost, the tonnes emitted a year, minus the lowest stability index, or minus the kW
+    of PV and wind."""
+    economics: Economics | None = optional(None)
+    """Prices and a budget. With them any plan is valued, whatever the objective."""
+    loss_weight: float = Field(0.6, ge=0, le=1)
+    """Weight of loss against voltage deviation."""
+    load_scale: LoadScale = 1
+    """Multiplies every load, in every period."""
+    light_load_scale: LoadScale = 0.3
+    """A snapshot's plan is also checked at this share of its load."""
+    power_factor: float | None = Field(None, ge=0.1, le=1)
+    """Of the new units. Default: 1 for PV, 0.866 for wind."""
+    absorb_kvar: bool = False
+    """Whether units below unity power factor absorb reactive power. By default they inject it."""
+    inverter: Inverter | None = optional(None)
+    """Volt-var and volt-watt curves for the new units to follow. A plan with them is not proven."""
+    single_phase: bool = optional(False)
+    """On a feeder with phases, connect each unit to one phase. By default units are three-phase."""
+    limits: Limits = Limits()
+    periods: list[Period] | None = Field(None, min_length=1, max_length=MAX_PERIODS)
+    """The periods to plan for. Default: one snapshot, with the units at their rating."""
+    profile_id: Id | None = None
+    """In place of `periods`: a stored profile, or the built-in `peak-and-light`, `typical-day` or `typical-year`;
+    or `feeder`, for the profile that came with the feeder."""
+    weather_id: Id | None = optional(None)
+    """A stored or built-in profile whose weather is laid on the periods of `profile_id`, in place of any that those
+    have. A note says how the times were matched. Without any weather, the new units run at their rating throughout."""
+    load_profiles: dict[Id, Id] = {}
+    """The column that loads follow, by bus or by id. Overrides the feeder's own `profile` and `q_profile` fields.
+    A key that is the bus of a load is read as a bus."""
+    load_q_profiles: dict[Id, Id] = optional({})
+    """Likewise, for their reactive power alone."""
+    generator_profiles: dict[Id, Id] = {}
+    """The column that existing generators follow, by bus or by id. `pv_output_pu` and `wind_output_pu` stand for the
+    weather."""
+    generator_q_profiles: dict[Id, Id] = optional({})
+    """Likewise, for their reactive power alone."""
+    capacitor_profiles: dict[Id, Id] = optional({})
+    """The column that capacitors follow, by bus or by id: 1 is on and 0 is off."""
+    output_profile: Id | None = optional(None)
+    """The named column that the new units follow, in place of `output_pu` and the weather. Where the periods have
+    neither, the default is the mean of the columns that existing generators of their technology follow."""
+    output_curve: OutputCurve = OutputCurve()
+
+    @property
+    def groups(self) -> list[Group]:
+        """With the problem's defaults filled in. One technology is a mix of one group."""
+        groups = []
+        for group in self.mix or [Group(technology=self.technology, units=self.units)]:
+            defaults: dict[str, object] = {"sites": self.sites}
+            if group.generates and not group.min_power_factor:
+                defaults["power_factor"] = self.power_factor or POWER_FACTORS[group.technology]
+                defaults["absorb_kvar"] = self.absorb_kvar
+            groups.append(group.model_copy(update={k: v for k, v in defaults.items() if getattr(group, k) is None}))
+        return groups
+
+    @property
+    def most_units(self) -> int:
+        return sum(group.units for group in self.mix) if self.mix else self.units
+
+    @property
+    def technologies(self) -> list[str]:
+        """Those of the groups that generate, each once."""
+        return list(dict.fromkeys(group.technology for group in self.groups if group.generates))
+
+    @property
+    def unit_power_factor(self) -> float:
+        return self.power_factor or POWER_FACTORS[self.technology]
+
+    @property
+    def kvar_per_kw(self) -> float:
+        """Reactive power that a new unit injects with each kW."""
+        ratio = math.tan(math.acos(self.unit_power_factor))
+        return -ratio if self.absorb_kvar and ratio else ratio

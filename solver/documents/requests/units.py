@@ -1,0 +1,87 @@
+"""New units as a user gives them. A result's `generators`, `capacitors` and `batteries` can be sent as they are."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from feederplan.solver.documents.base import Id, Input, optional
+from feederplan.solver.documents.feeder.document import Injection, Power
+from feederplan.solver.documents.profile import MAX_PERIODS
+from feederplan.solver.documents.requests.mix import Size
+
+
+class _Placed(Input):
+    phase: Literal[1, 2, 3] | None = None
+    """Of a single-phase unit. Default: all phases of the bus."""
+    group: int | None = optional(None, ge=0, le=1000)
+    """Its place in `problem.mix`, from 0, which gives its cost. Needed only where groups share a technology."""
+
+
+class _Stated(_Placed):
+    s_kva: float | None = None
+    """Apparent power, kVA. It is only checked against the other two."""
+    technology: Literal["pv", "wind"] | None = optional(None)
+    """What it follows through a job's periods. Default: the problem's."""
+
+    def _check_kva(self, p_kw: float, q_kvar: float) -> Self:
+        kva = math.hypot(p_kw, q_kvar)
+        if self.s_kva is not None and not math.isclose(self.s_kva, kva, rel_tol=1e-3, abs_tol=0.1):
+            raise ValueError(f"p_kw and q_kvar make {kva:.1f} kVA, which s_kva contradicts. Leave s_kva out")
+        return self
+
+
+class AddedGenerator(_Stated, Injection):
+    """It gives this power, whatever its technology. A result's `generators` can be sent as they are."""
+
+    @model_validator(mode="after")
+    def _agrees(self) -> Self:
+        return self._check_kva(self.p_kw, self.q_kvar)
+
+
+class GivenUnit(_Stated):
+    """A new generator."""
+
+    bus: Id
+    p_kw: Size
+    """Rating, kW."""
+    q_kvar: Power | None = None
+    """Reactive power injected at that rating, kvar. Default: by the power factor of its group or the problem."""
+
+    @model_validator(mode="after")
+    def _agrees(self) -> Self:
+        return self._check_kva(self.p_kw, self.q_kvar or 0)
+
+
+class GivenCapacitor(_Placed):
+    """A new capacitor: a constant impedance that is always on."""
+
+    bus: Id
+    q_kvar: Size
+    """Injected at 1 pu, kvar."""
+
+
+class GivenBattery(_Placed):
+    """A new battery. Its group in `problem.mix` gives its `round_trip`."""
+
+    bus: Id
+    p_kw: Size
+    """The most that it takes or gives, kW."""
+    energy_kwh: float | None = Field(None, ge=0, le=1e13)
+    """Usable energy, kWh. Default: `p_kw` times its group's `hours`."""
+    schedule_kw: list[Power] | None = Field(None, max_length=MAX_PERIODS)
+    """One entry a period, positive when it gives. Default: the best schedule is found."""
+    stored_kwh: list[float] | None = optional(None, max_length=MAX_PERIODS)
+    """Not read: it follows from the schedule."""
+
+
+class GivenPlan(Input):
+    """With no units, the feeder is judged as it is."""
+
+    generators: list[GivenUnit] = Field([], max_length=1000)
+    capacitors: list[GivenCapacitor] = optional([], max_length=1000)
+    batteries: list[GivenBattery] = optional([], max_length=100)
+
+    @property
+    def built(self) -> list[GivenUnit | GivenCapacitor | GivenBattery]:
+        return [*self.generators, *self.capacitors, *self.batteries]

@@ -1,0 +1,94 @@
+"""Running the search that a request names, and what to show when no plan can mend the feeder."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.progress import PENALTY, Step, Watcher, unwatched
+from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
+from feederplan.solver.flow.sweep.network import SweepNetwork
+from feederplan.solver.optimize.alone import run_mix_metaheuristic, search_mix_locally
+from feederplan.solver.optimize.exact.kinds import MOST_CHOICES, compile_kinds, count_choices
+from feederplan.solver.optimize.exact.search import GRACE_S, prove
+from feederplan.solver.optimize.representative import first_representatives
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.mix import Mix, compile_mix
+from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.study import Study
+from feederplan.solver.results.findings import unmendable
+
+
+def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> Found:
+    """Chasing a violation that no plan mends only does harm, so the best plan that worsens nothing is given then."""
+
+    def beyond(value: float) -> float:
+        return study.objective.shown(PENALTY + max(value / study.objective.scale, 0))
+
+    def outside_limits(steps: Sequence[Step], done: float) -> bool:
+        marked = [step._replace(objective=beyond(step.objective), feasible=False, lower_bound=None) for step in steps]
+        return watcher(marked, done)
+
+    start = clock()
+    if unmendable(study):
+        found = _search(study.no_worse(), algorithm, outside_limits)
+        return found._replace(lower_bound=math.inf, settled_for=True)
+    found = _search(study, algorithm, watcher)
+    if found.within_limits or found.stopped or not _does_harm(study, found.plan):
+        return found
+    if isinstance(algorithm, Exact):
+        left_s = max(algorithm.time_limit_s - (clock() - start), GRACE_S)
+        algorithm = algorithm.model_copy(update={"time_limit_s": left_s})
+    harmless = _search(study.no_worse(), algorithm, lambda steps, done: watcher([], 1.0))
+    if not harmless.within_limits:
+        return found
+    return found._replace(plan=harmless.plan, evaluations=found.evaluations + harmless.evaluations, settled_for=True)
+
+
+def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> Found:
+    start = clock()
+    mix, notes = compile_mix(study)
+    chosen = first_representatives(study, mix)
+    if not isinstance(algorithm, Exact):
+        found = run_mix_metaheuristic(_search, algorithm, chosen, watcher)
+    elif not (why := listing(list(_beyond_proof(study, mix)))):
+        found = prove(chosen, algorithm, watcher, partial(search_mix_locally, _search, algorithm))
+    else:
+        found = search_mix_locally(_search, algorithm, chosen, start + algorithm.time_limit_s, watcher)
+        notes.insert(0, f"This plan is not proven optimal: it is the best one found. No proof is known with {why}.")
+    return found._replace(notes=(*notes, *found.notes))
+
+
+def _beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
+    """What the problem has that no bound covers."""
+    if not isinstance(study.network, SweepNetwork):
+        yield from study.network.beyond_sweep or ["inverter controls or capacitors that follow a profile"]
+    objective, groups = study.objective, mix.groups
+    shunts = study.network.buses[["g", "g_loss"]].tolist() if isinstance(study.network, SweepNetwork) else []
+    for words, present in {
+        "batteries": groups["hours"].any(),
+        "stability as the objective": objective.stability,
+        "a negative price": min(objective.bought.min(), objective.sold.min()) < 0,
+        "an export price above the import price": (objective.sold > objective.bought).any(),
+        "both loss and supply in the objective while shunts draw power": objective.loss
+        and objective.counts_supply
+        and any(g != lost for g, lost in shunts),
+        "so many choices of the numbers of units": count_choices(compile_kinds(study, mix)[0]) > MOST_CHOICES,
+    }.items():
+        if present:
+            yield words
+
+
+def _does_harm(study: Study, plan: Plan) -> bool:
+    """Whether the plan, in trying to mend the feeder, worsens another element, or raises a loss that it is to lower.
+
+    Beyond the paper's problem, so does one that gives up its objective to mend less than half of what is broken.
+    """
+    if study.bounds.no_worse or not (lenient := study.no_worse()).bounds.no_worse:
+        return False
+    is_papers = isinstance(study.network, SweepNetwork) and study.is_plain
+    if not is_papers and study.series(plan).worst.violation.max() > 0.5 * study.before.worst.violation.max():
+        return True
+    after = lenient.series(plan)
+    return bool(not after.worst.excess.max() <= BROKEN or (lenient.objective.loss and lenient.loss_ratio(after) > 1))

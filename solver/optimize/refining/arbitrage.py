@@ -1,0 +1,115 @@
+"""Good schedules for batteries at costs that are not convex, by dynamic programming over the energy held.
+
+They only tell a programme when to charge and when to export. Powers are in the feeder's peak power, as for levers.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.optimize.refining.horizon import Horizon
+from feederplan.solver.optimize.refining.slopes import Slopes
+from feederplan.solver.planning.storage import gained_kwh
+
+POWERS = 33
+"""So many powers are tried in each period."""
+LEVELS = 257
+"""The cost to go is kept at so many levels of energy, and is taken as linear between them."""
+LEAD = 48
+"""The periods form a cycle. They are unrolled by so many at either end, so that neither end shows in the schedule."""
+
+
+class Batteries(NamedTuple):
+    levers: Ints
+    power: Floats
+    energy: Floats
+    round_trips: Floats
+
+
+class PeriodCosts(NamedTuple):
+    """What each period adds to the score as the levers move from `now`, by up to `radius`."""
+
+    now: Floats
+    radius: float
+    slopes: Slopes
+    loss_slopes: Floats
+    """Of the score, by lever and period."""
+    loss_curvature: Floats
+    bought: Floats
+    sold: Floats
+    peak: float
+    """Supply above this costs `peak_price` more."""
+    peak_price: float
+    rooms: Floats
+    """By row of the slopes. Going past it costs its entry in `row_prices`; a period pays for its dearest row."""
+    row_prices: Floats
+    overrun_price: float
+    """For energy that would take a battery past empty or full."""
+
+    def supply(self, moved: Floats) -> Floats:
+        """`moved` ends in the axes of lever and period."""
+        return np.asarray(self.slopes.supply[0] + (self.slopes.supply[1:] * moved).sum(-2))
+
+    def costs(self, moved: Floats) -> Floats:
+        """By choice and period. `moved` is by choice, lever and period."""
+        supply, periods = self.supply(moved), self.slopes.rows["period"]
+        loss = (moved * (self.loss_slopes + 0.5 * np.einsum("klp,clp->ckp", self.loss_curvature, moved))).sum(1)
+        paid = np.where(supply > 0, self.bought, self.sold) * supply + self.peak_price * np.maximum(
+            supply - self.peak, 0
+        )
+        breaches = np.zeros(supply.shape)
+        for choice, breach in zip(moved, breaches, strict=True):
+            past = (self.slopes.row_slopes * choice[:, periods]).sum(0) - self.rooms
+            np.maximum.at(breach, periods, self.row_prices * past)
+        return np.asarray(loss + paid + breaches)
+
+
+def good_schedules(
+    model: PeriodCosts, batteries: Batteries, levers: Floats, horizon: Horizon, stop: Callable[[], bool]
+) -> Floats:
+    """The `levers`, by lever and period, with a new schedule for each battery.
+
+    Several batteries first move as one, since it may take them all to export. Then each answers the others.
+    """
+    everyone, hours = np.arange(len(batteries.levers)), horizon.hours
+    for members in [everyone] if len(everyone) == 1 else [everyone, *everyone[:, None]]:
+        rows, power, energy, round_trips = Batteries._make(part[members] for part in batteries)
+        choices = np.tile(levers, (1 + POWERS, 1, 1))
+        choices[1:, rows] = np.outer(np.linspace(-1, 1, POWERS), power)[:, :, None]
+        moved = (choices - model.now).clip(-model.radius, model.radius)
+        choices = model.now + moved
+        gains = sum(gained_kwh(choices[:, row], hours, each) for row, each in zip(rows, round_trips, strict=True))
+        cycles = np.split(np.array([model.costs(moved).T, np.transpose(gains)]), horizon.cycles[1:], 1)
+        best = np.concatenate([_cheapest(each[0], each[1], energy.sum(), model.overrun_price, stop) for each in cycles])
+        levers = choices[best, :, np.arange(len(hours))].T
+    return levers
+
+
+def _cheapest(
+    costs: Floats, gains: Floats, capacity: float, overrun_price: float, stop: Callable[[], bool]
+) -> list[int]:
+    """By period, the choice to make. `costs` and the `gains` in energy held are by period and choice.
+
+    Once `stop` says so, it is the first choice throughout.
+    """
+    count, levels = len(costs), np.linspace(0, capacity, LEVELS)
+    lead = min(LEAD, count)
+    periods = np.arange(-lead, count + lead) % count
+    to_go = np.zeros((len(periods) + 1, LEVELS))
+
+    def totals(step: int, held: Floats | float) -> Floats:
+        after = held + gains[periods[step]]
+        overrun = np.maximum(np.maximum(after - capacity, -after), 0)
+        return np.asarray(costs[periods[step]] + overrun_price * overrun + np.interp(after, levels, to_go[step + 1]))
+
+    for step in reversed(range(len(periods))):
+        if stop():
+            return [0] * count
+        to_go[step] = totals(step, levels[:, None]).min(1)
+    held, choices = float(levels[to_go[0].argmin()]), list[int]()
+    for step in range(lead + count):
+        choices.append(int(totals(step, held).argmin()))
+        held = min(max(held + gains[periods[step], choices[-1]], 0), capacity)
+    return choices[lead:]

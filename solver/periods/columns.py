@@ -1,0 +1,112 @@
+"""Which column the request or the feeder names for each load, generator and capacitor."""
+
+from collections.abc import Container, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault, Place, cited, listing
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load
+from feederplan.solver.documents.requests.problem import Problem
+
+Entry = Load | Generator | Capacitor
+Pair = tuple[str | None, str | None]
+"""The columns of active and of reactive power."""
+
+_FIELDS = {
+    "loads": ("load_profiles", "load_q_profiles"),
+    "generators": ("generator_profiles", "generator_q_profiles"),
+    "capacitors": ("capacitor_profiles",),
+}
+
+
+class Named(NamedTuple):
+    """A Pair for each of the feeder's entries."""
+
+    loads: list[Pair]
+    generators: list[Pair]
+    capacitors: list[Pair]
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in dict.fromkeys(name for pairs in self for pair in pairs for name in pair) if name]
+
+
+def named_columns(
+    feeder: Feeder, problem: Problem, columns: dict[str, Floats], set_aside: Container[str] = ()
+) -> Named:
+    """The request's names come first, and then the feeder's that are not `set_aside`."""
+
+    def pair(entry: Entry, p: str | None, q: str | None = None) -> Pair:
+        if not p:
+            p, own_q = (None if name in set_aside else name for name in _own(entry))
+            q = q or own_q
+        # As SimBench heads a load's two columns. The bare name may be there too, for the generation behind that load.
+        if isinstance(entry, Load) and f"{p}_pload" in columns and f"{p}_qload" in columns:
+            return f"{p}_pload", q or f"{p}_qload"
+        return p, q or p
+
+    def pairs(table: str) -> list[Pair]:
+        entries = getattr(feeder, table)
+        asked = (_asked(entries, getattr(problem, field)) for field in _FIELDS[table])
+        return [pair(*row) for row in zip(entries, *asked, strict=True)]
+
+    return Named(*map(pairs, Named._fields))
+
+
+def own_columns(feeder: Feeder) -> set[str]:
+    """Those that the feeder's entries name."""
+    return {name for table in _FIELDS for entry in getattr(feeder, table) for name in _own(entry) if name}
+
+
+def _own(entry: Entry) -> Pair:
+    return entry.profile, None if isinstance(entry, Capacitor) else entry.q_profile
+
+
+def _asked(entries: Sequence[Entry], names: dict[str, str]) -> list[str | None]:
+    """A key that is the bus of any entry is a bus. Any other is an id, and comes before the entry's bus."""
+    buses = {entry.bus for entry in entries}
+    by_id = {key: name for key, name in names.items() if key not in buses}
+    return [by_id.get(entry.id or "") or names.get(entry.bus) for entry in entries]
+
+
+def key_faults(feeder: Feeder, problem: Problem, snapshot: bool) -> Iterator[Fault]:
+    for table, fields in _FIELDS.items():
+        known = {key for entry in getattr(feeder, table) for key in (entry.bus, entry.id)}
+        for field in fields:
+            if getattr(problem, field) and snapshot:
+                yield Fault((field,), f"{field} needs periods or a profile_id. Add one, or leave it out.")
+            for key in getattr(problem, field):
+                if key not in known:
+                    message = (
+                        f"Bus {cited(key)} has no {table[:-1]} to follow a column, and none has that id. "
+                        f"Name a bus that has one, or a {table[:-1]}'s id."
+                    )
+                    yield Fault((field, key), message, "unknown_bus", (key,))
+
+
+def key_notes(feeder: Feeder, problem: Problem) -> Iterator[str]:
+    """Where a key could be read both ways, and the two differ."""
+    for table, fields in _FIELDS.items():
+        entries = getattr(feeder, table)
+        buses = {entry.bus for entry in entries}
+        both = {entry.id for entry in entries if entry.id in buses and entry.id != entry.bus}
+        for field in fields:
+            if keys := [key for key in getattr(problem, field) if key in both]:
+                yield f"In {field}, these were read as buses, although other {table} have such ids: {listing(keys)}."
+
+
+def column_faults(followed: list[str], columns: dict[str, Floats], place: Place) -> Iterator[Fault]:
+    for name in followed:
+        if name not in columns:
+            message = (
+                f"A load, generator or capacitor follows the column {name}, which the periods lack. "
+                f"Add it, or use one of: {listing(list(columns)) or 'none'}."
+            )
+            yield Fault(place, message, "unknown_column")
+        elif len(gaps := np.flatnonzero(np.isnan(columns[name]))):
+            message = (
+                f"The column {name} is missing in periods {listing([str(row) for row in gaps], 10)}. Give it in all."
+            )
+            yield Fault((*place, int(gaps[0]), "columns"), message, "unknown_column")

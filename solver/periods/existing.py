@@ -1,0 +1,89 @@
+"""What a result says about the generation that is already on the feeder, wherever its output had to be assumed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.documents.faults import citing, listing
+from feederplan.solver.documents.feeder.document import Generator, Load
+from feederplan.solver.documents.profile import OUTPUTS, WEATHER
+from feederplan.solver.flow.demand import SCALED
+
+_WORDS = {"pv": "PV", "wind": "wind"}
+
+
+def weather_notes(technology: str, units: list[Generator], own: Floats, stand_in: Floats) -> Iterator[str]:
+    """For units that follow the weather. `own` is NaN in the periods without theirs, and so may `stand_in` be."""
+    what = f"The {_kw(units)} of existing {_WORDS[technology]}"
+    missing = np.isnan(own)
+    for periods, does in (
+        (missing & ~np.isnan(stand_in), "follows output_pu, like the new units,"),
+        (missing & np.isnan(stand_in), "runs at its rating"),
+    ):
+        if count := int(periods.sum()):
+            yield f"{what} {does} in the {count} of {len(own)} periods that give no {WEATHER[technology]}."
+
+
+def borrowed_note(technology: str, columns: list[str], new: bool) -> str:
+    """`new`: whether the new units are of this technology."""
+    whose = f"the {'mean, by rating, of the columns' if columns[1:] else 'column'} {listing(columns, 5)}"
+    who = "the new units follow" if new else f"{_WORDS[technology]} without a column follows"
+    cure = " To choose another column, set output_profile." * new
+    return f"The periods give no {WEATHER[technology]}, so {who} the existing {_WORDS[technology]}: {whose}.{cure}"
+
+
+def steady_notes(units: list[tuple[Generator, float]], snapshot: bool) -> Iterator[str]:
+    """For units whose output is the same in every period, each with the share of its rating that it gives."""
+    units = [(unit, share) for unit, share in units if unit.p_kw > 0]
+    if raised := [unit for unit, share in units if share > unit.scaling]:
+        base_kw = sum(unit.p_kw * unit.scaling for unit in raised)
+        yield (
+            f"{_kw(raised)} of existing generation runs at its rating, like the new units, although the feeder's base "
+            f"case has it at {_figure(base_kw)} kW, {_names(raised)}."
+        )
+    if idle := [(unit, share) for unit, share in units if share < 1]:
+        installed = [unit for unit, _ in idle]
+        yield (
+            f"Of {_kw(installed)} of existing generation, only {_figure(sum(u.p_kw * s for u, s in idle))} kW runs, as "
+            f"its scaling says, {_names(installed)}. To count it all, let it follow the weather or a column."
+        )
+    for technology in () if snapshot else (None, *WEATHER):
+        if flat := [(unit, share) for unit, share in units if share and unit.technology == technology]:
+            cure = (
+                f"The periods give no {WEATHER[technology]}. Add it, or {OUTPUTS[technology]}."
+                if technology
+                else "If it is PV or wind, give it a technology in the feeder, or in generator_profiles the column "
+                f"{' or '.join(OUTPUTS.values())}. It can also follow a column of its own."
+            )
+            yield (
+                f"{_figure(sum(unit.p_kw * share for unit, share in flat))} kW of existing "
+                f"{_WORDS.get(technology or '', 'generation')} runs flat in every period, day and night, "
+                f"{_names([unit for unit, _ in flat])}. {cure}"
+            )
+
+
+def negative_load_notes(loads: Sequence[Load], followers: Records, load_scales: Floats) -> Iterator[str]:
+    """`load_scales` is by period, with the problem's own in it."""
+    negative = [load for load, column in zip(loads, followers["p_column"], strict=True) if column == SCALED]
+    negative = [load for load in negative if load.p_kw < 0]
+    if negative and (load_scales != 1).any():
+        least, most = (_figure(-sum(load.p_kw for load in negative) * scale) for scale in np.sort(load_scales)[[0, -1]])
+        yield (
+            f"{_kw(negative)} of generation is entered as negative load, so load_scale makes it "
+            f"{least if least == most else f'{least} to {most}'} kW, {_names(negative)}. "
+            "If it does not rise and fall with the load, enter it under generators."
+        )
+
+
+def _kw(entries: Sequence[Load | Generator]) -> str:
+    return f"{_figure(abs(sum(entry.p_kw for entry in entries)))} kW"
+
+
+def _figure(kw: float) -> str:
+    return f"{kw:.1f}".removesuffix(".0") if abs(kw) >= 1 else f"{kw:.2g}"
+
+
+def _names(entries: Sequence[Load | Generator]) -> str:
+    buses = list(dict.fromkeys(entry.bus for entry in entries))
+    return f"at {'bus' if len(buses) == 1 else 'buses'} {citing(buses, 5)}"

@@ -1,0 +1,144 @@
+"""The weather of one profile, laid on the periods of another."""
+
+from collections import defaultdict
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault, InputError, cited, listing
+from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
+from feederplan.solver.documents.requests.problem import OutputCurve
+from feederplan.solver.documents.timing import Overlay, Timing, timing_of
+from feederplan.solver.periods.table import wind_output
+
+LONGEST_PERIOD_H = 3
+"""The mean of the sun over a longer period would hide the noon peak, on which the limits depend."""
+FARTHEST_NOON_H = 4
+"""Sunlight that is centred farther from 12:00 is on another clock."""
+_DAY_H, _YEAR_H = 24, 365 * 24
+_SUN, _WIND = ((WEATHER[technology], OUTPUTS[technology]) for technology in ("pv", "wind"))
+_SERIES = dict.fromkeys(_SUN, "sunniest") | dict.fromkeys(_WIND, "windiest") | {"output_pu": "most productive"}
+"""The series that are weather, and the word for the days that have most of each."""
+
+
+class _Laid(NamedTuple):
+    overlays: dict[str, Overlay]
+    """By series."""
+    how: str
+
+
+def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Profile:
+    """The profile with that weather in place of any of its own. Its description says how the times were matched."""
+    series = {name: np.array(values) for name in _SERIES if (values := getattr(weather, name))}
+    periods, source, title = timing_of(profile), timing_of(weather), cited(weather.name or "the other profile")
+    if not series:
+        _refuse(f"There is no irradiance, wind speed or output in {title}. Name a profile that has weather.")
+    if periods.hours.max() > LONGEST_PERIOD_H and profile.hours != weather.hours:
+        _refuse(
+            f"The profile has periods of up to {periods.hours.max():g} h, and the mean weather of more than "
+            f"{LONGEST_PERIOD_H} h would hide its peaks. Give the profile weather of its own, or shorter periods."
+        )
+    if periods.offset_h is not None and source.offset_h is not None:
+        source = source._replace(starts=source.starts + periods.offset_h - source.offset_h)
+    if periods.offset_h != 0 or source.offset_h is None:  # If both are in UTC, noon may be at any hour.
+        _check_noon(series, source, title)
+    overlays, how = _by_calendar(periods, source, series) or _on_best_days(periods, source, series, weather, curve)
+    for overlay in overlays.values():
+        if len(bare := np.flatnonzero(~overlay.covered)):
+            _refuse(
+                f"The weather of {title} ({_extent(weather)}) has nothing for {periods.hours[bare].sum():g} h of the "
+                f"profile ({_extent(profile)}), first in period {bare[0]}. Give weather for the same days, "
+                "for a whole year, or for one whole day."
+            )
+    sentences = [
+        profile.description,
+        f"{'In place of its own, its' if any(getattr(profile, name) for name in _SERIES) else 'Its'} weather is that "
+        f"of {title}, {how}.",
+        *_step_notes(periods, source),
+        weather.description and f"Only the weather is taken from that profile: {weather.description}",
+    ]
+    laid = {name: overlays[name].means(values).tolist() for name, values in series.items()}
+    return profile.model_copy(update=dict.fromkeys(_SERIES) | laid | {"description": " ".join(filter(None, sentences))})
+
+
+def _by_calendar(periods: Timing, source: Timing, series: dict[str, Floats]) -> _Laid | None:
+    """None where the dates do not settle which weather belongs to the periods."""
+
+    def laid(starts: Floats, cycle: float, onto: Floats, how: str) -> _Laid:
+        return _Laid(dict.fromkeys(series, Overlay(starts, source.hours, cycle, onto, periods.hours)), how)
+
+    if periods.has_year and source.has_year:
+        by_date = laid(source.starts, 0, periods.starts, "matched by date and time")
+        if all(overlay.covered.all() for overlay in by_date.overlays.values()):
+            return by_date
+    if source.hours.sum() <= _DAY_H + 1:
+        return laid(source.starts % _DAY_H, _DAY_H, periods.starts % _DAY_H, "matched by the time of day, on every day")
+    if all(timing.dated or timing.is_a_year for timing in (periods, source)):
+        counted = "" if periods.dated and source.dated else ", with a year that has no dates counted from 1 January"
+        return laid(source.of_year(), _YEAR_H, periods.of_year(), f"matched by the time of year{counted}")
+    return None
+
+
+def _on_best_days(
+    periods: Timing, source: Timing, series: dict[str, Floats], weather: Profile, curve: OutputCurve
+) -> _Laid:
+    """Each series from the run of days on which it gives most, as those test the limits hardest."""
+    onto = periods.starts - periods.starts.min() // _DAY_H * _DAY_H
+    span_h = (onto + periods.hours).max() - onto.min()
+    midnights = np.unique(source.starts // _DAY_H) * _DAY_H
+    runs = Overlay(source.starts, source.hours, 0, midnights + onto.min(), np.full(len(midnights), span_h))
+
+    def from_day(day: int) -> Overlay:
+        return Overlay(source.starts, source.hours, 0, midnights[day] + onto, periods.hours)
+
+    if runs.covered.sum() <= 1:
+        overlay = from_day(int(runs.covered.argmax()))
+        return _Laid(dict.fromkeys(series, overlay), "matched by the hours from the start, for want of dates")
+    days, overlays, chosen = int(np.ceil(span_h / _DAY_H - 1e-6)), {}, defaultdict[int, list[str]](list)
+    for name, values in series.items():
+        output = wind_output(values, curve) if name == WEATHER["wind"] else values
+        day = int(np.where(runs.covered, runs.means(output), -1).argmax())
+        overlays[name] = from_day(day)
+        if _SERIES[name] not in chosen[day] and not (name == "output_pu" and chosen[day]):
+            chosen[day].append(_SERIES[name])
+    parts = []
+    for day, words in chosen.items():
+        row = int(np.where(source.starts + source.hours > midnights[day] + 1e-6, source.starts, np.inf).argmin())
+        start = (weather.labels and weather.labels[row]) or f"period {row}"
+        parts.append(f"the {' and '.join(words)} {'day' if days == 1 else f'{days} days'} (from {start})")
+    return _Laid(
+        overlays,
+        f"matched by the time of day. For want of dates, it is taken from {listing(parts)}. That tests the limits, "
+        "and overstates the energy and the saving of an average day",
+    )
+
+
+def _check_noon(series: dict[str, Floats], source: Timing, title: str) -> None:
+    """Weather in UTC, for a place far from Greenwich, would put the sun in the load's night."""
+    sun = next((series[name] for name in _SUN if name in series), None)
+    if sun is None or source.hours.max() > LONGEST_PERIOD_H or sun.min() > 0 or not sun.any():
+        return
+    turn = 2 * np.pi / _DAY_H
+    noon_h = np.angle((sun * source.hours) @ np.exp(1j * turn * (source.starts + source.hours / 2))) / turn % _DAY_H
+    if abs(noon_h - 12) > FARTHEST_NOON_H:
+        _refuse(
+            f"The sun of {title} is highest at about {round(noon_h) % _DAY_H:02}:00, so it is not on the local clock. "
+            "Import it again with time_zone, such as America/Denver, and weather_time_zone if its times name no zone."
+        )
+
+
+def _step_notes(periods: Timing, source: Timing) -> list[str]:
+    own, theirs = (float(np.median(timing.hours)) for timing in (periods, source))
+    if np.isclose(own, theirs):
+        return []
+    return [f"The weather's steps of {60 * theirs:g} min were {'held' if theirs > own else 'averaged'}."]
+
+
+def _extent(profile: Profile) -> str:
+    labels = profile.labels
+    return f"{labels[0]} to {labels[-1]}" if labels and labels[0] else f"{sum(profile.hours):g} h"
+
+
+def _refuse(message: str) -> NoReturn:
+    raise InputError([Fault(("problem", "weather_id"), message)])

@@ -1,0 +1,120 @@
+"""Where the units of one group may go, and how large they may be."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.faults import Fault, InputError, citing
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.planning.apls import rank
+from feederplan.solver.planning.plan import BUILT
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.totals import amounts_per_size, total_limits
+from feederplan.solver.planning.waivers import outside_scope
+
+
+class Sizing(NamedTuple):
+    """A plan puts `units` units on different `sites`. With a step, all the bounds are multiples of it.
+
+    A capacitor's size is in kvar, whatever the names say.
+    """
+
+    units: int
+    sites: Ints
+    """Numbers in the network, rising, so neighbours here are mostly so on the feeder. At least `units` of them."""
+    max_kw: Floats
+    """For each site. Finite, and at least `min_kw`."""
+    min_kw: float
+    """0 in a mix, where any unit may be left out."""
+    step_kw: float
+    """0: any size."""
+    min_total_kw: float
+    max_total_kw: float
+    """The tightest of the caps on the sum. It may lie below what `min_kw` or `min_total_kw` ask for."""
+    kvar_per_kw: float
+
+
+def in_steps(kw: float, step_kw: float, *, up: bool = False) -> float:
+    if not step_kw or kw == math.inf:
+        return float(kw)
+    return float(step_kw * (math.ceil(kw / step_kw - 1e-9) if up else math.floor(kw / step_kw + 1e-9)))
+
+
+def size_limits(study: Study, group: Group) -> tuple[float, float, float]:
+    """The least size of a unit that is built, the most, and the step or 0."""
+    limits = study.problem.limits
+    if group.unit == "kvar":
+        least, caps, step = group.min_kvar or 0, [group.max_kvar], group.step_kvar
+    else:
+        least, caps = max(group.min_kw or 0, limits.min_kw), [group.max_kw, limits.max_kw]
+        step = group.step_kw or limits.step_kw
+    return float(least), min((cap for cap in caps if cap is not None), default=math.inf), float(step or 0)
+
+
+def default_cap(study: Study, group: Group) -> float:
+    """Nothing else may bound a capacitor or a battery, so one without a largest size stays within the feeder's peak."""
+    least, most, step = size_limits(study, group)
+    if group.generates or most < math.inf:
+        return math.inf
+    return in_steps(max(1 / study.limits.per_kw, least), step, up=True)
+
+
+def site_caps(study: Study, group: Group) -> Floats:
+    """By site, the largest unit that the size limits allow: infinite without one, -1 where no unit may go."""
+    network, limits, (_, largest, step) = study.network, study.problem.limits, size_limits(study, group)
+    caps = np.full(network.size, in_steps(min(largest, default_cap(study, group)), step))
+    for bus, kw in limits.max_kw_by_bus.items() if group.unit == "kW" else ():
+        caps[network.index[bus]] = in_steps(min(kw, largest), step)
+    caps[[network.index[bus] for bus in limits.excluded_buses]] = -1
+    return np.asarray(caps[network.sites["bus"]])
+
+
+def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool = True) -> tuple[Ints, list[str]]:
+    """Those of the `allowed` sites that the group's `sites` selects, and what a planner should be told of it."""
+    network, sites = study.network, study.network.sites
+    allowed = allowed & ((sites["phase"] > 0) == study.problem.single_phase)
+    if isinstance(group.sites, list):
+        return np.flatnonzero(allowed & np.isin(sites["bus"], [network.index[bus] for bus in group.sites])), []
+    allowed = allowed & sites["offered"] & ~outside_scope(network, study.problem.limits)[sites["bus"]]
+    if group.sites == "all":
+        return np.flatnonzero(allowed), []
+    candidates, others = (buses[np.isin(buses, sites["bus"][allowed])] for buses in rank(study.peak))
+    filling = others[: max(group.units - len(candidates), 0)]
+    note = (
+        f"The feeder has {len(candidates)} APLS candidates for {group.units} units, so the next buses by APLS "
+        f"were added: {citing([network.bus_ids[k] for k in filling])}."
+    )
+    chosen = np.concatenate([candidates[: group.units] if group.sites == "apls_top" else candidates, filling])
+    return np.flatnonzero(allowed & np.isin(sites["bus"], chosen)), [note] if len(filling) else []
+
+
+def compile_sizing(study: Study, number: int = 0) -> tuple[Sizing, list[str]]:
+    """That of a group, and notes for the planner. Raises InputError if there are too few sites."""
+    group, mixed = study.groups[number], bool(study.problem.mix)
+    least, _, step = size_limits(study, group)
+    least, caps = in_steps(least, step, up=True), site_caps(study, group)
+    sites, notes = choose_sites(study, group, caps >= least)
+    cure = "allow more through sites, excluded_buses, step_kw and the size limits."
+    if mixed and not len(sites):
+        message = f"No bus can take a unit of the {group.technology} group. Leave the group out, or {cure}"
+        raise InputError([Fault(("problem", "mix", number), message)])
+    if not mixed and len(sites) < group.units:
+        message = (
+            f"There are {group.units} units, one a bus, and {len(sites)} buses can take one. Lower units, or {cure}"
+        )
+        raise InputError([Fault(("problem", "units"), message)])
+    units, min_kw = min(group.units, len(sites)), 0.0 if mixed else least
+    floors, ceilings = [0.0], [math.inf if group.generates else units * caps[sites].max()]
+    (amounts,) = amounts_per_size([group])
+    for each in total_limits(study):
+        if per_size := each.weights[number] @ amounts:
+            if not each.is_floor:
+                ceilings.append(max(each.allowed - each.weights[number, BUILT], 0) / per_size)
+            elif each.weights.any(1).sum() == 1:
+                floors.append(each.allowed / per_size)
+    min_total, max_total = in_steps(max(floors), step, up=True), in_steps(min(ceilings), step)
+    max_kw = np.minimum(caps[sites], max(max_total, min_kw))
+    return Sizing(units, sites, max_kw, min_kw, step, min_total, max_total, group.kvar_per_size), notes

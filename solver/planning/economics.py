@@ -1,0 +1,116 @@
+"""Prices and costs as arrays, and which of them a problem still lacks. None is ever assumed."""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+
+import numpy as np
+
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import Fault
+from feederplan.solver.documents.requests.mix import Cost, Economics, Group
+from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.periods.arrays import Periods
+
+YEAR_H = 8760
+_MONEY = ("import_price", "export_price", "peak_price", "carbon_price", "discount_rate")
+_SIZE_PRICES = {"capacitor": ("per_kvar",), "battery": ("per_kw", "per_kwh")}
+
+
+def annuity(rate: float, years: float) -> float:
+    """The share of a capital that repays it, with interest, if paid every year."""
+    return float(rate / -np.expm1(-years * np.log1p(rate))) if rate > 1e-12 else 1 / years
+
+
+def purchases(rate: float, life_years: float, horizon_years: float) -> float:
+    """The present value of spending 1 now, and again whenever a life ends before the horizon."""
+    lives = math.ceil(horizon_years / life_years - 1e-9)
+    return annuity(rate, life_years) / annuity(rate, lives * life_years)
+
+
+def capital_prices(groups: list[Group]) -> Floats:
+    """By group, the capital for each of a unit's amounts: see `Plan.amounts`."""
+    costs = [group.cost or Cost() for group in groups]
+    rows = [(c.per_site, c.per_kw, c.per_kvar, c.per_kvar, c.per_kwh) for c in costs]
+    return np.array([[price or 0 for price in row] for row in rows], float)
+
+
+def yearly_prices(problem: Problem) -> tuple[Floats, Floats]:
+    """Likewise for a year: of the capital, and of upkeep."""
+    costs, capital = [group.cost or Cost() for group in problem.groups], capital_prices(problem.groups)
+    shares = [annuity(economics_of(problem).discount_rate or 0, cost.life_years or 1) for cost in costs]
+    return capital * np.array(shares)[:, None], np.outer([cost.per_kw_year or 0 for cost in costs], [0, 1, 0, 0, 0])
+
+
+def economics_of(problem: Problem) -> Economics:
+    return problem.economics or Economics()
+
+
+def yearly_hours(periods: Periods) -> Floats:
+    """How many hours of a year each period stands for."""
+    return np.asarray(periods.hours * (YEAR_H / periods.hours.sum()))
+
+
+def is_priced(problem: Problem, aims: Collection[str] = ()) -> bool:
+    """Whether plans are valued in money. `aims` are objectives beside the problem's own."""
+    aims, economics = {problem.objective, *aims}, problem.economics
+    if "cost" in aims or economics is None:
+        return "cost" in aims
+    for_another_use = economics.budget is not None or economics.grid_kg_per_kwh is not None or "emissions" in aims
+    return any(getattr(economics, name) is not None for name in _MONEY) or not for_another_use
+
+
+def has_costs(group: Group) -> bool:
+    names = _SIZE_PRICES.get(group.technology, ("per_kw",))
+    return any(getattr(group.cost, name, None) is not None for name in names)
+
+
+def price_faults(
+    problem: Problem,
+    periods: Periods,
+    groups: Collection[int],
+    exporting: Callable[[], Floats],
+    aims: Collection[str] = (),
+) -> Iterator[Fault]:
+    """For plans that build from these `groups`. `exporting` says in which periods they may send power back."""
+    economics, priced, place = economics_of(problem), is_priced(problem, aims), ("problem", "economics")
+    emits = "emissions" in (problem.objective, *aims) or bool(economics.carbon_price)
+    unsold = priced and np.isnan(periods.prices["export_price"]).any()
+    for name, needed, why in (
+        ("import_price", priced, "A plan cannot be valued without the price of a kWh"),
+        (
+            "export_price",
+            exporting() if unsold else 0,
+            "Power may flow back into the source, and has no price (it may be 0)",
+        ),
+        ("grid_kg_per_kwh", emits, "Emissions cannot be counted without those of a kWh from the grid"),
+    ):
+        if len(rows := np.flatnonzero(np.isnan(periods.prices[name]) * needed)):
+            some = not np.isnan(periods.prices[name]).all()
+            yield Fault(
+                (*place, name),
+                f"{why}{f' in period {rows[0]}' * some}. Give economics.{name}, or {name} in every period.",
+                "missing_price",
+            )
+    if not priced and economics.budget is None:
+        return
+    if groups and not problem.mix:
+        message = "The units have no cost. In place of technology and units, give a mix whose groups each have a cost."
+        yield Fault(("problem", "mix"), message, "missing_price")
+        return
+    spends = [row.any() for row in capital_prices(problem.groups)]
+    if (
+        priced
+        and economics.discount_rate is None
+        and any(spends[n] or not has_costs(problem.groups[n]) for n in groups)
+    ):
+        message = "Capital cannot be spread over the years without economics.discount_rate. Give it: 0.07 is 7 %."
+        yield Fault((*place, "discount_rate"), message, "missing_price")
+    for number in groups:
+        group, at = problem.groups[number], ("problem", "mix", number, "cost")
+        names, whose = _SIZE_PRICES.get(group.technology, ("per_kw",)), f"The {group.technology} group"
+        if not has_costs(group):
+            message = f"{whose} has no cost. Give its cost.{' or cost.'.join(names)}, which may be 0, and life_years."
+            yield Fault((*at, names[0]) if group.cost else at, message, "missing_price")
+        elif priced and spends[number] and not (group.cost and group.cost.life_years):
+            message = f"{whose}'s capital cannot be spread over the years without cost.life_years. Give it."
+            yield Fault((*at, "life_years"), message, "missing_price")

@@ -1,0 +1,142 @@
+"""What a planner must know before acting on a plan: what stays wrong, and what a snapshot leaves out."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from feederplan.solver.documents.builtin import builtin_profile
+from feederplan.solver.documents.faults import InputError, cited, in_hours, listing
+from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
+from feederplan.solver.documents.results.plan import LightLoad
+from feederplan.solver.planning.candidates import default_cap
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.storage import FORESIGHT
+from feederplan.solver.planning.study import Study, compile_study
+from feederplan.solver.results.findings import broken, network_checks
+from feederplan.solver.results.tolerated import is_let_pass
+
+AS_IT_IS = 'To plan for the feeder as it is, set existing_violations to "tolerate".'
+SETTLED_FOR = f"The plan shown is the best one found that makes nothing worse. {AS_IT_IS}"
+ONE_SNAPSHOT = (
+    "This is one snapshot, with the units at their full rating, which they seldom give at the peak load. "
+    'For what a year brings, use your own profile or the built-in "typical-year".'
+)
+CAPACITORS_ALONE = (
+    "This is one snapshot, and a capacitor that suits this load can raise the loss at a lighter one. "
+    'For what a year brings, use your own profile or the built-in "typical-year".'
+)
+_QUANTITIES = {
+    "min_voltage_pu": "The voltage is still too low",
+    "max_voltage_pu": "The voltage is still too high",
+    "max_loading_pct": "A branch is still overloaded",
+    "max_reverse_kw": "Too much power still flows back",
+    "max_unbalance_pct": "The unbalance is still too high",
+}
+_LET_PASS = {
+    "waived": "at an element that is waived",
+    "no_worse": "which makes it no worse",
+    "tolerate": "which keeps it within the tolerance",
+}
+
+
+def still_broken(
+    study: Study,
+    check: LimitCheck,
+    existing: list[LimitCheck],
+    let_pass: list[Tolerated],
+    worsens_nothing: bool,
+    builds: bool,
+) -> str:
+    """Of a limit that the feeder breaks with the plan and without it."""
+    lasting = "" if check.hours is None else f" for {in_hours(check.hours)} of {in_hours(study.periods.hours.sum())} h"
+    if not builds:
+        cure = _cure(check)
+        return f"{_QUANTITIES[check.limit]}, as nothing is built{',' * bool(lasting)}{lasting}. {check.message} {cure}"
+    before = next(each for each in existing if each.limit == check.limit)
+    lasting = lasting and f":{lasting}, against {in_hours(before.hours or 0)} h before"
+    rules = {each.element: each.rule for each in let_pass if each.limit == check.limit}
+    blame, cure = "which makes it no worse" if worsens_nothing else "as without it", f" {_cure(check)}"
+    if check.element in rules:
+        blame = _LET_PASS[rules[check.element]]
+    elif not worsens_nothing and abs(check.value - check.allowed) > 1.1 * abs(before.value - before.allowed):
+        blame, cure = f"which makes it worse than the {before.value:.5g} that it reaches today", ""
+    return f"{_QUANTITIES[check.limit]} with this plan, {blame}{lasting}. {check.message}{cure}"
+
+
+def _cure(check: LimitCheck) -> str:
+    element, off = cited(check.element or ""), math.ceil(1000 * abs(check.value - check.allowed)) / 1000
+    more_pct = math.ceil(100 * (check.value / (check.allowed or 1) - 1))
+    then = " then" * (check.period is not None)
+    cures = {
+        "min_voltage_pu": f"{off:g} pu more at bus {element}{then}, from a higher set point or tap, a capacitor, "
+        "a regulator or a heavier conductor",
+        "max_voltage_pu": f"{off:g} pu less at bus {element}{then}, from a lower set point or tap, or from existing "
+        "generators that absorb kvar or are curtailed",
+        "max_loading_pct": f"a rating of branch {element} that is {more_pct} % "
+        "higher, or moving load or generation off it",
+        "max_reverse_kw": f"curtailing or storing {math.ceil(off):,} kW of the existing generation{then}",
+        "max_unbalance_pct": f"moving load between the phases at and beyond bus {element}",
+    }
+    return f"Mending it takes {cures[check.limit]}."
+
+
+def at_light_load(study: Study, plan: Plan) -> LightLoad:
+    scale = study.problem.light_load_scale * study.problem.load_scale
+    with suppress(InputError):
+        light = compile_study(study.network, study.problem.model_copy(update={"load_scale": scale}), full_output=True)
+        if (after := light.series(plan)).loss_kw[0] < math.inf:
+            violations = broken(network_checks(light, after, judged=True))
+            highest, tolerates = after.worst.max_voltage_pu[0], bool(is_let_pass(after).any())
+            return LightLoad(load_scale=scale, max_voltage_pu=highest, violations=violations, tolerates=tolerates)
+    return LightLoad(load_scale=scale, max_voltage_pu=None, violations=[])
+
+
+def fails(light: LightLoad | None) -> bool:
+    return bool(light and light.fails)
+
+
+def light_load_finding(study: Study, light: LightLoad) -> str:
+    when = f"At light load ({100 * study.problem.light_load_scale:.4g} % of this load)"
+    cure = 'Do not build it as it is: use the profile "peak-and-light", which holds the limits at both loads.'
+    if light.max_voltage_pu is None:
+        return f"{when} the power flow has no solution with this plan. {cure}"
+    if light.violations:
+        return (
+            f"{when} a limit is broken with this plan. {' '.join(check.message for check in light.violations)} {cure}"
+        )
+    holds = "is acceptable too, though a limit is broken and let pass" if light.tolerates else "keeps the limits too"
+    return f"{when} the plan {holds}: the highest voltage is {light.max_voltage_pu:.4f} pu."
+
+
+def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> str:
+    """With the same plan over a day, as the measure of how much the snapshot flatters it."""
+    over_a_day = ""
+    with suppress(InputError):
+        day = compile_study(study.network, study.problem, builtin_profile("typical-day"))
+        if (after := day.series(plan)).loss_kw.max() < math.inf:
+            over_a_day = (
+                f" Here the loss {_changes(loss_ratio)}; over the built-in typical day the energy lost "
+                f"{_changes(day.loss_ratio(after))}, and the lowest voltage is "
+                f"{after.worst.min_voltage_pu.min():.4f} pu."
+            )
+    return (ONE_SNAPSHOT if plan.kw.any() else CAPACITORS_ALONE) + over_a_day
+
+
+def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[str]:
+    """Of a completed plan."""
+    if plan.kw[study.batteries(plan)].any():
+        yield FORESIGHT
+    caps = np.array([default_cap(study, group) for group in study.groups])[plan.groups]
+    if held := {study.groups[number].technology for number in plan.groups[np.isclose(plan.kw + plan.kvar, caps, 1e-4)]}:
+        yield (
+            f"Without a largest size of its own, a {listing(sorted(held))} stops at the feeder's peak power, as "
+            "one does here. To allow more, give its group max_kw or max_kvar."
+        )
+    if study.problem.objective == "capacity" and any(check.limit == "max_penetration" for check in binding):
+        yield "max_penetration holds this capacity back, and is no limit of the network. Raise it to see what is."
+
+
+def _changes(ratio: float) -> str:
+    return f"{'falls' if ratio <= 1 else 'rises'} by {100 * abs(1 - ratio):.1f} %"

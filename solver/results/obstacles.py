@@ -1,0 +1,114 @@
+"""Why little or nothing fits: the existing violations that new units would worsen, and how they would."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from feederplan.solver.documents.faults import cited, citing, in_hours
+from feederplan.solver.documents.feeder.document import Transformer
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.results.findings import Obstacle, waivable
+from feederplan.solver.flow.solution import Solution
+from feederplan.solver.planning.extremes import LOW, STEP, limit_number
+from feederplan.solver.planning.limits import LIMITS
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.planning.waivers import secondary_buses
+from feederplan.solver.results.findings import in_its_unit, name_element
+from feederplan.solver.results.tolerated import is_let_pass
+
+MOST_OBSTACLES = 3
+"""So many are named."""
+
+FAR_PU, FAR_SHARE = 0.01, 0.05
+"""A plan that takes a voltage, or any other value, so far past its former worst is itself the cause."""
+
+_STATES = {
+    "min_voltage_pu": "is already as low as {:.4f} pu",
+    "max_voltage_pu": "is already as high as {:.4f} pu",
+    "max_loading_pct": "already carries up to {:.1f} % of its rating",
+    "max_reverse_kw": "already takes back up to {:,.1f} kW",
+    "max_unbalance_pct": "already has an unbalance of up to {:.2f} %",
+}
+_CAUSES = {
+    "voltage_dependent_load": "the voltage-dependent load behind it draws more current as new units lift the voltage",
+    "lower_voltage": "the load behind it draws more current as new units lower the voltage there",
+    "controls": "new units make regulators or capacitors step at other moments, which worsens that",
+    "power_flow": "new units add to that",
+}
+
+
+def obstacles_of(study: Study, after: TimeSeries) -> list[Obstacle]:
+    """The existing violations for whose worsening the plan is blamed, with the worst first."""
+    extremes = after.extremes[:STEP]
+    blamed = (study.before.extremes["hours"][:STEP] > 0) & (extremes["excess"] > 0) & ~is_let_pass(after)[:STEP]
+    rise = after.bounds.elements["weight"] * np.where(blamed, extremes["worst"], 0)
+    rise -= after.bounds.elements["weight"] * np.where(blamed, study.before.extremes["worst"][:STEP], 0)
+    blamed &= rise < np.where(np.arange(rise.shape[1]) < after.bounds.ends[0], FAR_PU, FAR_SHARE)
+    culprits: dict[tuple[int, str], tuple[int, int]] = {}
+    for side, e in np.argwhere(blamed)[np.argsort(-extremes["excess"][blamed], kind="stable")].tolist():
+        culprits.setdefault((limit_number(after.bounds, side, e), name_element(study.network, e)[0]), (side, e))
+    counts, found = Counter(limit for limit, _ in culprits), []
+    buses = study.network.sites["bus"][after.units["site"]].tolist()
+    for (limit, _), (side, e) in list(culprits.items())[:MOST_OBSTACLES]:
+        period = int(extremes["excess_period"][side, e])
+        found.append(obstacle(study, side, e, period, study.solution(after, period), buses, counts[limit] - 1))
+    return found
+
+
+def others_worsened(study: Study, side: int, e: int, period: int, after: Solution) -> int:
+    """How many other existing violations of an element's limit this flow takes beyond their bounds."""
+    bounds, before, sign = study.bounds, study.solution(study.before, period).values, -1 if side == LOW else 1
+    was_past = sign * (before - bounds.elements["low" if side == LOW else "high"]) > 0
+    worse = np.flatnonzero(was_past & (sign * (after.values - bounds.allowed(before)[side]) > 0)).tolist()
+    alike = [k for k in worse if limit_number(bounds, side, k) == limit_number(bounds, side, e)]
+    return len({name_element(study.network, k)[0] for k in [e, *alike]}) - 1
+
+
+def obstacle(
+    study: Study, side: int, e: int, period: int, after: Solution, unit_buses: list[int], others: int
+) -> Obstacle:
+    """An element that units at these buses worsen in this period, of which `after` is the flow with them."""
+    network, limit = study.network, LIMITS[limit_number(study.limits, side, e)]
+    (name, _), before = name_element(network, e), study.solution(study.before, period)
+    worst, hours = study.before.extremes[["worst", "hours"]][side, e].item()
+    value = in_its_unit(limit, -worst if side == LOW else worst)
+    cause = "power_flow" if np.allclose(after.controls, before.controls) else "controls"
+    noun, k = "The source at bus" if limit == "max_reverse_kw" else "Bus", network.index.get(name, 0)
+    secondary = secondary_buses(network)
+    if limit == "max_loading_pct":
+        branch = network.sections[network.elements.gauges[e - study.limits.ends[0]]].branch
+        k = max(network.index.get(bus, 0) for bus in (branch.from_bus, branch.to_bus))
+        noun = ("Service transformer" if secondary[k] else "Transformer") if isinstance(branch, Transformer) else "Line"
+        if not network.ties and not any(k in network.way_to_source(bus) for bus in unit_buses):
+            lifted = after.detail.voltage_pu[k] > before.detail.voltage_pu[k]
+            cause = "voltage_dependent_load" if lifted else "lower_voltage"
+    lasting = "" if study.periods.snapshot else f", past its limit for {in_hours(hours)} h"
+    more = f" The same goes for {others:,} more." * bool(others)
+    return Obstacle.model_validate(
+        {
+            "limit": limit,
+            "element": name,
+            "before": value,
+            "cause": cause,
+            "secondary": bool(secondary[k]),
+            "others": others,
+            "message": f"{noun} {cited(name)} {_STATES[limit].format(value)}{lasting}, and {_CAUSES[cause]}.{more}",
+        }
+    )
+
+
+def ways_round(limits: Limits, obstacles: list[Obstacle]) -> Iterator[str]:
+    """What the planner may decide. None of it eases a limit for the whole feeder to excuse one element."""
+    ways = []
+    if obstacles and limits.existing_violations != "tolerate":
+        ways.append('With existing_violations "tolerate", what is already past its limit may worsen a little.')
+    if names := waivable(obstacles):
+        them = "them" if names[1:] else "it"
+        ways.append(f"To report {them} and not judge {them}, add {citing(names)} to waived.")
+    if any(each.secondary and each.is_bystander for each in obstacles):
+        ways.append('The scope "primary" waives all service transformers and what lies behind them.')
+    if any(each.is_widespread and not each.secondary for each in obstacles):
+        ways.append("So much of the feeder is past its limit that no waiver helps. More room takes mending that.")
+    yield from [" ".join(ways)] if ways else []

@@ -1,0 +1,184 @@
+"""A plan as the planner reads it. Every figure comes from a fresh flow of the plan through all periods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from feederplan.solver.documents.faults import citing
+from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.plan import PlanResult, Series
+from feederplan.solver.flow.interface import STABLE
+from feederplan.solver.planning.economics import is_priced
+from feederplan.solver.planning.limits import BROKEN
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.plan_units import listed
+from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.waivers import outside_scope, waiver_notes
+from feederplan.solver.results.caveats import (
+    at_light_load,
+    fails,
+    light_load_finding,
+    mix_caveats,
+    snapshot_meaning,
+    still_broken,
+)
+from feederplan.solver.results.findings import (
+    REACHED,
+    Checked,
+    broken,
+    existing_violations,
+    idle_periods,
+    network_checks,
+    not_checked,
+)
+from feederplan.solver.results.flows import full_flow
+from feederplan.solver.results.obstacles import obstacles_of, ways_round
+from feederplan.solver.results.tolerated import hunting_note, newly_past, tolerated, unsettled_hours
+from feederplan.solver.results.worth import worth, worth_caveats, worth_notes
+
+
+def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> PlanResult:
+    """All that holds of a plan wherever it comes from. Its flow, `after`, has a solution in every period."""
+    objective, loss_ratio, deviation_pu = study.terms(after)
+    stated = network_checks(study, after)
+    judged = network_checks(study, after, judged=True) if not study.bounds.as_stated else stated
+    existing, violations = existing_violations(study), broken(judged + sizes)
+    remaining = [check for check in broken(stated) if any(check.limit == each.limit for each in existing)]
+    lenient = study.no_worse().series(plan) if violations and remaining and not study.bounds.no_worse else after
+    worsens_nothing = not broken(sizes) and bool(lenient.worst.excess.max() <= BROKEN)
+    obstacles = obstacles_of(study, lenient) if lenient.bounds.no_worse and not worsens_nothing else []
+    let_pass, unsettled, builds = tolerated(study, after), unsettled_hours(study, after), bool(after.plan.amounts.any())
+    light_load = at_light_load(study, plan) if study.periods.snapshot else None
+
+    unblamed = [each for each in let_pass if all(each.limit != check.limit for check in violations)]
+    caveats = [still_broken(study, check, existing, unblamed, worsens_nothing, builds) for check in remaining]
+    caveats += [each.message for each in obstacles[:1]] + list(ways_round(study.problem.limits, obstacles))
+    caveats += newly_past([] if violations else let_pass)
+    caveats += [*_behind_the_scope(study, after.plan), *hunting_note(unsettled, builds)]
+    if light_load and builds:
+        caveats += [light_load_finding(study, light_load), snapshot_meaning(study, plan, loss_ratio)]
+    binding, economics = _binding(study, after, judged + sizes), worth(study, after)
+    movable = [each for each in judged if each.broken or not each.held] or stated
+    caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, economics)]
+    notes = [*study.network.warnings, *study.periods.notes, *worth_notes(study)]
+    notes += waiver_notes(study.network, study.problem.limits)
+    if idle_periods(study).all():
+        notes.append("The units give no power in any period, so no plan changes anything. Check the weather.")
+    notes += [f"The feeder breaks a limit before any unit is added. {check.message}" for check in existing]
+    before = full_flow(study, study.before)
+    return PlanResult(
+        kind="plan",
+        outcome="violates_limits" if violations else "feasible",
+        objective=objective,
+        loss_ratio=loss_ratio,
+        deviation_pu=deviation_pu,
+        lower_bound=None,
+        gap=None,
+        **dict(listed(study, plan)),
+        stability_index=_stability(after),
+        stability_index_before=_stability(study.before),
+        economics=economics,
+        before=before,
+        after=full_flow(study, after),
+        energy_generated_kwh=None if study.periods.snapshot else _generated_kwh(study, after),
+        violations=violations,
+        existing_violations=existing,
+        remaining_violations=remaining,
+        worsens_nothing=worsens_nothing,
+        tolerated=let_pass,
+        held_back_by=obstacles,
+        flat_output=study.periods.flat,
+        unsettled_hours=unsettled,
+        worst_hour=max(movable, key=lambda each: each.excess).check,
+        binding=binding,
+        worst=[each.check for each in stated],
+        not_checked=not_checked(study),
+        light_load=light_load,
+        caveats=caveats,
+        notes=notes,
+        series=None if study.periods.snapshot else _series(study, after, len(before.regulators)),
+        evaluations=1,
+        solve_s=0,
+    )
+
+
+def _binding(study: Study, after: TimeSeries, checks: list[Checked]) -> list[LimitCheck]:
+    """The limits that the plan just reaches, from either start of the controls."""
+    reached = [each.check for each in checks if each.reached]
+    if (other := after.other_start) and other.violation <= BROKEN and other.worst.excess.max() > -REACHED:
+        named = {check.limit for check in reached}
+        more = [each for each in network_checks(study, other, judged=True) if each.reached]
+        start = " That is with the controls starting from where they stand without the plan."
+        reached += [
+            each.check.model_copy(update={"message": each.check.message + start})
+            for each in more
+            if each.check.limit not in named
+        ]
+    return reached
+
+
+def _behind_the_scope(study: Study, plan: Plan) -> Iterator[str]:
+    network, outside = study.network, outside_scope(study.network, study.problem.limits)
+    buses = network.sites["bus"][plan.sites[plan.amounts.any(1)]]
+    if names := [network.bus_ids[k] for k in dict.fromkeys(buses[outside[buses]].tolist())]:
+        yield (
+            f'The scope "primary" does not judge the service transformer or the secondary through which the plan '
+            f'connects at {citing(names)}. Check those with the scope "all".'
+        )
+
+
+def with_caveats(plan: PlanResult, caveats: list[str], notes: list[str]) -> list[str]:
+    """The caveats come first where a limit is broken."""
+    return (
+        caveats + notes if plan.violations or plan.remaining_violations or fails(plan.light_load) else notes + caveats
+    )
+
+
+def _stability(series: TimeSeries) -> float | None:
+    return float(lowest) if (lowest := series.stability.min()) < STABLE else None
+
+
+def _generated_kwh(study: Study, after: TimeSeries) -> float:
+    units = after.units[~after.units["bank"]]
+    return study.energy_kwh(after.demand.factors[:, units["column"]] @ units["kw"])
+
+
+def _supply(study: Study, after: TimeSeries) -> dict[str, Any]:
+    """The series that only mixes and money need."""
+    problem, periods, found = study.problem, study.periods, dict[str, Any]()
+    if problem.mix:
+        columns = {g.technology: column for g, column in zip(study.groups, periods.columns, strict=True) if g.generates}
+        found["outputs_pu"] = {name: periods.demand.factors[:, column].tolist() for name, column in columns.items()}
+    if problem.mix or problem.economics:
+        found |= {"supply_before_kw": study.before.supply_kw.tolist(), "supply_after_kw": after.supply_kw.tolist()}
+    if is_priced(problem, study.aims):
+        found["import_price"] = periods.prices["import_price"].tolist()
+    return found
+
+
+def _series(study: Study, after: TimeSeries, regulators: int) -> Series:
+    before = study.before
+
+    def moves(series: TimeSeries, controls: slice) -> list[int] | None:
+        states = series.controls[:, controls].round().astype(int)
+        counted = states.size and in_order(study.periods.hours)
+        return np.abs(np.diff(states, axis=0, prepend=states[:1])).sum(1).tolist() if counted else None
+
+    return Series(
+        labels=study.periods.labels,
+        hours=study.periods.hours.tolist(),
+        **_supply(study, after),
+        output_pu=study.periods.output.tolist(),
+        loss_before_kw=before.loss_kw.tolist(),
+        loss_after_kw=after.loss_kw.tolist(),
+        min_voltage_before_pu=before.worst.min_voltage_pu.tolist(),
+        min_voltage_after_pu=after.worst.min_voltage_pu.tolist(),
+        max_voltage_before_pu=before.worst.max_voltage_pu.tolist(),
+        max_voltage_after_pu=after.worst.max_voltage_pu.tolist(),
+        tap_steps_before=moves(before, slice(regulators)),
+        tap_steps_after=moves(after, slice(regulators)),
+        switchings_before=moves(before, slice(regulators, None)),
+        switchings_after=moves(after, slice(regulators, None)),
+    )

@@ -1,0 +1,79 @@
+"""The exact search against enumeration of all site sets, on random small problems whose limits bind."""
+
+import math
+import os
+
+import pytest
+
+from feederplan.solver import jobs
+from feederplan.solver.optimize.exact import turns
+from feederplan.solver.optimize.exact.tree import Tree
+from tests.solver.optimize.exact.enumeration import Judge, already_broken_case, random_case, tolerated_case
+from tests.solver.support import job
+
+SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 48))
+
+
+def check(feeder, problem):
+    """As a planner gets it, and then by the programme's search alone, which problems this small would never reach."""
+    judge = Judge(feeder, problem)
+    best = judge.best()
+    task = job(feeder, problem=problem.model_dump(), algorithm={"name": "exact", "time_limit_s": 20})
+    check_result(jobs.run(task), judge, best)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(turns, "HEAD_START", 0)
+        patch.setattr(Tree, "open_all", lambda tree, bound: tree._ledger.progress["closed"].fill(0))
+        check_result(jobs.run(task), judge, best)
+
+
+def check_result(result, judge, best):
+    problem = judge.problem
+    if result.outcome == "infeasible":
+        assert best == math.inf
+        assert result.violations
+        return
+    assert result.lower_bound <= best
+    sizes = {unit.bus: unit.p_kw for unit in result.generators}
+    tolerance = 1e-8 if problem.limits.existing_violations == "mend" else 3e-7
+    assert judge.objective(sizes, tolerance) == pytest.approx(result.objective, abs=1e-7)
+    assert len(sizes) == problem.units
+    assert all(problem.limits.min_kw - 1e-9 <= kw <= judge.largest_kw(bus) + 1e-9 for bus, kw in sizes.items())
+    assert result.outcome == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_no_enumerated_plan_lies_below_the_bound(seed):
+    check(*random_case(seed))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 24))
+def test_nor_when_the_search_merges_periods(seed):
+    feeder, problem = random_case(5 * seed, periods=45)
+    check(feeder, problem.model_copy(update={"units": 1}))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS * 2 // 3))
+def test_nor_when_existing_violations_may_stay(seed):
+    check(*already_broken_case(seed))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 48))
+def test_nor_when_they_may_stay_and_periods_are_merged(seed):
+    feeder, problem = already_broken_case(7 * seed + 1, periods=45)
+    check(feeder, problem.model_copy(update={"units": 1}))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_nor_with_a_tolerance_and_waivers(seed):
+    check(*tolerated_case(seed))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 48))
+def test_nor_with_those_when_periods_are_merged(seed):
+    feeder, problem = tolerated_case(7 * seed + 2, periods=45)
+    check(feeder, problem.model_copy(update={"units": 1}))
+
+
+@pytest.mark.parametrize("seed", [68, 73])
+def test_a_limit_that_units_hardly_move_does_not_stall_the_proof(seed):
+    check(*already_broken_case(seed))
