@@ -1,4 +1,4 @@
-# Feederplan on PostgreSQL and Redis. It needs two passwords in .env: see docs/operation.md.
+# Feederplan on PostgreSQL and Redis. It needs two passwords in .env: see docs/guide/operation.md.
 
 x-feederplan: &feederplan
   build: .

@@ -17,8 +17,8 @@ from feederplan.api.routes.jobs import JobId
 from feederplan.api.routing import v1_router
 from feederplan.formats.export import FORMATS, FormatName
 from feederplan.formats.export.names import identifier
-from feederplan.formats.export.results import MAIN_TABLE, TableName, result_tables
 from feederplan.formats.export.spreadsheets import Table, csv_chunks, workbook
+from feederplan.present.sheets import MAIN_TABLE, TableName, result_tables
 from feederplan.solver.documents.faults import Fault, InputError, listing
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.plan import Built

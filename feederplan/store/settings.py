@@ -12,7 +12,7 @@ PREFIX = "FEEDERPLAN_"
 
 
 class Settings(BaseSettings):
-    """docs/operation.md gives the meaning of each."""
+    """docs/guide/operation.md gives the meaning of each."""
 
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False)
 

@@ -28,5 +28,5 @@ def test_the_migrations(tmp_path):
 
 
 def test_the_operators_page_has_every_setting():
-    documented = re.findall(rf"^\| `{PREFIX}(\w+)`", (ROOT / "docs" / "operation.md").read_text(), re.MULTILINE)
+    documented = re.findall(rf"^\| `{PREFIX}(\w+)`", (ROOT / "docs/guide/operation.md").read_text(), re.MULTILINE)
     assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)

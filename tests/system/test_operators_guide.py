@@ -1,4 +1,4 @@
-"""What docs/operation.md tells an operator: its backups, run as they are printed, and the checks at start."""
+"""What docs/guide/operation.md tells an operator: its backups, run as they are printed, and the checks at start."""
 
 import os
 import re
@@ -19,7 +19,7 @@ from feederplan.worker.queue import celery_app
 from tests.system.deployment import ROOT, Deployment, feederplan
 from tests.system.work import lasting, search, served, undisturbed
 
-GUIDE = (ROOT / "docs" / "operation.md").read_text().partition("## Backup")[2]
+GUIDE = (ROOT / "docs/guide/operation.md").read_text().partition("## Backup")[2]
 SQLITE, POSTGRES, COMPOSE = re.findall(r"\n\n    (.+)\n    (.+)\n", GUIDE)
 
 

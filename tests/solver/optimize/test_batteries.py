@@ -174,7 +174,7 @@ def test_an_impossible_schedule_is_refused(schedule_kw, words):
 
 
 def test_the_manuals_example():
-    page = (Path(__file__).parents[3] / "docs" / "worth.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/guide/worth.md").read_text()
     request = json.loads(page.split("```json")[1].split("```")[0])
     result = plan(request["feeder_id"], "exact", builtin_profile("typical-day"), **request["problem"])
     assert (result.violations, len(result.generators)) == ([], 2)

@@ -37,7 +37,7 @@ class Nginx(Server):
         subject = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
         subprocess.run([openssl, *request.split(), *subject.split()], cwd=self.folder, check=True, capture_output=True)
         self.trust = ssl.create_default_context(cafile=self.certificate)
-        page = (ROOT / "docs" / "operation.md").read_text()
+        page = (ROOT / "docs/guide/operation.md").read_text()
         (block,) = re.findall(r"^    server \{$.*?^    \}$", page, re.MULTILINE | re.DOTALL)
         ours = {"443": f"127.0.0.1:{self.port}", "http://127.0.0.1:8000": upstream, "/etc/ssl/feederplan": self.folder}
         assert all(block.count(documented) for documented in ours)

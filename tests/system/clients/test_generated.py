@@ -1,4 +1,4 @@
-"""Clients are generated as docs/clients.md says, with no warning, and work against the real service."""
+"""Clients are generated as docs/guide/clients.md says, with no warning, and work against the real service."""
 
 import importlib
 import io
@@ -17,7 +17,7 @@ from tests.system.deployment import ROOT, Deployment
 from tests.tools import program
 
 GENERATORS = ROOT / ".venv" / "generators"
-PAGE = (ROOT / "docs" / "clients.md").read_text()
+PAGE = (ROOT / "docs/guide/clients.md").read_text()
 
 SHORT = {"name": "malo", "population": 6, "iterations": 3, "seed": 1}
 PRICED_MIX = {

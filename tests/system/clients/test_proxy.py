@@ -18,7 +18,7 @@ from tests.api.console.planner import Planner
 from tests.system.clients.nginx import Nginx
 from tests.system.deployment import ROOT, Deployment, User, feederplan
 
-SUB_PATH = re.search(r"`FEEDERPLAN_ROOT_PATH=(\S+)`", (ROOT / "docs" / "operation.md").read_text())[1]
+SUB_PATH = re.search(r"`FEEDERPLAN_ROOT_PATH=(\S+)`", (ROOT / "docs/guide/operation.md").read_text())[1]
 JOB = {"feeder_id": "ieee33", "algorithm": {"name": "malo", "iterations": 20, "seed": 1}}
 
 

@@ -138,7 +138,7 @@ def test_a_document_holds_only_what_it_uses():
 
 
 def test_the_manuals_example_solves():
-    page = (Path(__file__).parents[4] / "docs" / "three-phase.md").read_text()
+    page = (Path(__file__).parents[4] / "docs/reference/three-phase.md").read_text()
     flow = jobs.power_flow(Feeder.model_validate_json(re.search(r"```json\n(.*?)```", page, re.DOTALL)[1]))
     assert [[phase.phase for phase in bus.phases] for bus in flow.buses] == [[1, 2], [1, 2, 3], [1, 3]]
     assert (flow.load_kw, flow.min_voltage_bus, flow.min_voltage_phase) == (pytest.approx(13), "home", 1)

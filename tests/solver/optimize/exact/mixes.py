@@ -37,7 +37,7 @@ class Reading(NamedTuple):
 
 
 class MixJudge:
-    """The objective and the limits of a mix, as docs/worth.md states them."""
+    """The objective and the limits of a mix, as docs/guide/worth.md states them."""
 
     def __init__(self, feeder, problem):
         self.nodal, self.problem, self.set_point = DenseFlow(feeder), problem, set_points(feeder)

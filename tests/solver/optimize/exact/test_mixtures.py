@@ -24,7 +24,7 @@ from tests.solver.support import feeder_of, job, line, load, plan
 
 FREE_OF_KW = {"per_kw": 0, "per_kw_year": 0}
 GAP_STAYS = {85: "the limits leave one plan", 109: "a capacitor may reach past collapse", 111: "capacity"}
-"""Seeds of the long run whose bound holds but does not close: see the limits in docs/proof.md."""
+"""Seeds of the long run whose bound holds but does not close: see the limits in docs/theory/proof.md."""
 
 
 def units_of(result):
