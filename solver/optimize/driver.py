@@ -1,7 +1,7 @@
 """Running the search that a request names, and what to show when no plan can mend the feeder."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from feederplan.solver.compiler.waiting import clock
@@ -10,11 +10,11 @@ from feederplan.solver.documents.progress import PENALTY, Step, Watcher, unwatch
 from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.optimize.alone import run_mix_metaheuristic, search_mix_locally
-from feederplan.solver.optimize.exact.kinds import MOST_CHOICES, compile_kinds, count_choices
 from feederplan.solver.optimize.exact.search import GRACE_S, prove
+from feederplan.solver.optimize.exact.support import beyond_proof
 from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.limits import BROKEN
-from feederplan.solver.planning.mix import Mix, compile_mix
+from feederplan.solver.planning.mix import compile_mix
 from feederplan.solver.planning.plan import Found, Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.findings import unmendable
@@ -52,32 +52,12 @@ def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> Found:
     chosen = first_representatives(study, mix)
     if not isinstance(algorithm, Exact):
         found = run_mix_metaheuristic(_search, algorithm, chosen, watcher)
-    elif not (why := listing(list(_beyond_proof(study, mix)))):
+    elif not (why := listing(list(beyond_proof(study, mix)))):
         found = prove(chosen, algorithm, watcher, partial(search_mix_locally, _search, algorithm))
     else:
         found = search_mix_locally(_search, algorithm, chosen, start + algorithm.time_limit_s, watcher)
         notes.insert(0, f"This plan is not proven optimal: it is the best one found. No proof is known with {why}.")
     return found._replace(notes=(*notes, *found.notes))
-
-
-def _beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
-    """What the problem has that no bound covers."""
-    if not isinstance(study.network, SweepNetwork):
-        yield from study.network.beyond_sweep or ["inverter controls or capacitors that follow a profile"]
-    objective, groups = study.objective, mix.groups
-    shunts = study.network.buses[["g", "g_loss"]].tolist() if isinstance(study.network, SweepNetwork) else []
-    for words, present in {
-        "batteries": groups["hours"].any(),
-        "stability as the objective": objective.stability,
-        "a negative price": min(objective.bought.min(), objective.sold.min()) < 0,
-        "an export price above the import price": (objective.sold > objective.bought).any(),
-        "both loss and supply in the objective while shunts draw power": objective.loss
-        and objective.counts_supply
-        and any(g != lost for g, lost in shunts),
-        "so many choices of the numbers of units": count_choices(compile_kinds(study, mix)[0]) > MOST_CHOICES,
-    }.items():
-        if present:
-            yield words
 
 
 def _does_harm(study: Study, plan: Plan) -> bool:

@@ -1,1 +1,1 @@
-"""Branch and bound over regions of the feeder. docs/proof.md gives the argument."""
+"""Branch and bound over regions of the feeder. docs/theory/proof.md gives the argument."""
