@@ -45,6 +45,13 @@ class Record:
         """Return an array with one row for each tuple, which holds the fields in their declared order."""
         return cast("RecordArray[Self]", np.array(list(rows), cls.dtype))
 
+    if TYPE_CHECKING:  # In Python a row is a `numpy.void`, which has these.
+
+        def __getitem__(self, field: str) -> Any: ...
+        def __setitem__(self, field: str, value: Any) -> None: ...
+        def item(self) -> tuple[Any, ...]:
+            """Return the row's fields as Python values, in their declared order."""
+
 
 class RecordArray(np.ndarray[Any, np.dtype[np.void]], Generic[_Row]):
     """For annotations: a plain structured array whose rows are of one `Record`."""

@@ -5,18 +5,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.documents.feeder.document import Feeder, Injection
 from feederplan.solver.documents.feeder.topology import Topology
 
 SCALED, STEADY, OUTPUT = 0, 1, 2
 """The columns of the period's `load_scale`, of ones, and of the new units' output. Other columns come after them."""
 
-FOLLOWER = record(p_column=np.int32, q_column=np.int32, scale=float)
-"""In a period, an entry's `p_kw` is multiplied by `scale` and the factor in `p_column`, and its `q_kvar` likewise."""
 
-DRAW = record(bus=np.int32, column=np.int32, p=float, q=float)
-"""Power drawn at a bus, to be multiplied by one column of a period's factors."""
+class ShapeAssignment(Record):
+    """The load shapes that one load, generator or capacitor of the feeder follows."""
+
+    p_column: Int32
+    """The column of `Demand.factors` that multiplies its `p_kw`."""
+    q_column: Int32
+    """The column that multiplies its `q_kvar`."""
+    scale: float
+    """A constant that multiplies both."""
+
+
+class BusDemand(Record):
+    """A part of the power that one bus draws at its rated voltage, summed over the phases."""
+
+    bus: Int32
+    """The number of the bus."""
+    column: Int32
+    """The column of `Demand.factors` that multiplies `p` and `q` in each period."""
+    p: float
+    """Active power, kW. It is negative for a generator."""
+    q: float
+    """Reactive power, kvar."""
 
 
 class Followers(NamedTuple):
@@ -25,18 +43,18 @@ class Followers(NamedTuple):
     The scale has the problem's `load_scale` and a generator's `scaling` in it, but not whether a capacitor is closed.
     """
 
-    loads: Records
-    generators: Records
-    capacitors: Records
+    loads: RecordArray[ShapeAssignment]
+    generators: RecordArray[ShapeAssignment]
+    capacitors: RecordArray[ShapeAssignment]
 
 
 class Demand(NamedTuple):
     followers: Followers
     factors: Floats
     """By period and column."""
-    loads: Records
+    loads: RecordArray[BusDemand]
     """The followers by bus, as DRAW records of three-phase totals at the rated voltage. So are `draws`."""
-    draws: Records
+    draws: RecordArray[BusDemand]
     """The loads, and the existing generators as negative ones."""
 
     def load(self) -> tuple[Floats, Floats]:
@@ -61,7 +79,9 @@ def compile_demand(network: Topology, followers: Followers, factors: Floats) -> 
     feeder = network.feeder
     loads = _draws(network, feeder.loads, followers.loads, 1)
     generators = _draws(network, feeder.generators, followers.generators, -1)
-    return Demand(followers, factors, loads, np.concatenate([loads, generators], dtype=DRAW))
+    both = BusDemand.zeros(len(loads) + len(generators))
+    both[: len(loads)], both[len(loads) :] = loads, generators
+    return Demand(followers, factors, loads, both)
 
 
 def as_documented(feeder: Feeder, load_scale: float) -> Followers:
@@ -69,18 +89,20 @@ def as_documented(feeder: Feeder, load_scale: float) -> Followers:
     loads = [(STEADY, STEADY, 1) if load.fixed else (SCALED, SCALED, load_scale) for load in feeder.loads]
     generators = [(STEADY, STEADY, unit.scaling) for unit in feeder.generators]
     capacitors = [(STEADY, STEADY, 1)] * len(feeder.capacitors)
-    return Followers(*(np.array(rows, FOLLOWER) for rows in (loads, generators, capacitors)))
+    return Followers(*(ShapeAssignment.array(rows) for rows in (loads, generators, capacitors)))
 
 
 def snapshot(network: Topology, load_scale: float) -> Demand:
     return compile_demand(network, as_documented(network.feeder, load_scale), np.ones((1, 3)))
 
 
-def _draws(network: Topology, entries: Sequence[Injection], followers: Records, sign: int) -> Records:
+def _draws(
+    network: Topology, entries: Sequence[Injection], followers: RecordArray[ShapeAssignment], sign: int
+) -> RecordArray[BusDemand]:
     rows = []
     for entry, (p_column, q_column, scale) in zip(entries, followers.tolist(), strict=True):
         p, q = sign * scale * entry.p_kw, sign * scale * entry.q_kvar
         parts = [(p_column, p, q)] if p_column == q_column else [(p_column, p, 0), (q_column, 0, q)]
         if entry.bus in network.index:
             rows += [(network.index[entry.bus], *part) for part in parts if any(part[1:])]
-    return np.array(sorted(rows), DRAW)
+    return BusDemand.array(sorted(rows))

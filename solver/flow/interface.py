@@ -11,9 +11,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, NamedTuple, Protocol
 
-import numpy as np
-
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray, Records
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.documents.faults import Fault, cited
 from feederplan.solver.documents.feeder.topology import Topology
@@ -27,11 +25,29 @@ TOLERANCE_PU = 1e-8
 STABLE = 100.0
 """A stability index above any real one."""
 
-NODE = record(bus=np.int32, phase=np.int32, set_pu=float, held=bool)
-"""A place where voltage is judged. `phase` is 0 on a balanced feeder. `set_pu` is the set point of the bus's source,
-and `held` says that no unit can move the voltage."""
-SITE = record(bus=np.int32, phase=np.int32, offered=bool)
-"""A way to connect a new unit: to all phases of a bus (`phase` 0), or to one. `offered`: a search may choose it."""
+
+class Node(Record):
+    """A point at which the voltage is judged: a bus of a balanced feeder, or else one phase of a bus."""
+
+    bus: Int32
+    """The number of its bus."""
+    phase: Int32
+    """1, 2 or 3, or 0 where one voltage stands for all phases."""
+    set_pu: float
+    """The voltage set point of the source that supplies the bus."""
+    held: bool
+    """True if an ideal source fixes the voltage, so that no unit can move it."""
+
+
+class Site(Record):
+    """A way to connect a new unit: to all phases of a bus, or to one."""
+
+    bus: Int32
+    """The number of its bus."""
+    phase: Int32
+    """1, 2 or 3, or 0 for all the phases that the bus has."""
+    offered: bool
+    """True if a search may choose it."""
 
 
 NODES, GAUGES, SOURCES, THREE_PHASE = range(4)
@@ -132,7 +148,7 @@ class Network(Topology, ABC):
 
     @property
     @abstractmethod
-    def sites(self) -> Records:
+    def sites(self) -> RecordArray[Site]:
         """In the order of their buses. Every bus that has a live phase has one of phase 0."""
 
     @property

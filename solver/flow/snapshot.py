@@ -4,14 +4,12 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 
-import numpy as np
-
-from feederplan.solver.arrays import Records
+from feederplan.solver.arrays import RecordArray
 from feederplan.solver.documents.faults import Fault, InputError, refuse
 from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.flow.demand import STEADY, Demand, snapshot
 from feederplan.solver.flow.interface import Network
-from feederplan.solver.flow.solution import UNIT, Solution, solve_period
+from feederplan.solver.flow.solution import NewUnit, Solution, solve_period
 
 
 def solve_snapshot(
@@ -24,14 +22,14 @@ def solve_snapshot(
     refuse([*network.site_faults(generators, "generators"), *network.site_faults(capacitors, "capacitors")])
     rows = [(network.site_of(each.bus, each.phase or 0), each.p_kw, each.q_kvar, STEADY, False) for each in generators]
     rows += [(network.site_of(each.bus, each.phase or 0), 0, each.q_kvar, STEADY, True) for each in capacitors]
-    units = np.array(rows, UNIT)
+    units = NewUnit.array(rows)
     demand = snapshot(network, load_scale)
     if solution := solve_period(network, demand, units):
         return solution
     raise InputError([overload(network, demand, load_scale, units)])
 
 
-def overload(network: Network, demand: Demand, load_scale: float, units: Records, when: str = "") -> Fault:
+def overload(network: Network, demand: Demand, load_scale: float, units: RecordArray[NewUnit], when: str = "") -> Fault:
     """Why the demand's first period has no solution, with the largest `load_scale` that has one.
 
     `when` names that period, where the problem has several.

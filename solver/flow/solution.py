@@ -3,17 +3,30 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.arrays import Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import TOLERANCE_PU, Detail, Engine, Network
 
-UNIT = record(site=np.int64, kw=float, kvar=float, column=np.int32, bank=bool)
-"""A new unit, by its rating, which a `column` of factors multiplies. `bank`: it is a capacitor or a battery."""
+
+class NewUnit(Record):
+    """A generator, load, capacitor or battery that a plan adds to the feeder."""
+
+    site: int
+    """Its row in `Network.sites`."""
+    kw: float
+    """The active power that it injects at a factor of 1. For a generator, this is its rating."""
+    kvar: float
+    """The reactive power that it injects at a factor of 1. For a capacitor, this is at a voltage of 1 pu."""
+    column: Int32
+    """The column of `Demand.factors` that multiplies both powers in each period."""
+    bank: bool
+    """True for a capacitor or a battery, which follow no inverter curve."""
+
+
+UNIT = NewUnit.dtype
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +42,7 @@ class Solution:
 
 
 def solve_period(
-    network: Network, demand: Demand, units: Records, controls: Floats | None = None, acting: bool = True
+    network: Network, demand: Demand, units: RecordArray[NewUnit], controls: Floats | None = None, acting: bool = True
 ) -> Solution | None:
     """The flow of the demand's first period, if it has one. Controls start at `controls`, or as documented."""
     engine, ends, block = network.engine(demand), network.elements.ends, demand.factors[0, :, None].repeat(WIDTH, 1)
@@ -44,7 +57,9 @@ def solve_period(
 
 
 @kernel
-def _solve(engine: Engine, ends: tuple[int, ...], block: Floats, units: Records, acting: bool, out: Floats) -> None:
+def _solve(
+    engine: Engine, ends: tuple[int, ...], block: Floats, units: RecordArray[NewUnit], acting: bool, out: Floats
+) -> None:
     engine_, rows = by_reference(engine), by_bus(out)
     set_flows(engine_, block, units)
     for _ in range(2):  # The second gives the loss at the settled voltages.
@@ -53,7 +68,7 @@ def _solve(engine: Engine, ends: tuple[int, ...], block: Floats, units: Records,
 
 
 @inline
-def set_flows(engine: Engine, block: Floats, units: Records) -> None:
+def set_flows(engine: Engine, block: Floats, units: RecordArray[NewUnit]) -> None:
     """The same units in WIDTH periods, whose factors `block` has by column and lane."""
     engine.set_periods(by_bus(block))
     for i in range(len(units)):

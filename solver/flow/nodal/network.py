@@ -12,7 +12,7 @@ from feederplan.solver.compiler.lanes import WIDTH, aligned
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.flow.demand import Demand
-from feederplan.solver.flow.interface import NODE, SITE, Elements, Engine, Network
+from feederplan.solver.flow.interface import Elements, Engine, Network, Node, Site
 from feederplan.solver.flow.nodal.circuit import Circuit
 from feederplan.solver.flow.nodal.detail import NodalDetail, read_detail
 from feederplan.solver.flow.nodal.engine import METER, Nodal
@@ -68,7 +68,7 @@ class NodalNetwork(Network):
         set_pu = [sources[source].voltage_pu for source in self.source_of]
         nodes = [(k, m.phase, set_pu[k], m.a in held and m.b in held) for k, own in enumerate(self.meters) for m in own]
         return Elements(
-            nodes=np.array(nodes, NODE),
+            nodes=Node.array(nodes),
             gauges=np.unique(self.circuit.conductors["branch"][self.gauged]),
             sources=np.array([self.index[source.bus] for source in sources], np.int64),
             three_phase=np.array([k for k, own in enumerate(self.meters) if len(own) == 3], np.int64),
@@ -110,7 +110,7 @@ class NodalNetwork(Network):
                 if meter.phase:
                     sites.append((k, meter.phase, primary[k]))
                     places.append((1, (start, 0, 0), (end, 0, 0), meter.base_pu, own[k]))
-        return np.array(sites, SITE), np.array(places, PLACE)
+        return Site.array(sites), np.array(places, PLACE)
 
     @cached_property
     def _readers(self) -> dict[str, Records]:

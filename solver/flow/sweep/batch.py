@@ -12,28 +12,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
-from feederplan.solver.flow.sweep.kernel import MOST_SWEEPS
+from feederplan.solver.flow.demand import BusDemand
+from feederplan.solver.flow.sweep.kernel import MOST_SWEEPS, Bus
 
-STEP = record(
-    fork=np.int32,  # the rows of `waiting` with the sum over its later children; -1 if it has none
-    into=np.int32,  # its parent's, if it is a later child or a source
-    p_column=np.int32,
-    q_column=np.int32,
-    shunt=bool,
-    p=float,  # the bus's first draw
-    q=float,
-    r=float,
-    x=float,
-    z2=float,
-)
+
+class Step(Record):
+    """All that the backward pass reads of one bus, packed into a cache line."""
+
+    fork: Int32
+    """The first row of `Batch.waiting` that holds the sum over its later children, or -1 if it has none."""
+    into: Int32
+    """The first such row of its parent, if the bus is a later child or a source, or else -1."""
+    p_column: Int32
+    """The column of factors that multiplies `p`."""
+    q_column: Int32
+    """The column of factors that multiplies `q`."""
+    shunt: bool
+    """True if the bus has a shunt admittance."""
+    p: float
+    """The first part of the bus's active demand, kW."""
+    q: float
+    """The first part of its reactive demand, kvar."""
+    r: float
+    """As in `Bus`, like `x` and `z2`."""
+    x: float
+    z2: float
 
 
 class Batch(NamedTuple):
-    buses: Records
-    steps: Records
+    buses: RecordArray[Bus]
+    steps: RecordArray[Step]
     """By bus, what a pass reads most."""
     parents: Ints
     far: int
@@ -54,7 +65,7 @@ class Batch(NamedTuple):
     Q: Floats
 
 
-def tree_steps(buses: Records) -> Records:
+def tree_steps(buses: RecordArray[Bus]) -> RecordArray[Step]:
     """Without demand. A fork takes the rows after those of the forks above it, and the first rows are the sources'."""
     n, parents = len(buses), buses["parent"]
     later = parents != np.arange(-1, n - 1)
@@ -62,7 +73,7 @@ def tree_steps(buses: Records) -> Records:
     rows = [*(3 * forks[:n]).tolist(), 0]
     for k, parent in enumerate(parents.tolist()):
         rows[k] += rows[parent]
-    steps = np.zeros(n, STEP)
+    steps = Step.zeros(n)
     steps["fork"], steps["into"] = np.where(forks, rows, -1)[:n], np.where(later, np.take(rows, parents), -1)
     steps["shunt"] = (buses["g"] != 0) | (buses["b"] != 0) | (buses["g_loss"] != 0)
     steps["r"], steps["x"], steps["z2"] = buses["r"], buses["x"], buses["z2"]
@@ -72,15 +83,15 @@ def tree_steps(buses: Records) -> Records:
 class Route(NamedTuple):
     """What all batches with the same draws share."""
 
-    draws: Records
-    steps: Records
-    further: Records
+    draws: RecordArray[BusDemand]
+    steps: RecordArray[Step]
+    further: RecordArray[BusDemand]
     """The draws that found no place in a step."""
     rows: list[int]
     """Where each of a batch's arrays of lanes starts, and the end."""
 
 
-def compile_route(buses: Records, tree: Records, draws: Records) -> Route:
+def compile_route(buses: RecordArray[Bus], tree: RecordArray[Step], draws: RecordArray[BusDemand]) -> Route:
     n, steps, further = len(buses), tree.copy(), draws.copy()
     for part in "pq":
         rows = np.flatnonzero(draws[part])
@@ -91,7 +102,7 @@ def compile_route(buses: Records, tree: Records, draws: Records) -> Route:
     return Route(draws, steps, further[(further["p"] != 0) | (further["q"] != 0)], np.cumsum([0, *sizes]).tolist())
 
 
-def new_batch(buses: Records, parents: Ints, far: int, route: Route) -> Batch:
+def new_batch(buses: RecordArray[Bus], parents: Ints, far: int, route: Route) -> Batch:
     """At a flat start."""
     work, (own_rows, owners) = aligned(route.rows[-1], WIDTH), np.zeros((2, len(buses) + 1), np.int64)
     factors, waiting, v, P, Q, own = (work[start:end] for start, end in pairwise(route.rows))
@@ -110,7 +121,7 @@ def own_rows(batch: Batch, k: int) -> int:
 
 
 @inner
-def set_demand(batch: Batch, further: Records, factors: Lanes) -> None:
+def set_demand(batch: Batch, further: RecordArray[BusDemand], factors: Lanes) -> None:
     own = by_bus(batch.own)
     for i in range(batch.owners[0]):
         batch.own_rows[batch.owners[i + 1]] = 0

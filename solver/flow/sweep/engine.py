@@ -2,18 +2,19 @@
 
 from typing import NamedTuple
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.jit import inline
 from feederplan.solver.compiler.lanes import Lanes, by_bus, where
+from feederplan.solver.flow.demand import BusDemand
 from feederplan.solver.flow.interface import STABLE
 from feederplan.solver.flow.sweep.batch import Batch, own_rows, set_demand, solve
-from feederplan.solver.flow.sweep.kernel import at_gauge
+from feederplan.solver.flow.sweep.kernel import RatedEnd, at_gauge
 
 
 class Sweep(NamedTuple):
     batch: Batch
-    further_draws: Records
-    gauges: Records
+    further_draws: RecordArray[BusDemand]
+    gauges: RecordArray[RatedEnd]
     first_gauges: Ints
     """Where each rated branch's one or two gauges start, and the end."""
     sources: Ints
@@ -80,7 +81,7 @@ class Sweep(NamedTuple):
 
 
 @inline
-def _loading2(batch: Batch, gauge: Records) -> Lanes:
+def _loading2(batch: Batch, gauge: RatedEnd) -> Lanes:
     k = gauge.bus
     P, Q, v = at_gauge(batch.buses[k], gauge, by_bus(batch.P)[k], by_bus(batch.Q)[k], by_bus(batch.v))
     return gauge.weight * (P * P + Q * Q) / v

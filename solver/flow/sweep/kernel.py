@@ -14,13 +14,66 @@ This form keeps every row, as the proof differentiates it. The engine runs the l
 import math
 from typing import NamedTuple
 
-from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.arrays import Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from feederplan.solver.flow.demand import BusDemand
 from feederplan.solver.flow.interface import TOLERANCE_PU
 
 MOST_SWEEPS = 400
 """Four or five are usual. Only a load within about 0.01 % of the point of collapse needs more than this."""
+
+
+class Bus(Record):
+    """A bus and the branch that supplies it. The number of buses, n, stands for "none" in the three links.
+
+    The squared voltage v is measured in the bus's voltage without load, and powers are in kW and kvar.
+    """
+
+    parent: Int32
+    """The bus at the sending end of the branch."""
+    child: Int32
+    """The first of the buses that this one supplies."""
+    sibling: Int32
+    """The parent's next child."""
+    r: float
+    """The branch's resistance, per kW. It is 0 at a source."""
+    x: float
+    """The branch's reactance, per kvar."""
+    z2: float
+    """r^2 + x^2."""
+    g: float
+    """The conductance of all shunts at the bus, which draw g v kW."""
+    b: float
+    """Their susceptance: they inject b v kvar."""
+    g_loss: float
+    """The part of g that belongs to branches, and so counts as loss."""
+    b_loss: float
+    """The part of b that belongs to branches."""
+    pu2: float
+    """The squared voltage in pu of the nominal voltage is pu2 v."""
+    set_pu: float
+    """The voltage set point of the source that supplies the bus."""
+
+
+class RatedEnd(Record):
+    """One end of a branch that has a rating. With the series flow P, Q and the squared voltage v at that end,
+
+    loading^2 = weight ((P + g v)^2 + (Q - b v)^2) / v
+    """
+
+    bus: Int32
+    """The bus that the branch supplies."""
+    section: Int32
+    """The branch's number in `feeder.branches`."""
+    sending: bool
+    """True for the end at the parent, and False for the end at `bus`."""
+    g: float
+    """The conductance of the branch's own shunt at this end, signed so that it adds to the series flow."""
+    b: float
+    """The susceptance of that shunt."""
+    weight: float
+    """(The branch's share of the current, among branches in parallel, over its rating in kVA at v = 1)^2."""
 
 
 class State(NamedTuple):
@@ -56,7 +109,7 @@ def constant(s: State, value: float) -> Lanes:
 
 
 @inner
-def set_demand(size: int, draws: Records, factors: Lanes, s: State) -> None:
+def set_demand(size: int, draws: RecordArray[BusDemand], factors: Lanes, s: State) -> None:
     for k in range(size):
         s.p[k] = 0.0
         s.q[k] = 0.0
@@ -67,13 +120,13 @@ def set_demand(size: int, draws: Records, factors: Lanes, s: State) -> None:
 
 
 @inline
-def arriving(bus: Records, k: int, s: State) -> tuple[Lanes, Lanes]:
+def arriving(bus: Bus, k: int, s: State) -> tuple[Lanes, Lanes]:
     """P and Q of the branch into bus k."""
     return s.p[k] + bus.g * s.v[k] + s.sent_p[bus.child], s.q[k] - bus.b * s.v[k] + s.sent_q[bus.child]
 
 
 @inner
-def backward(buses: Records, s: State) -> Lanes:
+def backward(buses: RecordArray[Bus], s: State) -> Lanes:
     """Sum the flows towards the sources at the present voltages. Returns the loss."""
     loss = constant(s, 0.0)
     for k in range(len(buses) - 1, -1, -1):
@@ -89,7 +142,7 @@ def backward(buses: Records, s: State) -> Lanes:
 
 
 @inner
-def forward(buses: Records, s: State) -> tuple[Lanes, Lanes]:
+def forward(buses: RecordArray[Bus], s: State) -> tuple[Lanes, Lanes]:
     """Update the voltages away from the sources. Returns the largest move and the lowest v."""
     moved, lowest = constant(s, 0.0), constant(s, 1.0)
     for k in range(len(buses)):
@@ -100,7 +153,7 @@ def forward(buses: Records, s: State) -> tuple[Lanes, Lanes]:
 
 
 @inner
-def _iterate(buses: Records, s: State, tolerance_pu: float) -> Lanes:
+def _iterate(buses: RecordArray[Bus], s: State, tolerance_pu: float) -> Lanes:
     alive = settled = constant(s, 1.0)
     loss = constant(s, math.inf)
     for _ in range(MOST_SWEEPS):
@@ -114,7 +167,7 @@ def _iterate(buses: Records, s: State, tolerance_pu: float) -> Lanes:
 
 
 @inner
-def solve(buses: Records, s: State, tolerance_pu: float = TOLERANCE_PU) -> Lanes:
+def solve(buses: RecordArray[Bus], s: State, tolerance_pu: float = TOLERANCE_PU) -> Lanes:
     """Sweep until the voltages settle. Returns the loss: infinite in a lane without a solution, which spoils no other.
 
     Such a lane is tried once more from a flat start, and is left flat.
@@ -130,7 +183,7 @@ def solve(buses: Records, s: State, tolerance_pu: float = TOLERANCE_PU) -> Lanes
 
 
 @inline
-def gauged(buses: Records, gauge: Records, s: State) -> tuple[Lanes, Lanes, Lanes]:
+def gauged(buses: RecordArray[Bus], gauge: RatedEnd, s: State) -> tuple[Lanes, Lanes, Lanes]:
     """P, Q and v at the branch end that `gauge` watches, charging included."""
     bus = buses[gauge.bus]
     P, Q = arriving(bus, gauge.bus, s)
@@ -138,7 +191,7 @@ def gauged(buses: Records, gauge: Records, s: State) -> tuple[Lanes, Lanes, Lane
 
 
 @inline
-def at_gauge(bus: Records, gauge: Records, P: Lanes, Q: Lanes, voltages: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def at_gauge(bus: Bus, gauge: RatedEnd, P: Lanes, Q: Lanes, voltages: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The same, from what arrives at the gauge's bus."""
     v = voltages[gauge.bus]
     if gauge.sending:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.faults import Fault, citing, refuse
 from feederplan.solver.documents.feeder.document import Feeder
@@ -20,29 +20,11 @@ from feederplan.solver.documents.feeder.sections import Section
 from feederplan.solver.documents.feeder.topology import Link, Topology
 from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.flow.demand import Demand
-from feederplan.solver.flow.interface import NODE, SITE, Elements, Engine, Network
-from feederplan.solver.flow.sweep.batch import Route, compile_route, new_batch, tree_steps
+from feederplan.solver.flow.interface import Elements, Engine, Network, Node, Site
+from feederplan.solver.flow.sweep.batch import Route, Step, compile_route, new_batch, tree_steps
 from feederplan.solver.flow.sweep.detail import SweepDetail
 from feederplan.solver.flow.sweep.engine import Sweep
-
-BUS = record(
-    parent=np.int32,
-    child=np.int32,  # the first one
-    sibling=np.int32,  # the parent's next child
-    r=float,  # of the branch from the parent; 0 at a source
-    x=float,
-    z2=float,
-    g=float,  # every shunt at the bus: it draws g v kW and injects b v kvar
-    b=float,
-    g_loss=float,  # the parts of g and b that belong to branches, and so count as loss
-    b_loss=float,
-    pu2=float,  # the squared voltage in pu is pu2 v
-    set_pu=float,  # the set point of the bus's source
-)
-
-GAUGE = record(bus=np.int32, section=np.int32, sending=bool, g=float, b=float, weight=float)
-"""One end of a rated branch into `bus`. With that end's series flow P, Q and squared voltage v,
-loading^2 = weight ((P + g v)^2 + (Q - b v)^2) / v."""
+from feederplan.solver.flow.sweep.kernel import Bus, RatedEnd
 
 
 class Member(NamedTuple):
@@ -68,8 +50,8 @@ class Stub(NamedTuple):
 class SweepNetwork(Network):
     finest_pu = 1e-11
 
-    buses: Records
-    gauges: Records
+    buses: RecordArray[Bus]
+    gauges: RecordArray[RatedEnd]
     no_load_kv: Floats
     members: list[Member]
     stubs: list[Stub]
@@ -81,14 +63,14 @@ class SweepNetwork(Network):
 
     @cached_property
     def elements(self) -> Elements:
-        nodes = np.zeros(self.size, NODE)
+        nodes = Node.zeros(self.size)
         nodes["bus"], nodes["set_pu"], nodes["held"] = np.arange(self.size), self.buses["set_pu"], self.is_source
         rated = self.gauges["section"][self.first_gauges[:-1]]
         return Elements(nodes, rated, np.flatnonzero(self.is_source), np.zeros(0, np.int64))
 
     @cached_property
-    def sites(self) -> Records:
-        sites = np.zeros(self.size, SITE)
+    def sites(self) -> RecordArray[Site]:
+        sites = Site.zeros(self.size)
         sites["bus"], sites["offered"] = np.arange(self.size), ~self.is_source
         return sites
 
@@ -105,7 +87,7 @@ class SweepNetwork(Network):
         return bool((self.buses["r"] >= 0).all() and (self.buses["x"] >= 0).all())
 
     @cached_property
-    def _steps(self) -> Records:
+    def _steps(self) -> RecordArray[Step]:
         return tree_steps(self.buses)
 
     def engine(self, demand: Demand) -> Sweep:
@@ -155,7 +137,7 @@ def compile_sweep(topology: Topology) -> SweepNetwork:
     return SweepNetwork(
         **{each.name: getattr(topology, each.name) for each in fields(Topology)},
         buses=buses,
-        gauges=np.array(list(_gauges(parts, members, links, no_load_kv)), GAUGE),
+        gauges=RatedEnd.array(_gauges(parts, members, links, no_load_kv)),
         no_load_kv=np.array([no_load_kv[bus] for bus in links]),
         members=members,
         stubs=stubs,
@@ -189,17 +171,17 @@ def _shares(series: list[complex]) -> list[complex]:
     return [y / (sum(admittances) or 1e-12) for y in admittances]
 
 
-def _tree(parents: list[int]) -> Records:
+def _tree(parents: list[int]) -> RecordArray[Bus]:
     n = len(parents)
     child, sibling = [n] * (n + 1), [n] * n
     for k in reversed(range(n)):
         sibling[k], child[parents[k]] = child[parents[k]], k
-    buses = np.zeros(n, BUS)
+    buses = Bus.zeros(n)
     buses["parent"], buses["child"], buses["sibling"] = parents, child[:n], sibling
     return buses
 
 
-def _add_impedances(buses: Records, members: list[Member], stubs: list[Stub]) -> None:
+def _add_impedances(buses: RecordArray[Bus], members: list[Member], stubs: list[Stub]) -> None:
     series, shunt = [0j] * len(buses), [0j] * len(buses)
     parents = buses["parent"].tolist()
     for member in members:
