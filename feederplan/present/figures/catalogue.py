@@ -109,5 +109,5 @@ def draw(subject: Subject, name: str, image_format: ImageFormat) -> bytes:
 
     entry = FIGURES[name]
     with drawing(name):
-        figure = getattr(import_module(f"api.figures.{entry.module}"), name)(subject)
+        figure = getattr(import_module(f"{__package__}.{entry.module}"), name)(subject)
         return image(figure, title_of(subject, name), subject.feeder.name, image_format)
