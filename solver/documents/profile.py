@@ -5,14 +5,15 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from feederplan.solver.documents.base import Id, Input, Name, optional
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 MAX_PERIODS = 366 * 96
 """A leap year of quarter-hours."""
 
-WEATHER = {"pv": "irradiance_w_m2", "wind": "wind_speed_m_s"}
+WEATHER = {name: row.weather_column for name, row in TECHNOLOGIES.items() if row.shape == "weather"}
 """The series that each technology follows."""
 
-OUTPUTS = {"pv": "pv_output_pu", "wind": "wind_output_pu"}
+OUTPUTS = {name: TECHNOLOGIES[name].output_column for name in WEATHER}
 """The series that takes the place of each technology's weather."""
 
 PRICES = ("import_price", "export_price", "grid_kg_per_kwh")

@@ -6,6 +6,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Ints
 from feederplan.solver.documents.faults import cited, citing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import is_voltage
 from feederplan.solver.documents.results.hosting import BusCapacity, NotStudied
 from feederplan.solver.planning.study import Study
@@ -40,11 +41,13 @@ def left_out(reason: str, buses: list[str]) -> NotStudied:
     return NotStudied.model_validate({"reason": reason, "buses": buses, "message": message})
 
 
-def on_controls(study: Study, settled: bool) -> Iterator[str]:
+def on_controls(study: Study, settled: bool) -> Iterator[Message]:
     if study.before.controls.size:
         note = "capacity_kw is for a sudden change: regulators and capacitors stand where they settle without the unit."
         note += " It is the one to publish, and a larger request can still pass its own check."
-        yield note + " settled_capacity_kw is the largest size found that does." * settled
+        if settled:
+            note += " settled_capacity_kw is the largest size found that does."
+        yield Code.CONTROLS_HELD.says(note)
 
 
 def unrated_cause(study: Study) -> tuple[str, str] | None:
@@ -65,7 +68,7 @@ def unrated_cause(study: Study) -> tuple[str, str] | None:
     return cause, cure
 
 
-def on_ratings(cause: str, cure: str, buses: list[BusCapacity]) -> Iterator[str]:
+def on_ratings(cause: str, cure: str, buses: list[BusCapacity]) -> Iterator[Message]:
     by_voltage = [row for row in buses if row.capacity_kw and is_voltage(row.limit)]
     if not by_voltage:
         return
@@ -73,7 +76,7 @@ def on_ratings(cause: str, cure: str, buses: list[BusCapacity]) -> Iterator[str]
     example = f"Voltage alone allows {largest.capacity_kw:,.2f} kW at bus {cited(largest.bus)}, and it"
     if beyond := [row.bus for row in by_voltage if row.credible_kw() is None]:
         example = f"At {citing(list(dict.fromkeys(beyond)), 5)} it is not limited by what was checked: the voltage"
-    yield (
+    yield Code.RATINGS_MISSING.says(
         f"{cause}, so a capacity may be far more than the conductors can carry. {example} hardly moves near a "
         f"source. {cure}."
     )

@@ -4,6 +4,7 @@ import math
 
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.faults import Fault, InputError, cited, listing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.results.evaluate import COLLAPSES, EvaluateResult, LargestSize, Verdict
@@ -17,9 +18,15 @@ from feederplan.solver.planning.plan_units import plan_of
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.caveats import fails
 from feederplan.solver.results.findings import Checked, size_checks
-from feederplan.solver.results.plan_result import judge, with_caveats
+from feederplan.solver.results.plan_result import judge, plan_wording
 
 _TERMS = {"no_worse": "as far as without the plan", "tolerate": "within the tolerance", "waived": "where it is waived"}
+_NO_LOSS = Code.NO_LOSS_BEFORE.says(
+    "The feeder loses nothing without the plan, so loss_ratio means nothing and is given as 1."
+)
+_STOPPED = Code.CANCELLED.says(
+    "The job was stopped early. The verdict holds, but the search for the largest size was cut short."
+)
 
 
 class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
@@ -52,7 +59,7 @@ class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
 def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> EvaluateResult:
     start, plan = clock(), plan_of(study, request.plan.built)
     ignored = () if request.power_balance else ("max_penetration",)
-    on_schedule: list[str] = []
+    on_schedule: list[Message] = []
     if any(unit.schedule_kw is None for unit in request.plan.batteries):
         plan, on_schedule = scheduled(study, plan, watcher)
     after = study.series(plan)
@@ -64,15 +71,17 @@ def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> Evalua
     sizes = [each for each in size_checks(study, plan) if each.check.limit not in ignored]
     result = judge(study, plan, after, sizes)
     largest = largest_passing(study, plan, ignored, watcher) if scalable else None
-    notes = with_caveats(result, result.caveats, [*result.notes, *on_schedule])
+    messages = [*result.messages, *on_schedule]
     if study.before.loss_kw.max() < 1e-18:
-        notes.append("The feeder loses nothing without the plan, so loss_ratio means nothing and is given as 1.")
+        messages.append(_NO_LOSS)
+    if scalable and (largest is None or watcher([], 1.0)):
+        messages.append(_STOPPED)
     own = {
         "kind": "evaluate",
         "answer": f"{_answer(result)} {_room(study, largest)}".strip(),
         "verdicts": _verdicts(result, sizes),
         "largest_passing": largest,
-        "notes": notes,
+        **plan_wording(result, messages),
         "solve_s": clock() - start,
         "request": request,
     }

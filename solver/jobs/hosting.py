@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from feederplan.solver.arrays import Ints
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import Fault, InputError, citing
+from feederplan.solver.documents.messages import Code, Message, messages_of, worded
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import MOST_HOSTING_TASKS, HostingRequest
 from feederplan.solver.documents.results.hosting import HostingResult
@@ -19,9 +21,9 @@ from feederplan.solver.planning.candidates import choose_sites
 from feederplan.solver.planning.plan import NO_UNITS
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.waivers import waiver_notes
-from feederplan.solver.results.findings import existing_violations, not_checked
+from feederplan.solver.results.findings import existing_violation_notes, existing_violations, not_checked
 from feederplan.solver.results.flows import full_flow
-from feederplan.solver.results.obstacles import MOST_OBSTACLES, ways_round
+from feederplan.solver.results.obstacles import MOST_OBSTACLES, obstacle_messages
 from feederplan.solver.results.tolerated import hunting_note, tolerated, unsettled_hours
 
 START_FLOWS, START_FLOWS_A_PERIOD = 10_000, 4
@@ -44,7 +46,7 @@ class Part(Output):
     unsettled: int
     """How many of the task's buses lack their settled capacity, as the task was stopped."""
     gives_power: bool
-    on_controls: list[str]
+    on_controls: list[Message]
     unrated: tuple[str, str] | None
     """Why voltage alone may limit a unit, and the cure."""
 
@@ -79,9 +81,9 @@ class Hosting(Kind[HostingRequest, HostingResult]):
         sites, site_notes = _sites(study)
         survey = Survey(study, sites, request.settled, watcher, index, self.count_tasks(request))
         buses, unsettled = survey.rows(), unsettled_hours(study, study.before)
-        notes = [*study.network.warnings, *study.periods.notes, *site_notes]
-        notes += [*waiver_notes(study.network, study.problem.limits), *hunting_note(unsettled, with_plan=False)]
-        notes += [f"The feeder breaks a limit before any unit is added. {check.message}" for check in existing]
+        notes = [*Code.FEEDER_WARNING.each(study.network.warnings), *study.periods.notes, *site_notes]
+        notes += Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
+        notes += [*hunting_note(unsettled, with_plan=False), *existing_violation_notes(existing)]
         order = {bus: place for place, bus in enumerate(study.network.index)}
         let_pass = tolerated(study, study.series(NO_UNITS))
         result = HostingResult(
@@ -94,7 +96,7 @@ class Hosting(Kind[HostingRequest, HostingResult]):
             flat_output=study.periods.flat,
             not_studied=not_studied(study, sites),
             not_checked=not_checked(study),
-            notes=notes,
+            **worded(notes),
             solve_s=clock() - start,
             request=request,
         )
@@ -124,7 +126,7 @@ class Hosting(Kind[HostingRequest, HostingResult]):
             "solve_s": sum(part.result.solve_s for part in parts),
         }
         result = parts[0].result.model_copy(update=whole)
-        return result.model_copy(update={"notes": _notes(parts, result)})
+        return result.model_copy(update=worded(_notes(parts, result)))
 
 
 def _tasks_worth_starting(study: Study, sites: int, settled: bool) -> int:
@@ -137,26 +139,36 @@ def _tasks_worth_starting(study: Study, sites: int, settled: bool) -> int:
     return max(round(worth), 1)
 
 
-def _notes(parts: list[Part], result: HostingResult) -> list[str]:
-    part, notes, buses, request = parts[0], list(result.notes), result.buses, result.request
+def _notes(parts: list[Part], result: HostingResult) -> Iterator[Message]:
+    part, buses, problem = parts[0], result.buses, result.request.problem
+    yield from messages_of(result)
     if len(buses) < len(part.sites):
-        notes.append(f"The study was stopped early, with {len(buses)} of {len(part.sites)} buses finished.")
+        finished = f"{len(buses)} of {len(part.sites)} buses finished"
+        yield Code.CANCELLED.says(f"The study was stopped early, with {finished}.")
     if unsettled := sum(each.unsettled for each in parts):
-        notes.append(f"The study was stopped before {unsettled} of the buses had their settled_capacity_kw.")
+        yield Code.CANCELLED.says(
+            f"The study was stopped before {unsettled} of the buses had their settled_capacity_kw."
+        )
     if not part.gives_power:
-        notes.append("The unit gives no power in any period, so no network limit holds it back.")
+        yield Code.NO_OUTPUT.says("The unit gives no power in any period, so no network limit holds it back.")
     elif unlimited := [row.bus for row in buses if row.capacity_kw is None]:
-        notes.append(f"Nothing that was checked limits buses {citing(unlimited)}. Give ratings or max_reverse_kw.")
-    notes += [*part.on_controls, *(each.message for each in result.held_back_by[:1])]
-    notes += ways_round(request.problem.limits, result.held_back_by)
-    notes += on_ratings(*part.unrated, buses) if part.unrated else []
-    notes += [each.message for each in result.not_studied if each.reason != "not_selected"]
-    if request.problem.economics or request.problem.objective != "loss_and_voltage":
-        notes.append("Hosting capacity depends on the limits alone: objective and economics play no part.")
-    return [*notes, "Each capacity is for one unit alone: they do not add up. max_penetration does not apply."]
+        cure = "Give ratings or max_reverse_kw."
+        yield Code.NOT_LIMITED.says(f"Nothing that was checked limits buses {citing(unlimited)}. {cure}")
+    yield from part.on_controls
+    yield from obstacle_messages(problem.limits, result.held_back_by)
+    if part.unrated:
+        yield from on_ratings(*part.unrated, buses)
+    yield from Code.NOT_STUDIED.each(each.message for each in result.not_studied if each.reason != "not_selected")
+    if problem.economics or problem.objective != "loss_and_voltage":
+        yield Code.OBJECTIVE_IGNORED.says(
+            "Hosting capacity depends on the limits alone: objective and economics play no part."
+        )
+    yield Code.ONE_UNIT_ALONE.says(
+        "Each capacity is for one unit alone: they do not add up. max_penetration does not apply."
+    )
 
 
-def _sites(study: Study) -> tuple[Ints, list[str]]:
+def _sites(study: Study) -> tuple[Ints, list[Message]]:
     sites, notes = choose_sites(study, study.groups[0])
     if not len(sites):
         message = "There is no bus to study: a unit at a source changes nothing. Name other buses in sites."

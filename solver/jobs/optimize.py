@@ -63,7 +63,7 @@ def may_export(study: Study, kw: Floats) -> Floats:
 
 
 def _battery_faults(study: Study, algorithms: dict[Place, Algorithm]) -> Iterator[Fault]:
-    batteries = {number: group for number, group in enumerate(study.groups) if group.technology == "battery"}
+    batteries = {number: group for number, group in enumerate(study.groups) if group.traits.shape == "schedule"}
     for number, group in batteries.items():
         for name, example in (("hours", 4), ("round_trip", 0.88)):
             if getattr(group, name) is None:

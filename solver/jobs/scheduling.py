@@ -1,5 +1,6 @@
 """The schedules of the batteries in a given plan, where the user gives none."""
 
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.progress import PENALTY, Watcher
 from feederplan.solver.optimize.refining.dispatch import dispatch
 from feederplan.solver.optimize.refining.search import ROUNDED
@@ -9,7 +10,7 @@ from feederplan.solver.planning.study import Study
 from feederplan.solver.stopping import Stopper
 
 
-def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[str]]:
+def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[Message]]:
     """With notes. A battery that cannot mend the feeder does not chase it: it only makes nothing worse."""
     aim, stop = study.problem.objective, Stopper(watcher, 0.5)
     if aim in ("loss_and_voltage", "capacity"):
@@ -18,9 +19,14 @@ def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[st
     found = dispatch(aimed := study.aiming({aim: 1}), plan, stop)
     if found.fitness >= PENALTY and not study.bounds.no_worse and (lenient := aimed.no_worse()).bounds.no_worse:
         found = dispatch(lenient, plan, stop)
-    notes = [f'The batteries came with no schedule, so they have the best one found for the objective "{aim}".']
+    given = f'The batteries came with no schedule, so they have the best one found for the objective "{aim}".'
+    notes = [Code.SCHEDULE_FOUND.says(given)]
     if stop.stopped:
-        notes.append("The search for it was stopped early, so it need not be the best.")
+        notes.append(Code.CANCELLED.says("The search for it was stopped early, so it need not be the best."))
     elif not found.settled:
-        notes.append("The search for it ended before it had settled, so it need not be the best.")
-    return found.plan, notes + [ROUNDED] * bool(found.step and found.step.rounded)
+        notes.append(
+            Code.SCHEDULE_NOT_PROVEN.says("The search for it ended before it had settled, so it need not be the best.")
+        )
+    if found.step and found.step.rounded:
+        notes.append(ROUNDED)
+    return found.plan, notes

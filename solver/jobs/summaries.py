@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 
+from feederplan.solver.documents.messages import CAVEATS, Code, Message
 from feederplan.solver.documents.progress import Step, Watcher
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
-from feederplan.solver.planning.storage import FORESIGHT
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.caveats import AS_IT_IS, CAPACITORS_ALONE, ONE_SNAPSHOT, fails
 from feederplan.solver.results.findings import unmendable
-from feederplan.solver.results.worth import YEARLY_FIGURES
 
-CANCELLED = "The job was cancelled. The result covers the searches made until then."
+CANCELLED = Code.CANCELLED.says("The job was cancelled. The result covers the searches made until then.")
 
 
 def summarise(result: OptimizeResult) -> PlanSummary:
     figures = {**dict(result.after), **dict(result), "total_kw": sum(unit.p_kw for unit in result.generators)}
     figures["tolerated_limits"] = result.tolerated_limits
+    figures["messages"] = [each for each in result.messages if each.code in CAVEATS]
     return PlanSummary.model_validate({name: figures[name] for name in PlanSummary.model_fields})
 
 
@@ -28,14 +28,14 @@ def marking(watcher: Watcher, algorithm: str, run: int, over: int = 0, among: in
     return watch
 
 
-def shared_notes(study: Study, result: OptimizeResult) -> list[str]:
-    """The plan's notes without its own figures, so that a study of many plans says each thing once."""
+def shared_notes(study: Study, result: OptimizeResult) -> list[Message]:
+    """Return the plan's messages without its own figures, so that a study of many plans says each thing once."""
     notes = unmendable(study)
     if notes:
-        notes.append(AS_IT_IS)
+        notes.append(Code.WAYS_ROUND.says(AS_IT_IS))
     if fails(result.light_load):
-        notes.append("At light load a limit is broken with the plan.")
+        notes.append(Code.FAILS_AT_LIGHT_LOAD.says("At light load a limit is broken with the plan."))
     if result.light_load:
-        notes.append(ONE_SNAPSHOT if study.problem.technologies else CAPACITORS_ALONE)
-    notes += [caveat for caveat in result.caveats if caveat == FORESIGHT or caveat.startswith(YEARLY_FIGURES)]
-    return notes + [note for note in result.notes if note not in result.caveats]
+        notes.append(Code.ONE_SNAPSHOT.says(ONE_SNAPSHOT if study.problem.technologies else CAPACITORS_ALONE))
+    notes += [each for each in result.messages if each.code in (Code.PERFECT_FORESIGHT, Code.YEAR_EXTRAPOLATED)]
+    return notes + [each for each in result.messages if each.code not in CAVEATS]

@@ -12,6 +12,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import Fault, InputError, listing, refuse
+from feederplan.solver.documents.messages import Message, worded
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import OptimizeRequest, TradeoffRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
@@ -32,7 +33,7 @@ class Point(Output):
 
     plan: PlanSummary
     before: Baseline
-    notes: list[str]
+    notes: list[Message]
     values: list[float] = []
     """Of the request's `objectives`."""
 
@@ -92,7 +93,7 @@ class Tradeoff(Kind[TradeoffRequest, TradeoffResult]):
                 FrontPoint(**dict(p.plan), weight=w, values=p.values, on_front=on) for (w, p), on in marked if p.values
             ],
             by_units=_by_units(solved[0].before, [point.plan if point else None for point in points[count:]]),
-            notes=list(_notes(request, points)),
+            **worded(_notes(request, points)),
             request=request,
         )
 
@@ -127,14 +128,18 @@ def _point(study: Study, result: OptimizeResult, values: list[float]) -> Json:
     return Point(plan=summarise(result), before=before, notes=notes, values=values).model_dump(mode="json")
 
 
-def _notes(request: TradeoffRequest, points: list[Point | None]) -> Iterator[str]:
+def _notes(request: TradeoffRequest, points: list[Point | None]) -> Iterator[Message]:
     """A note that does not hold for every search names those that it holds for."""
     names = [f"{'weight' if request.objectives else 'loss_weight'} {weight:g}" for weight in request.weights]
     names += [f"units {units + 1}" for units in range(_max_units(request))]
     solved = [(name, point.notes) for name, point in zip(names, points, strict=True) if point]
     for note in dict.fromkeys(note for _, notes in solved for note in notes):
         concerned = [name for name, notes in solved if note in notes]
-        yield note if len(concerned) == len(solved) else f"For {listing(concerned)}: {note}"
+        yield (
+            note
+            if len(concerned) == len(solved)
+            else note.model_copy(update={"text": f"For {listing(concerned)}: {note.text}"})
+        )
     if len(solved) < len(points):
         yield CANCELLED
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
 from feederplan.solver.documents.requests.algorithms import Abc, Algorithm, Alo, Bat, Exact, Malo
 from feederplan.solver.optimize.local.search import FOR_THE_RESULT, search_locally
@@ -24,7 +25,9 @@ TOGETHER = 0.75
 """The share of the time that the whole mix may take. Its groups have what it leaves."""
 LEAST_FLOWS = 4
 """No search is begun with time for fewer flows through all periods than this."""
-CUT_SHORT = "Within time_limit_s, not every group of the mix could be searched in full on its own."
+CUT_SHORT = Code.GROUPS_NOT_SEARCHED.says(
+    "Within time_limit_s, not every group of the mix could be searched in full on its own."
+)
 
 Search = Callable[[Study, Algorithm, Watcher], Found]
 """How any problem is searched, and so one with a single group."""

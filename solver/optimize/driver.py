@@ -6,6 +6,7 @@ from functools import partial
 
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY, Step, Watcher, unwatched
 from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
 from feederplan.solver.flow.sweep.network import SweepNetwork
@@ -56,7 +57,8 @@ def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> Found:
         found = prove(chosen, algorithm, watcher, partial(search_mix_locally, _search, algorithm))
     else:
         found = search_mix_locally(_search, algorithm, chosen, start + algorithm.time_limit_s, watcher)
-        notes.insert(0, f"This plan is not proven optimal: it is the best one found. No proof is known with {why}.")
+        unproven = f"This plan is not proven optimal: it is the best one found. No proof is known with {why}."
+        notes.insert(0, Code.NOT_PROVABLE.says(unproven))
     return found._replace(notes=(*notes, *found.notes))
 
 

@@ -10,6 +10,7 @@ from feederplan.solver.arrays import Floats, Ints, Records
 from feederplan.solver.documents.faults import Fault, listing, refuse
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.topology import Topology
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.flow.demand import OUTPUT, SCALED, STEADY, Demand, Followers, as_documented, compile_demand
@@ -40,7 +41,7 @@ class Periods(NamedTuple):
     demand: Demand
     labels: list[str] | None
     snapshot: bool
-    notes: list[str]
+    notes: list[Message]
     columns: list[int]
     """By group, the column of the demand's factors that a unit's rating is multiplied by."""
     prices: dict[str, Floats]
@@ -81,15 +82,17 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
     followers = as_documented(feeder, problem.load_scale)
     table.assign(followers, named)
     borrowed = table.borrow_weather(feeder, named)
-    notes = [
+    assumptions = [
         *table.notes(named),
         *borrowed,
         *_own_notes(feeder, lacking, snapshot),
         *key_notes(feeder, problem),
         *table.assign_weather(feeder, followers.generators, full_output),
         *existing.negative_load_notes(feeder.loads, followers.loads, problem.load_scale * table.factors[SCALED]),
-        *([f"The profile: {profile.description}"] if profile and profile.description else []),
     ]
+    notes = Code.PERIOD_ASSUMPTION.each(assumptions)
+    if profile and profile.description:
+        notes.append(Code.PROFILE_DESCRIPTION.says(f"The profile: {profile.description}"))
     outputs = table.add_outputs()
     columns = [outputs.get(group.technology, STEADY) for group in problem.groups]
     demand = compile_demand(network, followers, np.column_stack(table.factors))

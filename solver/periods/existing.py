@@ -8,9 +8,10 @@ from feederplan.solver.arrays import Floats, Records
 from feederplan.solver.documents.faults import citing, listing
 from feederplan.solver.documents.feeder.document import Generator, Load
 from feederplan.solver.documents.profile import OUTPUTS, WEATHER
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.flow.demand import SCALED
 
-_WORDS = {"pv": "PV", "wind": "wind"}
+_WORDS = {name: row.label for name, row in TECHNOLOGIES.items()}
 
 
 def weather_notes(technology: str, units: list[Generator], own: Floats, stand_in: Floats) -> Iterator[str]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.faults import Fault, InputError, citing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.planning.apls import rank
 from feederplan.solver.planning.plan import BUILT
@@ -28,13 +29,15 @@ class Sizing(NamedTuple):
     max_kw: Floats
     """For each site. Finite, and at least `min_kw`."""
     min_kw: float
-    """0 in a mix, where any unit may be left out."""
+    """0 where a unit may be left out."""
     step_kw: float
     """0: any size."""
     min_total_kw: float
     max_total_kw: float
     """The tightest of the caps on the sum. It may lie below what `min_kw` or `min_total_kw` ask for."""
     kvar_per_kw: float
+    least_units: int = 0
+    """A plan builds at least so many of the `units`. Any other may be left out, which a size of 0 stands for."""
 
 
 def in_steps(kw: float, step_kw: float, *, up: bool = False) -> float:
@@ -72,7 +75,7 @@ def site_caps(study: Study, group: Group) -> Floats:
     return np.asarray(caps[network.sites["bus"]])
 
 
-def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool = True) -> tuple[Ints, list[str]]:
+def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool = True) -> tuple[Ints, list[Message]]:
     """Those of the `allowed` sites that the group's `sites` selects, and what a planner should be told of it."""
     network, sites = study.network, study.network.sites
     allowed = allowed & ((sites["phase"] > 0) == study.problem.single_phase)
@@ -88,25 +91,27 @@ def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool =
         f"were added: {citing([network.bus_ids[k] for k in filling])}."
     )
     chosen = np.concatenate([candidates[: group.units] if group.sites == "apls_top" else candidates, filling])
-    return np.flatnonzero(allowed & np.isin(sites["bus"], chosen)), [note] if len(filling) else []
+    return np.flatnonzero(allowed & np.isin(sites["bus"], chosen)), [Code.CANDIDATES_ADDED.says(note)] if len(
+        filling
+    ) else []
 
 
-def compile_sizing(study: Study, number: int = 0) -> tuple[Sizing, list[str]]:
+def compile_sizing(study: Study, number: int = 0) -> tuple[Sizing, list[Message]]:
     """That of a group, and notes for the planner. Raises InputError if there are too few sites."""
-    group, mixed = study.groups[number], bool(study.problem.mix)
+    group, least_units = study.groups[number], study.problem.least_units(number)
     least, _, step = size_limits(study, group)
     least, caps = in_steps(least, step, up=True), site_caps(study, group)
     sites, notes = choose_sites(study, group, caps >= least)
     cure = "allow more through sites, excluded_buses, step_kw and the size limits."
-    if mixed and not len(sites):
+    if not least_units and not len(sites):
         message = f"No bus can take a unit of the {group.technology} group. Leave the group out, or {cure}"
         raise InputError([Fault(("problem", "mix", number), message)])
-    if not mixed and len(sites) < group.units:
+    if len(sites) < least_units:
         message = (
             f"There are {group.units} units, one a bus, and {len(sites)} buses can take one. Lower units, or {cure}"
         )
         raise InputError([Fault(("problem", "units"), message)])
-    units, min_kw = min(group.units, len(sites)), 0.0 if mixed else least
+    units, min_kw = min(group.units, len(sites)), least if least_units else 0.0
     floors, ceilings = [0.0], [math.inf if group.generates else units * caps[sites].max()]
     (amounts,) = amounts_per_size([group])
     for each in total_limits(study):
@@ -117,4 +122,4 @@ def compile_sizing(study: Study, number: int = 0) -> tuple[Sizing, list[str]]:
                 floors.append(each.allowed / per_size)
     min_total, max_total = in_steps(max(floors), step, up=True), in_steps(min(ceilings), step)
     max_kw = np.minimum(caps[sites], max(max_total, min_kw))
-    return Sizing(units, sites, max_kw, min_kw, step, min_total, max_total, group.kvar_per_size), notes
+    return Sizing(units, sites, max_kw, min_kw, step, min_total, max_total, group.kvar_per_size, least_units), notes

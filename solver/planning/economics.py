@@ -13,7 +13,6 @@ from feederplan.solver.periods.arrays import Periods
 
 YEAR_H = 8760
 _MONEY = ("import_price", "export_price", "peak_price", "carbon_price", "discount_rate")
-_SIZE_PRICES = {"capacitor": ("per_kvar",), "battery": ("per_kw", "per_kwh")}
 
 
 def annuity(rate: float, years: float) -> float:
@@ -60,7 +59,7 @@ def is_priced(problem: Problem, aims: Collection[str] = ()) -> bool:
 
 
 def has_costs(group: Group) -> bool:
-    names = _SIZE_PRICES.get(group.technology, ("per_kw",))
+    names = group.traits.priced_by
     return any(getattr(group.cost, name, None) is not None for name in names)
 
 
@@ -107,7 +106,7 @@ def price_faults(
         yield Fault((*place, "discount_rate"), message, "missing_price")
     for number in groups:
         group, at = problem.groups[number], ("problem", "mix", number, "cost")
-        names, whose = _SIZE_PRICES.get(group.technology, ("per_kw",)), f"The {group.technology} group"
+        names, whose = group.traits.priced_by, f"The {group.technology} group"
         if not has_costs(group):
             message = f"{whose} has no cost. Give its cost.{' or cost.'.join(names)}, which may be 0, and life_years."
             yield Fault((*at, names[0]) if group.cost else at, message, "missing_price")

@@ -14,6 +14,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes
+from feederplan.solver.documents.messages import Message
 from feederplan.solver.planning.candidates import Sizing, compile_sizing, in_steps, size_limits
 from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
 from feederplan.solver.planning.study import Study
@@ -23,6 +24,7 @@ GROUP = record(
     number=np.int64,  # in the problem
     first=np.int64,  # of its units
     units=np.int64,
+    least_units=np.int64,
     first_site=np.int64,  # in `Mix.sites`
     sites=np.int64,
     first_tilt=np.int64,  # in a row of sizes
@@ -89,7 +91,7 @@ class Mix(NamedTuple):
         return float(excess)
 
 
-def compile_mix(study: Study) -> tuple[Mix, list[str]]:
+def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
     """With notes for the planner. Raises InputError if a group has too few sites."""
     sizings, notes = zip(*(compile_sizing(study, number) for number in range(len(study.groups))), strict=True)
     shared = [
@@ -105,7 +107,7 @@ def compile_mix(study: Study) -> tuple[Mix, list[str]]:
         row["number"], row["column"], row["hours"] = number, study.periods.columns[number], group.hours or 0
         row["kw"], row["free_kvar"], row["bank"] = group.unit == "kW", group.free_kvar_per_kw, not group.generates
         row["least"] = in_steps(size_limits(study, group)[0], sizing.step_kw, up=True)
-        if study.problem.mix:
+        if not sizing.least_units:
             usual = min(sizing.max_kw.min(), min(sizing.max_total_kw, 1 / study.limits.per_kw) / sizing.units)
             by_site = study.objective.units[number, BUILT] or weights[:, number, BUILT].any()
             row["negligible"] = max(row["least"] / 2, NEGLIGIBLE * usual * bool(by_site))
@@ -118,7 +120,7 @@ def _counts_free_kvar(study: Study, weights: Floats) -> bool:
 
 
 def _joined(groups: Records, sizings: Sequence[Sizing], totals: Records, weights: Floats) -> Mix:
-    for name in ("units", "min_kw", "step_kw", "min_total_kw", "max_total_kw", "kvar_per_kw"):
+    for name in ("units", "least_units", "min_kw", "step_kw", "min_total_kw", "max_total_kw", "kvar_per_kw"):
         groups[name] = [getattr(sizing, name) for sizing in sizings]
     groups["sites"] = [len(sizing.sites) for sizing in sizings]
     units, tilts = int(groups["units"].sum()), groups["units"] * (groups["free_kvar"] > 0)
@@ -132,7 +134,9 @@ def _joined(groups: Records, sizings: Sequence[Sizing], totals: Records, weights
 def sizing_of(mix: Mix, g: Records) -> Sizing:
     first, stop = g.first_site, g.first_site + g.sites
     sites, max_kw = mix.sites[first:stop], mix.max_kw[first:stop]
-    return Sizing(g.units, sites, max_kw, g.min_kw, g.step_kw, g.min_total_kw, g.max_total_kw, g.kvar_per_kw)
+    return Sizing(
+        g.units, sites, max_kw, g.min_kw, g.step_kw, g.min_total_kw, g.max_total_kw, g.kvar_per_kw, g.least_units
+    )
 
 
 @inline

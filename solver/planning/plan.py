@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.messages import Message
 
 ROUNDING = 1e-12
 """A violation this small is the rounding of a value that stands exactly at its limit."""
@@ -55,7 +56,7 @@ class Found(NamedTuple):
     """On the objective's value. Infinite when no plan is feasible."""
     stopped: bool = False
     """The watcher asked for the end."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
     settled_for: bool = False
     """No plan was found that mends every violation, and this is the best one that makes none worse."""
 

@@ -94,7 +94,7 @@ class Study:
     @cached_property
     def _traits(self) -> Records:
         rows = [
-            (group.kvar_per_size, group.hours or 0, column, not group.generates, group.technology == "battery")
+            (group.kvar_per_size, group.hours or 0, column, not group.generates, group.traits.shape == "schedule")
             for group, column in zip(self.groups, self.periods.columns, strict=True)
         ]
         return np.array(rows, _TRAITS)

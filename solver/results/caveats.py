@@ -8,6 +8,7 @@ import numpy as np
 
 from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.faults import InputError, cited, in_hours, listing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
 from feederplan.solver.documents.results.plan import LightLoad
 from feederplan.solver.planning.candidates import default_cap
@@ -18,7 +19,9 @@ from feederplan.solver.results.findings import broken, network_checks
 from feederplan.solver.results.tolerated import is_let_pass
 
 AS_IT_IS = 'To plan for the feeder as it is, set existing_violations to "tolerate".'
-SETTLED_FOR = f"The plan shown is the best one found that makes nothing worse. {AS_IT_IS}"
+SETTLED_FOR = Code.MAKES_NOTHING_WORSE.says(
+    f"The plan shown is the best one found that makes nothing worse. {AS_IT_IS}"
+)
 ONE_SNAPSHOT = (
     "This is one snapshot, with the units at their full rating, which they seldom give at the peak load. "
     'For what a year brings, use your own profile or the built-in "typical-year".'
@@ -97,7 +100,13 @@ def fails(light: LightLoad | None) -> bool:
     return bool(light and light.fails)
 
 
-def light_load_finding(study: Study, light: LightLoad) -> str:
+def light_load_finding(study: Study, light: LightLoad) -> Message:
+    """Say how a snapshot's plan fares at light load."""
+    code = Code.FAILS_AT_LIGHT_LOAD if light.fails else Code.PASSES_AT_LIGHT_LOAD
+    return code.says(_at_light_load_in_words(study, light))
+
+
+def _at_light_load_in_words(study: Study, light: LightLoad) -> str:
     when = f"At light load ({100 * study.problem.light_load_scale:.4g} % of this load)"
     cure = 'Do not build it as it is: use the profile "peak-and-light", which holds the limits at both loads.'
     if light.max_voltage_pu is None:
@@ -110,7 +119,7 @@ def light_load_finding(study: Study, light: LightLoad) -> str:
     return f"{when} the plan {holds}: the highest voltage is {light.max_voltage_pu:.4f} pu."
 
 
-def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> str:
+def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
     """With the same plan over a day, as the measure of how much the snapshot flatters it."""
     over_a_day = ""
     with suppress(InputError):
@@ -121,21 +130,23 @@ def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> str:
                 f"{_changes(day.loss_ratio(after))}, and the lowest voltage is "
                 f"{after.worst.min_voltage_pu.min():.4f} pu."
             )
-    return (ONE_SNAPSHOT if plan.kw.any() else CAPACITORS_ALONE) + over_a_day
+    return Code.ONE_SNAPSHOT.says((ONE_SNAPSHOT if plan.kw.any() else CAPACITORS_ALONE) + over_a_day)
 
 
-def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[str]:
+def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[Message]:
     """Of a completed plan."""
     if plan.kw[study.batteries(plan)].any():
-        yield FORESIGHT
+        yield Code.PERFECT_FORESIGHT.says(FORESIGHT)
     caps = np.array([default_cap(study, group) for group in study.groups])[plan.groups]
     if held := {study.groups[number].technology for number in plan.groups[np.isclose(plan.kw + plan.kvar, caps, 1e-4)]}:
-        yield (
+        yield Code.AT_DEFAULT_SIZE_CAP.says(
             f"Without a largest size of its own, a {listing(sorted(held))} stops at the feeder's peak power, as "
             "one does here. To allow more, give its group max_kw or max_kvar."
         )
     if study.problem.objective == "capacity" and any(check.limit == "max_penetration" for check in binding):
-        yield "max_penetration holds this capacity back, and is no limit of the network. Raise it to see what is."
+        yield Code.AT_MAX_PENETRATION.says(
+            "max_penetration holds this capacity back, and is no limit of the network. Raise it to see what is."
+        )
 
 
 def _changes(ratio: float) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import cited, citing, in_hours
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.flow.interface import GAUGES, NODES, Network
 from feederplan.solver.flow.solution import Solution
@@ -35,7 +36,6 @@ _FINDINGS = {
     "max_unbalance_pct": "Bus {} has an unbalance of {:.2f} %",
     "max_voltage_step_pu": "Bus {} moves by {:.4f} pu if the new units trip",
 }
-_NAMES = {"capacitor": "capacitor", "battery": "battery"}
 
 
 class Checked(NamedTuple):
@@ -212,7 +212,9 @@ def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
         }
         for limit, allowed in bounds.items():
             if allowed is not None:
-                yield _size_check(limit, bus, size, allowed, unit, step, per_kw, _NAMES.get(group.technology, "unit"))
+                yield _size_check(
+                    limit, bus, size, allowed, unit, step, per_kw, "unit" if group.generates else group.traits.noun
+                )
         if step and (off := abs(math.remainder(size, step))) > 1e-6 * step:
             limit = f"step_{unit.lower()}"
             message = (
@@ -246,7 +248,13 @@ def idle_periods(study: Study) -> NDArray[np.bool_]:
     return np.asarray(~study.periods.demand.factors[:, study.periods.columns].any(1))
 
 
-def unmendable(study: Study) -> list[str]:
+def existing_violation_notes(existing: list[LimitCheck]) -> list[Message]:
+    """Say which limits the feeder breaks without any new unit."""
+    before = "The feeder breaks a limit before any unit is added."
+    return [Code.EXISTING_VIOLATION.says(f"{before} {check.message}", check.limit) for check in existing]
+
+
+def unmendable(study: Study) -> list[Message]:
     """A sentence for each limit that no plan can meet: at a source, or while the new units give nothing."""
     network, limits, values = study.network, study.limits, study.peak.values
     if study.bounds.no_worse or study.before.worst.violation.max() <= BROKEN:
@@ -263,7 +271,7 @@ def unmendable(study: Study) -> list[str]:
     while_idle = broken(network_checks(study, study.before, judged=True, among=among)) if among.any() else []
     reason = "No unit can mend this, as the units give no power then."
     idle = [" ".join([reason, *(check.message for check in while_idle)])] if while_idle else []
-    return [*dict.fromkeys(at_sources), *idle]
+    return Code.UNMENDABLE.each([*dict.fromkeys(at_sources), *idle])
 
 
 def not_checked(study: Study) -> list[str]:

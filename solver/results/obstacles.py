@@ -1,12 +1,12 @@
 """Why little or nothing fits: the existing violations that new units would worsen, and how they would."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
 from feederplan.solver.documents.faults import cited, citing, in_hours
 from feederplan.solver.documents.feeder.document import Transformer
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.results.findings import Obstacle, waivable
 from feederplan.solver.flow.solution import Solution
@@ -99,7 +99,12 @@ def obstacle(
     )
 
 
-def ways_round(limits: Limits, obstacles: list[Obstacle]) -> Iterator[str]:
+def obstacle_messages(limits: Limits, obstacles: list[Obstacle]) -> list[Message]:
+    """Name the worst of the obstacles, and the ways round them."""
+    return [*(Code.OBSTACLE.says(each.message, each.limit) for each in obstacles[:1]), *ways_round(limits, obstacles)]
+
+
+def ways_round(limits: Limits, obstacles: list[Obstacle]) -> list[Message]:
     """What the planner may decide. None of it eases a limit for the whole feeder to excuse one element."""
     ways = []
     if obstacles and limits.existing_violations != "tolerate":
@@ -111,4 +116,4 @@ def ways_round(limits: Limits, obstacles: list[Obstacle]) -> Iterator[str]:
         ways.append('The scope "primary" waives all service transformers and what lies behind them.')
     if any(each.is_widespread and not each.secondary for each in obstacles):
         ways.append("So much of the feeder is past its limit that no waiver helps. More room takes mending that.")
-    yield from [" ".join(ways)] if ways else []
+    return [Code.WAYS_ROUND.says(" ".join(ways))] if ways else []

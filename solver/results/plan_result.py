@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from feederplan.solver.documents.faults import citing
+from feederplan.solver.documents.messages import CAVEATS, Code, Message, worded
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.plan import PlanResult, Series
 from feederplan.solver.flow.interface import STABLE
@@ -28,15 +29,20 @@ from feederplan.solver.results.findings import (
     REACHED,
     Checked,
     broken,
+    existing_violation_notes,
     existing_violations,
     idle_periods,
     network_checks,
     not_checked,
 )
 from feederplan.solver.results.flows import full_flow
-from feederplan.solver.results.obstacles import obstacles_of, ways_round
+from feederplan.solver.results.obstacles import obstacle_messages, obstacles_of
 from feederplan.solver.results.tolerated import hunting_note, newly_past, tolerated, unsettled_hours
 from feederplan.solver.results.worth import worth, worth_caveats, worth_notes
+
+_NO_OUTPUT = Code.NO_OUTPUT.says(
+    "The units give no power in any period, so no plan changes anything. Check the weather."
+)
 
 
 def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> PlanResult:
@@ -53,8 +59,11 @@ def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> 
     light_load = at_light_load(study, plan) if study.periods.snapshot else None
 
     unblamed = [each for each in let_pass if all(each.limit != check.limit for check in violations)]
-    caveats = [still_broken(study, check, existing, unblamed, worsens_nothing, builds) for check in remaining]
-    caveats += [each.message for each in obstacles[:1]] + list(ways_round(study.problem.limits, obstacles))
+    caveats = [
+        Code.STILL_BROKEN.says(still_broken(study, check, existing, unblamed, worsens_nothing, builds), check.limit)
+        for check in remaining
+    ]
+    caveats += obstacle_messages(study.problem.limits, obstacles)
     caveats += newly_past([] if violations else let_pass)
     caveats += [*_behind_the_scope(study, after.plan), *hunting_note(unsettled, builds)]
     if light_load and builds:
@@ -62,11 +71,12 @@ def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> 
     binding, economics = _binding(study, after, judged + sizes), worth(study, after)
     movable = [each for each in judged if each.broken or not each.held] or stated
     caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, economics)]
-    notes = [*study.network.warnings, *study.periods.notes, *worth_notes(study)]
-    notes += waiver_notes(study.network, study.problem.limits)
+    notes = [*Code.FEEDER_WARNING.each(study.network.warnings), *study.periods.notes]
+    notes += Code.CHARGE_NOT_COUNTED.each(worth_notes(study))
+    notes += Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
     if idle_periods(study).all():
-        notes.append("The units give no power in any period, so no plan changes anything. Check the weather.")
-    notes += [f"The feeder breaks a limit before any unit is added. {check.message}" for check in existing]
+        notes.append(_NO_OUTPUT)
+    notes += existing_violation_notes(existing)
     before = full_flow(study, study.before)
     return PlanResult(
         kind="plan",
@@ -96,8 +106,7 @@ def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> 
         worst=[each.check for each in stated],
         not_checked=not_checked(study),
         light_load=light_load,
-        caveats=caveats,
-        notes=notes,
+        **worded([*caveats, *notes]),
         series=None if study.periods.snapshot else _series(study, after, len(before.regulators)),
         evaluations=1,
         solve_s=0,
@@ -119,21 +128,22 @@ def _binding(study: Study, after: TimeSeries, checks: list[Checked]) -> list[Lim
     return reached
 
 
-def _behind_the_scope(study: Study, plan: Plan) -> Iterator[str]:
+def _behind_the_scope(study: Study, plan: Plan) -> Iterator[Message]:
     network, outside = study.network, outside_scope(study.network, study.problem.limits)
     buses = network.sites["bus"][plan.sites[plan.amounts.any(1)]]
     if names := [network.bus_ids[k] for k in dict.fromkeys(buses[outside[buses]].tolist())]:
-        yield (
+        yield Code.BEHIND_THE_SCOPE.says(
             f'The scope "primary" does not judge the service transformer or the secondary through which the plan '
             f'connects at {citing(names)}. Check those with the scope "all".'
         )
 
 
-def with_caveats(plan: PlanResult, caveats: list[str], notes: list[str]) -> list[str]:
-    """The caveats come first where a limit is broken."""
-    return (
-        caveats + notes if plan.violations or plan.remaining_violations or fails(plan.light_load) else notes + caveats
-    )
+def plan_wording(plan: PlanResult, messages: list[Message]) -> dict[str, Any]:
+    """Return the fields of a plan's result that hold its words. The caveats come first where a limit is broken."""
+    caveats = [each for each in messages if each.code in CAVEATS]
+    notes = [each for each in messages if each.code not in CAVEATS]
+    is_broken = plan.violations or plan.remaining_violations or fails(plan.light_load)
+    return worded(caveats + notes if is_broken else notes + caveats) | {"caveats": [each.text for each in caveats]}
 
 
 def _stability(series: TimeSeries) -> float | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from feederplan.solver.documents.faults import Fault, InputError
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.algorithms import Exact
 from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, Outcome, PlanResult
@@ -24,7 +25,7 @@ from feederplan.solver.results.findings import (
     unmendable,
 )
 from feederplan.solver.results.obstacles import obstacles_of, ways_round
-from feederplan.solver.results.plan_result import judge, with_caveats
+from feederplan.solver.results.plan_result import judge, plan_wording
 
 _SLIGHT = 0.02
 """A plan below this share of the feeder's peak power is next to nothing."""
@@ -51,28 +52,23 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
         outcome = "optimal" if gap <= request.algorithm.gap else "feasible"
     if outcome == "infeasible" and not first:
         shown = "" if found.settled_for else " The plan is the closest one found."
-        first = [f"No units of the allowed sites and sizes can meet every limit.{shown}"]
+        first = [Code.INFEASIBLE.says(f"No units of the allowed sites and sizes can meet every limit.{shown}")]
     if plan.violations and found.settled_for and plan.worsens_nothing:
         last = [SETTLED_FOR]
     if not after.plan.amounts.any():
-        last += list(_why_nothing(study, found))
+        last += Code.NOTHING_BUILT.each(_why_nothing(study, found))
     cause: dict[str, Any] = {}
     if _is_held_back(study, plan, after.plan) and not found.stopped:
         cause, why = _what_holds_back(study.no_worse(), after.plan)
         last += why
-    caveats, notes = [*first, *plan.caveats, *last], [*plan.notes, *found.notes]
+    messages = [*first, *plan.messages, *last, *found.notes]
     if found.stopped:
-        notes.append("The search was stopped early. The plan is the best found by then.")
-    proof = {
-        "outcome": outcome,
-        "lower_bound": lower_bound,
-        "gap": gap,
-        "caveats": caveats,
-        "notes": with_caveats(plan, caveats, notes),
-    }
+        messages.append(Code.CANCELLED.says("The search was stopped early. The plan is the best found by then."))
+    proof = {"outcome": outcome, "lower_bound": lower_bound, "gap": gap}
     return OptimizeResult.model_validate(
         dict(plan)
         | proof
+        | plan_wording(plan, messages)
         | cause
         | {"kind": "optimize", "evaluations": found.evaluations, "solve_s": solve_s, "request": request}
     )
@@ -85,7 +81,7 @@ def _is_held_back(study: Study, result: PlanResult, plan: Plan) -> bool:
     return bool(slight and result.worsens_nothing and study.problem.objective != "cost" and not capped)
 
 
-def _what_holds_back(study: Study, plan: Plan) -> tuple[dict[str, Any], list[str]]:
+def _what_holds_back(study: Study, plan: Plan) -> tuple[dict[str, Any], list[Message]]:
     """Try the least plan that would be worth having, on the sites of this one, to see how it fails.
 
     Returns the result's fields on that, and caveats.
@@ -100,7 +96,7 @@ def _what_holds_back(study: Study, plan: Plan) -> tuple[dict[str, Any], list[str
     failure = max(network_checks(study, trial, judged=True), key=lambda each: each.excess).check
     why = f"Even {kw:,.{0 if kw > 10 else 1}f} kW would fail. {(obstacles[0] if obstacles else failure).message}"
     fields = {"held_back_by": obstacles, "small_plan_fails_on": failure}
-    return fields, [why, *ways_round(study.problem.limits, obstacles)]
+    return fields, [Code.SMALL_PLAN_FAILS.says(why, failure.limit), *ways_round(study.problem.limits, obstacles)]
 
 
 def _bound_for(objective: float, found: Found) -> float | None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feederplan.solver.documents.faults import cited, in_hours, listing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import Tolerated, UnsettledHour
 from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number
 from feederplan.solver.planning.limits import BROKEN, LIMITS
@@ -56,7 +57,7 @@ def _entry(study: Study, after: TimeSeries, side: int, e: int) -> Tolerated:
     )
 
 
-def newly_past(entries: list[Tolerated]) -> Iterator[str]:
+def newly_past(entries: list[Tolerated]) -> Iterator[Message]:
     """A sentence for each limit that the plan takes an element past which kept it before."""
     for limit in LIMITS:
         sign = -1 if limit == "min_voltage_pu" else 1
@@ -65,9 +66,10 @@ def newly_past(entries: list[Tolerated]) -> Iterator[str]:
             if own := [each for each in crossing if each.rule == rule]:
                 worst, noun = own[0], "branch" if limit == "max_loading_pct" else "bus"
                 others = f", and {len(own) - 1:,} more cross it too" * (len(own) > 1)
-                yield (
+                yield Code.NEWLY_PAST_LIMIT.says(
                     f"The plan crosses {limit}, {why}: {noun} {cited(worst.element)} goes from {worst.before:.6g} to "
-                    f"{worst.after:.6g} against a limit of {worst.allowed:g}{others}."
+                    f"{worst.after:.6g} against a limit of {worst.allowed:g}{others}.",
+                    limit,
                 )
 
 
@@ -82,7 +84,7 @@ def unsettled_hours(study: Study, series: TimeSeries) -> list[UnsettledHour]:
     ]
 
 
-def hunting_note(unsettled: list[UnsettledHour], with_plan: bool) -> Iterator[str]:
+def hunting_note(unsettled: list[UnsettledHour], with_plan: bool) -> Iterator[Message]:
     if not unsettled:
         return
     when = "at this load"
@@ -92,7 +94,7 @@ def hunting_note(unsettled: list[UnsettledHour], with_plan: bool) -> Iterator[st
     held = "A capacitor that hunts is held as it stood before it began, and the regulators settle around it."
     if with_plan:
         held = "The plan is judged then with the controls held where they stand without it."
-    yield (
+    yield Code.CONTROLS_HUNT.says(
         f"Regulators or capacitors hunt {when}{', with the plan' * with_plan}: they keep undoing their own moves. "
         f"{held} Check their bands and set points."
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.worth import CostParts, Worth
 from feederplan.solver.planning.economics import (
     YEAR_H,
@@ -21,9 +22,6 @@ from feederplan.solver.planning.economics import (
 from feederplan.solver.planning.plan import BUILT, Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
-
-YEARLY_FIGURES = "The yearly figures"
-"""How the caveats on them begin."""
 
 
 def worth(study: Study, after: TimeSeries) -> Worth | None:
@@ -99,22 +97,26 @@ def _parts(study: Study, series: TimeSeries) -> CostParts:
     )
 
 
-def worth_caveats(study: Study, found: Worth | None) -> Iterator[str]:
+def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
     """Yearly figures are no better than the periods that they come from."""
     hours = float(study.periods.hours.sum())
     cure = 'For a figure to act on, use a year of your own or the built-in "typical-year".'
     if found and study.periods.snapshot:
-        yield (
-            f"{YEARLY_FIGURES} take this one snapshot to last all {YEAR_H:,} hours, with the load unchanged and "
+        yield Code.YEAR_EXTRAPOLATED.says(
+            f"The yearly figures take this one snapshot to last all {YEAR_H:,} hours, with the load unchanged and "
             f"every unit at its full rating, so they overstate what PV and wind bring. {cure}"
         )
     elif found and hours < 0.98 * YEAR_H:
-        yield f"{YEARLY_FIGURES} take these {hours:,.6g} hours to repeat through the year. {cure}"
+        yield Code.YEAR_EXTRAPOLATED.says(
+            f"The yearly figures take these {hours:,.6g} hours to repeat through the year. {cure}"
+        )
     if found and found.npv is not None and found.npv < 0:
         if found.npv + (found.residual_value or 0) < 0:
-            yield "At these prices the plan costs more than it saves: its net present value is below 0."
+            yield Code.NEGATIVE_NPV.says(
+                "At these prices the plan costs more than it saves: its net present value is below 0."
+            )
         else:
-            yield (
+            yield Code.NEGATIVE_NPV.says(
                 f"The plan lowers the yearly cost, but its net present value over {found.horizon_years:g} years is "
                 "below 0: units that are bought again in that time get no credit for the life that they have left."
             )

@@ -8,23 +8,14 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from feederplan.solver.documents.base import Id, Input, Name, optional
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.profile import Intensity, Price
+from feederplan.solver.documents.technologies import TECHNOLOGIES, Traits
+from feederplan.solver.documents.technologies import Technology as Technology
 
 Size = Annotated[float, Field(ge=0, le=1e9)]
 Step = Annotated[float, Field(ge=0.001, le=1e9)]
 Money = Annotated[float, Field(ge=0, le=1e15)]
 PowerFactor = Annotated[float, Field(ge=0.1, le=1)]
-Technology = Literal["pv", "wind", "capacitor", "battery"]
 ObjectiveName = Literal["loss_and_voltage", "cost", "emissions", "stability", "capacity"]
-
-POWER_FACTORS = {"pv": 1.0, "wind": 0.866}
-"""The default of each technology that generates."""
-_KW, _FACTOR = {"min_kw", "max_kw", "step_kw"}, {"power_factor", "min_power_factor", "absorb_kvar"}
-_FIELDS = {
-    "pv": _KW | _FACTOR,
-    "wind": _KW | _FACTOR,
-    "capacitor": {"min_kvar", "max_kvar", "step_kvar"},
-    "battery": _KW | {"hours", "round_trip"},
-}
 
 
 def _one_message(value: object, validate: ValidatorFunctionWrapHandler) -> object:
@@ -88,8 +79,8 @@ class Group(Input):
 
     @model_validator(mode="after")
     def _agrees(self) -> Self:
-        own = _FIELDS[self.technology]
-        foreign = [name for name in sorted(set().union(*_FIELDS.values()) - own) if getattr(self, name) is not None]
+        own, known = self.traits.fields, {name for row in TECHNOLOGIES.values() for name in row.fields}
+        foreign = [name for name in sorted(known - own) if getattr(self, name) is not None]
         if foreign:
             raise ValueError(f"A {self.technology} group has no {listing(foreign)}. It takes {listing(sorted(own))}")
         if self.min_power_factor and (self.power_factor or self.absorb_kvar):
@@ -97,26 +88,31 @@ class Group(Input):
         least, most = (getattr(self, f"{end}_{self.unit.lower()}") for end in ("min", "max"))
         if least and most is not None and least > most:
             raise ValueError(f"min_{self.unit.lower()} is above max_{self.unit.lower()}. Lower it")
-        if self.cost and self.cost.per_kwh and self.technology != "battery":
+        if self.cost and self.cost.per_kwh and "per_kwh" not in self.traits.priced_by:
             raise ValueError("per_kwh prices the energy that a battery holds. Leave it out")
-        if self.cost and (self.cost.per_kw or self.cost.per_kw_year) and self.technology == "capacitor":
+        if self.cost and (self.cost.per_kw or self.cost.per_kw_year) and self.unit == "kvar":
             raise ValueError("A capacitor has no kW, so per_kw and per_kw_year would cost nothing. Use per_kvar")
         return self
 
     @property
+    def traits(self) -> Traits:
+        """Its row in the table of technologies."""
+        return TECHNOLOGIES[self.technology]
+
+    @property
     def generates(self) -> bool:
-        return self.technology in POWER_FACTORS
+        return self.traits.generates
 
     @property
     def unit(self) -> str:
         """Of its sizes."""
-        return "kvar" if self.technology == "capacitor" else "kW"
+        return self.traits.unit
 
     @property
     def kvar_per_size(self) -> float:
         """What a unit injects at its rating, for each kW or kvar of size. 0 where the power factor is free."""
         ratio = math.tan(math.acos(self.power_factor or 1))
-        return 1.0 if self.technology == "capacitor" else -ratio if self.absorb_kvar and ratio else ratio
+        return 1.0 if self.unit == "kvar" else -ratio if self.absorb_kvar and ratio else ratio
 
     @property
     def free_kvar_per_kw(self) -> float:

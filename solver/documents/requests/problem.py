@@ -12,7 +12,8 @@ from feederplan.solver.documents.base import Id, Input, optional
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.profile import MAX_PERIODS, LoadScale, Period
 from feederplan.solver.documents.requests.limits import Limits
-from feederplan.solver.documents.requests.mix import POWER_FACTORS, Economics, Group, ObjectiveName, Sites
+from feederplan.solver.documents.requests.mix import Economics, Group, ObjectiveName, Sites
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 OWN_PROFILE = "feeder"
 """The `profile_id` of the profile that a feeder holds."""
@@ -94,14 +95,21 @@ class Problem(Input):
         for group in self.mix or [Group(technology=self.technology, units=self.units)]:
             defaults: dict[str, object] = {"sites": self.sites}
             if group.generates and not group.min_power_factor:
-                defaults["power_factor"] = self.power_factor or POWER_FACTORS[group.technology]
+                defaults["power_factor"] = self.power_factor or group.traits.power_factor
                 defaults["absorb_kvar"] = self.absorb_kvar
             groups.append(group.model_copy(update={k: v for k, v in defaults.items() if getattr(group, k) is None}))
         return groups
 
+    def least_units(self, group: int) -> int:
+        """Return how many units that one of the `groups` must build. Its `units` is the most that it may.
+
+        `technology` and `units` ask for exactly that many, and a group of a `mix` may leave any unit out.
+        """
+        return 0 if self.mix else self.groups[group].units
+
     @property
     def most_units(self) -> int:
-        return sum(group.units for group in self.mix) if self.mix else self.units
+        return sum(group.units for group in self.groups)
 
     @property
     def technologies(self) -> list[str]:
@@ -110,7 +118,7 @@ class Problem(Input):
 
     @property
     def unit_power_factor(self) -> float:
-        return self.power_factor or POWER_FACTORS[self.technology]
+        return self.power_factor or TECHNOLOGIES[self.technology].power_factor
 
     @property
     def kvar_per_kw(self) -> float:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.messages import Message, StopReason
 from feederplan.solver.documents.requests.kinds import CompareRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
 
@@ -113,6 +114,10 @@ class CompareResult(Output):
     optimum: OptimizeResult | None
     """What `exact` found. Its `outcome` says whether it is proven. Null if a cancel came first."""
     notes: list[str]
+    messages: list[Message] = []
+    """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
+    stop_reason: StopReason | None = None
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
     request: CompareRequest
     """With every default and the seed filled in, and the settings that `equal_evaluations` leads to."""
     version: str = VERSION

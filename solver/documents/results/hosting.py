@@ -4,6 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output, optional
+from feederplan.solver.documents.messages import Message, StopReason
 from feederplan.solver.documents.requests.kinds import HostingRequest
 from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour, is_voltage
 from feederplan.solver.documents.results.flow import Flow
@@ -69,6 +70,10 @@ class HostingResult(Output):
     not_studied: list[NotStudied] = []
     not_checked: list[str]
     notes: list[str]
+    messages: list[Message] = []
+    """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
+    stop_reason: StopReason | None = None
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
     solve_s: float
     request: HostingRequest
     """With every default filled in."""

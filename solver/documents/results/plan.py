@@ -4,6 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output, optional
+from feederplan.solver.documents.messages import Message, StopReason
 from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
 from feederplan.solver.documents.results.flow import Flow
@@ -161,6 +162,10 @@ class PlanResult(Built):
     caveats: list[str] = []
     """What to know before acting on the plan. `notes` has them too."""
     notes: list[str]
+    messages: list[Message] = []
+    """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
+    stop_reason: StopReason | None = None
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
     series: Series | None
     evaluations: int
     solve_s: float
@@ -207,3 +212,6 @@ class PlanSummary(Built):
     """The limits that `tolerated` has entries for."""
     light_load: LightLoad | None = None
     caveats: list[str] = []
+    messages: list[Message] = []
+    """The caveats in the same order, each with its code. Empty in results that earlier versions stored."""
+    stop_reason: StopReason | None = None

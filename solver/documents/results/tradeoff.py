@@ -4,6 +4,7 @@ from typing import Literal
 
 from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.messages import Message, StopReason
 from feederplan.solver.documents.requests.kinds import TradeoffRequest
 from feederplan.solver.documents.results.plan import PlanSummary
 
@@ -54,6 +55,10 @@ class TradeoffResult(Output):
     by_units: list[UnitsPoint]
     """By the problem's own objective, from one unit up. Empty for a mix of several groups."""
     notes: list[str]
+    messages: list[Message] = []
+    """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
+    stop_reason: StopReason | None = None
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
     request: TradeoffRequest
     """With every default and the seed filled in."""
     version: str = VERSION

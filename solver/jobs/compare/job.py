@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from feederplan.solver.documents.messages import Code, Message, messages_of, worded
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.algorithms import Metaheuristic
 from feederplan.solver.documents.requests.kinds import CompareRequest, OptimizeRequest
@@ -74,10 +75,10 @@ class Compare(Kind[CompareRequest, CompareResult]):
             label: {(trace.run - 1) % request.runs: trace.score for part in runs for trace in part.traces}
             for label, runs in labelled.items()
         }
-        notes = optimum.notes if optimum else next(part.leader.notes for runs in parts for part in runs)
+        notes = messages_of(optimum) if optimum else next(part.leader.notes for runs in parts for part in runs)
         notes = [*notes, *_notes(request, summaries, optimum)]
         return CompareResult(
-            algorithms=summaries, tests=pair_tests(scores), optimum=optimum, notes=notes, request=request
+            algorithms=summaries, tests=pair_tests(scores), optimum=optimum, **worded(notes), request=request
         )
 
 
@@ -137,16 +138,22 @@ def _labels(algorithms: Sequence[Metaheuristic]) -> Iterator[str]:
         yield each.name.upper() + (f" {seen[each.name]}" if counts[each.name] > 1 else "")
 
 
-def _notes(request: CompareRequest, summaries: list[AlgorithmSummary], optimum: OptimizeResult | None) -> Iterator[str]:
+def _notes(
+    request: CompareRequest, summaries: list[AlgorithmSummary], optimum: OptimizeResult | None
+) -> Iterator[Message]:
     if not optimum or any(len(each.runs) < request.runs for each in summaries):
         yield CANCELLED
     if optimum and optimum.outcome in ("feasible", "no_feasible_plan_found"):
-        yield "The exact search ended without a proof, so no gap to the optimum is given."
+        yield Code.NO_PROVEN_OPTIMUM.says(
+            "The default search ended without a proof, so no gap to the optimum is given."
+        )
     for each in summaries:
         if failed := len(each.runs) - each.feasible_runs:
-            yield (
+            yield Code.RUNS_WITHOUT_PLAN.says(
                 f"{each.label} found no plan within the limits in {failed} of {len(each.runs)} runs. "
                 "Its statistics leave those out, and the tests rank them last."
             )
     if len(set(map(_evaluations, request.algorithms))) > 1:
-        yield "The algorithms spend different numbers of evaluations. Set equal_evaluations to give each the same."
+        yield Code.UNEQUAL_EVALUATIONS.says(
+            "The algorithms spend different numbers of evaluations. Set equal_evaluations to give each the same."
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.messages import Message
 from feederplan.solver.documents.progress import Step, Watcher
 from feederplan.solver.documents.requests.algorithms import Metaheuristic
 from feederplan.solver.documents.results.compare import AlgorithmSummary, Curves, Run, Spread
@@ -50,7 +51,7 @@ class Leader(Output):
     plan: PlanSummary
     before_pu: list[float]
     after_pu: list[float]
-    notes: list[str]
+    notes: list[Message]
 
 
 class Runs(Output):

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY, Step, Watcher
 from feederplan.solver.documents.requests.algorithms import Abc, Exact
 from feederplan.solver.optimize.exact.turns import Turns
@@ -32,6 +33,15 @@ GRACE_S = 1.0
 SAFETY = 5e-8
 """The share taken off every bound, for the tolerance of the power flow that gives the loss without new units."""
 
+_OUT_OF_TIME = Code.TIME_LIMIT.says(
+    "The time limit came before the proof. Raise time_limit_s, or allow fewer sites or units."
+)
+_WIDE_BOUND = Code.PROOF_STALLED.says(
+    "This plan is not proven optimal: it is the best one found. The bound on capacity stays wide."
+)
+_STALLED = Code.PROOF_STALLED.says(
+    "The search ended without a proof: it reached its memory limit, or the precision of its numbers."
+)
 
 LocalSearch = Callable[[Representatives, float, Watcher], Found]
 """A search without a proof, which ends by a deadline on the `clock`."""
@@ -158,13 +168,11 @@ class _Proof:
         if self.proven or self.stopped:
             pass
         elif self.elapsed_s >= self.settings.time_limit_s:
-            notes.append("The time limit came before the proof. Raise time_limit_s, or allow fewer sites or units.")
+            notes.append(_OUT_OF_TIME)
         elif self.iteration >= self.most_steps:
-            notes.append("This plan is not proven optimal: it is the best one found. The bound on capacity stays wide.")
+            notes.append(_WIDE_BOUND)
         else:
-            notes.append(
-                "The search ended without a proof: it reached its memory limit, or the precision of its numbers."
-            )
+            notes.append(_STALLED)
         if self.plan is not None:
             return Found(self.plan, True, self.evaluations, bound, self.stopped, tuple(notes))
         if self.refines:

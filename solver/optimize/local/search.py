@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
 from feederplan.solver.hosting.screen import Screen
 from feederplan.solver.hosting.settled import SPARING, SettledSearch, Stopped, effort_for
@@ -68,13 +69,15 @@ class _Search:
         notes = self._refine() if refines and not self._must_stop(self._share_of_time(1)) else []
         if self.hurried:
             notes.append(
-                "The time limit came before the search had settled. A larger time_limit_s may find a better plan."
+                Code.TIME_LIMIT.says(
+                    "The time limit came before the search had settled. A larger time_limit_s may find a better plan."
+                )
             )
         return Found(self.plan, self.value < PENALTY, self.evaluations, None, self.stopped, tuple(notes))
 
-    def _refine(self) -> list[str]:
+    def _refine(self) -> list[Message]:
         """Returns notes on the plan."""
-        sited_by, self.hurried, notes = self._share_of_time(0.5), False, list[str]()
+        sited_by, self.hurried, notes = self._share_of_time(0.5), False, list[Message]()
         stop, hurry = (partial(self._must_stop, until) for until in (self._share_of_time(1), sited_by))
         refiner = Refiner(replace(self.chosen, mix=self.mix), stop, hurry)
         for found in refiner.plans(self.plan):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY
 from feederplan.solver.optimize.refining.horizon import SHORT, stand_ins, whole
 from feederplan.solver.optimize.refining.moves import moves
@@ -17,7 +18,7 @@ ROUNDS = 3
 PROGRESS = 1e-6
 DEPTH, STORED_DEPTH = 10, 2400
 """A unit is tried at so many sites. With a battery, which no climb has placed, at the second over the periods."""
-ROUNDED = (
+ROUNDED = Code.SCHEDULE_NOT_PROVEN.says(
     "Here it could pay to waste energy in the battery, or export earns more than import costs. Over so many periods "
     "the schedule is then not proven: it is a good one, but need not be the best."
 )

@@ -72,14 +72,14 @@ def test_pv_and_wind_follow_their_weather_or_a_note_says_what_they_do(problem, p
     assert powers(both, "generators", periods) == [pv_kw, wind_kw]
     assert powers(both, "generators", periods, "q")[0] == [kw / 10 for kw in pv_kw]
     assert len(periods.notes) == len(notes)
-    assert all(part in note for part, note in zip(notes, periods.notes, strict=True))
+    assert all(part in note.text for part, note in zip(notes, periods.notes, strict=True))
 
 
 def test_the_cure_for_flat_generation_works():
     unknown, day = feeder(generators=[load(2, 800, id="roof")]), [{"irradiance_w_m2": 0}, {"irradiance_w_m2": 500}]
     (note,) = periods_of(unknown, periods=day).notes
-    assert note.startswith("800 kW of existing generation runs flat")
-    assert "in generator_profiles the column pv_output_pu" in note
+    assert note.text.startswith("800 kW of existing generation runs flat")
+    assert "in generator_profiles the column pv_output_pu" in note.text
     cured = periods_of(unknown, periods=day, generator_profiles={"roof": "pv_output_pu"})
     assert (powers(unknown, "generators", cured), cured.notes) == ([[0, 400]], [])
     assert not periods_of(unknown).notes
@@ -95,7 +95,7 @@ def test_without_weather_new_units_follow_the_existing_ones_of_their_kind():
     roofs, periods = feeder(generators=units), [{"columns": {"east": 0.8, "west": 0.4}}]
     borrowed = periods_of(roofs, periods=periods)
     assert (borrowed.output.tolist(), powers(roofs, "generators", borrowed)) == ([0.5], [[800], [1200], [500]])
-    assert "the mean, by rating, of the columns east and west" in borrowed.notes[0]
+    assert "the mean, by rating, of the columns east and west" in borrowed.notes[0].text
     assert periods_of(roofs, periods=periods, output_profile="west").output.tolist() == [0.4]
     assert periods_of(roofs, periods=[periods[0] | {"irradiance_w_m2": 100}]).output.tolist() == [0.1]
 
@@ -112,7 +112,7 @@ def test_a_key_is_a_bus_before_it_is_an_id_and_an_id_comes_before_its_bus():
     named = {"3": "a", "mill": "b"}
     periods = periods_of(loads, periods=[{"output_pu": 1, "columns": {"a": 2, "b": 3}}], load_profiles=named)
     assert powers(loads, "loads", periods) == [[10], [30], [20]]
-    assert "read as buses" in periods.notes[0]
+    assert "read as buses" in periods.notes[0].text
 
 
 def test_reactive_power_follows_apart():
@@ -129,7 +129,7 @@ def test_columns_that_the_periods_lack_are_set_aside_unless_one_may_be_misspelt(
     shops = feeder(loads=[load(2, 10, profile="shop"), load(3, 10, profile="mill")])
     periods = periods_of(shops, periods=[{"load_scale": 0.5, "output_pu": 1}])
     assert powers(shops, "loads", periods) == [[5], [5]]
-    assert "lack columns that the feeder names: shop and mill" in periods.notes[0]
+    assert "lack columns that the feeder names: shop and mill" in periods.notes[0].text
     for columns in ({"shop": 1}, {"shpo": 1, "mlil": 1}):
         assert faults_of(periods_of, shops, periods=[{"columns": columns}])[0].code == "unknown_column"
     with_own = shops.model_copy(update={"profile": Profile(hours=[1], columns={"shop": [2], "mill": [3]})})

@@ -38,7 +38,7 @@ def periods_of(own, weather="typical-year", **problem):
 
 
 def says(periods, words):
-    return any(words in note for note in periods.notes)
+    return any(words in note.text for note in periods.notes)
 
 
 @pytest.mark.parametrize("hours", [8760, 8736])

@@ -1,0 +1,93 @@
+"""The table of technologies: all that sets one kind of new unit apart from another."""
+
+from typing import Literal, NamedTuple
+
+Technology = Literal["pv", "wind", "capacitor", "battery"]
+
+
+class Traits(NamedTuple):
+    """One row of the table."""
+
+    label: str
+    """How a sentence names the technology, as in "500 kW of PV"."""
+    noun: str
+    """How a sentence names one unit, as in "one PV unit"."""
+    plural: str
+    listed_under: Literal["generators", "capacitors", "batteries"]
+    """The list of a plan that holds such units."""
+    unit: Literal["kW", "kvar"]
+    """The unit of its size."""
+    shape: Literal["weather", "steady", "schedule"]
+    """What its power follows through the periods: a column of the profile, nothing, or a dispatch of its own."""
+    fields: frozenset[str]
+    """The fields of a group that apply to it, beside those that every group has."""
+    priced_by: tuple[str, ...]
+    """The fields of `cost` that must be given before its size has a price."""
+    sign: Literal[1, -1] = 1
+    """1 if a positive size injects power into the feeder, and -1 if it draws power."""
+    voltage_model: Literal["constant_power", "constant_impedance"] = "constant_power"
+    power_factor: float = 1.0
+    """The default, for a technology that generates."""
+    weather_column: str = ""
+    """The profile's column of weather from which its output follows."""
+    output_column: str = ""
+    """The profile's column that gives its output directly, per unit of its rating."""
+
+    @property
+    def generates(self) -> bool:
+        """Whether it makes energy, and so counts towards a plan's kW of generation."""
+        return self.listed_under == "generators"
+
+
+_SIZE_IN_KW = frozenset({"min_kw", "max_kw", "step_kw"})
+_GENERATOR = _SIZE_IN_KW | {"power_factor", "min_power_factor", "absorb_kvar"}
+
+TECHNOLOGIES: dict[str, Traits] = {
+    "pv": Traits(
+        label="PV",
+        noun="PV unit",
+        plural="PV units",
+        listed_under="generators",
+        unit="kW",
+        shape="weather",
+        fields=_GENERATOR,
+        priced_by=("per_kw",),
+        weather_column="irradiance_w_m2",
+        output_column="pv_output_pu",
+    ),
+    "wind": Traits(
+        label="wind",
+        noun="wind unit",
+        plural="wind units",
+        listed_under="generators",
+        unit="kW",
+        shape="weather",
+        fields=_GENERATOR,
+        priced_by=("per_kw",),
+        power_factor=0.866,  # As in the paper.
+        weather_column="wind_speed_m_s",
+        output_column="wind_output_pu",
+    ),
+    "capacitor": Traits(
+        label="capacitor",
+        noun="capacitor",
+        plural="capacitors",
+        listed_under="capacitors",
+        unit="kvar",
+        shape="steady",
+        fields=frozenset({"min_kvar", "max_kvar", "step_kvar"}),
+        priced_by=("per_kvar",),
+        voltage_model="constant_impedance",
+    ),
+    "battery": Traits(
+        label="battery",
+        noun="battery",
+        plural="batteries",
+        listed_under="batteries",
+        unit="kW",
+        shape="schedule",
+        fields=_SIZE_IN_KW | {"hours", "round_trip"},
+        priced_by=("per_kw", "per_kwh"),
+    ),
+}
+"""By the name that requests and results use."""
