@@ -43,11 +43,11 @@ def split_feeder(buses: Records, sites: Ints) -> Parts:
     return Parts(np.array(parts, PART), np.array(beyond[:-1]))
 
 
-def every_plan(parts: Records, sizing: Sizing) -> Records:
+def every_plan(parts: Records, sizing: Sizing, least_units: int) -> Records:
     sites, largest = parts["stop"] - parts["first"], sizing.max_kw.tolist()
     for _, _, left, right in parts[len(largest) :].tolist():
         largest.append(max(largest[left], largest[right]))
-    fewest = np.maximum(sizing.units - (len(sizing.sites) - sites), 0)
+    fewest = np.maximum(least_units - (len(sizing.sites) - sites), 0)
     counts = np.minimum(sites, sizing.units) - fewest + 1
     cells = np.zeros(counts.sum(), CELL)
     cells["part"] = part = np.repeat(np.arange(len(parts)), counts)
@@ -56,7 +56,7 @@ def every_plan(parts: Records, sizing: Sizing) -> Records:
         units * sizing.min_kw,
         np.minimum(units * np.array(largest)[part], sizing.max_total_kw),
     )
-    cells["low"][-1] = max(cells["low"][-1], sizing.min_total_kw)
+    cells["low"][-counts[-1] :] = np.maximum(cells["low"][-counts[-1] :], sizing.min_total_kw)
     return _possible(cells, sizing)
 
 

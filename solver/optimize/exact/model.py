@@ -13,15 +13,14 @@ from feederplan.solver.compiler.jit import inline
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.flow.sweep.network import SweepNetwork
-from feederplan.solver.optimize.exact.kinds import Places, amounts, compile_kinds, count_choices
+from feederplan.solver.optimize.exact.kinds import Places, compile_kinds
 from feederplan.solver.optimize.exact.tariff import Tariff, compile_tariff
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.candidates import Sizing
-from feederplan.solver.planning.plan import BUILT
 
 
 class Mixture(NamedTuple):
-    """What goes beyond so many like generators for loss and voltage, with the arrays that kernels need for it.
+    """What goes beyond like generators for loss and voltage, with the arrays that kernels need for it.
 
     A kernel that takes this first and tests it against None is compiled with the one branch that applies. So a plain
     problem neither compiles nor runs any of this.
@@ -158,7 +157,7 @@ def compile_model(levels: list[Representatives]) -> Model:
     ever_low, ever_high = bounds.allowed(extremes)
     reverse_kw = np.zeros((len(before), nodes))
     reverse_kw[:, network.elements.sources] = high[:, gauges:sources]
-    objective, buses, (places, rays) = study.objective, network.buses.copy(), compile_kinds(study, chosen.mix)
+    objective, buses, (places, rays, totals) = study.objective, network.buses.copy(), compile_kinds(study, chosen.mix)
     if objective.counts_supply:
         buses["g_loss"] = buses["g"]
     return Model(
@@ -167,7 +166,7 @@ def compile_model(levels: list[Representatives]) -> Model:
         draws=study.periods.demand.draws,
         places=places,
         rays=rays,
-        mixture=None if _is_plain(chosen, places, rays) else _compile_mixture(levels, buses, rays),
+        mixture=None if _is_plain(chosen, rays, totals) else _compile_mixture(levels, buses, places, rays, totals),
         factors=chosen.periods[1],
         loss_weight=objective.loss / objective.scale,
         loss_weights=objective.loss / objective.scale * chosen.loss_shares[: len(before)],
@@ -180,19 +179,16 @@ def compile_model(levels: list[Representatives]) -> Model:
     )
 
 
-def _is_plain(chosen: Representatives, places: Places, rays: Records) -> bool:
+def _is_plain(chosen: Representatives, rays: Records, totals: Floats) -> bool:
     objective = chosen.study.objective
-    alike = len(rays) == 1 and rays["column"][0] == OUTPUT and not rays["bank"][0] and count_choices(places) == 1
-    return bool(alike and not (len(chosen.mix.totals) or objective.counts_supply or objective.units.any()))
+    alike = len(rays) == 1 and rays["column"][0] == OUTPUT and not rays["bank"][0]
+    return bool(alike and not (len(totals) or objective.counts_supply or objective.units.any()))
 
 
-def _compile_mixture(levels: list[Representatives], buses: Records, rays: Records) -> Mixture:
-    study, mix, count = levels[0].study, levels[0].mix, len(rays)
-    totals = np.zeros((len(mix.totals), count + len(mix.groups) + 1))
-    for row, (low, high, per_unit), weights in zip(totals, mix.totals.tolist(), mix.weights, strict=True):
-        row[:count] = [weights[kind] @ amounts(kw, kvar) for kind, kw, kvar in rays[["kind", "kw", "kvar"]].tolist()]
-        row[count:] = *weights[:, BUILT], -high if high < np.inf else -low
-        row *= per_unit if high < np.inf else -per_unit
+def _compile_mixture(
+    levels: list[Representatives], buses: Records, places: Places, rays: Records, totals: Floats
+) -> Mixture:
+    study, count = levels[0].study, len(rays)
     return Mixture(
         tariff=compile_tariff(levels, count),
         peak_weight=study.objective.peak / study.objective.scale / study.bounds.per_kw,
@@ -201,9 +197,9 @@ def _compile_mixture(levels: list[Representatives], buses: Records, rays: Record
         shunts=buses["b"].copy(),
         overlap=np.eye(count),
         loss_kappa=np.zeros((len(levels[0].watched), len(buses))),
-        spans=np.zeros((len(mix.groups), 4, len(buses))),
+        spans=np.zeros((len(places.kinds), 4, len(buses))),
         levers=np.zeros((2, len(buses))),
         sag=np.zeros(count * len(buses)),
-        line=np.zeros(mix.units + 1),
+        line=np.zeros(places.units + 1),
         scratch=np.zeros((count + 2, 2 * count)),
     )

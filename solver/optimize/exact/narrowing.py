@@ -85,7 +85,7 @@ class Narrowing:
         parts, sizing = self._feeder.parts, self.model.sizing
         nothing = self._sampler.take(np.zeros(0, np.int64), np.zeros(0))
         few = np.minimum(parts["stop"] - parts["first"], sizing.units).sum() < MOST_CELLS
-        cells = every_plan(parts, sizing) if few else None
+        cells = every_plan(parts, sizing, int(self.model.places.kinds["fewest"][0])) if few else None
         if nothing is None or cells is None or count_sums(parts, cells, coarsest_kw(sizing)) > 10 * MOST_SUMS:
             self._given_up = -math.inf
         elif not is_empty(parts, cells):
@@ -192,7 +192,7 @@ class Narrowing:
         """Hand a set with every site decided to the tree."""
         sizing = self.model.sizing
         built = scope.cells[(scope.cells["part"] < len(sizing.sites)) & (scope.cells["units"] > 0)]
-        if len(built) == sizing.units:
+        if len(built) == scope.cells["units"][-1]:
             region = self.tree.singles(built["part"])
             region["low"] = [in_steps(kw, sizing.step_kw, up=True) for kw in built["low"]]
             region["high"] = [in_steps(kw, sizing.step_kw) for kw in built["high"]]
@@ -238,7 +238,7 @@ class Narrowing:
             self._size(scope, least.sites)
         self._keep(scope, sample := self._sampler.take(least.sites, kw))
         self._programmes += 1
-        if self._programmes > SWAPS_AFTER and scope.prices:
+        if self._programmes > SWAPS_AFTER and scope.prices and len(least.sites):
             self._swaps.start = least.sites
         return sample
 

@@ -61,7 +61,8 @@ def least_cost(
     size, picked = spans["size"].sum(), np.zeros((len(parts), 2), np.int64)
     own, inside, outside = np.zeros(size), np.full(size, math.inf), np.full(size, math.inf)
     tables = Tables(parts, first_cells(parts, cells), spans, own, inside, outside, picked)
-    rounding, ends = 0.0 if on_grid else grid_kw, (cells["low"][-1] / grid_kw, cells["high"][-1] / grid_kw)
+    rounding, whole = 0.0 if on_grid else grid_kw, cells[tables.firsts[-2] :]
+    ends = np.column_stack([whole["low"], whole["high"]]) / grid_kw
     cost = _solve(tables, feeder.beyond, curves.slope[sites], curves, grid_kw, rounding, ends, cutoff)
     narrowed = cells.copy()
     narrowed["low"] = np.maximum(cells["low"], (spans["first"] + spans["low"]) * grid_kw - rounding)
@@ -79,13 +80,15 @@ def _solve(
     curves: Curves,
     grid_kw: float,
     rounding_kw: float,
-    ends: tuple[float, float],
+    ends: Floats,
     cutoff: float,
 ) -> float:
     t = by_reference(tables)
     _own_costs(t, beyond, slopes, by_reference(curves), grid_kw, rounding_kw)
     _upwards(t)
-    cost = _close_top(t, ends[0], ends[1])
+    cost = math.inf
+    for i in range(len(ends)):
+        cost = _close_top(t, len(t.spans) - len(ends) + i, ends[i, 0], ends[i, 1], cost)
     if cost < math.inf:
         _pick(t)
     _downwards(t, cutoff)
@@ -151,14 +154,14 @@ def _join(t: Tables, whole: Records, a: Records, b: Records) -> None:
 
 
 @inner
-def _close_top(t: Tables, low: float, high: float) -> float:
-    """The least cost of the whole. Its total lies from `low` to `high` grid points, which rounding may overstep.
+def _close_top(t: Tables, c: int, low: float, high: float, least: float) -> float:
+    """The cost of the whole in span `c`, if below `least`. Its total lies from `low` to `high` grid points.
 
-    So each end's two points get a tilt whose mean, for a total within the ends, is not above 0.
+    Rounding may overstep those, so each end's two points get a tilt whose mean, within the ends, is not above 0.
     """
-    span, least = t.spans[len(t.spans) - 1], math.inf
+    span = t.spans[c]
     inside, outside = t.inside[span.start :], t.outside[span.start :]
-    outside[:] = 0.0
+    outside[: span.size] = 0.0
     for end in range(2 if span.size > 1 else 0):
         out, within = (span.size - 1, span.size - 2) if end else (0, 1)
         past = min(max(span.first + out - high if end else low - span.first, 0.0), 1.0)
@@ -169,7 +172,7 @@ def _close_top(t: Tables, low: float, high: float) -> float:
     for i in range(span.size):
         if inside[i] + outside[i] < least:
             least = inside[i] + outside[i]
-            t.picked[len(t.parts) - 1, 0], t.picked[len(t.parts) - 1, 1] = len(t.spans) - 1, span.first + i
+            t.picked[len(t.parts) - 1, 0], t.picked[len(t.parts) - 1, 1] = c, span.first + i
     return least
 
 

@@ -20,8 +20,9 @@ CHANCES = {"step_kw": 0.12, "min_total_kw": 0.12, "max_voltage_pu": 0.4, "max_re
 class Judge:
     """The objective and the limits of a problem, as docs/theory/method.md states them."""
 
-    def __init__(self, feeder, problem):
+    def __init__(self, feeder, problem, least_units=None):
         self.nodal, self.problem = DenseFlow(feeder), problem
+        self.counts = range(problem.units if least_units is None else least_units, problem.units + 1)
         self.periods, limits = problem.periods or [Period()], problem.limits
         self.before = [self.nodal.solve({}, period.load_scale * problem.load_scale) for period in self.periods]
         self.energy = sum(period.hours * flow.loss_kw for period, flow in zip(self.periods, self.before, strict=True))
@@ -67,12 +68,14 @@ class Judge:
     def best(self):
         """The lowest objective that enumeration reaches: every set of sites, with every step or SLSQP for the sizes."""
         usable = [bus for bus in self.sites if self.largest_kw(bus) >= self.problem.limits.min_kw]
-        sets = itertools.combinations(usable, self.problem.units)
+        sets = itertools.chain(*(itertools.combinations(usable, count) for count in self.counts))
         return min(self.objective(dict(zip(buses, kw, strict=True))) for buses in sets for kw in self._sizes(buses))
 
     def _sizes(self, buses):
         limits, weight = self.problem.limits, self.problem.loss_weight
         low, high = np.full(len(buses), float(limits.min_kw)), np.array([self.largest_kw(bus) for bus in buses])
+        if not buses:
+            return [()]
         if step := limits.step_kw:
             return itertools.product(*(step * np.arange(math.ceil(low[0] / step), kw // step + 1) for kw in high))
         known = {}

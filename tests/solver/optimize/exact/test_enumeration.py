@@ -2,6 +2,7 @@
 
 import math
 import os
+import random
 
 import pytest
 
@@ -14,11 +15,16 @@ from tests.solver.support import job
 SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 48))
 
 
-def check(feeder, problem):
-    """As a planner gets it, and then by the programme's search alone, which problems this small would never reach."""
-    judge = Judge(feeder, problem)
-    best = judge.best()
-    task = job(feeder, problem=problem.model_dump(), algorithm={"name": "exact", "time_limit_s": 20})
+def check(feeder, problem, mix=None):
+    """As a planner gets it, and then by the programme's search alone, which problems this small would never reach.
+
+    With a `mix`, the problem's units are stated as those groups, and so any of them may be left out.
+    """
+    judge = Judge(feeder, problem, 0 if mix else None)
+    best, fields = judge.best(), problem.model_dump()
+    if mix:
+        fields = problem.model_dump(exclude={"units", "technology"}) | {"mix": mix}
+    task = job(feeder, problem=fields, algorithm={"name": "exact", "time_limit_s": 20})
     check_result(jobs.run(task), judge, best)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(turns, "HEAD_START", 0)
@@ -36,7 +42,7 @@ def check_result(result, judge, best):
     sizes = {unit.bus: unit.p_kw for unit in result.generators}
     tolerance = 1e-8 if problem.limits.existing_violations == "mend" else 3e-7
     assert judge.objective(sizes, tolerance) == pytest.approx(result.objective, abs=1e-7)
-    assert len(sizes) == problem.units
+    assert len(sizes) == len(result.generators) in judge.counts
     assert all(problem.limits.min_kw - 1e-9 <= kw <= judge.largest_kw(bus) + 1e-9 for bus, kw in sizes.items())
     assert result.outcome == "optimal"
 
@@ -72,6 +78,16 @@ def test_nor_with_a_tolerance_and_waivers(seed):
 def test_nor_with_those_when_periods_are_merged(seed):
     feeder, problem = tolerated_case(7 * seed + 2, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_nor_when_units_with_a_least_size_may_be_left_out(seed):
+    feeder, problem = random_case(seed)
+    rng, judge = random.Random(seed), Judge(feeder, problem)
+    min_kw = rng.choice((0.1, 0.4, 0.6, 0.95)) * max(map(judge.largest_kw, judge.sites))
+    min_kw -= min_kw % (problem.limits.step_kw or 1)
+    problem = problem.model_copy(update={"limits": problem.limits.model_copy(update={"min_kw": min_kw})})
+    check(feeder, problem, [{"technology": "pv", "units": problem.units}])
 
 
 @pytest.mark.parametrize("seed", [68, 73])

@@ -58,6 +58,19 @@ def test_nor_when_the_search_merges_periods(seed):
     check(feeder, problem.model_copy(update={"mix": groups}))
 
 
+@pytest.mark.parametrize("seed", range(SEEDS * 7 // 48))
+def test_nor_when_two_groups_are_alike(seed):
+    """They are searched as one, unless the largest size makes it worth while for both to build at one bus."""
+    rng, (feeder, fields) = random.Random(seed), random_mix(seed)
+    group = {key: value for key, value in fields["mix"][0].items() if key not in ("min_power_factor", "step_kw")}
+    group |= {"units": 1, "power_factor": 0.95, "min_kw": rng.choice((0, 0.3, 0.6)) * group["max_kw"]}
+    totals = {
+        "max_total_kw": rng.choice((1, 1, 1.7)) * group["max_kw"],
+        "min_total_kw": seed % 2 * 0.8 * group["max_kw"],
+    }
+    check(feeder, with_limits(fields | {"mix": [group, group]}, totals))
+
+
 def random_region(rng, places):
     """One unit to a run of places, in narrow or wide ranges."""
     groups = []

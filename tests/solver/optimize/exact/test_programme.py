@@ -99,13 +99,15 @@ def random_programme(seed):
     bend = rng.exponential(1, size) * (beyond(parents, np.bincount(sites, minlength=size)) > 0)
     high = low + rng.choice((0, 0, 2), size)
     curves = Curves(rng.normal(0, 4, size), bend, low, high, *np.zeros((2, size)))
+    least_units = rng.choice((0, units))
     plans = [
-        (np.array(built), np.array(kw), cost_of(curves, parents, np.bincount(sites[list(built)], kw, size)))
-        for built in itertools.combinations(range(len(sites)), units)
+        (np.array(built, int), np.array(kw), cost_of(curves, parents, np.bincount(sites[list(built)], kw, size)))
+        for count in range(least_units, units + 1)
+        for built in itertools.combinations(range(len(sites)), count)
         for kw in itertools.product(*(np.arange(min_kw, sizing.max_kw[site] + 1) for site in built))
         if totals[0] <= sum(kw) <= totals[1]
     ]
-    return split_feeder(np.array(parents, [("parent", int)]), sites), sizing, curves, plans
+    return split_feeder(np.array(parents, [("parent", int)]), sites), sizing, least_units, curves, plans
 
 
 def holds(parts, cells, sites, kw):
@@ -117,9 +119,9 @@ def holds(parts, cells, sites, kw):
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_no_grid_lifts_the_least_cost_or_loses_a_plan_below_the_cutoff(seed):
-    feeder, sizing, curves, plans = random_programme(seed)
+    feeder, sizing, least_units, curves, plans = random_programme(seed)
     plans = sorted(plans, key=lambda plan: plan[2])[: random.Random(seed).choice((1, 3, 20))]
-    cells, cutoff = every_plan(feeder.parts, sizing), plans[-1][2] + 1e-9
+    cells, cutoff = every_plan(feeder.parts, sizing, least_units), plans[-1][2] + 1e-9
     for grid_kw in 6.1, 3.7, 2.0, 1.3, 0.37:
         least = least_cost(feeder, sizing.sites, cells, curves, grid_kw, False, cutoff)
         cells = least.cells
@@ -129,4 +131,4 @@ def test_no_grid_lifts_the_least_cost_or_loses_a_plan_below_the_cutoff(seed):
     assert exact.cost == pytest.approx(plans[0][2])
     assert all(holds(feeder.parts, exact.cells, sites, kw) for sites, kw, _ in plans)
     left = exact.cells["units"][exact.cells["part"] < len(sizing.sites)].sum()
-    assert left == sizing.units or len(plans) > 1 or not plans[0][1].all()
+    assert left == len(plans[0][0]) or len(plans) > 1 or not plans[0][1].all()

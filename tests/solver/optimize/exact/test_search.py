@@ -68,6 +68,27 @@ def test_many_units_are_proven(problem):
     assert result.objective <= rival.objective * (1 + 1e-4)
 
 
+@pytest.mark.parametrize(
+    ("counts", "sizes"),
+    [([10], {}), ([10], {"min_kw": 100}), ([10], {"min_kw": 200, "step_kw": 100}), ([4, 6], {"min_kw": 300})],
+    ids=str,
+)
+def test_units_stated_as_a_mix_are_proven_in_about_as_many_steps(counts, sizes):
+    plain, steps = watched("ieee118", problem={"units": 10, "limits": sizes})
+    mix = [{"technology": "pv", "units": count, **sizes} for count in counts]
+    mixed, _ = watched("ieee118", stop_after=1.5 * len(steps), problem={"mix": mix})
+    assert (plain.outcome, mixed.outcome) == ("optimal", "optimal")
+    assert mixed.objective == pytest.approx(plain.objective, rel=1e-4)
+    assert [sum(unit.group == group for unit in mixed.generators) for group in range(len(counts))] == counts
+
+
+def test_a_least_size_that_makes_fewer_units_best_is_proven_in_few_steps():
+    mixed, _ = watched("ieee118", stop_after=39, problem={"mix": [{"technology": "pv", "units": 10, "min_kw": 1800}]})
+    nine, ten = (plan("ieee118", units=units, limits={"min_kw": 1800}) for units in (9, 10))
+    assert (mixed.outcome, len(mixed.generators)) == ("optimal", 9)
+    assert mixed.lower_bound <= nine.objective < ten.lower_bound
+
+
 def test_both_searches_prove_the_same_optimum(monkeypatch):
     monkeypatch.setattr(turns, "HEAD_START", math.inf)
     alone = plan("ieee118", units=5)
