@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from feederplan.solver.flow.sweep.network import SweepNetwork
-from feederplan.solver.optimize.exact.kinds import MOST_CHOICES, compile_kinds, count_choices
+from feederplan.solver.optimize.exact.bound.groups import MOST_CHOICES, compile_kinds, count_choices
 from feederplan.solver.planning.mix import Mix
 from feederplan.solver.planning.study import Study
 

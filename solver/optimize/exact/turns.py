@@ -5,11 +5,11 @@ The programme takes no mixture, so there the search by regions works alone.
 
 import math
 
-from feederplan.solver.optimize.exact.bulk import new_bulk
-from feederplan.solver.optimize.exact.kinds import placed
-from feederplan.solver.optimize.exact.model import compile_model, levels_of
-from feederplan.solver.optimize.exact.narrowing import Narrowing
-from feederplan.solver.optimize.exact.tree import WORK_PER_SLICE, Tree
+from feederplan.solver.optimize.exact.bound.aggregation import new_bulk
+from feederplan.solver.optimize.exact.bound.groups import placed
+from feederplan.solver.optimize.exact.bound.model import compile_model, levels_of
+from feederplan.solver.optimize.exact.branching.branch_and_bound import WORK_PER_SLICE, Tree
+from feederplan.solver.optimize.exact.tree_dp.domain_reduction import Narrowing
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.plan import Plan
 

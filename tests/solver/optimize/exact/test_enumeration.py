@@ -8,7 +8,7 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.optimize.exact import turns
-from feederplan.solver.optimize.exact.tree import Tree
+from feederplan.solver.optimize.exact.branching.branch_and_bound import Tree
 from tests.solver.optimize.exact.enumeration import Judge, already_broken_case, random_case, tolerated_case
 from tests.solver.support import job
 

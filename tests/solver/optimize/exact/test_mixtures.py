@@ -10,15 +10,15 @@ from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.optimize.exact import search
-from feederplan.solver.optimize.exact.region import GROUP
-from feederplan.solver.optimize.exact.rows import ABOVE, BELOW, HIGH, LOADING, LOW, PEAK, REVERSE, TOTAL
+from feederplan.solver.optimize.exact.bound.constraints import ABOVE, BELOW, HIGH, LOADING, LOW, PEAK, REVERSE, TOTAL
+from feederplan.solver.optimize.exact.bound.node import GROUP
 from feederplan.solver.optimize.exact.search import SAFETY
 from feederplan.solver.optimize.local.search import search_locally
 from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.mix import compile_mix
 from tests.solver.accounts import DAY, GROUPS, WORTH, problem_of
+from tests.solver.optimize.exact.bound.test_lagrangian import bound_at, compiled
 from tests.solver.optimize.exact.mixes import MixJudge, Unit, just_kept, limited_mix, random_mix, with_limits
-from tests.solver.optimize.exact.test_bound import bound_at, compiled
 from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import feeder_of, job, line, load, plan
 

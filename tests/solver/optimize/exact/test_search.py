@@ -9,7 +9,8 @@ import pytest
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.optimize.exact import frontier, search, turns
+from feederplan.solver.optimize.exact import search, turns
+from feederplan.solver.optimize.exact.branching import node_queue as frontier
 from tests.solver.support import REFERENCE, changed, feeder_of, job, line, load, plan
 
 FIELDS = ("technology", "units", "loss_weight", "load_scale", "sites")
