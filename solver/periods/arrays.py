@@ -6,14 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.documents.faults import Fault, listing, refuse
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
-from feederplan.solver.flow.demand import OUTPUT, SCALED, STEADY, Demand, Followers, as_documented, compile_demand
+from feederplan.solver.flow.demand import (
+    OUTPUT,
+    SCALED,
+    STEADY,
+    Demand,
+    Followers,
+    ShapeAssignment,
+    as_documented,
+    compile_demand,
+)
 from feederplan.solver.periods import existing
 from feederplan.solver.periods.columns import (
     Named,
@@ -165,7 +174,7 @@ class _Factors:
                 notes.append(existing.borrowed_note(technology, list(kw), technology in self.technologies))
         return notes
 
-    def assign_weather(self, feeder: Feeder, followers: Records, full_output: bool) -> list[str]:
+    def assign_weather(self, feeder: Feeder, followers: RecordArray[ShapeAssignment], full_output: bool) -> list[str]:
         """Settle the generators that follow no named column. Returns what had to be assumed."""
         notes: list[str] = []
         for technology, own in self.weather.items():
@@ -211,7 +220,7 @@ class _Factors:
         """What existing units give where their own weather is missing: the same as new ones of their kind."""
         return self.series.standard["output_pu"] + (0 if technology in self.technologies else np.nan)
 
-    def _follow(self, followers: Records, pairs: list[Pair]) -> None:
+    def _follow(self, followers: RecordArray[ShapeAssignment], pairs: list[Pair]) -> None:
         for row, pair in enumerate(pairs):
             for part, name in zip(("p_column", "q_column"), pair, strict=True):
                 if name and name not in self._numbers:

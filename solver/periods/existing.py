@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.documents.faults import citing, listing
 from feederplan.solver.documents.feeder.document import Generator, Load
 from feederplan.solver.documents.profile import OUTPUTS, WEATHER
 from feederplan.solver.documents.technologies import TECHNOLOGIES
-from feederplan.solver.flow.demand import SCALED
+from feederplan.solver.flow.demand import SCALED, ShapeAssignment
 
 _WORDS = {name: row.label for name, row in TECHNOLOGIES.items()}
 
@@ -64,7 +64,9 @@ def steady_notes(units: list[tuple[Generator, float]], snapshot: bool) -> Iterat
             )
 
 
-def negative_load_notes(loads: Sequence[Load], followers: Records, load_scales: Floats) -> Iterator[str]:
+def negative_load_notes(
+    loads: Sequence[Load], followers: RecordArray[ShapeAssignment], load_scales: Floats
+) -> Iterator[str]:
     """`load_scales` is by period, with the problem's own in it."""
     negative = [load for load, column in zip(loads, followers["p_column"], strict=True) if column == SCALED]
     negative = [load for load in negative if load.p_kw < 0]

@@ -5,25 +5,33 @@ from bisect import bisect_right
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.arrays import Floats, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, least, total, where
-from feederplan.solver.planning.limits import BROKEN, LIMITS, Bounds, Rig, beyond_tolerance, voltage_step
+from feederplan.solver.planning.limits import BROKEN, LIMITS, Bounds, ElementBound, Rig, beyond_tolerance, voltage_step
 
 LOW, HIGH, STEP = range(3)
 """The rows of a table of extremes, which has a column for each element. Only nodes have a LOW and a STEP."""
-EXTREME = record(
-    worst=float,  # as the engine reads it, and negated in the row LOW, so that more is always worse
-    period=np.int64,
-    hours=float,  # past the limit as it is stated
-    excess=float,  # the most that it is past that limit and also beyond its tolerance, in per unit; 0 if it never is
-    excess_period=np.int64,
-)
 
 
-def new_extremes(bounds: Bounds) -> Records:
+class Extreme(Record):
+    """How one element fares against one of its limits over all periods."""
+
+    worst: float
+    """Its worst value as the engine reads it. It is negated in the row LOW, so that more is always worse."""
+    period: int
+    """The period of that value."""
+    hours: float
+    """The hours that it spends past the limit as stated."""
+    excess: float
+    """The most that it is both past that limit and beyond its tolerance, in per unit, or 0 if it never is."""
+    excess_period: int
+    """The period of that excess."""
+
+
+def new_extremes(bounds: Bounds) -> RecordArray[Extreme]:
     """Those of no period at all."""
-    extremes = np.zeros((3, bounds.ends[-1]), EXTREME)
+    extremes = Extreme.zeros((3, bounds.ends[-1]))
     extremes["worst"] = -math.inf
     return extremes
 
@@ -33,13 +41,13 @@ def limit_number(bounds: Bounds, side: int, element: int) -> int:
     return len(LIMITS) - 1 if side == STEP else side + bisect_right(bounds.ends, element)
 
 
-def worst_values(extremes: Records) -> tuple[Floats, Floats]:
+def worst_values(extremes: RecordArray[Extreme]) -> tuple[Floats, Floats]:
     """The lowest and the highest value of each element, as the engine reads them. Only a node's lowest is known."""
     return np.nan_to_num(-extremes["worst"][LOW], posinf=0), np.nan_to_num(extremes["worst"][HIGH], neginf=0)
 
 
 @inner
-def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extremes: Records) -> None:
+def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extremes: RecordArray[Extreme]) -> None:
     """Take in the flows that `measure` has just read. A lane of 0 `hours` does not count."""
     engine, bounds, when = rig.engine, rig.bounds, (periods, hours)
     nodes, gauges, sources, three_phase = bounds.ends
@@ -60,7 +68,9 @@ def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extreme
 
 
 @inline
-def _note(extreme: Records, bound: Records, sign: float, value: Lanes, was: Lanes, when: Lanes, no_worse: bool) -> None:
+def _note(
+    extreme: Extreme, bound: ElementBound, sign: float, value: Lanes, was: Lanes, when: Lanes, no_worse: bool
+) -> None:
     (periods, hours), limit = when, bound.stated_high if sign > 0 else -bound.stated_low
     signed = where(hours, sign * value, -math.inf)
     extreme.worst, extreme.period = _highest(signed, periods, extreme.worst, extreme.period)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.arrays import Floats, Record, RecordArray
 from feederplan.solver.compiler.jit import inline
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
 from feederplan.solver.documents.requests.limits import Limits
@@ -26,24 +26,34 @@ NO_WORSE = 1e-7
 WAIVED_SHARES = 0.5, 1.5
 """A waived voltage need only stay between these shares of what it is at the peak. The proof needs a finite range."""
 
-BOUND = record(
-    low=float,  # These three are what a plan is judged by. They are wide open where the element is waived.
-    high=float,
-    step_pu=float,
-    stated_low=float,  # These two are the limits themselves, which a result reports on.
-    stated_high=float,
-    tolerance=float,  # How far its value without the plan may worsen: in pu, or as a share.
-    weight=float,  # This times a difference in its value is in per unit.
-    set_pu=float,
-    waived=bool,
-)
-"""On an element's value as the engine reads it: squared, or in kW."""
+
+class ElementBound(Record):
+    """The limits on one element's value as the engine reads it: a squared per-unit quantity, or reverse power in kW."""
+
+    low: float
+    """The least value that a plan is held to. This and the next two are opened wide where the element is waived."""
+    high: float
+    """The greatest value that a plan is held to."""
+    step_pu: float
+    """The most that a node's voltage may change when the new units trip. It is not squared."""
+    stated_low: float
+    """The lower limit as the request or the feeder states it. A result reports on this one, waived or not."""
+    stated_high: float
+    """The upper limit as it is stated."""
+    tolerance: float
+    """How far a plan may worsen the element: in pu for a voltage, and as a share for a loading or an unbalance."""
+    weight: float
+    """The factor that turns a small difference in the element's value into per unit."""
+    set_pu: float
+    """For a node, the voltage set point of its source, from which the deviation is measured."""
+    waived: bool
+    """True if the element is reported and not judged."""
 
 
 class Bounds(NamedTuple):
     """A limit that is not checked is infinite."""
 
-    elements: Records
+    elements: RecordArray[ElementBound]
     ends: tuple[int, int, int, int]
     step_pu: float
     per_kw: float
@@ -88,7 +98,7 @@ def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
     loading2 = (np.minimum(own[gauges], most(limits.max_loading_pct)) / 100) ** 2
     unbalance, per_kw = most(limits.max_unbalance_pct) / 100, 1 / max(peak.detail.peak_kva, 1e-3)
 
-    elements = np.zeros(ends[-1], BOUND)
+    elements = ElementBound.zeros(ends[-1])
     elements["low"], elements["step_pu"] = -math.inf, math.inf
     voltages, loadings, sources, three_phase = np.split(elements, ends[:-1])
     voltages["low"], voltages["high"] = band[nodes["bus"]].T ** 2
@@ -108,7 +118,7 @@ def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
     return Bounds(elements, ends, most(limits.max_voltage_step_pu), per_kw, waives)
 
 
-def _open_waived(elements: Records, nodes: int, at_peak: Floats) -> None:
+def _open_waived(elements: RecordArray[ElementBound], nodes: int, at_peak: Floats) -> None:
     waived, (least, most) = np.flatnonzero(elements["waived"]), WAIVED_SHARES
     voltages = waived[waived < nodes]
     elements["high"][waived] = elements["step_pu"][waived] = math.inf
@@ -225,7 +235,7 @@ def solve_without(engine: Engine, factors: Lanes, controls: Lanes) -> None:
 
 
 @inline
-def beyond_tolerance(bound: Records, sign: float, value: Lanes, was: Lanes) -> Lanes:
+def beyond_tolerance(bound: ElementBound, sign: float, value: Lanes, was: Lanes) -> Lanes:
     """How far a value has risen, or at a `sign` of -1 fallen, beyond `Bounds.worsened`, in per unit.
 
     It is minus infinity if the value has not moved that way at all.
@@ -239,7 +249,7 @@ def beyond_tolerance(bound: Records, sign: float, value: Lanes, was: Lanes) -> L
 
 @inline
 def _against(
-    sums: Lanes, bound: Records, sign: float, value: Lanes, was: Lanes, no_worse: bool
+    sums: Lanes, bound: ElementBound, sign: float, value: Lanes, was: Lanes, no_worse: bool
 ) -> tuple[Lanes, Lanes, Lanes]:
     """`_tally` an element against its upper bound, or at a `sign` of -1 its lower."""
     past = sign * bound.weight * (value - (bound.stated_high if sign > 0 else bound.stated_low))

@@ -7,11 +7,11 @@ sizes, the row has a tilt for each unit with a free power factor: from -1, absor
 import math
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.documents.messages import Message
@@ -20,34 +20,67 @@ from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW,
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.totals import total_limits
 
-GROUP = record(
-    number=np.int64,  # in the problem
-    first=np.int64,  # of its units
-    units=np.int64,
-    least_units=np.int64,
-    first_site=np.int64,  # in `Mix.sites`
-    sites=np.int64,
-    first_tilt=np.int64,  # in a row of sizes
-    min_kw=float,  # These five are those of its Sizing.
-    step_kw=float,
-    min_total_kw=float,
-    max_total_kw=float,
-    kvar_per_kw=float,
-    least=float,  # A unit that is built has at least this size.
-    negligible=float,  # A search takes a smaller size to mean that the unit is left out.
-    kw=float,  # for each kW or kvar of size: 1, or 0 for a capacitor
-    free_kvar=float,  # Likewise at a tilt of 1. 0: the power factor is fixed, and the units have no tilt.
-    column=np.int64,  # of the factors that its output follows
-    bank=bool,  # a capacitor or a battery
-    hours=float,  # 0 but for a battery
-)
-TOTAL = record(low=float, high=float, per_unit=float)
+
+class UnitGroup(Record):
+    """One group of like units. A size is in kW, or in kvar for a capacitor, whatever the field's name says."""
+
+    number: int
+    """Its position in `Problem.groups`."""
+    first: int
+    """The index of its first unit in a row of sites or of sizes."""
+    units: int
+    """The most units that a plan may build."""
+    least_units: int
+    """The fewest units that a plan may build."""
+    first_site: int
+    """The index of its first candidate in `Mix.sites`."""
+    sites: int
+    """The number of its candidates."""
+    first_tilt: int
+    """The index of its first reactive setting in a row of sizes."""
+    min_kw: float
+    """The lower bound on each size, which is 0 where a unit may be left out."""
+    step_kw: float
+    """The step of which each size is a multiple, or 0 for any size."""
+    min_total_kw: float
+    """The lower bound on the sum of its sizes."""
+    max_total_kw: float
+    """The upper bound on the sum of its sizes."""
+    kvar_per_kw: float
+    """The kvar that a unit injects per unit of size, at a fixed power factor."""
+    least: float
+    """The least size of a unit that is built."""
+    negligible: float
+    """A search takes a size below this to mean that the unit is left out."""
+    kw: float
+    """The kW that a unit injects per unit of size: 1, or 0 for a capacitor."""
+    free_kvar: float
+    """The kvar per unit of size at a reactive setting of 1, or 0 if the power factor is fixed."""
+    column: int
+    """The column of `Demand.factors` that its output follows."""
+    bank: bool
+    """True for capacitors and batteries, which follow no inverter curve."""
+    hours: float
+    """A battery's kWh for each kW, and 0 for any other unit."""
+
+
+class SharedLimit(Record):
+    """A limit on a weighted sum over the units of several groups, such as a budget."""
+
+    low: float
+    """The least that the sum may be, or minus infinity."""
+    high: float
+    """The most that the sum may be, or infinity."""
+    per_unit: float
+    """The factor that makes an excess of the sum comparable to a voltage's, in per unit."""
+
+
 NEGLIGIBLE = 0.02
 """Where a site has a cost, the share of a usual size that is so."""
 
 
 class Mix(NamedTuple):
-    groups: Records
+    groups: RecordArray[UnitGroup]
     sites: Ints
     """Those of each group in turn. An index into this is a place."""
     max_kw: Floats
@@ -55,21 +88,23 @@ class Mix(NamedTuple):
     units: int
     variables: int
     """The length of a row of sizes."""
-    totals: Records
+    totals: RecordArray[SharedLimit]
     """The limits on a sum that no group's own Sizing expresses, such as a budget."""
     weights: Floats
     """By total, group and amount: see `Plan.amounts`."""
 
     @property
-    def rows(self) -> list[SimpleNamespace]:
+    def rows(self) -> list[UnitGroup]:
         """`groups` as Python reads them best."""
-        return [SimpleNamespace(**dict(zip(GROUP.names or (), row, strict=True))) for row in self.groups.tolist()]
+        names = UnitGroup.dtype.names or ()
+        rows = [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in self.groups.tolist()]
+        return cast("list[UnitGroup]", rows)
 
     @property
     def sizings(self) -> list[Sizing]:
         return [sizing_of(self, group) for group in self.rows]
 
-    def only(self, groups: Sequence[int] | Ints) -> "Mix":
+    def only(self, groups: list[int] | Ints) -> "Mix":
         return _joined(
             self.groups[groups], [self.sizings[each] for each in groups], self.totals, self.weights[:, groups]
         )
@@ -102,7 +137,7 @@ def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
     ]
     totals = [(*((t.allowed, math.inf) if t.is_floor else (-math.inf, t.allowed)), t.per_unit) for t in shared]
     weights = np.array([each.weights for each in shared]).reshape(-1, len(sizings), AMOUNTS)
-    groups = np.zeros(len(sizings), GROUP)
+    groups = UnitGroup.zeros(len(sizings))
     for number, (row, group, sizing) in enumerate(zip(groups, study.groups, sizings, strict=True)):
         row["number"], row["column"], row["hours"] = number, study.periods.columns[number], group.hours or 0
         row["kw"], row["free_kvar"], row["bank"] = group.unit == "kW", group.free_kvar_per_kw, not group.generates
@@ -111,7 +146,7 @@ def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
             usual = min(sizing.max_kw.min(), min(sizing.max_total_kw, 1 / study.limits.per_kw) / sizing.units)
             by_site = study.objective.units[number, BUILT] or weights[:, number, BUILT].any()
             row["negligible"] = max(row["least"] / 2, NEGLIGIBLE * usual * bool(by_site))
-    mix = _joined(groups, sizings, np.array(totals, TOTAL), weights)
+    mix = _joined(groups, sizings, SharedLimit.array(totals), weights)
     return mix, list(dict.fromkeys(note for each in notes for note in each))
 
 
@@ -119,7 +154,9 @@ def _counts_free_kvar(study: Study, weights: Floats) -> bool:
     return any(group.free_kvar_per_kw and row[GIVEN] for group, row in zip(study.groups, weights, strict=True))
 
 
-def _joined(groups: Records, sizings: Sequence[Sizing], totals: Records, weights: Floats) -> Mix:
+def _joined(
+    groups: RecordArray[UnitGroup], sizings: Sequence[Sizing], totals: RecordArray[SharedLimit], weights: Floats
+) -> Mix:
     for name in ("units", "least_units", "min_kw", "step_kw", "min_total_kw", "max_total_kw", "kvar_per_kw"):
         groups[name] = [getattr(sizing, name) for sizing in sizings]
     groups["sites"] = [len(sizing.sites) for sizing in sizings]
@@ -131,7 +168,7 @@ def _joined(groups: Records, sizings: Sequence[Sizing], totals: Records, weights
 
 
 @inline
-def sizing_of(mix: Mix, g: Records) -> Sizing:
+def sizing_of(mix: Mix, g: UnitGroup) -> Sizing:
     first, stop = g.first_site, g.first_site + g.sites
     sites, max_kw = mix.sites[first:stop], mix.max_kw[first:stop]
     return Sizing(
@@ -145,13 +182,13 @@ def outside(total: Lanes, low: float, high: float) -> Lanes:
 
 
 @inline
-def kvar_per_size(group: Records, sizes: Floats, unit: int) -> float:
+def kvar_per_size(group: UnitGroup, sizes: Floats, unit: int) -> float:
     """`unit` counts within the group."""
     return float(group.free_kvar * sizes[group.first_tilt + unit] if group.free_kvar else group.kvar_per_kw)
 
 
 @inner
-def tally(groups: Records, weights: Floats, sizes: Floats, per_site: float) -> float:
+def tally(groups: RecordArray[UnitGroup], weights: Floats, sizes: Floats, per_site: float) -> float:
     """The weighted sum of a plan's amounts. What is due for each site counts `per_site` times."""
     total = 0.0
     for g in range(len(groups)):
@@ -180,7 +217,7 @@ def trim(mix: Mix, sizes: Floats) -> None:
 
 
 @inner
-def _shrink(groups: Records, weights: Floats, sizes: Floats, excess: float) -> None:
+def _shrink(groups: RecordArray[UnitGroup], weights: Floats, sizes: Floats, excess: float) -> None:
     share = max(1 - 1e-13 - excess / max(tally(groups, weights, sizes, 0.0), 1e-300), 0.0)
     for g in range(len(groups)):
         group = groups[g]

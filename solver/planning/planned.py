@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from feederplan.solver.arrays import Records
+from feederplan.solver.arrays import RecordArray
 from feederplan.solver.documents.base import MAX_TEXT
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Transformer
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES
 from feederplan.solver.documents.results.flow import BusFlow, Flow
 from feederplan.solver.documents.results.plan import Battery, NewCapacitor, Unit
+from feederplan.solver.flow.demand import ShapeAssignment
 from feederplan.solver.planning.plan_units import plan_of, technology_of
 from feederplan.solver.planning.study import Study
 
@@ -25,7 +26,7 @@ def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery],
     period = study.checked_period(period)
     factors = periods.demand.factors[period].tolist()
 
-    def scaled(entries: Sequence[Entry], followers: Records) -> list[Entry]:
+    def scaled(entries: Sequence[Entry], followers: RecordArray[ShapeAssignment]) -> list[Entry]:
         return [
             _scaled(entry, scale * factors[p_column], scale * factors[q_column], periods.snapshot)
             for entry, (p_column, q_column, scale) in zip(entries, followers.tolist(), strict=True)

@@ -8,14 +8,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.documents.faults import Fault, InputError, Place, cited, refuse
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.snapshot import overload
-from feederplan.solver.flow.solution import UNIT, Solution, solve_period
+from feederplan.solver.flow.solution import NewUnit, Solution, solve_period
 from feederplan.solver.periods.arrays import Periods, compile_periods
 from feederplan.solver.planning.extremes import worst_values
 from feederplan.solver.planning.limits import Bounds, compile_bounds
@@ -26,7 +26,14 @@ from feederplan.solver.planning.verdict import judged_series
 from feederplan.solver.planning.waivers import waiver_faults
 
 _KEPT = 4
-_TRAITS = record(kvar=float, hours=float, column=np.int32, bank=bool, battery=bool)
+
+
+class _GroupTraits(Record):
+    kvar: float
+    hours: float
+    column: Int32
+    bank: bool
+    battery: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +99,12 @@ class Study:
         return before
 
     @cached_property
-    def _traits(self) -> Records:
+    def _traits(self) -> RecordArray[_GroupTraits]:
         rows = [
             (group.kvar_per_size, group.hours or 0, column, not group.generates, group.traits.shape == "schedule")
             for group, column in zip(self.groups, self.periods.columns, strict=True)
         ]
-        return np.array(rows, _TRAITS)
+        return _GroupTraits.array(rows)
 
     def completed(self, plan: Plan) -> Plan:
         """Schedules for other periods than these are dropped."""
@@ -114,9 +121,9 @@ class Study:
         """The rows of a completed plan that are."""
         return np.flatnonzero(self._traits["battery"][plan.groups])
 
-    def units(self, plan: Plan) -> Records:
+    def units(self, plan: Plan) -> RecordArray[NewUnit]:
         """Each battery follows a column of its own, after those of the periods: its schedule, in kW."""
-        plan, units = self.completed(plan), np.zeros(len(plan.sites), UNIT)
+        plan, units = self.completed(plan), NewUnit.zeros(len(plan.sites))
         traits = self._traits[plan.groups]
         units["site"], units["kw"], units["kvar"] = plan.sites, plan.kw, plan.kvar
         units["column"], units["bank"] = traits["column"], traits["bank"]
@@ -222,7 +229,7 @@ class Study:
         units = self.units(NO_UNITS)
         return solve_period(self.network, self.periods.demand.at([period]), units) or self._refuse(period, units)
 
-    def _refuse(self, period: int, units: Records) -> NoReturn:
+    def _refuse(self, period: int, units: RecordArray[NewUnit]) -> NoReturn:
         demand = self.periods.demand.at([period])
         fault = overload(self.network, demand, self.problem.load_scale or 1, units, self.when(period))
         raise InputError([replace(fault, place=("problem", "load_scale"))])

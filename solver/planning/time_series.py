@@ -7,16 +7,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.jit import inner, kernel
 from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus, where
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import TOLERANCE_PU, Network
-from feederplan.solver.flow.solution import lowest_stability, read_values, set_controls, set_flows, total_supply_kw
+from feederplan.solver.flow.solution import (
+    NewUnit,
+    lowest_stability,
+    read_values,
+    set_controls,
+    set_flows,
+    total_supply_kw,
+)
 from feederplan.solver.periods.arrays import Periods
-from feederplan.solver.planning.extremes import new_extremes, note_extremes, worst_values
+from feederplan.solver.planning.extremes import Extreme, new_extremes, note_extremes, worst_values
 from feederplan.solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, settle, solve_without
 from feederplan.solver.planning.plan import NO_UNITS, Plan
 
@@ -33,12 +40,12 @@ Stop = Callable[[float], bool]
 
 
 class TimeSeries(NamedTuple):
-    units: Records
+    units: RecordArray[NewUnit]
     loss_kw: Floats
     """By period. Infinite where the flow has no solution."""
     worst: Reading
     """By period."""
-    extremes: Records
+    extremes: RecordArray[Extreme]
     """See `solver.planning.extremes`."""
     controls: Floats
     """By period and control."""
@@ -122,7 +129,7 @@ def solve_series(
     network: Network,
     periods: Periods,
     bounds: Bounds,
-    units: Records,
+    units: RecordArray[NewUnit],
     before: TimeSeries | None = None,
     start: Floats | None = None,
     stop: Stop | None = None,
@@ -186,7 +193,7 @@ def _solve_in_order(
 class _Input(NamedTuple):
     factors: Floats
     hours: Floats
-    units: Records
+    units: RecordArray[NewUnit]
     start: Floats
     """By period and control, or one row for all. Without rows, controls start where the last period left them."""
     controls_before: Floats
@@ -210,7 +217,7 @@ class _Output(NamedTuple):
 
     readings: Floats
     """By figure and period. `excess` is left out where it is the same as `past`."""
-    extremes: Records
+    extremes: RecordArray[Extreme]
     controls: Floats
 
 

@@ -11,8 +11,9 @@ Each period has constant bounds, which `Bounds` holds. Regulators and switched c
 import numpy as np
 from numpy.typing import NDArray
 
-from feederplan.solver.arrays import Records
+from feederplan.solver.arrays import RecordArray
 from feederplan.solver.flow.interface import Network
+from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number, worst_values
 from feederplan.solver.planning.limits import BROKEN, Bounds
@@ -20,7 +21,12 @@ from feederplan.solver.planning.time_series import Stop, TimeSeries, in_order, s
 
 
 def judged_series(
-    network: Network, periods: Periods, bounds: Bounds, units: Records, before: TimeSeries, stop: Stop | None = None
+    network: Network,
+    periods: Periods,
+    bounds: Bounds,
+    units: RecordArray[NewUnit],
+    before: TimeSeries,
+    stop: Stop | None = None,
 ) -> TimeSeries:
     """The flows with these units. Of two starts of the controls, it is the first unless the second fares worse."""
     excusable, found = excusable_elements(bounds, before), []
