@@ -18,7 +18,10 @@ BURST_S = 10
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone: a name that resolves to loopback now may not later."""
+    """Return whether a host is a loopback address or "localhost".
+
+    The name is not resolved, because a name that resolves to loopback now may not do so later.
+    """
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -26,7 +29,10 @@ def is_loopback(host: str) -> bool:
 
 
 def check_local(headers: Headers, is_api: bool, allowed_origins: Collection[str]) -> None:
-    """Without keys, keep out other sites' pages: by DNS rebinding (Host), or by a call across sites (Origin)."""
+    """Refuse with 403 a request that a page of another site may have sent to a service without keys.
+
+    The Host header reveals DNS rebinding, and the Origin and Sec-Fetch headers reveal a call across sites.
+    """
     host = headers.get("host", "")
     name = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::\d+)?", host)
     if not (name and is_loopback(name[1] or name[2])):
@@ -46,6 +52,7 @@ def check_local(headers: Headers, is_api: bool, allowed_origins: Collection[str]
 
 
 async def user_of(headers: Headers, database: Database) -> str:
+    """Return the owner of the request's bearer key. Refuse with 401 if the key is missing, unknown or revoked."""
     scheme, _, key = headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not key.strip():
         detail = "Send your API key in the header Authorization: Bearer KEY. `feederplan keys create` makes one."
@@ -58,7 +65,7 @@ async def user_of(headers: Headers, database: Database) -> str:
 
 
 class RateLimit:
-    """A token bucket for each user, in this process."""
+    """Limits each user's requests per second by a token bucket. Each API process counts on its own."""
 
     def __init__(self, per_s: float) -> None:
         self._per_s = per_s
@@ -66,6 +73,7 @@ class RateLimit:
         self._buckets: dict[str, tuple[float, float]] = {}
 
     def spend(self, user: str) -> None:
+        """Count one request of the user, or refuse it with 429 if the user's bucket is empty."""
         now = time.monotonic()
         tokens, then = self._buckets.get(user, (self._burst, now))
         tokens = min(tokens + (now - then) * self._per_s, self._burst)

@@ -40,7 +40,7 @@ ROUTERS = [
 
 
 def routes_only() -> FastAPI:
-    """Enough to describe the API, with no database behind it."""
+    """Return the application with its routes but no database, which is enough to describe the API."""
     app = FastAPIOffline(
         title="Feederplan",
         version=VERSION,
@@ -57,6 +57,7 @@ def routes_only() -> FastAPI:
 
 
 def create_app(service: Service) -> FastAPI:
+    """Return the whole application: the routes, served from `service`, behind the gate."""
     app = routes_only()
     app.state.service = service
     app.add_middleware(Gate, service=service)
@@ -66,7 +67,7 @@ def create_app(service: Service) -> FastAPI:
 
 
 async def _refused(request: Request, error: Exception) -> Response:
-    """Starlette would answer these itself, before the gate saw them."""
+    """Answer an `HTTPException` with a problem document. Starlette would otherwise answer it before the gate saw it."""
     if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
         path, root = request.scope["path"], request.scope.get("root_path", "")
         detail = f"There is no route {request.method} {path[:200]}. {root}/docs lists them all."
@@ -75,7 +76,7 @@ async def _refused(request: Request, error: Exception) -> Response:
 
 
 def _allowed(request: Request) -> dict[str, str]:
-    """Starlette names the methods of one route only, and we have a route for each method of a path."""
+    """Return the Allow header of the path. Starlette lists one route's methods, but we have a route for each method."""
     routes = [route for router in ROUTERS for route in router.routes if isinstance(route, Route)]
     matching = [route for route in routes if route.path_regex.match(route_path(request.scope))]
     return {"Allow": ", ".join(sorted({method for route in matching for method in route.methods or ()})) or "GET"}

@@ -18,6 +18,7 @@ _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_CHANGE = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 _MOST_DESCRIBED = 200_000
+"""Past this many validation errors, a document is refused with their count alone."""
 
 
 class Gauge:
@@ -31,6 +32,7 @@ class Gauge:
         self._backslash = b""
 
     def feed(self, chunk: bytes) -> None:
+        """Measure the next chunk of the body, and raise as soon as the depth or the number of values passes its limit."""
         unescaped = _ESCAPE.sub(b"", self._backslash + chunk)
         self._backslash = b"\\" if unescaped.endswith(b"\\") else b""
         pieces = unescaped.split(b'"')
@@ -50,7 +52,7 @@ class Gauge:
 
 
 def parse(body: bytes, annotation: Any, adapter: TypeAdapter[Any]) -> Any:
-    """The validated document. Raises `InputError` with every fault."""
+    """Return the body as a validated document of the type `annotation`, or raise `InputError` with every fault."""
     document, faults = _decode(body)
     try:
         validated = adapter.validate_python(document)
@@ -65,7 +67,10 @@ def parse(body: bytes, annotation: Any, adapter: TypeAdapter[Any]) -> Any:
 
 
 def _decode(body: bytes) -> tuple[Any, list[Fault]]:
-    """NaN, Infinity and overlong integers pass as floats, for validation to refuse in their place."""
+    """Return the parsed JSON, and a fault for each repeated field.
+
+    NaN, Infinity and overlong integers are kept as floats, so that validation refuses them and names their place.
+    """
     repeats: dict[int, tuple[object, list[str]]] = {}
 
     def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -78,7 +83,7 @@ def _decode(body: bytes) -> tuple[Any, list[Fault]]:
         return int(digits) if len(digits) < 400 else float(digits)
 
     def real(digits: str) -> float:
-        """JSON has one kind of number, so 3.0 is an integer too."""
+        """Parse a number, as an int if it is whole. JSON has one kind of number, so 3.0 is an integer too."""
         value = float(digits)
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
 

@@ -21,10 +21,11 @@ from feederplan.worker import inputs
 from feederplan.worker.queue import Waker
 
 THREADS_A_USER = 6
+"""One user's requests hold at most this many threads at a time."""
 
 
 class Service:
-    """What one API process shares among its requests."""
+    """Holds what one API process shares among its requests: the settings, the database and the limiters."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -38,13 +39,13 @@ class Service:
         self._turns: defaultdict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(THREADS_A_USER))
 
     def turn(self, user: str) -> asyncio.Semaphore:
-        """Held during work that may be heavy, so that one user cannot take every thread."""
+        """Return the semaphore to hold during work that may be heavy, so that one user cannot take every thread."""
         return self._turns[user]
 
 
 @dataclass(frozen=True)
 class User:
-    """The caller. Each method raises `NotFound` for what is not theirs."""
+    """The user who sent a request. Each method raises `NotFound` for a document that is not theirs."""
 
     name: str
     store: Workspace
@@ -52,30 +53,34 @@ class User:
 
     @property
     def settings(self) -> Settings:
+        """Return the settings of the server."""
         return self.service.settings
 
     def feeder(self, feeder_id: str) -> Feeder:
+        """Return the built-in feeder, or the user's stored one, that has this id."""
         if feeder_id not in BUILTIN_IDS:
             self.store.feeders.get(feeder_id)
         return inputs.load_feeder(self.service.database, feeder_id)
 
     def profile(self, profile_id: str) -> Profile:
+        """Return the built-in profile, or the user's stored one, that has this id."""
         if profile_id not in BUILTIN_PROFILES:
             self.store.profiles.get(profile_id)
         return inputs.load_profile(self.service.database, profile_id)
 
     def job_inputs(self, job_id: str) -> jobs.Job:
-        """The job's request, feeder and profile, even if those two have since been deleted."""
+        """Return the job's request, feeder and profile, even if the feeder or profile has since been deleted."""
         return inputs.load_job(self.service.database, self.store.jobs.request(job_id))
 
 
 def service_of(request: Request) -> Service:
+    """Return the `Service` of the application that received the request."""
     service: Service = request.app.state.service
     return service
 
 
 async def _caller(request: Request) -> User:
-    """`api.gate` names the user of every /v1 request. Anywhere else there is none, and this fails."""
+    """Return the user whom `feederplan.api.gate` named. It names one only under /v1, so this fails elsewhere."""
     name, service = request.scope["state"]["user"], service_of(request)
     return User(name, Workspace(service.database, name, service.settings.max_stored_bytes), service)
 

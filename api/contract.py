@@ -1,4 +1,4 @@
-"""The OpenAPI document's finish: the keys and refusals that the gate is behind, and a shape that generators can use."""
+"""Completes the OpenAPI document with the gate's keys and refusals, and shapes it for client generators."""
 
 import json
 import re
@@ -32,12 +32,13 @@ _WITH_BODY = {
 _NOT_FOUND = {"404": "There is no such feeder, profile or job, or it is someone else's."}
 
 _DEFAULT_DIFFERS_WHEN_SENT = ("max_penetration",)
-"""Fields that mean more when a request states them, even at their default."""
+"""These fields mean more when a request states them, even at their default value."""
 
 Schema = dict[str, Any]
 
 
 def describe(app: FastAPI) -> None:
+    """Replace `app.openapi` by a function that returns the completed document, and builds it only once."""
     plain = app.openapi
 
     @cache
@@ -73,7 +74,7 @@ def _add_refusals(operation: dict[str, Any], may_miss: bool) -> None:
 
 
 def _suit_generators(document: dict[str, Any]) -> None:
-    """Each rule covers every schema or route of its kind. None changes what is sent or answered."""
+    """Rewrite the schemas so that client generators can use them. No rule changes what is sent or answered."""
     schemas = document["components"]["schemas"]
     _name_apart(schemas)
     for schema in schemas.values():
@@ -89,9 +90,10 @@ def _suit_generators(document: dict[str, Any]) -> None:
 
 
 def _name_apart(schemas: dict[str, Schema]) -> None:
-    """A generator names a class by its title, and a field's own class by its owner's title and its own.
+    """Change titles so that no two generated classes get the same name.
 
-    FastAPI gives one title to a document as it is sent and as it comes back, with its defaults filled in.
+    A generator names a class by its title, and a field's own class by its owner's title and its own. FastAPI gives the
+    same title to a document as it is sent and as it comes back, with its defaults filled in.
     """
     for key, schema in schemas.items():
         if key.endswith("-Output"):
@@ -109,7 +111,10 @@ def _letters(title: str) -> str:
 
 
 def _leave_default_to_server(name: str, field: Schema) -> None:
-    """A generated client sends every default that it knows, and cannot build one that is a choice of objects."""
+    """Move a default that a generated client must not send from the schema into the description.
+
+    Such a client sends every default that it knows, and cannot build one that is a choice of objects.
+    """
     is_unbuildable = isinstance(field.get("default"), dict | list) and ("anyOf" in field or "oneOf" in field)
     if is_unbuildable or (name in _DEFAULT_DIFFERS_WHEN_SENT and "default" in field):
         field["x-default"] = default = field.pop("default")
@@ -117,20 +122,23 @@ def _leave_default_to_server(name: str, field: Schema) -> None:
 
 
 def _sent_as_text(operation: dict[str, Any], schemas: dict[str, Schema]) -> Iterator[Schema]:
-    """The headers, and the fields of a form."""
+    """Yield the schemas of the values that are sent as plain text: the headers, and the fields of a form."""
     yield from (each["schema"] for each in operation.get("parameters", ()) if each["in"] == "header")
     if form := operation.get("requestBody", {}).get("content", {}).get("multipart/form-data"):
         yield from schemas[form["schema"]["$ref"].rpartition("/")[2]]["properties"].values()
 
 
 def _never_null(schema: Schema) -> None:
-    """Text has no null: it is sent or left out. A client that is offered one sends the word "None"."""
+    """Remove null from the choices of a text value. A client that is offered null sends the word "None"."""
     if choices := [each for each in schema.pop("anyOf", ()) if each != {"type": "null"}]:
         schema |= choices[0] if len(choices) == 1 else {"anyOf": choices}
 
 
 def _readable(content: dict[str, Any]) -> dict[str, Any]:
-    """A client reads every answer by the first media type that its generator knows: text, JSON or plain bytes."""
+    """Return the media types of a response in a form that generated clients can read.
+
+    A client reads every answer by the first media type that its generator knows: text, JSON or plain bytes.
+    """
     if not any(media.startswith("text/") or media.endswith("json") for media in content):
         return content | {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
     return dict(sorted(content.items(), key=lambda item: not item[0].startswith("text/")))

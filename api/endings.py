@@ -14,6 +14,8 @@ _QUICKEST_S, _SLOWEST_S = 0.01, 0.1
 
 
 class Endings:
+    """Lets requests wait for jobs to end. One task polls the database for all of them."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._waiting: dict[asyncio.Event, int] = {}
@@ -21,10 +23,13 @@ class Endings:
         self._arrived = asyncio.Event()
         self._arrived_at = 0.0
         self.closed = False
-        """The server is shutting down: nobody should wait any more."""
+        """True once the server is shutting down, when no request should wait any more."""
 
     async def wait(self, job: int, timeout_s: float, *, eager: bool = True) -> None:
-        """Return when the job with that number has ended, or at the time-out. `eager`: it may end any moment."""
+        """Return when the job with that number has ended, or after `timeout_s` seconds.
+
+        With `eager`, the job may end at any moment, so polling returns to its quickest rate.
+        """
         if self.closed:
             return
         ended = asyncio.Event()
@@ -40,12 +45,17 @@ class Endings:
             del self._waiting[ended]
 
     def close(self) -> None:
+        """Release every request that waits, and let no other wait from now on."""
         self.closed = True
         for ended in self._waiting:
             ended.set()
 
     async def _poll(self) -> None:
-        """Quick at first, as most jobs take milliseconds; slower as they age, or as the server gets busy."""
+        """Ask the database which jobs have ended, for as long as any request waits.
+
+        Polls are quick at first, as most jobs take milliseconds. They slow down as the jobs age or the server gets
+        busy.
+        """
         pause_s = _QUICKEST_S
         while self._waiting:
             await asyncio.sleep(pause_s)

@@ -23,6 +23,8 @@ _PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 class Gate:
+    """The ASGI middleware that admits each request, answers any exception with a problem document, and logs it."""
+
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app = app
         self._service = service
@@ -73,7 +75,7 @@ class Gate:
         self._check_size(int(headers.get("content-length", 0)))
 
     def _limited(self, receive: Receive) -> Receive:
-        """A body sent in chunks states no length, so it is counted as it comes."""
+        """Wrap `receive` so that it refuses a body past the size limit. A body sent in chunks states no length."""
         size = 0
 
         async def counted() -> Message:

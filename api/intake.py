@@ -13,13 +13,16 @@ from starlette.types import Message, Receive
 SMALL_BYTES = 64 * 1024
 """A body of up to this size waits for no other."""
 READ_AT_ONCE = 2
+"""The server parses at most this many large bodies at a time."""
 MOST_WAITING = 100
+"""A user may have this many large requests waiting. The next is refused with 429."""
 SILENCE_S = 30
+"""A large upload that sends nothing for this many seconds is refused with 408."""
 
 
 @dataclass
 class _Share:
-    """One user's."""
+    """Holds the bytes that one user has under way, and the number of the user's requests that wait for room."""
 
     taken: int = 0
     waiting: int = 0
@@ -28,6 +31,8 @@ class _Share:
 
 
 class Intake:
+    """Limits the memory that request bodies take, by making large ones wait for their user's turn."""
+
     def __init__(self, max_body_bytes: int) -> None:
         self._most = max_body_bytes
         self._shares: defaultdict[str, _Share] = defaultdict(_Share)
@@ -35,7 +40,11 @@ class Intake:
 
     @asynccontextmanager
     async def metered(self, user: str, stated: int | None, receive: Receive) -> AsyncIterator[Receive]:
-        """For the length of a request. A body that has to wait is not received, so it waits at its sender."""
+        """Yield a `receive` that waits for room in the user's allowance once the body proves large.
+
+        `stated` is the Content-Length in bytes, if any. The room is held until the context ends. A body that has to
+        wait is not received, so it waits at its sender.
+        """
         share, received, taken = self._shares[user], 0, 0
 
         async def receive_in_turn() -> Message:
@@ -55,7 +64,10 @@ class Intake:
 
     @asynccontextmanager
     async def reading(self, user: str) -> AsyncIterator[None]:
-        """Held while a body takes many times its size. A user gets one place at most, so users take turns."""
+        """Hold one of the places for parsing a large body, which takes many times its size in memory.
+
+        A user gets one place at most, so users take turns.
+        """
         async with self._shares[user].reading, self._reading:
             gc.collect()  # An earlier body lives on in its refusal's traceback, and Python collects by count.
             yield
@@ -76,7 +88,7 @@ class Intake:
 
 
 async def _unless_silent(receive: Receive) -> Message:
-    """A broken upload must not keep its user's others waiting."""
+    """Receive the next chunk, or refuse with 408, so that a broken upload does not hold up its user's others."""
     try:
         async with asyncio.timeout(SILENCE_S):
             return await receive()

@@ -12,15 +12,16 @@ from feederplan.store.settings import PREFIX, Settings
 from feederplan.store.usage import STEP_BYTES
 
 _BRANCH_BYTES = 700
-"""A branch and its bus, in the flows before and after."""
+"""A branch and its bus take about this many bytes of a result, in the flows before and after the plan."""
 
 
 def check_limits(request: Request, settings: Settings) -> None:
+    """Raise `InputError` if the request asks for more units, evaluations, iterations or time than is allowed."""
     refuse(_excesses(request, settings))
 
 
 def likely_bytes(request: Request, feeder: Feeder) -> int:
-    """About what the job's convergence and result will take."""
+    """Estimate the bytes that the job's convergence rows and result will take in the database."""
     effort = jobs.effort(request)
     return STEP_BYTES * effort.iterations * effort.searches + _BRANCH_BYTES * len(feeder.lines)
 

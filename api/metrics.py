@@ -12,6 +12,8 @@ from feederplan.store.lifecycle import ENDED
 
 
 class Metrics:
+    """Holds the Prometheus registry of one API process, and collects the figures of the queue for it."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self.registry = CollectorRegistry()
@@ -25,10 +27,15 @@ class Metrics:
         )
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Count one answered request, and the seconds that it took."""
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
+        """Yield the gauges of jobs, tasks and workers.
+
+        If the database does not answer, yield only the one that says so.
+        """
         try:
             census, workers = upkeep.census(self._database), upkeep.live_workers(self._database)
         except Unavailable:

@@ -20,8 +20,11 @@ _EXPOSED = (
 
 
 def open_up(app: FastAPI, settings: Settings) -> None:
-    """Call it once the gate is added, so that these stand before it: a preflight has no key, and a page must be able
-    to read a refusal."""
+    """Add the middleware for other sites' pages (CORS) and for a sub-path, where the settings ask for them.
+
+    Call this after the gate is added, so that both stand before it: a preflight request has no key, and a page must be
+    able to read a refusal.
+    """
     if settings.allowed_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -36,7 +39,7 @@ def open_up(app: FastAPI, settings: Settings) -> None:
 
 
 def route_path(scope: Scope) -> str:
-    """The path as the routes know it, without the sub-path."""
+    """Return the request's path as the routes know it, without the sub-path."""
     return str(scope["path"]).removeprefix(scope.get("root_path", ""))
 
 

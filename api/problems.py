@@ -17,6 +17,8 @@ MOST_LISTED = 1000
 
 
 class ProblemItem(Output):
+    """One fault of the input, with its place and its cure."""
+
     place: list[str | int]
     """The path into the document or file, such as ["loads", 3, "bus"], or ["query", name] or ["header", name]."""
     message: str
@@ -44,7 +46,7 @@ REFUSALS = (InputError, HTTPException, NotFound, NoResult, KeyReused, OverQuota,
 
 
 def refusal(error: Exception) -> Response:
-    """The answer to one of `REFUSALS`."""
+    """Return the problem document that answers one of the `REFUSALS`. Any other exception is raised again."""
     match error:
         case InputError():
             return problem(422, _summary(error.faults), error.faults)
@@ -74,6 +76,7 @@ def refusal(error: Exception) -> Response:
 def problem(
     status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
 ) -> Response:
+    """Return a response with this HTTP status and a problem document, which lists the first `MOST_LISTED` faults."""
     errors = [asdict(fault) for fault in faults[:MOST_LISTED]]
     document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     # A quoted input may hold half a surrogate pair, which UTF-8 cannot carry.
@@ -82,7 +85,7 @@ def problem(
 
 
 def spelled(place: Place) -> str:
-    """("loads", 3, "bus") as loads[3].bus."""
+    """Return a place as a path: ("loads", 3, "bus") becomes loads[3].bus."""
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).removeprefix(".")
 
 

@@ -29,11 +29,14 @@ After = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
 
 _QUICK_BYTES = 4096
-"""Parsing this little takes less than handing it to a thread."""
+"""A body of up to this size is parsed on the event loop, which takes less time than handing it to a thread."""
 _LARGE_BYTES = 2**20
+"""A larger body is spooled to disk, and waits for its user's turn to be parsed."""
 
 
 class Page(Output, Generic[Item]):
+    """One page of a list."""
+
     items: list[Item]
     next: str | None
     """Pass as `after` for the next page. Null on the last."""
@@ -46,12 +49,17 @@ Page.model_config["use_attribute_docstrings"] = False
 def paged(
     fetch: Callable[[int | None, int], Sequence[Record]], after: str | None, limit: int, view: Callable[[Record], Item]
 ) -> Page[Item]:
+    """Return the page of at most `limit` items that follows the cursor `after`.
+
+    `fetch(number, count)` reads the records that follow a record's number, and `view` makes an item of each.
+    """
     records = fetch(int(after) if after else None, limit + 1)
     cursor = str(records[limit - 1].number) if len(records) > limit else None
     return Page(items=[view(record) for record in records[:limit]], next=cursor)
 
 
 def v1_router(tag: str) -> APIRouter:
+    """Return a router under /v1, whose routes check their input alike and are listed under `tag` in /docs."""
     return APIRouter(prefix="/v1", tags=[tag], route_class=_Route)
 
 
@@ -68,7 +76,7 @@ class _Parsed(Request):
 
 
 class _Upload(Request):
-    """A circuit's folder may hold more files than Starlette takes by default."""
+    """A request whose form may hold more files than Starlette takes by default, as a circuit's folder does."""
 
     def form(self, **limits: Any) -> Any:
         return self._form_of_many(limits)
@@ -118,7 +126,10 @@ class _Route(APIRoute):
 
 
 async def _read_json(request: Request, annotation: Any, adapter: TypeAdapter[Any], held: AsyncExitStack) -> Any:
-    """A large body waits on disk for its turn, which is then `held`."""
+    """Return the validated JSON body, or None if it is empty.
+
+    A large body waits on disk for its user's turn, and keeps that turn until the stack `held` is closed.
+    """
     service, user = service_of(request), request.state.user
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     is_json = media_type.startswith("application/") and media_type.endswith(("/json", "+json"))

@@ -10,6 +10,8 @@ from feederplan.api.context import Service
 
 
 class Server(uvicorn.Server):
+    """The Uvicorn server of the application. Its shutdown first releases the requests that wait for jobs."""
+
     def __init__(self, service: Service) -> None:
         config = uvicorn.Config(
             create_app(service),
@@ -22,7 +24,7 @@ class Server(uvicorn.Server):
         )
         super().__init__(config)
         self._service = service
-        gc.freeze()  # What has been imported stays, and `api.intake` need not look through it.
+        gc.freeze()  # The collections in `feederplan.api.intake` then skip everything that was imported.
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Answer those who wait for a job, and close event streams, or they would hold the shutdown up."""

@@ -1,4 +1,4 @@
-"""Draft the migration that takes the newest schema to what `store.tables` defines."""
+"""Draft the migration that takes the newest schema to what `feederplan.store.tables` defines."""
 
 import sys
 from pathlib import Path

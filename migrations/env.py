@@ -1,4 +1,4 @@
-"""Alembic's entry point: run on the connection, and in the transaction, that `store.schema` opened."""
+"""Alembic's entry point: run on the connection, and in the transaction, that `feederplan.store.schema` opened."""
 
 from alembic import context
 

@@ -29,6 +29,7 @@ SHUTDOWN_S = 8
 
 
 def core_count(settings: Settings) -> int:
+    """Return how many cores the worker uses: the setting, or else all that this process may run on."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return settings.worker_processes or usable or 1
 
@@ -104,5 +105,5 @@ def _run(app: Celery, action: Callable[[], None], leave: Callable[[], None], cou
 
 
 def _keep_our_log(**_: object) -> None:
-    """With any receiver, Celery leaves logging alone. The pool's lines, such as on a dead process, join ours."""
+    """Keep Celery from setting up logging, as any receiver of its signal does, and pass the pool's lines to our log."""
     get_logger().propagate = True

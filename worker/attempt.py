@@ -19,8 +19,9 @@ from feederplan.worker.inputs import load_job
 from feederplan.worker.logs import about, log
 
 REPORT_S = 0.2
-"""How often progress is written and the cancel flag read."""
+"""Progress is written, and the cancel flag read, at most once in this many seconds."""
 PAUSE_S = 0.02
+"""A task that waits for its turn on a core looks again after this many seconds."""
 
 T = TypeVar("T")
 
@@ -38,10 +39,16 @@ class _TooLong(BaseException):
 
 
 class Attempt:
+    """Runs one leased task in the calling thread, and stores its progress and its output."""
+
     def __init__(
         self, lease: Lease, max_run_s: float, leaving: Callable[[], bool] = lambda: False, seat: Seat | None = None
     ) -> None:
-        """With a `seat`, the task takes turns with others."""
+        """Prepare the attempt.
+
+        With a `seat`, the task takes turns on its core with other tasks. `leaving` says whether the process is shutting
+        down.
+        """
         self.lease = lease
         self._seat = seat
         self._started = jobs.clock(), time.thread_time()
@@ -53,6 +60,7 @@ class Attempt:
         self._stop = self._has_begun = False
 
     def perform(self) -> None:
+        """Run the task until it ends, its lease is lost, or it has to be handed back to the queue."""
         with about(job_id=self.lease.job.id, task=self.lease.part, attempt=self.lease.attempt):
             log("trial started" if self.lease.on_trial else "task started")
             try:
@@ -71,7 +79,7 @@ class Attempt:
                     raise
 
     def _run_or_fail(self) -> None:
-        """An exception would come again on every attempt, so it fails the job at once."""
+        """Run the task. An exception fails the job at once, because it would come again on every attempt."""
         try:
             self._run()
             return
@@ -116,7 +124,10 @@ class Attempt:
         return self._stop
 
     def _take_turns(self, seat: Seat) -> None:
-        """A pause is off the clock, so a search with a time limit does as much as it would alone."""
+        """End a trial that has run too long, and pause until the task has its turn on a core.
+
+        A pause is off the clock, so a search with a time limit does as much as it would alone.
+        """
         # The clock also runs while the machine serves others, and the thread's time while it compiles.
         if seat.on_trial and min(jobs.clock() - self._started[0], time.thread_time() - self._started[1]) > TRIAL_S:
             if not seat.cores.has_free_core():
@@ -176,7 +187,7 @@ class Attempt:
 
 
 def _row(step: Step) -> dict[str, Any]:
-    """In plain numbers, which both databases and JSON take. A search may not have a finite bound yet."""
+    """Return a step in plain numbers, which both databases and JSON take. A bound that is not finite becomes None."""
     bound = step.lower_bound
     return {
         "algorithm": step.algorithm,

@@ -25,14 +25,14 @@ _connections: dict[str, sqlite3.Connection] = {}
 
 
 def _close_and_hold() -> None:
-    """A SQLite connection must not cross a fork."""
+    """Take the lock and close every connection, because a SQLite connection must not cross a fork."""
     _lock.acquire()
     while _connections:
         _connections.popitem()[1].close()
 
 
 def close_all() -> None:
-    """Windows deletes no file that is open."""
+    """Close every connection of this process, so that the files can be deleted on Windows too."""
     _close_and_hold()
     _lock.release()
 
@@ -42,6 +42,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def execute(path: str, statement: str, *parameters: object) -> list[Any]:
+    """Run one statement on the broker's file at `path`, and return its rows. The file is made on first use."""
     with _lock:
         if path not in _connections:
             connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -51,6 +52,8 @@ def execute(path: str, statement: str, *parameters: object) -> list[Any]:
 
 
 class Channel(virtual.Channel):  # type: ignore[misc]
+    """A kombu channel whose queues are rows of one SQLite table."""
+
     def _execute(self, statement: str, *parameters: object) -> list[Any]:
         return execute(self.connection.client.transport_options["path"], statement, *parameters)
 
@@ -71,6 +74,8 @@ class Channel(virtual.Channel):  # type: ignore[misc]
 
 
 class Transport(virtual.Transport):  # type: ignore[misc]
+    """The kombu transport that Celery uses where no broker URL is set."""
+
     Channel = Channel
     driver_type = driver_name = "sqlite"
     polling_interval = POLL_S
@@ -80,6 +85,7 @@ class Transport(virtual.Transport):  # type: ignore[misc]
     implements = virtual.Transport.implements.extend(asynchronous=True)
 
     def register_with_event_loop(self, connection: object, loop: Any) -> None:
+        """Have Celery's event loop deliver the waiting messages every `POLL_S` seconds."""
         loop.call_repeatedly(POLL_S, self._deliver_waiting)
 
     def _deliver_waiting(self) -> None:

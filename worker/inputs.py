@@ -18,6 +18,7 @@ REQUEST: TypeAdapter[Request] = TypeAdapter(Request)
 
 @lru_cache(maxsize=4)
 def load_feeder(database: Database, feeder_id: str) -> Feeder:
+    """Return the built-in or stored feeder with this id. The caller must have checked who owns it."""
     if feeder_id in BUILTIN_IDS:
         return builtin_feeder(feeder_id)
     return Feeder.model_validate_json(read_document(database, tables.feeders, feeder_id))
@@ -25,11 +26,13 @@ def load_feeder(database: Database, feeder_id: str) -> Feeder:
 
 @lru_cache(maxsize=4)
 def load_profile(database: Database, profile_id: str) -> Profile:
+    """Return the built-in or stored profile with this id. The caller must have checked who owns it."""
     if profile_id in BUILTIN_PROFILES:
         return builtin_profile(profile_id)
     return Profile.model_validate_json(read_document(database, tables.profiles, profile_id))
 
 
 def load_job(database: Database, stored_request: str) -> Job:
+    """Parse the JSON of a stored request, and return it as a job with the feeder and profiles that it names."""
     request = REQUEST.validate_json(stored_request)
     return job_of(load_feeder(database, request.feeder_id), request, partial(load_profile, database))

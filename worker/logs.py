@@ -17,10 +17,12 @@ _logger = logging.getLogger("feederplan")
 
 
 def log(event: str, level: int = logging.INFO, *, trace: bool = False, **fields: object) -> None:
+    """Write one line about `event`, with `fields`. With `trace`, add the traceback of the exception being handled."""
     _logger.log(level, event, exc_info=trace, extra={"fields": fields})
 
 
 def log_outage(error: Unavailable) -> None:
+    """Log a warning that the disk is full or that the database does not answer, with the cause."""
     event = "disk is full" if isinstance(error, DiskFull) else "database does not answer"
     log(event, logging.WARNING, error=str(error.__cause__ or "Only the reserve is left."))
 
@@ -36,6 +38,7 @@ def about(**fields: object) -> Iterator[None]:
 
 
 def masked(text: str) -> str:
+    """Return the text with the secret part of API keys, and the credentials in URLs, replaced by stars."""
     return _SECRET.sub("***", text)
 
 
@@ -56,7 +59,7 @@ class _Formatter(logging.Formatter):
 
 
 def configure(level: str) -> None:
-    """Libraries speak only from warnings up."""
+    """Send the log to standard error, from `level` up. Libraries are logged only from warnings up."""
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(plain=sys.stderr.isatty()))
     logging.basicConfig(handlers=[handler], level=logging.ERROR if level == "error" else logging.WARNING, force=True)

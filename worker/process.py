@@ -21,15 +21,20 @@ from feederplan.worker.logs import log, log_outage
 from feederplan.worker.queue import Waker
 
 BEATS_A_LEASE = 5
+"""A lease is renewed this many times within its length, so that a late renewal does not lose it."""
 GUESTS_S = 0.5
-"""How often a process whose cores are held looks for tasks that should not wait for that."""
+"""A process whose cores are all held looks this often, in seconds, for tasks that should not wait for a core."""
 STUCK_S = 20
 """A task that goes on this long after it should have stopped is ended with its process."""
 HAND_BACK_S = 5
+"""A process that is leaving waits this many seconds for its tasks to be handed back."""
 
 
 class PoolProcess:
-    """Made after any fork, so no connection or thread is inherited."""
+    """Runs the tasks and the upkeep of one process.
+
+    Make it after any fork, so that it inherits no connection or thread.
+    """
 
     def __init__(
         self, settings: Settings, cores: Cores, leaving: Callable[[], bool], say_busy: Callable[[bool], None]
@@ -51,12 +56,16 @@ class PoolProcess:
         self._every(GUESTS_S, self._take_in_guests)
 
     def work(self) -> None:
-        """It returns only with a core free, so that Celery leaves further wake-ups to idle processes."""
+        """Claim and run tasks until none is queued.
+
+        This returns only with a core free, so that Celery leaves further wake-ups to idle processes.
+        """
         with suppress(Unavailable):  # A reconciler wakes us again.
             while seat := self._seat(self._claim_for_free_core):
                 self._perform(seat)
 
     def sign_off(self) -> None:
+        """Wait briefly for the tasks to be handed back, then remove this process from the live workers."""
         with self._seating:
             self._seating.wait_for(lambda: not self._cores.seats, HAND_BACK_S)
         with suppress(Unavailable):
@@ -109,7 +118,10 @@ class PoolProcess:
         return self._is_leaving() or self._has_stuck_task
 
     def _beat(self) -> None:
-        """A stuck task loses its lease at once, but its process ends only when no other task would end with it."""
+        """Renew the leases, and announce that the process is alive.
+
+        A stuck task loses its lease at once, but its process ends only when no other task would end with it.
+        """
         seats = self._cores.seats.copy()
         stuck = [seat for seat in seats if not self._renew(seat) and seat in self._cores.seats]
         self._has_stuck_task = bool(stuck)
@@ -120,7 +132,7 @@ class PoolProcess:
             self._announce(self._settings.lease_s)
 
     def _renew(self, seat: Seat) -> bool:
-        """Return False for a task that is stuck."""
+        """Renew the task's lease. Return False if the task is stuck."""
         if jobs.preparing():  # Compiling counts against no limit, and it heeds a stop between its steps.
             seat.heard_at = seat.wanted_at = time.monotonic()
         if self._has_stuck_task and time.monotonic() - seat.wanted_at > STUCK_S:
@@ -133,7 +145,10 @@ class PoolProcess:
         upkeep.announce(self._database, self._names, for_s)
 
     def _reconcile(self) -> None:
-        """Every process does this, so that any one of them is enough."""
+        """Queue the tasks whose lease ran out, and publish a wake-up if work waits while a core here is free.
+
+        Every process does this, so that any one of them is enough.
+        """
         # Nobody could renew a lease during an outage, so the holders first get time to do so.
         if time.monotonic() - self._outage_at > self._settings.lease_s / 2:
             for job_id, status in upkeep.recover_lapsed(self._database).items():

@@ -15,10 +15,14 @@ QUEUE = "feederplan"
 TASK = "feederplan.work"
 TIMEOUT_S = 2
 MAX_WAKE_UPS = 64
-"""The most that wait to be published. A woken process works until nothing is queued, so more would add nothing."""
+"""At most this many wake-ups wait to be published. A woken process empties the queue, so more would add nothing."""
 
 
 def celery_app(settings: Settings) -> Celery:
+    """Return a Celery application on Redis, or on the embedded broker if the settings give no broker URL.
+
+    This also removes every CELERY_ variable from the environment.
+    """
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         del os.environ[name]  # Meant for some other application, these would override what is set below.
     app = Celery("feederplan", set_as_current=False)
@@ -47,7 +51,7 @@ def celery_app(settings: Settings) -> Celery:
 
 
 class Waker:
-    """Publishes from its own thread, so that a slow or dead broker delays nobody."""
+    """Publishes wake-ups from its own thread, so that a slow or dead broker delays nobody."""
 
     def __init__(self, settings: Settings) -> None:
         self._app = celery_app(settings)
@@ -56,11 +60,13 @@ class Waker:
         threading.Thread(target=self._publish_for_ever, name="waker", daemon=True).start()
 
     def wake(self, processes: int = 1) -> None:
+        """Ask for this many more wake-ups to be published, and return at once."""
         with self._changed:
             self._wanted = min(self._wanted + processes, MAX_WAKE_UPS)
             self._changed.notify()
 
     def broker_answers(self) -> bool:
+        """Return whether the broker accepts a new connection and declares our queue."""
         try:
             with self._connection() as connection:
                 connection.default_channel.queue_declare(QUEUE)

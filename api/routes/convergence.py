@@ -59,6 +59,8 @@ class ConvergenceRow(Output):
 
 
 class Convergence(Output):
+    """One page of a job's convergence rows."""
+
     items: list[ConvergenceRow]
     next: int | None
     """Pass as `after` for the next page. Null when no more is stored; a running job may still add rows."""
@@ -73,7 +75,7 @@ def get_convergence(
     algorithm: AlgorithmFilter = None,
     run: RunFilter = None,
 ) -> Response:
-    """Every iteration's best objective. It can be read while the job runs."""
+    """Get the best objective after every iteration. The rows can be read while the job runs."""
     rows = caller.store.jobs.steps(job_id, after, limit + 1, algorithm=algorithm, run=run)
     page = {"items": _items(rows[:limit]), "next": rows[limit - 1].position if len(rows) > limit else None}
     return Response(to_json(page), media_type="application/json")
@@ -90,7 +92,7 @@ def stream_events(
     after: Position = 0,
     last_event_id: Annotated[int, Header(alias="Last-Event-ID", ge=0, le=2**53, description="Like `after`.")] = 0,
 ) -> Response:
-    """Server-sent events: `step` with a convergence row, `status` with the job as it changes, and last `end`.
+    """Stream server-sent events: `step` with a convergence row, `status` as the job changes, and last `end`.
 
     A stream that closes without `end` was cut: connect again, with the last `position` as `after`.
     """
@@ -123,7 +125,10 @@ async def _events(caller: User, job_id: str, after: int) -> AsyncIterator[bytes]
 
 
 def _news(caller: User, job_id: str, after: int) -> tuple[Record, Sequence[Record], bytes]:
-    """The job is read first: if it has ended, the rows read after it are all there will be."""
+    """Return the job, its convergence rows past `after`, and those rows as events.
+
+    The job is read first: if it has ended, the rows read after it are all that there will be.
+    """
     job = caller.store.jobs.get(job_id)
     rows = caller.store.jobs.steps(job_id, after, _BATCH)
     events = (b"event: step\nid: %d\ndata: %b\n\n" % (item["position"], to_json(item)) for item in _items(rows))

@@ -14,6 +14,8 @@ router = APIRouter(tags=["Operation"])
 
 
 class Health(Output):
+    """The answer of a process that is alive."""
+
     status: str = "ok"
     version: str = VERSION
     preparing: list[str] = optional([])
@@ -21,6 +23,8 @@ class Health(Output):
 
 
 class Readiness(Output):
+    """Says which of the parts that a job needs are working."""
+
     database: bool
     broker: bool
     worker: bool
@@ -34,14 +38,14 @@ class Readiness(Output):
 @router.get("/healthz")
 @router.head("/healthz", include_in_schema=False)
 async def health() -> Health:
-    """The process answers."""
+    """Check that the process answers."""
     return Health(preparing=jobs.preparing())
 
 
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "One is missing, or the disk is full."}})
 @router.head("/readyz", include_in_schema=False)
 def readiness(request: Request, response: Response) -> Readiness:
-    """A job posted now would run: the database answers and has room, the broker answers, and a worker is alive."""
+    """Check that a job posted now would run: the database has room, the broker answers, and a worker is alive."""
     service = service_of(request)
     workers, awaited, disk_full = None, [], False
     try:
@@ -65,5 +69,5 @@ def readiness(request: Request, response: Response) -> Readiness:
 @router.get("/metrics", response_class=PlainTextResponse)
 @router.head("/metrics", include_in_schema=False)
 def metrics(request: Request) -> Response:
-    """Prometheus metrics."""
+    """Get the metrics of requests, jobs and workers in the text format of Prometheus."""
     return Response(generate_latest(service_of(request).metrics.registry), media_type=CONTENT_TYPE_LATEST)

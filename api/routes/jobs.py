@@ -32,7 +32,10 @@ MAX_WAIT_S = 60
 
 
 def _unquoted(key: str) -> str:
-    """The header's IETF draft sends a key as a string of RFC 8941, which JSON can read. Most clients send it bare."""
+    """Return an idempotency key without its quotes.
+
+    The header's IETF draft sends it as a string of RFC 8941, which JSON can read, but most clients send it bare.
+    """
     return str(json.loads(key)) if re.fullmatch(r'"(?:[ !#-\[\]-~]|\\["\\])+"', key) else key
 
 
@@ -58,6 +61,8 @@ IdempotencyKey = Annotated[
 
 
 class Job(Output):
+    """The status and progress of a job."""
+
     id: str
     kind: str
     name: str
@@ -83,6 +88,7 @@ class Job(Output):
 
 
 def job_view(record: Record) -> Job:
+    """Return the API's document for a row of the table of jobs."""
     progress = round(min(max(record.done / record.task_count, 0), 1), 4)
     error = record.error or ""
     collapse = error.replace(COLLAPSES, "The voltage collapses", 1) if error.startswith(COLLAPSES) else None
@@ -111,13 +117,13 @@ def list_jobs(
     limit: Limit = 100,
     status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
 ) -> Page[Job]:
-    """Your jobs, newest first."""
+    """List your jobs, newest first."""
     return paged(partial(caller.store.jobs.page, status=status), after, limit, job_view)
 
 
 @router.get("/jobs/{job_id}")
 async def get_job(job_id: JobId, caller: Caller, response: Response, prefer: Prefer = None) -> Job:
-    """The job's status and progress."""
+    """Get the job's status and progress."""
     record = await run_in_threadpool(caller.store.jobs.get, job_id)
     return job_view(await _as_preferred(caller, record, prefer, response))
 
@@ -130,13 +136,16 @@ def delete_job(job_id: JobId, caller: Caller) -> None:
 
 @router.get("/jobs/{job_id}/request", response_model=Request)
 def get_request(job_id: JobId, caller: Caller) -> Response:
-    """The request, with every default and the seed filled in, whatever became of the job. Post it to repeat the job."""
+    """Get the request with every default and the seed filled in, whatever became of the job.
+
+    Post it to repeat the job.
+    """
     return Response(caller.store.jobs.request(job_id), media_type="application/json")
 
 
 @router.get("/jobs/{job_id}/result", response_model=Result, responses={409: {"description": "There is none yet."}})
 def get_result(job_id: JobId, caller: Caller) -> Response:
-    """The result, exactly as it was stored when the job ended."""
+    """Get the result, exactly as it was stored when the job ended."""
     return Response(caller.store.jobs.result(job_id), media_type="application/json")
 
 
@@ -170,7 +179,7 @@ def _submit(caller: User, request: Request, key: str | None) -> Record:
 
 
 def _cancel(caller: User, job_id: str) -> Record:
-    """If no worker holds the job, assemble its finished tasks here: the workers may be busy for long."""
+    """Cancel the job. If no worker holds it, assemble its finished tasks here, as the workers may be busy for long."""
     record = caller.store.jobs.cancel(job_id)
     if lease := claim_of_job(caller.service.database, record.number, "api", caller.settings.lease_s):
         Attempt(lease, caller.settings.max_run_s).perform()
@@ -178,7 +187,7 @@ def _cancel(caller: User, job_id: str) -> Record:
 
 
 async def _as_preferred(caller: User, record: Record, prefer: list[str] | None, response: Response) -> Record:
-    """A preference that is not understood is ignored, as RFC 7240 asks."""
+    """Wait for the job as long as the Prefer header asks. A preference that is not understood is ignored (RFC 7240)."""
     wait = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', ",".join(prefer or ()), re.IGNORECASE)
     if not wait:
         return record
@@ -188,7 +197,10 @@ async def _as_preferred(caller: User, record: Record, prefer: list[str] | None, 
 
 
 async def _wait(caller: User, record: Record, wait_s: float) -> Record:
-    """The job has been accepted, so whatever happens to it or to the database meanwhile, the answer says so."""
+    """Wait up to `wait_s` seconds for the job to end, and return its newest record.
+
+    If the job is deleted or the database fails meanwhile, return the old record, since the job was accepted.
+    """
     if record.finished_at is not None:
         return record
     await caller.service.endings.wait(record.number, wait_s)

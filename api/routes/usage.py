@@ -8,6 +8,8 @@ router = v1_router("Usage")
 
 
 class Usage(Output):
+    """The bytes that you store, and your quota."""
+
     stored_bytes: int
     """The sum of the three below."""
     quota_bytes: int
@@ -21,7 +23,7 @@ class Usage(Output):
 
 @router.get("/usage")
 def get_usage(caller: Caller) -> Usage:
-    """What you store, and how much you may."""
+    """Get the bytes that you store, and the most that you may."""
     usage = caller.store.usage()
     return Usage(
         stored_bytes=usage.total,

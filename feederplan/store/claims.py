@@ -26,6 +26,7 @@ _NEXT_USER = (
 )
 _SERVE_USER = update(users).where(users.c.name == bindparam("user")).values(served_at=Now())
 _OLDEST_JOB = select(func.min(tasks.c.job)).where(tasks.c.status == "queued", tasks.c.owner == bindparam("user"))
+"""Finds the oldest of a user's jobs that has a queued task."""
 
 _LEASE_END = Now() + bindparam("lease_s", type_=Double)
 _QUEUED = and_(tasks.c.job == JOB, tasks.c.status == "queued")
@@ -70,7 +71,11 @@ _NEXT_TRIAL = (
 
 
 def claim_next(database: Database, worker: str, lease_s: float) -> Lease | None:
-    """Take the oldest task of the user with the fewest running, or among those, who was served longest ago."""
+    """Lease the next task in fair order to `worker` for `lease_s` seconds.
+
+    Return None if no task is queued. It is the oldest task of the user who has the fewest running. Among equals, the
+    user served longest ago goes first.
+    """
     while True:
         with database.read() as sql:
             user = sql.scalar(_NEXT_USER)
@@ -86,7 +91,11 @@ def claim_next(database: Database, worker: str, lease_s: float) -> Lease | None:
 def claim_share(
     database: Database, worker: str, lease_s: float, holders: Collection[str], barred: Collection[str]
 ) -> Lease | None:
-    """The same, but only for a user who has fewer tasks running than one of the `holders` of the core."""
+    """Lease the next task in fair order, to share a busy core.
+
+    Return None if no user is owed a share. A user is owed one who is not `barred`, and has fewer tasks running than one
+    of the `holders` of the core.
+    """
     with database.read() as sql:
         waiting = next((user for user in sql.execute(_WAITING_USERS).all() if user.name not in barred), None)
         if waiting is None or waiting.running >= sql.scalar(_MOST_RUNNING, {"holders": list(holders)}):
@@ -97,7 +106,10 @@ def claim_share(
 
 
 def claim_trial(database: Database, worker: str, lease_s: float) -> Lease | None:
-    """A task of a job that may be short: only running it can tell. Users take turns, each with the newest first."""
+    """Lease a task on trial from a job that may be short, which only running it can tell.
+
+    Return None if there is no such job. Users take turns, and each user's newest job goes first.
+    """
     with database.read() as sql:
         job = sql.execute(_NEXT_TRIAL).first()
     if job is None:
@@ -108,6 +120,7 @@ def claim_trial(database: Database, worker: str, lease_s: float) -> Lease | None
 
 
 def claim_of_job(database: Database, job: int, worker: str, lease_s: float) -> Lease | None:
+    """Lease the first queued task of the job with this number. Return None if it has none."""
     with database.write() as sql:
         return _claim(database, sql, job, worker, lease_s)
 

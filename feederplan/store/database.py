@@ -17,13 +17,14 @@ from feederplan.store.settings import Settings
 from feederplan.store.sqlite import Connect, Sqlite
 
 API_CONNECTIONS = 20
+"""An API process opens at most this many connections."""
 CORE_CONNECTIONS = 3
-"""The most that a worker opens for each core, however many tasks share it."""
+"""A worker opens at most this many connections for each core, however many tasks share it."""
 _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 
 
 class Backend(Protocol):
-    """What differs between the two."""
+    """The operations that differ between PostgreSQL and SQLite."""
 
     engine: Engine
 
@@ -31,17 +32,20 @@ class Backend(Protocol):
         """Raise `Unfit`, with the cure, for a set-up that would fail later."""
 
     def is_full(self, error: BaseException) -> bool:
-        """Whether the driver's error is for want of room."""
+        """Return whether the driver's error means that the disk is full."""
 
-    def has_room(self, connect: Connect, size: int) -> bool: ...
+    def has_room(self, connect: Connect, size: int) -> bool:
+        """Return whether the database can take `size` more bytes."""
 
     def making_room(self, connect: Connect) -> AbstractContextManager[None]:
-        """Inside it, a deletion works on a full disk."""
+        """Return a context in which a deletion works even on a full disk."""
 
 
 class Database:
+    """A pool of connections to the database that the settings name. Outages are raised as `Unavailable`."""
+
     def __init__(self, settings: Settings, *, patient: bool = False, connections: int = API_CONNECTIONS) -> None:
-        """A `patient` database has no time-outs on statements, for migrations."""
+        """Open a pool of at most `connections`. With `patient`, statements have no time-outs, as migrations need."""
         if settings.database_url:
             self.url = make_url(settings.database_url)
         else:
@@ -60,6 +64,7 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
+        """Yield a connection in autocommit mode, on which each statement is a transaction of its own."""
         try:
             with self.backend.engine.connect() as sql:
                 yield sql
@@ -70,7 +75,10 @@ class Database:
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """One transaction. To rule out deadlock, each locks the user, then the job, its tasks, and the usage."""
+        """Yield a connection in one transaction, which is committed unless an exception leaves the context.
+
+        To rule out deadlock, every transaction locks in the same order: the user, the job, its tasks, and the usage.
+        """
         with self.read() as sql:
             sql.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
             try:
@@ -81,7 +89,10 @@ class Database:
             sql.commit()
 
     def check_room(self, size: int = 0) -> None:
-        """Raise `DiskFull` while there is still room to keep leases and to delete."""
+        """Raise `DiskFull` unless `size` more bytes fit.
+
+        The disk counts as full while leases and deletions still work.
+        """
         if not self.backend.has_room(self.read, size):
             raise DiskFull
 
@@ -95,6 +106,7 @@ class Database:
             return at_once()
 
     def close(self) -> None:
+        """Close the idle connections of the pool."""
         self.backend.engine.dispose()
 
 
@@ -128,14 +140,15 @@ def _upsert(dialect: str, table: Table, changed: tuple[str, ...]) -> Executable:
 
 
 def merging(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
-    """An insert that can say what to do on a conflict."""
+    """Return the dialect's own INSERT for the table, which can be given an ON CONFLICT clause."""
     return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
 def new_id() -> str:
+    """Return a random id of 24 hexadecimal digits for a feeder, profile or job."""
     return secrets.token_hex(12)
 
 
 def is_id(text: str) -> bool:
-    """Whether `new_id` could have made it. Other text, which may hold NUL, is kept from the database."""
+    """Return whether `new_id` could have made the text. Other text may hold NUL, and is kept from the database."""
     return re.fullmatch("[0-9a-f]{24}", text) is not None

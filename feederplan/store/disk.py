@@ -8,21 +8,31 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 MOST_RESERVED = 16 * 2**20
+"""The reserve file takes this many bytes, or less on a small disk."""
 
 
 class Disk:
+    """Measures the room under a SQLite database, and keeps a reserve file that is given up for deletions."""
+
     def __init__(self, database: Path) -> None:
         self._database = database
         self._log, self._reserve = (database.with_name(f"{database.name}-{end}") for end in ("wal", "reserve"))
         self._largest_file = _largest_file()
         self.margin = min(MOST_RESERVED, min(shutil.disk_usage(database.parent).total, self._largest_file) // 16)
-        """The size of the reserve. As much again is left for the log, and for small writes such as leases."""
+        """This is the size of the reserve in bytes.
+
+        As much again is left for the log and for small writes such as leases.
+        """
 
     def free(self) -> int:
+        """Return the bytes by which the database can grow, within the free disk and the limit on a file's size."""
         return min(shutil.disk_usage(self._database.parent).free, self._largest_file - _size(self._database))
 
     def room(self, used: int) -> int:
-        """What more the database may take, if it uses so many bytes. Its free pages and its log can be used again."""
+        """Return how many more bytes a database that holds `used` bytes may take.
+
+        Its free pages and log count as room.
+        """
         return self.free() + sum(map(_size, (self._database, self._log, self._reserve))) - used - 2 * self.margin
 
     def reserve(self) -> None:
@@ -41,6 +51,7 @@ class Disk:
 
     @contextmanager
     def reserve_lent(self) -> Iterator[None]:
+        """Delete the reserve file for the length of the context, and fill it again afterwards."""
         with suppress(OSError):
             self._reserve.unlink()
         try:
@@ -57,7 +68,7 @@ def _size(path: Path) -> int:
 
 
 def _largest_file() -> int:
-    """As `ulimit -f` sets it."""
+    """Return the most bytes that this process may write to one file, as `ulimit -f` sets it."""
     with suppress(ImportError):
         import resource
 

@@ -7,7 +7,10 @@ from feederplan.store.errors import NotFound
 
 
 def read_document(database: Database, shelf: Table, wanted: str) -> str:
-    """Deleted documents are found too, for as long as a job uses them."""
+    """Return the JSON of the feeder or profile with the id `wanted`, from the table `shelf`.
+
+    A deleted document is found too, for as long as a job uses it.
+    """
     with database.read() as sql:
         document = sql.scalar(select(shelf.c.document).where(shelf.c.id == wanted))
     if document is None:

@@ -2,7 +2,7 @@
 
 
 class StoreError(Exception):
-    pass
+    """The base class of every refusal by the store."""
 
 
 class NotFound(StoreError):

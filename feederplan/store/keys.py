@@ -12,15 +12,16 @@ from feederplan.store.database import Database, Now, upsert
 from feederplan.store.tables import keys, users
 
 KEY = re.compile(r"fp_([0-9a-f]{8})_[0-9a-f]{64}")
-"""The group is the key's id, which is no secret."""
+"""Matches an API key. Its one group is the key's id, which is no secret."""
 
 LOCAL_USER = "local"
-"""Who owns what is stored while the service asks for no keys."""
+"""This user owns what is stored while the service asks for no keys."""
 
 _OWNER = select(keys.c.owner).where(keys.c.digest == bindparam("digest"), keys.c.revoked_at.is_(None))
 
 
 def create_key(database: Database, user: str) -> str:
+    """Make a key for the user, and the user too if new, and return it. It cannot be read back later."""
     key_id = secrets.token_hex(4)
     key = f"fp_{key_id}_{secrets.token_hex(32)}"
     with database.write() as sql:
@@ -30,13 +31,14 @@ def create_key(database: Database, user: str) -> str:
 
 
 def list_keys(database: Database) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Return the `id`, `owner`, `created_at` and `revoked_at` of every key, ordered by owner and then by age."""
     with database.read() as sql:
         columns = keys.c["id", "owner", "created_at", "revoked_at"]
         return sql.execute(select(*columns).order_by(keys.c.owner, keys.c.created_at)).all()
 
 
 def revoke_key(database: Database, key_or_id: str) -> bool:
-    """Return whether there is such a key."""
+    """Revoke a key, given whole or by its id. Return whether there is such a key."""
     whole = KEY.fullmatch(key_or_id)
     revoke = update(keys).where(keys.c.id == (whole[1] if whole else key_or_id))
     with database.write() as sql:
@@ -44,6 +46,7 @@ def revoke_key(database: Database, key_or_id: str) -> bool:
 
 
 def owner_of(database: Database, key: str) -> str | None:
+    """Return the user who owns the key, or None if it is malformed, unknown or revoked."""
     if not KEY.fullmatch(key):
         return None
     with database.read() as sql:

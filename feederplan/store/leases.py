@@ -36,23 +36,27 @@ class LeaseLost(Exception):
 
 @dataclass
 class Progress:
-    """What an attempt has done, counted from its start, so that writing it twice does no harm."""
+    """Holds what an attempt has done. It is counted from the attempt's start, so that writing it twice does no harm."""
 
     done: float = 0
+    """This share of the task is done, from 0 to 1."""
     steps: list[dict[str, Any]] = field(default_factory=list)
-    """The rows not known to be stored."""
+    """These convergence rows are not known to be stored yet."""
     stored_steps: int = 0
     unstored_s: float = 0
     preparing: str | None = None
-    """The kernel that the attempt is waiting for."""
+    """Names the kernel that the attempt is waiting for, if any."""
 
     @property
     def size(self) -> int:
+        """Return the bytes that the unstored rows will take in the database."""
         return usage.STEP_BYTES * len(self.steps)
 
 
 @dataclass(frozen=True)
 class Lease:
+    """One attempt's hold on one task. A write raises `LeaseLost` once the attempt no longer holds the task."""
+
     database: Database
     job: Row[*tuple[Any, ...]]
     """The job as it was before the task was claimed."""
@@ -61,11 +65,11 @@ class Lease:
     request: str
     lease_s: float
     on_trial: bool = False
-    """The task may only run for `claims.TRIAL_S`. Its job stays queued until something is stored."""
+    """If true, the task may only run for `claims.TRIAL_S`. Its job stays queued until something is stored."""
     taken_at: float = field(default_factory=time.monotonic)
 
     def renew(self) -> bool:
-        """Return whether the task is still wanted."""
+        """Extend the lease by `lease_s` seconds. Return whether the task is still held and its job still wanted."""
         ending = select(jobs.c.ending).where(jobs.c.number == JOB).scalar_subquery()
         renewal = _CHANGE_HELD.values(lease_until=Now() + self.lease_s).returning(ending)
         with self.database.read() as sql:  # One statement, so no lock outlasts it if this process freezes.
@@ -81,7 +85,10 @@ class Lease:
         return bool(overdue or job.ending)
 
     def deliver(self, output: str | None) -> dict[int, str | None] | None:
-        """Store the task's output. The last task stays leased instead, and gets the others' outputs to assemble."""
+        """Store the task's output and return None, unless this is the job's last unfinished task.
+
+        The last task stays leased, and gets the other tasks' outputs by their index, to assemble the result.
+        """
         others = (tasks.c.job == self.job.number) & (tasks.c.part != self.part)
         with self._fenced(len(output or "")) as (sql, _, _):
             if sql.scalar(select(exists().where(others, tasks.c.status != "done"))):
@@ -109,7 +116,10 @@ class Lease:
 
     @contextmanager
     def _fenced(self, size: int = 0) -> Iterator[tuple[Connection, Any, Any]]:
-        """A transaction that adds about `size` bytes."""
+        """Open a transaction that adds about `size` bytes, and yield its connection, the locked job and the task.
+
+        Raise `LeaseLost` if this attempt no longer holds the task.
+        """
         if size and self.database.is_sqlite:  # There, the last of the disk is needed for deleting.
             self.database.check_room(size)
         with self.database.write() as sql:
@@ -120,7 +130,10 @@ class Lease:
             yield sql, job, task
 
     def _store(self, sql: Connection, job: Any, task: Any, progress: Progress) -> None:
-        """Positions are dealt under the job's lock, so rows appear in their order and a reader misses none."""
+        """Write the new convergence rows and the progress.
+
+        Positions are assigned under the job's lock, so rows appear in their order and a reader misses none.
+        """
         if job.status == "queued":
             sql.execute(START, {JOB.key: job.number, "ran_s": time.monotonic() - self.taken_at})
         new = progress.steps[task.step_count - progress.stored_steps :]

@@ -27,6 +27,7 @@ _END = CHANGE_JOB.returning(jobs.c.status, jobs.c.stored_bytes).values(
 
 
 def lock(sql: Connection, job: int) -> Row[*tuple[Any, ...]] | None:
+    """Lock the row of the job with this number and return it, or None if the job is gone."""
     return sql.execute(_LOCK, {JOB.key: job}).first()
 
 
@@ -39,7 +40,10 @@ def stop(sql: Connection, job: Row[*tuple[Any, ...]], ending: str, error: str | 
 
 
 def drop_waiting(sql: Connection, job: Row[*tuple[Any, ...]]) -> None:
-    """Drop the queued tasks of a stopping job, but for one if nothing else would assemble the finished ones."""
+    """Drop the queued tasks of a stopping job, and end the job if no task is running or done.
+
+    If some are done and none is running, one queued task stays, to assemble the result.
+    """
     its = tasks.c.job == job.number
     first = dict(sql.execute(select(tasks.c.status, func.min(tasks.c.part)).where(its).group_by(tasks.c.status)).all())
     waiting = delete(tasks).where(its, tasks.c.status == "queued")
@@ -91,7 +95,10 @@ def erase(sql: Connection, owner: str, job: int | None = None) -> None:
 
 
 def delete_job(database: Database, owner: str, job: int) -> None:
-    """A worker that is running it finds its task gone, and stops."""
+    """Delete a job with all that it stores, even on a full disk.
+
+    A worker that runs it finds its task gone, and stops.
+    """
 
     def at_once() -> None:
         with database.write() as sql:

@@ -13,9 +13,10 @@ from feederplan.store.errors import DiskFull, Unfit
 from feederplan.store.sqlite import Connect
 
 PING_S = 2
+"""A server that takes longer than this many seconds to connect or to answer a ping counts as down."""
 STATEMENT_S = 30
 PROBE_S = 2
-"""How long an answer about the disk is trusted."""
+"""A finding that the disk has room is trusted for this many seconds."""
 
 _SET_UP = """
 SELECT current_setting('server_encoding') AS encoding, quote_ident(current_database()) AS database,
@@ -30,11 +31,16 @@ SELECT count(*) FROM unnest(array_fill(repeat('x', 1000), ARRAY[1000]))
 
 
 class Postgres:
+    """The `Backend` for PostgreSQL."""
+
     def __init__(self, url: URL, options: dict[str, Any], patient: bool) -> None:
         self.engine = _engine(url, options, patient)
         self._had_room_at = -math.inf
 
     def check(self, sql: Connection, migrating: bool) -> None:
+        """Raise `Unfit` if the encoding cannot hold every name, or if the role is `migrating` and may not create
+        tables.
+        """
         found = sql.exec_driver_sql(_SET_UP).one()
         if found.encoding not in ("UTF8", "SQL_ASCII"):  # The latter keeps our UTF-8 as it comes.
             raise Unfit(
@@ -50,12 +56,16 @@ class Postgres:
             )
 
     def is_full(self, error: BaseException) -> bool:
-        """Hosted servers turn read-only when their disk fills."""
+        """Return whether the error means a full disk.
+
+        A read-only server counts: hosted ones turn so when their disk fills.
+        """
         if full := isinstance(error, psycopg.errors.DiskFull | psycopg.errors.ReadOnlySqlTransaction):
             self._had_room_at = -math.inf
         return full
 
     def has_room(self, connect: Connect, size: int) -> bool:
+        """Return whether the server is writable and can write a temporary file of 1 MB. `size` is not used."""
         if time.monotonic() - self._had_room_at > PROBE_S:
             try:
                 with connect() as sql:
@@ -70,13 +80,13 @@ class Postgres:
 
     @contextmanager
     def making_room(self, connect: Connect) -> Iterator[None]:
-        """Rows are deleted in their place."""
+        """Do nothing, because PostgreSQL deletes rows in place and needs no room for that."""
         yield
 
 
 @contextmanager
 def _past_a_limit_on_files() -> Iterator[None]:
-    """An operator's `temp_file_limit` says nothing of the disk."""
+    """Ignore the error of the operator's `temp_file_limit`, which says nothing of the disk."""
     try:
         yield
     except exc.OperationalError as error:

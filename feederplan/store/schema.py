@@ -12,20 +12,23 @@ from feederplan.store.database import Database
 from feederplan.store.errors import WrongSchema
 
 _MIGRATION_LOCK = 0x46504C41
+"""This is the number of the advisory lock that PostgreSQL holds during a migration: "FPLA" in ASCII."""
 
 
 def alembic_config(sql: Connection | None = None) -> Config:
+    """Return an Alembic configuration that finds our migrations and runs them on the connection `sql`."""
     config = Config(attributes={"connection": sql})
     config.set_main_option("script_location", str(files("feederplan.migrations")).replace("%", "%%"))
     return config
 
 
 def versions() -> list[str]:
-    """Every schema version, oldest first."""
+    """Return every schema version, oldest first."""
     return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()][::-1]
 
 
 def check(database: Database) -> None:
+    """Raise `WrongSchema` unless the schema is the newest, and `Unfit` if the database is not set up for us."""
     with database.read() as sql:
         found = _known_version(sql)
         database.backend.check(sql, migrating=found is None)

@@ -12,7 +12,7 @@ PREFIX = "FEEDERPLAN_"
 
 
 class Settings(BaseSettings):
-    """docs/guide/operation.md gives the meaning of each."""
+    """The settings of a server or worker. docs/guide/operation.md gives the meaning of each."""
 
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False)
 
@@ -83,7 +83,7 @@ class Settings(BaseSettings):
         return path
 
     def data_file(self, name: str) -> Path:
-        """A file in the data directory, which is made, for its owner alone, if need be."""
+        """Return the path of a file in the data directory. If need be, make that directory, for its owner alone."""
         folder = self.data_dir.expanduser().resolve()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         return folder / name

@@ -13,7 +13,7 @@ from feederplan.store.disk import Disk
 from feederplan.store.errors import Unfit
 
 OLDEST = (3, 35)
-"""The first with RETURNING."""
+"""This is the first version of SQLite that has RETURNING."""
 
 _PAGE_BYTES = 4096
 _USED = """
@@ -25,6 +25,7 @@ Connect = Callable[[], AbstractContextManager[Connection]]
 
 
 def check_version() -> None:
+    """Raise `Unfit` if this Python's SQLite is older than `OLDEST`."""
     if sqlite3.sqlite_version_info < OLDEST:
         raise Unfit(
             f"This Python has SQLite {sqlite3.sqlite_version}, and the embedded database and broker need "
@@ -34,6 +35,8 @@ def check_version() -> None:
 
 
 class Sqlite:
+    """The `Backend` for SQLite, on one file with a write-ahead log."""
+
     def __init__(self, url: URL, options: dict[str, Any]) -> None:
         check_version()
         self.engine = create_engine(url, connect_args={"timeout": 10}, hide_parameters=True, **options)
@@ -51,14 +54,18 @@ class Sqlite:
             )
 
     def check(self, sql: Connection, migrating: bool) -> None:
-        """The version is all that can be amiss, and it is known before any connection."""
+        """Do nothing. Only the version can be amiss, and it is checked before any connection is made."""
 
     def is_full(self, error: BaseException) -> bool:
+        """Return whether SQLite reported a full disk, or a write failed while the disk was nearly full."""
         code = getattr(error, "sqlite_errorcode", None)
         return code == sqlite3.SQLITE_FULL or (code in _FAILED_WRITES and self._disk.free() < self._disk.margin)
 
     def has_room(self, connect: Connect, size: int) -> bool:
-        """What is written stands in the log and in the database for a while."""
+        """Return whether `size` more bytes fit.
+
+        They count twice, as they stand in both the log and the database for a while.
+        """
         disk = self._disk
         if disk.free() >= 3 * disk.margin + 2 * size:
             return True
@@ -68,6 +75,8 @@ class Sqlite:
 
     @contextmanager
     def making_room(self, connect: Connect) -> Iterator[None]:
+        """Give up the reserve file for the length of the context, and empty the log before and after it."""
+
         def empty_log() -> None:
             with connect() as sql:
                 sql.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")

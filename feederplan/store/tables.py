@@ -43,7 +43,8 @@ users = Table(
     Column("served_at", Double, nullable=False, default=0),  # When a worker last took one of the user's tasks.
 )
 
-# Bytes, by table. They stand apart from `users`, whose row is locked before a job's, because these change after it.
+# The bytes that each user stores in each table. They are kept apart from `users` for the order of locks:
+# a user's row is locked before a job's, and these figures change after it.
 usage = Table(
     "usage",
     metadata,

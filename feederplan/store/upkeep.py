@@ -10,6 +10,7 @@ from feederplan.store.database import API_CONNECTIONS, CORE_CONNECTIONS, Databas
 from feederplan.store.tables import jobs, tasks, workers
 
 MAX_ATTEMPTS = 3
+"""A job fails when the lease of one of its tasks has run out this many times."""
 
 _LAPSED = (tasks.c.status == "running") & (tasks.c.lease_until < Now())
 _UNFINISHED = select(jobs.c.number).where(jobs.c.number.in_(bindparam("numbers")), jobs.c.finished_at.is_(None))
@@ -43,7 +44,7 @@ def recover_lapsed(database: Database) -> dict[str, str]:
 
 
 def expire(database: Database, retention_days: float) -> int:
-    """Delete a batch of the jobs that ended longer ago than that, and return how many."""
+    """Delete a batch of the jobs that ended more than `retention_days` ago, and return how many were deleted."""
     with database.read() as sql:
         cutoff = sql.execute(select(Now())).scalar_one() - retention_days * 86_400
         old = sql.execute(select(jobs.c.number, jobs.c.owner).where(jobs.c.finished_at < cutoff).limit(100)).all()
@@ -53,7 +54,10 @@ def expire(database: Database, retention_days: float) -> int:
 
 
 def announce(database: Database, names: Collection[str], for_s: float) -> None:
-    """Say that a worker process is alive, under a name for each of its cores. With `for_s` at 0, that it is leaving."""
+    """Record that a worker process is alive for `for_s` more seconds, under a name for each of its cores.
+
+    With `for_s` at 0, the process signs off.
+    """
     with database.read() as sql:
         until = sql.execute(select(Now())).scalar_one() + for_s
         for name in names:
@@ -62,12 +66,16 @@ def announce(database: Database, names: Collection[str], for_s: float) -> None:
 
 
 def live_workers(database: Database) -> list[str]:
+    """Return the names under which worker processes are alive now, one for each core."""
     with database.read() as sql:
         return list(sql.scalars(select(workers.c.name).where(workers.c.alive_until > Now())))
 
 
 def spare_connections(database: Database) -> int | None:
-    """How many more PostgreSQL would take, were every live worker process and one API to open all that they may."""
+    """Return how many connections PostgreSQL has left if every live worker and one API open all that they may.
+
+    The number is negative if there are too few, and None on SQLite.
+    """
     if database.is_sqlite:
         return None
     allowed = "SELECT current_setting('max_connections')::int - current_setting('superuser_reserved_connections')::int"
@@ -77,31 +85,35 @@ def spare_connections(database: Database) -> int | None:
 
 
 def preparing(database: Database) -> list[str]:
-    """The kernels that running jobs wait for."""
+    """Return the kernels that running jobs wait for, in words."""
     running = select(jobs.c.preparing).join_from(tasks, jobs).where(tasks.c.status == "running").distinct()
     with database.read() as sql:
         return list(filter(None, sql.scalars(running)))
 
 
 def work_waits(database: Database) -> bool:
+    """Return whether any task is queued."""
     with database.read() as sql:
         return bool(sql.scalar(select(exists().where(tasks.c.status == "queued"))))
 
 
 def unfinished(database: Database, numbers: Collection[int]) -> set[int]:
-    """Those of the jobs that are still queued or running."""
+    """Return the numbers, among those given, of the jobs that are still queued or running."""
     with database.read() as sql:
         return set(sql.scalars(_UNFINISHED, {"numbers": list(numbers)}))
 
 
 @dataclass(frozen=True)
 class Census:
+    """Holds the counts of jobs and of tasks by status, and the age of the oldest queued job in seconds."""
+
     jobs: dict[str, int]
     tasks: dict[str, int]
     longest_wait_s: float
 
 
 def census(database: Database) -> Census:
+    """Count the jobs and tasks of all users by status, and find the longest wait."""
     with database.read() as sql:
         jobs_by_status, tasks_by_status = (
             dict(sql.execute(select(column, func.count()).group_by(column)).all())

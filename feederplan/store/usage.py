@@ -14,15 +14,20 @@ from feederplan.store.tables import usage
 
 DEFAULT_QUOTA = 10 * 2**30
 STEP_BYTES = 125
-"""What a row of convergence takes in PostgreSQL, with its index."""
+"""A row of convergence takes this many bytes in PostgreSQL, with its index."""
 JOB_BYTES = 1000
-"""Likewise, a job without its documents."""
+"""A job takes this many bytes in PostgreSQL, without its documents."""
 USUAL_JOB_BYTES = 100_000
 """A disk with less room than this is full."""
 
 
 @dataclass(frozen=True)
 class Usage:
+    """Holds the bytes that one user stores in each table.
+
+    `inherited` is what the user stored before there were quotas.
+    """
+
     feeders: int = 0
     profiles: int = 0
     jobs: int = 0
@@ -30,10 +35,11 @@ class Usage:
 
     @property
     def total(self) -> int:
+        """Return the bytes that count against the quota."""
         return self.feeders + self.profiles + self.jobs
 
     def quota(self, setting: int | None) -> int:
-        """Unless the operator sets one, it comes on top of what was stored before there were quotas."""
+        """Return the user's quota in bytes: the operator's `setting`, or else the default plus the inherited bytes."""
         return setting or DEFAULT_QUOTA + self.inherited
 
 
@@ -41,16 +47,20 @@ _FIGURES = usage.c["feeders", "profiles", "jobs", "inherited"]
 
 
 def read(sql: Connection, owner: str) -> Usage:
+    """Return what the user stores. All figures are zero for a user who has stored nothing."""
     return Usage(*sql.execute(select(*_FIGURES).where(usage.c.owner == owner)).first() or ())
 
 
 def count(sql: Connection, owner: str, table: Table, change: int) -> Usage:
-    """This must be the last lock that a transaction takes."""
+    """Add `change` bytes to what the user stores in `table`, and return the new figures.
+
+    This must be the last lock that a transaction takes.
+    """
     return Usage(*sql.execute(_count(sql.dialect.name, table.name), {"owner": owner, "change": change}).one())
 
 
 def charge(sql: Connection, owner: str, table: Table, size: int, setting: int | None) -> None:
-    """Count something new, or refuse it."""
+    """Add `size` bytes to what the user stores in `table`. Raise `OverQuota` if the total then passes the quota."""
     now = count(sql, owner, table, size)
     if now.total > now.quota(setting):
         raise OverQuota(
@@ -68,11 +78,12 @@ def _count(dialect: str, column: str) -> Executable:
 
 
 def size_of(text: str) -> int:
+    """Return the length of the text in bytes of UTF-8."""
     return len(text) if text.isascii() else len(text.encode())
 
 
 class SizeOf(FunctionElement[int]):
-    """`size_of` in SQL."""
+    """The SQL function that gives the length of a text in bytes, as `size_of` does in Python."""
 
     type = BigInteger()
     inherit_cache = True

@@ -50,7 +50,7 @@ class _Owned:
 
     @classmethod
     def _mine(cls) -> ColumnElement[bool]:
-        """It is run with `_as_owner`."""
+        """Return the condition that a row is the caller's and not deleted. Run a query that has it by `_as_owner`."""
         mine = cls.table.c.owner == bindparam("caller")
         return mine & (cls.table.c.deleted == false()) if "deleted" in cls.table.c else mine
 
@@ -70,7 +70,7 @@ class _Owned:
         return found
 
     def _page(self, columns: Any, after: int | None, limit: int, *filters: ColumnElement[bool]) -> Sequence[Record]:
-        """Newest first. `after` is the `number` of the last one seen."""
+        """Return up to `limit` of the owner's records, newest first. `after` is the `number` of the last one seen."""
         query = select(*columns).where(self._mine(), *filters).order_by(self.table.c.number.desc()).limit(limit)
         with self._database.read() as sql:
             return self._as_owner(sql, query if after is None else query.where(self.table.c.number < after)).all()
@@ -83,7 +83,10 @@ class Shelf(_Owned):
     """Documents that never change once stored. A record has `number`, `id`, `created_at` and `summary`."""
 
     def add(self, document: str, summary: dict[str, Any]) -> Record:
-        """`summary` is the little that a list shows."""
+        """Store a JSON document with the `summary` that lists show, and return its record.
+
+        Raise `OverQuota` or `DiskFull` if there is no room for it.
+        """
         row = {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary, "document": document}
         self._database.check_room(size := usage.size_of(document))
         with self._database.write() as sql:
@@ -93,14 +96,16 @@ class Shelf(_Owned):
             return stored
 
     def get(self, wanted: str) -> Record:
+        """Return the record of the document with the id `wanted`, or raise `NotFound`."""
         with self._database.read() as sql:
             return self._find(sql, wanted, *self._columns())
 
     def page(self, after: int | None, limit: int) -> Sequence[Record]:
+        """Return up to `limit` records, newest first. `after` is the `number` of the last one seen."""
         return self._page(self._columns(), after, limit)
 
     def delete(self, wanted: str) -> None:
-        """Hide it at once, and erase it when the last job that uses it is gone."""
+        """Hide the document at once, and erase it when the last job that uses it is gone."""
 
         def at_once() -> None:
             with self._database.write() as sql:
@@ -116,15 +121,21 @@ class Shelf(_Owned):
 
 
 class Feeders(Shelf):
+    """One user's stored feeders."""
+
     noun, table = "feeder", tables.feeders
 
 
 class Profiles(Shelf):
+    """One user's stored profiles."""
+
     noun, table = "profile", tables.profiles
 
 
 @dataclass(frozen=True)
 class NewJob:
+    """Holds what the table of jobs records of a request, beside the request's own JSON."""
+
     kind: str
     name: str
     feeder_id: str
@@ -136,13 +147,14 @@ class NewJob:
     weather_id: str | None = None
 
     def row(self) -> dict[str, Any]:
+        """Return the columns of the job's row. `profile_id` holds both profiles' ids, with a space between them."""
         row = asdict(self)
         names = [row["profile_id"], row.pop("weather_id")]
         return row | {"profile_id": " ".join(filter(None, names)) or None}
 
 
 class Jobs(_Owned):
-    """A record is a row of `tables.jobs`."""
+    """One user's jobs. A record is a row of `tables.jobs`, and `wanted` is always a job's id."""
 
     noun, table = "job", jobs
 
@@ -170,21 +182,31 @@ class Jobs(_Owned):
             return stored
 
     def replayed(self, idempotency_key: str, fingerprint: str) -> Record | None:
+        """Return the job that was submitted under this key, or None. Raise `KeyReused` if its request was another."""
         with self._database.read() as sql:
             return self._replayed(sql, idempotency_key, fingerprint)
 
     def get(self, wanted: str) -> Record:
+        """Return the job's record, or raise `NotFound`."""
         with self._database.read() as sql:
             return self._find(sql, wanted, jobs)
 
     def page(self, after: int | None, limit: int, status: str | None = None) -> Sequence[Record]:
+        """Return up to `limit` jobs, of any status or of one, newest first.
+
+        `after` is the `number` of the last one seen.
+        """
         return self._page([jobs], after, limit, *([jobs.c.status == status] if status else []))
 
     def request(self, wanted: str) -> str:
+        """Return the JSON of the job's request, as it was stored."""
         return str(self._with_document(wanted, requests).document)
 
     def result(self, wanted: str) -> str:
-        """The result's JSON, as it was stored."""
+        """Return the JSON of the job's result, as it was stored.
+
+        Raise `NoResult`, with the reason, if there is none.
+        """
         job = self._with_document(wanted, results)
         if job.document is not None:
             return str(job.document)
@@ -193,7 +215,10 @@ class Jobs(_Owned):
         raise NoResult(f"The job is {job.status}. Ask again when GET /v1/jobs/{wanted} shows that it has ended.")
 
     def steps(self, wanted: str, after: int = 0, limit: int | None = None, **equal: object) -> Sequence[Record]:
-        """Convergence rows, with `STEP_FIELDS`, past position `after`. `equal` filters by `algorithm` or `run`."""
+        """Return the convergence rows past position `after`, with `STEP_FIELDS`.
+
+        `equal` filters by `algorithm` or `run`.
+        """
         filters = [steps.c[name] == value for name, value in equal.items() if value is not None]
         with self._database.read() as sql:
             number = self._find(sql, wanted, jobs.c.number).number
@@ -201,6 +226,7 @@ class Jobs(_Owned):
             return sql.execute(query.order_by(steps.c.position).limit(limit)).all()
 
     def cancel(self, wanted: str) -> Record:
+        """Tell the job to stop, unless it has ended, and return its new record."""
         with self._database.write() as sql:
             job = self._find(sql, wanted, jobs, lock=True)
             if job.status == "queued":  # A trial of it may be running, of which its user has seen nothing.
@@ -209,6 +235,7 @@ class Jobs(_Owned):
             return self._find(sql, wanted, jobs)
 
     def delete(self, wanted: str) -> None:
+        """Delete the job with its request, result and convergence. If it is running, it stops."""
         lifecycle.delete_job(self._database, self._owner, self.get(wanted).number)
 
     def _with_document(self, wanted: str, table: Table) -> Record:
@@ -232,13 +259,16 @@ class Jobs(_Owned):
 
 
 class Workspace:
+    """Gives access to the feeders, profiles and jobs of one user, and to nobody else's."""
+
     def __init__(self, database: Database, owner: str, quota: int | None = None) -> None:
-        """`quota` is the operator's setting."""
+        """Open the owner's part of the store. `quota` is the operator's setting in bytes, or None for the default."""
         self._database, self._owner = database, owner
         self.feeders = Feeders(database, owner, quota)
         self.profiles = Profiles(database, owner, quota)
         self.jobs = Jobs(database, owner, quota)
 
     def usage(self) -> usage.Usage:
+        """Return the bytes that the user stores."""
         with self._database.read() as sql:
             return usage.read(sql, self._owner)
