@@ -37,6 +37,7 @@ ROUTERS = [
     health.router,
     console.router,
 ]
+_QUOTED_PATH_CHARS = 200
 
 
 def routes_only() -> FastAPI:
@@ -70,7 +71,7 @@ async def _refused(request: Request, error: Exception) -> Response:
     """Answer an `HTTPException` with a problem document. Starlette would otherwise answer it before the gate saw it."""
     if isinstance(error, HTTPException) and error.detail in ("Not Found", "Method Not Allowed"):
         path, root = request.scope["path"], request.scope.get("root_path", "")
-        detail = f"There is no route {request.method} {path[:200]}. {root}/docs lists them all."
+        detail = f"There is no route {request.method} {path[:_QUOTED_PATH_CHARS]}. {root}/docs lists them all."
         return problem(error.status_code, detail, headers=_allowed(request) if error.status_code == 405 else None)
     return refusal(error)
 

@@ -19,6 +19,13 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_CHANGE = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 _MOST_DESCRIBED = 200_000
 """Past this many validation errors, a document is refused with their count alone."""
+_BYTES_PER_WEIGHT = 6
+"""A body may have one unit of weight for this many bytes of the size limit. A comma weighs 1, and a bracket 2."""
+_LEAST_MAX_WEIGHT = 1_000_000
+_MOST_INTEGER_DIGITS = 400
+"""An integer of this length is past the range of a float, and Python is slow to convert much longer ones."""
+_EXACT_INTEGERS = 2**53
+"""A float holds every integer below this exactly."""
 
 
 class Gauge:
@@ -26,13 +33,13 @@ class Gauge:
 
     def __init__(self, settings: Settings) -> None:
         self._max_depth = settings.max_nesting
-        self._max_weight = max(settings.max_body_bytes // 6, 1_000_000)
+        self._max_weight = max(settings.max_body_bytes // _BYTES_PER_WEIGHT, _LEAST_MAX_WEIGHT)
         self._depth = self._weight = 0
         self._in_string = False
         self._backslash = b""
 
     def feed(self, chunk: bytes) -> None:
-        """Measure the next chunk of the body, and raise as soon as the depth or the number of values passes its limit."""
+        """Measure the next chunk of the body, and raise once the depth or the number of values passes its limit."""
         unescaped = _ESCAPE.sub(b"", self._backslash + chunk)
         self._backslash = b"\\" if unescaped.endswith(b"\\") else b""
         pieces = unescaped.split(b'"')
@@ -80,12 +87,12 @@ def _decode(body: bytes) -> tuple[Any, list[Fault]]:
         return built
 
     def integer(digits: str) -> float:
-        return int(digits) if len(digits) < 400 else float(digits)
+        return int(digits) if len(digits) < _MOST_INTEGER_DIGITS else float(digits)
 
     def real(digits: str) -> float:
         """Parse a number, as an int if it is whole. JSON has one kind of number, so 3.0 is an integer too."""
         value = float(digits)
-        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+        return int(value) if value.is_integer() and abs(value) < _EXACT_INTEGERS else value
 
     try:
         document = json.loads(body.decode("utf-8-sig"), object_pairs_hook=build, parse_int=integer, parse_float=real)

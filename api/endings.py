@@ -11,6 +11,8 @@ from feederplan.store.database import Database
 from feederplan.store.errors import Unavailable
 
 _QUICKEST_S, _SLOWEST_S = 0.01, 0.1
+_PAUSES_PER_AGE = 10
+"""The pause between polls is the time since the newest eager request, divided by this."""
 
 
 class Endings:
@@ -60,7 +62,7 @@ class Endings:
         while self._waiting:
             await asyncio.sleep(pause_s)
             self._arrived.clear()
-            await _within(min((time.monotonic() - self._arrived_at) / 10, _SLOWEST_S), self._arrived)
+            await _within(min((time.monotonic() - self._arrived_at) / _PAUSES_PER_AGE, _SLOWEST_S), self._arrived)
             asked, started = dict(self._waiting), time.monotonic()
             with suppress(Unavailable):
                 unfinished = await run_in_threadpool(upkeep.unfinished, self._database, set(asked.values()))

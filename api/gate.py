@@ -20,6 +20,9 @@ from feederplan.store.keys import LOCAL_USER
 from feederplan.worker.logs import about, log, log_outage
 
 _PROBES = ("/healthz", "/readyz", "/metrics")
+_CLIENT_CLOSED = 499
+"""The log gives this status, as nginx does, to a request whose client left before the answer."""
+_LOGGED_PATH_CHARS = 200
 
 
 class Gate:
@@ -49,7 +52,7 @@ class Gate:
                 await self._admit(scope, headers)
                 await self._app(scope, self._limited(receive), respond)
             except ClientDisconnect:
-                status = 499
+                status = _CLIENT_CLOSED
             except Exception as error:
                 if isinstance(error, Unavailable):
                     log_outage(error)
@@ -97,5 +100,10 @@ class Gate:
         self._service.metrics.observe(method, getattr(scope.get("route"), "path", "other"), status, seconds)
         ids = {"user": scope.get("state", {}).get("user"), "job_id": scope.get("path_params", {}).get("job_id")}
         level = logging.DEBUG if route_path(scope) in _PROBES else logging.INFO
-        facts = {"method": method, "path": scope["path"][:200], "status": status, "ms": round(1000 * seconds, 1)}
+        facts = {
+            "method": method,
+            "path": scope["path"][:_LOGGED_PATH_CHARS],
+            "status": status,
+            "ms": round(1000 * seconds, 1),
+        }
         log("request", level, trace=False, **facts, **{name: value for name, value in ids.items() if value})

@@ -8,6 +8,10 @@ import uvicorn
 from feederplan.api.app import create_app
 from feederplan.api.context import Service
 
+_SHUTDOWN_S = 5
+_KEEP_ALIVE_S = 75
+"""This is longer than the 60 s for which proxies commonly keep an idle connection, so the proxy closes it first."""
+
 
 class Server(uvicorn.Server):
     """The Uvicorn server of the application. Its shutdown first releases the requests that wait for jobs."""
@@ -19,8 +23,8 @@ class Server(uvicorn.Server):
             access_log=False,
             ws="none",
             server_header=False,
-            timeout_graceful_shutdown=5,
-            timeout_keep_alive=75,
+            timeout_graceful_shutdown=_SHUTDOWN_S,
+            timeout_keep_alive=_KEEP_ALIVE_S,
         )
         super().__init__(config)
         self._service = service

@@ -24,6 +24,8 @@ PAUSE_S = 0.02
 """A task that waits for its turn on a core looks again after this many seconds."""
 
 T = TypeVar("T")
+_RETRY_S = 0.25
+"""During an outage, the database is tried again after this many seconds."""
 
 
 class Leaving(BaseException):
@@ -183,7 +185,7 @@ class Attempt:
                     raise Leaving from None
                 if self._seat:
                     self._seat.heard_at = time.monotonic()
-                time.sleep(0.25)
+                time.sleep(_RETRY_S)
 
 
 def _row(step: Step) -> dict[str, Any]:

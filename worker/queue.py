@@ -16,6 +16,8 @@ TASK = "feederplan.work"
 TIMEOUT_S = 2
 MAX_WAKE_UPS = 64
 """At most this many wake-ups wait to be published. A woken process empties the queue, so more would add nothing."""
+_FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.1, 5
+"""The pause after the broker fails to answer doubles from the first of these to the second."""
 
 
 def celery_app(settings: Settings) -> Celery:
@@ -79,7 +81,7 @@ class Waker:
         return self._app.connection_for_write(transport_options=options)
 
     def _publish_for_ever(self) -> None:
-        back_off_s = 0.1
+        back_off_s = _FIRST_BACK_OFF_S
         while True:
             try:
                 self._await_demand()
@@ -89,11 +91,11 @@ class Waker:
                         self._await_demand()
                         self._app.send_task(TASK, producer=producer, ignore_result=True)
                         self.wake(-1)
-                        back_off_s = 0.1
+                        back_off_s = _FIRST_BACK_OFF_S
             except Exception as error:
                 log("broker does not answer", logging.WARNING, error=str(error), retry_s=back_off_s)
                 time.sleep(back_off_s)
-                back_off_s = min(2 * back_off_s, 5)
+                back_off_s = min(2 * back_off_s, _LONGEST_BACK_OFF_S)
 
     def _await_demand(self) -> None:
         with self._changed:

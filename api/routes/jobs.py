@@ -29,6 +29,8 @@ from feederplan.worker.logs import log
 router = v1_router("Jobs")
 
 MAX_WAIT_S = 60
+_CANCEL_WAIT_S = 1
+"""A cancellation waits this long for the job to end, so that its answer usually shows the job as cancelled."""
 
 
 def _unquoted(key: str) -> str:
@@ -153,7 +155,7 @@ def get_result(job_id: JobId, caller: Caller) -> Response:
 async def cancel_job(job_id: JobId, caller: Caller) -> Job:
     """Stop a job, and keep the best found so far as its result. A job that has ended is left as it is."""
     record = await run_in_threadpool(_cancel, caller, job_id)
-    return job_view(await _wait(caller, record, 1))
+    return job_view(await _wait(caller, record, _CANCEL_WAIT_S))
 
 
 def _submit(caller: User, request: Request, key: str | None) -> Record:

@@ -21,6 +21,7 @@ API_CONNECTIONS = 20
 CORE_CONNECTIONS = 3
 """A worker opens at most this many connections for each core, however many tasks share it."""
 _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+_POOL_TIMEOUT_S = 5
 
 
 class Backend(Protocol):
@@ -52,7 +53,12 @@ class Database:
             self.url = URL.create("sqlite", database=str(settings.data_file("feederplan.db")))
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         # With autocommit a read costs one round trip. `write` opens its transaction itself.
-        options = {"isolation_level": "AUTOCOMMIT", "pool_size": connections, "pool_timeout": 5, "pool_use_lifo": True}
+        options = {
+            "isolation_level": "AUTOCOMMIT",
+            "pool_size": connections,
+            "pool_timeout": _POOL_TIMEOUT_S,
+            "pool_use_lifo": True,
+        }
         options["max_overflow"] = 0  # Such connections are closed after each use, just when the server is busiest.
         self.backend: Backend
         if self.is_sqlite:
@@ -124,6 +130,7 @@ def _postgres_now(*_: object, **__: object) -> str:
 
 @compiles(Now, "sqlite")
 def _sqlite_now(*_: object, **__: object) -> str:
+    # 2440587.5 is the Julian day on which 1970 began.
     return "((julianday('now') - 2440587.5) * 86400.0)"
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 MOST_RESERVED = 16 * 2**20
 """The reserve file takes this many bytes, or less on a small disk."""
+_DISK_PER_RESERVE = 16
+"""The reserve takes at most one part in this many of the disk."""
 
 
 class Disk:
@@ -18,7 +20,9 @@ class Disk:
         self._database = database
         self._log, self._reserve = (database.with_name(f"{database.name}-{end}") for end in ("wal", "reserve"))
         self._largest_file = _largest_file()
-        self.margin = min(MOST_RESERVED, min(shutil.disk_usage(database.parent).total, self._largest_file) // 16)
+        self.margin = min(
+            MOST_RESERVED, min(shutil.disk_usage(database.parent).total, self._largest_file) // _DISK_PER_RESERVE
+        )
         """This is the size of the reserve in bytes.
 
         As much again is left for the log and for small writes such as leases.

@@ -22,6 +22,9 @@ SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_
 _FAILED_WRITES = (sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE)
 
 Connect = Callable[[], AbstractContextManager[Connection]]
+_BUSY_TIMEOUT_S = 10
+_CHECKPOINT_PAGES = 1000
+"""SQLite's default length of the log, in pages. A small disk gets a shorter one."""
 
 
 def check_version() -> None:
@@ -39,7 +42,7 @@ class Sqlite:
 
     def __init__(self, url: URL, options: dict[str, Any]) -> None:
         check_version()
-        self.engine = create_engine(url, connect_args={"timeout": 10}, hide_parameters=True, **options)
+        self.engine = create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S}, hide_parameters=True, **options)
         self._disk = disk = Disk(Path(url.database or ""))
         self._lending = threading.Lock()
         disk.reserve()
@@ -49,7 +52,7 @@ class Sqlite:
             connection.executescript(
                 "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA foreign_keys=ON;"
                 "PRAGMA secure_delete=FAST;"  # Some builds log zeros for all that is deleted, which takes as much room.
-                f"PRAGMA wal_autocheckpoint={min(1000, disk.margin // 4 // _PAGE_BYTES + 1)};"
+                f"PRAGMA wal_autocheckpoint={min(_CHECKPOINT_PAGES, disk.margin // 4 // _PAGE_BYTES + 1)};"
                 f"PRAGMA journal_size_limit={disk.margin // 2}"
             )
 

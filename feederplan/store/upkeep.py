@@ -18,6 +18,8 @@ _GAVE_UP = (
     f"The worker running this job died or stopped answering {MAX_ATTEMPTS} times. "
     "The job may need more memory than a worker has: ask for less, or tell the operator."
 )
+_DAY_S = 86_400
+_EXPIRED_AT_ONCE = 100
 
 
 def recover_lapsed(database: Database) -> dict[str, str]:
@@ -46,8 +48,10 @@ def recover_lapsed(database: Database) -> dict[str, str]:
 def expire(database: Database, retention_days: float) -> int:
     """Delete a batch of the jobs that ended more than `retention_days` ago, and return how many were deleted."""
     with database.read() as sql:
-        cutoff = sql.execute(select(Now())).scalar_one() - retention_days * 86_400
-        old = sql.execute(select(jobs.c.number, jobs.c.owner).where(jobs.c.finished_at < cutoff).limit(100)).all()
+        cutoff = sql.execute(select(Now())).scalar_one() - retention_days * _DAY_S
+        old = sql.execute(
+            select(jobs.c.number, jobs.c.owner).where(jobs.c.finished_at < cutoff).limit(_EXPIRED_AT_ONCE)
+        ).all()
     for number, owner in old:
         lifecycle.delete_job(database, owner, number)
     return len(old)
