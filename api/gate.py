@@ -34,6 +34,7 @@ class Gate:
         self._rate = access.RateLimit(service.settings.max_requests_per_s)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Admit one request, pass it to the routes, and record how it was answered."""
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, status, headers = time.monotonic(), 0, Headers(scope=scope)

@@ -11,16 +11,21 @@ from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.flow import Flow
 
 UNSTATED = " (assumed)"
-"""Follows a unit in the reading that the file did not state."""
+"""In the reading, this follows a unit that the file did not state."""
 
 _UNIT_OPTIONS = ("load_unit", "impedance_unit", "length_unit", "base_kv", "base_mva")
 _LOWEST_PU, _HIGHEST_PU = 0.8, 1.15
+"""A base case with a voltage outside this band more likely has a wrong unit than a real problem."""
 _MOST_LOADING_PCT = 400
 _LEAST_DROP_PU, _LEAST_DROP_IF_UNSTATED_PU = 2e-4, 0.01
+"""A loaded feeder whose voltage moves by less is doubted. The second value holds where a unit was assumed."""
 
 
 def misspelt(names: Sequence[str], among: Sequence[str]) -> str:
-    """A sentence on the first name that is nearly one of `among`. Names that differ by a number are no slips."""
+    """Return a sentence about the first of `names` that is nearly one of `among`, or "" if there is none.
+
+    Names that differ in their digits are not taken for misspellings.
+    """
     for name in names[:20]:
         digits = re.sub(r"\D", "", name)
         others = {other.casefold(): other for other in among if re.sub(r"\D", "", other) == digits}
@@ -30,6 +35,7 @@ def misspelt(names: Sequence[str], among: Sequence[str]) -> str:
 
 
 def with_cures(error: InputError, feeder: Feeder, reading: Reading) -> InputError:
+    """Return the error with a cure, and the import options that apply it, added to each fault that has one."""
     ties = [fault.elements[-1] for fault in error.faults if fault.code == "loop" and fault.elements]
     islands = [fault for fault in error.faults if fault.code == "island" and reading.format == "tables"]
     slips = {fault: _slip(set(fault.elements), feeder) for fault in islands[:3]}
@@ -71,7 +77,7 @@ def _cured(fault: Fault, ties: list[str], slip: str, reading: Reading) -> Fault:
 
 
 def doubts(feeder: Feeder, flow: Flow, reading: Reading) -> list[str]:
-    """What makes a base case that solves hard to believe."""
+    """Return warnings about a base case that solves but is hard to believe, which usually means a wrong unit."""
     check = _units(reading) if reading.format == "tables" else "Check the file's units and base voltage."
     assumed = any(unit.endswith(UNSTATED) for unit in reading.units.values())
     least = _LEAST_DROP_IF_UNSTATED_PU if assumed else _LEAST_DROP_PU

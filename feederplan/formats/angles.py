@@ -7,9 +7,9 @@ from feederplan.solver.documents.feeder.document import Line, Source, Transforme
 
 
 def settle(out: Assembly, shifts: dict[str, float], source_angles: dict[str, float]) -> None:
-    """Take the shifts out of the branches and into the angles of the sources. A loop must not be left with any.
+    """Move the branches' phase shifts into the angles of the sources. Add a fault for a loop with a net shift.
 
-    `shifts` is by branch id: the degrees by which `to_bus` lags. `source_angles` is by bus.
+    `shifts` gives, by branch id, the degrees by which `to_bus` lags. `source_angles` gives degrees by bus.
     """
     steps = defaultdict(list)
     branches: list[Line | Transformer] = [*out.of(Line), *out.of(Transformer)]

@@ -10,12 +10,12 @@ from feederplan.formats.reading import File, ImportLimits, refusal
 MOST_FILES = 20_000
 _OFFICE_PARTS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-"""The methods for which Python unpacks no more than it is asked for."""
+"""For these methods of compression, Python unpacks no more than it is asked for."""
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 
 
 def unpacked(files: Sequence[File], limits: ImportLimits) -> list[File]:
-    """The files, with those of each zip in its place, under their paths. A zip within a zip stays packed."""
+    """Return the files, with each zip replaced by its members under their paths. A zip within a zip stays packed."""
     found: list[File] = []
     for file in files:
         room = limits.max_unpacked_bytes - sum(len(each.data) for each in found) if _is_zip(file) else None
@@ -24,7 +24,7 @@ def unpacked(files: Sequence[File], limits: ImportLimits) -> list[File]:
 
 
 def is_clutter(path: str) -> bool:
-    """What an operating system or version control leaves in a folder."""
+    """Return whether the path is of a file that an operating system or version control leaves in a folder."""
     *folders, name = path.replace("\\", "/").split("/")
     in_hidden = any(folder in ("__MACOSX", ".git", ".svn") for folder in folders)
     return in_hidden or name.startswith("._") or name in (".DS_Store", "Thumbs.db", "desktop.ini")

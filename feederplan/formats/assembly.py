@@ -31,6 +31,8 @@ Element = TypeVar("Element", bound=Input)
 
 
 class Assembly:
+    """Collects the elements, faults and remarks that a reader finds in one file, and makes the feeder of them."""
+
     def __init__(self, file: File, options: ImportOptions, reading: Reading) -> None:
         self.file = file
         self.options = options
@@ -42,7 +44,10 @@ class Assembly:
         self._opened = {*options.open_lines, *by_ends}
 
     def add(self, kind: type[Input], place: Place, **fields: object) -> None:
-        """`place` is as a sentence has it, such as ("line 12",)."""
+        """Validate `fields` as an element of this kind and keep it, or record its faults.
+
+        `place` is worded as in a sentence, such as ("line 12",).
+        """
         try:
             self.elements[kind].append(kind.model_validate(fields))
         except ValidationError as error:
@@ -51,9 +56,14 @@ class Assembly:
                 self.fault(place, f"it gives {detail['loc'][0]} = {detail['input']}, which {problem}. Correct it.")
 
     def of(self, kind: type[Element]) -> list[Element]:
+        """Return the elements of this kind that have been added so far."""
         return [element for element in self.elements[kind] if isinstance(element, kind)]
 
     def fault(self, place: Place, message: str, *options: str, code: str = "invalid") -> None:
+        """Record a fault at a place in the file, with the options that settle it.
+
+        Only the first `MOST_FAULTS` are kept.
+        """
         where = (self.file.name, *place)
         if len(self.faults) < MOST_FAULTS:
             self.faults.append(Fault(where, f"{', '.join(map(str, where))}: {message}", code, options=options))
@@ -61,15 +71,19 @@ class Assembly:
             self.faults.append(Fault(where[:1], f"{self.file.name} has further faults. Correct these first."))
 
     def remark(self, part: str, sentence: str, name: str) -> None:
-        """Add `name` to those that `sentence` lists, in this part of the reading."""
+        """Add `name` to the names that will fill the {} of `sentence`, in this part of the reading."""
         self._remarks[part, sentence].append(name)
 
     def opens(self, name: str, one: str, other: str) -> bool:
-        """Whether the option `open_lines` names this branch."""
+        """Return whether the option `open_lines` names this branch, by its id or by its two buses."""
         return not self._opened.isdisjoint((name, *names_by_ends(one, other)))
 
     def check_mesh(self, closed: Iterable[tuple[str, str]], sources: Sequence[str], is_grid: bool = False) -> None:
-        """Refuse a meshed network early. A feeder's few loops, if all else is right, are traced later, line by line."""
+        """Refuse a meshed network early, unless loops are allowed, and raise every fault found so far.
+
+        `closed` holds the buses of each closed branch. Up to `MOST_TIES` loops pass here, to be traced later line by
+        line, unless there are other faults or `is_grid` says that the network is a transmission grid.
+        """
         groups = Groups()
         for source in sources:
             groups.join(sources[0], source)
@@ -88,16 +102,21 @@ class Assembly:
         refuse(self.faults)
 
     def unused(self, *options: str) -> None:
+        """Warn of each of these options that the user set, because the file settles it."""
         for option in options:
             if getattr(self.options, option):
                 self.remark("warnings", "The file settles what these options say, so they were not used: {}.", option)
 
     def refuse_other(self, option: str, stated: Iterable[float]) -> None:
-        """A base value that the file settles cannot be given otherwise."""
+        """Record a fault if the user gave `option` a base value that is none of those that the file states."""
         if (given := getattr(self.options, option)) and not any(math.isclose(given, value) for value in stated):
             self.fault((), f"{option} is {given:g}, but the file has its own. Leave {option} out.", option)
 
     def feeder(self, name: str = "") -> tuple[Feeder, Reading]:
+        """Return the feeder and its reading, or raise the faults.
+
+        The commonest voltage of the buses becomes `base_kv`.
+        """
         refuse(self.faults)
         for (part, sentence), names in self._remarks.items():
             getattr(self.reading, part).append(sentence.format(listing(list(dict.fromkeys(names)))))

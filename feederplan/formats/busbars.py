@@ -7,7 +7,10 @@ from feederplan.solver.documents.feeder.document import Line, Source, Transforme
 
 
 def simplify(out: Assembly, shifts: dict[str, float]) -> None:
-    """No voltage or loss changes. `shifts` has each transformer's phase shift, by id."""
+    """Open or move the branches that form loops only through closed switches, and merge the sources that they join.
+
+    No voltage or loss changes. `shifts` gives each transformer's phase shift in degrees, by id.
+    """
     points = Groups()
     branches: list[Line | Transformer] = [*out.of(Line), *out.of(Transformer)]
     closed = [n for n, b in enumerate(branches) if b.closed and not out.opens(str(b.id), b.from_bus, b.to_bus)]

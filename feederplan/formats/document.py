@@ -16,6 +16,7 @@ _MOST_FAULTS = 50
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
+    """Return the feeder in a JSON document of our own format, and its reading. `base_kv` replaces the document's."""
     reading = Reading(format="feederplan", units={"impedance": "ohm", "load": "kW"})
     text = decode(file, options.encoding, reading)
     check_entries(file, text, "Post it to /v1/feeders, or send a part.")
@@ -34,14 +35,14 @@ def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
 
 
 def _refuse_repeats(name: str, pairs: list[tuple[str, object]]) -> None:
-    """Pydantic would keep the last of a repeated field, and say nothing."""
+    """Refuse an object that repeats a field. Pydantic would silently keep the last value."""
     for field, count in Counter(field for field, _ in pairs).items():
         if count > 1:
             raise refusal((name, field), f"{name} gives {field} more than once in one object. Keep one.")
 
 
 def field_faults(name: str, error: ValidationError) -> InputError:
-    """The values of a file that a feeder cannot hold."""
+    """Return an `InputError` that lists, with their places, the values of a file that a feeder cannot hold."""
     faults = []
     for entry in error.errors(include_url=False, include_input=False)[:_MOST_FAULTS]:
         place = ", ".join(filter(None, [name, ".".join(map(str, entry["loc"]))]))

@@ -11,10 +11,12 @@ from feederplan.solver.documents.faults import Place
 from feederplan.solver.documents.feeder.document import Generator, Line, Load, Source, Transformer
 
 _NO_LIMIT_MVAR = 9000
-"""Files write 9999 for none."""
+"""A reactive limit of this size or more is no limit. Files write 9999 for that."""
 
 
 class Machine(NamedTuple):
+    """A generator that holds its bus at `voltage_pu`, with its active power and its reactive limits."""
+
     place: Place
     mw: float
     voltage_pu: float
@@ -23,7 +25,7 @@ class Machine(NamedTuple):
 
 
 def add_holding(out: Assembly, bus: str, machines: Sequence[Machine]) -> None:
-    """The machines that hold one bus's voltage act as one."""
+    """Add one generator for all the machines that hold a bus's voltage. Their powers and limits are summed."""
     limits = {"min_kvar": sum(each.min_mvar for each in machines), "max_kvar": sum(each.max_mvar for each in machines)}
     finite = {name: 1000 * mvar for name, mvar in limits.items() if abs(mvar) < _NO_LIMIT_MVAR}
     p_kw, first = 1000 * sum(each.mw for each in machines), machines[0]
@@ -35,7 +37,11 @@ def add_holding(out: Assembly, bus: str, machines: Sequence[Machine]) -> None:
 
 
 def add_load(out: Assembly, place: Place, name: str, bus: str, kva: Sequence[complex]) -> None:
-    """`kva` has the parts of constant power, current and impedance, at nominal voltage."""
+    """Add a ZIP load.
+
+    `kva` has its constant-power, constant-current and constant-impedance parts at nominal voltage. Without
+    `full_model`, their sum is taken as constant power, with a warning.
+    """
     total, model = sum(kva), None
     if any(kva[1:]) and out.options.full_model:
         parts = {"current": kva[1], "impedance": kva[2]}
@@ -61,6 +67,6 @@ def settle_loops(out: Assembly, shifts: dict[str, float], source_angles: dict[st
 
 
 def star(z12: complex, z23: complex, z31: complex) -> list[complex]:
-    """The three legs of a three-winding transformer, from the impedances between its windings on one base."""
+    """Return the three legs of a three-winding transformer's star, from its pairwise impedances on one base."""
     legs = [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
     return [complex(0, leg.imag) if abs(leg.real) < 1e-12 else leg for leg in legs]

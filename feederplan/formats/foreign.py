@@ -14,9 +14,9 @@ _TO_JSON = "save the network with pandapower.to_json, and send that file."
 class _Format(NamedTuple):
     name: str
     text: str
-    """A pattern that its text has, and no table of a planner's own."""
+    """The format's text matches this pattern, and no table of a planner's own does."""
     sheets: tuple[str, ...]
-    """The names of its tables in a workbook or database."""
+    """The format's tables have these names in a workbook or database."""
     cure: str
 
 
@@ -70,16 +70,19 @@ _ACCESS = (b"Standard Jet DB", b"Standard ACE DB")
 
 
 def refuse_foreign_text(name: str, text: str) -> None:
+    """Refuse text that is in another tool's format, and say how to convert it."""
     head = "\n".join(filter(None, (line.strip()[:2000] for line in text[:500_000].split("\n"))))
     _refuse(name, [known for known in _FORMATS if re.search(known.text, head, re.M)])
 
 
 def refuse_foreign_sheets(sheets: Sequence[Sheet]) -> None:
+    """Refuse a workbook whose sheets are named like another tool's tables, and say how to convert it."""
     for sheet in sheets:
         _refuse(sheet.file, [known for known in _FORMATS if sheet.name.endswith((*(f"[{n}]" for n in known.sheets),))])
 
 
 def refuse_database(file: File) -> None:
+    """Refuse an Access database, and say how to convert the Synergi or CYME model that it may hold."""
     if file.data[4:19] in _ACCESS:
         _refuse(file.name, [each for each in _FORMATS if any(n.encode("utf-16-le") in file.data for n in each.sheets)])
         message = (

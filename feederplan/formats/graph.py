@@ -7,26 +7,27 @@ Ends = tuple[str, str]
 
 
 class Groups:
-    """Which buses are joined so far."""
+    """Keeps track of which buses are joined so far, by union-find."""
 
     def __init__(self) -> None:
         self._leader: dict[str, str] = {}
 
     def find(self, bus: str) -> str:
+        """Return the bus that stands for this bus's group. A bus not seen before is a group of its own."""
         while (above := self._leader.setdefault(bus, bus)) != bus:
             self._leader[bus] = self._leader[above]
             bus = self._leader[above]
         return bus
 
     def join(self, one: str, other: str) -> bool:
-        """False if they were joined already."""
+        """Merge the groups of two buses. Return False if they were joined already."""
         one, other = self.find(one), self.find(other)
         self._leader[other] = one
         return one != other
 
 
 def components(edges: Iterable[Ends]) -> list[list[str]]:
-    """The buses of each connected part, the largest part first."""
+    """Return the buses of each connected part, the largest part first."""
     neighbours = defaultdict(list)
     for one, other in edges:
         neighbours[one].append(other)
@@ -45,12 +46,12 @@ def components(edges: Iterable[Ends]) -> list[list[str]]:
 
 
 def count_loops(edges: Sequence[Ends]) -> int:
-    """Lines in parallel make no loop."""
+    """Return the number of independent loops. Lines in parallel do not count as a loop."""
     return len(set(map(frozenset, edges))) - sum(len(part) - 1 for part in components(edges))
 
 
 def is_feeder_like(edges: Sequence[Ends]) -> bool:
-    """Whether these could be a feeder's lines, allowing for ties, a missing line and a few sources."""
+    """Return whether these could be a feeder's lines, allowing for ties, a missing line and a few sources."""
     if not all(one and other and one != other for one, other in edges):
         return False
     parts = components(edges)

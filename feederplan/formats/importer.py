@@ -31,6 +31,8 @@ _TABLE_OPTIONS = (
 
 @dataclass(frozen=True)
 class Imported:
+    """Holds an imported feeder, the account of how it was read, its checked topology and its base case."""
+
     feeder: Feeder
     reading: Reading
     network: Topology
@@ -38,7 +40,10 @@ class Imported:
 
 
 def import_feeder(files: Sequence[File], options: ImportOptions, limits: ImportLimits | None = None) -> Imported:
-    """Raises InputError, whose faults name the options that settle them."""
+    """Read the files of one feeder in any supported format, apply the options, and solve the base case.
+
+    Bad input raises `InputError`, whose faults name the options that settle them.
+    """
     limits = limits or ImportLimits()
     in_folders = unpacked(files, limits)
     files = named_apart(in_folders)
@@ -89,7 +94,7 @@ def _read(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -
 
 
 def _format(file: File, options: ImportOptions) -> str:
-    """By content, as files are often misnamed."""
+    """Return the name of the file's format. It is told by the content, as files are often misnamed."""
     if is_workbook(file):
         return "tables"
     text = decode(file, options.encoding)

@@ -9,17 +9,19 @@ from feederplan.solver.documents.feeder.document import Feeder, Source
 
 
 def apply_options(feeder: Feeder, options: ImportOptions, reading: Reading) -> Feeder:
+    """Return the feeder with its loops, open lines and sources as the options set them, and note that in `reading`."""
     if options.allow_loops:
         feeder = feeder.model_copy(update={"allow_loops": True})
     return _with_sources(_with_open_lines(feeder, options.open_lines, reading), options, reading)
 
 
 def names_by_ends(one: str, other: str) -> tuple[str, str]:
+    """Return the two names, from-to and to-from, by which `open_lines` may give the branch between two buses."""
     return f"{one}-{other}", f"{other}-{one}"
 
 
 def lines_in(entry: str) -> list[str]:
-    """The lines in an entry of `open_lines` that is no id: "6 - 9 11-12" has two."""
+    """Split an entry of `open_lines` that is no id into from-to names: "6 - 9 11-12" gives "6-9" and "11-12"."""
     return re.sub(r" ?[-\u2013] ?", "-", entry).split()
 
 
@@ -60,6 +62,7 @@ def _with_sources(feeder: Feeder, options: ImportOptions, reading: Reading) -> F
 
 
 def unknown_sources(names: list[str], buses: list[str]) -> list[Fault]:
+    """Return a fault for each name in the option `source_bus` that is not among `buses`."""
     known, cure = set(buses), f"Choose among the feeder's buses: {listing(buses, 8)}."
     return [
         Fault(("source_bus",), f"source_bus: there is no bus {name}. {cure}", "unknown_bus", (name,), ("source_bus",))

@@ -15,21 +15,25 @@ from feederplan.solver.documents.faults import listing, refuse
 from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
 
 Row = dict[str, Any]
-"""Without the attributes that are not set."""
+"""A row holds the attributes of one component, without those that are not set."""
 
 _READ = {"node", "source", "line", "link", "generic_branch", "transformer", "three_winding_transformer", "shunt"}
 _READ |= {"sym_load", "asym_load", "sym_gen", "asym_gen", "transformer_tap_regulator"}
 _UNSET = (-128, -(2**31))
+"""power-grid-model marks an unset integer of 8 or of 32 bits with these values."""
 _OMEGA = 2 * math.pi * 50
 _NEGLIGIBLE_PU = 1e-3
+"""A source's resistance, or its whole impedance, is left out if it moves the voltage by less than this."""
 
 
 def is_dataset(text: str) -> bool:
+    """Return whether JSON text looks like a dataset of power-grid-model, of a current or an early release."""
     is_wrapped = re.search(r'"is_batch"\s*:', text) and re.search(r'"data"\s*:', text)
     return bool(is_wrapped or (re.search(r'"node"\s*:\s*\[', text) and '"u_rated"' in text))
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
+    """Return the feeder in an input dataset of power-grid-model, and its reading."""
     reading = Reading(format="power-grid-model", units={"impedance": "ohm", "load": "W"})
     out = Assembly(file, options, reading)
     return _Dataset(_components(decode(file, options.encoding, reading), out), out).feeder()
@@ -71,7 +75,7 @@ def _components(text: str, out: Assembly) -> dict[str, list[Row]]:
 
 
 def _row(names: tuple[str, ...], values: tuple[Any, ...]) -> Row:
-    """The phases of a power are summed."""
+    """Return the attributes that are set, by name. The three phases of a power are summed."""
     totals = (value if isinstance(value, int | float) else float(sum(value)) for value in values)
     return {
         name: value
@@ -88,6 +92,7 @@ class _Dataset:
         self.source_angles: dict[str, float] = {}
 
     def feeder(self) -> tuple[Feeder, Reading]:
+        """Convert every component, and return the feeder and its reading."""
         out = self.out
         for bus, kv in self.kv.items():
             out.add(Bus, (f"node {bus}",), id=bus, kv=kv)
@@ -200,7 +205,10 @@ class _Dataset:
             self.out.add(Transformer, (name,), **fields, closed=bool(row[f"status_{at}"]))
 
     def _add_sources(self) -> None:
-        """Plans are proven only behind a fixed voltage, so a source keeps its impedance only where that matters."""
+        """Add the sources.
+
+        One keeps its impedance only where that matters, as plans are proven only behind a fixed voltage.
+        """
         out, chosen = self.out, self.out.options.source_bus
         rows = {
             row["id"]: (name, row) for name, row in self._each("source") if not chosen or str(row["node"]) in chosen
@@ -253,7 +261,7 @@ def _no_load(row: Row) -> Row:
 
 
 def _steps(row: Row) -> tuple[int, int]:
-    """The tap's position and its nominal one."""
+    """Return the tap's position and its nominal position."""
     nominal: int = row.get("tap_nom", 0)
     return row.get("tap_pos", nominal), nominal
 
@@ -264,7 +272,10 @@ def _tap_pct(row: Row, volts: float) -> float:
 
 
 def _per_unit(row: Row, pair: str, va: float) -> complex:
-    """The short-circuit impedance at the tap's position. It runs linearly to its values at the ends of the range."""
+    """Return the short-circuit impedance at the tap's position, per unit on `va`.
+
+    It runs linearly from its nominal value to its values at the ends of the tap's range.
+    """
     position, nominal = _steps(row)
     end = "max" if (position - nominal) * (row["tap_max"] - nominal) > 0 else "min"
     share = (position - nominal) / (row[f"tap_{end}"] - nominal or 1)

@@ -15,13 +15,15 @@ from feederplan.solver.documents.feeder.wiring import Kv
 
 @dataclass(frozen=True)
 class File:
+    """An uploaded file: its name, which may include folders, and its bytes."""
+
     name: str
     data: bytes
 
 
 @dataclass(frozen=True)
 class ImportLimits:
-    """What the server allows an upload to grow to."""
+    """The limits that the server sets on an upload, and on what it may unpack to."""
 
     max_buses: int = 50_000
     max_unpacked_bytes: int = 100 * 2**20
@@ -29,15 +31,17 @@ class ImportLimits:
 
     @property
     def max_file_bytes(self) -> int:
-        """Of a file in a zip. Its text can take ten times as much while it is read."""
+        """Return the size limit of one file in a zip. Its text can take ten times as much memory while it is read."""
         return max(self.max_unpacked_bytes // 2, self.max_body_bytes)
 
     @property
     def max_rows(self) -> int:
+        """Return the most rows that one file may have."""
         return max(4 * self.max_buses, 200_000)
 
     @property
     def max_cells(self) -> int:
+        """Return the most cells that the files of one upload may have in all."""
         return self.max_unpacked_bytes // 20
 
 
@@ -58,7 +62,7 @@ Entries = Annotated[list[Id], BeforeValidator(_split), Field(max_length=10_000)]
 
 
 class FileOptions(Input):
-    """Options arrive as form fields, so numbers and flags may be text."""
+    """The options of every import. They arrive as form fields, so numbers and flags may be text."""
 
     model_config = ConfigDict(strict=False)
 
@@ -71,7 +75,7 @@ class FileOptions(Input):
 
 
 class ImportOptions(FileOptions):
-    """What settles that which a feeder's files leave open."""
+    """The options of a feeder's import, which settle what its files leave open."""
 
     base_kv: Kv | None = None
     """Nominal line-to-line voltage, kV."""
@@ -118,6 +122,8 @@ class Account(BaseModel):
 
 
 class ColumnReading(Account):
+    """How one column of a table was read."""
+
     column: str
     """The header, or "column 3" where there is none."""
     meaning: str
@@ -126,6 +132,8 @@ class ColumnReading(Account):
 
 
 class TableReading(Account):
+    """How one table, matrix or script was read."""
+
     name: str
     """The file, with the sheet, matrix or block where it has several."""
     holds: str
@@ -165,12 +173,12 @@ class Reading(Account):
 
 
 def refusal(place: Place, message: str, *options: str, code: str = "invalid") -> InputError:
-    """An error of one fault, with the options that settle it."""
+    """Return an `InputError` of one fault, with the options that settle it."""
     return InputError([Fault(place, message, code, options=options)])
 
 
 def named_apart(files: Sequence[File]) -> list[File]:
-    """The files under short, printable and distinct names, without their folders."""
+    """Return the files under short, printable and distinct names, without their folders. Refuse an empty upload."""
     if not files:
         raise refusal(("files",), "No file was sent. Send at least one, in the form field files.")
     named: dict[str, File] = {}

@@ -17,7 +17,11 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def decode(file: File, encoding: str | None = None, reading: Reading | None = None) -> str:
-    """The file's text, with "\\n" for every line end. A guessed code page is noted in `reading`."""
+    """Return the file's text, with a newline for every kind of line end.
+
+    Refuse a file that is not text. A byte-order mark overrules `encoding`. With neither, the code page is guessed, and
+    noted in `reading`.
+    """
     chosen = _marked(file.data) or encoding or _unmarked(file.data)
     try:
         text = file.data.decode(chosen)
@@ -43,6 +47,7 @@ def _marked(data: bytes) -> str | None:
 
 
 def _unmarked(data: bytes) -> str:
+    """Guess the encoding of bytes that have no byte-order mark."""
     head = data[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:

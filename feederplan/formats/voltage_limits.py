@@ -1,4 +1,4 @@
-"""Which of a file's voltage limits are a bus's own, and which are only the habit of its format."""
+"""Tells which of a file's voltage limits are a bus's own, and which are only the defaults of its format."""
 
 from collections.abc import Collection, Mapping
 
@@ -9,11 +9,15 @@ from feederplan.solver.documents.requests.limits import Limits
 Band = tuple[float | None, float | None]
 
 _HABITS = (0.9, 1.1)
-"""What MATPOWER and PSS/E write where nobody set a limit."""
+"""MATPOWER and PSS/E write these limits, in pu, where nobody set one."""
 
 
 def own_limits(bands: Mapping[str, Band], sources: Collection[str], reading: Reading) -> dict[str, dict[str, float]]:
-    """The fields of each Bus. A limit that is kept overrules a request that allows more, so a general one is not."""
+    """Return, by bus, the `min_voltage_pu` and `max_voltage_pu` to keep from the file's (lowest, highest) bands.
+
+    A kept limit overrules a request that allows more. So a limit is kept only if it is tighter than the format's
+    default or, where all buses share it, tighter than our own default.
+    """
     usable = {bus: band for bus, band in bands.items() if bus not in sources and (band[0] or 0) < (band[1] or 2)}
     kept: dict[str, dict[str, float]] = {bus: {} for bus in bands}
     dropped = {pu for bus, band in bands.items() if bus not in usable for pu in band if pu}

@@ -24,22 +24,25 @@ _MOST_TABLES = 500
 
 @dataclass(frozen=True)
 class Subject:
-    """What the finder must know of the tables that are sought."""
+    """Tells the search for tables how to recognise the headers and the single facts of what is being imported."""
 
     known: Callable[[Sequence[str]], int]
-    """How many different things these headers are known to mean."""
+    """Returns how many different things the given headers are known to mean."""
     is_fact: Callable[[Row], bool] = lambda row: False
-    """Whether a row states one fact, such as a base voltage, and so belongs to no table."""
+    """Returns whether a row states one fact, such as a base voltage, and so belongs to no table."""
 
 
 @dataclass
 class Found:
+    """Holds the tables that were found, and the rows that belong to none."""
+
     tables: list[Table] = field(default_factory=list)
     notes: list[tuple[str, Row]] = field(default_factory=list)
-    """Each row that is in no table, with the name of its sheet."""
+    """Holds each row that is in no table, with the name of its sheet."""
 
 
 def find_tables(sheets: Sequence[Sheet], subject: Subject, reading: Reading) -> Found:
+    """Return the tables in the sheets, each under its header. Rows outside any table are listed in `reading`."""
     found = Found()
     for sheet in sheets:
         finder = _Finder(sheet, subject)
@@ -60,7 +63,10 @@ def _scattered(file: str) -> InputError:
 
 
 def _report(name: str, notes: list[Row], reading: Reading) -> None:
-    """Rows of numbers go first: they are the ones that a planner may miss. Of titles and legends, a few will do."""
+    """List the rows outside any table in the reading.
+
+    Rows of numbers go first, as a planner may miss those. Of titles and legends, only a few are listed.
+    """
     notes = sorted(notes, key=lambda row: (not _has_numbers(row), row.number))
     shown = min(max(sum(map(_has_numbers, notes)), _MOST_TITLES), _MOST_NOTES)
     shown += len(notes) == shown + 1
@@ -70,7 +76,7 @@ def _report(name: str, notes: list[Row], reading: Reading) -> None:
 
 
 def _has_numbers(row: Row) -> bool:
-    """Also of a row that is commented out."""
+    """Return whether the row holds numbers, even if it is commented out."""
     return any(map(_is_value, row.cells)) or sum(map(str.isdigit, row.text)) > sum(map(str.isalpha, row.text))
 
 
@@ -88,6 +94,7 @@ class _Finder:
         self.notes: list[Row] = []
 
     def tables(self) -> list[Table]:
+        """Return the sheet's tables, and gather every other row in `notes`."""
         tables: list[Table] = []
         widths: set[int] = set()
         for above, run in self._runs():
@@ -111,7 +118,7 @@ class _Finder:
         return [self._aligned(table) for table in tables]
 
     def _runs(self) -> Iterator[tuple[list[Row], list[Row]]]:
-        """Each unbroken run of data rows, with the rows of text above it."""
+        """Yield each unbroken run of data rows, as the rows of text above it and then the run."""
         above: list[Row] = []
         run: list[Row] = []
         previous = 0
@@ -136,7 +143,10 @@ class _Finder:
             self.notes += above
 
     def _past_header(self, above: list[Row], run: list[Row]) -> tuple[list[Row], list[Row]]:
-        """A header may have numbers among its cells. It shows by known words where the last row has numbers."""
+        """Move a header that has numbers among its cells out of the run, to the rows above it.
+
+        Such a header shows by known words in the columns where the run's last row has numbers.
+        """
         words = {
             column: cell
             for column, cell in enumerate(run[0].cells)
@@ -167,7 +177,7 @@ class _Finder:
         return not table.titles and max(own) <= max(widths) and (max(own) > 3 or len(table.rows) < 3)
 
     def _headed(self, above: list[Row], run: list[Row], last: Table | None) -> Table:
-        """The run as a table, under the best header among the rows above it."""
+        """Return the run as a table, under the best header among the rows above it."""
         table = Table(self.sheet.file, self.sheet.name, run, self.sheet.separator)
         width = max(len(row.cells) for row in run)
         self.notes += above[:-_MOST_HEADINGS]
@@ -190,7 +200,7 @@ class _Finder:
         return table
 
     def _merit(self, row: Row, cells: list[str], width: int, last: Table | None) -> float:
-        """Above 0 for a row that can be a header; higher for more known words."""
+        """Score a row as a header: 0 if it cannot be one, and higher the more of its words are known."""
         filled, known = len(_filled(cells)), self.subject.known(cells)
         if not filled or self.subject.is_fact(row) or sum(map(_is_value, cells)) * 2 > filled:
             return 0
@@ -200,7 +210,7 @@ class _Finder:
         return known + filled / 1e6 if row.cells and spans else 0
 
     def _split(self, row: Row, run: list[Row], width: int) -> list[str]:
-        """A row of text as one cell for each column, or nothing if it cannot be made to fit."""
+        """Return a row of text as one cell for each column, or no cells if it cannot be made to fit."""
         if not row.line:
             return [text_of(cell) for cell in row.cells]
         text = row.line.lstrip("%#/! \t").rstrip("%; \t")
@@ -226,13 +236,14 @@ class _Finder:
 
 
 def sliced(table: Table, start: int, stop: int | None) -> Table:
+    """Return the columns of the table from `start` up to `stop`, without the rows that are empty there."""
     rows = [row._replace(cells=cells) for row in table.rows if (cells := trimmed(row.cells[start:stop]))]
     header, groups, hints = (texts[start:stop] for texts in (table.header, table.groups, table.hints))
     return replace(table, rows=rows, header=header, groups=groups, hints=hints)
 
 
 def _past_details(above: list[Row], run: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Details such as "Exported: 2025-01-31" may stand right on top of rows that have no header."""
+    """Move details such as "Exported: 2025-01-31", on top of rows that have no header, to the rows above the run."""
     last, count = run[-1].cells, 0
     while _is_value(last[0]) and len(run[count].cells) <= 2 < len(last) and not _is_value(run[count].cells[0]):
         count += 1
@@ -244,7 +255,7 @@ def _misplaced(row: Row, header: list[str]) -> bool:
 
 
 def _is_hint(row: Row, cells: list[str]) -> bool:
-    """A lone text in the first column is a subtitle."""
+    """Return whether a row below the header describes the columns. A lone text in the first column is a subtitle."""
     if any(map(_is_value, cells)):
         return False
     return any(cells[1:]) or (len(cells) == 1 and bool(re.fullmatch(r"[(\[].*|.{1,5}", row.text)))

@@ -27,19 +27,27 @@ class Cells:
     _marks: dict[int, set[str]] = field(default_factory=dict)
 
     def reject(self, table: Table, index: int, column: int, problem: str, *options: str) -> None:
+        """Record a fault of the cell in row `index` and `column`, both from 0.
+
+        Past a limit, faults are only counted.
+        """
         if len(self.faults) < _MOST_FAULTS:
             self.faults.append(table.fault(index, column, problem, *options))
         else:
             self._unlisted += 1
 
     def check(self) -> None:
+        """Raise `InputError` with all the faults recorded so far, if there are any."""
         if self._unlisted:
             self.faults.append(Fault((), f"{self._unlisted} more cells have faults like these.", "cell"))
         if self.faults:
             raise InputError(dict.fromkeys(self.faults))
 
     def numbers(self, table: Table, column: int, missing: Collection[str] = ()) -> tuple[list[float | None], set[str]]:
-        """A column's values, None for a blank or bad cell, and the units typed beside them."""
+        """Return a column's values, with None for a blank or bad cell, and the units typed beside them.
+
+        A bad cell is recorded as a fault, unless its text in lower case is among `missing`.
+        """
         cells = table.column(column)
         parsed = [parse(cell) for cell in cells]
         for index, (cell, number) in enumerate(zip(cells, parsed, strict=True)):
@@ -52,7 +60,10 @@ class Cells:
         return values, units - {""}
 
     def settle(self, table: Table, column: int, parsed: list[Number | None]) -> list[float | None]:
-        """Decide whether the mark in a column's numbers like 1,234 is a decimal mark."""
+        """Return the values of a parsed column, once it is decided whether the mark in 1,234 is a decimal mark.
+
+        The option `decimal` decides, or else the other numbers or the separator. If nothing does, this raises.
+        """
         scale = {"": 1}
         shown = {number.mark for number in parsed if number} - {""}
         for index, number in enumerate(parsed):
@@ -96,7 +107,7 @@ class Cells:
 
 
 def ids(table: Table, column: int) -> list[str]:
-    """A column as names, empty for a blank. Whole numbers lose their decimals, unless others need them."""
+    """Return a column as names, with "" for a blank. Whole numbers lose their decimals, unless others need them."""
     names = ["" if is_blank(cell) else text_of(cell).translate(_WIDE_DIGITS) for cell in table.column(column)]
     if all(_WHOLE.fullmatch(name) for name in names if name):
         values = {name: float(name.replace(",", ".")) for name in names if name and not name.isdigit()}
@@ -107,7 +118,10 @@ def ids(table: Table, column: int) -> list[str]:
 
 
 def mapped_columns(table: Table, entries: Sequence[str], option: str) -> list[tuple[str, int]]:
-    """What a column option says, as (meaning, column). Entries are meanings in order, or meaning=column."""
+    """Return the pairs (meaning, column from 0) that a column option gives.
+
+    Its entries are either all meanings in the order of the columns, or all of the form meaning=column.
+    """
     if not any("=" in entry for entry in entries):
         if len(entries) > table.width:
             message = f"{option} lists {len(entries)} columns, and {table.name} has {table.width}: {preview(table)}."
@@ -127,12 +141,12 @@ def mapped_columns(table: Table, entries: Sequence[str], option: str) -> list[tu
 
 
 def preview(table: Table, most: int = 20) -> str:
-    """The header, or the first row where there is none."""
+    """Return the table's header, or its first row where there is none, as quoted text for a message."""
     return ", ".join(quoted(cell, 30) for cell in (table.header or table.rows[0].cells)[:most])
 
 
 def chosen_tables(tables: Sequence[Table], names: Sequence[str], option: str) -> list[Table]:
-    """The tables that an option names, in full or by their file, sheet or block."""
+    """Return the tables that an option names, in full or by their file, sheet or block. Refuse an unknown name."""
     chosen: dict[int, Table] = {}
     for name in names:
         wanted = _squeezed(name)
@@ -155,7 +169,10 @@ def _squeezed(text: str) -> str:
 
 
 def refuse_ragged(table: Table, reading: Reading, mapped: bool) -> None:
-    """In text, a row with a cell too many or too few has its values under the wrong headers."""
+    """Refuse a row of comma- or space-separated text with a number too many, and warn of short rows between spaces.
+
+    Such a row has its values under the wrong headers.
+    """
     if table.separator not in (",", " "):
         return
     widths = Counter(len(row.cells) for row in table.rows)

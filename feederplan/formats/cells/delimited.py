@@ -21,10 +21,12 @@ _LONGEST_CELL = 1000
 
 
 def clean(text: str) -> str:
+    """Return a cell's text with single spaces, without invisible characters, and cut to a bounded length."""
     return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())[:_LONGEST_CELL]
 
 
 def text_sheet(name: str, text: str, decimal: str | None = None) -> Sheet:
+    """Split text into a sheet, by the separator that a first line `sep=` declares or that fits the text best."""
     lines = [
         _BRACKETS.sub("", line) if _BRACKETS.search(line) and _NUMBERS.fullmatch(line) else line
         for line in text.split("\n")
@@ -39,7 +41,7 @@ def text_sheet(name: str, text: str, decimal: str | None = None) -> Sheet:
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that sets the most numbers free."""
+    """Return the separator that splits the lines into the most cells that are numbers."""
     filled = [line for line in lines if line.strip() and not _COMMENT.match(line)]
     sample = [line[:2000] for line in filled[:: len(filled) // _SAMPLE + 1]]
     words = [line for line in sample if not parse(line.strip().strip('"'))]

@@ -18,7 +18,10 @@ _SMALLEST_TABLE = 6
 
 
 def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
-    """None, if the text has no matrix. Each is taken as typed: what scripts do later is mostly a conversion to pu."""
+    """Return a sheet for each matrix of a MATLAB script and one for its notes, or no sheets if it has no matrix.
+
+    Each matrix is taken as typed, because what scripts do later is mostly a conversion to per unit.
+    """
     if "[" not in text or not _MATRIX.search(text):
         return []
     script, lines = interpret(text), text.split("\n")
@@ -54,7 +57,7 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
 
 
 def _upright(typed: Matrix, final: object) -> Matrix:
-    """Transposed, if the statement that writes it out transposes it."""
+    """Return the matrix as typed, but transposed if the statement that writes it out transposes it."""
     turned = typed.values.T
     if not isinstance(final, Matrix) or final.line != typed.line or final.values.shape != turned.shape:
         return typed
@@ -63,7 +66,7 @@ def _upright(typed: Matrix, final: object) -> Matrix:
 
 
 def _is_typed_out(lines: list[str], line: int) -> bool:
-    """Whether a statement is among rows of numbers, and no mere step of a calculation."""
+    """Return whether the statement at this line stands among rows of numbers, rather than in a calculation."""
     return len(re.findall(r"(?<![\w.(])\d[\d.]*(?=[\s,;\]])", "\n".join(lines[max(line - 2, 0) : line + 2]) + "\n")) > 5
 
 
@@ -83,7 +86,7 @@ def _comment(lines: list[str], number: int) -> Row:
 
 
 def _commented(rows: list[Row], opening: int, lines: list[str]) -> list[Row]:
-    """The rows, with the comments just above the matrix and on lines of their own inside it."""
+    """Return the rows, with the comments that stand just above the matrix or on lines of their own inside it."""
     first = opening
     while first > max(1, opening - 10) and re.match(r"\s*(?:[%#]|$)", lines[first - 2]):
         first -= 1
@@ -93,7 +96,7 @@ def _commented(rows: list[Row], opening: int, lines: list[str]) -> list[Row]:
 
 
 def _side_by_side(file: str, vectors: list[Matrix], lines: list[str]) -> Sheet:
-    """Vectors of one length are the columns of a table, headed by their names."""
+    """Return vectors of one length as the columns of a table, headed by their names."""
     first, names = vectors[0], [vector.name.rpartition(".")[2] for vector in vectors]
     values = np.column_stack([vector.values.astype(float).ravel() for vector in vectors]).tolist()
     if len(vectors) == 1 and len(first.values) == 1:
@@ -104,7 +107,7 @@ def _side_by_side(file: str, vectors: list[Matrix], lines: list[str]) -> Sheet:
 
 
 def _notes(script: Script, lines: list[str]) -> Iterator[Row]:
-    """Single numbers and comments, which may state the base values."""
+    """Yield the script's single numbers and comments, which may state the base values."""
     for name, value in script.variables.items():
         if isinstance(value, Matrix) and value.values.size == 1 and 0 < value.line <= len(lines):
             yield Row(

@@ -19,21 +19,24 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 class Number(NamedTuple):
+    """A number that was read from a cell, with what the cell shows of its decimal mark and its unit."""
+
     value: float
-    """With a doubtful mark taken as the decimal mark."""
+    """This is the value if a doubtful mark is taken as the decimal mark."""
     mark: str = ""
-    """The decimal mark that the cell shows beyond doubt."""
+    """This is the decimal mark, where the cell shows it beyond doubt."""
     doubt: str = ""
-    """The mark in 1,234 or 1.234, which may also group thousands."""
+    """This is the mark in a number such as 1,234 or 1.234, where it may also group thousands."""
     unit: str = ""
 
 
 def is_blank(cell: Cell) -> bool:
+    """Return whether the cell is empty or holds only a dash."""
     return cell in _BLANKS
 
 
 def parse(cell: Cell) -> Number | None:
-    """The finite number in a cell, if it holds one."""
+    """Return the finite number in a cell, or None if it holds none."""
     if not isinstance(cell, str):
         return Number(cell) if math.isfinite(cell) else None
     return _typed(cell) if len(cell) <= 60 else None
@@ -62,6 +65,6 @@ def _bare(text: str) -> Number | None:
 
 
 def marks_in(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks that these cells show beyond doubt."""
+    """Return the decimal marks that these cells show beyond doubt."""
     marked = (cell for cell in cells if isinstance(cell, str) and not cell.isdigit())
     return {number.mark for cell in marked if (number := parse(cell))} - {""}

@@ -16,6 +16,10 @@ _LEAST_ROWS = 200
 
 
 def open_sheets(files: Sequence[File], options: FileOptions, allowance: Allowance, reading: Reading) -> list[Sheet]:
+    """Return the sheets of all the files, which may be workbooks, MATLAB scripts or delimited text.
+
+    Their rows and cells are counted against `allowance`, and an empty file is refused.
+    """
     rough = copy(allowance)  # Before any text is split.
     for file in (file for file in files if not is_workbook(file)):
         rough.spend(file, *rough_size(decode(file, options.encoding), is_table=True))

@@ -12,7 +12,10 @@ _LEAD_IN = re.compile(r"[^:=()\[\]|]*[:=]\s*")
 
 
 def fitting_headers(line: str, widths: tuple[int, ...]) -> list[list[str]]:
-    """The cuts that give one of these numbers of headers, also past a lead-in: "Format: [from, to, R, X]"."""
+    """Return each way to cut the line into as many headers as one of `widths`.
+
+    A lead-in, as in "Format: [from, to, R, X]", may be passed over.
+    """
     text = line[:2000]
     listed = text[lead.end() :] if (lead := _LEAD_IN.match(text)) else text
     if enclosed := re.fullmatch(r"\[((?:[^\[\]]|\[[^\[\]]*\])*)\]|\(((?:[^()]|\([^()]*\))*)\)", listed):
@@ -22,7 +25,7 @@ def fitting_headers(line: str, widths: tuple[int, ...]) -> list[list[str]]:
 
 
 def _splits(text: str) -> Iterator[list[str]]:
-    """The ways to cut a typed line into headers, from the surest to the boldest."""
+    """Yield the ways to cut a typed line into headers, from the most certain to the least."""
     for pattern in (r"\|", r"\t", ";", r",(?![^()]*\))", r"\s{2,}|\t"):
         yield [part.strip().strip('"') for part in re.split(pattern, text) if part.strip()]
     words = re.findall(r'"[^"]*"|(?:\([^()]*\)|\[[^\[\]]*\]|[^\s,])+', text)

@@ -18,19 +18,22 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
 }
 _LIGATURES = str.maketrans({"œ": "oe", "æ": "ae", "ø": "o", "ł": "l", "đ": "d", "\u0131": "i"})
 _HUMP = re.compile(r"(?<=[a-z][a-jln-z])(?=[A-Z])|(?<=[a-z][km])(?=[A-NP-UX-Z])")
-"""Where camelCase parts, but for the k of kW and the m of mOhm."""
+"""Matches where the words of camelCase part, except after the k of kW and the m of mOhm."""
 _MOST_PARTS = 4
 _IDEOGRAPH = re.compile("[\u2e80-\ud7ff]")
 
 
 def plain(text: str) -> str:
-    """Lower case without accents."""
+    """Return the text in lower case, without accents or ligatures."""
     letters = unicodedata.normalize("NFKD", unicodedata.normalize("NFKC", text).casefold().translate(_LIGATURES))
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if not unicodedata.combining(letter)))
 
 
 class Lexicon:
-    """Words by the notion that they stand for. A word ending in * stands for all that begin so."""
+    """Looks up the words of a header, and gives the notion that each stands for.
+
+    It is built from the words of each notion, separated by spaces. A word that ends in * stands for all that begin so.
+    """
 
     def __init__(self, notions: Mapping[str, str]) -> None:
         entries = [(plain(word), notion) for notion, words in notions.items() for word in words.split()]
@@ -41,7 +44,7 @@ class Lexicon:
         self.notions = lru_cache(4096)(self._notions)
 
     def _notions(self, text: str) -> tuple[str, ...]:
-        """The notion of each word in turn. An unknown word comes back with a "?" before it."""
+        """Return the notion of each word in turn. An unknown word comes back with a "?" before it."""
         text = plain(_HUMP.sub(" ", text[:200]))
         for pattern, word in _SPELLINGS.items():
             text = re.sub(pattern, word, text)
@@ -50,7 +53,10 @@ class Lexicon:
         return tuple(notion for word in words for notion in self._compound(word) or [f"?{word}"])
 
     def _compound(self, word: str, parts: int = _MOST_PARTS) -> list[str]:
-        """A word, or words run together, as in frombus and pkw. Only the first may be a single letter."""
+        """Return the notions of a word, or of words run together as in frombus and pkw.
+
+        Only the first of those may be a single letter.
+        """
         if word in self._words:
             return [self._words[word]]
         if parts > 1 and len(word) < 30:

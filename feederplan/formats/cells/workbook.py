@@ -25,6 +25,7 @@ warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensi
 
 
 def is_workbook(file: File) -> bool:
+    """Return whether the file starts as .xlsx (a zip) or .xls (an OLE file) does."""
     return file.data.startswith((_ZIP, _OLE))
 
 
@@ -40,6 +41,10 @@ class Workbooks:
         self._reading = reading
 
     def sheets(self, file: File) -> list[Sheet]:
+        """Return every sheet of the workbook, with a warning for a hidden one.
+
+        Refuse a damaged or too large workbook.
+        """
         sheets = []
         try:
             for title, visible, values in self._xlsx(file) if file.data.startswith(_ZIP) else _xls(file):
@@ -104,7 +109,10 @@ def _open(file: File, computed: bool) -> Any:
 
 
 def _with_formulas(sheet: Any, twin: Any) -> Values:
-    """A formula that was never computed shows as its text, so that it cannot pass for a blank."""
+    """Yield the rows of values.
+
+    A formula that was never computed gives its text, so that it cannot pass for a blank.
+    """
     for cells, formulas in zip(sheet.iter_rows(), twin.iter_rows(values_only=True), strict=True):
         yield [
             formula if cell.value is None and cell.data_type == "n" else cell.value

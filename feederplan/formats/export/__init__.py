@@ -10,10 +10,12 @@ FormatName = Literal["json", "matpower", "pandapower", "opendss"]
 
 
 class Format(NamedTuple):
+    """Describes a format in which a feeder can be exported."""
+
     suffix: str
     media_type: str
     write: Callable[[Feeder, str], str]
-    """Takes a sound feeder and the file's stem."""
+    """Takes a valid feeder and the stem of the file's name, and returns the file's text."""
 
 
 def _document(feeder: Feeder, _stem: str) -> str:

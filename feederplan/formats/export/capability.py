@@ -7,7 +7,10 @@ from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Gener
 
 
 def refuse_unheld(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> None:
-    """For formats of balanced flow. `unheld` has, by what it is, the names of whatever else this one cannot hold."""
+    """Refuse a feeder that a format for balanced flow cannot hold, and name the elements that are in the way.
+
+    `title` names the format. `unheld` gives the elements that this format in particular cannot hold, by their kind.
+    """
     found = {
         "source impedance": [f"at bus {source.bus}" for source in feeder.sources if source.r_ohm or source.x_ohm],
         "inverter controls": names(unit for unit in feeder.generators if unit.inverter),
@@ -23,4 +26,5 @@ def refuse_unheld(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> N
 
 
 def names(entries: Iterable[Load | Generator | Capacitor]) -> list[str]:
+    """Return how a message names each element: by its id, or else by its bus."""
     return [entry.id or f"at bus {entry.bus}" for entry in entries]

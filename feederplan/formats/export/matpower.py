@@ -27,6 +27,7 @@ _TITLES = {
 
 
 def write(feeder: Feeder, stem: str) -> str:
+    """Return the feeder as a MATPOWER case in a function named `stem`. Refuse a feeder that a case cannot hold."""
     refuse_unheld(feeder, "A MATPOWER case", _unheld(feeder))
     network, kv = check_feeder(feeder), feeder.bus_kv()
     number = bus_numbers(kv, first=1)
@@ -121,7 +122,7 @@ def _fuel(unit: Generator) -> str:
 
 
 def _machine(unit: Generator, voltage_pu: float) -> list[float]:
-    """A row of mpc.gen after its bus. Pmax is the rating, and for a battery Pmin is its negative."""
+    """Return a row of mpc.gen, without its bus. Pmax is the rating, and for a battery Pmin is its negative."""
     p, q = unit.p_kw * unit.scaling / 1000, unit.q_kvar * unit.scaling / 1000
     most = least = q
     if unit.voltage_pu:
@@ -137,7 +138,10 @@ def _is_plain_line(section: Section, kv: dict[str, float]) -> bool:
 
 
 def _bus_shunts(section: Section, kv: dict[str, float]) -> list[tuple[str, complex]]:
-    """The admittances that a MATPOWER branch cannot hold: all but the charging of a closed line."""
+    """Return, with their buses, the admittances in siemens that a MATPOWER branch cannot hold.
+
+    Those are all but the charging of a closed line.
+    """
     branch = section.branch
     if not branch.closed:
         return [(section.live_bus, section.open_shunt)] if section.live_bus else []
@@ -146,7 +150,7 @@ def _bus_shunts(section: Section, kv: dict[str, float]) -> list[tuple[str, compl
 
 
 def _branch_row(section: Section, number: dict[str, int], kv: dict[str, float]) -> list[float]:
-    """MATPOWER's columns, and last the conductance, for which it has none."""
+    """Return a row of mpc.branch, followed by the shunt conductance in pu, for which MATPOWER has no column."""
     branch = section.branch
     one, other = branch.from_bus, branch.to_bus
     if kv[one] < kv[other]:  # Tools that convert MATPOWER cases take the from end for the high-voltage side.

@@ -11,13 +11,19 @@ _MATLAB_KEYWORDS = (
 
 
 def identifier(text: str, fallback: str, most: int = 45) -> str:
-    """ASCII letters, digits and _, from a letter: fit for a file's stem and a MATLAB function."""
+    """Return the text as ASCII letters, digits and _, fit for a file's stem and for the name of a MATLAB function.
+
+    `fallback` is put before a word that is a keyword or does not start with a letter.
+    """
     word = _plain(text)[:most]
     return word if word[:1].isalpha() and word not in _MATLAB_KEYWORDS.split() else f"{fallback}_{word}".rstrip("_")
 
 
 def distinct_words(names: Iterable[str]) -> list[str]:
-    """For each name a word of ASCII letters, digits and _, distinct even in one case. Names that qualify stay."""
+    """Return for each name a word of ASCII letters, digits and _.
+
+    The words differ even when case is ignored, and a name that already qualifies stays as it is.
+    """
     names = list(names)
     owner = {name.lower(): n for n, name in reversed(list(enumerate(names))) if name and name == _plain(name)}
     words = []
@@ -30,7 +36,7 @@ def distinct_words(names: Iterable[str]) -> list[str]:
 
 
 def bus_numbers(buses: Iterable[str], first: int) -> dict[str, int]:
-    """The ids themselves if all are whole numbers from `first` up. Otherwise the buses are counted from `first`."""
+    """Return a number for each bus: its id if all are whole numbers from `first` up, or else a count from `first`."""
     buses = list(buses)
     # Both MATPOWER and pandapower allocate an array as long as the highest number.
     if all(re.fullmatch(r"0|[1-9][0-9]{0,6}", bus) and int(bus) >= first for bus in buses):
@@ -39,12 +45,12 @@ def bus_numbers(buses: Iterable[str], first: int) -> dict[str, int]:
 
 
 def printable(text: str) -> str:
-    """On one line, by any tool's idea of a line."""
+    """Return the text with a space for each unprintable character, so that every tool reads it as one line."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def comment(mark: str, text: str) -> list[str]:
-    """Comment lines in ASCII, which tools read alike in every code page."""
+    """Return the text as comment lines that start with `mark`, in ASCII, which tools read alike in every code page."""
     lines = (printable(line).encode("ascii", "backslashreplace").decode() for line in text.splitlines())
     return [f"{mark}   {line}".rstrip() for line in lines]
 

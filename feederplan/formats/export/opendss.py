@@ -23,18 +23,22 @@ from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, square
 
 LEAST_PU = 1e-8
-"""On 1 MVA. OpenDSS inverts each impedance, so sources and switches get this reactance."""
+"""OpenDSS inverts each impedance, so sources and switches get this reactance, in per unit on 1 MVA."""
 
 _HZ = 60
 _NF_PER_US = 1000 / (2 * math.pi * _HZ)
 
 
 def write(feeder: Feeder, stem: str) -> str:
+    """Return the feeder as an OpenDSS script that builds a circuit named `stem` and solves it."""
     return "\n".join(_Script(feeder).lines(stem)) + "\n"
 
 
 def _reactor_siemens(section: Section) -> complex:
-    """A line has no leakage in OpenDSS, and a transformer has its no-load current at one end, not between them."""
+    """Return the admittance of the reactor that is needed at each end of a branch, or 0 if none is.
+
+    In OpenDSS a line has no leakage, and a transformer has its no-load current at one end, not between its ends.
+    """
     if isinstance(section.branch, Line):
         return complex(section.branch.g_us * 0.5e-6)
     return 0 if section.branch.windings else section.shunt
@@ -62,6 +66,7 @@ class _Script:
         self.code = dict(zip(feeder.line_codes, distinct_words(feeder.line_codes), strict=True))
 
     def lines(self, stem: str) -> Iterator[str]:
+        """Yield the lines of the script, in order."""
         feeder, sections = self.feeder, self.network.sections
         plain = "" if self.network.needs_nodal else " Balanced, with loads of constant power."
         notes = [feeder.name, feeder.description, f"Written by Feederplan.{plain}"]
@@ -91,7 +96,7 @@ class _Script:
         yield "Solve"
 
     def _source(self, source: Source) -> Iterator[str]:
-        """One of fewer than three phases is a source for each."""
+        """Yield the properties of a Vsource. A source of fewer than three phases becomes a Vsource for each phase."""
         kv, nodes = self.kv[source.bus], source.nodes or list(PHASES)
         z1, z0 = _sequences(source, LEAST_PU * kv**2)
         groups = [nodes] if len(nodes) == 3 else [[node] for node in nodes]
@@ -172,7 +177,7 @@ class _Script:
         return " ".join([*parts, values(normhkva=unit.rating_kva or 0, emerghkva=unit.rating_kva or 0)])
 
     def _regulator(self, unit: Transformer, rule: Regulator) -> str:
-        """Its relay reads 120 V at 1 pu, and its compensation is in volts at 1 A."""
+        """Return the properties of a RegControl whose relay reads 120 V at 1 pu, with compensation in volts at 1 A."""
         watched = rule.side == "to"
         winding = windings_of(unit)[watched]
         ratio = base_volts(self.kv[unit.to_bus if watched else unit.from_bus], winding) / 120

@@ -28,7 +28,10 @@ def _names(kind: str, entries: Sequence[Entry]) -> list[str]:
 
 
 def _band(model: VoltageModel | None) -> str:
-    """Outside these bounds, OpenDSS turns constant power into constant impedance."""
+    """Return the voltages outside which OpenDSS turns constant power into constant impedance.
+
+    Where the model has none, they are set so wide that they never apply.
+    """
     return values(vminpu=(model and model.min_pu) or 0.01, vmaxpu=(model and model.max_pu) or 10)
 
 
@@ -49,22 +52,27 @@ def _law(model: VoltageModel | None) -> str:
 
 
 def _is_machine(unit: Generator) -> bool:
-    """Whether OpenDSS's Generator can hold it. Otherwise it is a negative load."""
+    """Return whether an OpenDSS Generator or PVSystem can hold the unit. If not, it is written as a negative load."""
     model = unit.voltage_model
     return bool(unit.inverter or unit.voltage_pu) or not model or (_law(model) == "model=1" and not model.floor_pu)
 
 
 def _is_dark(unit: Generator) -> bool:
-    """Whether it is PV that gives nothing. A PVSystem keeps that apart from a machine that is switched off."""
+    """Return whether the unit is PV that gives nothing now.
+
+    A PVSystem tells that from a machine that is switched off.
+    """
     return unit.technology == "pv" and unit.p_kw > 0 and not unit.scaling and not unit.voltage_pu
 
 
 def _power_factor(unit: Generator) -> float:
-    """It is negative in OpenDSS where kW and kvar differ in sign."""
+    """Return the power factor as OpenDSS has it: negative where kW and kvar differ in sign."""
     return math.copysign(unit.p_kw / math.hypot(unit.p_kw, unit.q_kvar), unit.q_kvar or 1)
 
 
 class Equipment:
+    """Writes the loads, generators and capacitors of a feeder as OpenDSS commands."""
+
     def __init__(self, network: Topology, buses: Mapping[str, str], branches: Mapping[str, str]) -> None:
         """`buses` and `branches` give the script's name for each id."""
         self.feeder, self.network, self.kv = network.feeder, network, network.feeder.bus_kv()
@@ -75,6 +83,7 @@ class Equipment:
         self._shapes = dict(zip(pairs, distinct_words(f"shape {p}" for p, _ in pairs), strict=True))
 
     def lines(self) -> Iterator[str]:
+        """Yield the commands for the load shapes, and then for each supplied element and its control."""
         feeder, supplied = self.feeder, self.network.index
         yield from self._load_shapes()
         capacitors = [entry for entry in feeder.capacitors if entry.bus in supplied]
@@ -139,7 +148,10 @@ class Equipment:
         return f"New Generator.{name} {self._at(unit)} {data} {_band(unit.voltage_model)}{self._shape(unit)}"
 
     def _inverter(self, name: str, unit: Generator, inverter: Inverter) -> Iterator[str]:
-        """With no kVA stated, it gets so many that active power never gives way."""
+        """Yield a PVSystem with its curves and its InvControl.
+
+        An inverter that states no kVA gets so many that its active power is never cut to make room for reactive power.
+        """
         var, watt = inverter.curves
         if unit.p_kw <= 0:
             return
@@ -196,7 +208,7 @@ class Equipment:
 
 
 def _level_beyond(points: list[CurvePoint]) -> str:
-    """OpenDSS continues a curve's first and last slopes."""
+    """Return the points of an XYcurve, with a level piece added at each end, as OpenDSS continues the end slopes."""
     x = [points[0].voltage_pu / 2, *(point.voltage_pu for point in points), min(points[-1].voltage_pu + 0.5, 3)]
     y = [points[0].share, *(point.share for point in points), points[-1].share]
     level = dict(zip(x, y, strict=True))

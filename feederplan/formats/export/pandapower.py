@@ -14,9 +14,9 @@ from feederplan.solver.documents.feeder.wiring import ROOT3
 FORMAT_VERSION = "3.1.0"
 FREQUENCY_HZ = 50.0
 UNRATED_KA = 99999.0
-"""What pandapower's own converters give a line without a rating."""
+"""pandapower's own converters give this rating to a line that has none."""
 LEAST_PU = 1e-7
-"""On 1 MVA. Newton-Raphson cannot reach its tolerance across a smaller impedance, so such a line becomes a switch."""
+"""A line of less impedance, in per unit on 1 MVA, becomes a switch: Newton-Raphson cannot converge across it."""
 
 _DTYPES = {bool: "bool", int: "int64", float: "float64"}
 _TYPES = {"pv": "PV", "wind": "WP", None: "wye"}
@@ -26,6 +26,7 @@ Row = dict[str, Any]
 
 
 def write(feeder: Feeder, _stem: str) -> str:
+    """Return the feeder as the JSON of a pandapower network. Refuse a feeder that its balanced flow cannot hold."""
     refuse_unheld(feeder, "pandapower's power flow", controls.unheld(feeder))
     net = _Net(feeder)
     tables = {
@@ -74,7 +75,10 @@ class _Net:
         return len(self.tables.get(table, ()))
 
     def _injection(self, entry: Load | Generator, scaling: float = 1) -> Row:
-        """The columns `profile` and `q_profile` are not pandapower's own. SimBench has the first."""
+        """Return the columns that loads and generators share.
+
+        `profile` and `q_profile` are not pandapower's own, though SimBench has the first.
+        """
         power = {"p_mw": entry.p_kw / 1000, "sn_mva": math.nan, "scaling": float(scaling)}
         columns = _given(profile=entry.profile, q_profile=entry.q_profile)
         return {"name": entry.id, "bus": self.number[entry.bus], **power, **_ON, **columns}
@@ -110,7 +114,7 @@ class _Net:
         self._add("switch", name=name, **ends, type=None, closed=closed, z_ohm=0.0, in_ka=rating_ka)
 
     def _open_end(self, name: str, branch: Line | Transformer, table: str) -> bool:
-        """Put a switch at the open end of the table's next row, if it has one. Gives `in_service`."""
+        """Add a switch at the open end of the table's next row, if it has one, and return that row's `in_service`."""
         if end := {"from": branch.from_bus, "to": branch.to_bus}.get(branch.open_end):
             self._switch(name, end, table[0], self._next(table), closed=False)
         return branch.closed or end is not None
@@ -145,7 +149,10 @@ class _Net:
         )
 
     def _line_between_levels(self, name: str, line: Line) -> None:
-        """pandapower would put a ratio in a line whose buses differ in nominal voltage. A 1:1 transformer has none."""
+        """Add a line whose buses differ in nominal voltage as a 1:1 transformer.
+
+        As a line, pandapower would give it the ratio of those voltages.
+        """
         kv, from_live, to_live = self.kv[line.to_bus], line.open_end != "from", line.open_end != "to"
         rating_kva = line.rating_a and ROOT3 * kv * line.rating_a
         kva = rating_kva or 1000
@@ -197,12 +204,12 @@ class _Net:
 
 
 def _given(**cells: str | float | None) -> Row:
-    """Those that have a value, for columns that a table has only if it needs them."""
+    """Return the cells that have a value, for columns that a table has only if it needs them."""
     return {name: float(cell) if isinstance(cell, int) else cell for name, cell in cells.items() if cell is not None}
 
 
 def _frame(rows: list[Row], index: list[int]) -> Row:
-    """As pandas writes a table in its "split" form."""
+    """Return the rows as the JSON of a DataFrame, in the "split" form that pandas writes."""
     first = {column: cell for row in reversed(rows) for column, cell in row.items()}
     data = [[None if (cell := row.get(column)) != cell else cell for column in first] for row in rows]
     return {

@@ -18,6 +18,7 @@ _MODULES = {"DiscreteTapControl": "trafo.DiscreteTapControl", "DiscreteShuntCont
 
 
 def unheld(feeder: Feeder) -> dict[str, list[str]]:
+    """Return the names of the loads, regulators and capacitors whose behaviour pandapower cannot model, by kind."""
     kv = feeder.bus_kv()
     transformers = zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True)
     return {
@@ -34,11 +35,12 @@ def unheld(feeder: Feeder) -> dict[str, list[str]]:
 
 
 def load_shares(load: Load) -> Row:
+    """Return a load's constant-impedance and constant-current shares, as pandapower's columns in percent."""
     return {column: 100.0 * getattr(load.voltage_model, field, 0) for column, field in _SHARES.items()}
 
 
 def tap_range(unit: Transformer) -> Row:
-    """A fixed tap is one step of its own size."""
+    """Return a transformer's tap columns. A fixed tap is written as one step of its own size."""
     if regulator := unit.regulator:
         step_pct, taps = regulator.step_pct, (regulator.min_tap_pct, regulator.max_tap_pct, unit.tap_pct)
         least, most, position = (round(tap_pct / step_pct, 9) for tap_pct in taps)
@@ -49,7 +51,10 @@ def tap_range(unit: Transformer) -> Row:
 
 
 def tap_controller(index: int, trafo: int, regulator: Regulator) -> Row:
-    """pandapower reads the tap's own data from the table before it acts."""
+    """Return row `index` of the controller table: a DiscreteTapControl on the transformer numbered `trafo`.
+
+    The tap's own data is left out, as pandapower reads it from the transformer's table before it acts.
+    """
     half = regulator.band_pu / 2
     band = {"vm_lower_pu": regulator.voltage_pu - half, "vm_upper_pu": regulator.voltage_pu + half, "vm_delta_pu": half}
     hunting = {"_module": "numpy", "_class": "array", "_object": [], "dtype": "float64"}
@@ -60,6 +65,7 @@ def tap_controller(index: int, trafo: int, regulator: Regulator) -> Row:
 
 
 def shunt_controller(index: int, shunt: int, bus: int, switching: Switching) -> Row:
+    """Return row `index` of the controller table: a DiscreteShuntController that watches the voltage at `bus`."""
     low, high = switching.on_below_pu or 0, switching.off_above_pu or 0
     steps = {"step": 0, "step_min": 0, "step_max": 1, "increment": 1, "check_step_bounds": True, "reset_at_init": False}
     element = {"shunt_index": shunt, "controlled_bus": bus, "element_in_service": True}

@@ -22,12 +22,17 @@ _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Table(NamedTuple):
+    """Holds the headers and the rows of a table to be written."""
+
     columns: Sequence[str]
     rows: Iterable[Sequence[Value]]
 
 
 def csv_chunks(table: Table) -> Iterator[bytes]:
-    """UTF-8, in batches of rows. Text that a spreadsheet would compute, however it splits a line, gets a ' first."""
+    """Yield the table as CSV in UTF-8, in batches of rows.
+
+    Text that a spreadsheet would compute, however it splits the line, gets a ' before it.
+    """
     rows, first = chain([table.columns], table.rows), True
     while batch := list(islice(rows, 50_000)):
         buffer = io.StringIO()
@@ -47,7 +52,7 @@ def _csv_cell(value: Value) -> Value:
 
 
 def workbook(tables: Mapping[str, Table]) -> bytes:
-    """A sheet for each table."""
+    """Return an .xlsx workbook with a sheet for each table, named by its key."""
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)

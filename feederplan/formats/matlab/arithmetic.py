@@ -13,9 +13,9 @@ from feederplan.formats.matlab.values import Array, Matrix, NotUnderstoodError, 
 
 MAX_CELLS = 5_000_000
 BUDGET = 60_000_000
-"""For a whole file, in cells computed."""
+"""A whole file may do this much work, counted in cells computed."""
 STEP = 200
-"""What any operation costs, in cells."""
+"""Every operation costs this many cells, on top of those that it computes."""
 
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan, "eps": 2.0**-52}
 _BINARY: dict[str, Callable[[Array, Array], Array]] = {
@@ -42,18 +42,25 @@ _OF_ONE: dict[str, Callable[[Array], Any]] = {
 
 
 class DependsOnUnknownError(Exception):
+    """An expression uses a variable whose value is unknown, for the reason in `cause`."""
+
     def __init__(self, cause: Unknown) -> None:
         super().__init__(cause)
         self.cause = cause
 
 
 class Calculator:
+    """Evaluates expressions on the variables that `lookup` finds, and charges each step to a budget."""
+
     def __init__(self, lookup: Callable[[str], Value | None]) -> None:
         self._lookup = lookup
         self.budget = BUDGET
 
     def spend(self, cells: float = 0) -> None:
-        """Called before each step, so that no file can take much time or memory."""
+        """Charge a step that computes this many cells, or raise if it is too large or the budget is spent.
+
+        Call it before each step, so that no file can take much time or memory.
+        """
         if not cells <= MAX_CELLS:
             raise NotUnderstoodError(f"it makes a matrix of more than {MAX_CELLS:,} cells")
         self.budget -= int(cells) + STEP
@@ -61,7 +68,7 @@ class Calculator:
             raise NotUnderstoodError("the file computes too much")
 
     def value(self, node: Node, end: int | None = None) -> Array:
-        """`end` is what that word means inside the nearest index."""
+        """Return the value of an expression as a 2-D array. `end` is what that word means inside the nearest index."""
         self.spend()
         if isinstance(node, float):
             return np.array([[node]])
@@ -74,6 +81,7 @@ class Calculator:
         raise NotUnderstoodError("a number is needed in place of the text or cell array")
 
     def variable(self, name: str) -> Matrix | None:
+        """Return the matrix that a variable holds, or None if it is not set. Raise if it holds text or is unknown."""
         found = self._lookup(name)
         if isinstance(found, Unknown):
             raise DependsOnUnknownError(found)
@@ -82,7 +90,7 @@ class Calculator:
         return found
 
     def positions(self, node: Node, size: int) -> Array:
-        """The positions, from 0, that an index picks along a dimension of `size`."""
+        """Return the positions, from 0, that an index picks along a dimension of `size`."""
         if node == Operation(":", ()):
             self.spend(size)
             return np.arange(size)

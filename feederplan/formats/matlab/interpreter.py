@@ -26,16 +26,19 @@ Amend = Callable[[str, Array], Array]
 
 @dataclass
 class Script:
+    """Holds what a MATLAB file leaves behind: its variables, its typed matrices and its skipped statements."""
+
     outputs: tuple[str, ...] = ()
-    """What the file's function returns, such as ("mpc",). Empty for a plain script."""
+    """These are the names that the file's function returns, such as ("mpc",). A plain script has none."""
     variables: dict[str, Value] = field(default_factory=dict)
-    """As they stand at the end. The fields of a struct have dotted names: "mpc.bus"."""
+    """These are the values at the end of the file. The fields of a struct have dotted names, such as "mpc.bus"."""
     literals: list[Matrix] = field(default_factory=list)
-    """Every matrix that is written out in brackets, as written: before it is turned or scaled."""
+    """These are the matrices written out in brackets, as written: before they are transposed or scaled."""
     skipped: list[Unknown] = field(default_factory=list)
-    """The statements that were not understood, whether or not anything depends on them."""
+    """These statements were not understood, whether or not anything depends on them."""
 
     def get(self, name: str) -> Value | None:
+        """Return a variable's value, or None if it is never set. A field of an unknown struct is unknown too."""
         if name in self.variables:
             return self.variables[name]
         while name := name.rpartition(".")[0]:
@@ -51,6 +54,7 @@ class _Block:
     parts: "list[tuple[Statement, list[Statement | _Block]]]"
 
     def statements(self) -> Iterator[Statement]:
+        """Yield every statement of the block in order, with its heads and those of nested blocks."""
         for head, body in self.parts:
             yield head
             for item in body:
@@ -66,7 +70,10 @@ class _StopError(Exception):
 
 
 def interpret(text: str, amend: Amend = lambda name, typed: typed) -> Script:
-    """`amend` may change each matrix that is written out, before later statements see it."""
+    """Follow the statements of a MATLAB file, and return what they leave behind.
+
+    `amend` may change each matrix that is written out, before later statements see it.
+    """
     interpreter = _Interpreter(amend)
     with np.errstate(all="ignore"):
         interpreter.follow_file(text)
@@ -93,6 +100,7 @@ class _Interpreter:
         """Set after a `return` that may or may not be reached: nothing that follows is certain."""
 
     def follow_file(self, text: str) -> None:
+        """Group the file's statements into blocks and follow them. A fatal fault makes every variable unknown."""
         top: list[Statement | _Block] = []
         stack: list[_Block] = []
         fatal = None
@@ -162,7 +170,10 @@ class _Interpreter:
                     self._set(name, cause)
 
     def _is_inert(self, statement: Statement) -> bool:
-        """A call or a sum whose result is thrown away changes nothing. A bare name may be a script, which can."""
+        """Return whether a statement can change no variable, as a call or a sum whose result is thrown away cannot.
+
+        A bare name may be a script, which can.
+        """
         value = statement.value
         if statement.target is not None:
             return False
@@ -308,7 +319,7 @@ class _Interpreter:
 
 
 def _scaled_brackets(node: Node) -> Brackets | None:
-    """The one matrix that is written out in an expression that only turns or scales it: `10 * [1 2 3]'`."""
+    """Return the one matrix written out in an expression that only transposes or scales it, as `10 * [1 2 3]'` does."""
     if isinstance(node, Brackets):
         return None if node.curly else node
     if not isinstance(node, Operation) or node.symbol not in ("'", "*", "/", ".*", "./"):
@@ -322,7 +333,7 @@ def _with(lines: tuple[int, ...], line: int) -> tuple[int, ...]:
 
 
 def _without(matrix: Matrix, indices: tuple[Node, ...], rows: Array, columns: Array) -> Matrix:
-    """`a(rows, :) = []` or `a(:, columns) = []`."""
+    """Return the matrix after `a(rows, :) = []` or `a(:, columns) = []`."""
     if indices[1] == Operation(":", ()):
         lines = np.delete(matrix.row_lines, rows).tolist() if len(matrix.row_lines) == len(matrix.values) else []
         return replace(matrix, values=np.delete(matrix.values, rows, axis=0), row_lines=tuple(lines))

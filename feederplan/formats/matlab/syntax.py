@@ -9,7 +9,7 @@ from feederplan.formats.matlab.values import NotUnderstoodError
 
 MAX_DEPTH = 30
 MAX_OPERANDS = 500_000
-"""A row of plain numbers counts as one."""
+"""A file may hold this many operands. A row of plain numbers counts as one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +22,7 @@ class Name:
 
 @dataclass(frozen=True, slots=True)
 class Operation:
-    """`:` without operands is a whole row or column."""
+    """An operator with its operands. `:` without operands stands for a whole row or column."""
 
     symbol: str
     operands: "tuple[Node, ...]"
@@ -30,6 +30,8 @@ class Operation:
 
 @dataclass(frozen=True, slots=True)
 class Brackets:
+    """A matrix, or with `curly` a cell array, as it is written out, with the line of each row."""
+
     rows: "list[array[float] | list[Node]]"
     lines: list[int]
     curly: bool
@@ -40,6 +42,11 @@ Node = float | str | Name | Operation | Brackets
 
 @dataclass(frozen=True)
 class Statement:
+    """One statement: a keyword, an assignment of `value` to `target`, or a bare `value`.
+
+    `error` says why it could not be parsed, if so.
+    """
+
     line: int
     text: str
     keyword: str = ""
@@ -72,11 +79,15 @@ _PRECEDENCE = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol
 
 
 def parse(text: str) -> Iterator[Statement]:
+    """Yield the statements of MATLAB text in order.
+
+    One that cannot be parsed carries its error, and nothing is raised.
+    """
     return _Parser(_without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))).statements()
 
 
 def _without_block_comments(text: str) -> str:
-    """The lines keep their numbers."""
+    """Return the text without its block comments. The other lines keep their numbers."""
     kept, start, depth = [], 0, 0
     for mark in _BLOCK_MARK.finditer(text):
         opens = mark[1] == "{"
@@ -101,6 +112,7 @@ class _Parser:
         self._counted = (0, 1)
 
     def statements(self) -> Iterator[Statement]:
+        """Yield each statement. After a syntax error, parsing goes on at the next statement."""
         while True:
             self._skip_between()
             if self.at >= len(self.text):

@@ -6,23 +6,25 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-"""Always two-dimensional, of floats or booleans."""
+"""An array is always two-dimensional, and holds floats or booleans."""
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """The numeric value of a variable, with the lines of the file that gave it."""
+
     values: Array
-    """May hold Inf and NaN. A number is a 1 x 1 matrix."""
+    """The values may include Inf and NaN. A single number is a 1 x 1 matrix."""
     name: str
     line: int
-    """Where it is assigned, counted from 1."""
+    """The matrix is assigned at this line, counted from 1."""
     row_lines: tuple[int, ...] = ()
-    """The line of each row, if the rows are written out."""
+    """This gives the line of each row, if the rows are written out."""
     changed_at: tuple[int, ...] = ()
-    """The lines of later statements that changed it."""
+    """Later statements changed the matrix at these lines."""
 
     def line_of(self, row: int) -> int:
-        """The line of a row, which is counted from 0."""
+        """Return the line at which a row, counted from 0, is written, or else the line of the assignment."""
         return self.row_lines[row] if len(self.row_lines) == len(self.values) else self.line
 
 

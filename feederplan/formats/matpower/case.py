@@ -32,11 +32,12 @@ UNIT_OPTIONS = ("impedance_unit", "load_unit")
 
 _HOLDS = {"bus": "buses and loads", "gen": "sources and generators", "branch": "lines and transformers"}
 _TECHNOLOGIES = {"solar": "pv", "pv": "pv", "wind": "wind", "wt": "wind", "ws": "wind"}
-"""By MATPOWER's names of fuels and of types."""
+"""Maps MATPOWER's names of fuels and of generator types to our technologies."""
 _PER_PHASE = re.compile(r"(single|per)[- ]phase (MW|kW)", re.IGNORECASE)
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
+    """Return the feeder in a MATPOWER case file, and its reading."""
     reading = Reading(format="matpower")
     text = decode(file, options.encoding, reading)
     case = _Case(Matrices(text, Assembly(file, options, reading)))
@@ -50,7 +51,10 @@ def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
 
 
 def _unconverted(matrices: dict[str, Matrix], lines: list[str], options: ImportOptions) -> Iterator[str]:
-    """Cases are often copied without the statements at their end, and may solve all the same."""
+    """Yield a warning for a matrix whose comment speaks of ohm or kW, but which no statement converts.
+
+    Cases are often copied without the statements at their end, and may solve all the same.
+    """
     for name, option, unit in (("branch", "impedance_unit", "ohm"), ("bus", "load_unit", "kW")):
         matrix = matrices[name]
         heading = " ".join(line.partition("%")[2] for line in lines[max(matrix.line - 3, 0) : matrix.line])
@@ -80,13 +84,14 @@ class _Case:
             "load_unit", "bus", {"W": 1e-3, "kW": 1, "MW": 1000, "pu": 1000 * self.base_mva}, "MW"
         )
         self.kv: dict[str, float] = {}
-        """Of each bus that is in service."""
+        """This is the nominal voltage of each bus that is in service."""
         self.shunts: dict[str, complex] = defaultdict(complex)
-        """By bus, the MW drawn and the Mvar injected at nominal voltage."""
+        """These are the MW drawn and the Mvar injected at nominal voltage, by bus."""
         self.shifts: dict[str, float] = {}
-        """By branch, where loops are allowed."""
+        """These are the phase shifts in degrees, by branch. They are kept only where loops are allowed."""
 
     def feeder(self) -> tuple[Feeder, Reading]:
+        """Convert the matrices, and return the feeder and its reading."""
         types = self._bus_types()
         sources = self._sources(types)
         for place, row in self.rows("dcline"):
@@ -120,7 +125,7 @@ class _Case:
         return self.out.feeder()
 
     def _stated_unit(self, option: str, name: str, factors: dict[str, float], default: str) -> float:
-        """An option may give the unit of a matrix that the file leaves unconverted."""
+        """Return the factor of a matrix's unit. An option may give that unit, unless the file converts the matrix."""
         unit = getattr(self.options, option) or default
         if unit not in factors:
             self.out.fault((), f"{option} cannot be {unit} in a MATPOWER case. Use {' or '.join(factors)}.", option)
@@ -149,7 +154,7 @@ class _Case:
         return types
 
     def _sources(self, types: dict[str, float]) -> dict[str, tuple[Place, float]]:
-        """Each source's place and set point."""
+        """Return each source's place in the file and its set point in pu, by bus."""
         running = {_id(row["bus"]): (place, row["Vg"]) for place, row in self.rows("gen") if row["status"] > 0}
         buses = self.options.source_bus or [bus for bus, kind in types.items() if kind == REFERENCE]
         how = "the option source_bus" if self.options.source_bus else "bus type 3"
@@ -216,7 +221,7 @@ class _Case:
         return next((technology for word, technology in _TECHNOLOGIES.items() if word in self._kinds(number)), None)
 
     def _kinds(self, number: int) -> set[str]:
-        """What `genfuel` and `gentype` say of a generator."""
+        """Return the words that `genfuel` and `gentype` have for a generator."""
         lists = (self.script.get(self.prefix + name) for name in ("genfuel", "gentype"))
         return {names[number].lower() for names in lists if isinstance(names, tuple) and number < len(names)}
 

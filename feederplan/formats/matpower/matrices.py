@@ -27,14 +27,14 @@ Row = dict[str, float]
 
 
 def is_case(text: str) -> bool:
-    """Whether MATLAB text is a MATPOWER case, and not bare matrices."""
+    """Return whether MATLAB text is a MATPOWER case, rather than bare matrices."""
     names = set(_ASSIGNED.findall(text))
     fields = {name.rpartition(".")[2] for name in names}
     return bool(names & {"mpc", "mpc.bus", "mpc.branch"}) or fields >= {"baseMVA", "bus", "gen", "branch"}
 
 
 def _prefix(script: Script) -> str:
-    """What stands before `bus` and `branch`: the struct's name, or nothing in version 1 of the format."""
+    """Return what stands before `bus` and `branch`: the struct's name, or nothing in version 1 of the format."""
     if len(script.outputs) == 1:
         return f"{script.outputs[0]}."
     structs = [name.removesuffix("bus") for name in script.variables if name.endswith(".bus")]
@@ -44,6 +44,8 @@ def _prefix(script: Script) -> str:
 
 
 class Matrices:
+    """Interprets a case file and holds its checked matrices. Building it raises if any is missing or unsound."""
+
     def __init__(self, text: str, assembly: Assembly) -> None:
         self.out, self.options = assembly, assembly.options
         self.script = interpret(text, self._with_base_kv)
@@ -59,7 +61,7 @@ class Matrices:
         refuse(assembly.faults)
 
     def rows(self, name: str) -> Iterator[tuple[Place, Row]]:
-        """An optional value that a matrix lacks is NaN."""
+        """Yield the place of each row of a matrix, and its values by column name. A missing optional value is NaN."""
         if matrix := self.found.get(name):
             titles = COLUMNS[name] | OPTIONAL.get(name, {})
             for row, cells in enumerate(matrix.values.astype(float).tolist()):
@@ -67,7 +69,7 @@ class Matrices:
                 yield (f"line {matrix.line_of(row)}",), named
 
     def _with_base_kv(self, name: str, typed: Array) -> Array:
-        """The option fills in a baseKV of 0 at once, as the file's own conversion may divide by it."""
+        """Fill a baseKV of 0 with the option `base_kv`, before the file's own conversion may divide by it."""
         if name.rpartition(".")[2] != "bus" or typed.shape[1] <= _BASE_KV or not self.options.base_kv:
             return typed
         filled = typed.astype(float)
@@ -75,6 +77,7 @@ class Matrices:
         return filled
 
     def check_voltages(self) -> None:
+        """Record a fault if a bus has a baseKV of 0 and the option `base_kv` is not given."""
         buses = self.script.get(self.prefix + "bus")
         if isinstance(buses, Matrix) and buses.values.shape[1] > _BASE_KV and not self.options.base_kv:
             missing = [f"{row[0]:g}" for row in buses.values.tolist() if not row[_BASE_KV]]
@@ -139,4 +142,5 @@ class Matrices:
 
 
 def statements_at(numbers: tuple[int, ...]) -> str:
+    """Return words for a message, such as "the statements at lines 3 and 7"."""
     return f"the statements at line{'s' * (len(numbers) > 1)} {listing([str(number) for number in numbers])}"

@@ -11,11 +11,12 @@ from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.jobs import power_flow
 
 LOSS_SHARE, VOLTAGE_PU = 0.005, 0.003
-"""Beyond these, the reading warns. Loads whose model jumps at their voltage limits stay within them."""
+"""The reading warns of larger differences. Loads whose model jumps at their voltage limits stay within these."""
 _LEAST_LOSS_KW = 1e-3
 
 
 def compare(feeder: Feeder, solution: Solution | None, reading: Reading) -> None:
+    """Solve the feeder, and record in `reading` how far its loss and voltages are from OpenDSS's solution."""
     if solution is None:
         reading.warnings.append("OpenDSS finds no solution for this circuit, so the import could not be checked.")
         return

@@ -15,17 +15,20 @@ _SEPARATOR = re.compile(r"[ \t]*,[ \t]*|[ \t]+")
 
 
 class MissingFile(Exception):
-    """Its argument is the path, as the script has it."""
+    """A script names a data file that was not uploaded. The argument is the path, as the script has it."""
 
 
 def file_kind(value: str) -> str | None:
-    """For an array such as `file=load.csv col=2`: "file", "sngfile" or "dblfile"."""
+    """Return "file", "sngfile" or "dblfile" for an array such as `file=load.csv col=2`, and otherwise None."""
     name = words(value)[0].name if "=" in value and words(value) else ""
     return next((kind for kind in ("file", "dblfile", "sngfile") if name and kind.startswith(name)), None)
 
 
 def inline(script: Script, value: str, line: Line, *, of_names: bool = False) -> str:
-    """The entries of an array that is given as a file."""
+    """Return the entries of an array that is given as a file, separated by spaces.
+
+    With `of_names`, they are names rather than numbers.
+    """
     (_, path), *options = words(value)
     entry, kind = _found(script, path, line), file_kind(value)
     if kind in _PACKED:
@@ -43,7 +46,7 @@ def inline(script: Script, value: str, line: Line, *, of_names: bool = False) ->
 
 
 def columns(script: Script, word: Word, names: list[str], line: Line) -> list[Word]:
-    """What CSVFile and its like stand for: an array for each of `names`."""
+    """Return the arrays that a property such as CSVFile stands for: one for each of `names`, column by column."""
     entry = _found(script, word.value, line)
     if word.name in _PACKED:
         numbers = _packed(entry, _PACKED[word.name])
@@ -53,7 +56,7 @@ def columns(script: Script, word: Word, names: list[str], line: Line) -> list[Wo
 
 
 def coordinates(script: Script, entry: Entry) -> dict[str, tuple[float, float]]:
-    """Rows of bus, x and y. Other rows, such as a header, place no bus."""
+    """Return (x, y) by bus, from a file's rows of bus, x and y. Other rows, such as a header, are passed over."""
     found = {}
     for _, text in numbered_lines(script.folder.text(entry)):
         cells = [word.value for word in words(text.replace(";", ","))]
@@ -63,6 +66,7 @@ def coordinates(script: Script, entry: Entry) -> dict[str, tuple[float, float]]:
 
 
 def is_number(text: str) -> bool:
+    """Return whether the text is a finite number in plain ASCII, without the underscores that Python allows."""
     try:
         return math.isfinite(float(text)) and text.isascii() and "_" not in text
     except ValueError:

@@ -20,7 +20,7 @@ class _Unbalanced(Exception):
 
 
 def balanced(feeder: Feeder) -> Feeder | None:
-    """None if the phases differ anywhere."""
+    """Return the feeder as a balanced document without phases, or None if its phases differ anywhere."""
     try:
         _need(not any(source.nodes for source in feeder.sources))
         kv = feeder.bus_kv()
@@ -82,7 +82,7 @@ def _transformer(unit: Transformer) -> Transformer:
 
 
 def _equipment(entries: list[Equipment], kv: dict[str, float]) -> list[Equipment]:
-    """Three equal ones of one leg each, on the three phases of a bus, are one."""
+    """Return the elements without their phases. Three equal single-phase ones on the phases of a bus become one."""
     found, singles = [], defaultdict(list)
     for entry in entries:
         _need(entry.neutral not in PHASES)
@@ -113,7 +113,7 @@ def _at_nominal(bank: Capacitor, bus_kv: float) -> Capacitor:
 
 
 def _fold(shunt: Line, lines: list[Line], units: list[Transformer], kv: dict[str, float]) -> None:
-    """Our export has a reactor at each end of a branch, for its leakage or no-load current. They go back into it."""
+    """Fold a reactor back into its branch. Our export writes one at each end, for the leakage or no-load current."""
     name, _, end = (shunt.id or "").rpartition("_")
     siemens = 1 / complex(shunt.r_ohm, shunt.x_ohm)
     for index, line in enumerate(lines):

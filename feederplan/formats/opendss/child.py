@@ -26,13 +26,15 @@ from feederplan.formats.opendss.vocabulary import Vocabulary
 from feederplan.solver.documents.faults import InputError
 
 AT, CIRCUIT, FAULTS, OUT_OF_MEMORY = b"at ", b"circuit ", b"faults ", b"memory "
-"""What the lines of the output start with."""
+"""Each line of the output starts with one of these."""
 
 _ENCODINGS = "utf-16 utf-16-le utf-16-be utf-32 cp1251 cp1252 gb2312 cp932 gb18030 latin-1"
-"""Those that `formats.text` may choose. Each is a module, which cannot be loaded later."""
+"""`feederplan.formats.text` may choose these encodings. Each is a module, which cannot be loaded once confined."""
 
 
 class Task(NamedTuple):
+    """Holds what the child is to read, and its limits on buses, time and memory."""
+
     folder: Folder
     master: str | None
     max_buses: int
@@ -41,6 +43,7 @@ class Task(NamedTuple):
 
 
 def translate(script: Script, master: Entry, known: Vocabulary) -> Program:
+    """Return the program that the master script amounts to, with bus coordinates from a file beside it if need be."""
     notes = script.notes
     program = Translator(script, known).translate(master)
     bystanders.settle(program, notes)
@@ -56,7 +59,10 @@ def translate(script: Script, master: Entry, known: Vocabulary) -> Program:
 
 
 def confine(task: Task) -> None:
-    """With no file to be opened, no library or program can be loaded either."""
+    """Cap this process's memory and CPU time, and forbid it to open files, where the system allows.
+
+    With no file to be opened, no library or program can be loaded either.
+    """
     try:
         import resource
     except ImportError:  # Windows.
@@ -80,7 +86,7 @@ def _say(start: bytes, text: str) -> None:
 
 
 class _Marks:
-    """Says each new place, as the file's number and the line's: there may be millions."""
+    """Tells the parent each new place in the scripts. It gives the file by its number, as there may be millions."""
 
     def __init__(self, folder: Folder) -> None:
         self._files = {entry.path: number for number, entry in enumerate(folder.entries)}
@@ -93,6 +99,7 @@ class _Marks:
 
 
 def read(task: Task, engine: Engine) -> Circuit:
+    """Find the master script, run its translation in the engine, and return the solved circuit with its notes."""
     notes, known = Notes(), engine.vocabulary()
     engine.mark(Line(task.folder.entries[0].path, 0))
     master = find_master(task.folder, task.master, notes)
@@ -105,6 +112,7 @@ def read(task: Task, engine: Engine) -> Circuit:
 
 
 def main() -> None:
+    """Read a pickled `Task` from standard input, write the circuit or the faults to standard output, and exit."""
     task: Task = pickle.load(sys.stdin.buffer)
     engine = Engine(_Marks(task.folder))
     for encoding in (*_ENCODINGS.split(), task.folder.encoding or "utf-8"):

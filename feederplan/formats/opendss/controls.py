@@ -21,7 +21,7 @@ def _watched(phase: int | str) -> Any:
 
 
 def regulation(parts: Parts, control: Element, unit: Element, windings: list[Winding]) -> dict[str, Any]:
-    """The transformer's fields."""
+    """Return the fields `regulator` and `tap_side` that a RegControl gives its transformer."""
     watched, tapped = control["winding"], control["tapwinding"]
     if watched not in _SIDES or tapped not in _SIDES:
         raise unmodelled(control, "acts on a third winding")
@@ -59,7 +59,7 @@ def regulation(parts: Parts, control: Element, unit: Element, windings: list[Win
 
 
 def switching(parts: Parts, control: Element, bank: Element, watched: Element | None) -> Switching | None:
-    """None for a control that is not followed."""
+    """Return a CapControl as the switching of its capacitor, or None if it is not by voltage, kvar or current."""
     kind, on, off = control["type"].lower(), control["onsetting"], control["offsetting"]
     if kind not in ("voltage", "kvar", "current"):
         sentence = "These capacitors are switched by time or power factor, and stay as OpenDSS's snapshot has them: {}."
@@ -94,6 +94,7 @@ def switching(parts: Parts, control: Element, bank: Element, watched: Element | 
 
 
 def inverter(parts: Parts, control: Element, unit: Element, rated_kw: float) -> Inverter:
+    """Return an InvControl as the volt-var and volt-watt curves of a PV system rated `rated_kw`."""
     mode = (control["combimode"] or control["mode"] or "").lower()
     if mode not in ("voltvar", "voltwatt", "vv_vw"):
         raise unmodelled(

@@ -45,12 +45,16 @@ _FREQUENCIES = ("defaultbasefrequency", "basefrequency", "frequency")
 _NOT_FINITE = re.compile(r'("(?:[^"\\]|\\.)*")|[-+]?(?:Nan|Inf)\w*', re.IGNORECASE)
 _ELEMENT = re.compile(r"""(\w+)\.([^\s"',:]+)""")
 _CONTROLS_HUNT = 485
+"""OpenDSS gives this error number when its controls do not settle. That does not stop the import."""
 _ELEMENTS_A_BUS = 10
 _MOST_POINTS = 10_000_000
 
 
 class Engine:
-    """`mark` is told where the engine is about to work, so that a crash can be placed."""
+    """A context of dss-python in which shell commands are off.
+
+    `mark` is told where the engine is about to work, so that a crash can be placed.
+    """
 
     def __init__(self, mark: Callable[[Line], None]) -> None:
         import dss
@@ -64,6 +68,7 @@ class Engine:
         self._defined: dict[Key, Definition] = {}
 
     def vocabulary(self) -> Vocabulary:
+        """Return the names of the engine's commands, options and properties."""
         api, executive = self._dss._api_util, self._dss.Executive
         classes = json.loads(api.get_string(api.lib.DSS_ExtractSchema(api.ctx, False)))["classes"]
         return Vocabulary(
@@ -73,6 +78,7 @@ class Engine:
         )
 
     def read(self, program: Program, master: Line, max_buses: int, notes: Notes) -> Circuit:
+        """Run the program, and return the circuit with its solution. The engine's errors are raised as `InputError`."""
         if len(program.defined) > (most := max(_ELEMENTS_A_BUS * max_buses, 10_000)):
             raise master.refusal(f"the circuit has more than {most:,} elements. Import a part of it.", code="limit")
         self._defined = program.defined
@@ -86,7 +92,10 @@ class Engine:
             raise self._refusal(error, master) from None
 
     def _refusal(self, error: Exception, line: Line) -> InputError:
-        """An error of the whole circuit stands where the element that it names is defined."""
+        """Return an engine's error as a refusal.
+
+        An error of the whole circuit is placed at the element that it names.
+        """
         named = (self._defined.get((kind, name.rstrip("."))) for kind, name in _ELEMENT.findall(str(error).lower()))
         definition = None if line.number else next(filter(None, named), None)
         return (definition.line if definition else line).refusal(_complaint(error))
@@ -215,7 +224,7 @@ class Engine:
         return solution
 
     def _close_all(self, elements: list[Element], opened: dict[str, list[list[int]]], master: Line) -> None:
-        """What is open or off has no admittance to read."""
+        """Enable and close every element, since one that is open or off has no admittance to read."""
         for element in elements:
             target = quoted(str(element), element.line)
             changes = [f"edit {target} enabled=yes"] * (not element["enabled"])
@@ -243,7 +252,7 @@ class Engine:
 
 
 def _points(values: Any, count: int) -> list[float]:
-    """The engine gives one zero for an array that is not set."""
+    """Return an array of the engine as a list, which is empty if it is not set. The engine gives one zero for that."""
     return [*map(float, np.nan_to_num(values))] if len(values) == count and (count > 1 or values[0]) else []
 
 

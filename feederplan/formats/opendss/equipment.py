@@ -19,7 +19,7 @@ _NEAREST = "These have a model that is not offered, and got the nearest, which i
 
 
 def is_shunt(element: Element) -> bool:
-    """Whether a capacitor or reactor is equal legs at one bus, and not a series element or a neutral's earthing."""
+    """Return whether a capacitor or reactor is equal legs at one bus, rather than in series or a neutral's earthing."""
     if not element.terminals:
         return False
     start, *others = element.terminals
@@ -33,6 +33,8 @@ def is_shunt(element: Element) -> bool:
 
 
 class Equipment:
+    """Converts a circuit's loads, generators and shunts, keeping only the legs that have a supply."""
+
     def __init__(self, parts: Parts, supplied: set[BusNode], earthed: set[BusNode], columns: Columns) -> None:
         self.parts, self.notes, self.columns = parts, parts.notes, columns
         self._supplied, self._live_buses = supplied, {bus for bus, _ in supplied}
@@ -53,7 +55,9 @@ class Equipment:
         return found[0] if found else None
 
     def _connection(self, element: Element, nodes: list[int]) -> tuple[dict[str, Any], float]:
-        """Its bus and wiring without the legs that have no supply, and the share of it that is left."""
+        """Return an element's bus and wiring without the legs that have no supply, and the share of its legs that is
+        left.
+        """
         end = element.terminals[0]
         if element["phases"] > 3:
             raise unmodelled(element, "has more than three phases")
@@ -84,6 +88,7 @@ class Equipment:
         return {"bus": end.bus, **fields}, len(legs) / len(whole.legs)
 
     def load(self, element: Element) -> Load | None:
+        """Return an OpenDSS Load as a load with its voltage model and shape, or None if it has no supply."""
         fields, share = self._connection(element, element.terminals[0].nodes)
         if not share:
             return None
@@ -125,6 +130,7 @@ class Equipment:
         return VoltageModel(min_pu=low, floor_pu=element["vlowpu"], max_pu=min(element["vmaxpu"], 1000), **fields)
 
     def generator(self, element: Element) -> Generator | None:
+        """Return a Generator, PVSystem or Storage as a generator, or None if it has no supply."""
         fields, share = self._connection(element, element.terminals[0].nodes)
         if not share:
             return None
@@ -154,7 +160,10 @@ class Equipment:
         return Generator(p_kw=tidy(element["kw"] * share), q_kvar=q_kvar, **fields)
 
     def _pv(self, element: Element, fields: dict[str, Any], share: float) -> Generator:
-        """Its rating is the most that it can give, and its `scaling` what the snapshot's irradiance leaves of that."""
+        """Return a PVSystem as a generator.
+
+        Its rating is the most that it can give, and its `scaling` is the share of that which it gives in the snapshot.
+        """
         kw, kvar, pf = element["kw"], element["kvar"], element["pf"]
         ceiling = min(element["pmpp"] * element["%pmpp"] / 100, element["kva"])
         is_clipped = math.hypot(kw, kvar) >= element["kva"] * (1 - 1e-9)
@@ -174,6 +183,7 @@ class Equipment:
         )
 
     def shunt(self, element: Element) -> Capacitor | None:
+        """Return a shunt capacitor or reactor as a capacitor with its switching, or None if it has no supply."""
         start, *others = element.terminals
         is_delta = element["conn"] == "delta"
         fields, share = self._connection(element, start.nodes + ([] if is_delta else others[0].nodes[:1]))

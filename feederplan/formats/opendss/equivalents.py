@@ -1,4 +1,4 @@
-"""What a feeder document has no word for, as what it has: autotransformers, and one phase that stands for three."""
+"""Equivalents for what a feeder document lacks: autotransformers, and one phase that stands for three."""
 
 from typing import Any
 
@@ -12,7 +12,10 @@ _POWERS = ("p_kw", "q_kvar", "min_kvar", "max_kvar", "rating_kw", "rating_kva", 
 
 
 def two_wyes(unit: Element) -> Element:
-    """An AutoTrans with an earthed neutral. Its first tap is on the series winding, so on a part of the voltage."""
+    """Return an AutoTrans with an earthed neutral as a wye-wye transformer.
+
+    Its first tap is on the series winding, and so acts on only a part of the voltage.
+    """
     phases, (high, low, *_), taps = unit["phases"], unit["kvs"], unit["taps"]
     if unit["conns"][:2] != ["series", "wye"] or any(unit.terminals[1].nodes[phases:]) or high <= low:
         raise unmodelled(unit, "is not a series winding above an earthed wye")
@@ -32,7 +35,10 @@ def two_wyes(unit: Element) -> Element:
 
 
 def in_three_phases(feeder: Feeder) -> Feeder | None:
-    """A positive-sequence model, whose powers are those of a phase. None unless all of it is from node 1 to ground."""
+    """Return a positive-sequence model, whose powers are those of one phase, as a feeder of three phases.
+
+    Return None unless everything in it is connected from node 1 to ground.
+    """
     wirings = [entry for entries in feeder.equipment.values() for entry in entries]
     windings = [winding for unit in feeder.transformers for winding in unit.windings or []]
     nodes = [source.nodes for source in feeder.sources] + [end for line in feeder.lines for end in feeder.wires(line)]

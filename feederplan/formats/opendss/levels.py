@@ -9,11 +9,11 @@ from feederplan.formats.opendss.notes import Notes
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3
 
 _CREDIBLE = 1.25
-"""A stated base may be this far from the rating of the winding that feeds it."""
+"""A stated base may differ by this factor from the rating of the winding that feeds it."""
 
 
 def bus_levels(circuit: Circuit, notes: Notes) -> dict[str, float]:
-    """Line to line, kV, for the buses of sources and branches."""
+    """Return the nominal line-to-line voltage, in kV, of each bus of a source or a branch."""
     elements, zones = circuit.elements, Groups()
     wires = [each for kind in ("line", "reactor", "capacitor") for each in elements[kind] if len(each.terminals) == 2]
     for wire in wires:
@@ -49,7 +49,7 @@ def bus_levels(circuit: Circuit, notes: Notes) -> dict[str, float]:
 
 
 def _rated(circuit: Circuit, zones: Groups, wires: list[Element]) -> dict[str, float]:
-    """Outwards from the sources. A regulator, or an open line, keeps the level."""
+    """Return each zone's rated kV, found outwards from the sources. A regulator or an open line keeps the level."""
     steps: dict[str, list[tuple[str, float | None]]] = defaultdict(list)
     for unit in sorted(circuit.elements["transformer"], key=lambda unit: (not unit["enabled"], -unit["phases"])):
         windings = [(zones.find(end.bus), unit["kvs"][k], _level(unit, k)) for k, end in enumerate(unit.terminals)]

@@ -15,11 +15,12 @@ from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, LineCode
 Matrix = NDArray[np.complexfloating[Any, Any]]
 _DEFAULT_AMPS = 400
 _ROUNDING = 1e-15
-"""Of an admittance: the charging is what is left between two of them."""
+"""This is the relative rounding error of an admittance. The charging is the small difference between two of them."""
 _MOST_COMPARED = 8
 
 
 def source(parts: Parts, element: Element) -> Source:
+    """Return a Vsource as a source, with its sequence impedances in ohms. It must have one or three phases."""
     (end, back), phases = element.terminals, element["phases"]
     if phases not in (1, 3) or any(back.nodes) or end.open:
         raise unmodelled(element, "is not a source of one or three phases against ground")
@@ -45,7 +46,10 @@ def source(parts: Parts, element: Element) -> Source:
 
 
 def opening(parts: Parts, element: Element) -> tuple[dict[str, Any], list[list[int]]]:
-    """A branch's state, and the nodes of each terminal. A single open conductor ends on a node of its own."""
+    """Return the fields that say whether a branch is open, and the nodes of each terminal.
+
+    A single open conductor ends on a spare node of its own.
+    """
     ends, phases = element.terminals, element["phases"]
     is_open = [set(end.open) >= set(range(phases)) for end in ends]
     if not element["enabled"] or any(is_open):
@@ -57,7 +61,7 @@ def opening(parts: Parts, element: Element) -> tuple[dict[str, Any], list[list[i
 
 
 class Lines:
-    """Lines that are made alike share a code."""
+    """Converts lines and series elements, and gathers their line codes. Lines that are made alike share a code."""
 
     def __init__(self, parts: Parts) -> None:
         self.parts = parts
@@ -66,13 +70,16 @@ class Lines:
         self._written = {code.name: code for code in parts.all("linecode")}
 
     def all(self, elements: list[Element]) -> list[Line]:
-        """The longest go first, as their charging is the least rounded."""
+        """Return the elements as lines, in their order.
+
+        The longest are converted first, since their charging is the least rounded and so makes the best code.
+        """
         order = sorted(elements, key=lambda element: -self._length_km(element))
         made = {line.id: line for line in self.parts.each(order, self._line)}
         return [made[name] for name in map(self.parts.branch_id, elements) if name in made]
 
     def _length_km(self, element: Element) -> float:
-        """With no unit, a length counts as km: only its product with the code matters."""
+        """Return a line's length in km. One with no unit counts as km, since only its product with the code matters."""
         code = self._written.get(element.values.get("linecode") or "")
         unit = KM_PER_UNIT.get(element.values.get("units", "")) or KM_PER_UNIT.get(code["units"] if code else "", 1)
         return tidy(abs(element.values.get("length") or 1) * unit)

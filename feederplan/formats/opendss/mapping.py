@@ -17,6 +17,7 @@ from feederplan.solver.documents.feeder.phases import earthed_nodes, supplied_no
 
 
 def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
+    """Return the circuit as a feeder with phases, or raise the faults of its elements. This changes `circuit`."""
     circuit.elements["transformer"] += map(two_wyes, circuit.elements.pop("autotrans"))
     parts = Parts(circuit, notes)
     passive = [*parts.all("reactor"), *parts.enabled("capacitor")]
@@ -60,7 +61,7 @@ def _positive_sequence(feeder: Feeder, circuit: Circuit, notes: Notes) -> Feeder
 
 
 def _set_apart(sources: list[Source], kv: dict[str, float]) -> Iterator[Line]:
-    """A bus has one source. Where each phase has its own, the others move to buses behind a switch."""
+    """Give each bus one source. Further sources move to buses of their own, and the switches to those are yielded."""
     first: dict[str, int] = {}
     for row, source in enumerate(sources):
         if first.setdefault(source.bus, row) != row:
@@ -70,7 +71,7 @@ def _set_apart(sources: list[Source], kv: dict[str, float]) -> Iterator[Line]:
 
 
 def _count_earthing(circuit: Circuit, series: list[Element], notes: Notes) -> None:
-    """OpenDSS leaves the loss in a neutral's earthing out of its total. Here it is a loss like any other."""
+    """Add the loss in neutrals' earthing to OpenDSS's total, which leaves it out. Here it is a loss like any other."""
     if circuit.solution and (kw := sum(element.values.get("uncounted_kw") or 0 for element in series)) > 1e-6:
         circuit.solution.loss_kw += kw
         notes.add(

@@ -21,14 +21,14 @@ _EQUIPMENT = {"line", "transformer", "reactor", "load", "capacitor", "generator"
 _EQUIPMENT |= {"regcontrol", "capcontrol", "invcontrol"}
 _SIGN_BYTES = re.compile(rb"new[ \t]|redirect|compile", re.I)
 COORDINATES = re.compile(r"coord|bus_?xy", re.I)
-"""In the name of a file of bus coordinates."""
+"""This matches in the name of a file of bus coordinates."""
 _PATH = re.compile(
     r"""\b(?:file|csv\w*|sng\w*|dbl\w*|pq\w*)[ \t]*=[ \t]*(?:"([^"]*)"|'([^']*)'|[(\[]?([^\s,)\]}"']+))""", re.I
 )
 
 
 def is_script(folder: Folder, entry: Entry) -> bool:
-    """By content, whatever its name."""
+    """Return whether a file is an OpenDSS script, by its content and whatever its name."""
     if not _SIGN_BYTES.search(entry.data.replace(b"\0", b"")):
         return False
     try:
@@ -40,7 +40,7 @@ def is_script(folder: Folder, entry: Entry) -> bool:
 
 
 def inclusions(text: str) -> Iterator[tuple[str, bool]]:
-    """The paths that a script redirects to, each with whether the command is Compile."""
+    """Yield the paths that a script redirects to, each with whether the command is Compile."""
     for _, line in numbered_lines(text):
         if _INCLUSION.match(line) and len(found := words(line)) > 1:
             verb = found[0].value.lower()
@@ -49,7 +49,7 @@ def inclusions(text: str) -> Iterator[tuple[str, bool]]:
 
 
 def named_paths(text: str) -> Iterator[str]:
-    """All that look like the path of a file that the script reads."""
+    """Yield everything in a script that looks like the path of a file that it reads."""
     yield from (path for path, _ in inclusions(text))
     for _, line in numbered_lines(text):
         if line.lower().startswith(("busc", "latl")):
@@ -62,10 +62,14 @@ def named_paths(text: str) -> Iterator[str]:
 class _Outline:
     defines: Counter[str]
     includes: dict[Entry, bool] = field(default_factory=dict)
-    """With whether by Compile."""
+    """This holds each script that is included, and whether that is by Compile."""
 
 
 def find_master(folder: Folder, named: str | None, notes: Notes) -> Entry:
+    """Return the script that builds the circuit: the one `named`, or else the only one that no other builder includes.
+
+    Scripts that only run a circuit are passed over. If there is no master or several, the upload is refused.
+    """
     if named and len(found := folder.find(named)) == 1:
         return found[0]
     survey = _Survey(folder)
@@ -111,7 +115,7 @@ class _Survey:
         return sum(self.outlines[part].defines[kind] for part in self.reach[entry] for kind in kinds)
 
     def is_run_script(self, entry: Entry) -> bool:
-        """It compiles a circuit that has its loads, or redirects to one and adds no equipment."""
+        """Return whether a script only runs a circuit: it compiles one with its loads, or adds no equipment to one."""
         for inner, is_compiled in self.outlines[entry].includes.items():
             if inner not in self.circuits or entry in self.reach[inner]:
                 continue

@@ -17,16 +17,17 @@ _MOST_FAULTS = 50
 
 
 def tidy(value: float) -> float:
-    """Without the noise of the engine's arithmetic."""
+    """Round a value to 12 significant digits, which removes the noise of the engine's arithmetic."""
     return float(f"{value:.12g}") + 0.0
 
 
 def unmodelled(element: Element, what: str, cure: str = "Change it, or set enabled=no.") -> InputError:
+    """Return the refusal of an element that has or does `what`, which we do not model."""
     return element.line.refusal(f"{element} {what}, which is not modelled. {cure}", code="unsupported")
 
 
 def wiring(nodes: list[int], phases: int, connection: str) -> dict[str, Any]:
-    """The fields of a `Wiring`, from a terminal's conductors."""
+    """Return the fields of a `Wiring`, from the nodes of a terminal's conductors."""
     if connection == "delta":
         return {"nodes": nodes[: max(2, min(phases + 1, 3))], "connection": "open_delta" if phases == 2 else "delta"}
     neutral = nodes[phases] if len(nodes) > phases else 0
@@ -34,11 +35,13 @@ def wiring(nodes: list[int], phases: int, connection: str) -> dict[str, Any]:
 
 
 def is_across_phases(fields: dict[str, Any]) -> bool:
-    """One leg of a wye whose neutral is another phase is a leg of a delta."""
+    """Return whether a wiring is one leg of a wye whose neutral is another phase, and so a leg of a delta."""
     return len(fields["nodes"]) == 1 and fields["nodes"][0] in PHASES and fields.get("neutral") in PHASES
 
 
 class Parts:
+    """Holds a circuit while it is converted, with its buses' nominal kV and the faults and notes so far."""
+
     def __init__(self, circuit: Circuit, notes: Notes) -> None:
         self.circuit, self.notes = circuit, notes
         self.kv = bus_levels(circuit, notes)
@@ -48,25 +51,30 @@ class Parts:
         self._spare_nodes: Counter[str] = Counter()
 
     def all(self, kind: str) -> list[Element]:
+        """Return every element of an OpenDSS class, enabled or not."""
         return self.circuit.elements[kind]
 
     def enabled(self, kind: str) -> list[Element]:
+        """Return the enabled elements of an OpenDSS class, and note the others as left out."""
         for element in self.all(kind):
             if not element["enabled"]:
                 self.notes.add("left_out", "Disabled: {}.", str(element))
         return [element for element in self.all(kind) if element["enabled"]]
 
     def branch_id(self, element: Element) -> str:
-        """Its name, with its class where another branch has the same."""
+        """Return a branch's id: its name, after its class if it is no line and another branch has that name."""
         return element.name if element.kind == "line" or self._uses[element.name] <= 1 else str(element)
 
     def spare_node(self, bus: str) -> int:
-        """One that nothing else at the bus uses."""
+        """Return a new node number at the bus, far above those that circuits use."""
         self._spare_nodes[bus] += 1
         return 900 + self._spare_nodes[bus]
 
     def each(self, elements: Iterable[Element], make: Callable[[Element], Made | None]) -> list[Made]:
-        """What `make` gives for each element. Its faults are kept, with the element's place."""
+        """Return what `make` gives for each element, leaving out None.
+
+        Its faults are kept, with the element's place.
+        """
         made = []
         for element in elements:
             before = len(self.faults)

@@ -15,10 +15,14 @@ from feederplan.formats.opendss.tokens import Line
 from feederplan.solver.documents.faults import Fault, InputError
 
 _INHERITED = ("SYSTEMROOT", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPYCACHEPREFIX")
-"""The rest of the environment may hold the server's secrets, or settings that loosen the engine."""
+"""The child inherits only these variables. Others may hold the server's secrets, or loosen the engine's settings."""
 
 
 def read_apart(task: Task) -> Circuit:
+    """Read the circuit in a child process, and return it.
+
+    A fault, crash or time-out of the child is raised as `InputError`, at the line where it was working.
+    """
     paths = os.pathsep.join(str(Path(path).absolute()) for path in [str(Path(__file__).parents[3]), *sys.path])
     environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
     environment |= {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "LC_ALL": "C.UTF-8"}

@@ -6,38 +6,44 @@ from typing import NamedTuple
 from feederplan.formats.opendss.tokens import Line, is_yes
 
 Key = tuple[str, str]
-"""An element's class and name, in lower case."""
+"""A key is an element's class and name, in lower case."""
 
 SOLVE = "solve"
 _LONG_VALUE = 200
 
 
 class Command(NamedTuple):
+    """One command for the engine, with the line of the script that it came from."""
+
     line: Line
     text: str
     kind: str = ""
-    """The class that it concerns."""
+    """This names the class or the option that the command concerns."""
 
 
 @dataclass
 class Definition:
+    """Holds where an element is defined, and what the scripts state about it."""
+
     line: Line
     stated: dict[str, str] = field(default_factory=dict)
-    """The properties that the scripts set, the latest last. Long values are cut."""
+    """These are the properties that the scripts set, the latest last. Long values are cut."""
     missing_file: str = ""
 
     def state(self, name: str, value: str) -> None:
+        """Record a property's value as the latest that was set."""
         self.stated.pop(name, None)
         self.stated[name] = value[:_LONG_VALUE]
 
     @property
     def is_enabled(self) -> bool:
+        """Return whether the scripts leave the element enabled."""
         return is_yes(self.stated.get("enabled", "yes"))
 
 
 @dataclass
 class Program:
-    """One circuit."""
+    """Holds the commands that build one circuit, and what is known of it without the engine."""
 
     commands: list[Command] = field(default_factory=list)
     defined: dict[Key, Definition] = field(default_factory=dict)
@@ -45,8 +51,9 @@ class Program:
     name: str = ""
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     bus_kv: dict[str, float] = field(default_factory=dict)
-    """By SetkVBase, line to line."""
+    """These are the line-to-line base voltages that SetkVBase gives."""
 
     @property
     def holds_controls(self) -> bool:
+        """Return whether the scripts leave ControlMode off, so that taps and capacitors do not move."""
         return self.options.get("controlmode", "")[:1].lower() == "o"

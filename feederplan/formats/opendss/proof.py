@@ -25,7 +25,10 @@ _KEEP = "Set full_model to keep that; a plan is then not proven."
 
 
 def provable(feeder: Feeder, solution: Solution, notes: Notes) -> Feeder:
-    """The feeder as it is, unless it can get the proof with the same base case."""
+    """Return the feeder with ideal sources and constant power, if that keeps its base case and allows the proof.
+
+    Otherwise return it as it is. Either way, `notes` says what was done and why.
+    """
     kv = feeder.bus_kv()
     pu = {
         bus: complex(*nodes.get(1, (0, 0))) * ROOT3 / 1000 / kv[bus]

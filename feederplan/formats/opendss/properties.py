@@ -18,7 +18,7 @@ _FILE_COLUMNS = {"xycurve": ["xarray", "yarray"], "growthshape": ["year", "mult"
 
 
 def resolved(kind: str, names: list[str], given: list[Word], line: Line, script: Script) -> Iterator[Word]:
-    """A bare value belongs to the property after the last one."""
+    """Yield the given properties under their whole names. A bare value belongs to the property after the last one."""
     position = -1
     for n, (name, value) in enumerate(given):
         if not value.strip():
@@ -47,7 +47,10 @@ def resolved(kind: str, names: list[str], given: list[Word], line: Line, script:
 def allowed(
     kind: str, types: dict[str, str], word: Word, line: Line, script: Script, *, is_timed: bool = False
 ) -> list[Word]:
-    """What the engine gets for one resolved property. `is_timed`: a shape's files begin with a column of hours."""
+    """Return the properties that the engine gets for one resolved property: none, itself, or its file's contents.
+
+    With `is_timed`, a shape's file begins with a column of hours.
+    """
     name, value = word
     if name in arrays.FILE_PROPERTIES:
         values = [_SHAPE_VALUES.get(kind, ""), *["qmult"] * (name == "pqcsvfile")]

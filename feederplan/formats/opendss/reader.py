@@ -27,13 +27,17 @@ _MOST_LISTED = 50
 
 
 def is_circuit(files: Sequence[File], options: ImportOptions) -> bool:
+    """Return whether the upload is an OpenDSS circuit: `master` is set, or a file is named .dss or reads as a script."""
     folder = Folder(files, options.encoding)
     named = any(PurePosixPath(entry.path).suffix.lower() == ".dss" for entry in folder.entries)
     return bool(options.master) or named or any(is_script(folder, entry) for entry in folder.entries)
 
 
 def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
-    """`files` keep their folders in their names, if they have any."""
+    """Return the feeder in an OpenDSS circuit, and its reading. The files' names keep their folders, if any.
+
+    The files' names keep their folders, if they have any.
+    """
     reading = Reading(format="opendss")
     circuit = read_apart(Task(Folder(files, options.encoding), options.master, limits.max_buses))
     feeder = as_feeder(circuit, reading, in_full=options.full_model)
@@ -44,6 +48,10 @@ def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLi
 
 
 def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> Feeder:
+    """Return the circuit as a checked feeder, without phases if it is balanced, and fill in `reading`.
+
+    With `in_full`, a balanced circuit keeps its source impedance and voltage bands, even where they prevent the proof.
+    """
     notes = Notes()
     feeder = phased_feeder(circuit, notes)
     network = _checked(feeder, circuit)
@@ -62,7 +70,7 @@ def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> F
 
 
 def _checked(feeder: Feeder, circuit: Circuit) -> Topology:
-    """A fault of a branch stands where the scripts define it."""
+    """Return the feeder's checked topology. A fault of a branch is placed at the line of the script that defines it."""
     try:
         return check_feeder(feeder)
     except InputError as error:

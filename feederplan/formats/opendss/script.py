@@ -16,23 +16,28 @@ _VARIABLE = re.compile(r"(?<![^\s,=.|\"'(\[])@[^\s,.^|\\/\"')\]]+")
 
 
 class Statement(NamedTuple):
+    """One command of a script, with its variables filled in."""
+
     line: Line
     verb: str
-    """The command's whole name in lower case. Empty where a line starts with a property."""
+    """This is the command's whole name in lower case. It is empty where a line starts with a property."""
     words: list[Word]
 
 
 class Script:
+    """Reads an upload's scripts as OpenDSS would, keeping the current folder and the variables."""
+
     def __init__(self, folder: Folder, verbs: list[str], notes: Notes, mark: Callable[[Line], None]) -> None:
         self.folder, self.notes, self._verbs, self._mark = folder, notes, verbs, mark
         self.read: dict[Entry, int] = {}
-        """The scripts that were read, each with its number of commands."""
+        """These scripts were read, each with its number of commands."""
         self._here = ""
         self._open: list[Entry] = []
         self._variables: dict[str, str] = {}
         self._count = 0
 
     def statements(self, entry: Entry) -> Iterator[Statement]:
+        """Yield the statements of a script, and in their place those of the scripts that it redirects to."""
         self._mark(Line(entry.path, 0))
         self._here = entry.folder
         self._open.append(entry)
@@ -45,7 +50,7 @@ class Script:
         self._open.pop()
 
     def find(self, path: str, line: Line) -> Entry | None:
-        """The uploaded file that a command names."""
+        """Return the uploaded file that a command names, or None. Refuse a path that fits several different files."""
         found = self.folder.find(path, self._here, self._open)
         if len(found) > 1:  # One may only redirect to its namesake in another folder.
             found = [each for each in found if not self._is_stub(each, found)] or found
@@ -66,6 +71,7 @@ class Script:
         )
 
     def change_folder(self, path: str) -> None:
+        """Make `path` the folder from which later paths are looked up."""
         self._here = joined(self._here, path)
 
     def _statement(self, line: Line, text: str) -> Statement | None:

@@ -13,26 +13,28 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.profile import MAX_PERIODS, Profile
 
 MOST_VALUES = 2_000_000
-"""In all columns together. Beyond that, periods are merged."""
+"""The profile holds at most this many values in all its columns. Beyond that, periods are merged."""
 
 
 class _Column(NamedTuple):
     shape: str
     part: str
-    """"p" or "q"."""
+    """This is "p" for active power or "q" for reactive power."""
     gain: float
     cut_out: float | None = None
-    """Of PV, whose share of its rating also ends at 1."""
+    """PV gives nothing below this share of its rating, and never more than its rating. Other columns have None."""
 
 
 class Columns:
+    """Gathers the shapes that loads and generators follow, as the columns of one profile."""
+
     def __init__(self, parts: Parts) -> None:
         self._shapes, self._notes = parts.circuit.shapes, parts.notes
         self._names: dict[_Column, str] = {}
         self._largest_pv: tuple[float, str] = (0, "")
 
     def of_power(self, element: Element) -> dict[str, Any]:
-        """The `profile` and `q_profile` of a load or generator."""
+        """Return the fields `profile` and `q_profile` of a load or generator, as far as it follows a shape."""
         if not (name := self._followed(element)):
             return {}
         shape, fields = self._shapes[name], {}
@@ -45,6 +47,7 @@ class Columns:
         return fields
 
     def of_pv(self, element: Element, rated_kw: float) -> dict[str, Any]:
+        """Return the field `profile` of a PV system that follows a shape. That column holds shares of `rated_kw`."""
         if not rated_kw or not (name := self._followed(element)):
             return {}
         panel_kw = element["pmpp"] * element["irradiance"]
@@ -82,6 +85,7 @@ class Columns:
         return self._names[column]
 
     def profile(self) -> Profile | None:
+        """Return the columns gathered so far as a profile, or None if there are none or they are out of range."""
         shapes = [self._shapes[column.shape] for column in self._names]
         if not shapes:
             return None
@@ -120,7 +124,7 @@ class Columns:
 
 
 def _start_times(count: int, hours: float) -> list[str] | None:
-    """Such as "day 124 12:00", from the midnight at which OpenDSS starts. None unless periods are whole minutes."""
+    """Return labels such as "day 124 12:00", counted from midnight, or None unless periods are whole minutes."""
     minutes = round(60 * hours)
     if not math.isclose(minutes, 60 * hours, rel_tol=1e-6):
         return None
@@ -137,7 +141,10 @@ def _step_h(shape: Shape) -> float:
 
 
 def _values(shape: Shape, column: _Column, times: Floats) -> Floats:
-    """As OpenDSS looks them up: the first point is at the end of the first interval, and a shape repeats."""
+    """Return a column's values at `times`, in hours, as OpenDSS looks them up.
+
+    The first point is at the end of the first interval, and a shape repeats.
+    """
     points = np.array(getattr(shape, column.part)) * column.gain
     if shape.interval_h > 0:
         values = points[(np.rint(np.round(times / shape.interval_h, 9)).astype(int) - 1) % len(points)]

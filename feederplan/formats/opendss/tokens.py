@@ -19,14 +19,16 @@ _UNSAFE = re.compile(r"[=\x00-\x08\x0a-\x1f\x7f]")
 
 
 class Word(NamedTuple):
+    """One word of a command: a value, with the name of its property if it has one."""
+
     name: str
-    """In lower case. Empty for a value that stands alone."""
+    """The name is in lower case. It is empty for a value that stands alone."""
     value: str
-    """Without its quotes or brackets."""
+    """The value is without its quotes or brackets."""
 
 
 class Line(NamedTuple):
-    """Where a command stands."""
+    """The place of a command: its file and its line, from 1. Line 0 stands for the whole file."""
 
     file: str
     number: int
@@ -35,15 +37,17 @@ class Line(NamedTuple):
         return f"{self.file}, line {self.number}" if self.number else self.file
 
     def fault(self, message: str, *options: str, code: str = "invalid") -> Fault:
+        """Return a fault at this place, with the options that settle it."""
         place = (self.file, f"line {self.number}") if self.number else (self.file,)
         return Fault(place, f"{self}: {message}", code, options=options)
 
     def refusal(self, message: str, *options: str, code: str = "invalid") -> InputError:
+        """Return an `InputError` of one fault at this place."""
         return InputError([self.fault(message, *options, code=code)])
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines outside /* block comments */, which take whole lines."""
+    """Yield the number and text of each line that is not blank and is outside /* block comments */."""
     in_comment = False
     for number, raw in enumerate(_ODD_SPACES.sub(" ", text).split("\n"), 1):
         line = raw.strip()
@@ -54,7 +58,10 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def words(line: str) -> list[Word]:
-    """Up to a comment. Spaces or a comma part the words, and a quote that is not closed runs to the line's end."""
+    """Return the words of a line, up to any comment.
+
+    Spaces or a comma part the words, and a quote that is not closed runs to the end of the line.
+    """
     found, name, at = [], None, len(line) - len(line.lstrip(" \t"))
     while at < len(line) and not line.startswith(("!", "//"), at):
         token = _TOKEN.match(line, at)
@@ -72,7 +79,10 @@ def words(line: str) -> list[Word]:
 
 
 def quoted(value: str, line: Line) -> str:
-    """As one word. It holds no "=", since OpenDSS splits a value again and opens what follows `file=` in it."""
+    """Return a value quoted so that OpenDSS reads it as one word, or refuse it.
+
+    It may hold no "=", since OpenDSS splits a value again and opens what follows `file=` in it.
+    """
     if _PLAIN.fullmatch(value):
         return value
     quotes = next((pair for pair in _QUOTES if pair[1] not in value), None)
@@ -84,14 +94,15 @@ def quoted(value: str, line: Line) -> str:
 
 
 def completed(word: str, names: list[str]) -> str | None:
-    """The name that a word stands for: itself, or else the first that it begins."""
+    """Return the name that a word stands for: the word itself, or else the first of `names` that it begins, or None."""
     return word if word in names else next((name for name in names if word and name.startswith(word)), None)
 
 
 def is_yes(value: str) -> bool:
+    """Return whether OpenDSS reads a value as true, which is so if it starts with y or t."""
     return value[:1].lower() in ("y", "t")
 
 
 def shown(text: str) -> str:
-    """A piece of a script, fit for a message."""
+    """Return a piece of a script for a message: short, printable and in quotation marks."""
     return '"' + "".join(filter(str.isprintable, text[:60])) + "..." * (len(text) > 60) + '"'

@@ -15,6 +15,7 @@ _IDEAL_PCT = 1e-4
 
 
 def transformers(parts: Parts) -> list[Transformer]:
+    """Return the circuit's transformers with their regulators. A loaded tertiary winding adds an ideal transformer."""
     controls: dict[str, list[Element]] = {}
     for control in [] if parts.circuit.holds_controls else parts.enabled("regcontrol"):
         controls.setdefault(control["transformer"], []).append(control)
@@ -77,7 +78,7 @@ def _winding(unit: Element, k: int, nodes: list[int]) -> Winding:
 
 
 def _buried(parts: Parts, bus: str, winding: Winding, kv: float | None) -> Winding:
-    """A third winding is at the bus of the second, so it moves to spare nodes there, with no neutral of its own."""
+    """Return a third winding moved to spare nodes at the second's bus, where our model has it, with no neutral."""
     nodes = [parts.spare_node(bus) for _ in winding.nodes or []]
     return Winding(nodes=nodes, connection=winding.connection, kv=kv, tap_pct=winding.tap_pct)
 
@@ -87,7 +88,7 @@ def _floating(parts: Parts, bus: str, buried: Winding, winding: Winding) -> Wind
 
 
 def _outlet(parts: Parts, unit: Element, buried: Winding, third: Winding, state: dict[str, Any]) -> Transformer:
-    """From those spare nodes to the third winding's own bus, with next to no impedance."""
+    """Return a nearly ideal transformer from a third winding's spare nodes to that winding's own bus."""
     name, (first_kva, _, kva) = f"{parts.branch_id(unit)}.tertiary", unit["kvas"]
     parts.notes.add("assumptions", "A third winding reaches its bus through an ideal transformer: {}.", name)
     return Transformer(

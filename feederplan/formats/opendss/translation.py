@@ -14,6 +14,8 @@ _CONTROLS = ("regcontrol", "capcontrol")
 
 
 class Translator:
+    """Turns the statements of a script into a `Program` that holds only commands that are safe to run."""
+
     def __init__(self, script: Script, known: Vocabulary) -> None:
         self.script, self.notes, self.known = script, script.notes, known
         self.program = Program()
@@ -23,6 +25,7 @@ class Translator:
         self._cleared: Program | None = None
 
     def translate(self, master: Entry) -> Program:
+        """Return the program of the last circuit that the master script builds. Refuse a script that builds none."""
         for statement in self.script.statements(master):
             try:
                 self._take(statement)
@@ -182,7 +185,7 @@ class Translator:
             self._add(line, " ".join([verb, *(quoted(v, line) for v in [".".join(key), *(w.value for w in given)])]))
 
     def _settle(self) -> None:
-        """Controls that are turned off after a Solve stay where it left them."""
+        """Add the pending Solve, so that controls that are turned off after it stay where it left them."""
         if self._solve and not self.program.holds_controls:
             self._add(self._solve, SOLVE)
         self._solve = None
@@ -208,7 +211,7 @@ class Translator:
             self.notes.add("left_out", "Options for OpenDSS's own studies: {}.", shown(name).strip('"'))
 
     def _clear(self) -> None:
-        """The default frequency outlasts a Clear."""
+        """Start a new circuit, as Clear does. Only the default frequency is kept."""
         kept = [command for command in self.program.commands if command.kind == "defaultbasefrequency"]
         self._cleared = self.program if self.program.name else self._cleared
         self.program, self._active, self._solve = Program(kept[-1:]), None, None

@@ -12,17 +12,19 @@ IN_FULL = "To keep them, set full_model=true; a plan is then searched for and no
 
 _DISCRETE, _CONTINUOUS, _SHUNT = "DiscreteTapControl", "ContinuousTapControl", "DiscreteShuntController"
 _FINE_STEP_PCT = 0.02
-"""Stands in for a tap without steps."""
+"""A tap without steps is given steps of this size."""
 
 
 class Controllers:
+    """Reads a network's controllers, and gives their settings to the transformers and shunts that they act on."""
+
     def __init__(self, net: Net, out: Assembly) -> None:
         self.out = out
         self.acting: list[Row] = []
-        """The settings of each that is in service, with its class as the table."""
+        """These are the settings of each controller that is in service, with its class in place of the table's name."""
         self.by_element: dict[str, Row] = {}
         self.kept: set[tuple[str, str]] = set()
-        """Each controller's index, with an element for which it can be kept."""
+        """This pairs each controller's index with each element for which it can be kept."""
         for row in net.tables.get("controller", []):
             if row.cell("in_service") is False:
                 out.remark("left_out", "Out of service: {}.", row.label)
@@ -31,7 +33,10 @@ class Controllers:
                 self.by_element |= dict.fromkeys(_elements(controller), controller)
 
     def regulator(self, row: Row) -> dict[str, Any] | None:
-        """The fields that a controller gives to the transformer, or to the leg of it that has the tap."""
+        """Return the fields that a controller gives a transformer, or the leg of it that has the tap.
+
+        Return None without `full_model`, or if there is no controller that we can model.
+        """
         controller, side = self.by_element.get(row.id), row.text("tap_side")
         if controller is None or f"{side}_bus" not in row.cells or not _is_plain_tap(row):
             return None
@@ -47,7 +52,10 @@ class Controllers:
         return {"regulator": regulator, "tap_side": "from" if side == "hv" else "to"}
 
     def switching(self, row: Row) -> dict[str, float] | None:
-        """For a capacitor of one step that watches its own bus."""
+        """Return the voltages at which a controller switches a capacitor of one step that watches its own bus.
+
+        Return None for any other shunt, and without `full_model`.
+        """
         controller = self.by_element.get(row.id)
         with suppress(BadValueError):
             if controller and row.number("max_step", 1) == 1 and row.number("q_mvar") < 0:
@@ -58,7 +66,7 @@ class Controllers:
         return None
 
     def account(self) -> None:
-        """Warn of each that does not act."""
+        """Note in the reading which controllers act, and warn of each that does not."""
         for controller in self.acting:
             kept = [(controller.index, element) in self.kept for element in _elements(controller)]
             name = f"controller {controller.index} ({controller.table})"
@@ -91,12 +99,12 @@ def _settings(row: Row) -> Row:
 
 
 def _plain(value: Any) -> Any:
-    """Without the wrapper that names a NumPy class."""
+    """Return a saved value without the wrapper that names its NumPy class."""
     return value.get("_object") if isinstance(value, dict) else value
 
 
 def _elements(controller: Row) -> list[str]:
-    """The ids of the rows that it acts on. Version 2 had `tid` and `trafotable`."""
+    """Return the ids of the rows that a controller acts on. Version 2 of pandapower had `tid` and `trafotable`."""
     if controller.table in (_DISCRETE, _CONTINUOUS):
         table = controller.text("element") or controller.text("trafotable") or "trafo"
         indices = controller.cell("element_index", controller.cell("tid"))
@@ -108,7 +116,7 @@ def _elements(controller: Row) -> list[str]:
 
 
 def _is_plain_tap(row: Row) -> bool:
-    """Whether each step changes the voltage by the same amount, and nothing else."""
+    """Return whether each step of the tap changes the voltage by the same amount, and changes nothing else."""
     return row.cell("tap_changer_type", "Ratio") in ("Ratio", "Symmetrical") and not (
         row.number("tap_step_degree", 0)
         or any(row.flag(column, False) for column in ("tap_dependency_table", "tap_at_star_point", "tap_phase_shifter"))
@@ -124,7 +132,7 @@ def _band(controller: Row) -> dict[str, Any]:
 
 
 def _taps(row: Row, controller: Row) -> dict[str, Any]:
-    """pandapower moves a tap one step at a time, and stops as soon as the voltage is within the band."""
+    """Return a regulator's step and range. pandapower moves a tap step by step until the voltage is in the band."""
     step_pct, neutral = row.number("tap_step_percent"), row.number("tap_neutral")
     least, most = sorted((row.number(end) - neutral) * step_pct for end in ("tap_min", "tap_max"))
     if math.isclose(least, most):

@@ -10,19 +10,22 @@ from feederplan.formats.pandapower_json.tables import BadValueError, Row
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 
 _TECHNOLOGIES = {"pv": r"\b(pv|solar|photovolta)", "wind": r"\b(wind|(wp|wt|wtg|wpp|wea|wka)\b)"}
-"""What `type` says in pandapower's own networks and in SimBench: PV, WP, PV_MV, Wind_MV, wind onshore..."""
+"""These match what `type` says in pandapower's own networks and in SimBench, such as PV, WP, PV_MV or Wind_MV."""
 _NO_TYPE = ("", "wye", "delta")
 _OVERSIZED = 1.3
 """An inverter's kVA is seldom more than this many times its rated kW."""
 
 
 class Equipment:
+    """Adds the rows of pandapower's one-bus tables to the feeder. Each method takes a row and the id of its bus."""
+
     def __init__(
         self, out: Assembly, kv: dict[str, float], steps: dict[tuple[float, float], Row], controllers: Controllers
     ) -> None:
         self.out, self.kv, self.steps, self.controllers = out, kv, steps, controllers
 
     def load(self, row: Row, bus: str) -> None:
+        """Add a row of `load`, `asymmetric_load` or `motor` as a load, multiplied by its scaling."""
         power, scaling = self._power(row), row.number("scaling", 1)
         if power and not scaling:
             self.out.remark("left_out", "The power of loads whose scaling is 0: {}.", row.label)
@@ -30,6 +33,7 @@ class Equipment:
         self.out.add(Load, (row.label,), **fields)
 
     def generator(self, row: Row, bus: str) -> None:
+        """Add a row of `sgen`, `asymmetric_sgen` or `storage` as a generator. Storage has its sign turned."""
         power, sizes = self._power(row), {}
         if row.table == "storage" or _size(row, "max_e_mwh"):
             sizes = {"rating_kw": _size(row, "sn_mva"), "energy_kwh": _size(row, "max_e_mwh")}
@@ -40,7 +44,10 @@ class Equipment:
         self.out.add(Generator, (row.label,), **self._rated(row, bus, power), **sizes)
 
     def machine(self, row: Row, bus: str, holds_voltage: bool) -> None:
-        """A row of `gen`. At a source's bus it has no voltage to hold."""
+        """Add a row of `gen` as a generator.
+
+        At a source's bus it has no voltage to hold, so `holds_voltage` is false.
+        """
         fields = self._rated(row, bus, complex(1000 * row.number("p_mw")))
         if holds_voltage:
             limits = {f"{end}_kvar": _kvar_limit(row, f"{end}_q_mvar") for end in ("min", "max")}
@@ -53,6 +60,7 @@ class Equipment:
         self.out.add(Generator, (row.label,), **fields)
 
     def shunt(self, row: Row, bus: str) -> None:
+        """Add a row of `shunt` as a capacitor, at its present step and referred to the bus's nominal voltage."""
         data, steps = row, row.number("step", 1)
         if row.flag("step_dependency_table", False):
             key = row.number("id_characteristic_table"), steps
@@ -72,12 +80,13 @@ class Equipment:
         self.out.add(Capacitor, (row.label,), **fields, **switched)
 
     def ward(self, row: Row, bus: str) -> None:
+        """Add a ward equivalent as a load of constant power and a shunt of constant impedance."""
         ps, qs, pz, qz = (1000 * row.number(column) for column in ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"))
         self.out.add(Load, (row.label,), id=row.id, bus=bus, p_kw=ps, q_kvar=qs)
         self.out.add(Capacitor, (row.label,), id=row.id, bus=bus, p_kw=pz, q_kvar=-qz)
 
     def _power(self, row: Row) -> complex:
-        """In kW and kvar, with the table's own sign, before `scaling`."""
+        """Return a row's power in kW and kvar, with the table's own sign, before `scaling`."""
         if row.table == "motor":
             mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) / row.positive("efficiency_percent", 100)
             power = complex(mw, mw * math.tan(math.acos(min(row.positive("cos_phi"), 1))))
@@ -93,7 +102,10 @@ class Equipment:
         return 1000 * power
 
     def _voltage_model(self, row: Row) -> dict[str, float] | None:
-        """Before version 3.1, one share stood for both active and reactive power."""
+        """Return a load's ZIP shares, or None for constant power.
+
+        Before version 3.1, one share stood for both P and Q.
+        """
         shares = {
             f"{part}_{kind}_share": row.number(f"const_{z}_{part}_percent", row.number(f"const_{z}_percent", 0)) / 100
             for part in "pq"
@@ -110,7 +122,11 @@ class Equipment:
         return None
 
     def _rated(self, row: Row, bus: str, power: complex) -> dict[str, Any]:
-        """PV, wind, and whatever is at scaling 0 keep their rating beside their scaling. Others have the product."""
+        """Return a generator's fields.
+
+        PV, wind and any unit at scaling 0 keep their rating beside their scaling. Other units get the product of the
+        two.
+        """
         scaling, technology = row.number("scaling", 1), self._technology(row) if power.real >= 0 else None
         if technology:
             rating_kva = 1000 * row.number("sn_mva", 0)
@@ -132,7 +148,7 @@ class Equipment:
         return {**_injection(row, bus, power), "scaling": scaling, "technology": technology}
 
     def _technology(self, row: Row) -> str | None:
-        """In the table `gen`, a bare "PV" is the kind of bus."""
+        """Return "pv" or "wind" if the row's type says so. In the table `gen`, a bare "PV" is the kind of bus."""
         stated = row.text("type")
         words = re.sub(r"[\W\d_]+", " ", stated.lower())
         found = [name for name, pattern in _TECHNOLOGIES.items() if re.search(pattern, words)]
@@ -151,20 +167,20 @@ def _injection(row: Row, bus: str, power: complex) -> dict[str, Any]:
 
 
 def _column(row: Row, name: str = "profile") -> str | None:
-    """The profile column that the row names, as SimBench does."""
+    """Return the profile column that the row names, as SimBench does, or None."""
     if type(number := row.cell(name)) in (int, float) and number == number:
         return row.reference(name)
     return row.text(name, 200) or None
 
 
 def _size(row: Row, column: str) -> float | None:
-    """In thousandths of the column's unit. None where the file has no usable value, as the flow needs none."""
+    """Return a size in kW or kWh from a column in MW or MWh, or None if it has no usable value: the flow needs none."""
     value = row.cell(column)
     return 1000 * value if isinstance(value, int | float) and 0 < value < 1e6 else None
 
 
 def _kvar_limit(row: Row, column: str) -> float | None:
-    """None where the file has none, or has a huge one in its place."""
+    """Return a reactive limit in kvar, or None where the file has none or has a huge one in its place."""
     value = row.cell(column)
     huge = isinstance(value, int | float) and abs(value) >= 1e6
     return None if huge or math.isnan(mvar := row.number(column, math.nan)) else 1000 * mvar

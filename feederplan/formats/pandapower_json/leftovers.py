@@ -18,11 +18,11 @@ _FILLED_IN = {
     **dict.fromkeys(["current_source", "slack_weight", "controllable", "max_step"], (1,)),
     **dict.fromkeys(["leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"], (0.5,)),
 }
-"""What pandapower writes where its user says nothing."""
+"""pandapower writes these values where its user says nothing."""
 
 
 def account(net: Net, out: Assembly, known: Container[str]) -> None:
-    """`known` are the tables that have a reader."""
+    """Note in the reading the tables, columns and settings that were not used. `known` are the tables that are read."""
     for name, rows in net.tables.items():
         if name not in known:
             out.remark("left_out", "The tables {}.", f"{name} ({len(rows)} row{'s' * (len(rows) > 1)})")
@@ -37,7 +37,7 @@ def account(net: Net, out: Assembly, known: Container[str]) -> None:
 
 
 def _unread(rows: list[Row]) -> list[str]:
-    """A name is read for messages only."""
+    """Return the columns that have content and were not read. `name` counts as unread, as only messages use it."""
     read = rows[0].read - {"name"}
     found = (name for row in rows for name, cell in row.cells.items() if name not in read and _has_content(name, cell))
     return [one_line(name, 60) for name in dict.fromkeys(found)]

@@ -31,6 +31,7 @@ _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
+    """Return the feeder in a pandapower network that was saved as JSON, and its reading."""
     reading = Reading(format="pandapower")
     net = load(file, decode(file, options.encoding, reading))
     return _Network(net, Assembly(file, options, reading)).feeder()
@@ -42,10 +43,10 @@ class _Network:
         self.options, self.reading = assembly.options, assembly.reading
         self.indices = {name: {row.index for row in rows} for name, rows in net.tables.items()}
         self.kv: dict[str, float] = {}
-        """Of each bus that is in service."""
+        """This is the nominal voltage of each bus that is in service."""
         self.bands: dict[str, Band] = {}
         self.open_at: dict[str, list[str]] = defaultdict(list)
-        """By branch id, the buses at which a switch is open."""
+        """These are the buses at which a switch is open, by branch id."""
         self.shifts: dict[str, float] = {}
         self.sources: dict[str, float] = {}
         self.source_angles: dict[str, float] = {}
@@ -56,6 +57,7 @@ class _Network:
         self.equipment = Equipment(assembly, self.kv, self.steps["shunt_characteristic_table"], self.controllers)
 
     def feeder(self) -> tuple[Feeder, Reading]:
+        """Convert every table, and return the feeder, with any profile of its own, and its reading."""
         self._each("bus", "buses", self._bus)
         if not self.kv and not self.out.faults:
             self.out.fault((), "it has no bus in service. Save the whole network with pandapower.to_json.")
@@ -135,7 +137,10 @@ class _Network:
             self.out.remark("left_out", "Out of service: {}.", row.label)
 
     def _loading_limit(self, row: Row) -> dict[str, float]:
-        """Like a general voltage limit, 100 % would only overrule a request that allows more."""
+        """Return a branch's own limit on loading.
+
+        A limit of 100 % is dropped: it would only overrule a looser request.
+        """
         limit = _limit(row, "max_loading_percent", 1, 1000)
         if limit == 100:
             self.out.remark("left_out", "A max_loading_percent of 100, which is a request's default: {}.", row.table)
@@ -290,12 +295,12 @@ def _ends(name: str, one: str, other: str, open_from: bool, open_to: bool) -> di
 
 
 def _rating_a(row: Row, column: str, factor: float = 1) -> float | None:
-    """None where the file has none, or has 0 or infinity in its place."""
+    """Return a rating in A from a column in kA, or None where the file has none, or 0 or infinity in its place."""
     rating_a = 0 if row.cell(column) == math.inf else 1000 * row.number(column, 0) * factor
     return rating_a if 0 < rating_a < 1e7 else None
 
 
 def _limit(row: Row, column: str, least: float, most: float) -> float | None:
-    """None where the file has none, or one so wide that it stands for none."""
+    """Return a limit, or None where the file has none, or one so wide that it stands for none."""
     limit = 0 if row.cell(column) in (math.inf, -math.inf) else row.number(column, 0)
     return limit if least <= limit <= most else None

@@ -20,7 +20,10 @@ _HOUR = timedelta(hours=1)
 
 
 def own_profile(net: Net, out: Assembly) -> Profile | None:
-    """The columns that the feeder's entries follow. If they cannot be read, the feeder stands without them."""
+    """Return a profile of the columns that the feeder's elements follow, or None if there are none.
+
+    If they cannot be read, the reading warns and the feeder stands without them.
+    """
     tables = {column: rows for rows in net.profiles.values() for column in rows[0].cells if column != "time"}
     out.elements[Load] = [_with_both_columns(load, tables) for load in out.of(Load)]
     entries: list[Load | Generator] = [*out.of(Load), *out.of(Generator)]
@@ -88,7 +91,10 @@ def _moment(row: Row) -> datetime:
 
 
 def _step(moments: Sequence[datetime]) -> timedelta:
-    """The rows follow each other evenly, but that local clocks go forward and back by an hour, in turn."""
+    """Return the time between rows.
+
+    It must be even, except that local clocks go forward and back by an hour in turn.
+    """
     lapses = [later - earlier for earlier, later in pairwise(moments)]
     step, offset = median_low(lapses or [_HOUR]), timedelta()
     for moment, lapse in zip(moments[1:], lapses, strict=True):

@@ -21,31 +21,37 @@ class BadValueError(Exception):
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a pandapower table. Its readers raise `BadValueError` for a cell that cannot be used."""
+
     table: str
     index: str
     cells: dict[str, Any]
     read: set[str] = field(default_factory=set)
-    """The columns that have been read, in any row of the table."""
+    """These columns have been read, in any row of the table."""
 
     @property
     def id(self) -> str:
+        """Return the element's id in the feeder: its table and index, such as "line 3"."""
         return f"{self.table} {self.index}"
 
     @property
     def label(self) -> str:
-        """How a message names the element."""
+        """Return how a message names the element: by its id, and by its name if it has one."""
         name = self.text("name")
         return f'{self.id} ("{name}")' if name else self.id
 
     def cell(self, column: str, default: object = None) -> Any:
+        """Return a cell as the file has it, or `default`, and mark its column as read."""
         self.read.add(column)
         return self.cells.get(column, default)
 
     def text(self, column: str, most: int = 60) -> str:
+        """Return a cell's text on one line and cut to `most` characters, or "" if it holds no text."""
         value = self.cell(column)
         return one_line(value, most) if isinstance(value, str) else ""
 
     def number(self, column: str, default: float | None = None) -> float:
+        """Return a cell as a finite number. An empty cell gives `default`, and is an error if there is none."""
         value = self.cell(column)
         if value is None or value != value:
             if default is None:
@@ -59,11 +65,16 @@ class Row:
         raise BadValueError(f"{column} is {ascii(value)[:40]}. Give a number.")
 
     def positive(self, column: str, default: float | None = None) -> float:
+        """Return a cell as a number above zero. An empty cell gives `default`, and is an error if there is none."""
         if (number := self.number(column, default)) < 1e-15:
             raise BadValueError(f"{column} is {number:g}. Give a number above 0.")
         return number
 
     def flag(self, column: str, default: bool) -> bool:
+        """Return a cell as true or false.
+
+        A missing column gives `default`, and so does an empty cell if that is false.
+        """
         value = self.cell(column, default)
         if not default and (value is None or value != value):
             return False
@@ -72,33 +83,37 @@ class Row:
         return bool(value)
 
     def reference(self, column: str) -> str:
-        """The index of the row of another table that `column` points to."""
+        """Return the index of the row of another table that `column` points to."""
         return as_index(self.number(column))
 
 
 @dataclass(frozen=True)
 class Net:
+    """Holds the tables and settings of one pandapower network."""
+
     tables: dict[str, list[Row]]
-    """Those that have rows."""
+    """Only the tables that have rows are kept."""
     settings: Row
-    """Single values, such as `f_hz`."""
+    """This holds the single values, such as `f_hz`."""
     flow_options: Row
     profiles: dict[str, list[Row]]
-    """SimBench's tables of factors over time, those that have rows."""
+    """These are SimBench's tables of factors over time, as far as they have rows."""
     in_kilo: bool
-    """Before version 2, powers were in kW, and generation was negative."""
+    """True for a file from before version 2, whose powers were in kW and whose generation was negative."""
 
 
 def is_network(text: str) -> bool:
-    """Whether JSON text is pandapower's."""
+    """Return whether JSON text looks like a pandapower network."""
     return bool(_NETWORK.search(text))
 
 
 def as_index(value: object) -> str:
+    """Return a row's index as text. A whole number that was saved as a float loses its decimals."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else one_line(str(value), 40)
 
 
 def load(file: File, text: str) -> Net:
+    """Parse a pandapower file into its tables, without its results and standard types. Refuse any other JSON."""
     document = _unwrap(_parse(file, text, "it"), file, "the network")
     if not isinstance(document, dict) or "bus" not in document:
         message = f"{file.name} is not a pandapower network: it has no bus table. Save it with pandapower.to_json."
@@ -127,7 +142,7 @@ def load(file: File, text: str) -> Net:
 
 
 def _profiles(file: File, document: dict[str, Any]) -> dict[str, list[Row]]:
-    """Takes them out of the document."""
+    """Remove SimBench's tables of profiles from the document, and return those that have rows."""
     entry = document.get("profiles")
     frames = entry.values() if isinstance(entry, dict) else [None]
     if not all(isinstance(frame, dict) and frame.get("_class") == "DataFrame" for frame in frames):
@@ -165,7 +180,7 @@ def _is_table(entry: object) -> bool:
 
 
 def _table(file: File, name: str, entry: dict[str, Any]) -> tuple[list[str], list[Row]]:
-    """pandas writes a table as columns, index and data, or as a mapping for each column."""
+    """Return a table's columns and rows. pandas writes it as columns, index and data, or as one mapping a column."""
     frame = _unwrap(entry, file, f"the table {name}")
     read: set[str] = set()
     try:
@@ -206,7 +221,7 @@ def _modern(column: str) -> str:
 
 
 def position(row: Row) -> dict[str, float]:
-    """`x` and `y` from a row of `bus_geodata`, or from a bus's GeoJSON point. Empty if there is none."""
+    """Return `x` and `y` from a row of `bus_geodata` or from a bus's GeoJSON point, or nothing if there is none."""
     try:
         geo = row.cell("geo")
         point = json.loads(geo) if isinstance(geo, str) else geo
@@ -217,5 +232,5 @@ def position(row: Row) -> dict[str, float]:
 
 
 def one_line(text: str, most: int) -> str:
-    """A file's text, made fit for a name or a message."""
+    """Return a file's text fit for a name or a message: cut to `most` characters, and without control characters."""
     return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]+", " ", text[:most]).strip()

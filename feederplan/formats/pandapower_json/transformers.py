@@ -13,7 +13,7 @@ Fields = dict[str, Any]
 
 
 def at_tap(row: Row, steps: dict[tuple[float, float], Row], out: Assembly) -> Row:
-    """The row, with the values that a table of tap steps gives for its position."""
+    """Return the row with the impedances and the ratio that a table of tap steps gives for its position, if any."""
     if row.flag("tap_dependent_impedance", False):
         out.remark("warnings", "The impedance of {} depends on its tap. The rated impedance was used.", row.label)
     if not row.flag("tap_dependency_table", False):
@@ -26,7 +26,7 @@ def at_tap(row: Row, steps: dict[tuple[float, float], Row], out: Assembly) -> Ro
 
 
 def two_winding(row: Row, out: Assembly) -> tuple[Fields, float]:
-    """The fields, and the phase shift in degrees."""
+    """Return a row of `trafo` as the fields of a transformer, and its phase shift in degrees."""
     count = row.positive("parallel", 1)
     base_kva = 1000 * row.positive("sn_mva") * count
     kv = {"hv": row.positive("vn_hv_kv"), "lv": row.positive("vn_lv_kv")}
@@ -51,7 +51,10 @@ def two_winding(row: Row, out: Assembly) -> tuple[Fields, float]:
 
 
 def three_winding(row: Row, out: Assembly) -> dict[str, Fields]:
-    """One transformer for each winding: from the HV bus to a star point, and from there to the other two."""
+    """Return a row of `trafo3w` as the fields of one transformer for each winding, keyed "hv", "mv" and "lv".
+
+    The first leads from the HV bus to a star point, and the others from there to their buses.
+    """
     mva = {winding: row.positive(f"sn_{winding}_mva") for winding in WINDINGS}
     kv = {winding: row.positive(f"vn_{winding}_kv") for winding in WINDINGS}
     pairs = {"hv": ("hv", "mv"), "mv": ("mv", "lv"), "lv": ("lv", "hv")}
@@ -92,7 +95,7 @@ def _no_load(row: Row, count: float) -> Fields:
 
 
 def _tap(row: Row, changer: str, windings: dict[str, float], out: Assembly) -> tuple[str, complex]:
-    """The tapped winding, and the factor on its voltage."""
+    """Return the tapped winding, and the complex factor on its voltage."""
     side = row.text(f"{changer}_side")
     if f"{changer}_ratio" in row.cells and side in windings:
         return side, row.positive(f"{changer}_ratio")

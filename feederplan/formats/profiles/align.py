@@ -1,4 +1,4 @@
-"""Lay one track on the periods of another, by the time of year."""
+"""Lay one track on the periods of another, by the date or by the time of year."""
 
 from dataclasses import replace
 
@@ -13,11 +13,14 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.timing import Overlay
 
 _DAYS_TO_MARCH = 59
-"""From 1 January, in a year that is no leap year."""
+"""1 March is this many days after 1 January, in a year that is no leap year."""
 
 
 def aligned(base: Track, other: Track, reading: Reading) -> Track:
-    """The periods of `base` that `other` covers too, with the values of both. Its energy in each is kept."""
+    """Return the periods of `base` that `other` covers too, with the values of both.
+
+    The values of `other` are averaged over each period, which keeps their energy.
+    """
     onto, starts, cycle, how = _common_scale(base, other)
     covered, values = _averages(other, starts, cycle, onto, base.hours * 3600)
     if not covered.any():
@@ -35,7 +38,11 @@ def aligned(base: Track, other: Track, reading: Reading) -> Track:
 
 
 def _common_scale(base: Track, other: Track) -> tuple[Floats, Floats, float, str]:
-    """The starts of both on one scale, the length after which that scale repeats or 0, and words for it."""
+    """Put two tracks on one scale of time, in seconds.
+
+    Return the starts of the periods of each, the length after which that scale repeats or 0, and words that say how it
+    was done.
+    """
     if any(not track.dated and track.hours.sum() <= 24 for track in (base, other)) and other.hours.sum() <= 25:
         wall = other.utc + base.ahead[0] if other.dated else other.wall
         return base.wall % DAY_S, wall % DAY_S, DAY_S, "by the time of day"
@@ -63,7 +70,7 @@ def _common_scale(base: Track, other: Track) -> tuple[Floats, Floats, float, str
 
 
 def _calendar(track: Track, ahead: float) -> tuple[Floats, Mask]:
-    """Seconds since 1 January, and whether it is of a leap year."""
+    """Return for each period the seconds since 1 January, and whether its year is a leap year."""
     origin = as_datetime(0) if track.dated else as_datetime(0).replace(year=2024 if track.hours.sum() > 8770 else 2025)
     moments = np.datetime64(origin, "s") + (track.utc + ahead).round().astype("timedelta64[s]")
     years = moments.astype("datetime64[Y]")
@@ -72,7 +79,10 @@ def _calendar(track: Track, ahead: float) -> tuple[Floats, Mask]:
 
 
 def _time_of_year(track: Track, ahead: float, with_leap_day: bool) -> Floats:
-    """In a year without it, 29 February is the 28th again."""
+    """Return each period's seconds into a year with or without a leap day.
+
+    Without one, 29 February is the 28th again.
+    """
     seconds, is_leap = _calendar(track, ahead)
     return np.asarray(seconds + (seconds >= _DAYS_TO_MARCH * DAY_S) * (with_leap_day - is_leap.astype(int)) * DAY_S)
 
@@ -80,7 +90,7 @@ def _time_of_year(track: Track, ahead: float, with_leap_day: bool) -> Floats:
 def _averages(
     track: Track, starts: Floats, cycle: float, onto: Floats, lengths: Floats
 ) -> tuple[Mask, dict[Column, Floats]]:
-    """Which of the periods `onto` the track covers, and its mean in each."""
+    """Return which of the periods that start at `onto` the track covers, and each column's mean in them."""
     overlay = Overlay(starts, track.hours * 3600, cycle, onto, lengths)
     return overlay.covered, {column: overlay.means(each) for column, each in track.values.items()}
 

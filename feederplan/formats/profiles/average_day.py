@@ -11,7 +11,10 @@ _CLOCK = re.compile(r"(?:^|[ T])(\d\d?):(\d\d)")
 
 
 def average_day(profile: Profile) -> dict[str, list[float | None]]:
-    """By series, its mean in each hour of the labels' clock. Empty unless the periods are parts of hours."""
+    """Return the mean of each series in each of the 24 hours of the labels' clock, or None in an hour with no period.
+
+    The result is empty if the usual period is longer than an hour.
+    """
     hours = np.array(profile.hours)
     clocks = [_CLOCK.search(label) for label in profile.labels or []]
     if np.median(hours) > 1:
@@ -32,7 +35,7 @@ def average_day(profile: Profile) -> dict[str, list[float | None]]:
 
 
 def solar_noon(profile: Profile) -> float | None:
-    """The hour of the day around which the sun's energy lies, if the profile has whole days of it."""
+    """Return the hour of the day on which the sun's energy is centred, or None without whole days and nights of it."""
     day = average_day(profile)
     sun = day.get("irradiance_w_m2") or day.get("pv_output_pu")
     if not sun or None in sun or 0 not in sun or not any(sun):

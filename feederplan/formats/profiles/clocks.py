@@ -16,10 +16,11 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import listing
 
 _RECENT = 2024
-"""A leap year, whose rules stand in for those of dates without a year."""
+"""The clock rules of this leap year stand in for those of dates without a year."""
 
 
 def local_zone(stated: Sequence[Stated], options: ProfileOptions) -> tzinfo | None:
+    """Return the local time zone: that of the option `time_zone`, or else the first that a file states, or None."""
     return (
         ZoneInfo(options.time_zone) if options.time_zone else next((each.local for each in stated if each.local), None)
     )
@@ -28,7 +29,11 @@ def local_zone(stated: Sequence[Stated], options: ProfileOptions) -> tzinfo | No
 def on_one_clock(
     tracks: list[Track], local: tzinfo | None, longitude: float | None, is_needed: bool, reading: Reading
 ) -> list[Track]:
-    """The tracks with `ahead` of UTC. `is_needed` says that the sun's position hangs on it."""
+    """Return the tracks, each with `ahead` counted from UTC.
+
+    A track that names no clock gets the local one, or another track's, or that of the longitude. `is_needed` says that
+    the sun's position depends on the clock, so that the choice is noted even for a single track.
+    """
     silent = [track.name for track in tracks if not (track.has_offsets or track.clock)]
     known = [_with_offsets(track, track.clock) for track in tracks if track.name not in silent]
     shown = next((fixed_zone(track.ahead.min() / 3600) for track in known if track.ahead.any()), None)
@@ -45,7 +50,10 @@ def on_one_clock(
 
 
 def in_local_time(track: Track, local: tzinfo | None, is_asked: bool, reading: Reading) -> Track:
-    """Times in UTC are moved to any local clock that is known; others only on request."""
+    """Return the track with its times on the local clock, if that is known.
+
+    Times in UTC are always moved to it, and others only if `is_asked`.
+    """
     if not local or not track.dated or (track.ahead.any() and not is_asked):
         return track
     moments = (_recent(seconds).replace(tzinfo=UTC).astimezone(local) for seconds in track.utc.tolist())
@@ -57,7 +65,7 @@ def in_local_time(track: Track, local: tzinfo | None, is_asked: bool, reading: R
 
 
 def _with_offsets(track: Track, zone: tzinfo | None) -> Track:
-    """Times that run straight through a clock change keep winter time all year."""
+    """Return the track with its offsets from UTC. Times that run straight through a clock change keep winter time."""
     if track.has_offsets:
         return track
     offsets = {_offset_s(_recent(wall).replace(tzinfo=zone)) for wall in _some(track.wall)}

@@ -13,78 +13,94 @@ from feederplan.formats.profiles.stated import UNIT_WORDS, Stated, rating_kw
 
 MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "n/e", "?"}
 LARGEST_MULTIPLIER = 3
+"""A column without a unit whose values stay within this is taken for multipliers, not for powers."""
 _SAMPLE = 200
 
 
 def is_missing(cell: Cell) -> bool:
+    """Return whether a cell is blank, or holds a word for a missing value such as NaN or N/A."""
     return is_blank(cell) or str(cell).lower() in MISSING
 
 
 @dataclass(eq=False)
 class Column:
+    """One column of a profile's table: its place, what its header suggests, and the meaning that it is given."""
+
     table: Table
     at: int
     stated: Stated
     address: str
-    """What the option `columns` calls it."""
+    """The option `columns` calls the column by this number or header."""
     label: Label = Label("named")  # noqa: RUF009
     meaning: str = "named"
     is_mapped: bool = False
 
     @property
     def header(self) -> str:
+        """Return the column's header, or "" if it has none."""
         return self.table.heading(self.at)
 
     @property
     def place(self) -> str:
+        """Return how a message names the column, with its table."""
         return f"{self.table.name}, {self.table.cite(self.at)}"
 
     @property
     def where(self) -> tuple[str, str]:
+        """Return the column's place for a fault: the table's name and the column's label."""
         return self.table.name, self.table.label(self.at)
 
     @property
     def technology(self) -> str:
+        """Return "pv" or "wind" as the header says, or else as the file says, or "" if neither does."""
         return self.label.technology or self.stated.technology
 
     @property
     def rating_kw(self) -> float | None:
-        """A rating above the table is not that of a plant of another kind."""
+        """Return the plant's rating in kW, from the header or else from above the table, or None.
+
+        A rating above the table does not count if it is for another technology.
+        """
         is_other = self.stated.technology not in ("", self.technology)
         return rating_kw(self.header) or (None if is_other else self.stated.rating_kw)
 
     @cached_property
     def sample(self) -> list[Cell]:
+        """Return the first cells of the column that are not missing."""
         cells = (row.cell(self.at) for row in self.table.rows)
         return [cell for _, cell in zip(range(_SAMPLE), (each for each in cells if not is_missing(each)), strict=False)]
 
     @cached_property
     def numbers(self) -> list[float]:
-        """Those of the sample."""
+        """Return the values of the cells in the sample that are numbers."""
         return [number.value for cell in self.sample if (number := parse(cell))]
 
     @property
     def rests_at_night(self) -> bool:
-        """A power that is nothing for a quarter of the time is no feeder's load. An inverter then draws a little."""
+        """Return whether over a quarter of the sample is zero or just below, as for PV and never for a feeder's load.
+
+        An idle inverter draws a little.
+        """
         least = -0.01 * max(self.numbers, default=0)
         return sum(least <= number <= 0 for number in self.numbers) * 4 > len(self.numbers)
 
     @property
     def unit_texts(self) -> list[str]:
-        """Where its unit may stand: in the header, below it, or in a column of units beside it."""
+        """Return the texts in which its unit may stand: the header, the hint below, and a column of units beside it."""
         beside = re.fullmatch(UNIT_WORDS, self.table.heading(self.at + 1).lower())
         units = {text_of(cell) for cell in self.table.column(self.at + 1)} if beside else ()
         return [self.header, *self.table.hints[self.at : self.at + 1], *units]
 
 
 def suggested(column: Column) -> Label:
+    """Return the label that a column's header, hint and values suggest together."""
     label = read_header(column.header)
     hinted = read_header(f"{column.header} ({''.join(column.table.hints[column.at : column.at + 1])})")
     return by_values(column, hinted if hinted.meaning in ("irradiance", "wind_speed", "reactive") else label)
 
 
 def by_values(column: Column, label: Label) -> Label:
-    """What the header suggests, corrected by what the column holds."""
+    """Return the label that the header suggests, corrected by what the column holds."""
     sample, numbers, meaning, header = column.sample, column.numbers, label.meaning, column.header
     is_numeric, is_needed = len(numbers) * 2 > len(sample), meaning in SERIES and meaning != "reactive"
     if not sample:
@@ -120,7 +136,10 @@ def by_values(column: Column, label: Label) -> Label:
 
 
 def is_generated(column: Column) -> bool:
-    """Of a power whose header does not tell. A word in a title is not enough, but a plant's rating is."""
+    """Return whether a power whose header does not tell is generation rather than load.
+
+    It is if it rests at night, or if the file states a plant's rating. A word in a title is not enough.
+    """
     is_plant = column.technology == "wind" or (column.technology == "pv" and column.numbers.count(0) > 1)
     return column.rests_at_night or (is_plant and bool(column.rating_kw))
 
@@ -131,7 +150,7 @@ def _counts_up(numbers: list[float]) -> bool:
 
 
 def _counted_in(header: str, numbers: list[float]) -> str:
-    """What the plain numbers in a column of time count."""
+    """Return the meaning of a column of time that holds plain numbers: minutes, hours, periods or shares of a day."""
     if unit := re.search(r"min|hour|[(\[_ ]h(?:rs?)?\b", header.lower()):
         return "minute" if unit[0] == "min" else "hour"
     return "time" if max(numbers) <= 1 and len(numbers) > 2 else "period" if _counts_up(numbers) else "hour"

@@ -11,7 +11,7 @@ CLOCK = ("time", "year", "month", "day", "hour", "minute", "period")
 FIELDS = {"load": "load_scale", "reactive": "load_q_scale", "irradiance": "irradiance_w_m2"}
 FIELDS |= {"wind_speed": "wind_speed_m_s"} | {name: f"{name}_pu" for name in ("output", "pv_output", "wind_output")}
 FIELDS |= {name: name for name in PRICES}
-"""By a column's meaning, the field of the profile that it fills."""
+"""Maps a column's meaning to the field of the profile that it fills."""
 SERIES = tuple(FIELDS)
 WEATHER = ("irradiance", "wind_speed")
 OUTPUTS = ("output", "pv_output", "wind_output")
@@ -84,21 +84,27 @@ _PER_ENERGY = re.compile(r"(?:/|\bper) ?[km]wh\b")
 
 
 class Label(NamedTuple):
+    """What a header suggests that its column is."""
+
     meaning: str
-    """One of CLOCK or SERIES, "hours", "label", "named" or "skip";
-    "power", "generation" and "wind" await their values."""
+    """This is one of `CLOCK` or `SERIES`, or "hours", "label", "named" or "skip".
+
+    It may also be "power", "generation" or "wind", which the column's values have yet to settle.
+    """
     exact: bool = False
-    """Whether the header says no more than that."""
+    """True if the header says no more than its meaning."""
     minor: bool = False
-    """Whether any rival is to be preferred, as to a forecast."""
+    """True if any other column of this meaning is to be preferred, as one is to a forecast."""
     technology: str = ""
 
 
 def known(headers: Sequence[str]) -> int:
+    """Return how many different meanings these headers are known to have."""
     return len({read_header(header).meaning for header in headers[:200]} - {"named", "skip"})
 
 
 def read_header(header: str) -> Label:
+    """Return the label that a header suggests. One that is not known gets the meaning "named"."""
     if own := next((meaning for meaning, field in FIELDS.items() if field == header.strip().lower()), None):
         return Label(own, True)
     stem = re.split(r"(?<=.)[(\[\uff08]", header, maxsplit=1)[0]
@@ -137,24 +143,31 @@ def read_header(header: str) -> Label:
 
 
 def is_metered(header: str) -> bool:
+    """Return whether a header has a meter's word for consumption, such as "usage" or "import"."""
     return "metered" in _LEXICON.notions(header)
 
 
 def is_price(header: str) -> bool:
+    """Return whether a header speaks of a price or a tariff, or has a currency per kWh or MWh."""
     return bool(re.search(rf"price|tariff|(?:[€$£]|eur|usd|gbp|ct) ?{_PER_ENERGY.pattern}", plain(header)))
 
 
 def is_in_plane(header: str) -> bool:
+    """Return whether a header says that its irradiance is that in the plane of the modules."""
     return bool(re.search(r"poa|gti|g\(i\)|(?<!horizontal )plane|tilted", plain(header)))
 
 
 def height_m(header: str) -> float | None:
-    """Of a wind speed, as in WS50M."""
+    """Return the height in metres that a wind speed's header states, as WS50M does, or None."""
     found = re.search(r"(?<![\d.])([1-9]\d{0,2}) ?m(?![/a-z])", header.lower())
     return float(found[1]) if found else None
 
 
 def unit_of(meaning: str, text: str) -> str | None:
+    """Return the unit that a text names for a column of this meaning, or None.
+
+    Meanings other than irradiance and wind speed share the units of power, energy and current.
+    """
     text = plain(text[:200]).replace("_", " ")
     text = re.sub(r"(?<!\d)%", " percent ", text)
     text = re.sub(r"\b([km]) (?=w|va)", r"\1", text)

@@ -39,6 +39,10 @@ _WEATHER_STATION = 5
 
 
 def read_meanings(sources: Sequence[Source], options: ProfileOptions, reading: Reading) -> list[Column]:
+    """Return every column of the upload with its meaning, from the option `columns`, its header and its values.
+
+    Refuse an upload in which a meaning that matters stays ambiguous.
+    """
     columns = _columns(sources)
     for column in columns:
         column.label = suggested(column)
@@ -59,10 +63,12 @@ def read_meanings(sources: Sequence[Source], options: ProfileOptions, reading: R
 
 
 def by_table(columns: Sequence[Column]) -> list[list[Column]]:
+    """Return the columns in one list for each table, in order."""
     return [list(own) for _, own in groupby(columns, lambda column: id(column.table))]
 
 
 def having(columns: Sequence[Column], *meanings: str) -> list[Column]:
+    """Return the columns that have one of these meanings."""
     return [column for column in columns if column.meaning in meanings]
 
 
@@ -88,7 +94,10 @@ def _map(columns: list[Column], entries: Sequence[str]) -> None:
 
 
 def _settle_table(own: list[Column], columns: list[Column]) -> list[Column]:
-    """Give a table's only series the part that nothing else plays. Returns it, if that part is the load."""
+    """Settle a table's columns of time, and give its only unknown series the role that no other column has.
+
+    Return that column if it was taken for the load, and else nothing.
+    """
     for column in having(own, "hours"):
         column.meaning = "skip" if not column.is_mapped and _repeats_the_step(column, own) else "hours"
     _choose(own, "hours", None)
@@ -113,7 +122,10 @@ def _settle_table(own: list[Column], columns: list[Column]) -> list[Column]:
 
 
 def _repeats_the_step(column: Column, own: list[Column]) -> bool:
-    """Beside the times, a meter's `Duration` is a word, or minutes or seconds that would pass for hours."""
+    """Return whether a meter's column `Duration` only repeats the step of the times.
+
+    It is then a word, or minutes or seconds that would pass for hours.
+    """
     stamps = (read_stamp(cell) for each in having(own, "time") for cell in each.sample)
     step = usual_step([stamp.seconds for stamp in stamps if stamp and stamp.seconds is not None])
     return bool(step) and column.header.lower() == "duration" and {*column.numbers} <= {step / 60, step}
@@ -138,7 +150,7 @@ def _no_headers(unnamed: list[Column], columns: list[Column]) -> InputError:
 
 
 def _best(rivals: list[Column]) -> list[Column]:
-    """Those that the option names, else those whose headers are plainest."""
+    """Return the columns that the option names, or else those whose headers are plainest."""
 
     def rank(column: Column) -> tuple[bool, ...]:
         return column.is_mapped, column.is_mapped or not column.label.minor, column.is_mapped or column.label.exact
@@ -175,7 +187,7 @@ def _rivalry(rivals: list[Column], meaning: str, part: str, more: str = "") -> I
 
 
 def _choose_reactive(columns: list[Column]) -> None:
-    """It is that of the load, so it stands in the load's table. Any other may be followed by its name."""
+    """Choose the load's reactive power, which stands in the load's table. Any other may be followed by its name."""
     rivals, tables = having(columns, "reactive"), [load.table for load in having(columns, "load")]
     best = _best([each for each in rivals if each.is_mapped or any(each.table is table for table in tables)])
     if len(best) > 1 and best[0].is_mapped:
@@ -185,7 +197,10 @@ def _choose_reactive(columns: list[Column]) -> None:
 
 
 def _choose_outputs(columns: list[Column], reading: Reading) -> None:
-    """A column of generation stands in for weather that is absent. With a stated rating it is better than weather."""
+    """Choose the columns of generation that give the output of new units.
+
+    Such a column stands in for weather that is absent, and with a stated rating it is preferred to the weather.
+    """
     made = having(columns, "generation")
     for technology, weather in zip(("pv", "wind"), WEATHER, strict=True):
         own = [column for column in made if column.technology == technology]
@@ -212,7 +227,10 @@ def _choose_outputs(columns: list[Column], reading: Reading) -> None:
 
 
 def _drop_broken_extras(own: list[Column], reading: Reading) -> None:
-    """An export of generation has every kind of plant. Gaps in the other kinds do not stop the PV and the wind."""
+    """Leave out the named columns that have gaps where the output has values.
+
+    An export of generation has every kind of plant, and gaps in the other kinds should not stop the PV and the wind.
+    """
     outputs = [] if having(own, "load") else having(own, *OUTPUTS)
     rows = [row for row in own[0].table.rows if outputs and not is_missing(row.cell(outputs[0].at))]
     for column in having(own, "named"):
@@ -222,7 +240,7 @@ def _drop_broken_extras(own: list[Column], reading: Reading) -> None:
 
 
 def _refuse_useless(columns: list[Column]) -> None:
-    """Every table must hold something that a job could use."""
+    """Refuse a table that holds nothing that a job could use."""
     for own in by_table(columns):
         table, named = own[0].table, having(own, "named")
         if having(own, *SERIES) or (named and _are_shapes(named, own)):
@@ -238,7 +256,7 @@ def _refuse_useless(columns: list[Column]) -> None:
 
 
 def _are_shapes(named: list[Column], own: list[Column]) -> bool:
-    """Whether a table's columns are for loads and generators to follow, and not an instrument's other readings."""
+    """Return whether a table's columns are for loads and generators to follow, not an instrument's other readings."""
 
     def is_told(column: Column) -> bool:
         is_multiplier = max(map(abs, column.numbers), default=0) <= LARGEST_MULTIPLIER

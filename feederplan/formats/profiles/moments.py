@@ -21,17 +21,22 @@ _LIMITS = {"year": (1901, 2199), "month": (1, 12), "day": (0, 1000), "hour": (0,
 
 @dataclass
 class Moments:
+    """Holds the time of each row of a table."""
+
     seconds: list[float]
-    """On one scale: UTC where the file gives offsets, else the clock on the wall."""
+    """These count from 1900, or from the first day if there are no dates.
+
+    They are in UTC where the file gives offsets, and else by the file's own clock.
+    """
     column: int
-    """The one to cite."""
+    """A fault of the times is reported in this column."""
     dated: bool
     offsets: list[float] | None = None
     typed: list[str] | None = None
-    """The rows' own words, where their dates are not sure enough to be written another way."""
+    """These are the rows' own words, kept where their dates are not sure enough to be written another way."""
 
     def label(self, seconds: float, index: int) -> str:
-        """For a moment at or after the row `index`."""
+        """Return the label of a moment that is at or after the time of the row `index`."""
         if self.typed and seconds == self.seconds[index]:
             return self.typed[index]
         offset = self.offsets[index] if self.offsets else None
@@ -39,6 +44,7 @@ class Moments:
         return time_label(seconds + (offset or 0), offset, self.dated, is_one_day)
 
     def of_rows(self, kept: Sequence[int]) -> "Moments":
+        """Return the moments of only the rows at these indices."""
         return replace(
             self,
             seconds=[self.seconds[index] for index in kept],
@@ -48,6 +54,10 @@ class Moments:
 
 
 def time_label(wall: float, offset: float | None, dated: bool, is_one_day: bool) -> str:
+    """Return a period's label, such as "2025-01-31 13:00+01:00", "day 2 13:00" or "13:00".
+
+    `wall` is in seconds by the local clock, on the scale of `Moments`, and `offset` is in seconds ahead of UTC.
+    """
     if not dated:
         minutes = round(wall / 60)
         return _clock(minutes) if is_one_day else f"day {minutes // 1440 + 1} {_clock(minutes % 1440)}"
@@ -60,17 +70,21 @@ def _clock(minutes: int) -> str:
 
 
 def as_datetime(seconds: float) -> datetime:
+    """Return the date and time that lies this many seconds after the start of 1900."""
     return _ORIGIN + timedelta(seconds=seconds)
 
 
 def usual_step(seconds: Sequence[float]) -> float:
-    """The commonest time from one row to the next; of two, the shorter."""
+    """Return the commonest time from one row to the next, in seconds.
+
+    A tie goes to the shorter, and no step gives 0.
+    """
     counts = Counter(abs(later - earlier) for earlier, later in pairwise(seconds) if later != earlier)
     return min(counts, key=lambda step: (-counts[step], step), default=0)
 
 
 def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cells: Cells) -> Moments | None:
-    """None if no column tells the time."""
+    """Return the time of each row, from the columns that `meanings` marks as times, or None if none tells the time."""
     stamps = {at: _stamps(table, at, cells) for at, meaning in enumerate(meanings) if meaning == "time"}
     parts = {part: _part(table, meanings.index(part), part, cells) for part in _LIMITS if part in meanings}
     cells.check()
@@ -148,7 +162,10 @@ def _part(table: Table, column: int, part: str, cells: Cells) -> list[float]:
 
 
 def _settlement_times(table: Table, column: int, cells: Cells) -> list[float] | None:
-    """Periods that are numbered anew each day. On the days of clock changes they run short or over."""
+    """Return the seconds into the day of periods that are numbered anew each day, or None if they are not.
+
+    On the days of clock changes they run short or over.
+    """
     numbers = [value or 0 for value in cells.numbers(table, column)[0]]
     ends = Counter(earlier for earlier, later in pairwise([*numbers, 0]) if later < earlier)
     first = min(numbers)
@@ -211,7 +228,7 @@ def _steps(seconds: list[float]) -> list[float]:
 
 
 def _irregularity(seconds: list[float]) -> int:
-    """How many steps are unusual. Months count as alike."""
+    """Return how many steps differ from the commonest. Months of different lengths count as alike."""
     steps = [30 * DAY_S if 28 * DAY_S <= abs(step) <= 31 * DAY_S else step for step in _steps(seconds)]
     return len(steps) - max(Counter(steps).values(), default=0)
 

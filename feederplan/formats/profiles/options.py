@@ -1,4 +1,4 @@
-"""What settles that which a profile's files leave open."""
+"""The options of a profile's import."""
 
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -14,6 +14,8 @@ Height = Annotated[float, Field(ge=1, le=500)]
 
 
 class ProfileOptions(FileOptions):
+    """The options of a profile's import, which settle what its files leave open."""
+
     table: Name | None = None
     """The sheets or blocks to read, where a file has several."""
     columns: Entries = []
@@ -39,13 +41,13 @@ class ProfileOptions(FileOptions):
     load_base: Base | None = None
     """The value of the load column that stands for the feeder's own load. Default: 1, or the peak of a power."""
     reactive_base: Base | None = None
-    """Likewise, for the column of reactive load."""
+    """The value of the column of reactive load that stands for the feeder's own reactive load."""
     output_base: Base | None = None
     """The value of the output column that stands for the rating. Default: the capacity that the file states."""
     pv_output_base: Base | None = None
-    """Likewise for PV, where there are several outputs."""
+    """The value of the PV output column that stands for the rating, where there are several outputs."""
     wind_output_base: Base | None = None
-    """Likewise for wind, where there are several outputs."""
+    """The value of the wind output column that stands for the rating, where there are several outputs."""
     irradiance_unit: Literal["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/cm2", "MJ/m2"] | None = None
     """Unit of the irradiance. An energy is that of the row's period."""
     wind_speed_unit: Literal["m/s", "km/h", "mph", "knots"] | None = None
@@ -55,9 +57,9 @@ class ProfileOptions(FileOptions):
     azimuth_deg: float | None = Field(None, ge=0, le=360)
     """Where tilted modules face, by the compass: 90 is east and 180 south. Default: the equator."""
     latitude: float | None = Field(None, ge=-90, le=90)
-    """Of tilted modules, degrees north. Default: as the file says."""
+    """The latitude of tilted modules, degrees north. Default: as the file says."""
     longitude: float | None = Field(None, ge=-180, le=180)
-    """Of tilted modules, degrees east. Default: as the file says."""
+    """The longitude of tilted modules, degrees east. Default: as the file says."""
     hub_height_m: Height | None = None
     """The height to which the wind speed is converted, m. Default: no conversion."""
     wind_height_m: Height | None = None

@@ -27,32 +27,39 @@ _YEAR_S = 365 * DAY_S
 
 @dataclass
 class Part:
+    """Those columns of a table that share one clock, with the rows that are kept of them."""
+
     table: Table
     columns: list[Column]
     cells: Cells
     options: ProfileOptions
-    """With the zone whose clock changes its times may show."""
+    """In this copy of the options, `time_zone` is the zone whose clock changes the part's times may show."""
     moments: Moments | None = None
     clock: tzinfo | None = None
-    """That which its file or an option names."""
+    """This is the clock that the part's file or an option names, if any."""
 
     @property
     def series(self) -> list[Column]:
+        """Return the columns that hold values over time, as opposed to times and labels."""
         return having(self.columns, *SERIES, "named")
 
     @property
     def meanings(self) -> list[str]:
-        """Of every column of the table."""
+        """Return a meaning for each column of the table up to the part's last, with "skip" for those of other parts."""
         own = {column.at: column.meaning for column in self.columns}
         return [own.get(at, "skip") for at in range(max(own) + 1)]
 
     def keep(self, rows: Sequence[int]) -> None:
+        """Keep only the rows at these indices, in the table and in its times."""
         self.table = replace(self.table, rows=[self.table.rows[index] for index in rows])
         self.moments = self.moments and self.moments.of_rows(rows)
 
 
 def read_parts(columns: Sequence[Column], options: ProfileOptions, reading: Reading) -> list[Part]:
-    """The load's part comes first."""
+    """Return the upload's parts, with their times read and one year chosen where there are several.
+
+    The part that has the load comes first.
+    """
     tables = by_table(columns)
     parts = [part for own in tables for part in _side_by_side(own, options, len(tables) > 1, reading)]
     parts.sort(key=lambda part: (not having(part.columns, "load"), bool(having(part.columns, *WEATHER, *OUTPUTS))))
@@ -71,7 +78,7 @@ def read_parts(columns: Sequence[Column], options: ProfileOptions, reading: Read
 
 
 def _side_by_side(own: list[Column], options: ProfileOptions, is_one_of_many: bool, reading: Reading) -> list[Part]:
-    """Dates that stand between series, and differ from the first ones, are the clock of the series after them."""
+    """Split a table into parts. Dates that stand between series, and differ from the first, begin a new part."""
     table, groups = own[0].table, [own[:1]]
     last = max(column.at for column in having(own, *SERIES, "named"))
     for column in own[1:]:
@@ -96,7 +103,7 @@ def _side_by_side(own: list[Column], options: ProfileOptions, is_one_of_many: bo
 
 
 def _year(column: Column) -> int | None:
-    """Of the first date in a column of times."""
+    """Return the year of the first date in a column of times, or None for any other column."""
     stamp = read_stamp(column.sample[0]) if column.meaning == "time" and column.sample else None
     return day.year if stamp and (day := stamp.day_first or stamp.month_first) else None
 
@@ -159,7 +166,7 @@ def _keep_year(part: Part, parts: list[Part], option: str, reading: Reading) -> 
 
 
 def _drop_empty_rows(part: Part, reading: Reading) -> None:
-    """Exports have rows without values for time that has not yet come, and for the hour that the clocks skip."""
+    """Drop the rows without values that exports have for time yet to come, and for the hour that the clocks skip."""
     if not part.moments or not part.moments.dated:
         return
     series = [column.at for column in part.series]

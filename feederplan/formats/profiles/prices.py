@@ -15,7 +15,7 @@ DEAR = 10
 
 
 def per_kwh(column: Column, values: Floats, reading: Reading) -> tuple[Floats, str]:
-    """In the main unit of the currency, or in kg; and the unit that the file has."""
+    """Return the values in the currency's main unit, or in kg, for each kWh, and the unit that the file has them in."""
     texts = [text.lower().replace(column.meaning, "") for text in column.unit_texts]
     if found := next(filter(None, map(_PER_ENERGY.search, texts)), None):
         factor = next((each for words, each in _SMALL_UNITS.items() if re.fullmatch(words, found[1])), 1)

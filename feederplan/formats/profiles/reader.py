@@ -33,7 +33,7 @@ _NEEDS_OPTION = dict.fromkeys(("azimuth_deg", "latitude", "longitude"), "tilt_de
 _MAY_BE_IDLE = ("load_base", "irradiance_unit", "wind_speed_unit")
 """Programs written for the first release may send these with every file."""
 _MOST_FILES = 400
-"""One for each day of a year, and the weather."""
+"""This allows a file for each day of a year, and some for the weather."""
 _NOON = (10.5, 15)
 """Between these hours the sun is highest by any country's clock."""
 
@@ -41,7 +41,10 @@ _NOON = (10.5, 15)
 def import_profile(
     files: Sequence[File], options: ProfileOptions, limits: ImportLimits | None = None
 ) -> tuple[Profile, Reading]:
-    """Raises InputError, whose faults name the options that settle them."""
+    """Read the files of one profile, and return it with the account of how they were read.
+
+    Bad input raises `InputError`, whose faults name the options that settle them.
+    """
     limits = limits or ImportLimits()
     files, reading = named_apart(unpacked(files, limits)), Reading(format="profile")
     check_files(files, _MOST_FILES)
@@ -124,7 +127,10 @@ def _one_track(parts: list[Part], options: ProfileOptions, limits: ImportLimits,
 
 
 def _other_step(base: Track, others: Sequence[Track], options: ProfileOptions) -> float | None:
-    """The load's own step is kept, unless it gives too many periods or would blur day and night."""
+    """Return the length in seconds to which the periods must be changed, or None to keep the load's own.
+
+    That is kept unless an option asks, it gives too many periods, or it would blur day and night.
+    """
     if options.period_minutes:
         return options.period_minutes * 60
     if len(base.hours) > MAX_PERIODS and base.step_s < 900:
@@ -158,14 +164,14 @@ def _profile(name: str, track: Track, columns: Sequence[Column], reading: Readin
 
 
 def _is_named(column: Column) -> bool:
-    """`Residential load` may be the only load, and still be followed by name."""
+    """Return whether a column is also stored by its name. `Residential load` may be the only load, and still be so."""
     label = read_header(column.header)
     says_more = bool(column.header) and (not label.exact or label.meaning in ("generation", "wind"))
     return column.meaning == "named" or (column.meaning not in (*WEATHER, *PRICES) and says_more)
 
 
 def _column_name(column: Column) -> str:
-    """The header without a unit in brackets."""
+    """Return the column's header without a unit in brackets."""
     return re.sub(r"(?<=.) ?[(\[](?:[kMG]?(?:Wh?|VA)|%|p\.?u\.?|-)[)\]]$", "", column.where[1][:200])
 
 

@@ -30,17 +30,22 @@ _REGISTER = re.compile(r"reading|register|cumul|z.hlerstand|counter")
 
 
 class Series:
+    """Reads the columns of one part as a value for each of its periods."""
+
     def __init__(self, part: Part, slots: list[Slot]) -> None:
         self.table, self.options, self.cells, self.reading = part.table, part.options, part.cells, part.cells.reading
         self.rows = np.array([-1 if slot.row is None else slot.row for slot in slots])
         self.hours = np.array([slot.hours for slot in slots])
         self._by_peak: dict[str, bool] = {}
         self._load_peak: float | None = None
-        """The load's highest factor, once it has been read as a power."""
+        """This is the load's highest factor, once it has been read as a power."""
         self._gaps: dict[str, list[str]] = {}
 
     def read(self, column: Column) -> tuple[Floats, str]:
-        """The values, NaN in the periods that are to be skipped, and the unit that the file has them in."""
+        """Return a column's value in each period, and the unit that the file has it in.
+
+        Values are multipliers, W/m2, m/s or per kWh. They are NaN in the periods that are to be skipped.
+        """
         numbers, typed = self.cells.numbers(self.table, column.at, missing=MISSING)
         values = np.array([*numbers, None], float)[self.rows]
         values[np.isin(values, _SENTINELS)] = np.nan
@@ -62,7 +67,7 @@ class Series:
         return self._filled(self._within_range(column, values)), unit
 
     def sum_up(self) -> None:
-        """What holds for many columns is said once."""
+        """Add the notes on gaps and on scaling to the reading, each said once for all the columns that it holds for."""
         for rows, names in self._gaps.items():
             self.reading.warnings.append(
                 f"{rows}: the gap in {listing(names)} was treated by gaps={self.options.gaps}."
@@ -147,7 +152,7 @@ class Series:
         return values / peak, unit or "share of its peak"
 
     def _is_register(self, column: Column, values: Floats, unit: str | None) -> bool:
-        """Whether it is a meter's count of energy, which never falls."""
+        """Return whether a column is a meter's count of energy, which never falls."""
         steps = np.diff(values[~np.isnan(values)])
         if len(steps) < 20 or steps.min() < 0 or np.count_nonzero(steps) * 4 < len(steps):
             return False
@@ -192,6 +197,6 @@ class Series:
 
 
 def _bracketed(column: Column) -> str:
-    """What stands where a unit would, other than a height or the plane of PVGIS."""
+    """Return the text that stands where a unit would, unless it is a height or the plane of PVGIS."""
     found = re.findall(r"[(\[]([^)\]]{2,})[)\]]", column.header) + column.unit_texts[1:]
     return next((text for text in reversed(found) if text and not re.fullmatch(r"(at )?\d+ ?m", text)), "")

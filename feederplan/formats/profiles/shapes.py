@@ -17,11 +17,12 @@ _MOST_NAMES = 200
 
 
 def by_period(table: Table, reading: Reading) -> Table:
+    """Return the table with one row for each period and one column for each series, however it was laid out."""
     return _with_blank_rows(_with_global(_spread(_unfolded(table, reading), reading), reading))
 
 
 def with_header(table: Table) -> Table:
-    """A header with numbers in it, such as bus numbers, looks like a first row. One may also run down the side."""
+    """Return the table with a header that was taken for data: a first row with numbers in it, or the first column."""
     side = [text_of(cell) for cell in table.column(0)[:20]]
     if not table.header and table.width > len(table.rows) > 1 and known(side) > 1 and not any(map(read_stamp, side)):
         rows = [Row(at + 1, table.column(at)) for at in range(1, table.width)]
@@ -38,7 +39,7 @@ def with_header(table: Table) -> Table:
 
 
 def _unfolded(table: Table, reading: Reading) -> Table:
-    """A table with a day in each row and a column for each time, as meters export it, as one long column."""
+    """Return a table with a day in each row and a column for each time, as meters export it, as one long column."""
     shapes = groupby(range(len(table.header)), lambda at: re.sub(r"\d+", "0", table.header[at]))
     steps = max(([*run] for shape, run in shapes if "0" in shape), key=len, default=[])
     if len(steps) not in (24, 48, 96) and all(any(map(str.isdigit, header)) for header in table.header[1:]):
@@ -59,7 +60,7 @@ def _unfolded(table: Table, reading: Reading) -> Table:
 
 
 def _spread(table: Table, reading: Reading) -> Table:
-    """A table with a row for each time and each meter or plant, as a column for each of those."""
+    """Return a table with a row for each time and each meter or plant as one with a column for each meter or plant."""
     clock = [at for at, header in enumerate(table.header) if read_header(header).meaning in CLOCK]
     times = [tuple(row.cell(at) for at in clock) for row in table.rows]
     has_hours = any((stamp := read_stamp(cell)) and stamp.seconds for time in times[:999] for cell in time)
@@ -84,7 +85,7 @@ def _spread(table: Table, reading: Reading) -> Table:
 
 
 def _with_global(table: Table, reading: Reading) -> Table:
-    """PVGIS may give the irradiance on the modules only in parts: beam, diffuse and reflected."""
+    """Add the global irradiance on the modules, where PVGIS gives only its beam, diffuse and reflected parts."""
     if "G(i)" in table.header or not set(_IN_PLANE_PARTS) <= set(table.header) or table.width > len(table.header):
         return table
     rows = []
@@ -97,7 +98,7 @@ def _with_global(table: Table, reading: Reading) -> Table:
 
 
 def _with_blank_rows(table: Table) -> Table:
-    """In a single column, an empty row is a missing value, unless the whole file is double-spaced."""
+    """Put back the empty rows of a single column, as missing values, unless the whole file is double-spaced."""
     holes = [(one, other) for one, other in pairwise(row.number for row in table.rows) if 1 < other - one < 1000]
     if table.width > 1 or len(holes) * 2 > len(table.rows):
         return table

@@ -14,15 +14,22 @@ from feederplan.formats.reading import Reading, refusal
 from feederplan.solver.arrays import Floats
 
 _SHEAR = 1 / 7
-"""The exponent of the power law over open, flat land."""
+"""This is the exponent of the wind's power law over open, flat land."""
 _LEAST_LAG_S, _HOUR_LAG_S, _MOST_LAG_S = 12 * 60, 35 * 60, 90 * 60
-"""A lag may be the climate's, then a moment within the period, then an hour's slip, and then a wrong clock or place."""
+"""These limits class the lag of the light behind the sun.
+
+Below the first, it may be due to the climate. Up to the second, the time stamps mark another moment of the period. Up
+to the third, they are an hour off. Beyond that, the clock or the place is wrong.
+"""
 _LEAST_DAYS = 28
 _HORIZONTAL = re.compile(r"ghi|g\(h\)|horizontal|allsky|swgdn|shortwave|surface|global")
 
 
 def set_by_the_sun(track: Track, options: ProfileOptions, reading: Reading) -> None:
-    """PVGIS writes UTC under an EPW file's local zone, and Open-Meteo stamps an hour's light with its end."""
+    """Move a track by an hour, in place and with a warning, if its light comes about that long before or after the sun.
+
+    PVGIS writes UTC under an EPW file's local zone, and Open-Meteo stamps an hour's light with its end.
+    """
     for column in having(list(track.values), "irradiance"):
         longitude = column.stated.longitude if options.longitude is None else options.longitude
         if longitude is None or (is_in_plane(column.header) and column.stated.slope_deg != 0):
@@ -36,7 +43,7 @@ def set_by_the_sun(track: Track, options: ProfileOptions, reading: Reading) -> N
 
 
 def _lag_s(track: Track, horizontal: Floats, longitude: float) -> float:
-    """How long after the sun's noon the light of clear days has its middle. 0 where that cannot be told.
+    """Return the seconds from solar noon to the middle of a clear day's light, or 0 where that cannot be told.
 
     A clear day has the highest value of each time of day in a fortnight, so afternoon clouds do not count.
     """
@@ -59,7 +66,11 @@ def _lateness(lag_s: float) -> str:
 
 
 def on_the_modules(track: Track, column: Column, options: ProfileOptions, reading: Reading) -> Floats:
-    """Erbs's model splits off the diffuse light, and that of Hay and Davies turns both parts to the modules."""
+    """Return the irradiance on the modules in W/m2, one value a period. Without `tilt_deg`, it is the column as it is.
+
+    The Erbs model splits horizontal irradiance into direct and diffuse light, and the Hay-Davies model transposes both
+    to the plane of the modules.
+    """
     horizontal, place = track.values[column], column.place
     is_tilted = is_in_plane(column.header) and column.stated.slope_deg != 0
     if options.tilt_deg is None:
@@ -114,6 +125,10 @@ def on_the_modules(track: Track, column: Column, options: ProfileOptions, readin
 
 
 def at_the_hub(track: Track, column: Column, options: ProfileOptions, reading: Reading) -> Floats:
+    """Return the wind speed at `hub_height_m` in m/s, one value a period, by the 1/7 power law.
+
+    Without that option, it is the column as it is.
+    """
     speeds, place = track.values[column], column.place
     height = options.wind_height_m or height_m(column.header) or column.stated.wind_height_m
     if not options.hub_height_m:

@@ -24,6 +24,8 @@ _MOST_NOTES = 60
 
 
 class Source(NamedTuple):
+    """A table of periods, with what its file states around it."""
+
     table: Table
     stated: Stated
 
@@ -33,9 +35,10 @@ class _Instalments(Table):
     """Files that continue one another. A fault names the file that it is in."""
 
     names: dict[int, str] = field(default_factory=dict)
-    """By the identity of a row."""
+    """This gives the name of each row's own table, by the `id` of the row."""
 
     def fault(self, index: int, column: int, problem: str, *options: str) -> Fault:
+        """Return a fault of a cell, placed in the file that its row came from."""
         row = self.rows[index]
         return Table(self.file, self.names[id(row)], [row], header=self.header).fault(0, column, problem, *options)
 
@@ -43,6 +46,7 @@ class _Instalments(Table):
 def find_sources(
     files: Sequence[File], options: ProfileOptions, limits: ImportLimits, reading: Reading
 ) -> list[Source]:
+    """Return the upload's tables of periods, each with one row a period. Files that continue one another are joined."""
     allowance = Allowance(limits, tables=2)  # The load and the weather.
     weather = {file.name: found for file in files if (found := read_weather_file(file, options.encoding, allowance))}
     sheets = open_sheets([file for file in files if file.name not in weather], options, allowance, reading)
@@ -75,7 +79,7 @@ def find_sources(
 
 
 def _has_only_times(sheets: Sequence[Sheet]) -> bool:
-    """SimBench writes such a file for a kind of plant that a grid lacks."""
+    """Return whether a file has only a column of times, as SimBench writes for a plant that a grid lacks."""
     if len(sheets) != 1 or not sheets[0].rows:
         return False
     head, *rows = sheets[0].rows
@@ -86,7 +90,7 @@ def _has_only_times(sheets: Sequence[Sheet]) -> bool:
 
 
 def _without_pages(tables: Sequence[Table], options: ProfileOptions) -> list[Table]:
-    """A header may come again, as on each printed page."""
+    """Join the tables of a sheet whose header comes again, as it does on each printed page."""
     joined: list[Table] = []
     for table in map(with_header, tables):
         last = joined[-1] if joined and not options.table else None
@@ -109,7 +113,7 @@ def _chosen(tables: Sequence[Table], names: str) -> list[Table]:
 
 
 def _likely(file: str, tables: Sequence[Table]) -> list[Table]:
-    """A file's long tables, unless two of them hold the same thing."""
+    """Return the file's long tables of series. Refuse it if there is none, or if two of them hold the same thing."""
     longest = max((len(table.rows) for table in tables), default=0)
     found = [table for table in tables if len(table.rows) * 10 >= longest]
     found = [table for table in found if len(table.rows) > 1] or found
@@ -129,14 +133,14 @@ def _series_in(table: Table) -> set[str]:
 
 
 def _around(table: Table, sheets: Sequence[Sheet]) -> list[Row]:
-    """The first rows of the sheet that are above the table's header, and those right below the table."""
+    """Return the first rows of the sheet that are above the table's header, and those right below the table."""
     rows = next((sheet.rows for sheet in sheets if sheet.name == _sheet_of(table)), [])
     above = [row for row in rows[:_MOST_NOTES] if row.number < table.rows[0].number and row.cells != table.header]
     return above + [row for row in rows if row.number > table.rows[-1].number][:_MOST_NOTES]
 
 
 def _continued(sources: list[Source], reading: Reading) -> list[Source]:
-    """Files alike in all but their first date, such as one for each month, are one table."""
+    """Join files that are alike in all but their first date, such as one for each month, into one table."""
     groups: dict[object, list[Source]] = {}
     for source in sources:
         is_dated = source.table.header and _first_date(source)

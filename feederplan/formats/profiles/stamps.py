@@ -40,25 +40,28 @@ _SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
 BARE_CLOCK = re.compile(r"([01]?\d|2[0-4])\.?(00|15|30|45)$")
 NO_YEAR = 1904
-"""Stands in where a date has no year. It is a leap year."""
+"""This leap year stands in where a date has no year."""
 
 
 class Stamp(NamedTuple):
+    """The date and time in one cell, as far as it gives them."""
+
     day_first: date | None = None
     month_first: date | None = None
-    """The date under each order. Both None: the cell has a time only."""
+    """These two are the date under each order of day and month. Both are None if the cell has only a time."""
     seconds: float | None = None
-    """Since midnight."""
+    """This is the time since midnight, or None if the cell has only a date."""
     offset_s: float | None = None
-    """From UTC."""
+    """The clock is this far ahead of UTC, if the cell says so."""
 
     @property
     def is_dated(self) -> bool:
+        """Return whether the cell has a date under either order."""
         return bool(self.day_first or self.month_first)
 
 
 def read_stamp(cell: Cell) -> Stamp | None:
-    """None if the cell is no date or time. A bare number counts if it is a date in a spreadsheet's or Unix's way."""
+    """Return the date or time in a cell, or None. A bare number counts if it is a spreadsheet's or a Unix date."""
     text = plain(text_of(cell)[:80])
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = (int(part or 0) for part in compact.groups())
@@ -87,7 +90,7 @@ def read_stamp(cell: Cell) -> Stamp | None:
 
 
 def is_bare_clock(cells: Sequence[Cell]) -> bool:
-    """Whether a column has times of day as 1330 or 13.30, which only its half-hours tell from numbers."""
+    """Return whether a column has times of day as 1330 or 13.30, which only its half-hours tell from numbers."""
     matches = [BARE_CLOCK.fullmatch(text_of(cell)) for cell in cells]
     return all(matches) and any(match and match[2] == "30" for match in matches)
 
@@ -104,6 +107,7 @@ def _from_number(value: float) -> Stamp | None:
 
 
 def offset_s(zone: str | None, offset: str | None) -> float | None:
+    """Return the seconds ahead of UTC that an offset such as +01:00, or else a zone such as cet, gives, or None."""
     if offset and zone in (None, *_ZONES_H):
         digits = offset[1:].replace(":", "")
         hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])

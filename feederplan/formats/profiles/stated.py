@@ -15,7 +15,7 @@ from feederplan.formats.profiles.stamps import offset_s
 
 _NUMBER = r"(-?\d{1,9}(?:[.,]\d{1,20})?)"
 _IS = r"(?: ?\([^)\n]{0,30}\))?[^\w\n-]{1,8}"
-"""Between a name and its value, as in `Latitude (degrees): 45` or `"lat": "45"`."""
+"""Matches what stands between a name and its value, as in `Latitude (degrees): 45` or `"lat": "45"`."""
 _RATINGS = (
     r"(?:capacity(?!.factor)|(?:nominal|rated|installed|peak).?power|nennleistung)[^\d\n]{0,50}NUMBER ?(?:[kmg]?w)?",
     r"NUMBER ?[kmg]?wp\b",
@@ -30,12 +30,17 @@ KW = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 
 @dataclass(frozen=True)
 class Stated:
+    """Holds what a file states around its table.
+
+    `text` is all of that in lower case, for legends to be looked up in.
+    """
+
     latitude: float | None = None
     longitude: float | None = None
     clock: tzinfo | None = None
-    """That of the file's times."""
+    """The file's times are by this clock."""
     local: tzinfo | None = None
-    """That of the place."""
+    """This is the time zone of the place."""
     technology: str = ""
     rating_kw: float | None = None
     wind_height_m: float | None = None
@@ -43,20 +48,20 @@ class Stated:
     text: str = field(default="", compare=False)
 
     def about(self, header: str) -> str:
-        """What a legend says of a column."""
+        """Return what a legend says of the column with this header, or ""."""
         name = re.escape(header.lower())
         found = header and re.search(rf"(?:^|[,:] ){name}(?: units)?(?::| in | (?=.*\)$))([^,\n]*)", self.text, re.M)
         return found[1] if found else ""
 
     @property
     def unit(self) -> str:
-        """That which a meter's export gives above its table."""
+        """Return the unit that a meter's export gives above its table, or ""."""
         found = re.search(rf"^(?:{UNIT_WORDS})\W+(\w+)$", self.text, re.M)
         return found[1] if found else ""
 
 
 def read_stated(file: str, rows: Sequence[Row]) -> Stated:
-    """From the rows that are in no table of periods. The file's name may tell the kind of plant."""
+    """Return what the rows outside a table of periods state. The file's name may tell the kind of plant."""
     lines = [*_pairs(rows), *(row.text for row in rows)]
     text = re.sub(rf"\blat\w*\W+lon\w*{_IS}{_NUMBER}, {_NUMBER}", r"lat: \1, lon: \2", plain("\n".join(lines)))
     latitude, longitude = _degrees("lat(?:itude)?", "s", 90, text), _degrees("lon(?:gitude)?", "w", 180, text)
@@ -84,6 +89,7 @@ def read_stated(file: str, rows: Sequence[Row]) -> Stated:
 
 
 def rating_kw(text: str) -> float | None:
+    """Return the capacity in kW that a text such as "Nominal power: 5 kW" or "5 kWp" states, or None."""
     for pattern in _RATINGS:
         if (found := re.search(pattern.replace("NUMBER", _NUMBER), plain(text))) and (number := parse(found[1])):
             units = re.findall(r"(?<![a-z])([kmg]?)wp?\b", found[0])
@@ -92,7 +98,7 @@ def rating_kw(text: str) -> float | None:
 
 
 def zone_in(text: str) -> tzinfo | None:
-    """The clock that a header such as `time (UTC)` names."""
+    """Return the clock that a header such as `time (UTC)` names, or None."""
     words = plain(text).replace("_", " ")
     if changing := next((zone for name, zone in _CHANGING.items() if name in words), None):
         return ZoneInfo(changing)
@@ -102,6 +108,7 @@ def zone_in(text: str) -> tzinfo | None:
 
 
 def fixed_zone(hours: float | None) -> tzinfo | None:
+    """Return the zone that is always this many hours ahead of UTC, or None if no place has that offset."""
     return timezone(timedelta(hours=hours)) if hours is not None and abs(hours) <= 14 else None
 
 
@@ -113,7 +120,7 @@ def _named_zone(text: str) -> tzinfo | None:
 
 
 def _pairs(rows: Sequence[Row]) -> Iterator[str]:
-    """A row of names over a row of their values, as one fact a line."""
+    """Yield a line "name: value" for each column of a row of names that stands over a row of their values."""
     for names, values in pairwise(rows):
         if len(names.cells) > 2 and not any(map(parse, names.cells)) and any(map(parse, values.cells)):
             yield from (

@@ -25,17 +25,24 @@ _MINUTES_BY_COUNT = {days * 1440 // minutes: minutes for days in (1, 7, 365, 366
 
 
 class Slot(NamedTuple):
+    """One period of a profile, with the row that gives its values."""
+
     row: int | None
-    """An index into the table's rows. None for a period that fills a gap."""
+    """This is an index into the table's rows, or None for a period that fills a gap."""
     hours: float
     label: str = ""
     wall: float | None = None
-    """Its time by the file's clock, on the scale of `Moments`."""
+    """This is the period's time by the file's clock, on the scale of `Moments`."""
     ahead: float = 0
-    """Of UTC, where the file gives offsets. Else what the clock changes so far have added."""
+    """These are the seconds ahead of UTC where the file gives offsets, and else those added by clock changes so far."""
 
 
 def untimed(table: Table, options: ProfileOptions, cells: Cells) -> list[Slot]:
+    """Return the periods of a table without times.
+
+    They last `step_minutes`, or as their count suggests. For example, 8,760 rows are hours. If neither tells the
+    length, the table is refused.
+    """
     count = len(table.rows)
     minutes = options.step_minutes or _MINUTES_BY_COUNT.get(count)
     if not minutes:
@@ -52,6 +59,11 @@ def untimed(table: Table, options: ProfileOptions, cells: Cells) -> list[Slot]:
 
 
 def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells) -> list[Slot]:
+    """Return the periods of a table with times, in the order of time.
+
+    Clock changes, a missing leap day and months of different lengths are allowed for. A gap is treated as the option
+    `gaps` says, or refused.
+    """
     seconds = moments.seconds
     step = options.step_minutes * 60 if options.step_minutes else usual_step(seconds)
     if not step:
@@ -102,7 +114,7 @@ def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells)
 
 
 def is_skipped_hour(start: float, length: float, zone: str | None) -> bool:
-    """Whether a clock that goes forward may leave out this stretch of a night."""
+    """Return whether a clock that goes forward may leave out the `length` seconds from `start`."""
     first = as_datetime(start)
     return length == _HOUR_S and first.hour < 4 and _HOUR_S in _clock_shifts(first, as_datetime(start + length), zone)
 
@@ -122,7 +134,7 @@ def _in_time_order(table: Table, seconds: list[float], step: float, cells: Cells
 def _explained(
     moments: Moments, index: int, following: int, step: float, options: ProfileOptions, shifted_s: dict[int, float]
 ) -> str | None:
-    """Why the calendar or the clock, and no missing row, makes this step unusual."""
+    """Return why the calendar or the clock makes this step unusual, or None if a row must be missing or wrong."""
     if not moments.dated:
         return None
     earlier, later = as_datetime(moments.seconds[index]), as_datetime(moments.seconds[following])
@@ -149,7 +161,10 @@ def _explained(
 
 
 def _clock_shifts(start: datetime, end: datetime, zone: str | None) -> set[float]:
-    """By how much clocks change around then. Where a day's hours are numbered, it shows only at the day's end."""
+    """Return the seconds by which clocks change around then, in the zone or else in the common ones.
+
+    Where a day's hours are numbered, a change shows only at the day's end.
+    """
     hour = timedelta(hours=1)
     before = start - (25 * hour if end.hour <= 1 else hour)
     return {
@@ -159,7 +174,7 @@ def _clock_shifts(start: datetime, end: datetime, zone: str | None) -> set[float
 
 
 def _problem(earlier: str, later: str, lapse: float, step: float) -> tuple[str, ...]:
-    """What is wrong, and then the options that settle it."""
+    """Return a sentence on what is wrong with a step, followed by the options that settle it."""
     if lapse == 0:
         return (f"{later} comes twice. Remove one row; if the clocks went back, set time_zone.", "time_zone")
     if lapse < 0:
@@ -174,4 +189,5 @@ def _problem(earlier: str, later: str, lapse: float, step: float) -> tuple[str, 
 
 
 def span(seconds: float) -> str:
+    """Return a length of time in words, such as "2 h" or "15 min"."""
     return f"{seconds / _HOUR_S:g} h" if seconds >= _HOUR_S else f"{seconds / 60:g} min"

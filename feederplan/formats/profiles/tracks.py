@@ -23,11 +23,16 @@ Mask = NDArray[np.bool_]
 
 @dataclass
 class Track:
+    """A run of periods on one clock, with the values of its columns. Each array has one entry a period."""
+
     name: str
     wall: Floats
-    """When each period starts by its own clock, on the scale of `Moments`."""
+    """Each period starts at this time by the track's own clock, in seconds on the scale of `Moments`."""
     ahead: Floats
-    """Of UTC if `has_offsets`. Else of the same clock without its summer time."""
+    """The clock is this many seconds ahead of UTC if `has_offsets`, and else ahead of its own winter time.
+
+    `on_one_clock` then counts it from UTC for every track.
+    """
     hours: Floats
     labels: list[str]
     values: dict[Column, Floats]
@@ -37,13 +42,16 @@ class Track:
 
     @property
     def utc(self) -> Floats:
+        """Return the start of each period in seconds, with `ahead` taken off."""
         return self.wall - self.ahead
 
     @property
     def step_s(self) -> float:
+        """Return the median length of the periods, in seconds."""
         return float(np.median(self.hours)) * 3600
 
     def kept(self, mask: Mask) -> "Track":
+        """Return the track with only the periods for which `mask` is true."""
         labels = [label for label, is_kept in zip(self.labels, mask, strict=True) if is_kept]
         values = {column: each[mask] for column, each in self.values.items()}
         return replace(
@@ -51,12 +59,14 @@ class Track:
         )
 
     def labelled(self, with_offsets: bool) -> "Track":
+        """Return the track with labels made from its times, with or without their offsets from UTC."""
         is_one_day, pairs = self.wall.max() < DAY_S, zip(self.wall.tolist(), self.ahead.tolist(), strict=True)
         labels = [time_label(wall, ahead if with_offsets else None, self.dated, is_one_day) for wall, ahead in pairs]
         return replace(self, labels=labels)
 
 
 def read_track(part: Part) -> Track:
+    """Return a part's periods and values as a track, without the periods that have a gap, and note how it was read."""
     slots, reading = _slots(part), part.cells.reading
     series = Series(part, slots)
     read = {column: series.read(column) for column in sorted(part.series, key=lambda each: each.meaning != "load")}
@@ -89,7 +99,10 @@ def read_track(part: Part) -> Track:
 
 
 def resampled(track: Track, step_s: float, with_offsets: bool) -> Track:
-    """Cut the periods at each multiple of the step, and average the pieces between two cuts. That keeps the energy."""
+    """Return the track in periods of `step_s` seconds, with the same energy.
+
+    The periods are cut at each multiple of the step, and the pieces between two cuts are averaged.
+    """
     ends = track.wall + track.hours * 3600
     first = np.floor(track.wall / step_s + 1e-6)
     counts = np.maximum(np.ceil(ends / step_s - 1e-6) - first, 1)
@@ -111,6 +124,7 @@ def resampled(track: Track, step_s: float, with_offsets: bool) -> Track:
 
 
 def too_long(name: str, count: int) -> InputError:
+    """Return the refusal of a profile that would have `count` periods, which is more than the limit."""
     message = (
         f"{name} would have {count:,} periods, and the limit is {MAX_PERIODS:,}, a year of quarter-hours. "
         "Keep one year, or set a longer period_minutes."
@@ -119,7 +133,10 @@ def too_long(name: str, count: int) -> InputError:
 
 
 def _starts(stamps: list[float]) -> Floats:
-    """A stamp may also mark the end of its period, as in the hours 1 to 24, or a moment inside it, as in 12:30."""
+    """Return when the periods start.
+
+    A stamp may also mark a period's end, as in the hours 1 to 24, or a moment in it.
+    """
     step, wall = usual_step(stamps), np.array(stamps, float)
     if not 0 < step <= 3600:
         return wall
@@ -153,7 +170,7 @@ def _stated(part: Part, column: Column) -> list[Slot]:
 
 
 def _check_numbering(part: Part) -> None:
-    """Numbered rows show a gap too, though not how to fill it."""
+    """Refuse a gap in the numbers of the rows, which show that one is missing but not how to fill it."""
     if "period" in part.meanings and part.options.gaps != "skip":
         numbers = part.cells.numbers(part.table, column := part.meanings.index("period"))[0]
         for index, (earlier, later) in enumerate(pairwise(numbers), 1):

@@ -13,12 +13,12 @@ from feederplan.formats.reading import File, refusal
 from feederplan.formats.text import decode
 
 _MAST_M = 10
-"""The standard height of a weather station's anemometer."""
+"""A weather station's anemometer stands at this standard height."""
 _HEADER = ["time", "GHI (W/m2)", "wind speed (m/s)"]
 
 
 def read_weather_file(file: File, encoding: str | None, allowance: Allowance) -> tuple[Table, Stated] | None:
-    """None for any other file."""
+    """Return a weather file as a table, with the place and clock that it states, or None for any other file."""
     head = file.data[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe\r\n")
     kind = next((kind for kind, (start, _) in _KINDS.items() if re.match(start, head)), None)
     if not kind:

@@ -25,10 +25,11 @@ _UNMODELLED = {
     "gne": "",
     "induction machine": "STAT",
 }
-"""With the field of the first record that is 0 if it is out of service."""
+"""Each section that we cannot model is given with the field that is 0 in a record that is out of service."""
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
+    """Return the feeder in a PSS/E raw file, and its reading."""
     reading = Reading(format="psse")
     raw = parse(file.name, decode(file, options.encoding, reading))
     return _Network(raw, Assembly(file, options, reading)).feeder()
@@ -42,9 +43,10 @@ class _Network:
             raise raw.case.error("SBASE must be a positive number, such as 100.")
         self.buses: dict[str, Record] = {}
         self.kv: dict[str, float] = {}
-        """Of each bus that is in service."""
+        """This is the nominal voltage of each bus that is in service."""
 
     def feeder(self) -> tuple[Feeder, Reading]:
+        """Convert every section, and return the feeder and its reading."""
         out = self.out
         self._find_buses()
         out.refuse_other("base_mva", [self.base_mva])
@@ -79,7 +81,10 @@ class _Network:
         refuse(self.out.faults)
 
     def _at(self, section: str, *fields: str) -> Iterator[tuple[Record, list[str]]]:
-        """The records whose buses are in service, with those buses. A minus sign only marks the metered end."""
+        """Yield the records whose buses are in service, each with those buses.
+
+        A minus sign only marks the metered end.
+        """
         for record in self.raw.sections[section]:
             numbers = [record.number(field, 0 if field == "K" else None) for field in fields]
             buses = [
@@ -162,7 +167,7 @@ class _Network:
             self.out.add(Capacitor, record.place, bus=bus, p_kw=1000 * mva.real, q_kvar=1000 * mva.imag)
 
     def _add_branches(self) -> dict[str, float]:
-        """Returns the transformers' phase shifts."""
+        """Add the lines, switches and transformers, and return the transformers' phase shifts in degrees, by id."""
         taken: set[str] = set()
 
         def named(record: Record, buses: list[str]) -> str:

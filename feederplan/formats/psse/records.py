@@ -19,7 +19,7 @@ _RATES = " - - - - - - - - - - -"
 
 
 def _layout(version: int) -> dict[str, str]:
-    """The sections in their order, each with the fields that are read. A bar parts the lines of a record."""
+    """Return the sections in their order, each with the fields that are read. A bar parts the lines of a record."""
     old, new, node = version == 30, version >= 34, " -" * (version == 35)
     winding = f"WINDV NOMV ANG RATE{_RATES if new else ' - -'} COD CONT{node} RMA RMI VMA VMI NTP TAB CR CX"
     shunt = "MODSW VSWHI VSWLO SWREM" if version < 32 else "MODSW ADJM STAT VSWHI VSWLO SWREM"
@@ -45,18 +45,24 @@ def _layout(version: int) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Record:
+    """One record of a raw file, with the text of its fields by name."""
+
     file: str
     line: int
     fields: dict[str, str]
     more: tuple["Record", ...] = ()
-    """Its further lines."""
+    """These are the record's further lines, which only a transformer has."""
 
     @property
     def place(self) -> Place:
+        """Return the record's place for a fault, which is its line."""
         return (f"line {self.line}",)
 
     def number(self, name: str, default: float | None = 0) -> float:
-        """PSS/E gives a field that is left out its default. None: it has none."""
+        """Return a field as a number.
+
+        One that is left out gets `default`, as in PSS/E, and is an error if that is None.
+        """
         if not (text := self.fields.get(name, "")) and default is not None:
             return default
         try:
@@ -67,17 +73,21 @@ class Record:
         raise self.error(f'{name} is "{text[:40]}". Give a number, and check the version in the first line.')
 
     def error(self, message: str) -> InputError:
+        """Return an `InputError` with this message, at the record's line."""
         return refusal((self.file, *self.place), f"{self.file}, line {self.line}: {message}")
 
 
 @dataclass(frozen=True)
 class Raw:
+    """Holds a parsed raw file: its version, its first line, and its records by section."""
+
     version: int
     case: Record
     sections: dict[str, list[Record]]
 
 
 def is_raw(text: str) -> bool:
+    """Return whether text looks like a PSS/E raw file, by its first line, its bus records and its section comments."""
     head = [line[:300] for line in text[:20_000].split("\n") if not line.startswith("@!")]
     has_case = any(_CASE.match(line) for line in head[:1])
     is_labelled = "END OF BUS DATA" in text.upper() and not text.lstrip().startswith(("%", "function"))
@@ -85,6 +95,10 @@ def is_raw(text: str) -> bool:
 
 
 def parse(file: str, text: str) -> Raw:
+    """Split a raw file into its sections and records.
+
+    Refuse another version than 30 to 35, or a file that is cut off.
+    """
     numbered = [(number, line[:2000]) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("@!")]
     while len(numbered) > 1 and not numbered[0][1].strip():
         del numbered[0]
@@ -110,7 +124,7 @@ def parse(file: str, text: str) -> Raw:
 
 
 def _version(case: Record, first_line: str, body: list[tuple[int, str]]) -> int:
-    """Up to version 30, only a comment states it."""
+    """Return the file's version. Up to version 30, only a comment or the length of a bus record tells it."""
     commented = re.search(r"PSS\D{1,8}?(\d\d)(?!\d)", first_line.partition("/")[2])
     by_buses = 30 if body and len(_split(body[0][1])) == 11 else 33
     version = math.floor(case.number("REV", int(commented[1]) if commented else by_buses))
@@ -122,7 +136,7 @@ def _version(case: Record, first_line: str, body: list[tuple[int, str]]) -> int:
 
 
 def _check_label(end: Record, line: str, section: str, has_records: bool, version: int) -> None:
-    """Sections are known by their order. Where a comment disagrees, the records would get the wrong meaning."""
+    """Refuse a file whose comment names another section than the order gives, as its records would be misread."""
     if has_records and (label := _LABEL.search(line.upper())):
         said, layout = _SYNONYMS.get(label[1].lower(), label[1].lower()), _layout(35)
         if said != section and (layout.get(said) or (said in layout and layout[section])):
@@ -147,7 +161,7 @@ def _record(file: str, entry: tuple[int, str], names: str) -> Record:
 
 
 def _split(line: str) -> list[str]:
-    """Commas or blanks part the fields, and a slash begins a comment."""
+    """Return the fields of a line. Commas or blanks part them, and a slash begins a comment."""
     fields, at = [], 0
     while (match := _FIELD.match(line, at)) and (match[0].strip()):
         fields.append((match[1] or match[2] or match[3] or "").strip())

@@ -9,13 +9,13 @@ from feederplan.formats.psse.records import Record
 from feederplan.solver.documents.feeder.document import Bus, Capacitor, Transformer
 
 _OUT_BY_STATUS = {0: (0, 1, 2), 2: (1,), 3: (2,), 4: (0,)}
-"""The windings that are out of service."""
+"""Maps a transformer's STAT to the windings, from 0, that are out of service."""
 
 
 def add_transformer(
     out: Assembly, record: Record, name: str, buses: list[str], kv: dict[str, float], base_mva: float
 ) -> dict[str, float]:
-    """Returns the phase shift of each branch that it becomes, in degrees."""
+    """Add a transformer as one branch, or as three around a star point. Return each one's phase shift in degrees."""
     if not {record.number("CW", 1), record.number("CZ", 1), record.number("CM", 1) + 1} <= {1, 2, 3}:
         raise record.error("CW and CZ must be 1, 2 or 3, and CM 1 or 2. Correct them.")
     impedances, *windings = record.more
@@ -49,7 +49,7 @@ def add_transformer(
 
 
 def _kv_per_unit(record: Record, winding: Record, bus_kv: float) -> float:
-    """What 1 stands for in a winding's ratio and its limits."""
+    """Return the kV that a value of 1 stands for in a winding's ratio and its limits."""
     return {1: bus_kv, 2: 1, 3: winding.number("NOMV") or bus_kv}[int(record.number("CW", 1))]
 
 
@@ -59,7 +59,7 @@ def _rated_kv(record: Record, winding: Record, bus_kv: float) -> float:
 
 
 def _impedance(record: Record, line: Record, pair: int, base_mva: float) -> complex:
-    """Per unit of the system's base."""
+    """Return the impedance between a pair of windings, in per unit on the system's base."""
     r, x, code = line.number(f"R{pair}"), line.number(f"X{pair}", None), record.number("CZ", 1)
     own_mva = base_mva if code == 1 else line.number(f"S{pair}") or base_mva
     if code == 3:  # The load loss in W, and the magnitude.
@@ -87,7 +87,7 @@ def _magnetising(out: Assembly, record: Record, bus: str, kv: float, base_mva: f
 def _control(
     out: Assembly, record: Record, winding: Record, leg: str, tapped: str, other: str, kv: dict[str, float]
 ) -> dict[str, Any]:
-    """The fields that make a tap hold a voltage."""
+    """Return the fields that make a tap hold a voltage, or none, with a warning, if the control is not applied."""
     watched = str(abs(int(winding.number("CONT"))))
     is_plain = winding.number("COD") == 1 and watched in kv and not (winding.number("CR") or winding.number("CX"))
     if not (is_plain and out.options.full_model):

@@ -19,13 +19,16 @@ _NEEDS = {
     "length_unit": {"length"},
     "status_one": {"status", "open", "closed", "switch"},
 }
-"""The columns without which an option has nothing to act on."""
+"""Each of these options has nothing to act on unless a column with one of its meanings was read."""
 
 
 def account(
     layouts: Sequence[Layout], loose: Sequence[tuple[str, Row]], options: ImportOptions, reading: Reading
 ) -> None:
-    """`loose` has the rows that are in no table that is read."""
+    """Note in the reading what was read of each table, what was not, and which options went unused.
+
+    `loose` has the rows that are in no table that is read.
+    """
     for layout in layouts:
         (_read if layout.used else _unread)(layout, reading)
         if layout.is_matpower and layout.holds == "lines" and options.allow_loops:

@@ -22,12 +22,16 @@ _STEP = 1.3
 
 
 class Stated(NamedTuple):
+    """A base value as a file states it, with its unit if any and its place."""
+
     value: float
     unit: str | None
     place: str
 
 
 class Bases:
+    """Gathers the base voltages and powers that the tables and notes state, and settles on one of each."""
+
     def __init__(
         self,
         layouts: Sequence[Layout],
@@ -40,14 +44,17 @@ class Bases:
         voltages = [*_in_columns(layouts, "kv", cells), *_in_notes(notes, "kv", options)]
         self._powers = [*_in_columns(layouts, "mva", cells), *_in_notes(notes, "mva", options)]
         self.set_points = [entry for entry in voltages if is_per_unit(entry.value, entry.unit)]
-        """Voltages in per unit that notes state: the source's."""
+        """These are the voltages that are stated in per unit, which are taken for the source's set point."""
         self.voltages = [entry for entry in voltages if not is_per_unit(entry.value, entry.unit)]
         self.has_mva = bool(options.base_mva or self._powers)
         self._windings = [*_in_windings(layouts)]
         self.kv = math.nan
 
     def settle_kv(self, levels: Sequence[float]) -> None:
-        """`levels` has the voltage of each bus, or is empty if the feeder has only one."""
+        """Set `kv`, the base voltage, or refuse the upload if neither an option nor the files settle it.
+
+        `levels` has the kV of each bus, or is empty if the feeder has only one level.
+        """
         stated = {round(in_kv(entry.value, entry.unit), 9): entry.place for entry in reversed(self.voltages)}
         if levels:
             self.kv = self._options.base_kv or Counter(levels).most_common(1)[0][0]
@@ -67,6 +74,7 @@ class Bases:
         self._reading.units["base voltage"] = f"{self.kv:g} kV"
 
     def mva(self, need: str) -> float:
+        """Return the base power in MVA, or refuse the upload if it is not settled. `need` says why it is needed."""
         stated = {mva: entry.place for entry in self._powers if (mva := _in_mva(entry))}
         mva = self._settle("base_mva", "base power", "MVA", stated, f"{need}, and the base power is not stated")
         self._reading.units["base power"] = f"{mva:g} MVA"
@@ -87,15 +95,17 @@ class Bases:
 
 
 def are_several(voltages: Collection[float]) -> bool:
+    """Return whether the voltages are far enough apart to be of more than one level."""
     return bool(voltages) and max(voltages) > _STEP * min(voltages)
 
 
 def named_levels(voltages: Iterable[float]) -> str:
+    """Return the distinct voltages in words, the highest first, such as "11 and 0.4 kV"."""
     return f"{listing([f'{kv:g}' for kv in sorted(set(voltages), reverse=True)], 8)} kV"
 
 
 def kv_column(layout: Layout, column: int, cells: Cells) -> list[float | None]:
-    """Each row's line-to-line voltage in kV; nothing if the column holds another voltage."""
+    """Return each row's line-to-line voltage in kV, or an empty list if the column holds another kind of voltage."""
     values, unit = _column(layout, column, cells)
     if all(is_per_unit(value, unit) for value in values if value) and layout.holds != "transformers":
         return []
@@ -104,11 +114,12 @@ def kv_column(layout: Layout, column: int, cells: Cells) -> list[float | None]:
 
 
 def is_per_unit(value: float, unit: str | None) -> bool:
+    """Return whether a voltage is in per unit: it is labelled so, or is near 1 with no unit or with only "V"."""
     return unit == "pu" or (unit in (None, "V") and _NEAR_ONE[0] <= value <= _NEAR_ONE[1])
 
 
 def in_kv(value: float, unit: str | None) -> float:
-    """No feeder runs at 200 kV or more, so such a number without a unit is in volts."""
+    """Return a voltage in kV. No feeder runs at 200 kV or more, so such a number without a unit is in volts."""
     return value / 1000 if unit == "V" or (unit is None and value >= 200) else value
 
 

@@ -16,6 +16,7 @@ from feederplan.solver.documents.feeder.document import Bus
 def read_buses(
     layouts: Sequence[Layout], kv: dict[str, float], sources: Collection[str], buses: Buses, shared: Quantities
 ) -> list[Bus]:
+    """Return a `Bus` for each bus that has a nominal voltage, a position or voltage limits of its own."""
     fields: dict[str, dict[str, Any]] = defaultdict(dict)
     for bus in (bus for bus in buses.known if kv.get(bus, shared.bases.kv) != shared.bases.kv):
         fields[bus]["kv"] = kv[bus]

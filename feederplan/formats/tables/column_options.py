@@ -13,7 +13,7 @@ _LIKELY = {"line": "kv, length, b, rating, status, p or q", "load": "p, q, s, pf
 
 
 def obey_options(layouts: list[Layout], kind: str, options: ImportOptions) -> list[Layout]:
-    """Apply the options for `kind`, "line" or "load". Returns the tables that they allow to be of that kind."""
+    """Apply the options for `kind`, "line" or "load", and return the tables that they allow to be of that kind."""
     names, columns = getattr(options, f"{kind}_table"), getattr(options, f"{kind}_columns")
     named = {id(table) for table in chosen_tables([layout.table for layout in layouts], names, f"{kind}_table")}
     chosen = [layout for layout in layouts if id(layout.table) in named]
@@ -37,7 +37,7 @@ def obey_options(layouts: list[Layout], kind: str, options: ImportOptions) -> li
 
 
 def _likeliest(layouts: list[Layout], kind: str, columns: list[str], options: ImportOptions) -> list[Layout]:
-    """The tables that a column mapping is meant for, where no option names them."""
+    """Return the tables that a column mapping is meant for, where no option names them."""
     layouts = [layout for layout in layouts if "transformers" not in layout.holds]
     fitting = [layout for layout in layouts if not layout.mapped and _fits(layout, columns, kind)]
     unknown = [layout for layout in fitting if layout.holds in ("", "buses") and len(layout.table.rows) > 1]
@@ -68,6 +68,10 @@ def _fits(layout: Layout, columns: list[str], kind: str) -> bool:
 
 
 def unreadable(layout: Layout, kind: str, guess: Sequence[str] = ()) -> InputError:
+    """Return the refusal of a table that cannot be read as lines or loads, with an example of the option to set.
+
+    `guess` has the meaning of each column, as far as it could be guessed.
+    """
     table, needed = layout.table, ("from", "to", "r", "x") if kind == "line" else ("bus", "p")
     if DOUBT in guess:
         doubtful = [str(column + 1) for column, meaning in enumerate(guess) if meaning == DOUBT]

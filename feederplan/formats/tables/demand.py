@@ -9,6 +9,7 @@ from feederplan.formats.tables.quantities import Quantities, Values
 
 
 def read_power(layout: Layout, meaning: str, shared: Quantities) -> Values:
+    """Return each row's power of this meaning in kW, kvar or kVA, or None where it has none. Phases are summed."""
     phases = [column for column in layout.candidates(meaning) if layout.labels[column].phase]
     if phases and len(phases) == len(layout.candidates(meaning)):
         shared.reading.warnings.append(f"{layout.table.name}: the loads of the phases were summed, as if balanced.")
@@ -20,7 +21,7 @@ def read_power(layout: Layout, meaning: str, shared: Quantities) -> Values:
 
 
 def read_demand(layout: Layout, shared: Quantities) -> list[complex]:
-    """Each row's load in kVA, from P and Q, from P or S and a power factor, or from P and S."""
+    """Return each row's load as kW + j kvar, from P and Q, from P or S and a power factor, or from P and S."""
     table, has, default = layout.table, layout.meanings, shared.options.power_factor
     named = {layout.labels[column].meaning for column in layout.named}
     if "s" in named and default:

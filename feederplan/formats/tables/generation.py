@@ -16,7 +16,10 @@ _WORDS: dict[Technology, str] = {"pv": r"pv|solar\w*|[pf]h?otovolta\w*", "wind":
 
 
 def read_generation(layout: Layout, shared: Quantities) -> list[Units]:
-    """Columns such as "PV (kW)" and "Wind (kW)" stand side by side. Otherwise one column has all generation."""
+    """Return each row's generators, each as its kW + j kvar and its technology.
+
+    Columns such as "PV (kW)" and "Wind (kW)" may stand side by side. Otherwise one column has all generation.
+    """
     table, columns = layout.table, layout.candidates("p_gen")
     kinds = [_technology(table.heading(column)) for column in columns]
     if len(columns) == 2 and set(kinds) == set(_WORDS) and "q_gen" not in layout.meanings:

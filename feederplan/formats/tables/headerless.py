@@ -15,11 +15,11 @@ _WIDEST = 24
 
 Values = list[float]
 DOUBT = "?"
-"""Stands for a column that could mean several things."""
+"""This stands for the meaning of a column that could mean several things."""
 
 
 def guess_lines(table: Table, options: ImportOptions) -> list[str] | None:
-    """The meaning of each column, or None if these are no lines."""
+    """Return the meaning of each column, guessed from the values, or None if the table holds no lines."""
     if not 4 <= table.width <= _WIDEST:
         return None
     columns = [_values(table, column) for column in range(table.width)]
@@ -84,7 +84,7 @@ def _extra(values: Values, x: Values, options: ImportOptions, first: bool) -> st
 
 
 def guess_loads(table: Table, buses: set[str]) -> list[str] | None:
-    """The meaning of each column, or None if these are no loads at `buses`."""
+    """Return the meaning of each column, guessed from the values, or None if the table holds no loads at `buses`."""
     if not 2 <= table.width <= _WIDEST:
         return None
     columns = [_values(table, column) for column in range(table.width)]
@@ -116,12 +116,12 @@ def guess_loads(table: Table, buses: set[str]) -> list[str] | None:
 
 
 def _is_likelier_load(later: Values, first: Values) -> bool:
-    """Generation, at few buses or none, may stand before the load."""
+    """Return whether a later column is likelier to be the load. Generation, at few buses or none, may stand first."""
     return _varies(later) and (not _varies(first) or sum(map(bool, later)) > 2 * sum(map(bool, first)))
 
 
 def _values(table: Table, column: int) -> Values:
-    """The numbers of a column; none if it is mostly text."""
+    """Return the numbers of a column, or none if it is mostly text."""
     cells = [cell for cell in table.column(column) if not is_blank(cell)]
     values = [number.value for cell in cells if (number := parse(cell))]
     return values if len(values) * 2 > len(cells) else []
@@ -132,7 +132,7 @@ def _are_ends(table: Table, start: int) -> bool:
 
 
 def _is_numbering(table: Table, column: int) -> bool:
-    """Whether each row has its own value, rows that are plain copies aside."""
+    """Return whether each row has its own value in the column, rows that are plain copies aside."""
     return len(set(table.column(column))) == len({tuple(row.cells) for row in table.rows})
 
 
@@ -153,10 +153,13 @@ def _size(values: Values) -> float:
 
 
 def is_far_larger(table: Table, other: Table, column: int) -> bool:
-    """Whether a column's usual value is far above all that the other table has there."""
+    """Return whether a column's usual value is far above all that the other table has in that column."""
     return _size(_values(table, column)) > 20 * max(_values(other, column), default=float("inf"))
 
 
 def impedance_size(table: Table, meanings: list[str]) -> float:
-    """Of two tables that could be the lines, the one with the smaller numbers is."""
+    """Return the usual size of a table's R, or infinity if it has none.
+
+    Of two tables that could be the lines, the one with the smaller numbers is.
+    """
     return _size(_values(table, meanings.index("r"))) if "r" in meanings else float("inf")

@@ -37,19 +37,22 @@ _LIMIT = re.compile(
 
 
 class Label(NamedTuple):
+    """The meaning and the unit that a header gives its column. The meaning is empty if it is not known."""
+
     meaning: str = ""
     unit: str | None = None
     weak: bool = False
-    """Whether it gives way to another column of the same meaning."""
+    """True if the column gives way to another of the same meaning."""
     phase: str = ""
 
 
 def known(headers: Sequence[str]) -> int:
+    """Return how many different meanings these headers are known to have."""
     return len({read_header(header).meaning for header in headers[:200]} - {""})
 
 
 def read_labels(table: Table) -> list[Label]:
-    """Each column's label, from its header, the hint below it and the heading above it."""
+    """Return each column's label, from its header, the hint below it and the heading above it."""
     labels, group = [], ""
     for column in range(table.width):
         own, hint = table.heading(column), "".join(table.hints[column : column + 1])
@@ -71,6 +74,7 @@ def read_labels(table: Table) -> list[Label]:
 
 @lru_cache(4096)
 def read_header(header: str) -> Label:
+    """Return the label that one header gives, in any of the languages that we read."""
     header = re.sub(r"\(\d{1,2}\)$", "", header[:200])  # A column number.
     stem = re.split(r"(?<=.)[(\[]", header, maxsplit=1)[0]
     words = [word for word in LEXICON.notions(header) if word != "filler"]
@@ -106,7 +110,7 @@ def _flag(words: list[str]) -> str:
 
 
 def _end(words: list[str]) -> str:
-    """From and to, in words or as the first and second of two buses."""
+    """Return "from" or "to" if the words name a line's end, in words or as the first or second of two buses."""
     rest = [word for word in words if word not in ("bus", "id", "name", "line")]
     if len(rest) > 1 and "end" in rest:
         rest.remove("end")
@@ -188,7 +192,10 @@ def _key(words: list[str]) -> str:
 
 
 def unit_of(meaning: str, text: str, bracketed: bool = True) -> str | None:
-    """The unit that a text gives for a quantity. One in brackets that we do not know is not taken for none."""
+    """Return the unit that a text gives for a column of this meaning, or None if it gives none.
+
+    With `bracketed`, a unit in brackets that we do not know, or a scale such as x10, gives `UNKNOWN_UNIT`.
+    """
     quantity = QUANTITY.get(meaning)
     if not quantity or not text:
         return None
@@ -214,7 +221,7 @@ def unit_of(meaning: str, text: str, bracketed: bool = True) -> str | None:
 
 
 def topic(table: Table) -> str:
-    """What a table's nearest title, or else its sheet's or file's name, says that it holds."""
+    """Return what a table holds, such as "lines" or "loads", by its nearest title or its sheet's or file's name."""
     titles = [title for title in table.titles if not re.match(r"(?i)(?:source|quelle|fuente|fonte) ?: ?\S", title)]
     for text in [*reversed(titles[-2:]), table.name.removeprefix(table.file), table.file]:
         has = set(LEXICON.notions(text))
@@ -231,6 +238,6 @@ def topic(table: Table) -> str:
 
 
 def _only_ties(text: str) -> bool:
-    """Whether a title reads "Tie lines", and not "Lines with ties" or "Open data"."""
+    """Return whether a title reads like "Tie lines", and not like "Lines with ties" or "Open data"."""
     words = [word for word in LEXICON.notions(re.sub(r"\.\w{1,4}$", "", text)) if word != "filler"]
     return set(words) <= {"open", "line", "switch"} and (words[0] == "open" or len(words) == 2)

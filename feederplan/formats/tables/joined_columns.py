@@ -12,7 +12,7 @@ _IMPEDANCE = re.compile(r"\(?([\d.,]+) ?\+ ?(?:[ij] ?([\d.,]+)|([\d.,]+) ?[ij])\
 
 
 def unjoined(table: Table) -> Table:
-    """The table with such columns parted, where it has no others for those values."""
+    """Return the table with each such column split in two, where it has no other columns for those values."""
     if not table.header or table.width > 50:
         return table
     meanings = [label.meaning for label in read_labels(table)]

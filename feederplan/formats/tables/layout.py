@@ -22,7 +22,7 @@ LOAD_MEANINGS = (
 )
 POWERS = {"p", "q", "s", "p_gen", "q_gen", "capacitor"}
 KEYS = {"bus", "id", "name", "to", "from"}
-"""The meanings of a column that may say where a load is."""
+"""A column with one of these meanings may say where a load is."""
 
 _ALIASES = {"from_bus": "from", "to_bus": "to", "no": "id", "-": "skip", "_": "skip", "ignore": "skip"}
 _ALIASES |= {"r_ohm": "r", "x_ohm": "x", "p_kw": "p", "q_kvar": "q"}
@@ -32,34 +32,45 @@ _ESSENTIAL = {"from", "to", "r", "x", "length", "status", "open", "closed", "pf"
 
 @dataclass(eq=False)
 class Layout:
+    """A table with the label of each column, what the table holds, and which columns have been read."""
+
     table: Table
     labels: list[Label]
     holds: str = ""
-    """One of "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "ties", "bases",
-    "transformers" or "unplaced transformers"; "unwanted" if an option passes it over; empty while unknown."""
+    """This says what the table holds, and is empty while that is unknown.
+
+    It is "lines", "loads", "generators", "capacitors", "buses", "sources", "conductors", "ties", "bases",
+    "transformers" or "unplaced transformers", or "unwanted" if an option passes the table over.
+    """
     mapped: bool = False
     named: set[int] = field(default_factory=set)
-    """The columns that an option gives a meaning."""
+    """An option gives these columns their meaning."""
     is_matpower: bool = False
     defaults: dict[str, str] = field(default_factory=dict)
-    """By quantity, the unit that the headers imply where none is stated."""
+    """These are the units that the headers imply where none is stated, by quantity."""
     used: dict[int, str | None] = field(default_factory=dict)
-    """The columns that were read, with their units."""
+    """These columns were read, each in this unit."""
 
     @property
     def meanings(self) -> set[str]:
+        """Return the known meanings of the table's columns."""
         return {label.meaning for label in self.labels} - {""}
 
     @property
     def is_read(self) -> bool:
+        """Return whether the table is of a kind that goes into the feeder."""
         return self.holds not in ("", "unwanted", "unplaced transformers")
 
     @property
     def option(self) -> str:
+        """Return the name of the option that maps this table's columns."""
         return "line_columns" if self.holds == "lines" else "load_columns"
 
     def choice(self, problem: str, meaning: str, columns: Sequence[int]) -> InputError:
-        """Asks which column has a meaning. The options reach only the tables of lines and of loads."""
+        """Return a refusal that asks which column has a meaning.
+
+        Options can choose only in tables of lines and loads.
+        """
         place = (self.table.name,)
         if self.holds not in ("lines", "loads"):
             return refusal(place, f"{self.table.name}: {problem}. Delete or rename all but one.", code="ambiguous")
@@ -70,14 +81,16 @@ class Layout:
         return refusal(place, f"{self.table.name}: {problem}. Choose one, as in {ways}.", self.option, code="ambiguous")
 
     def candidates(self, *meanings: str) -> list[int]:
+        """Return the columns, from 0, that have one of these meanings."""
         return [column for column, label in enumerate(self.labels) if label.meaning in meanings]
 
     def plainest(self, meaning: str) -> list[int]:
+        """Return the columns of a meaning that rank best: those that are not weak, and need the least conversion."""
         ranks = {column: _rank(self.labels[column]) for column in self.candidates(meaning)}
         return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
     def find(self, meaning: str) -> int | None:
-        """The column of a meaning. Of several, the plainest; if that leaves a choice that matters, it asks."""
+        """Return the plainest column of a meaning, or None. If that leaves a choice that matters, refuse and ask."""
         best = self.plainest(meaning)
         rivals = [column for column in best if self.table.column(column) != self.table.column(best[0])]
         if rivals and meaning in _ESSENTIAL:
@@ -86,11 +99,13 @@ class Layout:
         return best[0] if best else None
 
     def use(self, meaning: str) -> int | None:
+        """Return the column of a meaning as `find` does, and mark it as read."""
         if (column := self.find(meaning)) is not None:
             self.used.setdefault(column, None)
         return column
 
     def rename(self, old: str, new: str) -> None:
+        """Give the meaning `new` to every column that has the meaning `old`."""
         self.labels = [label._replace(meaning=new) if label.meaning == old else label for label in self.labels]
 
     def assign(self, meanings: Sequence[str]) -> None:
@@ -98,6 +113,7 @@ class Layout:
         self.labels = [self._label(column, meaning) for column, meaning in enumerate(meanings)]
 
     def apply(self, entries: Sequence[str], option: str) -> None:
+        """Give the columns the meanings that a column option lists, and take those meanings from all other columns."""
         allowed = LINE_MEANINGS if option == "line_columns" else LOAD_MEANINGS
         pairs = [
             (_ALIASES.get(word.lower(), word.lower()), at) for word, at in mapped_columns(self.table, entries, option)
@@ -121,11 +137,15 @@ class Layout:
 
 
 def _rank(label: Label) -> tuple[bool, bool, bool]:
-    """Physical units before per unit, and whole lengths before those per km: both need less to be known."""
+    """Rank physical units before per unit, and values for whole lines before those per km.
+
+    Both need less to be known.
+    """
     return label.weak, label.unit in ("pu", "percent"), "/" in (label.unit or "")
 
 
 def by_header(table: Table) -> Layout:
+    """Return the table's layout as far as its headers and titles tell it."""
     layout = Layout(table, read_labels(table))
     _settle_phases(layout)
     _settle_units(layout)
@@ -152,7 +172,7 @@ def by_header(table: Table) -> Layout:
 
 
 def _settle_phases(layout: Layout) -> None:
-    """Pa, Pb and Pc are phases; Pc and Qc alone are a load, and Qc alone is a capacitor."""
+    """Decide which headers name phases. Pa, Pb and Pc do; Pc and Qc alone are a load, and Qc alone is a capacitor."""
     phases = {label.phase for label in layout.labels}
     has_pc = any((label.meaning, label.phase) == ("p", "c") for label in layout.labels)
     if {"a", "b", "c"} <= phases or ("q" not in layout.meanings and has_pc):
@@ -165,7 +185,7 @@ def _settle_phases(layout: Layout) -> None:
 
 
 def _settle_units(layout: Layout) -> None:
-    """A column of units speaks for the lengths, else for the length that R and X are per, else for the loads."""
+    """Apply a column of units to the lengths, or else to the length that R and X are per, or else to the loads."""
     table, has = layout.table, layout.meanings
     meanings = {"length"} if "length" in has else {"r", "x"} if "r" in has else POWERS
     for column in (at for at, header in enumerate(table.header) if LEXICON.notions(header) == ("unit",)):
@@ -177,17 +197,18 @@ def _settle_units(layout: Layout) -> None:
 
 
 def _names_phases(layout: Layout) -> bool:
-    """P1, P2 and P3 may be years or cases, unless the headers say L1 or phase 1."""
+    """Return whether the headers say L1 or phase 1. Without that, P1, P2 and P3 may be years or cases."""
     return any(word in header.lower() for header in layout.table.header for word in ("l1", "ph"))
 
 
 def _is_summary(layout: Layout) -> bool:
-    """One row that states the base voltage, beside a header that only resembles a power's, such as S/E."""
+    """Return whether the table is one row with the base voltage, and a header such as S/E only resembles a power's."""
     powers = [layout.labels[column] for column in layout.candidates(*POWERS)]
     return len(layout.table.rows) == 1 and "kv" in layout.meanings and all(p.weak and not p.unit for p in powers)
 
 
 def classify(layout: Layout) -> None:
+    """Set what the table holds, from the meanings of its columns and from its title."""
     has, about = layout.meanings, topic(layout.table)
     if {"from", "to"} <= has:
         electrical = {"r", "x"} <= has or {"conductor", "length"} <= has or {"type", "length"} <= has

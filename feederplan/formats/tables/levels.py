@@ -13,13 +13,16 @@ from feederplan.solver.documents.faults import listing
 
 
 class Levels:
-    """Empty for a feeder of one level."""
+    """Finds the nominal kV of each bus, in `of_bus`, and of each line that states its own, in `of_line`.
+
+    Both are empty for a feeder of one level.
+    """
 
     def __init__(self, layouts: Sequence[Layout], stated: list[Stated], options: ImportOptions, cells: Cells) -> None:
         self.of_bus: dict[str, float] = {}
         self.of_line: dict[tuple[Layout, int], float] = {}
         self.windings: dict[tuple[Layout, int], list[float]] = {}
-        """The rated voltages at a transformer's two ends, or 0."""
+        """These are the rated kV at each transformer's two ends, with 0 for one that is not stated."""
         self._cells = cells
         self._neighbours: dict[str, list[str]] = defaultdict(list)
         lines = [layout for layout in layouts if layout.holds == "lines"]
@@ -44,7 +47,7 @@ class Levels:
         return next(filter(any, (kv_column(layout, at, self._cells) for at in layout.candidates("kv"))), [])
 
     def _from_lines(self, lines: list[Layout], has_transformers: bool) -> None:
-        """Where lines of two levels meet, the bus is of the higher."""
+        """Take the levels from a kV on each line. Where lines of two levels meet, the bus is of the higher."""
         own = {(layout, row): kv for layout in lines for row, kv in enumerate(self._column(layout)) if kv}
         if has_transformers or are_several(own.values()):
             self.of_line = own
@@ -65,7 +68,10 @@ class Levels:
             self.of_bus |= own
 
     def _from_buses(self, layout: Layout, has_transformers: bool) -> None:
-        """In a table that does not list every bus, a voltage may be the one behind a load's own transformer."""
+        """Take the levels from a table that lists every bus.
+
+        In any other, a voltage may be behind a load's transformer.
+        """
         if voltages := self._column(layout):
             names = (self.buses.match(name) or name for name in ids(layout.table, self.buses.column_of(layout)))
             own = {bus: kv for bus, kv in zip(names, voltages, strict=True) if kv}

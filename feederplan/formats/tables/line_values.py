@@ -21,10 +21,12 @@ class _Column(NamedTuple):
     values: Values
     unit: str
     column: int
-    """Where a missing value is reported."""
+    """A missing value is reported in this column."""
 
 
 class LineValues:
+    """Holds the electrical values of each row of a line table, and converts them to the fields of a line."""
+
     def __init__(self, layout: Layout, conductors: list[Layout], shared: Quantities) -> None:
         self._layout, self._shared = layout, shared
         self._columns = _own(layout, shared) | _looked_up(layout, conductors, shared)
@@ -33,18 +35,21 @@ class LineValues:
         self._loadings = max_loadings(layout, shared)
 
     def has_impedance(self, index: int) -> bool:
+        """Return whether the row at this index has an R or an X other than zero."""
         return any(self._columns[meaning].values[index] for meaning in "rx")
 
     @property
     def is_per_unit(self) -> bool:
+        """Return whether the table gives R in per unit or in percent."""
         return self._columns["r"].unit.startswith(_RELATIVE)
 
     def is_blank(self, index: int) -> bool:
+        """Return whether the cells that give this row's R and X are both blank."""
         row = self._layout.table.rows[index]
         return all(is_blank(row.cell(self._columns[meaning].column)) for meaning in "rx")
 
     def fields(self, index: int, kv: float) -> dict[str, Any]:
-        """A row's values as the fields of a Line of this voltage."""
+        """Return a row's values as the fields of a `Line` at `kv`, for its whole length and all its circuits."""
         layout, shared, lengths, circuits = self._layout, self._shared, self._lengths, self._circuits[index]
         fields = {"max_loading_pct": self._loadings[index]}
         for meaning, (values, unit, column) in self._columns.items():
@@ -66,7 +71,7 @@ class LineValues:
 
 
 def max_loadings(layout: Layout, shared: Quantities) -> Values:
-    """In percent. Shares such as 0.8 are taken too."""
+    """Return each row's limit on loading in percent, or None. A column of shares such as 0.8 is converted."""
     if (column := layout.use("max_loading")) is None:
         return [None] * len(layout.table.rows)
     values = shared.cells.numbers(layout.table, column)[0]
@@ -105,7 +110,7 @@ def _is_current(layout: Layout, column: int) -> bool:
 
 
 def _charging_unit(layout: Layout, column: int, impedance_unit: str, shared: Quantities) -> str:
-    """Without a label, charging goes with the impedances: per unit with per unit, and per km with per km."""
+    """Return the unit of charging that has no label. It follows the impedances: per unit or per km, as they are."""
     head, slash, per = impedance_unit.partition("/")
     if layout.labels[column].meaning == "c":
         return f"nF{slash}{per}"
@@ -116,7 +121,7 @@ def _charging_unit(layout: Layout, column: int, impedance_unit: str, shared: Qua
 
 
 def _looked_up(layout: Layout, conductors: list[Layout], shared: Quantities) -> dict[str, _Column]:
-    """What the table lacks and a table of conductors has."""
+    """Return the quantities that a line table lacks, looked up for each row in a table of conductors."""
     if {"r", "x"} <= layout.meanings:
         return {}
     column = layout.use("conductor" if "conductor" in layout.meanings else "type") or 0

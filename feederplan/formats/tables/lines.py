@@ -18,19 +18,23 @@ from feederplan.solver.documents.feeder.document import Line
 
 
 class LineRow(NamedTuple):
+    """A line, with the table and the row that it came from, and the tap ratio that the row gives."""
+
     layout: Layout
     at: int
     line: Line
     kv: float
-    """The voltage that its ohms refer to."""
+    """The line's ohms refer to this voltage."""
     tap: float
 
     @property
     def ends(self) -> Ends:
+        """Return the line's from bus and to bus."""
         return self.line.from_bus, self.line.to_bus
 
 
 def read_lines(layouts: Sequence[Layout], levels: Levels, shared: Quantities) -> list[LineRow]:
+    """Return the lines of all the line tables, with listed ties opened and copies left out. Raise any bad cells."""
     conductors = [layout for layout in layouts if layout.holds == "conductors"]
     rows = [row for layout in layouts if layout.holds == "lines" for row in _table(layout, conductors, levels, shared)]
     if shared.cells.faults:  # The loads cannot be placed now, but their bad cells can be named too.
@@ -96,7 +100,7 @@ def _side_of_ohms(layout: Layout, index: int, at_ends: list[float], shared: Quan
 
 
 def _taps(layout: Layout, shared: Quantities) -> list[float]:
-    """Only MATPOWER's columns say on which side a line's tap is."""
+    """Return each row's tap ratio. Only MATPOWER's columns say on which side it is, so any other tap is a fault."""
     if (column := layout.use("tap")) is None:
         return [1] * len(layout.table.rows)
     taps = [tap or 1 for tap in shared.cells.numbers(layout.table, column)[0]]

@@ -19,12 +19,15 @@ from feederplan.solver.documents.feeder.document import Capacitor, Generator, Lo
 
 @dataclass
 class Equipment:
+    """Holds the loads, generators and capacitors that the tables give."""
+
     loads: list[Load] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
     capacitors: list[Capacitor] = field(default_factory=list)
 
 
 def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses, shared: Quantities) -> Equipment:
+    """Return the loads, generators and capacitors of all the tables. Refuse an upload that has no load."""
     found = Equipment()
     loaded: dict[Layout, set[str]] = {}
     _refuse_side_tables(layouts, shared)
@@ -105,7 +108,10 @@ def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantitie
 def _on_lines(
     layout: Layout, lines: list[LineRow], active: list[int], powers: Sequence[object], shared: Quantities
 ) -> tuple[int, list[int]]:
-    """The end at which a line's row has its load, and the rows that count. A tie often repeats its bus's load."""
+    """Return the column of the end at which a line's row has its load, and the rows whose load counts.
+
+    A tie often repeats the load of its bus.
+    """
     table = layout.table
     ends = {end: shared.names(layout, layout.find(end)) for end in ("to", "from")}
     closed = {row.at for row in lines if row.layout is layout and row.line.closed}
@@ -150,7 +156,7 @@ def _placed(
     buses: Buses,
     shared: Quantities,
 ) -> list[int]:
-    """The rows at a known bus. The others are faults, but for a last row that sums the rest."""
+    """Return the rows that have a power, without a last one that sums the rest. A row at an unknown bus is a fault."""
     table = layout.table
     if (
         len(active) > 2
@@ -173,7 +179,7 @@ def _placed(
 def _without_copies(
     layout: Layout, active: list[int], at: list[str], powers: Sequence[object], shared: Quantities
 ) -> list[int]:
-    """Rows alike in every cell are copies, unless the table plainly lists several loads to a bus."""
+    """Return the rows without copies. If the table lists several loads to a bus, ask whether a repeated row is one."""
     table, choice = layout.table, shared.options.duplicates
     first: dict[object, int] = {}
     for index in active:
@@ -196,7 +202,7 @@ def _without_copies(
 
 
 def _refuse_side_tables(layouts: Sequence[Layout], shared: Quantities) -> None:
-    """Beside a full table of loads, one with powers alone may as well list chargers, batteries or limits."""
+    """Refuse a table of powers without Q beside a full table of loads: it may list chargers, batteries or limits."""
     loads = [layout for layout in layouts if layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}]
     full = [layout for layout in loads if {"p", "q"} <= layout.meanings]
     others = [layout for layout in loads if layout.holds == "loads" and not layout.meanings & {"q", "pf"}]
@@ -209,7 +215,7 @@ def _refuse_side_tables(layouts: Sequence[Layout], shared: Quantities) -> None:
 
 
 def _refuse_rivals(loaded: dict[Layout, set[str]], shared: Quantities) -> None:
-    """Two tables with loads at the same buses are more likely two cases than two halves."""
+    """Refuse two tables with loads at the same buses, which are more likely two cases than two halves."""
     seen: dict[str, Layout] = {}
     for layout, buses in loaded.items():
         again = sorted(buses & seen.keys())

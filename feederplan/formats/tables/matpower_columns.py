@@ -23,11 +23,12 @@ _MATRICES = (
     ("loads", _BUS, [*BUS[:7], "kv", *BUS[8:]], ({"pd", "qd", "gs", "bs"},)),
     ("generators", _GEN, ["bus", "p_gen", "q_gen", "kv", "closed"], ({"pg", "qg", "vg"},)),
 )
-"""What a matrix holds, the spellings and meaning of each column, and the sets of headers that give it away."""
+"""Each entry has what a matrix holds, the spellings and meanings of its columns, and the headers that reveal it."""
 _UNITS = {"ratea": "MVA", "vm": "pu", "vg": "pu", "basekv": "kV"}
 
 
 def recognised(layout: Layout) -> Layout:
+    """Give a layout MATPOWER's meanings if its headers are those of a MATPOWER matrix, and return it."""
     names = [re.sub(r"[\W_]", "", re.split(r"[(\[]", header)[0].lower()) for header in layout.table.header]
     for holds, spellings, meanings, marks in _MATRICES:
         if any(mark <= set(names) for mark in marks) and (holds != "generators" or "pd" not in names):
@@ -42,7 +43,7 @@ def recognised(layout: Layout) -> Layout:
 
 
 def adopt_generators(layouts: Sequence[Layout], reading: Reading) -> None:
-    """Beside MATPOWER's other matrices, one without a header and of the generators' width holds those."""
+    """Read a table without a header as MATPOWER's generators, if it has their width and stands beside its buses."""
     if not any(layout.is_matpower and layout.holds == "loads" for layout in layouts):
         return
     for layout in (layout for layout in layouts if not layout.holds and not layout.table.header):
@@ -58,7 +59,10 @@ def adopt_generators(layouts: Sequence[Layout], reading: Reading) -> None:
 def imply_units(
     layouts: Sequence[Layout], highest_kv: float, has_base_mva: bool, options: ImportOptions, reading: Reading
 ) -> None:
-    """MATPOWER's own distribution cases are typed in kW and ohm. That shows in a load that no feeder could carry."""
+    """Set the default units of tables with MATPOWER's columns: MW and pu, unless the loads are too large for that.
+
+    MATPOWER's own distribution cases are typed in kW and ohm, which shows in a load that no feeder could carry.
+    """
     own = [layout for layout in layouts if layout.is_matpower]
     own += [
         each for each in layouts if own and each not in own and {"pd", "qd"} <= {*map(str.lower, each.table.header)}

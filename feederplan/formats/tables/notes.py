@@ -38,18 +38,21 @@ _OF_THE_SOURCE = {"transformer", "?secondary", "?set", "?setpoint", "?target", "
 
 
 class Fact(NamedTuple):
+    """One value that a note states, as it is typed, with its unit if any."""
+
     kind: str
-    """One of "kv", "mva" or "source"."""
+    """This is "kv", "mva" or "source"."""
     value: str
     unit: str | None
 
 
 def frequency_hz(rows: Iterable[Row]) -> int:
+    """Return 60 if any row speaks of 60 Hz, and else 50."""
     return 60 if any(_SIXTY_HZ.search(row.text) for row in rows) else 50
 
 
 def is_fact(row: Row) -> bool:
-    """A row of cells is a fact only if it holds no more than a label, a value and a unit."""
+    """Return whether a row states a fact. A row of cells does only if it holds no more than a label, value and unit."""
     filled = [cell for cell in row.cells if cell != ""]
     numbers = sum(parse(cell) is not None for cell in filled[:6])
     is_typed = bool(row.line) and (numbers < 2 or "=" in row.line or ":" in row.line)
@@ -57,6 +60,7 @@ def is_fact(row: Row) -> bool:
 
 
 def facts_in(row: Row) -> list[Fact]:
+    """Return the voltages, base powers and source buses that a row states."""
     cells = [text_of(cell) for cell in row.cells if cell != ""]
     return _facts(unicodedata.normalize("NFKC", row.text[:300]), cells[1] if len(cells) == 2 and not row.line else "")
 
@@ -82,7 +86,7 @@ def _facts(text: str, second_cell: str) -> list[Fact]:
 
 
 def _is_set_point(words: set[str], number: str) -> bool:
-    """As in "Transformer secondary voltage (pu): 1.03", or a bare "pu=1.03"."""
+    """Return whether a note gives a set point, as "Transformer secondary voltage (pu): 1.03" and "pu=1.03" do."""
     value, own = parse(number), words - _QUALIFIERS
     if not value or not 0.8 <= value.value <= 1.2 or value.value == 1:
         return False

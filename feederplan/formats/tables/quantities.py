@@ -24,7 +24,7 @@ _NO_COLUMN_UNIT = re.compile(
     r"\b\d[\d.,]*\s*[a-z]+|base\W*[km]va|[km]va\W*base|\b(?:in)?to pu\b|volt\w*\W+(?:in )?pu"
     r"|(?<![a-z])(?:not|non|before)[ _-](?:in[ _])?(?:pu|ohms?|[km]w)(?![a-z])"
 )
-"""Units that are not a column's: "Base 10 MVA", "3715 kW in all", "converted to pu below", "not in pu"."""
+"""Matches units that are not a column's: "Base 10 MVA", "3715 kW in all", "converted to pu below", "not in pu"."""
 _PER_PHASE = re.compile(r"(?:/|per|par|pro|por)[ _]?(?:ph|fase)", re.IGNORECASE)
 _LARGEST = 1e9
 _LONGEST_NAME = 200
@@ -35,7 +35,7 @@ Values = list[float | None]
 
 @dataclass
 class Quantities:
-    """What the readers of lines and loads share."""
+    """Reads columns as quantities and names, and holds what the readers of lines and loads share."""
 
     options: ImportOptions
     reading: Reading
@@ -44,7 +44,10 @@ class Quantities:
     frequency_hz: int
 
     def read(self, layout: Layout, column: int, default: str | None = None) -> tuple[Values, str]:
-        """A column in ohm, kW, km, microsiemens or A; per km where the unit that comes back has a slash."""
+        """Return a column's values in ohm, kW, km, microsiemens or A, and the unit that the file has them in.
+
+        If that unit has a slash, the values are per km.
+        """
         meaning = layout.labels[column].meaning
         values, typed = self.cells.numbers(layout.table, column)
         unit = self._unit(layout, column, typed, default)
@@ -68,7 +71,10 @@ class Quantities:
         return [None if value is None else value * factor for value in values], unit
 
     def names(self, layout: Layout, column: int | None) -> list[str]:
-        """A column as ids, empty for a blank or where there is no column."""
+        """Return a column as ids, with "" for a blank or where there is no column.
+
+        A cell that is no name is a fault.
+        """
         if column is None:
             return [""] * len(layout.table.rows)
         layout.used.setdefault(column, None)
@@ -84,7 +90,7 @@ class Quantities:
     def require(
         self, layout: Layout, column: int, index: int, cure: str = "Type the value, or 0.", *options: str
     ) -> None:
-        """Reject a blank. A cell that is not a number has been rejected already."""
+        """Record a fault if the cell is blank. A cell that is not a number has been rejected already."""
         if is_blank(layout.table.rows[index].cell(column)):
             self.cells.reject(layout.table, index, column, f"the cell is blank. {cure}", *options)
 
@@ -148,7 +154,7 @@ class Quantities:
 
 
 def _titled(layout: Layout, meaning: str) -> str | None:
-    """The unit that a title, a comment or the table's own name gives: "Loads in MW", "branch_pu"."""
+    """Return the unit that a title, a comment or the table's name gives, as in "Loads in MW" or "branch_pu"."""
     if QUANTITY[meaning] not in ("impedance", "load"):
         return None
     text = " ; ".join([*layout.table.titles, layout.table.name]).lower()

@@ -30,6 +30,7 @@ _LINES_PER_BUS = 3
 
 
 def read_tables(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
+    """Return the feeder that an upload's CSV files, workbooks or MATLAB matrices describe, and its reading."""
     reading = Reading(format="tables")
     sheets = open_sheets(files, options, Allowance(limits), reading)
     refuse_foreign_sheets(sheets)

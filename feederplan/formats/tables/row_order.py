@@ -28,13 +28,17 @@ def number_rows(layout: Layout, lines: list[Layout], reading: Reading) -> None:
 
 
 def _is_bare_pair(layout: Layout) -> bool:
-    """Two unnamed columns that begin with the source's 0, 0."""
+    """Return whether the table is two unnamed columns that begin with the source's 0, 0."""
     table, first = layout.table, [number.value for number in map(parse, layout.table.rows[0].cells) if number]
     return not (table.header or layout.mapped) and table.width == 2 and first == [0, 0]
 
 
 def _buses(lines: list[Layout], count: int) -> list[str]:
-    """All buses, if they are numbered without a gap; or all but the first, if the lines lead to them in that order."""
+    """Return the bus of each of `count` rows, or none if that is not clear.
+
+    They are all the buses, if those are numbered without a gap, or all but the first, if the lines lead to them in that
+    order.
+    """
     starts, ends = (
         [bus for each in lines for bus in ids(each.table, each.candidates(end)[0])] for end in ("from", "to")
     )

@@ -30,7 +30,10 @@ def find_sources(
     buses: Buses,
     shared: Quantities,
 ) -> list[Source]:
-    """`ends` are those of the closed lines."""
+    """Return the sources with their set points: by `source_bus`, as the files mark them, or else by inference.
+
+    `ends` has the buses of each closed branch, and `loaded` the buses that have a load.
+    """
     if chosen := [buses.match(name) or name for name in shared.options.source_bus]:
         refuse(unknown_sources(chosen, list(buses.known)))
         reason = "by source_bus"
@@ -48,7 +51,7 @@ def find_sources(
 def _marked(
     layouts: Sequence[Layout], notes: Sequence[tuple[str, Row]], ends: list[Ends], loaded: set[str], buses: Buses
 ) -> Iterator[tuple[list[str], str]]:
-    """The sources as the files mark them, the plainest marks first."""
+    """Yield each list of sources that the files mark, with words that say where. The plainest marks come first."""
     for layout in (layout for layout in layouts if layout.holds == "sources"):
         layout.used[column := buses.column_of(layout)] = None
         if listed := [buses.match(name) or name for name in ids(layout.table, column) if name]:
@@ -75,7 +78,7 @@ def _marked(
 
 
 def _source_marks(marks: list[str], meaning: str) -> Iterator[tuple[str, bool]]:
-    """The values that may mark a source, and whether they do beyond doubt. Tools number bus types differently."""
+    """Yield the values that may mark a source, each with whether it surely does. Tools number bus types differently."""
     counts = Counter(marks)
     for mark, count in sorted(counts.items(), key=lambda entry: entry[1]):
         notions = set(LEXICON.notions(mark))
@@ -87,7 +90,10 @@ def _source_marks(marks: list[str], meaning: str) -> Iterator[tuple[str, bool]]:
 
 
 def _inferred(ends: list[Ends], loaded: set[str], shared: Quantities) -> tuple[list[str], str]:
-    """The source of the largest part. Whether another part is an island or has its own is for the planner to say."""
+    """Return the source of the main part, inferred from the lines' directions and the loads, and the reason.
+
+    Whether another part is an island or has a source of its own is for the planner to say.
+    """
     parts = components(ends)
     if not parts:
         raise refusal(("files",), "Every line is open. Check the status column, or set status_one.", "status_one")
@@ -125,7 +131,10 @@ def _is_named_so(bus: str) -> bool:
 
 
 def _refuse_cut_off(source: str, others: list[list[str]], ends: list[Ends], loaded: set[str]) -> None:
-    """A slip in one name cuts the true source off. Having no load, its part would be dropped as idle."""
+    """Refuse an inferred source if a part without load may hold the true one, cut off by a misspelt name.
+
+    That part would otherwise be dropped as idle.
+    """
     for part in (part for part in others if loaded.isdisjoint(part)):
         slips = misspelt([source], part)
         if slips or source in loaded or ends[0][0] in part or any(map(_is_named_so, part)):

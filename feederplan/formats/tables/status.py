@@ -23,7 +23,7 @@ _LEGEND = re.compile(r"\b([01])\s*(?:[=:-]|for|if|is)\s*([^\W\d]+)|([^\W\d]+)\s*
 
 
 def closed_rows(layout: Layout, ends: Sequence[Ends], shared: Quantities) -> list[bool]:
-    """For each row, whether it is in service. `ends` is empty for a table of loads."""
+    """Return for each row whether it is in service. `ends` has each line's buses, and is empty for any other table."""
     closed = [True] * len(layout.table.rows)
     flags: list[str] = [flag for flag in ("status", "closed", "open") if flag in layout.meanings] or ["switch"]
     for flag in flags:

@@ -22,6 +22,7 @@ _MATRIX_ENTRY = re.compile(r"[rxz][ _]?([abc123])[ _]?([abc123])(?![a-z\d])")
 
 
 def identify(tables: Sequence[Table], options: ImportOptions, reading: Reading) -> list[Layout]:
+    """Return a layout for each table, with what it holds. Refuse an upload in which no lines or no loads are found."""
     layouts = [matpower_columns.recognised(each) for table in tables for each in _side_by_side(unjoined(table))]
     for layout in layouts:
         _refuse_phase_matrix(layout)
@@ -68,7 +69,7 @@ def _refuse_phase_matrix(layout: Layout) -> None:
 
 
 def _side_by_side(table: Table) -> list[Layout]:
-    """Tables that stand beside each other, parted by an empty column or by their first header coming again."""
+    """Split tables that stand beside each other, parted by an empty column or by their first header coming again."""
     whole = by_header(table)
     if not table.header or table.width > 200:
         return [whole]
@@ -92,7 +93,7 @@ def _side_by_side(table: Table) -> list[Layout]:
 
 
 def margin_notes(layout: Layout) -> list[Row]:
-    """Facts typed to the right of a table, past its last header."""
+    """Return the facts that are typed to the right of a table, past its last header."""
     edge = len(layout.table.header)
     rows = (Row(row.number, row.cells[edge:]) for row in layout.table.rows[:50] if edge and len(row.cells) > edge)
     return [row for row in rows if is_fact(row)]
@@ -117,7 +118,7 @@ def _unlikeliness(layout: Layout, meanings: list[str]) -> tuple[bool, bool, bool
 def _guess_others(
     layouts: list[Layout], may_be_lines: list[Layout], may_be_loads: list[Layout], reading: Reading
 ) -> None:
-    """Beside the main lines, an unknown table may hold the loads, further lines, or the ends of the ties."""
+    """Guess which unknown tables, beside the main lines, hold the loads, further lines, or the ends of the ties."""
     lines = [layout for layout in layouts if layout.holds == "lines"]
     buses = {bus for layout in lines for at in layout.candidates("from", "to") for bus in ids(layout.table, at)}
     unknown = [layout for layout in layouts if not (layout.holds or layout.mapped)]
@@ -138,7 +139,7 @@ def _guess_others(
 
 
 def _extends(table: Table, main: Layout, buses: set[str]) -> bool:
-    """Whether a table has more lines, laid out like the main one: ties, or what follows a subtitle."""
+    """Return whether a table has more lines, laid out like the main one: ties, or what follows a subtitle."""
     if table.header or not max(main.candidates("from", "to", "r", "x", "conductor")) < table.width <= main.table.width:
         return False
     if topic(table) in ("lines", "ties"):
@@ -178,7 +179,7 @@ def _adopt(layout: Layout, meanings: list[str], kind: str, reading: Reading) -> 
 
 
 def _against_titles(table: Table, meanings: list[str]) -> set[str]:
-    """The guessed columns that a comment, though it is no full header, names in the other order."""
+    """Return the guessed meanings that a comment, though it is no full header, names in the other order."""
     swapped = set()
     for title in table.titles:
         named = [read_header(word).meaning for word in title.split()]

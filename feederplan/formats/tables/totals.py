@@ -7,10 +7,14 @@ from feederplan.formats.reading import Reading
 from feederplan.formats.tables.loads import Equipment
 
 _WITH_LOSS = (0.95, 1.25)
-"""What a source supplies, as a share of the loads."""
+"""With the losses, a source supplies between these shares of the loads."""
 
 
 def drop_totals(found: Equipment, sources: Collection[str], is_matpower: bool, reading: Reading) -> None:
+    """Remove a source's load that is the sum of the others, and a source's generator that is its own supply.
+
+    A load elsewhere that looks like a total is kept, with a warning.
+    """
     total = sum(complex(load.p_kw, load.q_kvar) for load in found.loads)
     for load in list(found.loads) if len(found.loads) > 2 else []:
         own = complex(load.p_kw, load.q_kvar)

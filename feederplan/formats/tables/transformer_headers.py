@@ -28,7 +28,10 @@ _SHARES = ("r", "x", "z", "tap", "no_load_current")
 
 
 def recognise(layout: Layout, may_be_one: bool) -> None:
-    """A table holds transformers if it has a voltage for each winding and no lengths, or if its title says so."""
+    """Relabel a table as transformers, if it has a voltage for each winding and no lengths, or its title says so.
+
+    Without `may_be_one`, it stays a table of lines.
+    """
     table = layout.table
     labels = [_label(" ".join([table.heading(at), *table.hints[at : at + 1]])) for at in range(min(table.width, 200))]
     labels += [Label()] * (table.width - len(labels))

@@ -24,6 +24,7 @@ _BASE_KVA = 1000
 
 
 def read_transformers(layouts: Sequence[Layout], levels: Levels, shared: Quantities) -> list[Transformer]:
+    """Return the transformers of all the tables that hold them. Raise any bad cells."""
     found = [unit for each in layouts if each.holds == "transformers" for unit in _Table(each, levels, shared).units()]
     shared.cells.check()
     return found
@@ -32,7 +33,11 @@ def read_transformers(layouts: Sequence[Layout], levels: Levels, shared: Quantit
 def part_lines(
     rows: list[LineRow], levels: Levels, shared: Quantities
 ) -> tuple[list[Line], list[Transformer], list[Capacitor]]:
-    """A line with a tap, or with an end of another level, is a transformer. Its charging stays at its ends."""
+    """Return the rows as lines, transformers and capacitors.
+
+    A line with a tap, or with an end of another level, becomes a transformer, and its charging becomes a capacitor at
+    each end.
+    """
     lines, units, shunts, ideal = [], [], [], []
     for row in rows:
         line, kv = row.line, row.kv
@@ -68,6 +73,7 @@ class _Table:
         self.blank: Values = [None] * len(layout.table.rows)
 
     def units(self) -> list[Transformer]:
+        """Return a transformer for each row of the table."""
         layout, shared, table = self.layout, self.shared, self.layout.table
         columns = [layout.find(end) or 0 for end in ("from", "to")]
         ends = list(zip(*(self.levels.buses.read(layout, column, shared) for column in columns), strict=True))
