@@ -10,15 +10,16 @@ from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.flow import Flow
 
-UNSTATED = " (assumed)"
-"""In the reading, this follows a unit that the file did not state."""
-
-_UNIT_OPTIONS = ("load_unit", "impedance_unit", "length_unit", "base_kv", "base_mva")
+_QUANTITIES = ("load", "impedance", "length")
 _LOWEST_PU, _HIGHEST_PU = 0.8, 1.15
 """A base case with a voltage outside this band more likely has a wrong unit than a real problem."""
 _MOST_LOADING_PCT = 400
 _LEAST_DROP_PU, _LEAST_DROP_IF_UNSTATED_PU = 2e-4, 0.01
 """A loaded feeder whose voltage moves by less is doubted. The second value holds where a unit was assumed."""
+_MOST_NAMES_CHECKED, _MOST_NAMES_COMPARED = 20, 2000
+"""These bound the time that the search for a misspelt bus takes."""
+_LEAST_SIMILARITY = 0.75
+_MOST_TIES_NAMED = 20
 
 
 def misspelt(names: Sequence[str], among: Sequence[str]) -> str:
@@ -26,10 +27,10 @@ def misspelt(names: Sequence[str], among: Sequence[str]) -> str:
 
     Names that differ in their digits are not taken for misspellings.
     """
-    for name in names[:20]:
+    for name in names[:_MOST_NAMES_CHECKED]:
         digits = re.sub(r"\D", "", name)
         others = {other.casefold(): other for other in among if re.sub(r"\D", "", other) == digits}
-        for near in get_close_matches(name.casefold(), list(others)[:2000], 1, 0.75):
+        for near in get_close_matches(name.casefold(), list(others)[:_MOST_NAMES_COMPARED], 1, _LEAST_SIMILARITY):
             return f' "{others[near]}" and "{name}" may be one bus, misspelt.'
     return ""
 
@@ -38,21 +39,21 @@ def with_cures(error: InputError, feeder: Feeder, reading: Reading) -> InputErro
     """Return the error with a cure, and the import options that apply it, added to each fault that has one."""
     ties = [fault.elements[-1] for fault in error.faults if fault.code == "loop" and fault.elements]
     islands = [fault for fault in error.faults if fault.code == "island" and reading.format == "tables"]
-    slips = {fault: _slip(set(fault.elements), feeder) for fault in islands[:3]}
-    return InputError(_cured(fault, ties, slips.get(fault, ""), reading) for fault in error.faults)
+    misspellings = {fault: _misspelt_bus(set(fault.elements), feeder) for fault in islands[:3]}
+    return InputError(_cured(fault, ties, misspellings.get(fault, ""), reading) for fault in error.faults)
 
 
-def _slip(island: set[str], feeder: Feeder) -> str:
+def _misspelt_bus(island: set[str], feeder: Feeder) -> str:
     heads = island - {branch.to_bus for branch in feeder.branches}
     return misspelt(sorted(heads or island), [bus for bus in feeder.bus_kv() if bus not in island])
 
 
-def _cured(fault: Fault, ties: list[str], slip: str, reading: Reading) -> Fault:
+def _cured(fault: Fault, ties: list[str], misspelling: str, reading: Reading) -> Fault:
     meanings = {column.meaning for table in reading.tables for column in table.columns}
     status = ("status_one",) if reading.format == "tables" and meanings & {"status", "switch"} else ()
-    also = " If the status column was read the wrong way round, set status_one." * bool(status)
+    also = " If the status column was read the wrong way round, set status_one." if status else ""
     options: tuple[str, ...]
-    if fault.code == "loop" and 0 < len(ties) <= 20:
+    if fault.code == "loop" and 0 < len(ties) <= _MOST_TIES_NAMED:
         cure = f"Name the lines that are normally open in open_lines, as in open_lines={','.join(ties)}.{also}"
         options = ("open_lines", *status, "allow_loops")
     elif fault.code == "loop":
@@ -60,12 +61,12 @@ def _cured(fault: Fault, ties: list[str], slip: str, reading: Reading) -> Fault:
         options = ("open_lines", *status, "allow_loops")
     elif fault.code == "island":
         cure, options = (
-            slip.strip() or f"If it has a supply of its own, list every source in source_bus.{also}",
+            misspelling.strip() or f"If it has a supply of its own, list every source in source_bus.{also}",
             ("source_bus", *status),
         )
     elif fault.code == "overload" and reading.format == "tables":
         cure = f"A wrong unit is the likely cause. {_units(reading)}"
-        options = tuple(option for option in _UNIT_OPTIONS if option in cure)
+        options = _unit_options(reading)
     elif fault.code == "overload" and reading.format == "matpower":
         cure = "If the case holds ohms or kW and does not convert them, set impedance_unit=ohm or load_unit=kW."
         options = ("impedance_unit", "load_unit")
@@ -79,8 +80,7 @@ def _cured(fault: Fault, ties: list[str], slip: str, reading: Reading) -> Fault:
 def doubts(feeder: Feeder, flow: Flow, reading: Reading) -> list[str]:
     """Return warnings about a base case that solves but is hard to believe, which usually means a wrong unit."""
     check = _units(reading) if reading.format == "tables" else "Check the file's units and base voltage."
-    assumed = any(unit.endswith(UNSTATED) for unit in reading.units.values())
-    least = _LEAST_DROP_IF_UNSTATED_PU if assumed else _LEAST_DROP_PU
+    least = _LEAST_DROP_IF_UNSTATED_PU if reading.assumes_a_unit else _LEAST_DROP_PU
     if not any(load.p_kw or load.q_kvar for load in feeder.loads):
         return ["The feeder has no load."]
     if reading.format == "tables" and all(load.p_kw <= 0 for load in feeder.loads):
@@ -101,10 +101,16 @@ def doubts(feeder: Feeder, flow: Flow, reading: Reading) -> list[str]:
     return [f"{sign}, which is implausible and points to a wrong unit. {check}"]
 
 
+def _unit_options(reading: Reading) -> tuple[str, ...]:
+    """Return the options that set the units and the bases with which the tables were read."""
+    units = [f"{quantity}_unit" for quantity in _QUANTITIES if reading.units.get(quantity)]
+    return (*units, "base_kv", "base_mva") if "base power" in reading.units else (*units, "base_kv")
+
+
 def _units(reading: Reading) -> str:
     read = [
         f"{quantity}s in {unit} (option {quantity}_unit)"
-        for quantity in ("load", "impedance", "length")
+        for quantity in _QUANTITIES
         if (unit := reading.units.get(quantity))
     ]
     bases = "base_kv and base_mva" if "base power" in reading.units else "base_kv"

@@ -12,6 +12,9 @@ _OFFICE_PARTS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 """For these methods of compression, Python unpacks no more than it is asked for."""
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
+_DIRECTORY_ENTRY = b"PK\x01\x02"
+"""A zip's directory has this signature once for each file, so files can be counted before the zip is opened."""
+_ENCRYPTED_FLAG = 1
 
 
 def unpacked(files: Sequence[File], limits: ImportLimits) -> list[File]:
@@ -34,7 +37,7 @@ def _is_zip(file: File) -> bool:
     named = file.name.lower().endswith(".zip")
     if not file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return False
-    if named or file.data.count(b"PK\x01\x02") > MOST_FILES:
+    if named or file.data.count(_DIRECTORY_ENTRY) > MOST_FILES:
         return True
     try:
         with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
@@ -46,7 +49,7 @@ def _is_zip(file: File) -> bool:
 
 def _members(file: File, room: int, largest: int) -> list[File]:
     name = "".join(filter(str.isprintable, file.name))[-120:]
-    if file.data.count(b"PK\x01\x02") > MOST_FILES:
+    if file.data.count(_DIRECTORY_ENTRY) > MOST_FILES:
         message = f"{name} holds more than {MOST_FILES:,} files. Zip only the feeder's own."
         raise refusal((name,), message, code="limit")
     try:
@@ -71,7 +74,7 @@ def _check(name: str, entries: list[zipfile.ZipInfo], room: int, largest: int) -
     if (size := max(entry.file_size for entry in entries)) > largest:
         message = f"{name} holds a file of {size:,} bytes, and this server reads {largest:,}. Send a part of it."
         raise refusal((name,), message, code="limit")
-    if any(entry.flag_bits & 1 for entry in entries):
+    if any(entry.flag_bits & _ENCRYPTED_FLAG for entry in entries):
         raise refusal((name,), f"{name} has a password. Zip the files again without one.", code="format")
     if any(entry.compress_type not in _BOUNDED for entry in entries):
         message = f"{name} is packed by a method other than Deflate. Zip the files again with the usual settings."

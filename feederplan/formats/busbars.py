@@ -5,6 +5,8 @@ from feederplan.formats.graph import Groups
 from feederplan.solver.documents.base import Input
 from feederplan.solver.documents.feeder.document import Line, Source, Transformer
 
+_SAME_SHIFT_DEG = 1e-6
+
 
 def simplify(out: Assembly, shifts: dict[str, float]) -> None:
     """Open or move the branches that form loops only through closed switches, and merge the sources that they join.
@@ -32,7 +34,8 @@ def simplify(out: Assembly, shifts: dict[str, float]) -> None:
             continue
         twin = first.setdefault(frozenset(ends), branch)
         along = points.find(twin.from_bus) == ends[0]
-        if abs((shifts.get(name, 0) - shifts.get(str(twin.id), 0) * (1 if along else -1) + 180) % 360 - 180) > 1e-6:
+        apart_deg = shifts.get(name, 0) - shifts.get(str(twin.id), 0) * (1 if along else -1)
+        if abs((apart_deg + 180) % 360 - 180) > _SAME_SHIFT_DEG:
             message = f"it runs in parallel with {twin.id} but shifts the phase differently. Open one of them."
             out.fault((name,), message, "open_lines", code="loop")
         if {twin.from_bus, twin.to_bus} != {branch.from_bus, branch.to_bus}:

@@ -9,6 +9,8 @@ from feederplan.formats.reading import File, refusal
 
 _DITTO = "to an OpenDSS circuit with DiTTo (the Python package ditto.py), and send that circuit's files."
 _TO_JSON = "save the network with pandapower.to_json, and send that file."
+_HEAD_CHARS, _LINE_CHARS = 500_000, 2000
+"""Only so much of a text, and of each of its lines, is searched for the signs of a format."""
 
 
 class _Format(NamedTuple):
@@ -71,7 +73,7 @@ _ACCESS = (b"Standard Jet DB", b"Standard ACE DB")
 
 def refuse_foreign_text(name: str, text: str) -> None:
     """Refuse text that is in another tool's format, and say how to convert it."""
-    head = "\n".join(filter(None, (line.strip()[:2000] for line in text[:500_000].split("\n"))))
+    head = "\n".join(filter(None, (line.strip()[:_LINE_CHARS] for line in text[:_HEAD_CHARS].split("\n"))))
     _refuse(name, [known for known in _FORMATS if re.search(known.text, head, re.M)])
 
 

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 Ends = tuple[str, str]
+_BUSES_PER_PART, _BUSES_PER_LOOP, _LINES_PER_BUS = 5, 3, 1.5
+"""A feeder is nearly a tree. These loose bounds tell its lines from two columns of unrelated numbers."""
 
 
 class Groups:
@@ -56,4 +58,8 @@ def is_feeder_like(edges: Sequence[Ends]) -> bool:
         return False
     parts = components(edges)
     buses = sum(map(len, parts))
-    return len(parts) <= 1 + buses // 5 and count_loops(edges) <= 1 + buses // 3 and len(edges) < 1.5 * buses
+    return (
+        len(parts) <= 1 + buses // _BUSES_PER_PART
+        and count_loops(edges) <= 1 + buses // _BUSES_PER_LOOP
+        and len(edges) < _LINES_PER_BUS * buses
+    )

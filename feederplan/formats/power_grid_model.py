@@ -24,6 +24,10 @@ _UNSET = (-128, -(2**31))
 _OMEGA = 2 * math.pi * 50
 _NEGLIGIBLE_PU = 1e-3
 """A source's resistance, or its whole impedance, is left out if it moves the voltage by less than this."""
+_CONSTANT_POWER, _CONSTANT_IMPEDANCE, _CONSTANT_CURRENT = 0, 1, 2
+"""These are the values of a load's `type`."""
+_DEFAULT_RX_RATIO, _DEFAULT_SK_VA = 0.1, 1e10
+"""power-grid-model assumes these for a source that does not state them."""
 
 
 def is_dataset(text: str) -> bool:
@@ -130,7 +134,8 @@ class _Dataset:
             if name.startswith("asym"):
                 out.remark("warnings", "The phases of {} were summed, as in a symmetric calculation.", name)
             if "load" in name:
-                add_load(out, (name,), str(row["id"]), bus, [kva * (row["type"] == kind) for kind in (0, 2, 1)])
+                kinds = (_CONSTANT_POWER, _CONSTANT_CURRENT, _CONSTANT_IMPEDANCE)
+                add_load(out, (name,), str(row["id"]), bus, [kva if row["type"] == kind else 0j for kind in kinds])
                 continue
             out.add(Generator, (name,), id=str(row["id"]), bus=bus, p_kw=kva.real, q_kvar=kva.imag)
             out.remark("assumptions", "The file does not tell PV from wind, so these follow no weather: {}.", name)
@@ -200,7 +205,10 @@ class _Dataset:
         for at, z in enumerate(legs, 1):
             fields = _windings(row, f"_{at}", row[f"u{at}"], row["u1"], z * row[f"sn_{at}"])
             fields |= {"id": f"{row['id']} winding {at}", "from_bus": str(row[f"node_{at}"]), "to_bus": middle}
-            fields |= {"tap_pct": _tap_pct(row, row[f"u{at}"]) * (at == tapped), **(_no_load(row) if at == 1 else {})}
+            fields |= {
+                "tap_pct": _tap_pct(row, row[f"u{at}"]) if at == tapped else 0,
+                **(_no_load(row) if at == 1 else {}),
+            }
             self.shifts[fields["id"]] = -30 * row.get(f"clock_1{at}", 0)
             self.out.add(Transformer, (name,), **fields, closed=bool(row[f"status_{at}"]))
 
@@ -216,7 +224,7 @@ class _Dataset:
         appliances = (row for kind in ("sym_load", "asym_load", "sym_gen", "asym_gen") for _, row in self._each(kind))
         va = sum(math.hypot(row["p_specified"], row["q_specified"]) for row in appliances)
         for name, row in rows.values():
-            node, ratio, sk = str(row["node"]), row.get("rx_ratio", 0.1), row.get("sk", 1e10)
+            node, ratio, sk = str(row["node"]), row.get("rx_ratio", _DEFAULT_RX_RATIO), row.get("sk", _DEFAULT_SK_VA)
             z = 1e6 * self.kv[node] ** 2 / sk * complex(ratio, 1) / math.hypot(ratio, 1)
             fields: Row = {"bus": node, "voltage_pu": out.options.source_voltage_pu or row["u_ref"]}
             if chosen:

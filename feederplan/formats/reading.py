@@ -7,10 +7,15 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from feederplan.solver.documents.base import Id, Input, Name
 from feederplan.solver.documents.faults import Fault, InputError, Place
 from feederplan.solver.documents.feeder.wiring import Kv
+
+_LONGEST_NAME = 120
+_ROWS_PER_BUS, _LEAST_MAX_ROWS = 4, 200_000
+_BYTES_PER_CELL = 20
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,12 @@ class ImportLimits:
     @property
     def max_rows(self) -> int:
         """Return the most rows that one file may have."""
-        return max(4 * self.max_buses, 200_000)
+        return max(_ROWS_PER_BUS * self.max_buses, _LEAST_MAX_ROWS)
 
     @property
     def max_cells(self) -> int:
         """Return the most cells that the files of one upload may have in all."""
-        return self.max_unpacked_bytes // 20
+        return self.max_unpacked_bytes // _BYTES_PER_CELL
 
 
 def _split(value: object) -> object:
@@ -170,6 +175,8 @@ class Reading(Account):
     """What looks wrong, though it could be read."""
     agreement: Agreement | None = None
     """For an OpenDSS circuit that OpenDSS solves."""
+    assumes_a_unit: SkipJsonSchema[bool] = Field(False, exclude=True)
+    """True if one of `units` was not stated but assumed. It serves the importer, and is not sent."""
 
 
 def refusal(place: Place, message: str, *options: str, code: str = "invalid") -> InputError:
@@ -183,7 +190,7 @@ def named_apart(files: Sequence[File]) -> list[File]:
         raise refusal(("files",), "No file was sent. Send at least one, in the form field files.")
     named: dict[str, File] = {}
     for number, file in enumerate(files, 1):
-        name = "".join(filter(str.isprintable, re.split(r"[/\\]", file.name)[-1]))[-120:] or f"file {number}"
-        name = unicodedata.normalize("NFC", name) + f" ({number})" * (name in named)
+        name = "".join(filter(str.isprintable, re.split(r"[/\\]", file.name)[-1]))[-_LONGEST_NAME:] or f"file {number}"
+        name = unicodedata.normalize("NFC", name) + (f" ({number})" if name in named else "")
         named[name] = File(name, file.data)
     return list(named.values())

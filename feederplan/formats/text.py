@@ -14,6 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CHARS_PER_CONTROL = 200
+"""A file with more than one control character in this many is not text."""
+_FIRST_CYRILLIC_BYTE, _CYRILLIC_SHARE = 0xC0, 0.95
+"""In cp1251 nearly all letters of a word are this byte or above, which is not so in the Asian code pages."""
 
 
 def decode(file: File, encoding: str | None = None, reading: Reading | None = None) -> str:
@@ -32,7 +36,7 @@ def decode(file: File, encoding: str | None = None, reading: Reading | None = No
         raise refusal((file.name,), message, "encoding") from None
     text = text.rstrip("\x1a\x00").replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     text, controls = _CONTROL.subn("\ufffd", text)
-    if controls > max(2, len(text) / 200):
+    if controls > max(2, len(text) / _CHARS_PER_CONTROL):
         message = f"{file.name} is neither text nor an Excel workbook. Save it as CSV or .xlsx."
         raise refusal((file.name,), message, code="format")
     if reading and not encoding and not chosen.startswith("utf"):
@@ -56,7 +60,11 @@ def _unmarked(data: bytes) -> str:
         return "utf-8"
     # Western text has an accent here and there; other alphabets have whole words of high bytes.
     words = b"".join(re.findall(rb"[\x80-\xff]{4,}", data[:100_000]))
-    if words and sum(byte >= 0xC0 for byte in words) > 0.95 * len(words) and _fits(data, "cp1251"):
+    if (
+        words
+        and sum(byte >= _FIRST_CYRILLIC_BYTE for byte in words) > _CYRILLIC_SHARE * len(words)
+        and _fits(data, "cp1251")
+    ):
         return "cp1251"
     pages = ["gb2312", "cp932", "gb18030"] if words else []
     return next((page for page in [*pages, "cp1252"] if _fits(data, page)), "latin-1")

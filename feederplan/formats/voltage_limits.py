@@ -8,7 +8,7 @@ from feederplan.solver.documents.requests.limits import Limits
 
 Band = tuple[float | None, float | None]
 
-_HABITS = (0.9, 1.1)
+_FORMAT_DEFAULTS = (0.9, 1.1)
 """MATPOWER and PSS/E write these limits, in pu, where nobody set one."""
 
 
@@ -24,7 +24,7 @@ def own_limits(bands: Mapping[str, Band], sources: Collection[str], reading: Rea
     for side, (field, inward) in enumerate((("min_voltage_pu", 1), ("max_voltage_pu", -1))):
         stated = {bus: pu for bus, band in usable.items() if (pu := band[side])}
         is_general = len(stated) == len(usable) and len(set(stated.values())) == 1
-        loosest = getattr(Limits(), field) if is_general else _HABITS[side]
+        loosest = getattr(Limits(), field) if is_general else _FORMAT_DEFAULTS[side]
         for bus, pu in stated.items():
             if 0.5 <= pu <= 1.5 and inward * (pu - loosest) > 1e-9:
                 kept[bus][field] = pu

@@ -50,7 +50,8 @@ def find_tables(sheets: Sequence[Sheet], subject: Subject, reading: Reading) -> 
         found.notes += [(sheet.name, row) for row in finder.notes]
         _report(sheet.name, [row for row in finder.notes if not subject.is_fact(row)], reading)
         for number, table in enumerate(tables, 1):
-            table.name += f" [block {number}]" * (len(tables) > 1)
+            if len(tables) > 1:
+                table.name += f" [block {number}]"
         found.tables += tables
         if len(found.tables) > _MOST_TABLES:
             raise _scattered(found.tables[-1].file)
@@ -69,7 +70,8 @@ def _report(name: str, notes: list[Row], reading: Reading) -> None:
     """
     notes = sorted(notes, key=lambda row: (not _has_numbers(row), row.number))
     shown = min(max(sum(map(_has_numbers, notes)), _MOST_TITLES), _MOST_NOTES)
-    shown += len(notes) == shown + 1
+    if len(notes) == shown + 1:  # Listing the last row takes no more room than counting it.
+        shown += 1
     reading.left_out += [f"{name}, row {row.number}: {quoted(row.text)}." for row in notes[:shown]]
     if len(notes) > shown:
         reading.left_out.append(f"{name}: {len(notes) - shown} more rows outside any table.")
@@ -125,7 +127,7 @@ class _Finder:
         for row in self.sheet.rows:
             adjacent, previous = row.number <= previous + 1, row.number
             first = next((cell for cell in row.cells if cell != ""), "")
-            labels = [first, *row.cells[-1:] * (row is self.sheet.rows[-1])]
+            labels = [first, *row.cells[-1:]] if row is self.sheet.rows[-1] else [first]
             if any(isinstance(label, str) and _TOTAL.fullmatch(label) for label in labels) and any(
                 map(_is_value, row.cells)
             ):
@@ -228,7 +230,9 @@ class _Finder:
             if counts == {len(_filled(table.header))} and any(_misplaced(row, table.header) for row in table.rows):
                 rows = [row._replace(cells=_filled(row.cells)) for row in table.rows]
                 header, hints = ([text for text in texts if text] for texts in (table.header, table.hints))
-                return replace(table, rows=rows, header=header, groups=[], hints=hints * (len(hints) == len(header)))
+                return replace(
+                    table, rows=rows, header=header, groups=[], hints=hints if len(hints) == len(header) else []
+                )
         margin = 0
         while not table.heading(margin) and all(row.cell(margin) == "" for row in table.rows):
             margin += 1

@@ -18,6 +18,8 @@ _INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
 _SEPARATORS = "\t;|,"
 _SAMPLE = 200
 _LONGEST_CELL = 1000
+_MOST_CELL_BREAKS = 5
+"""A quoted cell with more line breaks than this is taken for a quotation mark that was never closed."""
 
 
 def clean(text: str) -> str:
@@ -81,7 +83,9 @@ def _separated(name: str, lines: list[str], separator: str) -> Iterator[Row]:
     try:
         for fields in reader:
             line = lines[number - 1]
-            if reader.line_num > number + 5 or (reader.line_num == len(lines) > number and line.count('"') % 2):
+            if reader.line_num > number + _MOST_CELL_BREAKS or (
+                reader.line_num == len(lines) > number and line.count('"') % 2
+            ):
                 raise csv.Error
             if not _RULE.fullmatch(line):
                 yield _row(number, line, fields, separator)
@@ -104,7 +108,7 @@ def _row(number: int, line: str, fields: list[str], separator: str) -> Row:
         return Row(
             number,
             list(line.split()) if _is_number_list(line) else cells,
-            line.strip() * (not parse(cells[0]) and '"' not in line),
+            "" if parse(cells[0]) or '"' in line else line.strip(),
         )
     # A header, typed between bars. A few bars among more separators are part of names, as in "BZN|DE".
     if separator != "|" and line.count("|") > max(1, line.count(separator)) and not any(map(parse, cells)):

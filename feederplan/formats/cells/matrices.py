@@ -45,7 +45,7 @@ def matrix_sheets(file: str, text: str, reading: Reading) -> list[Sheet]:
             reading.warnings += _changes(file, matrix, final, lines)
         if min(values.shape) > 1:
             rows = [Row(matrix.line_of(index), cells) for index, cells in enumerate(values.astype(float).tolist())]
-            name = matrix.name + f"@{matrix.line}" * (names[matrix.name] > 1)
+            name = f"{matrix.name}@{matrix.line}" if names[matrix.name] > 1 else matrix.name
             sheets.append(Sheet(file, f"{file} [{name}]", _commented(rows, matrix.line, lines), "]"))
         elif values.size > 1:
             vectors[values.size].append(matrix)

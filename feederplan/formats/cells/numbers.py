@@ -16,6 +16,7 @@ _UNIT = re.compile(r"(.*\d) ?((?:[kmM]?(?:w|var|va|v|a|ohms?|Ω)|p\.?u\.?|k?m|ft
 _DASHES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", "\u066b": "."})
 _BLANKS = {"", "-", "--", "---", "\u2013", "\u2014"}
 _OTHER_MARK = {".": ",", ",": "."}
+_LONGEST_NUMBER = 60
 
 
 class Number(NamedTuple):
@@ -39,7 +40,7 @@ def parse(cell: Cell) -> Number | None:
     """Return the finite number in a cell, or None if it holds none."""
     if not isinstance(cell, str):
         return Number(cell) if math.isfinite(cell) else None
-    return _typed(cell) if len(cell) <= 60 else None
+    return _typed(cell) if len(cell) <= _LONGEST_NUMBER else None
 
 
 @lru_cache(4096)

@@ -80,7 +80,7 @@ class Table:
     def cite_rows(self, indices: list[int], most: int = 12) -> str:
         """Return how a message names the rows at these indices, such as "loads.csv, rows 3 and 7"."""
         numbers = [str(self.rows[index].number) for index in indices]
-        return f"{self.name}, row{'s' * (len(numbers) > 1)} {listing(numbers, most)}"
+        return f"{self.name}, {'rows' if len(numbers) > 1 else 'row'} {listing(numbers, most)}"
 
     def fault(self, index: int, column: int, problem: str, *options: str) -> Fault:
         """Return a fault of the cell in row `index` and `column`, both from 0, with the options that settle it."""
@@ -104,4 +104,4 @@ def trimmed(cells: list[Cell]) -> list[Cell]:
 def quoted(cell: Cell, most: int = 60) -> str:
     """Return a cell in quotation marks for a message, cut to `most` characters."""
     text = text_of(cell)
-    return f'"{text[:most]}{"..." * (len(text) > most)}"'
+    return f'"{text[:most]}..."' if len(text) > most else f'"{text}"'

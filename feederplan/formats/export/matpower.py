@@ -24,6 +24,10 @@ _TITLES = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     "branch_gs": "fbus tbus g",
 }
+_PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
+"""These are MATPOWER's types of bus."""
+_DEFAULT_MAX_PU, _DEFAULT_MIN_PU = 1.1, 0.9
+_UNUSED_GEN_COLUMNS = 11
 
 
 def write(feeder: Feeder, stem: str) -> str:
@@ -42,7 +46,7 @@ def write(feeder: Feeder, stem: str) -> str:
     shunt_loss_kw = 1000 * sum(mva.real for bus, mva in shunt_mva.items() if bus in network.index)
     for bank in feeder.capacitors:
         rated = (kv[bank.bus] / (bank.kv or kv[bank.bus])) ** 2
-        shunt_mva[bank.bus] += complex(bank.p_kw, bank.q_kvar) * bank.closed * rated / 1000
+        shunt_mva[bank.bus] += complex(bank.p_kw, bank.q_kvar) * rated / 1000 if bank.closed else 0
     holders = [unit for unit in feeder.generators if unit.voltage_pu and unit.bus not in set_pu]
     held = {unit.bus: (unit.voltage_pu or 1) * (unit.kv or kv[unit.bus]) / kv[unit.bus] for unit in holders} | set_pu
     units, beside = [], []
@@ -55,13 +59,15 @@ def write(feeder: Feeder, stem: str) -> str:
             load_mva[unit.bus] -= complex(unit.p_kw, unit.q_kvar) * unit.scaling / 1000
     units += beside
     angles = {source.bus: source.angle_deg for source in feeder.sources}
-    limits = {bus.id: (bus.max_voltage_pu or 1.1, bus.min_voltage_pu or 0.9) for bus in feeder.buses}
+    limits = {
+        bus.id: (bus.max_voltage_pu or _DEFAULT_MAX_PU, bus.min_voltage_pu or _DEFAULT_MIN_PU) for bus in feeder.buses
+    }
 
     def bus_row(bus: str) -> list[float]:
-        kind = 3 if bus in set_pu else 4 if bus not in network.index else 2 if bus in held else 1
+        kind = _REFERENCE if bus in set_pu else _ISOLATED if bus not in network.index else _PV if bus in held else _PQ
         powers = [load_mva[bus].real, load_mva[bus].imag, shunt_mva[bus].real, shunt_mva[bus].imag]
         voltage = [held.get(bus, 1), angles.get(bus, 0), kv[bus]]
-        return [number[bus], kind, *powers, 1, *voltage, 1, *limits.get(bus, (1.1, 0.9))]
+        return [number[bus], kind, *powers, 1, *voltage, 1, *limits.get(bus, (_DEFAULT_MAX_PU, _DEFAULT_MIN_PU))]
 
     machines = [
         [number[bus], 0, 0, _NO_LIMIT, -_NO_LIMIT, pu, BASE_MVA, 1, _NO_LIMIT, -_NO_LIMIT] for bus, pu in set_pu.items()
@@ -73,7 +79,8 @@ def write(feeder: Feeder, stem: str) -> str:
         feeder.description,
         "Written by Feederplan. Generators at buses of type 1 have fixed P and Q.",
         "Where a branch has a rateB, that is its rating, and rateA is the part of it that may be used."
-        * any(branch.max_loading_pct for branch in feeder.branches),
+        if any(branch.max_loading_pct for branch in feeder.branches)
+        else "",
     ]
     # A case has no names for these.
     notes += [f"Row {row} of gen is {unit.id}." for row, unit in enumerate(units, len(set_pu) + 1) if unit.id]
@@ -92,7 +99,7 @@ def write(feeder: Feeder, stem: str) -> str:
     lines = [f"function mpc = {stem}", *comment("%", header), ""]
     lines += ["mpc.version = '2';", f"mpc.baseMVA = {BASE_MVA};"]
     lines += _matrix("bus", map(bus_row, kv))
-    lines += _matrix("gen", (row + [0] * 11 for row in machines))
+    lines += _matrix("gen", (row + [0] * _UNUSED_GEN_COLUMNS for row in machines))
     branches = [_branch_row(section, number, kv) for section in network.sections]
     lines += _matrix("branch", (row[:-1] for row in branches))
     if conductances := [[*row[:2], row[-1]] for row in branches if row[-1]]:
@@ -162,7 +169,7 @@ def _branch_row(section: Section, number: dict[str, int], kv: dict[str, float]) 
     ratio = kv[other] * section.step(other) / (kv[one] * section.step(one))
     b, ratio = (2 * section.shunt.imag * base_ohm, 0) if _is_plain_line(section, kv) else (0, ratio)
     mva = (ROOT3 * kv[one] * (branch.rating_a or 0) if isinstance(branch, Line) else branch.rating_kva or 0) / 1000
-    g = 2 * section.shunt.real * base_ohm * branch.closed
+    g = 2 * section.shunt.real * base_ohm if branch.closed else 0
     rates = [mva * min(branch.max_loading_pct, 100) / 100, mva, 0] if branch.max_loading_pct else [mva, 0, 0]
     return [number[one], number[other], z.real, z.imag, b, *rates, ratio, 0, int(branch.closed), -360, 360, g]
 

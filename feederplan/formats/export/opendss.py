@@ -7,6 +7,7 @@ from itertools import chain
 from feederplan.formats.export.names import comment, distinct_words
 from feederplan.formats.export.opendss_equipment import Equipment
 from feederplan.formats.export.opendss_words import (
+    RELAY_VOLTS,
     array,
     base_volts,
     conductors,
@@ -143,8 +144,8 @@ class _Script:
         z1, z0 = _sequences(line, least_ohm)
         data = values(r1=z1.real, x1=z1.imag, r0=z0.real, x0=z0.imag, b1=line.b_us, b0=line.b_us)
         if wires != 3:
-            z = [[(z0 - z1) / 3 + z1 * (i == k) for k in range(wires)] for i in range(wires)]
-            c = [[line.b_us * _NF_PER_US * (i == k) for k in range(wires)] for i in range(wires)]
+            z = [[(z0 - z1) / 3 + (z1 if i == k else 0) for k in range(wires)] for i in range(wires)]
+            c = [[line.b_us * _NF_PER_US if i == k else 0 for k in range(wires)] for i in range(wires)]
             data = _matrices([[each.real for each in row] for row in z], [[each.imag for each in row] for row in z], c)
         return f"phases={wires} {data} length=1 units=none"
 
@@ -168,26 +169,33 @@ class _Script:
             parts.append(f"wdg={k + 1} bus={bus} conn={connection(winding)} {rated}")
             if winding.neutral_r_ohm is not None:
                 parts.append(values(rneut=winding.neutral_r_ohm, xneut=winding.neutral_x_ohm))
-            if (rule := unit.regulator) and k == (unit.tap_side == "to"):
+            if (rule := unit.regulator) and k == (1 if unit.tap_side == "to" else 0):
                 steps = max(1, round((rule.max_tap_pct - rule.min_tap_pct) / rule.step_pct))
                 low = 1 + rule.min_tap_pct / 100
                 parts.append(values(mintap=low, maxtap=low + steps * rule.step_pct / 100, numtaps=steps))
         parts.append(values(**data, ppm_antifloat=unit.grounding_ppm if unit.windings else 0))
-        parts += ["leadlag=lead"] * (unit.shift == "lead")
+        if unit.shift == "lead":
+            parts.append("leadlag=lead")
         return " ".join([*parts, values(normhkva=unit.rating_kva or 0, emerghkva=unit.rating_kva or 0)])
 
     def _regulator(self, unit: Transformer, rule: Regulator) -> str:
         """Return the properties of a RegControl whose relay reads 120 V at 1 pu, with compensation in volts at 1 A."""
-        watched = rule.side == "to"
-        winding = windings_of(unit)[watched]
-        ratio = base_volts(self.kv[unit.to_bus if watched else unit.from_bus], winding) / 120
-        relay = values(winding=1 + watched, tapwinding=1 + (unit.tap_side == "to"), ptratio=ratio, ctprim=1)
-        band = values(vreg=120 * rule.voltage_pu, band=120 * rule.band_pu, vlimit=120 * (rule.max_voltage_pu or 0))
+        watches_to_side = rule.side == "to"
+        winding = windings_of(unit)[1 if watches_to_side else 0]
+        ratio = base_volts(self.kv[unit.to_bus if watches_to_side else unit.from_bus], winding) / RELAY_VOLTS
+        relay = values(
+            winding=2 if watches_to_side else 1, tapwinding=2 if unit.tap_side == "to" else 1, ptratio=ratio, ctprim=1
+        )
+        band = values(
+            vreg=RELAY_VOLTS * rule.voltage_pu,
+            band=RELAY_VOLTS * rule.band_pu,
+            vlimit=RELAY_VOLTS * (rule.max_voltage_pu or 0),
+        )
         moves = values(r=rule.r_ohm / ratio, x=rule.x_ohm / ratio, delay=rule.delay_s, maxtapchange=rule.max_steps)
         remote = ""
         if rule.bus:
             bus = terminal(self.bus[rule.bus], rule.nodes or winding.nodes or PHASES)
-            remote = f" bus={bus} {values(remoteptratio=base_volts(self.kv[rule.bus], winding) / 120)}"
+            remote = f" bus={bus} {values(remoteptratio=base_volts(self.kv[rule.bus], winding) / RELAY_VOLTS)}"
         return f"{relay} {band} {moves} ptphase={1 if rule.phase == 'mean' else rule.phase}{remote}"
 
 

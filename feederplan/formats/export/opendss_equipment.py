@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from feederplan.formats.export.names import distinct_words
 from feederplan.formats.export.opendss_words import (
+    RELAY_VOLTS,
     array,
     base_volts,
     conductors,
@@ -21,6 +22,7 @@ from feederplan.solver.documents.feeder.topology import Topology
 Entry = Load | Generator | Capacitor
 _IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
 _BAND = {"min_pu", "max_pu", "floor_pu"}
+_NO_LIMIT_KVAR = 1e6
 
 
 def _names(kind: str, entries: Sequence[Entry]) -> list[str]:
@@ -74,7 +76,7 @@ class Equipment:
     """Writes the loads, generators and capacitors of a feeder as OpenDSS commands."""
 
     def __init__(self, network: Topology, buses: Mapping[str, str], branches: Mapping[str, str]) -> None:
-        """`buses` and `branches` give the script's name for each id."""
+        """Prepare to write the feeder of `network`. `buses` and `branches` give the script's name for each id."""
         self.feeder, self.network, self.kv = network.feeder, network, network.feeder.bus_kv()
         self._buses, self._branches = buses, branches
         columns = self.feeder.profile.columns if self.feeder.profile else {}
@@ -108,7 +110,7 @@ class Equipment:
     def _at(self, entry: Entry, nodes: Sequence[int] = ()) -> str:
         bus, delta = terminal(self._buses[entry.bus], nodes or conductors(entry)), connection(entry) == "delta"
         kv = values(kv=rated_kv(entry, self.kv[entry.bus]))
-        return f"bus1={bus} phases={len(entry.legs)}{' conn=delta' * delta} {kv}"
+        return f"bus1={bus} phases={len(entry.legs)}{' conn=delta' if delta else ''} {kv}"
 
     def _load_shapes(self) -> Iterator[str]:
         if not (profile := self.feeder.profile):
@@ -127,11 +129,11 @@ class Equipment:
     def _load(self, entry: Entry) -> str:
         if isinstance(entry, Capacitor):
             power = values(kw=entry.p_kw, kvar=-entry.q_kvar)
-            return f"{power} model=2 status=fixed{' enabled=no' * (not entry.closed)}"
+            return f"{power} model=2 status=fixed{'' if entry.closed else ' enabled=no'}"
         sign, model = -entry.scaling if isinstance(entry, Generator) else 1, entry.voltage_model
         power = values(kw=sign * entry.p_kw, kvar=sign * entry.q_kvar)
         floor = values(vlowpu=(model and model.floor_pu) or 1e-9)
-        status = " status=fixed" * (isinstance(entry, Load) and entry.fixed)
+        status = " status=fixed" if isinstance(entry, Load) and entry.fixed else ""
         return f"{power} {_law(model)} {_band(model)} {floor}{status}{self._shape(entry)}"
 
     def _generator(self, name: str, unit: Generator) -> str:
@@ -141,8 +143,8 @@ class Equipment:
         data = values(kw=kw, **reactive, **rating, model=3 if unit.voltage_pu else 1)
         if unit.voltage_pu:
             low, high = (
-                (-1e6 if unit.min_kvar is None else unit.min_kvar),
-                (1e6 if unit.max_kvar is None else unit.max_kvar),
+                (-_NO_LIMIT_KVAR if unit.min_kvar is None else unit.min_kvar),
+                (_NO_LIMIT_KVAR if unit.max_kvar is None else unit.max_kvar),
             )
             data += f" {values(vpu=unit.voltage_pu, minkvar=low, maxkvar=high)}"
         return f"New Generator.{name} {self._at(unit)} {data} {_band(unit.voltage_model)}{self._shape(unit)}"
@@ -191,16 +193,19 @@ class Equipment:
             branch = next(section.branch for section in self.network.sections if section.id == rule.branch)
             element, end = self._branches[rule.branch], 1 if rule.end == "from" else 2
             bus = branch.from_bus if end == 1 else branch.to_bus
-        low, high = 120 * (rule.on_below_pu or 0), 120 * (1000 if rule.off_above_pu is None else rule.off_above_pu)
+        low, high = (
+            RELAY_VOLTS * (rule.on_below_pu or 0),
+            RELAY_VOLTS * (1000 if rule.off_above_pu is None else rule.off_above_pu),
+        )
         kind, on, off = "voltage", low, high
         if rule.on_above_kvar is not None and rule.off_below_kvar is not None:
             kind, on, off = "kvar", rule.on_above_kvar, rule.off_below_kvar
         elif rule.on_above_a is not None and rule.off_below_a is not None:
             kind, on, off = "current", rule.on_above_a, rule.off_below_a
         is_overridden = kind != "voltage" and rule.on_below_pu is not None
-        override = f" voltoverride=yes {values(vmin=low, vmax=high)}" * is_overridden
+        override = f" voltoverride=yes {values(vmin=low, vmax=high)}" if is_overridden else ""
         relay = values(
-            terminal=end, ptratio=base_volts(self.kv[bus], bank) / 120, ctratio=1, onsetting=on, offsetting=off
+            terminal=end, ptratio=base_volts(self.kv[bus], bank) / RELAY_VOLTS, ctratio=1, onsetting=on, offsetting=off
         )
         phases = f"ptphase={rule.phase} ctphase={rule.current_phase}".replace("mean", "avg")
         delays = values(delay=rule.on_delay_s, delayoff=rule.off_delay_s, deadtime=rule.dead_time_s)

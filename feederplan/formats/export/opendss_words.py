@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, Wiring
 
+RELAY_VOLTS = 120
+"""The relay of each exported control reads this voltage at 1 pu."""
+
 
 def values(**numbers: float) -> str:
     """Return the numbers as name=value pairs. In a name, pct_ stands for OpenDSS's %."""
@@ -25,7 +28,8 @@ def terminal(bus: str, nodes: Iterable[int]) -> str:
 
 def conductors(wiring: Wiring) -> list[int]:
     """Return the nodes of an element's conductors: its phases, then a wye's neutral unless that is ground."""
-    return [*(wiring.nodes or PHASES), *[wiring.neutral] * (wiring.connection == "wye" and wiring.neutral > 0)]
+    phases = list(wiring.nodes or PHASES)
+    return [*phases, wiring.neutral] if wiring.connection == "wye" and wiring.neutral > 0 else phases
 
 
 def connection(wiring: Wiring) -> str:

@@ -19,6 +19,7 @@ _FORMULA = re.compile(rf"[\t\r]|\s*{_SIGN}")
 # Where lines are split on semicolons or tabs, quotes in mid-line hold nothing together: any piece may become a cell.
 _INNER_FORMULA = re.compile(rf'(?<=[;\t\r\n])(?=(?:[^\S\t\r\n]|")*{_SIGN})')
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ROWS_A_CHUNK = 50_000
 
 
 class Table(NamedTuple):
@@ -34,7 +35,7 @@ def csv_chunks(table: Table) -> Iterator[bytes]:
     Text that a spreadsheet would compute, however it splits the line, gets a ' before it.
     """
     rows, first = chain([table.columns], table.rows), True
-    while batch := list(islice(rows, 50_000)):
+    while batch := list(islice(rows, _ROWS_A_CHUNK)):
         buffer = io.StringIO()
         csv.writer(buffer).writerows([_csv_cell(value) for value in row] for row in batch)
         text = buffer.getvalue()

@@ -22,6 +22,10 @@ _TARGET = re.compile(r"(?:(?:par)?for\b[ (]*)?(\[[^\]=]*\]|[A-Za-z][\w.]*+)(?:[^
 _FAILURES = (NotUnderstoodError, DependsOnUnknownError, ValueError, IndexError, OverflowError, RecursionError)
 
 Amend = Callable[[str, Array], Array]
+_ITEM_COST = 5
+"""Walking past one variable, cell or character in Python costs as much as computing this many cells."""
+_MOST_SKIPPED = 100
+_SHOWN_CHARS = 100
 
 
 @dataclass
@@ -86,7 +90,7 @@ def _unknown(statement: Statement, error: Exception) -> Unknown:
     if not isinstance(error, NotUnderstoodError):
         error = NotUnderstoodError("the sizes or indices of its matrices do not fit")
     first = statement.text.partition("\n")[0].partition("%")[0].strip()
-    shown = first if len(first) <= 100 else first[:100] + "..."
+    shown = first if len(first) <= _SHOWN_CHARS else first[:_SHOWN_CHARS] + "..."
     return Unknown(error.line or statement.line, shown, error.reason)
 
 
@@ -141,7 +145,7 @@ class _Interpreter:
             try:
                 if self.doubt:
                     raise DependsOnUnknownError(self.doubt)
-                self.calculator.spend(STATEMENT_COST + 5 * len(self.variables))
+                self.calculator.spend(STATEMENT_COST + _ITEM_COST * len(self.variables))
                 if isinstance(item, _Block):
                     self._block(item)
                 else:
@@ -152,10 +156,10 @@ class _Interpreter:
     def _give_up(self, statements: list[Statement], error: Exception) -> None:
         """Make unknown whatever these statements may change."""
         cause = _unknown(statements[0], error)
-        self.calculator.budget -= len(statements) * (STATEMENT_COST + 5 * len(self.variables))
+        self.calculator.budget -= len(statements) * (STATEMENT_COST + _ITEM_COST * len(self.variables))
         if self.calculator.budget < 0:
             raise _StopError(cause)
-        if len(self.script.skipped) < 100 and cause not in self.script.skipped:
+        if len(self.script.skipped) < _MOST_SKIPPED and cause not in self.script.skipped:
             self.script.skipped.append(cause)
         for statement in statements:
             target = _TARGET.match(statement.text)
@@ -213,7 +217,7 @@ class _Interpreter:
             raise NotUnderstoodError("the file has too many variables")
         if target is None and (clear := re.fullmatch(r"clear(?:vars)?((?: +\w+)*)", statement.text)):
             cleared = set(clear[1].split())
-            self.calculator.spend(5 * len(statement.text))
+            self.calculator.spend(_ITEM_COST * len(statement.text))
             for name in list(self.variables):
                 if cleared <= {"all", "variables"} or name.partition(".")[0] in cleared:
                     del self.variables[name]
@@ -228,7 +232,7 @@ class _Interpreter:
         elif isinstance(target, Name) and target.arguments:
             self._assign_part(target.name, target.arguments, value, statement.line)
         elif isinstance(target, Brackets) and isinstance(value, Name) and value.name in INDEX_FUNCTIONS:
-            self.calculator.spend(5 * sum(map(len, target.rows)))
+            self.calculator.spend(_ITEM_COST * sum(map(len, target.rows)))
             names = [cell.name for row in target.rows for cell in row if isinstance(cell, Name)]
             self._set_numbers(dict(zip(names, INDEX_FUNCTIONS[value.name].values(), strict=False)), statement.line)
         else:
@@ -238,7 +242,7 @@ class _Interpreter:
         if isinstance(node, str):
             return self._set(name, node)
         if isinstance(node, Brackets) and node.curly:
-            self.calculator.spend(5 * sum(map(len, node.rows)))
+            self.calculator.spend(_ITEM_COST * sum(map(len, node.rows)))
             texts = tuple(cell for row in node.rows for cell in row if isinstance(cell, str))
             if len(texts) != sum(map(len, node.rows)):
                 raise NotUnderstoodError("only cell arrays of text are read")

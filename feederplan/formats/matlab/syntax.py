@@ -10,6 +10,8 @@ from feederplan.formats.matlab.values import NotUnderstoodError
 MAX_DEPTH = 30
 MAX_OPERANDS = 500_000
 """A file may hold this many operands. A row of plain numbers counts as one."""
+_MOST_TERMS = 200
+_KEPT_CHARS = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,7 +134,7 @@ class _Parser:
             if self.at >= len(self.text):
                 statement = replace(statement, unclosed=True)
             self.at = max(self.at, start + 1)
-            yield replace(statement, text=self.text[start : min(self.at, start + 2000)].strip())
+            yield replace(statement, text=self.text[start : min(self.at, start + _KEPT_CHARS)].strip())
 
     def _statement(self, statement: Statement) -> Statement:
         target, value = None, self._expression()
@@ -147,7 +149,7 @@ class _Parser:
     def _expression(self, level: int = 0, in_row: bool = False) -> Node:
         left = self._signed(in_row)
         in_range = False
-        for _ in range(200):
+        for _ in range(_MOST_TERMS):
             before = self.at
             self._take(_SPACE)
             spaced = self.at > before

@@ -34,6 +34,10 @@ _HOLDS = {"bus": "buses and loads", "gen": "sources and generators", "branch": "
 _TECHNOLOGIES = {"solar": "pv", "pv": "pv", "wind": "wind", "wt": "wind", "ws": "wind"}
 """Maps MATPOWER's names of fuels and of generator types to our technologies."""
 _PER_PHASE = re.compile(r"(single|per)[- ]phase (MW|kW)", re.IGNORECASE)
+_STATUS_COLUMN, _VM_COLUMN = 10, 7
+"""Counted from 0, these are the columns of a branch's status and of a bus's voltage."""
+_NO_LIMIT_MW, _NO_RATING_MVA = 9000, 1e5
+"""Cases write a number of this size or more where there is no limit."""
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
@@ -103,8 +107,8 @@ class _Case:
                 )
         branches = self.matrices["branch"].values
         isolated = [int(bus) for bus, kind in types.items() if kind == ISOLATED]
-        closed = branches[(branches[:, 10] != 0) & ~np.isin(branches[:, :2], isolated).any(axis=1), :2]
-        if not branches[:, 10].any():
+        closed = branches[(branches[:, _STATUS_COLUMN] != 0) & ~np.isin(branches[:, :2], isolated).any(axis=1), :2]
+        if not branches[:, _STATUS_COLUMN].any():
             message = "every branch has status 0, which is open. Set column 11 to 1 for those in service."
             self.out.fault((f"line {self.matrices['branch'].line}",), message, code="island")
         is_grid = any(kind == VOLTAGE_CONTROLLED for bus, kind in types.items() if bus not in sources)
@@ -167,7 +171,7 @@ class _Case:
         matrix = self.matrices["bus"]
         for row, (bus, kind) in enumerate(types.items()):
             if bus in sources and bus not in running:
-                sources[bus] = ((f"line {matrix.line_of(row)}",), float(matrix.values[row, 7]) or 1.0)
+                sources[bus] = ((f"line {matrix.line_of(row)}",), float(matrix.values[row, _VM_COLUMN]) or 1.0)
                 self.out.remark("assumptions", "With no generator in service, source {} is held at its Vm.", bus)
             elif kind == VOLTAGE_CONTROLLED and bus not in running:
                 self.out.remark("assumptions", "Bus {} has type 2 but no generator in service: a load bus.", bus)
@@ -206,10 +210,10 @@ class _Case:
                 holding[bus].append(Machine(place, mw, row["Vg"], row["Qmin"], row["Qmax"]))
             else:
                 technology = self._technology(number)
-                is_rated = technology and 0 <= mw < row["Pmax"] < 9000 and (mw or not mvar)
+                is_rated = technology and 0 <= mw < row["Pmax"] < _NO_LIMIT_MW and (mw or not mvar)
                 share = mw / row["Pmax"] if is_rated else 1
                 sizes = {"p_kw": 1000 * (row["Pmax"] if is_rated else mw), "q_kvar": 1000 * mvar / (share or 1)}
-                if "ess" in self._kinds(number) and not technology and 0 < row["Pmax"] < 9000:
+                if "ess" in self._kinds(number) and not technology and 0 < row["Pmax"] < _NO_LIMIT_MW:
                     sizes["rating_kw"] = 1000 * row["Pmax"]
                 self.out.add(Generator, place, bus=bus, **sizes, technology=technology, scaling=share)
                 if technology:
@@ -249,7 +253,7 @@ class _Case:
         one, other, ratio = _id(row["fbus"]), _id(row["tbus"]), row["ratio"] or 1.0
         base_ohm = self.kv[other] ** 2 / self.base_mva
         r_pu, x_pu = (row[part] / (base_ohm if self.in_ohm else 1) for part in "rx")
-        rating_kva = 1000 * row["rateA"] if 0 < row["rateA"] < 1e5 else None
+        rating_kva = 1000 * row["rateA"] if 0 < row["rateA"] < _NO_RATING_MVA else None
         ends = {"from_bus": one, "to_bus": other, "closed": row["status"] != 0}
         if row["angle"] and self.options.allow_loops:
             ends["id"] = name = f"{one}-{other} shifter {len(self.shifts) + 1}"

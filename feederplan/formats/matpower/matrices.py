@@ -143,4 +143,4 @@ class Matrices:
 
 def statements_at(numbers: tuple[int, ...]) -> str:
     """Return words for a message, such as "the statements at lines 3 and 7"."""
-    return f"the statements at line{'s' * (len(numbers) > 1)} {listing([str(number) for number in numbers])}"
+    return f"the statements at {'lines' if len(numbers) > 1 else 'line'} {listing([str(number) for number in numbers])}"

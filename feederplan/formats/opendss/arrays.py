@@ -41,7 +41,7 @@ def inline(script: Script, value: str, line: Line, *, of_names: bool = False) ->
             column = int(setting)
         elif name and "header".startswith(name[:6]):
             has_header = is_yes(setting)
-    rows = list(_rows(script, entry))[has_header:]
+    rows = list(_rows(script, entry))[1 if has_header else 0 :]
     return " ".join(cells[0] if of_names else _number(cells, column, place) for place, cells in rows)
 
 

@@ -150,7 +150,7 @@ class Engine:
         for reactor in elements["reactor"]:
             if solution and reactor["enabled"]:
                 active = self._active(reactor)
-                reactor.values["uncounted_kw"] = active.Losses[0] / 1000 * self._circuit.PDElements.IsShunt
+                reactor.values["uncounted_kw"] = active.Losses[0] / 1000 if self._circuit.PDElements.IsShunt else 0
         self._close_all(connected, opened, master)
         for element in connected:
             self._connect(element, opened[str(element)])
@@ -227,7 +227,7 @@ class Engine:
         """Enable and close every element, since one that is open or off has no admittance to read."""
         for element in elements:
             target = quoted(str(element), element.line)
-            changes = [f"edit {target} enabled=yes"] * (not element["enabled"])
+            changes = [] if element["enabled"] else [f"edit {target} enabled=yes"]
             changes += [f"close {target} {end} {k + 1}" for end, ks in enumerate(opened[str(element)], 1) for k in ks]
             if element.kind == "capacitor" and not any(element["settled"]):
                 changes += [f"close {target} 1", f"edit {target} states=[{' 1' * len(element['states'])}]"]

@@ -14,6 +14,7 @@ from feederplan.solver.documents.feeder.wiring import PHASES
 
 Made = TypeVar("Made")
 _MOST_FAULTS = 50
+_SPARE_NODES_ABOVE = 900
 
 
 def tidy(value: float) -> float:
@@ -68,7 +69,7 @@ class Parts:
     def spare_node(self, bus: str) -> int:
         """Return a new node number at the bus, far above those that circuits use."""
         self._spare_nodes[bus] += 1
-        return 900 + self._spare_nodes[bus]
+        return _SPARE_NODES_ABOVE + self._spare_nodes[bus]
 
     def each(self, elements: Iterable[Element], make: Callable[[Element], Made | None]) -> list[Made]:
         """Return what `make` gives for each element, leaving out None.

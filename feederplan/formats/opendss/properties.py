@@ -53,8 +53,10 @@ def allowed(
     """
     name, value = word
     if name in arrays.FILE_PROPERTIES:
-        values = [_SHAPE_VALUES.get(kind, ""), *["qmult"] * (name == "pqcsvfile")]
-        return arrays.columns(script, word, _FILE_COLUMNS.get(kind) or ["hour"] * is_timed + values, line)
+        values = [_SHAPE_VALUES.get(kind, ""), *(["qmult"] if name == "pqcsvfile" else [])]
+        return arrays.columns(
+            script, word, _FILE_COLUMNS.get(kind) or (["hour", *values] if is_timed else values), line
+        )
     if name in LIBRARY_PROPERTIES:
         script.notes.add("warnings", "User-written models are never loaded: {}.", f"{name} at {line}")
         return []

@@ -27,7 +27,7 @@ _MOST_LISTED = 50
 
 
 def is_circuit(files: Sequence[File], options: ImportOptions) -> bool:
-    """Return whether the upload is an OpenDSS circuit: `master` is set, or a file is named .dss or reads as a script."""
+    """Return whether the upload is an OpenDSS circuit: `master` is set, or a file is a script or is named .dss."""
     folder = Folder(files, options.encoding)
     named = any(PurePosixPath(entry.path).suffix.lower() == ".dss" for entry in folder.entries)
     return bool(options.master) or named or any(is_script(folder, entry) for entry in folder.entries)
@@ -35,6 +35,8 @@ def is_circuit(files: Sequence[File], options: ImportOptions) -> bool:
 
 def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
     """Return the feeder in an OpenDSS circuit, and its reading. The files' names keep their folders, if any.
+
+    The files' names keep their folders, if any.
 
     The files' names keep their folders, if they have any.
     """

@@ -14,6 +14,8 @@ from feederplan.solver.documents.profile import MAX_PERIODS, Profile
 
 MOST_VALUES = 2_000_000
 """The profile holds at most this many values in all its columns. Beyond that, periods are merged."""
+_MOST_POINTS, _MOST_POINTS_IN_ALL = 4e6, 1e8
+"""Before periods are merged, the shapes are sampled at no more points than these: each, and all together."""
 
 
 class _Column(NamedTuple):
@@ -80,7 +82,7 @@ class Columns:
 
     def _name(self, column: _Column) -> str:
         if column not in self._names:
-            name = column.shape[:400] + " q" * (column.part == "q")
+            name = column.shape[:400] + (" q" if column.part == "q" else "")
             self._names[column] = f"{name} #{len(self._names) + 1}" if name in self._names.values() else name
         return self._names[column]
 
@@ -90,7 +92,7 @@ class Columns:
         if not shapes:
             return None
         span_h, finest_h = max(map(_span_h, shapes)), min(map(_step_h, shapes))
-        points = max(1, round(min(span_h / finest_h, 4e6, 1e8 / len(shapes))))
+        points = max(1, round(min(span_h / finest_h, _MOST_POINTS, _MOST_POINTS_IN_ALL / len(shapes))))
         merged = math.ceil(points / max(1, min(MAX_PERIODS, MOST_VALUES // len(shapes))))
         merged = next((n for n in range(merged, 2 * merged) if points % n == 0), merged)
         times = span_h / points * np.arange(1, points // merged * merged + 1, dtype=np.float64)
@@ -105,7 +107,7 @@ class Columns:
         if not 1e-6 <= hours <= 1e6:
             self._notes.add("warnings", f"No load shapes were kept, as their steps are of {hours:g} h.")
             return None
-        averaged = f", each the mean of {merged} points" * (merged > 1)
+        averaged = f", each the mean of {merged} points" if merged > 1 else ""
         sentence = f"The load shapes are the feeder's own profile: {count:,} periods of {60 * hours:.4g} min{averaged}."
         sun = self._largest_pv[1]
         weather = "" if sun else ' It has no weather: add that with weather_id, such as "typical-year".'

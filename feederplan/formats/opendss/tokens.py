@@ -16,6 +16,7 @@ _ODD_SPACES = re.compile(r"[^\S \t\n]")
 _VARIABLE = re.compile(r"(?<![\w#-])@")
 _PLAIN = re.compile(r"[\w.+-]+", re.ASCII)
 _UNSAFE = re.compile(r"[=\x00-\x08\x0a-\x1f\x7f]")
+_SHOWN_CHARS = 60
 
 
 class Word(NamedTuple):
@@ -105,4 +106,6 @@ def is_yes(value: str) -> bool:
 
 def shown(text: str) -> str:
     """Return a piece of a script for a message: short, printable and in quotation marks."""
-    return '"' + "".join(filter(str.isprintable, text[:60])) + "..." * (len(text) > 60) + '"'
+    return (
+        '"' + "".join(filter(str.isprintable, text[:_SHOWN_CHARS])) + ("..." if len(text) > _SHOWN_CHARS else "") + '"'
+    )

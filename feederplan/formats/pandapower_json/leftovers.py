@@ -25,7 +25,7 @@ def account(net: Net, out: Assembly, known: Container[str]) -> None:
     """Note in the reading the tables, columns and settings that were not used. `known` are the tables that are read."""
     for name, rows in net.tables.items():
         if name not in known:
-            out.remark("left_out", "The tables {}.", f"{name} ({len(rows)} row{'s' * (len(rows) > 1)})")
+            out.remark("left_out", "The tables {}.", f"{name} ({len(rows)} {'rows' if len(rows) > 1 else 'row'})")
         elif name != "controller" and (columns := _unread(rows)):
             out.reading.left_out.append(f"Of the table {name}, the columns {listing(columns)}.")
     for name, value in net.settings.cells.items():

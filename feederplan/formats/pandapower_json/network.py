@@ -28,6 +28,8 @@ _UNSUPPORTED = {
     **dict.fromkeys(["vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar"], ("a converter", "a load or a static generator")),
 }
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_NO_RATING_A = 1e7
+"""A rating of this size or more stands for none, as pandapower's 99999 kA does."""
 
 
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
@@ -297,7 +299,7 @@ def _ends(name: str, one: str, other: str, open_from: bool, open_to: bool) -> di
 def _rating_a(row: Row, column: str, factor: float = 1) -> float | None:
     """Return a rating in A from a column in kA, or None where the file has none, or 0 or infinity in its place."""
     rating_a = 0 if row.cell(column) == math.inf else 1000 * row.number(column, 0) * factor
-    return rating_a if 0 < rating_a < 1e7 else None
+    return rating_a if 0 < rating_a < _NO_RATING_A else None
 
 
 def _limit(row: Row, column: str, least: float, most: float) -> float | None:

@@ -27,7 +27,9 @@ def aligned(base: Track, other: Track, reading: Reading) -> Track:
         message = f"{base.name} ({_extent(base)}) and {other.name} ({_extent(other)}) share no time of the year."
         raise refusal((other.name,), f"{message} Send files of the same days.", "date_order")
     longer = "averaged" if other.step_s < base.step_s else "held"
-    steps = f" Its rows of {span(other.step_s)} were {longer}, which keeps the energy." * (other.step_s != base.step_s)
+    steps = f" Its rows of {span(other.step_s)} were {longer}, which keeps the energy."
+    if other.step_s == base.step_s:
+        steps = ""
     reading.assumptions.append(f"{other.name} was laid on {base.name} {how}.{steps}")
     if not covered.all():
         reading.warnings.append(
@@ -66,7 +68,7 @@ def _common_scale(base: Track, other: Track) -> tuple[Floats, Floats, float, str
     days, is_leap = _calendar(other, own)
     has_leap_day = bool((is_leap & (days // DAY_S == _DAYS_TO_MARCH)).any())
     onto, starts = (_time_of_year(track, own, has_leap_day) for track in (base, other))
-    return onto, starts, (365 + has_leap_day) * DAY_S, f"by the time of year{moved}"
+    return onto, starts, (366 if has_leap_day else 365) * DAY_S, f"by the time of year{moved}"
 
 
 def _calendar(track: Track, ahead: float) -> tuple[Floats, Mask]:

@@ -17,6 +17,7 @@ from feederplan.solver.documents.faults import listing
 
 _RECENT = 2024
 """The clock rules of this leap year stand in for those of dates without a year."""
+_DEGREES_AN_HOUR = 15
 
 
 def local_zone(stated: Sequence[Stated], options: ProfileOptions) -> tzinfo | None:
@@ -37,7 +38,7 @@ def on_one_clock(
     silent = [track.name for track in tracks if not (track.has_offsets or track.clock)]
     known = [_with_offsets(track, track.clock) for track in tracks if track.name not in silent]
     shown = next((fixed_zone(track.ahead.min() / 3600) for track in known if track.ahead.any()), None)
-    zone = local or shown or fixed_zone(round((longitude or 0) / 15))
+    zone = local or shown or fixed_zone(round((longitude or 0) / _DEGREES_AN_HOUR))
     if silent and (known or is_needed):
         why = "" if local else ", like the other's" if shown else ", by the longitude" if longitude is not None else ""
         notes = reading.assumptions if local else reading.warnings

@@ -15,6 +15,10 @@ MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "n/e", "?"}
 LARGEST_MULTIPLIER = 3
 """A column without a unit whose values stay within this is taken for multipliers, not for powers."""
 _SAMPLE = 200
+_IDLE_SHARE = 0.01
+"""An idle inverter draws up to this share of its peak output."""
+_LEAST_TOP_SPEED_M_S, _MOST_TOP_SPEED_M_S = 1.5, 60
+"""A column headed only "wind" holds speeds if its highest value is between these, and output otherwise."""
 
 
 def is_missing(cell: Cell) -> bool:
@@ -81,7 +85,7 @@ class Column:
 
         An idle inverter draws a little.
         """
-        least = -0.01 * max(self.numbers, default=0)
+        least = -_IDLE_SHARE * max(self.numbers, default=0)
         return sum(least <= number <= 0 for number in self.numbers) * 4 > len(self.numbers)
 
     @property
@@ -130,7 +134,7 @@ def by_values(column: Column, label: Label) -> Label:
         return label._replace(meaning="generation" if is_generated(column) else "load")
     if meaning == "wind":
         speeds = [number.value for cell in column.table.column(column.at) if (number := parse(cell))]
-        is_speed = not unit_of("", header) and 1.5 < max(speeds) <= 60
+        is_speed = not unit_of("", header) and _LEAST_TOP_SPEED_M_S < max(speeds) <= _MOST_TOP_SPEED_M_S
         return Label("wind_speed") if is_speed else label._replace(meaning="generation")
     return label
 

@@ -36,6 +36,8 @@ MEANINGS = (*CLOCK, "hours", "label", *SERIES, "named", "skip")
 _ALIASES = {field: meaning for meaning, field in FIELDS.items()} | {"date": "time"}
 _WEATHER_STATION = 5
 """Beside this many columns such as temperature, one that is not known is weather too."""
+_MOST_WIND_M_S = 60
+"""A column without a header that passes this value is not taken for a wind speed."""
 
 
 def read_meanings(sources: Sequence[Source], options: ProfileOptions, reading: Reading) -> list[Column]:
@@ -84,7 +86,7 @@ def _map(columns: list[Column], entries: Sequence[str]) -> None:
     name = listing([own[0].table.name for own in by_table(columns)])
     first = Row(1, [column.table.rows[0].cell(column.at) for column in columns])
     headers = [column.header for column in columns]
-    all_in_one = Table(name, name, [first], header=headers * any(headers))
+    all_in_one = Table(name, name, [first], header=headers if any(headers) else [])
     for word, at in mapped_columns(all_in_one, entries, "columns") if entries else []:
         if (meaning := _ALIASES.get(word.lower(), word.lower())) not in MEANINGS:
             message = f"columns: {quoted(word)} is no meaning of a column. Use {listing(MEANINGS, 30)}."
@@ -133,9 +135,11 @@ def _repeats_the_step(column: Column, own: list[Column]) -> bool:
 
 def _no_headers(unnamed: list[Column], columns: list[Column]) -> InputError:
     taken, guesses = {column.meaning for column in columns} - {"named"}, []
-    for column in sorted(unnamed, key=lambda column: LARGEST_MULTIPLIER < max(column.numbers) <= 60):
-        sun = "irradiance" if max(column.numbers) > 60 else "output"
-        fitting = [sun] if column.rests_at_night else ["load", *["wind_speed"] * (max(column.numbers) <= 60)]
+    for column in sorted(unnamed, key=lambda column: LARGEST_MULTIPLIER < max(column.numbers) <= _MOST_WIND_M_S):
+        sun = "irradiance" if max(column.numbers) > _MOST_WIND_M_S else "output"
+        fitting = [sun] if column.rests_at_night else ["load"]
+        if not column.rests_at_night and max(column.numbers) <= _MOST_WIND_M_S:
+            fitting.append("wind_speed")
         taken.add(guess := next((meaning for meaning in fitting if meaning not in taken), "named"))
         guesses.append(f"{guess}={column.address}")
     table = unnamed[0].table
@@ -177,7 +181,7 @@ def _choose(columns: list[Column], meaning: str, options: ProfileOptions | None)
 
 def _rivalry(rivals: list[Column], meaning: str, part: str, more: str = "") -> InputError:
     several = len(by_table(rivals)) > 1
-    names = [quoted(each.table.label(each.at)) + f" of {each.table.name}" * several for each in rivals]
+    names = [quoted(each.table.label(each.at)) + (f" of {each.table.name}" if several else "") for each in rivals]
     start = "Columns" if several else f"{rivals[0].table.name}: columns"
     cure = f"Choose one, as in columns={meaning}={rivals[0].address}{more}."
     if rivals[0].is_mapped:

@@ -17,6 +17,8 @@ from feederplan.formats.reading import refusal
 DAY_S = 86_400
 _ORIGIN = datetime(1900, 1, 1)
 _LIMITS = {"year": (1901, 2199), "month": (1, 12), "day": (0, 1000), "hour": (0, 1e5), "minute": (0, 1e7)}
+_LARGEST_OFFSET_S = 14 * 3600
+"""No time zone is further from UTC than this."""
 
 
 @dataclass
@@ -121,7 +123,7 @@ def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cel
             table, local[0], stamps[local[0]], [each.seconds or 0 for each in stamps[local[0]]], options, cells
         )
         ahead = [wall - utc for wall, utc in zip(walls.seconds, moments.seconds, strict=True)]
-        moments.offsets = ahead if max(map(abs, ahead)) <= 14 * 3600 else moments.offsets
+        moments.offsets = ahead if max(map(abs, ahead)) <= _LARGEST_OFFSET_S else moments.offsets
     # Loggers and spreadsheets are a second or two off.
     grain = 60 if usual_step(moments.seconds) > 120 else 1
     moments.seconds = [float(round(seconds / grain) * grain) for seconds in moments.seconds]
@@ -252,6 +254,7 @@ def _from_parts(table: Table, column: int, parts: dict[str, list[float]], times:
         )
     day, seconds = 0, times[:1]
     for earlier, later in pairwise(times):
-        day += DAY_S / 2 < earlier - later <= DAY_S  # Past midnight.
+        if DAY_S / 2 < earlier - later <= DAY_S:  # The clock has passed midnight.
+            day += 1
         seconds.append(day * DAY_S + later)
     return Moments(seconds, column, dated=False)

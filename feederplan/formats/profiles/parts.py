@@ -23,6 +23,8 @@ from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.profile import MAX_PERIODS
 
 _YEAR_S = 365 * DAY_S
+_WHOLE_YEAR_SHARE = 0.97
+"""A calendar year counts as whole if its rows cover more than this share of it."""
 
 
 @dataclass
@@ -66,8 +68,9 @@ def read_parts(columns: Sequence[Column], options: ProfileOptions, reading: Read
     weather = [part for part in parts[1:] if having(part.columns, *WEATHER, *OUTPUTS)]
     for option in ("weather_time_zone", "weather_year"):
         if getattr(options, option) and not weather:
-            message = f"{option} is for weather that has times of its own, and there is none. Set {option[8:]} instead."
-            raise refusal((option,), message, option, option[8:])
+            general = option.removeprefix("weather_")
+            message = f"{option} is for weather that has times of its own, and there is none. Set {general} instead."
+            raise refusal((option,), message, option, general)
     for part in parts:
         is_weather = any(part is each for each in weather)
         _read_times(part, options.weather_time_zone if is_weather else None, len(parts) > 1)
@@ -145,7 +148,7 @@ def _keep_year(part: Part, parts: list[Part], option: str, reading: Reading) -> 
     if asked and asked not in years:
         message = f"{part.table.name} has no rows of {asked}, but of {listing([*map(str, sorted({*years}))], 30)}."
         raise refusal((option,), f"{message} Set {option} to one of those.", option)
-    whole = [year for year, rows in Counter(years).items() if rows * step > 0.97 * _YEAR_S]
+    whole = [year for year, rows in Counter(years).items() if rows * step > _WHOLE_YEAR_SHARE * _YEAR_S]
     other = next((each.moments for each in parts if each is not part and each.moments and each.moments.dated), None)
     first, last = (min(other.seconds) - DAY_S, max(other.seconds) + DAY_S) if other else (0, 0)
     is_inside = min(moments.seconds) - 2 * DAY_S <= first and last <= max(moments.seconds) + 2 * DAY_S

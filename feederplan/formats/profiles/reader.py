@@ -36,6 +36,7 @@ _MOST_FILES = 400
 """This allows a file for each day of a year, and some for the weather."""
 _NOON = (10.5, 15)
 """Between these hours the sun is highest by any country's clock."""
+_QUARTER_HOUR_S = 900
 
 
 def import_profile(
@@ -117,7 +118,7 @@ def _one_track(parts: list[Part], options: ProfileOptions, limits: ImportLimits,
         was, base = base.step_s, resampled(base, step_s, base.has_offsets)
         reading.assumptions.append(
             f"The rows of {span(was)} in {base.name} became periods of {span(step_s)}, which keeps the energy."
-            + " To choose, set period_minutes." * (not options.period_minutes)
+            + ("" if options.period_minutes else " To choose, set period_minutes.")
         )
     if len(base.hours) > MAX_PERIODS:
         raise too_long(base.name, len(base.hours))
@@ -133,8 +134,8 @@ def _other_step(base: Track, others: Sequence[Track], options: ProfileOptions) -
     """
     if options.period_minutes:
         return options.period_minutes * 60
-    if len(base.hours) > MAX_PERIODS and base.step_s < 900:
-        return 900
+    if len(base.hours) > MAX_PERIODS and base.step_s < _QUARTER_HOUR_S:
+        return _QUARTER_HOUR_S
     finest = max(3600, min((other.step_s for other in others), default=base.step_s))
     return finest if finest < base.step_s else None
 

@@ -27,6 +27,10 @@ _NIGHT_OFFSET = {"irradiance": -20} | dict.fromkeys(OUTPUTS, -0.02)
 _STANDS_FOR = {"load": "the feeder's own load", "reactive": "the feeder's own reactive load"}
 _STANDS_FOR |= dict.fromkeys(OUTPUTS, "the units' rating")
 _REGISTER = re.compile(r"reading|register|cumul|z.hlerstand|counter")
+_TOO_DIM_W_M2 = 5
+"""An irradiance that never passes this is in another unit, or is an output per unit."""
+_TOO_WINDY_M_S = 16
+"""A mean wind speed above this points to another unit."""
 
 
 class Series:
@@ -60,7 +64,7 @@ class Series:
             problem = f"has values in {units}. Use one unit" if len(stated) > 1 else "has no values. Fill it in"
             message = f"{column.place} {problem}, or leave it out with columns=skip={column.address}."
             raise refusal(column.where, message, "columns")
-        above = column.stated.about(column.header) or column.stated.unit * is_metered(column.header)
+        above = column.stated.about(column.header) or (column.stated.unit if is_metered(column.header) else "")
         unit = stated.pop() if stated else unit_of(column.meaning, above)
         with np.errstate(all="ignore"):
             values, unit = (self._weather if column.meaning in WEATHER else self._multiplier)(column, values, unit)
@@ -95,7 +99,7 @@ class Series:
         if not unit and re.search(r"/|bft|beaufort|lux|langley", unknown.lower()):
             message = f"{place} is in {quoted(unknown)}, a unit that is not known. Set {option} if it is one of those."
             raise refusal(column.where, f"{message} Otherwise convert the values.", option, code="ambiguous")
-        if not unit and is_sun and 0 < np.nanmax(values) <= 5:
+        if not unit and is_sun and 0 < np.nanmax(values) <= _TOO_DIM_W_M2:
             message = f"{place} has no unit and is too small for W/m2. Set irradiance_unit, or read it as "
             raise refusal(
                 column.where, f"{message}columns=output={column.address}.", option, "columns", code="ambiguous"
@@ -103,11 +107,12 @@ class Series:
         if not unit:
             unit = "W/m2" if is_sun else "m/s"
             notes = self.reading.warnings if unknown else self.reading.assumptions
-            notes.append(f"{place} has no {'known ' * bool(unknown)}unit and was read as {unit}. If not, set {option}.")
+            lacking = "known unit" if unknown else "unit"
+            notes.append(f"{place} has no {lacking} and was read as {unit}. If not, set {option}.")
         elif stated and stated != unit:
             self.reading.warnings.append(f"{place} is labelled {stated}, and was read as {unit} by {option}.")
         values = values * _FACTORS[unit] / (self.hours if unit in _ENERGIES else 1)
-        if 0 < np.nanmax(values) <= 5 if is_sun else np.nanmean(values) > 16:
+        if 0 < np.nanmax(values) <= _TOO_DIM_W_M2 if is_sun else np.nanmean(values) > _TOO_WINDY_M_S:
             self.reading.warnings.append(f"{place} is implausible in {unit}. Check it, or set {option}.")
         return values, unit
 

@@ -79,7 +79,7 @@ def _spread(table: Table, reading: Reading) -> Table:
         period = rows.setdefault((time, seen[time, name]), Row(row.number, [*time, *[""] * len(order)]))
         period.cells[len(clock) + order.index(name)] = value
     unit = unit_of("", table.heading(at))
-    header = [*map(table.heading, clock), *(text_of(name) + f" ({unit})" * bool(unit) for name in order)]
+    header = [*map(table.heading, clock), *(text_of(name) + (f" ({unit})" if unit else "") for name in order)]
     reading.assumptions.append(f"{table.name} has rows for {len(order)} series, which became a column each.")
     return Table(table.file, table.name, list(rows.values()), table.separator, header)
 

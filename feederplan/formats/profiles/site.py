@@ -23,6 +23,12 @@ to the third, they are an hour off. Beyond that, the clock or the place is wrong
 """
 _LEAST_DAYS = 28
 _HORIZONTAL = re.compile(r"ghi|g\(h\)|horizontal|allsky|swgdn|shortwave|surface|global")
+_SECONDS_A_DEGREE = 240
+"""The sun takes this long to pass one degree of longitude."""
+_NIGHT_ZENITH_DEG, _MOST_NIGHT_SHARE = 95, 0.02
+"""If more than this share of the light comes with the sun beyond this angle, the clock or the place is wrong."""
+_MOST_W_M2, _MOST_M_S = 2000, 120
+"""A profile holds no higher irradiance or wind speed."""
 
 
 def set_by_the_sun(track: Track, options: ProfileOptions, reading: Reading) -> None:
@@ -55,7 +61,7 @@ def _lag_s(track: Track, horizontal: Floats, longitude: float) -> float:
 
     middles = track.utc + track.hours * 1800
     days = pd.to_datetime(middles, unit="s", origin=as_datetime(0)).dayofyear.to_numpy()
-    solar_s = middles + 240 * longitude + 60 * equation_of_time_spencer71(days)
+    solar_s = middles + _SECONDS_A_DEGREE * longitude + 60 * equation_of_time_spencer71(days)
     rows = pd.DataFrame({"light": horizontal, "angle": np.exp(2j * np.pi * (solar_s / DAY_S - 0.5))})
     groups = rows.groupby([np.minimum((days - days.min()) // 14, np.ptp(days) // 14 - 1), middles % DAY_S])
     return float(np.angle((groups["light"].max() * groups["angle"].mean()).sum()) / (2 * np.pi) * DAY_S)
@@ -105,7 +111,7 @@ def on_the_modules(track: Track, column: Column, options: ProfileOptions, readin
     middles = pd.to_datetime(track.utc + track.hours * 1800 - lag_s, unit="s", origin=as_datetime(0), utc=True)
     sun, days = solarposition.get_solarposition(middles, latitude, longitude), middles.dayofyear.to_numpy()
     zenith = sun["zenith"].to_numpy()
-    if horizontal[zenith > 95].sum() > 0.02 * horizontal.sum():
+    if horizontal[zenith > _NIGHT_ZENITH_DEG].sum() > _MOST_NIGHT_SHARE * horizontal.sum():
         message = (
             f"{place} has light when the sun is down at latitude {latitude:g}, longitude {longitude:g}. "
             "Check those, and the clock: time_zone or weather_time_zone."
@@ -115,7 +121,7 @@ def on_the_modules(track: Track, column: Column, options: ProfileOptions, readin
     light = {"dni": np.minimum(parts["dni"], above), "ghi": horizontal, "dhi": parts["dhi"], "dni_extra": above}
     angles = options.tilt_deg, azimuth, zenith, sun["azimuth"].to_numpy()
     total = irradiance.get_total_irradiance(*angles, **light, model="haydavies")["poa_global"]
-    tilted: Floats = np.clip(np.nan_to_num(total), 0, 2000).round(1)
+    tilted: Floats = np.clip(np.nan_to_num(total), 0, _MOST_W_M2).round(1)
     gain = (tilted @ track.hours) / (horizontal @ track.hours or 1)
     reading.assumptions.append(
         f"{place} was converted from the horizontal to a tilt of {options.tilt_deg:g}° and an azimuth of {azimuth:g}°, "
@@ -149,4 +155,4 @@ def at_the_hub(track: Track, column: Column, options: ProfileOptions, reading: R
         f"{place} was converted from {height:g} m to {options.hub_height_m:g} m by the 1/7 power law, "
         f"as over open land: {factor:.2f} times the speed."
     )
-    return np.asarray(np.minimum(speeds * factor, 120))
+    return np.asarray(np.minimum(speeds * factor, _MOST_M_S))

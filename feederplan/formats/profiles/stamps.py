@@ -41,6 +41,10 @@ _SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 BARE_CLOCK = re.compile(r"([01]?\d|2[0-4])\.?(00|15|30|45)$")
 NO_YEAR = 1904
 """This leap year stands in where a date has no year."""
+_FIRST_SERIAL_DAY, _LAST_SERIAL_DAY = 20_000, 80_000
+"""Between these, a number is read as a spreadsheet's date, of the years 1954 to 2119."""
+_FIRST_UNIX_S, _LAST_UNIX_S, _FIRST_UNIX_MS = 3e8, 5e9, 1e11
+"""Between the first two, a number is a Unix time of the years 1979 to 2128. Above the third it is in milliseconds."""
 
 
 class Stamp(NamedTuple):
@@ -79,7 +83,8 @@ def read_stamp(cell: Cell) -> Stamp | None:
         hour, minute = int(clock["h"]), int(clock["m"] or 0)
         if hour > (12 if clock["half"] else 24) or minute > 59:
             return None
-        hour = hour % 12 + 12 * (clock["half"] == "p") if clock["half"] else hour
+        if clock["half"]:
+            hour = hour % 12 + (12 if clock["half"] == "p" else 0)
         seconds = hour * 3600 + minute * 60 + float((clock["s"] or "0").replace(",", "."))
         offset = offset_s(clock["zone"], clock["offset"])
         text = f"{text[: clock.start()].removesuffix('t')} {text[clock.end() :]}"
@@ -96,14 +101,14 @@ def is_bare_clock(cells: Sequence[Cell]) -> bool:
 
 
 def _from_number(value: float) -> Stamp | None:
-    if 20_000 < value < 80_000:
+    if _FIRST_SERIAL_DAY < value < _LAST_SERIAL_DAY:
         moment = _SPREADSHEET_EPOCH + timedelta(minutes=round(value * 1440))
-    elif 3e8 < (unix := value / 1000 if value > 1e11 else value) < 5e9:
+    elif _FIRST_UNIX_S < (unix := value / 1000 if value > _FIRST_UNIX_MS else value) < _LAST_UNIX_S:
         moment = _UNIX_EPOCH + timedelta(seconds=round(unix))
     else:
         return None
     seconds = moment.hour * 3600 + moment.minute * 60 + moment.second
-    return Stamp(moment.date(), moment.date(), seconds, 0 if value > 3e8 else None)
+    return Stamp(moment.date(), moment.date(), seconds, 0 if value > _FIRST_UNIX_S else None)
 
 
 def offset_s(zone: str | None, offset: str | None) -> float | None:

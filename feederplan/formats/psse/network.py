@@ -172,7 +172,8 @@ class _Network:
 
         def named(record: Record, buses: list[str]) -> str:
             name = "-".join(buses)
-            name += f"#{record.fields.get('CKT') or 1}" * (name in taken)
+            if name in taken:
+                name += f"#{record.fields.get('CKT') or 1}"
             taken.add(name)
             return name
 

@@ -20,13 +20,13 @@ _RATES = " - - - - - - - - - - -"
 
 def _layout(version: int) -> dict[str, str]:
     """Return the sections in their order, each with the fields that are read. A bar parts the lines of a record."""
-    old, new, node = version == 30, version >= 34, " -" * (version == 35)
+    old, new, node = version == 30, version >= 34, " -" if version == 35 else ""
     winding = f"WINDV NOMV ANG RATE{_RATES if new else ' - -'} COD CONT{node} RMA RMI VMA VMI NTP TAB CR CX"
     shunt = "MODSW VSWHI VSWLO SWREM" if version < 32 else "MODSW ADJM STAT VSWHI VSWLO SWREM"
     switched = {"switched shunt": f"I{node} {shunt}{node} RMPCT RMIDNT BINIT"}
     return {
         "bus": "I NAME BASKV IDE " + ("GL BL - - VM VA" if old else "- - - VM VA NVHI NVLO"),
-        "load": "I ID STAT - - PL QL IP IQ YP YQ" + " - - - DGENP DGENQ DGENF" * new,
+        "load": "I ID STAT - - PL QL IP IQ YP YQ" + (" - - - DGENP DGENQ DGENF" if new else ""),
         **({} if old else {"fixed shunt": "I ID STAT GL BL"}),
         "generator": f"I ID PG QG QT QB VS IREG{node} MBASE ZR ZX RT XT GTAP STAT - PT PB{node}{' -' * 8} WMOD WPF",
         "branch": f"I J CKT R X B {f'NAME RATE{_RATES}' if new else 'RATE - -'} GI BI GJ BJ STAT",

@@ -91,7 +91,7 @@ def _control(
     watched = str(abs(int(winding.number("CONT"))))
     is_plain = winding.number("COD") == 1 and watched in kv and not (winding.number("CR") or winding.number("CX"))
     if not (is_plain and out.options.full_model):
-        cure = " Set full_model to let it act." * is_plain
+        cure = " Set full_model to let it act." if is_plain else ""
         out.remark("warnings", "The control of transformer {} was not applied: its tap stays where it is." + cure, leg)
         return {}
     nominal_kv, per_unit = winding.number("NOMV") or kv[tapped], _kv_per_unit(record, winding, kv[tapped])

@@ -36,7 +36,8 @@ def account(
     reading.warnings += _about_the_source(loose, options)
     used = {layout.labels[column].meaning for layout in layouts for column in layout.used}
     idle = [option for option, meanings in _NEEDS.items() if used.isdisjoint(meanings)]
-    idle += ["base_mva"] * ("base power" not in reading.units)
+    if "base power" not in reading.units:
+        idle.append("base_mva")
     reading.warnings += [
         f"{name} was not used: the tables have no need of it." for name in idle if getattr(options, name)
     ]

@@ -17,8 +17,9 @@ from feederplan.solver.documents.faults import listing
 
 _TO_NEUTRAL = re.compile(r"l[-_ ]?[ng]\b|neutral|ground|earth|(?<!to.)phase(?!.to.phase)", re.IGNORECASE)
 _NEAR_ONE = (0.8, 1.2)
-_STEP = 1.3
+_LEVEL_RATIO = 1.3
 """Voltages nearer to each other than this factor, such as 0.4 and 0.416 kV, are of one level."""
+_LEAST_VOLTS = 200
 
 
 class Stated(NamedTuple):
@@ -96,7 +97,7 @@ class Bases:
 
 def are_several(voltages: Collection[float]) -> bool:
     """Return whether the voltages are far enough apart to be of more than one level."""
-    return bool(voltages) and max(voltages) > _STEP * min(voltages)
+    return bool(voltages) and max(voltages) > _LEVEL_RATIO * min(voltages)
 
 
 def named_levels(voltages: Iterable[float]) -> str:
@@ -120,7 +121,7 @@ def is_per_unit(value: float, unit: str | None) -> bool:
 
 def in_kv(value: float, unit: str | None) -> float:
     """Return a voltage in kV. No feeder runs at 200 kV or more, so such a number without a unit is in volts."""
-    return value / 1000 if unit == "V" or (unit is None and value >= 200) else value
+    return value / 1000 if unit == "V" or (unit is None and value >= _LEAST_VOLTS) else value
 
 
 def _in_mva(entry: Stated) -> float | None:
@@ -151,7 +152,9 @@ def _in_columns(layouts: Sequence[Layout], meaning: str, cells: Cells) -> Iterat
             is_set_point = all(is_per_unit(value, unit) for value in distinct) and meaning == "kv"
             if not distinct or (is_set_point and layout.holds != "bases"):
                 continue
-            assumed = "MVA" if meaning == "mva" else "pu" if is_set_point else "V" if distinct[0] >= 200 else "kV"
+            assumed = (
+                "MVA" if meaning == "mva" else "pu" if is_set_point else "V" if distinct[0] >= _LEAST_VOLTS else "kV"
+            )
             layout.used[column] = unit or assumed
             place = f"{layout.table.name}, {layout.table.cite(column)}"
             yield from (Stated(value, unit, place) for value in distinct[:5])

@@ -90,7 +90,8 @@ def unreadable(layout: Layout, kind: str, guess: Sequence[str] = ()) -> InputErr
         )
     else:
         problem = "there is no header, and no reading of the columns gives a sound feeder"
-        example = ",".join(f"{meaning}=NUMBER" for meaning in (*needed, *["q"] * (kind == "load")))
+        wanted = (*needed, "q") if kind == "load" else needed
+        example = ",".join(f"{meaning}=NUMBER" for meaning in wanted)
     message = (
         f"{table.name} cannot be read as {kind}s: {problem}. It begins {preview(table)}. Say what the columns are, "
         f"as in {kind}_columns={example}, or choose another table with {kind}_table."

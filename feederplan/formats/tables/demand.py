@@ -7,6 +7,9 @@ from feederplan.formats.reading import refusal
 from feederplan.formats.tables.layout import Layout
 from feederplan.formats.tables.quantities import Quantities, Values
 
+_ROUNDING = 1.001
+"""Rounding may make P or Q exceed the apparent power by this factor."""
+
 
 def read_power(layout: Layout, meaning: str, shared: Quantities) -> Values:
     """Return each row's power of this meaning in kW, kvar or kVA, or None where it has none. Phases are summed."""
@@ -81,7 +84,7 @@ def _complex(first: str, size: float, second: str, other: float) -> complex | No
     if second in ("pf", "") or (first, second) == ("p", "q") or not (size and other):
         return complex(size, other if second == "q" else 0)
     s, part = (size, other) if first == "s" else (other, size)
-    if abs(part) > abs(s) * 1.001:
+    if abs(part) > abs(s) * _ROUNDING:
         return None
     rest = math.sqrt(max(s**2 - part**2, 0))
     return complex(rest, part) if first == "s" else complex(part, rest)
@@ -100,6 +103,6 @@ def _power_factors(layout: Layout, shared: Quantities) -> Values:
         if value is not None and not idle and not 0.01 <= abs(value) / scale <= 1:
             shared.cells.reject(layout.table, index, column, f"{value:g} is no power factor. Type one from 0.01 to 1.")
         factors.append(None if value is None else max(-1, min(1, value / scale)))
-    leading = " and negative ones as leading" * any(factor and factor < 0 for factor in factors)
+    leading = " and negative ones as leading" if any(factor and factor < 0 for factor in factors) else ""
     shared.reading.assumptions.append(f"{layout.table.name}: power factors were read as lagging{leading}.")
     return factors

@@ -16,6 +16,9 @@ _WIDEST = 24
 Values = list[float]
 DOUBT = "?"
 """This stands for the meaning of a column that could mean several things."""
+_FAR_LARGER = 20
+_LEAST_SHARE_OF_BUSES = 0.7
+"""A column lists buses if this share of its names are known buses, and this share are distinct."""
 
 
 def guess_lines(table: Table, options: ImportOptions) -> list[str] | None:
@@ -91,7 +94,8 @@ def guess_loads(table: Table, buses: set[str]) -> list[str] | None:
 
     def lists_buses(column: int) -> bool:
         names = ids(table, column)
-        return sum(name in buses for name in names) >= 0.7 * len(names) and len(set(names)) >= 0.7 * len(names)
+        least = _LEAST_SHARE_OF_BUSES * len(names)
+        return sum(name in buses for name in names) >= least and len(set(names)) >= least
 
     if table.width > 3 and lists_buses(1) and _is_whole(columns[0]):
         meanings = ["id", "bus"]
@@ -154,7 +158,7 @@ def _size(values: Values) -> float:
 
 def is_far_larger(table: Table, other: Table, column: int) -> bool:
     """Return whether a column's usual value is far above all that the other table has in that column."""
-    return _size(_values(table, column)) > 20 * max(_values(other, column), default=float("inf"))
+    return _size(_values(table, column)) > _FAR_LARGER * max(_values(other, column), default=float("inf"))
 
 
 def impedance_size(table: Table, meanings: list[str]) -> float:

@@ -11,6 +11,9 @@ from feederplan.formats.tables.buses import Buses
 from feederplan.formats.tables.layout import Layout
 from feederplan.solver.documents.faults import listing
 
+_RATING_TOLERANCE = 0.11
+"""A winding is of a known level if that is within this share of its rated voltage."""
+
 
 class Levels:
     """Finds the nominal kV of each bus, in `of_bus`, and of each line that states its own, in `of_line`.
@@ -91,9 +94,10 @@ class Levels:
                     windings.reverse()  # "High" and "low" do not say which end is which.
                 for bus, kv in zip(buses, windings, strict=True):
                     if bus and kv and bus not in self.of_bus:
-                        near = (each for each in nominal if abs(each / kv - 1) < 0.11)
+                        near = (each for each in nominal if abs(each / kv - 1) < _RATING_TOLERANCE)
                         self.of_bus[bus] = next(near, kv)
-                        nominal += [self.of_bus[bus]] * (self.of_bus[bus] not in nominal)
+                        if self.of_bus[bus] not in nominal:
+                            nominal.append(self.of_bus[bus])
                         self._spread([bus])
         self._cells.check()
         for (layout, row), buses in ends.items():

@@ -94,8 +94,7 @@ def _own(layout: Layout, shared: Quantities) -> dict[str, _Column]:
                 shared.reading.warnings.append(
                     f"{layout.table.name}, {layout.table.cite(column)} may be in A, kVA or MVA, and was left out. "
                     "Add the unit to its header."
-                    + f" If it is A, set line_columns=rating={column + 1}."
-                    * (layout.holds == "lines")
+                    + (f" If it is A, set line_columns=rating={column + 1}." if layout.holds == "lines" else "")
                 )
             continue
         columns[meaning] = _Column(*shared.read(layout, column, default), column)

@@ -4,7 +4,6 @@ import math
 import re
 from dataclasses import dataclass
 
-from feederplan.formats.advice import UNSTATED
 from feederplan.formats.cells.columns import Cells, ids
 from feederplan.formats.cells.numbers import is_blank
 from feederplan.formats.cells.table import quoted
@@ -122,13 +121,17 @@ class Quantities:
             self.reading.assumptions.append(f"{place} has no unit and was read as {unit}, like what stands with it.")
             return self._noted(quantity, unit) if unit != UNKNOWN_UNIT else _DEFAULTS[quantity]
         unit = default or layout.defaults.get(quantity) or _DEFAULTS[quantity]
-        shown = _SHOWN.get((meaning, unit), unit) + ", as in MATPOWER" * (quantity in layout.defaults)
+        shown = _SHOWN.get((meaning, unit), unit) + (", as in MATPOWER" if quantity in layout.defaults else "")
         if not option.endswith("_unit") and re.search(r"[(\[]\D", table.heading(column)):
             self.reading.warnings.append(f"{place} names no unit that is known, and was read as {shown}.")
         self.reading.assumptions.append(
-            f"{place} has no unit and was read as {shown}." + f" If not, set {option}." * option.endswith("_unit")
+            f"{place} has no unit and was read as {shown}."
+            + (f" If not, set {option}." if option.endswith("_unit") else "")
         )
-        self._noted(quantity, unit + UNSTATED * (option.endswith("_unit") and quantity not in layout.defaults))
+        is_assumed = option.endswith("_unit") and quantity not in layout.defaults
+        if is_assumed and quantity not in self.reading.units:
+            self.reading.assumes_a_unit = True
+        self._noted(quantity, f"{unit} (assumed)" if is_assumed else unit)
         return unit
 
     def _noted(self, quantity: str, unit: str) -> str:

@@ -136,11 +136,12 @@ def _refuse_cut_off(source: str, others: list[list[str]], ends: list[Ends], load
     That part would otherwise be dropped as idle.
     """
     for part in (part for part in others if loaded.isdisjoint(part)):
-        slips = misspelt([source], part)
-        if slips or source in loaded or ends[0][0] in part or any(map(_is_named_so, part)):
+        misspelling = misspelt([source], part)
+        if misspelling or source in loaded or ends[0][0] in part or any(map(_is_named_so, part)):
             message = (
                 f"Bus {cited(source)} and the buses behind it have no path to buses {citing(part, 8)}, where the "
-                f"source may be.{slips} Correct the line that should join them. If they are apart, set source_bus."
+                f"source may be.{misspelling} Correct the line that should join them. "
+                "If they are apart, set source_bus."
             )
             raise refusal(("files",), message, "source_bus", code="island")
 

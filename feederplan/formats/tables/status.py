@@ -43,7 +43,7 @@ def _column(layout: Layout, column: int, ends: Sequence[Ends], shared: Quantitie
     layout.used[column] = None
     for index in (index for index, state in enumerate(states) if state == "?"):
         problem = f"{quoted(table.rows[index].cell(column))} is no status. Write open, closed, 0 or 1"
-        options = [layout.option] * (layout.holds in ("lines", "loads"))
+        options = [layout.option] if layout.holds in ("lines", "loads") else []
         cure = "".join(f", or skip the column in {option}" for option in options)
         shared.cells.reject(table, index, column, f"{problem}{cure}.", *options)
     if {"1", ""} <= set(states) <= {"1", ""}:

@@ -163,7 +163,7 @@ def _adopt(layout: Layout, meanings: list[str], kind: str, reading: Reading) -> 
     if swapped := _against_titles(layout.table, meanings):
         meanings = [DOUBT if meaning in swapped else meaning for meaning in meanings]
     if DOUBT in meanings or clash:
-        raise unreadable(layout, kind, meanings * (not clash))
+        raise unreadable(layout, kind, [] if clash else meanings)
     layout.assign([guessed or said for said, guessed in zip(stated, meanings, strict=True)])
     layout.holds = f"{kind}s"
     if meanings in (matpower_columns.BRANCH, matpower_columns.BUS):

@@ -8,6 +8,7 @@ from feederplan.formats.tables.loads import Equipment
 
 _WITH_LOSS = (0.95, 1.25)
 """With the losses, a source supplies between these shares of the loads."""
+_SUM_TOLERANCE = 5e-3
 
 
 def drop_totals(found: Equipment, sources: Collection[str], is_matpower: bool, reading: Reading) -> None:
@@ -19,7 +20,7 @@ def drop_totals(found: Equipment, sources: Collection[str], is_matpower: bool, r
     for load in list(found.loads) if len(found.loads) > 2 else []:
         own = complex(load.p_kw, load.q_kvar)
         others, subject = total - own, f"The load of {load.p_kw:.6g} kW at bus {load.bus}"
-        is_sum = any(cmath.isclose(sign * own, others, rel_tol=5e-3) for sign in (1, -1))
+        is_sum = any(cmath.isclose(sign * own, others, rel_tol=_SUM_TOLERANCE) for sign in (1, -1))
         if is_sum and load.bus in sources:
             reading.warnings.append(f"{subject}, the source, equals the sum of the others. It was left out as a total.")
             found.loads.remove(load)

@@ -155,7 +155,7 @@ class _Table:
         elif (column := layout.find("tap" if "tap" in has else "tap_position")) is not None:
             taps = [tap or 0 for tap in self._values(layout.labels[column].meaning)]
             if layout.labels[column].unit == "percent":
-                percents = [tap - 100 * (tap > 50) for tap in taps]
+                percents = [tap - 100 if tap > 50 else tap for tap in taps]
             elif "tap" in has and all(not tap or 0.8 <= tap <= 1.2 for tap in taps):
                 percents = [tap and 100 * (tap - 1) for tap in taps]
             elif any(taps):
@@ -164,7 +164,8 @@ class _Table:
                     "Give the tap as a ratio, or in percent under Tap (%)."
                 )
         if (column := layout.use("tap_side")) is None:
-            self.shared.reading.assumptions += [f"{table.name}: taps are on the first winding."] * any(percents)
+            if any(percents):
+                self.shared.reading.assumptions.append(f"{table.name}: taps are on the first winding.")
             return {"tap_pct": percents}
         second = (
             name.lower() in ("lv", "low", "secondary", "2") or "to" in LEXICON.notions(name)
