@@ -34,12 +34,7 @@ def is_circuit(files: Sequence[File], options: ImportOptions) -> bool:
 
 
 def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
-    """Return the feeder in an OpenDSS circuit, and its reading. The files' names keep their folders, if any.
-
-    The files' names keep their folders, if any.
-
-    The files' names keep their folders, if they have any.
-    """
+    """Return the feeder in an OpenDSS circuit, and its reading. The files' names keep their folders, if any."""
     reading = Reading(format="opendss")
     circuit = read_apart(Task(Folder(files, options.encoding), options.master, limits.max_buses))
     feeder = as_feeder(circuit, reading, in_full=options.full_model)
