@@ -18,7 +18,7 @@ Files = list[tuple[str, tuple[str, bytes]]]
 
 def read_feeder(paths: Sequence[Path]) -> tuple[Files, str | None]:
     """An OpenDSS circuit goes as one zip, with what its scripts name. A path to a script also names the master."""
-    from feederplan.cli.circuits import circuit_files, zipped
+    from feederplan.python.circuits import circuit_files, zipped
 
     whole = [Path(os.path.normpath(path.absolute())) for path in paths]
     try:
