@@ -14,6 +14,8 @@ Answer = TypeVar("Answer")
 
 
 class Upload(FileOptions):
+    """The fields that every form with files has."""
+
     files: list[UploadFile] = Field(min_length=1, max_length=50)
     """The files. Their format is told from their content."""
     dry_run: bool = False
@@ -27,6 +29,7 @@ class Upload(FileOptions):
 
 
 async def read_upload(caller: User, upload: Upload, read: Callable[[list[File], ImportLimits], Answer]) -> Answer:
+    """Wait for the caller's turn, then call `read` in a thread with the files and this server's limits."""
     settings = caller.settings
     limits = ImportLimits(settings.max_buses, settings.max_unpacked_bytes, settings.max_body_bytes)
     async with caller.service.intake.reading(caller.name), caller.service.turn(caller.name):

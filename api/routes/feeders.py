@@ -9,13 +9,13 @@ from starlette.exceptions import HTTPException
 from feederplan.api.context import Caller, User
 from feederplan.api.examples import FEEDERS, POWER_FLOWS
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
-from feederplan.solver.documents.base import Input, Output
+from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.builtin import BUILTIN_IDS, builtin_feeder
 from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.documents.profile import LoadScale
-from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
+from feederplan.solver.documents.requests.power_flow import PowerFlowRequest
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
 from feederplan.solver.jobs import power_flow, sensitivity
 from feederplan.store.workspace import Record
@@ -26,6 +26,8 @@ FeederId = Annotated[str, Path(description="A built-in feeder, or one that you s
 
 
 class FeederSummary(Output):
+    """A stored or built-in feeder, without its document."""
+
     id: str
     name: str
     builtin: bool
@@ -39,6 +41,8 @@ class FeederSummary(Output):
 
 
 class CheckedFeeder(Output):
+    """A feeder that has passed every check, and whose power flow has a solution."""
+
     id: str | None
     """Null if nothing was stored."""
     name: str
@@ -52,23 +56,16 @@ class CheckedFeeder(Output):
 
 
 class FeederDetail(FeederSummary):
+    """A stored or built-in feeder, with its document and its power flow without new units."""
+
     warnings: list[str]
     base_case: Flow
     document: Feeder
     """As `POST /v1/feeders` takes it."""
 
 
-class PowerFlowRequest(Input):
-    generators: list[AddedGenerator] = []
-    """Added to the feeder's own. Positive power is injected. A battery at one moment is such a generator."""
-    capacitors: list[GivenCapacitor] = []
-    """Added likewise."""
-    load_scale: LoadScale = 1
-    """Multiplies every load."""
-
-
 def store_feeder(caller: User, feeder: Feeder) -> str:
-    """The id of a feeder that has been checked."""
+    """Store a feeder that has been checked as the caller's, and return its id."""
     return str(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder)).id)
 
 
@@ -97,7 +94,7 @@ def create_feeder(
 
 @router.get("/feeders")
 def list_feeders(caller: Caller, after: After = None, limit: Limit = 100) -> Page[FeederSummary]:
-    """Your feeders, newest first. The first page also starts with the built-in ones, which `limit` does not count."""
+    """List your feeders, newest first. The first page starts with the built-in ones, which `limit` does not count."""
     page = paged(caller.store.feeders.page, after, limit, _stored_summary)
     builtin = [] if after else [_builtin_summary(feeder_id) for feeder_id in BUILTIN_IDS]
     return Page(items=builtin + page.items, next=page.next)
@@ -105,7 +102,7 @@ def list_feeders(caller: Caller, after: After = None, limit: Limit = 100) -> Pag
 
 @router.get("/feeders/{feeder_id}")
 def get_feeder(feeder_id: FeederId, caller: Caller) -> FeederDetail:
-    """The feeder's document and its base case."""
+    """Get the feeder's document and its base case."""
     builtin = feeder_id in BUILTIN_IDS
     summary = _builtin_summary(feeder_id) if builtin else _stored_summary(caller.store.feeders.get(feeder_id))
     feeder = caller.feeder(feeder_id)
@@ -137,7 +134,7 @@ def get_sensitivity(
     caller: Caller,
     load_scale: Annotated[LoadScale, Query(description="Multiplies every load.")] = 1,
 ) -> Sensitivity:
-    """APLS and V_norm by bus, and the candidate buses in rank order."""
+    """Get each bus's active power loss sensitivity (APLS) and normalised voltage, and the candidates in rank order."""
     return sensitivity(caller.feeder(feeder_id), load_scale)
 
 

@@ -9,10 +9,9 @@ from feederplan.api.context import Caller
 from feederplan.api.routes.feeders import CheckedFeeder, store_feeder
 from feederplan.api.routing import v1_router
 from feederplan.api.uploads import Upload, read_upload
+from feederplan.formats.accepted import accept_feeder
 from feederplan.formats.archives import MOST_FILES
 from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading
-from feederplan.solver.documents.base import MAX_TEXT
-from feederplan.solver.documents.feeder.document import Feeder
 
 router = v1_router("Feeders")
 
@@ -25,6 +24,8 @@ class FeederUpload(Upload, ImportOptions):
 
 
 class ImportedFeeder(CheckedFeeder):
+    """A feeder that was read from files and checked, with the account of how they were read."""
+
     reading: Reading
 
 
@@ -42,11 +43,9 @@ async def import_feeder(
     """
 
     def read(files: list[File], limits: ImportLimits) -> ImportedFeeder:
-        from feederplan.formats import importer  # Every reader: a start that imports no file is spared them.
-
-        found = importer.import_feeder(files, upload, limits)
+        found = accept_feeder(files, upload, limits)
         return ImportedFeeder(
-            id=None if upload.dry_run else store_feeder(caller, _warned(found.feeder, found.reading.warnings)),
+            id=None if upload.dry_run else store_feeder(caller, found.feeder),
             name=found.feeder.name,
             warnings=[*found.reading.warnings, *found.network.warnings],
             base_case=found.base_case,
@@ -61,10 +60,3 @@ async def import_feeder(
     else:
         response.status_code = 200
     return imported
-
-
-def _warned(feeder: Feeder, warnings: list[str]) -> Feeder:
-    """With the warnings in its description, so that they reach whoever reads a report on it."""
-    new = [f"Warning on import: {warning}" for warning in warnings if warning not in feeder.description]
-    description = "\n".join(filter(None, [feeder.description, *new])).replace("\0", "")
-    return feeder.model_copy(update={"description": description[:MAX_TEXT]})

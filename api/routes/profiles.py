@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from feederplan.api.context import Caller
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
 from feederplan.api.uploads import Upload, read_upload
+from feederplan.formats.accepted import accept_profile
 from feederplan.formats.profiles.average_day import average_day
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.reading import File, ImportLimits, Reading
@@ -27,6 +28,8 @@ class ProfileUpload(Upload, ProfileOptions):
 
 
 class ProfileFacts(Output):
+    """How long a profile is, and which series it holds."""
+
     name: str
     description: str = ""
     """Where the values come from."""
@@ -40,6 +43,8 @@ class ProfileFacts(Output):
 
 
 class ImportedProfile(ProfileFacts):
+    """A profile that was read from files, with the account of how they were read."""
+
     id: str | None
     """For a problem's `profile_id`. Null if nothing was stored."""
     warnings: list[str]
@@ -49,6 +54,8 @@ class ImportedProfile(ProfileFacts):
 
 
 class ProfileSummary(ProfileFacts):
+    """A stored or built-in profile, without its values."""
+
     id: str
     builtin: bool = False
     created_at: datetime
@@ -56,6 +63,8 @@ class ProfileSummary(ProfileFacts):
 
 
 class ProfileDetail(ProfileSummary):
+    """A stored or built-in profile, with its values."""
+
     document: Profile
 
 
@@ -65,14 +74,13 @@ async def create_profile(
 ) -> ImportedProfile:
     """Store a profile of up to a year of quarter-hours. It never changes afterwards.
 
-    Several files are laid on the load's periods by the local time of year.
+    Several files are laid on the load's periods by the local time of year. A file may also be the `document` of a
+    profile, as JSON.
     `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
     """
 
     def read(files: list[File], limits: ImportLimits) -> ImportedProfile:
-        from feederplan.formats.profiles.reader import import_profile  # A start that reads no profile is spared it.
-
-        profile, reading = import_profile(files, upload, limits)
+        profile, reading = accept_profile(files, upload, limits)
         facts, day = _facts(profile), average_day(profile)
         stored = None if upload.dry_run else caller.store.profiles.add(profile.model_dump_json(), facts).id
         return ImportedProfile(id=stored, warnings=reading.warnings, reading=reading, average_day=day, **facts)
@@ -87,7 +95,7 @@ async def create_profile(
 
 @router.get("/profiles")
 def list_profiles(caller: Caller, after: After = None, limit: Limit = 100) -> Page[ProfileSummary]:
-    """Your profiles, newest first. The last page ends with the built-in ones, which `limit` does not count."""
+    """List your profiles, newest first. The last page ends with the built-in ones, which `limit` does not count."""
     page = paged(caller.store.profiles.page, after, limit, _stored_summary)
     builtin = [] if page.next else [_builtin_summary(profile_id) for profile_id in BUILTIN_PROFILES]
     return Page(items=page.items + builtin, next=page.next)
@@ -95,7 +103,7 @@ def list_profiles(caller: Caller, after: After = None, limit: Limit = 100) -> Pa
 
 @router.get("/profiles/{profile_id}")
 def get_profile(profile_id: ProfileId, caller: Caller) -> ProfileDetail:
-    """The profile's values, as they were read."""
+    """Get the profile's values, as they were read."""
     builtin = profile_id in BUILTIN_PROFILES
     summary = _builtin_summary(profile_id) if builtin else _stored_summary(caller.store.profiles.get(profile_id))
     return ProfileDetail(**dict(summary), document=caller.profile(profile_id))

@@ -3,11 +3,16 @@
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from types import NoneType, UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, Tag
+from pydantic import BaseModel, Tag, TypeAdapter, ValidationError
 
-from feederplan.solver.documents.faults import Fault, Place, listing
+from feederplan.solver.documents.faults import Fault, InputError, Place, listing
+
+Document = TypeVar("Document")
+
+MOST_DESCRIBED = 200_000
+"""Wording more faults than this would take seconds, and nobody would read them."""
 
 _WORDING = {
     "missing": "This field is required",
@@ -20,12 +25,24 @@ _WORDING = {
 }
 
 
+def validated(document: object, annotation: Any, adapter: TypeAdapter[Document]) -> Document:
+    """Validate parsed JSON by `adapter`, which is that of `annotation`. Raises InputError with every fault."""
+    try:
+        return adapter.validate_python(document)
+    except ValidationError as error:
+        if error.error_count() > MOST_DESCRIBED:
+            message = f"The document has {error.error_count()} problems, too many to list. Check a short part of it."
+            raise InputError([Fault((), message)]) from None
+        found = error.errors(include_url=False, include_input=False)
+        raise InputError(as_fault(each, annotation) for each in found) from None
+
+
 def as_fault(error: Mapping[str, Any], annotation: Any) -> Fault:
-    """`error` is one of `ValidationError.errors()`, from validating against `annotation`."""
+    """Word one of `ValidationError.errors()`, from validating against `annotation`, as a fault with its cure."""
     place, holder = _follow(annotation, error["loc"])
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        if home := _home(str(place[-1]), holder):
+        if home := way_to_field(str(place[-1]), holder):
             return placed(
                 place, f"There is no such field here. Put it in {spelled((*place[:-1], *home))}", "unknown_field"
             )
@@ -48,6 +65,7 @@ def as_fault(error: Mapping[str, Any], annotation: Any) -> Fault:
 
 
 def unknown_name(place: Place, known: Collection[str]) -> Fault:
+    """Return the fault of a name that is not among `known`. It suggests the closest, or else lists them all."""
     name = str(place[-1])[:100]
     close = get_close_matches(name.lower(), known, n=1)
     advice = f'Did you mean "{close[0]}"?' if close else f"The fields are {listing(list(known))}" if known else ""
@@ -55,7 +73,7 @@ def unknown_name(place: Place, known: Collection[str]) -> Fault:
 
 
 def placed(place: Place, message: str, code: str = "invalid") -> Fault:
-    """A fault whose message starts with its place."""
+    """Return a fault whose message starts with its place and ends as a sentence."""
     sentence = message if message.endswith((".", "?")) else f"{message}."
     return Fault(place, f"{spelled(place)}: {sentence}" if place else sentence, code)
 
@@ -66,13 +84,13 @@ def spelled(place: Place) -> str:
 
 
 def _meaning(place: Place, holder: Any) -> str:
-    """A value out of range is mostly in the wrong unit, which the field's description names."""
+    """Return the field's description. A value out of range is mostly in the wrong unit, which that names."""
     field = holder.model_fields.get(place[-1]) if _is_model(holder) else None
     return " ".join((field.description or "").split()) if field else ""
 
 
-def _home(name: str, holder: Any) -> Place:
-    """The way from `holder` to the nearest object within it that has a field of this name. Empty if none has."""
+def way_to_field(name: str, holder: Any) -> Place:
+    """Return the place in the model `holder` of the nearest object with a field of this name, or () if none has."""
     queue: list[tuple[Place, Any]] = [((), holder)]
     for way, model in queue:
         if _is_model(model):
@@ -112,7 +130,7 @@ def _members(annotation: Any) -> list[Any]:
 
 
 def _tags(member: Any) -> list[object]:
-    """What Pydantic may call this member: its tag, the value of its discriminating field, or its name."""
+    """List what Pydantic may call this member: its tag, the value of its discriminating field, or its name."""
     model = _bare(member)
     defaults = [field.default for field in model.model_fields.values()] if _is_model(model) else []
     return [note.tag for note in get_args(member) if isinstance(note, Tag)] + defaults + [getattr(model, "__name__", 0)]
