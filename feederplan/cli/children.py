@@ -16,6 +16,9 @@ from feederplan.worker import logs
 READY = "Feederplan is ready at "
 """`serve` and `api` print this and their URL."""
 
+_PATIENCE_S = 20
+"""How long a child may take to hand back its tasks and end."""
+
 if sys.platform == "win32":
     _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
@@ -23,6 +26,7 @@ else:
 
 
 def spawn(arguments: Sequence[str], environment: Mapping[str, str], **options: Any) -> subprocess.Popen[bytes]:
+    """Start a verb as a child that ends when its standard input closes. `options` are those of `Popen`."""
     # The child must run this copy of the code, whatever the current folder holds.
     root = str(Path(__file__).resolve().parents[2])
     path = {"PYTHONPATH": os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), root]))}
@@ -31,11 +35,11 @@ def spawn(arguments: Sequence[str], environment: Mapping[str, str], **options: A
 
 
 def stop(child: subprocess.Popen[bytes]) -> None:
-    """Not by a signal, which on Windows would kill it."""
+    """End a child by closing its standard input, as on Windows a signal would kill it. One that lingers is killed."""
     assert child.stdin
     child.stdin.close()
     try:
-        child.wait(20)
+        child.wait(_PATIENCE_S)
     except subprocess.TimeoutExpired:
         child.kill()
         child.wait()

@@ -15,6 +15,11 @@ _SHARED = ("FEEDERPLAN_DATABASE_URL", "FEEDERPLAN_BROKER_URL", "FEEDERPLAN_AUTH"
 _started: list[Path] = []
 
 
+def exit_on_sigterm() -> None:
+    """Let SIGTERM unwind the stack, so that the worker and its folder are cleared away. The exit code is a shell's."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+
+
 @contextmanager
 def head_start(flags: Sequence[str]) -> Iterator[None]:
     """Where the flags clearly call for a worker, let it import on another core while this process reads them."""
@@ -29,7 +34,7 @@ def head_start(flags: Sequence[str]) -> Iterator[None]:
 
 @contextmanager
 def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
-    """Yields its URL. It never joins a configured database or broker."""
+    """Run the service for the block, and yield its URL. It never joins a configured database or broker."""
     with _worker(data_dir) as folder:
         from feederplan.cli import launch
 
@@ -39,7 +44,7 @@ def embedded_service(data_dir: Path | None = None) -> Iterator[str]:
 
 @contextmanager
 def _worker(data_dir: Path | None) -> Iterator[Path]:
-    """Yields its data directory."""
+    """Run a worker for the block, unless `head_start` has one running, and yield its data directory."""
     if _started and not data_dir:
         yield _started.pop()
         return
@@ -47,7 +52,7 @@ def _worker(data_dir: Path | None) -> Iterator[Path]:
         del os.environ[name]
     os.environ.setdefault("FEEDERPLAN_LOG_LEVEL", "error")
     logs.configure("error")  # Until the settings are read.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the worker and its folder are cleared away.
+    exit_on_sigterm()
     with (
         tempfile.TemporaryDirectory(prefix="feederplan-", ignore_cleanup_errors=True) as temporary,
         # In a group of its own the worker is spared a Ctrl-C, and can still hand over the best plan so far.

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def read_settings(data_dir: Path | None) -> Settings:
+    """Read the settings from the environment, with any `data_dir` in place of its own. Names each bad variable."""
     try:
         settings = Settings(data_dir=data_dir) if data_dir else Settings()
     except ValidationError as error:
@@ -22,7 +23,7 @@ def read_settings(data_dir: Path | None) -> Settings:
 
 
 def open_database(settings: Settings, *, migrate: bool = False) -> "Database":
-    """The database, with the schema that this version needs. The caller closes it."""
+    """Open the database, and check that its schema is this version's, or `migrate` it. The caller closes it."""
     from sqlalchemy.exc import ArgumentError, DatabaseError
 
     from feederplan.store import schema

@@ -8,14 +8,12 @@ from typing import Annotated
 
 import typer
 
-from feederplan.cli.client import Client
 from feederplan.cli.failure import Failure
+from feederplan.python.connection import Connection
+from feederplan.python.files import FEEDER_ENDINGS, ending_of, write_file
 
 _ROUTES = {
-    ".pandapower.json": "export?format=pandapower",
-    ".json": "export?format=json",
-    ".m": "export?format=matpower",
-    ".dss": "export?format=opendss",
+    **{ending: f"export?format={name}" for ending, name in FEEDER_ENDINGS.items()},
     ".convergence.csv": "convergence.csv",
     ".convergence.xlsx": "convergence.xlsx",
     ".csv": "result.csv",
@@ -45,7 +43,7 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the prin
 def downloads(
     exports: list[Path], report: Path | None, inputs: list[str], period: str | None = None
 ) -> dict[Path, str]:
-    """The job's route for each file. Refuses before the search what would fail, or do harm, after it."""
+    """Return the job's route for each file. What would fail or do harm after the search is refused now."""
     routes = {path: _route(path) for path in exports}
     if period is not None:
         timed = {path: route for path, route in routes.items() if route.startswith(("export", "result."))}
@@ -70,21 +68,14 @@ def downloads(
     return routes
 
 
-def save_downloads(client: Client, job_id: str, routes: dict[Path, str]) -> None:
+def save_downloads(connection: Connection, job_id: str, routes: dict[Path, str]) -> None:
+    """Download each of the job's routes to its file."""
     for path, route in routes.items():
-        content = client.call("GET", f"/v1/jobs/{job_id}/{route}").content
-        if path.suffix == ".m" and re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
-            # MATLAB expects a function to have the name of its file.
-            content = re.sub(rb"\Afunction mpc = \w+", f"function mpc = {path.stem}".encode(), content)
-        try:
-            path.write_bytes(content)
-        except OSError as error:
-            raise Failure(f"Cannot write {path}: {error.strerror}.") from None
+        write_file(path, connection.call("GET", f"/v1/jobs/{job_id}/{route}").content)
         print(f"Saved {path}", file=sys.stderr)
 
 
 def _route(path: Path) -> str:
-    for ending, route in _ROUTES.items():
-        if f".{path.name.lower()}".endswith(ending) and path.suffix:
-            return route
+    if ending := ending_of(path, _ROUTES):
+        return _ROUTES[ending]
     raise Failure(f"--export cannot tell the format of {path}. End its name in one of: {' '.join(_ROUTES)}")

@@ -18,24 +18,26 @@ class Flags:
 
     model: type[BaseModel]
     fields: Mapping[str, str]
-    """By each field's name, its flag's, with underscores."""
+    """The name of each field's flag, with underscores, by the name of the field."""
     note: str = ""
 
     def given(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The fields whose flags are on the command line."""
+        """Return the values of the fields whose flags are on the command line."""
         return {field: values[flag] for field, flag in self.fields.items() if values[flag] is not None}
 
     def spelled(self, field: str) -> str:
+        """Return a field's flag as it is typed, such as --base-kv."""
         return "--" + self.fields[field].replace("_", "-")
 
     def parameters(self) -> list[inspect.Parameter]:
+        """Return a keyword parameter for each flag, with the field's description and default as its help."""
         return [_parameter(flag, self.model.model_fields[field], self.note) for field, flag in self.fields.items()]
 
 
 def flags_of(
     model: type[BaseModel], fields: Sequence[str] = (), *, prefix: str = "", note: str = "", **renamed: str
 ) -> Flags:
-    """Flags for `fields`, or for all of the model's."""
+    """Make flags for `fields`, or for all of the model's. Each is `prefix` and its field, unless it is `renamed`."""
     return Flags(model, {field: renamed.get(field, prefix + field) for field in fields or model.model_fields}, note)
 
 

@@ -32,6 +32,7 @@ def begin(data_dir: Path | None, processes: int | None = None, is_child: bool = 
 
 
 def serve(settings: Settings, host: str, port: int) -> None:
+    """Migrate the database, and run the API with a worker as its child until a signal ends them."""
     settings = settings.model_copy(update={"auth": settings.auth or "none"})
     listener = _bind(settings, host, port)
     with child_worker(settings.data_dir, settings.worker_processes):
@@ -41,7 +42,7 @@ def serve(settings: Settings, host: str, port: int) -> None:
 
 @contextmanager
 def api_thread(data_dir: Path) -> Iterator[str]:
-    """The API without keys on a free port, for a client in this process. Yields its URL."""
+    """Run the API without keys on a free port, for a client in this process, and yield its URL."""
     settings = begin(data_dir).model_copy(update={"auth": "none"})
     open_database(settings, migrate=True).close()
     from feederplan.api.context import Service
@@ -60,6 +61,7 @@ def api_thread(data_dir: Path) -> Iterator[str]:
 
 
 def api(settings: Settings, host: str, port: int) -> None:
+    """Run the API alone, on a database that is already migrated. By default it asks for keys."""
     settings = settings.model_copy(update={"auth": settings.auth or "keys"})
     listener = _bind(settings, host, port)
     open_database(settings).close()
@@ -67,7 +69,7 @@ def api(settings: Settings, host: str, port: int) -> None:
 
 
 def worker(settings: Settings, has_parent: bool) -> None:
-    """A parent starts its worker first, and migrates the database while the worker imports."""
+    """Run a worker until it ends. One that has a parent first waits for that to migrate the database."""
     from feederplan.worker.app import core_count, run_worker
 
     while True:
@@ -94,6 +96,7 @@ def _warn_of_connections(database: "Database", cores: int) -> None:
 
 
 def check_worker(settings: Settings) -> None:
+    """Raise Failure unless a worker on this host has shown a sign of life within the length of a lease."""
     from feederplan.store.upkeep import live_workers
 
     host = socket.gethostname()

@@ -11,7 +11,8 @@ from typing import Annotated
 import typer
 
 from feederplan.cli.embedded import head_start
-from feederplan.cli.failure import Failure
+from feederplan.cli.failure import Failure, in_words
+from feederplan.python.errors import FeederplanError
 from feederplan.solver import VERSION
 from feederplan.store.errors import StoreError
 
@@ -31,6 +32,7 @@ _VERBS = {
 
 
 def application(only: str | None = None) -> typer.Typer:
+    """Build the command with every verb, or with `only` that one if it is a verb."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_about)
     for verb in [only] if only in _VERBS else _VERBS:
@@ -55,6 +57,7 @@ def _about(
 
 
 def main() -> None:
+    """Run the verb that the command line names, and exit with its code."""
     gc.set_threshold(100_000)  # Imports make a million objects that all stay. By default they are searched many times.
     sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]  # Its own command, which imports Rich.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -66,15 +69,15 @@ def main() -> None:
     try:
         with head_start(flags) if is_client else nullcontext():
             application(verb)(prog_name="feederplan")
-    except (Failure, StoreError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+    except (Failure, FeederplanError, StoreError) as error:
+        print(f"Error: {in_words(error) if isinstance(error, FeederplanError) else error}", file=sys.stderr)
         _leave(1)
     except SystemExit as end:
         _leave(end.code or 0)
 
 
 def _leave(code: int | str) -> None:
-    """With the solver in it, unloading the interpreter is slow and waits for stuck threads. So that is left out."""
+    """Exit. With the solver loaded, unloading the interpreter is slow and waits for stuck threads, so it is skipped."""
     if isinstance(code, int) and "feederplan.solver.jobs" in sys.modules:
         with suppress(OSError):
             sys.stdout.flush()

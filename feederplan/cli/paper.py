@@ -9,6 +9,8 @@ GROWTH_FEEDER, GROWTH = "ieee69", 1.5
 
 
 class Case(NamedTuple):
+    """One of the paper's studies: a feeder, a number of units of one technology, and the loss that it reports."""
+
     feeder: str
     technology: str
     units: int
@@ -18,9 +20,11 @@ class Case(NamedTuple):
 
     @property
     def title(self) -> str:
+        """The case's name in tables, such as "69 PV"."""
         return f"{self.feeder.removeprefix('ieee')} {'PV' if self.technology == 'pv' else 'wind'}"
 
     def request(self, kind: str, purpose: str, problem: Json | None = None, **fields: object) -> Json:
+        """Return the request of a job on this case. `problem` adds to its problem, and `purpose` to its name."""
         problem = {"technology": self.technology, "units": self.units, **(problem or {})}
         name = f"The paper, {self.title}: {purpose}"
         return {"kind": kind, "name": name, "feeder_id": self.feeder, "problem": problem, **fields}

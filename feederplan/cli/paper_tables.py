@@ -8,6 +8,7 @@ Row = Sequence[str]
 
 
 def study_text(cases: list[Json]) -> str:
+    """Write the results of all cases as Markdown, with a section for each table that has rows."""
     sections = {
         "Loss, kW": _claims(cases),
         "The objective F over the runs": _runs(cases, "runs"),

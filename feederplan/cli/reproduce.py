@@ -9,11 +9,13 @@ from typing import Annotated
 
 import typer
 
-from feederplan.cli.client import ApiKey, Client, EmbeddedDir, Url, connect
+from feederplan.cli.client import ApiKey, EmbeddedDir, Url, connect
 from feederplan.cli.failure import Failure
-from feederplan.cli.following import Json, submit
+from feederplan.cli.following import Json
 from feederplan.cli.paper import CASES, GROWTH, GROWTH_FEEDER, Case
 from feederplan.cli.paper_tables import study_text
+from feederplan.python.connection import Connection
+from feederplan.python.errors import FeederplanError
 from feederplan.solver.documents.requests.problem import Problem
 
 FEEDERS = tuple(dict.fromkeys(case.feeder for case in CASES))
@@ -52,7 +54,7 @@ def reproduce(
 
 
 def comparisons(cases: Sequence[Case], runs: int, seed: int) -> Requests:
-    """All four algorithms on each case."""
+    """Return the requests that compare all four algorithms on each case, with `runs` runs of each."""
     return {(case.title, "runs"): case.request("compare", "runs", runs=runs, seed=seed) for case in cases}
 
 
@@ -72,24 +74,24 @@ def _further_jobs(cases: Sequence[Case], runs: int, seed: int) -> Requests:
     return requests
 
 
-def run_jobs(client: Client, requests: Requests) -> dict[tuple[str, str], Json]:
+def run_jobs(client: Connection, requests: Requests) -> dict[tuple[str, str], Json]:
     """Submit all, so that every worker has work, and fetch the results. On a failure or Ctrl-C, cancel the rest."""
     waiting, results = {}, {}
     try:
         for key, request in requests.items():
-            waiting[key] = submit(client, request)
+            waiting[key] = client.submit(request)
         for key, request in requests.items():
             results[key] = _result(client, waiting[key], request["name"])
             del waiting[key]
             print(f"[{len(results)}/{len(requests)}] {request['name']}", file=sys.stderr)
     finally:
-        with suppress(Failure):
+        with suppress(FeederplanError):
             for job_id in waiting.values():
                 client.call("POST", f"/v1/jobs/{job_id}/cancel")
     return results
 
 
-def _result(client: Client, job_id: str, name: str) -> Json:
+def _result(client: Connection, job_id: str, name: str) -> Json:
     job: Json = {"finished_at": None}
     while job["finished_at"] is None:
         job = client.call("GET", f"/v1/jobs/{job_id}", headers={"Prefer": "wait=10"}).json()
@@ -99,8 +101,8 @@ def _result(client: Client, job_id: str, name: str) -> Json:
     return result
 
 
-def _replay(client: Client, case: Case) -> Json | None:
-    """The flow of the paper's own plan."""
+def _replay(client: Connection, case: Case) -> Json | None:
+    """Return the power flow of the paper's own plan, or None where the paper gives no plan."""
     if not case.plan_kw:
         return None
     kvar_per_kw = Problem.model_validate({"technology": case.technology}).kvar_per_kw

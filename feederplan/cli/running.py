@@ -1,6 +1,7 @@
 """From a feeder and a request to a printed result, through the service."""
 
 import json
+import signal
 import sys
 from functools import partial
 from itertools import chain
@@ -9,15 +10,17 @@ from typing import Annotated, Any
 
 import typer
 
-from feederplan.cli.client import ApiKey, Client, EmbeddedDir, Url, connect
+from feederplan.cli.client import ApiKey, EmbeddedDir, Url, connect
 from feederplan.cli.exporting import ExportPeriod, Exports, Report, downloads, save_downloads
 from feederplan.cli.failure import Failure
 from feederplan.cli.flags import flags_of
-from feederplan.cli.following import Json, follow, submit
+from feederplan.cli.following import Json, follow
 from feederplan.cli.printing import collapse_text, result_text
-from feederplan.cli.uploads import read_feeder, read_files, upload
+from feederplan.cli.uploads import files_to_send, upload
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.reading import ImportOptions
+from feederplan.python.connection import Connection
+from feederplan.python.files import is_an_id, read_files
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
 from feederplan.solver.documents.requests.problem import OWN_PROFILE
 
@@ -62,16 +65,19 @@ def shared_parameters(
     api_key: ApiKey = None,
     data_dir: EmbeddedDir = None,
 ) -> None:
-    """Only its signature is used."""
+    """Declare the parameters that every study's verb has. It is never called: `with_flags` reads its signature."""
 
 
 def run(job: Json, flags: Json) -> None:
-    """`flags` holds the shared parameters, and those of IMPORT and PROFILE."""
+    """Upload any files, run the request `job`, print its result and save what was asked for.
+
+    `flags` holds the shared parameters, and those of IMPORT and PROFILE.
+    """
     feeder, profiles = flags["feeder"], _profiles(flags["profile"] or [], flags["weather"] or [])
     if not feeder and "feeder_id" not in job:
         raise Failure(f"Name a feeder: {', '.join(BUILTIN_IDS)}, a stored feeder's id, or its files.")
     is_named = not feeder or _is_stored(feeder)
-    feeder_files, master = ([], None) if is_named else read_feeder([*map(Path, feeder or [])])
+    feeder_files, master = ([], None) if is_named else files_to_send([*map(Path, feeder or [])])
     flags["master"] = flags["master"] or master
     profile_files = {
         field: read_files([*map(Path, words)]) for field, words in profiles.items() if not _is_stored(words)
@@ -97,7 +103,7 @@ def run(job: Json, flags: Json) -> None:
 
 
 def _profiles(profile: list[str], weather: list[str]) -> dict[str, list[str]]:
-    """By field of the problem, an id or files. Whatever stands beside `--profile feeder` is weather.
+    """Return an id or files for each field of the problem. Whatever stands beside `--profile feeder` is weather.
 
     Files of load and files of weather are read together, as one profile.
     """
@@ -115,15 +121,10 @@ def _is_stored(words: list[str]) -> bool:
     return len(words) == 1 and _is_id(words[0])
 
 
-def _follow(client: Client, request: Json, feeder_name: str, as_json: bool, files_out: dict[Path, str]) -> None:
-    job_id = submit(client, request)
+def _follow(client: Connection, request: Json, feeder_name: str, as_json: bool, files_out: dict[Path, str]) -> None:
+    job_id = client.submit(request)
     print(f"Job {job_id}", file=sys.stderr)
-    try:
-        job = follow(client, job_id)
-    except KeyboardInterrupt:
-        print("\nCancelling. Press Ctrl-C again to leave at once.", file=sys.stderr)
-        client.call("POST", f"/v1/jobs/{job_id}/cancel")
-        job = follow(client, job_id)
+    job = follow(client, job_id)
     if job["has_result"]:
         result = client.call("GET", f"/v1/jobs/{job_id}/result").json()
         text = None if as_json else result_text(result, feeder_name)
@@ -137,14 +138,15 @@ def _follow(client: Client, request: Json, feeder_name: str, as_json: bool, file
         raise Failure(job["error"])
     if job["status"] == "cancelled":
         print("Cancelled" + (": that is the best found so far." if job["has_result"] else "."), file=sys.stderr)
-        raise typer.Exit(130)
+        raise typer.Exit(128 + signal.SIGINT)
 
 
 def _is_id(word: str) -> bool:
-    return word in (*BUILTIN_IDS, *BUILTIN_PROFILES, OWN_PROFILE) or (word.isalnum() and not Path(word).exists())
+    return word in (*BUILTIN_IDS, *BUILTIN_PROFILES, OWN_PROFILE) or is_an_id(word)
 
 
 def read_object(source: str | None, flag: str) -> Json:
+    """Parse a flag's JSON object, given as text, as a file's name, or as - for standard input. None gives {}."""
     if source is None:
         return {}
     try:
@@ -175,6 +177,7 @@ def _without_repeats(flag: str, pairs: list[tuple[str, Any]]) -> Json:
 
 
 def part(document: Json, name: str) -> Json:
+    """Return the object under `name` in the document, which gains an empty one if it has none."""
     part = document.setdefault(name, {})
     if not isinstance(part, dict):
         raise Failure(f'In the request, "{name}" must be an object.')

@@ -107,7 +107,7 @@ def hosting(
 
 
 def _request(kind: str | None, problem_flags: Flags, limit_flags: Flags, flags: Json) -> Json:
-    """`optimize` has no `kind` of its own: it runs any that --request names."""
+    """Lay the flags over --request and --problem. `optimize` gives no `kind`: it runs any that --request names."""
     request = read_object(flags["request"], "--request")
     stated = read_object(flags["problem"], "--problem")
     if "problem" in stated:

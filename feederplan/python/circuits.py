@@ -16,11 +16,13 @@ from feederplan.solver.documents.faults import InputError
 _SCRIPTS = (".dss", ".txt")
 _DATA = (".csv", ".txt", ".dat", ".dss", ".prn")
 _PACKED = (".sng", ".dbl")
+_ROWS_SAMPLED = 200
+"""These first rows of a file tell whether it is a table of numbers."""
 _ROW_OF_NUMBERS = re.compile(rb"\s*(?:[^\s,]+[\s,]+)?[-+.0-9eE\s,;]*")
 
 
 def circuit_files(path: Path) -> list[Path]:
-    """For a folder, or for a master. None, if it is no circuit.
+    """List the files of the circuit in a folder, or of the one that a master script builds. No circuit gives [].
 
     A script may be someone else's, so from outside its folder only scripts and tables of numbers are taken.
     """
@@ -48,6 +50,7 @@ def circuit_files(path: Path) -> list[Path]:
 
 
 def zipped(files: list[Path], root: Path) -> bytes:
+    """Pack the files as a zip, under their paths from `root`."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
         for file in files:
@@ -78,7 +81,7 @@ def _text_of_script(path: Path) -> str | None:
 
 
 def _located(base: Path, name: str) -> Path | None:
-    """In any letter case, and with or without .dss."""
+    """Find the file that a script names, in any letter case, and with or without .dss."""
     *folders, last = name.replace("\\", "/").split("/")
     here = Path(base.anchor) if folders[:1] == [""] else base
     try:
@@ -101,7 +104,7 @@ def _may_send(file: Path, home: Path) -> bool:
         return not any(part.startswith(".") for part in real.relative_to(home.resolve()).parts)
     if real.suffix.lower() in _PACKED or (real.suffix.lower() in _SCRIPTS and _text_of_script(real)):
         return True
-    rows = real.read_bytes().splitlines()[1:200] if real.suffix.lower() in _DATA else []
+    rows = real.read_bytes().splitlines()[1:_ROWS_SAMPLED] if real.suffix.lower() in _DATA else []
     return len(rows) > 1 and all(
         _ROW_OF_NUMBERS.fullmatch(row) and re.search(rb"(^|[\s,])[-+.]*\d", row) for row in rows if row.strip()
     )
