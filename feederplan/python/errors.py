@@ -1,5 +1,6 @@
 """The one exception that the Python API raises."""
 
+import traceback
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
@@ -8,6 +9,8 @@ from feederplan.solver.documents.faults import Fault, Place
 if TYPE_CHECKING:
     from feederplan.python.results import Result
 
+_NOT_THE_USERS = ("feederplan.", "IPython.", "concurrent.", "contextlib")
+"""The modules through which an error passes on its way to a notebook's cell."""
 _MOST_SHOWN = 20
 """The message lists this many faults, which fill a screen. `faults` has them all."""
 
@@ -45,6 +48,12 @@ class FeederplanError(Exception):
         if self.options:
             lines.append(f"Keywords that can settle it: {', '.join(self.options)}.")
         return "\n".join(lines)
+
+    def _render_traceback_(self) -> list[str]:
+        """Let a notebook show the user's own lines and the message. Our frames say nothing about the input."""
+        walk = traceback.walk_tb(self.__traceback__)
+        theirs = [each for each in walk if not each[0].f_globals.get("__name__", "").startswith(_NOT_THE_USERS)]
+        return [*map(str.rstrip, traceback.StackSummary.extract(theirs).format()), f"FeederplanError: {self}"]
 
     def __repr__(self) -> str:
         return f"FeederplanError({str(self)!r})"

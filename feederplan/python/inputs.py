@@ -89,7 +89,7 @@ class Feeder:
 
     @property
     def buses(self) -> list[str]:
-        """The ids of its buses, in the order that the document first names them."""
+        """The ids of its buses, with any that have no supply, in the order that the document first names them."""
         return list(self.document.bus_kv())
 
     @property

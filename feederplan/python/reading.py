@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from feederplan.formats.accepted import accept_feeder, accept_profile
 from feederplan.formats.profiles.options import ProfileOptions
-from feederplan.formats.reading import File, ImportLimits, ImportOptions
+from feederplan.formats.reading import File, FileOptions, ImportLimits, ImportOptions
 from feederplan.python.errors import FeederplanError
 from feederplan.python.files import FeederFiles, feeder_files, is_an_id, read_files
 from feederplan.python.frames import frame_as_file, zone_of
@@ -46,15 +47,17 @@ def read_feeder(*sources: FeederSource, progress: bool | None = None, **options:
     Raises:
         FeederplanError: If the feeder cannot be read or solved. Its faults name the keywords that settle them.
     """
-    given, frames = _sorted_out(sources, options)
+    given, frames = _sorted_out(sources, options, ImportOptions)
     builtin = next((each for each in given if isinstance(each, str) and each in BUILTIN_IDS), None)
-    if builtin and len(given) == 1 and not (frames or options):
+    if builtin and (len(given) > 1 or frames):
+        raise FeederplanError.at(("files",), f"{builtin} is a whole feeder. Give it without any other source.")
+    if builtin and not options:
         return Feeder(builtin_feeder(builtin), builtin_id=builtin)
     settings = checked(ImportOptions, _with_decimal_point(as_json(options), given, frames))
-    paths = _paths([each for each in given if each is not builtin], "feeder", BUILTIN_IDS)
+    paths = [] if builtin else _paths(given, "feeder", BUILTIN_IDS)
     on_disk = feeder_files(paths) if paths else FeederFiles([])
     files = on_disk.files + [frame_as_file(frame, name) for name, frame in frames.items()]
-    files += [_feeder_as_file(each) for each in given if each is builtin or not _is_path(each)]
+    files += [_feeder_as_file(each) for each in given if builtin or not _is_path(each)]
     if not files:
         raise FeederplanError.at(("files",), f"Give the feeder's files, or one of {listing(BUILTIN_IDS)}.", "missing")
     settings = settings.model_copy(update={"master": settings.master or on_disk.master})
@@ -73,7 +76,7 @@ def read_profile(*sources: ProfileSource, **options: Any) -> Profile:
     Args:
         sources: Files or a folder, of any format that the service imports; DataFrames or Series, with their times in
             the index or in a column; a profile's document as a dict; or the name of a built-in profile, such as
-            "typical-year". A Series is read by its name, or by its keyword, as in `load=series`.
+            "typical-year". A Series is read by its name. Given by keyword, as in `load=values`, it may be an array.
         options: Those of the import, such as `columns`, `time_zone`, `gaps` and `tilt_deg`.
 
     Returns:
@@ -82,7 +85,7 @@ def read_profile(*sources: ProfileSource, **options: Any) -> Profile:
     Raises:
         FeederplanError: If the profile cannot be read. Its faults name the keywords that settle them.
     """
-    given, frames = _sorted_out(sources, options)
+    given, frames = _sorted_out(sources, options, ProfileOptions)
     if builtin := next((each for each in given if isinstance(each, str) and each in BUILTIN_PROFILES), None):
         if len(given) > 1 or frames or options:
             message = f"{builtin} is taken as it stands. For its weather alone, give a study weather={builtin!r}."
@@ -102,16 +105,22 @@ def read_profile(*sources: ProfileSource, **options: Any) -> Profile:
     return Profile(document, reading, time_zone=next(filter(None, zones), None))
 
 
-def unknown_id(noun: str, name: str, builtin: Sequence[str]) -> FeederplanError:
+def _unknown_id(noun: str, name: str, builtin: Sequence[str]) -> FeederplanError:
     """Return the error for a name that is neither a file, nor built in, nor stored."""
     message = f'There is no {noun} "{name}". Give a file, or one of the built-in {noun}s {listing(builtin)}.'
     return FeederplanError.at((noun,), message, "not_found")
 
 
-def _sorted_out(sources: Sequence[Any], options: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
-    """Return the sources that are no frames, and the frames by name. Frames given by keyword leave `options`."""
-    frames = {name: options.pop(name) for name, value in list(options.items()) if _is_frame(value)}
-    frames |= {name: frame.rename(name) for name, frame in frames.items() if isinstance(frame, pd.Series)}
+def _sorted_out(
+    sources: Sequence[Any], options: dict[str, Any], model: type[FileOptions]
+) -> tuple[list[Any], dict[str, Any]]:
+    """Return the sources that are no frames, and the frames by name. Those given by keyword leave `options`."""
+    frames = {}
+    for name, value in [each for each in options.items() if each[0] not in model.model_fields]:
+        if isinstance(value, pd.DataFrame):
+            frames[name] = options.pop(name)
+        elif isinstance(value, pd.Series | np.ndarray) and value.ndim == 1:
+            frames[name] = pd.Series(options.pop(name)).rename(name)
     others = []
     for source in (each for given in sources for each in (given if isinstance(given, list | tuple) else [given])):
         if _is_frame(source):
@@ -139,8 +148,8 @@ def _is_path(source: object) -> bool:
 def _paths(sources: Sequence[Any], noun: str, builtin: Sequence[str]) -> list[Path]:
     """Return the sources that are paths. A lone word that names no file was meant as a built-in's name."""
     for source in filter(_is_path, sources):
-        if isinstance(source, str) and is_an_id(source.replace("-", "")) and not Path(source).exists():
-            raise unknown_id(noun, source, builtin)
+        if isinstance(source, str) and is_an_id(source.replace("-", "")) and not os.path.exists(source):  # noqa: PTH110
+            raise _unknown_id(noun, source, builtin)
         if not (text := os.fspath(source)) or "\0" in text:
             raise FeederplanError.at(("files",), f"{text!r} is no file's name. Give the path of the {noun}.", "file")
     return [Path(os.path.expanduser(each)) for each in sources if _is_path(each)]  # noqa: PTH111

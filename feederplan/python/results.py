@@ -35,13 +35,20 @@ class Result(Output):
     Where a method takes a `period`, that is "peak", "worst" for the result's `worst_hour`, or a period's number from 0.
     """
 
-    _run: Run = PrivateAttr()
+    _kept_run: Run | None = PrivateAttr(None)
 
     @classmethod
     def _of(cls, run: Run) -> Self:
         result = cast(Self, cls.model_construct(run.result.model_fields_set, **dict(run.result)))
-        result._run = run
+        result._kept_run = run
         return result
+
+    @property
+    def _run(self) -> Run:
+        if self._kept_run is None:
+            message = "This result was made from JSON, and lacks its feeder. Keep a result with pickle instead."
+            raise FeederplanError.at((), message)
+        return self._kept_run
 
     @property
     def feeder(self) -> Feeder:
@@ -120,6 +127,8 @@ class Result(Output):
         return showing.save_by_ending(path, (*showing.RESULT_ENDINGS, _OWN_JSON), content)
 
     def __repr__(self) -> str:
+        if self._kept_run is None:
+            return super().__repr__()
         headline = textwrap.shorten(self.headline, _MOST_REPR_CHARACTERS, placeholder=" ...")
         return f"<{type(self).__name__} for {self.feeder.name!r}: {headline}>"
 

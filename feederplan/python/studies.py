@@ -103,6 +103,9 @@ class Studies(ABC):
         units with their `mix` and `inverter`, but not its profile or limits. Without a plan, the feeder is judged as it
         is. The other arguments are those of `optimize`.
         """
+        if isinstance(plan, Result) and not isinstance(plan, Built):
+            message = "This result has no single plan. Give one of its plans, such as its `optimum`, or a dict."
+            raise FeederplanError.at(("plan",), message, "no_plan")
         if isinstance(plan, Built):
             asked = plan.request.problem if hasattr(plan, "request") else Problem()
             stated = {**fields, **fields["problem"]} if isinstance(fields.get("problem"), Mapping) else fields

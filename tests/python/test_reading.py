@@ -72,6 +72,7 @@ def test_a_circuit_s_folder_and_its_own_load_shapes(tmp_path, studies):
 
 def test_a_built_in_feeder_takes_options():
     assert fp.power_flow("ieee33").loss_kw == pytest.approx(202.68, abs=0.01)  # Baran and Wu.
+    assert fp.read_feeder("ieee33", source_bus=pd.Series([2])).document.sources[0].bus == "2"
     assert fp.power_flow(fp.read_feeder("ieee33", source_voltage_pu=1.03)).max_voltage_pu == pytest.approx(1.03)
 
 
@@ -124,9 +125,10 @@ def test_a_profile_s_table_is_read_back(name):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_lone_series_without_times():
-    profile = fp.read_profile(pd.Series(np.arange(1, 25) * 50, name="Load kW"))
-    assert profile.document.load_scale == pytest.approx(np.arange(1, 25) / 24)
+def test_a_lone_series_or_array_without_times():
+    kw = np.arange(1, 25) * 50
+    for profile in (fp.read_profile(pd.Series(kw, name="Load kW")), fp.read_profile(load=kw)):
+        assert profile.document.load_scale == pytest.approx(kw / 1200)
 
 
 def test_a_profile_s_document_is_a_file_that_the_route_takes(http):

@@ -97,6 +97,8 @@ def test_what_is_unknown_lists_what_there_is(plan, tmp_path):
         (lambda: plan.save(tmp_path / "plan.pdf"), r"\.dss"),
         (lambda: plan.save(tmp_path / "nowhere" / "plan.csv"), "Cannot write"),
         (lambda: plan.table("buses", period=72), "71"),
+        (lambda: fp.OptimizeResult.model_validate(plan.to_dict()).table(), "lacks its feeder"),
+        (lambda: fp.evaluate("ieee33", fp.hosting_capacity("ieee33", sites=[6])), "no single plan"),
         (lambda: fp.hosting_capacity("ieee33", sites=[6]).save(tmp_path / "a.json"), r"\.result\.json"),
     ]:
         with pytest.raises(fp.FeederplanError, match=words):
@@ -163,6 +165,8 @@ def test_bad_input_gets_its_place_and_cure(studies, feeder, fields, place, words
     with pytest.raises(fp.FeederplanError, match=words) as refused:
         studies.evaluate(feeder, **fields)
     assert [fault.place for fault in refused.value.faults] == [place]
+    own_line, message = refused.value._render_traceback_()  # What a notebook shows.
+    assert "studies.evaluate(feeder" in own_line and message.endswith(str(refused.value))
 
 
 def test_threads_and_a_running_event_loop(studies):
