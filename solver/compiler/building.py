@@ -23,15 +23,21 @@ from numba.core.serialize import dumps
 from feederplan.solver.compiler import cache
 from feederplan.solver.compiler.linking import Program, emit, separate
 from feederplan.solver.compiler.pieces import Lowered, Piece, lowered, once
+from feederplan.solver.compiler.pruning import prune
 from feederplan.solver.compiler.waiting import waiting_for
 
 MOST_HELPERS = 7
+"""Few kernels have enough large pieces to keep more processes busy."""
 PIECES_A_HELPER = 4
 """A helper takes two seconds to start, so one is started only for this many pieces that wait."""
 POLL_S = 0.05
+"""The pause before asking again for pieces that other processes hold. It is about what the smallest takes to make."""
+ALLOCATIONS_A_COLLECTION = 200_000
+"""Numba makes millions of objects. At Python's own threshold, a tenth of the time would go to looking through them."""
 
 
 def machine_code(entry: Piece) -> Program:
+    """Return a kernel's machine code from the cache, or else compile it, store it there and prune the cache."""
     name = f"{entry.name}.kernel"
     program: Program | None = cache.read(name)
     if program is None:
@@ -43,10 +49,13 @@ def machine_code(entry: Piece) -> Program:
 
             program = _build(entry, between_pieces)
             cache.write(name, program)
+            for folder in cache.existing_folders():
+                prune(folder)
     return program
 
 
 def _build(entry: Piece, between_pieces: Callable[[int], None]) -> Program:
+    """Lower every piece that the entry leads to, and then optimise the large ones."""
     code: dict[str, Lowered] = {}
     objects: dict[str, bytes] = {}
     known = {entry.name}
@@ -70,7 +79,7 @@ def _build(entry: Piece, between_pieces: Callable[[int], None]) -> Program:
 
 
 def _work_off(steps: deque[Callable[[], bool]], between_pieces: Callable[[int], None]) -> None:
-    """A step that another process has claimed is tried again later."""
+    """Run the steps until none is left. One that returns False is claimed by another process, and is tried again."""
     refusals, worked = 0, False
     while steps:
         between_pieces(len(steps) if worked else 0)
@@ -88,9 +97,8 @@ def _work_off(steps: deque[Callable[[], bool]], between_pieces: Callable[[int], 
 
 @contextmanager
 def _less_collecting() -> Iterator[None]:
-    """Numba makes millions of objects, and Python would spend a tenth of the time looking through them."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(200_000)
+    gc.set_threshold(ALLOCATIONS_A_COLLECTION)
     try:
         yield
     finally:
@@ -125,7 +133,7 @@ def _helpers(entry: Piece) -> Iterator[Callable[[int], None]]:
 
 def _help() -> None:
     """Work on the kernel that standard input names, for as long as that stays open."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(ALLOCATIONS_A_COLLECTION)
     name, entry = pickle.load(sys.stdin.buffer)
 
     def end_with_parent() -> None:

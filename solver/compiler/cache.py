@@ -8,6 +8,7 @@ import os
 import pickle
 import secrets
 import tempfile
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,13 +19,16 @@ from typing import Any
 import platformdirs
 from numba.core.serialize import dumps
 
+DAY_S = 86_400
+_CHECKSUM_BYTES = 4
+
 _log = logging.getLogger("feederplan")
 _warned: set[str] = set()
 
 
 def read(name: str) -> Any | None:
-    """What was written under that name, or None."""
-    for folder in filter(None, [_shared(), _private(create=False)]):
+    """Return the value that was written under that name, or None if no intact file has it."""
+    for folder in existing_folders():
         try:
             data = (folder / name).read_bytes()
         except (FileNotFoundError, NotADirectoryError):
@@ -32,18 +36,20 @@ def read(name: str) -> Any | None:
         except OSError as error:
             _warn("a file of the kernel cache cannot be read: compiling it again", error)
             continue
-        if data[:4] == zlib.crc32(data[4:]).to_bytes(4):
-            return pickle.loads(data[4:])
+        if is_intact(data):
+            _mark_used(folder / name)
+            return pickle.loads(data[_CHECKSUM_BYTES:])
         _warn("a file of the kernel cache is damaged: compiling it again", folder / name)
     return None
 
 
 def write(name: str, value: object) -> None:
+    """Store a value under that name. It goes to a draft that is then renamed, so no reader sees half a file."""
     data = dumps(value)
     for folder in _folders():
         draft = folder / f"{name}.{secrets.token_hex(4)}.tmp"
         try:
-            draft.write_bytes(zlib.crc32(data).to_bytes(4) + data)
+            draft.write_bytes(_checksum(data) + data)
             draft.replace(folder / name)
             return
         except OSError as error:
@@ -72,7 +78,30 @@ def claim(name: str, *, wait: bool) -> Iterator[bool]:
         yield free
 
 
+def is_intact(content: bytes) -> bool:
+    """Return whether a file's content is what `write` stores: a checksum, and the data that it was taken of."""
+    data = content[_CHECKSUM_BYTES:]
+    return bool(data) and content[:_CHECKSUM_BYTES] == _checksum(data)
+
+
+def existing_folders() -> list[Path]:
+    """Return the folders that may hold code: the shared one, and the private one if it has been made."""
+    return [folder for folder in (_shared(), _private(create=False)) if folder]
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
+
+
+def _mark_used(path: Path) -> None:
+    """Renew the file's date for `pruning`, at most once a day. Many systems keep no time of last access."""
+    with suppress(OSError):
+        if path.stat().st_mtime < time.time() - DAY_S:
+            os.utime(path)
+
+
 def _folders() -> Iterator[Path]:
+    """Yield the folders to write to, in the order in which to try them. Each is made when its turn comes."""
     with suppress(OSError):
         _shared().mkdir(parents=True, exist_ok=True)
     yield _shared()
@@ -86,7 +115,10 @@ def _shared() -> Path:
 
 
 def _private(*, create: bool) -> Path | None:
-    """One for each user and cache, so that it outlasts a restart. Nobody else may have put code in it."""
+    """Return the fallback folder, or None if it is missing or another user could have put code in it.
+
+    There is one for each user and shared folder, so that it outlasts a restart.
+    """
     user = os.getuid() if hasattr(os, "getuid") else None  # Windows gives each user a temporary folder.
     try:
         folder = Path(tempfile.gettempdir(), f"feederplan-kernels-{user}-{zlib.crc32(os.fsencode(_shared())):08x}")

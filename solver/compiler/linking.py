@@ -16,19 +16,25 @@ from numba.core.registry import cpu_target
 from feederplan.solver.compiler.pieces import Lowered, Piece
 
 SMALL = 250
-"""Lines of LLVM code. It would seldom inline a longer function."""
+"""The most instructions of a piece that is merged into its callers. LLVM would seldom inline a longer function."""
 
 
 class Program(NamedTuple):
     """All of a kernel's machine code."""
 
     entry: str
+    """The symbol that Python calls."""
     objects: list[bytes]
+    """An object file for each large piece."""
     constants: list[Any]
+    """The Python objects that the entry needs for its result."""
 
 
 def separate(entry: Piece, code: Mapping[str, Lowered]) -> dict[str, list[str]]:
-    """By each piece that gets machine code of its own, largest first, the pieces that are merged into it."""
+    """Decide which of a kernel's pieces get an object file of their own.
+
+    Returns the name of each, largest first, with the names of the small pieces that are merged into it.
+    """
     merged: dict[str, list[str]] = {}
     lines: dict[str, int] = {}
     large = {entry.name}
@@ -49,6 +55,7 @@ def separate(entry: Piece, code: Mapping[str, Lowered]) -> dict[str, list[str]]:
 
 
 def emit(name: str, merged: list[str], code: Mapping[str, Lowered]) -> bytes:
+    """Optimise the piece `name` together with the `merged` ones, and return their object file."""
     module = llvm.parse_bitcode(code[name].bitcode)
     for part in merged:
         module.link_in(llvm.parse_bitcode(code[part].bitcode))
@@ -62,7 +69,10 @@ def emit(name: str, merged: list[str], code: Mapping[str, Lowered]) -> bytes:
 
 
 def load(program: Program, function: Callable[..., Any]) -> Any:
-    """This needs none of Numba's typing and lowering, which take most of a second to set up."""
+    """Link the program into this process, and return a callable that stands for `function`.
+
+    This needs none of Numba's typing and lowering, which take most of a second to set up.
+    """
     context = cpu_target.target_context  # It tells LLVM of Numba's C functions.
     if any(b"NRT_" in each for each in program.objects):
         context.refresh()

@@ -21,12 +21,13 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin
 
-from feederplan.solver.compiler import cache
+from feederplan.solver.compiler import cache, vectors  # noqa: F401 (Importing `vectors` teaches Numba the lanes.)
 from feederplan.solver.compiler.fingerprint import ROLES, fingerprint
 
 T = TypeVar("T")
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+"""Division by zero gives inf, a * b + c may round once, and there is no reference counting."""
 _RESULTS = {None: types.none, float: types.float64, int: types.int64, bool: types.boolean}
 _calls: ContextVar[dict[str, "Piece"]] = ContextVar("calls")
 _made: dict[str, Any] = {}
@@ -34,6 +35,8 @@ _made: dict[str, Any] = {}
 
 @dataclass(frozen=True)
 class Piece:
+    """One function, for one set of argument types. It is the unit that is compiled and cached."""
+
     function: Callable[..., Any]
     kinds: tuple[Any, ...]
     """The arguments' types."""
@@ -42,26 +45,34 @@ class Piece:
 
     @cached_property
     def name(self) -> str:
-        """Of its symbol, and of its files in the cache."""
+        """The name of its symbol and of its files in the cache: the function's name and its fingerprint."""
         return f"{self.function.__name__.strip('_<>')}-{fingerprint(self.function, self.kinds, self.role)}"
 
     @property
     def stated_result(self) -> Any:
+        """The Numba type that its annotation promises, or None if only compiling it can tell."""
         annotation = self.function.__annotations__.get("return", Any)
         return _RESULTS.get(annotation) if self.role != "entry" else None
 
 
 class Lowered(NamedTuple):
+    """A piece as LLVM code that is not yet optimised, and in which its callees are only names."""
+
     bitcode: bytes
     lines: int
+    """The number of its instructions."""
     result: Any
+    """The Numba type that it returns."""
     calls: list[Piece]
     constants: list[Any]
     """The Python objects that an entry needs for its result."""
 
 
 def once(name: str, make: Callable[[], T], *, wait: bool) -> T | None:
-    """Read it from the cache, or make it. None if another process is making it, unless told to `wait` for that."""
+    """Return what the cache holds under `name`, after calling `make` for it if there is nothing.
+
+    If another process is making it, either `wait` for that, or return None.
+    """
     if (made := _made.get(name) or cache.read(name)) is None:
         with cache.claim(name, wait=wait) as ours:
             if ours and (made := cache.read(name)) is None:
@@ -71,11 +82,12 @@ def once(name: str, make: Callable[[], T], *, wait: bool) -> T | None:
 
 
 def lowered(piece: Piece, *, wait: bool) -> Lowered | None:
+    """Return the piece's LLVM code, or None if another process is lowering it and `wait` is false."""
     return once(f"{piece.name}.ir", lambda: _lower(piece), wait=wait)
 
 
 def register(function: Callable[..., Any], role: str) -> None:
-    """Let kernels call `function`."""
+    """Let kernels call `function`, in the role "inner" or "inline". A call compiles to the name of a piece."""
     ROLES[function] = role
 
     class _Typing(AbstractTemplate):  # type: ignore[misc]
@@ -101,6 +113,7 @@ def _piece(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Piece:
 
 
 def _type_call(function: Callable[..., Any], args: Any, keywords: Any) -> Any:
+    """Return the signature of a call. The callee is lowered now only if it does not state its result."""
     parameters = inspect.signature(function)
     given = parameters.bind(*args, **keywords).arguments
     kinds = [given[name] if name in given else typeof(each.default) for name, each in parameters.parameters.items()]
@@ -119,6 +132,8 @@ def _widen(kind: Any) -> Any:
 
 
 class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """A library of Numba's that neither optimises its code nor loads it. `linking` does both later."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 

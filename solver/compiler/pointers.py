@@ -7,24 +7,38 @@ Through a pointer, a kernel can also call the tuple's methods, if they are `inne
 serves every class that has those methods, and is compiled once for each.
 """
 
-from typing import Any
+from typing import Any, TypeVar
 
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model, type_callable
+
+_Tuple = TypeVar("_Tuple")
+
+
+def by_reference(value: _Tuple) -> _Tuple:
+    """In a kernel, return a pointer to a named tuple, with the same fields and methods.
+
+    The pointer is valid until the function that made it returns. In plain Python, this is the tuple itself.
+    """
+    return value
 
 
 class Reference(types.Type):  # type: ignore[misc]
+    """Numba's type for a pointer to a named tuple of the type `target`."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"&{target.instance_class.__module__}.{target.instance_class.__name__}")
 
     @property
     def key(self) -> Any:
+        """What Numba tells two such types apart by."""
         return self.target
 
     def field(self, name: str) -> Any:
+        """Return the type of a field. A nested named tuple is read as a pointer too, so that it is not copied."""
         kind = self.target[self.target.fields.index(name)]
         return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
@@ -39,6 +53,7 @@ class _Members(AttributeTemplate):  # type: ignore[misc]
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:
+        """Return the type of the field or method of that name, or None if there is neither."""
         if name in kind.target.fields:
             return kind.field(name)
         method = vars(kind.target.instance_class).get(name)
@@ -62,9 +77,11 @@ def _read(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) 
     return field if isinstance(kind.field(name), Reference) else builder.load(field)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def by_reference(typing: Any, value: Any) -> Any:
-    """In a kernel, a stand-in for a named tuple that has the same fields. It lasts until that kernel returns."""
-    return Reference(value)(value), lambda context, builder, signature, args: cgutils.alloca_once_value(
-        builder, args[0]
-    )
+@type_callable(by_reference)  # type: ignore[untyped-decorator]
+def _type_pointer(typing: Any) -> Any:
+    return lambda value: Reference(value) if isinstance(value, types.BaseNamedTuple) else None
+
+
+@lower_builtin(by_reference, types.BaseNamedTuple)  # type: ignore[untyped-decorator]
+def _make_pointer(context: Any, builder: Any, typed: Any, args: Any) -> Any:
+    return cgutils.alloca_once_value(builder, args[0])

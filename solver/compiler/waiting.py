@@ -20,12 +20,12 @@ _thread = _Thread()
 
 
 def clock() -> float:
-    """Seconds, without those that this thread has waited for kernels. Time limits and timings are read from it."""
+    """Return a time in seconds that leaves out this thread's waits for kernels. Time limits and timings use it."""
     return (_thread.waiting_since or time.perf_counter()) - _thread.waited_s
 
 
 def awaited() -> list[str]:
-    """The modules of the kernels that this process is waiting for."""
+    """Return the modules of the kernels that this process is waiting for."""
     return list(_awaited.copy().values())
 
 
@@ -41,6 +41,7 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
 
 @contextmanager
 def off_the_clock() -> Iterator[None]:
+    """Stop this thread's `clock` for the duration of the block."""
     _thread.waiting_since = started = time.perf_counter()
     try:
         yield
@@ -51,7 +52,7 @@ def off_the_clock() -> Iterator[None]:
 
 @contextmanager
 def waiting_for(module: str) -> Iterator[Callable[[], None]]:
-    """Yields the function that tells the listener."""
+    """Log that this thread waits for a kernel of `module`, and yield a function that tells its listener so."""
     started, listener = time.perf_counter(), _thread.listener
     _awaited[threading.get_ident()] = module
     _log.info("compiling a kernel", extra={"fields": {"kernel": module}})

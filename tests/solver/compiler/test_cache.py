@@ -4,14 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import time
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
 from feederplan.solver import jobs
-
-ROOT = Path(__file__).parents[3]
+from tests.solver.compiler.project import ROOT, Project
 
 WATCH = """
 import json, sys
@@ -49,73 +48,47 @@ CALL = WATCH + "import engine, top\nprint(json.dumps([top.top(engine.Engine(1.0)
 EVERY_PIECE = ["offset", "scaled", "solve", "top"]
 
 
-class Project:
-    """A kernel with callees in another file, whose engine it does not import."""
-
-    def __init__(self, folder):
-        self.folder, self.cache = folder, folder / "cache"
-        for name, source in FILES.items():
-            (folder / f"{name}.py").write_text(source)
-        (folder / "tmp").mkdir()
-
-    def edit(self, name, old, new):
-        path = self.folder / f"{name}.py"
-        path.write_text(path.read_text().replace(old, new))
-
-    def start(self, code=CALL):
-        """Root may write anywhere, so it first gives that up."""
-        places = {"NUMBA_CACHE_DIR": self.cache, "TMPDIR": self.folder / "tmp", "PYTHONPATH": ROOT}
-        plain = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
-        command, pipe = [*plain, sys.executable, "-B", "-c", code], subprocess.PIPE
-        return subprocess.Popen(command, cwd=self.folder, env=os.environ | places, stdout=pipe, stderr=pipe, text=True)
-
-    def run(self, code=CALL):
-        """The kernel's value, the pieces that were compiled for it, and the log."""
-        out, log = self.start(code).communicate()
-        assert out, log
-        return *json.loads(out), log
-
-
 @pytest.fixture
 def project(tmp_path):
-    return Project(tmp_path)
+    """A kernel with callees in another file, whose engine it does not import."""
+    return Project(tmp_path, FILES)
 
 
 def test_a_restart_compiles_nothing():
     jobs.warm_up()
-    code = WATCH + "from solver import jobs\njobs.warm_up()\nprint(compiled)"
+    code = WATCH + "from feederplan.solver import jobs\njobs.warm_up()\nprint(compiled)"
     assert subprocess.check_output([sys.executable, "-B", "-c", code], cwd=ROOT, text=True).strip() == "[]"
 
 
 def test_an_edit_compiles_again_just_what_it_changes(project):
-    assert project.run() == (122, EVERY_PIECE, "")
+    assert project.run(CALL) == (122, EVERY_PIECE, "")
     project.edit("settings", "UNREAD = 0", "UNREAD = 1")
     project.edit("far", "@inner", "# Moves every line.\n@inner")
-    assert project.run() == (122, [], "")
+    assert project.run(CALL) == (122, [], "")
     project.edit("settings", "SCALE = 2", "SCALE = 3")
-    assert project.run() == (133, ["scaled", "top"], "")
+    assert project.run(CALL) == (133, ["scaled", "top"], "")
     project.edit("engine", "+ 10", "+ 20")
-    assert project.run() == (163, ["solve", "top"], "")
+    assert project.run(CALL) == (163, ["solve", "top"], "")
 
 
 def test_processes_that_start_together_compile_each_piece_once(project):
-    answers = [json.loads(process.communicate()[0]) for process in [project.start(), project.start()]]
+    answers = [json.loads(process.communicate()[0]) for process in [project.start(CALL), project.start(CALL)]]
     assert [value for value, _ in answers] == [122, 122]
     assert Counter(name for _, compiled in answers for name in compiled) == Counter(EVERY_PIECE)
 
 
 def test_a_cache_is_used_as_far_as_it_can_be(project):
-    project.run()
+    project.run(CALL)
     files = list(project.cache.iterdir())
     for path in [*files, project.cache]:
         path.chmod(0o555)
-    assert project.run() == (122, [], "")
+    assert project.run(CALL) == (122, [], "")
 
     project.edit("settings", "SCALE = 2", "SCALE = 3")
-    value, compiled, log = project.run()
+    value, compiled, log = project.run(CALL)
     assert (value, compiled) == (133, ["scaled", "top"])
     assert "cannot be written" in log
-    assert project.run() == (133, [], "")
+    assert project.run(CALL) == (133, [], "")
 
     # As another user leaves it: locks that we may not open. The code that they guard is cut short.
     project.edit("settings", "SCALE = 3", "SCALE = 2")
@@ -124,10 +97,27 @@ def test_a_cache_is_used_as_far_as_it_can_be(project):
         path.chmod(0o644)
         path.write_bytes(path.read_bytes()[:50])
         path.chmod(0o444)
-    value, compiled, log = project.run()
+    value, compiled, log = project.run(CALL)
     assert (value, "offset" in compiled) == (122, True)
     assert "cannot be locked" in log
     assert "damaged" in log
+
+
+def test_a_compile_prunes_the_cache_and_a_warm_start_only_marks_what_it_uses(project):
+    project.run(CALL)
+    files, last_year = set(project.cache.iterdir()), time.time() - 365 * 86_400
+    for path in files:
+        os.utime(path, (last_year, last_year))
+    with_no_room = "from feederplan.solver.compiler import pruning\npruning.KEPT_BYTES = 0\n" + CALL
+    assert project.run(with_no_room) == (122, [], "")
+    assert set(project.cache.iterdir()) == files
+
+    project.edit("settings", "SCALE = 2", "SCALE = 3")
+    assert project.run(with_no_room) == (133, ["scaled", "top"], "")
+    kept = sorted(path.name.partition("-")[0] + path.suffix for path in files if path.exists())
+    assert kept == ["offset.ir", "solve.ir", "top.kernel"]  # The two that were used again, and the warm start's.
+    project.edit("settings", "SCALE = 3", "SCALE = 2")
+    assert project.run(CALL) == (122, [], "")
 
 
 def test_the_clock_stands_still_while_a_kernel_compiles(project):
