@@ -19,9 +19,9 @@ from feederplan.solver.documents.results.flow import (
     RegulatorState,
 )
 from feederplan.solver.flow.nodal.engine import Nodal, leg_powers
-from feederplan.solver.flow.nodal.equipment import CAPACITOR, GENERATOR, LOAD
-from feederplan.solver.flow.nodal.iteration import HUNTING
-from feederplan.solver.flow.nodal.judging import at_and_beyond, from_the_source
+from feederplan.solver.flow.nodal.model.equipment import CAPACITOR, GENERATOR, LOAD
+from feederplan.solver.flow.nodal.model.meters import at_and_beyond, from_the_source
+from feederplan.solver.flow.nodal.newton import HUNTING
 
 if TYPE_CHECKING:
     from feederplan.solver.flow.nodal.network import NodalNetwork

@@ -10,13 +10,13 @@ from feederplan.solver.compiler.lanes import Lanes, by_bus
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.flow.interface import STABLE
-from feederplan.solver.flow.nodal.inverters import Inverters
-from feederplan.solver.flow.nodal.iteration import HUNTING, solve, supplied_kw
+from feederplan.solver.flow.nodal.anderson import History
+from feederplan.solver.flow.nodal.controls.inverters import Inverters
+from feederplan.solver.flow.nodal.controls.rules import Rules
+from feederplan.solver.flow.nodal.controls.taps import Taps
 from feederplan.solver.flow.nodal.legs import Legs, admittance
 from feederplan.solver.flow.nodal.matrix import Matrix
-from feederplan.solver.flow.nodal.mixing import History
-from feederplan.solver.flow.nodal.rules import Rules
-from feederplan.solver.flow.nodal.taps import Taps
+from feederplan.solver.flow.nodal.newton import HUNTING, solve, supplied_kw
 from feederplan.solver.flow.nodal.units import Units, connect, connect_bank, take_away
 from feederplan.solver.flow.nodal.work import Indices, Probes, Work, across, filled, get, read
 

@@ -10,11 +10,11 @@ from feederplan.solver.arrays import Complexes, Floats, Ints
 from feederplan.solver.compiler.jit import kernel
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.documents.feeder.phases import windings_of
-from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.controls.sensors import Terms
+from feederplan.solver.flow.nodal.controls.taps import END, TAP, Taps
 from feederplan.solver.flow.nodal.matrix import ROUNDING, Matrix, assemble, factor
+from feederplan.solver.flow.nodal.model.circuit import Circuit
 from feederplan.solver.flow.nodal.ordering import order_nodes
-from feederplan.solver.flow.nodal.sensors import Terms
-from feederplan.solver.flow.nodal.taps import END, TAP, Taps
 from feederplan.solver.flow.nodal.work import TERM, Probes
 
 

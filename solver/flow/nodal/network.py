@@ -13,14 +13,18 @@ from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import Elements, Engine, Network, Node, Site
-from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.anderson import new_history
+from feederplan.solver.flow.nodal.controls.inverters import Inverters
+from feederplan.solver.flow.nodal.controls.rules import NOTES, Rules
+from feederplan.solver.flow.nodal.controls.sensors import Sensors
+from feederplan.solver.flow.nodal.controls.taps import Taps
 from feederplan.solver.flow.nodal.detail import NodalDetail, read_detail
 from feederplan.solver.flow.nodal.engine import METER, Nodal
 from feederplan.solver.flow.nodal.equations import Equations
-from feederplan.solver.flow.nodal.equipment import Equipment, bind, compile_inverters
-from feederplan.solver.flow.nodal.inverters import Inverters
-from feederplan.solver.flow.nodal.iteration import OUTCOMES
-from feederplan.solver.flow.nodal.judging import (
+from feederplan.solver.flow.nodal.matrix import Matrix
+from feederplan.solver.flow.nodal.model.circuit import Circuit
+from feederplan.solver.flow.nodal.model.equipment import Equipment, bind, compile_inverters
+from feederplan.solver.flow.nodal.model.meters import (
     Meter,
     at_and_beyond,
     branch_impedances,
@@ -28,12 +32,8 @@ from feederplan.solver.flow.nodal.judging import (
     meters_by_bus,
     on_primary,
 )
-from feederplan.solver.flow.nodal.matrix import Matrix
-from feederplan.solver.flow.nodal.mixing import new_history
-from feederplan.solver.flow.nodal.neutrals import earthed_load_warnings
-from feederplan.solver.flow.nodal.rules import NOTES, Rules
-from feederplan.solver.flow.nodal.sensors import Sensors
-from feederplan.solver.flow.nodal.taps import Taps
+from feederplan.solver.flow.nodal.model.neutrals import earthed_load_warnings
+from feederplan.solver.flow.nodal.newton import OUTCOMES
 from feederplan.solver.flow.nodal.units import NO_CURVES, PLACE, SLOT, TALLY, Units
 from feederplan.solver.flow.nodal.work import Probes, Work
 

@@ -11,7 +11,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, where
-from feederplan.solver.flow.nodal.inverters import Inverters, respond
+from feederplan.solver.flow.nodal.controls.inverters import Inverters, respond
 from feederplan.solver.flow.nodal.matrix import Matrix
 from feederplan.solver.flow.nodal.work import Work, across, add, filled, signed
 

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from feederplan.solver.documents.faults import citing
 from feederplan.solver.documents.feeder.phases import BusNode, windings_of
 from feederplan.solver.documents.feeder.wiring import GROUND
-from feederplan.solver.flow.nodal.circuit import Circuit
+from feederplan.solver.flow.nodal.model.circuit import Circuit
 
 OFF_CENTRE = 1.4
 """The ratio by which the voltages of a bus's phases to its centre may differ from each other, and from 1 pu."""

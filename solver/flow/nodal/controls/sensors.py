@@ -10,9 +10,9 @@ from feederplan.solver.documents.feeder.controls import Regulator, Switching, Wa
 from feederplan.solver.documents.feeder.document import Capacitor
 from feederplan.solver.documents.feeder.phases import terminal_nodes, windings_of
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, ROOT3
-from feederplan.solver.flow.nodal.circuit import Circuit, Tapped
-from feederplan.solver.flow.nodal.primitives import PER_SIEMENS, coil_nodes
-from feederplan.solver.flow.nodal.rules import REGULATOR, SWITCH
+from feederplan.solver.flow.nodal.controls.rules import REGULATOR, SWITCH
+from feederplan.solver.flow.nodal.model.circuit import Circuit, Tapped
+from feederplan.solver.flow.nodal.model.primitives import PER_SIEMENS, coil_nodes
 from feederplan.solver.flow.nodal.work import LEAST, MEAN, MOST
 
 Terms = list[tuple[int, complex]]

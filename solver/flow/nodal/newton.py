@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, least, total, where
-from feederplan.solver.flow.nodal.inverters import step_holders, step_inverters
+from feederplan.solver.flow.nodal.anderson import mix
+from feederplan.solver.flow.nodal.controls.inverters import step_holders, step_inverters
+from feederplan.solver.flow.nodal.controls.rules import act, forget, lock_hunters
+from feederplan.solver.flow.nodal.controls.taps import follow_taps, inject_taps, stamp_taps
 from feederplan.solver.flow.nodal.legs import inject_legs, stamp_legs
 from feederplan.solver.flow.nodal.matrix import (
     clear_core,
@@ -20,9 +23,6 @@ from feederplan.solver.flow.nodal.matrix import (
     settle,
     supply_row,
 )
-from feederplan.solver.flow.nodal.mixing import mix
-from feederplan.solver.flow.nodal.rules import act, forget, lock_hunters
-from feederplan.solver.flow.nodal.taps import follow_taps, inject_taps, stamp_taps
 from feederplan.solver.flow.nodal.units import GIVEN_KVAR, GIVEN_KW, NO_CURVES, SLOT, inject_units, step_units, wake
 from feederplan.solver.flow.nodal.work import filled, get, mean, update
 

@@ -15,7 +15,7 @@ from feederplan.solver.documents.feeder.phases import windings_of
 from feederplan.solver.documents.feeder.sections import Section
 from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, ROOT3, Wiring
-from feederplan.solver.flow.nodal.primitives import (
+from feederplan.solver.flow.nodal.model.primitives import (
     PER_SIEMENS,
     Coupled,
     coupled,

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from feederplan.solver.arrays import Complexes, Floats
 from feederplan.solver.documents.feeder.phases import supplied_nodes
 from feederplan.solver.documents.feeder.wiring import PHASES, PRIMARY_KV, ROOT3
-from feederplan.solver.flow.nodal.circuit import Circuit
-from feederplan.solver.flow.nodal.neutrals import OFF_CENTRE, find_neutrals, joined
+from feederplan.solver.flow.nodal.model.circuit import Circuit
+from feederplan.solver.flow.nodal.model.neutrals import OFF_CENTRE, find_neutrals, joined
 
 NEUTRAL_PU = 0.1
 """A node with less voltage than this at no load is no live phase, whatever its number."""

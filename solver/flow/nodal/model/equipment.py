@@ -10,10 +10,10 @@ from feederplan.solver.documents.feeder.controls import Inverter, VoltageModel
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 from feederplan.solver.documents.feeder.wiring import PHASES
 from feederplan.solver.flow.demand import STEADY, Followers
-from feederplan.solver.flow.nodal.circuit import Circuit
-from feederplan.solver.flow.nodal.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters
+from feederplan.solver.flow.nodal.controls.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters
+from feederplan.solver.flow.nodal.controls.sensors import Sensors
 from feederplan.solver.flow.nodal.legs import LEG, MODEL, Legs, compile_model
-from feederplan.solver.flow.nodal.sensors import Sensors
+from feederplan.solver.flow.nodal.model.circuit import Circuit
 
 LOAD, GENERATOR, CAPACITOR = range(3)
 """The kinds of equipment, in the order of `Followers`."""

@@ -1,0 +1,1 @@
+"""Voltage controls: regulators, switched capacitors, inverter curves and generators that hold a voltage."""
