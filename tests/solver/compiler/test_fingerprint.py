@@ -39,10 +39,10 @@ FOLLOWED = {
     "closure": "return closed_over_value()",
     "module_in_closure": "return closed_over_module()",
     "default": "return with_default()",
-    "keyword_default": "return with_keyword_default()",
     "nested_function": "return (lambda: pkg.sub.deep.DEEP)()",
 }
 REFUSED = {
+    "keyword_default": "return with_keyword_default()",
     "module_by_getattr": "return getattr(pkg.sub, 'K')",
     "field_default": "return pkg.sub.Pair().first",
     "class_attribute": "return pkg.sub.Plain.K",
