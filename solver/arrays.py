@@ -26,7 +26,7 @@ class Record:
     """One row of a NumPy structured array. A subclass declares the fields by annotation, and is never instantiated.
 
     A kernel reads and writes a row's fields by attribute, as in `units[k].kw`. Python takes whole columns by name, as
-    in `units["kw"]`.
+    in `units["kw"]`. A field may be another `Record`, and `Annotated[int, np.uint32]` says how a field is stored.
     """
 
     dtype: ClassVar[np.dtype[np.void]]

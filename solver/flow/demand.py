@@ -1,4 +1,4 @@
-"""What the feeder's own equipment draws in each period: each entry's power, times a scale and a column of factors."""
+"""The demand of the feeder's own equipment in each period: its rated power, times a scale and a load shape."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,9 @@ from feederplan.solver.documents.feeder.document import Feeder, Injection
 from feederplan.solver.documents.feeder.topology import Topology
 
 SCALED, STEADY, OUTPUT = 0, 1, 2
-"""The columns of the period's `load_scale`, of ones, and of the new units' output. Other columns come after them."""
+"""The first three columns of `Demand.factors`: the period's `load_scale`, ones, and the output of new units as a share
+of their rating. Further load shapes come after them.
+"""
 
 
 class ShapeAssignment(Record):
@@ -25,7 +27,7 @@ class ShapeAssignment(Record):
 
 
 class BusDemand(Record):
-    """A part of the power that one bus draws at its rated voltage, summed over the phases."""
+    """A part of the power that one bus net at its rated voltage, summed over the phases."""
 
     bus: Int32
     """The number of the bus."""
@@ -37,10 +39,10 @@ class BusDemand(Record):
     """Reactive power, kvar."""
 
 
-class Followers(NamedTuple):
-    """A FOLLOWER for each of the feeder's entries, in the document's order.
+class ShapeAssignments(NamedTuple):
+    """The load shapes of the feeder's equipment, with one row for each entry in the document's order.
 
-    The scale has the problem's `load_scale` and a generator's `scaling` in it, but not whether a capacitor is closed.
+    The scale includes the problem's `load_scale` and a generator's `scaling`, but not whether a capacitor is closed.
     """
 
     loads: RecordArray[ShapeAssignment]
@@ -48,59 +50,82 @@ class Followers(NamedTuple):
     capacitors: RecordArray[ShapeAssignment]
 
 
+Followers = ShapeAssignments
+
+
 class Demand(NamedTuple):
-    followers: Followers
+    """The feeder's own demand in each of some periods."""
+
+    shapes: ShapeAssignments
+    """What each load, generator and capacitor follows. The nodal engine reads these."""
     factors: Floats
-    """By period and column."""
+    """The load shapes, as multipliers of shape (periods, columns)."""
     loads: RecordArray[BusDemand]
-    """The followers by bus, as DRAW records of three-phase totals at the rated voltage. So are `draws`."""
-    draws: RecordArray[BusDemand]
-    """The loads, and the existing generators as negative ones."""
+    """The loads by bus and column."""
+    net: RecordArray[BusDemand]
+    """The rows of `loads`, and then the existing generators as negative loads. The sweep reads these."""
+
+    @property
+    def followers(self) -> ShapeAssignments:
+        """The former name of `shapes`."""
+        return self.shapes
+
+    @property
+    def draws(self) -> RecordArray[BusDemand]:
+        """The former name of `net`."""
+        return self.net
 
     def load(self) -> tuple[Floats, Floats]:
-        """The total kW and kvar of the loads in each period."""
+        """Return the total kW and the total kvar of the loads at their rated voltage, each of shape (periods,)."""
         columns = self.factors.shape[1]
         p, q = (np.bincount(self.loads["column"], self.loads[part], columns) for part in "pq")
         return self.factors @ p, self.factors @ q
 
     def at(self, periods: Sequence[int] | Ints) -> "Demand":
+        """Return the demand in the periods with these numbers, in their order."""
         return self._replace(factors=self.factors[periods])
 
     def lightened(self, share: float) -> "Demand":
-        """With every load multiplied by `share`."""
-        loads, draws, count = self.followers.loads.copy(), self.draws.copy(), len(self.loads)
+        """Return the demand with every load multiplied by `share`. Generators and capacitors are unchanged."""
+        loads, net, count = self.shapes.loads.copy(), self.net.copy(), len(self.loads)
         loads["scale"] *= share
         for part in "pq":
-            draws[part][:count] *= share
-        return self._replace(followers=self.followers._replace(loads=loads), loads=draws[:count], draws=draws)
+            net[part][:count] *= share
+        return self._replace(shapes=self.shapes._replace(loads=loads), loads=net[:count], net=net)
 
 
-def compile_demand(network: Topology, followers: Followers, factors: Floats) -> Demand:
+def compile_demand(network: Topology, shapes: ShapeAssignments, factors: Floats) -> Demand:
+    """Return the demand of equipment that follows these `shapes`, given `factors` of shape (periods, columns)."""
     feeder = network.feeder
-    loads = _draws(network, feeder.loads, followers.loads, 1)
-    generators = _draws(network, feeder.generators, followers.generators, -1)
+    loads = _by_bus(network, feeder.loads, shapes.loads, 1)
+    generators = _by_bus(network, feeder.generators, shapes.generators, -1)
     both = BusDemand.zeros(len(loads) + len(generators))
     both[: len(loads)], both[len(loads) :] = loads, generators
-    return Demand(followers, factors, loads, both)
+    return Demand(shapes, factors, loads, both)
 
 
-def as_documented(feeder: Feeder, load_scale: float) -> Followers:
-    """The feeder in the state that its document gives, but for `load_scale`."""
+def as_documented(feeder: Feeder, load_scale: float) -> ShapeAssignments:
+    """Return the shapes that keep all equipment as the document states it, with loads multiplied by `load_scale`.
+
+    A load that is marked `fixed` is not scaled.
+    """
     loads = [(STEADY, STEADY, 1) if load.fixed else (SCALED, SCALED, load_scale) for load in feeder.loads]
     generators = [(STEADY, STEADY, unit.scaling) for unit in feeder.generators]
     capacitors = [(STEADY, STEADY, 1)] * len(feeder.capacitors)
-    return Followers(*(ShapeAssignment.array(rows) for rows in (loads, generators, capacitors)))
+    return ShapeAssignments(*(ShapeAssignment.array(rows) for rows in (loads, generators, capacitors)))
 
 
 def snapshot(network: Topology, load_scale: float) -> Demand:
-    return compile_demand(network, as_documented(network.feeder, load_scale), np.ones((1, 3)))
+    """Return the demand of a single period, in which the feeder is as its document states, at this `load_scale`."""
+    return compile_demand(network, as_documented(network.feeder, load_scale), np.ones((1, OUTPUT + 1)))
 
 
-def _draws(
-    network: Topology, entries: Sequence[Injection], followers: RecordArray[ShapeAssignment], sign: int
+def _by_bus(
+    network: Topology, entries: Sequence[Injection], shapes: RecordArray[ShapeAssignment], sign: int
 ) -> RecordArray[BusDemand]:
+    """Return the demand of the entries that have supply, sorted by bus. `sign` is -1 for generators."""
     rows = []
-    for entry, (p_column, q_column, scale) in zip(entries, followers.tolist(), strict=True):
+    for entry, (p_column, q_column, scale) in zip(entries, shapes.tolist(), strict=True):
         p, q = sign * scale * entry.p_kw, sign * scale * entry.q_kvar
         parts = [(p_column, p, q)] if p_column == q_column else [(p_column, p, 0), (q_column, 0, q)]
         if entry.bus in network.index:

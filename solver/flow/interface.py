@@ -23,7 +23,7 @@ TOLERANCE_PU = 1e-8
 """A flow is solved when no voltage moves by this much."""
 
 STABLE = 100.0
-"""A stability index above any real one."""
+"""A voltage stability index that is above any real one, which are near 1 or below. It is what a source shows."""
 
 
 class Node(Record):
@@ -50,124 +50,164 @@ class Site(Record):
     """True if a search may choose it."""
 
 
-NODES, GAUGES, SOURCES, THREE_PHASE = range(4)
-"""The kinds of element."""
+NODES, RATED_BRANCHES, SOURCES, THREE_PHASE = range(4)
+"""The kinds of element, in the order of the fields of `Elements`."""
+GAUGES = RATED_BRANCHES
 
 
 class Elements(NamedTuple):
-    """What an engine reads off a flow. Arrays "by element" hold these four one after another."""
+    """The things whose values an engine reads off a flow. An array "by element" holds the four kinds in this order."""
 
     nodes: Records
-    """Read as a voltage, pu."""
-    gauges: Ints
-    """Read as a share of the rating. Each is the number of a rated branch in `feeder.branches`."""
+    """The points whose voltage is read, in pu."""
+    rated_branches: Ints
+    """The branches whose current is read as a share of their rating, by their numbers in `feeder.branches`."""
     sources: Ints
-    """Read as the kW taken back. Each is a bus number."""
+    """The numbers of the buses at which the reverse power is read, in kW."""
     three_phase: Ints
-    """Read as negative over positive sequence voltage. Each is a bus number."""
+    """The numbers of the buses whose unbalance is read, as negative over positive sequence voltage."""
+
+    @property
+    def gauges(self) -> Ints:
+        """The former name of `rated_branches`."""
+        return self.rated_branches
 
     @property
     def ends(self) -> tuple[int, int, int, int]:
-        """Where each of the four ends in an array by element."""
-        nodes, gauges, sources, three_phase = accumulate(map(len, self))
-        return nodes, gauges, sources, three_phase
+        """The index at which each of the four kinds ends in an array by element. The last is the number of elements."""
+        nodes, rated_branches, sources, three_phase = accumulate(map(len, self))
+        return nodes, rated_branches, sources, three_phase
 
 
 class Engine(Protocol):
-    """A named tuple with room for WIDTH flows. Kernels take it `by_reference`. Each flow starts from the one before."""
+    """A named tuple with the work arrays of WIDTH power flows, one in each SIMD lane.
+
+    Kernels take it `by_reference`. They call `set_periods`, add units, call `solve` and then read the results. Each
+    flow warm-starts from the one that was last solved in its lane.
+    """
 
     @property
     def controls(self) -> Floats:
-        """Taps and capacitor states, by control and lane; at first those of the document. Callers may overwrite it."""
+        """The taps, in steps, and then the capacitors' states, 1 or 0, in an array of shape (controls, WIDTH).
+
+        At first they are those of the document. Callers may overwrite them.
+        """
 
     def state(self) -> Floats:
-        """By row and lane, what the next flow starts from. It is smooth in the injections, and may be overwritten."""
+        """Return the voltages that the next flow starts from, in an array of shape (rows, WIDTH).
+
+        They are smooth in the injections, so a caller may overwrite them with an extrapolation.
+        """
 
     def set_periods(self, factors: Lanes) -> None:
-        """Set the feeder's own demand from the factors by column, and take all new units away."""
+        """Set the feeder's own demand from `factors`, with a row of lanes for each column. Remove all new units."""
 
     def add_unit(self, lane: int, site: int, kw: float, kvar: float, rating_kw: float) -> None:
-        """Inject this much. The rating matters to an inverter that follows a curve."""
+        """Add a generator that injects `kw` and `kvar` at a site, in one lane. Inverter curves are scaled by
+        `rating_kw`.
+        """
 
-    def add_bank(self, lane: int, site: int, kw: float, kvar: float) -> None:
-        """Inject what follows no curve: a battery's kW, and a capacitor's kvar at 1 pu, as a constant impedance."""
+    def add_shunt_or_storage(self, lane: int, site: int, kw: float, kvar: float) -> None:
+        """Add, in one lane, what follows no inverter curve: a battery's `kw`, and a capacitor's `kvar` at 1 pu.
+
+        The battery is a constant power, and the capacitor a constant impedance.
+        """
 
     def solve(self, tolerance_pu: float, acting: bool) -> Lanes:
-        """The loss, kW, with the controls acting or held. Infinite in a lane without a solution."""
+        """Solve all lanes and return their losses in kW. The loss is infinite in a lane that has no solution.
+
+        Regulators and switched capacitors move if `acting` is true, and are otherwise held.
+        """
 
     def voltage2(self, node: int) -> Lanes:
-        """Squared, like the loading and the unbalance."""
+        """Return the squared voltage, in pu^2, of a row of `Elements.nodes`."""
 
-    def loading2(self, gauge: int) -> Lanes: ...
+    def loading2(self, branch: int) -> Lanes:
+        """Return (current / rating)^2 of a row of `Elements.rated_branches`, at its most loaded end and phase."""
 
     def stability(self, node: int) -> Lanes:
-        """v^2 - 4 (P x - Q r)^2 - 4 (P r + Q x) v, pu, with v the squared voltage at the start of the branch that
-        supplies the node, and P and Q arriving (Chakravorty and Das, 2001). STABLE at a source."""
+        """Return the voltage stability index of a node (Chakravorty and Das, 2001), which falls to 0 at collapse.
 
-    def supply_kw(self, source: int) -> Lanes: ...
+            v^2 - 4 (P x - Q r)^2 - 4 (P r + Q x) v
+
+        All is in pu. v is the squared voltage at the sending end of the branch that supplies the node, and P and Q
+        arrive at the node. A source has the index STABLE.
+        """
+
+    def supply_kw(self, source: int) -> Lanes:
+        """Return the active power that a row of `Elements.sources` supplies. It is negative if the flow is reversed."""
 
     def unbalance2(self, bus: int) -> Lanes:
-        """`bus` counts along `Elements.three_phase`."""
+        """Return (negative / positive sequence voltage)^2 of a row of `Elements.three_phase`."""
 
     def hunting(self) -> Lanes:
-        """Whether the controls of the last flow never came to rest."""
+        """Return 1 in the lanes whose controls never came to rest in the last flow, and 0 in the others."""
 
 
 class Detail(Protocol):
-    """One solved flow in full. Arrays are by bus."""
+    """One solved flow in full. Its arrays have the shape (buses,)."""
 
     @property
-    def loss_kvar(self) -> float: ...
+    def loss_kvar(self) -> float:
+        """The reactive power that the branches consume, net of line charging."""
 
     @property
     def peak_kva(self) -> float:
-        """The most that any branch or source carries."""
+        """The largest apparent power that any branch or source carries."""
 
     @property
     def voltage_pu(self) -> Floats:
-        """The lowest of the bus's phases."""
+        """The voltage of each bus, on its lowest phase."""
 
     @property
     def drop(self) -> Floats:
-        """The share of the squared voltage that is lost on the way from the source."""
+        """For each bus, the share of the squared voltage that is lost on the way from the source."""
 
     def loss_sensitivity(self) -> Floats:
-        """APLS = 2 Q R / V^2 for the branch into each bus, Q being the reactive load at and beyond the bus."""
+        """Return the loss sensitivity index APLS = 2 Q R / V^2 of the branch into each bus, in kW per kvar.
 
-    def describe(self) -> Flow: ...
+        Q is the reactive load at and beyond the bus.
+        """
+
+    def describe(self) -> Flow:
+        """Return the flow as the document that users see, with every bus and branch."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network(Topology, ABC):
+    """A feeder that is compiled for one engine."""
+
     finest_pu: ClassVar[float]
     """The least tolerance that the engine's rounding allows."""
 
     @property
     @abstractmethod
-    def elements(self) -> Elements: ...
+    def elements(self) -> Elements:
+        """The nodes, branches and sources whose values the engine reads."""
 
     @property
     @abstractmethod
     def sites(self) -> RecordArray[Site]:
-        """In the order of their buses. Every bus that has a live phase has one of phase 0."""
+        """The ways to connect a new unit, in the order of their buses. Each live bus has one of phase 0."""
 
     @property
     @abstractmethod
     def impedance(self) -> Floats:
-        """By site, about the most that a kVA moves its voltage, pu."""
+        """For each site, about the most that an injection there moves its voltage, in pu per kVA."""
 
     @property
     def concave(self) -> bool:
-        """Whether voltages and reverse power are concave in all injections at once, and loadings convex."""
+        """True if voltages and reverse power are concave in all injections at once, and loadings are convex."""
         return False
 
     def site_of(self, bus: str, phase: int = 0) -> int:
-        """-1 if the bus has no such phase."""
+        """Return the row of `sites` for a bus's id and a phase, or -1 if the bus has no such phase."""
         return self._site_numbers.get((self.index[bus], phase), -1)
 
     def site_faults(
         self, units: Sequence[AddedGenerator | GivenUnit | GivenCapacitor | GivenBattery], *place: str
     ) -> Iterator[Fault]:
+        """Yield a fault for each unit whose bus or phase is unknown or has no supply. `place` is the list's path."""
         for row, unit in enumerate(units):
             yield from self.unknown_bus(unit.bus, *place, row, "bus")
             if unit.bus in self.index and self.site_of(unit.bus) < 0:
@@ -182,8 +222,8 @@ class Network(Topology, ABC):
 
     @abstractmethod
     def engine(self, demand: Demand) -> Engine:
-        """A new one. It knows which columns the feeder's equipment follows, and nothing of `demand.factors`."""
+        """Return a new engine. It takes from `demand` which columns the equipment follows, but none of their values."""
 
     @abstractmethod
     def detail(self, engine: Engine, demand: Demand, loss_kw: float) -> Detail:
-        """The flow in the first lane, which is that of the demand's first period."""
+        """Return the flow in the engine's first lane, which must be solved for the demand's first period."""

@@ -11,6 +11,11 @@ from feederplan.solver.flow.demand import STEADY, Demand, snapshot
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.solution import NewUnit, Solution, solve_period
 
+LEAST_SHARE = 1e-30
+"""The search for the largest load that solves starts at this share, which is below any mistake of units."""
+BRACKET = 1.0001
+"""That search ends when its two ends are within this ratio, which is finer than the three digits that are shown."""
+
 
 def solve_snapshot(
     network: Network,
@@ -18,7 +23,10 @@ def solve_snapshot(
     load_scale: float = 1.0,
     capacitors: Sequence[GivenCapacitor] = (),
 ) -> Solution:
-    """With `generators` and `capacitors` added. Raises InputError if the feeder cannot carry it."""
+    """Return the flow at one `load_scale`, with `generators` and `capacitors` added.
+
+    Raises InputError if a unit's bus or phase is unknown, or if the flow has no solution.
+    """
     refuse([*network.site_faults(generators, "generators"), *network.site_faults(capacitors, "capacitors")])
     rows = [(network.site_of(each.bus, each.phase or 0), each.p_kw, each.q_kvar, STEADY, False) for each in generators]
     rows += [(network.site_of(each.bus, each.phase or 0), 0, each.q_kvar, STEADY, True) for each in capacitors]
@@ -30,9 +38,10 @@ def solve_snapshot(
 
 
 def overload(network: Network, demand: Demand, load_scale: float, units: RecordArray[NewUnit], when: str = "") -> Fault:
-    """Why the demand's first period has no solution, with the largest `load_scale` that has one.
+    """Return the fault that says why the demand's first period has no solution.
 
-    `when` names that period, where the problem has several.
+    It gives the largest `load_scale` that has one, found by bisection on a logarithmic scale. `when` names the period,
+    where the problem has several.
     """
 
     def solves(share: float) -> bool:
@@ -49,8 +58,8 @@ def overload(network: Network, demand: Demand, load_scale: float, units: RecordA
                 "Import the feeder alone, or give those generators a fixed q_kvar."
             )
         return Fault(place, message, "overload")
-    low, high = 1e-30, 1.0
-    while high > low * 1.0001:
+    low, high = LEAST_SHARE, 1.0
+    while high > low * BRACKET:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if solves(middle) else (low, middle)
     digit = 10 ** (math.floor(math.log10(low * load_scale)) - 2)
@@ -64,5 +73,5 @@ def overload(network: Network, demand: Demand, load_scale: float, units: RecordA
 
 
 def _in_full(value: float, digits: int, separator: str = "") -> str:
-    """To so many significant digits, without an exponent."""
+    """Format a number to so many significant digits, without an exponent."""
     return format(Decimal(f"{value:.{digits}g}"), f"{separator}f")

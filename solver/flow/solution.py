@@ -1,4 +1,4 @@
-"""One period solved on its own, by whichever engine."""
+"""The power flow of one period on either engine, and the steps that other kernels use to load and read an engine."""
 
 import math
 from dataclasses import dataclass
@@ -31,20 +31,26 @@ UNIT = NewUnit.dtype
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The solved flow of one period."""
+
     network: Network
     demand: Demand
     loss_kw: float
     values: Floats
-    """By element, as the engine reads them: squared, or the kW taken back."""
+    """By element, what `read_values` gives: squared voltages, loadings and unbalances, and reverse power in kW."""
     controls: Floats
-    """Where they came to rest."""
+    """The taps and capacitor states at which the controls came to rest, of shape (controls,)."""
     detail: Detail
 
 
 def solve_period(
     network: Network, demand: Demand, units: RecordArray[NewUnit], controls: Floats | None = None, acting: bool = True
 ) -> Solution | None:
-    """The flow of the demand's first period, if it has one. Controls start at `controls`, or as documented."""
+    """Return the flow of the demand's first period with the `units` added, or None if it has no solution.
+
+    The controls start at `controls`, of shape (controls,), or else as the document has them. They move if `acting` is
+    true.
+    """
     engine, ends, block = network.engine(demand), network.elements.ends, demand.factors[0, :, None].repeat(WIDTH, 1)
     if controls is not None:
         engine.controls[:] = controls[:, None]
@@ -60,6 +66,7 @@ def solve_period(
 def _solve(
     engine: Engine, ends: tuple[int, ...], block: Floats, units: RecordArray[NewUnit], acting: bool, out: Floats
 ) -> None:
+    """Solve the flows of `block`. Write their values by element to `out`, and their losses in kW to its last row."""
     engine_, rows = by_reference(engine), by_bus(out)
     set_flows(engine_, block, units)
     for _ in range(2):  # The second gives the loss at the settled voltages.
@@ -69,7 +76,7 @@ def _solve(
 
 @inline
 def set_flows(engine: Engine, block: Floats, units: RecordArray[NewUnit]) -> None:
-    """The same units in WIDTH periods, whose factors `block` has by column and lane."""
+    """Load the engine with the same units in WIDTH periods, whose factors `block` has in the shape (columns, WIDTH)."""
     engine.set_periods(by_bus(block))
     for i in range(len(units)):
         unit = units[i]
@@ -78,16 +85,17 @@ def set_flows(engine: Engine, block: Floats, units: RecordArray[NewUnit]) -> Non
 
 
 @inline
-def connect(engine: Engine, lane: int, site: int, bank: bool, share: float, kw: float, kvar: float) -> None:
-    """A unit that gives this share of its rating."""
-    if bank:
-        engine.add_bank(lane, site, share * kw, share * kvar)
+def connect(engine: Engine, lane: int, site: int, shunt_or_storage: bool, share: float, kw: float, kvar: float) -> None:
+    """Add a unit to one lane, giving `share` of its `kw` and `kvar`. It is a generator unless `shunt_or_storage`."""
+    if shunt_or_storage:
+        engine.add_shunt_or_storage(lane, site, share * kw, share * kvar)
     else:
         engine.add_unit(lane, site, share * kw, share * kvar, kw)
 
 
 @inline
 def total_supply_kw(engine: Engine, ends: tuple[int, ...]) -> Lanes:
+    """Return the active power that all sources supply together. `ends` is `Elements.ends`."""
     kw = engine.supply_kw(0)
     for source in range(1, ends[2] - ends[1]):
         kw = kw + engine.supply_kw(source)
@@ -96,6 +104,7 @@ def total_supply_kw(engine: Engine, ends: tuple[int, ...]) -> Lanes:
 
 @inner
 def lowest_stability(engine: Engine, nodes: int) -> Lanes:
+    """Return the lowest voltage stability index of the engine's `nodes` nodes."""
     lowest = engine.stability(0)
     for node in range(1, nodes):
         lowest = min(lowest, engine.stability(node))
@@ -104,6 +113,7 @@ def lowest_stability(engine: Engine, nodes: int) -> Lanes:
 
 @inline
 def set_controls(engine: Engine, controls: Lanes) -> None:
+    """Set the engine's taps and capacitor states from `controls`, which has a row for each."""
     own = by_bus(engine.controls)
     for i in range(len(engine.controls)):
         own[i] = controls[i]
@@ -111,12 +121,17 @@ def set_controls(engine: Engine, controls: Lanes) -> None:
 
 @inner
 def read_values(engine: Engine, ends: tuple[int, ...], values: Lanes) -> None:
-    nodes, gauges, sources, three_phase = ends
+    """Write each element's value in the solved flows to its row of `values`. `ends` is `Elements.ends`.
+
+    Voltages (pu), loadings (shares of the rating) and unbalances are squared. A source's value is its reverse power in
+    kW.
+    """
+    nodes, branches, sources, three_phase = ends
     for e in range(nodes):
         values[e] = engine.voltage2(e)
-    for e in range(nodes, gauges):
+    for e in range(nodes, branches):
         values[e] = engine.loading2(e - nodes)
-    for e in range(gauges, sources):
-        values[e] = -engine.supply_kw(e - gauges)
+    for e in range(branches, sources):
+        values[e] = -engine.supply_kw(e - branches)
     for e in range(sources, three_phase):
         values[e] = engine.unbalance2(e - sources)

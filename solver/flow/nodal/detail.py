@@ -22,26 +22,31 @@ from feederplan.solver.flow.nodal.engine import Nodal, leg_powers
 from feederplan.solver.flow.nodal.model.equipment import CAPACITOR, GENERATOR, LOAD
 from feederplan.solver.flow.nodal.model.meters import at_and_beyond, from_the_source
 from feederplan.solver.flow.nodal.newton import HUNTING
+from feederplan.solver.flow.nodal.work import TINY
 
 if TYPE_CHECKING:
     from feederplan.solver.flow.nodal.network import NodalNetwork
 
+LIMIT_ROUNDING_PCT = 1e-6
+"""A tap that is this close to the end of its range is at its limit."""
+SHIFT_DEG = 30
+"""Transformers and phases turn a voltage by multiples of this angle, which a bus's `angle_deg` leaves out."""
 _TURN = np.exp(2j * np.pi / 3 * np.arange(3))
 _BUSES, _BRANCHES = TypeAdapter(list[BusFlow]), TypeAdapter(list[BranchFlow])
 
 
 @dataclass(frozen=True, eq=False)
 class NodalDetail:
-    """See `solver.flow.interface.Detail`."""
+    """The `Detail` of a nodal solution."""
 
     network: "NodalNetwork"
     loss_kw: float
     volts: Complexes
-    """By unknown of the equations, of which the first are the circuit's nodes."""
+    """The value of each unknown of the equations. The first are the voltages of the circuit's nodes, pu."""
     supplied: Complexes
-    """kVA, by phase of each source."""
+    """The kVA that each phase of each source supplies."""
     drawn: Complexes
-    """kVA, by leg."""
+    """The kVA that each leg draws."""
     controls: Floats
     hunting: bool
 
@@ -51,7 +56,7 @@ class NodalDetail:
 
     @cached_property
     def _entering(self) -> Complexes:
-        """kVA, by conductor."""
+        """The kVA that enter each conductor."""
         return np.asarray(self.volts[self.network.circuit.conductors["node"]] * self._currents.conj())
 
     @cached_property
@@ -63,7 +68,7 @@ class NodalDetail:
         return np.asarray((volts[a] - volts[b]) / self._meters[2])
 
     def _lowest(self, by_node: Floats) -> Floats:
-        """By bus. One with no live phase shows that of the bus before it."""
+        """Return the lowest value at each bus. A bus with no live phase shows that of its parent."""
         lowest = np.full(self.network.size, np.inf)
         np.minimum.at(lowest, self.network.elements.nodes["bus"], by_node)
         for k in np.flatnonzero(lowest == np.inf):
@@ -72,21 +77,24 @@ class NodalDetail:
 
     @property
     def loss_kvar(self) -> float:
+        """The reactive power that the branches consume, net of line charging."""
         return float(self._entering[self.network.circuit.conductors["branch"] >= 0].imag.sum())
 
     @property
     def peak_kva(self) -> float:
+        """The largest apparent power, summed over the phases, at any end of a branch or from the sources together."""
         conductors = self.network.circuit.conductors
         by_end = _sums(2 * conductors["branch"] + conductors["end"] + 2, self._entering, 1)
         return float(max(np.abs(by_end).max(), abs(self.supplied.sum())))
 
     @cached_property
     def voltage_pu(self) -> Floats:
+        """Each bus's lowest judged voltage, of shape (buses,)."""
         return self._lowest(np.abs(self._judged(self.volts)))
 
     @property
     def drop(self) -> Floats:
-        """With the regulators' work left out: what the loads alone would drop on the way."""
+        """For each bus, the sum of 2 (r P + x Q) from the source, in pu^2. This leaves out what regulators do."""
         network = self.network
         load = self._beyond(self.drawn.real) + 1j * self._beyond(self.drawn.imag)
         steps = 2 * (load * network.supply_impedances[:, 0].conj()).real / self._phases
@@ -97,19 +105,20 @@ class NodalDetail:
         return np.maximum([len(meters) for meters in self.network.meters], 1)
 
     def _beyond(self, by_leg: Floats) -> Floats:
-        """By bus, the sum over the legs at and beyond it."""
+        """Return, for each bus, the sum over the legs at and beyond it."""
         network = self.network
         buses = np.array(network.circuit.buses)[np.argsort(network.rows)[network.equipment.legs["a"]]]
         return at_and_beyond(network.circuit, np.bincount(buses, by_leg, network.size))
 
     def loss_sensitivity(self) -> Floats:
-        """A bus's kvar are taken to be spread evenly over its phases."""
+        """Return 2 Q R / V^2 for the branch into each bus, in kW per kvar, with Q spread evenly over its phases."""
         network = self.network
         kvar = self._beyond(self.drawn.imag * (network.equipment.owners["kind"] == LOAD))
         resistance = network.supply_impedances[:, 0].real * ~network.is_source
         return np.asarray(2 * kvar * resistance / self._phases / self.voltage_pu**2)
 
     def describe(self) -> Flow:
+        """Return the flow as the document that users see, with every bus, branch and control."""
         network, kinds = self.network, self.network.equipment.owners["kind"]
         nodes, voltage = network.elements.nodes, np.abs(self._judged(self.volts))
         buses, branches = self._buses(), self._branches()
@@ -142,17 +151,17 @@ class NodalDetail:
 
     def _buses(self) -> list[BusFlow]:
         network, phased = self.network, self.network.circuit.phased
-        judged, idle = self._judged(self.volts), self._judged(network.equations.idle)
+        judged, no_load = self._judged(self.volts), self._judged(network.equations.no_load)
         origin = np.array([source.angle_deg for source in network.feeder.sources])[network.source_of]
         origin = origin[network.elements.nodes["bus"]]
-        shift = origin + 30 * phased * np.round((np.angle(idle, deg=True) - origin) / 30)
+        shift = origin + SHIFT_DEG * np.round((np.angle(no_load, deg=True) - origin) / SHIFT_DEG) if phased else origin
         unshifted = np.angle(judged * np.exp(-1j * np.radians(shift)), deg=True).tolist()
         sizes, angles, lowest = np.abs(judged).tolist(), np.angle(judged, deg=True).tolist(), self.voltage_pu.tolist()
         firsts = np.searchsorted(network.elements.nodes["bus"], np.arange(network.size))
         three = judged[firsts[network.elements.three_phase, None] + np.arange(3)]
         sequences = np.sort(np.abs(three @ np.array([_TURN, _TURN.conj()]).T))
         unbalance = dict(
-            zip(network.elements.three_phase.tolist(), 100 * sequences[:, 0] / (sequences[:, 1] + 1e-30), strict=True)
+            zip(network.elements.three_phase.tolist(), 100 * sequences[:, 0] / (sequences[:, 1] + TINY), strict=True)
         )
         phases = [
             {"phase": phase, "voltage_pu": size, "angle_deg": angle}
@@ -178,7 +187,9 @@ class NodalDetail:
         most = np.full((2, count), -1.0)
         np.maximum.at(most[0], slot, amperes * wire)
         np.maximum.at(
-            most[1], slot[network.gauged], (100 * amperes[network.gauged] / conductors["rated_a"][network.gauged])
+            most[1],
+            slot[network.rated_conductors],
+            (100 * amperes[network.rated_conductors] / conductors["rated_a"][network.rated_conductors]),
         )
         phases, shown = defaultdict(list), wire & (conductors["end"] == 0) & (labels > 0)
         for k, label, power, current in zip(
@@ -211,18 +222,25 @@ class NodalDetail:
         for tapped in network.circuit.tapped:
             if rule := tapped.unit.regulator:
                 branch, tap = network.sections[tapped.branch].id, next(states)
-                at_limit = not rule.min_tap_pct + 1e-6 < tap * rule.step_pct < rule.max_tap_pct - 1e-6
+                at_limit = (
+                    not rule.min_tap_pct + LIMIT_ROUNDING_PCT
+                    < tap * rule.step_pct
+                    < rule.max_tap_pct - LIMIT_ROUNDING_PCT
+                )
                 state = RegulatorState(
                     id=rule.id or branch, branch=branch, tap=round(tap), tap_pct=tap * rule.step_pct, at_limit=at_limit
                 )
                 regulators.append(state)
-        banks = [feeder.capacitors[row] for row in network.switched]
+        capacitors = [feeder.capacitors[row] for row in network.switched]
         owners = network.equipment.owners
         own = owners["kind"] == GENERATOR
         given = -_sums(owners["row"][own], self.drawn[own], len(feeder.generators))
         return {
             "regulators": regulators,
-            "capacitors": [CapacitorState(id=bank.id, bus=bank.bus, closed=bool(next(states))) for bank in banks],
+            "capacitors": [
+                CapacitorState(id=capacitor.id, bus=capacitor.bus, closed=bool(next(states)))
+                for capacitor in capacitors
+            ],
             "generators": [
                 GeneratorState(id=unit.id, bus=unit.bus, p_kw=given[row].real, q_kvar=given[row].imag)
                 for row, unit, *_ in network.equipment.responsive
@@ -235,7 +253,7 @@ def _sums(groups: Ints, values: Complexes, least: int) -> Complexes:
 
 
 def read_detail(network: "NodalNetwork", engine: Nodal, loss_kw: float) -> NodalDetail:
-    """Of the first lane."""
+    """Return a copy of the solved flow in the engine's first lane."""
     rows, drawn = engine.work.volts[:, 0].copy().view(complex), aligned(2 * len(engine.legs.legs), WIDTH)
     leg_powers(engine.legs, engine.work, drawn)
     supplied = rows[engine.terminals] * rows[engine.matrix.size + 1 :][: len(engine.terminals)].conj()

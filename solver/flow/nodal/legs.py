@@ -12,61 +12,98 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.chebyshev import chebpts1
 
-from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.arrays import Floats, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, least, where
 from feederplan.solver.documents.feeder.controls import VoltageModel
-from feederplan.solver.flow.nodal.matrix import Block, Matrix, applied, pass_on, stamp
-from feederplan.solver.flow.nodal.work import Indices, Work, across, add, filled, get, mean, put
+from feederplan.solver.flow.nodal.matrix import Block, Matrix, applied, forward_substitute, stamp
+from feederplan.solver.flow.nodal.work import TINY, Index, Indices, Work, across, add, filled, get, mean, put
 
 RAMP_PU = 0.005
 """A model with exponents jumps at its limits, so that a flow could have two solutions or none. It ramps instead."""
 EXPONENTS_WITHIN = 0.6, 1.4
 """Beyond these voltages, an exponent is followed no further."""
 MOST_TERMS = 20
+"""The most terms of the polynomial that stands for an exponent."""
+NUDGE = 1e-6
+"""The relative step in the squared voltage with which a leg's derivative is taken by a finite difference."""
+NO_LIMIT_PU = 1e9
+"""It stands for a model's `max_pu` where there is none."""
 
-LEG = record(
-    a=np.uint32,  # the node that is eliminated first
-    b=np.uint32,
-    p_row=np.uint32,  # of the factors
-    q_row=np.uint32,
-    model=np.uint32,
-    p=float,  # drawn at the rated voltage, over its square
-    q=float,
-    per_rated2=float,
-    steady=float,  # the share of y that is the slope when Newton's fails
-)
-MODEL = record(
-    p_z=float,
-    p_i=float,
-    q_z=float,
-    q_i=float,
-    floor=float,
-    low=float,
-    low2=float,
-    high2=float,
-    terms=np.int64,  # of the polynomials in v squared that stand for the exponents; 0 without any
-    fitted_low2=float,
-    fitted_high2=float,
-    impedance=bool,  # it is nothing else, at any voltage
-)
+
+class Leg(Record):
+    """One phase of a load, generator or capacitor, between two nodes."""
+
+    a: Index
+    """The node that is eliminated first."""
+    b: Index
+    """The other node, which may be ground."""
+    p_row: Index
+    """The row of `Work.factors` that multiplies `p`."""
+    q_row: Index
+    """The row that multiplies `q`."""
+    model: Index
+    """Its row of `Legs.models`."""
+    p: float
+    """The kW that it draws at its rated voltage, over the square of that voltage in pu."""
+    q: float
+    """The same in kvar."""
+    per_rated2: float
+    """1 / (its rated voltage in pu)^2."""
+    steady: float
+    """1 if its admittance y stays in the matrix when the iteration does without derivatives, and otherwise 0."""
+
+
+class LoadModel(Record):
+    """How a leg's power varies with v, its voltage over the rated one. It is a `VoltageModel` in the kernels' form."""
+
+    p_z: float
+    """The share of the active power that is a constant impedance, in the ZIP model."""
+    p_i: float
+    """The share that is a constant current. The rest is a constant power."""
+    q_z: float
+    """As `p_z`, for the reactive power."""
+    q_i: float
+    """As `p_i`, for the reactive power."""
+    floor: float
+    """Below this v, the leg is its rated impedance."""
+    low: float
+    """Between `floor` and this v, its current runs in a straight line from the one model to the other."""
+    low2: float
+    """low^2."""
+    high2: float
+    """Above this v^2, the leg is the impedance that it has there."""
+    terms: int
+    """The number of terms of the polynomials in v^2 that stand for exponents, or 0 without exponents."""
+    fitted_low2: float
+    """The least v^2 for which the polynomials are fitted."""
+    fitted_high2: float
+    """The greatest."""
+    impedance: bool
+    """True if the leg is a constant impedance at every voltage."""
 
 
 class Legs(NamedTuple):
+    """All legs of the feeder's own equipment, sorted by their node `a`."""
+
     starts: Indices
-    """By node, where the legs begin that have it for `a`."""
-    legs: Records
-    models: Records
+    """For each node, its first leg, and then the number of legs."""
+    legs: RecordArray[Leg]
+    models: RecordArray[LoadModel]
     polynomials: Floats
-    """By model, term and p or q, the highest power first."""
+    """The coefficients that stand for exponents, flattened from (models, MOST_TERMS, p or q), highest power first."""
     slopes: Floats
-    """By leg, a block."""
+    """For each leg, the four floats of the block that stands for its dI/du in the matrix."""
 
 
 @lru_cache
 def compile_model(model: VoltageModel) -> tuple[tuple[float, ...], Floats]:
-    """A MODEL and its polynomials."""
-    low, high = max(model.min_pu, model.floor_pu), model.max_pu or 1e9
+    """Return the fields of a `LoadModel`, and its polynomials in an array of shape (MOST_TERMS, 2).
+
+    An exponent n gives the admittance the factor v^(n - 2). A Chebyshev fit in v^2 stands for it, as lanes have no
+    power function.
+    """
+    low, high = max(model.min_pu, model.floor_pu), model.max_pu or NO_LIMIT_PU
     shares = model.p_impedance_share, model.p_current_share, model.q_impedance_share, model.q_current_share
     low2, high2 = np.clip([low, high], *EXPONENTS_WITHIN) ** 2
     polynomials, terms = np.zeros((MOST_TERMS, 2)), 0
@@ -84,7 +121,9 @@ def compile_model(model: VoltageModel) -> tuple[tuple[float, ...], Floats]:
 
 @inline
 def _shape(legs: Legs, number: int, v2: Lanes) -> tuple[Lanes, Lanes]:
-    """fp and fq."""
+    """Return fp and fq, the factors on a leg's rated admittance, for the model of that number at the squared voltage
+    v2.
+    """
     model = legs.models[number]
     if model.impedance:
         return where(v2, 1.0, 1.0), where(v2, 1.0, 1.0)
@@ -112,9 +151,9 @@ def _shape(legs: Legs, number: int, v2: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def admittance(legs: Legs, factors: Lanes, leg: Records, u2: Lanes) -> tuple[Lanes, Lanes]:
-    """The kW and the kvar that the leg draws, over the squared voltage across it."""
-    fp, fq = _shape(legs, leg.model, u2 * leg.per_rated2 + 1e-30)
+def admittance(legs: Legs, factors: Lanes, leg: Leg, u2: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the kW and the kvar that the leg draws, each over u2, which is the squared voltage across it in pu^2."""
+    fp, fq = _shape(legs, leg.model, u2 * leg.per_rated2 + TINY)
     return leg.p * factors[leg.p_row] * fp, leg.q * factors[leg.q_row] * fq
 
 
@@ -126,7 +165,10 @@ def _slope(legs: Legs, number: int) -> Block:
 
 @inner
 def inject_legs(legs: Legs, m: Matrix, work: Work) -> Lanes:
-    """Add each leg's current, and run the core's forward substitution in the same pass. Returns the kW drawn."""
+    """Add each leg's slope u - I to the currents, and return the kW that all legs draw.
+
+    The same pass runs the forward substitution of the core, so all other currents must be in place before it.
+    """
     volts, currents, factors = by_bus(work.volts), by_bus(work.currents), by_bus(work.factors)
     drawn = filled(work, 0.0)
     for k in range(m.passive, m.size):
@@ -143,15 +185,17 @@ def inject_legs(legs: Legs, m: Matrix, work: Work) -> Lanes:
                 add(currents, leg.b, -rest_re, -rest_im)
         put(currents, k, re, im)
         if k < m.free:
-            pass_on(m, currents, k, re, im)
+            forward_substitute(m, currents, k, re, im)
     return drawn
 
 
 @inner
 def stamp_legs(legs: Legs, m: Matrix, work: Work, among: Lanes, share: float, newton: bool) -> None:
-    """Put each leg's slope in the matrix: the mean of its derivative `among` some lanes, or a part of y.
+    """Put each leg's slope in the matrix, as a mean over the lanes `among`, of which each has this `share`.
 
-    dI = (y + y' |u|^2) du + y' u^2 conj(du), where y' is the derivative by |u|^2.
+    With `newton` the slope is the leg's derivative, and otherwise `steady` times y. With y' the derivative by |u|^2,
+
+        dI = (y + y' |u|^2) du + y' u^2 conj(du)
     """
     volts, factors = by_bus(work.volts), by_bus(work.factors)
     for number in range(len(legs.legs)):
@@ -160,8 +204,8 @@ def stamp_legs(legs: Legs, m: Matrix, work: Work, among: Lanes, share: float, ne
         u2 = u_re * u_re + u_im * u_im
         g, b = admittance(legs, factors, leg, u2)
         if newton and leg.steady < 1:
-            g_up, b_up = admittance(legs, factors, leg, u2 * (1 + 1e-6))
-            per_u2 = 2e6 / (u2 + 1e-30)
+            g_up, b_up = admittance(legs, factors, leg, u2 * (1 + NUDGE))
+            per_u2 = (2 / NUDGE) / (u2 + TINY)
             dg, db = (g_up - g) * per_u2, (b_up - b) * per_u2
             di_re, di_im = dg * u_re + db * u_im, dg * u_im - db * u_re
             entries = g + di_re * u_re, b + di_re * u_im, di_im * u_re - b, g + di_im * u_im

@@ -16,18 +16,28 @@ from feederplan.solver.flow.nodal.ordering import Ordering
 from feederplan.solver.flow.nodal.work import Indices, Work, filled, get, put, signed, update
 
 Block = tuple[float, float, float, float]
+"""A real 2 x 2 matrix, row by row."""
 ROUNDING = 1e-14
 """A pivot that has cancelled to this share of itself belongs to a part without ground. That node is grounded."""
 
 
 class Matrix(NamedTuple):
-    """See `Ordering`. Blocks: the diagonal, then the entries below it by column, then their mirror images above."""
+    """The admittance matrix and its sparse LU factors, in kVA per pu^2, with the nodes numbered as `Ordering` has them.
+
+    An array of blocks has four floats for each: the diagonal, then the entries below it by column, and then their
+    mirror images above it.
+    """
 
     passive: int
+    """The number of passive nodes. They draw nothing, so they are eliminated once (Kron reduction)."""
     free: int
+    """The number of nodes that are passive or in the core, which is the part that is iterated."""
     size: int
+    """The number of nodes, with the sources' fixed ones. It is also the number of ground."""
     starts: Indices
+    """For each node, where its column begins in `rows`, and then the number of entries."""
     rows: Indices
+    """The row of each entry below the diagonal."""
     noise: Floats
     """By node, the determinant below which its pivot is mere rounding."""
     branches: Floats
@@ -37,7 +47,9 @@ class Matrix(NamedTuple):
 
 
 def assemble(ordering: Ordering, admittance: sparse.coo_array) -> Matrix:
-    """`admittance` is by position, without ground."""
+    """Return the matrix, not yet factored. `admittance` is numbered by `ordering.position`, and has no entry for
+    ground.
+    """
     size, entries = len(ordering.starts) - 1, len(ordering.rows)
     row, column = admittance.row.astype(np.int64), admittance.col.astype(np.int64)
     keys = np.arange(size).repeat(np.diff(ordering.starts)) * size + ordering.rows
@@ -85,12 +97,13 @@ def _product(x: Block, y: Block) -> Block:
 
 @inline
 def applied(x: Block, re: Lanes, im: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the block x times the vector (re, im)."""
     return x[0] * re + x[1] * im, x[2] * re + x[3] * im
 
 
 @inner
 def stamp(m: Matrix, row: int, column: int, sign: float, x: Block) -> None:
-    """Add to an entry of the core. Ground has none."""
+    """Add `sign` times the block x to an entry of the core, which must exist. An entry of ground is passed over."""
     if max(row, column) < m.size:
         at = row
         if row != column:
@@ -103,7 +116,7 @@ def stamp(m: Matrix, row: int, column: int, sign: float, x: Block) -> None:
 
 @inner
 def clear_core(m: Matrix) -> None:
-    """Leave only the branches in it."""
+    """Reset the core to the admittance of the branches alone."""
     first, blocks, branches = signed(m.starts[m.passive]), by_bus(m.blocks), by_bus(m.branches)
     for start, end in ((m.passive, m.size), (_lower(m, first), _upper(m, 0)), (_upper(m, first), len(m.blocks) // 4)):
         for at in range(4 * start, 4 * end):
@@ -112,7 +125,10 @@ def clear_core(m: Matrix) -> None:
 
 @inner
 def factor(m: Matrix, first: int, last: int) -> bool:
-    """Eliminate these nodes, without pivoting. False if a pivot has turned over, as it does beyond the nose."""
+    """Eliminate the nodes from `first` to `last` - 1, by block LU factorisation in place and without pivoting.
+
+    Returns False if a pivot's determinant is negative, as it is beyond the nose of the PV curve.
+    """
     upright = True
     for k in range(first, last):
         a, b, c, d = _block(m, k)
@@ -137,8 +153,8 @@ def factor(m: Matrix, first: int, last: int) -> bool:
 
 
 @inline
-def pass_on(m: Matrix, currents: Lanes, k: int, re: Lanes, im: Lanes) -> None:
-    """Forward substitution: hand node k's whole current to the nodes after it."""
+def forward_substitute(m: Matrix, currents: Lanes, k: int, re: Lanes, im: Lanes) -> None:
+    """Subtract column k of L, times node k's whole current re + j im, from the currents of the later nodes."""
     for p in range(m.starts[k], m.starts[k + 1]):
         a, b, c, d = _block(m, _lower(m, p))
         row = m.rows[p]
@@ -148,6 +164,7 @@ def pass_on(m: Matrix, currents: Lanes, k: int, re: Lanes, im: Lanes) -> None:
 
 @inline
 def _with_later(m: Matrix, volts: Lanes, k: int, re: Lanes, im: Lanes) -> tuple[Lanes, Lanes]:
+    """Return re + j im, less row k of U times the voltages of the later nodes."""
     for p in range(m.starts[k], m.starts[k + 1]):
         a, b, c, d = _block(m, _upper(m, p))
         v_re, v_im = get(volts, m.rows[p])
@@ -156,8 +173,11 @@ def _with_later(m: Matrix, volts: Lanes, k: int, re: Lanes, im: Lanes) -> tuple[
 
 
 @inline
-def settle(m: Matrix, volts: Lanes, currents: Lanes, k: int, live: Lanes) -> Lanes:
-    """Back substitution: node k's voltage from those after it. Returns its squared move."""
+def back_substitute(m: Matrix, volts: Lanes, currents: Lanes, k: int, live: Lanes) -> Lanes:
+    """Set node k's voltage in the `live` lanes from those of the later nodes, and clear its current.
+
+    Returns the squared change of that voltage, pu^2.
+    """
     re, im = get(currents, k)
     put(currents, k, 0.0, 0.0)
     re, im = applied(_block(m, k), re, im)
@@ -166,22 +186,22 @@ def settle(m: Matrix, volts: Lanes, currents: Lanes, k: int, live: Lanes) -> Lan
 
 
 @inner
-def recover(m: Matrix, work: Work, awake: Ints) -> None:
-    """The voltages of the passive nodes that iterations left out."""
+def recover(m: Matrix, work: Work, is_restored: Ints) -> None:
+    """Compute the voltages of the passive nodes that the iterations left out, by back substitution."""
     volts, zero = by_bus(work.volts), filled(work, 0.0)
     for k in range(m.passive - 1, -1, -1):
-        if not awake[k]:
+        if not is_restored[k]:
             re, im = _with_later(m, volts, k, zero, zero)
             put(volts, k, re, im)
 
 
 @inner
-def draw_from_sources(m: Matrix, work: Work, live: Lanes) -> None:
-    """After forward substitution, the current that each fixed node supplies. It is kept in the rows after ground."""
+def update_source_currents(m: Matrix, work: Work, live: Lanes) -> None:
+    """After forward substitution, store the current that each fixed node supplies in its `supply_row`."""
     volts, currents = by_bus(work.volts), by_bus(work.currents)
     for k in range(m.free, m.size):
         v_re, v_im = get(volts, k)
-        pass_on(m, currents, k, v_re, v_im)
+        forward_substitute(m, currents, k, v_re, v_im)
         re, im = get(currents, k)
         re, im = _with_later(m, volts, k, re, im)
         own_re, own_im = applied(_block(m, k), v_re, v_im)
@@ -191,4 +211,5 @@ def draw_from_sources(m: Matrix, work: Work, live: Lanes) -> None:
 
 @inline
 def supply_row(m: Matrix, fixed: int) -> int:
+    """Return the complex row of `Work.volts` that holds the current of a fixed node. Those rows follow ground."""
     return m.size + 1 + fixed - m.free

@@ -11,21 +11,26 @@ from feederplan.solver.arrays import Ints
 
 
 class Ordering(NamedTuple):
-    """Passive nodes come first, then the core, then the fixed nodes, and last of all ground."""
+    """An order of elimination: the passive nodes, then the core, then the sources' fixed nodes, and last ground."""
 
     position: Ints
-    """By node of the circuit."""
+    """For each node of the circuit, its place in the order."""
     passive: int
+    """The number of passive nodes, which draw nothing and are eliminated only once."""
     free: int
-    """How many are passive or in the core."""
+    """The number of nodes that are passive or in the core."""
     starts: Ints
-    """By position, where its column begins in `rows`."""
+    """For each position, where its column begins in `rows`, and then the number of entries."""
     rows: Ints
-    """The later positions that each is joined to when its turn comes, rising."""
+    """The pattern of L: the later positions that each one is joined to when its turn comes, in rising order."""
 
 
 def order_nodes(pattern: sparse.csr_array, buses: list[int], active: set[int], fixed: list[int]) -> Ordering:
-    """`pattern` is symmetric. Nodes that are not `active` are set aside as passive, where the rest gets no denser."""
+    """Return an order of elimination with little fill-in, for a symmetric `pattern` of shape (nodes, nodes).
+
+    `buses` has each node's bus. A node that is neither `active` nor `fixed` becomes passive, if that makes the rest no
+    denser.
+    """
     bounds, joined = pattern.indptr.tolist(), pattern.indices.tolist()
     near = [set(joined[bounds[node] : bounds[node + 1]]) - {0, node} for node in range(len(buses))]
     order = _set_aside(near, buses, active | {0, *fixed})
@@ -43,7 +48,7 @@ def order_nodes(pattern: sparse.csr_array, buses: list[int], active: set[int], f
 
 
 def _eliminate(near: list[set[int]], node: int) -> None:
-    """Its neighbours become each other's. Its own set stays, as its column."""
+    """Make the node's neighbours each other's. Its own set of neighbours stays, as its column."""
     others = near[node]
     for other in others:
         near[other] |= others
@@ -51,7 +56,10 @@ def _eliminate(near: list[set[int]], node: int) -> None:
 
 
 def _set_aside(near: list[set[int]], buses: list[int], kept: set[int]) -> list[int]:
-    """A bus's nodes go together: one phase alone adds entries that the next takes away again."""
+    """Eliminate the passive nodes, and return them in order.
+
+    A bus's nodes go together, since one phase alone adds entries that the next takes away again.
+    """
     groups = defaultdict(set)
     for node, bus in enumerate(buses):
         if node not in kept:
@@ -69,7 +77,10 @@ def _set_aside(near: list[set[int]], buses: list[int], kept: set[int]) -> list[i
 
 
 def _by_least_degree(near: list[set[int]], left: set[int]) -> list[int]:
-    """Least degree first. Then, for the cache, each node is put right after those that feed into it."""
+    """Eliminate the nodes that are `left` by minimum degree, and return them in a postorder of the elimination tree.
+
+    That order has the same fill-in, and keeps nodes that are used together close in memory.
+    """
     queue = [(len(near[node]), -node) for node in left]
     heapq.heapify(queue)
     turn: dict[int, int] = {}

@@ -1,1 +1,1 @@
-"""The engine for balanced radial feeders, on which the proof rests."""
+"""The engine for balanced radial feeders: a backward/forward sweep of the DistFlow equations."""

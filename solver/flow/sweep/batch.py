@@ -1,9 +1,10 @@
-"""The sweep of `solver.flow.sweep.kernel` for WIDTH flows, in so little memory that it stays in the processor's cache.
+"""The DistFlow sweep for WIDTH flows, in so little memory that it stays in the processor's cache.
 
-A pass touches one row of lanes a bus: backward it turns v into the drop from the parent, and forward back into v. As
-buses are numbered depth first, a bus's first child comes just before it on the way back and hands on its flow in
-registers. Only the other children's wait in memory. Demand is read as a number times a column's factor. Only a sweep
-that is likely to be the last stores the flows, and sums the loss and the moves.
+The equations are those of `kernel`. A pass touches one row of lanes for each bus: the backward pass turns v into the
+drop from the parent, and the forward pass turns that back into v. As buses are numbered depth first, a bus's first
+child comes just before it on the way back, and hands on its flow in registers. Only the flows of later children wait in
+memory. Demand is read as a number times a column's factor. Only a sweep that is likely to be the last stores the flows,
+and sums the loss and the changes of voltage.
 """
 
 import math
@@ -18,9 +19,14 @@ from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, leas
 from feederplan.solver.flow.demand import BusDemand
 from feederplan.solver.flow.sweep.kernel import MOST_SWEEPS, Bus
 
+FIRST_CONTRACTION = 0.01
+"""The share of the error that a sweep is assumed to leave, until two sweeps have measured it."""
+NEARLY_DONE = 3
+"""A sweep stores its flows if it is expected to move the voltages by less than this many tolerances."""
+
 
 class Step(Record):
-    """All that the backward pass reads of one bus, packed into a cache line."""
+    """All that the backward pass reads of one bus, packed together."""
 
     fork: Int32
     """The first row of `Batch.waiting` that holds the sum over its later children, or -1 if it has none."""
@@ -43,30 +49,41 @@ class Step(Record):
 
 
 class Batch(NamedTuple):
+    """The feeder and the work arrays of WIDTH flows. The arrays of floats have the shape (rows, WIDTH)."""
+
     buses: RecordArray[Bus]
     steps: RecordArray[Step]
-    """By bus, what a pass reads most."""
+    """For each bus, what the backward pass reads most."""
     parents: Ints
+    """A compact copy of `buses["parent"]`."""
     far: int
-    """A bus whose voltage moves about as much as any."""
+    """The bus behind the most impedance. The change of its voltage predicts when the sweep will converge."""
     factors: Floats
-    """By column and lane."""
+    """The periods' factors, with a row for each column."""
     own: Floats
-    """Three rows, p, q and b, for each bus that draws more than its step says: further draws, and new units."""
+    """Three rows, p (kW), q (kvar) and b, for each bus with more demand than its step holds: further parts, and new
+    units.
+    """
     own_rows: Ints
-    """By bus, the first of them, or 0."""
+    """For each bus, the first of its rows in `own`, or 0 if it has none."""
     owners: Ints
-    """How many such buses there are, and then which."""
+    """The number of buses that have rows in `own`, and then those buses."""
     waiting: Floats
-    """Three rows for each open fork: P, Q and the largest move below it."""
+    """Three rows for each fork that the backward pass is within: P, Q and the largest change of v below it."""
     v: Floats
+    """The squared voltage of each bus, and a last row of ones above the sources."""
     P: Floats
-    """Arriving at each bus."""
+    """The kW that arrive at each bus."""
     Q: Floats
+    """The kvar that arrive at each bus."""
 
 
 def tree_steps(buses: RecordArray[Bus]) -> RecordArray[Step]:
-    """Without demand. A fork takes the rows after those of the forks above it, and the first rows are the sources'."""
+    """Return each bus's `Step`, as yet without demand.
+
+    A fork is a bus with several children. It takes the rows of `Batch.waiting` after those of the forks above it, and
+    the first three rows are the sources'.
+    """
     n, parents = len(buses), buses["parent"]
     later = parents != np.arange(-1, n - 1)
     forks = np.bincount(parents[later], minlength=n + 1) > 0
@@ -80,39 +97,44 @@ def tree_steps(buses: RecordArray[Bus]) -> RecordArray[Step]:
     return steps
 
 
-class Route(NamedTuple):
-    """What all batches with the same draws share."""
+class Layout(NamedTuple):
+    """What all batches with the same demand share."""
 
-    draws: RecordArray[BusDemand]
+    demand: RecordArray[BusDemand]
     steps: RecordArray[Step]
     further: RecordArray[BusDemand]
-    """The draws that found no place in a step."""
+    """The parts of the demand that found no place in a step."""
     rows: list[int]
-    """Where each of a batch's arrays of lanes starts, and the end."""
+    """The row at which each of a batch's arrays of lanes starts in their common block, and then the block's end."""
 
 
-def compile_route(buses: RecordArray[Bus], tree: RecordArray[Step], draws: RecordArray[BusDemand]) -> Route:
-    n, steps, further = len(buses), tree.copy(), draws.copy()
+def compile_layout(buses: RecordArray[Bus], tree: RecordArray[Step], demand: RecordArray[BusDemand]) -> Layout:
+    """Copy the steps of `tree`, put the first p and the first q of each bus's demand in them, and size the arrays."""
+    n, steps, further = len(buses), tree.copy(), demand.copy()
     for part in "pq":
-        rows = np.flatnonzero(draws[part])
-        at, first = np.unique(draws["bus"][rows], return_index=True)
+        rows = np.flatnonzero(demand[part])
+        at, first = np.unique(demand["bus"][rows], return_index=True)
         rows = rows[first]
-        steps[part][at], steps[f"{part}_column"][at], further[part][rows] = draws[part][rows], draws["column"][rows], 0
-    sizes = draws["column"].max(initial=0) + 1, max(steps["fork"].max(), 0) + 3, n + 1, n, n, 3 * n + 3
-    return Route(draws, steps, further[(further["p"] != 0) | (further["q"] != 0)], np.cumsum([0, *sizes]).tolist())
+        steps[part][at], steps[f"{part}_column"][at], further[part][rows] = (
+            demand[part][rows],
+            demand["column"][rows],
+            0,
+        )
+    sizes = demand["column"].max(initial=0) + 1, max(steps["fork"].max(), 0) + 3, n + 1, n, n, 3 * n + 3
+    return Layout(demand, steps, further[(further["p"] != 0) | (further["q"] != 0)], np.cumsum([0, *sizes]).tolist())
 
 
-def new_batch(buses: RecordArray[Bus], parents: Ints, far: int, route: Route) -> Batch:
-    """At a flat start."""
-    work, (own_rows, owners) = aligned(route.rows[-1], WIDTH), np.zeros((2, len(buses) + 1), np.int64)
-    factors, waiting, v, P, Q, own = (work[start:end] for start, end in pairwise(route.rows))
+def new_batch(buses: RecordArray[Bus], parents: Ints, far: int, layout: Layout) -> Batch:
+    """Return a batch whose flows are at a flat start."""
+    work, (own_rows, owners) = aligned(layout.rows[-1], WIDTH), np.zeros((2, len(buses) + 1), np.int64)
+    factors, waiting, v, P, Q, own = (work[start:end] for start, end in pairwise(layout.rows))
     v[:] = 1
-    return Batch(buses, route.steps, parents, far, factors, own, own_rows, owners, waiting, v, P, Q)
+    return Batch(buses, layout.steps, parents, far, factors, own, own_rows, owners, waiting, v, P, Q)
 
 
 @inline
 def own_rows(batch: Batch, k: int) -> int:
-    """The first of bus k's. They start at 0."""
+    """Return the first of bus k's three rows in `batch.own`. If it has none yet, it is given three rows of zeros."""
     if not batch.own_rows[k]:
         count, own = batch.owners[0] + 1, by_bus(batch.own)
         batch.owners[0], batch.owners[count], batch.own_rows[k] = count, k, 3 * count
@@ -122,6 +144,7 @@ def own_rows(batch: Batch, k: int) -> int:
 
 @inner
 def set_demand(batch: Batch, further: RecordArray[BusDemand], factors: Lanes) -> None:
+    """Remove all new units, and set the demand from `factors`, by column. `further` is the layout's."""
     own = by_bus(batch.own)
     for i in range(batch.owners[0]):
         batch.own_rows[batch.owners[i + 1]] = 0
@@ -129,15 +152,18 @@ def set_demand(batch: Batch, further: RecordArray[BusDemand], factors: Lanes) ->
     for column in range(len(batch.factors)):
         by_bus(batch.factors)[column] = factors[column]
     for i in range(len(further)):
-        draw = further[i]
-        row = own_rows(batch, draw.bus)
-        own[row] += draw.p * factors[draw.column]
-        own[row + 1] += draw.q * factors[draw.column]
+        part = further[i]
+        row = own_rows(batch, part.bus)
+        own[row] += part.p * factors[part.column]
+        own[row + 1] += part.q * factors[part.column]
 
 
 @inline
 def _backward(batch: Batch, keep: bool) -> tuple[Lanes, Lanes]:
-    """Leave the drops in v. With `keep`, returns the loss, and a bound on how far those drops will move any v."""
+    """Sum the flows towards the sources, and leave in v each bus's drop from its parent.
+
+    With `keep`, it also stores P and Q, and returns the loss in kW and a bound on how far the drops will move any v.
+    """
     buses, steps, parents, factors, own = (
         batch.buses,
         batch.steps,
@@ -175,7 +201,7 @@ def _backward(batch: Batch, keep: bool) -> tuple[Lanes, Lanes]:
 
 @inline
 def _forward(batch: Batch) -> Lanes:
-    """Returns the lowest v."""
+    """Turn the drops into squared voltages, from the sources outwards, and return the lowest."""
     parents, vs = batch.parents, by_bus(batch.v)
     v = lowest = vs[len(parents)]
     for k in range(len(parents)):
@@ -188,6 +214,7 @@ def _forward(batch: Batch) -> Lanes:
 
 @inline
 def _iterate(batch: Batch, tolerance_pu: float) -> Lanes:
+    """Sweep until every lane has converged or collapsed. Return the loss in kW, or infinity for a collapse."""
     alive = unsettled = loss = where(by_bus(batch.v)[0] > 0.0, 1.0, 1.0)
     keep, last, vs = False, math.inf, by_bus(batch.v)
     for sweep in range(MOST_SWEEPS):
@@ -200,13 +227,19 @@ def _iterate(batch: Batch, tolerance_pu: float) -> Lanes:
         most = -least(-unsettled)
         if keep and most < 1:
             break
-        keep, last = keep or not (most >= 1 and most * (most / last if sweep else 0.01) >= 3), most
+        keep, last = (
+            keep or not (most >= 1 and most * (most / last if sweep else FIRST_CONTRACTION) >= NEARLY_DONE),
+            most,
+        )
     return where(alive * (unsettled < 1.0), loss, math.inf)
 
 
 @inner
 def solve(batch: Batch, tolerance_pu: float) -> Lanes:
-    """As `solver.flow.sweep.kernel.solve`."""
+    """Sweep until no voltage moves by `tolerance_pu`, and return the loss in kW.
+
+    A lane that does not converge is tried once more from a flat start. If it fails again, its loss is infinite.
+    """
     vs = by_bus(batch.v)
     loss = vs[0]
     for _ in range(2):

@@ -19,34 +19,40 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class SweepDetail:
-    """See `solver.flow.interface.Detail`."""
+    """The `Detail` of a DistFlow solution. Its arrays have the shape (buses,)."""
 
     network: "SweepNetwork"
     demand: Demand
     loss_kw: float
     v: Floats
+    """The squared voltages, each in its bus's voltage without load."""
     arriving: Complexes
-    """kVA that reach each bus through the series impedance above it; at a source, what the source supplies."""
+    """The kVA that reach each bus through the series impedance above it. At a source, it is what the source supplies.
+    """
 
     @cached_property
     def voltage_pu(self) -> Floats:
+        """Each bus's voltage, in pu of its nominal voltage."""
         return np.asarray(np.sqrt(self.network.buses["pu2"] * self.v))
 
     @property
     def loss_kvar(self) -> float:
-        """Net of line charging."""
+        """The reactive power that the branches consume, net of line charging."""
         buses = self.network.buses
         return float(buses["x"] @ (np.abs(self.arriving) ** 2 / self.v) - buses["b_loss"] @ self.v)
 
     @property
     def peak_kva(self) -> float:
+        """The largest apparent power that arrives at any bus or leaves any source."""
         return float(np.abs(self.arriving).max())
 
     @property
     def drop(self) -> Floats:
+        """For each bus, the share of the squared voltage that is lost on the way from the source."""
         return 1 - self.v
 
     def loss_sensitivity(self) -> Floats:
+        """Return 2 Q r / v for the branch into each bus, in kW per kvar. Q is the load at and beyond the bus."""
         buses, loads, factors = self.network.buses, self.demand.loads, self.demand.factors[0]
         kvar = np.bincount(loads["bus"], loads["q"] * factors[loads["column"]], len(buses) + 1).tolist()
         for k, parent in reversed(list(enumerate(buses["parent"].tolist()))):
@@ -54,6 +60,7 @@ class SweepDetail:
         return np.asarray(2 * np.array(kvar[:-1]) * buses["r"] / self.v)
 
     def describe(self) -> Flow:
+        """Return the flow as the document that users see, with every bus and branch."""
         return _describe(self)
 
 
@@ -85,7 +92,7 @@ def _describe(flow: SweepDetail) -> Flow:
 
 
 def _angles_deg(flow: SweepDetail) -> list[float]:
-    """V_parent conj(V) = v + z conj(S) gives the angle across each branch."""
+    """Return each bus's voltage angle. The angle across a branch follows from V_parent conj(V) = v + z conj(S)."""
     buses = flow.network.buses
     across = (flow.v + (buses["r"] + 1j * buses["x"]) * flow.arriving.conj()).tolist()
     angles = [0.0] * (len(buses) + 1)
@@ -95,6 +102,7 @@ def _angles_deg(flow: SweepDetail) -> list[float]:
 
 
 def _branch_flows(flow: SweepDetail) -> list[BranchFlow]:
+    """Return the flow, current, loading and loss of each branch that has supply, in the document's order."""
     network = flow.network
     v, arriving, parents = flow.v.tolist(), flow.arriving.tolist(), network.buses["parent"].tolist()
     entering: dict[int, dict[int, complex]] = {}

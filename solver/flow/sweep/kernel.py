@@ -1,14 +1,16 @@
-"""The backward/forward sweep, in real-valued branch-flow form, for one case or for WIDTH at once.
+"""The DistFlow equations (Baran and Wu, 1989), solved by a backward/forward sweep for one flow or for WIDTH at once.
 
-For the branch into bus k, with P and Q arriving at k, squared current l and squared voltage v:
+For the branch into bus k, with P and Q arriving at k, squared current l, squared voltage v and net demand p and q:
 
     P = p + g v + sum over children of (P + r l)        backward
     Q = q - b v + sum over children of (Q + x l)
     l = (P^2 + Q^2) / v
     v = v_parent - 2 (r P + x Q) - (r^2 + x^2) l        forward
 
+Powers are in kW and kvar, and v is 1 at a bus's voltage without load. `Bus` has the coefficients.
+
 It has the same solution as summing the currents conj(S/V), without complex numbers and in about half the sweeps.
-This form keeps every row, as the proof differentiates it. The engine runs the leaner one of `batch`.
+This form keeps every intermediate value, as the proof differentiates it. The engine runs the leaner one of `batch`.
 """
 
 import math
@@ -43,7 +45,7 @@ class Bus(Record):
     z2: float
     """r^2 + x^2."""
     g: float
-    """The conductance of all shunts at the bus, which draw g v kW."""
+    """The conductance of all shunts at the bus, which part g v kW."""
     b: float
     """Their susceptance: they inject b v kvar."""
     g_loss: float
@@ -77,57 +79,65 @@ class RatedEnd(Record):
 
 
 class State(NamedTuple):
-    """The rows of a work array, by bus."""
+    """The variables of a flow. Each has a row for every bus, and a last one for the stand-in bus n."""
 
     p: Lanes
-    """Net demand."""
+    """Net active demand, kW."""
     q: Lanes
+    """Net reactive demand, kvar."""
     v: Lanes
+    """Squared voltage."""
     sent_p: Lanes
-    """What the parent sends to this bus and to its later siblings. A first child's entry is thus the whole sum."""
+    """The kW that the parent sends to this bus and to its later siblings. A first child thus has the whole sum."""
     sent_q: Lanes
+    """The same in kvar."""
     drop: Lanes
     """v_parent - v, as the last backward pass has it."""
 
 
 def work_array(size: int, *, lanes: bool) -> Floats:
-    """Room for the flow of a feeder of `size` buses, at a flat start. Each solve starts from the one before."""
-    work = aligned(len(State._fields), size + 1, *[WIDTH] * lanes)
+    """Return the array behind a `State` for `size` buses, at a flat start. Each solve warm-starts from the last.
+
+    Its shape is (fields, size + 1, WIDTH) with `lanes`, and otherwise (fields, size + 1).
+    """
+    work = aligned(len(State._fields), size + 1, *([WIDTH] if lanes else []))
     State(*work).v[:] = 1
     return work
 
 
 @inline
 def state_of(work: Floats) -> State:
+    """View the array from `work_array` as a `State`."""
     return State(by_bus(work[0]), by_bus(work[1]), by_bus(work[2]), by_bus(work[3]), by_bus(work[4]), by_bus(work[5]))
 
 
 @inline
 def constant(s: State, value: float) -> Lanes:
-    """`value` in as many lanes as `s` has."""
+    """Return `value` in as many lanes as `s` has."""
     return where(s.v[0] > 0.0, value, value)
 
 
 @inner
-def set_demand(size: int, draws: RecordArray[BusDemand], factors: Lanes, s: State) -> None:
+def set_demand(size: int, demand: RecordArray[BusDemand], factors: Lanes, s: State) -> None:
+    """Set `s.p` and `s.q` of the `size` buses to their `demand`, times the `factors` of its columns."""
     for k in range(size):
         s.p[k] = 0.0
         s.q[k] = 0.0
-    for i in range(len(draws)):
-        draw = draws[i]
-        s.p[draw.bus] += draw.p * factors[draw.column]
-        s.q[draw.bus] += draw.q * factors[draw.column]
+    for i in range(len(demand)):
+        part = demand[i]
+        s.p[part.bus] += part.p * factors[part.column]
+        s.q[part.bus] += part.q * factors[part.column]
 
 
 @inline
 def arriving(bus: Bus, k: int, s: State) -> tuple[Lanes, Lanes]:
-    """P and Q of the branch into bus k."""
+    """Return P and Q, in kW and kvar, that arrive at bus k through its branch. `bus` is that bus's record."""
     return s.p[k] + bus.g * s.v[k] + s.sent_p[bus.child], s.q[k] - bus.b * s.v[k] + s.sent_q[bus.child]
 
 
 @inner
 def backward(buses: RecordArray[Bus], s: State) -> Lanes:
-    """Sum the flows towards the sources at the present voltages. Returns the loss."""
+    """Sum the flows from the leaves towards the sources at the present voltages, and return the loss in kW."""
     loss = constant(s, 0.0)
     for k in range(len(buses) - 1, -1, -1):
         bus, v = buses[k], s.v[k]
@@ -143,7 +153,7 @@ def backward(buses: RecordArray[Bus], s: State) -> Lanes:
 
 @inner
 def forward(buses: RecordArray[Bus], s: State) -> tuple[Lanes, Lanes]:
-    """Update the voltages away from the sources. Returns the largest move and the lowest v."""
+    """Update the voltages from the sources outwards. Return the largest change of v, and the lowest v."""
     moved, lowest = constant(s, 0.0), constant(s, 1.0)
     for k in range(len(buses)):
         v = s.v[buses[k].parent] - s.drop[k]
@@ -154,6 +164,7 @@ def forward(buses: RecordArray[Bus], s: State) -> tuple[Lanes, Lanes]:
 
 @inner
 def _iterate(buses: RecordArray[Bus], s: State, tolerance_pu: float) -> Lanes:
+    """Sweep until every lane has converged or collapsed. Return the loss in kW, or infinity for a collapse."""
     alive = settled = constant(s, 1.0)
     loss = constant(s, math.inf)
     for _ in range(MOST_SWEEPS):
@@ -168,9 +179,10 @@ def _iterate(buses: RecordArray[Bus], s: State, tolerance_pu: float) -> Lanes:
 
 @inner
 def solve(buses: RecordArray[Bus], s: State, tolerance_pu: float = TOLERANCE_PU) -> Lanes:
-    """Sweep until the voltages settle. Returns the loss: infinite in a lane without a solution, which spoils no other.
+    """Sweep until no voltage moves by `tolerance_pu`, and return the loss in kW.
 
-    Such a lane is tried once more from a flat start, and is left flat.
+    A lane that does not converge is tried once more from a flat start. If it fails again, its loss is infinite and it
+    is left flat. It spoils no other lane.
     """
     loss = constant(s, math.inf)
     for _ in range(2):
@@ -183,18 +195,21 @@ def solve(buses: RecordArray[Bus], s: State, tolerance_pu: float = TOLERANCE_PU)
 
 
 @inline
-def gauged(buses: RecordArray[Bus], gauge: RatedEnd, s: State) -> tuple[Lanes, Lanes, Lanes]:
-    """P, Q and v at the branch end that `gauge` watches, charging included."""
-    bus = buses[gauge.bus]
-    P, Q = arriving(bus, gauge.bus, s)
-    return at_gauge(bus, gauge, P, Q, s.v)
+def rated_flow(buses: RecordArray[Bus], end: RatedEnd, s: State) -> tuple[Lanes, Lanes, Lanes]:
+    """Return P (kW), Q (kvar) and v at one end of a rated branch, with that end's charging included."""
+    bus = buses[end.bus]
+    P, Q = arriving(bus, end.bus, s)
+    return flow_at_end(bus, end, P, Q, s.v)
 
 
 @inline
-def at_gauge(bus: Bus, gauge: RatedEnd, P: Lanes, Q: Lanes, voltages: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The same, from what arrives at the gauge's bus."""
-    v = voltages[gauge.bus]
-    if gauge.sending:
+def flow_at_end(bus: Bus, end: RatedEnd, P: Lanes, Q: Lanes, voltages: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return what `rated_flow` does, given the P and Q that arrive at `bus` and the squared `voltages` by bus."""
+    v = voltages[end.bus]
+    if end.sending:
         l = (P * P + Q * Q) / v
         P, Q, v = P + bus.r * l, Q + bus.x * l, voltages[bus.parent]
-    return P + gauge.g * v, Q - gauge.b * v, v
+    return P + end.g * v, Q - end.b * v, v
+
+
+gauged = rated_flow

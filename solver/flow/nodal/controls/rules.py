@@ -6,71 +6,108 @@ Every control outside its band wants to act. Only those with the least delay do,
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.arrays import Floats, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
-from feederplan.solver.flow.nodal.work import WATCH, Probes, Work, filled, read, watched
+from feederplan.solver.flow.nodal.work import Measurement, Probes, Work, filled, measured, read
 
 CAUTION = 0.7
 """A regulator moves this share of the way to its set point, rounded down, but at least one step."""
 
-REGULATOR = np.dtype(
-    [
-        ("voltage", WATCH),  # followed by the same with line-drop compensation
-        ("local", WATCH),
-        *(
-            (name, float)
-            for name in ("set_pu", "half_band", "most_pu", "steps_per_pu", "low", "high", "reach", "delay")
-        ),
-    ],
-    align=True,
-)
-SWITCH = np.dtype(
-    [
-        ("voltage", WATCH),
-        ("current", WATCH),
-        ("power", WATCH),  # pairs of a voltage and a current
-        *((name, float) for name in ("on_pu", "off_pu", "on_flow", "off_flow")),
-        ("flow_per_pu", float),  # the most that the flow is off, for each pu that voltages are
-        *((name, float) for name in ("on_delay", "off_delay", "dead_time")),
-    ],
-    align=True,
-)
+ROUND_DOWN = 0.49
+"""Taking this off before rounding to the nearest whole number rounds down, but leaves a whole number as it is."""
+WHOLE = 1.5 * 2.0**52
+"""Floats of this size have no fraction, so adding it rounds a smaller one of either sign."""
+STEP_ROUNDING = 1e-6
+"""A difference of less than this many tap steps is mere rounding."""
 MOVE, DELAY, OPENED, MOVES, LOCKED, NOTES = range(6)
+"""The rows that each control has in `Rules.notes`, and their number."""
+
+
+class RegulatorRule(Record):
+    """The settings of a step voltage regulator or an on-load tap changer."""
+
+    voltage: Measurement
+    """The regulated voltage, pu. Its probes are followed by the same ones with line-drop compensation."""
+    local: Measurement
+    """The voltage at its own terminals, if that has a limit."""
+    set_pu: float
+    """The middle of its band."""
+    half_band: float
+    """Half the band's width, pu."""
+    most_pu: float
+    """The limit of the local voltage, or infinity."""
+    steps_per_pu: float
+    """The steps that raise the regulated voltage by 1 pu. It is negative if the tap is on the other winding."""
+    low: float
+    """The lowest tap, in steps."""
+    high: float
+    """The highest tap, in steps."""
+    reach: float
+    """The most steps that it takes at once."""
+    delay: float
+    """The time that it waits before it acts, s."""
+
+
+class SwitchRule(Record):
+    """The settings of a switched capacitor. A threshold that it lacks is infinite, and so never met."""
+
+    voltage: Measurement
+    """The voltage that it goes by, pu."""
+    current: Measurement
+    """The current that it goes by, A, if any."""
+    power: Measurement
+    """The reactive power that it goes by, if any. Here `count` counts pairs of probes: a voltage and a current."""
+    on_pu: float
+    """It closes below this voltage."""
+    off_pu: float
+    """It opens above this voltage."""
+    on_flow: float
+    """It closes above this flow, in A or kvar."""
+    off_flow: float
+    """It opens below this flow."""
+    flow_per_pu: float
+    """The most that the flow is taken to be in error, for each pu that the voltages are."""
+    on_delay: float
+    """The time that it waits before it closes, s."""
+    off_delay: float
+    """The time that it waits before it opens, s."""
+    dead_time: float
+    """The further time that it waits before it closes, if it has opened in the same flow, s."""
 
 
 class Rules(NamedTuple):
-    """The controls are the regulators and then the switches."""
+    """The settings of the controls, which are numbered with the regulators first and the switched capacitors after."""
 
-    regulators: Records
-    switches: Records
+    regulators: RecordArray[RegulatorRule]
+    switches: RecordArray[SwitchRule]
     notes: Floats
-    """For each control, NOTES rows: the MOVE that it wants and its DELAY; and in this flow, whether it has OPENED,
-    its MOVES so far, and whether it is LOCKED."""
+    """NOTES rows of lanes for each control. They hold the MOVE that it wants and its DELAY, and for this flow whether
+    it has OPENED, its MOVES so far, and whether it is LOCKED.
+    """
 
 
 @inline
 def _nearest(x: Lanes) -> Lanes:
-    """The whole number, by adding so much that no fraction is left."""
-    return (x + 1.5 * 2.0**52) - 1.5 * 2.0**52
+    """Return the nearest whole number. Lanes have no function that rounds."""
+    return (x + WHOLE) - WHOLE
 
 
 @inline
-def _steps(rule: Records, position: Lanes, voltage: Lanes, local: Lanes) -> Lanes:
-    short = where(abs(rule.set_pu - voltage) > rule.half_band, rule.set_pu - voltage, 0.0)
-    short = where(local > rule.most_pu, rule.most_pu - local, short)
-    away = _nearest(short * rule.steps_per_pu)
-    steps = min(min(max(_nearest(CAUTION * abs(away) - 0.49), 1.0), abs(away)), rule.reach)
+def _steps(rule: RegulatorRule, position: Lanes, voltage: Lanes, local: Lanes) -> Lanes:
+    """Return the steps that a regulator wants to move from `position`, at its regulated and local voltages in pu."""
+    deviation = where(abs(rule.set_pu - voltage) > rule.half_band, rule.set_pu - voltage, 0.0)
+    deviation = where(local > rule.most_pu, rule.most_pu - local, deviation)
+    away = _nearest(deviation * rule.steps_per_pu)
+    steps = min(min(max(_nearest(CAUTION * abs(away) - ROUND_DOWN), 1.0), abs(away)), rule.reach)
     move = min(max(position + where(away > 0.0, steps, -steps), rule.low), rule.high) - position
-    return where(abs(move) > 1e-6, move, 0.0)
+    return where(abs(move) > STEP_ROUNDING, move, 0.0)
 
 
 @inline
-def _flow(rule: Records, probes: Probes, work: Work) -> Lanes:
-    """Amperes or kvar, whichever the switch goes by."""
-    flow = watched(probes, work, rule.current)
+def _flow(rule: SwitchRule, probes: Probes, work: Work) -> Lanes:
+    """Return the amperes or the kvar that a switched capacitor goes by, or 0 if it goes by neither."""
+    flow = measured(probes, work, rule.current)
     for pair in range(rule.power.count):
         v_re, v_im = read(probes, work, rule.power.first + 2 * pair)
         i_re, i_im = read(probes, work, rule.power.first + 2 * pair + 1)
@@ -79,15 +116,15 @@ def _flow(rule: Records, probes: Probes, work: Work) -> Lanes:
 
 
 @inline
-def _switch(rule: Records, closed: Lanes, voltage: Lanes, flow: Lanes) -> Lanes:
-    """1 to close, -1 to open."""
+def _switch(rule: SwitchRule, closed: Lanes, voltage: Lanes, flow: Lanes) -> Lanes:
+    """Return 1 if the capacitor wants to close, -1 if it wants to open, and otherwise 0."""
     on, off = max(voltage < rule.on_pu, flow > rule.on_flow), max(voltage > rule.off_pu, flow < rule.off_flow)
     return where(closed, -off, on)
 
 
 @inner
-def forget(rules: Rules) -> None:
-    """A new flow begins."""
+def reset_notes(rules: Rules) -> None:
+    """Forget what the controls have done, as a new flow begins."""
     for control in range(len(rules.regulators) + len(rules.switches)):
         for note in (OPENED, MOVES, LOCKED):
             by_bus(rules.notes)[NOTES * control + note] = 0.0
@@ -97,7 +134,8 @@ def forget(rules: Rules) -> None:
 def lock_hunters(rules: Rules, controls: Floats, hunting: Lanes) -> Lanes:
     """In the `hunting` lanes, lock each capacitor that has undone its own move, as it stood when the flow began.
 
-    The regulators can then settle around it. Returns where there was such a capacitor.
+    The regulators can then settle around it. `controls` has the shape (controls, WIDTH). Returns the lanes in which
+    there was such a capacitor.
     """
     notes, states, found = by_bus(rules.notes), by_bus(controls), 0.0 * hunting
     for control in range(len(rules.regulators), len(controls)):
@@ -110,10 +148,13 @@ def lock_hunters(rules: Rules, controls: Floats, hunting: Lanes) -> Lanes:
 
 
 @inner
-def act(rules: Rules, probes: Probes, work: Work, controls: Floats, ready: Lanes, doubt: Lanes) -> tuple[Lanes, Lanes]:
-    """One round in the `ready` lanes. Returns where something moved, and a number that tells the states apart.
+def act(
+    rules: Rules, probes: Probes, work: Work, controls: Floats, ready: Lanes, error_pu: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Run one round of the controls in the `ready` lanes, and update `controls`, of shape (controls, WIDTH).
 
-    Voltages may still be off by `doubt`, pu. A lane waits if that could change what is done in it.
+    The voltages may still be off by `error_pu`, and a lane waits if that could change what is done in it. Returns the
+    lanes in which something moved, and a signature of the new state: a weighted sum that tells states apart.
     """
     notes, states, first = by_bus(rules.notes), by_bus(controls), len(rules.regulators)
     soonest = unsure = filled(work, math.inf)
@@ -121,20 +162,20 @@ def act(rules: Rules, probes: Probes, work: Work, controls: Floats, ready: Lanes
         state = states[control]
         if control < first:
             tap = rules.regulators[control]
-            voltage, local = watched(probes, work, tap.voltage, tap.voltage.count), watched(probes, work, tap.local)
-            move = _steps(tap, state, voltage - doubt, local - doubt)
-            other, delay = _steps(tap, state, voltage + doubt, local + doubt), filled(work, tap.delay)
+            voltage, local = measured(probes, work, tap.voltage, tap.voltage.count), measured(probes, work, tap.local)
+            move = _steps(tap, state, voltage - error_pu, local - error_pu)
+            other, delay = _steps(tap, state, voltage + error_pu, local + error_pu), filled(work, tap.delay)
         else:
             rule = rules.switches[control - first]
-            voltage, flow = watched(probes, work, rule.voltage), _flow(rule, probes, work)
-            move = _switch(rule, state, voltage - doubt, flow + rule.flow_per_pu * doubt)
-            other = _switch(rule, state, voltage + doubt, flow - rule.flow_per_pu * doubt)
+            voltage, flow = measured(probes, work, rule.voltage), _flow(rule, probes, work)
+            move = _switch(rule, state, voltage - error_pu, flow + rule.flow_per_pu * error_pu)
+            other = _switch(rule, state, voltage + error_pu, flow - rule.flow_per_pu * error_pu)
             free = 1 - notes[NOTES * control + LOCKED]
             move, other = free * move, free * other
             delay = where(state, rule.off_delay, rule.on_delay + rule.dead_time * notes[NOTES * control + OPENED])
         notes[NOTES * control + MOVE], notes[NOTES * control + DELAY] = move, delay
         soonest, unsure = where(move, min(soonest, delay), soonest), where(move - other, min(unsure, delay), unsure)
-    ready, mark = ready * (soonest < unsure), filled(work, 0.0)
+    ready, signature = ready * (soonest < unsure), filled(work, 0.0)
     if total(ready):
         for control in range(len(controls)):
             due = ready * (1 - (notes[NOTES * control + DELAY] > soonest))
@@ -142,5 +183,5 @@ def act(rules: Rules, probes: Probes, work: Work, controls: Floats, ready: Lanes
             states[control] += move
             notes[NOTES * control + MOVES] += abs(move)
             notes[NOTES * control + OPENED] = max(notes[NOTES * control + OPENED], move < 0.0)
-            mark = mark + states[control] * math.sin(1.0 + control * control)
-    return ready, mark
+            signature = signature + states[control] * math.sin(1.0 + control * control)
+    return ready, signature

@@ -2,58 +2,70 @@
 
 import math
 
-import numpy as np
 from scipy import sparse
 
-from feederplan.solver.arrays import Records
+from feederplan.solver.arrays import RecordArray
 from feederplan.solver.documents.feeder.controls import Regulator, Switching, Watched
 from feederplan.solver.documents.feeder.document import Capacitor
 from feederplan.solver.documents.feeder.phases import terminal_nodes, windings_of
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, ROOT3
-from feederplan.solver.flow.nodal.controls.rules import REGULATOR, SWITCH
+from feederplan.solver.flow.nodal.controls.rules import RegulatorRule, SwitchRule
 from feederplan.solver.flow.nodal.model.circuit import Circuit, Tapped
 from feederplan.solver.flow.nodal.model.primitives import PER_SIEMENS, coil_nodes
 from feederplan.solver.flow.nodal.work import LEAST, MEAN, MOST
 
 Terms = list[tuple[int, complex]]
-Watch = tuple[int, int, int]
-NO_WATCH = 0, 0, MEAN
+"""A probe, as pairs of an unknown of the equations and its weight."""
+MeasurementFields = tuple[int, int, int]
+NO_MEASUREMENT = 0, 0, MEAN
 
 
 class Sensors:
-    """Terms are on the columns of `currents`: the circuit's nodes, and after them the state of its regulators."""
+    """Collects the probes that the controls need, and compiles the controls' settings.
+
+    `currents` gives each conductor's current from the unknowns, which are the circuit's nodes and then the state of its
+    regulators. `switched` lists the rows of the capacitors that are controls.
+    """
 
     def __init__(self, circuit: Circuit, currents: sparse.csr_array) -> None:
         self.circuit, self.currents = circuit, currents
         self.probes: list[Terms] = []
-        self.switched = [row for row, bank in enumerate(circuit.feeder.capacitors) if self._is_switched(bank)]
+        self.switched = [row for row, capacitor in enumerate(circuit.feeder.capacitors) if self._is_switched(capacitor)]
         self._branches = {section.id: number for number, section in enumerate(circuit.topology.sections)}
 
-    def watch(self, probes: list[Terms], which: Watched) -> Watch:
+    def measure(self, probes: list[Terms], which: Watched) -> MeasurementFields:
+        """Add the probes, one for each phase, or only the one that `which` numbers. Return their `Measurement`'s
+        fields.
+        """
         first = len(self.probes)
         self.probes += [probes[min(which, len(probes)) - 1]] if isinstance(which, int) else probes
         return first, len(self.probes) - first, MOST if which == "max" else LEAST if which == "min" else MEAN
 
-    def mean_voltage(self, legs: list[tuple[int, int]], rated_pu: float) -> Watch:
-        return self.watch([[(a, 1 / rated_pu), (b, -1 / rated_pu)] for a, b in legs], "mean")
+    def mean_voltage(self, legs: list[tuple[int, int]], rated_pu: float) -> MeasurementFields:
+        """Add a measurement of the mean voltage across these pairs of nodes, over `rated_pu`, and return its fields."""
+        return self.measure([[(a, 1 / rated_pu), (b, -1 / rated_pu)] for a, b in legs], "mean")
 
-    def regulators(self) -> Records:
+    def regulators(self) -> RecordArray[RegulatorRule]:
+        """Add the regulators' probes, and return their settings in the order of `Circuit.tapped`."""
         rows = [self._regulator(tapped, rule) for tapped in self.circuit.tapped if (rule := tapped.unit.regulator)]
-        return np.array(rows, REGULATOR)
+        return RegulatorRule.array(rows)
 
-    def switches(self) -> Records:
-        banks = [self.circuit.feeder.capacitors[row] for row in self.switched]
-        return np.array([self._switch(bank, bank.switching) for bank in banks if bank.switching], SWITCH)
+    def switches(self) -> RecordArray[SwitchRule]:
+        """Add the switched capacitors' probes, and return their settings in the order of `switched`."""
+        capacitors = [self.circuit.feeder.capacitors[row] for row in self.switched]
+        return SwitchRule.array(
+            self._switch(capacitor, capacitor.switching) for capacitor in capacitors if capacitor.switching
+        )
 
-    def _is_switched(self, bank: Capacitor) -> bool:
-        return bank.switching is not None and bank.bus in self.circuit.topology.index
+    def _is_switched(self, capacitor: Capacitor) -> bool:
+        return capacitor.switching is not None and capacitor.bus in self.circuit.topology.index
 
     def _voltage(self, bus: str, a: int, b: int, base_pu: float) -> Terms:
         nodes = [self.circuit.numbers.get((bus, label), 0) for label in (a, b)]
         return [(nodes[0], 1 / base_pu), (nodes[1], -1 / base_pu)]
 
     def _current(self, branch: int, end: int, label: int, scale: complex) -> Terms:
-        """Entering the branch from the node with this label."""
+        """Return the probe for `scale` times the current into one end of a branch from the node with this label."""
         circuit, currents = self.circuit, self.currents
         for conductor in circuit.entering(branch, end).tolist():
             if circuit.labels[circuit.conductors["node"][conductor]] == label:
@@ -73,18 +85,18 @@ class Sensors:
             seen = [self._voltage(rule.bus, remote.get(a, GROUND), remote.get(b, GROUND), base_pu) for a, b in legs]
         drop = complex(rule.r_ohm, rule.x_ohm) / (PER_SIEMENS * circuit.base_kv(bus) ** 2 * base_pu)
         drops = [self._current(tapped.branch, end, a, drop) if drop else [] for a, _ in legs]
-        voltage = self.watch(seen, rule.phase)
-        self.watch([terms + more for terms, more in zip(seen, drops, strict=True)], rule.phase)
-        limited = self.watch(local, rule.phase if rule.bus is None else 1) if rule.max_voltage_pu else NO_WATCH
+        voltage = self.measure(seen, rule.phase)
+        self.measure([terms + more for terms, more in zip(seen, drops, strict=True)], rule.phase)
+        limited = self.measure(local, rule.phase if rule.bus is None else 1) if rule.max_voltage_pu else NO_MEASUREMENT
         rated_pu = winding.leg_kv(circuit.bus_kv[bus]) * ROOT3 / circuit.bus_kv[bus] / base_pu
         steps_per_pu = (1 if rule.side == unit.tap_side else -1) * 100 / rule.step_pct / rated_pu
         band = rule.voltage_pu, rule.band_pu / 2, rule.max_voltage_pu or math.inf
         reach = rule.min_tap_pct / rule.step_pct, rule.max_tap_pct / rule.step_pct, rule.max_steps
         return voltage, limited, *band, steps_per_pu, *reach, rule.delay_s
 
-    def _switch(self, bank: Capacitor, rule: Switching) -> tuple[object, ...]:
+    def _switch(self, capacitor: Capacitor, rule: Switching) -> tuple[object, ...]:
         circuit, end = self.circuit, int(rule.end == "to")
-        bus, labels, current, power = bank.bus, bank.nodes or list(PHASES), NO_WATCH, NO_WATCH
+        bus, labels, current, power = capacitor.bus, capacitor.nodes or list(PHASES), NO_MEASUREMENT, NO_MEASUREMENT
         if rule.branch is not None:
             number = self._branches[rule.branch]
             branch = circuit.topology.sections[number].branch
@@ -93,12 +105,12 @@ class Sensors:
         amperes = 1 / circuit.base_kv(bus) / (1 if circuit.phased else ROOT3)
         flow_per_pu = 2 * circuit.size_kva * (1 if rule.on_above_a is None else amperes)
         if rule.on_above_a is not None:
-            current = self.watch([self._current(number, end, label, amperes) for label in labels], rule.current_phase)
+            current = self.measure([self._current(number, end, label, amperes) for label in labels], rule.current_phase)
         if rule.on_above_kvar is not None:
             power = len(self.probes), len(labels), MEAN
             for label in labels:
                 self.probes += self._voltage(bus, label, GROUND, 1), self._current(number, end, label, 1)
-        if bank.connection == "wye" or len(labels) == 1:
+        if capacitor.connection == "wye" or len(labels) == 1:
             voltages = [self._voltage(bus, label, GROUND, 1) for label in labels]
         else:
             voltages = [self._voltage(bus, a, b, ROOT3) for a, b in zip(labels, labels[1:] + labels[:1], strict=True)]
@@ -107,8 +119,9 @@ class Sensors:
         by_voltage = _stated(on[:1], -math.inf), _stated(off[:1], math.inf)
         by_flow = _stated(on[1:], math.inf), _stated(off[1:], -math.inf)
         delays = rule.on_delay_s, rule.off_delay_s, rule.dead_time_s
-        return self.watch(voltages, rule.phase), current, power, *by_voltage, *by_flow, flow_per_pu, *delays
+        return self.measure(voltages, rule.phase), current, power, *by_voltage, *by_flow, flow_per_pu, *delays
 
 
 def _stated(thresholds: tuple[float | None, ...], never: float) -> float:
+    """Return the first of the thresholds that is given, or else `never`."""
     return next((threshold for threshold in thresholds if threshold is not None), never)

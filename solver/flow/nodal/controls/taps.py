@@ -8,43 +8,66 @@ hardly change when the tap does.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from feederplan.solver.arrays import Complexes, Floats, Records, record
+from feederplan.solver.arrays import Complexes, Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus
 from feederplan.solver.flow.nodal.matrix import Matrix, stamp
 from feederplan.solver.flow.nodal.work import Work, add, filled, get, mean, update
 
-TAP = record(first=np.int32, count=np.int32, admittance=np.int32, row=np.int32, step=float)
-"""Its ends, where its Y begins, the row of the factors that has its position, and the size of a step."""
-END = record(node=np.int32, row=np.int32, on_tap=bool)
-"""A conductor that is not grounded. W is in `row` of the volts, and J in the next."""
+
+class Tap(Record):
+    """The transformer of one regulator."""
+
+    first: Int32
+    """Its first row of `Taps.ends`."""
+    count: Int32
+    """The number of its rows there."""
+    admittance: Int32
+    """Where its count x count matrix Y begins in `Taps.admittances`."""
+    row: Int32
+    """The row of `Work.factors` that has its position, in steps."""
+    step: float
+    """The change of ratio in one step."""
+
+
+class TapEnd(Record):
+    """A conductor of such a transformer that is not grounded."""
+
+    node: Int32
+    """The node that it is connected to."""
+    row: Int32
+    """The complex row of `Work.volts` that holds its W. The next holds its J."""
+    on_tap: bool
+    """True if it belongs to the tapped winding."""
 
 
 class Taps(NamedTuple):
-    taps: Records
-    ends: Records
+    """The transformers of all regulators."""
+
+    taps: RecordArray[Tap]
+    ends: RecordArray[TapEnd]
     admittances: Complexes
+    """Each one's matrix Y, row by row, in kVA per pu^2."""
     factored: Floats
-    """By regulator, tap0."""
+    """For each regulator, the ratio tap0 that the factored matrix holds."""
 
 
 @inline
-def _off(taps: Taps, work: Work, number: int) -> Lanes:
-    """h."""
+def _mismatch(taps: Taps, work: Work, number: int) -> Lanes:
+    """Return h = 1 - tap / tap0 of a regulator."""
     tap = taps.taps[number]
     return 1 - (1 + tap.step * by_bus(work.factors)[tap.row]) * (1 / taps.factored[number])
 
 
 @inline
-def _scale(taps: Taps, number: int, end: Records) -> float:
+def _scale(taps: Taps, number: int, end: TapEnd) -> float:
+    """Return a conductor's entry of S0, which is S at tap0."""
     return float(1 / taps.factored[number] if end.on_tap else 1.0)
 
 
 @inline
 def _through(taps: Taps, work: Work, number: int, i: int, only_tapped: bool) -> tuple[Lanes, Lanes]:
-    """Row i of S0 Y W."""
+    """Return row i of S0 Y W. With `only_tapped`, W is taken as 0 outside the tapped winding."""
     tap, volts = taps.taps[number], by_bus(work.volts)
     scale = _scale(taps, number, taps.ends[tap.first + i])
     re = im = filled(work, 0.0)
@@ -58,7 +81,7 @@ def _through(taps: Taps, work: Work, number: int, i: int, only_tapped: bool) -> 
 
 @inner
 def stamp_taps(taps: Taps, m: Matrix, work: Work, among: Lanes, share: float) -> None:
-    """Put each regulator in the matrix, at its mean tap `among` some lanes."""
+    """Put each regulator in the matrix, at its mean tap over the lanes `among`, of which each has this `share`."""
     for number in range(len(taps.taps)):
         tap = taps.taps[number]
         taps.factored[number] = 1 + tap.step * mean(by_bus(work.factors)[tap.row], among, share)
@@ -72,9 +95,10 @@ def stamp_taps(taps: Taps, m: Matrix, work: Work, among: Lanes, share: float) ->
 
 @inner
 def inject_taps(taps: Taps, work: Work) -> None:
+    """Add to `work.currents` the compensation for each lane's taps being other than those in the matrix."""
     volts, currents = by_bus(work.volts), by_bus(work.currents)
     for number in range(len(taps.taps)):
-        tap, h = taps.taps[number], _off(taps, work, number)
+        tap, h = taps.taps[number], _mismatch(taps, work, number)
         for i in range(tap.count):
             end = taps.ends[tap.first + i]
             re, im = _through(taps, work, number, i, True)
@@ -86,10 +110,13 @@ def inject_taps(taps: Taps, work: Work) -> None:
 
 @inner
 def follow_taps(taps: Taps, work: Work, live: Lanes) -> Lanes:
-    """W and J from the new voltages. Returns the largest squared current that was injected amiss."""
-    volts, amiss = by_bus(work.volts), filled(work, 0.0)
+    """Update W and J from the new voltages, in the `live` lanes.
+
+    Returns the largest squared error, in (kVA per pu)^2, of the compensation that was injected from their old values.
+    """
+    volts, error2 = by_bus(work.volts), filled(work, 0.0)
     for number in range(len(taps.taps)):
-        tap, h = taps.taps[number], _off(taps, work, number)
+        tap, h = taps.taps[number], _mismatch(taps, work, number)
         for i in range(tap.count):
             end = taps.ends[tap.first + i]
             re, im = get(volts, end.node)
@@ -103,5 +130,5 @@ def follow_taps(taps: Taps, work: Work, live: Lanes) -> Lanes:
             if end.on_tap:
                 j_re, j_im = get(volts, end.row + 1)
                 re, im = re + h * j_re, im + h * j_im
-            amiss = max(amiss, h * h * update(volts, end.row + 1, live, re, im))
-    return amiss
+            error2 = max(error2, h * h * update(volts, end.row + 1, live, re, im))
+    return error2

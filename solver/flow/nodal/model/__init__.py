@@ -1,1 +1,1 @@
-"""The feeder as a circuit of conductors and nodes, and the places in it where voltages are judged."""
+"""The feeder as a circuit of conductors and nodes, and the connections in it where voltages are judged."""

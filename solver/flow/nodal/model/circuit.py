@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from feederplan.solver.arrays import Complexes, Floats, Ints, Records, record
+from feederplan.solver.arrays import Complexes, Floats, Ints, Record, RecordArray
 from feederplan.solver.documents.feeder.document import Line, Source, Transformer
 from feederplan.solver.documents.feeder.phases import windings_of
 from feederplan.solver.documents.feeder.sections import Section
@@ -28,12 +28,25 @@ from feederplan.solver.flow.nodal.model.primitives import (
 LEAST_DROP_PU = 1e-8
 """A branch has at least the impedance across which the whole load would drop this much. Less is lost in rounding."""
 SLIGHT_CHARGING = 1e-4
-"""A line that charges with less than this share of its rating is gauged at one end only."""
+"""A line that charges with less than this share of its rating has its loading judged at one end only."""
 NO_BRANCH = -1
+LEAST_SIZE_KVA = 100
+"""The size that a feeder with little or no load is taken to have, where a tolerance is scaled by it."""
 
-CONDUCTOR = record(branch=np.int64, end=np.int64, node=np.int64, rated_a=float, grounding=bool)
-"""A way for current to enter a branch, at `end` 0 (from) or 1 (to). `rated_a` is 0 where loading is not gauged.
-`grounding`: it is no wire, but what a winding leaks to ground there."""
+
+class Conductor(Record):
+    """A terminal through which current enters a branch or a source's impedance."""
+
+    branch: int
+    """The number of the branch, or NO_BRANCH for a source."""
+    end: int
+    """0 at the branch's `from_bus`, and 1 at its `to_bus`."""
+    node: int
+    """The node that it is connected to."""
+    rated_a: float
+    """Its rated current, or 0 if its loading is not judged."""
+    grounding: bool
+    """True if it is no wire, but the path from a winding to ground at that node."""
 
 
 class Supply(NamedTuple):
@@ -45,6 +58,7 @@ class Supply(NamedTuple):
     terminal: int
     """The node of the bus. It is `fixed` itself, unless the source has an impedance."""
     voltage: complex
+    """The source's voltage on this phase, pu."""
 
 
 class Tapped(NamedTuple):
@@ -56,17 +70,23 @@ class Tapped(NamedTuple):
     on_tap: list[bool]
     """By conductor, whether it belongs to the tapped winding."""
     admittance: Complexes
-    """At a tap of 0 %. It is not in `Circuit.currents`."""
+    """Its matrix by conductor, in kVA per pu^2, at a tap of 0 %. It is not in `Circuit.currents`."""
 
 
 class Circuit:
-    """Node 0 is ground."""
+    """The nodes of a feeder, and the conductors of its branches and sources with their admittances.
+
+    Node 0 is ground. `numbers` gives the node for a bus's id and a label, which is the document's number for a node of
+    that bus.
+    """
 
     def __init__(self, topology: Topology) -> None:
         feeder = topology.feeder
         self.topology, self.feeder, self.phased = topology, feeder, feeder.is_phased
         self.bus_kv = feeder.bus_kv()
-        self.size_kva = max(100, sum(abs(e.p_kw) + abs(e.q_kvar) for e in [*feeder.loads, *feeder.generators]))
+        self.size_kva = max(
+            LEAST_SIZE_KVA, sum(abs(e.p_kw) + abs(e.q_kvar) for e in [*feeder.loads, *feeder.generators])
+        )
         self.numbers: dict[tuple[str, int], int] = {}
         self.buses, self.labels, self._kv = [topology.size], [GROUND], [1.0]
         """By node: its bus's number, and its number there. A node inside a source or beyond a switch has label -1."""
@@ -90,6 +110,7 @@ class Circuit:
                 self._add_transformer(branch, section, section.branch)
 
     def node(self, bus: str, label: int) -> int:
+        """Return the node with this label at a bus, and make it if it is new."""
         if label == GROUND:
             return 0
         if (number := self.numbers.get((bus, label))) is None:
@@ -97,25 +118,31 @@ class Circuit:
         return number
 
     def base_kv(self, bus: str) -> float:
+        """Return the kV that are 1 pu at a bus: to ground if the feeder has phases, and otherwise line to line."""
         return self.bus_kv[bus] / ROOT3 if self.phased else self.bus_kv[bus]
 
     def legs(self, bus: str, wiring: Wiring) -> tuple[list[tuple[int, int]], float]:
-        """The nodes of each leg, and its rated voltage, pu."""
+        """Return the pair of nodes of each leg of equipment that is wired so, and a leg's rated voltage in pu."""
         rated_pu = wiring.leg_kv(self.bus_kv[bus]) * ROOT3 / self.bus_kv[bus]
         return [(self.node(bus, a), self.node(bus, b)) for a, b in (wiring.legs if self.phased else [(1, 0)])], rated_pu
 
     @cached_property
-    def conductors(self) -> Records:
-        return np.array(self._conductors, CONDUCTOR)
+    def conductors(self) -> RecordArray[Conductor]:
+        """All conductors. Those of one branch are consecutive."""
+        return Conductor.array(self._conductors)
 
     @property
     def amperes(self) -> Floats:
-        """By conductor, for each kVA at 1 pu."""
+        """For each conductor, the amperes of a current of 1 kVA per pu."""
         kv = np.array(self._kv)[self.conductors["node"]]
         return np.asarray(1 / (kv if self.phased else ROOT3 * kv))
 
     def currents(self) -> sparse.csr_array:
-        """By conductor and node: the current that enters, for each pu of voltage."""
+        """Return the matrix of shape (conductors, nodes) that turns voltages in pu into entering currents in kVA per
+        pu.
+
+        The windings of regulators are left out, as their taps vary.
+        """
         nodes, kv = self.conductors["node"], np.array(self._kv)
         rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
         for size, blocks in self._blocks.items():
@@ -138,7 +165,7 @@ class Circuit:
         return (section.branch.from_bus if section.branch.closed else section.live_bus) in self.topology.index
 
     def _terminal(self, section: Section, end: int, labels: list[int]) -> list[int]:
-        """The nodes at one end. An open end has its own."""
+        """Return the nodes at one end of a branch. An open end gets nodes of its own."""
         bus, live = section.branch.to_bus if end else section.branch.from_bus, section.live_bus
         if live is None or section.branch.open_end != ("from", "to")[end]:
             return [self.node(bus, label) for label in labels]
@@ -217,7 +244,7 @@ class Circuit:
         self.impedances[branch] = legs, impedance, impedance
 
     def _windings(self, unit: Transformer, regulated: bool) -> Coupled:
-        """Service transformers come in a few kinds, and each is worked out once."""
+        """Return the model of a transformer that lists its windings. Like transformers share one."""
         windings = windings_of(unit)
         bus_kv = [self.bus_kv[unit.to_bus if k else unit.from_bus] for k in range(len(windings))]
         key = unit.model_dump_json(exclude={"id", "from_bus", "to_bus"}), *bus_kv
@@ -229,7 +256,7 @@ class Circuit:
         return self._alike[key]
 
     def _tee(self, section: Section, unit: Transformer, regulated: bool) -> Coupled:
-        """The sweep's model of a transformer, on each phase."""
+        """Return the sweep's model of a transformer, on each phase."""
         labels = PHASES if self.phased else [1]
         least_ohm = np.array([self._least_pu * PER_SIEMENS * self.base_kv(unit.to_bus) ** 2])
         eye = np.eye(len(labels), dtype=complex)[None]
@@ -242,13 +269,13 @@ class Circuit:
         return Coupled([(k, label) for k in (0, 1) for label in labels], admittance, [0j] * len(turns), rated_a)
 
     def entering(self, branch: int, end: int) -> Ints:
-        """The conductors at one end of a branch."""
+        """Return the numbers of the conductors at one end of a branch, without those that only ground a winding."""
         found = self.conductors
         return np.flatnonzero((found["branch"] == branch) & (found["end"] == end) & ~found["grounding"])
 
 
 def _per_leg(series: Complexes) -> Complexes:
-    """For a stack of impedance matrices: the phases, and the mean self impedance with and without the mutual."""
+    """Return the phases, the positive-sequence impedance and the mean self impedance of each matrix of a stack."""
     wires = series.shape[1]
     own = np.trace(series, axis1=1, axis2=2) / wires
     mutual = (series.sum((1, 2)) - wires * own) / max(wires * (wires - 1), 1)

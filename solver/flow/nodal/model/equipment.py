@@ -5,21 +5,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.documents.feeder.controls import Inverter, VoltageModel
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 from feederplan.solver.documents.feeder.wiring import PHASES
-from feederplan.solver.flow.demand import STEADY, Followers
-from feederplan.solver.flow.nodal.controls.inverters import CURVES, HOLDER, INVERTER, POINT, Inverters
+from feederplan.solver.flow.demand import STEADY, ShapeAssignment, ShapeAssignments
+from feederplan.solver.flow.nodal.controls.inverters import CurveGenerator, CurvePoint, Curves, Inverters, VoltageHolder
 from feederplan.solver.flow.nodal.controls.sensors import Sensors
-from feederplan.solver.flow.nodal.legs import LEG, MODEL, Legs, compile_model
+from feederplan.solver.flow.nodal.legs import Leg, Legs, LoadModel, compile_model
 from feederplan.solver.flow.nodal.model.circuit import Circuit
 
 LOAD, GENERATOR, CAPACITOR = range(3)
-"""The kinds of equipment, in the order of `Followers`."""
-OWNER = record(kind=np.int64, row=np.int64, share=float)
-"""The entry of the document that a leg belongs to, and the leg's `p` for each kW that the entry draws."""
+"""The kinds of equipment, in the order of `ShapeAssignments`."""
 _CONSTANT_POWER, _IMPEDANCE = VoltageModel(), VoltageModel(p_impedance_share=1, q_impedance_share=1)
+
+
+class Owner(Record):
+    """The entry of the feeder's document that a leg belongs to."""
+
+    kind: int
+    """LOAD, GENERATOR or CAPACITOR."""
+    row: int
+    """The entry's row in its table."""
+    share: float
+    """The leg's `p` for each kW of the entry's `p_kw`."""
 
 
 class Responsive(NamedTuple):
@@ -32,7 +41,10 @@ class Responsive(NamedTuple):
 
 
 class Equipment:
-    """Nodes are numbered as the circuit has them, until `renumber`."""
+    """The legs of the feeder's loads, generators and capacitors, each with its owner.
+
+    Their nodes are numbered as the circuit has them, until `renumber`.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self.responsive: list[Responsive] = []
@@ -56,29 +68,34 @@ class Equipment:
                     floats = b >= wired and entry.neutral not in PHASES
                     legs.append((a, b, 0, 0, number, p, q, rated_pu**-2, steady or floats))
                     owners.append((kind, row, share))
-        self.legs, self.owners = np.array(legs, LEG), np.array(owners, OWNER)
-        self._closed = np.array([bank.closed for bank in circuit.feeder.capacitors], bool)
+        self.legs, self.owners = Leg.array(legs), Owner.array(owners)
+        self._closed = np.array([capacitor.closed for capacitor in circuit.feeder.capacitors], bool)
 
     def renumber(self, position: Ints) -> None:
+        """Number the legs' nodes by their `position` in the order of elimination, and sort the legs by their first."""
         a, b = position[self.legs["a"]], position[self.legs["b"]]
         self.legs["a"], self.legs["b"] = np.minimum(a, b), np.maximum(a, b)
         order = np.argsort(self.legs["a"], kind="stable")
         self.legs, self.owners = self.legs[order], self.owners[order]
 
-    def following(self, followers: Followers, switches: dict[int, int], first_state: int, nodes: int) -> Legs:
-        """`switches`: the row of the factors by capacitor. From `first_state`, each responsive generator has two."""
+    def following(self, shapes: ShapeAssignments, switches: dict[int, int], first_state: int, nodes: int) -> Legs:
+        """Return the legs of an engine with this many `nodes`, each tied to the rows of `Work.factors` that scale it.
+
+        `switches` has the row with the state of each switched capacitor. From `first_state` on, each responsive
+        generator has two rows, for its kW and its kvar.
+        """
         legs, owners = self.legs.copy(), self.owners
-        banks = followers.capacitors.copy()
+        capacitors = shapes.capacitors.copy()
         for row, control in switches.items():
-            if banks["q_column"][row] == STEADY:
-                banks["p_column"][row] = banks["q_column"][row] = control
-        banks["scale"] *= self._closed | (banks["q_column"] != STEADY)
-        for kind, table in enumerate((followers.loads, followers.generators, banks)):
+            if capacitors["q_column"][row] == STEADY:
+                capacitors["p_column"][row] = capacitors["q_column"][row] = control
+        capacitors["scale"] *= self._closed | (capacitors["q_column"] != STEADY)
+        for kind, table in enumerate((shapes.loads, shapes.generators, capacitors)):
             own = owners["kind"] == kind
-            follower = table[owners["row"][own]]
-            legs["p_row"][own], legs["q_row"][own] = follower["p_column"], follower["q_column"]
-            legs["p"][own] *= follower["scale"]
-            legs["q"][own] *= follower["scale"]
+            shape = table[owners["row"][own]]
+            legs["p_row"][own], legs["q_row"][own] = shape["p_column"], shape["q_column"]
+            legs["p"][own] *= shape["scale"]
+            legs["q"][own] *= shape["scale"]
         states = {each.row: (first_state + 2 * k, each.unit) for k, each in enumerate(self.responsive)}
         for leg in np.flatnonzero((owners["kind"] == GENERATOR) & np.isin(owners["row"], list(states))):
             (state, unit), share = states[owners["row"][leg]], owners["share"][leg]
@@ -87,7 +104,7 @@ class Equipment:
                 legs["p_row"][leg], legs["p"][leg] = state, share
         models, polynomials = zip(*map(compile_model, self._models), strict=True)
         starts = np.searchsorted(legs["a"], np.arange(nodes + 1)).astype(np.uint32)
-        return Legs(starts, legs, np.array(list(models), MODEL), np.ravel(polynomials), np.zeros(4 * len(legs)))
+        return Legs(starts, legs, LoadModel.array(models), np.ravel(polynomials), np.zeros(4 * len(legs)))
 
 
 def _model_of(entry: Load | Generator | Capacitor) -> VoltageModel:
@@ -95,7 +112,10 @@ def _model_of(entry: Load | Generator | Capacitor) -> VoltageModel:
 
 
 def compile_inverters(responsive: list[Responsive], sensors: Sensors, new: Inverter | None) -> Inverters:
-    """The curves of `new` units come first. Rows count from the first state; `bind` and the network do the rest."""
+    """Return the curves and the responsive generators, and add their probes to `sensors`.
+
+    The curves of `new` units come first. Rows count from the first state, until `bind`. The network fills in the rises.
+    """
     kinds = [new or Inverter()]
     inverters, holders = [], []
     for k, (_, unit, legs, rated_pu) in enumerate(responsive):
@@ -115,19 +135,31 @@ def compile_inverters(responsive: list[Responsive], sensors: Sensors, new: Inver
         (var, watt), first = kind.curves, len(points)
         points += [(point.voltage_pu, point.share) for point in var + watt]
         curves.append((first, first + len(var), len(points), kind.kva_per_kw or 1, kind.kva_per_kw is not None))
-    tables = np.array(points, POINT), np.array(curves, CURVES), np.array(inverters, INVERTER), np.array(holders, HOLDER)
-    return Inverters(*tables, rises=np.zeros((len(holders), len(holders))), shorts=np.zeros((0, 0)))
+    tables = (
+        CurvePoint.array(points),
+        Curves.array(curves),
+        CurveGenerator.array(inverters),
+        VoltageHolder.array(holders),
+    )
+    return Inverters(*tables, rises=np.zeros((len(holders), len(holders))), errors_pu=np.zeros((0, 0)))
 
 
 def bind(
-    inverters: Inverters, responsive: list[Responsive], generators: Records, first: int, room: Floats
+    inverters: Inverters,
+    responsive: list[Responsive],
+    generators: RecordArray[ShapeAssignment],
+    first: int,
+    room: Floats,
 ) -> Inverters:
-    """For an engine whose generators have these followers, and whose states begin at row `first` of the factors."""
+    """Return the inverters of an engine whose generators follow these shapes.
+
+    Their states begin at row `first` of `Work.factors`, and `room` is the engine's array for `errors_pu`.
+    """
     units, holders = inverters.inverters.copy(), inverters.holders.copy()
-    follower = generators[[each.row for each in responsive if each.unit.inverter]]
-    units["p_column"], units["q_column"] = follower["p_column"], follower["q_column"]
-    units["kw"] *= follower["scale"]
-    units["kvar"] *= follower["scale"]
+    shape = generators[[each.row for each in responsive if each.unit.inverter]]
+    units["p_column"], units["q_column"] = shape["p_column"], shape["q_column"]
+    units["kw"] *= shape["scale"]
+    units["kvar"] *= shape["scale"]
     units["row"] += first
     holders["row"] += first
-    return inverters._replace(inverters=units, holders=holders, shorts=room)
+    return inverters._replace(inverters=units, holders=holders, errors_pu=room)

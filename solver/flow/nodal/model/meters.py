@@ -15,7 +15,10 @@ from feederplan.solver.documents.feeder.phases import supplied_nodes
 from feederplan.solver.documents.feeder.wiring import PHASES, PRIMARY_KV, ROOT3
 from feederplan.solver.flow.nodal.model.circuit import Circuit
 from feederplan.solver.flow.nodal.model.neutrals import OFF_CENTRE, find_neutrals, joined
+from feederplan.solver.flow.nodal.work import TINY
 
+SAME_LEVEL = 1.1
+"""Nominal voltages within this ratio, such as 12.47 and 13.2 kV, count as one level."""
 NEUTRAL_PU = 0.1
 """A node with less voltage than this at no load is no live phase, whatever its number."""
 
@@ -30,19 +33,21 @@ class Meter(NamedTuple):
 
     @property
     def line_to_line(self) -> bool:
+        """True if it is measured between two phases."""
         return self.base_pu != 1
 
     @property
     def to_neutral(self) -> bool:
+        """True if it is measured between a phase and a neutral that is not ground itself."""
         return self.b != 0 and not self.line_to_line
 
 
-def meters_by_bus(circuit: Circuit, idle: Complexes) -> list[list[Meter]]:
-    """`idle` has each node's voltage without load."""
+def meters_by_bus(circuit: Circuit, no_load: Complexes) -> list[list[Meter]]:
+    """Return the voltages that are judged at each bus. `no_load` has each node's voltage without load, pu."""
     if not circuit.phased:
         return [[Meter(0, circuit.numbers[bus, 1], 0, 1)] for bus in circuit.topology.bus_ids]
-    system = joined(circuit.wires + circuit.bonds, len(idle))
-    supplied, volts, meters = supplied_nodes(circuit.feeder), idle.tolist(), []
+    system = joined(circuit.wires + circuit.bonds, len(no_load))
+    supplied, volts, meters = supplied_nodes(circuit.feeder), no_load.tolist(), []
     in_use = {source.bus for source in circuit.feeder.sources} | {load.bus for load in circuit.feeder.loads}
     phases = {
         bus: {phase: circuit.numbers[bus, phase] for phase in PHASES if (bus, phase) in supplied}
@@ -66,7 +71,10 @@ def meters_by_bus(circuit: Circuit, idle: Complexes) -> list[list[Meter]]:
 
 
 def _line_to_line(nodes: dict[int, int], volts: list[complex]) -> list[Meter]:
-    """Phase 1 stands for 1 to 2, and so on. Two wires in opposition may be a split phase, rated to its middle."""
+    """Return a bus's meters between phases, where phase 1 stands for 1 to 2, and so on.
+
+    Two wires in opposition may be a split phase, which is rated to its middle.
+    """
     meters = [Meter(phase, a, b, ROOT3) for phase, a in nodes.items() if (b := nodes.get(phase % 3 + 1))]
     one, other = volts[meters[0].a], volts[meters[0].b]
     if len(meters) == 1 and abs(one + other) < NEUTRAL_PU and abs(one - other) > 1 + ROOT3 / 2:
@@ -75,10 +83,10 @@ def _line_to_line(nodes: dict[int, int], volts: list[complex]) -> list[Meter]:
 
 
 def on_primary(circuit: Circuit, meters: list[list[Meter]]) -> list[bool]:
-    """By bus, whether a search may put a unit there.
+    """Return, for each bus, whether a search may put a unit there.
 
-    The primary is the medium-voltage level with the most three-phase buses, and any medium voltage below it.
-    A low-voltage feeder is its own primary. So is all of a balanced one.
+    The primary is the medium-voltage level with the most three-phase buses, and any medium voltage below it. A
+    low-voltage feeder is its own primary. So is all of a balanced one.
     """
     topology = circuit.topology
     fed, kv = (~topology.is_source).tolist(), [circuit.bus_kv[bus] for bus in topology.bus_ids]
@@ -87,14 +95,15 @@ def on_primary(circuit: Circuit, meters: list[list[Meter]]) -> list[bool]:
     most = max((len(own) for own, is_fed in zip(meters, fed, strict=True) if is_fed), default=0)
     levels = Counter(kv[k] for k, own in enumerate(meters) if fed[k] and len(own) == most)
     medium = [level for level, count in levels.most_common() if level >= PRIMARY_KV and count > 1]
-    low, high = (PRIMARY_KV, 1.1 * medium[0]) if medium else (0, max(kv))
+    low, high = (PRIMARY_KV, SAME_LEVEL * medium[0]) if medium else (0, max(kv))
     return [is_fed and low <= level <= high for is_fed, level in zip(fed, kv, strict=True)]
 
 
 def branch_impedances(circuit: Circuit, meters: list[list[Meter]]) -> Complexes:
-    """By bus, the positive-sequence impedance of what supplies it, and the impedance that one phase alone meets, pu.
+    """Return two impedances of what supplies each bus, in pu per kVA of one phase, in an array of shape (buses, 2).
 
-    The second is the self impedance, or that of the loop out on the phase and back on a line's neutral.
+    The first is the positive-sequence impedance. The second is what one phase alone meets: the self impedance, or that
+    of the loop out on the phase and back on a line's neutral.
     """
     topology, phases = circuit.topology, Counter[str]()
     for bus, label in circuit.numbers:
@@ -105,9 +114,9 @@ def branch_impedances(circuit: Circuit, meters: list[list[Meter]]) -> Complexes:
         members = circuit.impedances[link.sections or sources[bus]] if len(link.sections) != 1 else None
         if members is None:
             found[k] = circuit.impedances[link.sections[0], 1:]
-        elif np.abs(members[:, 1:]).min() > 1e-30:
+        elif np.abs(members[:, 1:]).min() > TINY:
             legs = members[:, :1].real
-            found[k] = min(legs.sum(), phases[bus]) / ((legs / members[:, 1:]).sum(0) + 1e-30)
+            found[k] = min(legs.sum(), phases[bus]) / ((legs / members[:, 1:]).sum(0) + TINY)
         is_line = link.sections and max(link.sections) < len(circuit.feeder.lines)
         if is_line and any(meter.to_neutral for meter in meters[k]):
             found[k, 1] = 2 * found[k, 0]
@@ -115,7 +124,7 @@ def branch_impedances(circuit: Circuit, meters: list[list[Meter]]) -> Complexes:
 
 
 def from_the_source(circuit: Circuit, by_bus: Complexes) -> Complexes:
-    """The sums along the way to each bus."""
+    """Return, for each bus, the sum of `by_bus` along the path from its source, itself included."""
     sums = [*by_bus.tolist(), 0]
     for k, parent in enumerate(circuit.topology.parents.tolist()):
         sums[k] += sums[parent]
@@ -123,6 +132,7 @@ def from_the_source(circuit: Circuit, by_bus: Complexes) -> Complexes:
 
 
 def at_and_beyond(circuit: Circuit, by_bus: ArrayLike) -> Floats:
+    """Return, for each bus, the sum of `by_bus` over itself and all buses that it supplies."""
     sums = [*np.asarray(by_bus).tolist(), 0]
     for k, parent in reversed(list(enumerate(circuit.topology.parents.tolist()))):
         sums[parent] += sums[k]

@@ -19,10 +19,11 @@ from feederplan.solver.flow.nodal.model.circuit import Circuit
 OFF_CENTRE = 1.4
 """The ratio by which the voltages of a bus's phases to its centre may differ from each other, and from 1 pu."""
 USUAL_NEUTRAL = 4
+"""The label that documents usually give a neutral. Higher ones are often spare nodes."""
 
 
 def joined(pairs: list[tuple[int, int]], nodes: int) -> list[int]:
-    """By node, a number that it shares with all that these pairs join it to."""
+    """Return each node's connected component, as a number, in the graph whose edges are these `pairs`."""
     ends = np.array(pairs, int).reshape(-1, 2).T
     graph = sparse.coo_array((np.ones(len(pairs)), ends), shape=(nodes, nodes))
     groups: list[int] = connected_components(graph, directed=False)[1].tolist()
@@ -30,10 +31,10 @@ def joined(pairs: list[tuple[int, int]], nodes: int) -> list[int]:
 
 
 def find_neutrals(circuit: Circuit, live: dict[str, dict[int, int]], volts: list[complex]) -> dict[str, int]:
-    """By bus that has a neutral, that node of the circuit.
+    """Return the node of the circuit that is the neutral of each bus that has one, by the bus's id.
 
-    `live` has the nodes of each bus's phases, and `volts` each node's voltage without load. Of several neutrals, the
-    one that most equipment is connected to counts, and then the one with the lowest number.
+    `live` has the nodes of each bus's phases, and `volts` each node's voltage without load, pu. Of several neutrals,
+    the one that most equipment is connected to counts, and then the one with the lowest number.
     """
     if len(circuit.numbers) == sum(map(len, live.values())):
         return {}
@@ -98,7 +99,10 @@ def _open_ends(circuit: Circuit) -> set[int]:
 
 
 def earthed_load_warnings(circuit: Circuit, neutrals: set[str]) -> Iterator[str]:
-    """Of single-phase loads that get another voltage than is judged. `neutrals` are the buses that have one."""
+    """Yield a warning if single-phase loads are wired to ground at any of the buses, `neutrals`, that have a neutral.
+
+    Such a load gets another voltage than the one that is judged.
+    """
     loads = [load for load in circuit.feeder.loads if load.bus in neutrals and len(load.legs) == 1]
     if buses := list(dict.fromkeys(load.bus for load in loads if GROUND in load.legs[0])):
         yield (

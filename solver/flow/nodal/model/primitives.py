@@ -14,10 +14,15 @@ from feederplan.solver.documents.feeder.document import Line, Source, Transforme
 from feederplan.solver.documents.feeder.wiring import GROUND, LineCode, Winding, square
 
 PER_SIEMENS = 1000
+"""One siemens is this many kVA per kV squared."""
 SOLID_OHM = 1e-6
-"""Stands for a smaller neutral impedance."""
+"""It stands for any smaller neutral impedance, such as the 0 of solid earthing."""
 LEAST_PPM = 0.01
-"""With no grounding at all, rounding would decide the voltage of a delta system."""
+"""A winding's least admittance to ground, in millionths of its base. With none, rounding would decide the voltage of a
+delta system.
+"""
+SINGULAR = 1e-12
+"""A matrix is nearly singular if its least singular value is below this share of its greatest."""
 
 
 class Coupled(NamedTuple):
@@ -33,10 +38,12 @@ class Coupled(NamedTuple):
 
 
 def from_sequence(positive: complex, zero: complex, wires: int) -> Complexes:
+    """Return the phase impedance matrix, of shape (wires, wires), with these sequence impedances, in their unit."""
     return np.asarray((zero - positive) / 3 + positive * np.eye(wires))
 
 
 def series_ohm(entry: Line | Source, wires: int) -> Complexes:
+    """Return the impedance matrix, of shape (wires, wires), of a line or source that states sequence impedances."""
     r0_ohm = entry.r_ohm if entry.r0_ohm is None else entry.r0_ohm
     x0_ohm = entry.x_ohm if entry.x0_ohm is None else entry.x0_ohm
     positive = complex(entry.r_ohm, entry.x_ohm)
@@ -44,33 +51,43 @@ def series_ohm(entry: Line | Source, wires: int) -> Complexes:
 
 
 def per_km(code: LineCode) -> Complexes:
-    """The series impedance, ohm, and the shunt admittance, siemens, stacked."""
+    """Return a line code's series impedance (ohm) and shunt admittance (siemens) per km, of shape (2, wires, wires)."""
     series = np.array(square(code.r_ohm_per_km)) + 1j * np.array(square(code.x_ohm_per_km))
     return np.array([series, 1e-6j * np.array(square(code.b_us_per_km)) if code.b_us_per_km else 0 * series])
 
 
 def whole_length(line: Line, wires: int) -> Complexes:
-    """The same two of a line without a code."""
+    """Return the series impedance (ohm) and shunt admittance (siemens) of a line without a code, stacked likewise."""
     return np.array([series_ohm(line, wires), complex(line.g_us, line.b_us) * 1e-6 * np.eye(wires)])
 
 
 def _inverse(impedances: Complexes, least: Floats) -> Complexes:
-    """Of a stack. One that is below its `least`, or nearly singular, first gets some reactance, which loses nothing."""
+    """Invert a stack of impedance matrices.
+
+    One that is below its `least`, or nearly singular, first gets some reactance, which adds no loss.
+    """
     sizes = np.linalg.svd(impedances, compute_uv=False)
-    least = np.maximum(least, 1e-12 * sizes[:, 0])
+    least = np.maximum(least, SINGULAR * sizes[:, 0])
     added = (2j * (sizes[:, -1] < least) * least)[:, None, None] * np.eye(impedances.shape[1])
     return np.asarray(np.linalg.inv(impedances + added), complex)
 
 
 def pi_sections(series: Complexes, shunt: Complexes, least_ohm: Floats) -> Complexes:
-    """For a stack of lines."""
+    """Return the admittance matrices of lines as pi sections, in kVA per kV^2, of shape (lines, 2 wires, 2 wires).
+
+    `series` (ohm) and `shunt` (siemens) have the shape (lines, wires, wires). `least_ohm` is each line's least
+    impedance.
+    """
     through = _inverse(series, least_ohm)
     own = through + shunt / 2
     return np.asarray(PER_SIEMENS * np.block([[own, -through], [-through, own]]))
 
 
 def coil_nodes(unit: Transformer, windings: list[Winding], bus_kv: list[float]) -> list[list[tuple[int, int]]]:
-    """By winding, the two nodes of each leg. Beside a wye, a delta is wound the way that gives the `shift`."""
+    """Return, for each winding, the labels of the two nodes of each leg.
+
+    Beside a wye, a delta is wound in the direction that gives the transformer's `shift`.
+    """
     first, second = (winding.connection != "wye" for winding in windings[:2])
     delta_is_higher = first == ((windings[0].kv or bus_kv[0]) >= (windings[1].kv or bus_kv[1]))
     backwards = first != second and delta_is_higher == (unit.shift == "lag")
@@ -85,7 +102,11 @@ def coil_nodes(unit: Transformer, windings: list[Winding], bus_kv: list[float]) 
 
 
 def coupled(unit: Transformer, bus_kv: list[float], taps: list[float], least_pu: float) -> Coupled:
-    """A transformer that lists its windings, with their buses' voltages and their taps as ratios."""
+    """Return the model of a transformer that lists its windings.
+
+    `bus_kv` and `taps` have each winding's nominal bus voltage and its tap as a ratio. `least_pu` is the least
+    impedance, in pu per kVA.
+    """
     windings = unit.windings or []
     coils = coil_nodes(unit, windings, bus_kv)
     leg_kva = (unit.base_kva or unit.rating_kva or math.nan) / len(coils[0])
@@ -109,7 +130,9 @@ def coupled(unit: Transformer, bus_kv: list[float], taps: list[float], least_pu:
 
 
 def _between_windings(unit: Transformer, least_pu: float) -> Complexes:
-    """Per unit of the base, from the short-circuit impedances and the no-load current."""
+    """Return the admittance matrix by winding, in pu of the base, from the short-circuit impedances and the no-load
+    test.
+    """
     z12 = complex(unit.r_pct, unit.x_pct) / 100
     impedance = np.array([[z12]])
     if unit.x13_pct is not None:
