@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.feeder.changes import Change
 from feederplan.solver.documents.messages import Message
 
 ROUNDING = 1e-12
@@ -16,20 +17,27 @@ _NONE = np.zeros(0)
 
 
 class Plan(NamedTuple):
-    """By unit. Of the later fields, `Study.completed` fills in those that are left empty."""
+    """What a planner would do: build assets, dispatch them, and change the network.
+
+    The assets are the first five arrays, each of shape (units,). `schedules` is the dispatch, and `changes` are the
+    changes to the network. `Study.completed` fills in the arrays that are left empty.
+    """
 
     sites: Ints
-    """By number in the network."""
+    """Each unit's row in `Network.sites` of the study's own network, before any of the `changes`."""
     kw: Floats
-    """Ratings. 0 for a capacitor."""
+    """Each unit's rating, kW, which is 0 for a capacitor."""
     kvar: Floats = _NONE
-    """At those ratings. Default: by the group's power factor."""
+    """Each unit's reactive power at its rating, kvar. Default: by its group's power factor."""
     groups: Ints = np.zeros(0, np.int64)
-    """By number in the problem. Default: the first."""
+    """Each unit's position in `Problem.groups`. Default: the first group."""
     kwh: Floats = _NONE
-    """Default: by the group's hours."""
+    """Each unit's usable energy, kWh, which is 0 but for a battery. Default: by its group's hours."""
     schedules: Floats = _NONE
-    """By battery and period, the kW that it gives. Default: none. A plan that has this table has all the others."""
+    """The kW that each battery gives, of shape (batteries, periods). Default: they stand idle. A plan that has this
+    array has all the others. Any other unit follows its technology's shape."""
+    changes: tuple[Change, ...] = ()
+    """The changes to the feeder's lines, transformers and sources."""
 
     @property
     def amounts(self) -> Floats:

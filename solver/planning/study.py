@@ -1,7 +1,7 @@
 """A problem bound to a feeder and its periods: what any plan is judged against."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -10,13 +10,17 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.documents.faults import Fault, InputError, Place, cited, refuse
+from feederplan.solver.documents.feeder.changes import Change, changed_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.flow.demand import compile_demand
+from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.snapshot import overload
 from feederplan.solver.flow.solution import NewUnit, Solution, solve_period
 from feederplan.solver.periods.arrays import Periods, compile_periods
+from feederplan.solver.planning.baseline import Baseline
 from feederplan.solver.planning.extremes import worst_values
 from feederplan.solver.planning.limits import Bounds, compile_bounds
 from feederplan.solver.planning.objective import Objective, compile_objective
@@ -26,6 +30,9 @@ from feederplan.solver.planning.verdict import judged_series
 from feederplan.solver.planning.waivers import waiver_faults
 
 _KEPT = 4
+"""How many plans' time series a study keeps, so that a result need not solve again what its search has checked."""
+_CHANGES = ("plan", "changes")
+"""The place of a plan's changes in a request."""
 
 
 class _GroupTraits(Record):
@@ -43,7 +50,10 @@ class Study:
     periods: Periods
     aims: dict[str, float] = field(default_factory=dict)
     """Objectives and their weights, where a sum of them takes the place of the problem's own."""
+    unchanged: "Study | None" = None
+    """In a study that `after_changes` has made, the study of the feeder as it is today."""
     _recent: dict[tuple[bytes, bool], TimeSeries] = field(default_factory=dict)
+    _last_changed: dict[str, "Study"] = field(default_factory=dict, init=False)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -68,12 +78,13 @@ class Study:
     @cached_property
     def peak(self) -> Solution:
         """The flow at the peak load, without new units."""
-        return self._solved_before(self.peak_period)
+        return self._baseline.peak(self.unchanged.peak) if self.unchanged else self._solved_before(self.peak_period)
 
     @cached_property
     def limits(self) -> Bounds:
         """With their waivers, but whatever the feeder does without new units."""
-        return compile_bounds(self.network, self.problem.limits, self.peak)
+        bounds = compile_bounds(self.network, self.problem.limits, self.peak)
+        return self._baseline.bounds(bounds) if self.unchanged else bounds
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -91,12 +102,18 @@ class Study:
     @cached_property
     def before(self) -> TimeSeries:
         """Every period without new units. Raises InputError if one has no solution."""
+        if self.unchanged:
+            return self._baseline.series(self.unchanged.before, self.limits, self.periods.demand)
         before = solve_series(self.network, self.periods, self.limits, self.units(NO_UNITS))
         for period in np.flatnonzero(before.loss_kw == math.inf):
             solved = self._solved_before(int(period))
             before.loss_kw[period] = solved.loss_kw
             before.supply_kw[period] = -solved.values[self.limits.ends[1] : self.limits.ends[2]].sum()
         return before
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return Baseline((self.unchanged or self).network, self.network)
 
     @cached_property
     def _traits(self) -> RecordArray[_GroupTraits]:
@@ -115,7 +132,7 @@ class Study:
         kvar = plan.kvar if len(plan.kvar) else plan.kw * traits["kvar"]
         kwh = plan.kwh if len(plan.kwh) else plan.kw * traits["hours"]
         idle = np.zeros((np.count_nonzero(traits["battery"]), len(self.periods.hours)))
-        return Plan(plan.sites, plan.kw, kvar, groups, kwh, idle)
+        return plan._replace(kvar=kvar, groups=groups, kwh=kwh, schedules=idle)
 
     def batteries(self, plan: Plan) -> Ints:
         """The rows of a completed plan that are."""
@@ -138,8 +155,11 @@ class Study:
         The last few are kept: a search checks its plan, and the result then needs the same flows.
         """
         plan, periods = self.completed(plan), self.periods
+        if plan.changes:
+            study, assets = self.after_changes(plan)
+            return study.series(assets, stop)._replace(plan=plan)
         units = self.units(plan)
-        if not (plan.kw.any() or plan.kvar.any() or len(plan.schedules)):
+        if not (plan.kw.any() or plan.kvar.any() or len(plan.schedules) or self.unchanged):
             worst = self.before.worst.unchanged() if self.bounds.no_worse else self.before.worst
             return self.before._replace(units=units, worst=worst, bounds=self.bounds, plan=plan)
         key = units.tobytes() + plan.schedules.tobytes(), self.bounds.no_worse
@@ -147,7 +167,10 @@ class Study:
             if len(plan.schedules):
                 factors = np.column_stack([periods.demand.factors, plan.schedules.T])
                 periods = periods._replace(demand=periods.demand._replace(factors=factors))
-            series = judged_series(self.network, periods, self.bounds, units, self.before, stop)
+            baseline = None
+            if self.unchanged and self.bounds.no_worse:
+                baseline = self._baseline.values(self.unchanged.before, self.limits)
+            series = judged_series(self.network, periods, self.bounds, units, self.before, stop, baseline)
             if stop and stop(series.violation):
                 return series._replace(plan=plan)
             if len(self._recent) == _KEPT:
@@ -157,9 +180,47 @@ class Study:
 
     def solution(self, series: TimeSeries, period: int, *, tripped: bool = False) -> Solution:
         """One solved period of `series` in full. `tripped`: just after its units trip, before any control acts."""
+        if series.plan.changes:
+            study, assets = self.after_changes(series.plan)
+            return study.solution(series._replace(plan=assets), period, tripped=tripped)
+        if self.unchanged and series is self.before:
+            return self._baseline.solution(self.unchanged.solution(self.unchanged.before, period), self.limits)
         demand, units = series.demand.at([period]), series.units[: 0 if tripped else None]
         solution = solve_period(self.network, demand, units, series.controls[period], acting=False)
         return solution or self._refuse(period, units)
+
+    def after_changes(self, plan: Plan) -> tuple["Study", Plan]:
+        """Return the study of the feeder that the plan's changes leave, and the plan's assets at their sites in it.
+
+        That study's `peak` and `before` are those of the unchanged feeder, matched by id. It serves to judge plans and
+        report on them. It does not serve a search, whose kernels take the baseline from the network that they search.
+        Raises InputError if a change is not valid, or leaves a loop, an island or a unit without supply.
+        """
+        if not plan.changes:
+            return self, plan
+        if (key := repr(plan.changes)) not in self._last_changed:
+            self._last_changed.clear()
+            self._last_changed[key] = self._changed(plan.changes)
+        study, sites = self._last_changed[key], []
+        for k, phase, _ in self.network.sites[plan.sites].tolist():
+            bus = self.network.bus_ids[k]
+            if bus not in study.network.index or (site := study.network.site_of(bus, phase)) < 0:
+                message = f"The changes leave the unit at bus {cited(bus)} without supply. Move it, or close its line."
+                raise InputError([Fault(_CHANGES, message, "island", (bus,))])
+            sites.append(site)
+        return study, plan._replace(sites=np.array(sites, np.int64), changes=())
+
+    def _changed(self, changes: Sequence[Change]) -> "Study":
+        try:
+            feeder = changed_feeder(self.network.feeder, changes)
+        except InputError as error:
+            raise error.under(*_CHANGES) from None
+        try:
+            network = compile_network(feeder, self.problem)
+        except InputError as error:  # The feeder was sound, so the changes are to blame, wherever the fault shows.
+            raise InputError(replace(fault, place=_CHANGES) for fault in error.faults) from None
+        demand = compile_demand(network, self.periods.demand.followers, self.periods.demand.factors)
+        return Study(network, self.problem, self.periods._replace(demand=demand), self.aims, self.unchanged or self)
 
     def varied(self, **changes: object) -> "Study":
         """With other fields of the problem, which leave its periods and its network limits as they are."""
@@ -175,7 +236,8 @@ class Study:
 
     def on(self, periods: Ints, hours: Floats) -> "Study":
         """With only some of the periods, which stand for so many hours."""
-        study = replace(self, periods=self.periods.at(periods, hours), _recent={})
+        unchanged = self.unchanged and self.unchanged.on(periods, hours)
+        study = replace(self, periods=self.periods.at(periods, hours), unchanged=unchanged, _recent={})
         vars(study).update(peak=self.peak, limits=self.limits)
         return study
 

@@ -33,10 +33,15 @@ MOST_REPEATED = 5e7
 """The flows times elements that may be solved again where a run-in has not brought the controls into step."""
 _FIGURES = 9
 """The loss, whether controls hunt, the supply, the least stability, and the fields of a Reading not by limit."""
-_BLOCKS_BETWEEN_STOPS = 8
+_BLOCKS_AT_ONCE = 8
+"""The blocks of periods in one call of the kernel, where Python has work to do between calls."""
 
 Stop = Callable[[float], bool]
 """Given the largest violation so far, whether to leave the other periods unsolved."""
+BaselineValues = Callable[[Ints], Floats]
+"""Given periods of shape (blocks, lanes), it returns the values that a plan must not worsen, of shape (blocks,
+elements, lanes)."""
+_NO_BASELINE = np.zeros((0, 0, WIDTH))
 
 
 class TimeSeries(NamedTuple):
@@ -133,6 +138,7 @@ def solve_series(
     before: TimeSeries | None = None,
     start: Floats | None = None,
     stop: Stop | None = None,
+    baseline: BaselineValues | None = None,
 ) -> TimeSeries:
     """`before` has the flows without the units, which `no_worse` needs and by which hunting controls are held.
 
@@ -150,9 +156,10 @@ def solve_series(
         """And whether it was stopped."""
         rows = np.zeros((_FIGURES + (1 if bounds.as_stated else 2) * len(LIMITS), 0 if run_in else len(hours)))
         out = _Output(rows, new_extremes(bounds), np.zeros((rows.shape[1], len(controls))))
-        at_once = _BLOCKS_BETWEEN_STOPS if stop else len(order)
+        at_once = _BLOCKS_AT_ONCE if stop or baseline else len(order)
         for first in range(0, len(order), at_once):
-            _solve_series(rig, given, order[first : first + at_once], work, out)
+            blocks = order[first : first + at_once]
+            _solve_series(rig, given, blocks, baseline(blocks) if baseline and not run_in else _NO_BASELINE, work, out)
             if stop and not run_in and stop(_violation(rows[0], rows[4])):
                 return out, True
         return out, False
@@ -242,7 +249,7 @@ def _record(periods: Ints, hours: Floats, work: _Work, controls: Floats, out: _O
 
 
 @kernel
-def _solve_series(rig: Rig, given: _Input, order: Ints, work: _Work, out: _Output) -> None:
+def _solve_series(rig: Rig, given: _Input, order: Ints, baseline: Floats, work: _Work, out: _Output) -> None:
     """`order` has the periods by block and lane. One past the last wraps round, fills a lane, and is not recorded."""
     rig_, factors, before, when = by_reference(rig), by_bus(work.factors), by_bus(work.before), by_bus(work.when)
     engine = rig_.engine
@@ -260,7 +267,9 @@ def _solve_series(rig: Rig, given: _Input, order: Ints, work: _Work, out: _Outpu
             loss, hunting = engine.solve(TOLERANCE_PU, True), engine.hunting()
         if not len(out.controls):
             continue
-        if rig.bounds.no_worse:
+        if len(baseline):
+            before = by_bus(baseline[block])
+        elif rig.bounds.no_worse:
             solve_without(rig_.spare, factors, by_bus(work.controls_before))
             read_values(rig_.spare, rig.bounds.ends, before)
         reading = measure(rig_, factors, before)

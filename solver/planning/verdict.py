@@ -17,7 +17,7 @@ from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number, worst_values
 from feederplan.solver.planning.limits import BROKEN, Bounds
-from feederplan.solver.planning.time_series import Stop, TimeSeries, in_order, solve_series
+from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, in_order, solve_series
 
 
 def judged_series(
@@ -27,12 +27,13 @@ def judged_series(
     units: RecordArray[NewUnit],
     before: TimeSeries,
     stop: Stop | None = None,
+    baseline: BaselineValues | None = None,
 ) -> TimeSeries:
     """The flows with these units. Of two starts of the controls, it is the first unless the second fares worse."""
     excusable, found = excusable_elements(bounds, before), []
     eased = up_to_their_worst(bounds, before, excusable)
     for start in [None, before.controls] if has_two_starts(periods, before) else [None]:
-        series = solve_series(network, periods, eased, units, before, start, stop)
+        series = solve_series(network, periods, eased, units, before, start, stop, baseline)
         longer = excusable & (series.extremes["hours"] > before.extremes["hours"] + 1e-9)[:STEP]
         if (blamed := longer & (series.extremes["excess"][:STEP] > BROKEN)).any():
             series = _blaming(series, blamed)._replace(bounds=up_to_their_worst(bounds, before, excusable & ~blamed))
