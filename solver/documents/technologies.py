@@ -3,6 +3,10 @@
 from typing import Literal, NamedTuple
 
 Technology = Literal["pv", "wind", "capacitor", "battery"]
+GeneratorTechnology = Literal["pv", "wind"]
+"""The technologies that a plan lists under `generators`."""
+IRRADIANCE, WIND_SPEED = "irradiance_w_m2", "wind_speed_m_s"
+"""The columns of weather that a profile may have."""
 
 
 class Traits(NamedTuple):
@@ -24,10 +28,11 @@ class Traits(NamedTuple):
     priced_by: tuple[str, ...]
     """The fields of `cost` that must be given before its size has a price."""
     sign: Literal[1, -1] = 1
-    """1 if a positive size injects power into the feeder, and -1 if it draws power."""
+    """1 if a plan's positive kW and kvar are injected into the feeder, and -1 if they are drawn from it."""
     voltage_model: Literal["constant_power", "constant_impedance"] = "constant_power"
+    """How its reactive power varies with the voltage. Active power is constant in either case."""
     power_factor: float = 1.0
-    """The default, for a technology that generates."""
+    """The default, for a technology whose groups have that field."""
     weather_column: str = ""
     """The profile's column of weather from which its output follows."""
     output_column: str = ""
@@ -37,6 +42,11 @@ class Traits(NamedTuple):
     def generates(self) -> bool:
         """Whether it makes energy, and so counts towards a plan's kW of generation."""
         return self.listed_under == "generators"
+
+    @property
+    def is_shunt_or_storage(self) -> bool:
+        """Whether engines connect it with no inverter curve, and with any kvar as a constant impedance."""
+        return self.voltage_model == "constant_impedance" or self.shape == "schedule"
 
 
 _SIZE_IN_KW = frozenset({"min_kw", "max_kw", "step_kw"})
@@ -52,7 +62,7 @@ TECHNOLOGIES: dict[str, Traits] = {
         shape="weather",
         fields=_GENERATOR,
         priced_by=("per_kw",),
-        weather_column="irradiance_w_m2",
+        weather_column=IRRADIANCE,
         output_column="pv_output_pu",
     ),
     "wind": Traits(
@@ -65,7 +75,7 @@ TECHNOLOGIES: dict[str, Traits] = {
         fields=_GENERATOR,
         priced_by=("per_kw",),
         power_factor=0.866,  # As in the paper.
-        weather_column="wind_speed_m_s",
+        weather_column=WIND_SPEED,
         output_column="wind_output_pu",
     ),
     "capacitor": Traits(

@@ -10,6 +10,7 @@ from feederplan.solver.documents.faults import Fault, InputError, Place, listing
 from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
 from feederplan.solver.documents.requests.mix import Economics
 from feederplan.solver.documents.requests.problem import OutputCurve, Problem
+from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
 
 _STANDARD = ("load_scale", "load_q_scale", "output_pu", *WEATHER.values(), *OUTPUTS.values(), *PRICES)
 _OVERSHOOT = 0.02
@@ -27,7 +28,7 @@ class Series(NamedTuple):
     def output(self, technology: str, curve: OutputCurve) -> Floats:
         """Per unit of rating, from the technology's own series alone."""
         weather = self.standard[WEATHER[technology]]
-        from_weather = (pv_output if technology == "pv" else wind_output)(weather, curve)
+        from_weather = OUTPUT_CURVES[WEATHER[technology]](weather, curve)
         return filled(self.standard[OUTPUTS[technology]], np.where(np.isnan(weather), np.nan, from_weather))
 
     def prices(self, economics: Economics | None) -> dict[str, Floats]:
@@ -48,6 +49,10 @@ def wind_output(speed_m_s: Floats, curve: OutputCurve) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):  # `weather_faults` refuses a curve that does not rise.
         rising = np.clip((speed_m_s - curve.cut_in_m_s) / (curve.rated_m_s - curve.cut_in_m_s), 0, 1)
     return np.where(speed_m_s >= curve.cut_out_m_s, 0.0, rising)
+
+
+OUTPUT_CURVES = {IRRADIANCE: pv_output, WIND_SPEED: wind_output}
+"""For each column of weather, the function that turns it into output per unit of rating."""
 
 
 def from_profile(profile: Profile, technologies: list[str]) -> Series:
@@ -99,9 +104,10 @@ def weather_faults(problem: Problem, series: Series, place: Place) -> Iterator[F
 
 def _wrong_weather(technology: str, series: Series, place: Place, listed: bool) -> Iterator[Fault]:
     given = {name: ~np.isnan(values) for name, values in series.standard.items()}
-    needed, (other,) = WEATHER[technology], set(WEATHER) - {technology}
+    needed = WEATHER[technology]
+    of_others = [columns[other] for other in WEATHER if other != technology for columns in (WEATHER, OUTPUTS)]
     bare = ~(given[needed] | given[OUTPUTS[technology]] | given["output_pu"])
-    for name in (WEATHER[other], OUTPUTS[other]):
+    for name in of_others:
         if len(rows := np.flatnonzero(given[name] & bare)):
             message = (
                 f"Period {rows[0]} gives {name}, but {technology} units need {needed} or output_pu. "

@@ -9,6 +9,7 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, InputError, cited, listing
 from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
 from feederplan.solver.documents.requests.problem import OutputCurve
+from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
 from feederplan.solver.documents.timing import Overlay, Timing, timing_of
 from feederplan.solver.periods.table import wind_output
 
@@ -17,7 +18,10 @@ LONGEST_PERIOD_H = 3
 FARTHEST_NOON_H = 4
 """Sunlight that is centred farther from 12:00 is on another clock."""
 _DAY_H, _YEAR_H = 24, 365 * 24
-_SUN, _WIND = ((WEATHER[technology], OUTPUTS[technology]) for technology in ("pv", "wind"))
+_SUN, _WIND = (
+    (column, *(OUTPUTS[technology] for technology in WEATHER if WEATHER[technology] == column))
+    for column in (IRRADIANCE, WIND_SPEED)
+)
 _SERIES = dict.fromkeys(_SUN, "sunniest") | dict.fromkeys(_WIND, "windiest") | {"output_pu": "most productive"}
 """The series that are weather, and the word for the days that have most of each."""
 
@@ -97,7 +101,7 @@ def _on_best_days(
         return _Laid(dict.fromkeys(series, overlay), "matched by the hours from the start, for want of dates")
     days, overlays, chosen = int(np.ceil(span_h / _DAY_H - 1e-6)), {}, defaultdict[int, list[str]](list)
     for name, values in series.items():
-        output = wind_output(values, curve) if name == WEATHER["wind"] else values
+        output = wind_output(values, curve) if name == WIND_SPEED else values
         day = int(np.where(runs.covered, runs.means(output), -1).argmax())
         overlays[name] = from_day(day)
         if _SERIES[name] not in chosen[day] and not (name == "output_pu" and chosen[day]):

@@ -14,6 +14,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes
+from feederplan.solver.documents.faults import Fault, refuse
 from feederplan.solver.documents.messages import Message
 from feederplan.solver.planning.candidates import Sizing, compile_sizing, in_steps, size_limits
 from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
@@ -128,6 +129,11 @@ class Mix(NamedTuple):
 
 def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
     """With notes for the planner. Raises InputError if a group has too few sites."""
+    refuse(
+        Fault(("problem", "mix", number), f"A search cannot site {group.traits.plural}. Leave the group out.")
+        for number, group in enumerate(study.groups)
+        if group.traits.sign < 0  # The searches' kernels take every size for an injection.
+    )
     sizings, notes = zip(*(compile_sizing(study, number) for number in range(len(study.groups))), strict=True)
     shared = [
         each
@@ -140,12 +146,13 @@ def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
     groups = UnitGroup.zeros(len(sizings))
     for number, (row, group, sizing) in enumerate(zip(groups, study.groups, sizings, strict=True)):
         row["number"], row["column"], row["hours"] = number, study.periods.columns[number], group.hours or 0
-        row["kw"], row["free_kvar"], row["bank"] = group.unit == "kW", group.free_kvar_per_kw, not group.generates
+        row["kw"], row["free_kvar"] = group.unit == "kW", group.free_kvar_per_kw
+        row["bank"] = group.traits.is_shunt_or_storage
         row["least"] = in_steps(size_limits(study, group)[0], sizing.step_kw, up=True)
         if not sizing.least_units:
             usual = min(sizing.max_kw.min(), min(sizing.max_total_kw, 1 / study.limits.per_kw) / sizing.units)
             by_site = study.objective.units[number, BUILT] or weights[:, number, BUILT].any()
-            row["negligible"] = max(row["least"] / 2, NEGLIGIBLE * usual * bool(by_site))
+            row["negligible"] = max(row["least"] / 2, NEGLIGIBLE * usual if by_site else 0.0)
     mix = _joined(groups, sizings, SharedLimit.array(totals), weights)
     return mix, list(dict.fromkeys(note for each in notes for note in each))
 

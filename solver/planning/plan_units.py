@@ -8,6 +8,7 @@ import numpy as np
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.units import GivenBattery, GivenCapacitor, GivenUnit
 from feederplan.solver.documents.results.plan import Battery, Built, NewCapacitor, Unit
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.storage import stored_kwh
 from feederplan.solver.planning.study import Study
@@ -17,20 +18,20 @@ AnyUnit = Unit | NewCapacitor | Battery | GivenUnit | GivenCapacitor | GivenBatt
 
 def listed(study: Study, plan: Plan) -> Built:
     """In the order that the feeder names its buses."""
-    network, plan, mixed = study.network, study.completed(plan), bool(study.problem.mix)
+    network, problem, plan = study.network, study.problem, study.completed(plan)
     order = {bus: place for place, bus in enumerate(network.index)}
     schedules = dict(zip(study.batteries(plan).tolist(), plan.schedules, strict=True))
     found: list[Unit | NewCapacitor | Battery] = []
     for row, site in enumerate(plan.sites):
         (k, phase, _), number = network.sites[site].tolist(), int(plan.groups[row])
         kw, kvar, kwh, group = float(plan.kw[row]), float(plan.kvar[row]), float(plan.kwh[row]), study.groups[number]
-        own = {"bus": network.bus_ids[k], "phase": phase or None, "group": number if mixed else None}
-        if mixed and not (kw or kvar):
+        own = {"bus": network.bus_ids[k], "phase": phase or None, "group": problem.position_in_mix(number)}
+        if not (kw or kvar or problem.least_units(number)):
             continue
-        if group.generates:
+        if group.traits.listed_under == "generators":
             rating = {"p_kw": kw, "q_kvar": kvar, "s_kva": math.hypot(kw, kvar), "technology": group.technology}
             found.append(Unit.model_validate(own | rating))
-        elif row in schedules:
+        elif group.traits.listed_under == "batteries":
             stored = stored_kwh(schedules[row], study.periods.hours, group.round_trip or 1).clip(0, kwh)
             course = {"schedule_kw": schedules[row].tolist(), "stored_kwh": stored.tolist()}
             found.append(Battery.model_validate(own | course | {"p_kw": kw, "energy_kwh": kwh}))
@@ -59,7 +60,8 @@ def plan_of(study: Study, units: Sequence[AnyUnit]) -> Plan:
 def technology_of(unit: AnyUnit, default: str) -> str:
     if isinstance(unit, Unit | GivenUnit):
         return unit.technology or default
-    return "battery" if isinstance(unit, Battery | GivenBattery) else "capacitor"
+    table = "batteries" if isinstance(unit, Battery | GivenBattery) else "capacitors"
+    return next(name for name, row in TECHNOLOGIES.items() if row.listed_under == table)
 
 
 def group_for(unit: AnyUnit, technology: str, groups: list[Group]) -> int:

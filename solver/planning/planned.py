@@ -64,7 +64,8 @@ def _rating_notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor
     for technology in study.problem.technologies:
         units = [unit for unit in built if isinstance(unit, Unit) and technology_of(unit, technology) == technology]
         if units:
-            output, whose = _output(study, period, units[0]), f"new {technology} " * bool(study.problem.mix)
+            output = _output(study, period, units[0])
+            whose = f"new {technology} " if len(study.groups) > 1 else ""
             yield f"The {whose}units give {output:.1%} of their rating."
             if output != 1 and not study.problem.inverter:
                 yield f"Their ratings, in order, are {', '.join(f'{unit.p_kw:.1f}' for unit in units)} kW."

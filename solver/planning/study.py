@@ -36,11 +36,14 @@ _CHANGES = ("plan", "changes")
 
 
 class _GroupTraits(Record):
-    kvar: float
+    """What turns the ratings of a group's units into injections."""
+
+    sign: float
+    kvar_per_size: float
     hours: float
     column: Int32
-    bank: bool
-    battery: bool
+    is_shunt_or_storage: bool
+    is_scheduled: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +120,11 @@ class Study:
 
     @cached_property
     def _traits(self) -> RecordArray[_GroupTraits]:
-        rows = [
-            (group.kvar_per_size, group.hours or 0, column, not group.generates, group.traits.shape == "schedule")
-            for group, column in zip(self.groups, self.periods.columns, strict=True)
-        ]
+        rows = []
+        for group, column in zip(self.groups, self.periods.columns, strict=True):
+            row = group.traits
+            connection = row.is_shunt_or_storage, row.shape == "schedule"
+            rows.append((row.sign, group.kvar_per_size, group.hours or 0, column, *connection))
         return _GroupTraits.array(rows)
 
     def completed(self, plan: Plan) -> Plan:
@@ -129,21 +133,21 @@ class Study:
             return plan
         groups = plan.groups if len(plan.groups) else np.zeros(len(plan.sites), np.int64)
         traits = self._traits[groups]
-        kvar = plan.kvar if len(plan.kvar) else plan.kw * traits["kvar"]
+        kvar = plan.kvar if len(plan.kvar) else plan.kw * traits["kvar_per_size"]
         kwh = plan.kwh if len(plan.kwh) else plan.kw * traits["hours"]
-        idle = np.zeros((np.count_nonzero(traits["battery"]), len(self.periods.hours)))
+        idle = np.zeros((np.count_nonzero(traits["is_scheduled"]), len(self.periods.hours)))
         return plan._replace(kvar=kvar, groups=groups, kwh=kwh, schedules=idle)
 
     def batteries(self, plan: Plan) -> Ints:
         """The rows of a completed plan that are."""
-        return np.flatnonzero(self._traits["battery"][plan.groups])
+        return np.flatnonzero(self._traits["is_scheduled"][plan.groups])
 
     def units(self, plan: Plan) -> RecordArray[NewUnit]:
         """Each battery follows a column of its own, after those of the periods: its schedule, in kW."""
         plan, units = self.completed(plan), NewUnit.zeros(len(plan.sites))
         traits = self._traits[plan.groups]
-        units["site"], units["kw"], units["kvar"] = plan.sites, plan.kw, plan.kvar
-        units["column"], units["bank"] = traits["column"], traits["bank"]
+        units["site"], units["kw"], units["kvar"] = plan.sites, traits["sign"] * plan.kw, traits["sign"] * plan.kvar
+        units["column"], units["bank"] = traits["column"], traits["is_shunt_or_storage"]
         if len(plan.schedules):
             rows = self.batteries(plan)
             units["kw"][rows], units["column"][rows] = 1, self.periods.demand.factors.shape[1] + np.arange(len(rows))
@@ -228,8 +232,8 @@ class Study:
 
     def of_group(self, number: int) -> "Study":
         """With only that group of its mix."""
-        problem = self.problem.model_copy(update={"mix": [self.groups[number]]})
-        return self._with(problem=problem, periods=self.periods._replace(columns=[self.periods.columns[number]]))
+        periods = self.periods._replace(columns=[self.periods.columns[number]])
+        return self._with(problem=self.problem.only_group(number), periods=periods)
 
     def aiming(self, aims: dict[str, float]) -> "Study":
         return self._with(aims=aims)
@@ -323,7 +327,7 @@ def _problem_faults(network: Network, problem: Problem) -> Iterator[Fault]:
         most = getattr(limits, f"max_{quantity}")
         if most is not None and getattr(limits, f"min_{quantity}") > most:
             yield Fault(("limits", f"min_{quantity}"), f"min_{quantity} is above max_{quantity}. Lower it.")
-    if limits.min_total_kw and not problem.technologies:
+    if limits.min_total_kw and not any(group.generates for group in problem.groups):
         yield Fault(("limits", "min_total_kw"), "min_total_kw counts PV and wind, and the mix has none. Leave it out.")
     if limits.min_total_kvar and not any(group.kvar_per_size or group.free_kvar_per_kw for group in problem.groups):
         yield Fault(("limits", "min_total_kvar"), "Units at unity power factor give no kvar. Set power_factor below 1.")

@@ -14,6 +14,7 @@ from feederplan.solver.documents.base import Id, Input, Name, Text, optional
 from feederplan.solver.documents.feeder.controls import Inverter, Regulator, Switching, VoltageModel
 from feederplan.solver.documents.feeder.wiring import PHASES, Kv, LineCode, Nodes, Ohm, Resistance, Winding, Wiring
 from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
+from feederplan.solver.documents.technologies import GeneratorTechnology
 
 MOST_POWER = 1e9
 Power = Annotated[float, Field(ge=-MOST_POWER, le=MOST_POWER)]
@@ -182,7 +183,7 @@ class Generator(Injection, Wiring):
     """The profile column that scales this generator. Without one or a `technology`, its output is constant."""
     q_profile: Id | None = optional(None)
     """The profile column that scales its reactive power. Default: what scales its active power."""
-    technology: Literal["pv", "wind"] | None = optional(None)
+    technology: GeneratorTechnology | None = optional(None)
     """With one, `p_kw` is its rating, and it follows the weather."""
     scaling: float = optional(1, ge=0, le=1000)
     """The share of `p_kw` and `q_kvar` that it gives in the base case, and in a study where it follows nothing."""

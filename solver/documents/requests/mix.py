@@ -18,6 +18,12 @@ PowerFactor = Annotated[float, Field(ge=0.1, le=1)]
 ObjectiveName = Literal["loss_and_voltage", "cost", "emissions", "stability", "capacity"]
 
 
+def kvar_per_kw(power_factor: float, absorbs: bool = False) -> float:
+    """Return the reactive power for each kW at a power factor. It is negative if it is absorbed, but never -0."""
+    ratio = math.tan(math.acos(power_factor))
+    return -ratio if absorbs and ratio else ratio
+
+
 def _one_message(value: object, validate: ValidatorFunctionWrapHandler) -> object:
     try:
         return validate(value)
@@ -91,7 +97,9 @@ class Group(Input):
         if self.cost and self.cost.per_kwh and "per_kwh" not in self.traits.priced_by:
             raise ValueError("per_kwh prices the energy that a battery holds. Leave it out")
         if self.cost and (self.cost.per_kw or self.cost.per_kw_year) and self.unit == "kvar":
-            raise ValueError("A capacitor has no kW, so per_kw and per_kw_year would cost nothing. Use per_kvar")
+            raise ValueError(
+                f"A {self.traits.noun} has no kW, so per_kw and per_kw_year would cost nothing. Use per_kvar"
+            )
         return self
 
     @property
@@ -111,13 +119,12 @@ class Group(Input):
     @property
     def kvar_per_size(self) -> float:
         """What a unit injects at its rating, for each kW or kvar of size. 0 where the power factor is free."""
-        ratio = math.tan(math.acos(self.power_factor or 1))
-        return 1.0 if self.unit == "kvar" else -ratio if self.absorb_kvar and ratio else ratio
+        return 1.0 if self.unit == "kvar" else kvar_per_kw(self.power_factor or 1, bool(self.absorb_kvar))
 
     @property
     def free_kvar_per_kw(self) -> float:
         """The most that a unit with a free power factor may inject or absorb."""
-        return math.tan(math.acos(self.min_power_factor or 1))
+        return kvar_per_kw(self.min_power_factor or 1)
 
 
 class Economics(Input):

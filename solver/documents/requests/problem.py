@@ -3,8 +3,7 @@
 Only single fields are checked here. `solver.planning.study` checks them against each other and the feeder.
 """
 
-import math
-from typing import Literal
+from typing import Self
 
 from pydantic import Field
 
@@ -12,8 +11,8 @@ from feederplan.solver.documents.base import Id, Input, optional
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.profile import MAX_PERIODS, LoadScale, Period
 from feederplan.solver.documents.requests.limits import Limits
-from feederplan.solver.documents.requests.mix import Economics, Group, ObjectiveName, Sites
-from feederplan.solver.documents.technologies import TECHNOLOGIES
+from feederplan.solver.documents.requests.mix import Economics, Group, ObjectiveName, Sites, kvar_per_kw
+from feederplan.solver.documents.technologies import TECHNOLOGIES, GeneratorTechnology
 
 OWN_PROFILE = "feeder"
 """The `profile_id` of the profile that a feeder holds."""
@@ -35,7 +34,7 @@ class OutputCurve(Input):
 class Problem(Input):
     """Which units may be built, what they are to achieve, and within which limits."""
 
-    technology: Literal["pv", "wind"] = "pv"
+    technology: GeneratorTechnology = "pv"
     units: int = Field(3, ge=1, le=1000)
     """How many generators to place, at most one a bus."""
     sites: Sites = "all"
@@ -94,7 +93,7 @@ class Problem(Input):
         groups = []
         for group in self.mix or [Group(technology=self.technology, units=self.units)]:
             defaults: dict[str, object] = {"sites": self.sites}
-            if group.generates and not group.min_power_factor:
+            if "power_factor" in group.traits.fields and not group.min_power_factor:
                 defaults["power_factor"] = self.power_factor or group.traits.power_factor
                 defaults["absorb_kvar"] = self.absorb_kvar
             groups.append(group.model_copy(update={k: v for k, v in defaults.items() if getattr(group, k) is None}))
@@ -107,6 +106,14 @@ class Problem(Input):
         """
         return 0 if self.mix else self.groups[group].units
 
+    def position_in_mix(self, group: int) -> int | None:
+        """Return the `group` by which requests and results name one of the `groups`, or None if they name none."""
+        return group if self.mix else None
+
+    def only_group(self, group: int) -> Self:
+        """Return the problem with just that one of its `groups`, which keeps its least and most counts."""
+        return self.model_copy(update={"mix": [self.groups[group]]}) if self.mix else self
+
     @property
     def most_units(self) -> int:
         return sum(group.units for group in self.groups)
@@ -114,7 +121,7 @@ class Problem(Input):
     @property
     def technologies(self) -> list[str]:
         """Those of the groups that generate, each once."""
-        return list(dict.fromkeys(group.technology for group in self.groups if group.generates))
+        return list(dict.fromkeys(group.technology for group in self.groups if group.traits.shape == "weather"))
 
     @property
     def unit_power_factor(self) -> float:
@@ -123,5 +130,4 @@ class Problem(Input):
     @property
     def kvar_per_kw(self) -> float:
         """Reactive power that a new unit injects with each kW."""
-        ratio = math.tan(math.acos(self.unit_power_factor))
-        return -ratio if self.absorb_kvar and ratio else ratio
+        return kvar_per_kw(self.unit_power_factor, self.absorb_kvar)

@@ -9,6 +9,7 @@ from feederplan.solver.documents.base import Id, Input, optional
 from feederplan.solver.documents.feeder.document import Injection, Power
 from feederplan.solver.documents.profile import MAX_PERIODS
 from feederplan.solver.documents.requests.mix import Size
+from feederplan.solver.documents.technologies import GeneratorTechnology
 
 
 class _Placed(Input):
@@ -21,7 +22,7 @@ class _Placed(Input):
 class _Stated(_Placed):
     s_kva: float | None = None
     """Apparent power, kVA. It is only checked against the other two."""
-    technology: Literal["pv", "wind"] | None = optional(None)
+    technology: GeneratorTechnology | None = optional(None)
     """What it follows through a job's periods. Default: the problem's."""
 
     def _check_kva(self, p_kw: float, q_kvar: float) -> Self:
