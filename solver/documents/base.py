@@ -45,10 +45,11 @@ Id = Annotated[
     StringConstraints(min_length=1, max_length=420, pattern=_ONE_LINE),
     BeforeValidator(_number_as_text, json_schema_input_type=str | int),
 ]
+"""The name of a bus, branch, column or stored document. A whole number is read as its digits."""
 Name = Annotated[str, StringConstraints(max_length=200, pattern=_ONE_LINE)]
 Text = Annotated[str, StringConstraints(max_length=MAX_TEXT, pattern=r"^[^\x00]*$")]
 
 
 def optional(default: Any, **constraints: Any) -> Any:
-    """A field that is not written out while it has its default, so that a document holds only what it uses."""
+    """Return a field that is not written out while it has its default, so that a document holds only what it uses."""
     return Field(default, exclude_if=partial(eq, default), **constraints)

@@ -11,6 +11,8 @@ _READS_AS_WORDS = re.compile(r"^(bus|node|line|branch|trafo|transformer)|[\s,]",
 
 @dataclass(frozen=True)
 class Fault:
+    """One thing that is wrong with the input, with where it is and how to mend it."""
+
     place: Place
     """The path into the document, such as ("loads", 3, "bus"), or into a file."""
     message: str
@@ -24,6 +26,8 @@ class Fault:
 
 
 class InputError(Exception):
+    """The input cannot be used. `faults` lists all that is wrong with it."""
+
     def __init__(self, faults: Iterable[Fault]) -> None:
         self.faults = tuple(faults)
         super().__init__(self.faults)
@@ -32,33 +36,33 @@ class InputError(Exception):
         return "\n".join(fault.message for fault in self.faults)
 
     def under(self, *place: str | int) -> "InputError":
-        """The same faults, seen from a document that holds this one at `place`."""
+        """Return the same faults as seen from a document that holds this one at `place`."""
         return InputError(replace(fault, place=place + fault.place) for fault in self.faults)
 
 
 def refuse(faults: Iterable[Fault]) -> None:
-    """Raise if there is any fault."""
+    """Raise InputError with the faults, if there is any."""
     if found := tuple(faults):
         raise InputError(found)
 
 
 def listing(names: Sequence[str], most: int = 40) -> str:
-    """Names as a sentence has them: "7, 8 and 9"."""
+    """Join names as a sentence does: "7, 8 and 9". Past the first `most`, they are only counted."""
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def cited(name: str) -> str:
-    """An id in a sentence. It is quoted where it would blend into the words around it: bus 8, but bus "bus 8"."""
+    """Return an id for a sentence, quoted where it would blend into the words around it: bus 8, but bus "bus 8"."""
     return f'"{name}"' if _READS_AS_WORDS.search(name) else name
 
 
 def citing(names: Sequence[str], most: int = 40) -> str:
-    """A `listing` of ids."""
+    """Return a `listing` of ids, each of them `cited`."""
     return listing([*map(cited, names)], most)
 
 
 def in_hours(hours: float) -> str:
-    """A number of hours in a sentence: to a hundredth, or to two digits if it is less than that."""
+    """Format a number of hours for a sentence: to a hundredth, or to two digits if it is less than that."""
     return f"{hours:.2g}" if 0 < hours < 0.01 else f"{hours:,.2f}".rstrip("0").rstrip(".")

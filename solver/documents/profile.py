@@ -11,13 +11,13 @@ MAX_PERIODS = 366 * 96
 """A leap year of quarter-hours."""
 
 WEATHER = {name: row.weather_column for name, row in TECHNOLOGIES.items() if row.shape == "weather"}
-"""The series that each technology follows."""
+"""The column of weather that each technology follows, for those that follow any."""
 
 OUTPUTS = {name: TECHNOLOGIES[name].output_column for name in WEATHER}
-"""The series that takes the place of each technology's weather."""
+"""The column that gives each such technology's output directly, in place of its weather."""
 
 PRICES = ("import_price", "export_price", "grid_kg_per_kwh")
-"""The series that override the fields of `problem.economics`."""
+"""The columns that override the fields of `problem.economics`."""
 
 Hours = Annotated[float, Field(ge=1e-6, le=1e6)]
 LoadScale = Annotated[float, Field(ge=0, le=1000)]
@@ -49,11 +49,11 @@ class Period(Input):
     wind_output_pu: Share | None = None
     """Output of wind units per unit of rating, in place of the wind speed."""
     import_price: Price | None = optional(None)
-    """Paid for each kWh that the sources supply. Default: that of `problem.economics`, as for the next two."""
+    """Paid for each kWh that the sources supply. Default: that of `problem.economics`."""
     export_price: Price | None = optional(None)
-    """Earned for each kWh that they take back."""
+    """Earned for each kWh that the sources take back. Default: that of `problem.economics`."""
     grid_kg_per_kwh: Intensity | None = optional(None)
-    """Emitted for each kWh that they supply."""
+    """Emitted for each kWh that the sources supply, kg. Default: that of `problem.economics`."""
     columns: dict[Id, Factor] = {}
     """Multipliers by name, for the loads and existing generators that follow them."""
     label: Name | None = None
@@ -61,7 +61,7 @@ class Period(Input):
 
 
 class Profile(Input):
-    """The fields of `Period` by column, one entry a period."""
+    """Load and weather over time. Each list is the field of that name in `Period`, with one entry for each period."""
 
     name: Name = ""
     description: str = Field("", max_length=2000)

@@ -14,21 +14,25 @@ class Step(NamedTuple):
     """The best plan so far, after one iteration of one run."""
 
     iteration: int
-    """Rises within a run, from 1."""
+    """The iteration's number within its run, from 1."""
     objective: float
-    """Never rises within a run. At least `PENALTY` until a plan is feasible; but so may a cost be after that."""
+    """The best value so far, which never rises within a run. Until a plan is feasible it is at least `PENALTY`. A
+    feasible plan's cost may be as large, so read `feasible`."""
     feasible: bool
     evaluations: int
     lower_bound: float | None = None
     algorithm: str | None = None
     run: int = 0
-    """Tells apart the runs of a study: unique within the job. A run belongs to one task."""
+    """The run's number, which is unique within the job. A run belongs to one task."""
 
 
 class Watcher(Protocol):
+    """The callback through which a task reports its progress, and is told to stop."""
+
     def __call__(self, steps: Sequence[Step], done: float) -> bool:
         """Take the new steps and the share of the task that is done. Return True to stop with the best so far."""
 
 
 def unwatched(steps: Sequence[Step], done: float) -> bool:
+    """Ignore the progress and never ask for a stop. This is the watcher of a task that nobody follows."""
     return False

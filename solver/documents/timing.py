@@ -1,4 +1,4 @@
-"""When a profile's periods are, as far as their labels tell, and the means of its series over other periods."""
+"""When a profile's periods are, as far as their labels tell, and the means of its columns over other periods."""
 
 import re
 from datetime import date
@@ -25,13 +25,21 @@ _DAYS_TO_MARCH = 59
 """From 1 January, in a year that is no leap year."""
 _LEAST_YEAR_H = 360 * 24
 """Load shapes of a year are often 52 weeks."""
+_LATEST_CHANGE_H = 4
+"""Clocks change to and from summer time by this hour of the night."""
+_COVERED = 0.999
+"""The share of a period that must have values. The rest allows for rounded lengths, such as 0.3333 h."""
 
 
 class Timing(NamedTuple):
+    """The times of a profile's periods. Both arrays have shape (periods,)."""
+
     starts: Floats
-    """In hours, on the profile's clock without its summer time: since 1970 if `dated`, or else since a midnight."""
+    """When each begins, in hours on the profile's clock without summer time: since 1970 if `dated`, or else since a
+    midnight."""
     hours: Floats
     dated: bool = False
+    """Whether the labels give a day and a month."""
     has_year: bool = False
     """Whether the year of the dates is stated."""
     offset_h: float | None = None
@@ -39,10 +47,14 @@ class Timing(NamedTuple):
 
     @property
     def is_a_year(self) -> bool:
+        """Whether the periods last about a year, or longer."""
         return bool(self.hours.sum() >= _LEAST_YEAR_H)
 
     def of_year(self) -> Floats:
-        """Hours since 1 January, with 29 February as the 28th again. A year without dates starts then."""
+        """Return each start in hours since 1 January, with 29 February as the 28th again.
+
+        A year without dates is taken to start on 1 January.
+        """
         first = date(_LEAP_YEAR if round(self.hours.sum()) == 366 * 24 else _COMMON_YEAR, 1, 1)
         starts = self.starts if self.dated else self.starts + 24 * (first - _EPOCH).days
         days = (starts // 24).astype(int).astype("datetime64[D]")
@@ -53,7 +65,10 @@ class Timing(NamedTuple):
 
 
 def timing_of(profile: Profile) -> Timing:
-    """Periods whose labels are no times follow each other, from the clock time in the first label or from midnight."""
+    """Return the times of the profile's periods, read from their labels.
+
+    Periods whose labels are no times follow each other, from the clock time in the first label or from midnight.
+    """
     hours = np.array(profile.hours, float)
     labels = [found for label in profile.labels or () if (found := _LABEL.fullmatch(label))]
     if len(labels) == len(hours) and (timing := _labelled(labels, hours)):
@@ -63,7 +78,7 @@ def timing_of(profile: Profile) -> Timing:
 
 
 def _labelled(labels: list[re.Match[str]], hours: Floats) -> Timing | None:
-    """None if a date is not in the calendar, or if there are no dates and the times do not rise."""
+    """Return the times that the labels give, or None if a date does not exist or undated times do not rise."""
     dated = all(label["day"] or label["name"] for label in labels)
     year = _LEAP_YEAR if any(label[0].startswith(("02-29", "29 Feb")) for label in labels) else _COMMON_YEAR
     try:
@@ -87,16 +102,16 @@ def _date(label: re.Match[str], year: int) -> date:
 
 
 def _summer_time(wall: Floats, hours: Floats) -> Floats:
-    """By period, 1 where the clock is an hour ahead. It shows by skipping or repeating one of the small hours."""
+    """Return 1 for each period in summer time, and 0 for the rest. It shows as a night hour skipped or repeated."""
     jumps = (np.diff(wall) - hours[:-1]).round(3)
-    ahead = np.cumsum([0, *(jumps * ((np.abs(jumps) == 1) & (wall[1:] % 24 <= 4)))])
+    ahead = np.cumsum([0, *(jumps * ((np.abs(jumps) == 1) & (wall[1:] % 24 <= _LATEST_CHANGE_H)))])
     return np.asarray(ahead - ahead.min() if np.ptp(ahead) == 1 else 0 * ahead, float)
 
 
 class Overlay:
-    """Takes series from periods with these `starts` and `lengths` to the periods `onto`, keeping their energy.
+    """Resamples values from periods with these `starts` and `lengths` to the periods `onto`, keeping their energy.
 
-    All times have one unit. With a `cycle`, the series repeat after that time.
+    All times have one unit. With a `cycle`, the values repeat after that time.
     """
 
     def __init__(self, starts: Floats, lengths: Floats, cycle: float, onto: Floats, onto_lengths: Floats) -> None:
@@ -109,10 +124,11 @@ class Overlay:
 
     @property
     def covered(self) -> Mask:
-        """By period `onto`, whether the series have values for all of it."""
-        return self._within(self._lengths) > self._onto_lengths * 0.999
+        """Whether the values cover the whole of each period of `onto`."""
+        return self._within(self._lengths) > self._onto_lengths * _COVERED
 
     def means(self, values: Floats) -> Floats:
+        """Return the mean over each period of `onto`, given a value for each of the original periods."""
         means = self._within(values[self._rows] * self._lengths) / self._onto_lengths
         return np.asarray(np.clip(means.round(9), values.min(), values.max()))
 

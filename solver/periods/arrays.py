@@ -25,8 +25,8 @@ from feederplan.solver.flow.demand import (
 )
 from feederplan.solver.periods import existing
 from feederplan.solver.periods.columns import (
-    Named,
-    Pair,
+    ColumnPair,
+    NamedColumns,
     column_faults,
     key_faults,
     key_notes,
@@ -34,7 +34,7 @@ from feederplan.solver.periods.columns import (
     own_columns,
 )
 from feederplan.solver.periods.table import (
-    Series,
+    PeriodTable,
     filled,
     from_list,
     from_profile,
@@ -44,69 +44,77 @@ from feederplan.solver.periods.table import (
 
 
 class Periods(NamedTuple):
-    """A snapshot is one period of one hour."""
+    """A problem's periods, compiled. A snapshot is one period of one hour."""
 
     hours: Floats
+    """The length of each period, of shape (periods,)."""
     demand: Demand
+    """What the feeder's own equipment draws, with the columns of factors that it and the new units follow."""
     labels: list[str] | None
     snapshot: bool
+    """True if the problem gives neither periods nor a profile."""
     notes: list[Message]
+    """What had to be assumed, for the planner."""
     columns: list[int]
-    """By group, the column of the demand's factors that a unit's rating is multiplied by."""
+    """For each group, the column of the demand's factors that multiplies its units' ratings."""
     prices: dict[str, Floats]
-    """By the names in PRICES. NaN where none is given."""
+    """An array of shape (periods,) for each name in PRICES, with NaN where no price is given."""
     flat: list[str]
     """The technologies of the new units that run at their rating in every period, for want of any weather."""
 
     def at(self, periods: Ints, hours: Floats) -> "Periods":
-        """Some of them, which stand for so many hours."""
+        """Return only these `periods`, without labels. Each then stands for its entry of `hours`."""
         prices = {name: values[periods] for name, values in self.prices.items()}
         return self._replace(hours=hours, demand=self.demand.at(periods), labels=None, prices=prices)
 
     @property
     def output(self) -> Floats:
-        """Of a new unit of the first technology that generates, per unit of its rating."""
+        """The output per unit of rating of the first technology that follows the weather, of shape (periods,)."""
         return self.demand.factors[:, OUTPUT]
 
 
 def compile_periods(network: Topology, problem: Problem, profile: Profile | None, full_output: bool = False) -> Periods:
-    """With `full_output`, existing generators that follow nothing run at their rating, whatever their `scaling`."""
+    """Return the problem's periods, with a load shape for every load, generator, capacitor and group of new units.
+
+    With `full_output`, existing generators that follow nothing run at their rating, whatever their `scaling`. Raises
+    InputError with the faults at their places in the problem.
+    """
     feeder = network.feeder
     refuse(_profile_faults(feeder, problem))
     if problem.profile_id == OWN_PROFILE and not (problem.weather_id and profile):
         profile = feeder.profile
     snapshot = profile is None and problem.periods is None
     place = ("profile_id",) if profile else ("periods",)
-    series = from_profile(profile, problem.technologies) if profile else from_list(problem.periods or [Period()])
-    series = with_output_profile(series, problem, snapshot)
-    table = _Factors(series, problem, snapshot)
-    named, lacking = _names(feeder, problem, table)
+    table = from_profile(profile, problem.technologies) if profile else from_list(problem.periods or [Period()])
+    table = with_output_profile(table, problem, snapshot)
+    factors = _Factors(table, problem, snapshot)
+    named, lacking = _names(feeder, problem, factors)
     refuse(
         [
             *key_faults(feeder, problem, snapshot),
-            *column_faults([] if snapshot else named.columns, table.columns, place),
-            *weather_faults(problem, series, ("weather_id",) if problem.weather_id else place),
+            *column_faults([] if snapshot else named.columns, factors.columns, place),
+            *weather_faults(problem, table, ("weather_id",) if problem.weather_id else place),
         ]
     )
-    followers = as_documented(feeder, problem.load_scale)
-    table.assign(followers, named)
-    borrowed = table.borrow_weather(feeder, named)
+    shapes = as_documented(feeder, problem.load_scale)
+    factors.assign(shapes, named)
+    borrowed = factors.borrow_weather(feeder, named)
     assumptions = [
-        *table.notes(named),
+        *factors.notes(named),
         *borrowed,
         *_own_notes(feeder, lacking, snapshot),
         *key_notes(feeder, problem),
-        *table.assign_weather(feeder, followers.generators, full_output),
-        *existing.negative_load_notes(feeder.loads, followers.loads, problem.load_scale * table.factors[SCALED]),
+        *factors.assign_weather(feeder, shapes.generators, full_output),
+        *existing.negative_load_notes(feeder.loads, shapes.loads, problem.load_scale * factors.values[SCALED]),
     ]
     notes = Code.PERIOD_ASSUMPTION.each(assumptions)
     if profile and profile.description:
         notes.append(Code.PROFILE_DESCRIPTION.says(f"The profile: {profile.description}"))
-    outputs = table.add_outputs()
+    outputs = factors.add_outputs()
     columns = [outputs.get(group.technology, STEADY) for group in problem.groups]
-    demand = compile_demand(network, followers, np.column_stack(table.factors))
-    prices = series.prices(problem.economics)
-    return Periods(series.hours, demand, series.labels, snapshot, notes, columns, prices, table.flat())
+    demand = compile_demand(network, shapes, np.column_stack(factors.values))
+    prices = table.prices(problem.economics)
+    return Periods(table.hours, demand, table.labels, snapshot, notes, columns, prices, factors.flat())
 
 
 def _profile_faults(feeder: Feeder, problem: Problem) -> Iterator[Fault]:
@@ -121,82 +129,87 @@ def _profile_faults(feeder: Feeder, problem: Problem) -> Iterator[Fault]:
 class _Factors:
     """The columns of a Demand's factors, which grow as entries come to follow them."""
 
-    def __init__(self, series: Series, problem: Problem, snapshot: bool) -> None:
-        self.series, self.technologies, self.snapshot = series, problem.technologies, snapshot
-        self.weather = {technology: series.output(technology, problem.output_curve) for technology in OUTPUTS}
+    def __init__(self, table: PeriodTable, problem: Problem, snapshot: bool) -> None:
+        self.table, self.technologies, self.snapshot = table, problem.technologies, snapshot
+        self.weather = {technology: table.output(technology, problem.output_curve) for technology in OUTPUTS}
         self.output_profile, self.is_listed = problem.output_profile, not problem.profile_id
-        scale = filled(series.standard["load_scale"], 1)
-        self.factors = [scale, np.ones(len(scale)), np.ones(len(scale))]
-        standard = series.standard | {
+        scale = filled(table.standard["load_scale"], 1)
+        self.values = [scale, np.ones(len(scale)), np.ones(len(scale))]
+        standard = table.standard | {
             name: filled(self.weather[technology], self._stand_in(technology)) for technology, name in OUTPUTS.items()
         }
-        self.columns = {name: values for name, values in standard.items() if not np.isnan(values).all()} | series.named
+        self.columns = {name: values for name, values in standard.items() if not np.isnan(values).all()} | table.named
         """Those that an entry may name."""
         self._numbers: dict[str, int] = {}
 
     def stated(self, technology: str) -> Floats:
-        """The output of the new units, or NaN."""
-        return filled(self.series.standard["output_pu"], self.weather[technology])
+        """Return the output of the technology's new units in each period, per unit, or NaN if none is given."""
+        return filled(self.table.standard["output_pu"], self.weather[technology])
 
     def flat(self) -> list[str]:
+        """Return the technologies of the new units for which no period gives any weather or output."""
         return [each for each in self.technologies if not self.snapshot and np.isnan(self.stated(each)).all()]
 
     def add_outputs(self) -> dict[str, int]:
-        """The column of each technology of the new units. The first has OUTPUT."""
+        """Add a column for each technology of the new units, and return their numbers. The first takes OUTPUT."""
         for technology in self.technologies[:1]:
-            self.factors[OUTPUT] = filled(self.stated(technology), 1)
+            self.values[OUTPUT] = filled(self.stated(technology), 1)
         others = [self._add(filled(self.stated(technology), 1)) for technology in self.technologies[1:]]
         return dict(zip(self.technologies, [OUTPUT, *others], strict=False))
 
-    def assign(self, followers: Followers, named: Named) -> None:
+    def assign(self, shapes: Followers, named: NamedColumns) -> None:
         """Let the loads follow `load_q_scale`, and every entry the columns named for it."""
-        q_scale = filled(self.series.standard["load_q_scale"], self.factors[SCALED])
-        if (q_scale != self.factors[SCALED]).any():
-            followers.loads["q_column"][followers.loads["q_column"] == SCALED] = self._add(q_scale)
-        for rows, pairs in zip(followers, named, strict=True):
-            self._follow(rows, pairs)
-        followers.generators["scale"][followers.generators["p_column"] != STEADY] = 1
+        q_scale = filled(self.table.standard["load_q_scale"], self.values[SCALED])
+        if (q_scale != self.values[SCALED]).any():
+            shapes.loads["q_column"][shapes.loads["q_column"] == SCALED] = self._add(q_scale)
+        for rows, pairs in zip(shapes, named, strict=True):
+            self._assign_columns(rows, pairs)
+        shapes.generators["scale"][shapes.generators["p_column"] != STEADY] = 1
 
-    def borrow_weather(self, feeder: Feeder, named: Named) -> list[str]:
-        """Where the periods have no weather for a technology, its generators' own columns are the best guide to it."""
+    def borrow_weather(self, feeder: Feeder, named: NamedColumns) -> list[str]:
+        """Where the periods have no weather for a technology, take the mean of its existing generators' columns.
+
+        Returns a note for each technology that is treated so.
+        """
         notes = []
         for technology, own in self.weather.items():
             kw: dict[str, float] = defaultdict(float)
-            kin = [(unit, name) for unit, (name, _) in zip(feeder.generators, named.generators, strict=True)]
-            kin = [(unit, name) for unit, name in kin if unit.technology == technology and unit.p_kw > 0]
-            for unit, name in kin:
-                if name in self.series.named:
+            units = [(unit, name) for unit, (name, _) in zip(feeder.generators, named.generators, strict=True)]
+            units = [(unit, name) for unit, name in units if unit.technology == technology and unit.p_kw > 0]
+            for unit, name in units:
+                if name in self.table.named:
                     kw[name] += unit.p_kw
-            needed = technology in self.technologies or not all(name for _, name in kin)
+            needed = technology in self.technologies or not all(name for _, name in units)
             if kw and needed and np.isnan(filled(own, self._stand_in(technology))).all():
                 mean = np.average([self.columns[name] for name in kw], axis=0, weights=list(kw.values()))
                 self.weather[technology] = np.clip(mean, 0, 1)
                 notes.append(existing.borrowed_note(technology, list(kw), technology in self.technologies))
         return notes
 
-    def assign_weather(self, feeder: Feeder, followers: RecordArray[ShapeAssignment], full_output: bool) -> list[str]:
-        """Settle the generators that follow no named column. Returns what had to be assumed."""
+    def assign_weather(self, feeder: Feeder, shapes: RecordArray[ShapeAssignment], full_output: bool) -> list[str]:
+        """Give a load shape to each generator that follows no named column, and return notes on what was assumed."""
         notes: list[str] = []
         for technology, own in self.weather.items():
             rows = [k for k, unit in enumerate(feeder.generators) if unit.technology == technology]
-            rows = [k for k in rows if followers["p_column"][k] == STEADY]
+            rows = [k for k in rows if shapes["p_column"][k] == STEADY]
             if not rows or (technology not in self.technologies and np.isnan(own).all()):
                 continue
-            followers["scale"][rows] = 1
+            shapes["scale"][rows] = 1
             if not self.snapshot:
                 stand_in = self._stand_in(technology)
                 column = self._add(filled(filled(own, stand_in), 1))
-                followers["p_column"][rows] = column
-                followers["q_column"][[k for k in rows if followers["q_column"][k] == STEADY]] = column
+                shapes["p_column"][rows] = column
+                shapes["q_column"][[k for k in rows if shapes["q_column"][k] == STEADY]] = column
                 notes += existing.weather_notes(technology, [feeder.generators[k] for k in rows], own, stand_in)
-        steady = np.flatnonzero(followers["p_column"] == STEADY)
+        steady = np.flatnonzero(shapes["p_column"] == STEADY)
         if full_output:
             giving = [k for k in steady if feeder.generators[k].p_kw > 0]
-            followers["scale"][giving] = np.maximum(followers["scale"][giving], 1)
-        shares = [(feeder.generators[k], float(followers["scale"][k])) for k in steady]
+            shapes["scale"][giving] = np.maximum(shapes["scale"][giving], 1)
+        shares = [(feeder.generators[k], float(shapes["scale"][k])) for k in steady]
         return [*notes, *existing.steady_notes(shares, self.snapshot)]
 
-    def notes(self, named: Named) -> Iterator[str]:
+    def notes(self, named: NamedColumns) -> Iterator[str]:
+        """Yield a sentence on columns that nothing follows, and on periods without weather."""
         if unused := self.unused(named):
             yield f"Nothing follows these columns: {listing(unused, 12)}. See load_profiles and generator_profiles."
         for stated in () if self.snapshot else map(self.stated, self.technologies):
@@ -212,42 +225,43 @@ class _Factors:
                 )
                 break
 
-    def unused(self, named: Named) -> list[str]:
+    def unused(self, named: NamedColumns) -> list[str]:
+        """Return the named columns that nothing follows."""
         followed = {*named.columns, self.output_profile, *PRICES}
-        return [name for name in self.series.named if name not in followed]
+        return [name for name in self.table.named if name not in followed]
 
     def _stand_in(self, technology: str) -> Floats:
-        """What existing units give where their own weather is missing: the same as new ones of their kind."""
-        return self.series.standard["output_pu"] + (0 if technology in self.technologies else np.nan)
+        """Return what existing units give without weather: the same as new ones of their kind, or else NaN."""
+        return self.table.standard["output_pu"] + (0 if technology in self.technologies else np.nan)
 
-    def _follow(self, followers: RecordArray[ShapeAssignment], pairs: list[Pair]) -> None:
+    def _assign_columns(self, shapes: RecordArray[ShapeAssignment], pairs: list[ColumnPair]) -> None:
         for row, pair in enumerate(pairs):
             for part, name in zip(("p_column", "q_column"), pair, strict=True):
                 if name and name not in self._numbers:
                     self._numbers[name] = self._add(self.columns[name])
                 if name:
-                    followers[part][row] = self._numbers[name]
+                    shapes[part][row] = self._numbers[name]
 
     def _add(self, values: Floats) -> int:
-        self.factors.append(values)
-        return len(self.factors) - 1
+        self.values.append(values)
+        return len(self.values) - 1
 
 
-def _names(feeder: Feeder, problem: Problem, table: _Factors) -> tuple[Named, list[str]]:
-    """The columns to follow, and those of the feeder's that are set aside as the periods lack them.
+def _names(feeder: Feeder, problem: Problem, factors: _Factors) -> tuple[NamedColumns, list[str]]:
+    """Return the columns to follow, and those that the feeder names and that are set aside as the periods lack them.
 
     A lack is no fault where the column is one of the feeder's own profile, or the periods were plainly not made for
     this feeder: they have none of its columns, and none to spare that could be one misspelt.
     """
-    own, named = own_columns(feeder), named_columns(feeder, problem, table.columns)
-    asked = named_columns(feeder, problem, table.columns, own)
-    if table.snapshot:
+    own, named = own_columns(feeder), named_columns(feeder, problem, factors.columns)
+    asked = named_columns(feeder, problem, factors.columns, own)
+    if factors.snapshot:
         return asked, []
     wanted = [name for name in named.columns if name not in asked.columns]
-    lacking = [name for name in wanted if name not in table.columns]
-    if table.unused(named) or lacking != wanted:
+    lacking = [name for name in wanted if name not in factors.columns]
+    if factors.unused(named) or lacking != wanted:
         lacking = [name for name in lacking if feeder.profile and name in feeder.profile.columns]
-    return named_columns(feeder, problem, table.columns, set(lacking)), lacking
+    return named_columns(feeder, problem, factors.columns, set(lacking)), lacking
 
 
 def _own_notes(feeder: Feeder, lacking: list[str], snapshot: bool) -> Iterator[str]:

@@ -11,8 +11,8 @@ from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Gener
 from feederplan.solver.documents.requests.problem import Problem
 
 Entry = Load | Generator | Capacitor
-Pair = tuple[str | None, str | None]
-"""The columns of active and of reactive power."""
+ColumnPair = tuple[str | None, str | None]
+"""The names of the columns that an entry's active and reactive power follow, or None."""
 
 _FIELDS = {
     "loads": ("load_profiles", "load_q_profiles"),
@@ -21,24 +21,28 @@ _FIELDS = {
 }
 
 
-class Named(NamedTuple):
-    """A Pair for each of the feeder's entries."""
+class NamedColumns(NamedTuple):
+    """The pair of columns that each of the feeder's entries follows, in the document's order."""
 
-    loads: list[Pair]
-    generators: list[Pair]
-    capacitors: list[Pair]
+    loads: list[ColumnPair]
+    generators: list[ColumnPair]
+    capacitors: list[ColumnPair]
 
     @property
     def columns(self) -> list[str]:
+        """The names of all the columns that are followed, each once."""
         return [name for name in dict.fromkeys(name for pairs in self for pair in pairs for name in pair) if name]
 
 
 def named_columns(
     feeder: Feeder, problem: Problem, columns: dict[str, Floats], set_aside: Container[str] = ()
-) -> Named:
-    """The request's names come first, and then the feeder's that are not `set_aside`."""
+) -> NamedColumns:
+    """Return the columns that each entry follows: the request's choice, or else the feeder's unless `set_aside`.
 
-    def pair(entry: Entry, p: str | None, q: str | None = None) -> Pair:
+    `columns` are those that the periods have.
+    """
+
+    def pair(entry: Entry, p: str | None, q: str | None = None) -> ColumnPair:
         if not p:
             p, own_q = (None if name in set_aside else name for name in _own(entry))
             q = q or own_q
@@ -47,31 +51,35 @@ def named_columns(
             return f"{p}_pload", q or f"{p}_qload"
         return p, q or p
 
-    def pairs(table: str) -> list[Pair]:
+    def pairs(table: str) -> list[ColumnPair]:
         entries = getattr(feeder, table)
         asked = (_asked(entries, getattr(problem, field)) for field in _FIELDS[table])
         return [pair(*row) for row in zip(entries, *asked, strict=True)]
 
-    return Named(*map(pairs, Named._fields))
+    return NamedColumns(*map(pairs, NamedColumns._fields))
 
 
 def own_columns(feeder: Feeder) -> set[str]:
-    """Those that the feeder's entries name."""
+    """Return the names of the columns that the feeder's own entries follow."""
     return {name for table in _FIELDS for entry in getattr(feeder, table) for name in _own(entry) if name}
 
 
-def _own(entry: Entry) -> Pair:
+def _own(entry: Entry) -> ColumnPair:
     return entry.profile, None if isinstance(entry, Capacitor) else entry.q_profile
 
 
 def _asked(entries: Sequence[Entry], names: dict[str, str]) -> list[str | None]:
-    """A key that is the bus of any entry is a bus. Any other is an id, and comes before the entry's bus."""
+    """Return the column that the request names for each entry, or None.
+
+    A key that is the bus of any entry is read as a bus. Any other is an id, and comes before the entry's bus.
+    """
     buses = {entry.bus for entry in entries}
     by_id = {key: name for key, name in names.items() if key not in buses}
     return [by_id.get(entry.id or "") or names.get(entry.bus) for entry in entries]
 
 
 def key_faults(feeder: Feeder, problem: Problem, snapshot: bool) -> Iterator[Fault]:
+    """Yield a fault for each key of `load_profiles` and its like that names no entry, or is given for a snapshot."""
     for table, fields in _FIELDS.items():
         known = {key for entry in getattr(feeder, table) for key in (entry.bus, entry.id)}
         for field in fields:
@@ -87,7 +95,7 @@ def key_faults(feeder: Feeder, problem: Problem, snapshot: bool) -> Iterator[Fau
 
 
 def key_notes(feeder: Feeder, problem: Problem) -> Iterator[str]:
-    """Where a key could be read both ways, and the two differ."""
+    """Yield a sentence wherever such a key is both one entry's bus and another's id."""
     for table, fields in _FIELDS.items():
         entries = getattr(feeder, table)
         buses = {entry.bus for entry in entries}
@@ -98,6 +106,7 @@ def key_notes(feeder: Feeder, problem: Problem) -> Iterator[str]:
 
 
 def column_faults(followed: list[str], columns: dict[str, Floats], place: Place) -> Iterator[Fault]:
+    """Yield a fault for each `followed` column that the periods lack, wholly or in part. `place` is the periods'."""
     for name in followed:
         if name not in columns:
             message = (

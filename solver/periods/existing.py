@@ -11,12 +11,16 @@ from feederplan.solver.documents.profile import OUTPUTS, WEATHER
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.flow.demand import SCALED, ShapeAssignment
 
-_WORDS = {name: row.label for name, row in TECHNOLOGIES.items()}
+_LABELS = {name: row.label for name, row in TECHNOLOGIES.items()}
 
 
 def weather_notes(technology: str, units: list[Generator], own: Floats, stand_in: Floats) -> Iterator[str]:
-    """For units that follow the weather. `own` is NaN in the periods without theirs, and so may `stand_in` be."""
-    what = f"The {_kw(units)} of existing {_WORDS[technology]}"
+    """Yield what existing units that follow the weather do in the periods that have none.
+
+    `own` is their output by their own weather and `stand_in` that of the new units. Both have shape (periods,), with
+    NaN where nothing is given.
+    """
+    what = f"The {_kw(units)} of existing {_LABELS[technology]}"
     missing = np.isnan(own)
     for periods, does in (
         (missing & ~np.isnan(stand_in), "follows output_pu, like the new units,"),
@@ -27,15 +31,15 @@ def weather_notes(technology: str, units: list[Generator], own: Floats, stand_in
 
 
 def borrowed_note(technology: str, columns: list[str], new: bool) -> str:
-    """`new`: whether the new units are of this technology."""
+    """Return the note that existing generators' `columns` stand in for weather, for `new` units or for others."""
     whose = f"the {'mean, by rating, of the columns' if columns[1:] else 'column'} {listing(columns, 5)}"
-    who = "the new units follow" if new else f"{_WORDS[technology]} without a column follows"
-    cure = " To choose another column, set output_profile." * new
-    return f"The periods give no {WEATHER[technology]}, so {who} the existing {_WORDS[technology]}: {whose}.{cure}"
+    who = "the new units follow" if new else f"{_LABELS[technology]} without a column follows"
+    cure = " To choose another column, set output_profile." if new else ""
+    return f"The periods give no {WEATHER[technology]}, so {who} the existing {_LABELS[technology]}: {whose}.{cure}"
 
 
 def steady_notes(units: list[tuple[Generator, float]], snapshot: bool) -> Iterator[str]:
-    """For units whose output is the same in every period, each with the share of its rating that it gives."""
+    """Yield notes on the units whose output is constant. Each is given with the share of its rating that it gives."""
     units = [(unit, share) for unit, share in units if unit.p_kw > 0]
     if raised := [unit for unit, share in units if share > unit.scaling]:
         base_kw = sum(unit.p_kw * unit.scaling for unit in raised)
@@ -59,16 +63,19 @@ def steady_notes(units: list[tuple[Generator, float]], snapshot: bool) -> Iterat
             )
             yield (
                 f"{_figure(sum(unit.p_kw * share for unit, share in flat))} kW of existing "
-                f"{_WORDS.get(technology or '', 'generation')} runs flat in every period, day and night, "
+                f"{_LABELS.get(technology or '', 'generation')} runs flat in every period, day and night, "
                 f"{_names([unit for unit, _ in flat])}. {cure}"
             )
 
 
 def negative_load_notes(
-    loads: Sequence[Load], followers: RecordArray[ShapeAssignment], load_scales: Floats
+    loads: Sequence[Load], shapes: RecordArray[ShapeAssignment], load_scales: Floats
 ) -> Iterator[str]:
-    """`load_scales` is by period, with the problem's own in it."""
-    negative = [load for load, column in zip(loads, followers["p_column"], strict=True) if column == SCALED]
+    """Yield a warning if generation is entered as negative load, and so is scaled like load.
+
+    `load_scales` has shape (periods,), and includes the problem's own `load_scale`.
+    """
+    negative = [load for load, column in zip(loads, shapes["p_column"], strict=True) if column == SCALED]
     negative = [load for load in negative if load.p_kw < 0]
     if negative and (load_scales != 1).any():
         least, most = (_figure(-sum(load.p_kw for load in negative) * scale) for scale in np.sort(load_scales)[[0, -1]])

@@ -17,35 +17,40 @@ _OVERSHOOT = 0.02
 """Measured output strays this far beyond 0 and 1: an idle turbine draws a little."""
 
 
-class Series(NamedTuple):
-    """NaN stands for a value that is not given."""
+class PeriodTable(NamedTuple):
+    """The periods by column. Each array has shape (periods,), and NaN stands for a value that is not given."""
 
     hours: Floats
     standard: dict[str, Floats]
+    """The columns that are fields of `Period`, such as `load_scale`."""
     named: dict[str, Floats]
+    """The columns that the user has named."""
     labels: list[str] | None
 
     def output(self, technology: str, curve: OutputCurve) -> Floats:
-        """Per unit of rating, from the technology's own series alone."""
+        """Return a technology's output per unit of rating, from its own output column or else its weather."""
         weather = self.standard[WEATHER[technology]]
         from_weather = OUTPUT_CURVES[WEATHER[technology]](weather, curve)
         return filled(self.standard[OUTPUTS[technology]], np.where(np.isnan(weather), np.nan, from_weather))
 
     def prices(self, economics: Economics | None) -> dict[str, Floats]:
-        """A period's own comes first, then a named column, then the problem's."""
+        """Return each of PRICES in every period: the period's own, or else a named column's, or else the problem's."""
         given = {name: np.array(getattr(economics, name, None), float) for name in PRICES}
         return {name: filled(filled(self.standard[name], self.named.get(name, np.nan)), given[name]) for name in PRICES}
 
 
 def filled(values: Floats, default: Floats | float) -> Floats:
+    """Return `values` with `default` in place of each NaN."""
     return np.where(np.isnan(values), default, values)
 
 
 def pv_output(irradiance_w_m2: Floats, curve: OutputCurve) -> Floats:
+    """Return PV output per unit of rating, which rises linearly with the irradiance until it reaches 1."""
     return np.minimum(irradiance_w_m2 / curve.rated_irradiance_w_m2, 1.0)
 
 
 def wind_output(speed_m_s: Floats, curve: OutputCurve) -> Floats:
+    """Return wind output per unit of rating, which rises linearly from cut-in to rated speed and is 0 from cut-out."""
     with np.errstate(divide="ignore", invalid="ignore"):  # `weather_faults` refuses a curve that does not rise.
         rising = np.clip((speed_m_s - curve.cut_in_m_s) / (curve.rated_m_s - curve.cut_in_m_s), 0, 1)
     return np.where(speed_m_s >= curve.cut_out_m_s, 0.0, rising)
@@ -55,17 +60,22 @@ OUTPUT_CURVES = {IRRADIANCE: pv_output, WIND_SPEED: wind_output}
 """For each column of weather, the function that turns it into output per unit of rating."""
 
 
-def from_profile(profile: Profile, technologies: list[str]) -> Series:
-    """A file of one technology's output has it as `output_pu` too. That is no output for units of another."""
+def from_profile(profile: Profile, technologies: list[str]) -> PeriodTable:
+    """Return the table of a profile, for new units of these `technologies`.
+
+    A file of one technology's output has it as `output_pu` too. That is no output for units of another, so it is
+    dropped for them.
+    """
     missing = np.full(len(profile.hours), np.nan)
     standard = {name: np.array(getattr(profile, name) or missing, float) for name in _STANDARD}
     if any(profile.output_pu == getattr(profile, name) and set(technologies) - {own} for own, name in OUTPUTS.items()):
         standard["output_pu"] = missing
     named = {name: np.array(values, float) for name, values in profile.columns.items()}
-    return Series(np.array(profile.hours, float), standard, named, profile.labels)
+    return PeriodTable(np.array(profile.hours, float), standard, named, profile.labels)
 
 
-def from_list(periods: list[Period]) -> Series:
+def from_list(periods: list[Period]) -> PeriodTable:
+    """Return the table of periods that a request lists one by one."""
     standard = {name: np.array([getattr(period, name) for period in periods], float) for name in _STANDARD}
     named: dict[str, Floats] = {}
     for row, period in enumerate(periods):
@@ -75,35 +85,36 @@ def from_list(periods: list[Period]) -> Series:
             named[name][row] = value
     labels = [period.label or "" for period in periods]
     hours = np.array([period.hours for period in periods], float)
-    return Series(hours, standard, named, labels if any(labels) else None)
+    return PeriodTable(hours, standard, named, labels if any(labels) else None)
 
 
-def with_output_profile(series: Series, problem: Problem, snapshot: bool) -> Series:
-    """With the column that the problem names for the new units as `output_pu`."""
+def with_output_profile(table: PeriodTable, problem: Problem, snapshot: bool) -> PeriodTable:
+    """Return the table with the problem's `output_profile` as its `output_pu`. Raises InputError if that is unfit."""
     if not (name := problem.output_profile):
-        return series
-    output = series.named.get(name)
+        return table
+    output = table.named.get(name)
     if snapshot:
         message = "output_profile needs periods or a profile_id. Add one, or leave it out."
     elif output is None:
-        message = f"The periods have no named column {name}. Use one of: {listing(list(series.named)) or 'none'}."
+        message = f"The periods have no named column {name}. Use one of: {listing(list(table.named)) or 'none'}."
     elif len(rows := np.flatnonzero(~(np.abs(output - 0.5) <= 0.5 + _OVERSHOOT))):
         message = f"In period {rows[0]}, the column {name} is no share of a rating. Give one from 0 to 1 in each."
     else:
-        return series._replace(standard=series.standard | {"output_pu": np.clip(output, 0, 1)})
+        return table._replace(standard=table.standard | {"output_pu": np.clip(output, 0, 1)})
     raise InputError([Fault(("output_profile",), message)])
 
 
-def weather_faults(problem: Problem, series: Series, place: Place) -> Iterator[Fault]:
+def weather_faults(problem: Problem, table: PeriodTable, place: Place) -> Iterator[Fault]:
+    """Yield a fault if the wind curve does not rise, or if a period has weather only for another technology."""
     curve = problem.output_curve
     if not curve.cut_in_m_s < curve.rated_m_s <= curve.cut_out_m_s:
         yield Fault(("output_curve",), "The wind speeds must rise: cut_in_m_s < rated_m_s <= cut_out_m_s.")
     for technology in problem.technologies:
-        yield from _wrong_weather(technology, series, place, listed=not problem.profile_id)
+        yield from _wrong_weather(technology, table, place, listed=not problem.profile_id)
 
 
-def _wrong_weather(technology: str, series: Series, place: Place, listed: bool) -> Iterator[Fault]:
-    given = {name: ~np.isnan(values) for name, values in series.standard.items()}
+def _wrong_weather(technology: str, table: PeriodTable, place: Place, listed: bool) -> Iterator[Fault]:
+    given = {name: ~np.isnan(values) for name, values in table.standard.items()}
     needed = WEATHER[technology]
     of_others = [columns[other] for other in WEATHER if other != technology for columns in (WEATHER, OUTPUTS)]
     bare = ~(given[needed] | given[OUTPUTS[technology]] | given["output_pu"])

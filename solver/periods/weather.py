@@ -17,26 +17,34 @@ LONGEST_PERIOD_H = 3
 """The mean of the sun over a longer period would hide the noon peak, on which the limits depend."""
 FARTHEST_NOON_H = 4
 """Sunlight that is centred farther from 12:00 is on another clock."""
+_ROUNDING_H = 1e-6
+"""Times that differ by less than this many hours are the same."""
 _DAY_H, _YEAR_H = 24, 365 * 24
 _SUN, _WIND = (
     (column, *(OUTPUTS[technology] for technology in WEATHER if WEATHER[technology] == column))
     for column in (IRRADIANCE, WIND_SPEED)
 )
-_SERIES = dict.fromkeys(_SUN, "sunniest") | dict.fromkeys(_WIND, "windiest") | {"output_pu": "most productive"}
-"""The series that are weather, and the word for the days that have most of each."""
+_WEATHER_COLUMNS = dict.fromkeys(_SUN, "sunniest") | dict.fromkeys(_WIND, "windiest") | {"output_pu": "most productive"}
+"""The columns that are weather, each with the word for the days that have most of it."""
 
 
-class _Laid(NamedTuple):
+class _Alignment(NamedTuple):
+    """How the times of the weather are matched to the periods."""
+
     overlays: dict[str, Overlay]
-    """By series."""
+    """The resampling of each column of weather."""
     how: str
+    """The words that tell the planner of it."""
 
 
 def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Profile:
-    """The profile with that weather in place of any of its own. Its description says how the times were matched."""
-    series = {name: np.array(values) for name in _SERIES if (values := getattr(weather, name))}
+    """Return the profile with that weather in place of any of its own. Raises InputError if the times do not match.
+
+    Its description says how they were matched.
+    """
+    columns = {name: np.array(values) for name in _WEATHER_COLUMNS if (values := getattr(weather, name))}
     periods, source, title = timing_of(profile), timing_of(weather), cited(weather.name or "the other profile")
-    if not series:
+    if not columns:
         _refuse(f"There is no irradiance, wind speed or output in {title}. Name a profile that has weather.")
     if periods.hours.max() > LONGEST_PERIOD_H and profile.hours != weather.hours:
         _refuse(
@@ -46,8 +54,8 @@ def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Prof
     if periods.offset_h is not None and source.offset_h is not None:
         source = source._replace(starts=source.starts + periods.offset_h - source.offset_h)
     if periods.offset_h != 0 or source.offset_h is None:  # If both are in UTC, noon may be at any hour.
-        _check_noon(series, source, title)
-    overlays, how = _by_calendar(periods, source, series) or _on_best_days(periods, source, series, weather, curve)
+        _check_noon(columns, source, title)
+    overlays, how = _by_calendar(periods, source, columns) or _on_best_days(periods, source, columns, weather, curve)
     for overlay in overlays.values():
         if len(bare := np.flatnonzero(~overlay.covered)):
             _refuse(
@@ -55,39 +63,43 @@ def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Prof
                 f"profile ({_extent(profile)}), first in period {bare[0]}. Give weather for the same days, "
                 "for a whole year, or for one whole day."
             )
+    had_weather = any(getattr(profile, name) for name in _WEATHER_COLUMNS)
     sentences = [
         profile.description,
-        f"{'In place of its own, its' if any(getattr(profile, name) for name in _SERIES) else 'Its'} weather is that "
-        f"of {title}, {how}.",
+        f"{'In place of its own, its' if had_weather else 'Its'} weather is that of {title}, {how}.",
         *_step_notes(periods, source),
         weather.description and f"Only the weather is taken from that profile: {weather.description}",
     ]
-    laid = {name: overlays[name].means(values).tolist() for name, values in series.items()}
-    return profile.model_copy(update=dict.fromkeys(_SERIES) | laid | {"description": " ".join(filter(None, sentences))})
+    aligned = {name: overlays[name].means(values).tolist() for name, values in columns.items()}
+    return profile.model_copy(
+        update=dict.fromkeys(_WEATHER_COLUMNS) | aligned | {"description": " ".join(filter(None, sentences))}
+    )
 
 
-def _by_calendar(periods: Timing, source: Timing, series: dict[str, Floats]) -> _Laid | None:
-    """None where the dates do not settle which weather belongs to the periods."""
+def _by_calendar(periods: Timing, source: Timing, columns: dict[str, Floats]) -> _Alignment | None:
+    """Match the weather by date, time of day or time of year. Return None if the dates do not settle it."""
 
-    def laid(starts: Floats, cycle: float, onto: Floats, how: str) -> _Laid:
-        return _Laid(dict.fromkeys(series, Overlay(starts, source.hours, cycle, onto, periods.hours)), how)
+    def aligned(starts: Floats, cycle: float, onto: Floats, how: str) -> _Alignment:
+        return _Alignment(dict.fromkeys(columns, Overlay(starts, source.hours, cycle, onto, periods.hours)), how)
 
     if periods.has_year and source.has_year:
-        by_date = laid(source.starts, 0, periods.starts, "matched by date and time")
+        by_date = aligned(source.starts, 0, periods.starts, "matched by date and time")
         if all(overlay.covered.all() for overlay in by_date.overlays.values()):
             return by_date
     if source.hours.sum() <= _DAY_H + 1:
-        return laid(source.starts % _DAY_H, _DAY_H, periods.starts % _DAY_H, "matched by the time of day, on every day")
+        return aligned(
+            source.starts % _DAY_H, _DAY_H, periods.starts % _DAY_H, "matched by the time of day, on every day"
+        )
     if all(timing.dated or timing.is_a_year for timing in (periods, source)):
         counted = "" if periods.dated and source.dated else ", with a year that has no dates counted from 1 January"
-        return laid(source.of_year(), _YEAR_H, periods.of_year(), f"matched by the time of year{counted}")
+        return aligned(source.of_year(), _YEAR_H, periods.of_year(), f"matched by the time of year{counted}")
     return None
 
 
 def _on_best_days(
-    periods: Timing, source: Timing, series: dict[str, Floats], weather: Profile, curve: OutputCurve
-) -> _Laid:
-    """Each series from the run of days on which it gives most, as those test the limits hardest."""
+    periods: Timing, source: Timing, columns: dict[str, Floats], weather: Profile, curve: OutputCurve
+) -> _Alignment:
+    """Take each column of weather from the run of days on which it gives most, as those test the limits hardest."""
     onto = periods.starts - periods.starts.min() // _DAY_H * _DAY_H
     span_h = (onto + periods.hours).max() - onto.min()
     midnights = np.unique(source.starts // _DAY_H) * _DAY_H
@@ -98,29 +110,29 @@ def _on_best_days(
 
     if runs.covered.sum() <= 1:
         overlay = from_day(int(runs.covered.argmax()))
-        return _Laid(dict.fromkeys(series, overlay), "matched by the hours from the start, for want of dates")
-    days, overlays, chosen = int(np.ceil(span_h / _DAY_H - 1e-6)), {}, defaultdict[int, list[str]](list)
-    for name, values in series.items():
+        return _Alignment(dict.fromkeys(columns, overlay), "matched by the hours from the start, for want of dates")
+    days, overlays, chosen = int(np.ceil(span_h / _DAY_H - _ROUNDING_H)), {}, defaultdict[int, list[str]](list)
+    for name, values in columns.items():
         output = wind_output(values, curve) if name == WIND_SPEED else values
         day = int(np.where(runs.covered, runs.means(output), -1).argmax())
         overlays[name] = from_day(day)
-        if _SERIES[name] not in chosen[day] and not (name == "output_pu" and chosen[day]):
-            chosen[day].append(_SERIES[name])
+        if _WEATHER_COLUMNS[name] not in chosen[day] and not (name == "output_pu" and chosen[day]):
+            chosen[day].append(_WEATHER_COLUMNS[name])
     parts = []
     for day, words in chosen.items():
-        row = int(np.where(source.starts + source.hours > midnights[day] + 1e-6, source.starts, np.inf).argmin())
+        row = int(np.where(source.starts + source.hours > midnights[day] + _ROUNDING_H, source.starts, np.inf).argmin())
         start = (weather.labels and weather.labels[row]) or f"period {row}"
         parts.append(f"the {' and '.join(words)} {'day' if days == 1 else f'{days} days'} (from {start})")
-    return _Laid(
+    return _Alignment(
         overlays,
         f"matched by the time of day. For want of dates, it is taken from {listing(parts)}. That tests the limits, "
         "and overstates the energy and the saving of an average day",
     )
 
 
-def _check_noon(series: dict[str, Floats], source: Timing, title: str) -> None:
-    """Weather in UTC, for a place far from Greenwich, would put the sun in the load's night."""
-    sun = next((series[name] for name in _SUN if name in series), None)
+def _check_noon(columns: dict[str, Floats], source: Timing, title: str) -> None:
+    """Refuse weather whose sun peaks far from noon. In UTC, far from Greenwich, it would shine in the load's night."""
+    sun = next((columns[name] for name in _SUN if name in columns), None)
     if sun is None or source.hours.max() > LONGEST_PERIOD_H or sun.min() > 0 or not sun.any():
         return
     turn = 2 * np.pi / _DAY_H

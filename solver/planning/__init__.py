@@ -1,1 +1,1 @@
-"""A planner's problem on a feeder: periods, limits, sites and sizes, and the result of a plan."""
+"""The model: a problem on a feeder, with its limits, candidates and objective, and the plans that it judges."""

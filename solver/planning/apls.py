@@ -8,7 +8,10 @@ from feederplan.solver.flow.solution import Solution
 
 
 def rank(solution: Solution) -> tuple[Ints, Ints]:
-    """The candidates and the other buses, each by falling APLS. Source buses are in neither."""
+    """Return the numbers of the candidate buses and of the other buses, each by falling APLS.
+
+    A bus is a candidate if its voltage is low enough by the paper's rule. Source buses are in neither array.
+    """
     network = solution.network
     order = np.argsort(-solution.detail.loss_sensitivity(), kind="stable")
     order = order[~network.is_source[order]]
@@ -17,6 +20,7 @@ def rank(solution: Solution) -> tuple[Ints, Ints]:
 
 
 def sensitivity(solution: Solution) -> Sensitivity:
+    """Return the APLS and the voltage of every bus in a solved flow, with the candidates in their order."""
     network = solution.network
     apls, voltage = solution.detail.loss_sensitivity().tolist(), solution.detail.voltage_pu.tolist()
     candidates = [network.bus_ids[k] for k in rank(solution)[0]]

@@ -16,38 +16,49 @@ from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.totals import amounts_per_size, total_limits
 from feederplan.solver.planning.waivers import outside_scope
 
+STEP_ROUNDING = 1e-9
+"""A size within this share of a step from a whole multiple is that multiple."""
+
 
 class Sizing(NamedTuple):
-    """A plan puts `units` units on different `sites`. With a step, all the bounds are multiples of it.
+    """The candidate sites of one group of units, and the bounds on its count and sizes.
 
-    A capacitor's size is in kvar, whatever the names say.
+    A plan puts up to `units` units on different `sites`. With a step, all the bounds are multiples of it. A capacitor's
+    size is in kvar, whatever the names say.
     """
 
     units: int
+    """The most units that a plan may build."""
     sites: Ints
-    """Numbers in the network, rising, so neighbours here are mostly so on the feeder. At least `units` of them."""
+    """The candidates, as rows of `Network.sites`. There are at least `units` of them. They rise, so neighbours here
+    are mostly neighbours on the feeder."""
     max_kw: Floats
-    """For each site. Finite, and at least `min_kw`."""
+    """The largest unit at each candidate. It is finite, and at least `min_kw`."""
     min_kw: float
-    """0 where a unit may be left out."""
+    """The lower bound on each size, which is 0 where a unit may be left out."""
     step_kw: float
-    """0: any size."""
+    """The step of which each size is a multiple, or 0 for any size."""
     min_total_kw: float
+    """The lower bound on the sum of the sizes."""
     max_total_kw: float
     """The tightest of the caps on the sum. It may lie below what `min_kw` or `min_total_kw` ask for."""
     kvar_per_kw: float
+    """The kvar that a unit injects per unit of size, at a fixed power factor."""
     least_units: int = 0
     """A plan builds at least so many of the `units`. Any other may be left out, which a size of 0 stands for."""
 
 
 def in_steps(kw: float, step_kw: float, *, up: bool = False) -> float:
+    """Round a size down, or `up`, to a multiple of `step_kw`. A step of 0 leaves it as it is."""
     if not step_kw or kw == math.inf:
         return float(kw)
-    return float(step_kw * (math.ceil(kw / step_kw - 1e-9) if up else math.floor(kw / step_kw + 1e-9)))
+    return float(
+        step_kw * (math.ceil(kw / step_kw - STEP_ROUNDING) if up else math.floor(kw / step_kw + STEP_ROUNDING))
+    )
 
 
 def size_limits(study: Study, group: Group) -> tuple[float, float, float]:
-    """The least size of a unit that is built, the most, and the step or 0."""
+    """Return the least size of a unit that is built, the largest or infinity, and the step or 0, in kW or kvar."""
     limits = study.problem.limits
     if group.unit == "kvar":
         least, caps, step = group.min_kvar or 0, [group.max_kvar], group.step_kvar
@@ -58,7 +69,10 @@ def size_limits(study: Study, group: Group) -> tuple[float, float, float]:
 
 
 def default_cap(study: Study, group: Group) -> float:
-    """Nothing else may bound a capacitor or a battery, so one without a largest size stays within the feeder's peak."""
+    """Return the largest size, in kW or kvar, of a unit for which the request gives none; or else infinity.
+
+    The power balance bounds a generator. Nothing need bound any other unit, so it stays within the feeder's peak power.
+    """
     least, most, step = size_limits(study, group)
     if group.generates or most < math.inf:
         return math.inf
@@ -66,7 +80,10 @@ def default_cap(study: Study, group: Group) -> float:
 
 
 def site_caps(study: Study, group: Group) -> Floats:
-    """By site, the largest unit that the size limits allow: infinite without one, -1 where no unit may go."""
+    """Return the largest unit that the size limits allow at each of `Network.sites`, in kW or kvar.
+
+    It is infinite where there is no limit, and -1 where no unit may go.
+    """
     network, limits, (_, largest, step) = study.network, study.problem.limits, size_limits(study, group)
     caps = np.full(network.size, in_steps(min(largest, default_cap(study, group)), step))
     for bus, kw in limits.max_kw_by_bus.items() if group.unit == "kW" else ():
@@ -76,7 +93,10 @@ def site_caps(study: Study, group: Group) -> Floats:
 
 
 def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool = True) -> tuple[Ints, list[Message]]:
-    """Those of the `allowed` sites that the group's `sites` selects, and what a planner should be told of it."""
+    """Return the rows of `Network.sites` that the group's `sites` selects, and any notes for the planner.
+
+    `allowed` has shape (sites,), and rules sites out beforehand.
+    """
     network, sites = study.network, study.network.sites
     allowed = allowed & ((sites["phase"] > 0) == study.problem.single_phase)
     if isinstance(group.sites, list):
@@ -91,13 +111,15 @@ def choose_sites(study: Study, group: Group, allowed: NDArray[np.bool_] | bool =
         f"were added: {citing([network.bus_ids[k] for k in filling])}."
     )
     chosen = np.concatenate([candidates[: group.units] if group.sites == "apls_top" else candidates, filling])
-    return np.flatnonzero(allowed & np.isin(sites["bus"], chosen)), [Code.CANDIDATES_ADDED.says(note)] if len(
-        filling
-    ) else []
+    notes = [Code.CANDIDATES_ADDED.says(note)] if len(filling) else []
+    return np.flatnonzero(allowed & np.isin(sites["bus"], chosen)), notes
 
 
 def compile_sizing(study: Study, number: int = 0) -> tuple[Sizing, list[Message]]:
-    """That of a group, and notes for the planner. Raises InputError if there are too few sites."""
+    """Return the candidates and bounds of the group with this number, and any notes for the planner.
+
+    Raises InputError if the group has too few sites.
+    """
     group, least_units = study.groups[number], study.problem.least_units(number)
     least, _, step = size_limits(study, group)
     least, caps = in_steps(least, step, up=True), site_caps(study, group)

@@ -30,36 +30,43 @@ class Extreme(Record):
 
 
 def new_extremes(bounds: Bounds) -> RecordArray[Extreme]:
-    """Those of no period at all."""
+    """Return a table of extremes of shape (3, elements) that has seen no period yet."""
     extremes = Extreme.zeros((3, bounds.ends[-1]))
     extremes["worst"] = -math.inf
     return extremes
 
 
-def limit_number(bounds: Bounds, side: int, element: int) -> int:
-    """The place in LIMITS of the limit on this side of the element."""
-    return len(LIMITS) - 1 if side == STEP else side + bisect_right(bounds.ends, element)
+def limit_number(bounds: Bounds, row: int, element: int) -> int:
+    """Return the position in LIMITS of the limit that this row and element of a table of extremes stand for."""
+    return len(LIMITS) - 1 if row == STEP else row + bisect_right(bounds.ends, element)
 
 
 def worst_values(extremes: RecordArray[Extreme]) -> tuple[Floats, Floats]:
-    """The lowest and the highest value of each element, as the engine reads them. Only a node's lowest is known."""
+    """Return each element's lowest and highest value as the engine reads it, each of shape (elements,).
+
+    Only a node's lowest value is tracked. A value that is not known is 0.
+    """
     return np.nan_to_num(-extremes["worst"][LOW], posinf=0), np.nan_to_num(extremes["worst"][HIGH], neginf=0)
 
 
 @inner
 def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extremes: RecordArray[Extreme]) -> None:
-    """Take in the flows that `measure` has just read. A lane of 0 `hours` does not count."""
+    """Update `extremes` with the flows that `measure` has just read.
+
+    `before` has each element's value without the plan. `periods` and `hours` have each lane's period and its length,
+    and a lane of 0 hours does not count.
+    """
     engine, bounds, when = rig.engine, rig.bounds, (periods, hours)
-    nodes, gauges, sources, three_phase = bounds.ends
+    nodes, branches, sources, three_phase = bounds.ends
     for e in range(three_phase):
         bound = bounds.elements[e]
         if e < nodes:
             value = engine.voltage2(e)
             _note(extremes[LOW, e], bound, -1.0, value, before[e], when, bounds.no_worse)
-        elif e < gauges:
+        elif e < branches:
             value = engine.loading2(e - nodes)
         else:
-            value = -engine.supply_kw(e - gauges) if e < sources else engine.unbalance2(e - sources)
+            value = -engine.supply_kw(e - branches) if e < sources else engine.unbalance2(e - sources)
         _note(extremes[HIGH, e], bound, 1.0, value, before[e], when, bounds.no_worse)
     for e in range(nodes if bounds.step_pu < math.inf else 0):
         change, extreme = where(hours, voltage_step(rig, e), -math.inf), extremes[STEP, e]
@@ -71,6 +78,7 @@ def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extreme
 def _note(
     extreme: Extreme, bound: ElementBound, sign: float, value: Lanes, was: Lanes, when: Lanes, no_worse: bool
 ) -> None:
+    """Update one extreme against its upper limit, or at a `sign` of -1 its lower. `when` is (periods, hours)."""
     (periods, hours), limit = when, bound.stated_high if sign > 0 else -bound.stated_low
     signed = where(hours, sign * value, -math.inf)
     extreme.worst, extreme.period = _highest(signed, periods, extreme.worst, extreme.period)
@@ -84,7 +92,7 @@ def _note(
 
 @inline
 def _highest(values: Lanes, periods: Lanes, so_far: float, period: int) -> tuple[float, int]:
-    """The highest of the values and that so far, with its period."""
+    """Return the highest of the lanes' values and the highest so far, with its period."""
     highest = -least(-values)
     if highest > so_far:
         return highest, int(least(where(values < highest, math.inf, periods)))

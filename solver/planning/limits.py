@@ -17,7 +17,7 @@ from feederplan.solver.planning.waivers import waived_elements
 LIMITS = (
     "min_voltage_pu", "max_voltage_pu", "max_loading_pct", "max_reverse_kw", "max_unbalance_pct", "max_voltage_step_pu",
 )  # fmt: skip
-"""Whatever is "by limit" is in this order."""
+"""The network limits, in the order of every array that has an entry for each limit."""
 BROKEN = 1e-8
 """The excess, in per unit, beyond which a limit is broken: the tolerance of the power flow."""
 NO_WORSE = 1e-7
@@ -25,6 +25,10 @@ NO_WORSE = 1e-7
 
 WAIVED_SHARES = 0.5, 1.5
 """A waived voltage need only stay between these shares of what it is at the peak. The proof needs a finite range."""
+_LEAST_PEAK_KVA = 1e-3
+"""A feeder without load is given this peak power, so that kW can still be put in per unit."""
+_MOST_LOADING = 10.0
+"""The highest limit on loading that can be stated, per unit. It keeps an unchecked branch's weight above 0."""
 
 
 class ElementBound(Record):
@@ -51,17 +55,20 @@ class ElementBound(Record):
 
 
 class Bounds(NamedTuple):
-    """A limit that is not checked is infinite."""
+    """The network limits of all elements. A limit that is not checked is infinite."""
 
     elements: RecordArray[ElementBound]
+    """The limits of each element, in the order of `Network.elements`."""
     ends: tuple[int, int, int, int]
+    """Where the nodes, the rated branches, the sources and the three-phase buses end among the elements."""
     step_pu: float
+    """The limit on the voltage step as the request states it, pu."""
     per_kw: float
-    """1 / the feeder's peak power. It makes an excess in kW comparable to one in pu."""
+    """One over the feeder's peak power in kVA. It makes an excess in kW comparable to one in pu."""
     waives: bool = False
     """Whether any element is waived."""
     no_worse: bool = False
-    """Whether an element may also reach the value that it has without the new units, worsened by its tolerance."""
+    """Whether an element may also reach the value that it has without the plan, worsened by its tolerance."""
 
     @property
     def as_stated(self) -> bool:
@@ -69,7 +76,10 @@ class Bounds(NamedTuple):
         return not (self.waives or self.no_worse)
 
     def allowed(self, before: Floats) -> tuple[Floats, Floats]:
-        """The lowest and highest value of each element, given those without the new units. It leaves out the step."""
+        """Return the lowest and the highest value that each element may reach, leaving out the voltage step.
+
+        `before` has the values without the plan as the engine reads them, of shape (..., elements), as do the results.
+        """
         low, high = self.elements["low"], self.elements["high"]
         if self.no_worse:
             lowest, highest = self.worsened(before)
@@ -77,33 +87,41 @@ class Bounds(NamedTuple):
         return np.broadcast_to(low, before.shape), np.broadcast_to(high, before.shape)
 
     def worsened(self, values: Floats) -> tuple[Floats, Floats]:
-        """Each element's value, lowered and raised by its tolerance, or by what counts as no change."""
+        """Return `values`, of shape (..., elements), lowered and raised by each element's tolerance.
+
+        The values are squares, so a tolerance t turns x^2 into (x - t)^2 and (x + t)^2. They move at least by NO_WORSE,
+        which counts as no change.
+        """
         tolerance, least = self.elements["tolerance"], NO_WORSE / self.elements["weight"]
         across = 2 * tolerance * np.sqrt(np.where(tolerance > 0, values, 0).clip(0))
         return values - np.maximum(across - tolerance**2, least), values + np.maximum(across + tolerance**2, least)
 
 
 def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
-    """The tighter of the request's limits and the feeder's own. `peak` is the flow at the peak load."""
+    """Return each element's limits: the tighter of the request's and the feeder's own, with the waivers applied.
+
+    `peak` is the flow at the peak load, which sets the base of per unit for kW and the range of a waived voltage.
+    """
 
     def most(*given: float | None) -> float:
         return float(min((limit for limit in given if limit is not None), default=math.inf))
 
-    feeder, (nodes, gauges, _, three_phase_buses), ends = network.feeder, network.elements, network.elements.ends
+    feeder, (nodes, rated, _, three_phase_buses), ends = network.feeder, network.elements, network.elements.ends
     band = np.tile([limits.min_voltage_pu, limits.max_voltage_pu], (network.size, 1)).astype(float)
     for bus in feeder.buses:
         if (bus.min_voltage_pu or bus.max_voltage_pu) and (k := network.index.get(bus.id)) is not None:
             band[k] = max(band[k, 0], bus.min_voltage_pu or 0), most(band[k, 1], bus.max_voltage_pu)
     own = np.array([branch.max_loading_pct or math.inf for branch in feeder.branches])
-    loading2 = (np.minimum(own[gauges], most(limits.max_loading_pct)) / 100) ** 2
-    unbalance, per_kw = most(limits.max_unbalance_pct) / 100, 1 / max(peak.detail.peak_kva, 1e-3)
+    loading2 = (np.minimum(own[rated], most(limits.max_loading_pct)) / 100) ** 2
+    unbalance, per_kw = most(limits.max_unbalance_pct) / 100, 1 / max(peak.detail.peak_kva, _LEAST_PEAK_KVA)
 
+    # Each weight of 0.5 / ... undoes a square: near x, a small change in x^2 is 2 x times the change in x.
     elements = ElementBound.zeros(ends[-1])
     elements["low"], elements["step_pu"] = -math.inf, math.inf
     voltages, loadings, sources, three_phase = np.split(elements, ends[:-1])
     voltages["low"], voltages["high"] = band[nodes["bus"]].T ** 2
     voltages["weight"], voltages["set_pu"], voltages["step_pu"] = 0.5, nodes["set_pu"], most(limits.max_voltage_step_pu)
-    loadings["high"], loadings["weight"] = loading2, 0.5 / np.minimum(loading2, 100)
+    loadings["high"], loadings["weight"] = loading2, 0.5 / np.minimum(loading2, _MOST_LOADING**2)
     sources["high"], sources["weight"] = most(limits.max_reverse_kw), per_kw
     three_phase["high"], three_phase["weight"] = unbalance**2, 0.5 / min(unbalance, 1)
     elements["stated_low"], elements["stated_high"] = elements["low"], elements["high"]
@@ -112,13 +130,14 @@ def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
         loadings["tolerance"] = three_phase["tolerance"] = limits.tolerance_pct / 100
     if waives := bool(limits.waived or limits.scope == "primary"):
         buses, branches = waived_elements(network, limits)
-        voltages["waived"], loadings["waived"] = buses[nodes["bus"]], branches[gauges]
+        voltages["waived"], loadings["waived"] = buses[nodes["bus"]], branches[rated]
         three_phase["waived"] = buses[three_phase_buses]
         _open_waived(elements, ends[0], peak.values)
     return Bounds(elements, ends, most(limits.max_voltage_step_pu), per_kw, waives)
 
 
 def _open_waived(elements: RecordArray[ElementBound], nodes: int, at_peak: Floats) -> None:
+    """Lift the bounds of the waived elements, leaving each voltage the wide range of WAIVED_SHARES."""
     waived, (least, most) = np.flatnonzero(elements["waived"]), WAIVED_SHARES
     voltages = waived[waived < nodes]
     elements["high"][waived] = elements["step_pu"][waived] = math.inf
@@ -127,42 +146,53 @@ def _open_waived(elements: RecordArray[ElementBound], nodes: int, at_peak: Float
 
 
 class Rig(NamedTuple):
-    """What `measure` needs."""
+    """The evaluation context: the engines and the limits with which kernels judge a plan's flows."""
 
     engine: Engine
+    """The engine that solves the flows with the plan."""
     spare: Engine
-    """For the same flows without the new units."""
+    """The engine for the same flows without the new units. It is `engine` itself if no limit needs those."""
     bounds: Bounds
 
 
 def new_rig(network: Network, demand: Demand, bounds: Bounds) -> Rig:
+    """Return an evaluation context with new engines for the network."""
     engine, needs_spare = network.engine(demand), bounds.no_worse or bounds.step_pu < math.inf
     return Rig(engine, network.engine(demand) if needs_spare else engine, bounds)
 
 
 class Reading(NamedTuple):
-    """The worst of each quantity over the feeder, in one period."""
+    """The worst of each quantity over the feeder.
+
+    In a kernel, each figure is for one period in each lane. In a `TimeSeries` it is an array of shape (periods,), and
+    the last two have shape (limits, periods).
+    """
 
     violation: Lanes
-    """How far outside the bounds that judge it the flow is: the sum over all elements, each in per unit."""
+    """How far the flow is outside the bounds that judge it: the sum over all elements, each in per unit."""
     deviation_pu: Lanes
+    """The largest distance of a node's voltage from its source's set point."""
     min_voltage_pu: Lanes
     max_voltage_pu: Lanes
     loading: Lanes
+    """The highest loading of a branch, as a share of its rating."""
     past: Lanes
-    """By limit, how far past it the worst element is, in per unit. Negative within it."""
+    """For each of LIMITS, how far past it the worst element is, in per unit. It is negative within the limit."""
     excess: Lanes
-    """The same for what counts against the plan: no waived element and, under `no_worse`, only those that worsen."""
+    """Like `past`, for what counts against the plan: no waived element and, under `no_worse`, only what worsens."""
 
     def unchanged(self) -> "Reading":
-        """That of periods without new units, as `no_worse` judges them. Only the step is a limit on a change."""
+        """Return these readings of a feeder without a plan as `no_worse` judges them, which is without blame.
+
+        Only the voltage step keeps its figure, since it limits a change and not a value.
+        """
         excess = np.vstack([np.full_like(self.past[:-1], -math.inf), self.past[-1:]])
         return self._replace(violation=np.zeros_like(self.violation), excess=excess)
 
 
 @inline
 def settle(engine: Engine, held: Lanes) -> tuple[Lanes, Lanes]:
-    """Solve a plan's flows, with the controls acting. Returns the loss, and where they hunt.
+    """Solve a plan's flows with the controls acting. Return each lane's loss in kW, and whether its controls hunt.
 
     A state in the middle of their cycle says nothing about the plan. So where they hunt, the flow is that with the
     controls `held` where they stand without it.
@@ -177,9 +207,13 @@ def settle(engine: Engine, held: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
-    """Read the flows that `rig.engine` has solved. `before` has each element's value without units, for `no_worse`."""
+    """Compare the flows that `rig.engine` has solved with the limits, and return the worst of each quantity.
+
+    `factors` has the periods' factors by column, from which the voltage step is solved. `before` has each element's
+    value without the plan, and counts only under `no_worse`.
+    """
     engine, bounds = rig.engine, rig.bounds
-    (nodes, gauges, sources, three_phase), elements, no_worse = bounds.ends, bounds.elements, bounds.no_worse
+    (nodes, branches, sources, three_phase), elements, no_worse = bounds.ends, bounds.elements, bounds.no_worse
     zero = where(engine.voltage2(0) > 0.0, 0.0, 0.0)
     deviation = highest = loading2 = run_high = zero
     lowest = run_low = zero + math.inf
@@ -201,11 +235,11 @@ def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
             high = _against(high, elements[e], 1.0, v2, before[e], no_worse)
     else:  # The same tallies, from few enough sums to stay in registers.
         low, high = (0.5 * outside, 0.5 * below, 0.5 * below), (zero, 0.5 * above, 0.5 * above)
-    for e in range(nodes, gauges):
+    for e in range(nodes, branches):
         value = engine.loading2(e - nodes)
         loading, loading2 = _against(loading, elements[e], 1.0, value, before[e], no_worse), max(loading2, value)
-    for e in range(gauges, sources):
-        reverse = _against(reverse, elements[e], 1.0, -engine.supply_kw(e - gauges), before[e], no_worse)
+    for e in range(branches, sources):
+        reverse = _against(reverse, elements[e], 1.0, -engine.supply_kw(e - branches), before[e], no_worse)
     for e in range(sources, three_phase):
         if elements[e].stated_high < math.inf:
             unbalance = _against(unbalance, elements[e], 1.0, engine.unbalance2(e - sources), before[e], no_worse)
@@ -222,13 +256,13 @@ def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
 
 @inline
 def voltage_step(rig: Rig, node: int) -> Lanes:
-    """The change at a node when the units trip, pu, once `measure` has solved for that."""
+    """Return the change of a node's voltage when the units trip, pu, once `measure` has solved that flow."""
     return abs(math.sqrt(rig.engine.voltage2(node)) - math.sqrt(rig.spare.voltage2(node)))
 
 
 @inline
 def solve_without(engine: Engine, factors: Lanes, controls: Lanes) -> None:
-    """With no new unit, and the controls held."""
+    """Solve the periods with these `factors` without any new unit, and with the `controls` held."""
     engine.set_periods(factors)
     set_controls(engine, controls)
     engine.solve(TOLERANCE_PU, False)
@@ -236,9 +270,9 @@ def solve_without(engine: Engine, factors: Lanes, controls: Lanes) -> None:
 
 @inline
 def beyond_tolerance(bound: ElementBound, sign: float, value: Lanes, was: Lanes) -> Lanes:
-    """How far a value has risen, or at a `sign` of -1 fallen, beyond `Bounds.worsened`, in per unit.
+    """Return how far a value has risen, or at a `sign` of -1 fallen, beyond `Bounds.worsened`, in per unit.
 
-    It is minus infinity if the value has not moved that way at all.
+    `was` is its value without the plan. The result is minus infinity if the value has not moved that way at all.
     """
     worse = sign * bound.weight * (value - was)
     beyond = worse - NO_WORSE
@@ -251,7 +285,7 @@ def beyond_tolerance(bound: ElementBound, sign: float, value: Lanes, was: Lanes)
 def _against(
     sums: Lanes, bound: ElementBound, sign: float, value: Lanes, was: Lanes, no_worse: bool
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """`_tally` an element against its upper bound, or at a `sign` of -1 its lower."""
+    """Add an element to a limit's `sums`, against its upper bound or, at a `sign` of -1, its lower."""
     past = sign * bound.weight * (value - (bound.stated_high if sign > 0 else bound.stated_low))
     excess = sign * bound.weight * (value - (bound.high if sign > 0 else bound.low))
     return _tally(sums, past, min(excess, beyond_tolerance(bound, sign, value, was)) if no_worse else excess)
@@ -259,5 +293,5 @@ def _against(
 
 @inline
 def _tally(sums: Lanes, past: Lanes, excess: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """One limit's violation, `past` and `excess` so far, with one more element."""
+    """Return one limit's (violation, past, excess) so far, with one more element counted."""
     return sums[0] + max(excess, 0.0), max(sums[1], past), max(sums[2], excess)

@@ -1,7 +1,7 @@
 """All the groups of a problem as searches and their kernels hold them.
 
 A search's plan is a row of sites, one for each unit, and a row of sizes. The groups' units come in turn. After their
-sizes, the row has a tilt for each unit with a free power factor: from -1, absorbing all that it may, to 1.
+sizes, the row has a reactive setting for each unit with a free power factor: from -1, absorbing all that it may, to 1.
 """
 
 import math
@@ -16,8 +16,8 @@ from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.documents.faults import Fault, refuse
 from feederplan.solver.documents.messages import Message
-from feederplan.solver.planning.candidates import Sizing, compile_sizing, in_steps, size_limits
-from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, Plan
+from feederplan.solver.planning.candidates import STEP_ROUNDING, Sizing, compile_sizing, in_steps, size_limits
+from feederplan.solver.planning.plan import ABSORBED, AMOUNTS, BUILT, GIVEN, KW, TINY, Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.totals import total_limits
 
@@ -77,47 +77,55 @@ class SharedLimit(Record):
 
 
 NEGLIGIBLE = 0.02
-"""Where a site has a cost, the share of a usual size that is so."""
+"""Where each site has a cost, a unit below this share of the usual size is left out, as it would not repay that."""
+_MARGIN = 1e-13
+"""Sizes shrink by this share more than they must, so that rounding leaves their sum within its cap."""
 
 
 class Mix(NamedTuple):
+    """The decision variables of a problem: its groups of units, their candidates, and the limits that they share."""
+
     groups: RecordArray[UnitGroup]
     sites: Ints
-    """Those of each group in turn. An index into this is a place."""
+    """The candidates of each group in turn, as rows of `Network.sites`."""
     max_kw: Floats
-    """By place."""
+    """The largest size at each of those candidates."""
     units: int
+    """The most units that all groups together may build, which is the length of a row of sites."""
     variables: int
-    """The length of a row of sizes."""
+    """The length of a row of sizes, with its reactive settings."""
     totals: RecordArray[SharedLimit]
     """The limits on a sum that no group's own Sizing expresses, such as a budget."""
     weights: Floats
-    """By total, group and amount: see `Plan.amounts`."""
+    """What each of a unit's `Plan.amounts` counts for in each of those sums, of shape (totals, groups, AMOUNTS)."""
 
     @property
     def rows(self) -> list[UnitGroup]:
-        """`groups` as Python reads them best."""
+        """The `groups` as plain Python objects, whose fields can be read by attribute outside a kernel."""
         names = UnitGroup.dtype.names or ()
         rows = [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in self.groups.tolist()]
         return cast("list[UnitGroup]", rows)
 
     @property
     def sizings(self) -> list[Sizing]:
+        """The candidates and bounds of each group."""
         return [sizing_of(self, group) for group in self.rows]
 
     def only(self, groups: list[int] | Ints) -> "Mix":
+        """Return the variables of only the groups in these rows. They keep their numbers in the problem."""
         return _joined(
             self.groups[groups], [self.sizings[each] for each in groups], self.totals, self.weights[:, groups]
         )
 
     def plan(self, sites: Ints, sizes: Floats) -> Plan:
-        groups, size, tilt = self.groups.repeat(self.groups["units"]), sizes[: self.units], np.zeros(self.units)
-        tilt[groups["free_kvar"] > 0] = sizes[self.units :]
-        kvar = size * (groups["kvar_per_kw"] + tilt * groups["free_kvar"])
+        """Return the plan for a row of sites, of shape (units,), and a row of sizes, of shape (variables,)."""
+        groups, size, setting = self.groups.repeat(self.groups["units"]), sizes[: self.units], np.zeros(self.units)
+        setting[groups["free_kvar"] > 0] = sizes[self.units :]
+        kvar = size * (groups["kvar_per_kw"] + setting * groups["free_kvar"])
         return Plan(sites.copy(), size * groups["kw"], kvar, groups["number"].copy())
 
     def excess(self, plan: Plan, per_kw: float) -> float:
-        """How far the plan's sums lie outside their limits, in per unit."""
+        """Return how far a completed plan's sums lie outside their limits, in per unit. `per_kw` is `Bounds.per_kw`."""
         excess, sizes = 0.0, np.where(plan.kw > 0, plan.kw, plan.kvar)
         for number, low, high in self.groups[["number", "min_total_kw", "max_total_kw"]].tolist():
             excess += outside(sizes[plan.groups == number].sum(), low, high) * per_kw
@@ -128,7 +136,10 @@ class Mix(NamedTuple):
 
 
 def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
-    """With notes for the planner. Raises InputError if a group has too few sites."""
+    """Return the study's decision variables, and any notes for the planner.
+
+    Raises InputError if a group has too few sites, or is one that a search cannot site.
+    """
     refuse(
         Fault(("problem", "mix", number), f"A search cannot site {group.traits.plural}. Leave the group out.")
         for number, group in enumerate(study.groups)
@@ -164,18 +175,20 @@ def _counts_free_kvar(study: Study, weights: Floats) -> bool:
 def _joined(
     groups: RecordArray[UnitGroup], sizings: Sequence[Sizing], totals: RecordArray[SharedLimit], weights: Floats
 ) -> Mix:
+    """Fill in the groups' bounds and offsets from their sizings, and put their candidates end to end."""
     for name in ("units", "least_units", "min_kw", "step_kw", "min_total_kw", "max_total_kw", "kvar_per_kw"):
         groups[name] = [getattr(sizing, name) for sizing in sizings]
     groups["sites"] = [len(sizing.sites) for sizing in sizings]
-    units, tilts = int(groups["units"].sum()), groups["units"] * (groups["free_kvar"] > 0)
+    units, settings = int(groups["units"].sum()), np.where(groups["free_kvar"] > 0, groups["units"], 0)
     groups["first"], groups["first_site"] = (groups[name].cumsum() - groups[name] for name in ("units", "sites"))
-    groups["first_tilt"] = units + tilts.cumsum() - tilts
+    groups["first_tilt"] = units + settings.cumsum() - settings
     sites, max_kw = (np.concatenate([getattr(sizing, name) for sizing in sizings]) for name in ("sites", "max_kw"))
-    return Mix(groups, sites, max_kw, units, units + int(tilts.sum()), totals, np.ascontiguousarray(weights))
+    return Mix(groups, sites, max_kw, units, units + int(settings.sum()), totals, np.ascontiguousarray(weights))
 
 
 @inline
 def sizing_of(mix: Mix, g: UnitGroup) -> Sizing:
+    """Return the candidates and bounds of one of the mix's groups."""
     first, stop = g.first_site, g.first_site + g.sites
     sites, max_kw = mix.sites[first:stop], mix.max_kw[first:stop]
     return Sizing(
@@ -185,18 +198,22 @@ def sizing_of(mix: Mix, g: UnitGroup) -> Sizing:
 
 @inline
 def outside(total: Lanes, low: float, high: float) -> Lanes:
+    """Return how far `total` lies outside the range from `low` to `high`, or 0 if it is inside."""
     return max(total - high, 0.0) + max(low - total, 0.0)
 
 
 @inline
 def kvar_per_size(group: UnitGroup, sizes: Floats, unit: int) -> float:
-    """`unit` counts within the group."""
+    """Return the kvar that a unit injects per unit of size, given a row of sizes. `unit` counts within the group."""
     return float(group.free_kvar * sizes[group.first_tilt + unit] if group.free_kvar else group.kvar_per_kw)
 
 
 @inner
 def tally(groups: RecordArray[UnitGroup], weights: Floats, sizes: Floats, per_site: float) -> float:
-    """The weighted sum of a plan's amounts. What is due for each site counts `per_site` times."""
+    """Return the sum of the amounts in a row of sizes, by `weights` of shape (groups, AMOUNTS).
+
+    The weight for building a unit at all counts `per_site` times, so 0 gives the part that grows with the sizes.
+    """
     total = 0.0
     for g in range(len(groups)):
         group = groups[g]
@@ -211,10 +228,10 @@ def tally(groups: RecordArray[UnitGroup], weights: Floats, sizes: Floats, per_si
 
 @inner
 def trim(mix: Mix, sizes: Floats) -> None:
-    """Leave out the units of negligible size, and then shrink the others together to within each shared cap."""
+    """Repair a row of sizes in place: leave out negligible units, and shrink the others to within each shared cap."""
     for g in range(len(mix.groups)):
         group = mix.groups[g]
-        for unit in range(group.first, group.first + group.units * (group.negligible > 0)):
+        for unit in range(group.first, group.first + (group.units if group.negligible > 0 else 0)):
             allowed = sizes[unit] >= group.negligible and group.least <= group.max_total_kw
             sizes[unit] = max(sizes[unit], group.least) if allowed else 0.0
     for row in range(len(mix.totals)):
@@ -225,18 +242,20 @@ def trim(mix: Mix, sizes: Floats) -> None:
 
 @inner
 def _shrink(groups: RecordArray[UnitGroup], weights: Floats, sizes: Floats, excess: float) -> None:
-    share = max(1 - 1e-13 - excess / max(tally(groups, weights, sizes, 0.0), 1e-300), 0.0)
+    """Scale down the units that count in a sum, all by one share, until the sum has fallen by `excess`."""
+    share = max(1 - _MARGIN - excess / max(tally(groups, weights, sizes, 0.0), TINY), 0.0)
     for g in range(len(groups)):
         group = groups[g]
         for unit in range(group.units):
             kvar = kvar_per_size(group, sizes, unit)
             if weights[g, BUILT] + group.kw * weights[g, KW] + weights[g, GIVEN if kvar > 0 else ABSORBED] * abs(kvar):
                 size = share * sizes[group.first + unit]
-                size = group.step_kw * math.floor(size / group.step_kw + 1e-9) if group.step_kw else size
+                size = group.step_kw * math.floor(size / group.step_kw + STEP_ROUNDING) if group.step_kw else size
                 sizes[group.first + unit] = size if size >= group.least else group.min_kw
 
 
 @kernel
 def trim_all(mix: Mix, sizes: Floats) -> None:
+    """Apply `trim` to each row of `sizes`, of shape (plans, variables)."""
     for row in range(len(sizes)):
         trim(mix, sizes[row])

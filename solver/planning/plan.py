@@ -10,9 +10,11 @@ from feederplan.solver.documents.messages import Message
 
 ROUNDING = 1e-12
 """A violation this small is the rounding of a value that stands exactly at its limit."""
-
+TINY = 1e-300
+"""The floor of a divisor that may be 0."""
 
 BUILT, KW, GIVEN, ABSORBED, KWH, AMOUNTS = range(6)
+"""The columns of `Plan.amounts`, and then their number."""
 _NONE = np.zeros(0)
 
 
@@ -41,34 +43,42 @@ class Plan(NamedTuple):
 
     @property
     def amounts(self) -> Floats:
-        """By unit, what costs and limits count: 1 if it is BUILT, its KW, the kvar GIVEN and ABSORBED, and its KWH."""
+        """What costs and limits count of each unit of a completed plan, of shape (units, AMOUNTS).
+
+        The columns are 1 if the unit is BUILT, its KW, the kvar GIVEN and ABSORBED, and its KWH.
+        """
         kvar, built = self.kvar, (self.kw != 0) | (self.kvar != 0)
         return np.array([built, self.kw, np.maximum(kvar, 0), np.maximum(-kvar, 0), self.kwh]).T
 
     def tally(self, weights: Floats) -> float:
-        """The sum of the amounts, by `weights` for each group and amount."""
+        """Return the weighted sum of the amounts of all units. `weights` has shape (groups, AMOUNTS)."""
         return float((weights[self.groups] * self.amounts).sum())
 
 
 NO_UNITS = Plan(np.zeros(0, np.int64), _NONE)
+"""The plan that leaves the feeder as it is."""
 
 
 class Found(NamedTuple):
     """What a search ends with."""
 
     plan: Plan
-    """The best one, or the closest to the limits."""
+    """The best plan, or the one closest to the limits."""
     within_limits: bool
     evaluations: int
+    """How many plans the search has evaluated."""
     lower_bound: float | None = None
-    """On the objective's value. Infinite when no plan is feasible."""
+    """A proven lower bound on the objective's value. It is infinite when no plan is feasible."""
     stopped: bool = False
-    """The watcher asked for the end."""
+    """Whether the watcher asked for the end."""
     notes: tuple[Message, ...] = ()
     settled_for: bool = False
-    """No plan was found that mends every violation, and this is the best one that makes none worse."""
+    """True if no plan was found that mends every violation, and this is the best one that makes none worse."""
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
-    """A difference that is all rounding is no gap, even beside an objective of 0."""
+    """Return the optimality gap, (objective - lower bound) / |objective|.
+
+    A difference that is all rounding is no gap, even beside an objective of 0.
+    """
     return (objective - lower_bound) / max(abs(objective), ROUNDING) if objective - lower_bound > ROUNDING else 0.0

@@ -17,9 +17,12 @@ AnyUnit = Unit | NewCapacitor | Battery | GivenUnit | GivenCapacitor | GivenBatt
 
 
 def listed(study: Study, plan: Plan) -> Built:
-    """In the order that the feeder names its buses."""
+    """Return the plan's units as a result lists them, in the order in which the feeder names its buses.
+
+    A unit without a size is left out, unless its group must build it.
+    """
     network, problem, plan = study.network, study.problem, study.completed(plan)
-    order = {bus: place for place, bus in enumerate(network.index)}
+    order = {bus: position for position, bus in enumerate(network.index)}
     schedules = dict(zip(study.batteries(plan).tolist(), plan.schedules, strict=True))
     found: list[Unit | NewCapacitor | Battery] = []
     for row, site in enumerate(plan.sites):
@@ -33,8 +36,8 @@ def listed(study: Study, plan: Plan) -> Built:
             found.append(Unit.model_validate(own | rating))
         elif group.traits.listed_under == "batteries":
             stored = stored_kwh(schedules[row], study.periods.hours, group.round_trip or 1).clip(0, kwh)
-            course = {"schedule_kw": schedules[row].tolist(), "stored_kwh": stored.tolist()}
-            found.append(Battery.model_validate(own | course | {"p_kw": kw, "energy_kwh": kwh}))
+            dispatch = {"schedule_kw": schedules[row].tolist(), "stored_kwh": stored.tolist()}
+            found.append(Battery.model_validate(own | dispatch | {"p_kw": kw, "energy_kwh": kwh}))
         else:
             found.append(NewCapacitor.model_validate(own | {"q_kvar": kvar}))
     found.sort(key=lambda unit: order[unit.bus])
@@ -46,7 +49,7 @@ def listed(study: Study, plan: Plan) -> Built:
 
 
 def plan_of(study: Study, units: Sequence[AnyUnit]) -> Plan:
-    """Of units that have all their figures. A battery without a schedule stands idle."""
+    """Return the completed plan of units that have all their figures. A battery without a schedule stands idle."""
     sites = np.array([study.network.site_of(unit.bus, unit.phase or 0) for unit in units], np.int64)
     kw, kvar, kwh = (
         np.array([getattr(unit, name, 0) for unit in units], float) for name in ("p_kw", "q_kvar", "energy_kwh")
@@ -58,6 +61,7 @@ def plan_of(study: Study, units: Sequence[AnyUnit]) -> Plan:
 
 
 def technology_of(unit: AnyUnit, default: str) -> str:
+    """Return the name of a unit's technology. `default` serves for a generator that states none."""
     if isinstance(unit, Unit | GivenUnit):
         return unit.technology or default
     table = "batteries" if isinstance(unit, Battery | GivenBattery) else "capacitors"
@@ -65,8 +69,12 @@ def technology_of(unit: AnyUnit, default: str) -> str:
 
 
 def group_for(unit: AnyUnit, technology: str, groups: list[Group]) -> int:
-    """The one that it names; or else the first of its technology, and of those first one whose sites list its bus."""
-    kin = [number for number, group in enumerate(groups) if group.technology == technology]
-    naming = [number for number in kin if isinstance(sites := groups[number].sites, list) and unit.bus in sites]
-    anywhere = [number for number in kin if not isinstance(groups[number].sites, list)]
-    return unit.group if unit.group in kin and unit.group is not None else (naming or anywhere or kin)[0]
+    """Return the number of the group to which a unit belongs. At least one of `groups` must have its technology.
+
+    That is the group that the unit names. Failing that, it is the first of its technology that lists its bus, or else
+    the first that lists no buses, or else the first.
+    """
+    alike = [number for number, group in enumerate(groups) if group.technology == technology]
+    naming = [number for number in alike if isinstance(sites := groups[number].sites, list) and unit.bus in sites]
+    anywhere = [number for number in alike if not isinstance(groups[number].sites, list)]
+    return unit.group if unit.group in alike and unit.group is not None else (naming or anywhere or alike)[0]

@@ -18,21 +18,22 @@ Entry = TypeVar("Entry", Load, Generator, Capacitor)
 
 
 def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery], period: int | None = None) -> Feeder:
-    """Every load, generator and capacitor, new or not, has its power of that period: by default, of the peak load.
+    """Return the feeder's document with the `built` units added, as it stands in one period: by default, the peak.
 
-    Controls start from where they stand then. Raises InputError if there is no such period.
+    Every load, generator and capacitor, new or not, has its power of that period, and controls start from where they
+    stand then. Raises InputError if there is no such period.
     """
     feeder, periods = study.network.feeder, study.periods
     period = study.checked_period(period)
     factors = periods.demand.factors[period].tolist()
 
-    def scaled(entries: Sequence[Entry], followers: RecordArray[ShapeAssignment]) -> list[Entry]:
+    def scaled(entries: Sequence[Entry], shapes: RecordArray[ShapeAssignment]) -> list[Entry]:
         return [
             _scaled(entry, scale * factors[p_column], scale * factors[q_column], periods.snapshot)
-            for entry, (p_column, q_column, scale) in zip(entries, followers.tolist(), strict=True)
+            for entry, (p_column, q_column, scale) in zip(entries, shapes.tolist(), strict=True)
         ]
 
-    scale, followers = study.problem.load_scale, periods.demand.followers
+    scale, shapes = study.problem.load_scale, periods.demand.followers
     after = study.solution(study.series(plan_of(study, built)), period).detail.describe()
     buses = {bus.bus: bus for bus in after.buses}
     new = [_new(study, period, number, unit, buses[unit.bus]) for number, unit in enumerate(built, 1)]
@@ -46,9 +47,9 @@ def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery],
         notes += [f"Powers are those{study.when(period)}{which}.", *_rating_notes(study, period, built)]
     changes = {
         "description": f"{' '.join(notes)}\n{feeder.description}".strip()[:MAX_TEXT],
-        "loads": scaled(feeder.loads, followers.loads),
-        "generators": scaled(feeder.generators, followers.generators) + [e for e in new if isinstance(e, Generator)],
-        "capacitors": _switched(scaled(feeder.capacitors, followers.capacitors), after)
+        "loads": scaled(feeder.loads, shapes.loads),
+        "generators": scaled(feeder.generators, shapes.generators) + [e for e in new if isinstance(e, Generator)],
+        "capacitors": _switched(scaled(feeder.capacitors, shapes.capacitors), after)
         + [entry for entry in new if isinstance(entry, Capacitor)],
         "transformers": _tapped(feeder, after),
         "profile": feeder.profile if periods.snapshot else None,
@@ -76,7 +77,10 @@ def _rating_notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor
 def _new(
     study: Study, period: int, number: int, unit: Unit | NewCapacitor | Battery, bus: BusFlow
 ) -> Generator | Capacitor:
-    """In that period, and connected as the bus's voltages are judged: to the neutral, to ground, or between phases."""
+    """Return a new unit as an entry of the feeder, with its power in that period.
+
+    It is connected as the bus's voltages are judged: to the neutral, to ground, or between phases.
+    """
     nodes = [unit.phase] if unit.phase else [each.phase for each in bus.phases or ()]
     if bus.line_to_line and len(nodes) == 1:
         nodes.append(nodes[0] % len(PHASES) + 1)
@@ -103,7 +107,7 @@ def _new(
 
 
 def _scaled(entry: Entry, p: float, q: float, snapshot: bool) -> Entry:
-    """A generator whose `p_kw` is a rating keeps it, where `scaling` can say the same."""
+    """Return the entry with its kW times `p` and its kvar times `q`. A generator keeps its rating where it can."""
     changes: dict[str, object] = {"p_kw": entry.p_kw * p, "q_kvar": entry.q_kvar * q}
     if isinstance(entry, Generator):
         keeps = entry.inverter or p == 1 or entry.technology or entry.scaling != 1
@@ -117,6 +121,7 @@ def _scaled(entry: Entry, p: float, q: float, snapshot: bool) -> Entry:
 
 
 def _tapped(feeder: Feeder, flow: Flow) -> list[Transformer]:
+    """Return the feeder's transformers, with each regulator's tap where the flow has it."""
     taps = {state.branch: state.tap_pct for state in flow.regulators}
     units = list(feeder.transformers)
     for row, (name, unit) in enumerate(zip(feeder.branch_ids()[len(feeder.lines) :], units, strict=True)):
@@ -129,10 +134,10 @@ def _tapped(feeder: Feeder, flow: Flow) -> list[Transformer]:
     return units
 
 
-def _switched(banks: list[Capacitor], flow: Flow) -> list[Capacitor]:
-    """The flow has the states of the switched ones that have supply, in the document's order."""
+def _switched(capacitors: list[Capacitor], flow: Flow) -> list[Capacitor]:
+    """Return the capacitors in their states in the flow, which lists the switched and supplied ones in order."""
     states = list(flow.capacitors)
-    for row, bank in enumerate(banks):
-        if bank.switching and states and (states[0].id, states[0].bus) == (bank.id, bank.bus):
-            banks[row] = bank.model_copy(update={"closed": states.pop(0).closed})
-    return banks
+    for row, capacitor in enumerate(capacitors):
+        if capacitor.switching and states and (states[0].id, states[0].bus) == (capacitor.id, capacitor.bus):
+            capacitors[row] = capacitor.model_copy(update={"closed": states.pop(0).closed})
+    return capacitors

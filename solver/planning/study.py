@@ -31,6 +31,8 @@ from feederplan.solver.planning.waivers import waiver_faults
 
 _KEPT = 4
 """How many plans' time series a study keeps, so that a result need not solve again what its search has checked."""
+_NO_LOSS_KWH = 1e-18
+"""A loss below this is rounding on a feeder without load or resistance."""
 _CHANGES = ("plan", "changes")
 """The place of a plan's changes in a request."""
 
@@ -48,6 +50,12 @@ class _GroupTraits(Record):
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A problem on a compiled feeder, through its periods. It solves and judges plans against the feeder as it is.
+
+    Arrays with an entry for each element are in the order of `network.elements`. Figures are computed at their first
+    use.
+    """
+
     network: Network
     problem: Problem
     periods: Periods
@@ -60,6 +68,7 @@ class Study:
 
     @cached_property
     def groups(self) -> list[Group]:
+        """The problem's groups of units, with their defaults filled in."""
         return self.problem.groups
 
     @property
@@ -69,29 +78,36 @@ class Study:
 
     @cached_property
     def objective(self) -> Objective:
+        """The weights of what is minimised: the `aims`, or else the problem's own objective."""
         return self.objective_for(self.aims or {self.problem.objective: 1})
 
     def objective_for(self, aims: dict[str, float]) -> Objective:
+        """Return the weights of a sum of objectives, given by name with their own weights."""
         return compile_objective(self.problem, self.periods, aims, 1 / self.limits.per_kw)
 
     @cached_property
     def peak_period(self) -> int:
+        """The period in which the loads draw most kW."""
         return int(self.periods.demand.load()[0].argmax())
 
     @cached_property
     def peak(self) -> Solution:
-        """The flow at the peak load, without new units."""
+        """The flow at the peak load, without the plan."""
         return self._baseline.peak(self.unchanged.peak) if self.unchanged else self._solved_before(self.peak_period)
 
     @cached_property
     def limits(self) -> Bounds:
-        """With their waivers, but whatever the feeder does without new units."""
+        """The network limits with their waivers, making no allowance for what the feeder does without the plan."""
         bounds = compile_bounds(self.network, self.problem.limits, self.peak)
         return self._baseline.bounds(bounds) if self.unchanged else bounds
 
     @cached_property
     def bounds(self) -> Bounds:
-        """What a plan must keep to in each period. They are the `limits` wherever the rule would not widen them."""
+        """What a plan must keep to in each period, under the rule for existing violations.
+
+        They are the `limits` themselves wherever the rule would not widen them, which saves solving the baseline beside
+        each flow.
+        """
         rule, lenient = self.problem.limits.existing_violations, self.limits._replace(no_worse=True)
         if rule == "mend":
             return self.limits
@@ -104,7 +120,7 @@ class Study:
 
     @cached_property
     def before(self) -> TimeSeries:
-        """Every period without new units. Raises InputError if one has no solution."""
+        """The baseline: every period without the plan. Raises InputError if one has no solution."""
         if self.unchanged:
             return self._baseline.series(self.unchanged.before, self.limits, self.periods.demand)
         before = solve_series(self.network, self.periods, self.limits, self.units(NO_UNITS))
@@ -128,7 +144,7 @@ class Study:
         return _GroupTraits.array(rows)
 
     def completed(self, plan: Plan) -> Plan:
-        """Schedules for other periods than these are dropped."""
+        """Return the plan with its empty arrays filled in. Schedules for other periods than these become idle."""
         if plan.schedules.shape[1:] == self.periods.hours.shape:
             return plan
         groups = plan.groups if len(plan.groups) else np.zeros(len(plan.sites), np.int64)
@@ -139,11 +155,15 @@ class Study:
         return plan._replace(kvar=kvar, groups=groups, kwh=kwh, schedules=idle)
 
     def batteries(self, plan: Plan) -> Ints:
-        """The rows of a completed plan that are."""
+        """Return the rows of a completed plan's batteries, in the order of its `schedules`."""
         return np.flatnonzero(self._traits["is_scheduled"][plan.groups])
 
     def units(self, plan: Plan) -> RecordArray[NewUnit]:
-        """Each battery follows a column of its own, after those of the periods: its schedule, in kW."""
+        """Return the plan's assets as the injections that an engine takes, of shape (units,).
+
+        This is where a technology's sign applies. Each battery is 1 kW that follows its schedule, which `series` adds
+        as a column after those of the periods.
+        """
         plan, units = self.completed(plan), NewUnit.zeros(len(plan.sites))
         traits = self._traits[plan.groups]
         units["site"], units["kw"], units["kvar"] = plan.sites, traits["sign"] * plan.kw, traits["sign"] * plan.kvar
@@ -154,9 +174,11 @@ class Study:
         return units
 
     def series(self, plan: Plan, stop: Stop | None = None) -> TimeSeries:
-        """The plan, judged in every period; or in those that were solved when `stop` asked for the end.
+        """Return the plan's flows, judged in every period; or in those that were solved when `stop` asked for the end.
 
-        The last few are kept: a search checks its plan, and the result then needs the same flows.
+        If the plan changes the network, they are the flows of the study that `after_changes` gives, with the units and
+        elements in that study's order. The last few are kept: a search checks its plan, and the result then needs the
+        same flows.
         """
         plan, periods = self.completed(plan), self.periods
         if plan.changes:
@@ -183,7 +205,10 @@ class Study:
         return self._recent[key]._replace(plan=plan)
 
     def solution(self, series: TimeSeries, period: int, *, tripped: bool = False) -> Solution:
-        """One solved period of `series` in full. `tripped`: just after its units trip, before any control acts."""
+        """Return one period of `series` in full. Raises InputError if its flow has no solution.
+
+        With `tripped`, it is the flow just after the new units trip, before any control acts.
+        """
         if series.plan.changes:
             study, assets = self.after_changes(series.plan)
             return study.solution(series._replace(plan=assets), period, tripped=tripped)
@@ -227,19 +252,20 @@ class Study:
         return Study(network, self.problem, self.periods._replace(demand=demand), self.aims, self.unchanged or self)
 
     def varied(self, **changes: object) -> "Study":
-        """With other fields of the problem, which leave its periods and its network limits as they are."""
+        """Return the study with other values in fields of the problem that do not alter the flows without a plan."""
         return self._with(problem=self.problem.model_copy(update=changes))
 
     def of_group(self, number: int) -> "Study":
-        """With only that group of its mix."""
+        """Return the study with only the group of this number."""
         periods = self.periods._replace(columns=[self.periods.columns[number]])
         return self._with(problem=self.problem.only_group(number), periods=periods)
 
     def aiming(self, aims: dict[str, float]) -> "Study":
+        """Return the study that minimises this weighted sum of objectives in place of the problem's own."""
         return self._with(aims=aims)
 
     def on(self, periods: Ints, hours: Floats) -> "Study":
-        """With only some of the periods, which stand for so many hours."""
+        """Return the study of only these `periods`, each of which then stands for its entry of `hours`."""
         unchanged = self.unchanged and self.unchanged.on(periods, hours)
         study = replace(self, periods=self.periods.at(periods, hours), unchanged=unchanged, _recent={})
         vars(study).update(peak=self.peak, limits=self.limits)
@@ -251,43 +277,44 @@ class Study:
         return study
 
     def no_worse(self) -> "Study":
-        """The study in which a plan is blamed only for what it worsens. That is this one, unless it must mend."""
+        """Return the study with the rule `no_worse` in place of `mend`. Under any other rule, return this one."""
         if self.problem.limits.existing_violations != "mend":
             return self
         return self.varied(limits=self.problem.limits.model_copy(update={"existing_violations": "no_worse"}))
 
     def energy_kwh(self, kw: Floats) -> float:
+        """Return the energy over all periods of a power in kW, of shape (periods,)."""
         return float(self.periods.hours @ kw)
 
     @cached_property
     def per_lost_kwh(self) -> float:
-        """What a kWh of loss adds to the loss ratio."""
+        """What a kWh of loss adds to the loss ratio, or 0 if the feeder loses nothing without the plan."""
         lost_kwh = self.energy_kwh(self.before.loss_kw)
-        return 1 / lost_kwh if lost_kwh > 1e-18 else 0.0
+        return 1 / lost_kwh if lost_kwh > _NO_LOSS_KWH else 0.0
 
     def loss_ratio(self, after: TimeSeries) -> float:
-        """1 where nothing was lost before."""
+        """Return the energy lost with the plan over that lost without it, or 1 if nothing was lost without it."""
         return self.energy_kwh(after.loss_kw) / self.energy_kwh(self.before.loss_kw) if self.per_lost_kwh else 1.0
 
     def terms(self, after: TimeSeries) -> tuple[float, float, float]:
-        """The objective's value, the loss ratio f1 and the deviation f2."""
+        """Return the objective's value, the loss ratio (the paper's f1), and the voltage deviation in pu (its f2)."""
         ratio = self.loss_ratio(after)
         return self.objective.value(after, ratio), ratio, float(after.worst.deviation_pu.max())
 
     def checked_period(self, period: int | None) -> int:
-        """By default, that of the peak load. Raises InputError if there is no such period."""
+        """Return the period, or that of the peak load for None. Raises InputError if there is no such period."""
         if period is not None and period >= (count := len(self.periods.hours)):
             known = "is one snapshot" if self.periods.snapshot else f"has the periods 0 to {count - 1}"
             raise InputError([Fault(("period",), f"There is no period {period}: the job {known}. Try peak or worst.")])
         return self.peak_period if period is None else period
 
     def when(self, period: int) -> str:
-        """The period as the end of a sentence. Empty for a snapshot."""
+        """Return the words that name the period at the end of a sentence. A snapshot has none."""
         label = self.periods.labels and self.periods.labels[period]
         return "" if self.periods.snapshot else f" in period {period}" + (f" ({label})" if label else "")
 
     def period_fields(self, period: int) -> dict[str, Any]:
-        """The period as results name it."""
+        """Return the fields `period` and `period_label`, by which a result names the period."""
         label = self.periods.labels[period] if self.periods.labels else None
         return {"period": None if self.periods.snapshot else period, "period_label": label}
 
@@ -304,9 +331,10 @@ class Study:
 def compile_study(
     network: Network, problem: Problem, profile: Profile | None = None, full_output: bool = False
 ) -> Study:
-    """Check the problem against itself and the feeder. The faults' places are those in a job request.
+    """Check the problem against itself and the feeder, and return its study.
 
-    With `full_output`, existing generators that follow nothing run at their rating.
+    With `full_output`, existing generators that follow nothing run at their rating. Raises InputError with every fault,
+    each at its place in a job request.
     """
     faults = list(_problem_faults(network, problem))
     try:

@@ -1,4 +1,8 @@
-"""One plan through every period. They are dealt to the lanes so that each flow starts near its end."""
+"""The quasi-static time series of one plan: its power flow in every period.
+
+A block is WIDTH periods that are solved at once, one in each SIMD lane. Periods are ordered over the blocks so that
+each flow warm-starts from a similar one.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,11 +32,17 @@ from feederplan.solver.planning.limits import LIMITS, Bounds, Reading, Rig, meas
 from feederplan.solver.planning.plan import NO_UNITS, Plan
 
 RUN_IN_H = 24
-"""Controls remember. So where periods follow each other, each run starts this much earlier."""
+"""Controls have memory. So where periods follow each other, each lane starts this many hours before its first."""
 MOST_REPEATED = 5e7
 """The flows times elements that may be solved again where a run-in has not brought the controls into step."""
+_ROUNDING_H = 1e-6
+"""Periods whose lengths add up to within this of a day make a day."""
+_FLAT_KW = 1e-9
+"""A net load whose range is below this is constant."""
+_LOSS, _HUNTING, _SUPPLY, _STABILITY, _VIOLATION = range(5)
+"""The first rows of `_Output.readings`. From _VIOLATION on, the rows are the fields of a Reading."""
 _FIGURES = 9
-"""The loss, whether controls hunt, the supply, the least stability, and the fields of a Reading not by limit."""
+"""The number of rows before those that have one for each limit."""
 _BLOCKS_AT_ONCE = 8
 """The blocks of periods in one call of the kernel, where Python has work to do between calls."""
 
@@ -45,52 +55,56 @@ _NO_BASELINE = np.zeros((0, 0, WIDTH))
 
 
 class TimeSeries(NamedTuple):
+    """One plan's flows in every period, and how they measure up to the limits."""
+
     units: RecordArray[NewUnit]
+    """The injections of the plan's assets."""
     loss_kw: Floats
-    """By period. Infinite where the flow has no solution."""
+    """The loss, of shape (periods,). It is infinite where the flow has no solution."""
     worst: Reading
-    """By period."""
+    """The worst of each quantity over the feeder, in each period."""
     extremes: RecordArray[Extreme]
-    """See `solver.planning.extremes`."""
+    """The worst of each element over the periods, of shape (3, elements), with the rows LOW, HIGH and STEP."""
     controls: Floats
-    """By period and control."""
+    """Where the taps and the switched capacitors come to rest, of shape (periods, controls)."""
     hunting: NDArray[np.bool_]
-    """By period, whether the controls never come to rest."""
+    """Whether the controls never come to rest, of shape (periods,)."""
     solve_s: float
     supply_kw: Floats
-    """By period, of all sources."""
+    """What all sources together supply, of shape (periods,)."""
     stability: Floats
-    """By period, the lowest index."""
+    """The lowest voltage stability index of any node, of shape (periods,)."""
     demand: Demand
-    """With every column that `units` follow."""
+    """The feeder's demand, with every column that the `units` follow."""
     bounds: Bounds
-    """Those that `worst` is judged by."""
+    """The bounds by which `worst` is judged."""
     plan: Plan = NO_UNITS
     other_start: "TimeSeries | None" = None
-    """Where periods stand side by side, the same with the controls starting from the other of their two states."""
+    """For periods with no order in time, the same flows with the controls starting from their other state."""
 
     @property
     def violation(self) -> float:
-        """The largest of any period. It is infinite if a flow has no solution."""
+        """The largest violation of any period, in per unit. It is infinite if a flow has no solution."""
         return _violation(self.loss_kw, self.worst.violation)
 
     @property
     def solved(self) -> NDArray[np.bool_]:
-        """By period, whether its flow was reached before any stop, and has a solution."""
+        """Whether each period's flow was reached before any stop and has a solution, of shape (periods,)."""
         return np.asarray((self.worst.max_voltage_pu > 0) & (self.loss_kw < math.inf))
 
     @property
     def min_voltage_pu(self) -> Floats:
-        """By node, like the highest."""
+        """Each node's lowest voltage in any period, of shape (nodes,)."""
         return np.sqrt(worst_values(self.extremes)[0][: self.bounds.ends[0]])
 
     @property
     def max_voltage_pu(self) -> Floats:
+        """Each node's highest voltage in any period, of shape (nodes,)."""
         return np.sqrt(worst_values(self.extremes)[1][: self.bounds.ends[0]])
 
     @property
     def max_unbalance(self) -> Floats:
-        """By three-phase bus."""
+        """Each three-phase bus's highest ratio of negative to positive sequence voltage in any period."""
         return np.sqrt(worst_values(self.extremes)[1][self.bounds.ends[2] :])
 
 
@@ -99,32 +113,44 @@ def _violation(loss_kw: Floats, violation: Floats) -> float:
 
 
 def in_order(hours: Floats) -> bool:
-    """Whether periods follow each other in time, or are cases that stand side by side."""
-    return bool(hours.max() <= 1 and hours.sum() >= RUN_IN_H - 1e-6)
+    """Return whether periods of these lengths follow each other in time, or else are independent cases.
+
+    They follow each other if none is longer than an hour and they make at least a day.
+    """
+    return bool(hours.max() <= 1 and hours.sum() >= RUN_IN_H - _ROUNDING_H)
 
 
 def in_blocks(by_period: Floats, periods: Ints) -> Floats:
-    """(period, column) as (block, column, lane), for the `periods` given by block and lane."""
+    """Gather an array of shape (periods, columns) into one of shape (blocks, columns, lanes).
+
+    `periods` has shape (blocks, lanes). One that is past the last reads the last.
+    """
     blocks = aligned(len(periods), by_period.shape[1], WIDTH)
     blocks[:] = by_period.take(periods, axis=0, mode="clip").transpose(0, 2, 1)
     return blocks
 
 
 def _in_runs(count: int, day: int) -> Ints:
-    """By block and lane: runs of whole days, each after a `day` of run-in. That of the first day is the day itself."""
+    """Return periods of shape (blocks, lanes) in which each lane runs through whole days of `day` periods.
+
+    Each lane begins with the day before its own, as a run-in. The first day is its own run-in.
+    """
     length = day * math.ceil(count / day / WIDTH)
     order = np.arange(-day, length)[:, None] + length * np.arange(WIDTH)
     return np.where(order < 0, order + day, order)
 
 
 def _by_likeness(periods: Periods, has_units: bool) -> Ints:
-    """By block and lane, where order does not matter: up and down the net load, in one band of output after another."""
+    """Return periods of shape (blocks, lanes), sorted so that each flow is close to the one before it in its lane.
+
+    The order goes up and down the net load, in one band of the new units' output after another.
+    """
     demand, length = periods.demand, math.ceil(len(periods.hours) / WIDTH)
     net_kw = demand.factors @ np.bincount(demand.draws["column"], demand.draws["p"], demand.factors.shape[1])
-    bands = max(math.isqrt(length) * has_units, 1)
+    bands = math.isqrt(length) if has_units else 1
     levels = 2**16 // (bands + 1)  # NumPy sorts 16 bits in linear time.
-    band = np.ceil(periods.output.clip(0, 1) * (bands * has_units)).astype(np.uint16)
-    level = ((net_kw - net_kw.min()) * ((levels - 1) / max(np.ptp(net_kw), 1e-9))).astype(np.uint16)
+    band = np.ceil(periods.output.clip(0, 1) * (bands if has_units else 0)).astype(np.uint16)
+    level = ((net_kw - net_kw.min()) * ((levels - 1) / max(np.ptp(net_kw), _FLAT_KW))).astype(np.uint16)
     order = (band * levels + np.where(band & 1, levels - 1 - level, level)).argsort(kind="stable")
     spare = np.full(length * WIDTH - len(order), order[-1] + len(order))
     return np.concatenate([order, spare]).reshape(length, WIDTH)
@@ -140,27 +166,30 @@ def solve_series(
     stop: Stop | None = None,
     baseline: BaselineValues | None = None,
 ) -> TimeSeries:
-    """`before` has the flows without the units, which `no_worse` needs and by which hunting controls are held.
+    """Solve every period with these `units` connected, and measure the flows against the `bounds`.
 
-    Where periods stand side by side, the controls start as documented, or at `start`, by period and control.
+    `before` has the flows without the plan, which `no_worse` needs and by which hunting controls are held. Under
+    `no_worse` the values without the plan are solved on this network, unless a `baseline` gives them.
+
+    In periods with no order in time, the controls start as documented, or at `start`, of shape (periods, controls).
     """
     began, rig, hours = clock(), new_rig(network, periods.demand, bounds), periods.hours
     controls, factors = rig.engine.controls, np.ascontiguousarray(periods.demand.factors)
     carried = bool(len(controls)) and in_order(hours)
-    start = controls.T[: int(not carried)].copy() if start is None else start
+    start = controls.T[: 0 if carried else 1].copy() if start is None else start
     given = _Input(factors, np.ascontiguousarray(hours), units, start, before.controls if before else start[:0])
     sizes = factors.shape[1], len(controls), len(controls), bounds.ends[-1], _FIGURES + 2 * len(LIMITS), 2
     work = _Work(*(aligned(size, WIDTH) for size in sizes))
 
     def solve(order: Ints, run_in: bool = False) -> tuple[_Output, bool]:
-        """And whether it was stopped."""
+        """Solve the periods in `order`. Return their figures, and whether `stop` ended it early."""
         rows = np.zeros((_FIGURES + (1 if bounds.as_stated else 2) * len(LIMITS), 0 if run_in else len(hours)))
         out = _Output(rows, new_extremes(bounds), np.zeros((rows.shape[1], len(controls))))
         at_once = _BLOCKS_AT_ONCE if stop or baseline else len(order)
         for first in range(0, len(order), at_once):
             blocks = order[first : first + at_once]
             _solve_series(rig, given, blocks, baseline(blocks) if baseline and not run_in else _NO_BASELINE, work, out)
-            if stop and not run_in and stop(_violation(rows[0], rows[4])):
+            if stop and not run_in and stop(_violation(rows[_LOSS], rows[_VIOLATION])):
                 return out, True
         return out, False
 
@@ -169,20 +198,20 @@ def solve_series(
     else:
         out, _ = solve(_by_likeness(periods, len(units) > 0))
     rows = out.readings
-    worst = Reading._make([*rows[4:_FIGURES], rows[_FIGURES:][: len(LIMITS)], rows[-len(LIMITS) :]])
-    figures = units, rows[0], worst, out.extremes, out.controls, rows[1] > 0
-    return TimeSeries(*figures, clock() - began, rows[2], rows[3], periods.demand, bounds)
+    worst = Reading._make([*rows[_VIOLATION:_FIGURES], rows[_FIGURES:][: len(LIMITS)], rows[-len(LIMITS) :]])
+    figures = units, rows[_LOSS], worst, out.extremes, out.controls, rows[_HUNTING] > 0
+    return TimeSeries(*figures, clock() - began, rows[_SUPPLY], rows[_STABILITY], periods.demand, bounds)
 
 
 def _solve_in_order(
     solve: Callable[..., tuple["_Output", bool]], controls: Floats, hours: Floats, elements: int
 ) -> "_Output":
-    """Solve the runs side by side, so that the engine's `controls` pass from each period to the next.
+    """Solve a run of days in each lane, so that the engine's `controls` pass from each period to the next.
 
     A day of run-in mostly brings a run's controls to where the run before it ends. If it has not, the runs are solved
     again from those ends, until they join up or the work allowed for that is spent.
     """
-    day = int(hours.cumsum().searchsorted(RUN_IN_H - 1e-6) + 1)
+    day = int(hours.cumsum().searchsorted(RUN_IN_H - _ROUNDING_H) + 1)
     run_in, order = np.split(_in_runs(len(hours), day), [day])
     later = np.flatnonzero(order[0] < len(hours))[1:]
     solve(run_in, run_in=True)
@@ -198,17 +227,21 @@ def _solve_in_order(
 
 
 class _Input(NamedTuple):
+    """What the kernel reads in every block."""
+
     factors: Floats
     hours: Floats
     units: RecordArray[NewUnit]
     start: Floats
-    """By period and control, or one row for all. Without rows, controls start where the last period left them."""
+    """The controls' first states, of shape (periods or 1, controls). With no rows, they carry on from the last
+    period."""
     controls_before: Floats
-    """Likewise, where they stand without the units. It has no rows if these are those flows."""
+    """Their states without the plan, of shape (periods, controls). It has no rows while the baseline itself is
+    solved."""
 
 
 class _Work(NamedTuple):
-    """By row and lane, for one block."""
+    """The kernel's scratch arrays for one block, each of shape (rows, lanes)."""
 
     factors: Floats
     start: Floats
@@ -216,14 +249,14 @@ class _Work(NamedTuple):
     before: Floats
     readings: Floats
     when: Floats
-    """The period, and its hours."""
+    """Two rows: each lane's period, and its hours."""
 
 
 class _Output(NamedTuple):
-    """It has no periods during a run-in."""
+    """What the kernel writes. During a run-in it has no periods, and nothing is written."""
 
     readings: Floats
-    """By figure and period. `excess` is left out where it is the same as `past`."""
+    """The figures, of shape (figures, periods). `excess` is left out where it is the same as `past`."""
     extremes: RecordArray[Extreme]
     controls: Floats
 
@@ -250,7 +283,11 @@ def _record(periods: Ints, hours: Floats, work: _Work, controls: Floats, out: _O
 
 @kernel
 def _solve_series(rig: Rig, given: _Input, order: Ints, baseline: Floats, work: _Work, out: _Output) -> None:
-    """`order` has the periods by block and lane. One past the last wraps round, fills a lane, and is not recorded."""
+    """Solve and measure the periods in `order`, of shape (blocks, lanes).
+
+    A period past the last wraps round, fills a lane, and is not recorded. `baseline` has no blocks, or what
+    `BaselineValues` returns for `order`.
+    """
     rig_, factors, before, when = by_reference(rig), by_bus(work.factors), by_bus(work.before), by_bus(work.when)
     engine = rig_.engine
     for block in range(len(order)):

@@ -12,31 +12,37 @@ from feederplan.solver.planning.study import Study
 
 
 class TotalLimit(NamedTuple):
+    """One limit on a weighted sum over all the units of a plan."""
+
     limit: str
+    """The name of the request's field that sets it."""
     unit: str
-    """kW, kvar, or nothing for money."""
+    """The unit of the sum: kW, kvar, or empty for money."""
     allowed: float
     weights: Floats
-    """By group, what each of a unit's amounts counts for: see `Plan.amounts`."""
+    """What each of a unit's `Plan.amounts` counts for, of shape (groups, AMOUNTS)."""
     per_unit: float
-    """Makes an excess comparable to one in pu."""
+    """The factor that makes an excess of the sum comparable to a voltage's, in per unit."""
 
     @property
     def is_floor(self) -> bool:
+        """Whether `allowed` is the least that the sum may be, and not the most."""
         return self.limit.startswith("min")
 
     def per_size(self, groups: list[Group]) -> Floats:
-        """By group, what a kW or kvar of size counts for, but for the kvar of a free power factor."""
+        """Return what a kW or kvar of size counts for, of shape (groups,), leaving out a free power factor's kvar."""
         return np.asarray((self.weights * amounts_per_size(groups)).sum(1))
 
 
 def amounts_per_size(groups: list[Group]) -> Floats:
+    """Return the `Plan.amounts` that each kW or kvar of a unit's size adds, of shape (groups, AMOUNTS)."""
     return np.array(
         [(0, g.unit == "kW", max(g.kvar_per_size, 0), max(-g.kvar_per_size, 0), g.hours or 0) for g in groups], float
     )
 
 
 def total_limits(study: Study) -> list[TotalLimit]:
+    """Return the limits on sums that apply to the study's groups: the power balance, the totals and the budget."""
     limits, groups, peak, per_kw = study.problem.limits, study.groups, study.peak, study.limits.per_kw
     (load_kw,), (load_kvar,) = peak.demand.load()
     kw, injected, kvar = np.zeros((3, len(groups), AMOUNTS))

@@ -4,7 +4,7 @@ Each period has constant bounds, which `Bounds` holds. Regulators and switched c
 
 - Any unit shifts the hours at which they step. So under `tolerate` an element also passes if, over the whole profile,
   its worst value is within the tolerance of its worst without the plan, and it is past its limit for no more hours.
-- Where they come to rest depends on where they start. So in periods that stand side by side, a plan must hold from
+- Where they come to rest depends on where they start. So in periods with no order in time, a plan must hold from
   the states in the feeder's document, and also from those at which the feeder stands without it.
 """
 
@@ -19,6 +19,9 @@ from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number, w
 from feederplan.solver.planning.limits import BROKEN, Bounds
 from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, in_order, solve_series
 
+_ROUNDING_H = 1e-9
+"""Sums of the same hours in another order differ by less than this."""
+
 
 def judged_series(
     network: Network,
@@ -29,12 +32,16 @@ def judged_series(
     stop: Stop | None = None,
     baseline: BaselineValues | None = None,
 ) -> TimeSeries:
-    """The flows with these units. Of two starts of the controls, it is the first unless the second fares worse."""
+    """Return the flows with these units, judged by the whole rule. The arguments are those of `solve_series`.
+
+    Of two starts of the controls, it returns the first unless the second fares worse, with the other as its
+    `other_start`.
+    """
     excusable, found = excusable_elements(bounds, before), []
     eased = up_to_their_worst(bounds, before, excusable)
     for start in [None, before.controls] if has_two_starts(periods, before) else [None]:
         series = solve_series(network, periods, eased, units, before, start, stop, baseline)
-        longer = excusable & (series.extremes["hours"] > before.extremes["hours"] + 1e-9)[:STEP]
+        longer = excusable & (series.extremes["hours"] > before.extremes["hours"] + _ROUNDING_H)[:STEP]
         if (blamed := longer & (series.extremes["excess"][:STEP] > BROKEN)).any():
             series = _blaming(series, blamed)._replace(bounds=up_to_their_worst(bounds, before, excusable & ~blamed))
         found.append(series)
@@ -43,23 +50,29 @@ def judged_series(
 
 
 def has_two_starts(periods: Periods, before: TimeSeries) -> bool:
-    """Whether a plan must also hold with the controls starting where they stand without it."""
+    """Return whether a plan must also hold with the controls starting where they stand without it."""
     return bool(before.controls.size) and not in_order(periods.hours)
 
 
 def excusable_elements(bounds: Bounds, before: TimeSeries) -> NDArray[np.bool_]:
-    """By side, LOW or HIGH, and element: whether it may pass by its worst value and its hours over the profile."""
+    """Return which elements may pass by their worst value and their hours past the limit over the whole profile.
+
+    The shape is (2, elements), with the rows LOW and HIGH.
+    """
     has_tolerance = (bounds.elements["tolerance"] > 0) & ~bounds.elements["waived"]
     return np.asarray((before.extremes["hours"][:STEP] > 0) & has_tolerance & bool(before.controls.size))
 
 
 def widest_bounds(bounds: Bounds, before: TimeSeries) -> Bounds:
-    """Those that a plan must keep in each period, whatever its elements' hours past their limits."""
+    """Return the bounds that a plan must keep in each period, whatever its elements' hours past their limits."""
     return up_to_their_worst(bounds, before, excusable_elements(bounds, before))
 
 
 def up_to_their_worst(bounds: Bounds, before: TimeSeries, which: NDArray[np.bool_]) -> Bounds:
-    """In any period, the elements marked in `which` may reach their worst without the plan, and the tolerance."""
+    """Return bounds in which some elements may reach, in any period, their worst without the plan and the tolerance.
+
+    `which` marks them, and has shape (2, elements), with the rows LOW and HIGH.
+    """
     if not which.any():
         return bounds
     elements, (lowest, highest) = bounds.elements.copy(), worst_values(before.extremes)
@@ -71,9 +84,9 @@ def up_to_their_worst(bounds: Bounds, before: TimeSeries, which: NDArray[np.bool
 def _blaming(series: TimeSeries, blamed: NDArray[np.bool_]) -> TimeSeries:
     """Count each of these elements against the plan in the period in which it is farthest beyond its tolerance."""
     excess, violation = series.worst.excess, series.worst.violation
-    for side, element in np.argwhere(blamed).tolist():
-        by, period = series.extremes[["excess", "excess_period"]][side, element].item()
-        limit = limit_number(series.bounds, side, element)
+    for row, element in np.argwhere(blamed).tolist():
+        by, period = series.extremes[["excess", "excess_period"]][row, element].item()
+        limit = limit_number(series.bounds, row, element)
         excess[limit, period] = max(excess[limit, period], by)
         violation[period] += by
     return series

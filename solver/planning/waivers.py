@@ -12,7 +12,7 @@ from feederplan.solver.documents.requests.limits import Limits
 
 
 def secondary_buses(network: Topology) -> NDArray[np.bool_]:
-    """By bus, whether it lies behind a service transformer. A low-voltage feeder is its own primary, and has none."""
+    """Return whether each bus lies behind a service transformer. A low-voltage feeder is its own primary."""
     medium = np.array([network.bus_kv[bus] >= PRIMARY_KV for bus in network.bus_ids])
     behind = np.zeros(network.size, bool)
     if (medium & ~network.is_source).any():
@@ -22,12 +22,12 @@ def secondary_buses(network: Topology) -> NDArray[np.bool_]:
 
 
 def outside_scope(network: Topology, limits: Limits) -> NDArray[np.bool_]:
-    """By bus, whether the scope of the limits leaves it out."""
+    """Return whether the scope of the limits leaves each bus out, of shape (buses,)."""
     return secondary_buses(network) if limits.scope == "primary" else np.zeros(network.size, bool)
 
 
 def waived_elements(network: Topology, limits: Limits) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Whether each bus is waived, and whether each of the feeder's branches is."""
+    """Return whether each bus is waived, of shape (buses,), and whether each of `Feeder.branches` is."""
     buses, branches = outside_scope(network, limits), np.zeros(len(network.sections), bool)
     if limits.waived or buses.any():
         named, outside = set(limits.waived), {network.bus_ids[k] for k in np.flatnonzero(buses)}
@@ -40,7 +40,7 @@ def waived_elements(network: Topology, limits: Limits) -> tuple[NDArray[np.bool_
 
 
 def waiver_faults(network: Topology, limits: Limits) -> Iterator[Fault]:
-    """The waived ids that name no bus or branch. Each fault's place is its place in the problem."""
+    """Yield a fault for each waived id that names no bus or branch, at its place in the problem."""
     known = {*network.bus_kv, *(section.id for section in network.sections)} if limits.waived else set()
     for row, name in enumerate(limits.waived):
         if name not in known:
@@ -49,7 +49,7 @@ def waiver_faults(network: Topology, limits: Limits) -> Iterator[Fault]:
 
 
 def waiver_notes(network: Topology, limits: Limits) -> Iterator[str]:
-    """Where a waiver does more or less than its author may think."""
+    """Yield a sentence wherever a waiver does more or less than its author may think."""
     if limits.scope == "primary" and not secondary_buses(network).any():
         yield "The feeder has no service transformer below its primary, so the scope leaves nothing out."
     branches = {section.id for section in network.sections} if limits.waived else set()

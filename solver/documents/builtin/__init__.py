@@ -26,19 +26,20 @@ BUILTIN_PROFILES = {
         "south at 30 degrees, and for a hub at 100 m."
     ),
 }
-"""By id, the description."""
+"""The description of each built-in profile, by its id."""
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @cache
 def builtin_feeder(feeder_id: str) -> Feeder:
+    """Return the feeder with one of the BUILTIN_IDS."""
     return Feeder.model_validate_json((files(__package__) / "feeders" / f"{feeder_id}.json").read_bytes())
 
 
 @cache
 def builtin_profile(profile_id: str) -> Profile:
-    """A row of its file is an hour. Rows without a label are the hours of a year."""
+    """Return one of the BUILTIN_PROFILES. Each row of its file is an hour, of a year if the rows have no labels."""
     header, *rows = csv.reader((files(__package__) / "profiles" / f"{profile_id}.csv").read_text().splitlines())
     columns = dict(zip(header, zip(*rows, strict=True), strict=True))
     labels = columns.pop("label", None) or [_hour_of_year(hour) for hour in range(len(rows))]

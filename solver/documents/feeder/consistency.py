@@ -8,8 +8,14 @@ from feederplan.solver.documents.feeder.control_faults import control_faults
 from feederplan.solver.documents.feeder.document import Feeder, Line
 from feederplan.solver.documents.feeder.wiring_faults import wiring_faults
 
+_SAME_LEVEL = 0.1
+"""Nominal voltages within this share of each other, such as 11 and 11.4 kV, are one level, which a line may join."""
+_LEAST_RATIO, _MOST_RATIO = 0.6, 1.5
+"""A winding's rating over its bus's voltage. The range shuts out a factor of root 3, and so any other level."""
+
 
 def document_faults(feeder: Feeder) -> Iterator[Fault]:
+    """Yield the faults between entries: repeated ids, unknown buses, mismatched voltages, wiring and controls."""
     yield from _repeats("buses", "id", [bus.id for bus in feeder.buses], "Bus {} is listed twice. Keep one entry.")
     yield from _repeats(
         "sources", "bus", [source.bus for source in feeder.sources], "Bus {} has two sources. Keep one."
@@ -28,7 +34,7 @@ def document_faults(feeder: Feeder) -> Iterator[Fault]:
 
 
 def branch_place(feeder: Feeder, index: int) -> tuple[str, int]:
-    """Where the document has `feeder.branches[index]`."""
+    """Return the list and the row at which the document has `feeder.branches[index]`."""
     return ("lines", index) if index < len(feeder.lines) else ("transformers", index - len(feeder.lines))
 
 
@@ -40,7 +46,7 @@ def _repeats(table: str, field: str, names: list[str], message: str) -> Iterator
 
 
 def _is_jumper(feeder: Feeder, line: Line) -> bool:
-    """Whether each wire ends on another node than it starts from, as one from a neutral to ground does."""
+    """Return whether each wire ends on another node than it starts from, as one from a neutral to ground does."""
     return all(start != end for start, end in zip(*feeder.wires(line), strict=False))
 
 
@@ -60,7 +66,7 @@ def _branch_faults(feeder: Feeder) -> Iterator[Fault]:
         if branch.closed and branch.open_end != "both":
             message = f"Branch {cited(name)} is closed but has an open_end. Set closed to false, or leave open_end out."
             yield Fault((*place, "open_end"), message, elements=(name,))
-        if place[0] == "lines" and branch.closed and not math.isclose(*ends, rel_tol=0.1):
+        if place[0] == "lines" and branch.closed and not math.isclose(*ends, rel_tol=_SAME_LEVEL):
             message = (
                 f"Line {cited(name)} joins a {ends[0]:g} kV bus to a {ends[1]:g} kV bus. "
                 "Make it a transformer, or correct the buses' kv."
@@ -71,7 +77,7 @@ def _branch_faults(feeder: Feeder) -> Iterator[Fault]:
             message = f"Transformer {cited(name)} needs rating_kva, or base_kva if its rating is unknown."
             yield Fault(("transformers", row, "rating_kva"), message, elements=(name,))
         for field, rated, bus in (("from_kv", unit.from_kv, unit.from_bus), ("to_kv", unit.to_kv, unit.to_bus)):
-            if rated and not 0.6 < rated / kv[bus] < 1.5:
+            if rated and not _LEAST_RATIO < rated / kv[bus] < _MOST_RATIO:
                 message = (
                     f"Transformer {cited(name)} has a {rated:g} kV winding at bus {cited(bus)}, "
                     f"which is a {kv[bus]:g} kV bus. Give that bus its kv under buses, or correct {field}."

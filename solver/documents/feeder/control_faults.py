@@ -8,8 +8,12 @@ from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Gener
 from feederplan.solver.documents.feeder.phases import terminal_nodes, windings_of
 from feederplan.solver.documents.feeder.wiring import PHASES
 
+_ROUNDING_PCT = 1e-9
+"""A tap that is this close to the end of its range is within it."""
+
 
 def control_faults(feeder: Feeder) -> Iterator[Fault]:
+    """Yield a fault for each voltage model or control whose settings contradict each other or the feeder."""
     ids, kv = feeder.branch_ids(), feeder.bus_kv()
     powers: dict[str, Sequence[Load | Generator]] = {"loads": feeder.loads, "generators": feeder.generators}
     for table, entries in powers.items():
@@ -23,9 +27,11 @@ def control_faults(feeder: Feeder) -> Iterator[Fault]:
             place, subject = ("transformers", row, "regulator"), f"The regulator of {cited(name)}"
             yield from _regulator_faults(place, subject, unit, unit.regulator, kv)
     branches = dict(zip(ids, feeder.branches, strict=True))
-    for row, bank in enumerate(feeder.capacitors):
-        if bank.switching:
-            yield from _switching_faults(feeder, ("capacitors", row, "switching"), bank, bank.switching, branches)
+    for row, capacitor in enumerate(feeder.capacitors):
+        if capacitor.switching:
+            yield from _switching_faults(
+                feeder, ("capacitors", row, "switching"), capacitor, capacitor.switching, branches
+            )
 
 
 def _wrong_model(model: VoltageModel) -> str | None:
@@ -67,7 +73,7 @@ def _regulator_faults(
 ) -> Iterator[Fault]:
     windings = windings_of(unit)
     watched, tap_pct = windings[regulator.side == "to"], windings[unit.tap_side == "to"].tap_pct
-    if not regulator.min_tap_pct - 1e-9 <= tap_pct <= regulator.max_tap_pct + 1e-9:
+    if not regulator.min_tap_pct - _ROUNDING_PCT <= tap_pct <= regulator.max_tap_pct + _ROUNDING_PCT:
         message = (
             f"{subject} runs from {regulator.min_tap_pct:g} to {regulator.max_tap_pct:g} %, "
             f"but its tap is at {tap_pct:g} %. Correct the range or the tap."
@@ -86,9 +92,9 @@ def _regulator_faults(
 
 
 def _switching_faults(
-    feeder: Feeder, place: Place, bank: Capacitor, rule: Switching, branches: dict[str, Line | Transformer]
+    feeder: Feeder, place: Place, capacitor: Capacitor, rule: Switching, branches: dict[str, Line | Transformer]
 ) -> Iterator[Fault]:
-    subject = f"The capacitor at bus {cited(bank.bus)}"
+    subject = f"The capacitor at bus {cited(capacitor.bus)}"
     pairs = [("on_below_pu", "off_above_pu"), ("off_below_kvar", "on_above_kvar"), ("off_below_a", "on_above_a")]
     given = []
     for lower, upper in pairs:
@@ -98,7 +104,7 @@ def _switching_faults(
             yield Fault((*place, lower), f"{subject} needs both {lower} and {upper}, the first below the second.")
     if not any(given) or all(given[1:]):
         yield Fault(place, f"{subject} needs thresholds of voltage, of kvar or of current, but not both the last.")
-    if bank.profile:
+    if capacitor.profile:
         yield Fault(place, f"{subject} has both a profile and switching. Keep one.")
     if rule.branch is None and any(given[1:]):
         yield Fault((*place, "branch"), f"{subject} is switched by a flow. Name the branch that carries it.")
@@ -106,7 +112,9 @@ def _switching_faults(
         message = f"{subject} watches {cited(rule.branch)}, which is no line or transformer. Give the id of one."
         yield Fault((*place, "branch"), message, elements=(rule.branch,))
     else:
-        wires = len(terminal_nodes(feeder, branches[rule.branch], rule.end) if rule.branch else bank.nodes or PHASES)
+        wires = len(
+            terminal_nodes(feeder, branches[rule.branch], rule.end) if rule.branch else capacitor.nodes or PHASES
+        )
         for field, position in (("phase", rule.phase), ("current_phase", rule.current_phase)):
             if isinstance(position, int) and position > wires:
                 yield Fault((*place, field), f"{subject} watches wire {position} of {wires}. Count them from 1.")

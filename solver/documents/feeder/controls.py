@@ -14,7 +14,7 @@ Delay = Annotated[float, Field(ge=0, le=1e6)]
 
 
 def _one_message(message: str) -> WrapValidator:
-    """In place of a complaint from each member of a union."""
+    """Return a validator that gives this one message in place of a complaint from each member of a union."""
 
     def check(value: object, validate: ValidatorFunctionWrapHandler) -> object:
         try:
@@ -42,17 +42,18 @@ class VoltageModel(Input):
     p_current_share: float = optional(0, ge=-100, le=100)
     """The share of the active power that goes with v."""
     q_impedance_share: float = optional(0, ge=-100, le=100)
-    """Likewise, of the reactive power."""
+    """The share of the reactive power that goes with v squared."""
     q_current_share: float = optional(0, ge=-100, le=100)
+    """The share of the reactive power that goes with v."""
     p_exponent: float = optional(0, ge=-10, le=10)
     """Active power goes with v to this power, from `min_pu` to `max_pu`. Outside them it is what constant power would
     be there, so it jumps, as in OpenDSS's load models 3 and 4."""
     q_exponent: float = optional(0, ge=-10, le=10)
-    """Likewise, of the reactive power."""
+    """Reactive power goes with v to this power, in the same range as for `p_exponent`."""
     min_pu: float = optional(0, ge=0, le=10)
-    """Below this v, the current falls in a line to that of the rated impedance at `floor_pu`."""
+    """Below this v, the current falls linearly to what the rated impedance draws at `floor_pu`."""
     floor_pu: float = optional(0, ge=0, le=10)
-    """Below this v, it is the rated impedance."""
+    """Below this v, it acts as the constant impedance that takes its rated power at its rated voltage."""
     max_pu: float | None = optional(None, gt=0, le=1000)
     """Above this v, the impedance stays what it is there. Default: no such limit."""
 
@@ -66,17 +67,19 @@ class Regulator(Input):
     id: Id | None = optional(None)
     """Default: the transformer's."""
     voltage_pu: SetPoint
-    """The middle of the band."""
+    """The set point, which is the middle of the band, pu."""
     band_pu: float = Field(0.0167, gt=0, le=1)
-    """The band's whole width."""
+    """The band's whole width, pu."""
     step_pct: float = Field(0.625, ge=0.001, le=50)
     """One step of the tap, percent. Results count steps from a tap of 0 %."""
     min_tap_pct: float = Field(-10, ge=-50, le=50)
+    """The lowest tap, percent."""
     max_tap_pct: float = Field(10, ge=-50, le=50)
+    """The highest tap, percent."""
     side: Literal["from", "to"] = optional("to")
     """The winding that is watched: the first, or the second."""
     phase: Watched = optional(1)
-    """Which of its legs is watched."""
+    """Which leg of that winding is watched, counted from 1; or the highest, the lowest or the mean of them."""
     bus: Id | None = optional(None)
     """A remote bus to watch in place of the winding."""
     nodes: Nodes | None = optional(None)
@@ -85,6 +88,7 @@ class Regulator(Input):
     """Line-drop compensation: the winding's voltage less the drop of its current in this impedance is watched, ohm.
     From a relay's setting in volts, it is volts x PT ratio / CT primary amperes."""
     x_ohm: Ohm = optional(0)
+    """The reactance of the line-drop compensation, ohm."""
     max_voltage_pu: SetPoint | None = optional(None)
     """The tap comes down whenever the winding itself is above this."""
     delay_s: Delay = optional(15)
@@ -100,29 +104,38 @@ class Switching(Input):
     """
 
     on_below_pu: float | None = optional(None, ge=0, le=1000)
-    """Per unit of the watched bus's nominal voltage: to ground, but line to line for a capacitor in delta."""
+    """It switches on below this voltage, per unit of the watched bus's nominal voltage: to ground, but line to line
+    for a capacitor in delta."""
     off_above_pu: float | None = optional(None, ge=0, le=1000)
+    """It switches off above this voltage, pu."""
     on_above_kvar: Threshold | None = optional(None)
-    """Entering `branch` at `end`, over all its wires."""
+    """It switches on when more than this enters `branch` at `end`, over all its wires, kvar."""
     off_below_kvar: Threshold | None = optional(None)
+    """It switches off when less than this enters there, kvar."""
     on_above_a: Threshold | None = optional(None)
-    """In `branch` at `end`."""
+    """It switches on above this current in `branch` at `end`, A."""
     off_below_a: Threshold | None = optional(None)
+    """It switches off below this current there, A."""
     branch: Id | None = optional(None)
     """The line or transformer that is watched. Default: the voltage at the capacitor's own nodes."""
     end: Literal["from", "to"] = optional("from")
+    """The end of `branch` that is watched."""
     phase: Watched = optional(1)
-    """Which of the wires there gives the voltage."""
+    """Which wire there gives the voltage, counted from 1; or the highest, the lowest or the mean of them."""
     current_phase: Watched = optional(1)
-    """Which gives the current."""
+    """Which wire gives the current, in the same terms as `phase`."""
     on_delay_s: Delay = optional(15)
-    """Ranks with a regulator's `delay_s`."""
+    """The delay before it switches on, s. Of the regulators and capacitors that want to act, those with the least
+    delay act first."""
     off_delay_s: Delay = optional(15)
+    """The delay before it switches off, s."""
     dead_time_s: Delay = optional(300)
     """Added to `on_delay_s` for a capacitor that has just been switched off."""
 
 
 class CurvePoint(Input):
+    """A point of an inverter's curve: at this voltage, this share of its rating."""
+
     voltage_pu: float = Field(ge=0, le=3)
     share: float = Field(ge=-2, le=2)
 
@@ -170,7 +183,7 @@ class Inverter(Input):
 
     @property
     def curves(self) -> tuple[list[CurvePoint], list[CurvePoint]]:
-        """The points of volt-var and of volt-watt. None, for a curve that is not used."""
+        """The points of the volt-var curve and of the volt-watt curve. A curve that is not used has none."""
         var, watt = (
             PRESETS[curve] if isinstance(curve, str) else curve or [] for curve in (self.volt_var, self.volt_watt)
         )

@@ -1,6 +1,6 @@
 """The feeder document: physical units, three-phase totals, any order and any direction.
 
-Only single fields are checked here. `solver.documents.topology.check_feeder` checks the feeder as a whole.
+Only single fields are checked here. `topology.check_feeder` checks the feeder as a whole.
 """
 
 import math
@@ -34,12 +34,13 @@ class Bus(Input):
     """Nominal line-to-line voltage, kV: root 3 times that to ground, even with one phase.
     Default: the feeder's `base_kv`."""
     x: Coordinate | None = None
-    """Position on the one-line diagram, in any unit."""
+    """Horizontal position on the one-line diagram, in any unit."""
     y: Coordinate | None = None
+    """Vertical position, in the same unit."""
     min_voltage_pu: VoltageLimit | None = None
     """Lowest voltage at this bus, pu. The tighter of this and the request's limit holds."""
     max_voltage_pu: VoltageLimit | None = None
-    """Highest voltage at this bus, pu. Likewise."""
+    """Highest voltage at this bus, pu. The tighter of this and the request's limit holds."""
 
 
 class Source(Input):
@@ -49,7 +50,7 @@ class Source(Input):
     voltage_pu: float = Field(1.0, ge=0.5, le=1.5)
     """Set point, per unit of the bus's nominal voltage."""
     angle_deg: float = optional(0, ge=-360, le=360)
-    """Of the first node. Each further node is 120 degrees behind the last."""
+    """Voltage angle of the first node, degrees. Each further node is 120 degrees behind the last."""
     nodes: Nodes | None = optional(None)
     """The nodes that it supplies, against ground. Default: 1, 2 and 3."""
     r_ohm: Resistance = optional(0)
@@ -63,6 +64,8 @@ class Source(Input):
 
 
 class Branch(Input):
+    """What lines and transformers have in common: two buses, a switch and a limit on loading."""
+
     id: Id | None = None
     """Default: "from-to", with "#2", "#3"... added for further branches between the same buses."""
     from_bus: Id
@@ -82,10 +85,12 @@ class Line(Branch):
     code: Id | None = optional(None)
     """One of the feeder's `line_codes`."""
     length_km: float | None = optional(None, gt=0, le=1e6)
+    """The length of a line that has a `code`, km."""
     from_nodes: Nodes | None = optional(None)
     """The node of each wire at `from_bus`. Default: 1, 2, 3 and so on, for three wires or those of the `code`."""
     to_nodes: Nodes | None = optional(None)
-    """Likewise at `to_bus`. Default: `from_nodes`. A single open wire ends on a node above 3 that nothing else uses."""
+    """The node of each wire at `to_bus`. Default: `from_nodes`. A single open wire ends on a node above 3 that
+    nothing else uses."""
     r_ohm: float = Field(default_factory=lambda: _UNSTATED, validate_default=True, ge=0, le=1e9)
     """Series resistance of the whole length, ohm per phase."""
     x_ohm: float = Field(default_factory=lambda: _UNSTATED, validate_default=True, ge=-1e9, le=1e9)
@@ -129,6 +134,7 @@ class Transformer(Branch):
     tap_pct: float = Field(0, ge=-50, le=50)
     """Change of the tapped winding's voltage, percent. At -2.5 on the supply side, the load side rises."""
     tap_side: Literal["from", "to"] = "from"
+    """The winding that has the tap."""
     no_load_loss_kw: float = Field(0, ge=0, le=1e9)
     """Iron loss at rated voltage, kW."""
     no_load_current_pct: float = Field(0, ge=0, le=100)
@@ -141,9 +147,11 @@ class Transformer(Branch):
     r13_pct: Percent | None = optional(None)
     """Short-circuit resistance between the first winding and a third, percent."""
     x13_pct: Percent | None = optional(None)
+    """Short-circuit reactance between the first winding and a third, percent."""
     r23_pct: Percent | None = optional(None)
-    """Likewise between the second and the third."""
+    """Short-circuit resistance between the second winding and a third, percent."""
     x23_pct: Percent | None = optional(None)
+    """Short-circuit reactance between the second winding and a third, percent."""
     shift: Literal["lag", "lead"] = optional("lag")
     """Between a wye and a delta, whether the lower voltage lags by 30 degrees (ANSI, Dyn1) or leads (Dyn11)."""
     grounding_ppm: float = optional(1, ge=-1e6, le=1e6)
@@ -162,7 +170,7 @@ class Injection(Input):
 
 
 class Load(Injection, Wiring):
-    """Positive power is drawn. It is that at the rated voltage."""
+    """A load, with the power that it draws at its rated voltage. Positive power is drawn."""
 
     id: Id | None = None
     profile: Id | None = None
@@ -196,12 +204,13 @@ class Generator(Injection, Wiring):
     min_kvar: Power | None = optional(None)
     """Least reactive power with which it holds that voltage, kvar. Default: no limit."""
     max_kvar: Power | None = optional(None)
-    """Most, likewise."""
+    """Most reactive power with which it holds that voltage, kvar. Default: no limit."""
     rating_kw: float | None = optional(None, gt=0, le=1e13)
     """Its rating, where `p_kw` is only what it gives. With a `technology` or an `inverter`, the two are stored as a
     `p_kw` of this rating and a `scaling`. Otherwise it is kept for exports, and changes no flow."""
     energy_kwh: float | None = optional(None, ge=0, le=1e13)
-    """Of a battery, kept for exports. It gives `p_kw` like any generator, and charges if that is negative."""
+    """A battery's usable energy, kWh, which is kept only for exports. The battery gives `p_kw` like any generator,
+    and charges if that is negative."""
 
     @model_validator(mode="after")
     def _within_rating(self) -> Self:
@@ -213,7 +222,7 @@ class Generator(Injection, Wiring):
         return self
 
     def rated(self) -> Self:
-        """The same generator with its rating as `p_kw`, if the weather or an inverter's curves go by that."""
+        """Return the same generator with its rating as `p_kw`, if the weather or an inverter's curves go by that."""
         if not (self.rating_kw and (self.technology or self.inverter)):
             return self
         share = self.p_kw / self.rating_kw
@@ -222,7 +231,7 @@ class Generator(Injection, Wiring):
 
     @property
     def nameplate_kva(self) -> float | None:
-        """Of a generator that states a rating, at its present power factor."""
+        """Its rating in kVA at its present power factor, or None if it states no rating."""
         rating_kw = self.rating_kw or (self.p_kw if self.technology and self.p_kw > 0 else None)
         return rating_kw and rating_kw * (math.hypot(1, self.q_kvar / self.p_kw) if abs(self.p_kw) > 1e-9 else 1)
 
@@ -241,6 +250,7 @@ class Capacitor(Wiring):
     closed: bool = optional(True)
     """Whether it is on. With `switching`, whether it starts so."""
     switching: Switching | None = optional(None)
+    """The control that switches it. Without one, it stays as `closed` or `profile` has it."""
 
 
 class Feeder(Input):
@@ -271,6 +281,7 @@ class Feeder(Input):
 
     @property
     def profile_periods(self) -> int:
+        """The number of periods in its own profile, or 0 if it has none."""
         return len(self.profile.hours) if self.profile else 0
 
     @property
@@ -296,13 +307,14 @@ class Feeder(Input):
         )
 
     def wires(self, line: Line) -> tuple[list[int], list[int]]:
-        """The node of each of the line's wires, at `from_bus` and at `to_bus`."""
+        """Return the node of each of the line's wires, at `from_bus` and at `to_bus`."""
         code = self.line_codes.get(line.code or "")
         starts = line.from_nodes or list(range(1, code.wires + 1) if code else PHASES)
         return starts, line.to_nodes or starts
 
     @property
     def branches(self) -> list[Line | Transformer]:
+        """The lines and then the transformers. A branch's number is its position here."""
         return [*self.lines, *self.transformers]
 
     @property
@@ -311,7 +323,7 @@ class Feeder(Input):
         return {"loads": self.loads, "generators": self.generators, "capacitors": self.capacitors}
 
     def branch_ids(self) -> list[str]:
-        """The id of each of `branches`, with defaults filled in."""
+        """Return the id of each of `branches`, with defaults filled in."""
         taken = {branch.id for branch in self.branches}
         repeats: dict[str, int] = {}
         ids = []
@@ -327,7 +339,7 @@ class Feeder(Input):
         return ids
 
     def bus_kv(self) -> dict[str, float]:
-        """Every bus's nominal voltage, in the order that the document first names the buses."""
+        """Return every bus's nominal line-to-line voltage, kV, in the order in which the document first names them."""
         named = [bus.id for bus in self.buses] + [source.bus for source in self.sources]
         named += [bus for branch in self.branches for bus in (branch.from_bus, branch.to_bus)]
         return dict.fromkeys(named, self.base_kv) | {bus.id: bus.kv for bus in self.buses if bus.kv}

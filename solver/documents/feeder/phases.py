@@ -11,7 +11,7 @@ BusNode = tuple[str, int]
 
 
 def windings_of(unit: Transformer) -> list[Winding]:
-    """Its own, or the two grounded wyes that it stands for."""
+    """Return the transformer's windings, or the two grounded wyes that it stands for if it lists none."""
     return unit.windings or [
         Winding(kv=kv, tap_pct=unit.tap_pct if side == unit.tap_side else 0)
         for side, kv in (("from", unit.from_kv), ("to", unit.to_kv))
@@ -19,14 +19,14 @@ def windings_of(unit: Transformer) -> list[Winding]:
 
 
 def terminal_nodes(feeder: Feeder, branch: Line | Transformer, end: str) -> list[int]:
-    """The node of each wire at the branch's "from" or "to" end, without a winding's neutral."""
+    """Return the node of each wire at the branch's "from" or "to" end, without a winding's neutral."""
     if isinstance(branch, Line):
         return feeder.wires(branch)[end == "to"]
     return windings_of(branch)[end == "to"].nodes or list(PHASES)
 
 
 def joined_nodes(feeder: Feeder, branch: Line | Transformer) -> list[list[BusNode]]:
-    """The groups of nodes between which a closed branch carries power: a wire's ends, or those of coupled legs."""
+    """Return the groups of nodes that a closed branch joins: each wire's two ends, or the ends of coupled legs."""
     if isinstance(branch, Line):
         wires = zip(*feeder.wires(branch), strict=False)
         return [[(branch.from_bus, a), (branch.to_bus, b)] for a, b in wires if a != GROUND and b != GROUND]
@@ -38,13 +38,13 @@ def joined_nodes(feeder: Feeder, branch: Line | Transformer) -> list[list[BusNod
 
 
 def supplied_nodes(feeder: Feeder) -> set[BusNode]:
-    """The nodes that closed wires and coupled legs join to a source."""
+    """Return the nodes that closed wires and coupled legs join to a source."""
     groups = (group for branch in feeder.branches if branch.closed for group in joined_nodes(feeder, branch))
     return _reached([(source.bus, node) for source in feeder.sources for node in source.nodes or PHASES], groups)
 
 
 def earthed_nodes(feeder: Feeder) -> set[BusNode]:
-    """The nodes that closed wires join to ground."""
+    """Return the nodes that closed wires join to ground."""
     lines = [line for line in feeder.lines if line.closed]
     wires = [[(ln.from_bus, a), (ln.to_bus, b)] for ln in lines for a, b in zip(*feeder.wires(ln), strict=False)]
     return _reached([end for wire in wires for end in wire if end[1] == GROUND], wires)
@@ -66,7 +66,10 @@ def _reached(starts: list[BusNode], groups: Iterable[list[BusNode]]) -> set[BusN
 
 
 def wire_loops(feeder: Feeder, ties: list[list[int]]) -> list[list[int]]:
-    """Those of the ties between buses that close a loop on some phase. Phases may well take different ways."""
+    """Return those of the ties that close a loop on some phase. Each tie lists the branches between two buses.
+
+    A loop of buses need not be a loop of wires, since the phases may take different ways.
+    """
     if not ties:
         return []
     roots = [(source.bus, node) for source in feeder.sources for node in PHASES]
@@ -98,7 +101,7 @@ def wire_loops(feeder: Feeder, ties: list[list[int]]) -> list[list[int]]:
 
 
 def node_faults(feeder: Feeder, buses: Container[str]) -> Iterator[Fault]:
-    """Equipment on one of `buses` that is connected to a phase without supply, and regulators that watch one."""
+    """Yield a fault for each entry on one of `buses`, and each regulator, that uses a phase without supply."""
     supplied = supplied_nodes(feeder)
     for row, unit in enumerate(feeder.transformers):
         if (rule := unit.regulator) and rule.bus and unit.closed and unit.from_bus in buses:

@@ -20,15 +20,17 @@ from feederplan.solver.documents.feeder.wiring_faults import rating_warnings
 
 MOST_LOOPS = 50
 """A meshed network has thousands. Past this many, they are counted and not traced."""
+_MOST_EXAMPLES = 9
+"""How many of the feeder's buses an error lists, to show what their ids look like."""
 
 
 class Link(NamedTuple):
     """How a bus is supplied."""
 
     parent: str | None
-    """None at a source."""
+    """The bus upstream of it, or None at a source."""
     sections: list[int]
-    """More than one where branches run in parallel."""
+    """The numbers of the branches from there. There are several where they run in parallel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Topology:
     feeder: Feeder
     sections: list[Section]
     links: dict[str, Link]
-    """By bus, in the order of their numbers."""
+    """How each supplied bus is supplied, by its id and in the order of the buses' numbers."""
     warnings: tuple[str, ...]
 
     @cached_property
@@ -63,8 +65,8 @@ class Topology:
             "loops": self.ties or (not phased and any(any(_unlike(feeder, self.sections, g)) for g in groups)),
             "source impedance": any(source.r_ohm or source.x_ohm for source in feeder.sources),
             "regulators": any(unit.regulator for unit in feeder.transformers),
-            "switched capacitors": any(bank.switching or bank.profile for bank in feeder.capacitors),
-            "capacitors that are off or rated apart": any(bank.kv or not bank.closed for bank in feeder.capacitors),
+            "switched capacitors": any(each.switching or each.profile for each in feeder.capacitors),
+            "capacitors that are off or rated apart": any(each.kv or not each.closed for each in feeder.capacitors),
             "power that varies with voltage": any(entry.voltage_model for entry in powers),
             "generators that hold a voltage": any(unit.voltage_pu for unit in feeder.generators),
             "inverter controls": any(unit.inverter for unit in feeder.generators),
@@ -73,14 +75,17 @@ class Topology:
 
     @property
     def needs_nodal(self) -> bool:
+        """Whether the feeder has anything that the backward/forward sweep cannot solve."""
         return bool(self.beyond_sweep)
 
     @cached_property
     def bus_ids(self) -> list[str]:
+        """The id of each supplied bus, in the order of their numbers."""
         return list(self.links)
 
     @property
     def size(self) -> int:
+        """The number of buses that have supply."""
         return len(self.links)
 
     @cached_property
@@ -91,37 +96,38 @@ class Topology:
 
     @cached_property
     def parents(self) -> Ints:
-        """By bus. At a source it is `size`."""
+        """The number of the bus upstream of each bus, of shape (buses,). At a source it is `size`."""
         return np.array([self.size if parent is None else self.index[parent] for parent, _ in self.links.values()])
 
     @property
     def is_source(self) -> NDArray[np.bool_]:
-        """By bus."""
+        """Whether each bus has a source, of shape (buses,)."""
         return np.asarray(self.parents == self.size)
 
     @cached_property
     def bus_kv(self) -> dict[str, float]:
-        """Each bus's nominal voltage."""
+        """Each bus's nominal line-to-line voltage, kV, by its id and whether it has supply or not."""
         return self.feeder.bus_kv()
 
     def way_to_source(self, bus: int) -> Iterator[int]:
-        """The numbers of the bus and of those through which it is supplied, ending with its source."""
+        """Yield the numbers of the bus and of those through which it is supplied, ending with its source."""
         while bus < self.size:
             yield bus
             bus = int(self.parents[bus])
 
     def unknown_bus(self, bus: str, *place: str | int) -> list[Fault]:
-        """The fault, if any, in naming `bus` at `place`."""
+        """Return the fault in naming `bus` at `place`, or an empty list if the feeder supplies that bus."""
         if bus in self.index:
             return []
-        some = citing(list(self.index)[:9] + ["others"] * (self.size > 9))
+        examples = list(self.index)[:_MOST_EXAMPLES]
+        some = citing([*examples, "others"] if self.size > _MOST_EXAMPLES else examples)
         return [
             Fault(place, f"The feeder supplies no bus {cited(bus)}. Use one of its own: {some}.", "unknown_bus", (bus,))
         ]
 
 
 def check_feeder(feeder: Feeder) -> Topology:
-    """Check the feeder as a whole. Raises InputError with every fault."""
+    """Check the feeder as a whole, and return its topology. Raises InputError with every fault."""
     sections = sections_of(feeder)
     pairs: dict[frozenset[str], list[int]] = defaultdict(list)
     for index, section in enumerate(sections):
@@ -156,7 +162,10 @@ def check_feeder(feeder: Feeder) -> Topology:
 def _span(
     feeder: Feeder, pairs: dict[frozenset[str], list[int]]
 ) -> tuple[dict[str, dict[str, list[int]]], list[list[int]]]:
-    """Take branches in the document's order. One that closes a loop, or joins two sources, is a tie."""
+    """Return each bus's neighbours in a spanning forest, and the ties that are left out of it.
+
+    Branches are taken in the document's order. One that closes a loop, or joins two sources, is a tie.
+    """
     leader = {source.bus: feeder.sources[0].bus for source in feeder.sources}
 
     def find(bus: str) -> str:
@@ -188,7 +197,7 @@ def _explore(roots: list[str], neighbours: dict[str, dict[str, list[int]]]) -> d
 
 
 def _depth_first(links: dict[str, Link]) -> dict[str, Link]:
-    """Laterals come right after the bus they leave, so buses near in this order are near on the feeder."""
+    """Order the buses so that each lateral comes right after the bus that it leaves, and neighbours stay close."""
     size: dict[str | None, int] = defaultdict(lambda: 1)
     children: dict[str | None, list[str]] = defaultdict(list)
     for bus, link in reversed(links.items()):
@@ -226,6 +235,7 @@ def _loops(feeder: Feeder, sections: list[Section], links: dict[str, Link], ties
 
 
 def _unlike(feeder: Feeder, sections: list[Section], group: list[int]) -> Iterator[Fault]:
+    """Yield a fault if these parallel branches cannot be combined into one."""
     members = [sections[index] for index in group]
     one, other = members[0].branch.from_bus, members[0].branch.to_bus
     ratios = [member.step(one) / member.step(other) for member in members]
@@ -243,7 +253,10 @@ def _unlike(feeder: Feeder, sections: list[Section], group: list[int]) -> Iterat
 
 
 def _judge_islands(feeder: Feeder, islands: list[dict[str, Link]], stray: list[str]) -> tuple[list[Fault], list[str]]:
-    """A fault for each island that has load or generation, and the buses of the rest. `stray` sources feed nothing."""
+    """Return a fault for each island that has load or generation, and the buses of the other islands.
+
+    `stray` has the buses of the sources that feed nothing, which are a likely cause.
+    """
     hint = f" No closed branch leaves the source at bus {citing(stray, 5)}: check that id." if stray else ""
     load_kw: dict[str, float] = defaultdict(float)
     for load in feeder.loads:

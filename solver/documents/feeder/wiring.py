@@ -25,7 +25,8 @@ class Wiring(Input):
     """One to three equal legs, which share the power equally."""
 
     nodes: Nodes | None = optional(None)
-    """Of the bus: 1, 2 and 3 are phases, 0 is ground, and higher numbers are neutrals. Default: 1, 2 and 3."""
+    """The nodes of the bus that it is connected to: 1, 2 and 3 are phases, 0 is ground, and higher numbers are
+    neutrals. Default: 1, 2 and 3."""
     connection: Literal["wye", "delta", "open_delta"] = optional("wye")
     """Wye: a leg from each node to `neutral`. Delta: one leg between two nodes, or three between three.
     Open delta: two legs, from the first node to the second and from the second to the third."""
@@ -46,10 +47,11 @@ class Wiring(Input):
 
     @property
     def is_phased(self) -> bool:
+        """Whether it states any connection other than the default, a grounded wye on all three phases."""
         return self.nodes is not None or self.connection != "wye" or self.neutral != GROUND
 
     def leg_kv(self, bus_kv: float) -> float:
-        """The rated voltage across each leg."""
+        """Return the rated voltage across each leg, kV, at a bus of this nominal line-to-line voltage."""
         if self.connection != "wye" or (self.kv and self.nodes and len(self.nodes) == 1):
             return self.kv or bus_kv
         return (self.kv or bus_kv) / ROOT3
@@ -73,17 +75,18 @@ class LineCode(Input):
     """Coupled wires. Each matrix is symmetric, with a row for each wire: give it whole, or its lower triangle."""
 
     r_ohm_per_km: Matrix
-    """Series resistance."""
+    """Series resistance, ohm a km."""
     x_ohm_per_km: Matrix
-    """Series reactance."""
+    """Series reactance, ohm a km."""
     b_us_per_km: Matrix | None = optional(None)
     """Charging susceptance, microsiemens a km. Default: none."""
 
     @property
     def wires(self) -> int:
+        """The number of wires, which is the number of rows in each matrix."""
         return len(self.r_ohm_per_km)
 
 
 def square(rows: list[list[float]]) -> list[list[float]]:
-    """The symmetric matrix with this lower triangle."""
+    """Return the symmetric matrix that has this lower triangle."""
     return [[rows[max(i, k)][min(i, k)] for k in range(len(rows))] for i in range(len(rows))]

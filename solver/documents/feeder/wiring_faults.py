@@ -8,9 +8,12 @@ from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Line,
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, LineCode, Wiring
 
 THIRD_WINDING = ("r13_pct", "x13_pct", "r23_pct", "x23_pct")
+_LEAST_RATIO, _MOST_RATIO = 0.25, 2.5
+"""A leg's rated voltage over its bus's. The range admits any connection, and shuts out another voltage level."""
 
 
 def wiring_faults(feeder: Feeder) -> Iterator[Fault]:
+    """Yield the faults in the nodes of sources and equipment, in line codes, and in transformers' windings."""
     kv, ids = feeder.bus_kv(), feeder.branch_ids()
     for row, source in enumerate(feeder.sources):
         if source.nodes and (len(set(source.nodes)) < len(source.nodes) or not set(source.nodes) <= set(PHASES)):
@@ -30,7 +33,10 @@ def wiring_faults(feeder: Feeder) -> Iterator[Fault]:
 
 
 def rating_warnings(feeder: Feeder) -> Iterator[str]:
-    """Of equipment whose power depends on a rated voltage that is far from its bus's. Real circuits have such."""
+    """Yield a warning for equipment whose power depends on a rated voltage that is far from its bus's.
+
+    It is no fault, because real circuits have such entries.
+    """
     kv = feeder.bus_kv()
     for table, entries in feeder.equipment.items():
         odd = [
@@ -38,7 +44,7 @@ def rating_warnings(feeder: Feeder) -> Iterator[str]:
             for entry in entries
             if entry.kv
             and (isinstance(entry, Capacitor) or entry.voltage_model)
-            and not 0.25 < entry.leg_kv(kv.get(entry.bus, entry.kv)) / kv.get(entry.bus, entry.kv) < 2.5
+            and not _LEAST_RATIO < entry.leg_kv(kv.get(entry.bus, entry.kv)) / kv.get(entry.bus, entry.kv) < _MOST_RATIO
         ]
         if odd:
             buses = citing(list(dict.fromkeys(odd)), 8)
@@ -108,7 +114,7 @@ def _winding_faults(place: Place, subject: str, unit: Transformer, kv: dict[str,
     for k, winding in enumerate(windings):
         here, named, bus = (*place, "windings", k), f"{subject}, winding {k + 1},", unit.to_bus if k else unit.from_bus
         yield from _leg_faults(here, named, winding)
-        if not 0.25 < winding.leg_kv(kv[bus]) / kv[bus] < 2.5:
+        if not _LEAST_RATIO < winding.leg_kv(kv[bus]) / kv[bus] < _MOST_RATIO:
             message = (
                 f"{named} is rated {winding.kv:g} kV, at bus {cited(bus)}, which is a {kv[bus]:g} kV bus. "
                 "Give that bus its kv under buses, or correct the winding's."

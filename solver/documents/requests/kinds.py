@@ -11,9 +11,12 @@ from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.requests.units import GivenPlan
 
 MOST_HOSTING_TASKS = 32
+"""The most parts into which a study of hosting capacity may be split."""
 
 
 class JobRequest(Input):
+    """What every kind of job is given: a feeder, a problem and a title."""
+
     feeder_id: Id
     """A built-in feeder, such as "ieee69", or one that you stored."""
     problem: Problem = Problem()
@@ -36,7 +39,7 @@ class OptimizeRequest(JobRequest):
 
     kind: Literal["optimize"] = "optimize"
     algorithm: Chosen = Exact()
-    """A name, or settings."""
+    """An algorithm's name, or an object with its name and settings."""
 
 
 class CompareRequest(JobRequest):
@@ -60,16 +63,16 @@ Aim = Literal[ObjectiveName, "loss", "voltage"]
 
 
 class TradeoffRequest(JobRequest):
-    """Trace one objective against another over the weights, and the problem's against the number of units."""
+    """Trace the trade-off between two objectives, and how the objective changes with the number of units."""
 
     kind: Literal["tradeoff"] = "tradeoff"
     algorithm: Chosen = Exact()
-    """A name, or settings."""
+    """An algorithm's name, or an object with its name and settings."""
     weights: list[Annotated[float, Field(ge=0, le=1)]] = Field([step / 10 for step in range(11)], max_length=101)
     """The values of `loss_weight` to solve for; with `objectives`, the weights of the first."""
     objectives: list[Aim] | None = optional(None, min_length=2, max_length=2)
-    """The two to set against each other. Default: loss and voltage deviation; or, if the problem has another
-    `objective`, that and the loss."""
+    """The two objectives to set against each other. Default: loss and voltage deviation; or, if the problem has
+    another `objective`, that and the loss."""
     max_units: int | None = Field(None, ge=1, le=1000)
     """Solve for 1 up to this many units. Default: one more than `problem.units`. Not for several groups."""
 
@@ -82,7 +85,7 @@ class HostingRequest(JobRequest):
     """On a feeder with regulators or switched capacitors, also find each capacity once they have acted. It takes
     a few times as long."""
     tasks: int | None = Field(None, ge=1, le=MOST_HOSTING_TASKS)
-    """Into how many parts the buses are dealt, each for a free worker. By default as many as are worth their start."""
+    """Into how many tasks the buses are split, so that free workers can share them. Default: as many as save time."""
 
 
 class EvaluateRequest(JobRequest):

@@ -24,13 +24,14 @@ class Limits(Input):
     max_unbalance_pct: float | None = Field(None, ge=0.01, le=100)
     """Highest negative over positive sequence voltage at any three-phase bus, percent. Null: not checked."""
     existing_violations: Literal["mend", "no_worse", "tolerate"] = "mend"
-    """What a plan owes a limit that the feeder breaks without it. Under no_worse, each element in each period may
-    reach its limit, or the value that it has there without the plan, whichever is worse. Under tolerate, that value
-    may worsen by the tolerance."""
+    """How to judge a limit that the feeder already breaks without the plan. Under mend, the plan must bring it
+    within the limit. Under no_worse, each element in each period may reach its limit, or the value that it has there
+    without the plan, whichever is worse. Under tolerate, that value may worsen by the tolerance."""
     tolerance_pu: float = Field(0.002, ge=0, le=0.1)
     """Under tolerate, how far a plan may worsen a voltage that ends past its limit, pu."""
     tolerance_pct: float = Field(1, ge=0, le=100)
-    """Likewise for a loading or an unbalance, in percentage points."""
+    """Under tolerate, how far a plan may worsen a loading or an unbalance that ends past its limit, in percentage
+    points."""
     waived: list[Id] = []
     """Buses and branches whose voltage, unbalance or loading is reported and not judged."""
     scope: Literal["all", "primary"] = "all"
@@ -46,8 +47,8 @@ class Limits(Input):
     excluded_buses: list[Id] = []
     """Buses that may take no unit."""
     max_penetration: float = Field(0.75, ge=0, le=100)
-    """Power balance: the new kW stay within this share of the peak load plus the loss at that peak.
-    Likewise in kvar, for units that inject kvar."""
+    """Power balance: the new kW stay within this share of the peak load, plus the loss at that peak. The same holds
+    in kvar for units that inject kvar."""
     min_total_kw: Size = 0
     """Least sum of the new units, kW."""
     max_total_kw: Size | None = None

@@ -56,7 +56,7 @@ class Group(Input):
 
     technology: Technology
     units: int = Field(1, ge=1, le=1000)
-    """At most this many, one a bus."""
+    """The most units that may be built, at most one a bus. A plan may build fewer, or none."""
     sites: Sites | None = optional(None)
     """Where they may go. Default: the problem's `sites`."""
     min_kw: Size | None = optional(None)
@@ -72,11 +72,11 @@ class Group(Input):
     step_kvar: Step | None = optional(None)
     """Capacitors are whole multiples of this, kvar."""
     power_factor: PowerFactor | None = optional(None)
-    """Default: the problem's, or else 1 for PV and 0.866 for wind."""
+    """The units' fixed power factor. Default: the problem's, or else 1 for PV and 0.866 for wind."""
     absorb_kvar: bool | None = optional(None)
     """Whether units at `power_factor` absorb reactive power. Default: as the problem has it."""
     min_power_factor: PowerFactor | None = optional(None)
-    """In place of `power_factor`: each unit gets its own, down to this, injecting or absorbing."""
+    """In place of `power_factor`: the search chooses each unit's own, down to this, injecting or absorbing."""
     hours: float | None = optional(None, ge=0.01, le=10_000)
     """A battery's usable energy over its power, h."""
     round_trip: float | None = optional(None, ge=0.01, le=1)
@@ -109,39 +109,46 @@ class Group(Input):
 
     @property
     def generates(self) -> bool:
+        """Whether its units make energy, and so count towards a plan's kW of generation."""
         return self.traits.generates
 
     @property
     def unit(self) -> str:
-        """Of its sizes."""
+        """The unit of its sizes: kW or kvar."""
         return self.traits.unit
 
     @property
     def kvar_per_size(self) -> float:
-        """What a unit injects at its rating, for each kW or kvar of size. 0 where the power factor is free."""
+        """A unit's reactive power at its rating, for each kW or kvar of size, or 0 if the power factor is free.
+
+        It is positive in the direction of the technology's sign, which for a generator is into the feeder.
+        """
         return 1.0 if self.unit == "kvar" else kvar_per_kw(self.power_factor or 1, bool(self.absorb_kvar))
 
     @property
     def free_kvar_per_kw(self) -> float:
-        """The most that a unit with a free power factor may inject or absorb."""
+        """The most kvar for each kW that a unit may inject or absorb if its power factor is free, and else 0."""
         return kvar_per_kw(self.min_power_factor or 1)
 
 
 class Economics(Input):
-    """No price is assumed. A period or profile column of the same name overrides each of the first three."""
+    """The prices by which a plan is valued. None is assumed.
+
+    A period's or a profile's `import_price`, `export_price` or `grid_kg_per_kwh` overrides the one given here.
+    """
 
     import_price: Price | None = optional(None)
     """Paid for each kWh that the sources supply."""
     export_price: Price | None = optional(None)
-    """Earned for each kWh that they take back. It is asked for wherever they might."""
+    """Earned for each kWh that the sources take back. It is needed wherever a plan might make them do so."""
     grid_kg_per_kwh: Intensity | None = optional(None)
-    """Emitted for each kWh that they supply."""
+    """Emitted for each kWh that the sources supply, kg."""
     peak_price: Money | None = optional(None)
     """Paid a year for each kW of the largest supply. Left out: there is no such charge."""
     carbon_price: Money | None = optional(None)
     """Paid for each kg emitted. Left out: there is no such charge."""
     discount_rate: float | None = optional(None, ge=0, le=1)
-    """A year, as a share: 0.07 for 7 %."""
+    """The yearly discount rate, as a share: 0.07 for 7 %."""
     budget: Money | None = optional(None)
     """The most capital that the plan may take."""
     currency: Name = optional("")

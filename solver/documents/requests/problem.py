@@ -1,6 +1,6 @@
 """What a planner asks for: the units to place, the objective and the limits.
 
-Only single fields are checked here. `solver.planning.study` checks them against each other and the feeder.
+Only single fields are checked here. `planning.study` checks them against each other and the feeder.
 """
 
 from typing import Self
@@ -22,11 +22,11 @@ class OutputCurve(Input):
     """How weather becomes output."""
 
     rated_irradiance_w_m2: float = Field(1000, ge=1, le=2000)
-    """PV output rises in a line to its rating at this irradiance, W/m2."""
+    """PV output rises linearly to its rating at this irradiance, W/m2."""
     cut_in_m_s: float = Field(3, ge=0, le=120)
     """Wind output starts at this speed, m/s."""
     rated_m_s: float = Field(12, ge=0, le=120)
-    """Wind output rises in a line to its rating at this speed, m/s."""
+    """Wind output rises linearly to its rating at this speed, m/s."""
     cut_out_m_s: float = Field(25, ge=0, le=120)
     """Wind output is 0 from this speed up, m/s."""
 
@@ -35,6 +35,7 @@ class Problem(Input):
     """Which units may be built, what they are to achieve, and within which limits."""
 
     technology: GeneratorTechnology = "pv"
+    """The technology of the new generators."""
     units: int = Field(3, ge=1, le=1000)
     """How many generators to place, at most one a bus."""
     sites: Sites = "all"
@@ -54,7 +55,7 @@ class Problem(Input):
     light_load_scale: LoadScale = 0.3
     """A snapshot's plan is also checked at this share of its load."""
     power_factor: float | None = Field(None, ge=0.1, le=1)
-    """Of the new units. Default: 1 for PV, 0.866 for wind."""
+    """The power factor of the new generators. Default: 1 for PV, 0.866 for wind."""
     absorb_kvar: bool = False
     """Whether units below unity power factor absorb reactive power. By default they inject it."""
     inverter: Inverter | None = optional(None)
@@ -74,12 +75,13 @@ class Problem(Input):
     """The column that loads follow, by bus or by id. Overrides the feeder's own `profile` and `q_profile` fields.
     A key that is the bus of a load is read as a bus."""
     load_q_profiles: dict[Id, Id] = optional({})
-    """Likewise, for their reactive power alone."""
+    """The column that the reactive power of loads follows, by bus or by id. Default: that of their active power."""
     generator_profiles: dict[Id, Id] = {}
     """The column that existing generators follow, by bus or by id. `pv_output_pu` and `wind_output_pu` stand for the
     weather."""
     generator_q_profiles: dict[Id, Id] = optional({})
-    """Likewise, for their reactive power alone."""
+    """The column that the reactive power of existing generators follows, by bus or by id. Default: that of their
+    active power."""
     capacitor_profiles: dict[Id, Id] = optional({})
     """The column that capacitors follow, by bus or by id: 1 is on and 0 is off."""
     output_profile: Id | None = optional(None)
@@ -89,7 +91,7 @@ class Problem(Input):
 
     @property
     def groups(self) -> list[Group]:
-        """With the problem's defaults filled in. One technology is a mix of one group."""
+        """The problem as a list of groups, with its defaults filled in. `technology` and `units` make one group."""
         groups = []
         for group in self.mix or [Group(technology=self.technology, units=self.units)]:
             defaults: dict[str, object] = {"sites": self.sites}
@@ -116,18 +118,20 @@ class Problem(Input):
 
     @property
     def most_units(self) -> int:
+        """The most units that all groups together may build."""
         return sum(group.units for group in self.groups)
 
     @property
     def technologies(self) -> list[str]:
-        """Those of the groups that generate, each once."""
+        """The technologies of the groups that follow the weather, each once."""
         return list(dict.fromkeys(group.technology for group in self.groups if group.traits.shape == "weather"))
 
     @property
     def unit_power_factor(self) -> float:
+        """The power factor of a new unit of `technology`, with its default filled in."""
         return self.power_factor or TECHNOLOGIES[self.technology].power_factor
 
     @property
     def kvar_per_kw(self) -> float:
-        """Reactive power that a new unit injects with each kW."""
+        """The kvar that a new unit of `technology` injects with each kW. It is negative if the unit absorbs."""
         return kvar_per_kw(self.unit_power_factor, self.absorb_kvar)

@@ -14,16 +14,17 @@ from feederplan.solver.documents.technologies import GeneratorTechnology
 
 class _Placed(Input):
     phase: Literal[1, 2, 3] | None = None
-    """Of a single-phase unit. Default: all phases of the bus."""
+    """The phase of a single-phase unit. Default: all phases of the bus."""
     group: int | None = optional(None, ge=0, le=1000)
-    """Its place in `problem.mix`, from 0, which gives its cost. Needed only where groups share a technology."""
+    """The position of its group in `problem.mix`, from 0, which gives its cost. It is needed only where groups share
+    a technology."""
 
 
 class _Stated(_Placed):
     s_kva: float | None = None
-    """Apparent power, kVA. It is only checked against the other two."""
+    """Apparent power, kVA. It is only checked against `p_kw` and `q_kvar`."""
     technology: GeneratorTechnology | None = optional(None)
-    """What it follows through a job's periods. Default: the problem's."""
+    """The technology whose weather it follows through a job's periods. Default: the problem's."""
 
     def _check_kva(self, p_kw: float, q_kvar: float) -> Self:
         kva = math.hypot(p_kw, q_kvar)
@@ -33,7 +34,10 @@ class _Stated(_Placed):
 
 
 class AddedGenerator(_Stated, Injection):
-    """It gives this power, whatever its technology. A result's `generators` can be sent as they are."""
+    """A generator added for one power flow, in which it gives this power whatever its technology.
+
+    A result's `generators` can be sent as they are.
+    """
 
     @model_validator(mode="after")
     def _agrees(self) -> Self:
@@ -59,7 +63,7 @@ class GivenCapacitor(_Placed):
 
     bus: Id
     q_kvar: Size
-    """Injected at 1 pu, kvar."""
+    """Reactive power injected at 1 pu, kvar."""
 
 
 class GivenBattery(_Placed):
@@ -71,13 +75,13 @@ class GivenBattery(_Placed):
     energy_kwh: float | None = Field(None, ge=0, le=1e13)
     """Usable energy, kWh. Default: `p_kw` times its group's `hours`."""
     schedule_kw: list[Power] | None = Field(None, max_length=MAX_PERIODS)
-    """One entry a period, positive when it gives. Default: the best schedule is found."""
+    """Its power in each period, kW, positive when it discharges. Default: the best schedule is found."""
     stored_kwh: list[float] | None = optional(None, max_length=MAX_PERIODS)
-    """Not read: it follows from the schedule."""
+    """Ignored, since it follows from the schedule. It is accepted so that a result's battery can be sent as it is."""
 
 
 class GivenPlan(Input):
-    """With no units, the feeder is judged as it is."""
+    """The new units to judge. With none, the feeder is judged as it is."""
 
     generators: list[GivenUnit] = Field([], max_length=1000)
     capacitors: list[GivenCapacitor] = optional([], max_length=1000)
@@ -85,4 +89,5 @@ class GivenPlan(Input):
 
     @property
     def built(self) -> list[GivenUnit | GivenCapacitor | GivenBattery]:
+        """All its units: the generators, then the capacitors, then the batteries."""
         return [*self.generators, *self.capacitors, *self.batteries]

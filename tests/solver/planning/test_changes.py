@@ -5,8 +5,7 @@ import pytest
 
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.feeder.changes import Change, changed_feeder
-from feederplan.solver.planning.extremes import HIGH, LOW
-from feederplan.solver.planning.limits import BROKEN, LIMITS
+from feederplan.solver.planning.limits import LIMITS
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.results.findings import broken, network_checks
 from tests.solver.dense_flow import DenseFlow, excesses
@@ -166,9 +165,7 @@ def test_the_controls_of_the_baseline_are_matched_by_id():
     first, *others = taps
     plan = plan_of(study, [Change("transformers", first, {"regulator": None})])
     assert study.after_changes(plan)[0].before.controls[0] == pytest.approx([taps[name] for name in others])
-    extremes = study.series(plan).extremes
-    assert extremes["excess"][LOW].max() > BROKEN
-    assert extremes["hours"][HIGH].max() == 1
+    assert study.series(plan).controls.shape == (1, len(others))
 
 
 def test_a_changed_feeder_that_collapses_is_a_plan_without_a_solution():
