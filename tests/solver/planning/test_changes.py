@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from feederplan.solver.documents.builtin import builtin_feeder
+from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from feederplan.solver.documents.feeder.changes import Change, changed_feeder
 from feederplan.solver.planning.limits import LIMITS
 from feederplan.solver.planning.plan import Plan
@@ -204,3 +204,15 @@ def test_changes_apply_in_turn_and_leave_the_original_as_it_is():
     changes = Change("lines", "1-2", {"r_ohm": 2, "x_ohm": 3}), Change("lines", "1-2", {"r_ohm": 4})
     assert changed_feeder(feeder, changes) == feeder_of(line(1, 2, 4, 3))
     assert feeder == feeder_of(line(1, 2))
+
+
+@pytest.mark.parametrize("profile", ["typical-day", "peak-and-light"])
+def test_a_change_that_alters_nothing_gives_the_verdict_of_the_plan_without_it(profile):
+    """The feeder has phases and regulators, which carry over through the day and start twice in the two cases."""
+    limits = {"existing_violations": "tolerate", "max_voltage_step_pu": 0.005, "max_unbalance_pct": 1}
+    study = job("ieee13", builtin_profile(profile), problem={"limits": limits}).study()
+    idle = Change("lines", study.network.sections[0].id, {})
+    plain, same = (study.series(plan_of(study, changes, {"675": 2500})) for changes in ([], [idle]))
+    assert plain.violation > 0
+    assert same.worst.violation == pytest.approx(plain.worst.violation, abs=1e-6)
+    assert same.controls.tolist() == plain.controls.tolist()
