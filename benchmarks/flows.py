@@ -26,17 +26,25 @@ from feederplan.solver.planning.study import compile_study
 
 PROBLEM = Problem(units=3, loss_weight=1, limits=Limits(min_voltage_pu=0.5, max_voltage_pu=1.5, max_loading_pct=1000))
 """Every limit is measured and none binds, so a plan's score is its loss ratio."""
-PLANS, MOST_GROWTH = 256, 13
+PLANS = 256
+"""The size of the batch that is timed on feeders of growing size."""
+MOST_GROWTH = 13
+"""Time counts as linear if ten times the buses take at most this many times as long."""
 
 
 def random_plans(feeder: Feeder, count: int) -> tuple[Ints, Floats]:
-    """Unrelated plans, so that no flow is a good start for the next. Each unit has up to a quarter of the load."""
+    """Return the buses and the kW of unrelated plans, each of shape (count, units), so that no flow warm-starts the
+    next.
+
+    Each unit has up to a quarter of the load, and at most 3,000 kW.
+    """
     rng, size = np.random.default_rng(0), len(feeder.bus_kv())
     buses = np.array([1 + rng.choice(size - 1, PROBLEM.units, replace=False) for _ in range(count)])
     return buses, rng.uniform(0, min(sum(load.p_kw for load in feeder.loads) / 4, 3000), buses.shape)
 
 
 def our_losses(feeder: Feeder, buses: Ints, kw: Floats) -> Callable[[], Floats]:
+    """Compile the feeder, and return a function that solves all these plans and returns their losses in kW."""
     study = compile_study(compile_network(feeder), PROBLEM)
     scorer = new_scorer(first_representatives(study, compile_mix(study)[0]))
     ratios = np.empty(len(kw))
@@ -49,6 +57,7 @@ def our_losses(feeder: Feeder, buses: Ints, kw: Floats) -> Callable[[], Floats]:
 
 
 def batch_flows(feeder: Feeder, count: int, needed: float, aim: float) -> Ratio:
+    """Time one flow of a batch of `count` plans here and in power-grid-model, after checking that the losses agree."""
     buses, kw = random_plans(feeder, count)
     losses, peer = our_losses(feeder, buses, kw), Peer(feeder)
     batch = peer.plans(buses, kw)
@@ -59,7 +68,10 @@ def batch_flows(feeder: Feeder, count: int, needed: float, aim: float) -> Ratio:
 
 
 def growth(*sizes: int) -> Iterator[tuple[str, ...]]:
-    """The sizes take turns, so that a busy spell slows them alike."""
+    """Yield a row of times and memory for a synthetic feeder of each size, in buses.
+
+    The sizes take turns, so that a busy spell slows them alike.
+    """
     feeders, batches, peaks_mb = [synthetic_feeder(size) for size in sizes], [], []
     for feeder in feeders:
         buses, kw = random_plans(feeder, PLANS)
@@ -77,6 +89,7 @@ def growth(*sizes: int) -> Iterator[tuple[str, ...]]:
 
 
 def main() -> None:
+    """Print both tables, and the hardware."""
     ratios = [
         batch_flows(builtin_feeder("ieee69"), 4096, 30, 60),
         batch_flows(builtin_feeder("ieee118"), 4096, 30, 60),

@@ -36,26 +36,29 @@ from feederplan.solver.planning.study import Study, compile_study
 from feederplan.solver.planning.time_series import solve_series
 
 LOOSE = Limits(min_voltage_pu=0.5, max_voltage_pu=1.5, max_loading_pct=1000, max_penetration=10)
+"""Every limit is measured and none binds."""
 HOSTING = Limits(min_voltage_pu=0.5, max_voltage_pu=1.06, max_voltage_step_pu=0.02, max_loading_pct=None, max_kw=10_000)
 MOST_STEPS = 8
-UNIT = "model=1 pf=1 vminpu=0.1 vmaxpu=5"
+"""The most secant steps that OpenDSS is given for one bus. It needs so many only where loads that jump never settle."""
+CONSTANT_POWER = "model=1 pf=1 vminpu=0.1 vmaxpu=5"
+"""The settings that make an OpenDSS generator a constant power at unity power factor, at any voltage."""
 
 
 def held(feeder: Feeder) -> Feeder:
-    """With its controls taken away, and its taps and capacitors where they settle."""
+    """Return the feeder without its controls, and with its taps and capacitors where they settle."""
     flow, document = power_flow(feeder), feeder.model_dump()
     taps, closed = iter(flow.regulators), iter(flow.capacitors)
     for unit in document["transformers"]:
         if unit.pop("regulator", None):
             unit["windings"][unit["tap_side"] == "to"]["tap_pct"] = next(taps).tap_pct
-    for bank in document["capacitors"]:
-        if bank.pop("switching", None):
-            bank["closed"] = next(closed).closed
+    for capacitor in document["capacitors"]:
+        if capacitor.pop("switching", None):
+            capacitor["closed"] = next(closed).closed
     return Feeder.model_validate(document)
 
 
 def plain(feeder: Feeder) -> Feeder:
-    """Every load follows the one year, and existing generators are steady."""
+    """Return the feeder without its own load shapes, so that all loads follow one year and generators are steady."""
     changes = {"profile": None, "q_profile": None}
     loads = [load.model_copy(update=changes) for load in feeder.loads]
     generators = [unit.model_copy(update=changes | {"technology": None}) for unit in feeder.generators]
@@ -63,18 +66,23 @@ def plain(feeder: Feeder) -> Feeder:
 
 
 def study_of(feeder: Feeder, limits: Limits, profile: Profile | None = None) -> Study:
+    """Compile the feeder, with the loss as the only objective, for a snapshot or for a `profile`."""
     problem = Problem(loss_weight=1, limits=limits, profile_id="year" if profile else None)
     return compile_study(compile_network(feeder), problem, profile)
 
 
 def timed(work: Callable[..., Any], *arguments: object) -> tuple[float, Any]:
+    """Return the seconds of CPU that one call takes, and its result."""
     start = time.process_time()
     result = work(*arguments)
     return time.process_time() - start, result
 
 
 def year(circuit: Circuit, feeder: Feeder, acting: bool) -> Ratio:
-    """OpenDSS takes a few days from each season. The hour before each is not timed."""
+    """Time one flow of an hourly year here and in OpenDSS, with the controls `acting` or held, and compare the losses.
+
+    OpenDSS takes a few days from each season. The hour before each is not timed.
+    """
     scales = synthetic_year().load_scale or []
     study = study_of(feeder, LOOSE, Profile(hours=[1] * len(scales), load_scale=scales))
     ours = study.before.loss_kw
@@ -92,7 +100,10 @@ def year(circuit: Circuit, feeder: Feeder, acting: bool) -> Ratio:
 
 
 def plans(circuit: Circuit, feeder: Feeder) -> Ratio:
-    """Unrelated plans of three units on the primary. Each has up to a tenth of the load."""
+    """Time one of many unrelated plans here and in OpenDSS, and compare the losses.
+
+    A plan has three units on the primary, each of up to a tenth of the load.
+    """
     study, chance = study_of(feeder, LOOSE), np.random.default_rng(0)
     network, count, sample = study.network, *((2048, 128) if study.network.size < 1000 else (256, 16))
     sites = np.array([chance.choice(choose_sites(study, study.groups[0])[0], 3, replace=False) for _ in range(count)])
@@ -103,7 +114,7 @@ def plans(circuit: Circuit, feeder: Feeder) -> Ratio:
 
     peer, kv = circuit.opendss(TOLERANCE_PU), feeder.bus_kv()
     command("set controlmode=off maxiterations=100")
-    command(*(f"new generator.u{k} bus1={feeder.sources[0].bus} kw=0 {UNIT}" for k in range(3)))
+    command(*(f"new generator.u{k} bus1={feeder.sources[0].bus} kw=0 {CONSTANT_POWER}" for k in range(3)))
 
     def move_and_solve(plan: int) -> float:
         buses = [network.bus_ids[k] for k in network.sites["bus"][sites[plan]]]
@@ -116,10 +127,11 @@ def plans(circuit: Circuit, feeder: Feeder) -> Ratio:
 
 
 def hosting(circuit: Circuit, feeder: Feeder) -> Ratio:
-    """Within 1.06 pu, a step of 0.02 pu and 10 MW. Both take secant steps to 0.01 kW, and end on a flow of 1e-10 pu.
+    """Time the hosting capacity of every candidate bus here and in OpenDSS, and compare the capacities.
 
-    OpenDSS has a generator waiting at each bus, so it builds its matrix once. It solves a step only to a hundredth of
-    that step, and gives a bus up after MOST_STEPS, where loads that jump keep it from settling.
+    The limits are 1.06 pu, a step of 0.02 pu and 10 MW. Both take secant steps to 0.01 kW, and end on a flow of 1e-10
+    pu. OpenDSS has a generator waiting at each bus, so it builds its matrix once. It solves a step only to a hundredth
+    of that step, and gives a bus up after MOST_STEPS.
     """
     study = study_of(feeder, HOSTING)
     network, sites = study.network, choose_sites(study, study.groups[0])[0]
@@ -128,7 +140,7 @@ def hosting(circuit: Circuit, feeder: Feeder) -> Ratio:
 
     peer, kv = circuit.opendss(network.finest_pu), feeder.bus_kv()
     sample = range(len(rows)) if len(rows) < 100 else np.linspace(0, len(rows), 25, dtype=int)[1::2].tolist()
-    command(*(f"new generator.u{k} bus1={rows[k].bus} kv={kv[rows[k].bus]} kw=0 {UNIT}" for k in sample))
+    command(*(f"new generator.u{k} bus1={rows[k].bus} kv={kv[rows[k].bus]} kw=0 {CONSTANT_POWER}" for k in sample))
     command("set controlmode=off", "solve", "set miniterations=1 maxiterations=30")
     before, solution, unit = peer.AllBusVmagPu, peer.Solution, peer.Generators
     lowest, highest = before - 0.02, np.minimum(np.maximum(before + 1e-9, 1.06), before + 0.02)
@@ -163,6 +175,7 @@ def hosting(circuit: Circuit, feeder: Feeder) -> Ratio:
 
 
 def ratios(circuit: Circuit) -> Iterator[Ratio]:
+    """Yield the four comparisons for one circuit."""
     feeder = plain(circuit.feeder)
     fixed = held(feeder)
     yield from (
@@ -174,7 +187,7 @@ def ratios(circuit: Circuit) -> Iterator[Ratio]:
 
 
 def growth(buses: int) -> tuple[str, ...]:
-    """A synthetic three-phase feeder, with each load on one phase."""
+    """Return a row of times and memory for a synthetic three-phase feeder of this size, with each load on one phase."""
     feeder = synthetic_feeder(buses)
     loads = [load.model_copy(update={"nodes": [1 + k % 3]}) for k, load in enumerate(feeder.loads)]
     feeder = feeder.model_copy(update={"loads": loads})
@@ -190,6 +203,7 @@ def growth(buses: int) -> tuple[str, ...]:
 
 
 def main() -> None:
+    """Print both tables, and the hardware."""
     found = [ratio for circuit in circuits("123", "ckt5", "J1", "8500") for ratio in ratios(circuit)]
     sizes = table(("Nodes", "Check and compile", "A flow of a month", "Peak memory"), map(growth, (2850, 28_500)))
     print(ratio_table(found), sizes, hardware("dss-python"), sep="\n\n")
