@@ -14,10 +14,10 @@ from feederplan.api.routes.feeders import FeederId
 from feederplan.api.routes.jobs import JobId, job_view
 from feederplan.api.routing import Page, v1_router
 from feederplan.present.figures.catalogue import FIGURES, ImageFormat, draw, figures_of, title_of
-from feederplan.present.figures.subject import Subject
-from feederplan.present.report.hosting import HostingSummary, summarise
 from feederplan.present.report.page import Provenance, report
-from feederplan.present.report.recommendation import Recommendation, plan_to_act_on, recommend
+from feederplan.present.subject import Subject
+from feederplan.present.wording.hosting import HostingSummary, summarise
+from feederplan.present.wording.recommendation import Recommendation, plan_to_act_on, recommend
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.progress import Step
 from feederplan.solver.documents.results import Result

@@ -4,13 +4,13 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from feederplan.cli.following import Json
-from feederplan.present.figures.aims import aim_of
-from feederplan.present.figures.units import NOUNS, TECHNOLOGIES, NewUnit, by_technology
-from feederplan.present.figures.words import UNLIMITED, counted
-from feederplan.present.report.hosting import summarise
-from feederplan.present.report.limits import LimitRow
-from feederplan.present.report.phases import TextTable
-from feederplan.present.report.recommendation import recommend
+from feederplan.present.tables.limits import LimitRow
+from feederplan.present.tables.phases import TextTable
+from feederplan.present.wording.hosting import summarise
+from feederplan.present.wording.objectives import aim_of
+from feederplan.present.wording.recommendation import recommend
+from feederplan.present.wording.units import NOUNS, TECHNOLOGIES, NewUnit, by_technology
+from feederplan.present.wording.words import UNLIMITED, counted
 from feederplan.solver.documents.faults import cited, listing
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from feederplan.present.figures.subject import Subject
+from feederplan.present.subject import Subject
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.feeder.document import Feeder

@@ -12,7 +12,7 @@ from feederplan.present.figures.canvas import drawing
 from feederplan.present.figures.diagram import diagram
 from feederplan.present.figures.layout import lay_out, on_grid
 from feederplan.present.figures.shading import shading
-from feederplan.present.figures.subject import Subject
+from feederplan.present.subject import Subject
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.feeder.document import Bus, Feeder
 from feederplan.solver.flow.engines import compile_network

@@ -10,10 +10,10 @@ import pytest
 from feederplan.cli.printing import result_text
 from feederplan.present.figures.buses import voltage
 from feederplan.present.figures.phases import phases
-from feederplan.present.figures.subject import Subject
-from feederplan.present.report.phases import SPLIT_PHASE, phase_name
-from feederplan.present.report.recommendation import recommend
 from feederplan.present.sheets import result_tables
+from feederplan.present.subject import Subject
+from feederplan.present.tables.phases import SPLIT_PHASE, phase_name
+from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from feederplan.solver.documents.feeder.document import Bus
 from feederplan.solver.documents.results.flow import BusFlow, PhaseVoltage

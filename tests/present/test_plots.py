@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from benchmarks.feeders import synthetic_feeder
-from feederplan.present.figures import buses, periods, searches, tradeoffs, words
+from feederplan.present.figures import buses, periods, searches, tradeoffs
 from feederplan.present.figures.canvas import drawing
 from feederplan.present.figures.catalogue import draw, figures_of
-from feederplan.present.figures.subject import Subject
+from feederplan.present.subject import Subject
+from feederplan.present.wording import words
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Profile

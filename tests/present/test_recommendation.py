@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from feederplan.present.report.recommendation import recommend
+from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder
 from tests.present.subjects import NOON_AND_NIGHT, SEARCH, ieee33, solved
 

@@ -114,7 +114,7 @@ def test_a_tradeoff_gives_the_flows_and_limits_of_the_plan_as_posed():
 
 
 def test_a_plan_too_large_to_solve_again_is_still_recommended(monkeypatch):
-    monkeypatch.setattr("feederplan.present.figures.subject.MOST_REPLAYED", 0)
+    monkeypatch.setattr("feederplan.present.subject.MOST_REPLAYED", 0)
     subject = hostile(kind="tradeoff", weights=[], max_units=2)
     text = Page(subject, error="The time limit was reached.").sections
     assert "The time limit was reached." in text["recommendation"]

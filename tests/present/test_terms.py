@@ -8,8 +8,8 @@ import pytest
 from feederplan.cli.printing import result_text
 from feederplan.present.figures.catalogue import draw
 from feederplan.present.figures.shading import shading
-from feederplan.present.report.hosting import summarise
-from feederplan.present.report.recommendation import recommend
+from feederplan.present.wording.hosting import summarise
+from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from tests.present.subjects import ieee33, solved
 from tests.present.test_report import Page

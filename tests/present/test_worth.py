@@ -11,8 +11,8 @@ import pytest
 from feederplan.cli.printing import result_text
 from feederplan.present.figures import money, searches, storage, tradeoffs
 from feederplan.present.figures.catalogue import figures_of, title_of
-from feederplan.present.report.recommendation import recommend
 from feederplan.present.sheets import result_tables
+from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.progress import Step

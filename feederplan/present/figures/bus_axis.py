@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from feederplan.present.figures.canvas import LIMIT_LINE, Look, envelope
-from feederplan.present.figures.words import columns, short
+from feederplan.present.wording.words import columns, short
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.feeder.topology import Topology
 

@@ -22,9 +22,9 @@ from feederplan.present.figures.canvas import (
     SKY,
     Look,
 )
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.units import NOUNS, by_technology, capitalised
-from feederplan.present.figures.words import LIMIT_NAMES, UNLIMITED, counted, plain, short
+from feederplan.present.subject import Subject
+from feederplan.present.wording.units import NOUNS, by_technology, capitalised
+from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, counted, plain, short
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.results.flow import V_MIN_PU, V_NORM_BELOW
 

@@ -16,7 +16,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter
 
-from feederplan.present.figures.words import columns, plain, short
+from feederplan.present.wording.words import columns, plain, short
 from feederplan.solver.arrays import Floats, Ints
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Literal, NamedTuple
 
-from feederplan.present.figures.aims import Trade
-from feederplan.present.figures.subject import Subject
+from feederplan.present.subject import Subject
+from feederplan.present.wording.objectives import Trade
 from feederplan.solver.documents.results.compare import CompareResult
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.hosting import HostingResult

@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import AFTER, BEFORE, PALE
 from feederplan.present.figures.periods import time_axis
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.words import counted, short
+from feederplan.present.subject import Subject
+from feederplan.present.wording.words import counted, short
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.results.flow import Flow
 

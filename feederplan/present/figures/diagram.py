@@ -20,9 +20,9 @@ from feederplan.present.figures.canvas import GREY, INK, PALE, PURPLE, SKY, UNIT
 from feederplan.present.figures.labels import Labels
 from feederplan.present.figures.layout import Layout, lay_out
 from feederplan.present.figures.shading import Shading, shading
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.units import NOUNS, by_technology, size_of
-from feederplan.present.figures.words import plain, short, signed
+from feederplan.present.subject import Subject
+from feederplan.present.wording.units import NOUNS, by_technology, size_of
+from feederplan.present.wording.words import plain, short, signed
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import cited
 from feederplan.solver.documents.feeder.document import Transformer

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from feederplan.present.figures import canvas
-from feederplan.present.figures.aims import aim_of
 from feederplan.present.figures.canvas import AFTER, BEFORE, GREY, INK
-from feederplan.present.figures.subject import Subject
-from feederplan.present.report.worth import cost_rows
+from feederplan.present.subject import Subject
+from feederplan.present.wording.objectives import aim_of
+from feederplan.present.wording.worth import cost_rows
 
 
 def cost(subject: Subject) -> Figure:

@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import AFTER, BEFORE, INK, UNIT_MARKS, Look
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.units import by_technology
-from feederplan.present.figures.words import columns, counted, plain, short
+from feederplan.present.subject import Subject
+from feederplan.present.wording.units import by_technology
+from feederplan.present.wording.words import columns, counted, plain, short
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import BEFORE, BLUE, GREEN, INK, PALE, PURPLE, Look
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.units import NOUNS, by_technology
-from feederplan.present.figures.words import plain
-from feederplan.present.report.phases import SPLIT_PHASE, phase_name
+from feederplan.present.subject import Subject
+from feederplan.present.tables.phases import SPLIT_PHASE, phase_name
+from feederplan.present.wording.units import NOUNS, by_technology
+from feederplan.present.wording.words import plain
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Line
 from feederplan.solver.documents.feeder.topology import Topology

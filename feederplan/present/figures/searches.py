@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from feederplan.present.figures import canvas
-from feederplan.present.figures.aims import Aim, aim_of
 from feederplan.present.figures.canvas import BLUE, GREEN, INK, ORANGE, PALE, PURPLE, Look
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.words import counted
+from feederplan.present.subject import Subject
+from feederplan.present.wording.objectives import Aim, aim_of
+from feederplan.present.wording.words import counted
 from feederplan.solver.documents.results.compare import CompareResult
 
 _COLORS = (BLUE, ORANGE, GREEN, PURPLE)

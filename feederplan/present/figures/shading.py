@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.words import capacity
+from feederplan.present.subject import Subject
+from feederplan.present.wording.words import capacity
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.results.hosting import HostingResult
 

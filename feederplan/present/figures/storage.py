@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from feederplan.present.figures import canvas
-from feederplan.present.figures.aims import currency_of
 from feederplan.present.figures.canvas import AFTER, BEFORE, GREEN, GREY, INK, PURPLE
 from feederplan.present.figures.periods import time_axis
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.words import counted, power
+from feederplan.present.subject import Subject
+from feederplan.present.wording.objectives import currency_of
+from feederplan.present.wording.words import counted, power
 from feederplan.solver.arrays import Floats
 
 _WHOLE_H = 48

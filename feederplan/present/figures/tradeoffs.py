@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from feederplan.present.figures import canvas
-from feederplan.present.figures.aims import Trade
 from feederplan.present.figures.canvas import BEFORE, BLUE, GREY, INK, LIMIT, ORANGE, SKY, Look
 from feederplan.present.figures.labels import Labels, Point
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.words import counted, fixed, number, plain
+from feederplan.present.subject import Subject
+from feederplan.present.wording.objectives import Trade
+from feederplan.present.wording.words import counted, fixed, number, plain
 from feederplan.solver.documents.results.plan import PlanSummary
 from feederplan.solver.documents.results.tradeoff import TradeoffResult
 

@@ -7,17 +7,17 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from feederplan.present.figures import words
-from feederplan.present.figures.aims import Trade, aim_of
 from feederplan.present.figures.catalogue import draw, figures_of, title_of
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.units import by_technology, kinds_of, new_units, size_of
-from feederplan.present.report import tables
-from feederplan.present.report.hosting import summarise
-from feederplan.present.report.limits import limit_rows
-from feederplan.present.report.phases import phase_tables
-from feederplan.present.report.recommendation import recommend
-from feederplan.present.report.terms import terms_tables
+from feederplan.present.subject import Subject
+from feederplan.present.tables import inputs as tables
+from feederplan.present.tables.limits import limit_rows
+from feederplan.present.tables.phases import phase_tables
+from feederplan.present.wording import words
+from feederplan.present.wording.hosting import summarise
+from feederplan.present.wording.objectives import Trade, aim_of
+from feederplan.present.wording.recommendation import recommend
+from feederplan.present.wording.terms import terms_tables
+from feederplan.present.wording.units import by_technology, kinds_of, new_units, size_of
 from feederplan.solver.documents.faults import cited
 from feederplan.solver.documents.results.hosting import HostingResult
 

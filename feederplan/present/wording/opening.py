@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from feederplan.present.figures.words import fixed, number, percent, plain
-from feederplan.present.report.terms import faults_named
+from feederplan.present.wording.terms import faults_named
+from feederplan.present.wording.words import fixed, number, percent, plain
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.plan import PlanResult, PlanSummary

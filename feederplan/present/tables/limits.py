@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from feederplan.present.figures.aims import currency_of
-from feederplan.present.figures.units import capitalised
-from feederplan.present.figures.words import LIMIT_NAMES, fixed, place, unit_of, when
+from feederplan.present.wording.objectives import currency_of
+from feederplan.present.wording.units import capitalised
+from feederplan.present.wording.words import LIMIT_NAMES, fixed, place, unit_of, when
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import in_hours
 from feederplan.solver.documents.requests.problem import Problem

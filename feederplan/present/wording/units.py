@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from feederplan.present.figures.words import counted, power, site
+from feederplan.present.wording.words import counted, power, site
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.requests.mix import Technology

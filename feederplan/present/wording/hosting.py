@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from statistics import median_low
 
-from feederplan.present.figures.units import TECHNOLOGIES
-from feederplan.present.figures.words import LIMIT_NAMES, UNLIMITED, capacity, counted, place, plain, site
-from feederplan.present.report.opening import Tone
-from feederplan.present.report.phases import TextTable
-from feederplan.present.report.significance import least_that_matters_kw
-from feederplan.present.report.terms import (
+from feederplan.present.tables.phases import TextTable
+from feederplan.present.wording.opening import Tone
+from feederplan.present.wording.significance import least_that_matters_kw
+from feederplan.present.wording.terms import (
     Offer,
     faults_named,
     flat_words,
@@ -17,6 +15,8 @@ from feederplan.present.report.terms import (
     offers,
     terms_tables,
 )
+from feederplan.present.wording.units import TECHNOLOGIES
+from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, place, plain, site
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 

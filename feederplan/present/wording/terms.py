@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any
 
-from feederplan.present.figures.units import capitalised
-from feederplan.present.figures.words import LIMIT_NAMES, counted, fixed, place, plain, short, unit_of, when
-from feederplan.present.report.phases import TextTable
+from feederplan.present.tables.phases import TextTable
+from feederplan.present.wording.units import capitalised
+from feederplan.present.wording.words import LIMIT_NAMES, counted, fixed, place, plain, short, unit_of, when
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import cited, in_hours, listing
 from feederplan.solver.documents.requests.limits import Limits

@@ -1,7 +1,9 @@
 """The proposal of a search: what to connect, or why nothing, and how far that is proven."""
 
-from feederplan.present.figures.aims import aim_of
-from feederplan.present.figures.units import (
+from feederplan.present.wording.objectives import aim_of
+from feederplan.present.wording.opening import Opening, Plan, fails_when_light, gain_words, named_faults
+from feederplan.present.wording.terms import faults_named, let_pass_words, obstacle_words
+from feederplan.present.wording.units import (
     MOST_NAMED,
     NOUNS,
     NewUnit,
@@ -10,10 +12,8 @@ from feederplan.present.figures.units import (
     sites_of,
     size_of,
 )
-from feederplan.present.figures.words import counted, percent, place
-from feederplan.present.report.opening import Opening, Plan, fails_when_light, gain_words, named_faults
-from feederplan.present.report.terms import faults_named, let_pass_words, obstacle_words
-from feederplan.present.report.worth import worth_words
+from feederplan.present.wording.words import counted, percent, place
+from feederplan.present.wording.worth import worth_words
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import PlanResult

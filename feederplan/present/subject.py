@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from feederplan.present.figures.units import NewUnit
-from feederplan.present.report.opening import Plan
-from feederplan.present.report.recommendation import Planned, plan_to_act_on, units_to_show
+from feederplan.present.wording.opening import Plan
+from feederplan.present.wording.recommendation import Planned, plan_to_act_on, units_to_show
+from feederplan.present.wording.units import NewUnit
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.topology import Topology, check_feeder

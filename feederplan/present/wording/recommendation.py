@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 
-from feederplan.present.figures.units import (
+from feederplan.present.tables.limits import LimitRow, limit_rows
+from feederplan.present.tables.phases import TextTable, phase_tables
+from feederplan.present.wording.opening import Plan, Tone, fails_when_light
+from feederplan.present.wording.opening_of_evaluation import open_evaluation
+from feederplan.present.wording.opening_of_search import open_search
+from feederplan.present.wording.significance import that_matter
+from feederplan.present.wording.terms import Offer, flat_words, offers, terms_tables
+from feederplan.present.wording.units import (
     NewUnit,
     amount_of,
     by_technology,
     new_units,
     sites_of,
 )
-from feederplan.present.report.limits import LimitRow, limit_rows
-from feederplan.present.report.opening import Plan, Tone, fails_when_light
-from feederplan.present.report.opening_of_evaluation import open_evaluation
-from feederplan.present.report.opening_of_search import open_search
-from feederplan.present.report.phases import TextTable, phase_tables
-from feederplan.present.report.significance import that_matter
-from feederplan.present.report.terms import Offer, flat_words, offers, terms_tables
-from feederplan.present.report.worth import worth_table
+from feederplan.present.wording.worth import worth_table
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.results.compare import CompareResult

@@ -1,6 +1,6 @@
 """How small a unit may be and still be worth a planner's while."""
 
-from feederplan.present.figures.units import NewUnit
+from feederplan.present.wording.units import NewUnit
 from feederplan.solver.documents.requests.problem import Problem
 
 SHARE_OF_LOAD = 0.002

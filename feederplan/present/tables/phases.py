@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from feederplan.present.figures.words import fixed, short, signed, site
+from feederplan.present.wording.words import fixed, short, signed, site
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.results.flow import BusFlow, CapacitorState, Flow, PhaseVoltage, RegulatorState
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from feederplan.present.figures.aims import Aim, aim_of
-from feederplan.present.figures.words import fixed, number, percent, plain
-from feederplan.present.report.phases import TextTable
+from feederplan.present.tables.phases import TextTable
+from feederplan.present.wording.objectives import Aim, aim_of
+from feederplan.present.wording.words import fixed, number, percent, plain
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
 from feederplan.solver.documents.results.worth import Worth

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from feederplan.present.figures.words import fixed, short
+from feederplan.present.wording.words import fixed, short
 from feederplan.solver.documents.requests.kinds import Aim as AimName
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import PlanSummary

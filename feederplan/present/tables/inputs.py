@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from feederplan.present.figures.aims import aim_of, currency_of
-from feederplan.present.figures.subject import Subject
-from feederplan.present.figures.units import NOUNS, TECHNOLOGIES, capitalised
-from feederplan.present.figures.words import LIMIT_NAMES, counted, fixed, plain, unit_of
+from feederplan.present.subject import Subject
+from feederplan.present.wording.objectives import aim_of, currency_of
+from feederplan.present.wording.units import NOUNS, TECHNOLOGIES, capitalised
+from feederplan.present.wording.words import LIMIT_NAMES, counted, fixed, plain, unit_of
 from feederplan.solver.documents.faults import cited, listing
 from feederplan.solver.documents.profile import WEATHER
 from feederplan.solver.documents.requests.algorithms import Algorithm, Exact

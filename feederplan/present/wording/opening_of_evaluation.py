@@ -3,18 +3,18 @@
 import math
 from collections.abc import Iterator
 
-from feederplan.present.figures.units import (
+from feederplan.present.wording.opening import Opening, Tone, fails_when_light, gain_words, named_faults
+from feederplan.present.wording.significance import least_that_matters_kw
+from feederplan.present.wording.terms import let_pass_words
+from feederplan.present.wording.units import (
     NewUnit,
     amount_of,
     by_technology,
     capitalised,
     sites_of,
 )
-from feederplan.present.figures.words import LIMIT_NAMES, UNLIMITED, capacity, place, when
-from feederplan.present.report.opening import Opening, Tone, fails_when_light, gain_words, named_faults
-from feederplan.present.report.significance import least_that_matters_kw
-from feederplan.present.report.terms import let_pass_words
-from feederplan.present.report.worth import worth_words
+from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, place, when
+from feederplan.present.wording.worth import worth_words
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 
