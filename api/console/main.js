@@ -1,11 +1,11 @@
 // Shows the view that the address names. A view is `async ({id, query, signal, refresh}) => nodes`, with one <h1>.
 
-import { attempt, h, notice } from "./dom.js";
-import { feederView } from "./feeder.js";
-import { jobView } from "./job.js";
-import { jobListView } from "./job-list.js";
-import { feederListView, profileListView } from "./library.js";
-import { newJobView } from "./new-job.js";
+import { attempt, h, notice } from "./lib/dom.js";
+import { feederView } from "./views/feeder.js";
+import { jobView } from "./views/job.js";
+import { jobListView } from "./views/job-list.js";
+import { feederListView, profileListView } from "./views/library.js";
+import { newJobView } from "./views/new-job.js";
 
 const VIEWS = [
   [/^\/?$/, newJobView],

@@ -11,7 +11,7 @@ router = APIRouter(include_in_schema=False)
 _FOLDER = Path(__file__).parent.parent / "console"
 # Stated here because some systems register .js as plain text, and a browser runs no module of that type.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_NAMES = {file.name for file in _FOLDER.iterdir() if file.suffix in _MEDIA_TYPES}
+_NAMES = {file.relative_to(_FOLDER).as_posix() for file in _FOLDER.rglob("*") if file.suffix in _MEDIA_TYPES}
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
@@ -36,7 +36,7 @@ async def console_page(request: Request) -> Response:
     return await _served("index.html", request)
 
 
-@router.api_route("/console/{name}", methods=["GET", "HEAD"])
+@router.api_route("/console/{name:path}", methods=["GET", "HEAD"])
 async def console_file(name: str, request: Request) -> Response:
     if name not in _NAMES or name == "index.html":
         raise HTTPException(404)

@@ -4,7 +4,8 @@ import re
 
 from tests.api.console.planner import ROOT
 
-FILES = sorted(file for file in (ROOT / "api" / "console").iterdir() if file.name != "index.html")
+FOLDER = ROOT / "api" / "console"
+FILES = sorted(file for file in FOLDER.rglob("*") if file.is_file() and file.name != "index.html")
 
 
 def test_the_page_forbids_inline_code_and_other_origins(http):
@@ -19,7 +20,7 @@ def test_the_page_forbids_inline_code_and_other_origins(http):
 def test_every_file_is_served_and_checked_for_changes_before_each_use(http):
     types = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
     for file in FILES:
-        response = http.get(f"/console/{file.name}")
+        response = http.get(f"/console/{file.relative_to(FOLDER).as_posix()}")
         assert response.content == file.read_bytes()
         assert response.headers["content-type"].startswith(types[file.suffix])
         assert response.headers["cache-control"] == "no-cache"
@@ -28,10 +29,10 @@ def test_every_file_is_served_and_checked_for_changes_before_each_use(http):
 
 def test_every_file_is_used(http):
     text = http.get("/").text + "".join(file.read_text(encoding="utf-8") for file in FILES)
-    assert set(re.findall(r'"(?:\.|console)/([\w.-]+)"', text)) - {"healthz"} == {file.name for file in FILES}
+    assert set(re.findall(r'"(?:\.\.?|console)/(?:\w+/)?([\w.-]+)"', text)) - {"healthz"} == {file.name for file in FILES}
 
 
 def test_nothing_else_is_served(http):
-    for name in ("missing.js", "..%2Fapp.py", "%2E%2E", "%00", ""):
+    for name in ("missing.js", "..%2Fapp.py", "%2E%2E", "%00", "", "lib", "lib/"):
         response = http.get(f"/console/{name}")
         assert (response.status_code, response.headers["content-type"]) == (404, "application/problem+json")

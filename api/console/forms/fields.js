@@ -1,6 +1,6 @@
 // A labelled form field, which can show the server's faults beside itself.
 
-import { fill, h, newId } from "./dom.js";
+import { fill, h, newId } from "../lib/dom.js";
 import { rowList } from "./row-list.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;

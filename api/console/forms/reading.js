@@ -1,9 +1,9 @@
 // How imported files were read, for a planner to check before storing them.
 
 import { averageDay } from "./average-day.js";
-import { bullets, h, notice } from "./dom.js";
-import { baseCase, facts, warningsOf } from "./parts.js";
-import { count, profileContent, profileSize } from "./words.js";
+import { bullets, h, notice } from "../lib/dom.js";
+import { baseCase, facts, warningsOf } from "../lib/parts.js";
+import { count, profileContent, profileSize } from "../lib/words.js";
 
 export function readingOf(answer) {
   const { reading } = answer;

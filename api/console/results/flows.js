@@ -1,8 +1,8 @@
 // Tables of a plan's power flows, without and with its units.
 
-import { fold, h } from "./dom.js";
-import { longTable, numbers, table } from "./table.js";
-import { fixed, kw, kwh, pct, period, pu, site, unbalance } from "./words.js";
+import { fold, h } from "../lib/dom.js";
+import { longTable, numbers, table } from "../lib/table.js";
+import { fixed, kw, kwh, pct, period, pu, site, unbalance } from "../lib/words.js";
 
 /** Of a plan that `builds` nothing, the one side. */
 export function beforeAndAfter({ before, after, energy_generated_kwh: generated }, builds) {

@@ -1,8 +1,8 @@
 // The terms of an answer: what it lets pass, and buttons that run the job again on other terms.
 
-import { post } from "./api.js";
-import { action, actions, h, section } from "./dom.js";
-import { longTable, table } from "./table.js";
+import { post } from "../lib/api.js";
+import { action, actions, h, section } from "../lib/dom.js";
+import { longTable, table } from "../lib/table.js";
 
 /** Each of the server's `offers` replaces some of the request's limits. */
 export function offerButtons({ offers }, request) {

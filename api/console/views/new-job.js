@@ -1,13 +1,13 @@
 // The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`,
 // whose plan it may ask to `evaluate`.
 
-import { get, getAll, post } from "./api.js";
-import { actions, attempt, bullets, fill, fold, h, notice, section } from "./dom.js";
-import { field, grid, unplaced } from "./fields.js";
-import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "./job-fields.js";
-import { nameAt, toRequest, toValues } from "./job-request.js";
-import { MIX, UNITS, completedMix } from "./mix-fields.js";
-import { OWN_PROFILE, feederPicker, profilePicker, weatherPicker } from "./pickers.js";
+import { get, getAll, post } from "../lib/api.js";
+import { actions, attempt, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
+import { field, grid, unplaced } from "../forms/fields.js";
+import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "../forms/job-fields.js";
+import { nameAt, toRequest, toValues } from "../forms/job-request.js";
+import { MIX, UNITS, completedMix } from "../forms/mix-fields.js";
+import { OWN_PROFILE, feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
 
 const DRAFT = "feederplan.draft";
 const LARGE_BUSES = 1000;

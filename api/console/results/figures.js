@@ -1,7 +1,7 @@
 // The figures of a job or a feeder, one at a time. The server draws none until it comes near the window.
 
-import { download, get, request } from "./api.js";
-import { action, actions, fill, h, notice, section } from "./dom.js";
+import { download, get, request } from "../lib/api.js";
+import { action, actions, fill, h, notice, section } from "../lib/dom.js";
 
 export function figures(path, signal) {
   const body = h("div", {}, waiting());

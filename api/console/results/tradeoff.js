@@ -1,11 +1,11 @@
 // The result of a `tradeoff` job.
 
 import { aimOf } from "./aims.js";
-import { h, section } from "./dom.js";
-import { verdict } from "./parts.js";
+import { h, section } from "../lib/dom.js";
+import { verdict } from "../lib/parts.js";
 import { flaw, recommendation, unitsInWords, worth } from "./plan.js";
-import { numbers, table } from "./table.js";
-import { count } from "./words.js";
+import { numbers, table } from "../lib/table.js";
+import { count } from "../lib/words.js";
 
 const OUTCOMES = {
   optimal: "Proven optimal",

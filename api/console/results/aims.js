@@ -1,6 +1,6 @@
 // Each objective as a planner reads it: by its own name and unit, and the right way up.
 
-import { fixed, kw, kwh, pu } from "./words.js";
+import { fixed, kw, kwh, pu } from "../lib/words.js";
 
 /**
  * By default the problem's own. `sign` is -1 where more is better, so that the search minimises its negative.

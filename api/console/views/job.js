@@ -1,18 +1,18 @@
 // The view of one job: live while it runs, then its result.
 
-import { download, get, getAll, post, remove } from "./api.js";
-import { compareResult } from "./compare.js";
-import { action, actions, announce, bullets, fill, fold, h, notice, section } from "./dom.js";
-import { jobDownloads } from "./downloads.js";
-import { follow } from "./events.js";
-import { figures } from "./figures.js";
-import { hostingResult } from "./hosting.js";
-import { liveConvergence } from "./live.js";
-import { badge, verdict } from "./parts.js";
-import { otherProfiles, planResult } from "./plan.js";
-import { offerButtons } from "./terms.js";
-import { tradeoffResult } from "./tradeoff.js";
-import { KINDS, STATUSES, feederName, moment } from "./words.js";
+import { download, get, getAll, post, remove } from "../lib/api.js";
+import { compareResult } from "../results/compare.js";
+import { action, actions, announce, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
+import { jobDownloads } from "../results/downloads.js";
+import { follow } from "../lib/events.js";
+import { figures } from "../results/figures.js";
+import { hostingResult } from "../results/hosting.js";
+import { liveConvergence } from "../results/live.js";
+import { badge, verdict } from "../lib/parts.js";
+import { otherProfiles, planResult } from "../results/plan.js";
+import { offerButtons } from "../results/terms.js";
+import { tradeoffResult } from "../results/tradeoff.js";
+import { KINDS, STATUSES, feederName, moment } from "../lib/words.js";
 
 /** Each gives `summary` and maybe a `table`, which stand above the figures, and `limits` and `details`, which stand below. */
 const RESULTS = {

@@ -1,10 +1,10 @@
 // The result of a `hosting_capacity` job.
 
-import { bullets, fold, h, section } from "./dom.js";
-import { baseCase, verdict } from "./parts.js";
-import { longTable } from "./table.js";
+import { bullets, fold, h, section } from "../lib/dom.js";
+import { baseCase, verdict } from "../lib/parts.js";
+import { longTable } from "../lib/table.js";
 import { textTable } from "./terms.js";
-import { capacity, limitName, period, site } from "./words.js";
+import { capacity, limitName, period, site } from "../lib/words.js";
 
 /** Null where a size is not limited by what was checked: only a voltage holds it, far past what conductors carry. */
 const credible = (row, kw, limit) => (kw > row.unrated_above_kw && /voltage|unbalance/.test(limit) ? null : kw);

@@ -1,6 +1,6 @@
 // The control for a list whose entries have fields of their own: the units of a plan, or the groups of a mix.
 
-import { actions, fold, h } from "./dom.js";
+import { actions, fold, h } from "../lib/dom.js";
 
 export const readPath = (holder, name) => name.split(".").reduce((inner, step) => inner?.[step], holder);
 

@@ -1,7 +1,7 @@
 // The dialog that reads a feeder's or a profile's files, asks what they leave open, and stores what the user has seen.
 
-import { post } from "./api.js";
-import { actions, announce, bullets, fill, fold, h, modal, notice } from "./dom.js";
+import { post } from "../lib/api.js";
+import { actions, announce, bullets, fill, fold, h, modal, notice } from "../lib/dom.js";
 import { dropzone } from "./dropzone.js";
 import { field, grid, unplaced } from "./fields.js";
 import { readingOf } from "./reading.js";

@@ -1,11 +1,11 @@
 // The views that list feeders and profiles, and take new ones. The address holds the page's cursor, `after`.
 
-import { get, remove } from "./api.js";
-import { action, actions, announce, h } from "./dom.js";
-import { FEEDER, PROFILE } from "./import-options.js";
-import { importZone } from "./importer.js";
-import { numbers, table } from "./table.js";
-import { feederName, fixed, moment, profileContent, profileSize } from "./words.js";
+import { get, remove } from "../lib/api.js";
+import { action, actions, announce, h } from "../lib/dom.js";
+import { FEEDER, PROFILE } from "../forms/import-options.js";
+import { importZone } from "../forms/importer.js";
+import { numbers, table } from "../lib/table.js";
+import { feederName, fixed, moment, profileContent, profileSize } from "../lib/words.js";
 
 const PAGE_ITEMS = 20;
 

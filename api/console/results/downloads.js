@@ -1,7 +1,7 @@
 // The files that a job or a feeder can be saved as.
 
-import { download } from "./api.js";
-import { action, actions, h, section } from "./dom.js";
+import { download } from "../lib/api.js";
+import { action, actions, h, section } from "../lib/dom.js";
 
 const EXPORTS = { matpower: "MATPOWER", pandapower: "pandapower", opendss: "OpenDSS", json: "Feederplan JSON" };
 

@@ -1,14 +1,14 @@
 // The result of an `optimize` or `evaluate` job. `advice` is the job's recommendation, as the server words it.
 
 import { aimOf } from "./aims.js";
-import { post } from "./api.js";
-import { action, actions, bullets, fold, h, section } from "./dom.js";
+import { post } from "../lib/api.js";
+import { action, actions, bullets, fold, h, section } from "../lib/dom.js";
 import { beforeAndAfter, flowFolds } from "./flows.js";
-import { planOf } from "./job-request.js";
-import { facts, verdict } from "./parts.js";
-import { longTable, numbers, table } from "./table.js";
+import { planOf } from "../forms/job-request.js";
+import { facts, verdict } from "../lib/parts.js";
+import { longTable, numbers, table } from "../lib/table.js";
 import { textTable } from "./terms.js";
-import { TECHNOLOGIES, algorithmName, capacity, capitalised, fixed, kvar, kw, kwh, pu, seconds, share, site } from "./words.js";
+import { TECHNOLOGIES, algorithmName, capacity, capitalised, fixed, kvar, kw, kwh, pu, seconds, share, site } from "../lib/words.js";
 
 const OTHER_PROFILES = {
   "peak-and-light": "At peak and light load",

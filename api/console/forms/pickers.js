@@ -1,12 +1,12 @@
 // The job form's feeder and profile: a choice among the stored ones, beside a place to drop new files.
 
-import { get } from "./api.js";
-import { fill, fold, h } from "./dom.js";
+import { get } from "../lib/api.js";
+import { fill, fold, h } from "../lib/dom.js";
 import { field } from "./fields.js";
 import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
 import { hasWeather } from "./job-fields.js";
-import { count, feederName, kw, moment, profileContent, profileSize, pu } from "./words.js";
+import { count, feederName, kw, moment, profileContent, profileSize, pu } from "../lib/words.js";
 
 /** The `profile_id` of the profile that came with the feeder. */
 export const OWN_PROFILE = "feeder";

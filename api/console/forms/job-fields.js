@@ -1,7 +1,7 @@
 // The fields of a job request. `name` is a field's path in the request; `when(value)` says if it applies.
 
 import { MIX, PRICES, UNITS } from "./mix-fields.js";
-import { KINDS, limitName } from "./words.js";
+import { KINDS, limitName } from "../lib/words.js";
 
 const isKind =
   (...kinds) =>

@@ -1,11 +1,11 @@
 // A running job's progress and convergence: the figures so far, and the lines for its chart.
 
 import { aimOf } from "./aims.js";
-import { chart } from "./chart.js";
-import { announce, fill, h } from "./dom.js";
-import { tiles } from "./parts.js";
-import { preparingText } from "./preparing.js";
-import { algorithmName, fixed, share } from "./words.js";
+import { chart } from "../lib/chart.js";
+import { announce, fill, h } from "../lib/dom.js";
+import { tiles } from "../lib/parts.js";
+import { preparingText } from "../lib/preparing.js";
+import { algorithmName, fixed, share } from "../lib/words.js";
 
 const MOST_RUNS = 240;
 const MOST_POINTS = 2000;

@@ -1,11 +1,11 @@
 // The result of a `compare` job.
 
 import { aimOf } from "./aims.js";
-import { bullets, fold, h, section } from "./dom.js";
-import { verdict } from "./parts.js";
+import { bullets, fold, h, section } from "../lib/dom.js";
+import { verdict } from "../lib/parts.js";
 import { findings, flaw, recommendation, unitsInWords, worth } from "./plan.js";
-import { numbers, table } from "./table.js";
-import { fixed, seconds, share } from "./words.js";
+import { numbers, table } from "../lib/table.js";
+import { fixed, seconds, share } from "../lib/words.js";
 
 const NAME = { title: "Algorithm", text: (each) => each.label };
 const listed = (label, columns, algorithms) => table(label, [NAME, ...columns], algorithms, { stacked: true });

@@ -1,10 +1,10 @@
 // The view that lists jobs, a page at a time. Its address holds the `status` and the page's cursor, `after`.
 
-import { get, getAll, pause } from "./api.js";
-import { actions, fill, h } from "./dom.js";
-import { badge } from "./parts.js";
-import { table } from "./table.js";
-import { KINDS, STATUSES, feederName, moment } from "./words.js";
+import { get, getAll, pause } from "../lib/api.js";
+import { actions, fill, h } from "../lib/dom.js";
+import { badge } from "../lib/parts.js";
+import { table } from "../lib/table.js";
+import { KINDS, STATUSES, feederName, moment } from "../lib/words.js";
 
 const PAGE_JOBS = 20;
 const REFRESH_MS = 2000;

@@ -1,12 +1,12 @@
 // The view of one feeder, as it is without new units.
 
-import { get } from "./api.js";
-import { actions, fold, h, section } from "./dom.js";
-import { feederDownloads } from "./downloads.js";
-import { figures } from "./figures.js";
-import { baseCase, warningsOf } from "./parts.js";
-import { longTable, numbers } from "./table.js";
-import { feederName, fixed, kw, pct, pu } from "./words.js";
+import { get } from "../lib/api.js";
+import { actions, fold, h, section } from "../lib/dom.js";
+import { feederDownloads } from "../results/downloads.js";
+import { figures } from "../results/figures.js";
+import { baseCase, warningsOf } from "../lib/parts.js";
+import { longTable, numbers } from "../lib/table.js";
+import { feederName, fixed, kw, pct, pu } from "../lib/words.js";
 
 export async function feederView({ id, signal }) {
   const feeder = await get(`/v1/feeders/${id}`, signal);

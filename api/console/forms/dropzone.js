@@ -1,6 +1,6 @@
 // A place to drop files or a folder, which is also a file chooser for the mouse and the keyboard.
 
-import { h } from "./dom.js";
+import { h } from "../lib/dom.js";
 
 /** What lies in a feeder's folder and is surely none of its data. It would only fill the upload. */
 const CLUTTER = /^(\.|~\$|__MACOSX$|Thumbs\.db$|desktop\.ini$)|\.(pdf|docx?|pptx?|png|jpe?g|gif|bmp|exe|dll|dsv|pyc?|ipynb|md)$/i;

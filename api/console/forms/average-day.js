@@ -1,8 +1,8 @@
 // A profile's average day, in which a sun at the wrong hour shows before the profile is stored.
 
-import { chart } from "./chart.js";
-import { h } from "./dom.js";
-import { seriesName } from "./words.js";
+import { chart } from "../lib/chart.js";
+import { h } from "../lib/dom.js";
+import { seriesName } from "../lib/words.js";
 
 /** `day` is the API's `average_day`. Each series is drawn against its own highest hour. */
 export function averageDay(day) {
