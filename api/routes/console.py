@@ -33,11 +33,13 @@ _files = StaticFiles(directory=_FOLDER)
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def console_page(request: Request) -> Response:
+    """Serve the console's one page."""
     return await _served("index.html", request)
 
 
 @router.api_route("/console/{name:path}", methods=["GET", "HEAD"])
 async def console_file(name: str, request: Request) -> Response:
+    """Serve one of the console's modules, style sheets or icons, and nothing else."""
     if name not in _NAMES or name == "index.html":
         raise HTTPException(404)
     return await _served(name, request)

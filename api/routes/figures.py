@@ -1,10 +1,10 @@
-"""Routes that give the figures of feeders and jobs, and a job's recommendation and report."""
+"""Routes that show feeders and jobs: their presentations and figures, and a job's report."""
 
 from bisect import bisect_left
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from fastapi import Path, Response
+from fastapi import Path, Query, Response
 from pydantic import Discriminator, TypeAdapter
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
@@ -13,15 +13,16 @@ from feederplan.api.context import Caller, User
 from feederplan.api.routes.feeders import FeederId
 from feederplan.api.routes.jobs import JobId, job_view
 from feederplan.api.routing import Page, v1_router
-from feederplan.present.figures.catalogue import FIGURES, ImageFormat, draw, figures_of, title_of
+from feederplan.present.figures.catalogue import FIGURE_NAMES, ImageFormat, draw, figures_of, title_of
+from feederplan.present.presentation import LiveView, Presentation, Table
+from feederplan.present.presenters import PRESENTERS, present
+from feederplan.present.presenters.base import JobPresenter
+from feederplan.present.released import HostingSummary, Recommendation, hosting_summary, recommendation
 from feederplan.present.report.page import Provenance, report
 from feederplan.present.subject import Subject
-from feederplan.present.wording.hosting import HostingSummary, summarise
-from feederplan.present.wording.recommendation import Recommendation, plan_to_act_on, recommend
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.progress import Step
 from feederplan.solver.documents.results import Result
-from feederplan.solver.documents.results.hosting import HostingResult
 from feederplan.store.errors import NoResult
 from feederplan.store.workspace import Record
 
@@ -30,18 +31,28 @@ router = v1_router("Figures")
 MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "html": "text/html"}
 EVERY_STEP = 2000
 """Past this many rows of convergence, a figure shows a sample."""
+MOST_ROWS = 100
+"""A presentation holds this many rows of each table, so that its size does not grow with the feeder's."""
 
+_NO_RESULT: dict[int | str, dict[str, Any]] = {409: {"description": "There is no result yet."}}
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _RESULT: TypeAdapter[Result] = TypeAdapter(Annotated[Result, Discriminator("kind")])
 
 FigureName = Annotated[
     str,
     # Not a Literal: an unknown name gets the same 404 as a figure that this job lacks, which lists those it has.
-    Path(description="One that the list of figures has.", json_schema_extra={"enum": sorted(FIGURES, reverse=True)}),
+    Path(
+        description="One that the list of figures has.", json_schema_extra={"enum": sorted(FIGURE_NAMES, reverse=True)}
+    ),
+]
+TableQuery = Annotated[
+    str | None, Query(description="The `name` of one of the presentation's tables. Default: the first.")
 ]
 
 
 class FigureLink(Output):
+    """A figure, and where to get it."""
+
     name: str
     title: str
     svg: str
@@ -55,6 +66,40 @@ def _gives(suffix: str, conflict: str | None = None) -> dict[str, Any]:
     file = {"description": "The file.", "content": {MEDIA_TYPES[suffix]: {"schema": schema}}}
     refusal = {409: {"description": conflict}} if conflict else {}
     return {"response_class": Response, "responses": {200: file} | refusal}
+
+
+@router.get("/feeders/{feeder_id}/presentation")
+def get_feeder_presentation(feeder_id: FeederId, caller: Caller) -> Presentation:
+    """The key figures, tables and figures of the feeder's base case, as data. Each table has up to 100 of its rows."""
+    return present(_feeder(caller, feeder_id)).shortened(MOST_ROWS)
+
+
+@router.get("/feeders/{feeder_id}/presentation/table")
+def get_feeder_presentation_table(feeder_id: FeederId, caller: Caller, name: TableQuery = None) -> Table:
+    """One table of the feeder's presentation, with all its rows."""
+    return _table(present(_feeder(caller, feeder_id)), name)
+
+
+@router.get("/jobs/{job_id}/presentation", responses=_NO_RESULT)
+def get_job_presentation(job_id: JobId, caller: Caller) -> Presentation:
+    """The answers, tables and figures of a result of any kind, as data. Each table has up to 100 of its rows.
+
+    The console and the report show this. Its wording, sections and tables may change between versions.
+    """
+    return present(_job(caller, job_id, needs_result=True)).shortened(MOST_ROWS)
+
+
+@router.get("/jobs/{job_id}/presentation/table", responses=_NO_RESULT)
+def get_job_presentation_table(job_id: JobId, caller: Caller, name: TableQuery = None) -> Table:
+    """One table of the job's presentation, with all its rows."""
+    return _table(present(_job(caller, job_id, needs_result=True)), name)
+
+
+@router.get("/jobs/{job_id}/presentation/live")
+def get_job_live_view(job_id: JobId, caller: Caller) -> LiveView:
+    """How to label and write the job's convergence while it runs."""
+    request = caller.job_inputs(job_id).request
+    return PRESENTERS[request.kind].live(request)
 
 
 @router.get("/feeders/{feeder_id}/figures")
@@ -93,25 +138,22 @@ async def get_job_figure_png(job_id: JobId, name: FigureName, caller: Caller) ->
     return await _in_turn(caller, lambda: _figure(_job(caller, job_id), job_id, name, "png"))
 
 
-@router.get("/jobs/{job_id}/recommendation", responses={409: {"description": "There is no result yet."}})
+@router.get("/jobs/{job_id}/recommendation", responses=_NO_RESULT)
 def get_recommendation(job_id: JobId, caller: Caller) -> Recommendation | None:
     """What the job's plan comes to, in the words with which the report opens. The wording may change.
 
     Null for a result with no single plan, such as hosting capacities.
     """
-    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
-    plan = plan_to_act_on(result)
-    return recommend(result, plan) if plan and not isinstance(result, HostingResult) else None
+    return recommendation(_stored_presenter(caller, job_id))
 
 
-@router.get("/jobs/{job_id}/hosting-summary", responses={409: {"description": "There is no result yet."}})
+@router.get("/jobs/{job_id}/hosting-summary", responses=_NO_RESULT)
 def get_hosting_summary(job_id: JobId, caller: Caller) -> HostingSummary | None:
     """What the job's hosting capacities come to, in the words with which the report opens. The wording may change.
 
     Null for any other kind of job.
     """
-    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
-    return summarise(result) if isinstance(result, HostingResult) else None
+    return hosting_summary(_stored_presenter(caller, job_id))
 
 
 @router.get("/jobs/{job_id}/report", **_gives("html", conflict="There is no result to report."))
@@ -124,6 +166,19 @@ async def _in_turn(caller: User, work: Callable[[], Response]) -> Response:
     """Requests wait here, where they hold neither a thread nor a parsed result."""
     async with caller.service.turn(caller.name), caller.service.drawing:
         return await run_in_threadpool(work)
+
+
+def _table(shown: Presentation, name: str | None) -> Table:
+    tables = {table.name: table for table in shown.tables()}
+    if table := next(iter(tables.values()), None) if name is None else tables.get(name):
+        return table
+    others = f"Its tables are: {', '.join(tables)}." if tables else "It has none."
+    raise HTTPException(404, f"This presentation has no such table. {others}")
+
+
+def _stored_presenter(caller: User, job_id: str) -> JobPresenter[Any]:
+    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+    return PRESENTERS[result.kind](result)
 
 
 def _links(caller: User, path: str, subject: Subject) -> Page[FigureLink]:
@@ -163,7 +218,7 @@ def _job(caller: User, job_id: str, needs_result: bool = False) -> Subject:
     except NoResult:
         if needs_result:
             raise
-    rows = _sampled_steps(caller, job_id) if job.request.kind == "optimize" else []
+    rows = _sampled_steps(caller, job_id) if PRESENTERS[job.request.kind].runs == "one" else []
     steps = [Step(*(getattr(row, field) for field in Step._fields)) for row in rows]
     return Subject(job.feeder, job.request.problem, job.profile, result, steps, is_job=True)
 

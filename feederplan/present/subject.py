@@ -1,13 +1,17 @@
-"""What figures and reports are made from: a feeder and a problem, and a job's result if there is one."""
+"""What presentations, figures and reports are made from: a feeder and a problem, and a job's result if there is one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from feederplan.present.figures.figure import Figure
+from feederplan.present.presenters import PRESENTERS
+from feederplan.present.presenters.base import Presenter
+from feederplan.present.presenters.feeder import FeederPresenter, UnfinishedPresenter
 from feederplan.present.wording.opening import Plan
-from feederplan.present.wording.recommendation import Planned, plan_to_act_on, units_to_show
 from feederplan.present.wording.units import NewUnit
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Feeder
@@ -17,52 +21,72 @@ from feederplan.solver.documents.progress import Step
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results import Result
 from feederplan.solver.documents.results.flow import Flow
-from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
 from feederplan.solver.jobs import Replay
 
 MOST_REPLAYED = 40_000_000
-"""Branches times periods: about a second of power flows."""
+"""A plan is solved again only up to this many branches times periods, which is about a second of power flows."""
 NODAL_COST = 10
 """About how many times as long the nodal engine takes."""
 
 
 @dataclass(frozen=True)
 class Subject:
+    """A feeder, or a job on one, with what can be worked out from it. Each part is worked out once, when needed."""
+
     feeder: Feeder
     problem: Problem = field(default_factory=Problem)
     profile: Profile | None = None
     result: Result | None = None
     steps: Sequence[Step] = ()
-    """Of an `optimize` job."""
+    """The convergence of a job that runs one search."""
     is_job: bool = False
 
     @cached_property
+    def presenter(self) -> Presenter[Any]:
+        """The presenter of the result's kind, or else that of a job without a result or of a feeder."""
+        if self.result:
+            return PRESENTERS[self.result.kind](self.result, self)
+        return UnfinishedPresenter(None, self) if self.is_job else FeederPresenter(None, self)
+
+    @cached_property
+    def figures(self) -> list[Figure]:
+        """Those of the presenter's figures that there is something to show in."""
+        return [figure for figure in self.presenter.figures if figure.applies(self)]
+
+    @cached_property
     def network(self) -> Topology:
+        """The feeder's buses and branches as a checked tree."""
         return check_feeder(self.feeder)
 
     @cached_property
     def replay(self) -> Replay:
+        """The job's problem, ready to be solved again."""
         return Replay(self.feeder, self.problem, self.profile, self.result.kind if self.result else "optimize")
 
     @property
     def has_periods(self) -> bool:
+        """Whether the problem has periods, and is not one snapshot."""
         return bool(self.problem.periods or self.profile)
 
     @property
     def has_controls(self) -> bool:
+        """Whether the feeder has regulators or switched capacitors."""
         return bool({"regulators", "switched capacitors"} & set(self.network.beyond_sweep))
 
-    @cached_property
+    @property
     def plan(self) -> Plan | None:
-        return plan_to_act_on(self.result)
+        """The result's plan to act on, if it has one."""
+        return self.presenter.plan
 
-    @cached_property
+    @property
     def units(self) -> list[NewUnit]:
-        return units_to_show(self.result, self.plan) if self.plan and isinstance(self.result, Planned) else []
+        """The units of that plan that are shown."""
+        return self.presenter.units
 
     @property
     def has_detail(self) -> bool:
+        """Whether the plan's flows are stored, or are quick enough to solve again."""
         if not isinstance(self.plan, PlanSummary):
             return self.plan is not None
         periods = len(self.profile.hours if self.profile else self.problem.periods or ())
@@ -77,19 +101,19 @@ class Subject:
 
     @cached_property
     def before(self) -> Flow:
-        """Over all periods if the result has that, and otherwise at the peak load."""
-        if isinstance(self.result, HostingResult):
-            return self.result.before
+        """The flow without new units: over all periods if the result has that, and otherwise at the peak load."""
+        if flow := self.presenter.stored_flow:
+            return flow
         return self.detail.before if self.detail else self.replay.peak_flow()
 
     @property
     def after(self) -> Flow | None:
-        """None if nothing is built."""
+        """The flow with the plan, or None if nothing is built."""
         return self.detail.after if self.detail and self.units else None
 
     @cached_property
     def band(self) -> tuple[Floats, Floats]:
-        """Each bus's voltage limits: the tighter of the request's and its own."""
+        """Each bus's voltage limits, pu, shape (buses,): the tighter of the request's and its own."""
         limits, index = self.problem.limits, self.network.index
         low, high = (np.full(self.network.size, float(pu)) for pu in (limits.min_voltage_pu, limits.max_voltage_pu))
         for bus in self.feeder.buses:
@@ -98,7 +122,7 @@ class Subject:
         return low, high
 
     def voltages(self, flow: Flow) -> tuple[Floats, Floats]:
-        """Each bus's lowest and highest voltage, of any phase and period, by its number in the network."""
+        """Return each bus's lowest and highest voltage of any phase and period, pu, shape (buses,)."""
         low, high = np.empty((2, self.network.size))
         numbers = [self.network.index[each.bus] for each in flow.buses]
         low[numbers] = [each.min_voltage_pu or each.voltage_pu for each in flow.buses]
@@ -107,9 +131,3 @@ class Subject:
             for each in flow.buses
         ]
         return low, high
-
-    def least_by_bus(self) -> list[BusCapacity]:
-        """The hosting capacities. Of a bus that has one for each phase, the least."""
-        assert isinstance(self.result, HostingResult)
-        falling = sorted(self.result.buses, key=lambda row: -np.inf if (kw := row.credible_kw()) is None else -kw)
-        return list({row.bus: row for row in falling}.values())

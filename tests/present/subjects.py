@@ -2,6 +2,8 @@
 
 from functools import cache
 
+from feederplan.present.presenters import PRESENTERS
+from feederplan.present.released import hosting_summary, recommendation
 from feederplan.present.subject import Subject
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
@@ -60,3 +62,11 @@ def ieee33(kind):
 def hostile(**request):
     problem = {"units": 2, "sites": NAMES[:2], "periods": NOON_AND_NIGHT, "limits": {"min_voltage_pu": 0.9}}
     return solved(Feeder.model_validate(HOSTILE), {"name": "</h1><script>y</script>", "problem": problem} | request)
+
+
+def recommended(result):
+    return recommendation(PRESENTERS[result.kind](result))
+
+
+def summarised(result):
+    return hosting_summary(PRESENTERS[result.kind](result))

@@ -9,9 +9,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from benchmarks.feeders import synthetic_feeder
 from feederplan.present.figures.canvas import drawing
+from feederplan.present.figures.capacities import by_capacity
 from feederplan.present.figures.diagram import diagram
 from feederplan.present.figures.layout import lay_out, on_grid
-from feederplan.present.figures.shading import shading
+from feederplan.present.figures.shading import by_voltage
 from feederplan.present.subject import Subject
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.feeder.document import Bus, Feeder
@@ -104,7 +105,7 @@ def test_a_source_is_not_hidden_by_a_transformer_in_the_same_place():
 
 def test_the_colours_are_those_of_voltage_or_of_capacity():
     base, hosting = Subject(builtin_feeder("ieee33")), ieee33("hosting_capacity")
-    voltage, capacity, bus = shading(base), shading(hosting), base.network.index["18"]
+    voltage, capacity, bus = by_voltage(base), by_capacity(hosting), base.network.index["18"]
     assert voltage.values[bus] == pytest.approx(0.9131, abs=1e-4)
     assert voltage.outside.sum() == 21  # Buses 6 to 18 and 26 to 33 are below 0.95 pu.
     assert capacity.values[bus] == pytest.approx(2085.6, abs=1)

@@ -13,11 +13,10 @@ from feederplan.present.figures.phases import phases
 from feederplan.present.sheets import result_tables
 from feederplan.present.subject import Subject
 from feederplan.present.tables.phases import SPLIT_PHASE, phase_name
-from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from feederplan.solver.documents.feeder.document import Bus
 from feederplan.solver.documents.results.flow import BusFlow, PhaseVoltage
-from tests.present.subjects import ieee33, solved
+from tests.present.subjects import ieee33, recommended, solved
 from tests.present.test_report import Page
 
 UNITS = [{"bus": "675", "p_kw": 400, "phase": 1}, {"bus": "675", "p_kw": 300, "phase": 3}]
@@ -42,7 +41,7 @@ def test_the_steps_by_period_add_up_to_those_by_regulator():
 def test_the_report_shows_phases_and_taps_and_calls_nothing_balanced():
     text, (before, after) = Page(a_day()).sections, (a_day().before.regulators[0], a_day().after.regulators[0])
     assert "675 (phase 3) 300.0" in text["recommendation"]
-    assert re.search(rf"{before.id} \+{before.tap} \+{after.tap} .*? {before.moves} {after.moves} ", text["phases"])
+    assert re.search(rf"{before.id} \+{before.tap} \+{after.tap} .*? {before.moves} {after.moves} ", text["regulators"])
     assert "Highest unbalance" in text["before-and-after"]
     assert all(title in text["figures"] for title in ("Voltage by phase", "Regulator taps", "Tap steps", "at peak"))
     assert not re.search(r"\bbalanced|fixed taps", " ".join(part for name, part in text.items() if name != "inputs"))
@@ -97,7 +96,7 @@ def test_a_failure_by_a_hair_says_so_and_shows_the_difference():
         builtin_feeder("ieee13"),
         {"kind": "evaluate", "problem": problem, "plan": {"generators": [{"bus": "675", "p_kw": 20}]}},
     )
-    found = recommend(subject.result, subject.result)
+    found = recommended(subject.result)
     assert found.limits[0].finding == "Fails: made worse"
     assert found.limits[0].value.split()[0] > found.limits[0].allowed.split()[0]
     assert "worse than without the units" in " ".join(found.reasons)

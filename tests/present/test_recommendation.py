@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder
-from tests.present.subjects import NOON_AND_NIGHT, SEARCH, ieee33, solved
+from tests.present.subjects import NOON_AND_NIGHT, SEARCH, ieee33, recommended, solved
 
 NO_WORSE = {"periods": NOON_AND_NIGHT, "limits": {"existing_violations": "no_worse"}}
 FINE = "Every limit that was checked is met."
@@ -14,7 +13,7 @@ FINE = "Every limit that was checked is met."
 
 def advice(subject):
     """Also checks that no sentence is said twice, and that no caveat is lost."""
-    found = recommend(subject.result, subject.plan)
+    found = recommended(subject.result)
     text = " ".join([f"{found.headline}.", *found.reasons, *found.caveats, *found.notes])
     sentences = re.split(r"(?<=\.) ", text)
     assert len(set(sentences)) == len(sentences), text
@@ -81,8 +80,8 @@ def test_the_answers_of_an_evaluation(problem, kw, tone, headline, states):
 
 def test_a_result_without_the_later_fields_is_not_taken_for_checked():
     result = ieee33("optimize").result
-    stored = result.model_dump(exclude={"remaining_violations", "worsens_nothing", "light_load", "caveats"})
+    stored = result.model_dump(exclude={"remaining_violations", "worsens_nothing", "light_load", "caveats", "messages"})
     earlier = type(result).model_validate(stored | {"notes": []})
-    found = recommend(earlier, earlier)
+    found = recommended(earlier)
     assert found.headline.startswith("Connect 3 PV units")
     assert "not checked at light load" in found.caveats[0]

@@ -94,7 +94,7 @@ def test_a_comparison():
     assert "at buses 14, 24 and 30" in text["recommendation"]
     assert f"{best.label} has the lowest mean objective" in text["recommendation"]
     assert f"{best.label} 6 of 6 {best.best:.5f} {best.mean:.5f}" in text["algorithms"]
-    assert subject.result.tests[0].statement in text["algorithms"]
+    assert subject.result.tests[0].statement in text["tests"]
 
 
 def test_a_cancelled_comparison_claims_no_proof():

@@ -48,6 +48,18 @@ def test_an_evaluation_has_its_answer_figures_and_tables(http):
     assert http.get(f"{finished(http, kind='hosting_capacity')}/recommendation").json() is None
 
 
+def test_a_presentation_holds_the_first_rows_of_a_long_table_and_its_own_route_has_them_all(http):
+    for path in ("/v1/feeders/ieee118", finished(http, kind="evaluate", feeder_id="ieee118", plan={})):
+        shown = http.get(f"{path}/presentation").json()
+        (cut,) = (table for section in shown["sections"] for table in section["tables"] if table["title"] == "Buses")
+        whole = http.get(f"{path}/presentation/table", params={"name": cut["name"]}).json()
+        assert (len(cut["rows"]), cut["row_count"], len(whole["rows"])) == (100, 118, 118)
+        assert whole | {"rows": whole["rows"][:100]} == cut
+        assert [figure["name"] for figure in shown["figures"]] == list(figures(http, path))
+        missing = http.get(f"{path}/presentation/table?name=nonsense")
+        assert (missing.status_code, "branches" in missing.json()["detail"]) == (404, True)
+
+
 def test_files_have_their_type_and_no_header_carries_a_name(http):
     feeder_id = http.post("/v1/feeders", json=HOSTILE).json()["id"]
     listed, job = figures(http, f"/v1/feeders/{feeder_id}"), finished(http, feeder_id=feeder_id, name='é"; x="y')
@@ -82,7 +94,8 @@ def test_a_long_job_has_convergence_while_it_runs_and_a_report_once_cancelled(ht
     try:
         eventually(lambda: http.get(f"{path}/convergence?after=2500&limit=1").json()["items"], "2,500 iterations")
         assert set(figures(http, path)) == {"convergence"}
-        assert http.get(f"{path}/report").status_code == 409
+        assert [http.get(f"{path}/{part}").status_code for part in ("report", "presentation")] == [409, 409]
+        assert http.get(f"{path}/presentation/live").json()["runs"] == "one"
     finally:
         http.post(f"{path}/cancel")
     assert http.get(path, headers={"Prefer": "wait=30"}).json()["status"] == "cancelled"

@@ -6,12 +6,10 @@ from dataclasses import replace
 import pytest
 
 from feederplan.cli.printing import result_text
+from feederplan.present.figures.capacities import by_capacity
 from feederplan.present.figures.catalogue import draw
-from feederplan.present.figures.shading import shading
-from feederplan.present.wording.hosting import summarise
-from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
-from tests.present.subjects import ieee33, solved
+from tests.present.subjects import ieee33, recommended, solved, summarised
 from tests.present.test_report import Page
 from tests.solver.planning.test_tolerate import high, lifting_kw, overloaded_service
 from tests.solver.support import feeder_of, line, load
@@ -29,7 +27,7 @@ def asked(feeder, profile=None, problem=(), plan=None, kind="optimize", **limits
 
 
 def advice(subject):
-    return recommend(subject.result, subject.result)
+    return recommended(subject.result)
 
 
 def every_page(subject):
@@ -86,7 +84,7 @@ def test_nor_of_a_plan_that_a_search_takes_past_a_limit():
 
 def test_hosting_with_no_room_is_not_green_and_names_its_cause():
     subject = asked(overloaded_service(), DAY, {"sites": ["a", "b"]}, kind="hosting_capacity")
-    found = summarise(subject.result)
+    found = summarised(subject.result)
     assert found.tone == "bad"
     assert found.headline.startswith("Nothing fits at any of the 2 buses studied: service transformer b-home is")
     assert any("voltage-dependent load" in reason for reason in found.reasons)
@@ -105,7 +103,7 @@ def test_a_size_that_no_conductor_carries_stays_out_of_summaries_and_scales():
     subject = asked(feeder, kind="hosting_capacity")
     near, far = subject.result.buses
     assert (near.capacity_kw > 1e6, near.unrated_above_kw, far.unrated_above_kw) == (True, 34641, None)
-    assert shading(subject).bounds.max() < 2 * far.capacity_kw
+    assert by_capacity(subject).bounds.max() < 2 * far.capacity_kw
     assert b"Not limited by what was checked" in draw(subject, "hosting", "svg")
     for text in (every_page(subject), every_page(asked(feeder, plan={"near": 500}))):
         assert "not limited by what was checked" in " ".join(text.split())
@@ -121,14 +119,14 @@ def test_a_rated_way_makes_a_large_size_credible():
 def test_a_summary_of_no_bus_says_so():
     subject = ieee33("hosting_capacity")
     unfinished = replace(subject, result=subject.result.model_copy(update={"buses": []}))
-    assert (summarise(unfinished.result).tone, summarise(unfinished.result).offers) == ("bad", [])
+    assert (summarised(unfinished.result).tone, summarised(unfinished.result).offers) == ("bad", [])
 
 
 @pytest.mark.parametrize("more", [{}, {"plan": {"18": 500}}, {"kind": "hosting_capacity"}])
 def test_without_weather_the_headline_says_that_the_units_ran_flat(more):
     problem = {"periods": [{"load_scale": scale} for scale in DAY.load_scale]}
     result = asked("ieee33", problem=problem, existing_violations="tolerate", **more).result
-    found = summarise(result) if result.kind == "hosting_capacity" else recommend(result, result)
+    found = summarised(result) if result.kind == "hosting_capacity" else recommended(result)
     assert (found.tone, "with PV running flat day and night" in found.headline) == ("warn", True)
 
 

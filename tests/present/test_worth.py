@@ -12,11 +12,10 @@ from feederplan.cli.printing import result_text
 from feederplan.present.figures import money, searches, storage, tradeoffs
 from feederplan.present.figures.catalogue import figures_of, title_of
 from feederplan.present.sheets import result_tables
-from feederplan.present.wording.recommendation import recommend
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.progress import Step
-from tests.present.subjects import SEARCH, ieee33, solved
+from tests.present.subjects import SEARCH, ieee33, recommended, solved
 from tests.present.test_plots import axes_of, series
 from tests.present.test_report import Page
 from tests.solver.accounts import DAY, accounts, problem_of
@@ -111,7 +110,7 @@ def test_convergence_goes_by_feasible_and_not_by_size(objective, values, drawn, 
 
 def test_a_plan_that_builds_nothing_says_why():
     subject = solved(FEEDER, {"problem": priced("pv", budget=1000), "algorithm": SEARCH})
-    found = recommend(subject.result, subject.plan)
+    found = recommended(subject.result)
     assert found.headline == "Connect no new unit: none was found that pays within the budget"
     assert "buys no unit" in found.reasons[0]
     assert not re.search("With the new units|After|No limit holds", " ".join(Page(subject).sections.values()))

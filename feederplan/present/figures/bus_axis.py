@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from feederplan.present.figures.canvas import LIMIT_LINE, Look, envelope
+from feederplan.present.figures.figure import MOST_POINTS
 from feederplan.present.wording.words import columns, short
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.feeder.topology import Topology
 
 MOST_DOTS = 150
-MOST_POINTS = 1500
+"""On an axis with more buses, dots and separate bars would run together."""
 _STRETCHES = 300
 _WIDEST_LEVEL = 6
 _AXIS_COLUMNS = 95
@@ -21,7 +22,7 @@ _MOST_TICKS = 40
 
 
 class BusAxis:
-    """Every series is given by bus number in the network."""
+    """Places the buses along an x axis. Every series has the shape (buses,), by bus number in the network."""
 
     def __init__(self, network: Topology) -> None:
         self._network = network
@@ -35,6 +36,7 @@ class BusAxis:
         self._starts = np.linspace(0, network.size, _STRETCHES, endpoint=False).astype(int)
 
     def line(self, axes: Axes, values: Floats, color: str, label: str, weight: float = 1, **style: Any) -> None:
+        """Draw the values as a line that breaks between laterals, or as a band on a crowded axis."""
         y = values[self._order]
         if self.crowded:
             low, high = envelope(y, self._starts)
@@ -51,13 +53,13 @@ class BusAxis:
         axes.plot(x, y, color=color, label=label, marker="o", linewidth=width * weight, **dots | style)
 
     def limits(self, axes: Axes, low: Floats, high: Floats, label: str) -> None:
-        """A crowded axis shows the tightest of each stretch."""
+        """Draw each bus's lower and upper limit. A crowded axis shows the tightest of each stretch."""
         starts = self._starts if self.crowded else np.arange(len(low))
         for tightest in (envelope(low[self._order], starts)[1], envelope(high[self._order], starts)[0]):
             axes.stairs(tightest, np.append(starts, len(low)) - 0.5, baseline=None, label=label, **LIMIT_LINE)
 
     def bars(self, axes: Axes, values: Floats, color: str, label: str) -> None:
-        """NaN has no bar."""
+        """Draw a bar for each value that is not NaN."""
         if np.isnan(y := values[self._order]).all():
             return
         if self.crowded:
@@ -71,13 +73,14 @@ class BusAxis:
         axes.stairs(y, edges, fill=True, color=color, linewidth=0, label=label)
 
     def label(self, axes: Axes) -> None:
+        """Name as many buses along the axis as fit."""
         size = self._network.size
         axes.set_xticks(self._ticks, self._names, rotation=90 if self.ticks_in else 0)
         axes.set_xlim(-0.7 - size / 150, size - 0.3 + size / 150)
         axes.set_xlabel("Bus, in order along the feeder" if self.crowded else "Bus")
 
     def _choose_ticks(self) -> tuple[range, list[str], float]:
-        """As many as fit, at a round step. Also their names, and the width of the widest."""
+        """Return as many ticks as fit at a round step, their names, and the width of the widest."""
         ids = self._network.bus_ids
         for step in (each * 10**power for power in count() for each in (1, 2, 5)):
             ticks = range(step - 1 if ids[self._order[0]] == "1" else 0, len(ids), step)
@@ -89,7 +92,7 @@ class BusAxis:
         return ticks, names, widest
 
     def _best_order(self) -> Ints:
-        """By name, or as the feeder lists them, unless that scatters the laterals. Then depth first."""
+        """Order the buses by name, or as the feeder lists them, or depth first if those scatter the laterals."""
         network = self._network
         by_name = sorted(range(network.size), key=lambda k: _natural(network.bus_ids[k]))
         depth_first = np.arange(network.size)

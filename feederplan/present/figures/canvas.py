@@ -78,14 +78,17 @@ _LOCK = threading.Lock()
 
 @contextmanager
 def drawing(name: str) -> Iterator[None]:
-    """Matplotlib's settings are global, so one thread draws at a time. `name` makes an SVG's ids its own."""
+    """Apply our style, for one thread at a time as Matplotlib's settings are global. `name` seeds an SVG's ids."""
     with _LOCK, style.context(["default", _STYLE | {"svg.hashsalt": name}]):
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font|Matplotlib currently does not support")
         yield
 
 
 def panels(*heights_in: float, ticks_in: float = 0) -> tuple[Figure, list[Axes]]:
-    """Axes above one another that share their x axis, with room for the title, a legend and upright tick labels."""
+    """Make a figure of axes that share their x axis, one above another, with these heights in inches.
+
+    It has room for the title, a legend, and `ticks_in` inches of upright tick labels.
+    """
     height = sum(heights_in) + HEADER_IN + 0.8 + ticks_in
     layout = ConstrainedLayoutEngine(rect=(0, 0, 1, 1 - HEADER_IN / height), w_pad=0.1, h_pad=0.06)
     figure = Figure((WIDTH_IN, height), layout=layout)
@@ -95,7 +98,7 @@ def panels(*heights_in: float, ticks_in: float = 0) -> tuple[Figure, list[Axes]]
 
 
 def legend(figure: Figure) -> None:
-    """One for all axes. Its labels are ours, never a user's: Matplotlib drops those that start with an underscore."""
+    """Add one legend for all axes. No label may be a user's: Matplotlib drops those that start with an underscore."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -107,33 +110,35 @@ def legend(figure: Figure) -> None:
 
 
 def with_commas(axis: Axis) -> None:
+    """Write the axis's numbers in full, with commas between the thousands."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: plain(value, 9)))
 
 
 def limit_lines(axes: Axes, values: Sequence[float], label: str) -> None:
+    """Draw a level dashed line at each value."""
     for value in values:
         axes.axhline(value, label=label, **LIMIT_LINE)
 
 
 def loosest_limits(axes: Axes, low: Floats, high: Floats) -> None:
-    """Of the voltage limits by bus, where the x axis is not one of buses."""
-    band, by_bus = (low.min(), high.max()), "; tighter at some buses" * bool(np.ptp(low) or np.ptp(high))
+    """Draw the loosest of the voltage limits by bus, pu, on axes whose x axis is not one of buses."""
+    band, by_bus = (low.min(), high.max()), "; tighter at some buses" if np.ptp(low) or np.ptp(high) else ""
     limit_lines(axes, band, f"Limits, {plain(band[0])} and {plain(band[1])} pu{by_bus}")
 
 
 def say(axes: Axes, message: str) -> None:
-    """In place of a plot that would be empty."""
+    """Write a message in place of a plot that would be empty."""
     axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes)
     axes.set_yticks([])
 
 
 def envelope(values: Floats, starts: Ints) -> tuple[Floats, Floats]:
-    """The least and the most of each stretch, so that thinning a long series hides no extreme."""
+    """Return the least and the most of each stretch from `starts`, so that thinning a series hides no extreme."""
     return np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
 
 
 def image(figure: Figure, title: str, feeder_name: str, image_format: str) -> bytes:
-    """The figure's label, if it has one, says under the title what is shown."""
+    """Return the figure as an SVG or PNG file, under the title. The figure's own label becomes the subtitle."""
     height, left = figure.get_figheight(), 0.1 / figure.get_figwidth()
     about = str(figure.get_label())
     subtitle = " · ".join(filter(None, [short(feeder_name, max(min(108 - len(about), 50), 12)), about]))

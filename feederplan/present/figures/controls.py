@@ -18,7 +18,7 @@ _MOST_POINTS = 1000
 
 
 def taps(subject: Subject) -> Figure:
-    """Of very many regulators, those that move most."""
+    """Draw each regulator's tap within its travel, in steps. Of very many, those that move most are drawn."""
     before, after = subject.before, subject.after
     flows = [("Before", before, BEFORE, -0.17), ("After", after, AFTER, 0.17)] if after else [("Tap", before, AFTER, 0)]
     states = (after or before).regulators
@@ -46,16 +46,16 @@ def taps(subject: Subject) -> Figure:
     axes.grid(axis="x")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 4, 8, 10]))
     axes.set_xlabel("Tap (steps from neutral)")
-    about = "At the peak load" * subject.has_periods + ", with the range over all periods" * (
-        states[0].min_tap is not None
-    )
-    figure.set_label(about + f" ({len(shown)} of {len(states):,})" * (len(shown) < len(states)))
+    about = "At the peak load" if subject.has_periods else ""
+    if states[0].min_tap is not None:
+        about += ", with the range over all periods"
+    figure.set_label(f"{about} ({len(shown)} of {len(states):,})" if len(shown) < len(states) else about)
     canvas.legend(figure)
     return figure
 
 
 def _travel(subject: Subject, flow: Flow) -> list[tuple[float, float]]:
-    """Each regulator's lowest and highest possible tap."""
+    """Return each regulator's lowest and highest possible tap."""
     lines, feeder = len(subject.feeder.lines), subject.feeder
     rules = {name: unit.regulator for name, unit in zip(feeder.branch_ids()[lines:], feeder.transformers, strict=True)}
     own = filter(None, (rules[state.branch] for state in flow.regulators))
@@ -63,6 +63,7 @@ def _travel(subject: Subject, flow: Flow) -> list[tuple[float, float]]:
 
 
 def movements(subject: Subject) -> Figure:
+    """Draw the running totals of tap steps and capacitor switchings over the periods."""
     assert subject.detail and subject.detail.series
     series = subject.detail.series
     kinds = [

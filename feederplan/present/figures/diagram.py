@@ -19,10 +19,10 @@ from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import GREY, INK, PALE, PURPLE, SKY, UNIT_MARKS, Look
 from feederplan.present.figures.labels import Labels
 from feederplan.present.figures.layout import Layout, lay_out
-from feederplan.present.figures.shading import Shading, shading
+from feederplan.present.figures.shading import Shading, by_voltage
 from feederplan.present.subject import Subject
-from feederplan.present.wording.units import NOUNS, by_technology, size_of
-from feederplan.present.wording.words import plain, short, signed
+from feederplan.present.wording.units import by_technology, size_of
+from feederplan.present.wording.words import joined, plain, short, signed
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import cited
 from feederplan.solver.documents.feeder.document import Transformer
@@ -45,8 +45,9 @@ _COILS = Path.make_compound_path(Path.circle((-0.55, 0)), Path.circle((0.55, 0))
 _HALO = "#f6c9a8"
 
 
-def diagram(subject: Subject) -> Figure:
-    layout, shades = lay_out(subject.network), shading(subject)
+def diagram(subject: Subject, shades: Shading | None = None) -> Figure:
+    """Draw the feeder with its equipment and new units, coloured by `shades` or else by voltage."""
+    layout, shades = lay_out(subject.network), shades or by_voltage(subject)
     xy, height = _fit(layout)
     _set_sources_apart(subject.network, xy, layout.is_map)
     figure = Figure((WIDTH / 72, height / 72))
@@ -80,15 +81,14 @@ def diagram(subject: Subject) -> Figure:
         handlelength=1.5,
     )
     has_ties = not all(branch.closed for branch in subject.feeder.branches)
-    left_out = " and ".join(["open branches"] * has_ties + ["loops"] * bool(subject.network.ties))
-    figure.set_label(
-        shades.about + ("" if layout.is_map else "; not to scale" + f", {left_out} left out" * bool(left_out))
-    )
+    left_out = joined("open branches" if has_ties else "", "loops" if subject.network.ties else "", by=" and ")
+    schematic = joined("not to scale", left_out and f"{left_out} left out", by=", ")
+    figure.set_label(shades.about if layout.is_map else f"{shades.about}; {schematic}")
     return figure
 
 
 def _fit(layout: Layout) -> tuple[Floats, float]:
-    """The buses' positions, and the figure's height."""
+    """Return the buses' positions, shape (buses, 2), and the figure's height, both in points."""
     xy = layout.xy - layout.xy.min(axis=0)
     span, room = xy.max(axis=0), np.array([WIDTH - 2 * MARGIN, TALLEST])
     xy = xy / np.where(span > 0, span, 1)
@@ -102,7 +102,7 @@ def _fit(layout: Layout) -> tuple[Floats, float]:
 
 
 def _transformed(network: Topology) -> list[int]:
-    """The buses that a transformer supplies."""
+    """Return the numbers of the buses that a transformer supplies."""
     branches = network.feeder.branches
     return [
         k
@@ -143,7 +143,7 @@ class _Sheet:
         self.symbol = 10 if len(self.sources) + len(subject.units) <= MOST_CALLOUTS else 6
 
     def draw_network(self, shades: Shading, colors: ListedColormap) -> None:
-        """A branch has the colour of the bus that it supplies. One path for each colour keeps an SVG small."""
+        """Draw each branch in the colour of the bus that it supplies. One path for each colour keeps an SVG small."""
         if shades.outside.any():
             look: Look = {"color": _HALO, "markeredgewidth": 0, "zorder": 1}
             spots = self.xy[shades.outside]
@@ -169,6 +169,7 @@ class _Sheet:
         self.labels.avoid_dots(self.xy, self.dot / 2)
 
     def draw_equipment(self) -> None:
+        """Draw the open branches, sources, transformers, controls and generators."""
         feeder, index = self.subject.feeder, self.network.index
         ties = [(b.from_bus, b.to_bus) for b in feeder.branches if not b.closed]
         if self.is_map and (ends := [(index[a], index[b]) for a, b in ties if a in index and b in index]):
@@ -190,21 +191,19 @@ class _Sheet:
         self._new_units()
 
     def write_labels(self, shades: Shading) -> None:
-        """The units, extremes and sources first. Then as many other buses as fit, ends and forks before the rest."""
+        """Label the units, extremes and sources, and then as many other buses as fit, ends and forks first."""
         notes: dict[int, list[str]] = defaultdict(list)
         mixed = len(by_technology(self.subject.units)) > 1
         for unit in sorted(self.subject.units, key=lambda unit: -unit.rating)[:MOST_CALLOUTS]:
-            notes[self.network.index[unit.bus]].append(
-                f"{unit.title} " * mixed + size_of(unit) + f", phase {unit.phase}" * bool(unit.phase)
-            )
+            what = joined(unit.title if mixed else "", size_of(unit))
+            notes[self.network.index[unit.bus]].append(f"{what}, phase {unit.phase}" if unit.phase else what)
         for k, remark in shades.remarks.items():
             notes[k].append(remark)
         for k in self.sources[:MOST_CALLOUTS].tolist():
             notes[k].append("source")
         for k, taps in list(self.regulated.items())[:MOST_CALLOUTS]:
-            notes[k].append(
-                f"tap{'s' * (len(taps) > 1)} {', '.join(map(signed, taps))}" + " at peak" * self.subject.has_periods
-            )
+            at = "at peak" if self.subject.has_periods else ""
+            notes[k].append(joined("taps" if taps[1:] else "tap", ", ".join(map(signed, taps)), at))
         ids, named = self.network.bus_ids, []
         for k, remarks in notes.items():
             name, shorter, said = (
@@ -244,7 +243,7 @@ class _Sheet:
                 sharing = [other for other in kinds if bus in buses[other]]
                 point[0] += 0.85 * size * (sharing.index(name) - (len(sharing) - 1) / 2)
             look: Look = UNIT_MARKS[name] | {"markeredgecolor": INK, "zorder": 4.5}
-            self._marks(points, size=size, label=f"New {NOUNS[name]}", **look)
+            self._marks(points, size=size, label=f"New {kinds[name][0].traits.noun}", **look)
 
     def _transformers(self) -> None:
         fed = [k for k in _transformed(self.network) if k not in self.regulated]
@@ -285,5 +284,5 @@ class _Sheet:
 
 
 def _path(*points: Floats) -> Floats:
-    """The x and y of one line that visits the points of each row in turn, and lifts the pen between rows."""
+    """Return the x and y of one line that visits the points of each row in turn, and lifts the pen between rows."""
     return np.stack([*points, np.full_like(points[0], np.nan)], axis=1).reshape(-1, 2).T.round(1)

@@ -38,7 +38,7 @@ class Labels:
 
     @classmethod
     def over(cls, axes: Axes) -> Self:
-        """For a finished plot, whose layout this fixes."""
+        """Map a finished plot, whose layout this fixes."""
         figure = axes.get_figure(root=True)
         assert figure
         figure.draw_without_rendering()
@@ -54,10 +54,12 @@ class Labels:
         return labels
 
     def locate(self, axes: Axes, x: float, y: float) -> Point:
+        """Return where a point of the axes' data lies on the figure."""
         across, up = (axes.transData - self._points).transform((x, y))
         return across, up
 
     def avoid_lines(self, starts: Floats, ends: Floats, width: float = 1) -> None:
+        """Keep labels off the lines from `starts` to `ends`, both of shape (lines, 2)."""
         lengths = np.hypot(*(ends - starts).T)
         counts = (lengths / max(1, lengths.sum() / _SAMPLES)).astype(int) + 2
         line = np.repeat(np.arange(len(counts)), counts)
@@ -65,12 +67,13 @@ class Labels:
         self.avoid_dots(starts[line] + share[:, None] * (ends - starts)[line], width / 2)
 
     def avoid_dots(self, points: Floats, radius: float) -> None:
-        """Like lines, and unlike marks, these may go under a callout."""
+        """Keep labels off dots, shape (dots, 2). Like lines, and unlike marks, they may go under a callout."""
         for aside in ((0, 0), (-radius, 0), (radius, 0), (0, -radius), (0, radius)):
             x, y = np.clip(points + 0.8 * np.array(aside), 0, np.subtract(self._map.shape, 1)).astype(int).T
             self._map[x, y] |= _LINE
 
     def avoid_mark(self, at: Point | Floats, radius: float) -> None:
+        """Keep labels and callouts off a symbol."""
         self._cells((at[0] - radius, at[1] - radius, at[0] + radius, at[1] + radius))[:] = _TAKEN
 
     def put(self, text: str, at: Point, size: float, clearance: float, reach: float = 0, level: bool = False) -> bool:
@@ -101,7 +104,7 @@ class Labels:
         return best is not None
 
     def _covered(self, at: Point, box: Box, clearance: float) -> float:
-        """How many cells of lines a label there would cover. Infinite if it, or its leader, would hit anything else."""
+        """Count the cells of lines that a label there would cover. Infinite if it or its leader hits anything else."""
         cells = self._cells(box)
         if min(box) < 0 or box[2] >= self._map.shape[0] or box[3] >= self._map.shape[1] or cells.max() >= _TAKEN:
             return math.inf
@@ -123,7 +126,7 @@ class Labels:
         return self._map[left:right, bottom:top]
 
     def _leader(self, at: Point, box: Box, clearance: float) -> tuple[Ints, Ints]:
-        """The cells that a leader would cross, once it is clear of the marks around its own."""
+        """Return the cells that a leader would cross, once it is clear of the marks around its own."""
         start, end = _leader_ends(at, box, 2.2 * clearance)
         x, y = np.linspace(start, end, int(math.dist(start, end))).astype(int).reshape(-1, 2).T
         return x, y
@@ -143,7 +146,7 @@ def _leader_ends(at: Point, box: Box, gap: float) -> tuple[Floats, Floats]:
 def _spots(
     at: Point, width: float, height: float, clearance: float, reach: float, sides: list[tuple[int, int]]
 ) -> Iterator[tuple[float, Box]]:
-    """The nearest first."""
+    """Yield the boxes that a label could take, each after its distance, the nearest first."""
     for distance in np.arange(clearance, clearance + reach + 1, 7).tolist():
         for across, up in sides:
             step = distance * (0.75 if across and up else 1)

@@ -8,28 +8,34 @@ import numpy as np
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.topology import Topology
 
+_LEAST_PLACED, _LEAST_APART = 0.8, 0.3
+"""A map is legible only if these shares of the buses have coordinates, and have coordinates that differ."""
+
 
 class Layout(NamedTuple):
+    """Where each bus is drawn."""
+
     xy: Floats
-    """By bus number."""
+    """The x and y of each bus, shape (buses, 2), by bus number."""
     is_map: bool
     """Lines run straight. On the grid, a lateral leaves its parent at a right angle and then runs to the right."""
 
 
 def lay_out(network: Topology) -> Layout:
+    """Place the buses at their coordinates if enough of them have one, and otherwise on the grid."""
     xy = _from_coordinates(network)
     return Layout(on_grid(network.parents.tolist()), False) if xy is None else Layout(xy, True)
 
 
 def _from_coordinates(network: Topology) -> Floats | None:
-    """None unless most buses have a place of their own. One that has none joins a neighbour."""
+    """Return the buses' places, or None unless most have their own. One that has none joins a neighbour."""
     size, parents = network.size, network.parents.tolist()
     xy = np.full((size + 1, 2), np.nan)
     for bus in network.feeder.buses:
         if bus.id in network.index and bus.x is not None and bus.y is not None:
             xy[network.index[bus.id]] = bus.x, bus.y
     placed = xy[~np.isnan(xy[:, 0])]
-    if len(placed) < 0.8 * size or len(np.unique(placed, axis=0)) < max(0.3 * size, 2):
+    if len(placed) < _LEAST_PLACED * size or len(np.unique(placed, axis=0)) < max(_LEAST_APART * size, 2):
         return None
     for k in np.flatnonzero(np.isnan(xy[:size, 0])).tolist():
         xy[k] = xy[parents[k]]
@@ -42,7 +48,10 @@ def _from_coordinates(network: Topology) -> Floats | None:
 
 
 def on_grid(parents: list[int]) -> Floats:
-    """A bus's column is its depth. `parents` is in depth-first order, with its own length above a source."""
+    """Return each bus's column and row, shape (buses, 2). Its column is its depth.
+
+    `parents` is in depth-first order, and a source's parent is the length of the list.
+    """
     size = len(parents)
     children: list[list[int]] = [[] for _ in range(size + 1)]
     depth, reach, ends = [0] * size + [-1], [0] * (size + 1), [0] * (size + 1)

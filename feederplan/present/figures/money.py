@@ -7,20 +7,21 @@ from matplotlib.ticker import MaxNLocator
 from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import AFTER, BEFORE, GREY, INK
 from feederplan.present.subject import Subject
-from feederplan.present.wording.objectives import aim_of
-from feederplan.present.wording.worth import cost_rows
+from feederplan.present.tables.worth import cost_rows
+from feederplan.present.wording.objectives import objective_of
 
 
 def cost(subject: Subject) -> Figure:
+    """Draw each part of the yearly cost and their sum as bars, without and with the plan."""
     assert subject.plan and subject.plan.economics
-    aim, rows = aim_of(subject.problem, "cost"), cost_rows(subject.plan.economics)
+    objective, rows = objective_of(subject.problem, "cost"), cost_rows(subject.plan.economics)
     names, before, after = zip(*rows, strict=True)
     figure, (axes,) = canvas.panels(0.2 + 0.42 * len(rows))
     y = np.arange(len(rows)) + 0.3 * (np.arange(len(rows)) == len(rows) - 1)
     sides = [("Before", before, BEFORE, -0.19), ("After", after, AFTER, 0.19)]
     for label, values, color, shift in sides if subject.units else [("As it is", before, BEFORE, 0)]:
         bars = axes.barh(y + shift, values, 0.36, color=color, label=label)
-        axes.bar_label(bars, [aim.figure(value) or "" for value in values], padding=3, size=8)
+        axes.bar_label(bars, [objective.figure(value) or "" for value in values], padding=3, size=8)
     low, high = min(0, *before, *after), max(0, *before, *after)
     room = 0.14 * (high - low) or 1
     axes.set_xlim(low - room * (low < 0), high + room)
@@ -35,7 +36,9 @@ def cost(subject: Subject) -> Figure:
     axes.grid(axis="x")
     axes.xaxis.set_major_locator(MaxNLocator(5))
     canvas.with_commas(axes.xaxis)
-    axes.set_xlabel(aim.heading)
-    figure.set_label(f"From {aim.text(before[-1])} to {aim.text(after[-1])} a year" if subject.units else "")
+    axes.set_xlabel(objective.heading)
+    figure.set_label(
+        f"From {objective.text(before[-1])} to {objective.text(after[-1])} a year" if subject.units else ""
+    )
     canvas.legend(figure)
     return figure

@@ -22,10 +22,11 @@ _MOST_STAIRS = 100
 
 
 def periods(subject: Subject) -> Figure:
+    """Draw the loss in kW, the extreme voltages in pu and the new output in kW over the periods."""
     assert subject.detail and subject.detail.series
     series = subject.detail.series
-    kinds = {name: kin for name, kin in by_technology(subject.units).items() if name in ("pv", "wind")}
-    figure, (loss, voltage, *output) = canvas.panels(1.6, 1.9, *[0.9] * bool(kinds))
+    kinds = {name: kin for name, kin in by_technology(subject.units).items() if kin[0].traits.generates}
+    figure, (loss, voltage, *output) = canvas.panels(1.6, 1.9, *([0.9] if kinds else []))
     hours = np.array(series.hours)
     clock = np.append(0, hours.cumsum())
     starts, stretch = _stretches(clock)
@@ -77,7 +78,7 @@ def _trace(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
 
 
 def _stretches(clock: Floats) -> tuple[Ints, str]:
-    """The first period of each stretch, and what a stretch is called."""
+    """Return the first period of each stretch, and what a stretch is called."""
     if len(clock) - 1 <= MOST_STEPS:
         return np.arange(len(clock) - 1), ""
     named = {1: "hour", 3: "3 hours", 6: "6 hours", 24: "day", 168: "week"}
@@ -87,6 +88,7 @@ def _stretches(clock: Floats) -> tuple[Ints, str]:
 
 
 def time_axis(axes: Axes, clock: Floats, labels: list[str] | None) -> None:
+    """Label an x axis of hours. `clock` has each period's start and the last one's end, shape (periods + 1,)."""
     total = clock[-1]
     axes.set_xlim(0, total)
     if labels:

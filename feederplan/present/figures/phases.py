@@ -10,7 +10,7 @@ from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import BEFORE, BLUE, GREEN, INK, PALE, PURPLE, Look
 from feederplan.present.subject import Subject
 from feederplan.present.tables.phases import SPLIT_PHASE, phase_name
-from feederplan.present.wording.units import NOUNS, by_technology
+from feederplan.present.wording.units import by_technology
 from feederplan.present.wording.words import plain
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Line
@@ -24,7 +24,10 @@ _CELLS = 700, 250
 
 
 def phases(subject: Subject) -> Figure:
-    """With periods, each node's lowest and highest. The peak load, which is often after dark, would hide the plan."""
+    """Draw each phase's voltage in pu, and the unbalance, against the distance from the source.
+
+    With periods it shows each node's lowest and highest, as the peak load is often after dark and would hide the plan.
+    """
     before, after = subject.before, subject.after
     flow, (distance, along) = after or before, _distances(subject.network)
     if flow.period is not None:
@@ -33,9 +36,9 @@ def phases(subject: Subject) -> Figure:
     else:
         panels = [("Voltage\nbefore (pu)", before, "voltage_pu"), ("Voltage\nafter (pu)", flow, "voltage_pu")]
         panels = panels if after else [("Voltage (pu)", before, "voltage_pu")]
-        about = "At the peak load" * subject.has_periods
+        about = "At the peak load" if subject.has_periods else ""
     has_unbalance = flow.max_unbalance_pct is not None
-    figure, every = canvas.panels(*[2.0 if len(panels) > 1 else 2.8] * len(panels), *[1.1] * has_unbalance)
+    figure, every = canvas.panels(*[2.0 if len(panels) > 1 else 2.8] * len(panels), *([1.1] if has_unbalance else []))
     for axes, (label, shown, field) in zip(every, panels, strict=False):
         _profile(axes, subject, shown, field, distance, units=shown is after)
         axes.set_ylabel(label)
@@ -51,7 +54,7 @@ def phases(subject: Subject) -> Figure:
 
 
 def _distances(network: Topology) -> tuple[Floats, str]:
-    """By bus. In branches, unless most lines have a length."""
+    """Return each bus's distance from its source, and the axis's label: in km if most lines have a length."""
     lines = network.feeder.lines
     in_km = 2 * sum(bool(line.length_km) for line in lines) > len(lines)
     distance = np.zeros(network.size + 1)
@@ -90,7 +93,7 @@ def _profile(axes: Axes, subject: Subject, flow: Flow, field: str, distance: Flo
         sites = {(network.index[unit.bus], unit.phase) for unit in kin}
         at = [(distance[k], pu) for (k, _, phase), pu in nodes.items() if sites & {(k, None), (k, phase)}]
         look = canvas.UNIT_MARKS[technology] | {"markeredgecolor": INK, "markeredgewidth": 0.5, "markersize": 6}
-        axes.plot(*np.reshape(at, (-1, 2)).T, linestyle="", label=f"New {NOUNS[technology]}", **look)
+        axes.plot(*np.reshape(at, (-1, 2)).T, linestyle="", label=f"New {kin[0].traits.noun}", **look)
     canvas.loosest_limits(axes, low, high)
 
 

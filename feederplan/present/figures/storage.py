@@ -17,13 +17,14 @@ _FEWEST_PERIODS = 4
 
 
 def battery(subject: Subject) -> Figure:
+    """Draw the supply and the batteries' power in kW, their energy in kWh and the price, over their busiest day."""
     assert subject.detail and subject.detail.series
     series, batteries = subject.detail.series, subject.detail.batteries
     hours, kw = np.array(series.hours), np.sum([each.schedule_kw for each in batteries], axis=0)
     day, which = _busiest_day(hours, kw)
     edges, kw = np.append(0, hours[day].cumsum()), kw[day]
     prices = np.array((series.import_price or [0] * len(hours))[day])
-    figure, (supply, flow, held, *price) = canvas.panels(1.4, 1.3, 1.0, *[1.0] * bool(np.ptp(prices)))
+    figure, (supply, flow, held, *price) = canvas.panels(1.4, 1.3, 1.0, *([1.0] if np.ptp(prices) else []))
 
     for label, values, color in (("Before", series.supply_before_kw, BEFORE), ("After", series.supply_after_kw, AFTER)):
         supply.stairs((values or [])[day], edges, baseline=None, color=color, linewidth=1.6, label=label)
@@ -45,14 +46,14 @@ def battery(subject: Subject) -> Figure:
         axes.set_ylabel(label)
         canvas.with_commas(axes.yaxis)
     time_axis(figure.axes[-1], edges, series.labels and series.labels[day])
-    together = f"{counted(len(batteries), 'battery')} together" * (len(batteries) > 1)
+    together = f"{counted(len(batteries), 'battery')} together" if len(batteries) > 1 else ""
     figure.set_label("; ".join(filter(None, [together, which, "with perfect foresight"])).capitalize())
     canvas.legend(figure)
     return figure
 
 
 def _busiest_day(hours: Floats, kw: Floats) -> tuple[slice, str]:
-    """Its periods, and its name. Where a day has too few periods to show anything, a week."""
+    """Return the periods and the name of the day on which most is given, or of the week if days have few periods."""
     if hours.sum() <= _WHOLE_H:
         return slice(0, len(hours)), ""
     noun, length = ("day", 24) if _FEWEST_PERIODS * hours.mean() <= 24 else ("week", 168)

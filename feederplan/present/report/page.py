@@ -1,31 +1,32 @@
-"""Fills the report's templates. Each kind of job has one, named after it."""
+"""Renders any job's presentation as one printable page."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from feederplan.present.figures.catalogue import draw, figures_of, title_of
+from feederplan.present.figures.catalogue import draw
+from feederplan.present.presentation import FigureCaption, Presentation, Row, Section, Table
+from feederplan.present.presenters import present
 from feederplan.present.subject import Subject
-from feederplan.present.tables import inputs as tables
-from feederplan.present.tables.limits import limit_rows
-from feederplan.present.tables.phases import phase_tables
-from feederplan.present.wording import words
-from feederplan.present.wording.hosting import summarise
-from feederplan.present.wording.objectives import Trade, aim_of
-from feederplan.present.wording.recommendation import recommend
-from feederplan.present.wording.terms import terms_tables
-from feederplan.present.wording.units import by_technology, kinds_of, new_units, size_of
-from feederplan.solver.documents.faults import cited
-from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.present.tables.inputs import inputs_of
+from feederplan.present.wording.words import printable
+from feederplan.present.writing import in_brackets, value_of, write_fact, write_row
 
-_SECTIONS = {"cost": "worth", "battery": "worth", "tradeoff": "alternatives", "units": "alternatives"}
-"""The figures that stand beside their tables, and not among the others."""
+_LONG_ROWS = 20
+"""A table with more rows may break across pages."""
+_APPENDIX_ROWS = 30
+"""A section whose table is longer, and has a row for each place, stands after the figures."""
+_MOST_ROWS, _EXCERPT_ROWS = 300, 100
+"""Of a table with more rows than the first, the second many are printed: those that matter most."""
 
 
 class Provenance(NamedTuple):
+    """Which job a report is of, and how that ended."""
+
     job_id: str
     finished_at: datetime
     cancelled: bool
@@ -33,9 +34,58 @@ class Provenance(NamedTuple):
     """Why the server ended the job early."""
 
 
-def _isolated(text: str) -> Markup:
-    """So that a name in a right-to-left script does not reorder the sentence around it."""
-    return Markup("<bdi>{}</bdi>").format(text)
+class _Picture(NamedTuple):
+    number: int
+    figure: FigureCaption
+    svg: Markup
+
+
+def report(subject: Subject, provenance: Provenance) -> bytes:
+    """Return the report of a job that has a result, as an HTML file in UTF-8 that needs nothing else."""
+    assert subject.result
+    shown = present(subject, listings=False)
+    evidence = [each for each in shown.sections if each.place != "method"]
+    appendix = [each for each in evidence if any(t.worst_by and t.row_count > _APPENDIX_ROWS for t in each.tables)]
+    body = [each for each in evidence if not any(each is other for other in appendix)]
+    page = _TEMPLATES.get_template("report.html").render(
+        subject=subject,
+        shown=shown,
+        request=subject.result.request,
+        body=body,
+        appendix=appendix,
+        inputs=[*inputs_of(subject), *(each for each in shown.sections if each.place == "method")],
+        pictures=_pictures(subject, shown, body),
+        job=provenance,
+        finished=provenance.finished_at.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        not_checked=subject.replay.not_checked(),
+    )
+    return printable(page).encode()
+
+
+def _pictures(subject: Subject, shown: Presentation, body: list[Section]) -> dict[str | None, list[_Picture]]:
+    """Draw the figures, numbered as they are printed, by the name of their section. None holds all the others."""
+    homes = {name: section.name for section in body for name in section.figures}
+    pictures: dict[str | None, list[_Picture]] = {**{section.name: [] for section in body}, None: []}
+    figures = [each for each in shown.figures if each.is_telling]
+    figures.sort(key=lambda figure: list(pictures).index(homes.get(figure.name)))
+    for number, figure in enumerate(figures, 1):
+        pictures[homes.get(figure.name)].append(_Picture(number, figure, _inline(draw(subject, figure.name, "svg"))))
+    return pictures
+
+
+def _inline(svg: bytes) -> Markup:
+    """Drop the prologue, the namespaces and the ids that every figure repeats. Users' text is already escaped."""
+    attributes, body = svg.decode().split("<svg ", 1)[1].split(">", 1)
+    view = re.findall(r'viewBox="[^"]*"', attributes)[0]
+    return Markup(f"<svg {view}>" + re.sub(r'<g id="[^"]*"', "<g", body))
+
+
+def _printed_rows(table: Table) -> Sequence[Row]:
+    if table.worst_by is None or table.row_count <= _MOST_ROWS:
+        return table.rows
+    place = [column.field for column in table.columns].index(table.worst_by)
+    valued = [(value, k) for k, row in enumerate(table.rows) if isinstance(value := value_of(row[place]), int | float)]
+    return [table.rows[k] for _, k in sorted(valued)[:_EXCERPT_ROWS]]
 
 
 _TEMPLATES = Environment(
@@ -44,70 +94,11 @@ _TEMPLATES = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
-    finalize=lambda value: "\N{EN DASH}" if value is None else value,
 )
 _TEMPLATES.globals |= {
-    "LIMIT_NAMES": words.LIMIT_NAMES,
-    "tables": tables,
-    "Trade": Trade,
-    "by_technology": by_technology,
-    "new_units": new_units,
-    "size_of": size_of,
-    "limit_rows": limit_rows,
-    "phase_tables": phase_tables,
-    "terms_tables": terms_tables,
-    "UNLIMITED": words.UNLIMITED,
+    "LONG_ROWS": _LONG_ROWS,
+    "in_brackets": in_brackets,
+    "printed_rows": _printed_rows,
+    "write_fact": write_fact,
+    "write_row": write_row,
 }
-_TEMPLATES.filters |= {
-    "name": _isolated,
-    "short": words.short,
-    "cited": cited,
-    "site": lambda unit, most=60: _isolated(words.site(unit.bus, unit.phase, most)),
-    "counted": words.counted,
-    "plain": words.plain,
-    "power": lambda value: None if value is None else words.power(value),
-    "capacity": words.capacity,
-    "number": lambda value, digits=4: None if value is None else words.number(value, digits),
-    "fixed": lambda value, decimals=1: None if value is None else words.fixed(value, decimals),
-    "percent": lambda share, digits=3: None if share is None else words.percent(share, digits),
-}
-
-
-def report(subject: Subject, provenance: Provenance) -> bytes:
-    assert subject.result
-    names = figures_of(subject)
-    if subject.steps and not (subject.steps[-1].feasible and len(subject.steps) > 1):
-        names.remove("convergence")
-    figures: dict[str, list[tuple[int, str, str, Markup]]] = {"worth": [], "alternatives": [], "figures": []}
-    names.sort(key=lambda name: list(figures).index(_SECTIONS.get(name, "figures")))
-    for number, name in enumerate(names, 1):
-        picture = number, name, title_of(subject, name), _inline(draw(subject, name, "svg"))
-        figures[_SECTIONS.get(name, "figures")].append(picture)
-    result, plan = subject.result, subject.plan
-    advice = recommend(result, plan) if plan and not isinstance(result, HostingResult) else None
-    summary = summarise(result) if isinstance(result, HostingResult) else None
-    studied = subject.units if result.kind == "evaluate" and subject.units else subject.problem.groups
-    page = _TEMPLATES.get_template(f"{subject.result.kind}.html").render(
-        subject=subject,
-        result=subject.result,
-        request=subject.result.request,
-        problem=subject.problem,
-        technology="PV" if subject.problem.technology == "pv" else "wind",
-        kinds=kinds_of([each.technology for each in studied]),
-        aim=aim_of(subject.problem),
-        advice=advice,
-        summary=summary,
-        notes=(advice or summary or result).notes,
-        job=provenance,
-        finished=provenance.finished_at.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        figures=figures,
-        not_checked=subject.replay.not_checked(),
-    )
-    return words.printable(page).encode()
-
-
-def _inline(svg: bytes) -> Markup:
-    """Without the prologue, the namespaces and the ids that every figure repeats. Users' text is escaped in it."""
-    attributes, body = svg.decode().split("<svg ", 1)[1].split(">", 1)
-    view = re.findall(r'viewBox="[^"]*"', attributes)[0]
-    return Markup(f"<svg {view}>" + re.sub(r'<g id="[^"]*"', "<g", body))

@@ -1,24 +1,21 @@
-"""The rows of the report's tables that take more than a loop to make."""
+"""What a job was given, as the facts with which its report ends."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
+from feederplan.present.presentation import Fact, Section
 from feederplan.present.subject import Subject
-from feederplan.present.wording.objectives import aim_of, currency_of
-from feederplan.present.wording.units import NOUNS, TECHNOLOGIES, capitalised
-from feederplan.present.wording.words import LIMIT_NAMES, counted, fixed, plain, unit_of
+from feederplan.present.wording.objectives import currency_of, objective_of
+from feederplan.present.wording.words import LIMIT_NAMES, capitalised, counted, fixed, joined, plain, unit_of
 from feederplan.solver.documents.faults import cited, listing
-from feederplan.solver.documents.profile import WEATHER
-from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
+from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.requests.mix import Group, Sites
 from feederplan.solver.documents.requests.problem import Problem
-from feederplan.solver.documents.results.evaluate import EvaluateResult
-from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 Row = tuple[str, str]
+"""A label and its text."""
 
-_SITES = {"all": "Any bus", "apls": "The APLS candidates", "apls_top": "The top APLS candidates"}
+_SITES = {"all": "any bus", "apls": "the APLS candidates", "apls_top": "the top APLS candidates"}
 _MOST_LISTED = 40
 _OBJECTIVES = {
     "cost": "The least yearly cost",
@@ -43,24 +40,24 @@ _COSTS = {
 }
 
 
-class Capacities(NamedTuple):
-    limited: list[BusCapacity]
-    """Those that are limited by what was checked, the least first."""
-    by_limit: list[tuple[str, list[BusCapacity]]]
-    """`limited` by what limits them, the commonest first."""
+def inputs_of(subject: Subject) -> list[Section]:
+    """Return the job's feeder, problem, prices and limits, each as a section of facts if there are any."""
+    feeder = subject.feeder
+
+    def section(name: str, title: str, rows: Iterable[Row], sentence: str = "") -> Section:
+        facts = [Fact(label=label, value=text) for label, text in rows]
+        return Section(name=name, title=title, place="method", sentences=[sentence] if sentence else [], facts=facts)
+
+    sections = [
+        section("feeder", joined("Feeder", feeder.name, by=": "), _feeder_rows(subject), feeder.description),
+        section("problem", "Problem", [*_question_rows(subject), *_time_rows(subject)]),
+        section("prices", "Prices", _price_rows(subject)),
+        section("limits-in-force", "Limits in force", _limit_rows(subject)),
+    ]
+    return [each for each in sections if each.facts]
 
 
-def capacities(result: HostingResult) -> Capacities:
-    limited = sorted(
-        (row for row in result.buses if row.credible_kw() is not None), key=lambda row: row.capacity_kw or 0
-    )
-    groups = defaultdict(list)
-    for row in limited:
-        groups[str(row.limit)].append(row)
-    return Capacities(limited, sorted(groups.items(), key=lambda group: -len(group[1])))
-
-
-def feeder_rows(subject: Subject) -> Iterator[Row]:
+def _feeder_rows(subject: Subject) -> Iterator[Row]:
     feeder = subject.feeder
     levels = sorted(set(feeder.bus_kv().values()), reverse=True)
     parts = [counted(subject.network.size, "bus"), counted(len(feeder.lines), "line")]
@@ -81,46 +78,50 @@ def feeder_rows(subject: Subject) -> Iterator[Row]:
         yield "Controls", listing(controls)
 
 
-def problem_rows(subject: Subject) -> Iterator[Row]:
-    problem = subject.problem
-    is_given = isinstance(subject.result, EvaluateResult)
+def _question_rows(subject: Subject) -> Iterator[Row]:
+    problem, presenter = subject.problem, subject.presenter
     for group in problem.groups:
-        facts = list(_group_facts(group, problem, is_given))
+        facts, technology = list(_group_facts(group, problem, presenter.chooses_sites)), capitalised(group.traits.label)
         if problem.mix:
-            yield capitalised(TECHNOLOGIES[group.technology]), capitalised("; ".join(facts)) or "As given"
+            yield technology, capitalised("; ".join(facts)) or "As given"
         else:
-            yield "Technology", f"{capitalised(TECHNOLOGIES[group.technology])}, {facts[0]}"
+            yield "Technology", f"{technology}, {facts[0]}"
     if problem.inverter:
         curves = {"Volt-var": problem.inverter.volt_var, "Volt-watt": problem.inverter.volt_watt}
         yield from ((name, curve if isinstance(curve, str) else "Own curve") for name, curve in curves.items() if curve)
-    if not is_given:
-        yield from [] if problem.mix else [("Sites", _sites(problem.sites))]
-        if subject.feeder.is_phased:
-            yield "Connection", "Each unit on one phase" if problem.single_phase else "Three-phase units"
-    if not isinstance(subject.result, HostingResult | EvaluateResult):
-        yield from [] if problem.mix else [("Units", f"{problem.units:,}")]
+    if presenter.chooses_sites and not problem.mix:
+        yield "Sites", capitalised(_sites(problem.sites)) if isinstance(problem.sites, str) else _sites(problem.sites)
+    if presenter.chooses_sites and subject.feeder.is_phased:
+        yield "Connection", "Each unit on one phase" if problem.single_phase else "Three-phase units"
+    if presenter.has_objective:
+        if not problem.mix:
+            yield "Units", f"{problem.units:,}"
         loss = "energy lost" if subject.has_periods else "loss"
         terms = {f"{loss} after / before": problem.loss_weight, "largest deviation in pu": 1 - problem.loss_weight}
         formula = " + ".join(f"{plain(w)} \N{MULTIPLICATION SIGN} {term}" for term, w in terms.items())
-        aim = _OBJECTIVES.get(problem.objective)
-        yield ("Objective", aim) if aim else (aim_of(problem).title, formula)
+        goal = _OBJECTIVES.get(problem.objective)
+        yield ("Objective", goal) if goal else (objective_of(problem).title, formula)
     yield "Load scale", plain(problem.load_scale)
+
+
+def _time_rows(subject: Subject) -> Iterator[Row]:
+    problem = subject.problem
     if not subject.has_periods:
         yield "Time", "One snapshot, with the new units at their rating"
         return
     hours, output = subject.replay.output()
     named = f", from the profile {subject.profile.name}" if subject.profile and subject.profile.name else ""
     yield "Time", f"{counted(len(hours), 'period')} over {plain(hours.sum())} h{named}"
-    notes = " ".join(subject.result.notes if subject.result else ())
-    if subject.profile and subject.profile.description not in notes:
+    is_in_notes = any(each.code == Code.PROFILE_DESCRIPTION for each in subject.presenter.messages)
+    if subject.profile and subject.profile.description and not is_in_notes:
         yield "Profile", subject.profile.description
     series = subject.detail and subject.detail.series
     outputs = (series and series.outputs_pu) or dict.fromkeys(problem.technologies[:1], output.tolist())
     given = [subject.profile] if subject.profile else problem.periods or []
     for name, shares in outputs.items():
-        whose = f" of {'PV' if name == 'pv' else name}" * bool(problem.mix)
+        whose = f" of {TECHNOLOGIES[name].label}" if problem.mix else ""
         yield f"Mean output{whose}", f"{fixed(100 * hours @ shares / hours.sum())} % of the rating"
-        if any(getattr(each, WEATHER[name]) is not None for each in given):
+        if any(getattr(each, TECHNOLOGIES[name].weather_column) is not None for each in given):
             yield f"Output curve{whose}", _curve(problem, name)
     for label, columns in (("Loads", problem.load_profiles), ("Generators", problem.generator_profiles)):
         if columns:
@@ -131,10 +132,10 @@ def _sites(sites: Sites) -> str:
     return _SITES[sites] if isinstance(sites, str) else listing(sites, _MOST_LISTED)
 
 
-def _group_facts(group: Group, problem: Problem, is_given: bool) -> Iterator[str]:
-    if problem.mix and not is_given:
-        yield f"up to {counted(group.units, NOUNS[group.technology])}"
-        yield f"sites: {_sites(group.sites or 'all')}".replace(": Any", ": any").replace(": The", ": the")
+def _group_facts(group: Group, problem: Problem, chooses_sites: bool) -> Iterator[str]:
+    if problem.mix and chooses_sites:
+        yield f"up to {counted(group.units, group.traits.noun)}"
+        yield f"sites: {_sites(group.sites or 'all')}"
     if group.min_power_factor:
         yield f"at any power factor down to {plain(group.min_power_factor)}"
     elif group.power_factor:
@@ -152,8 +153,8 @@ def _group_facts(group: Group, problem: Problem, is_given: bool) -> Iterator[str
         yield from [f"lasts {plain(cost.life_years)} years"] if cost.life_years else []
 
 
-def price_rows(subject: Subject) -> Iterator[Row]:
-    """Those that were given, by the problem or by its periods."""
+def _price_rows(subject: Subject) -> Iterator[Row]:
+    """Yield the prices that were given, by the problem or by its periods."""
     problem = subject.problem
     for name, (label, unit) in _PRICES.items():
         own = getattr(problem.economics, name, None)
@@ -163,7 +164,7 @@ def price_rows(subject: Subject) -> Iterator[Row]:
         prices = [price for each in by_period or [None] if (price := own if each is None else each) is not None]
         if prices:
             span = " to ".join(dict.fromkeys(map(plain, (min(prices), max(prices)))))
-            yield label, f"{span} {unit.format(currency_of(problem))}" + ", by period" * (len(set(prices)) > 1)
+            yield label, f"{span} {unit.format(currency_of(problem))}" + (", by period" if len(set(prices)) > 1 else "")
     if problem.economics and problem.economics.discount_rate is not None:
         yield "Discount rate", f"{plain(100 * problem.economics.discount_rate)} % a year"
 
@@ -175,16 +176,15 @@ def _curve(problem: Problem, technology: str) -> str:
     return f"Cut-in at {curve.cut_in_m_s:g}, rated at {curve.rated_m_s:g}, cut-out at {curve.cut_out_m_s:g} m/s"
 
 
-def limit_setting_rows(subject: Subject) -> Iterator[Row]:
-    """The limits that are in force."""
+def _limit_rows(subject: Subject) -> Iterator[Row]:
+    """Yield the limits that are in force."""
     for name, value in subject.problem.limits:
         label = LIMIT_NAMES[name]
         if name == "max_penetration":
-            ignored = isinstance(subject.result, EvaluateResult) and not subject.result.request.power_balance
-            if not (ignored or isinstance(subject.result, HostingResult)):
+            if subject.presenter.keeps_power_balance:
                 yield label, f"{plain(100 * value)} % of the peak load and its loss"
         elif name == "existing_violations":
-            must_mend = value == "mend" and not isinstance(subject.result, HostingResult)
+            must_mend = value == "mend" and subject.presenter.can_mend
             lenient = "May stay, and worsen by the tolerance" if value == "tolerate" else "May stay, but get no worse"
             yield label, "Must be mended" if must_mend else lenient
         elif name.startswith("tolerance"):
@@ -202,24 +202,3 @@ def limit_setting_rows(subject: Subject) -> Iterator[Row]:
     branches = sum(bool(branch.max_loading_pct) for branch in subject.feeder.branches)
     if own := [counted(count, noun) for count, noun in ((buses, "bus"), (branches, "branch")) if count]:
         yield "The feeder's own limits", f"At {listing(own)}, where they hold if they are tighter"
-
-
-def search_rows(subject: Subject, algorithms: list[Algorithm]) -> list[Row]:
-    """Whether the default search had a proof at hand is read from its result."""
-    plan = subject.plan
-    provable = not plan or plan.lower_bound is not None or bool(plan.violations)
-    return [_search_row(algorithm, provable and not subject.network.needs_nodal) for algorithm in algorithms]
-
-
-def _search_row(algorithm: Algorithm, provable: bool) -> Row:
-    """Its main settings, and any other that is not the default."""
-    if isinstance(algorithm, Exact) and not provable:
-        return "Default search", f"For up to {plain(algorithm.time_limit_s)} s. It gave no proof for this problem."
-    if isinstance(algorithm, Exact):
-        return (
-            "Exact search",
-            f"To a gap of {plain(100 * algorithm.gap)} %, for up to {plain(algorithm.time_limit_s)} s",
-        )
-    changed = algorithm.model_dump(exclude_defaults=True, exclude={"name", "population", "iterations"})
-    settings = [f"Population {algorithm.population:,}", counted(algorithm.iterations, "iteration")]
-    return algorithm.name.upper(), ", ".join([*settings, *(f"{name} {value}" for name, value in changed.items())])

@@ -1,45 +1,23 @@
-"""What hosting capacities come to, in words. The report, the console and the command all open with this."""
+"""What hosting capacities come to, in words."""
 
 from collections.abc import Iterator
 from statistics import median_low
 
-from feederplan.present.tables.phases import TextTable
-from feederplan.present.wording.opening import Tone
+from feederplan.present.presentation import Answer
 from feederplan.present.wording.significance import least_that_matters_kw
-from feederplan.present.wording.terms import (
-    Offer,
-    faults_named,
-    flat_words,
-    let_pass_words,
-    obstacle_words,
-    offers,
-    terms_tables,
-)
-from feederplan.present.wording.units import TECHNOLOGIES
-from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, place, plain, site
-from feederplan.solver.documents.base import Output
+from feederplan.present.wording.terms import faults_named, flat_words, let_pass_words, obstacle_words
+from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, joined, place, plain, site
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 _BEYOND = float("inf")
 """Where a capacity that is not limited by what was checked is sorted."""
+_SETTLES_LOWER = 0.98
+"""A settled capacity below this share of the capacity differs from it by more than the two searches' steps."""
 
 
-class HostingSummary(Output):
-    """To be read in this order."""
-
-    tone: Tone
-    """`good` only if every bus has room, no limit is broken, and the unit followed the weather."""
-    headline: str
-    reasons: list[str]
-    terms: list[TextTable]
-    """What is let pass, and the hours in which the controls hunt."""
-    offers: list[Offer]
-    """Other terms on which to run the job again, where an existing violation sets capacities."""
-    notes: list[str]
-    """Those of the result that have not been said above."""
-
-
-def summarise(result: HostingResult) -> HostingSummary:
+def summarise(result: HostingResult) -> Answer:
+    """Word the capacities. The tone is good only if every bus has room, no limit is broken and the unit had weather."""
     problem, rows = result.request.problem, sorted(result.buses, key=_kw)
     least_kw = least_that_matters_kw(result.before.load_kw, problem)
     blocked = [row for row in rows if _kw(row) < least_kw or not _kw(row)]
@@ -57,13 +35,10 @@ def summarise(result: HostingResult) -> HostingSummary:
     ]
     headline = _headline(result, rows, len(blocked)) + _unless_controls_act(rows[len(blocked) :])
     is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
-    return HostingSummary(
+    return Answer(
         tone="bad" if len(blocked) == len(rows) else "good" if is_clean else "warn",
         headline=headline + flat_words(result.flat_output),
         reasons=list(filter(None, reasons)),
-        terms=terms_tables(result, builds=False),
-        offers=offers(problem.limits, result.held_back_by),
-        notes=[note for note in result.notes if note not in (*cause, *left_out)],
     )
 
 
@@ -76,7 +51,7 @@ def _site(row: BusCapacity) -> str:
 
 
 def _limit(row: BusCapacity) -> str:
-    return LIMIT_NAMES[str(row.limit)].lower() + f" at {place(row)}" * (row.element is not None)
+    return joined(LIMIT_NAMES[str(row.limit)].lower(), row.element and f"at {place(row)}")
 
 
 def _counted(result: HostingResult, count: int) -> str:
@@ -84,8 +59,9 @@ def _counted(result: HostingResult, count: int) -> str:
 
 
 def _headline(result: HostingResult, rows: list[BusCapacity], blocked: int) -> str:
-    """`rows` have the least first."""
-    technology, studied = TECHNOLOGIES[result.request.problem.technology], f"{_counted(result, len(rows))} studied"
+    """`rows` have the least capacity first, and the first `blocked` of them have no room."""
+    technology = TECHNOLOGIES[result.request.problem.technology].label
+    studied = f"{_counted(result, len(rows))} studied"
     if not rows:
         return "The study ended before any bus was finished"
     if 2 * blocked > len(rows):
@@ -102,11 +78,11 @@ def _headline(result: HostingResult, rows: list[BusCapacity], blocked: int) -> s
 
 
 def _settles_lower(row: BusCapacity) -> bool:
-    return bool(row.settled_limit) and _kw(row, settled=True) < 0.98 * _kw(row)
+    return bool(row.settled_limit) and _kw(row, settled=True) < _SETTLES_LOWER * _kw(row)
 
 
 def _unless_controls_act(roomy: list[BusCapacity]) -> str:
-    """The end of the headline, where the size that it names would fail its own check. `roomy` has the least first."""
+    """Return the end of a headline whose size would fail its own check. `roomy` has the least first."""
     least = min(filter(_settles_lower, roomy), key=lambda row: _kw(row, settled=True), default=None)
     if least is None or (kw := _kw(least, settled=True)) >= _kw(roomy[0]):
         return ""
@@ -114,13 +90,14 @@ def _unless_controls_act(roomy: list[BusCapacity]) -> str:
 
 
 def _spread(result: HostingResult, roomy: list[BusCapacity], blocked: int) -> Iterator[str]:
-    """Of the rows that have room, with the least first."""
+    """Say how the capacities spread over the `roomy` rows, which have the least first."""
     limited, problem = [row for row in roomy if _kw(row) < _BEYOND], result.request.problem
     if limited and roomy[1:]:
         yield f"{'Of those with room, bus' if blocked else 'Bus'} {_site(limited[0])} takes least"
         yield f"({capacity(_kw(limited[0]))} kW, set by {_limit(limited[0])})."
     elif limited:
-        yield f"Bus {_site(limited[0])} takes {capacity(_kw(limited[0]))} kW." * bool(blocked)
+        if blocked:
+            yield f"Bus {_site(limited[0])} takes {capacity(_kw(limited[0]))} kW."
         yield f"What limits it: {_limit(limited[0])}."
     if len(limited) > 2 and _kw(limited[-1]) > _kw(limited[0]):
         middle, most = median_low(map(_kw, limited)), limited[-1]
@@ -142,7 +119,7 @@ def _settled(result: HostingResult) -> Iterator[str]:
     )
     rows = [row for row in result.buses if row.settled_limit]
     if sizes := sorted(kw for row in rows if (kw := _kw(row, settled=True)) < _BEYOND):
-        middle = f" and the median {capacity(median_low(sizes))} kW" * (len(sizes) > 2)
+        middle = f" and the median {capacity(median_low(sizes))} kW" if len(sizes) > 2 else ""
         yield f"Of the largest sizes found to pass that check, the least is {capacity(sizes[0])} kW{middle}."
     if lower := sum(map(_settles_lower, rows)):
         yield (

@@ -2,123 +2,83 @@
 
 from typing import NamedTuple
 
+from feederplan.present.presentation import Column, Fact
 from feederplan.present.wording.words import fixed, short
-from feederplan.solver.documents.requests.kinds import Aim as AimName
 from feederplan.solver.documents.requests.problem import Problem
-from feederplan.solver.documents.results.plan import PlanSummary
-from feederplan.solver.documents.results.tradeoff import Baseline, FrontPoint, TradeoffResult, WeightPoint
 
 
-class Aim(NamedTuple):
-    name: AimName
+class Objective(NamedTuple):
+    """An objective, or one of the two terms of the paper's."""
+
+    name: str
     title: str
     noun: str
-    """Within a sentence."""
+    """Its name within a sentence."""
+    choice: str
+    """Its name in a form."""
     unit: str
     decimals: int
     sign: int = 1
     """-1 where more is better, so that the search minimises its negative."""
+    about: str = ""
+    """What it does, where its name does not say: "weighs loss and voltage deviation"."""
 
     @property
     def heading(self) -> str:
-        return self.title + f" ({self.unit})" * bool(self.unit)
+        """Its title with its unit, for an axis."""
+        return f"{self.title} ({self.unit})" if self.unit else self.title
 
     @property
     def better(self) -> str:
+        """The direction in which it improves: "lower" or "higher"."""
         return "lower" if self.sign > 0 else "higher"
 
     @property
     def bound(self) -> str:
+        """What a proven bound on it is called."""
         return "lower bound" if self.sign > 0 else "upper bound"
 
     def figure(self, value: float | None) -> str | None:
+        """Write a value without the unit."""
         return None if value is None else fixed(value, self.decimals)
 
     def text(self, value: float) -> str:
+        """Write a value with the unit."""
         return f"{self.figure(value)} {self.unit}".strip()
 
-    def shown(self, objective: float | None) -> float | None:
-        return None if objective is None else self.sign * objective
+    def shown(self, minimised: float | None) -> float | None:
+        """Turn a value that a search minimises into the one that a planner reads."""
+        return None if minimised is None else self.sign * minimised
+
+    def column(self, field: str | None = None, label: str | None = None) -> Column:
+        """Return a column for its values, by default under its own name."""
+        return Column(field=field or self.name, label=label or self.title, unit=self.unit, decimals=self.decimals)
+
+    def fact(self, label: str, minimised: float) -> Fact:
+        """Return a value that a search minimises as a fact."""
+        return Fact(label=label, value=self.shown(minimised), unit=self.unit, decimals=self.decimals)
 
 
 def currency_of(problem: Problem) -> str:
+    """Return the name to print beside sums of money, which may be empty."""
     return short(problem.economics.currency, 16) if problem.economics else ""
 
 
-def aim_of(problem: Problem, name: AimName | None = None) -> Aim:
-    """By default the problem's own objective."""
-    timed = problem.periods or problem.profile_id
-    aims = (
-        Aim("loss_and_voltage", "Objective F", "objective F", "", 5),
-        Aim("cost", "Yearly cost", "yearly cost", currency_of(problem), 0),
-        Aim("emissions", "Emissions", "emissions", "t a year", 1),
-        Aim("stability", "Stability index", "stability index", "", 4, -1),
-        Aim("capacity", "Capacity of PV and wind", "capacity", "kW", 1, -1),
-        Aim("loss", "Energy lost" if timed else "Loss", "loss", "kWh" if timed else "kW", 2),
-        Aim("voltage", "Largest voltage deviation", "voltage deviation", "pu", 4),
-    )
-    return next(aim for aim in aims if aim.name == (name or problem.objective))
+def objectives_of(problem: Problem) -> list[Objective]:
+    """Return every objective, in the units that it has in this problem."""
+    loss, loss_unit = ("Energy lost", "kWh") if problem.periods or problem.profile_id else ("Loss", "kW")
+    weighs = "weighs loss and voltage deviation"
+    return [
+        Objective("loss_and_voltage", "Objective F", "objective F", "Loss and voltage", "", 5, about=weighs),
+        Objective("cost", "Yearly cost", "yearly cost", "Yearly cost", currency_of(problem), 0),
+        Objective("emissions", "Emissions", "emissions", "Emissions", "t a year", 1),
+        Objective("stability", "Stability index", "stability index", "Voltage stability", "", 4, sign=-1),
+        Objective("capacity", "Capacity of PV and wind", "capacity", "Most PV and wind", "kW", 1, sign=-1),
+        Objective("loss", loss, "loss", "Loss", loss_unit, 2),
+        Objective("voltage", "Largest voltage deviation", "voltage deviation", "Voltage deviation", "pu", 4),
+    ]
 
 
-class Trade(NamedTuple):
-    """A trade-off's plans, whichever objectives it has."""
-
-    result: TradeoffResult
-
-    @property
-    def pair(self) -> list[Aim]:
-        """The two that the weights set against each other. A weight is that of the first."""
-        request = self.result.request
-        return [aim_of(request.problem, name) for name in request.objectives or ("loss", "voltage")]
-
-    @property
-    def by_units(self) -> Aim:
-        """What one more unit is measured by."""
-        problem = self.result.request.problem
-        return aim_of(problem, "loss" if problem.objective == "loss_and_voltage" else None)
-
-    @property
-    def points(self) -> list[tuple[float, WeightPoint | FrontPoint]]:
-        """With their weights."""
-        return [*((p.loss_weight, p) for p in self.result.by_weight), *((p.weight, p) for p in self.result.front)]
-
-    @property
-    def front(self) -> list[WeightPoint | FrontPoint]:
-        """The best in the first objective comes first."""
-        first = self.pair[0]
-        return sorted((p for _, p in self.points if p.on_front), key=lambda p: first.sign * self.value(first, p))
-
-    def value(self, aim: Aim, plan: PlanSummary) -> float:
-        worth = plan.economics
-        own = {
-            "cost": worth and worth.yearly_cost,
-            "emissions": worth and worth.emissions_t,
-            "stability": 1 if plan.stability_index is None else plan.stability_index,
-            "capacity": plan.total_kw,
-        }
-        return float((own | self._of_flow(plan, plan.loss_ratio))[aim.name] or 0)
-
-    def before(self, aim: Aim) -> float | None:
-        """Without new units. None where the result does not have it."""
-        worths = [p.economics for p in [*self.result.by_units, *self.result.front] if p.economics]
-        own = {
-            "cost": next((w.yearly_cost_before for w in worths if w.yearly_cost_before is not None), None),
-            "emissions": next((w.emissions_t_before for w in worths), None),
-            "capacity": 0,
-        }
-        return (own | self._of_flow(self.result.before, 1)).get(aim.name)
-
-    def gain(self, units: int) -> float | None:
-        """What the last of so many units gains. None if this plan, or that with one fewer, breaks a limit."""
-        aim = self.by_units
-        sound = {p.units: self.value(aim, p) for p in self.result.by_units if not p.violations}
-        fewer, this = sound.get(units - 1) if units > 1 else self.before(aim), sound.get(units)
-        return None if fewer is None or this is None else aim.sign * (fewer - this)
-
-    def _of_flow(self, flow: PlanSummary | Baseline, loss_ratio: float) -> dict[str, float]:
-        weight = self.result.request.problem.loss_weight
-        return {
-            "loss": flow.loss_kw if flow.energy_loss_kwh is None else flow.energy_loss_kwh,
-            "voltage": flow.deviation_pu,
-            "loss_and_voltage": weight * loss_ratio + (1 - weight) * flow.deviation_pu,
-        }
+def objective_of(problem: Problem, name: str | None = None) -> Objective:
+    """Return the objective of this name, by default the problem's own."""
+    return next(each for each in objectives_of(problem) if each.name == (name or problem.objective))

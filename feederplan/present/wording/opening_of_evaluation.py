@@ -3,23 +3,24 @@
 import math
 from collections.abc import Iterator
 
-from feederplan.present.wording.opening import Opening, Tone, fails_when_light, gain_words, named_faults
+from feederplan.present.presentation import Tone
+from feederplan.present.wording.opening import Opening, fails_when_light, gain_words, named_faults
 from feederplan.present.wording.significance import least_that_matters_kw
 from feederplan.present.wording.terms import let_pass_words
-from feederplan.present.wording.units import (
-    NewUnit,
-    amount_of,
-    by_technology,
-    capitalised,
-    sites_of,
-)
-from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, place, when
+from feederplan.present.wording.units import NewUnit, amount_of, by_technology, sites_of
+from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised, joined, place, when
 from feederplan.present.wording.worth import worth_words
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 
+_SAME_SIZE, _SIZE_STEP_KW = 0.999, 0.01
+"""A largest size is searched to within this share, and rounded down to this step."""
+_WORTH_SAYING = 0.99
+"""The safe size is named only if it is below this share of the largest."""
+
 
 def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
+    """Word the answer to a given plan, whose units that have a size are `units`."""
     what, at = listing([amount_of(kin) for kin in by_technology(units).values()]), sites_of(units)
     worth, several = worth_words(plan, plan.request.problem, bool(units)), len(by_technology(units)) > 1
     whole = f"the plan of {what}" if several or (len(units) > 1 and units[0].s_kva is None) else what
@@ -54,6 +55,7 @@ def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
 
 
 def _room(plan: EvaluateResult) -> Iterator[str]:
+    """Say what size would pass, and what limits it."""
     if (largest := plan.largest_passing) is None:
         return
     problem, (total_kw, limit) = plan.request.problem, (largest.total_kw, largest.limit)
@@ -61,31 +63,38 @@ def _room(plan: EvaluateResult) -> Iterator[str]:
     if total_kw is None or limit is None or largest.unrated_above_kw:
         yield f"Its size is {UNLIMITED}" + (", as a branch on the way has no rating." if total_kw else ".")
         return
-    cause = " ".join(filter(None, [LIMIT_NAMES[limit].lower(), largest.element and f"at {place(largest)}"]))
-    cause += ", which is already past its limit" * largest.already_violated
-    cause += f" ({when(largest)})" * (largest.period is not None)
-    shares = ", with the units in the same proportions" + " as far as their steps allow" * bool(limits.step_kw)
-    shares *= len(plan.generators) > 1
+    cause = joined(LIMIT_NAMES[limit].lower(), largest.element and f"at {place(largest)}")
+    if largest.already_violated:
+        cause += ", which is already past its limit"
+    if largest.period is not None:
+        cause += f" ({when(largest)})"
+    shares = ""
+    if len(plan.generators) > 1:
+        shares = joined(
+            ", with the units in the same proportions", "as far as their steps allow" if limits.step_kw else ""
+        )
     has_controls = bool(plan.before.regulators or plan.before.capacitors)
     must_mend = plan.remaining_violations and plan.violations and problem.limits.existing_violations == "mend"
     given_kw, least_kw = sum(unit.p_kw for unit in plan.generators), least_that_matters_kw(plan.before.load_kw, problem)
-    if plan.worsens_nothing and total_kw < 0.999 * given_kw - 0.01:  # Only in a result of an earlier release.
+    if (
+        plan.worsens_nothing and total_kw < _SAME_SIZE * given_kw - _SIZE_STEP_KW
+    ):  # Only in a result of an earlier release.
         yield f"But not every smaller size would pass: only those up to {capacity(total_kw)} kW surely do."
     elif total_kw >= min(least_kw, given_kw) and total_kw:
         most = f"{'At this load, the' if plan.light_load else 'The'} largest size that"
-        tried = ", of those tried," * has_controls
+        tried = ", of those tried," if has_controls else ""
         yield f"{most} {'worsens nothing' if must_mend else 'would pass'}{tried} is {capacity(total_kw)} kW{shares}."
     elif total_kw or has_controls:
         yield "No size large enough to matter was found to pass."
     elif limits.min_kw or limits.min_total_kw or limits.step_kw:
-        yield f"No size{' in these proportions' * bool(shares)} would pass and also keep to the least size."
+        yield f"No size{' in these proportions' if shares else ''} would pass and also keep to the least size."
     else:
         yield "Even the smallest size would fail."
     yield f"What limits it: {cause}."
 
 
 def _other_sizes(plan: EvaluateResult) -> Iterator[str]:
-    """Where controls act: the sizes below the largest that fail, and the size that is safe."""
+    """Where controls act, say which sizes below the largest fail, and which size is safe."""
     if (largest := plan.largest_passing) is None or not (plan.before.regulators or plan.before.capacitors):
         return
     words, safe_kw, total_kw = [], largest.capacity_kw, largest.total_kw or 0
@@ -96,7 +105,7 @@ def _other_sizes(plan: EvaluateResult) -> Iterator[str]:
         span = " to ".join(dict.fromkeys(map(capacity, (sizes[0], sizes[-1]))))
         tried = f"{len(sizes)} sizes tried, from {span} kW, fail" if sizes[1:] else f"{span} kW fails"
         words.append(f"Taps move in steps, so not every smaller size passes: {tried}.")
-    if safe_kw is not None and safe_kw < min(0.99 * total_kw, largest.unrated_above_kw or math.inf):
+    if safe_kw is not None and safe_kw < min(_WORTH_SAYING * total_kw, largest.unrated_above_kw or math.inf):
         safe = f"{capacity(safe_kw)} kW" if safe_kw >= least_kw else "next to nothing"
         words.append(
             f"With the controls held, the safe size is {safe}: that is the one to publish, and a larger request can "

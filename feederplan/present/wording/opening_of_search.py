@@ -1,28 +1,26 @@
 """The proposal of a search: what to connect, or why nothing, and how far that is proven."""
 
-from feederplan.present.wording.objectives import aim_of
+from collections.abc import Sequence
+
+from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.opening import Opening, Plan, fails_when_light, gain_words, named_faults
 from feederplan.present.wording.terms import faults_named, let_pass_words, obstacle_words
-from feederplan.present.wording.units import (
-    MOST_NAMED,
-    NOUNS,
-    NewUnit,
-    amount_of,
-    by_technology,
-    sites_of,
-    size_of,
-)
-from feederplan.present.wording.words import counted, percent, place
+from feederplan.present.wording.units import MOST_NAMED, NewUnit, amount_of, by_technology, new_units, sites_of, size_of
+from feederplan.present.wording.words import counted, joined, percent, place
 from feederplan.present.wording.worth import worth_words
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import PlanResult
 
+_UNPROVEN = "The plan is not proven optimal: it is the best that the search found, and a better one may exist."
 
-def open_search(plan: Plan, problem: Problem, units: list[NewUnit], unproven: str, has_slight: bool) -> Opening:
-    """`has_slight`: whether the plan also has units too small to be among `units`."""
+
+def open_search(plan: Plan, problem: Problem, units: list[NewUnit], messages: Sequence[Message]) -> Opening:
+    """Word what a search proposes. `units` are those large enough to matter, and `messages` are the result's."""
+    has_slight = len(new_units(plan, problem)) > len(units)
     proposal = _proposal(plan, problem, units) if units else _nothing(plan, problem, has_slight)
-    gain, light = gain_words(plan) * bool(units), fails_when_light(plan) and bool(units)
+    gain, light = gain_words(plan) if units else "", fails_when_light(plan) and bool(units)
     worth = worth_words(plan, problem, bool(units))
     if plan.violations:
         proven = plan.outcome == "infeasible"
@@ -33,18 +31,11 @@ def open_search(plan: Plan, problem: Problem, units: list[NewUnit], unproven: st
             else "One may still exist: the search has not proven otherwise."
         )
         if not (plan.worsens_nothing and plan.remaining_violations):
-            return Opening("bad", headline, [proof], "The closest plan" + ", not to be built" * bool(units))
+            return Opening("bad", headline, [proof], "The closest plan" + (", not to be built" if units else ""))
         headline += f": {named_faults(plan.remaining_violations)} will need other work"
-        title = "The best plan found that worsens nothing" + " at this load" * light
+        title = "The best plan found that worsens nothing" + (" at this load" if light else "")
         return Opening("warn", headline, [proof], title, (f"{proposal}. {worth}", gain))
-    if plan.outcome == "optimal":
-        proof = "The plan is proven optimal" + (f", to a gap of {percent(plan.gap, 2)}." if plan.gap else ".")
-    elif plan.gap is not None:
-        aim = aim_of(problem)
-        change = f"{'lower' if aim.sign > 0 else 'raise'} the {aim.noun} by {percent(plan.gap, 2)}"
-        proof = f"The plan is not proven optimal: a better one could {change} at most."
-    else:
-        proof = unproven
+    proof = _proof(plan, problem, messages)
     if light:
         headline = "The best plan for this snapshot fails at light load"
         return Opening("warn", headline, [], "The plan, for this snapshot alone", (worth, f"{gain} {proof}"))
@@ -53,10 +44,25 @@ def open_search(plan: Plan, problem: Problem, units: list[NewUnit], unproven: st
         kept += let_pass_words(plan.tolerated, problem.limits) if isinstance(plan, PlanResult) and units else []
         if units and "max_voltage_pu" in broken and problem.limits.existing_violations == "no_worse":
             kept.append("A voltage that is already too high may not rise at all, which can keep the units very small.")
-        return Opening("warn", proposal, [worth, " ".join([gain, *kept, proof])], "New units")
+        return Opening("warn", proposal, [worth, joined(gain, *kept, proof)], "New units")
     if not units and (has_slight or plan.small_plan_fails_on):
         return Opening("warn", proposal, [worth, proof], "New units")
     return Opening("good", proposal, [worth, f"{gain} Every limit that was checked is met. {proof}"], "New units")
+
+
+def quotes_why_unproven(plan: Plan) -> bool:
+    """Return whether the opening words on this plan give the result's message on why it has no proof."""
+    return not plan.violations and plan.outcome != "optimal" and plan.gap is None
+
+
+def _proof(plan: Plan, problem: Problem, messages: Sequence[Message]) -> str:
+    if plan.outcome == "optimal":
+        return "The plan is proven optimal" + (f", to a gap of {percent(plan.gap, 2)}." if plan.gap else ".")
+    if plan.gap is None:
+        return next((each.text for each in messages if each.code == Code.NOT_PROVABLE), _UNPROVEN)
+    objective = objective_of(problem)
+    change = f"{'lower' if objective.sign > 0 else 'raise'} the {objective.noun} by {percent(plan.gap, 2)}"
+    return f"The plan is not proven optimal: a better one could {change} at most."
 
 
 def _nothing(plan: Plan, problem: Problem, has_slight: bool) -> str:
@@ -66,7 +72,7 @@ def _nothing(plan: Plan, problem: Problem, has_slight: bool) -> str:
         return f"Nothing fits: even a small plan fails on {named_faults([failure])} at {place(failure)}"
     if has_slight and problem.objective != "cost":
         return "Nothing fits: what the limits and the objective leave room for is too small to matter"
-    within = " within the budget" * bool(problem.economics and problem.economics.budget is not None)
+    within = " within the budget" if problem.economics and problem.economics.budget is not None else ""
     does = {"cost": "pays", "capacity": "fits"}.get(problem.objective, "helps")
     none = "none of any size worth having" if has_slight else "none"
     return f"Connect no new unit: {none} {'' if plan.outcome == 'optimal' else 'was found that '}{does}{within}"
@@ -79,5 +85,5 @@ def _proposal(plan: Plan, problem: Problem, units: list[NewUnit]) -> str:
         *first, last = [amount_of(kin, counting=True) + sites_of(kin) for kin in kinds.values()]
         return f"Connect {', '.join(first)}, and {last}"  # Each part may have an "and" of its own.
     size = size_of(*units)
-    size = f", {size} in all{',' * (len(units) <= MOST_NAMED)}" if len(units) > 1 else f" of {size}"
-    return f"Connect {counted(len(units), NOUNS[units[0].technology])}{size}{sites_of(units)}"
+    size = f", {size} in all{',' if len(units) <= MOST_NAMED else ''}" if len(units) > 1 else f" of {size}"
+    return f"Connect {counted(len(units), units[0].traits.noun)}{size}{sites_of(units)}"

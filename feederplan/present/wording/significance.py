@@ -4,14 +4,18 @@ from feederplan.present.wording.units import NewUnit
 from feederplan.solver.documents.requests.problem import Problem
 
 SHARE_OF_LOAD = 0.002
+"""A smaller unit changes the feeder by less than its loads are known."""
 SHARE_IF_HELD_BACK = 0.01
-"""For a whole plan, where a limit of the network is what keeps it small."""
+"""The same for a whole plan, where a limit of the network is what keeps it small."""
 LEAST_KW, LEAST_SHARE_OF_LOAD = 1.0, 0.05
 """No unit under the first matters, unless the feeder is so small that it is the second of the load."""
 
 
 def least_that_matters_kw(load_kw: float, problem: Problem, share: float = SHARE_OF_LOAD) -> float:
-    """Or kvar, on a feeder of this peak load. A size that the request itself names always matters."""
+    """Return the least size worth naming, in kW or kvar, on a feeder whose peak load is `load_kw`.
+
+    A size that the request itself names always matters.
+    """
     limits, load_kw = problem.limits, abs(load_kw)
     floors = [limits.min_kw, limits.step_kw]
     caps = [limits.max_kw, (limits.max_total_kw or 0) / problem.most_units, *limits.max_kw_by_bus.values()]
@@ -23,7 +27,7 @@ def least_that_matters_kw(load_kw: float, problem: Problem, share: float = SHARE
 
 
 def that_matter(units: list[NewUnit], load_kw: float, problem: Problem, held_back: bool) -> list[NewUnit]:
-    """`held_back`: whether a plan of some size was found to fail."""
+    """Return the units that are large enough to matter. `held_back` says that a small plan was found to fail."""
     if held_back and sum(unit.rating for unit in units) < least_that_matters_kw(load_kw, problem, SHARE_IF_HELD_BACK):
         return []
     least_kw = least_that_matters_kw(load_kw, problem)

@@ -2,21 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import groupby, islice
 from typing import Any
 
-from feederplan.present.tables.phases import TextTable
-from feederplan.present.wording.units import capitalised
-from feederplan.present.wording.words import LIMIT_NAMES, counted, fixed, place, plain, short, unit_of, when
+from feederplan.present.wording.words import LIMIT_NAMES, counted, place, plain, short, unit_of
 from feederplan.solver.documents.base import Output
-from feederplan.solver.documents.faults import cited, in_hours, listing
+from feederplan.solver.documents.faults import cited, listing
 from feederplan.solver.documents.requests.limits import Limits
-from feederplan.solver.documents.results.findings import Obstacle, Tolerated, UnsettledHour, waivable
-from feederplan.solver.documents.results.hosting import HostingResult
-from feederplan.solver.documents.results.plan import PlanResult
+from feederplan.solver.documents.results.findings import Obstacle, Tolerated, waivable
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
-MOST_ROWS = 100
-"""Of a table of what is let pass. The result has them all."""
 FAULTS = {
     "min_voltage_pu": "low voltage",
     "max_voltage_pu": "high voltage",
@@ -25,7 +19,6 @@ FAULTS = {
     "max_unbalance_pct": "unbalance",
 }
 """What it is called when each limit is broken."""
-_RULES = {"waived": "Waived", "no_worse": "No worse", "tolerate": "Within the tolerance"}
 _PAST = {
     "min_voltage_pu": "is already below its voltage limit",
     "max_voltage_pu": "is already above its voltage limit",
@@ -44,7 +37,10 @@ class Offer(Output):
 
 
 def offers(limits: Limits, obstacles: list[Obstacle], must_mend: bool = False) -> list[Offer]:
-    """`must_mend`: the answer is held back by the demand to mend what is broken already."""
+    """Return the other terms on which these obstacles would not hold the answer back.
+
+    `must_mend` says that it is also held back by the demand to mend what is broken already.
+    """
     found = []
     if (obstacles or must_mend) and limits.existing_violations != "tolerate":
         found.append(Offer(label="Tolerate what is already past its limit", limits={"existing_violations": "tolerate"}))
@@ -57,12 +53,12 @@ def offers(limits: Limits, obstacles: list[Obstacle], must_mend: bool = False) -
 
 
 def faults_named(limits: Sequence[str]) -> str:
-    """Such as "low voltage and overload"."""
+    """Name what it is to break these limits, such as "low voltage and overload"."""
     return listing(list(dict.fromkeys(FAULTS.get(limit) or LIMIT_NAMES[limit].lower() for limit in limits)))
 
 
 def obstacle_words(obstacle: Obstacle) -> str:
-    """For a headline: "bus 83 is already above its voltage limit"."""
+    """Word an obstacle for a headline: "branch 1-2 is already overloaded, and any unit worsens that"."""
     name = cited(short(obstacle.element, 40))
     noun = "service transformer" if obstacle.secondary else "branch"
     noun = noun if obstacle.limit == "max_loading_pct" else "bus"
@@ -72,7 +68,7 @@ def obstacle_words(obstacle: Obstacle) -> str:
 
 
 def let_pass_words(entries: list[Tolerated], limits: Limits) -> Iterator[str]:
-    """One sentence that counts them and gives the terms."""
+    """Yield one sentence that counts what is let pass and gives the terms, if anything is."""
     if not entries:
         return
     counts = Counter(each.limit for each in entries)
@@ -82,62 +78,17 @@ def let_pass_words(entries: list[Tolerated], limits: Limits) -> Iterator[str]:
         for limit, count in counts.items()
         for first in [next(each for each in entries if each.limit == limit)]
     ]
-    rules, amounts = (
-        {each.rule for each in entries},
-        {unit_of(each.limit) for each in entries if each.rule == "tolerate"},
-    )
-    tolerance = [f"{plain(limits.tolerance_pu)} pu"] * ("pu" in amounts)
-    tolerance += [f"{plain(limits.tolerance_pct)} point{'s' * (limits.tolerance_pct != 1)}"] * ("%" in amounts)
-    terms = ["waived"] * ("waived" in rules) + ["no worse than today"] * ("no_worse" in rules)
-    terms += [f"at most {' or '.join(tolerance)} worse than today"] * bool(tolerance)
+    rules = {each.rule for each in entries}
+    units = {unit_of(each.limit) for each in entries if each.rule == "tolerate"}
+    points = f"{plain(limits.tolerance_pct)} {'point' if limits.tolerance_pct == 1 else 'points'}"
+    tolerance = [words for unit, words in (("pu", f"{plain(limits.tolerance_pu)} pu"), ("%", points)) if unit in units]
+    terms = [words for rule, words in (("waived", "waived"), ("no_worse", "no worse than today")) if rule in rules]
+    if tolerance:
+        terms.append(f"at most {' or '.join(tolerance)} worse than today")
     yield f"This lets pass {listing(what)}, {'which is' if len(entries) == 1 else 'each'} {' or '.join(terms)}."
 
 
-def terms_tables(result: PlanResult | HostingResult, builds: bool) -> list[TextTable]:
-    """What is let pass, and the hours in which the controls hunt: those tables that have rows."""
-    return [table for table in (_let_pass(result.tolerated, builds), _unsettled(result.unsettled_hours)) if table.rows]
-
-
-def _let_pass(entries: list[Tolerated], builds: bool) -> TextTable:
-    def cells(each: Tolerated) -> dict[str, str | None]:
-        def figure(value: float | None) -> str | None:
-            decimals = 4 if each.limit.endswith("pu") else 2 if "unbalance" in each.limit else 1
-            return None if value is None else f"{fixed(value, decimals)}\N{NO-BREAK SPACE}{unit_of(each.limit)}"
-
-        hours = [in_hours(hours) for hours in (each.hours_before, each.hours_after)[: 1 + builds] if hours is not None]
-        return {
-            "Bus or branch": capitalised(place(each)),
-            "Limit": f"{LIMIT_NAMES[each.limit]}, {figure(each.allowed)}",
-            "Terms": _RULES[each.rule],
-            "Before" if builds else "As it is": figure(each.before),
-            "After": figure(each.after) if builds else None,
-            "Hours past it": " to ".join(hours) or None,
-            "Worst in": None if each.period is None else when(each),
-        }
-
-    share = MOST_ROWS // max(len({each.limit for each in entries}), 1)
-    rows = [cells(each) for _, kin in groupby(entries, lambda each: each.limit) for each in islice(kin, share)]
-    headings = [name for name in (rows[0] if rows else ()) if rows[0][name] is not None]
-    about = "These end past a limit and do not count against the answer. Each value is the element's worst."
-    about += f" They are the worst {len(rows)} of {len(entries):,}, which the result lists." * (
-        len(rows) < len(entries)
-    )
-    return TextTable(
-        title="Let pass", about=about, headings=headings, rows=[[row[h] or "" for h in headings] for row in rows]
-    )
-
-
-def _unsettled(hours: list[UnsettledHour]) -> TextTable:
-    timed = [each for each in hours if each.period is not None]
-    about = "Regulators or capacitors keep undoing their own moves then, so they are judged as held."
-    about += f" These are the first {MOST_ROWS} of {len(timed):,}." * (len(timed) > MOST_ROWS)
-    rows = [[when(each), "Yes" if each.also_before else "No"] for each in timed[:MOST_ROWS]]
-    return TextTable(
-        title="Hours in which the controls hunt", about=about, headings=["Period", "Also without new units"], rows=rows
-    )
-
-
 def flat_words(technologies: Sequence[str]) -> str:
-    """The end of a headline, where units had no weather to follow."""
-    names = listing(["PV" if name == "pv" else name for name in technologies])
-    return f", with {names} running flat day and night as no weather was given" * bool(technologies)
+    """Return the end of a headline that says that these technologies had no weather, or nothing if there are none."""
+    names = listing([TECHNOLOGIES[name].label for name in technologies])
+    return f", with {names} running flat day and night as no weather was given" if technologies else ""

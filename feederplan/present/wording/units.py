@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
-from feederplan.present.wording.words import counted, power, site
+from feederplan.present.wording.words import capitalised, counted, power, site
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.requests.mix import Technology
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import Built
+from feederplan.solver.documents.technologies import TECHNOLOGIES, Technology, Traits
 
-TECHNOLOGIES: dict[Technology, str] = {"pv": "PV", "wind": "wind", "capacitor": "capacitor", "battery": "battery"}
-NOUNS: dict[Technology, str] = {"pv": "PV unit", "wind": "wind unit", "capacitor": "capacitor", "battery": "battery"}
 MOST_NAMED = 5
+"""A sentence names up to this many sites. A longer list is left to the table."""
 
 
 class NewUnit(Output):
@@ -27,62 +26,67 @@ class NewUnit(Output):
     energy_kwh: float | None = None
 
     @property
+    def traits(self) -> Traits:
+        """Its row in the table of technologies."""
+        return TECHNOLOGIES[self.technology]
+
+    @property
     def title(self) -> str:
-        return capitalised(TECHNOLOGIES[self.technology])
+        """Its technology, for a heading or a cell."""
+        return capitalised(self.traits.label)
 
     @property
     def rating(self) -> float:
+        """Its size, in kW or in kvar as its technology has it."""
         return (self.q_kvar if self.p_kw is None else self.p_kw) or 0
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def new_units(plan: Built, problem: Problem) -> list[NewUnit]:
-    """Those that have a size, by technology."""
-    named = [
-        *((unit.technology or problem.technology, unit) for unit in plan.generators),
-        *(("capacitor", unit) for unit in plan.capacitors),
-        *(("battery", unit) for unit in plan.batteries),
-    ]
-    units = [
-        NewUnit.model_validate(
-            {name: getattr(unit, name, None) for name in NewUnit.model_fields} | {"technology": kind}
-        )
-        for kind, unit in named
-    ]
-    return [unit for kin in by_technology(units).values() for unit in kin if unit.p_kw or unit.q_kvar]
+    """Return the plan's units that have a size, ordered by technology."""
+    units = []
+    for name, traits in TECHNOLOGIES.items():
+        for unit in getattr(plan, traits.listed_under):
+            # Only a generator states its technology, and early results left it to the problem.
+            if not traits.generates or (unit.technology or problem.technology) == name:
+                fields = {field: getattr(unit, field, None) for field in NewUnit.model_fields}
+                units.append(NewUnit.model_validate(fields | {"technology": name}))
+    return [unit for unit in units if unit.p_kw or unit.q_kvar]
 
 
-def by_technology(units: Sequence[NewUnit]) -> dict[Technology, list[NewUnit]]:
+def by_technology(units: Sequence[NewUnit]) -> dict[str, list[NewUnit]]:
+    """Group the units by technology, in the order of the table of technologies."""
     return {name: kin for name in TECHNOLOGIES if (kin := [unit for unit in units if unit.technology == name])}
 
 
 def size_of(*kin: NewUnit) -> str:
-    """Of units of one technology together."""
-    size = f"{power(sum(unit.rating for unit in kin))} {'kvar' if kin[0].technology == 'capacitor' else 'kW'}"
-    return size + f" ({power(sum(unit.energy_kwh or 0 for unit in kin))} kWh)" * (kin[0].technology == "battery")
+    """Write the total size of units of one technology, such as "400.0 kW (1,600.0 kWh)"."""
+    size = f"{power(sum(unit.rating for unit in kin))} {kin[0].traits.unit}"
+    if kin[0].energy_kwh is None:
+        return size
+    return f"{size} ({power(sum(unit.energy_kwh or 0 for unit in kin))} kWh)"
 
 
 def amount_of(kin: list[NewUnit], counting: bool = False) -> str:
-    """Such as "500.0 kW of PV" or "a capacitor of 300.0 kvar". `counting` gives the number of several generators."""
-    name = kin[0].technology
-    generates = name in ("pv", "wind")
-    if len(kin) > 1 and (counting or not generates):
-        return f"{counted(len(kin), NOUNS[name])} of {size_of(*kin)} in all"
-    return f"{size_of(*kin)} of {TECHNOLOGIES[name]}" if generates else f"a {name} of {size_of(*kin)}"
+    """Describe units of one technology, such as "500.0 kW of PV" or "a capacitor of 300.0 kvar".
+
+    `counting` also gives the number of several generators.
+    """
+    traits = kin[0].traits
+    if len(kin) > 1 and (counting or not traits.generates):
+        return f"{counted(len(kin), traits.noun)} of {size_of(*kin)} in all"
+    return f"{size_of(*kin)} of {traits.label}" if traits.generates else f"a {traits.noun} of {size_of(*kin)}"
 
 
 def sites_of(units: Sequence[NewUnit]) -> str:
-    """Such as " at buses 14 and 24". Nothing if they are many."""
+    """Return the end of a sentence, such as " at buses 14 and 24", or nothing if the sites are too many to name."""
     sites = list(dict.fromkeys(site(unit.bus, unit.phase, 40) for unit in units))
-    return f" at {'bus' if len(sites) == 1 else 'buses'} {listing(sites)}" * (len(sites) <= MOST_NAMED)
+    if len(sites) > MOST_NAMED:
+        return ""
+    return f" at {'bus' if len(sites) == 1 else 'buses'} {listing(sites)}"
 
 
-def kinds_of(technologies: Sequence[Technology]) -> str:
-    """Such as "PV units" or "PV, capacitors and batteries"."""
-    names = list(dict.fromkeys(technologies))
-    plural = {"capacitor": "capacitors", "battery": "batteries"}
-    words = listing([plural.get(name, TECHNOLOGIES[name]) for name in names])
-    return words + " units" * (not set(names) & set(plural))
+def kinds_of(technologies: Sequence[str]) -> str:
+    """Name technologies together, such as "PV and wind units" or "PV, capacitors and batteries"."""
+    rows = [TECHNOLOGIES[name] for name in dict.fromkeys(technologies)]
+    words = listing([row.label if row.generates else row.plural for row in rows])
+    return f"{words} units" if all(row.generates for row in rows) else words

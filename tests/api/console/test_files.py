@@ -29,7 +29,9 @@ def test_every_file_is_served_and_checked_for_changes_before_each_use(http):
 
 def test_every_file_is_used(http):
     text = http.get("/").text + "".join(file.read_text(encoding="utf-8") for file in FILES)
-    assert set(re.findall(r'"(?:\.\.?|console)/(?:\w+/)?([\w.-]+)"', text)) - {"healthz"} == {file.name for file in FILES}
+    assert set(re.findall(r'"(?:\.\.?|console)/(?:\w+/)?([\w.-]+)"', text)) - {"healthz"} == {
+        file.name for file in FILES
+    }
 
 
 def test_nothing_else_is_served(http):

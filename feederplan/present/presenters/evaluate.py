@@ -1,0 +1,93 @@
+"""The presenter of `evaluate`: whether a given plan may connect, and what size would."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from feederplan.present.figures.figure import OF_A_PLAN
+from feederplan.present.presentation import Column, Section, Table
+from feederplan.present.presenters.base import section_of
+from feederplan.present.presenters.planned import PlanPresenter
+from feederplan.present.tables.limits import Finding, findings_of_evaluation
+from feederplan.present.tables.records import PLAN_SHEETS, Json, plan_sheets, sheet_of
+from feederplan.present.wording.opening import Opening, Plan
+from feederplan.present.wording.opening_of_evaluation import open_evaluation
+from feederplan.present.wording.units import NewUnit, by_technology, kinds_of, new_units
+from feederplan.present.wording.words import counted, with_phase
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.evaluate import EvaluateResult
+from feederplan.solver.documents.results.plan import PlanResult, Unit
+
+_AS_IT_IS = "the feeder as it is"
+
+
+class EvaluatePresenter(PlanPresenter[EvaluateResult]):
+    """Shows the verdict on a plan that the user gave."""
+
+    kind = "evaluate"
+    result_type = EvaluateResult
+    label = "Connection check"
+    question = "May these units connect, and how much may?"
+    opening = "Answer"
+    figures = OF_A_PLAN
+    sheet_names = ("verdicts", "largest_passing", *PLAN_SHEETS)
+    main_sheet = "verdicts"
+    chooses_sites = False
+    has_objective = False
+
+    @property
+    def keeps_power_balance(self) -> bool:
+        """Whether the request asks for `max_penetration` to apply."""
+        return bool(self.result.request.power_balance)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The result itself."""
+        return self.result
+
+    @cached_property
+    def units(self) -> list[NewUnit]:
+        """All the units that were given a size, however small."""
+        return new_units(self.result, self.problem)
+
+    def title(self) -> str:
+        """Name the study by the technologies of its units."""
+        kinds = kinds_of([unit.technology for unit in self.units]) if self.units else ""
+        return f"Evaluation of {f'a connection of {kinds}' if kinds else _AS_IT_IS}"
+
+    def about(self) -> str:
+        """Count the units that were given."""
+        given = [counted(len(kin), kin[0].traits.noun) for kin in by_technology(self.units).values()]
+        return f"evaluation of {listing(given) if given else _AS_IT_IS}"
+
+    def open(self, plan: Plan) -> Opening:
+        """Return the Yes or No, with its terms."""
+        return open_evaluation(self.result, self.units)
+
+    def findings(self, plan: PlanResult) -> list[Finding]:
+        """Return whether each limit passes or fails."""
+        return findings_of_evaluation(self.result, bool(self.units))
+
+    def sections(self) -> Iterator[Section]:
+        """Yield the limits before the flows, since they are the answer."""
+        yield from self.worth_sections()
+        yield from self.limit_sections()
+        largest = self.result.largest_passing
+        if largest and largest.total_kw and not largest.unrated_above_kw and len(largest.generators) > 1:
+            columns = [
+                Column(field="bus", label="Bus"),
+                Column(field="p_kw", label="Rating", unit="kW", decimals=1, format="rounded_down"),
+            ]
+            rows = ([with_phase(unit.bus, unit.phase), unit.p_kw] for unit in largest.generators)
+            yield section_of(Table.of("largest", "The largest plan in these proportions", columns, rows), "detail")
+        yield from self.flow_sections()
+        yield from self.phase_sections()
+
+    @classmethod
+    def own_sheets(cls, result: Json) -> list[Table]:
+        """Return the verdicts, the largest plan that passes, and the tables of the plan."""
+        largest = (result["largest_passing"] or {}).get("generators", [])
+        return [
+            sheet_of("verdicts", result["verdicts"], "limit", "passed"),
+            sheet_of("largest_passing", largest, *Unit.model_fields),
+            *plan_sheets(result),
+        ]

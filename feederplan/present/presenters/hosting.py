@@ -1,0 +1,188 @@
+"""The presenter of `hosting_capacity`: the largest single unit that each bus can take."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from statistics import median_low
+
+from feederplan.present.figures.figure import DIAGRAM, PHASES, SENSITIVITY, TAPS, VOLTAGE, Figure
+from feederplan.present.presentation import Answer, Cell, Column, Fact, Row, Section, Table
+from feederplan.present.presenters.base import JobPresenter, section_of
+from feederplan.present.tables import flows, records
+from feederplan.present.tables.phases import phase_tables
+from feederplan.present.tables.records import Json
+from feederplan.present.tables.terms import terms_tables
+from feederplan.present.wording.hosting import summarise
+from feederplan.present.wording.terms import Offer, offers
+from feederplan.present.wording.words import (
+    LIMIT_NAMES,
+    UNLIMITED,
+    capacity,
+    capitalised,
+    element_name,
+    joined,
+    site,
+    when,
+    with_phase,
+)
+from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.solver.documents.technologies import TECHNOLOGIES
+
+
+def _kw(field: str, label: str) -> Column:
+    return Column(
+        field=field, label=label, unit="kW", decimals=1, format="rounded_down", missing=capitalised(UNLIMITED)
+    )
+
+
+class HostingPresenter(JobPresenter[HostingResult]):
+    """Shows the capacity of each bus, and what limits it."""
+
+    kind = "hosting_capacity"
+    result_type = HostingResult
+    label = "Hosting capacity"
+    question = "The largest unit that each bus can take."
+    figures = (
+        Figure(
+            "hosting",
+            "Hosting capacity by bus",
+            "capacities.by_bus",
+            "Each capacity holds for one unit alone. They do not add up.",
+            applies=lambda subject: subject.presenter.result.buses,
+        ),
+        DIAGRAM._replace(drawn_by="capacities.on_diagram"),
+        VOLTAGE,
+        PHASES,
+        TAPS,
+        SENSITIVITY,
+    )
+    sheet_names = ("buses", *records.LIMIT_SHEETS, "not_studied", *records.CONTROL_SHEETS)
+    main_sheet = "buses"
+    can_mend = False
+
+    @property
+    def stored_flow(self) -> Flow:
+        """The flow without a unit."""
+        return self.result.before
+
+    def title(self) -> str:
+        """Name the study by its technology."""
+        return f"Hosting capacity for {TECHNOLOGIES[self.problem.technology].plural}"
+
+    def about(self) -> str:
+        """Say what a capacity is."""
+        return f"the largest single {TECHNOLOGIES[self.problem.technology].noun} that each bus can take"
+
+    @cached_property
+    def answers(self) -> list[Answer]:
+        """What the capacities come to."""
+        return [summarise(self.result)]
+
+    def key_figures(self) -> list[Fact]:
+        """Return how many were studied, and the least, median and most of the capacities that have a limit."""
+        sizes = [row.capacity_kw or 0 for row in self._limited]
+        spread = {"Least": sizes[0], "Median": median_low(sizes), "Most": sizes[-1]} if sizes else {}
+        return [
+            Fact(label="Studied", value=len(self.result.buses), decimals=0),
+            *(Fact(label=name, value=kw, unit="kW", decimals=1, format="rounded_down") for name, kw in spread.items()),
+        ]
+
+    def sections(self) -> Iterator[Section]:
+        """Yield the capacities, the limits that set them, and the feeder as it is."""
+        result = self.result
+        if result.buses:
+            yield section_of(self._by_bus(), "above_figures")
+        if self._limited:
+            about = f"What a larger unit would break{', or make worse' if result.existing_violations else ''}."
+            yield section_of(self._by_limit(), "below_figures", sentences=[about])
+        for table in terms_tables(result.tolerated, result.unsettled_hours, builds=False):
+            yield section_of(table, "below_figures")
+        broken = [check.message for check in result.existing_violations]
+        yield section_of(flows.as_it_is(result.before), "detail", facts=self._size_of_feeder(), bullets=broken)
+        yield from (section_of(table, "detail") for table in phase_tables(result.before))
+
+    def notes(self) -> list[str]:
+        """Return the notes but for those on the main obstacle and on buses left out, which the answer gives."""
+        said = {each.message for each in self.result.held_back_by[:1]} | {
+            each.message for each in self.result.not_studied
+        }
+        return [each.text for each in self.messages if each.text not in said]
+
+    def not_checked(self) -> list[str]:
+        """Return what the result says that it did not check."""
+        return self.result.not_checked
+
+    def offers(self) -> list[Offer]:
+        """Return the terms on which existing violations would not set the capacities."""
+        return offers(self.problem.limits, self.result.held_back_by)
+
+    @classmethod
+    def own_sheets(cls, result: Json) -> list[Table]:
+        """Return the capacities, the feeder's violations, the buses left out, and its phases and controls."""
+        failing = "settled_failing_kw"
+        rows = (row | {failing: records.in_one_cell(row.get(failing, ()))} for row in result["buses"])
+        tables = [records.sheet_of("buses", rows, "bus", "capacity_kw"), *records.limit_sheets(result)]
+        if left := [(bus, each["reason"]) for each in result.get("not_studied", ()) for bus in each["buses"]]:
+            tables.append(records.sheet("not_studied", ["bus", "reason"], left))
+        return [*tables, *records.control_sheets({"before": result["before"]})]
+
+    @cached_property
+    def _limited(self) -> list[BusCapacity]:
+        """The capacities that are limited by what was checked, the least first."""
+        rows = (row for row in self.result.buses if row.credible_kw() is not None)
+        return sorted(rows, key=lambda row: row.capacity_kw or 0)
+
+    def _size_of_feeder(self) -> list[Fact]:
+        return flows.key_figures(self.result.before, [flows.BUSES, flows.LOAD])
+
+    def _by_bus(self) -> Table:
+        columns = [
+            Column(field="bus", label="Bus"),
+            _kw("capacity_kw", "Capacity"),
+            Column(field="limit", label="Limited by"),
+            _kw("settled_capacity_kw", "Once controls have acted"),
+        ]
+        is_settled = any(row.settled_limit for row in self.result.buses)
+
+        def row(each: BusCapacity) -> Row:
+            cells = [with_phase(each.bus, each.phase), each.credible_kw(), _cause(each)]
+            return [*cells, _settled(each)] if is_settled else cells
+
+        shown = columns if is_settled else columns[:-1]
+        return Table.of("buses", "Capacity by bus", shown, map(row, self.result.buses), worst_by="capacity_kw")
+
+    def _by_limit(self) -> Table:
+        groups = defaultdict(list)
+        for row in self._limited:
+            groups[LIMIT_NAMES[str(row.limit)]].append(row)
+        columns = [
+            Column(field="limit", label="Limit"),
+            Column(field="count", label="Buses held back", decimals=0),
+            _kw("least_kw", "Least capacity"),
+            _kw("most_kw", "Most capacity"),
+            Column(field="bus", label="The least is at"),
+        ]
+        rows = (
+            [limit, len(own), own[0].capacity_kw, own[-1].capacity_kw, f"Bus {site(own[0].bus, own[0].phase)}"]
+            for limit, own in sorted(groups.items(), key=lambda group: -len(group[1]))
+        )
+        return Table.of("limits", "Binding limits", columns, rows)
+
+
+def _cause(row: BusCapacity) -> Cell | None:
+    if row.credible_kw() is None:
+        return None
+    where = row.element and f"at {element_name(row.limit, row.element)}"
+    remark = joined(when(row), "already broken" if row.already_violated else "", by=", ")
+    return Cell(value=joined(LIMIT_NAMES[str(row.limit)], where), remark=remark)
+
+
+def _settled(row: BusCapacity) -> Cell | str | None:
+    if row.limit and not row.settled_limit:
+        return "Not studied"
+    if (kw := row.credible_kw(settled=True)) is None:
+        return None
+    failing = f"fails at {listing(list(map(capacity, row.settled_failing_kw)))} kW" if row.settled_failing_kw else ""
+    return Cell(value=kw, remark=joined(LIMIT_NAMES[str(row.settled_limit)], failing, by="; "))
