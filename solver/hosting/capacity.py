@@ -12,9 +12,9 @@ from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.hosting.clusters import Group, Grouping
-from feederplan.solver.hosting.growth import BRACKET, CAPACITY, CEILING_KW, COLLAPSE, NOTHING, lower
+from feederplan.solver.hosting.secant import BRACKET, CAPACITY, CEILING_KW, COLLAPSE, NOTHING, lower
 from feederplan.solver.hosting.headroom import fit, load_centre
-from feederplan.solver.hosting.probe import load_periods, new_probe
+from feederplan.solver.hosting.flow_batch import load_periods, new_probe
 from feederplan.solver.planning.extremes import STEP, limit_number
 from feederplan.solver.planning.limits import LIMITS
 from feederplan.solver.planning.study import Study

@@ -11,7 +11,7 @@ from feederplan.solver.arrays import Floats, Ints, Records
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.hosting.headroom import ROOM, narrow
-from feederplan.solver.hosting.probe import Probe
+from feederplan.solver.hosting.flow_batch import Probe
 from feederplan.solver.planning.study import Study
 
 REACH = 0.65

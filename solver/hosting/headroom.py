@@ -16,7 +16,7 @@ from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.compiler.jit import inline, kernel
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, by_bus, least, where
 from feederplan.solver.compiler.pointers import by_reference
-from feederplan.solver.hosting.probe import CLEAR, ROUGH_PU, SIZE, Probe, bounds, solve_trials
+from feederplan.solver.hosting.flow_batch import CLEAR, ROUGH_PU, SIZE, Probe, bounds, solve_trials
 
 ROOM = record(low=float, high=float)
 """By element, as the engine reads it."""

@@ -6,8 +6,8 @@ from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.results.evaluate import LargestSize
 from feederplan.solver.documents.results.findings import is_voltage
 from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
-from feederplan.solver.hosting.growth import CEILING_KW
-from feederplan.solver.hosting.screen import Screen
+from feederplan.solver.hosting.secant import CEILING_KW
+from feederplan.solver.hosting.precheck import Screen
 from feederplan.solver.hosting.settled import Settled, SettledSearch, Stopped, effort_for
 from feederplan.solver.planning.candidates import in_steps, size_limits
 from feederplan.solver.planning.limits import BROKEN

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.compiler.lanes import WIDTH
-from feederplan.solver.hosting.screen import COLLAPSES, PASSES, Screen
+from feederplan.solver.hosting.precheck import COLLAPSES, PASSES, Screen
 from feederplan.solver.planning.candidates import in_steps
 from feederplan.solver.planning.limits import BROKEN, LIMITS
 from feederplan.solver.planning.plan import Plan

@@ -14,7 +14,7 @@ from feederplan.solver.documents.results.hosting import BusCapacity
 from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.flow.solution import UNIT, solve_period
 from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
-from feederplan.solver.hosting.screen import Screen
+from feederplan.solver.hosting.precheck import Screen
 from feederplan.solver.hosting.settled import Settled, SettledSearch, Stopped, effort_for
 from feederplan.solver.planning.candidates import in_steps
 from feederplan.solver.planning.plan import Plan

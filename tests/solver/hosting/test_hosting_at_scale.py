@@ -13,7 +13,7 @@ from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.hosting import capacity as search
 from feederplan.solver.hosting.clusters import Group, Grouping
 from feederplan.solver.hosting.headroom import load_centre
-from feederplan.solver.hosting.probe import new_probe
+from feederplan.solver.hosting.flow_batch import new_probe
 from tests.random_feeders import random_feeder
 from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, feeder_of, hosting, job, line, load

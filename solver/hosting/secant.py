@@ -10,7 +10,7 @@ from feederplan.solver.compiler.lanes import WIDTH, by_bus, least, where
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.hosting.predictor import foresee, set_out
-from feederplan.solver.hosting.probe import AHEAD, CULPRIT, ROUGH_PU, SIZE, SLACK, Probe, clears, try_sizes
+from feederplan.solver.hosting.flow_batch import AHEAD, CULPRIT, ROUGH_PU, SIZE, SLACK, Probe, clears, try_sizes
 
 CEILING_KW = 1e9
 """The largest size that a request can state. A place that takes it is unlimited."""
