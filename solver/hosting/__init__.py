@@ -1,1 +1,24 @@
-"""The largest size at which new units break no limit and worsen no violation."""
+"""Hosting capacity: the largest size at which new units break no limit and worsen no existing violation.
+
+The method. As a unit grows, each bus voltage and each source's reverse power is concave in its size, and each branch
+loading is convex. So a secant method that starts from size 0 finds the first size at which any limit is met, and
+cannot step over a voltage that rises past its limit and falls back. The safe capacity is the least such size over all
+periods, with regulators and switched capacitors held. It is found in a few critical periods first. Two power flows
+then show it to be safe in another period or, on a balanced radial feeder, in a whole cluster of similar periods; only
+where they do not is the secant method run again. With the controls acting, taps move in steps and that curvature is
+lost. So the settled capacity is found by trying sizes through the whole profile.
+
+The safe capacity is safe on these conditions: the unit is the only new one, the controls stay where they settle
+without it, the limits were given and the periods are those studied, and the curvature above holds, as it does while
+losses are a modest part of the power carried. The last is tested, and not proven. docs/theory/hosting.md has more.
+
+Read in this order:
+
+1. flow_batch.py: the power flows, and the range that each voltage, loading and reverse power must stay in.
+2. secant.py: the first size that meets a limit in one period. predictor.py only warm-starts its flows.
+3. capacity.py: the least of those over all periods. critical_periods.py says which to try first.
+4. headroom.py: the concavity bound for a cluster of periods. clusters.py forms the clusters.
+5. settled.py: the largest size found with the controls acting. precheck.py proposes the sizes to try.
+6. survey.py runs both searches for each bus, and largest_passing.py for a given plan that is scaled as a whole.
+   size_caps.py has the limits on size that both obey, and notes.py the words of the result.
+"""

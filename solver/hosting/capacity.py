@@ -1,192 +1,191 @@
-"""The capacity of each place: the least, over the periods, of the first size that meets a bound."""
+"""The safe capacity of each candidate: the least, over the periods, of the first size that meets a bound.
+
+Each capacity starts at its cap and only ever falls. A period is done with when the capacity so far has been shown safe
+in it, or has been lowered to that period's first crossing. Lowering it later keeps it safe there, since every test
+covers all smaller sizes too. So the order of the periods changes only the time.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints, Mask, RecordArray
 from feederplan.solver.compiler.lanes import WIDTH
-from feederplan.solver.documents.feeder.wiring import ROOT3
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.hosting.clusters import Group, Grouping
-from feederplan.solver.hosting.secant import BRACKET, CAPACITY, CEILING_KW, COLLAPSE, NOTHING, lower
-from feederplan.solver.hosting.headroom import fit, load_centre
-from feederplan.solver.hosting.flow_batch import load_periods, new_probe
+from feederplan.solver.flow.solution import NewUnit
+from feederplan.solver.hosting.clusters import Cluster, ClusterTree
+from feederplan.solver.hosting.critical_periods import order_periods
+from feederplan.solver.hosting.flow_batch import new_batch, solve_baseline
+from feederplan.solver.hosting.headroom import cluster_margins, solve_centre
+from feederplan.solver.hosting.secant import COLLAPSE, NO_CONSTRAINT, Bracket, SafeSize, lower_capacities
 from feederplan.solver.planning.extremes import STEP, limit_number
 from feederplan.solver.planning.limits import LIMITS
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.findings import name_element
 
 RESOLUTION_KW = 0.01
+"""A capacity is a multiple of this, or of `step_kw` if that is finer."""
 NEGLIGIBLE_KW = 0.5
-"""Below this, the room that an existing violation seems to leave is the tolerance of the power flow."""
+"""Where an element may not worsen at all, an output below this passes only by the tolerance of the flow, and is 0."""
 WORK_PER_CALL = 50_000
-"""Elements times batches of trials: about 0.05 s."""
-MOST_AMPERES = 2000
-"""About what the heaviest breaker of a feeder is rated for."""
-FEWEST_PLACES = 8
-"""For fewer, it costs more to find the room that groups of periods leave than to try each period."""
+"""The elements times the batches of flows in one call of a kernel. That is about 0.05 s, so a cancel is soon seen."""
+FLOWS_PER_TEST = 2
+"""What the test of a period or of a cluster costs. So no cluster of this many periods or fewer is worth testing."""
+FEWEST_CANDIDATES = 8
+"""For fewer candidates, the headroom of the clusters costs more than to test each period."""
+BATCHES_WITH_CLUSTERS = 16
+"""With clusters, a search takes this many batches of candidates, so that the few that fail a cluster still fill one."""
+LEAST_IMPEDANCE = 1e-100
+"""It stands in for an impedance of 0, as behind a switch at the source, so that nothing is divided by 0."""
 
 
 class Capacity(NamedTuple):
+    """A total size, and what holds it back."""
+
     kw: float
     limit: str | None = None
-    """What a larger size would break. None: the cap that the search was given."""
+    """The limit that a larger size would break, or "voltage_collapse". None if the size is the search's cap."""
     element: str | None = None
+    """The id of the bus or branch at which it would."""
     period: int | None = None
     already_violated: bool = False
-    culprit: int = NOTHING
-    """See `Probe.trial`."""
+    """Whether that element is past the limit in that period without the units."""
+    constraint: int = NO_CONSTRAINT
+    """The number of that bound, as in `SafeSize`."""
 
 
-class Search:
-    """A place is a site for each of `units`, whose kW add up to 1. Controls are held where they settle without the
-    units."""
+class SafeSearch:
+    """The search for the safe capacities of a set of `units`, whose kW add up to 1, at any number of candidates.
 
-    def __init__(self, study: Study, units: Records) -> None:
-        self.study, self.probe = study, new_probe(study, units)
+    The controls are held in each period where they settle without the units. Call `start`, exhaust `lower`, and read
+    each row with `describe`.
+    """
+
+    def __init__(self, study: Study, units: RecordArray[NewUnit]) -> None:
+        self.study, self._batch = study, new_batch(study, units)
         self._output = study.periods.demand.factors[:, units["column"]] @ units["kw"]
-        critical, others = _order_periods(study, self._output)
-        self.critical, self._others, self._loaded = critical, others, b""
-        self._all = Group(Grouping(study), np.concatenate([critical, others]))
-        self._grouped = study.network.concave and bool((units["column"] == OUTPUT).all()) and len(others) > 2
+        self.critical_periods, self._other_periods = order_periods(study, self._output)
+        self._root = Cluster(ClusterTree(study), np.concatenate([self.critical_periods, self._other_periods]))
+        share_one_output = bool((units["column"] == OUTPUT).all())
+        self._uses_clusters = study.network.concave and share_one_output and len(self._other_periods) > FLOWS_PER_TEST
+        self._baseline_periods = b""
+        """The periods whose baseline the batch holds, as bytes."""
 
     @property
-    def places_at_once(self) -> int:
-        """How many to give `lower`. With groups, the few places that a group does not clear should still fill lanes."""
-        return 16 * WIDTH if self._grouped else WIDTH
+    def candidates_at_once(self) -> int:
+        """How many candidates one call of `lower` should get to keep the SIMD lanes full."""
+        return BATCHES_WITH_CLUSTERS * WIDTH if self._uses_clusters else WIDTH
 
-    def start(self, sites: Ints, most_kw: Floats) -> Records:
-        units, found = self.probe.units, np.zeros(len(sites), CAPACITY)
-        impedance = self.study.network.impedance[sites] @ np.hypot(units["kw"], units["kvar"])
-        found["kw"], found["stiff_kw"], found["culprit"] = most_kw, 1 / np.maximum(impedance, 1e-100), NOTHING
-        return found
+    def start(self, candidates: Ints, caps_kw: Floats) -> RecordArray[SafeSize]:
+        """Return a capacity for each row of `candidates`, of shape (candidates, units), that stands at its cap."""
+        units, capacities = self._batch.units, SafeSize.zeros(len(candidates))
+        impedance = self.study.network.impedance[candidates] @ np.hypot(units["kw"], units["kvar"])
+        capacities["kw"], capacities["constraint"] = caps_kw, NO_CONSTRAINT
+        capacities["kw_per_pu"] = 1 / np.maximum(impedance, LEAST_IMPEDANCE)
+        return capacities
 
-    def lower(self, sites: Ints, found: Records) -> Iterator[float]:
-        """Lower what `start` gave to what the places can take. Yields the share done at every short while."""
-        places, done = np.arange(len(sites)), 0
-        steps = chain(
-            self._try(self.critical[:1], sites, found, places, likely_clear=False),
-            self._try(self.critical[1:], sites, found, places, likely_clear=True),
-            self._descend(self._all, sites, found, places)
-            if self._grouped and len(sites) >= FEWEST_PLACES
-            else self._try(self._others, sites, found, places, likely_clear=True),
-        )
-        for pairs in steps:
-            yield done / (len(sites) * len(self._all.periods))
+    def lower(self, candidates: Ints, capacities: RecordArray[SafeSize]) -> Iterator[float]:
+        """Lower the capacities in place until they are safe in every period, yielding the share done on the way."""
+        rows, critical = np.arange(len(candidates)), self.critical_periods
+        if self._uses_clusters and len(candidates) >= FEWEST_CANDIDATES:
+            others = self._lower_by_cluster(self._root, candidates, capacities, rows)
+        else:
+            others = self._lower_by_period(self._other_periods, candidates, capacities, rows)
+        first = self._lower_by_period(critical[:1], candidates, capacities, rows, likely_safe=False)
+        done = 0
+        for pairs in chain(first, self._lower_by_period(critical[1:], candidates, capacities, rows), others):
+            yield done / (len(candidates) * len(self._root.periods))
             done += pairs
 
-    def _descend(self, group: Group, sites: Ints, found: Records, places: Ints) -> Iterator[int]:
-        """Clear the group as a whole, or else its halves. Yields how many pairs of a place and a period it settles."""
-        untried = group.periods[~np.isin(group.periods, self.critical)]
-        if len(untried) <= 2 or len(untried) * len(places) <= 2 * WIDTH:
-            yield from self._try(untried, sites, found, places, likely_clear=True)
-            return
-        entries = found[places]
-        left, bound_here = (
-            entries["kw"] > 0,
-            np.isin(entries["period"], group.periods) & (entries["culprit"] != NOTHING),
-        )
-        if len(hopeful := np.flatnonzero(left & ~bound_here)):
-            self._loaded = b""
-            room = yield from group.room(self.probe)
-            for part in self._parts(hopeful, WIDTH) if len(room) and load_centre(self.probe, group.centre) else []:
-                slack = np.empty(len(part))
-                fit(self.probe, sites[places[part]], entries["kw"][part], group.share, room, slack)
-                left[part] = ~(slack > 0)
-                yield 0
-        yield len(untried) * int((~left).sum())
-        for half in group.halves if left.any() else []:
-            yield from self._descend(half, sites, found, places[left])
-
-    def _try(self, periods: Ints, sites: Ints, found: Records, places: Ints, likely_clear: bool) -> Iterator[int]:
-        """The same, one period at a time."""
-        study, probe, brackets = self.study, self.probe, np.zeros(WIDTH, BRACKET)
-        grid_kw = min(study.problem.limits.step_kw or math.inf, RESOLUTION_KW)
+    def _lower_by_period(
+        self, periods: Ints, candidates: Ints, capacities: RecordArray[SafeSize], rows: Ints, likely_safe: bool = True
+    ) -> Iterator[int]:
+        """Make these rows safe in each of the periods. Yield how many pairs of a row and a period each call settles."""
+        grid_kw, brackets = min(self.study.problem.limits.step_kw or math.inf, RESOLUTION_KW), Bracket.zeros(WIDTH)
         for block in _blocks(periods):
-            if block.tobytes() != self._loaded:
-                lanes, self._loaded = np.resize(block, WIDTH), block.tobytes()
-                probe.factors[:] = study.periods.demand.factors[lanes].T
-                probe.controls[:] = study.before.controls[lanes].T
-                load_periods(probe)
-            for part in self._parts(places, WIDTH // len(block)):
-                entries = found[part]
-                lower(probe, block, sites[part], entries, brackets, grid_kw, likely_clear)
-                found[part] = entries
-                yield len(block) * len(entries)
+            self._load_baseline(block)
+            for part in self._parts(rows, WIDTH // len(block)):
+                own = capacities[part]
+                lower_capacities(self._batch, block, candidates[part], own, brackets, grid_kw, likely_safe)
+                capacities[part] = own
+                yield len(block) * len(own)
 
-    def _parts(self, places: Ints, per_batch: int) -> Iterator[Ints]:
-        count = per_batch * math.ceil(WORK_PER_CALL / len(self.probe.ranges))
-        return (places[first : first + count] for first in range(0, len(places), count))
+    def _load_baseline(self, periods: Ints) -> None:
+        """Repeat the periods along the lanes and solve them without the units, unless the batch holds them already."""
+        if periods.tobytes() != self._baseline_periods:
+            lanes, self._baseline_periods = np.resize(periods, WIDTH), periods.tobytes()
+            self._batch.factors[:] = self.study.periods.demand.factors[lanes].T
+            self._batch.controls[:] = self.study.before.controls[lanes].T
+            solve_baseline(self._batch)
 
-    def capacity(self, found: Records) -> Capacity:
-        """One entry, in the planner's terms."""
-        kw, _, culprit, period, before = found.item()
-        if culprit in (NOTHING, COLLAPSE):
-            return Capacity(kw) if culprit == NOTHING else Capacity(kw, "voltage_collapse", None, period)
-        (e, upper), probe = divmod(culprit, 2), self.probe
-        low, high, step, tolerance = probe.ranges[e].item()
-        room = high - before if upper else before - low
-        limit = LIMITS[limit_number(self.study.limits, STEP if step < max(room, tolerance) else upper, e)]
-        if max(room, tolerance) < probe.noise and kw * self._output[period] < NEGLIGIBLE_KW:
+    def _lower_by_cluster(
+        self, cluster: Cluster, candidates: Ints, capacities: RecordArray[SafeSize], rows: Ints
+    ) -> Iterator[int]:
+        """Do the same for a cluster: test it as a whole, and take the rows that fail on to its halves."""
+        periods = cluster.periods[~np.isin(cluster.periods, self.critical_periods)]
+        if len(periods) <= FLOWS_PER_TEST or len(periods) * len(rows) <= FLOWS_PER_TEST * WIDTH:
+            yield from self._lower_by_period(periods, candidates, capacities, rows)
+            return
+        is_safe = yield from self._test_cluster(cluster, candidates[rows], capacities[rows])
+        yield len(periods) * int(is_safe.sum())
+        if not is_safe.all():
+            for half in cluster.halves:
+                yield from self._lower_by_cluster(half, candidates, capacities, rows[~is_safe])
+
+    def _test_cluster(
+        self, cluster: Cluster, candidates: Ints, capacities: RecordArray[SafeSize]
+    ) -> Generator[int, None, Mask]:
+        """Return whether the concavity bound shows each capacity safe in the cluster. Yield 0 between kernel calls.
+
+        A capacity of 0 is safe. One that a period of this cluster has set has no margin there, and is not tested.
+        """
+        is_safe: Mask = capacities["kw"] <= 0
+        is_set_here = np.isin(capacities["period"], cluster.periods) & (capacities["constraint"] != NO_CONSTRAINT)
+        if not len(rows := np.flatnonzero(~is_safe & ~is_set_here)):
+            return is_safe
+        self._baseline_periods = b""
+        headroom = yield from cluster.headroom(self._batch)
+        if len(headroom) and solve_centre(self._batch, cluster.centre):
+            for part in self._parts(rows, WIDTH):
+                margins = np.empty(len(part))
+                cluster_margins(
+                    self._batch, candidates[part], capacities["kw"][part], cluster.weight, headroom, margins
+                )
+                is_safe[part] = margins > 0
+                yield 0
+        return is_safe
+
+    def _parts(self, rows: Ints, per_batch: int) -> Iterator[Ints]:
+        """Split the rows into parts of about WORK_PER_CALL, where one batch of flows takes `per_batch` of them."""
+        count = per_batch * math.ceil(WORK_PER_CALL / len(self._batch.limits))
+        return (rows[first : first + count] for first in range(0, len(rows), count))
+
+    def describe(self, capacity: SafeSize) -> Capacity:
+        """Return one finished row with the names of the limit and the element that set it."""
+        kw, _, constraint, period, before = capacity.item()
+        if constraint == NO_CONSTRAINT:
+            return Capacity(kw)
+        if constraint == COLLAPSE:
+            return Capacity(kw, "voltage_collapse", None, period)
+        (e, is_upper), noise_pu = divmod(constraint, 2), self._batch.noise_pu
+        low, high, step, tolerance = self._batch.limits[e].item()
+        headroom = high - before if is_upper else before - low
+        allowed_change = max(headroom, tolerance)
+        limit = LIMITS[limit_number(self.study.limits, STEP if step < allowed_change else is_upper, e)]
+        if allowed_change < noise_pu and kw * self._output[period] < NEGLIGIBLE_KW:
             kw = 0.0
-        already_violated = room < -probe.noise and tolerance <= step
-        return Capacity(kw, limit, name_element(self.study.network, e)[0], period, already_violated, culprit)
-
-
-def unit_caps(study: Study) -> list[tuple[float, str | None]]:
-    """By bus, the largest unit that the limits on one unit allow, and the name of the tightest."""
-    limits, network = study.problem.limits, study.network
-    caps: list[tuple[float, str | None]] = [(CEILING_KW, None) if limits.max_kw is None else (limits.max_kw, "max_kw")]
-    caps *= network.size
-    for bus, kw in limits.max_kw_by_bus.items():
-        if kw <= caps[network.index[bus]][0]:
-            caps[network.index[bus]] = (kw, "max_kw_by_bus")
-    for bus in limits.excluded_buses:
-        caps[network.index[bus]] = (0, "excluded_buses")
-    return caps
-
-
-def unrated_above_kw(study: Study, sites: Ints, *sizes_kw: float | None) -> float | None:
-    """What MOST_AMPERES carry at these sites, if one of the sizes is more and no rating on the way has a say."""
-    network, limits = study.network, study.limits
-    kv = [network.bus_kv[network.bus_ids[k]] for k in network.sites["bus"][sites]]
-    most_kw = float(MOST_AMPERES * ROOT3 * (kv / np.where(network.sites["phase"][sites], 3, 1)).sum())
-    if max(size or 0 for size in sizes_kw) <= most_kw:
-        return None
-    rated = set(network.elements.gauges[limits.elements["high"][slice(*limits.ends[:2])] < math.inf].tolist())
-    way = {k for bus in network.sites["bus"][sites] for k in network.way_to_source(bus)}
-    return None if all(rated.issuperset(network.links[network.bus_ids[k]].sections) for k in way) else round(most_kw)
+        already_violated = headroom < -noise_pu and tolerance <= step
+        return Capacity(kw, limit, name_element(self.study.network, e)[0], period, already_violated, constraint)
 
 
 def _blocks(periods: Ints) -> list[Ints]:
-    """Runs whose lengths divide WIDTH."""
+    """Split the periods into blocks whose lengths are powers of 2, so that whole repeats of a block fill the lanes."""
     blocks = []
     while len(periods):
         count = min(WIDTH, 2 ** int(math.log2(len(periods))))
         blocks.append(np.array(periods[:count]))
         periods = periods[count:]
     return blocks
-
-
-def _order_periods(study: Study, output: Floats) -> tuple[Ints, Ints]:
-    """Of the distinct periods in which the unit gives power: the critical ones, and the others with like next to like.
-
-    A period is critical if a unit of some size exports most in it, or meets the heaviest load. The order only
-    saves time.
-    """
-    demand = study.periods.demand
-    periods = np.sort(np.unique(np.hstack([demand.factors, study.before.controls]), axis=0, return_index=True)[1])
-    periods = periods[output[periods] > 0]
-    if not len(periods):
-        return periods, periods
-    factors, output = demand.factors[periods], output[periods]
-    net = factors @ np.bincount(demand.draws["column"], demand.draws["p"], factors.shape[1]) * study.limits.per_kw
-    extremes = [(size * output - net).argmax() for size in [*2.0 ** np.arange(6, -5, -1), 0]]
-    extremes += [(size * output + net).argmax() for size in (8, 1)]
-    critical = np.array(list(dict.fromkeys(extremes)))
-    order = np.lexsort((net, np.rint(40 * output)))
-    return periods[critical], periods[order[~np.isin(order, critical)]]

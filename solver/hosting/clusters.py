@@ -1,4 +1,8 @@
-"""Periods in groups of like ones, each halved again where it is too wide to be cleared as a whole."""
+"""A binary tree of clusters of similar periods, for the concavity bound of headroom.py.
+
+A cluster is halved only when it is too wide to show a size safe. How it is halved, and which weight it takes, changes
+the time of the search and never a capacity.
+"""
 
 import math
 from collections.abc import Generator
@@ -7,96 +11,112 @@ from functools import cached_property
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.hosting.headroom import ROOM, narrow
-from feederplan.solver.hosting.flow_batch import Probe
+from feederplan.solver.hosting.flow_batch import FlowBatch
+from feederplan.solver.hosting.headroom import Headroom, tighten_headroom
 from feederplan.solver.planning.study import Study
 
-REACH = 0.65
-"""How far from its centre a group's flows without units should lie, as a share of the feeder's peak power."""
-LEAST_SHARE, MOST_SHARE = 0.5, 0.99
-OUTPUT_WEIGHT = 2.0
-"""A group is halved by the units' output or by load, whichever spreads more at this rate of exchange."""
-KEPT_BYTES = 100e6
-"""Of rooms, for the next places."""
+BEYOND_DISTANCE = 0.65
+"""How far from the centre the flows beyond should lie, as a share of the feeder's peak power. The bound is loose if
+they lie much farther, as the flow curves more; and also if they lie much nearer, as u / s is then far above u.
+"""
+LEAST_WEIGHT, MOST_WEIGHT = 0.5, 0.99
+"""These keep u / s within twice the size, and the flows beyond within 100 times the radius of the cluster."""
+OUTPUT_IMPORTANCE = 2.0
+"""In choosing how to halve a cluster, the whole range of the units' output counts as this many times the peak power."""
+MOST_CACHED_BYTES = 100e6
+"""The most memory that a tree spends on keeping headrooms for later candidates."""
 
 
 @dataclass(eq=False)
-class Grouping:
-    """What all the groups of a study share."""
+class ClusterTree:
+    """What all the clusters of one study share."""
 
     study: Study
-    kept_bytes: int = 0
+    cached_bytes: int = 0
 
     @cached_property
-    def kva(self) -> Floats:
-        """What follows each column, as a share of the peak power."""
-        draws = self.study.periods.demand.draws
-        return self._by_column(np.hypot(draws["p"], draws["q"]))
+    def apparent_power(self) -> Floats:
+        """The kVA that follows each column of the profile, as a share of the peak power. Shape (columns,)."""
+        demands = self.study.periods.demand.draws
+        return self._sum_by_column(np.hypot(demands["p"], demands["q"]))
 
     @cached_property
-    def net_kw(self) -> Floats:
-        return self._by_column(self.study.periods.demand.draws["p"])
+    def net_load(self) -> Floats:
+        """The load less generation that follows each column, as a share of the peak power. Shape (columns,)."""
+        return self._sum_by_column(self.study.periods.demand.draws["p"])
 
-    def _by_column(self, by_draw: Floats) -> Floats:
-        demand = self.study.periods.demand
-        return np.asarray(
-            np.bincount(demand.draws["column"], by_draw * self.study.limits.per_kw, demand.factors.shape[1]), float
-        )
+    def _sum_by_column(self, powers: Floats) -> Floats:
+        demand, shares = self.study.periods.demand, powers * self.study.limits.per_kw
+        return np.asarray(np.bincount(demand.draws["column"], shares, demand.factors.shape[1]), float)
 
 
 @dataclass(eq=False)
-class Group:
-    """See `solver.searches.capacity.rooms`. How groups are cut, and which share they take, only saves time."""
+class Cluster:
+    """A set of periods, by their numbers, with the centre c and the weight s of its concavity bound."""
 
-    grouping: Grouping
+    tree: ClusterTree
     periods: Ints
-    kept_room: Records = None
+    cached_headroom: RecordArray[Headroom] | None = None
 
     @property
     def factors(self) -> Floats:
-        return self.grouping.study.periods.demand.factors[self.periods]
+        """The periods' factors on load and output. Shape (periods, columns)."""
+        return self.tree.study.periods.demand.factors[self.periods]
 
     @cached_property
     def centre(self) -> Floats:
-        """With the highest output: what is safe at every size up to one is so at any lower output."""
-        own = self.factors
-        centre: Floats = (own.min(0) + own.max(0)) / 2
-        centre[OUTPUT] = own[:, OUTPUT].max()
+        """The middle of each column's range, but the units' highest output. Shape (columns,).
+
+        A lower output injects what a smaller size would, and the bound covers all smaller sizes.
+        """
+        factors = self.factors
+        centre: Floats = (factors.min(0) + factors.max(0)) / 2
+        centre[OUTPUT] = factors[:, OUTPUT].max()
         return centre
 
     @cached_property
-    def share(self) -> float:
-        radius = (np.abs(self.factors - self.centre) @ self.grouping.kva).max()
-        return float(np.clip(1 - radius / REACH, LEAST_SHARE, MOST_SHARE))
+    def weight(self) -> float:
+        """The s that puts the flow beyond the farthest period at BEYOND_DISTANCE from the centre."""
+        radius = (np.abs(self.factors - self.centre) @ self.tree.apparent_power).max()
+        return float(np.clip(1 - radius / BEYOND_DISTANCE, LEAST_WEIGHT, MOST_WEIGHT))
 
     @cached_property
-    def halves(self) -> list["Group"]:
-        """The one in which a unit exports more comes first."""
-        own, grouping = self.factors, self.grouping
-        output = OUTPUT_WEIGHT * own[:, OUTPUT] / grouping.study.periods.output.max()
-        scales = np.column_stack([output, -own @ grouping.net_kw, -own * grouping.kva])
-        scale = scales[:, np.ptp(scales, axis=0).argmax()]
-        upper = scale > (scale.min() + scale.max()) / 2
-        if not 0 < upper.sum() < len(upper):
-            upper = np.arange(len(upper)) < len(upper) // 2
-        return [Group(grouping, self.periods[half]) for half in (upper, ~upper)]
+    def halves(self) -> list["Cluster"]:
+        """Two clusters, cut at the middle of the output, the net load or one column, whichever spreads most.
 
-    def room(self, probe: Probe) -> Generator[int, None, Records]:
-        """Returns the ROOM of each element, or none at all if a flow has no solution. Yields 0 at every short while."""
-        if self.kept_room is not None:
-            return self.kept_room
-        room, own = np.full(len(probe.ranges), np.array((-math.inf, math.inf), ROOM)), self.factors
-        away = (own - self.centre) / (1 - self.share)
-        lines = np.array([own, self.centre + away, self.centre - self.share * away]).transpose(0, 2, 1)
-        for first in range(0, len(own), WIDTH):
-            if not narrow(probe, lines.take(range(first, first + WIDTH), axis=2, mode="clip"), self.share, room):
-                room = np.zeros(0, ROOM)
+        That with more output or less load comes first, as it is the likelier to lower a capacity.
+        """
+        factors, tree = self.factors, self.tree
+        output = OUTPUT_IMPORTANCE * factors[:, OUTPUT] / tree.study.periods.output.max()
+        axes = np.column_stack([output, -factors @ tree.net_load, -factors * tree.apparent_power])
+        widest = axes[:, np.ptp(axes, axis=0).argmax()]
+        is_first = widest > (widest.min() + widest.max()) / 2
+        if not 0 < is_first.sum() < len(is_first):
+            is_first = np.arange(len(is_first)) < len(is_first) // 2
+        return [Cluster(tree, self.periods[half]) for half in (is_first, ~is_first)]
+
+    def headroom(self, batch: FlowBatch) -> Generator[int, None, RecordArray[Headroom]]:
+        """Return each element's headroom, or an empty array if one of the flows has no solution.
+
+        It overwrites the batch, and yields 0 after every WIDTH periods so that the caller can stop.
+        """
+        if self.cached_headroom is not None:
+            return self.cached_headroom
+        headroom, factors = Headroom.zeros(len(batch.limits)), self.factors
+        headroom[:] = -math.inf, math.inf
+        offset = (factors - self.centre) / (1 - self.weight)
+        beyond, opposite = self.centre + offset, self.centre - self.weight * offset
+        points = np.array([factors, beyond, opposite]).transpose(0, 2, 1)
+        for first in range(0, len(factors), WIDTH):
+            lanes = points.take(range(first, first + WIDTH), axis=2, mode="clip")
+            if not tighten_headroom(batch, lanes, self.weight, headroom):
+                headroom = Headroom.zeros(0)
                 break
             yield 0
-        if self.grouping.kept_bytes + room.nbytes <= KEPT_BYTES:
-            self.kept_room = room
-            self.grouping.kept_bytes += room.nbytes
-        return room
+        if self.tree.cached_bytes + headroom.nbytes <= MOST_CACHED_BYTES:
+            self.cached_headroom = headroom
+            self.tree.cached_bytes += headroom.nbytes
+        return headroom

@@ -1,9 +1,11 @@
-"""Kernels that solve WIDTH trials, each a size at a place in a period, and say how near each comes to its bounds.
+"""A batch of WIDTH power flows with the controls held, and the range that each element must stay in.
 
-Values are in per unit here, and not squared. An element may reach its limit, or where it stands without the units,
-worsened by its tolerance, if that is worse. As the size grows, a voltage or a reverse power is concave, and a loading
-convex. So a size that keeps every bound vouches for the smaller ones, except against a concave value that passes its
-upper bound and falls back.
+Each SIMD lane solves one case: new units of some size, at one candidate, in one period. A candidate is a site for each
+of the units; for a hosting capacity there is one unit, so it is a bus or one phase of a bus. An element is whatever
+has a limit: a node's voltage, a rated branch's loading, a source's reverse power or a bus's unbalance.
+
+A value "in per unit" is a voltage, a share of a rating, an unbalance, or reverse power over the feeder's peak power.
+A value "as the engine reads it" is the square of one of the first three, or reverse power in kW.
 """
 
 import math
@@ -11,151 +13,185 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
-from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
+from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.interface import Engine
-from feederplan.solver.flow.solution import set_controls
-from feederplan.solver.hosting.predictor import Course, new_course, note_idle
+from feederplan.solver.flow.solution import NewUnit, set_controls
+from feederplan.solver.hosting.predictor import Predictor, new_predictor, store_baseline
 from feederplan.solver.planning.study import Study
 
-ROUGH_PU, CLEAR = 1e-6, 1e-4
-"""A flow solved to the first is good enough when every element is the second away from its bounds."""
+COARSE_PU = 1e-6
+"""The tolerance of a flow that only has to show that every element is far from its bounds."""
+SAFE_MARGIN_PU = 1e-4
+"""The margin at which a coarse flow is trusted. It is a hundred times that flow's tolerance."""
+NOISE_TOLERANCES = 10
+"""Two solves of the same flow may differ by a few times their tolerance, so a change below this many is no change."""
 
-RANGE = record(low=float, high=float, step=float, tolerance=float)
-SIZE, SLACK, CULPRIT, AHEAD = range(4)
+SIZE_KW, MARGIN_PU, CONSTRAINT, SECANT_STEP_KW, _ROWS = range(5)
+"""The rows of `FlowBatch.per_lane`."""
 
 
-class Probe(NamedTuple):
+class ElementLimits(Record):
+    """The limits on one element, in per unit. One that is not checked is infinite."""
+
+    low: float
+    high: float
+    step: float
+    """The most that the units may change its value. Only a voltage has such a limit."""
+    tolerance: float
+    """How much the units may worsen its value, even past a limit. It is 0 unless the rule is `tolerate`."""
+
+
+_UNLIMITED = -math.inf, math.inf, math.inf, 0
+
+
+class FlowBatch(NamedTuple):
+    """The inputs, outputs and work arrays of the flows. Kernels cannot allocate, so they overwrite these."""
+
     engine: Engine
     ends: tuple[int, int, int, int]
-    ranges: Records
-    """By element."""
-    checked: Ints
-    """The elements that have a bound. No others are read."""
-    course: Course
+    """Where the nodes, rated branches, sources and three-phase buses end among the elements."""
+    limits: RecordArray[ElementLimits]
+    """Shape (elements,)."""
+    limited: Ints
+    """The numbers of the elements that have a limit. The values of the others are never read or written."""
+    predictor: Predictor
     per_kw: float
+    """1 / the feeder's peak power in kW, which turns reverse power into per unit."""
     fine_pu: float
-    """The tolerance of the flows. Near a source, a kW moves a voltage by less than the usual one."""
-    noise: float
+    """The tolerance of a flow near a bound. Near a source, a kW moves a voltage by less than the usual tolerance."""
+    noise_pu: float
     """An element that moves by less than this has not got worse."""
-    units: Records
-    """Each unit's part of a kW of size."""
+    units: RecordArray[NewUnit]
+    """Each unit's kW and kvar for 1 kW of total size. Shape (units,)."""
     sites: Ints
-    """By lane and unit."""
+    """The candidate of each lane. Shape (WIDTH, units)."""
     factors: Floats
-    """By column and lane, like the next four by control or element."""
+    """The period of each lane, as the factors on load and output. Shape (columns, WIDTH)."""
     controls: Floats
+    """The taps and capacitor states that are held. Shape (controls, WIDTH)."""
     before: Floats
+    """Each element's value in the baseline, which is the flow without the units. Shape (elements, WIDTH)."""
     values: Floats
-    previous: Floats
-    trial: Floats
-    """By lane. SIZE: what to try. SLACK: the least distance to a bound; negative outside, and -inf without a flow.
-    CULPRIT: 2 e if that is the low bound of element e, 2 e + 1 for its high bound. AHEAD: see `try_sizes`."""
+    """Work space for the elements' values at one size. Shape (elements, WIDTH)."""
+    other_values: Floats
+    """The same for a second size."""
+    per_lane: Floats
+    """Shape (4, WIDTH). The row SIZE_KW is the total size to solve for. The secant method writes the other three:
+
+    MARGIN_PU       The least distance of any element from a bound. It is negative outside, and -inf without a flow.
+    CONSTRAINT      That bound's number: 2 e for the lower bound of element e, and 2 e + 1 for its upper bound.
+    SECANT_STEP_KW  The change of size at which the first element's secant reaches a bound.
+    """
 
 
-def new_probe(study: Study, units: Records) -> Probe:
-    network, limits, demand = study.network, study.limits, study.periods.demand
-    (nodes, gauges, sources, count), engine = limits.ends, network.engine(demand)
-    ranges = np.full(count, np.array((-math.inf, math.inf, math.inf, 0), RANGE))
-    ranges["high"], ranges["low"][:nodes] = np.sqrt(limits.elements["high"]), np.sqrt(limits.elements["low"][:nodes])
-    ranges["high"][gauges:sources] = limits.elements["high"][gauges:sources] * limits.per_kw
-    ranges["step"], ranges["tolerance"] = limits.elements["step_pu"], limits.elements["tolerance"]
-    ranges[:nodes][network.elements.nodes["held"]] = -math.inf, math.inf, math.inf, 0
-    rows = (aligned(size, WIDTH) for size in (demand.factors.shape[1], len(engine.controls), count, count, count, 4))
-    sites, fine_pu = np.zeros((WIDTH, len(units)), np.int64), network.finest_pu
-    elements = limits.ends, ranges, np.flatnonzero(ranges["high"] < math.inf)
-    return Probe(engine, *elements, new_course(engine), limits.per_kw, fine_pu, 10 * fine_pu, units, sites, *rows)
+def new_batch(study: Study, units: RecordArray[NewUnit]) -> FlowBatch:
+    """Allocate a batch for these units, whose kW add up to 1."""
+    network, demand, limits = study.network, study.periods.demand, _limits_in_pu(study)
+    engine = network.engine(demand)
+    return FlowBatch(
+        engine=engine,
+        ends=study.limits.ends,
+        limits=limits,
+        limited=np.flatnonzero(limits["high"] < math.inf),
+        predictor=new_predictor(engine),
+        per_kw=study.limits.per_kw,
+        fine_pu=network.finest_pu,
+        noise_pu=NOISE_TOLERANCES * network.finest_pu,
+        units=units,
+        sites=np.zeros((WIDTH, len(units)), np.int64),
+        factors=aligned(demand.factors.shape[1], WIDTH),
+        controls=aligned(len(engine.controls), WIDTH),
+        before=aligned(len(limits), WIDTH),
+        values=aligned(len(limits), WIDTH),
+        other_values=aligned(len(limits), WIDTH),
+        per_lane=aligned(_ROWS, WIDTH),
+    )
+
+
+def _limits_in_pu(study: Study) -> RecordArray[ElementLimits]:
+    """Convert the study's limits from the engine's units. A voltage that a source holds gets none."""
+    bounds, (nodes_end, branches_end, sources_end, count) = study.limits.elements, study.limits.ends
+    limits = ElementLimits.zeros(count)
+    limits[:] = _UNLIMITED
+    limits["low"][:nodes_end] = np.sqrt(bounds["low"][:nodes_end])
+    limits["high"] = np.sqrt(bounds["high"])
+    limits["high"][branches_end:sources_end] = bounds["high"][branches_end:sources_end] * study.limits.per_kw
+    limits["step"], limits["tolerance"] = bounds["step_pu"], bounds["tolerance"]
+    limits[:nodes_end][study.network.elements.nodes["held"]] = _UNLIMITED
+    return limits
 
 
 @kernel
-def load_periods(probe: Probe) -> None:
-    """Solve without the units, once `factors` and `controls` are set."""
-    probe_ = by_reference(probe)
-    by_bus(probe.trial)[SIZE] = 0.0
-    if not least(solve_trials(probe_, probe.fine_pu, probe.before, True)):  # At the edge of collapse.
-        solve_trials(probe_, ROUGH_PU, probe.before, True)
-    note_idle(probe.course)
+def solve_baseline(batch: FlowBatch) -> None:
+    """Solve each lane's period without the units into `before`, in per unit. Set `factors` and `controls` first."""
+    batch_ = by_reference(batch)
+    by_bus(batch.per_lane)[SIZE_KW] = 0.0
+    if not least(solve_flows(batch_, batch.fine_pu, batch.before, True)):
+        solve_flows(batch_, COARSE_PU, batch.before, True)  # Near voltage collapse, only a coarse flow converges.
+    store_baseline(batch.predictor)
+
+
+@inline
+def set_case(batch: FlowBatch, lane: int, candidates: Ints, candidate: int, size_kw: float) -> None:
+    """Give a lane one row of `candidates`, which has the shape (candidates, units), and a total size."""
+    batch.per_lane[SIZE_KW, lane] = size_kw
+    for unit in range(candidates.shape[1]):
+        batch.sites[lane, unit] = candidates[candidate, unit]
 
 
 @inner
-def solve_trials(probe: Probe, tolerance_pu: float, out: Floats, in_pu: bool) -> Lanes:
-    """Write each element's value into `out`, in per unit or as the engine reads it. Returns whether there is a flow."""
-    engine = probe.engine
-    engine.set_periods(by_bus(probe.factors))
-    set_controls(engine, by_bus(probe.controls))
-    for lane in range(WIDTH):
-        size = probe.trial[SIZE, lane]
-        for i in range(len(probe.units)):
-            kw, kvar = size * probe.units[i].kw, size * probe.units[i].kvar
-            output = probe.factors[probe.units[i].column, lane]
-            engine.add_unit(lane, probe.sites[lane, i], output * kw, output * kvar, kw)
+def solve_flows(batch: FlowBatch, tolerance_pu: float, out: Floats, in_pu: bool) -> Lanes:
+    """Solve each lane at its SIZE_KW, and return whether its flow has a solution.
+
+    The elements' values go to `out`, of shape (elements, WIDTH): in per unit, or else as the engine reads them.
+    """
+    engine = batch.engine
+    engine.set_periods(by_bus(batch.factors))
+    set_controls(engine, by_bus(batch.controls))
+    _connect_units(batch)
     solved = engine.solve(tolerance_pu, False) < math.inf
-    (nodes, gauges, sources, _), values = probe.ends, by_bus(out)
-    for e in probe.checked:
-        if gauges <= e < sources:
-            values[e] = -engine.supply_kw(e - gauges) * (probe.per_kw if in_pu else 1.0)
-            continue
-        if e < nodes:
-            square = engine.voltage2(e)
-        else:
-            square = engine.loading2(e - nodes) if e < gauges else engine.unbalance2(e - sources)
-        values[e] = math.sqrt(square) if in_pu else square
+    _read_elements(batch, out, in_pu)
     return solved
 
 
 @inline
-def bounds(probe: Probe, e: int) -> tuple[Lanes, Lanes]:
-    allowed, before = probe.ranges[e], by_bus(probe.before)[e]
-    leeway = max(probe.noise * max(abs(before), 1.0), allowed.tolerance)
-    low, high = min(before - leeway, allowed.low), max(before + leeway, allowed.high)
-    return max(low, before - allowed.step), min(high, before + allowed.step)
+def _connect_units(batch: FlowBatch) -> None:
+    """Inject each unit's share of the lane's size, times its output in the lane's period."""
+    for lane in range(WIDTH):
+        size_kw = batch.per_lane[SIZE_KW, lane]
+        for i in range(len(batch.units)):
+            kw, kvar = size_kw * batch.units[i].kw, size_kw * batch.units[i].kvar
+            output = batch.factors[batch.units[i].column, lane]
+            batch.engine.add_unit(lane, batch.sites[lane, i], output * kw, output * kvar, kw)
 
 
-@inner
-def clears(probe: Probe) -> bool:
-    """Whether two rough flows show every size up to SIZE to be well within bounds, in all lanes.
+@inline
+def _read_elements(batch: FlowBatch, out: Floats, in_pu: bool) -> None:
+    """Copy the value of each limited element from the solved engine."""
+    engine, (nodes_end, branches_end, sources_end, _), values = batch.engine, batch.ends, by_bus(out)
+    for e in batch.limited:
+        if branches_end <= e < sources_end:
+            values[e] = -engine.supply_kw(e - branches_end) * (batch.per_kw if in_pu else 1.0)
+            continue
+        if e < nodes_end:
+            square = engine.voltage2(e)
+        else:
+            square = engine.loading2(e - nodes_end) if e < branches_end else engine.unbalance2(e - sources_end)
+        values[e] = math.sqrt(square) if in_pu else square
 
-    A concave value lies below the line through any two of its points, outside those two. Near SIZE, the middle point
-    bounds a rising value tightly.
+
+@inline
+def allowed_range(batch: FlowBatch, e: int) -> tuple[Lanes, Lanes]:
+    """Return the lowest and highest value that element `e` may take in each lane's period, in per unit.
+
+    It may reach its limit, or its baseline value g0 worsened by its tolerance, whichever is worse. It may not move by
+    more than the limit on a voltage step. So the upper bound is min(max(high, g0 + tolerance), g0 + step), and the
+    lower one mirrors it. The baseline is thus always inside the range, even where it breaks a limit.
     """
-    trial, before, middle, values = (
-        by_bus(probe.trial),
-        by_bus(probe.before),
-        by_bus(probe.previous),
-        by_bus(probe.values),
-    )
-    size, share = trial[SIZE], 0.98
-    trial[SIZE], odds = share * size, share / (1.0 - share)
-    solved = solve_trials(probe, ROUGH_PU, probe.previous, True)
-    trial[SIZE] = size
-    slack = where(solved * solve_trials(probe, ROUGH_PU, probe.values, True), math.inf, -math.inf)
-    for e in probe.checked:
-        low, high = bounds(probe, e)
-        top = max(values[e], middle[e] + max((middle[e] - before[e]) / odds, (middle[e] - values[e]) * odds))
-        slack = min(min(values[e] - low, high - top), slack)
-    return bool(least(where(size > 0.0, slack, math.inf)) > CLEAR)
-
-
-@inner
-def try_sizes(probe: Probe, tolerance_pu: float, last_size: Lanes, last: Floats, out: Floats) -> None:
-    """Solve SIZE into `out`, and fill in the rest of the trial. A lane without a flow keeps the `last` values.
-
-    AHEAD is the further size at which the first element reaches a bound, if each keeps to the straight line through
-    those at `last_size` and these.
-    """
-    trial, values, previous = by_bus(probe.trial), by_bus(out), by_bus(last)
-    solved, added = solve_trials(probe, tolerance_pu, out, True), trial[SIZE] - last_size
-    slack, nearest = where(solved, math.inf, math.inf), where(solved, 1.0, 1.0)
-    culprit = pace = 0.0 * solved
-    for e in probe.checked:
-        low, high = bounds(probe, e)
-        below, above, change = values[e] - low, high - values[e], values[e] - previous[e]
-        culprit = where(min(below, above) < slack, where(above < below, 2.0 * e + 1, 2.0 * e), culprit)
-        slack = min(min(below, above), slack)
-        room = where(change * added > 0.0, above, below)
-        sooner = room * pace < nearest * abs(change)  # Division is dear.
-        nearest, pace = where(sooner, room, nearest), where(sooner, abs(change), pace)
-        values[e] = where(solved, values[e], previous[e])
-    trial[SLACK], trial[CULPRIT], trial[AHEAD] = where(solved, slack, -math.inf), culprit, nearest / pace * abs(added)
+    limits, before = batch.limits[e], by_bus(batch.before)[e]
+    tolerance = max(batch.noise_pu * max(abs(before), 1.0), limits.tolerance)
+    low, high = min(before - tolerance, limits.low), max(before + tolerance, limits.high)
+    return max(low, before - limits.step), min(high, before + limits.step)

@@ -1,15 +1,26 @@
 """A given plan scaled as a whole: the size that is safe, and the largest size found that passes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.results.evaluate import LargestSize
 from feederplan.solver.documents.results.findings import is_voltage
-from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
-from feederplan.solver.hosting.secant import CEILING_KW
-from feederplan.solver.hosting.precheck import Screen
+from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, SafeSearch
+from feederplan.solver.hosting.precheck import Precheck
 from feederplan.solver.hosting.settled import Settled, SettledSearch, Stopped, effort_for
-from feederplan.solver.planning.candidates import in_steps, size_limits
+from feederplan.solver.hosting.size_caps import (
+    DECIMALS,
+    NO_CAP,
+    ROUNDING_KW,
+    SizeCap,
+    round_down,
+    tightest,
+    unit_caps,
+    unrated_above_kw,
+)
+from feederplan.solver.planning.candidates import size_limits
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import BUILT, Plan
 from feederplan.solver.planning.plan_units import listed
@@ -19,75 +30,98 @@ from feederplan.solver.planning.totals import total_limits
 from feederplan.solver.results.findings import network_checks
 from feederplan.solver.stopping import Stopper
 
+SAFE_PROGRESS, SETTLED_PROGRESS = 0.5, 0.75
+"""The progress that is reported by the end of the safe search, and throughout the settled one, whose end is unknown."""
 
-class Scaling:
-    """The plan at any total size, with its units in the same proportions and rounded down to their steps."""
+
+class ScaledPlan:
+    """A plan of generators at any total size, with its units in the same proportions and rounded down to their steps.
+
+    `cap` is the largest total that the limits on size allow, leaving out the `ignored` limits on the total.
+    """
 
     def __init__(self, study: Study, plan: Plan, ignored: tuple[str, ...]) -> None:
-        """The `ignored` limits on the total do not cap it."""
         self.study, self.plan, self.total_kw = study, plan, float(plan.kw.sum())
-        self.shares = plan.kw / self.total_kw
-        self._least, most, self._steps = np.array([size_limits(study, study.groups[g]) for g in plan.groups]).T
-        by_bus, buses = unit_caps(study), study.network.sites["bus"][plan.sites]
-        caps = [(by_bus[k][0] / share, by_bus[k][1]) for k, share in zip(buses, self.shares, strict=True) if share]
-        caps += [(kw / share, "max_kw") for kw, share in zip(most, self.shares, strict=True) if share]
-        for each in total_limits(study):
-            for_sites = each.weights[plan.groups, BUILT] @ plan.amounts[:, BUILT]
-            by_size = plan.tally(each.weights) - for_sites
-            if not each.is_floor and each.limit not in ignored and by_size > 0:
-                caps.append((max(each.allowed - for_sites, 0) * self.total_kw / by_size, each.limit))
-        self.most_kw, self.cap = min([(CEILING_KW, None), *caps], key=lambda each: each[0])
+        self._shares = plan.kw / self.total_kw
+        by_unit = np.array([size_limits(study, study.groups[number]) for number in plan.groups])
+        self._least_kw, self._most_kw, self._steps_kw = by_unit.T
+        self.cap = tightest(NO_CAP, *self._caps_by_unit(), *self._caps_by_total(ignored))
+
+    def _caps_by_unit(self) -> Iterator[SizeCap]:
+        """Yield the total at which each unit reaches the cap of its bus, and then that of its group."""
+        by_bus, buses = unit_caps(self.study), self.study.network.sites["bus"][self.plan.sites]
+        for caps in ([by_bus[k] for k in buses], [SizeCap(kw, "max_kw") for kw in self._most_kw]):
+            for cap, share in zip(caps, self._shares, strict=True):
+                if share:
+                    yield SizeCap(cap.kw / share, cap.limit)
+
+    def _caps_by_total(self, ignored: tuple[str, ...]) -> Iterator[SizeCap]:
+        """Yield the total at which the plan reaches each limit on a sum, of which a part may not grow with size."""
+        plan = self.plan
+        for each in total_limits(self.study):
+            fixed = each.weights[plan.groups, BUILT] @ plan.amounts[:, BUILT]
+            proportional = plan.tally(each.weights) - fixed
+            if not each.is_floor and each.limit not in ignored and proportional > 0:
+                yield SizeCap(max(each.allowed - fixed, 0) * self.total_kw / proportional, each.limit)
 
     def at(self, total_kw: float) -> Plan:
+        """Return the plan at this total size. Each unit keeps its power factor."""
         plan = self.plan
-        kw = np.array(
-            [round(in_steps(total_kw * s, step), 9) for s, step in zip(self.shares, self._steps, strict=True)]
-        )
-        if total_kw == self.total_kw and np.allclose(kw, plan.kw, rtol=0, atol=1e-8):
+        kw = np.array([round_down(total_kw * s, step) for s, step in zip(self._shares, self._steps_kw, strict=True)])
+        if total_kw == self.total_kw and np.allclose(kw, plan.kw, rtol=0, atol=10 * ROUNDING_KW):
             return plan
         factors = np.divide(kw, plan.kw, out=np.full(len(kw), kw.sum() / self.total_kw), where=plan.kw > 0)
         return plan._replace(kw=kw, kvar=plan.kvar * factors)
 
-    def allowed(self, total_kw: float) -> Plan:
-        """The same, or no units at all where one of them, or their sum, would be below its least size."""
-        kw = self.at(total_kw).kw
-        is_enough = (kw >= self._least - 1e-9).all() and kw.sum() >= self.study.problem.limits.min_total_kw - 1e-9
+    def buildable(self, total_kw: float) -> Plan:
+        """Return the plan at this total size, or at size 0 if a unit or their sum would be below its least size."""
+        kw, least_total_kw = self.at(total_kw).kw, self.study.problem.limits.min_total_kw
+        is_enough = (kw >= self._least_kw - ROUNDING_KW).all() and kw.sum() >= least_total_kw - ROUNDING_KW
         return self.at(total_kw if is_enough else 0)
 
 
 def largest_passing(study: Study, plan: Plan, ignored: tuple[str, ...], watcher: Watcher) -> LargestSize | None:
-    """Judged as under `no_worse` if the feeder must be mended. None if the watcher stops the search."""
-    study, parts = study.no_worse(), study.units(plan)
-    scaling = Scaling(study, plan, ignored)
+    """Return the plan's safe and settled sizes, or None if and only if the watcher stops the search.
+
+    Under `mend` the sizes are judged as under `no_worse`. The `ignored` limits on the total do not cap them.
+    """
+    study = study.no_worse()
+    scaled, units = ScaledPlan(study, plan, ignored), study.units(plan)
     for power in ("kw", "kvar"):
-        parts[power] /= scaling.total_kw
-    search = Search(study, parts)
-    found = search.start(plan.sites[None], np.array([scaling.most_kw]))
-    if any(watcher([], done / 2) for done in search.lower(plan.sites[None], found)):
+        units[power] /= scaled.total_kw
+    search, candidates = SafeSearch(study, units), plan.sites[None]
+    capacities = search.start(candidates, np.array([scaled.cap.kw]))
+    if any(watcher([], SAFE_PROGRESS * done) for done in search.lower(candidates, capacities)):
         return None
-    safe = search.capacity(found[0])
-    if safe.period is None and scaling.cap is None:
+    safe = search.describe(capacities[0])
+    if safe.period is None and scaled.cap.limit is None:
         return LargestSize(total_kw=None, generators=[], limit=None, element=None)
-    if not study.before.controls.size and _agrees_with_verdicts(study, scaling, safe.kw):
-        return _described(scaling, safe, safe, [])
-    screen, stop = Screen(study, search.critical), Stopper(watcher, 0.75)
-    settling = SettledSearch(screen, scaling.at, RESOLUTION_KW, effort_for(study), stop)
+    if not study.before.controls.size and _is_largest(scaled, safe.kw):
+        return _describe(scaled, safe, safe, [])
+    precheck, stop = Precheck(study, search.critical_periods), Stopper(watcher, SETTLED_PROGRESS)
+    settling = SettledSearch(precheck, scaled.at, RESOLUTION_KW, effort_for(study), stop)
     try:
-        settling.check(min(scaling.total_kw, scaling.most_kw))
-        largest = settling.settled(safe.kw, scaling.most_kw, thorough=True)
+        settling.check(min(scaled.total_kw, scaled.cap.kw))
+        largest = settling.settled(safe.kw, scaled.cap.kw, thorough=True)
     except Stopped:
         return None
-    return _described(scaling, safe, _what_limits(study, largest, settling.failure_above()), largest.failing_kw)
+    return _describe(scaled, safe, _with_cause(study, largest, settling.failure_above()), largest.failing_kw)
 
 
-def _agrees_with_verdicts(study: Study, scaling: Scaling, kw: float) -> bool:
-    """Without controls the safe size is the largest, unless a voltage falls back within its limit at the plan's."""
-    is_larger = kw < scaling.total_kw <= scaling.most_kw and study.series(scaling.plan).violation <= BROKEN
-    return not is_larger and study.series(scaling.at(kw)).violation <= BROKEN
+def _is_largest(scaled: ScaledPlan, safe_kw: float) -> bool:
+    """Return whether, on a feeder without controls, the safe size can stand as the largest that passes.
+
+    It cannot if it fails once its units are rounded to their steps, or if the given plan is larger and passes, as it
+    may where a voltage falls back within its limit.
+    """
+    study = scaled.study
+    if safe_kw < scaled.total_kw <= scaled.cap.kw and study.series(scaled.plan).violation <= BROKEN:
+        return False
+    return study.series(scaled.at(safe_kw)).violation <= BROKEN
 
 
-def _what_limits(study: Study, largest: Settled, larger: TimeSeries | None) -> Capacity:
-    """Where and when the flows of a `larger` size fail."""
+def _with_cause(study: Study, largest: Settled, larger: TimeSeries | None) -> Capacity:
+    """Return the settled size with the limit, element and period on which the flows of a `larger` size fail most."""
     if largest.limit is None or larger is None:
         return Capacity(largest.kw, largest.limit)
     if larger.violation == np.inf:
@@ -96,19 +130,21 @@ def _what_limits(study: Study, largest: Settled, larger: TimeSeries | None) -> C
     return Capacity(largest.kw, worst.check.limit, worst.check.element, worst.check.period or 0, worst.was_broken)
 
 
-def _described(scaling: Scaling, safe: Capacity, largest: Capacity, failing_kw: list[float]) -> LargestSize:
-    def total_kw(kw: float) -> float:
-        return round(float(scaling.allowed(kw).kw.sum()), 9)
+def _describe(scaled: ScaledPlan, safe: Capacity, largest: Capacity, failing_kw: list[float]) -> LargestSize:
+    """Return the result's entry, in which each size is the sum of units that could be built."""
 
-    study, kw = scaling.study, total_kw(largest.kw)
+    def buildable_kw(kw: float) -> float:
+        return round(float(scaled.buildable(kw).kw.sum()), DECIMALS)
+
+    study, kw = scaled.study, buildable_kw(largest.kw)
     return LargestSize(
         total_kw=kw,
-        generators=listed(study, scaling.allowed(largest.kw)).generators,
-        limit=largest.limit or scaling.cap,
+        generators=listed(study, scaled.buildable(largest.kw)).generators,
+        limit=largest.limit or scaled.cap.limit,
         element=largest.element,
         **({} if largest.period is None else study.period_fields(largest.period)),
         already_violated=largest.already_violated,
-        capacity_kw=total_kw(safe.kw),
-        failing_kw=sorted({each for each in map(total_kw, failing_kw) if 0 < each < kw}),
-        unrated_above_kw=unrated_above_kw(study, scaling.plan.sites, kw) if is_voltage(largest.limit) else None,
+        capacity_kw=buildable_kw(safe.kw),
+        failing_kw=sorted({each for each in map(buildable_kw, failing_kw) if 0 < each < kw}),
+        unrated_above_kw=unrated_above_kw(study, scaled.plan.sites, kw) if is_voltage(largest.limit) else None,
     )

@@ -12,6 +12,9 @@ from feederplan.solver.documents.results.hosting import BusCapacity, NotStudied
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.waivers import secondary_buses
 
+MOST_BUSES_NAMED = 5
+"""A note names this many buses, and counts the rest."""
+
 _LEFT_OUT = {
     "not_selected": 'that sites does not select. To study all of the primary, set sites to "all"',
     "fewer_phases": "with fewer phases than the unit. To study such buses, set single_phase to true",
@@ -22,7 +25,7 @@ _LEFT_OUT = {
 
 
 def not_studied(study: Study, sites: Ints) -> list[NotStudied]:
-    """The buses that could take a unit, and have none of these sites."""
+    """Return the buses that could take a unit and have none of these sites, listed by the reason."""
     network, every = study.network, study.network.sites
     left = np.isin(np.arange(network.size), np.setdiff1d(every["bus"], every["bus"][sites])) & ~network.is_source
     reasons = np.full(network.size, "not_selected", object)
@@ -37,29 +40,33 @@ def not_studied(study: Study, sites: Ints) -> list[NotStudied]:
 
 
 def left_out(reason: str, buses: list[str]) -> NotStudied:
+    """Return the result's entry for buses that were not studied for one reason, with how to get them studied."""
     message = f"Not studied: {len(buses):,} {'bus' if len(buses) == 1 else 'buses'} {_LEFT_OUT[reason]}."
     return NotStudied.model_validate({"reason": reason, "buses": buses, "message": message})
 
 
-def on_controls(study: Study, settled: bool) -> Iterator[Message]:
+def controls_notes(study: Study, settled: bool) -> Iterator[Message]:
+    """Say what the safe and the settled capacity mean, if the feeder has regulators or switched capacitors."""
     if study.before.controls.size:
-        note = "capacity_kw is for a sudden change: regulators and capacitors stand where they settle without the unit."
-        note += " It is the one to publish, and a larger request can still pass its own check."
+        note = (
+            "capacity_kw is for a sudden change: regulators and capacitors stand where they settle without the unit. "
+            "It is the figure to publish. A larger unit may still pass once they have acted."
+        )
         if settled:
             note += " settled_capacity_kw is the largest size found that does."
         yield Code.CONTROLS_HELD.says(note)
 
 
 def unrated_cause(study: Study) -> tuple[str, str] | None:
-    """Why voltage alone may limit a unit, and the cure."""
+    """Return in words why some loading is not checked, and the cure. Return None if every branch's is."""
     network, limits = study.network, study.problem.limits
-    gauged = set(network.elements.gauges.tolist() if limits.max_loading_pct is not None else [])
+    checked = set(network.elements.gauges.tolist() if limits.max_loading_pct is not None else [])
     closed = {index for link in network.links.values() for index in link.sections}
-    if not (unchecked := closed - gauged):
+    if not (unchecked := closed - checked):
         return None
     if limits.max_loading_pct is None:
         cause, cure = "max_loading_pct is null", "Set it"
-    elif gauged:
+    elif checked:
         cause, cure = f"Ratings are missing for {len(unchecked)} of {len(closed)} branches", "Give them"
     else:
         cause, cure = "No branch has a rating", "Give ratings"
@@ -68,15 +75,17 @@ def unrated_cause(study: Study) -> tuple[str, str] | None:
     return cause, cure
 
 
-def on_ratings(cause: str, cure: str, buses: list[BusCapacity]) -> Iterator[Message]:
+def rating_notes(cause: str, cure: str, buses: list[BusCapacity]) -> Iterator[Message]:
+    """Warn that a capacity which voltage sets may overload a branch, given the words of `unrated_cause`."""
     by_voltage = [row for row in buses if row.capacity_kw and is_voltage(row.limit)]
     if not by_voltage:
         return
     largest = max(by_voltage, key=lambda row: row.capacity_kw or 0)
-    example = f"Voltage alone allows {largest.capacity_kw:,.2f} kW at bus {cited(largest.bus)}, and it"
-    if beyond := [row.bus for row in by_voltage if row.credible_kw() is None]:
-        example = f"At {citing(list(dict.fromkeys(beyond)), 5)} it is not limited by what was checked: the voltage"
+    example = f"Voltage alone allows {largest.capacity_kw:,.2f} kW at bus {cited(largest.bus)}"
+    if beyond := list(dict.fromkeys(row.bus for row in by_voltage if row.credible_kw() is None)):
+        where = f"{'bus' if len(beyond) == 1 else 'buses'} {citing(beyond, MOST_BUSES_NAMED)}"
+        example = f"At {where} it is not limited by what was checked"
     yield Code.RATINGS_MISSING.says(
-        f"{cause}, so a capacity may be far more than the conductors can carry. {example} hardly moves near a "
-        f"source. {cure}."
+        f"{cause}, so a capacity may be far more than the conductors can carry. {example}. Near a source, a unit "
+        f"hardly moves the voltage. {cure}."
     )

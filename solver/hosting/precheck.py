@@ -1,81 +1,103 @@
-"""A quick look at WIDTH sizes of a plan at once, with the controls acting, in a few critical periods."""
+"""A quick check of up to WIDTH sizes of one plan at once, in a few critical periods and with the controls acting."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.jit import kernel
 from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus, where
 from feederplan.solver.compiler.pointers import by_reference
-from feederplan.solver.flow.solution import connect, set_controls
+from feederplan.solver.flow.solution import NewUnit, connect, set_controls
 from feederplan.solver.planning.limits import LIMITS, Rig, measure, new_rig, settle
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
 from feederplan.solver.planning.verdict import has_two_starts, widest_bounds
 
-PASSES, COLLAPSES = -1, len(LIMITS)
-"""Beside the places in LIMITS, what `Screen.failures` finds."""
+FAILURES = (*LIMITS, "voltage_collapse")
+"""What a size can fail on, in the order of the rows that `_solve_period` writes."""
+_PASSES = -1
 
 
-class Screen:
-    """It knows neither an element's hours past its limit, nor just where the controls stand as a period begins.
+class Precheck:
+    """A cheap stand-in for the check of the whole profile, which learns from each plan that fails that check.
 
-    So where periods follow each other it only proposes sizes, which the whole profile must confirm.
+    It knows neither an element's hours past its limit, nor just where the controls stand as a period begins. So it may
+    err either way, and it only proposes sizes: no size is reported before the whole profile has confirmed it.
     """
 
-    def __init__(self, study: Study, critical: Ints) -> None:
-        self.study, self._rig = (
-            study,
-            new_rig(study.network, study.periods.demand, widest_bounds(study.bounds, study.before)),
-        )
-        self._documented, self._before = self._rig.engine.controls[:, 0].copy(), dict[int, Floats]()
-        self._critical = critical.tolist()
-        self.start_anew()
+    def __init__(self, study: Study, critical_periods: Ints) -> None:
+        self.study = study
+        self._context = new_rig(study.network, study.periods.demand, widest_bounds(study.bounds, study.before))
+        self._documented_controls = self._context.engine.controls[:, 0].copy()
+        self._baselines: dict[int, Floats] = {}
+        """By period, each element's value without the units."""
+        self._critical_periods = critical_periods.tolist()
+        self.reset()
 
-    def start_anew(self) -> None:
-        """Forget what other plans have shown."""
-        self.periods = list(self._critical)
-        self.forget_controls()
+    def reset(self) -> None:
+        """Forget the periods and the control states that other plans have taught it."""
+        self._periods = list(self._critical_periods)
+        self.reset_controls()
 
-    def forget_controls(self) -> None:
-        """Start each period from where the controls stand without a plan."""
+    def reset_controls(self) -> None:
+        """Start each period again from where the controls stand without a plan."""
         self._controls = self.study.before.controls.copy()
 
     def learn(self, after: TimeSeries) -> None:
-        """Watch the periods in which a plan fails most, and start from where its controls stood just before."""
-        solved, worst = after.solved, after.worst
-        self._controls[solved] = after.controls[solved]
-        failing = [int(each.argmax()) for each in (after.loss_kw == math.inf, *worst.excess) if each.max() > 0]
-        self.periods = list(dict.fromkeys([*failing, *self.periods]))
+        """Add the period in which these flows break each limit most, and adopt their control states as starts."""
+        self._controls[after.solved] = after.controls[after.solved]
+        by_failure = (after.loss_kw == math.inf, *after.worst.excess)
+        failing = [int(by_period.argmax()) for by_period in by_failure if by_period.max() > 0]
+        self._periods = list(dict.fromkeys([*failing, *self._periods]))
 
-    def failures(self, plans: Sequence[Plan]) -> Ints:
-        """For each of up to WIDTH sizes of one plan: a limit that it fails on, or COLLAPSES, or PASSES."""
-        study, excess = self.study, aligned(len(LIMITS) + 1, WIDTH)
-        units, lanes = np.tile(study.units(plans[0]), (WIDTH, 1)), np.arange(WIDTH).clip(max=len(plans) - 1)
-        plans = [study.completed(plan) for plan in plans]
-        units["kw"], units["kvar"] = np.array([(plan.kw, plan.kvar) for plan in plans])[lanes].transpose(1, 0, 2)
-        found, factors, held = np.full(WIDTH, PASSES), study.periods.demand.factors, study.before.controls
-        for period in self.periods:
-            if period not in self._before:
-                self._before[period] = study.solution(study.before, period).values
-            starts = [self._controls[max(period - 1, 0)]]
-            for start in [held[period], self._documented] if has_two_starts(study.periods, study.before) else starts:
-                _judge(self._rig, factors[period].copy(), start, held[period], self._before[period], units, excess)
-                fails = (found == PASSES) & (excess.max(0) > 0)
-                found[fails] = excess.argmax(0)[fails]
-                if (found != PASSES).all():
-                    return found[: len(plans)]
-        return found[: len(plans)]
+    def failures(self, plans: Sequence[Plan]) -> list[str | None]:
+        """Return one of the FAILURES for each plan, or None if it passes. They may differ only in kW and kvar."""
+        units, excess = self._units_by_lane(plans), aligned(len(FAILURES), WIDTH)
+        found = np.full(WIDTH, _PASSES)
+        cases = ((period, start) for period in self._periods for start in self._control_starts(period))
+        for period, start in cases:
+            factors, held = self.study.periods.demand.factors[period].copy(), self.study.before.controls[period]
+            _solve_period(self._context, factors, start, held, self._baseline(period), units, excess)
+            fails = (found == _PASSES) & (excess.max(0) > 0)
+            found[fails] = excess.argmax(0)[fails]
+            if (found != _PASSES).all():
+                break
+        return [None if number == _PASSES else FAILURES[number] for number in found[: len(plans)].tolist()]
+
+    def _units_by_lane(self, plans: Sequence[Plan]) -> RecordArray[NewUnit]:
+        """Return the plans' units, with the shape (WIDTH, units). The last plan fills the spare lanes."""
+        units = NewUnit.zeros((WIDTH, len(plans[0].sites)))
+        units[:] = self.study.units(plans[0])
+        powers = np.array([(plan.kw, plan.kvar) for plan in map(self.study.completed, plans)])
+        units["kw"], units["kvar"] = powers[np.arange(WIDTH).clip(max=len(plans) - 1)].transpose(1, 0, 2)
+        return units
+
+    def _control_starts(self, period: int) -> list[Floats]:
+        """Return the control states from which a plan must hold in this period, as the verdict on it has them."""
+        if has_two_starts(self.study.periods, self.study.before):
+            return [self.study.before.controls[period], self._documented_controls]
+        return [self._controls[max(period - 1, 0)]]
+
+    def _baseline(self, period: int) -> Floats:
+        if period not in self._baselines:
+            self._baselines[period] = self.study.solution(self.study.before, period).values
+        return self._baselines[period]
 
 
 @kernel
-def _judge(rig: Rig, factors: Floats, start: Floats, held: Floats, before: Floats, units: Records, out: Floats) -> None:
-    """Solve one period with each lane's own `units`. `out` gets the excess by limit, and then 1 if there is no flow."""
-    rig_, rows = by_reference(rig), by_bus(out)
-    engine = rig_.engine
+def _solve_period(
+    context: Rig, factors: Floats, start: Floats, held: Floats, before: Floats, units: RecordArray[NewUnit], out: Floats
+) -> None:
+    """Solve one period with each lane's own `units`, and write how it fails to `out`, of shape (FAILURES, WIDTH).
+
+    The controls act from the states `start`, and are `held` if they hunt. `before` has each element's value without the
+    units. A limit's row gets the excess over it in per unit, and the last row gets 1 where the flow has no solution.
+    """
+    context_, rows = by_reference(context), by_bus(out)
+    engine = context_.engine
     engine.set_periods(by_bus(factors))
     for lane in range(WIDTH):
         for i in range(units.shape[1]):
@@ -83,7 +105,7 @@ def _judge(rig: Rig, factors: Floats, start: Floats, held: Floats, before: Float
             connect(engine, lane, unit.site, unit.bank, factors[unit.column], unit.kw, unit.kvar)
     set_controls(engine, by_bus(start))
     solved = settle(engine, by_bus(held))[0] < math.inf
-    excess = measure(rig_, by_bus(factors), by_bus(before)).excess
+    excess = measure(context_, by_bus(factors), by_bus(before)).excess
     for i in range(len(excess)):
         rows[i] = where(solved, excess[i], 0.0)
     rows[len(excess)] = 1.0 - solved

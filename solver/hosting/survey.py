@@ -1,4 +1,4 @@
-"""One task of a hosting job: each site's safe capacity, and then its settled one."""
+"""One task of a hosting job: the safe capacity of each of its sites, and then the settled one."""
 
 import math
 from collections import Counter
@@ -12,108 +12,130 @@ from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.results.findings import Obstacle, is_voltage
 from feederplan.solver.documents.results.hosting import BusCapacity
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.flow.solution import UNIT, solve_period
-from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, Search, unit_caps, unrated_above_kw
-from feederplan.solver.hosting.precheck import Screen
+from feederplan.solver.flow.solution import NewUnit, solve_period
+from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, SafeSearch
+from feederplan.solver.hosting.precheck import Precheck
 from feederplan.solver.hosting.settled import Settled, SettledSearch, Stopped, effort_for
+from feederplan.solver.hosting.size_caps import ROUNDING_KW, SizeCap, round_down, tightest, unit_caps, unrated_above_kw
 from feederplan.solver.planning.candidates import in_steps
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.totals import total_limits
-from feederplan.solver.results.obstacles import MOST_OBSTACLES, obstacle, others_worsened
+from feederplan.solver.results.obstacles import MOST_OBSTACLES, describe_obstacle, others_worsened
 from feederplan.solver.stopping import Stopper
 
-HELD_SHARE = 0.1
-"""Of the progress, where settled capacities follow."""
-TRIAL_SHARE = 0.01
-"""Of the feeder's peak power: what a unit gains over its capacity, to show how it worsens what holds it back."""
+SAFE_PROGRESS = 0.1
+"""The share of a task's progress that the safe capacities take, where settled ones follow."""
+OVERSIZE_SHARE = 0.01
+"""To show how a unit worsens an existing violation, it is solved this share of the peak power above its capacity."""
+_TOTAL_LIMITS = ("max_total_kw", "max_total_kvar")
+"""The limits on the sum of the units that cap one unit too. The power balance is no limit of the network."""
 
 
 class Survey:
-    """Of every `tasks`-th run of the sites. If the watcher stops it, it has those that were finished."""
+    """The capacities of one task's share of the `sites`, each for one unit alone. Making it runs the searches.
+
+    The sites are split into chunks, and the task takes every `tasks`-th chunk from number `task` on. If the watcher
+    stops it, it keeps the capacities that were finished.
+    """
 
     def __init__(
         self, study: Study, sites: Ints, settled: bool, watcher: Watcher, task: int = 0, tasks: int = 1
     ) -> None:
-        self.study, self.settles = study, bool(settled and study.before.controls.size)
-        self.held: dict[int, Capacity] = {}
-        """By site, as is `settled`."""
-        self.settled: dict[int, Settled] = {}
+        self.study, self._settles = study, bool(settled and study.before.controls.size)
+        self._safe: dict[int, Capacity] = {}
+        self._settled: dict[int, Settled] = {}
+        """Both are by site."""
         self._step_kw, self._stop = study.problem.limits.step_kw or 0, Stopper(watcher)
-        on_sums = [each for each in total_limits(study) if "max_total" in each.limit]
-        totals = [(each.allowed / each.per_size(study.groups)[0], each.limit) for each in on_sums]
-        self._caps = [min([cap, *totals], key=lambda cap: cap[0]) for cap in unit_caps(study)]
-        search = Search(study, np.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)], UNIT))
-        runs = np.array_split(sites, tasks * math.ceil(len(sites) / tasks / search.places_at_once))[task::tasks]
+        on_totals = [each for each in total_limits(study) if each.limit in _TOTAL_LIMITS]
+        total_caps = [SizeCap(each.allowed / each.per_size(study.groups)[0], each.limit) for each in on_totals]
+        self._caps = [tightest(cap, *total_caps) for cap in unit_caps(study)]
+        search = SafeSearch(study, NewUnit.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)]))
+        chunks = np.array_split(sites, tasks * math.ceil(len(sites) / tasks / search.candidates_at_once))
         with suppress(Stopped):
-            self._hold(search, runs)
-            if self.settles:
-                self._settle(Screen(study, search.critical), len(sites))
+            self._find_safe(search, chunks[task::tasks])
+            if self._settles:
+                self._find_settled(Precheck(study, search.critical_periods), len(sites))
             watcher([], 1.0)
 
-    def _hold(self, search: Search, runs: list[Ints]) -> None:
-        for finished, run in enumerate(runs):
-            found = search.start(run[:, None], np.array([self._cap(site)[0] for site in run]))
-            for share in search.lower(run[:, None], found):
-                self._stop.done = (finished + share) / len(runs) * (HELD_SHARE if self.settles else 1)
-                if self._stop():
-                    raise Stopped
-            self.held |= zip(run.tolist(), map(search.capacity, found), strict=True)
-
-    def _settle(self, screen: Screen, places: int) -> None:
-        effort, grid_kw = effort_for(self.study, places), self._step_kw or RESOLUTION_KW
-        for finished, (site, held) in enumerate(self.held.items()):
-            self._stop.done, (most_kw, cap) = HELD_SHARE + (1 - HELD_SHARE) * finished / len(self.held), self._cap(site)
-            search = SettledSearch(screen, partial(_one_unit, site), grid_kw, effort, self._stop)
-            self.settled[site] = search.settled(held.kw, most_kw) if held.limit or cap else Settled(held.kw, None, [])
-
-    def _cap(self, site: int) -> tuple[float, str | None]:
-        """The largest unit that the limits on size allow, and the name of the tightest."""
-        kw, limit = self._caps[self.study.network.sites["bus"][site]]
-        return in_steps(kw, self._step_kw), limit
+    @property
+    def unsettled(self) -> int:
+        """How many sites have their safe capacity, and lack their settled one because the task was stopped."""
+        return len(self._safe) - len(self._settled) if self._settles else 0
 
     def rows(self) -> list[BusCapacity]:
-        return [self._row(site, held, self.settled.get(site)) for site, held in self.held.items()]
+        """Return the result's entry for each site that has its safe capacity."""
+        return [self._row(site, safe, self._settled.get(site)) for site, safe in self._safe.items()]
 
-    def _row(self, site: int, held: Capacity, settled: Settled | None) -> BusCapacity:
-        study, (k, phase, _), (_, cap) = self.study, self.study.network.sites[site].item(), self._cap(site)
-        bus, least_kw = study.network.bus_ids[k], study.problem.limits.min_kw - 1e-9
+    def obstacles(self) -> list[Obstacle]:
+        """Return the existing violations that set the most capacities, with the commonest first."""
+        blocked = {site: safe for site, safe in self._safe.items() if safe.already_violated}
+        site_by_element = {safe.element: site for site, safe in blocked.items()}
+        commonest = Counter(safe.element for safe in blocked.values()).most_common(MOST_OBSTACLES)
+        return [self._obstacle(site_by_element[element]) for element, _ in commonest]
+
+    def _find_safe(self, search: SafeSearch, chunks: list[Ints]) -> None:
+        for finished, sites in enumerate(chunks):
+            candidates = sites[:, None]
+            capacities = search.start(candidates, np.array([self._cap(site).kw for site in sites]))
+            for share in search.lower(candidates, capacities):
+                self._stop.done = (finished + share) / len(chunks) * (SAFE_PROGRESS if self._settles else 1)
+                if self._stop():
+                    raise Stopped
+            self._safe |= zip(sites.tolist(), map(search.describe, capacities), strict=True)
+
+    def _find_settled(self, precheck: Precheck, sites_in_job: int) -> None:
+        effort, grid_kw = effort_for(self.study, sites_in_job), self._step_kw or RESOLUTION_KW
+        for finished, (site, safe) in enumerate(self._safe.items()):
+            self._stop.done = SAFE_PROGRESS + (1 - SAFE_PROGRESS) * finished / len(self._safe)
+            cap = self._cap(site)
+            if safe.limit or cap.limit:
+                search = SettledSearch(precheck, partial(_one_unit, site), grid_kw, effort, self._stop)
+                self._settled[site] = search.settled(safe.kw, cap.kw)
+            else:
+                self._settled[site] = Settled(safe.kw, None, [])
+
+    def _cap(self, site: int) -> SizeCap:
+        """Return the largest unit that the limits on size allow at a site, in whole steps."""
+        cap = self._caps[self.study.network.sites["bus"][site]]
+        return SizeCap(in_steps(cap.kw, self._step_kw), cap.limit)
+
+    def _row(self, site: int, safe: Capacity, settled: Settled | None) -> BusCapacity:
+        study, (k, phase, _), cap = self.study, self.study.network.sites[site].item(), self._cap(site)
+        bus, least_kw = study.network.bus_ids[k], study.problem.limits.min_kw - ROUNDING_KW
 
         def rating_kw(found: Capacity | Settled) -> float | None:
-            kw = round(in_steps(found.kw, self._step_kw), 9)
-            return None if not (found.limit or cap) else kw if kw >= least_kw else 0.0
+            if not (found.limit or cap.limit):
+                return None
+            kw = round_down(found.kw, self._step_kw)
+            return kw if kw >= least_kw else 0.0
 
-        by_voltage = [rating_kw(found) for found in (held, settled) if found and is_voltage(found.limit)]
+        set_by_voltage = [rating_kw(found) for found in (safe, settled) if found and is_voltage(found.limit)]
         return BusCapacity(
             bus=bus,
             phase=phase or None,
-            capacity_kw=rating_kw(held),
-            limit=held.limit or cap,
-            element=(held.element or bus) if held.limit or cap else None,
-            **({} if held.period is None else study.period_fields(held.period)),
-            already_violated=held.already_violated,
+            capacity_kw=rating_kw(safe),
+            limit=safe.limit or cap.limit,
+            element=(safe.element or bus) if safe.limit or cap.limit else None,
+            **({} if safe.period is None else study.period_fields(safe.period)),
+            already_violated=safe.already_violated,
             settled_capacity_kw=rating_kw(settled) if settled else None,
-            settled_limit=(settled.limit or cap) if settled else None,
+            settled_limit=(settled.limit or cap.limit) if settled else None,
             settled_failing_kw=[kw for kw in settled.failing_kw if kw >= least_kw] if settled else [],
-            unrated_above_kw=unrated_above_kw(study, np.array([site]), *by_voltage) if by_voltage else None,
+            unrated_above_kw=unrated_above_kw(study, np.array([site]), *set_by_voltage) if set_by_voltage else None,
         )
 
-    def obstacles(self) -> list[Obstacle]:
-        """The existing violations that set most of the capacities."""
-        blocked = {site: held for site, held in self.held.items() if held.already_violated}
-        sites = {held.element: site for site, held in blocked.items()}
-        commonest = Counter(held.element for held in blocked.values()).most_common(MOST_OBSTACLES)
-        return [self._obstacle(sites[element]) for element, _ in commonest]
-
     def _obstacle(self, site: int) -> Obstacle:
-        study, held = self.study, self.held[site]
-        period, (element, side) = held.period or 0, divmod(held.culprit, 2)
-        units = study.units(_one_unit(site, held.kw + TRIAL_SHARE / study.limits.per_kw))
+        """Describe the existing violation that sets a site's capacity, from the flow of a slightly larger unit."""
+        study, safe = self.study, self._safe[site]
+        period, (element, direction) = safe.period or 0, divmod(safe.constraint, 2)
+        units = study.units(_one_unit(site, safe.kw + OVERSIZE_SHARE / study.limits.per_kw))
         demand, controls = study.periods.demand.at([period]), study.before.controls[period]
         after = solve_period(study.network, demand, units, controls, acting=False)
         after = after or study.solution(study.before, period)
-        others = others_worsened(study, side, element, period, after)
-        return obstacle(study, side, element, period, after, [int(study.network.sites["bus"][site])], others)
+        others = others_worsened(study, direction, element, period, after)
+        unit_buses = [int(study.network.sites["bus"][site])]
+        return describe_obstacle(study, direction, element, period, after, unit_buses, others)
 
 
 def _one_unit(site: int, kw: float) -> Plan:

@@ -14,7 +14,7 @@ from feederplan.solver.documents.messages import Code, Message, messages_of, wor
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import MOST_HOSTING_TASKS, HostingRequest
 from feederplan.solver.documents.results.hosting import HostingResult
-from feederplan.solver.hosting.notes import left_out, not_studied, on_controls, on_ratings, unrated_cause
+from feederplan.solver.hosting.notes import controls_notes, left_out, not_studied, rating_notes, unrated_cause
 from feederplan.solver.hosting.survey import Survey
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.planning.candidates import choose_sites
@@ -104,9 +104,9 @@ class Hosting(Kind[HostingRequest, HostingResult]):
             result=result,
             ranks=[order[row.bus] for row in buses],
             sites=[study.network.bus_ids[k] for k in study.network.sites["bus"][sites]],
-            unsettled=(len(survey.held) - len(survey.settled)) * survey.settles,
+            unsettled=survey.unsettled,
             gives_power=bool(study.periods.output.any()),
-            on_controls=list(on_controls(study, request.settled)),
+            on_controls=list(controls_notes(study, request.settled)),
             unrated=unrated_cause(study),
         ).model_dump(mode="json")
 
@@ -157,7 +157,7 @@ def _notes(parts: list[Part], result: HostingResult) -> Iterator[Message]:
     yield from part.on_controls
     yield from obstacle_messages(problem.limits, result.held_back_by)
     if part.unrated:
-        yield from on_ratings(*part.unrated, buses)
+        yield from rating_notes(*part.unrated, buses)
     yield from Code.NOT_STUDIED.each(each.message for each in result.not_studied if each.reason != "not_selected")
     if problem.economics or problem.objective != "loss_and_voltage":
         yield Code.OBJECTIVE_IGNORED.says(

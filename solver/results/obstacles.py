@@ -47,33 +47,37 @@ def obstacles_of(study: Study, after: TimeSeries) -> list[Obstacle]:
     rise -= after.bounds.elements["weight"] * np.where(blamed, study.before.extremes["worst"][:STEP], 0)
     blamed &= rise < np.where(np.arange(rise.shape[1]) < after.bounds.ends[0], FAR_PU, FAR_SHARE)
     culprits: dict[tuple[int, str], tuple[int, int]] = {}
-    for side, e in np.argwhere(blamed)[np.argsort(-extremes["excess"][blamed], kind="stable")].tolist():
-        culprits.setdefault((limit_number(after.bounds, side, e), name_element(study.network, e)[0]), (side, e))
+    for direction, e in np.argwhere(blamed)[np.argsort(-extremes["excess"][blamed], kind="stable")].tolist():
+        culprits.setdefault(
+            (limit_number(after.bounds, direction, e), name_element(study.network, e)[0]), (direction, e)
+        )
     counts, found = Counter(limit for limit, _ in culprits), []
     buses = study.network.sites["bus"][after.units["site"]].tolist()
-    for (limit, _), (side, e) in list(culprits.items())[:MOST_OBSTACLES]:
-        period = int(extremes["excess_period"][side, e])
-        found.append(obstacle(study, side, e, period, study.solution(after, period), buses, counts[limit] - 1))
+    for (limit, _), (direction, e) in list(culprits.items())[:MOST_OBSTACLES]:
+        period = int(extremes["excess_period"][direction, e])
+        found.append(
+            describe_obstacle(study, direction, e, period, study.solution(after, period), buses, counts[limit] - 1)
+        )
     return found
 
 
-def others_worsened(study: Study, side: int, e: int, period: int, after: Solution) -> int:
+def others_worsened(study: Study, direction: int, e: int, period: int, after: Solution) -> int:
     """How many other existing violations of an element's limit this flow takes beyond their bounds."""
-    bounds, before, sign = study.bounds, study.solution(study.before, period).values, -1 if side == LOW else 1
-    was_past = sign * (before - bounds.elements["low" if side == LOW else "high"]) > 0
-    worse = np.flatnonzero(was_past & (sign * (after.values - bounds.allowed(before)[side]) > 0)).tolist()
-    alike = [k for k in worse if limit_number(bounds, side, k) == limit_number(bounds, side, e)]
+    bounds, before, sign = study.bounds, study.solution(study.before, period).values, -1 if direction == LOW else 1
+    was_past = sign * (before - bounds.elements["low" if direction == LOW else "high"]) > 0
+    worse = np.flatnonzero(was_past & (sign * (after.values - bounds.allowed(before)[direction]) > 0)).tolist()
+    alike = [k for k in worse if limit_number(bounds, direction, k) == limit_number(bounds, direction, e)]
     return len({name_element(study.network, k)[0] for k in [e, *alike]}) - 1
 
 
-def obstacle(
-    study: Study, side: int, e: int, period: int, after: Solution, unit_buses: list[int], others: int
+def describe_obstacle(
+    study: Study, direction: int, e: int, period: int, after: Solution, unit_buses: list[int], others: int
 ) -> Obstacle:
     """An element that units at these buses worsen in this period, of which `after` is the flow with them."""
-    network, limit = study.network, LIMITS[limit_number(study.limits, side, e)]
+    network, limit = study.network, LIMITS[limit_number(study.limits, direction, e)]
     (name, _), before = name_element(network, e), study.solution(study.before, period)
-    worst, hours = study.before.extremes[["worst", "hours"]][side, e].item()
-    value = in_its_unit(limit, -worst if side == LOW else worst)
+    worst, hours = study.before.extremes[["worst", "hours"]][direction, e].item()
+    value = in_its_unit(limit, -worst if direction == LOW else worst)
     cause = "power_flow" if np.allclose(after.controls, before.controls) else "controls"
     noun, k = "The source at bus" if limit == "max_reverse_kw" else "Bus", network.index.get(name, 0)
     secondary = secondary_buses(network)

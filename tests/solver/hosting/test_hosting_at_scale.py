@@ -1,4 +1,4 @@
-"""What makes hosting capacity quick changes no answer: groups of periods against the plain search, and tasks."""
+"""What makes hosting capacity quick changes no answer: clusters of periods against the plain search, and tasks."""
 
 import random
 
@@ -8,12 +8,12 @@ import pytest
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from feederplan.solver import jobs
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.flow.solution import UNIT
+from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.hosting import capacity as search
-from feederplan.solver.hosting.clusters import Group, Grouping
-from feederplan.solver.hosting.headroom import load_centre
-from feederplan.solver.hosting.flow_batch import new_probe
+from feederplan.solver.hosting.clusters import Cluster, ClusterTree
+from feederplan.solver.hosting.flow_batch import new_batch
+from feederplan.solver.hosting.headroom import solve_centre
 from tests.random_feeders import random_feeder
 from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, feeder_of, hosting, job, line, load
@@ -57,18 +57,18 @@ def sizes(result):
 
 @pytest.fixture
 def cleared(monkeypatch):
-    """Whether each place that was held against a group of periods fitted."""
-    verdicts, fit = [], search.fit
+    """Whether each candidate that was held against a cluster of periods fitted."""
+    verdicts, fit = [], search.cluster_margins
 
     def watched(*args):
         fit(*args)
         verdicts.extend(args[-1] > 0)
 
-    monkeypatch.setattr(search, "fit", watched)
+    monkeypatch.setattr(search, "cluster_margins", watched)
     return verdicts
 
 
-def test_groups_of_periods_give_the_capacities_of_the_plain_search(monkeypatch, cleared):
+def test_clusters_of_periods_give_the_capacities_of_the_plain_search(monkeypatch, cleared):
     cases = [varied_case(seed) for seed in range(SEEDS // 3)]
     grouped = [hosting(feeder, **problem) for feeder, problem in cases]
     assert 0.1 < np.mean(cleared) < 0.95
@@ -113,10 +113,10 @@ def tight_case(seed):
     return feeder, problem | {"limits": limits}
 
 
-def test_groups_find_the_period_that_binds_under_tight_limits_without_a_hint(monkeypatch, cleared):
-    cases, order = [tight_case(seed) for seed in range(SEEDS // 3)], search._order_periods
+def test_clusters_find_the_period_that_binds_under_tight_limits_without_a_hint(monkeypatch, cleared):
+    cases, order = [tight_case(seed) for seed in range(SEEDS // 3)], search.order_periods
     with monkeypatch.context() as patch:
-        patch.setattr(search, "_order_periods", lambda *given: np.split(np.concatenate(order(*given))[::-1], [1]))
+        patch.setattr(search, "order_periods", lambda *given: np.split(np.concatenate(order(*given))[::-1], [1]))
         grouped = [hosting(feeder, **problem) for feeder, problem in cases]
     assert 0.05 < np.mean(cleared) < 0.95
     assert len({row.limit for result in grouped for row in result.buses if row.capacity_kw}) >= 4
@@ -127,23 +127,23 @@ def test_groups_find_the_period_that_binds_under_tight_limits_without_a_hint(mon
 
 
 def fitting(feeder, problem, periods, kw):
-    """Whether each row of `kw`, by bus, fits those periods as one group."""
+    """Whether each row of `kw`, by bus, fits those periods as one cluster."""
     study = job(feeder, kind="hosting_capacity", problem=problem).study()
-    probe = new_probe(study, np.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)], UNIT))
-    group, slack = Group(Grouping(study), periods), np.full(kw.shape, -1.0)
-    list(group.room(probe))
+    batch = new_batch(study, NewUnit.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)]))
+    cluster, margins = Cluster(ClusterTree(study), periods), np.full(kw.shape, -1.0)
+    list(cluster.headroom(batch))
     sites = np.array([[study.network.index[bus]] for bus in study.network.index if bus not in sources(feeder)])
-    if len(group.kept_room) and load_centre(probe, group.centre):
-        for row, out in zip(kw, slack, strict=True):
-            search.fit(probe, sites, row, group.share, group.kept_room, out)
-    return slack > 0
+    if len(cluster.cached_headroom) and solve_centre(batch, cluster.centre):
+        for row, out in zip(kw, margins, strict=True):
+            search.cluster_margins(batch, sites, row, cluster.weight, cluster.cached_headroom, out)
+    return margins > 0
 
 
 def sources(feeder):
     return {source.bus for source in feeder.sources}
 
 
-def test_no_size_above_the_least_capacity_in_a_group_fits_it():
+def test_no_size_above_the_least_capacity_in_a_cluster_fits_it():
     shares, close = np.array([0.9, 1, 1.01, 1.1, 1.5, 3, 10])[:, None], []
     for seed in range(SEEDS // 2):
         feeder, problem = varied_case(seed, periods=6, width=(0.01, 0.1, 0.4, 1)[seed // 2 % 4])
@@ -155,7 +155,7 @@ def test_no_size_above_the_least_capacity_in_a_group_fits_it():
     assert np.mean(close) > 0.25
 
 
-def test_a_year_takes_a_few_groups_a_bus_even_where_another_circuit_breaks_a_limit(cleared):
+def test_a_year_takes_a_few_clusters_a_bus_even_where_another_circuit_breaks_a_limit(cleared):
     own = synthetic_feeder(100)
     feeder = changed(
         own,
