@@ -16,9 +16,10 @@ def power_flow(
     load_scale: float = 1.0,
     capacitors: Sequence[GivenCapacitor] = (),
 ) -> Flow:
-    """The flow with these units added. Raises InputError if the feeder is at fault, or cannot carry it."""
+    """Return the flow with these units added. Raises InputError if the feeder is at fault, or cannot carry its load."""
     return solve_snapshot(compile_network(feeder), generators, load_scale, capacitors).detail.describe()
 
 
 def sensitivity(feeder: Feeder, load_scale: float = 1.0) -> Sensitivity:
+    """Return each bus's loss sensitivity (APLS) at this multiple of the load, and the candidates that it ranks."""
     return apls.sensitivity(solve_snapshot(compile_network(feeder), load_scale=load_scale))

@@ -17,7 +17,10 @@ from feederplan.solver.planning.study import Study
 
 
 def with_groups(request: EvaluateRequest) -> EvaluateRequest:
-    """The mix gains a group for each technology of the plan that it lacks, and each unit the number of its group."""
+    """Give each unit the number of its group, and the mix a group for each technology of the plan that it lacks.
+
+    Raises InputError if a unit names a group of another technology.
+    """
     problem, plan = request.problem, request.plan
     default = next(iter(problem.technologies), problem.technology)
     wanted = dict.fromkeys(technology_of(unit, default) for unit in plan.built)
@@ -45,7 +48,10 @@ def with_groups(request: EvaluateRequest) -> EvaluateRequest:
 
 
 def filled_plan(study: Study, plan: GivenPlan) -> GivenPlan:
-    """With each generator's kvar and each battery's kWh. Raises InputError, also for a price that is missing."""
+    """Return the plan with each generator's kvar and each battery's kWh.
+
+    Raises InputError for a site or a battery that cannot be, and for a price that the plan needs and the request lacks.
+    """
     refuse([*_site_faults(study, plan), *_battery_faults(study, plan)])
     groups = study.groups
     generators = [
@@ -56,15 +62,15 @@ def filled_plan(study: Study, plan: GivenPlan) -> GivenPlan:
     ]
     batteries = [unit.model_copy(update={"energy_kwh": _kwh(study, unit)}) for unit in plan.batteries]
     plan = plan.model_copy(update={"generators": generators, "batteries": batteries})
-    parts = plan_of(study, plan.built)
+    compiled = plan_of(study, plan.built)
 
     def exporting() -> Floats:
-        found = (study.series(parts).supply_kw < 0) | (study.before.supply_kw < 0)
+        found = (study.series(compiled).supply_kw < 0) | (study.before.supply_kw < 0)
         if any(unit.schedule_kw is None for unit in batteries):
-            found |= may_export(study, np.bincount(parts.groups, parts.kw, len(groups)).astype(float)) > 0
+            found |= may_export(study, np.bincount(compiled.groups, compiled.kw, len(groups)).astype(float)) > 0
         return np.asarray(found, float)
 
-    refuse(price_faults(study.problem, study.periods, sorted(set(parts.groups.tolist())), exporting))
+    refuse(price_faults(study.problem, study.periods, sorted(set(compiled.groups.tolist())), exporting))
     return plan
 
 

@@ -1,4 +1,4 @@
-"""The main job: search for the best plan, and report it."""
+"""The job kind `optimize`: search for the best plan, and report it."""
 
 import secrets
 from collections.abc import Collection, Iterator
@@ -7,10 +7,15 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.faults import Fault, InputError, Place, refuse
+from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.profile import Period
 from feederplan.solver.documents.progress import Watcher, unwatched
-from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
+from feederplan.solver.documents.requests.algorithms import Abc, Algorithm, Bat, Exact, Malo
 from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.requests.mix import Group
+from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.optimize.driver import search
@@ -20,12 +25,17 @@ from feederplan.solver.planning.storage import order_faults
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.search_result import report
 
+NO_LOSS_KW = 1e-12
+"""A loss below this is rounding, and no search can lower it."""
+
 
 def new_seed() -> int:
+    """Return a random seed that fits a signed 32-bit integer, so that any client can send it back."""
     return secrets.randbelow(2**31)
 
 
 def seeded(algorithm: Algorithm) -> Algorithm:
+    """Return the algorithm's settings with a random seed, if it needs one and has none."""
     if isinstance(algorithm, Exact) or algorithm.seed is not None:
         return algorithm
     return algorithm.model_copy(update={"seed": new_seed()})
@@ -49,7 +59,7 @@ def check_searchable(study: Study, algorithms: dict[Place, Algorithm], aims: Col
         message = "The objective capacity counts PV and wind, and the mix has neither. Add a group of one."
         raise InputError([Fault(("problem", "mix"), message)])
     lowers_loss = {"loss_and_voltage", "loss"} & {problem.objective, *aims}
-    if lowers_loss and study.peak.loss_kw < 1e-12 and study.before.loss_kw.max() < 1e-12:
+    if lowers_loss and study.peak.loss_kw < NO_LOSS_KW and study.before.loss_kw.max() < NO_LOSS_KW:
         message = (
             "The feeder loses nothing without new units, so there is no loss to lower. Give it load and resistance."
         )
@@ -57,7 +67,10 @@ def check_searchable(study: Study, algorithms: dict[Place, Algorithm], aims: Col
 
 
 def may_export(study: Study, kw: Floats) -> Floats:
-    """By period, 1 if power can flow back, with so many kW in each group."""
+    """Return 1 for each period in which power may flow back at the sources, and 0 for the others.
+
+    `kw` is the total rating of each group, with the shape (groups,). The losses are taken to vanish, to be safe.
+    """
     given_kw = study.periods.demand.factors[:, study.periods.columns] @ kw
     return np.asarray(given_kw > study.before.supply_kw - study.before.loss_kw, float)
 
@@ -77,27 +90,50 @@ def _battery_faults(study: Study, algorithms: dict[Place, Algorithm]) -> Iterato
 
 
 def optimize(study: Study, request: OptimizeRequest, watcher: Watcher = unwatched) -> OptimizeResult:
+    """Run the request's search on the study, and return its result."""
     start = clock()
     found = search(study, request.algorithm, watcher)
     return report(study, request, found, clock() - start)
 
 
 def effort_of(algorithm: Algorithm, units: int) -> Effort:
+    """Return the size of one search for so many units."""
     if isinstance(algorithm, Exact):
         return Effort(units, time_limit_s=algorithm.time_limit_s)
     return Effort(units, population=algorithm.population, iterations=algorithm.iterations)
 
 
 class Optimize(Kind[OptimizeRequest, OptimizeResult]):
+    """One search for the best plan, as a single task."""
+
     def prepare(self, study: Study, request: OptimizeRequest) -> OptimizeRequest:
+        """Check that the algorithm can take the problem, and draw its seed."""
         check_searchable(study, {("algorithm",): request.algorithm})
         return request.model_copy(update={"algorithm": seeded(request.algorithm)})
 
     def effort(self, request: OptimizeRequest) -> Effort:
+        """Return the size of the one search."""
         return effort_of(request.algorithm, request.problem.most_units)
 
     def run_task(self, study: Study, request: OptimizeRequest, index: int, watcher: Watcher) -> Json:
+        """Run the search. The output is the whole result."""
         return optimize(study, request, watcher).model_dump(mode="json")
 
     def assemble(self, request: OptimizeRequest, outputs: list[Json | None]) -> OptimizeResult | None:
+        """Read the result back from the one output."""
         return OptimizeResult.model_validate(outputs[0]) if outputs[0] else None
+
+    def warm_up_jobs(self, radial: Feeder, meshed: Feeder) -> Iterator[tuple[Feeder, OptimizeRequest]]:
+        """Yield each algorithm and a battery on both engines, and the proofs for a mix and for many units."""
+
+        def request(problem: Problem, algorithm: Algorithm) -> OptimizeRequest:
+            return OptimizeRequest(feeder_id="warm-up", problem=problem, algorithm=algorithm)
+
+        pv, battery = Group(technology="pv"), Group(technology="battery", hours=1, round_trip=1)
+        with_battery = Problem(mix=[pv, battery], sites=["6"], periods=[Period(), Period(load_scale=0.5)])
+        for feeder in (radial, meshed):
+            for algorithm in (Exact(gap=0.1), Malo(iterations=1), Bat(iterations=1), Abc(iterations=1)):
+                yield feeder, request(Problem(units=2), algorithm)
+            yield feeder, request(with_battery, Exact())
+        yield radial, request(Problem(mix=[pv, Group(technology="capacitor")]), Exact(gap=0.1))
+        yield builtin_feeder("ieee118"), request(Problem(units=10), Exact(gap=0.01))

@@ -16,12 +16,15 @@ _WORDS = {
 
 
 def preparing() -> list[str]:
-    """What this process is waiting for."""
+    """Return in words the parts of the solver whose compilation this process is waiting for."""
     return sorted(set(map(_in_words, awaited())))
 
 
 def while_preparing(listener: Callable[[str], None]) -> AbstractContextManager[None]:
-    """Tell `listener`, between the steps of a compile, what this thread waits for. It may raise to give up."""
+    """Return a context in which `listener` is told what this thread waits for, between the steps of a compilation.
+
+    The listener may raise to give up.
+    """
     return listening(lambda module: listener(_in_words(module)))
 
 

@@ -17,13 +17,15 @@ from feederplan.solver.planning.plan import Found
 from feederplan.solver.planning.plan_units import plan_of
 from feederplan.solver.planning.planned import planned_feeder
 from feederplan.solver.planning.study import Study
-from feederplan.solver.results.findings import not_checked
 from feederplan.solver.results.flows import full_flow
+from feederplan.solver.results.not_checked import not_checked
 from feederplan.solver.results.search_result import report
 
 
 @dataclass(frozen=True)
 class Replay:
+    """The inputs of a stored job of this `kind`. Its study is compiled at first use, and then kept."""
+
     feeder: Feeder
     problem: Problem
     profile: Profile | None
@@ -34,30 +36,31 @@ class Replay:
         return study_for(self.kind, self.feeder, self.problem, self.profile)
 
     def peak_flow(self) -> Flow:
-        """Without new units."""
+        """Return the flow at the peak load, without new units."""
         return self._study.peak.detail.describe()
 
     def sensitivity(self) -> Sensitivity:
-        """At the peak load."""
+        """Return each bus's loss sensitivity (APLS) at the peak load, without new units."""
         return sensitivity(self._study.peak)
 
     def output(self) -> tuple[Floats, Floats]:
-        """By period: its hours, and what a new unit gives per unit of its rating."""
+        """Return each period's hours, and a new unit's output in it per unit of its rating. Both are (periods,)."""
         return self._study.periods.hours, self._study.periods.output
 
     def not_checked(self) -> list[str]:
+        """Return the sentences on what the job did not check, for results that do not store them."""
         return not_checked(self._study)
 
     def result(self, units: Sequence[Unit | NewCapacitor | Battery]) -> OptimizeResult:
-        """The flows and limits of a plan of which a job kept only the summary. `units` is its `built`."""
+        """Return the full result for a plan of which a job kept only the summary. `units` is the summary's `built`."""
         found = Found(plan_of(self._study, units), within_limits=True, evaluations=0)
         return report(self._study, OptimizeRequest(feeder_id="replayed", problem=self.problem), found, 0)
 
     def flows(self, units: Sequence[Unit | NewCapacitor | Battery], period: int) -> tuple[Flow, Flow]:
-        """A result's `before` and `after`, with this period in place of the peak. Raises InputError if it has none."""
+        """Return the flows without and with the units in one period. Raises InputError if there is no such period."""
         study, period = self._study, self._study.checked_period(period)
         return full_flow(study, study.before, period), full_flow(study, study.series(plan_of(study, units)), period)
 
     def planned_feeder(self, units: Sequence[Unit | NewCapacitor | Battery], period: int | None = None) -> Feeder:
-        """By default, in the period of the peak load."""
+        """Return the feeder with these units built, as it stands in one period: by default, that of the peak load."""
         return planned_feeder(self._study, units, period)

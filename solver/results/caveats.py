@@ -7,11 +7,12 @@ from contextlib import suppress
 import numpy as np
 
 from feederplan.solver.documents.builtin import builtin_profile
-from feederplan.solver.documents.faults import InputError, cited, in_hours, listing
+from feederplan.solver.documents.faults import InputError, cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
 from feederplan.solver.documents.results.plan import LightLoad
 from feederplan.solver.planning.candidates import default_cap
+from feederplan.solver.planning.economics import YEAR_H
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.storage import FORESIGHT
 from feederplan.solver.planning.study import Study, compile_study
@@ -30,12 +31,17 @@ CAPACITORS_ALONE = (
     "This is one snapshot, and a capacitor that suits this load can raise the loss at a lighter one. "
     'For what a year brings, use your own profile or the built-in "typical-year".'
 )
-_QUANTITIES = {
-    "min_voltage_pu": "The voltage is still too low",
-    "max_voltage_pu": "The voltage is still too high",
-    "max_loading_pct": "A branch is still overloaded",
-    "max_reverse_kw": "Too much power still flows back",
-    "max_unbalance_pct": "The unbalance is still too high",
+CLEARLY_WORSE = 1.1
+"""A plan is said to worsen a violation if it takes the value this many times as far past the limit as it was."""
+AT_CAP = 1e-4
+"""A size within this share of its cap is held back by it."""
+
+_STATES = {
+    "min_voltage_pu": "The voltage is {} too low",
+    "max_voltage_pu": "The voltage is {} too high",
+    "max_loading_pct": "A branch is {} overloaded",
+    "max_reverse_kw": "Too much power {} flows back",
+    "max_unbalance_pct": "The unbalance is {} too high",
 }
 _LET_PASS = {
     "waived": "at an element that is waived",
@@ -44,48 +50,62 @@ _LET_PASS = {
 }
 
 
+def already_broken(study: Study, check: LimitCheck) -> Message:
+    """Say that the feeder breaks a limit as it is, for how long, and what would mend it. The plan builds nothing."""
+    lasting = "" if check.hours is None else f" for {_hours_of_the_profile(study, check.hours)}"
+    state = _STATES[check.limit].format("already")
+    return Code.STILL_BROKEN.says(f"{state}{lasting}. {check.message} {_cure(check)}", check.limit)
+
+
 def still_broken(
-    study: Study,
-    check: LimitCheck,
-    existing: list[LimitCheck],
-    let_pass: list[Tolerated],
-    worsens_nothing: bool,
-    builds: bool,
-) -> str:
-    """Of a limit that the feeder breaks with the plan and without it."""
-    lasting = "" if check.hours is None else f" for {in_hours(check.hours)} of {in_hours(study.periods.hours.sum())} h"
-    if not builds:
-        cure = _cure(check)
-        return f"{_QUANTITIES[check.limit]}, as nothing is built{',' * bool(lasting)}{lasting}. {check.message} {cure}"
-    before = next(each for each in existing if each.limit == check.limit)
-    lasting = lasting and f":{lasting}, against {in_hours(before.hours or 0)} h before"
+    study: Study, check: LimitCheck, before: LimitCheck, let_pass: list[Tolerated], worsens_nothing: bool
+) -> Message:
+    """Say that the feeder breaks a limit with the plan, as it did `before`, and whether the plan is to blame."""
     rules = {each.element: each.rule for each in let_pass if each.limit == check.limit}
-    blame, cure = "which makes it no worse" if worsens_nothing else "as without it", f" {_cure(check)}"
+    cure = f" {_cure(check)}"
     if check.element in rules:
         blame = _LET_PASS[rules[check.element]]
-    elif not worsens_nothing and abs(check.value - check.allowed) > 1.1 * abs(before.value - before.allowed):
+    elif worsens_nothing:
+        blame = _LET_PASS["no_worse"]
+    elif abs(check.value - check.allowed) > CLEARLY_WORSE * abs(before.value - before.allowed):
         blame, cure = f"which makes it worse than the {before.value:.5g} that it reaches today", ""
-    return f"{_QUANTITIES[check.limit]} with this plan, {blame}{lasting}. {check.message}{cure}"
+    else:
+        blame = "as it is without it"
+    text = f"{_STATES[check.limit].format('still')} with this plan, {blame}."
+    if check.hours is not None:
+        lasting = _hours_of_the_profile(study, check.hours)
+        text += f" That lasts {lasting}, against {in_hours(before.hours or 0)} without the plan."
+    return Code.STILL_BROKEN.says(f"{text} {check.message}{cure}", check.limit)
+
+
+def _hours_of_the_profile(study: Study, hours: float) -> str:
+    """Return a duration as "21 hours a year" if the periods span a year, and otherwise as "5 of the 24 hours"."""
+    total = float(study.periods.hours.sum())
+    if math.isclose(total, YEAR_H):
+        return f"{in_hours(hours)} {'hour' if hours == 1 else 'hours'} a year"
+    return f"{in_hours(hours)} of the {in_hours(total)} hours"
 
 
 def _cure(check: LimitCheck) -> str:
-    element, off = cited(check.element or ""), math.ceil(1000 * abs(check.value - check.allowed)) / 1000
+    """Say what would bring the element back within its limit. Amounts are rounded up, so that they are enough."""
+    element, excess = cited(check.element or ""), math.ceil(1000 * abs(check.value - check.allowed)) / 1000
     more_pct = math.ceil(100 * (check.value / (check.allowed or 1) - 1))
-    then = " then" * (check.period is not None)
+    then = "" if check.period is None else " then"
     cures = {
-        "min_voltage_pu": f"{off:g} pu more at bus {element}{then}, from a higher set point or tap, a capacitor, "
+        "min_voltage_pu": f"{excess:g} pu more at bus {element}{then}, from a higher set point or tap, a capacitor, "
         "a regulator or a heavier conductor",
-        "max_voltage_pu": f"{off:g} pu less at bus {element}{then}, from a lower set point or tap, or from existing "
+        "max_voltage_pu": f"{excess:g} pu less at bus {element}{then}, from a lower set point or tap, or from existing "
         "generators that absorb kvar or are curtailed",
         "max_loading_pct": f"a rating of branch {element} that is {more_pct} % "
         "higher, or moving load or generation off it",
-        "max_reverse_kw": f"curtailing or storing {math.ceil(off):,} kW of the existing generation{then}",
+        "max_reverse_kw": f"curtailing or storing {math.ceil(excess):,} kW of the existing generation{then}",
         "max_unbalance_pct": f"moving load between the phases at and beyond bus {element}",
     }
     return f"Mending it takes {cures[check.limit]}."
 
 
 def at_light_load(study: Study, plan: Plan) -> LightLoad:
+    """Judge a snapshot's plan again at `light_load_scale` times its load, with all generation at its rating."""
     scale = study.problem.light_load_scale * study.problem.load_scale
     with suppress(InputError):
         light = compile_study(study.network, study.problem.model_copy(update={"load_scale": scale}), full_output=True)
@@ -96,7 +116,8 @@ def at_light_load(study: Study, plan: Plan) -> LightLoad:
     return LightLoad(load_scale=scale, max_voltage_pu=None, violations=[])
 
 
-def fails(light: LightLoad | None) -> bool:
+def fails_at_light_load(light: LightLoad | None) -> bool:
+    """Return whether the plan was judged at light load, and breaks a limit or has no power flow then."""
     return bool(light and light.fails)
 
 
@@ -120,7 +141,7 @@ def _at_light_load_in_words(study: Study, light: LightLoad) -> str:
 
 
 def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
-    """With the same plan over a day, as the measure of how much the snapshot flatters it."""
+    """Say that a snapshot flatters a plan, and by how much, from the same plan over the built-in typical day."""
     over_a_day = ""
     with suppress(InputError):
         day = compile_study(study.network, study.problem, builtin_profile("typical-day"))
@@ -134,18 +155,20 @@ def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
 
 
 def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[Message]:
-    """Of a completed plan."""
+    """Say what a completed plan assumes of its batteries, and which caps that the user never set hold it back."""
     if plan.kw[study.batteries(plan)].any():
         yield Code.PERFECT_FORESIGHT.says(FORESIGHT)
     caps = np.array([default_cap(study, group) for group in study.groups])[plan.groups]
-    if held := {study.groups[number].technology for number in plan.groups[np.isclose(plan.kw + plan.kvar, caps, 1e-4)]}:
+    at_cap = plan.groups[np.isclose(plan.kw + plan.kvar, caps, AT_CAP)]
+    if nouns := sorted({study.groups[number].traits.noun for number in at_cap}):
         yield Code.AT_DEFAULT_SIZE_CAP.says(
-            f"Without a largest size of its own, a {listing(sorted(held))} stops at the feeder's peak power, as "
+            f"Without a largest size of its own, a {' or '.join(nouns)} stops at the feeder's peak power, as "
             "one does here. To allow more, give its group max_kw or max_kvar."
         )
     if study.problem.objective == "capacity" and any(check.limit == "max_penetration" for check in binding):
         yield Code.AT_MAX_PENETRATION.says(
-            "max_penetration holds this capacity back, and is no limit of the network. Raise it to see what is."
+            "max_penetration holds this capacity back, and is no limit of the network. Raise it to see how much the "
+            "network can take."
         )
 
 

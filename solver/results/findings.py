@@ -1,32 +1,33 @@
-"""Each limit at the element and period where a plan comes closest to it, in the planner's words."""
+"""Each network limit at the element and period where a plan comes closest to it, in the planner's words."""
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.faults import cited, citing, in_hours
+from feederplan.solver.arrays import Floats, Mask
+from feederplan.solver.documents.faults import cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.flow.interface import GAUGES, NODES, Network
 from feederplan.solver.flow.solution import Solution
-from feederplan.solver.planning.candidates import size_limits
 from feederplan.solver.planning.extremes import HIGH, LOW
 from feederplan.solver.planning.limits import BROKEN, LIMITS, NO_WORSE, Bounds
-from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries, in_order
-from feederplan.solver.planning.totals import total_limits
 from feederplan.solver.planning.verdict import excusable_elements
 
 REACHED = 1e-4
 """A plan this close to a limit, in per unit, is held back by it."""
-
+LIMIT_DECIMALS = 12
+"""A limit that was squared for the engine is rounded to so many decimals, to give back the stated figure."""
+_INVISIBLE_CHANGE = 1e-4
+"""A value that changes by less than this share would print the same before and after, so the change is printed."""
+_ROUNDING_H = 1e-9
+"""Two sums of hours that differ by less than this are equal."""
 
 _FINDINGS = {
     "min_voltage_pu": "Bus {} is at {:.4f} pu",
@@ -39,66 +40,81 @@ _FINDINGS = {
 
 
 class Checked(NamedTuple):
+    """A limit's entry in the result, with what the solver needs to rank it against the others."""
+
     check: LimitCheck
     excess: float
-    """How far past the limit, in per unit. Negative within it."""
+    """How far past the limit the value is, in per unit. It is negative within the limit."""
     held: bool = False
-    """No unit can move the element."""
+    """Whether a source holds the element's voltage, so that no unit can move it."""
     was_broken: bool = False
-    """The element is past the limit in that period without the units."""
+    """Whether the element is past the limit in that period without the units."""
 
     @property
     def broken(self) -> bool:
+        """Whether the value is past the limit by more than the tolerance of the power flow."""
         return self.excess > BROKEN
 
     @property
     def reached(self) -> bool:
+        """Whether the limit binds: the plan keeps it by less than REACHED, at an element that units can move."""
         return -REACHED < self.excess <= BROKEN and not self.held
 
 
 def network_checks(
-    study: Study, series: TimeSeries, *, judged: bool = False, among: NDArray[np.bool_] | None = None
+    study: Study, series: TimeSeries, *, judged: bool = False, among: Mask | None = None
 ) -> list[Checked]:
-    """The network limits that apply, over all periods or over those that `among` marks.
+    """Return each network limit that applies, at its worst element and period.
 
-    They are taken as stated or, if `judged`, as far as they count against the plan.
+    The limits are taken as stated or, if `judged`, as far as they count against the plan. `among` has the shape
+    (periods,), and marks the periods to consider; by default all are.
     """
-    solution, found, nodes = cache(partial(study.solution, series)), [], study.network.elements.nodes
-    bounds = series.bounds if judged else _as_stated(study.limits)
-    for limit, excess in zip(LIMITS, series.worst.excess if judged else series.worst.past, strict=True):
-        excess = excess if among is None else np.where(among, excess, -math.inf)
+    solution, found = cache(partial(study.solution, series)), []
+    bounds, is_held = series.bounds if judged else _as_stated(study.limits), study.network.elements.nodes["held"]
+    for limit, by_period in zip(LIMITS, series.worst.excess if judged else series.worst.past, strict=True):
+        excess = by_period if among is None else np.where(among, by_period, -math.inf)
         if excess[period := int(excess.argmax())] == -math.inf:
             continue
         if limit == "max_voltage_step_pu":
-            reading = _largest_step(bounds, solution(period), solution(period, tripped=True))
+            worst = _largest_step(bounds, solution(period), solution(period, tripped=True))
         else:
             before = study.solution(study.before, period) if bounds.no_worse else None
-            reading = _worst_element(bounds, limit, solution(period), before)
-        element, phase = name_element(study.network, reading.element)
-        hours, longer = float(study.periods.hours @ (excess > BROKEN)), ""
-        if reading.was is not None and excess[period] > BROKEN and (lasting := _lasts_longer(study, series, reading)):
-            hours = max(hours, lasting[0])
-            longer = f" It is past it for {in_hours(lasting[0])} h, against {in_hours(lasting[1])} h."
-        hunts = " The controls hunt then, and are held." * bool(judged and series.hunting[period])
-        finding = _FINDINGS[limit].format(cited(element) + f", phase {phase}," * bool(phase), max(reading.value, 0))
-        check = LimitCheck(
-            limit=limit,
-            element=element,
-            phase=phase or None,
-            **study.period_fields(period),
-            value=reading.value,
-            allowed=reading.allowed,
-            before=reading.was,
-            hours=None if study.periods.snapshot else hours,
-            message=f"{finding}{study.when(period)}{_held_against(study, limit, reading)}.{longer}{hunts}",
-        )
-        held = reading.element < len(nodes) and nodes["held"][reading.element]
-        found.append(Checked(check, excess[period], held, reading.was_broken))
+            worst = _worst_element(bounds, limit, solution(period), before)
+        check = _limit_check(study, series, limit, worst, excess, judged)
+        held = worst.element < len(is_held) and is_held[worst.element]
+        found.append(Checked(check, excess[period], held, worst.was_broken))
     return found
 
 
+def _limit_check(
+    study: Study, series: TimeSeries, limit: str, worst: "_WorstValue", excess: Floats, judged: bool
+) -> LimitCheck:
+    """Return the result's entry for a limit's worst value. `excess` is the limit's by period, in per unit."""
+    period, (element, phase) = int(excess.argmax()), name_element(study.network, worst.element)
+    name = f"{cited(element)}, phase {phase}," if phase else cited(element)
+    finding = _FINDINGS[limit].format(name, max(worst.value, 0))
+    message = f"{finding}{study.when(period)}{_comparison(study, limit, worst)}."
+    hours = float(study.periods.hours @ (excess > BROKEN))
+    if worst.before is not None and excess[period] > BROKEN and (longer := _lasts_longer(study, series, worst)):
+        hours = max(hours, longer[0])
+        message += f" It is past the limit for {in_hours(longer[0])} h, against {in_hours(longer[1])} h without them."
+    if judged and series.hunting[period]:
+        message += " The controls hunt then, so they are held."
+    return LimitCheck(
+        limit=limit,
+        element=element,
+        phase=phase or None,
+        **study.period_fields(period),
+        value=worst.value,
+        allowed=worst.allowed,
+        before=worst.before,
+        hours=None if study.periods.snapshot else hours,
+        message=message,
+    )
+
+
 def _as_stated(bounds: Bounds) -> Bounds:
-    """The bounds as the request states them, with no element waived."""
+    """Return the bounds as the request states them, with no element waived."""
     if not bounds.waives:
         return bounds
     elements = bounds.elements.copy()
@@ -108,14 +124,14 @@ def _as_stated(bounds: Bounds) -> Bounds:
 
 
 def in_its_unit(limit: str, value: float) -> float:
-    """A value as the engine reads it, in the unit of the limit."""
+    """Convert a value as the engine reads it, which is mostly a square, to the limit's unit: pu, % or kW."""
     if limit in ("max_reverse_kw", "max_voltage_step_pu"):
         return float(value)
     return math.sqrt(max(value, 0)) * (100 if limit.endswith("pct") else 1)
 
 
 def name_element(network: Network, element: int) -> tuple[str, int]:
-    """The id of its bus or branch, and its phase or 0."""
+    """Return the id of an element's bus or branch, and its phase, which is 0 if it has none of its own."""
     elements = network.elements
     kind = bisect_right(elements.ends, element)
     entry = elements[kind][element - (0, *elements.ends)[kind]]
@@ -124,35 +140,44 @@ def name_element(network: Network, element: int) -> tuple[str, int]:
     return network.sections[entry].id if kind == GAUGES else network.bus_ids[entry], 0
 
 
-class _Reading(NamedTuple):
-    """In the unit of the limit."""
+class _WorstValue(NamedTuple):
+    """The element that is farthest past a limit in one period, or closest to it. Values are in the limit's unit."""
 
     element: int
-    side: int
+    direction: int
+    """LOW or HIGH: which of the element's bounds it is."""
     value: float
     stated: float
     """The limit itself."""
     allowed: float
-    was: float | None = None
-    """Without the units, where what the element may reach rests on that."""
+    """What the element may reach, once waivers and the rule on existing violations have eased the limit."""
+    before: float | None = None
+    """The value without the units. It is given only where `allowed` rests on it."""
+
+    @property
+    def sign(self) -> int:
+        """1 if a higher value is worse, and -1 if a lower one is."""
+        return -1 if self.direction == LOW else 1
 
     @property
     def was_broken(self) -> bool:
-        return self.was is not None and (self.was < self.stated if self.side == LOW else self.was > self.stated)
+        """Whether the element is past the limit itself without the units."""
+        return self.before is not None and self.sign * (self.before - self.stated) > 0
 
 
-def _largest_step(bounds: Bounds, after: Solution, tripped: Solution) -> _Reading:
+def _largest_step(bounds: Bounds, after: Solution, tripped: Solution) -> _WorstValue:
+    """Return the node whose voltage moves most, against its limit, when the units trip."""
     nodes = bounds.ends[0]
     change = np.abs(np.sqrt(after.values[:nodes]) - np.sqrt(tripped.values[:nodes]))
     e = int((change - bounds.elements["step_pu"][:nodes]).argmax())
-    return _Reading(e, HIGH, change[e], bounds.step_pu, bounds.step_pu)
+    return _WorstValue(e, HIGH, change[e], bounds.step_pu, bounds.step_pu)
 
 
-def _worst_element(bounds: Bounds, limit: str, after: Solution, before: Solution | None) -> _Reading:
-    """With `before`, among those that the plan makes worse."""
-    kind, side = max(LIMITS.index(limit) - 1, NODES), LOW if limit == "min_voltage_pu" else HIGH
-    name, sign = ("low", -1) if side == LOW else ("high", 1)
-    allowed: Floats = bounds.allowed(before.values)[side] if before else bounds.elements[name]
+def _worst_element(bounds: Bounds, limit: str, after: Solution, before: Solution | None) -> _WorstValue:
+    """Return the element that is farthest past this limit. Given `before`, only those that worsen are considered."""
+    kind, direction = max(LIMITS.index(limit) - 1, NODES), LOW if limit == "min_voltage_pu" else HIGH
+    name, sign = ("low", -1) if direction == LOW else ("high", 1)
+    allowed: Floats = bounds.allowed(before.values)[direction] if before else bounds.elements[name]
     weight = sign * bounds.elements["weight"]
     excess = weight * (after.values - allowed)
     if before:
@@ -160,102 +185,69 @@ def _worst_element(bounds: Bounds, limit: str, after: Solution, before: Solution
     first, stop = (0, *bounds.ends)[kind : kind + 2]
     e = first + int(excess[first:stop].argmax())
     bound = bounds.elements[e]
-    stated = round(in_its_unit(limit, bound[f"stated_{name}"]), 12)
-    reading = _Reading(e, side, in_its_unit(limit, after.values[e]), stated, stated)
+    stated = round(in_its_unit(limit, bound[f"stated_{name}"]), LIMIT_DECIMALS)
+    worst = _WorstValue(e, direction, in_its_unit(limit, after.values[e]), stated, stated)
     if bound["waived"] and bounds.waives:
-        return reading._replace(allowed=in_its_unit(limit, bound[name])) if kind == NODES else reading
+        return worst._replace(allowed=in_its_unit(limit, bound[name])) if kind == NODES else worst
     if before and weight[e] * (allowed[e] - bound[f"stated_{name}"]) > NO_WORSE:
         was = in_its_unit(limit, before.values[e])
-        return reading._replace(allowed=in_its_unit(limit, allowed[e]) if bound["tolerance"] else was, was=was)
-    return reading
+        return worst._replace(allowed=in_its_unit(limit, allowed[e]) if bound["tolerance"] else was, before=was)
+    return worst
 
 
-def _held_against(study: Study, limit: str, reading: _Reading) -> str:
-    """The end of a finding's sentence."""
-    whose = "" if reading.stated == round(getattr(study.problem.limits, limit) or 0, 12) else "its own "
-    without = "" if reading.was is None else f", against {reading.was:.5g} without the units"
-    if reading.was is not None and 0 < (change := abs(reading.value - reading.was)) < 1e-4 * abs(reading.was):
+def _comparison(study: Study, limit: str, worst: _WorstValue) -> str:
+    """Return the end of a finding's sentence: the value without the units, the limit, and what was allowed."""
+    if worst.before is None:
+        without = ""
+    elif 0 < (change := abs(worst.value - worst.before)) < _INVISIBLE_CHANGE * abs(worst.before):
         without = f", which is {np.format_float_positional(change, 1, fractional=False)} worse than without the units"
-    tolerance = f", and the tolerance allows {reading.allowed:.5g}" * (reading.was not in (None, reading.allowed))
-    if reading.was is None and reading.allowed != reading.stated:
-        tolerance = f", and even a waived bus may only reach {reading.allowed:.5g}"
-    return f"{without}; {whose}{limit} is {reading.stated:g}{tolerance}"
+    else:
+        without = f", against {worst.before:.5g} without the units"
+    if worst.before is None and worst.allowed != worst.stated:
+        eased = f", and even a waived bus may only reach {worst.allowed:.5g}"
+    elif worst.before not in (None, worst.allowed):
+        eased = f", and the tolerance allows {worst.allowed:.5g}"
+    else:
+        eased = ""
+    is_the_requests = worst.stated == round(getattr(study.problem.limits, limit) or 0, LIMIT_DECIMALS)
+    return f"{without}; {limit if is_the_requests else f'its own {limit}'} is {worst.stated:g}{eased}"
 
 
-def _lasts_longer(study: Study, series: TimeSeries, reading: _Reading) -> tuple[float, float] | None:
-    """An element's hours past its limit with the plan and without, if it is they that keep it from being let pass."""
-    at = reading.side, reading.element
+def _lasts_longer(study: Study, series: TimeSeries, worst: _WorstValue) -> tuple[float, float] | None:
+    """Return an element's hours past its limit with the plan and without, if it fails because they have grown."""
+    at = worst.direction, worst.element
     after, before = series.extremes["hours"][at], study.before.extremes["hours"][at]
-    return (after, before) if after > before + 1e-9 and excusable_elements(study.bounds, study.before)[at] else None
-
-
-def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
-    plan, limits, per_kw = study.completed(plan), study.problem.limits, study.limits.per_kw
-    steps = np.array([size_limits(study, group)[2] for group in study.groups])
-    for each in total_limits(study):
-        if each.allowed or not each.is_floor:
-            value = plan.tally(each.weights)
-            step = min((steps * each.per_size(study.groups))[each.weights.any(1)])
-            yield _size_check(each.limit, None, value, each.allowed, each.unit, step, each.per_unit)
-    for k, number, kw, kvar in zip(
-        study.network.sites["bus"][plan.sites], plan.groups, plan.kw, plan.kvar, strict=True
-    ):
-        bus, group = study.network.bus_ids[k], study.groups[number]
-        (least, most, step), unit, size = size_limits(study, group), group.unit, kw if group.unit == "kW" else kvar
-        if study.problem.mix and not size:
-            continue
-        bounds = {
-            f"min_{unit.lower()}": least or None,
-            f"max_{unit.lower()}": most if most < math.inf else None,
-            "max_kw_by_bus": limits.max_kw_by_bus.get(bus) if unit == "kW" else None,
-            "excluded_buses": 0 if size and bus in limits.excluded_buses else None,
-        }
-        for limit, allowed in bounds.items():
-            if allowed is not None:
-                yield _size_check(
-                    limit, bus, size, allowed, unit, step, per_kw, "unit" if group.generates else group.traits.noun
-                )
-        if step and (off := abs(math.remainder(size, step))) > 1e-6 * step:
-            limit = f"step_{unit.lower()}"
-            message = (
-                f"The unit at bus {cited(bus)} has {size:.1f} {unit}; {limit} asks for a multiple of {step:g} {unit}."
-            )
-            yield Checked(LimitCheck(limit=limit, element=bus, value=size, allowed=step, message=message), off / step)
-
-
-def _size_check(
-    limit: str, bus: str | None, value: float, allowed: float, unit: str, step: float, per_unit: float, name: str = ""
-) -> Checked:
-    subject, lower = f"The {name} at bus {cited(bus)} has" if bus else "The units add up to", limit.startswith("min")
-    message = f"{subject} {value:.1f} {unit}; {limit} {'asks for' if lower else 'allows'} {allowed:.1f} {unit}."
-    if not unit:
-        message = f"The units take a capital of {value:,.0f}; the budget is {allowed:,.0f}."
-    check = LimitCheck(limit=limit, element=bus, value=value, allowed=allowed, message=message)
-    excess, last_step = (allowed - value if lower else value - allowed) * per_unit, 0.999 * step * per_unit
-    return Checked(check, 0.0 if -last_step < excess < 0 else excess)  # One more step would break the limit.
+    return (
+        (after, before) if after > before + _ROUNDING_H and excusable_elements(study.bounds, study.before)[at] else None
+    )
 
 
 def broken(checks: Iterable[Checked]) -> list[LimitCheck]:
+    """Return the entries of the checks that are past their limits."""
     return [each.check for each in checks if each.broken]
 
 
 def existing_violations(study: Study) -> list[LimitCheck]:
+    """Return each limit that the feeder breaks without any new unit, at its worst element and period."""
     return broken(network_checks(study, study.before))
 
 
-def idle_periods(study: Study) -> NDArray[np.bool_]:
-    """Whether no new unit can give anything."""
+def idle_periods(study: Study) -> Mask:
+    """Return for each period whether no new unit, of any group, can give power in it."""
     return np.asarray(~study.periods.demand.factors[:, study.periods.columns].any(1))
 
 
-def existing_violation_notes(existing: list[LimitCheck]) -> list[Message]:
+def existing_violation_notes(existing: Iterable[LimitCheck]) -> list[Message]:
     """Say which limits the feeder breaks without any new unit."""
     before = "The feeder breaks a limit before any unit is added."
     return [Code.EXISTING_VIOLATION.says(f"{before} {check.message}", check.limit) for check in existing]
 
 
 def unmendable(study: Study) -> list[Message]:
-    """A sentence for each limit that no plan can meet: at a source, or while the new units give nothing."""
+    """Say which limits no plan can meet: those broken at a source, or while the new units give no power.
+
+    Any message here is a proof that the problem is infeasible.
+    """
     network, limits, values = study.network, study.limits, study.peak.values
     if study.bounds.no_worse or study.before.worst.violation.max() <= BROKEN:
         return []
@@ -272,29 +264,3 @@ def unmendable(study: Study) -> list[Message]:
     reason = "No unit can mend this, as the units give no power then."
     idle = [" ".join([reason, *(check.message for check in while_idle)])] if while_idle else []
     return Code.UNMENDABLE.each([*dict.fromkeys(at_sources), *idle])
-
-
-def not_checked(study: Study) -> list[str]:
-    network, limits = study.network, study.problem.limits
-    closed = sorted(index for link in network.links.values() for index in link.sections)
-    rated = set(network.elements.gauges.tolist())
-    unrated = [network.sections[index].id for index in closed if index not in rated]
-    found = []
-    if limits.max_loading_pct is None:
-        found.append("Loading: max_loading_pct is null.")
-    elif len(unrated) == len(closed):
-        found.append("Loading: no branch has a rating.")
-    elif unrated:
-        found.append(f"Loading of {len(unrated)} unrated branches: {citing(unrated, 20)}.")
-    if limits.max_reverse_kw is None:
-        found.append("Reverse power at the source: max_reverse_kw is not set.")
-    if limits.max_voltage_step_pu is None:
-        found.append("Voltage step when the units trip: max_voltage_step_pu is not set.")
-    if study.periods.snapshot:
-        found.append("Other times of day and year: this is one snapshot, with the units at their rating.")
-    found += ["Protection settings and their coordination.", "Fault level."]
-    if not len(network.elements.three_phase):
-        found.append("Unbalance between phases.")
-    elif limits.max_unbalance_pct is None:
-        found.append("Unbalance between phases: max_unbalance_pct is not set.")
-    return found

@@ -11,7 +11,10 @@ from feederplan.solver.planning.time_series import TimeSeries, in_order
 
 
 def full_flow(study: Study, series: TimeSeries, period: int | None = None) -> Flow:
-    """By default, the period is that of the peak load."""
+    """Return one period's flow in full, by default at the peak load, with the extremes and the energy of all periods.
+
+    Raises InputError if there is no such period.
+    """
     period = study.checked_period(period)
     flow, worst = study.solution(series, period).detail.describe(), series.worst
     if study.periods.snapshot:
@@ -55,16 +58,17 @@ def full_flow(study: Study, series: TimeSeries, period: int | None = None) -> Fl
 
 
 def _loadings_over(study: Study, series: TimeSeries, flow: Flow) -> list[BranchFlow]:
-    """The flow's branches, each with its worst loading and the time of that."""
+    """Return the flow's branches, each with its highest loading in any period, and that period."""
     network, worst = study.network, series.extremes[HIGH, slice(*study.limits.ends[:2])][["worst", "period"]]
     found = {}
-    for gauge, (loading2, period) in zip(network.elements.gauges.tolist(), worst.tolist(), strict=True):
+    for section, (loading2, period) in zip(network.elements.gauges.tolist(), worst.tolist(), strict=True):
         when = {f"max_loading_{name}": value for name, value in study.period_fields(period).items()}
-        found[network.sections[gauge].id] = {"max_loading_pct": 100 * math.sqrt(max(loading2, 0))} | when
+        found[network.sections[section].id] = {"max_loading_pct": 100 * math.sqrt(max(loading2, 0))} | when
     return [branch.model_copy(update=found[branch.id]) if branch.id in found else branch for branch in flow.branches]
 
 
 def _phases_over(study: Study, series: TimeSeries) -> dict[str, object]:
+    """Return the flow's fields for the phases of the extreme voltages, and for the worst unbalance in any period."""
     nodes, three_phase = study.network.elements.nodes, study.network.elements.three_phase
     found: dict[str, object] = {
         "min_voltage_phase": int(nodes["phase"][series.min_voltage_pu.argmin()]) or None,
@@ -77,11 +81,14 @@ def _phases_over(study: Study, series: TimeSeries) -> dict[str, object]:
 
 
 def _controls_over(study: Study, series: TimeSeries, flow: Flow) -> dict[str, object]:
+    """Return the flow's regulators and switched capacitors, with their ranges and moves over all periods."""
     states, first = series.controls.T.round().astype(int), len(flow.regulators)
     moves = np.abs(np.diff(states)).sum(1).tolist() if in_order(study.periods.hours) else [None] * len(states)
     regulators = [
         regulator.model_copy(update={"min_tap": int(taps.min()), "max_tap": int(taps.max()), "moves": count})
         for regulator, taps, count in zip(flow.regulators, states, moves, strict=False)
     ]
-    banks = [bank.model_copy(update={"moves": n}) for bank, n in zip(flow.capacitors, moves[first:], strict=True)]
-    return {"regulators": regulators, "capacitors": banks, "hunting": bool(series.hunting.any())}
+    capacitors = [
+        capacitor.model_copy(update={"moves": n}) for capacitor, n in zip(flow.capacitors, moves[first:], strict=True)
+    ]
+    return {"regulators": regulators, "capacitors": capacitors, "hunting": bool(series.hunting.any())}

@@ -19,7 +19,7 @@ from feederplan.solver.results.findings import in_its_unit, name_element
 from feederplan.solver.results.tolerated import is_let_pass
 
 MOST_OBSTACLES = 3
-"""So many are named."""
+"""A result names this many, which is what a reader takes in."""
 
 FAR_PU, FAR_SHARE = 0.01, 0.05
 """A plan that takes a voltage, or any other value, so far past its former worst is itself the cause."""
@@ -40,20 +40,23 @@ _CAUSES = {
 
 
 def obstacles_of(study: Study, after: TimeSeries) -> list[Obstacle]:
-    """The existing violations for whose worsening the plan is blamed, with the worst first."""
+    """Return the existing violations that the plan fails by worsening, with the worst first.
+
+    A bus counts once for each limit. One that the plan takes far past its former worst is left out.
+    """
     extremes = after.extremes[:STEP]
     blamed = (study.before.extremes["hours"][:STEP] > 0) & (extremes["excess"] > 0) & ~is_let_pass(after)[:STEP]
     rise = after.bounds.elements["weight"] * np.where(blamed, extremes["worst"], 0)
     rise -= after.bounds.elements["weight"] * np.where(blamed, study.before.extremes["worst"][:STEP], 0)
     blamed &= rise < np.where(np.arange(rise.shape[1]) < after.bounds.ends[0], FAR_PU, FAR_SHARE)
-    culprits: dict[tuple[int, str], tuple[int, int]] = {}
+    by_name: dict[tuple[int, str], tuple[int, int]] = {}
     for direction, e in np.argwhere(blamed)[np.argsort(-extremes["excess"][blamed], kind="stable")].tolist():
-        culprits.setdefault(
+        by_name.setdefault(
             (limit_number(after.bounds, direction, e), name_element(study.network, e)[0]), (direction, e)
         )
-    counts, found = Counter(limit for limit, _ in culprits), []
+    counts, found = Counter(limit for limit, _ in by_name), []
     buses = study.network.sites["bus"][after.units["site"]].tolist()
-    for (limit, _), (direction, e) in list(culprits.items())[:MOST_OBSTACLES]:
+    for (limit, _), (direction, e) in list(by_name.items())[:MOST_OBSTACLES]:
         period = int(extremes["excess_period"][direction, e])
         found.append(
             describe_obstacle(study, direction, e, period, study.solution(after, period), buses, counts[limit] - 1)
@@ -62,18 +65,26 @@ def obstacles_of(study: Study, after: TimeSeries) -> list[Obstacle]:
 
 
 def others_worsened(study: Study, direction: int, e: int, period: int, after: Solution) -> int:
-    """How many other existing violations of an element's limit this flow takes beyond their bounds."""
+    """Return how many other buses or branches are past the same limit as element `e`, and too much worse in `after`.
+
+    `direction` is LOW or HIGH, and `after` is the flow with the units in that period.
+    """
     bounds, before, sign = study.bounds, study.solution(study.before, period).values, -1 if direction == LOW else 1
     was_past = sign * (before - bounds.elements["low" if direction == LOW else "high"]) > 0
     worse = np.flatnonzero(was_past & (sign * (after.values - bounds.allowed(before)[direction]) > 0)).tolist()
-    alike = [k for k in worse if limit_number(bounds, direction, k) == limit_number(bounds, direction, e)]
-    return len({name_element(study.network, k)[0] for k in [e, *alike]}) - 1
+    same_limit = [k for k in worse if limit_number(bounds, direction, k) == limit_number(bounds, direction, e)]
+    return len({name_element(study.network, k)[0] for k in [e, *same_limit]}) - 1
 
 
 def describe_obstacle(
     study: Study, direction: int, e: int, period: int, after: Solution, unit_buses: list[int], others: int
 ) -> Obstacle:
-    """An element that units at these buses worsen in this period, of which `after` is the flow with them."""
+    """Describe how units at the buses `unit_buses` worsen element `e`, which is past its LOW or HIGH bound already.
+
+    `after` is the flow with them in this period, and `others` the count from `others_worsened`. The cause is the
+    controls if they have moved. For a branch of a radial feeder that does not carry the units' power, it is the load
+    behind it.
+    """
     network, limit = study.network, LIMITS[limit_number(study.limits, direction, e)]
     (name, _), before = name_element(network, e), study.solution(study.before, period)
     worst, hours = study.before.extremes[["worst", "hours"]][direction, e].item()
@@ -89,7 +100,7 @@ def describe_obstacle(
             lifted = after.detail.voltage_pu[k] > before.detail.voltage_pu[k]
             cause = "voltage_dependent_load" if lifted else "lower_voltage"
     lasting = "" if study.periods.snapshot else f", past its limit for {in_hours(hours)} h"
-    more = f" The same goes for {others:,} more." * bool(others)
+    more = f" The same goes for {others:,} more." if others else ""
     return Obstacle.model_validate(
         {
             "limit": limit,
@@ -109,7 +120,7 @@ def obstacle_messages(limits: Limits, obstacles: list[Obstacle]) -> list[Message
 
 
 def ways_round(limits: Limits, obstacles: list[Obstacle]) -> list[Message]:
-    """What the planner may decide. None of it eases a limit for the whole feeder to excuse one element."""
+    """Say which settings would let the obstacles pass. None eases a limit for the whole feeder."""
     ways = []
     if obstacles and limits.existing_violations != "tolerate":
         ways.append('With existing_violations "tolerate", what is already past its limit may worsen a little.')
@@ -119,5 +130,5 @@ def ways_round(limits: Limits, obstacles: list[Obstacle]) -> list[Message]:
     if any(each.secondary and each.is_bystander for each in obstacles):
         ways.append('The scope "primary" waives all service transformers and what lies behind them.')
     if any(each.is_widespread and not each.secondary for each in obstacles):
-        ways.append("So much of the feeder is past its limit that no waiver helps. More room takes mending that.")
+        ways.append("So much of the feeder is past its limit that no waiver helps. Mend that, and more may fit.")
     return [Code.WAYS_ROUND.says(" ".join(ways))] if ways else []

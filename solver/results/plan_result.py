@@ -18,8 +18,9 @@ from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries, in_order
 from feederplan.solver.planning.waivers import outside_scope, waiver_notes
 from feederplan.solver.results.caveats import (
+    already_broken,
     at_light_load,
-    fails,
+    fails_at_light_load,
     light_load_finding,
     mix_caveats,
     snapshot_meaning,
@@ -33,9 +34,9 @@ from feederplan.solver.results.findings import (
     existing_violations,
     idle_periods,
     network_checks,
-    not_checked,
 )
 from feederplan.solver.results.flows import full_flow
+from feederplan.solver.results.not_checked import not_checked
 from feederplan.solver.results.obstacles import obstacle_messages, obstacles_of
 from feederplan.solver.results.tolerated import hunting_note, newly_past, tolerated, unsettled_hours
 from feederplan.solver.results.worth import worth, worth_caveats, worth_notes
@@ -45,24 +46,29 @@ _NO_OUTPUT = Code.NO_OUTPUT.says(
 )
 
 
-def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> PlanResult:
-    """All that holds of a plan wherever it comes from. Its flow, `after`, has a solution in every period."""
+def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> PlanResult:
+    """Return all that holds of a plan, whether a search found it or a user gave it.
+
+    `after` is its flows, which must have a solution in every period, and `sizes` are the checks of its sizes. The
+    caller adds the fields of its own kind of job, and orders the messages with `plan_wording`.
+    """
     objective, loss_ratio, deviation_pu = study.terms(after)
     stated = network_checks(study, after)
-    judged = network_checks(study, after, judged=True) if not study.bounds.as_stated else stated
-    existing, violations = existing_violations(study), broken(judged + sizes)
-    remaining = [check for check in broken(stated) if any(check.limit == each.limit for each in existing)]
-    lenient = study.no_worse().series(plan) if violations and remaining and not study.bounds.no_worse else after
-    worsens_nothing = not broken(sizes) and bool(lenient.worst.excess.max() <= BROKEN)
-    obstacles = obstacles_of(study, lenient) if lenient.bounds.no_worse and not worsens_nothing else []
+    judged = stated if study.bounds.as_stated else network_checks(study, after, judged=True)
+    existing, violations = {check.limit: check for check in existing_violations(study)}, broken(judged + sizes)
+    remaining = [check for check in broken(stated) if check.limit in existing]
+    fails_to_mend = violations and remaining and not study.bounds.no_worse
+    under_no_worse = study.no_worse().series(plan) if fails_to_mend else after
+    worsens_nothing = not broken(sizes) and bool(under_no_worse.worst.excess.max() <= BROKEN)
+    obstacles = obstacles_of(study, under_no_worse) if under_no_worse.bounds.no_worse and not worsens_nothing else []
     let_pass, unsettled, builds = tolerated(study, after), unsettled_hours(study, after), bool(after.plan.amounts.any())
     light_load = at_light_load(study, plan) if study.periods.snapshot else None
 
-    unblamed = [each for each in let_pass if all(each.limit != check.limit for check in violations)]
-    caveats = [
-        Code.STILL_BROKEN.says(still_broken(study, check, existing, unblamed, worsens_nothing, builds), check.limit)
-        for check in remaining
-    ]
+    if builds:
+        unblamed = [each for each in let_pass if all(each.limit != check.limit for check in violations)]
+        caveats = [still_broken(study, check, existing[check.limit], unblamed, worsens_nothing) for check in remaining]
+    else:
+        caveats = [already_broken(study, check) for check in remaining]
     caveats += obstacle_messages(study.problem.limits, obstacles)
     caveats += newly_past([] if violations else let_pass)
     caveats += [*_behind_the_scope(study, after.plan), *hunting_note(unsettled, builds)]
@@ -71,12 +77,7 @@ def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> 
     binding, economics = _binding(study, after, judged + sizes), worth(study, after)
     movable = [each for each in judged if each.broken or not each.held] or stated
     caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, economics)]
-    notes = [*Code.FEEDER_WARNING.each(study.network.warnings), *study.periods.notes]
-    notes += Code.CHARGE_NOT_COUNTED.each(worth_notes(study))
-    notes += Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
-    if idle_periods(study).all():
-        notes.append(_NO_OUTPUT)
-    notes += existing_violation_notes(existing)
+    notes = [*_input_notes(study), *existing_violation_notes(existing.values())]
     before = full_flow(study, study.before)
     return PlanResult(
         kind="plan",
@@ -94,7 +95,7 @@ def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> 
         after=full_flow(study, after),
         energy_generated_kwh=None if study.periods.snapshot else _generated_kwh(study, after),
         violations=violations,
-        existing_violations=existing,
+        existing_violations=list(existing.values()),
         remaining_violations=remaining,
         worsens_nothing=worsens_nothing,
         tolerated=let_pass,
@@ -113,8 +114,18 @@ def judge(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]) -> 
     )
 
 
+def _input_notes(study: Study) -> Iterator[Message]:
+    """Say what the feeder, the periods, the prices and the waivers assume or leave out."""
+    yield from Code.FEEDER_WARNING.each(study.network.warnings)
+    yield from study.periods.notes
+    yield from worth_notes(study)
+    yield from Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
+    if idle_periods(study).all():
+        yield _NO_OUTPUT
+
+
 def _binding(study: Study, after: TimeSeries, checks: list[Checked]) -> list[LimitCheck]:
-    """The limits that the plan just reaches, from either start of the controls."""
+    """Return the limits that the plan just reaches, from either start of the controls."""
     reached = [each.check for each in checks if each.reached]
     if (other := after.other_start) and other.violation <= BROKEN and other.worst.excess.max() > -REACHED:
         named = {check.limit for check in reached}
@@ -129,6 +140,7 @@ def _binding(study: Study, after: TimeSeries, checks: list[Checked]) -> list[Lim
 
 
 def _behind_the_scope(study: Study, plan: Plan) -> Iterator[Message]:
+    """Warn if a unit connects behind a service transformer, which the scope `primary` does not judge."""
     network, outside = study.network, outside_scope(study.network, study.problem.limits)
     buses = network.sites["bus"][plan.sites[plan.amounts.any(1)]]
     if names := [network.bus_ids[k] for k in dict.fromkeys(buses[outside[buses]].tolist())]:
@@ -142,11 +154,12 @@ def plan_wording(plan: PlanResult, messages: list[Message]) -> dict[str, Any]:
     """Return the fields of a plan's result that hold its words. The caveats come first where a limit is broken."""
     caveats = [each for each in messages if each.code in CAVEATS]
     notes = [each for each in messages if each.code not in CAVEATS]
-    is_broken = plan.violations or plan.remaining_violations or fails(plan.light_load)
+    is_broken = plan.violations or plan.remaining_violations or fails_at_light_load(plan.light_load)
     return worded(caveats + notes if is_broken else notes + caveats) | {"caveats": [each.text for each in caveats]}
 
 
 def _stability(series: TimeSeries) -> float | None:
+    """Return the lowest voltage stability index of any bus and period, or None if no bus has one."""
     return float(lowest) if (lowest := series.stability.min()) < STABLE else None
 
 
@@ -155,8 +168,8 @@ def _generated_kwh(study: Study, after: TimeSeries) -> float:
     return study.energy_kwh(after.demand.factors[:, units["column"]] @ units["kw"])
 
 
-def _supply(study: Study, after: TimeSeries) -> dict[str, Any]:
-    """The series that only mixes and money need."""
+def _supply_series(study: Study, after: TimeSeries) -> dict[str, Any]:
+    """Return the series of each technology's output, the supply and the price, which only mixes and money need."""
     problem, periods, found = study.problem, study.periods, dict[str, Any]()
     if problem.mix:
         columns = {g.technology: column for g, column in zip(study.groups, periods.columns, strict=True) if g.generates}
@@ -169,6 +182,7 @@ def _supply(study: Study, after: TimeSeries) -> dict[str, Any]:
 
 
 def _series(study: Study, after: TimeSeries, regulators: int) -> Series:
+    """Return the figures by period. Of the controls, the first `regulators` are taps, and the rest are capacitors."""
     before = study.before
 
     def moves(series: TimeSeries, controls: slice) -> list[int] | None:
@@ -179,7 +193,7 @@ def _series(study: Study, after: TimeSeries, regulators: int) -> Series:
     return Series(
         labels=study.periods.labels,
         hours=study.periods.hours.tolist(),
-        **_supply(study, after),
+        **_supply_series(study, after),
         output_pu=study.periods.output.tolist(),
         loss_before_kw=before.loss_kw.tolist(),
         loss_after_kw=after.loss_kw.tolist(),

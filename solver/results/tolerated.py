@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from feederplan.solver.arrays import Mask
 from feederplan.solver.documents.faults import cited, in_hours, listing
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import Tolerated, UnsettledHour
@@ -12,13 +12,17 @@ from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number
 from feederplan.solver.planning.limits import BROKEN, LIMITS
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
-from feederplan.solver.results.findings import in_its_unit, name_element
+from feederplan.solver.results.findings import LIMIT_DECIMALS, in_its_unit, name_element
 
 _MOST_HOURS_NAMED = 3
+"""A note names this many of the hours in which controls hunt, and counts the rest."""
 
 
-def is_let_pass(series: TimeSeries) -> NDArray[np.bool_]:
-    """By side and element, as in the table of extremes: whether it ends past its limit, and the plan is not blamed."""
+def is_let_pass(series: TimeSeries) -> Mask:
+    """Return whether each element ends past its limit without the plan being blamed for it.
+
+    The shape is (3, elements), with the rows LOW, HIGH and STEP of the table of extremes.
+    """
     elements, extremes = series.bounds.elements, series.extremes
     bounds = np.array([-elements["low"], elements["high"], elements["step_pu"]])
     passes = extremes["worst"] <= bounds + BROKEN / elements["weight"]
@@ -28,44 +32,44 @@ def is_let_pass(series: TimeSeries) -> NDArray[np.bool_]:
 
 
 def tolerated(study: Study, after: TimeSeries) -> list[Tolerated]:
-    """By limit, with the worst first. A bus is listed once for a limit, with its worst phase."""
+    """Return the elements that are let pass, by limit and with the worst first. A bus gives its worst phase."""
     found: dict[tuple[int, str], tuple[float, Tolerated]] = {}
-    for side, e in np.argwhere(is_let_pass(after)).tolist():
-        number, entry = limit_number(after.bounds, side, e), _entry(study, after, side, e)
+    for direction, e in np.argwhere(is_let_pass(after)).tolist():
+        number, entry = limit_number(after.bounds, direction, e), _entry(study, after, direction, e)
         past = abs((entry.after or 0) - entry.allowed)
         if past > found.get((number, entry.element), (-1, entry))[0]:
             found[number, entry.element] = past, entry
     return [entry for _, (_, entry) in sorted(found.items(), key=lambda item: (item[0][0], -item[1][0]))]
 
 
-def _entry(study: Study, after: TimeSeries, side: int, e: int) -> Tolerated:
-    limit, bound = LIMITS[limit_number(after.bounds, side, e)], after.bounds.elements[e]
-    (element, phase), sign = name_element(study.network, e), -1 if side == LOW else 1
-    then, now = study.before.extremes[side, e], after.extremes[side, e]
-    stated = {LOW: bound["stated_low"], HIGH: bound["stated_high"], STEP: after.bounds.step_pu}[side]
-    hours = {} if study.periods.snapshot else {"hours_before": then["hours"], "hours_after": now["hours"]}
+def _entry(study: Study, after: TimeSeries, direction: int, e: int) -> Tolerated:
+    limit, bound = LIMITS[limit_number(after.bounds, direction, e)], after.bounds.elements[e]
+    (element, phase), sign = name_element(study.network, e), -1 if direction == LOW else 1
+    without, with_plan = study.before.extremes[direction, e], after.extremes[direction, e]
+    stated = {LOW: bound["stated_low"], HIGH: bound["stated_high"], STEP: after.bounds.step_pu}[direction]
+    hours = {} if study.periods.snapshot else {"hours_before": without["hours"], "hours_after": with_plan["hours"]}
     return Tolerated(
         limit=limit,
         element=element,
         phase=phase or None,
         rule="waived" if bound["waived"] else "tolerate" if bound["tolerance"] else "no_worse",
-        allowed=round(in_its_unit(limit, stated), 12),
-        before=0 if side == STEP else in_its_unit(limit, sign * then["worst"]),
-        after=in_its_unit(limit, sign * now["worst"]),
+        allowed=round(in_its_unit(limit, stated), LIMIT_DECIMALS),
+        before=0 if direction == STEP else in_its_unit(limit, sign * without["worst"]),
+        after=in_its_unit(limit, sign * with_plan["worst"]),
         **hours,
-        **study.period_fields(int(now["period"])),
+        **study.period_fields(int(with_plan["period"])),
     )
 
 
 def newly_past(entries: list[Tolerated]) -> Iterator[Message]:
-    """A sentence for each limit that the plan takes an element past which kept it before."""
+    """Say for each limit which elements kept it without the plan, and are now past it and let pass."""
     for limit in LIMITS:
         sign = -1 if limit == "min_voltage_pu" else 1
         crossing = [each for each in entries if each.limit == limit and sign * (each.before - each.allowed) <= 0]
         for rule, why in (("tolerate", "within the tolerance"), ("waived", "where it is waived")):
             if own := [each for each in crossing if each.rule == rule]:
                 worst, noun = own[0], "branch" if limit == "max_loading_pct" else "bus"
-                others = f", and {len(own) - 1:,} more cross it too" * (len(own) > 1)
+                others = f", and {len(own) - 1:,} more cross it too" if len(own) > 1 else ""
                 yield Code.NEWLY_PAST_LIMIT.says(
                     f"The plan crosses {limit}, {why}: {noun} {cited(worst.element)} goes from {worst.before:.6g} to "
                     f"{worst.after:.6g} against a limit of {worst.allowed:g}{others}.",
@@ -74,7 +78,7 @@ def newly_past(entries: list[Tolerated]) -> Iterator[Message]:
 
 
 def unsettled_hours(study: Study, series: TimeSeries) -> list[UnsettledHour]:
-    """The periods in which a regulator or a capacitor hunts, from either start of the controls."""
+    """Return the periods in which a regulator or a capacitor hunts, from either start of the controls."""
     hunting = series.hunting | (series.other_start.hunting if series.other_start else False)
     return [
         UnsettledHour(
@@ -85,6 +89,7 @@ def unsettled_hours(study: Study, series: TimeSeries) -> list[UnsettledHour]:
 
 
 def hunting_note(unsettled: list[UnsettledHour], with_plan: bool) -> Iterator[Message]:
+    """Say when the controls hunt, if they do, and how those periods were judged."""
     if not unsettled:
         return
     when = "at this load"
@@ -93,8 +98,9 @@ def hunting_note(unsettled: list[UnsettledHour], with_plan: bool) -> Iterator[Me
         when = f"for {in_hours(sum(each.hours for each in unsettled))} h ({listing(names, _MOST_HOURS_NAMED)})"
     held = "A capacitor that hunts is held as it stood before it began, and the regulators settle around it."
     if with_plan:
-        held = "The plan is judged then with the controls held where they stand without it."
+        when += ", with the plan"
+        held = "The plan is judged without with the controls held where they stand without it."
     yield Code.CONTROLS_HUNT.says(
-        f"Regulators or capacitors hunt {when}{', with the plan' * with_plan}: they keep undoing their own moves. "
+        f"Regulators or capacitors hunt {when}: they keep undoing their own moves. "
         f"{held} Check their bands and set points."
     )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.messages import Code, Message
+from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.results.worth import CostParts, Worth
 from feederplan.solver.planning.economics import (
     YEAR_H,
@@ -23,8 +23,17 @@ from feederplan.solver.planning.plan import BUILT, Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
 
+NEARLY_A_YEAR = 0.98
+"""Periods that span this share of a year, which leaves out about a week, need no warning that they are repeated."""
+_ROUNDING_SHARE = 1e-9
+"""A residual value below this share of the capital is the rounding of two equal sums."""
+
 
 def worth(study: Study, after: TimeSeries) -> Worth | None:
+    """Return the plan's yearly energy, emissions and money, with and without it, as far as the request gives prices.
+
+    The periods are scaled to a year. Return None if neither `economics` nor an objective asks for such figures.
+    """
     problem, plan = study.problem, after.plan
     if problem.economics is None and not {"cost", "emissions"} & {problem.objective, *study.aims}:
         return None
@@ -32,44 +41,53 @@ def worth(study: Study, after: TimeSeries) -> Worth | None:
     built = [problem.groups[number] for number in set(plan.groups[plan.amounts[:, BUILT] > 0])]
     figures: dict[str, object] = {"currency": economics_of(problem).currency}
     for when, series in (("", after), ("_before", study.before)):
-        taken, returned = _directions(series)
+        import_kw, export_kw = _import_and_export_kw(series)
         figures |= {
-            f"import_kwh{when}": hours @ taken,
-            f"export_kwh{when}": hours @ returned,
-            f"peak_kw{when}": taken.max(),
-            f"emissions_t{when}": None if np.isnan(kg).any() else hours * kg @ taken / 1000,
+            f"import_kwh{when}": hours @ import_kw,
+            f"export_kwh{when}": hours @ export_kw,
+            f"peak_kw{when}": import_kw.max(),
+            f"emissions_t{when}": None if np.isnan(kg).any() else hours * kg @ import_kw / 1000,
         }
     capital = plan.tally(capital_prices(problem.groups))
     if all(map(has_costs, built)) and (built or problem.mix or _is_priced(study)):
         figures["capital"] = capital
     if _is_priced(study):
-        parts, before = _parts(study, after), _parts(study, study.before)
-        cost, cost_before = (sum(dict(each).values()) for each in (parts, before))
-        saving = cost_before - cost + parts.capital
-        years = max((group.cost.life_years for group in built if group.cost and group.cost.life_years), default=None)
-        rate = economics_of(problem).discount_rate
-        npv = residual = None if built else 0.0
-        if years and rate is not None:
-            bought = _capital_over(study, plan, rate, years)
-            npv = saving / annuity(rate, years) - bought
-            residual = bought - parts.capital / annuity(rate, years)
-            residual = residual if residual > 1e-9 * bought else 0.0
-        figures |= {
-            "yearly_cost": cost,
-            "yearly_cost_before": cost_before,
-            "parts": parts,
-            "parts_before": before,
-            "yearly_saving": saving if built else 0.0,
-            "npv": npv,
-            "residual_value": residual,
-            "horizon_years": years,
-            "payback_years": capital / saving if built and saving > 0 else None,
-        }
+        figures |= _money(study, after, built, capital)
     return Worth.model_validate(figures)
 
 
+def _money(study: Study, after: TimeSeries, built: list[Group], capital: float) -> dict[str, object]:
+    """Return the yearly costs, the saving, the net present value and the payback of a plan that builds these groups.
+
+    The saving is in running costs. The net present value is the saving over the longest life among the units, less the
+    capital of every purchase in that time, all discounted.
+    """
+    parts, before = _parts(study, after), _parts(study, study.before)
+    cost, cost_before = (sum(dict(each).values()) for each in (parts, before))
+    saving = cost_before - cost + parts.capital
+    years = max((group.cost.life_years for group in built if group.cost and group.cost.life_years), default=None)
+    rate = economics_of(study.problem).discount_rate
+    npv = residual = None if built else 0.0
+    if years and rate is not None:
+        bought = _capital_over(study, after.plan, rate, years)
+        npv = saving / annuity(rate, years) - bought
+        residual = bought - parts.capital / annuity(rate, years)
+        residual = residual if residual > _ROUNDING_SHARE * bought else 0.0
+    return {
+        "yearly_cost": cost,
+        "yearly_cost_before": cost_before,
+        "parts": parts,
+        "parts_before": before,
+        "yearly_saving": saving if built else 0.0,
+        "npv": npv,
+        "residual_value": residual,
+        "horizon_years": years,
+        "payback_years": capital / saving if built and saving > 0 else None,
+    }
+
+
 def _capital_over(study: Study, plan: Plan, rate: float, years: float) -> float:
-    """The present value of building the plan, and of buying each unit again whose life ends within those years."""
+    """Return the present value of building the plan, and of replacing each unit whose life ends within those years."""
     groups = study.problem.groups
     times = [purchases(rate, (group.cost and group.cost.life_years) or years, years) for group in groups]
     return plan.tally(capital_prices(groups) * np.array(times)[:, None])
@@ -79,26 +97,31 @@ def _is_priced(study: Study) -> bool:
     return is_priced(study.problem, study.aims)
 
 
-def _directions(series: TimeSeries) -> tuple[Floats, Floats]:
+def _import_and_export_kw(series: TimeSeries) -> tuple[Floats, Floats]:
     return np.maximum(series.supply_kw, 0), np.maximum(-series.supply_kw, 0)
 
 
 def _parts(study: Study, series: TimeSeries) -> CostParts:
-    economics, hours, (taken, returned) = economics_of(study.problem), yearly_hours(study.periods), _directions(series)
+    """Return the yearly cost of the feeder with these flows, by part."""
+    economics, hours, (import_kw, export_kw) = (
+        economics_of(study.problem),
+        yearly_hours(study.periods),
+        _import_and_export_kw(series),
+    )
     price, earned, kg = (hours * np.nan_to_num(prices) for prices in study.periods.prices.values())
     capital, upkeep = map(series.plan.tally, yearly_prices(study.problem))
     return CostParts(
         capital=capital,
         upkeep=upkeep,
-        energy=price @ taken,
-        export=0.0 - earned @ returned,
-        carbon=(economics.carbon_price or 0) * (kg @ taken),
-        peak=(economics.peak_price or 0) * taken.max(),
+        energy=price @ import_kw,
+        export=0.0 - earned @ export_kw,
+        carbon=(economics.carbon_price or 0) * (kg @ import_kw),
+        peak=(economics.peak_price or 0) * import_kw.max(),
     )
 
 
 def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
-    """Yearly figures are no better than the periods that they come from."""
+    """Warn if the yearly figures come from less than a year, or if the net present value is negative."""
     hours = float(study.periods.hours.sum())
     cure = 'For a figure to act on, use a year of your own or the built-in "typical-year".'
     if found and study.periods.snapshot:
@@ -106,7 +129,7 @@ def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
             f"The yearly figures take this one snapshot to last all {YEAR_H:,} hours, with the load unchanged and "
             f"every unit at its full rating, so they overstate what PV and wind bring. {cure}"
         )
-    elif found and hours < 0.98 * YEAR_H:
+    elif found and hours < NEARLY_A_YEAR * YEAR_H:
         yield Code.YEAR_EXTRAPOLATED.says(
             f"The yearly figures take these {hours:,.6g} hours to repeat through the year. {cure}"
         )
@@ -122,8 +145,9 @@ def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
             )
 
 
-def worth_notes(study: Study) -> Iterator[str]:
+def worth_notes(study: Study) -> Iterator[Message]:
+    """Say which charges a priced plan leaves out because the request gives no price for them."""
     economics = economics_of(study.problem)
     absent = [name for name in ("peak_price", "carbon_price") if getattr(economics, name) is None]
     if _is_priced(study) and absent:
-        yield f"The request has no {listing(absent).replace(' and ', ' or ')}, so no such charge is counted."
+        yield Code.CHARGE_NOT_COUNTED.says(f"The request has no {' or '.join(absent)}, so no such charge is counted.")

@@ -21,6 +21,8 @@ class Spread(Output):
 
 
 class Run(Output):
+    """One run of a metaheuristic, from its own seed."""
+
     run: int
     """Names this run in the job's convergence."""
     seed: int
@@ -107,6 +109,8 @@ class AlgorithmSummary(Spread):
 
 
 class CompareResult(Output):
+    """The statistics of each metaheuristic's runs, set against each other and against the default search."""
+
     kind: Literal["compare"] = "compare"
     algorithms: list[AlgorithmSummary]
     """In the order of the request."""
@@ -117,7 +121,9 @@ class CompareResult(Output):
     messages: list[Message] = []
     """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
     stop_reason: StopReason | None = None
-    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null if an earlier version did
+    the work.
+    """
     request: CompareRequest
     """With every default and the seed filled in, and the settings that `equal_evaluations` leads to."""
     version: str = VERSION

@@ -40,14 +40,18 @@ class LargestSize(Output):
     failing_kw: list[float] = []
     """Smaller sizes that were tried and fail, as taps move in steps."""
     unrated_above_kw: float | None = optional(None)
-    """See the same field of a hosting capacity."""
+    """What 2,000 A carry at the units' buses. It is given only if `total_kw` is more, and the loading of a branch
+    between them and the source is not checked.
+    """
 
 
 class EvaluateResult(PlanResult):
+    """Whether a given plan may connect, limit by limit, and how large it may be."""
+
     kind: Literal["evaluate"] = "evaluate"
     outcome: Literal["feasible", "violates_limits"]
     answer: str
-    """May it connect? In a few sentences."""
+    """A few sentences that say whether the plan may connect."""
     verdicts: list[Verdict]
     """One for each limit that was checked."""
     worst_hour: LimitCheck | None

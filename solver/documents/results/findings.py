@@ -6,6 +6,7 @@ from feederplan.solver.documents.base import Output, optional
 
 WIDESPREAD = 30
 """So many elements past one limit are a matter of the feeder's settings or design, and not of single elements."""
+_VOLTAGE_LIMITS = ("min_voltage_pu", "max_voltage_pu", "max_voltage_step_pu", "max_unbalance_pct", "voltage_collapse")
 
 
 class LimitCheck(Output):
@@ -29,8 +30,8 @@ class LimitCheck(Output):
 
 
 def is_voltage(limit: str | None) -> bool:
-    """Whether it is a limit that says nothing of what the conductors carry."""
-    return "voltage" in str(limit) or limit == "max_unbalance_pct"
+    """Return whether a limit is on voltages, and so says nothing of what the conductors can carry."""
+    return limit in _VOLTAGE_LIMITS
 
 
 class Tolerated(Output):
@@ -39,20 +40,20 @@ class Tolerated(Output):
     limit: str
     element: str
     phase: int | None = None
-    """The worst of the bus's."""
+    """The bus's worst phase, on a feeder with phases."""
     rule: Literal["waived", "no_worse", "tolerate"]
     """What lets it pass. An element outside the `scope` is waived."""
     allowed: float
     """The limit itself."""
     before: float
-    """Without the plan."""
+    """The value without the plan."""
     after: float | None
-    """With it. Null for hosting capacities, where each bus has a unit of its own."""
+    """The value with the plan. Null for hosting capacities, where each bus has a unit of its own."""
     hours_before: float | None = None
-    """Past the limit. This and the next three are null for a snapshot."""
+    """The hours past the limit without the plan. This and the next three are null for a snapshot."""
     hours_after: float | None = None
     period: int | None = None
-    """That of `after`, or else of `before`."""
+    """The period of `after`, or of `before` if that is null."""
     period_label: str | None = None
 
 
@@ -65,8 +66,10 @@ class Obstacle(Output):
     before: float
     """Its worst value without the units."""
     cause: Literal["voltage_dependent_load", "lower_voltage", "controls", "power_flow"]
-    """Why they worsen it: the load behind it draws more current as they lift the voltage, or as they lower it; or
-    regulators and capacitors stand otherwise; or it is their own power that does."""
+    """Why the units worsen it. `voltage_dependent_load` and `lower_voltage`: the load behind it draws more current as
+    they lift or lower the voltage. `controls`: regulators or capacitors stand otherwise. `power_flow`: their own power
+    does.
+    """
     secondary: bool
     """Whether it is a service transformer or lies behind one, so that the scope `primary` would waive it."""
     others: int = 0
@@ -75,16 +78,17 @@ class Obstacle(Output):
 
     @property
     def is_bystander(self) -> bool:
-        """Whether it may be waived: it is no source that takes power back, nor a branch that carries the units' own."""
+        """Whether it may be waived: it is no source that takes power back, nor a branch with the units' own power."""
         return self.limit != "max_reverse_kw" and (self.limit, self.cause) != ("max_loading_pct", "power_flow")
 
     @property
     def is_widespread(self) -> bool:
+        """Whether so many other elements share its violation that waiving it would not help."""
         return self.others >= WIDESPREAD
 
 
 def waivable(obstacles: list[Obstacle]) -> list[str]:
-    """The ids worth offering for `limits.waived`."""
+    """Return the ids of the obstacles that are worth offering for `limits.waived`."""
     single = [each for each in obstacles if each.is_bystander and not each.is_widespread]
     return list(dict.fromkeys(each.element for each in single))
 

@@ -8,6 +8,8 @@ V_NORM_BELOW = 1.01
 
 
 class PhaseVoltage(Output):
+    """The voltage of one phase of a bus."""
+
     phase: int
     """The node, 1 to 3, against the bus's `neutral`, or else against ground. At a bus that is judged line to line,
     against the next phase."""
@@ -20,6 +22,8 @@ class PhaseVoltage(Output):
 
 
 class BusFlow(Output):
+    """The voltage of one bus."""
+
     bus: str
     voltage_pu: float
     """The lowest of its phases."""
@@ -49,6 +53,8 @@ class PhaseFlow(Output):
 
 
 class BranchFlow(Output):
+    """The power, current and loss of one line or transformer."""
+
     id: str
     from_bus: str
     to_bus: str
@@ -70,6 +76,8 @@ class BranchFlow(Output):
 
 
 class RegulatorState(Output):
+    """Where a regulator's tap has come to rest."""
+
     id: str
     branch: str
     """Its transformer."""
@@ -86,6 +94,8 @@ class RegulatorState(Output):
 
 
 class CapacitorState(Output):
+    """Whether a switched capacitor is on."""
+
     id: str | None
     bus: str
     closed: bool
@@ -94,6 +104,8 @@ class CapacitorState(Output):
 
 
 class GeneratorState(Output):
+    """What a generator with a control of its own injects."""
+
     id: str | None
     bus: str
     p_kw: float
@@ -142,6 +154,8 @@ class Flow(Output):
 
 
 class BusSensitivity(Output):
+    """One bus's active power loss sensitivity (APLS), and whether that makes it a candidate site."""
+
     bus: str
     apls: float
     """2 Q R / V^2 of the branch into the bus, kW of loss per kvar."""
@@ -151,6 +165,8 @@ class BusSensitivity(Output):
 
 
 class Sensitivity(Output):
+    """The buses ranked as sites for a unit, by the paper's loss sensitivity."""
+
     buses: list[BusSensitivity]
     candidates: list[str]
     """The buses with V_norm below 1.01, by falling APLS."""

@@ -11,16 +11,18 @@ from feederplan.solver.documents.results.flow import Flow
 
 
 class BusCapacity(Output):
+    """The largest single unit that one bus, or one phase of it, can take, and what sets that size."""
+
     bus: str
     phase: int | None = None
-    """Of a single-phase unit."""
+    """The phase, if the unit is single-phase."""
     capacity_kw: float | None
     """The safe rating, and the one to publish: it and every smaller one pass, with the controls held. It is rounded
     down to `step_kw` or else to 0.01 kW. Null: nothing that was checked limits it."""
     limit: str | None
     """What a larger unit would break: the name of a field of `limits`, or `voltage_collapse`."""
     element: str | None
-    """The bus or branch at which it would."""
+    """The bus or branch at which a larger unit would break that limit."""
     period: int | None = None
     """Null for a snapshot, and for a limit on size."""
     period_label: str | None = None
@@ -33,11 +35,13 @@ class BusCapacity(Output):
     settled_failing_kw: list[float] = optional([])
     """Ratings below that one which were tried and fail, as taps move in steps."""
     unrated_above_kw: float | None = optional(None)
-    """Given where a size above passes it: what 2,000 A carry at this bus, when the loading of a branch on the way from
-    the source is not checked. No feeder carries more, so pages show such a size as not limited by what was checked."""
+    """What 2,000 A carry at this bus. It is given only if a capacity is more, and the loading of a branch between the
+    bus and the source is not checked. No feeder carries more, so pages show that capacity as not limited by what was
+    checked.
+    """
 
     def credible_kw(self, settled: bool = False) -> float | None:
-        """The capacity, or None where it is not limited by what was checked."""
+        """Return the safe or the `settled` capacity, or None where it is not limited by what was checked."""
         kw = self.settled_capacity_kw if settled else self.capacity_kw
         limit = self.settled_limit if settled else self.limit
         return None if kw and self.unrated_above_kw and kw > self.unrated_above_kw and is_voltage(limit) else kw
@@ -53,6 +57,8 @@ class NotStudied(Output):
 
 
 class HostingResult(Output):
+    """The hosting capacity of each bus that was studied, with the state of the feeder before any unit is added."""
+
     kind: Literal["hosting_capacity"] = "hosting_capacity"
     buses: list[BusCapacity]
     """The buses that `sites` selects, in the order that the feeder names them. Each holds for one unit alone."""
@@ -64,7 +70,7 @@ class HostingResult(Output):
     held_back_by: list[Obstacle] = []
     """The existing violations that set a capacity, with those that set most first."""
     unsettled_hours: list[UnsettledHour] = []
-    """Without a unit."""
+    """The periods in which the controls hunt without any new unit."""
     flat_output: list[str] = []
     """The unit's technology, if it ran at its rating day and night, as the periods have no weather for it."""
     not_studied: list[NotStudied] = []
@@ -73,7 +79,9 @@ class HostingResult(Output):
     messages: list[Message] = []
     """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
     stop_reason: StopReason | None = None
-    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null if an earlier version did
+    the work.
+    """
     solve_s: float
     request: HostingRequest
     """With every default filled in."""

@@ -19,7 +19,7 @@ class Unit(Output):
     q_kvar: float
     s_kva: float
     phase: int | None = None
-    """Of a single-phase unit."""
+    """The phase, if the unit is single-phase."""
     technology: Literal["pv", "wind"] | None = None
     """Null in results stored before plans could mix them: it is the problem's."""
     group: int | None = optional(None)
@@ -31,12 +31,14 @@ class NewCapacitor(Output):
 
     bus: str
     q_kvar: float
-    """At 1 pu."""
+    """What it gives at a voltage of 1 pu."""
     phase: int | None = None
     group: int | None = optional(None)
 
 
 class Battery(Output):
+    """A new battery, with its schedule through the periods."""
+
     bus: str
     p_kw: float
     energy_kwh: float
@@ -57,16 +59,17 @@ class Built(Output):
 
     @property
     def built(self) -> list[Unit | NewCapacitor | Battery]:
+        """All the plan's units: its generators, then its capacitors, then its batteries."""
         return [*self.generators, *self.capacitors, *self.batteries]
 
 
 class Series(Output):
-    """One entry a period."""
+    """Figures through time, without the plan and with it. Each list has one entry for each period."""
 
     labels: list[str] | None
     hours: list[float]
     output_pu: list[float]
-    """Of the first technology that generates."""
+    """The output of the first technology that generates, per unit of its rating."""
     loss_before_kw: list[float]
     loss_after_kw: list[float]
     min_voltage_before_pu: list[float]
@@ -101,6 +104,7 @@ class LightLoad(Output):
 
     @property
     def fails(self) -> bool:
+        """Whether the plan breaks a limit at light load, or leaves the power flow without a solution."""
         return bool(self.violations) or self.max_voltage_pu is None
 
 
@@ -117,7 +121,7 @@ class PlanResult(Built):
     loss_ratio: float
     """The paper's f1: loss, or energy lost, with the units over that without."""
     deviation_pu: float
-    """The paper's f2."""
+    """The paper's f2: the largest difference between a bus's voltage and the set point of its source."""
     lower_bound: float | None
     """No plan within the limits has a lower objective. Only `exact` gives one."""
     gap: float | None
@@ -149,7 +153,9 @@ class PlanResult(Built):
     flat_output: list[str] = []
     """The technologies whose new units ran at their rating day and night, as the periods have no weather for them."""
     unsettled_hours: list[UnsettledHour] = []
-    """With the plan. They are judged with the controls held where they stand without it."""
+    """The periods in which the controls hunt with the plan. They are judged with the controls held where they stand
+    without it.
+    """
     worst_hour: LimitCheck | None = None
     """The element and period at which the plan goes farthest past a network limit, or comes closest to one."""
     binding: list[LimitCheck]
@@ -165,7 +171,9 @@ class PlanResult(Built):
     messages: list[Message] = []
     """The notes in the same order, each with its code. Empty in results that earlier versions stored."""
     stop_reason: StopReason | None = None
-    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null in earlier results."""
+    """Why the work ended. `stalled`: a proof had time left and could not close its gap. Null if an earlier version did
+    the work.
+    """
     series: Series | None
     evaluations: int
     solve_s: float
@@ -173,10 +181,13 @@ class PlanResult(Built):
 
     @property
     def tolerated_limits(self) -> list[str]:
+        """The names of the limits that `tolerated` has entries for, each once."""
         return list(dict.fromkeys(each.limit for each in self.tolerated))
 
 
 class OptimizeResult(PlanResult):
+    """The best plan that a search found, and how far it is proven."""
+
     kind: Literal["optimize"] = "optimize"
     outcome: Outcome
     """`optimal` and `infeasible` are proven. Without a feasible plan, `generators` is the best one that worsens
@@ -199,7 +210,7 @@ class PlanSummary(Built):
     energy_loss_kwh: float | None
     min_voltage_pu: float
     total_kw: float
-    """Of PV and wind."""
+    """The sum of the ratings of the PV and wind units."""
     stability_index: float | None = None
     economics: Worth | None = None
     violations: list[LimitCheck]

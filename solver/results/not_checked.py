@@ -1,0 +1,34 @@
+"""What a result has not checked, so that nobody takes its silence for a pass."""
+
+from feederplan.solver.documents.faults import citing
+from feederplan.solver.planning.study import Study
+
+MOST_BRANCHES_NAMED = 20
+"""So many unrated branches are named, and the rest are counted."""
+
+
+def not_checked(study: Study) -> list[str]:
+    """Return a sentence for each limit that is off or lacks its data, and for each that the solver does not model."""
+    network, limits = study.network, study.problem.limits
+    closed = sorted(index for link in network.links.values() for index in link.sections)
+    rated = set(network.elements.gauges.tolist())
+    unrated = [network.sections[index].id for index in closed if index not in rated]
+    found = []
+    if limits.max_loading_pct is None:
+        found.append("Loading: max_loading_pct is null.")
+    elif len(unrated) == len(closed):
+        found.append("Loading: no branch has a rating.")
+    elif unrated:
+        found.append(f"Loading of {len(unrated)} unrated branches: {citing(unrated, MOST_BRANCHES_NAMED)}.")
+    if limits.max_reverse_kw is None:
+        found.append("Reverse power at the source: max_reverse_kw is not set.")
+    if limits.max_voltage_step_pu is None:
+        found.append("Voltage step when the units trip: max_voltage_step_pu is not set.")
+    if study.periods.snapshot:
+        found.append("Other times of day and year: this is one snapshot, with the units at their rating.")
+    found += ["Protection settings and their coordination.", "Fault level."]
+    if not len(network.elements.three_phase):
+        found.append("Unbalance between phases.")
+    elif limits.max_unbalance_pct is None:
+        found.append("Unbalance between phases: max_unbalance_pct is not set.")
+    return found
