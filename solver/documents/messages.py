@@ -24,7 +24,7 @@ class Message(Output):
     @model_validator(mode="before")
     @classmethod
     def _from_text(cls, value: object) -> object:
-        """Earlier versions stored the text alone."""
+        """Read the text alone, as earlier versions stored it in the outputs of tasks."""
         return {"code": Code.UNCODED, "text": value} if isinstance(value, str) else value
 
 
@@ -85,6 +85,7 @@ class Code(StrEnum):
     RUNS_WITHOUT_PLAN = auto()
     UNEQUAL_EVALUATIONS = auto()
 
+    # A note that an earlier version stored.
     UNCODED = auto()
 
     def says(self, text: str, limit: str | None = None) -> Message:
@@ -97,7 +98,7 @@ class Code(StrEnum):
 
 
 CAVEATS = frozenset(list(Code)[: list(Code).index(Code.FEEDER_WARNING)])
-"""The codes of the messages that a plan also lists as its `caveats`."""
+"""The codes of the messages that a plan also lists as its `caveats`: all those declared before FEEDER_WARNING."""
 
 _STOP_REASONS: dict[Code, StopReason] = {
     Code.CANCELLED: "cancelled",
@@ -107,20 +108,30 @@ _STOP_REASONS: dict[Code, StopReason] = {
 }
 """The first of these codes that a result has gives its `stop_reason`."""
 
+ENDED_UNPROVEN = frozenset(code for code, reason in _STOP_REASONS.items() if reason != "cancelled")
+"""The codes by which a search says that it fell short of a proof. A plan that is proven optimal has none of them."""
+
 
 def worded(messages: Iterable[Message]) -> dict[str, Any]:
-    """Return the fields that every result derives from its messages: `messages`, `notes` and `stop_reason`."""
+    """Return the fields that every result derives from its messages: `messages`, `notes` and `stop_reason`.
+
+    An uncoded note may say that the work ended early, so beside one the reason is unknown unless a code gives it.
+    """
     messages = list(messages)
     codes = {each.code for each in messages}
-    stop_reason = next((reason for code, reason in _STOP_REASONS.items() if code in codes), "completed")
+    otherwise = None if Code.UNCODED in codes else "completed"
+    stop_reason = next((reason for code, reason in _STOP_REASONS.items() if code in codes), otherwise)
     return {"messages": messages, "notes": [each.text for each in messages], "stop_reason": stop_reason}
 
 
 class _HasNotes(Protocol):
     @property
-    def notes(self) -> list[str]: ...
+    def notes(self) -> list[str]:
+        """The texts of the result's messages."""
+
     @property
-    def messages(self) -> list[Message]: ...
+    def messages(self) -> list[Message]:
+        """The same with their codes, or none in a result that an earlier version stored."""
 
 
 def messages_of(result: _HasNotes) -> list[Message]:
