@@ -12,7 +12,7 @@ from feederplan.solver.documents.requests.units import AddedGenerator
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.nodal.network import compile_nodal
 from feederplan.solver.flow.snapshot import solve_snapshot
-from feederplan.solver.flow.solution import UNIT
+from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.planning.limits import compile_bounds
 from feederplan.solver.planning.time_series import solve_series
@@ -168,7 +168,7 @@ def test_lanes_without_a_solution_spoil_no_others():
     )
     unloaded = job(feeder, problem={"load_scale": 0}).study().peak
     expected, found = (
-        solve_series(s.network, s.periods, compile_bounds(s.network, s.problem.limits, unloaded), np.zeros(0, UNIT))
+        solve_series(s.network, s.periods, compile_bounds(s.network, s.problem.limits, unloaded), NewUnit.zeros(0))
         for s in (sweep, nodal)
     )
     expected, found = expected.loss_kw, found.loss_kw

@@ -124,7 +124,7 @@ def test_values_by_phase(seed):
         phase.voltage_pu for k in network.bus_ids for bus in flow.buses if bus.bus == k for phase in bus.phases
     ]
     assert np.sqrt(solution.values[:nodes]) == pytest.approx(described, abs=1e-12)
-    loadings = [branches[network.sections[k].id].loading_pct for k in network.elements.gauges]
+    loadings = [branches[network.sections[k].id].loading_pct for k in network.elements.rated_branches]
     assert 100 * np.sqrt(solution.values[nodes:gauges]) == pytest.approx(loadings, abs=1e-6)
     assert 100 * np.sqrt(solution.values[sources:].max()) == pytest.approx(flow.max_unbalance_pct)
 
