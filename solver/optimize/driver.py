@@ -10,9 +10,9 @@ from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY, Step, Watcher, unwatched
 from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
 from feederplan.solver.flow.sweep.network import SweepNetwork
-from feederplan.solver.optimize.alone import run_mix_metaheuristic, search_mix_locally
 from feederplan.solver.optimize.exact.search import GRACE_S, prove
 from feederplan.solver.optimize.exact.support import beyond_proof
+from feederplan.solver.optimize.groups_alone import run_mix_metaheuristic, search_mix_locally
 from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.mix import compile_mix

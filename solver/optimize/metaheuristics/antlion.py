@@ -9,7 +9,7 @@ from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import WIDTH, aligned
 from feederplan.solver.documents.requests.algorithms import AntLion, Malo
-from feederplan.solver.optimize.metaheuristics.chance import normal_pair, roulette
+from feederplan.solver.optimize.metaheuristics.random_numbers import normal_pair, roulette
 from feederplan.solver.optimize.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
 from feederplan.solver.optimize.metaheuristics.walk import walk
 

@@ -8,7 +8,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.documents.requests.algorithms import Bat
-from feederplan.solver.optimize.metaheuristics.chance import uniform
+from feederplan.solver.optimize.metaheuristics.random_numbers import uniform
 from feederplan.solver.optimize.metaheuristics.swarm import Judge, Swarm, copy, next_iteration, propose, scored
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.documents.requests.algorithms import Abc
-from feederplan.solver.optimize.metaheuristics.chance import below, roulette, uniform
+from feederplan.solver.optimize.metaheuristics.random_numbers import below, roulette, uniform
 from feederplan.solver.optimize.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
 
 SCOUTS, EMPLOYED, ONLOOKERS = range(3)

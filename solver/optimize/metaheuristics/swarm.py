@@ -23,8 +23,8 @@ from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.documents.requests.algorithms import Metaheuristic
-from feederplan.solver.optimize.metaheuristics.chance import first_state
 from feederplan.solver.optimize.metaheuristics.encoding import Encoding, compile_encoding, decode
+from feederplan.solver.optimize.metaheuristics.random_numbers import first_state
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.optimize.scoring import Scorer, new_scorer, score
 

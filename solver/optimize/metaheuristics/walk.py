@@ -5,7 +5,7 @@ import math
 from feederplan.solver.arrays import Floats, Records
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, by_bus
-from feederplan.solver.optimize.metaheuristics.chance import uniform
+from feederplan.solver.optimize.metaheuristics.random_numbers import uniform
 
 DIGITS = 50
 """How many steps one uniform number gives: one for each of its binary digits."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
-from feederplan.solver.optimize.refining.horizon import Horizon
-from feederplan.solver.optimize.refining.slopes import Slopes
+from feederplan.solver.optimize.refining.sensitivities import Slopes
+from feederplan.solver.optimize.refining.timeline import Horizon
 from feederplan.solver.planning.storage import gained_kwh
 
 POWERS = 33

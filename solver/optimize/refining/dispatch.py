@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from feederplan.solver.documents.progress import PENALTY
-from feederplan.solver.optimize.refining.horizon import whole
 from feederplan.solver.optimize.refining.sizer import Sized, Sizer
 from feederplan.solver.optimize.refining.step import Shape
+from feederplan.solver.optimize.refining.timeline import whole
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
-from feederplan.solver.optimize.refining.cases import LOSS, SUPPLY, Units
+from feederplan.solver.optimize.refining.flows import LOSS, SUPPLY, Units
+from feederplan.solver.optimize.refining.sensitivities import as_units, banks_of
 from feederplan.solver.optimize.refining.sizer import Sized, Sizer, kept_units
-from feederplan.solver.optimize.refining.slopes import as_units, banks_of
 from feederplan.solver.planning.mix import Mix
 from feederplan.solver.planning.plan import Plan
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY
-from feederplan.solver.optimize.refining.horizon import SHORT, stand_ins, whole
 from feederplan.solver.optimize.refining.moves import moves
 from feederplan.solver.optimize.refining.sizer import Sized, Sizer, kept_units
+from feederplan.solver.optimize.refining.timeline import SHORT, stand_ins, whole
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.plan import Plan
 

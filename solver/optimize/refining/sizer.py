@@ -8,10 +8,10 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, Records
 from feederplan.solver.documents.progress import PENALTY
-from feederplan.solver.optimize.refining.cases import Cases
-from feederplan.solver.optimize.refining.horizon import SHORT, Horizon
-from feederplan.solver.optimize.refining.slopes import MARGIN_PU, ROW, loss_curvature, measure_slopes
+from feederplan.solver.optimize.refining.flows import Cases
+from feederplan.solver.optimize.refining.sensitivities import MARGIN_PU, ROW, loss_curvature, measure_slopes
 from feederplan.solver.optimize.refining.step import THRIFT, Shape, Step, Stepper
+from feederplan.solver.optimize.refining.timeline import SHORT, Horizon
 from feederplan.solver.optimize.scoring import NO_FLOW, full_fitness
 from feederplan.solver.planning.candidates import in_steps
 from feederplan.solver.planning.mix import Mix

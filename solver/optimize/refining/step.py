@@ -16,9 +16,9 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.optimize.refining.arbitrage import Batteries, PeriodCosts, good_schedules
-from feederplan.solver.optimize.refining.horizon import Horizon
-from feederplan.solver.optimize.refining.programme import Programme
-from feederplan.solver.optimize.refining.slopes import DEVIATION, LEVER, LIMIT, STABILITY, Slopes
+from feederplan.solver.optimize.refining.qp import Programme
+from feederplan.solver.optimize.refining.sensitivities import DEVIATION, LEVER, LIMIT, STABILITY, Slopes
+from feederplan.solver.optimize.refining.timeline import Horizon
 from feederplan.solver.planning.plan import ABSORBED, BUILT, GIVEN, KW, KWH, Plan
 from feederplan.solver.planning.storage import made_possible
 from feederplan.solver.planning.totals import TotalLimit

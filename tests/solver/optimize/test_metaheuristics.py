@@ -10,7 +10,7 @@ from feederplan.solver.compiler.jit import kernel
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.requests.algorithms import Abc, Alo, Bat, Malo
 from feederplan.solver.optimize.metaheuristics import antlion
-from feederplan.solver.optimize.metaheuristics.chance import first_state
+from feederplan.solver.optimize.metaheuristics.random_numbers import first_state
 from feederplan.solver.optimize.metaheuristics.run import METHODS
 from feederplan.solver.optimize.metaheuristics.swarm import TALLY, new_judge, new_swarm
 from feederplan.solver.optimize.metaheuristics.walk import walk

@@ -11,7 +11,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, Records, record
 from feederplan.solver.flow.interface import STABLE
-from feederplan.solver.optimize.refining.cases import LOSS, SUPPLY, Cases, Units, as_readings, as_values
+from feederplan.solver.optimize.refining.flows import LOSS, SUPPLY, Cases, Units, as_readings, as_values
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 
