@@ -35,7 +35,10 @@ UNRANKED = 1e300
 
 
 class Compare(Kind[CompareRequest, CompareResult]):
+    """A comparison, whose seeds and tasks follow from the request alone, so that any workers give the same result."""
+
     def prepare(self, study: Study, request: CompareRequest) -> CompareRequest:
+        """Check the problem, and return the request with a seed, and with equal evaluations if it asks for those."""
         check_searchable(study, {("algorithms", row): each for row, each in enumerate(request.algorithms)})
         seed, algorithms = new_seed() if request.seed is None else request.seed, request.algorithms
         if request.equal_evaluations:
@@ -44,28 +47,32 @@ class Compare(Kind[CompareRequest, CompareResult]):
         return request.model_copy(update={"seed": seed, "algorithms": algorithms})
 
     def effort(self, request: CompareRequest) -> Effort:
+        """Return the number of runs, and the largest population and iterations of any algorithm."""
         population = max(each.population for each in request.algorithms)
         iterations = max(each.iterations for each in request.algorithms)
         searches = request.runs * len(request.algorithms)
         return Effort(request.problem.most_units, population, iterations, request.exact.time_limit_s, searches)
 
     def count_tasks(self, request: CompareRequest) -> int:
+        """Return the number of tasks: one for the exact search, and one for each share of the runs."""
         return 1 + len(_shares(request))
 
     def run_task(self, study: Study, request: CompareRequest, index: int, watcher: Watcher) -> Json:
+        """Return the exact search's result for task 0, and for any other the `Runs` of its share."""
         if index:
             return _run_share(study, request, *_shares(request)[index - 1], watcher).model_dump(mode="json")
         single = OptimizeRequest(feeder_id=request.feeder_id, problem=request.problem, algorithm=request.exact)
         return optimize(study, single, marking(watcher, request.exact.name, 0)).model_dump(mode="json")
 
     def assemble(self, request: CompareRequest, outputs: list[Json | None]) -> CompareResult | None:
+        """Return the statistics and the tests over the tasks that have an output, or None if none has."""
         if not any(outputs):
             return None
         optimum = OptimizeResult.model_validate(outputs[0]) if outputs[0] else None
         proven = optimum.objective if optimum and optimum.outcome == "optimal" else None
         parts: list[list[Runs]] = [[] for _ in request.algorithms]
-        for (place, _), output in zip(_shares(request), outputs[1:], strict=True):
-            parts[place] += [Runs.model_validate(output)] if output else []
+        for (algorithm, _), output in zip(_shares(request), outputs[1:], strict=True):
+            parts[algorithm] += [Runs.model_validate(output)] if output else []
         labelled = dict(zip(_labels(request.algorithms), parts, strict=True))
         summaries = [
             summarise_runs(settings.name, label, runs, proven)
@@ -83,40 +90,40 @@ class Compare(Kind[CompareRequest, CompareResult]):
 
 
 def _evaluations(settings: Metaheuristic) -> int:
-    """In one run, leaving out ABC's scouts."""
+    """Return the evaluations of one run, leaving out ABC's scouts."""
     planned = settings.population * (1 + METHODS[settings.name].trials * settings.iterations)
     return min(planned, settings.max_evaluations or planned)
 
 
 def _spending(settings: Metaheuristic, budget: int) -> Json:
-    """Fewer iterations, not just an early end, so that a schedule such as ALO's runs its course."""
+    """Return the settings that spend that many evaluations. They cut the iterations, so ALO's traps still close."""
     iterations = math.ceil((budget / settings.population - 1) / METHODS[settings.name].trials)
     return {"iterations": max(iterations, 1), "max_evaluations": budget}
 
 
 def _shares(request: CompareRequest) -> list[tuple[int, range]]:
-    """For each task after the first: the algorithm's place in the request, and which of its runs.
+    """Return, for each task after the first, the algorithm's index in the request and which of its runs it makes.
 
     The algorithms take turns, so that a cancelled job has runs of each.
     """
     cost = PROFILE_COST if request.problem.periods or request.problem.profile_id else 1
     runs = range(request.runs)
     sizes = [math.ceil(TASK_EVALUATIONS / cost / _evaluations(each)) for each in request.algorithms]
-    shares = [(place, runs[first : first + size]) for place, size in enumerate(sizes) for first in runs[::size]]
+    shares = [(algorithm, runs[first : first + size]) for algorithm, size in enumerate(sizes) for first in runs[::size]]
     return sorted(shares, key=lambda share: share[1].start)
 
 
-def _run_share(study: Study, request: CompareRequest, place: int, runs: range, watcher: Watcher) -> Runs:
-    """Run i of every algorithm has the same seed, and so starts from the same population."""
-    settings, first = request.algorithms[place], 1 + place * request.runs
+def _run_share(study: Study, request: CompareRequest, algorithm: int, runs: range, watcher: Watcher) -> Runs:
+    """Make those runs. Run i of every algorithm has the same seed, and so starts from the same population."""
+    settings, first = request.algorithms[algorithm], 1 + algorithm * request.runs
     seeds = np.random.SeedSequence(request.seed if settings.seed is None else settings.seed).generate_state(runs.stop)
     mix, notes = compile_mix(study)
-    chosen = first_representatives(study, mix)
+    reduced = first_representatives(study, mix)
     traces, contenders = [], []
     for run in runs:
         seeded = settings.model_copy(update={"seed": int(seeds[run])})
         watch = marking(watcher, settings.name, first + run, run - runs.start, len(runs))
-        found, trace = traced_run(chosen, seeded, first + run, watch)
+        found, trace = traced_run(reduced, seeded, first + run, watch)
         traces += [trace] if trace else []
         contenders.append((trace.score if trace else UNRANKED, found))
         if found.stopped:

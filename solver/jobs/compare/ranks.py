@@ -9,6 +9,7 @@ import numpy as np
 from feederplan.solver.documents.results.compare import PairTest, RankTest
 
 LEVEL = 0.05
+"""The significance level, which is the paper's."""
 DECIMALS = 7
 """Finer differences are the power flow's own error, and count as ties."""
 
@@ -18,7 +19,7 @@ class _Ranked(NamedTuple):
     statistic: float | None = None
     p_value: float | None = None
     rises: bool = False
-    """The second sample is the higher."""
+    """True if the second sample is the higher."""
 
 
 def _signed_rank(first: Sequence[float], second: Sequence[float]) -> _Ranked:
@@ -34,13 +35,14 @@ def _signed_rank(first: Sequence[float], second: Sequence[float]) -> _Ranked:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down correction, in the order given."""
+    """Return the p-values after Holm's step-down correction for multiple tests, in the order given."""
     order = np.argsort(p_values)
     stepped = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
     return [min(float(p), 1.0) for p in stepped[order.argsort()]]
 
 
 def voltage_test(before: Sequence[float], after: Sequence[float]) -> RankTest:
+    """Return the two-sided signed-rank test of the bus voltages, in pu, without and with a plan."""
     pairs, statistic, p, rises = _signed_rank(before, after)
     significant = p is not None and p < LEVEL
     if p is None:

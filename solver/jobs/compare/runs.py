@@ -23,6 +23,7 @@ from feederplan.solver.planning.plan import Found
 CONVERGED = 1e-3
 """A run has converged once it is within this share of its last objective."""
 MOST_POINTS = 200
+"""A longer run's convergence is thinned to so many points, which is enough for a figure."""
 
 
 class Trace(Output):
@@ -31,11 +32,11 @@ class Trace(Output):
     run: int
     seed: int
     score: float
-    """Ranks the run, also outside the limits."""
+    """Its last objective, with the penalty if it is outside the limits. This ranks the runs."""
     terms: tuple[float, float, float] | None
-    """F, f1 and f2. None outside the limits."""
+    """The objective F, the loss ratio f1 and the deviation f2 in pu, or None outside the limits."""
     converged: tuple[int, int]
-    """After so many iterations and evaluations."""
+    """The iterations and the evaluations after which it had converged."""
     solve_s: float
     iterations: list[int]
     evaluations: list[int]
@@ -62,9 +63,9 @@ class Runs(Output):
 
 
 def traced_run(
-    chosen: Representatives, settings: Metaheuristic, run: int, watcher: Watcher
+    reduced: Representatives, settings: Metaheuristic, run: int, watcher: Watcher
 ) -> tuple[Found, Trace | None]:
-    """A run that was cut short has no trace, as it would bias the statistics."""
+    """Return one run's plan and trace. A run that is cut short has no trace, as it would bias the statistics."""
     seen: list[Step] = []
 
     def keep(steps: Sequence[Step], done: float) -> bool:
@@ -72,15 +73,15 @@ def traced_run(
         return watcher(steps, done)
 
     start = clock()
-    found = run_metaheuristic(chosen, settings, keep)
-    solve_s, study = clock() - start, chosen.study
+    found = run_metaheuristic(reduced, settings, keep)
+    solve_s, study = clock() - start, reduced.study
     if found.stopped:
         return found, None
     last = seen[-1]
     converged = next(step for step in seen if step.objective <= last.objective + CONVERGED * abs(last.objective))
     kept = seen
     if len(seen) > MOST_POINTS:
-        kept = [seen[round(place)] for place in np.linspace(0, len(seen) - 1, MOST_POINTS)]
+        kept = [seen[round(row)] for row in np.linspace(0, len(seen) - 1, MOST_POINTS)]
     return found, Trace(
         run=run,
         seed=settings.seed or 0,
@@ -96,6 +97,7 @@ def traced_run(
 
 
 def summarise_runs(name: str, label: str, parts: list[Runs], optimum: float | None) -> AlgorithmSummary:
+    """Return the statistics of one algorithm over its tasks' outputs. Gaps are given only to a proven `optimum`."""
     traces = [trace for part in parts for trace in part.traces]
     leader = min((part.leader for part in parts), key=lambda each: each.score, default=None)
     feasible = [trace for trace in traces if trace.terms]
@@ -140,14 +142,17 @@ def _spread(values: list[float]) -> Spread:
 
 
 def _curves(traces: list[Trace]) -> tuple[Curves, Any]:
-    """Also each run's own curve. Runs on a long profile differ in length: a short one stays at its last value."""
+    """Return the best, median and mean convergence, and that of each run, by run and iteration.
+
+    Runs on a long profile differ in length, and a short one stays at its last value.
+    """
     if not traces:
         return Curves(iterations=[], evaluations=[], best=[], median=[], mean=[]), []
     marks = max((trace.iterations for trace in traces), key=lambda iterations: iterations[-1])
-    places = [np.searchsorted(trace.iterations, marks, "right") - 1 for trace in traces]
-    best = np.array([np.take(trace.best, at) for trace, at in zip(traces, places, strict=True)])
-    spent = np.array([np.take(trace.evaluations, at) for trace, at in zip(traces, places, strict=True)])
-    best[np.array(places) < np.array([[trace.outside] for trace in traces])] = math.inf
+    rows = [np.searchsorted(trace.iterations, marks, "right") - 1 for trace in traces]
+    best = np.array([np.take(trace.best, at) for trace, at in zip(traces, rows, strict=True)])
+    spent = np.array([np.take(trace.evaluations, at) for trace, at in zip(traces, rows, strict=True)])
+    best[np.array(rows) < np.array([[trace.outside] for trace in traces])] = math.inf
     curves = Curves(
         iterations=marks,
         evaluations=spent.mean(0).tolist(),

@@ -13,29 +13,38 @@ from feederplan.solver.optimize.metaheuristics.random_numbers import normal_pair
 from feederplan.solver.optimize.metaheuristics.swarm import Judge, Swarm, copy, lift, next_iteration, propose, scored
 from feederplan.solver.optimize.metaheuristics.walk import walk
 
+LEAST_FITNESS = 1e-100
+"""This stands in for a fitness of 0 as a divisor."""
+
 
 class Pits(NamedTuple):
+    """The state of ALO or MALO. The ants are the swarm's trials, and the elite is its best point."""
+
     antlions: Floats
+    """The fittest points so far, by antlion and variable."""
     fitness: Floats
     heap: Ints
     """The antlions' numbers, with the least fit on top."""
     wheel: Floats
+    """The running sum of the antlions' weights in the roulette."""
     walks: Floats
-    """Two for each variable of each ant, in rows of WIDTH."""
+    """The random walks: two for each variable of each ant, in rows of WIDTH."""
     walk_steps: int
     shrink: Floats
     """Rows of (share of the iterations, 10^exponent), by rising share."""
     levy_scale: float
-    """alpha x sigma. 0: no flights."""
+    """MALO's alpha times sigma. It is 0 for ALO, which has no flights."""
     levy_lambda: float
 
 
 def mantegna_sigma(index: float) -> float:
+    """Return the standard deviation of the numerator in Mantegna's Levy step of that index."""
     above = math.gamma(1 + index) * math.sin(math.pi * index / 2)
     return math.pow(above / (math.gamma((1 + index) / 2) * index * 2 ** ((index - 1) / 2)), 1 / index)
 
 
 def begin(settings: AntLion, swarm: Swarm) -> Pits:
+    """Return the state before the first population is scored, which then becomes the antlions."""
     count = settings.population
     shrink = np.array(sorted((each.after, 10.0**each.exponent) for each in settings.shrink), float).reshape(-1, 2)
     scale, index = 0.0, 1.0
@@ -57,12 +66,14 @@ def begin(settings: AntLion, swarm: Swarm) -> Pits:
 
 @kernel
 def advance(judge: Judge, swarm: Swarm, pits: Pits) -> None:
+    """Score trials and take turns, until the run or its slice is over."""
     while scored(judge, swarm):
         turn(swarm, pits)
 
 
 @inner
 def turn(swarm: Swarm, pits: Pits) -> None:
+    """End an iteration: the antlions catch the fitter ants, and new ants set out as the next trials."""
     _catch(swarm, pits)
     next_iteration(swarm)
     if not swarm.tally[0].ended:
@@ -86,13 +97,13 @@ def _catch(swarm: Swarm, pits: Pits) -> None:
 
 @inline
 def _sink_top(heap: Ints, fitness: Floats) -> None:
-    top, place, child = heap[0], 0, 1
+    top, node, child = heap[0], 0, 1
     while child < len(heap):
         child += fitness[heap[min(child + 1, len(heap) - 1)]] > fitness[heap[child]]
         if fitness[heap[child]] <= fitness[top]:
             break
-        heap[place], place, child = heap[child], child, 2 * child + 1
-    heap[place] = top
+        heap[node], node, child = heap[child], child, 2 * child + 1
+    heap[node] = top
 
 
 @inline
@@ -101,7 +112,7 @@ def _move_ants(swarm: Swarm, pits: Pits) -> None:
     tally, elite = swarm.tally[0], swarm.best
     reach, weight = _reach(pits.shrink, tally.iteration / tally.iterations), 0.0
     for i in range(len(pits.wheel)):
-        weight += 1 / max(pits.fitness[i] + lift(swarm), 1e-100)
+        weight += 1 / max(pits.fitness[i] + lift(swarm), LEAST_FITNESS)
         pits.wheel[i] = weight
     walk(tally, tally.iteration * pits.walk_steps // tally.iterations, pits.walk_steps, pits.walks)
     used = 0
@@ -129,7 +140,7 @@ def _fly(swarm: Swarm, pits: Pits) -> None:
 
 @inline
 def _reach(shrink: Floats, share: float) -> float:
-    """1 / I: the width of a trap."""
+    """Return the width of a trap, the paper's 1 / I, after that share of the iterations."""
     power = 0.0
     for row in range(len(shrink)):
         if share > shrink[row, 0]:

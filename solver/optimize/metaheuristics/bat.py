@@ -13,6 +13,8 @@ from feederplan.solver.optimize.metaheuristics.swarm import Judge, Swarm, copy, 
 
 
 class Tuning(NamedTuple):
+    """The settings of the same names in `Bat`, as a kernel can read them."""
+
     min_frequency: float
     max_frequency: float
     loudness_decay: float
@@ -22,6 +24,8 @@ class Tuning(NamedTuple):
 
 
 class Bats(NamedTuple):
+    """The state of the bat algorithm. Positions and velocities are by bat and variable, and the rest by bat."""
+
     position: Floats
     velocity: Floats
     fitness: Floats
@@ -31,6 +35,7 @@ class Bats(NamedTuple):
 
 
 def begin(settings: Bat, swarm: Swarm) -> Bats:
+    """Return bats at rest, at full loudness. The first population, once scored, gives their positions."""
     count, tuning = settings.population, Tuning(*(float(getattr(settings, name)) for name in Tuning._fields))
     position, velocity = np.zeros((2, *swarm.trials.shape))
     loudness = np.full(count, settings.loudness, float)
@@ -39,12 +44,14 @@ def begin(settings: Bat, swarm: Swarm) -> Bats:
 
 @kernel
 def advance(judge: Judge, swarm: Swarm, bats: Bats) -> None:
+    """Score trials and take turns, until the run or its slice is over."""
     while scored(judge, swarm):
         turn(swarm, bats)
 
 
 @inner
 def turn(swarm: Swarm, bats: Bats) -> None:
+    """End an iteration: each bat may accept its scored trial, and then flies to the next."""
     if swarm.tally[0].iteration:
         _accept(swarm, bats)
     else:
@@ -58,7 +65,7 @@ def turn(swarm: Swarm, bats: Bats) -> None:
 
 @inline
 def _accept(swarm: Swarm, bats: Bats) -> None:
-    """A bat takes an improvement with a chance equal to its loudness. Then it grows quieter, and pulses faster."""
+    """A bat takes an improvement with a probability equal to its loudness. Then it grows quieter, and pulses faster."""
     tally, tuning = swarm.tally[0], bats.tuning
     pulse_rate = tuning.pulse_rate * (1 - math.exp(-tuning.pulse_growth * tally.iteration))
     for i in range(len(bats.fitness)):
@@ -70,7 +77,7 @@ def _accept(swarm: Swarm, bats: Bats) -> None:
 
 @inline
 def _fly(swarm: Swarm, bats: Bats) -> None:
-    """v += (x - best) f, and the trial is x + v; or, with a chance of 1 - pulse rate, a step round the best."""
+    """v += (x - best) f, and the trial is x + v; or, with a probability of 1 - pulse rate, a step round the best."""
     tally, tuning, best = swarm.tally[0], bats.tuning, swarm.best
     step = 0.0
     for i in range(len(bats.loudness)):

@@ -15,18 +15,25 @@ SCOUTS, EMPLOYED, ONLOOKERS = range(3)
 
 
 class Hive(NamedTuple):
+    """The state of the bee colony."""
+
     sources: Floats
+    """The food sources, which are points, by source and variable."""
     fitness: Floats
     failures: Ints
+    """For each source, how many moves in a row have not improved it."""
     visited: Ints
     """By trial, the source that it may replace."""
     wheel: Floats
+    """The running sum of the sources' weights in the roulette."""
     phase: Ints
-    """One entry: whose the present trials are. The first population is all scouts'."""
+    """Its one entry says which bees made the present trials. Scouts make the first population."""
     limit: int
+    """A source is given up after so many failures."""
 
 
 def begin(settings: Abc, swarm: Swarm) -> Hive:
+    """Return the state before the first population is scored, which then becomes the food sources."""
     count, limit = settings.population, settings.limit or swarm.trials.size
     failures, visited, phase = np.zeros(count, np.int64), np.arange(count, dtype=np.int64), np.full(1, SCOUTS, np.int64)
     return Hive(np.empty_like(swarm.trials), np.full(count, math.inf), failures, visited, np.empty(count), phase, limit)
@@ -34,12 +41,14 @@ def begin(settings: Abc, swarm: Swarm) -> Hive:
 
 @kernel
 def advance(judge: Judge, swarm: Swarm, hive: Hive) -> None:
+    """Score trials and take turns, until the run or its slice is over."""
     while scored(judge, swarm):
         turn(swarm, hive)
 
 
 @inner
 def turn(swarm: Swarm, hive: Hive) -> None:
+    """Keep the better trials, and start the next phase: employed bees, then onlookers, then any scout."""
     _keep_better(swarm, hive)
     if hive.phase[0] == ONLOOKERS and _send_scout(swarm, hive):
         hive.phase[0] = SCOUTS

@@ -1,9 +1,9 @@
 """How a point, whose variables lie in 0..1, stands for a plan.
 
-Each group has a run of variables. The first `units` are sizes. The next `units` are places along the list of sites.
-Fixed sites have no places, but one variable for the sum of the sizes: units on one lateral stand in for each other,
-and a search that moves one variable at a time cannot otherwise shift power between them. Last come the tilts of units
-with a free power factor.
+Each group has a run of variables. The first `units` are sizes. The next `units` are positions along the list of
+candidates. Fixed sites have no positions, but one variable for the sum of the sizes: units on one lateral stand in for
+each other, and a search that moves one variable at a time cannot otherwise shift power between them. Last come the
+reactive settings of units with a free power factor.
 
 Every point gives a plan that obeys the mix, except for totals that its sites cannot meet.
 """
@@ -13,97 +13,122 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.candidates import Sizing
 from feederplan.solver.planning.mix import Mix, sizing_of, trim
 
-SLOTS_EACH, SLOTS_BY_DROP = 2, 8
-"""A fifth of a place's range is shared evenly among the sites. The rest goes by voltage drop, as units help there."""
+BINS_EACH, BINS_BY_DROP = 2, 8
+"""A position's range is cut into equal bins, each of which stands for a site. A site has 2, and on average 8 more in
+proportion to its voltage drop, as units help most where that is large."""
+LEAST_DROP, LEAST_KW = 1e-12, 1e-3
+"""These stand in for a voltage drop and a usable size of 0 as divisors."""
 
-RUN = record(first=np.int64, first_tilt=np.int64, stop=np.int64, first_slot=np.int64, slots=np.int64, usable_kw=float)
-"""Where a group's variables and slots are, and about the most of it that the feeder can use."""
+
+class GroupLayout(Record):
+    """Where one group's variables are in a point, and its bins in `Encoding.bins`."""
+
+    first: int
+    """The index of its first size."""
+    first_setting: int
+    """The index of its first reactive setting."""
+    stop: int
+    """The index after its last variable."""
+    first_bin: int
+    bins: int
+    """The number of its bins."""
+    usable_kw: float
+    """About the most of this group that the feeder can use. The middle of the sizes' range adds up to no more."""
 
 
 class Encoding(NamedTuple):
+    """What `decode` needs beside the mix."""
+
     variables: int
-    runs: Records
-    slots: Ints
-    """For each group in turn, the site that each equal part of 0..1 stands for."""
+    """The length of a point."""
+    layouts: RecordArray[GroupLayout]
+    bins: Ints
+    """For each group in turn, the candidate that each equal part of 0..1 stands for."""
     taken: Ints
-    """Work space: a zero for each site."""
+    """Work space, with a 0 for each candidate."""
 
 
-def compile_encoding(chosen: Representatives) -> Encoding:
-    study, runs, slots, stop = chosen.study, [], list[Ints](), 0
-    for sizing, free_kvar in zip(chosen.mix.sizings, chosen.mix.groups["free_kvar"], strict=True):
+def compile_encoding(reduced: Representatives) -> Encoding:
+    """Return the layout of a point for the groups of the reduced problem."""
+    study, layouts, bins, stop = reduced.study, [], list[Ints](), 0
+    for sizing, free_kvar in zip(reduced.mix.sizings, reduced.mix.groups["free_kvar"], strict=True):
         count, first = len(sizing.sites), stop
-        drop = np.maximum(study.peak.detail.drop[study.network.sites["bus"][sizing.sites]], 1e-12)
+        drop = np.maximum(study.peak.detail.drop[study.network.sites["bus"][sizing.sites]], LEAST_DROP)
         own = np.arange(count, dtype=np.int64).repeat(
-            SLOTS_EACH + (SLOTS_BY_DROP * count / drop.sum() * drop).astype(int)
+            BINS_EACH + (BINS_BY_DROP * count / drop.sum() * drop).astype(int)
         )
-        first_tilt = first + sizing.units + (1 if count == sizing.units else sizing.units)
-        stop = first_tilt + sizing.units * bool(free_kvar)
-        usable_kw = max(min(sizing.max_total_kw, 1 / study.limits.per_kw), 1e-3)
-        runs.append((first, first_tilt, stop, sum(map(len, slots)), len(own), usable_kw))
-        slots.append(own)
-    return Encoding(int(stop), np.array(runs, RUN), np.concatenate(slots), np.zeros(len(chosen.mix.sites), np.int64))
+        first_setting = first + sizing.units + (1 if count == sizing.units else sizing.units)
+        stop = first_setting + (sizing.units if free_kvar else 0)
+        usable_kw = max(min(sizing.max_total_kw, 1 / study.limits.per_kw), LEAST_KW)
+        layouts.append((first, first_setting, stop, sum(map(len, bins)), len(own), usable_kw))
+        bins.append(own)
+    return Encoding(
+        int(stop), GroupLayout.array(layouts), np.concatenate(bins), np.zeros(len(reduced.mix.sites), np.int64)
+    )
 
 
 @inner
 def decode(mix: Mix, encoding: Encoding, points: Floats, sites: Ints, sizes: Floats) -> None:
     """Repair each point, and write its plan into a row of `sites` and `sizes`."""
     for g in range(len(mix.groups)):
-        group, run = mix.groups[g], encoding.runs[g]
-        sizing, slots = sizing_of(mix, group), encoding.slots[run.first_slot : run.first_slot + run.slots]
+        group, layout = mix.groups[g], encoding.layouts[g]
+        sizing, bins = sizing_of(mix, group), encoding.bins[layout.first_bin : layout.first_bin + layout.bins]
         first, stop = group.first, group.first + group.units
         for row in range(len(points)):
-            point, tilts = points[row][run.first : run.first_tilt], points[row][run.first_tilt : run.stop]
-            places, kw = sites[row][first:stop], sizes[row][first:stop]
-            _repair(sizing, point, tilts)
-            _place(sizing, slots, encoding.taken, point, places)
-            _size(sizing, run.usable_kw, point, places, kw)
+            point, settings = (
+                points[row][layout.first : layout.first_setting],
+                points[row][layout.first_setting : layout.stop],
+            )
+            candidates, kw = sites[row][first:stop], sizes[row][first:stop]
+            _repair(sizing, point, settings)
+            _choose_sites(sizing, bins, encoding.taken, point, candidates)
+            _size(sizing, layout.usable_kw, point, candidates, kw)
             if sizing.step_kw:
-                _round_to_steps(sizing, places, kw)
+                _round_to_steps(sizing, candidates, kw)
             for unit in range(sizing.units):
-                place = places[unit]
-                kw[unit] = max(min(kw[unit], sizing.max_kw[place]), sizing.min_kw)  # Undo rounding errors.
-                encoding.taken[place], places[unit] = 0, sizing.sites[place]
-            for unit in range(len(tilts)):
-                sizes[row, group.first_tilt + unit] = 2 * tilts[unit] - 1
+                candidate = candidates[unit]
+                kw[unit] = max(min(kw[unit], sizing.max_kw[candidate]), sizing.min_kw)  # Undo rounding errors.
+                encoding.taken[candidate], candidates[unit] = 0, sizing.sites[candidate]
+            for unit in range(len(settings)):
+                sizes[row, group.first_tilt + unit] = 2 * settings[unit] - 1
     for row in range(len(points)):
         trim(mix, sizes[row])
 
 
 @inline
-def _repair(sizing: Sizing, point: Floats, tilts: Floats) -> None:
-    """Bring a point into 0..1, and sort its units by place, so that a plan has one point and two can be mixed.
+def _repair(sizing: Sizing, point: Floats, settings: Floats) -> None:
+    """Bring a point into 0..1, and sort its units by position, so that a plan has one point and two can be mixed.
 
-    A size stops at its bound, where the best one often lies. A place is mirrored, as the last site is nothing special.
+    A size stops at its bound, where the best one often lies. A position is mirrored, as no site is special.
     """
     units = sizing.units
     sizes = units + (len(sizing.sites) == units)
     for j in range(sizes):
         point[j] = min(max(point[j], 0.0), 1.0)
-    for j in range(len(tilts)):
-        tilts[j] = min(max(tilts[j], 0.0), 1.0)
+    for j in range(len(settings)):
+        settings[j] = min(max(settings[j], 0.0), 1.0)
     for last in range(sizes, len(point)):
-        j, size, place = last, point[last - units], abs(point[last] - 2 * np.floor(0.5 * point[last] + 0.5))
-        while j > units and point[j - 1] > place:
+        j, size, position = last, point[last - units], abs(point[last] - 2 * np.floor(0.5 * point[last] + 0.5))
+        while j > units and point[j - 1] > position:
             point[j], point[j - units] = point[j - 1], point[j - 1 - units]
-            if len(tilts):
-                tilts[j - units], tilts[j - 1 - units] = tilts[j - 1 - units], tilts[j - units]
+            if len(settings):
+                settings[j - units], settings[j - 1 - units] = settings[j - 1 - units], settings[j - units]
             j -= 1
-        point[j], point[j - units] = min(place, 1.0), size
+        point[j], point[j - units] = min(position, 1.0), size
 
 
 @inline
-def _place(sizing: Sizing, slots: Ints, taken: Ints, point: Floats, sites: Ints) -> None:
-    """A unit whose site is taken goes to the nearest free one."""
+def _choose_sites(sizing: Sizing, bins: Ints, taken: Ints, point: Floats, sites: Ints) -> None:
+    """Write each unit's candidate into `sites`. A unit whose candidate is taken goes to the nearest free one."""
     units, count = sizing.units, len(sizing.sites)
     for unit in range(units):
-        site = unit if count == units else slots[min(int(point[units + unit] * len(slots)), len(slots) - 1)]
+        site = unit if count == units else bins[min(int(point[units + unit] * len(bins)), len(bins) - 1)]
         hop = 1
         while site < 0 or site >= count or taken[site]:
             site += hop if hop & 1 else -hop
@@ -113,13 +138,13 @@ def _place(sizing: Sizing, slots: Ints, taken: Ints, point: Floats, sites: Ints)
 
 @inline
 def _between(low: float, high: float, x: float, middle: float) -> float:
-    """From `low` to `high` as x goes from 0 to 1: in a line, or bent so that 0.5 is only `middle` above `low`."""
+    """Map x from 0..1 to `low`..`high`: in a line, or curved so that 0.5 lies only `middle` above `low`."""
     return low + (high - low) * x / (x + max((high - low) / middle - 1, 1.0) * (1 - x))
 
 
 @inline
 def _size(sizing: Sizing, usable_kw: float, point: Floats, sites: Ints, kw: Floats) -> None:
-    """Sizes span each site's bounds. Then all move to the sum wanted, in proportion to the room that each has."""
+    """Write sizes within each site's bounds into `kw`, and move them to the sum wanted, each by its headroom."""
     units, total, most = sizing.units, 0.0, 0.0
     for unit in range(units):
         cap = sizing.max_kw[sites[unit]]
@@ -143,7 +168,7 @@ def _size(sizing: Sizing, usable_kw: float, point: Floats, sites: Ints, kw: Floa
 
 @inline
 def _round_to_steps(sizing: Sizing, sites: Ints, kw: Floats) -> None:
-    """Each unit's remainder is carried to the next, so the sum too goes to its nearest step and stays in bounds."""
+    """Round each size and carry its remainder to the next, so that the sum too goes to its nearest step."""
     carried = 0.0
     for unit in range(sizing.units):
         wanted = kw[unit] + carried

@@ -14,11 +14,11 @@ batch of plans and taken up again with the same outcome.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.compiler.pointers import by_reference
@@ -29,71 +29,95 @@ from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.optimize.scoring import Scorer, new_scorer, score
 
 MOST_BATCHES = 2048
-"""In one kernel call."""
+"""One call of a kernel scores at most so many batches, which bounds the length of its trace."""
+BEST = WIDTH
+"""The row of `Judge.sites` and `Judge.sizes`, after those of the lanes, that holds the plan of the fittest point."""
+UNLIMITED = 2**62
+"""This stands for a run without `max_evaluations`."""
 
-TALLY = record(
-    random=np.uint64,
-    iteration=np.int64,  # That of the present trials. The first population is iteration 0.
-    iterations=np.int64,
-    evaluations=np.int64,
-    max_evaluations=np.int64,
-    proposed=np.int64,  # How many trials there are,
-    scored=np.int64,  # and how many of them have their fitness.
-    best=float,
-    batches_left=np.int64,
-    traced=np.int64,
-    ended=bool,
-)
-TRACE = record(best=float, evaluations=np.int64)
+
+class Tally(Record):
+    """The counters of a run."""
+
+    random: Annotated[int, np.uint64]
+    """The state of its random numbers."""
+    iteration: int
+    """The iteration of the present trials. The first population is iteration 0."""
+    iterations: int
+    """The iteration after which the run ends."""
+    evaluations: int
+    max_evaluations: int
+    proposed: int
+    """The number of the present trials."""
+    scored: int
+    """How many of those have their fitness."""
+    best: float
+    """The fitness of `Swarm.best`."""
+    batches_left: int
+    """The kernel returns to Python after so many more batches."""
+    traced: int
+    """The number of rows of `Swarm.trace` that are filled."""
+    ended: bool
+
+
+class IterationEnd(Record):
+    """The best fitness and the evaluations so far, at the end of one iteration."""
+
+    best: float
+    evaluations: int
 
 
 class Swarm(NamedTuple):
     """What an algorithm sees of a run."""
 
     trials: Floats
-    """By trial and variable. Each is repaired, and so brought into 0..1, before it is scored."""
+    """The points to score, by trial and variable. Each is repaired, and so brought into 0..1, before it is scored."""
     fitness: Floats
-    """By trial. Lower is better."""
+    """The fitness of each trial. Lower is better."""
     best: Floats
     """The fittest point so far."""
-    tally: Records
-    """One TALLY."""
-    trace: Records
-    """A TRACE for each iteration that ended in the present kernel call."""
+    tally: RecordArray[Tally]
+    """It has one row."""
+    trace: RecordArray[IterationEnd]
+    """It has a row for each iteration that ended in the present kernel call."""
 
 
 class Judge(NamedTuple):
-    """What `scored` needs."""
+    """What `scored` needs to turn a point into a plan and score it."""
 
     scorer: Scorer
     encoding: Encoding
     sites: Ints
-    """By lane and unit. The row after the last lane holds the plan of the fittest point."""
+    """The sites of the batch that was scored last, by lane and unit, and then the row BEST."""
     sizes: Floats
+    """Likewise the sizes in kW or kvar, and the reactive settings: see `planning.mix`."""
 
 
 def new_swarm(variables: int, settings: Metaheuristic, *seeds: int) -> Swarm:
+    """Return a run at its start, with a uniform random population of points that have so many variables."""
     trials = np.random.Generator(np.random.PCG64(seeds)).random((settings.population, variables))
-    tally = np.zeros(1, TALLY)
+    tally = Tally.zeros(1)
     tally["random"], tally["best"], tally["proposed"] = first_state(*seeds, 1), math.inf, len(trials)
-    tally["iterations"], tally["max_evaluations"] = settings.iterations, settings.max_evaluations or 2**62
-    return Swarm(trials, np.empty(len(trials)), trials[0].copy(), tally, np.empty(MOST_BATCHES + 1, TRACE))
+    tally["iterations"], tally["max_evaluations"] = settings.iterations, settings.max_evaluations or UNLIMITED
+    return Swarm(trials, np.empty(len(trials)), trials[0].copy(), tally, IterationEnd.zeros(MOST_BATCHES + 1))
 
 
-def new_judge(chosen: Representatives) -> Judge:
-    sites, sizes = np.zeros((WIDTH + 1, chosen.mix.units), np.int64), np.zeros((WIDTH + 1, chosen.mix.variables))
-    return Judge(new_scorer(chosen), compile_encoding(chosen), sites, sizes)
+def new_judge(reduced: Representatives) -> Judge:
+    """Return the scorer and the encoding of the reduced problem, with space for a batch of plans."""
+    sites, sizes = np.zeros((BEST + 1, reduced.mix.units), np.int64), np.zeros((BEST + 1, reduced.mix.variables))
+    return Judge(new_scorer(reduced), compile_encoding(reduced), sites, sizes)
 
 
 @inline
 def copy(source: Floats | Ints, target: Floats | Ints) -> None:
+    """Copy one vector into another. A slice assignment would allocate, which a kernel cannot."""
     for j in range(len(source)):
         target[j] = source[j]
 
 
 @inline
 def lift(swarm: Swarm) -> float:
-    """What a roulette adds to every fitness, so that none is negative: where one is, the best becomes 1."""
+    """Return what a roulette adds to every fitness, so that none is negative: where one is, the best becomes 1."""
     return float(1 - swarm.tally[0].best if swarm.tally[0].best < 0 else 0.0)
 
 
@@ -116,7 +140,7 @@ def propose(swarm: Swarm, count: int) -> None:
 
 @inner
 def scored(judge: Judge, swarm: Swarm) -> bool:
-    """Score the trials. False: the kernel must return, as the run has ended or it is Python's turn."""
+    """Score the trials, and return True once all are. On False the kernel must return: the run or its slice is over."""
     tally = swarm.tally[0]
     while tally.batches_left and not tally.ended:
         count = min(WIDTH, min(tally.proposed - tally.scored, tally.max_evaluations - tally.evaluations))
@@ -151,5 +175,5 @@ def _score_batch(judge: Judge, swarm: Swarm, first: int, count: int) -> None:
         if fitness[lane] < tally.best:
             tally.best = fitness[lane]
             copy(swarm.trials[first + lane], swarm.best)
-            copy(judge.sites[lane], judge.sites[WIDTH])
-            copy(judge.sizes[lane], judge.sizes[WIDTH])
+            copy(judge.sites[lane], judge.sites[BEST])
+            copy(judge.sizes[lane], judge.sizes[BEST])

@@ -12,7 +12,7 @@ from feederplan.solver.documents.requests.algorithms import Abc, Alo, Bat, Malo
 from feederplan.solver.optimize.metaheuristics import antlion
 from feederplan.solver.optimize.metaheuristics.random_numbers import first_state
 from feederplan.solver.optimize.metaheuristics.run import METHODS
-from feederplan.solver.optimize.metaheuristics.swarm import TALLY, new_judge, new_swarm
+from feederplan.solver.optimize.metaheuristics.swarm import Tally, new_judge, new_swarm
 from feederplan.solver.optimize.metaheuristics.walk import walk
 from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.mix import compile_mix
@@ -48,7 +48,7 @@ def fill_with_walks(tally, t, steps, out):
 
 
 def walks(t, steps):
-    tally, out = np.zeros(1, TALLY), np.zeros((600, WIDTH))
+    tally, out = Tally.zeros(1), np.zeros((600, WIDTH))
     tally["random"] = first_state(t, steps)
     fill_with_walks(tally, t, steps, out)
     return out.ravel()
