@@ -3,16 +3,22 @@
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.progress import PENALTY, Watcher
 from feederplan.solver.optimize.refining.dispatch import dispatch
-from feederplan.solver.optimize.refining.search import ROUNDED
+from feederplan.solver.optimize.refining.search import SCHEDULE_GUESSED
 from feederplan.solver.planning.economics import is_priced
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.stopping import Stopper
 
+SHARE_DONE = 0.5
+"""The progress that is shown meanwhile, since the number of steps is not known beforehand."""
+
 
 def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[Message]]:
-    """With notes. A battery that cannot mend the feeder does not chase it: it only makes nothing worse."""
-    aim, stop = study.problem.objective, Stopper(watcher, 0.5)
+    """Return the plan with the best schedules found for its batteries, and notes on how good they are.
+
+    A battery that cannot mend the feeder does not try to: it only makes nothing worse.
+    """
+    aim, stop = study.problem.objective, Stopper(watcher, SHARE_DONE)
     if aim in ("loss_and_voltage", "capacity"):
         aim = "cost" if is_priced(study.problem) else "loss_and_voltage"
 
@@ -27,6 +33,6 @@ def scheduled(study: Study, plan: Plan, watcher: Watcher) -> tuple[Plan, list[Me
         notes.append(
             Code.SCHEDULE_NOT_PROVEN.says("The search for it ended before it had settled, so it need not be the best.")
         )
-    if found.step and found.step.rounded:
-        notes.append(ROUNDED)
+    if found.step and found.step.guessed:
+        notes.append(SCHEDULE_GUESSED)
     return found.plan, notes

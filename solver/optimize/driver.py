@@ -12,6 +12,7 @@ from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.optimize.exact.search import GRACE_S, prove
 from feederplan.solver.optimize.exact.support import beyond_proof
+from feederplan.solver.optimize.groups import is_loss_siting
 from feederplan.solver.optimize.groups_alone import run_mix_metaheuristic, search_mix_locally
 from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.limits import BROKEN
@@ -20,9 +21,16 @@ from feederplan.solver.planning.plan import Found, Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.findings import unmendable
 
+WORTH_MENDING = 0.5
+"""A plan that leaves more than this share of the worst violation has given up its objective for too little."""
+
 
 def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> Found:
-    """Chasing a violation that no plan mends only does harm, so the best plan that worsens nothing is given then."""
+    """Return the best plan that the algorithm finds, with any lower bound that it proves.
+
+    Chasing a violation that no plan mends only does harm. In that case the result is the best plan that worsens
+    nothing, and is marked `settled_for`.
+    """
 
     def beyond(value: float) -> float:
         return study.objective.shown(PENALTY + max(value / study.objective.scale, 0))
@@ -48,29 +56,34 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
 
 
 def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> Found:
+    """Run a metaheuristic if one is named; else branch and bound where a bound is known; else the local search."""
     start = clock()
     mix, notes = compile_mix(study)
-    chosen = first_representatives(study, mix)
+    reduced = first_representatives(study, mix)
     if not isinstance(algorithm, Exact):
-        found = run_mix_metaheuristic(_search, algorithm, chosen, watcher)
+        found = run_mix_metaheuristic(_search, algorithm, reduced, watcher)
     elif not (why := listing(list(beyond_proof(study, mix)))):
-        found = prove(chosen, algorithm, watcher, partial(search_mix_locally, _search, algorithm))
+        found = prove(reduced, algorithm, watcher, partial(search_mix_locally, _search, algorithm))
     else:
-        found = search_mix_locally(_search, algorithm, chosen, start + algorithm.time_limit_s, watcher)
+        found = search_mix_locally(_search, algorithm, reduced, start + algorithm.time_limit_s, watcher)
         unproven = f"This plan is not proven optimal: it is the best one found. No proof is known with {why}."
         notes.insert(0, Code.NOT_PROVABLE.says(unproven))
     return found._replace(notes=(*notes, *found.notes))
 
 
 def _does_harm(study: Study, plan: Plan) -> bool:
-    """Whether the plan, in trying to mend the feeder, worsens another element, or raises a loss that it is to lower.
+    """Return whether the plan, in trying to mend the feeder, worsens another element or raises a loss it is to lower.
 
-    Beyond the paper's problem, so does one that gives up its objective to mend less than half of what is broken.
+    So does one that mends too little, except in the classical problem on a balanced radial feeder: there the result is
+    the plan that comes closest to the limits.
     """
     if study.bounds.no_worse or not (lenient := study.no_worse()).bounds.no_worse:
         return False
-    is_papers = isinstance(study.network, SweepNetwork) and study.is_plain
-    if not is_papers and study.series(plan).worst.violation.max() > 0.5 * study.before.worst.violation.max():
+    shows_closest = isinstance(study.network, SweepNetwork) and is_loss_siting(study, compile_mix(study)[0])
+    if (
+        not shows_closest
+        and study.series(plan).worst.violation.max() > WORTH_MENDING * study.before.worst.violation.max()
+    ):
         return True
     after = lenient.series(plan)
     return bool(not after.worst.excess.max() <= BROKEN or (lenient.objective.loss and lenient.loss_ratio(after) > 1))

@@ -1,37 +1,39 @@
-"""The exact search over all periods: check each plan on every period, and watch those it fails in."""
+"""The exact search over all periods: branch and bound on the reduced problem, inside constraint generation.
+
+The reduced problem drops the limits of the periods that are not critical, so its lower bound holds for the whole one.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-
-import numpy as np
+from collections.abc import Callable
 
 from feederplan.solver.compiler.waiting import clock
-from feederplan.solver.documents.messages import Code
-from feederplan.solver.documents.progress import PENALTY, Step, Watcher
+from feederplan.solver.documents.messages import Code, Message
+from feederplan.solver.documents.progress import PENALTY, Watcher
 from feederplan.solver.documents.requests.algorithms import Abc, Exact
+from feederplan.solver.optimize.constraint_generation import Check, ConstraintGeneration, Incumbent
 from feederplan.solver.optimize.exact.turns import Turns
+from feederplan.solver.optimize.groups import is_loss_siting, without_empty_units
 from feederplan.solver.optimize.metaheuristics.run import run_metaheuristic
-from feederplan.solver.optimize.refining.sizer import kept_units
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Found, Plan, relative_gap
-from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.time_series import TimeSeries
+from feederplan.solver.stopping import TimedStopper
 
 CLOSEST_PLAN = Abc(seed=0, population=32, iterations=150)
-"""Finds the plan to show when the search has no feasible one, and a second opinion when the proof is slow.
-For a mix or another objective, the local search does both."""
+"""The primal heuristic for the classical problem (`is_loss_siting`); any other has the local search. It gives a second
+opinion when the proof is slow, and the plan to show when none keeps the limits."""
 SLOW_STEPS = 40
-"""About a second."""
+"""After so many steps, which take about a second, a proof counts as slow."""
 SLOW_SHARE = 0.1
-"""Of the time limit. The local search starts by then, so that it has nearly the time that it would have alone."""
+"""The local search starts by this share of the time limit, so that it has nearly the time that it would have alone."""
 CAPACITY_STEPS = 100
-"""More loss makes room for more kW, so a proof of capacity rarely ends if it has not by then."""
+"""More loss makes room for more kW, so a proof of capacity rarely ends if it has not after so many steps."""
 GRACE_S = 1.0
-"""How long that may take past the time limit."""
+"""How long past the time limit the primal heuristic may run, if there is no plan to show without it."""
 SAFETY = 5e-8
 """The share taken off every bound, for the tolerance of the power flow that gives the loss without new units."""
+GAP_SHARE, LEAST_GAP = 0.98, 1e-8
+"""The branch and bound aims at this share of the gap asked for, since the check in all periods gives a slightly
+different objective, but at no smaller gap than its numbers can resolve."""
 
 _OUT_OF_TIME = Code.TIME_LIMIT.says(
     "The time limit came before the proof. Raise time_limit_s, or allow fewer sites or units."
@@ -47,137 +49,126 @@ LocalSearch = Callable[[Representatives, float, Watcher], Found]
 """A search without a proof, which ends by a deadline on the `clock`."""
 
 
-def prove(chosen: Representatives, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> Found:
-    proof = _Proof(chosen.study, settings, watcher, search_locally)
-    wider: Representatives | None = chosen
-    while wider:
-        chosen, wider = wider, proof.work_on(wider)
-    return proof.conclude(chosen)
+def prove(reduced: Representatives, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> Found:
+    """Return the best plan with a lower bound on the objective, once their gap is closed or the time is up.
+
+    An infinite bound proves that no plan keeps the limits. The plan is then the closest one found.
+    """
+    proof = _Proof(reduced, settings, watcher, search_locally)
+    return proof.conclude(proof.run(reduced))
 
 
-class _Proof:
-    """The best plan and the best bound so far. Both hold for all periods, whichever periods they came from."""
+class _Proof(ConstraintGeneration):
+    """The best lower bound so far, beside the incumbent. Both hold for all periods."""
 
-    def __init__(self, study: Study, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> None:
-        self.search_locally = search_locally
-        self.settings, self.watcher, self.start = settings, watcher, clock()
-        self.plan: Plan | None = None
-        objective = study.objective
-        earns = objective.sold.any() or objective.units.min() < 0
-        self.objective, self.lower_bound = math.inf, -math.inf if earns else 0.0
-        self.most_steps = CAPACITY_STEPS if objective.units.min() < 0 else math.inf
-        self.refines = not study.is_plain
-        self.unfit = objective.shown(PENALTY)
+    stop: TimedStopper
+
+    def __init__(
+        self, reduced: Representatives, settings: Exact, watcher: Watcher, search_locally: LocalSearch
+    ) -> None:
+        stop, objective = TimedStopper(watcher, clock() + settings.time_limit_s), reduced.study.objective
+        super().__init__(Incumbent(reduced, stop, settings.name, tolerant=True))
+        self.gap, self.search_locally = settings.gap, search_locally
+        rewards_size = objective.units.min() < 0
+        self.lower_bound = -math.inf if rewards_size or objective.sold.any() else 0.0
+        """In the objective's own unit. It starts at 0 unless a plan can earn something."""
+        self.most_steps = CAPACITY_STEPS if rewards_size else math.inf
+        self.uses_local_search = not is_loss_siting(reduced.study, reduced.mix)
         self.local: Found | None = None
-        self.evaluations = self.iteration = 0
-        self.stopped = False
 
     @property
-    def elapsed_s(self) -> float:
-        return clock() - self.start
+    def steps(self) -> int:
+        return self.incumbent.last_step.iteration
 
     @property
     def proven(self) -> bool:
-        if self.plan is None:
+        if not self.incumbent.within_limits:
             return self.lower_bound == math.inf
-        return relative_gap(self.objective, self.lower_bound) <= self.settings.gap
+        return relative_gap(self.incumbent.objective, self.lower_bound) <= self.gap
 
-    def work_on(self, chosen: Representatives) -> Representatives | None:
-        """Search until done or until the chosen periods fall short. Returns those to go on with."""
-        study, scale, gap = chosen.study, chosen.study.objective.scale, max(0.98 * self.settings.gap - 2 * SAFETY, 1e-8)
-        tree = Turns(chosen, gap, self.plan, min(self.lower_bound, 0.0) / scale)
-        counted, seen = 0, math.inf
+    def solve(self, reduced: Representatives, round_number: int) -> Check | None:
+        """Branch until the proof is done, or until a new best plan shows that a critical period is missing."""
+        incumbent, scale = self.incumbent, self.study.objective.scale
+        gap = max(GAP_SHARE * self.gap - 2 * SAFETY, LEAST_GAP)
+        start = incumbent.plan if incumbent.within_limits else None
+        solvers = Turns(reduced, gap, start, min(self.lower_bound, 0.0) / scale)
+        counted, last_checked = 0, math.inf
         while True:
-            tree.advance()
-            if self.refines and self.is_slow:
-                self.ask_local_search(chosen)
-                if self.plan is not None:
-                    tree.offer(self.plan, self.objective / scale)
-            elif not self.refines and self.iteration == SLOW_STEPS:
-                self.ask_metaheuristic(chosen, tree)
-            missed: tuple[int, ...] = ()
-            if tree.objective < seen:
-                seen, missed = tree.objective, chosen.missed(self.check(study, tree.plan))
-            self.evaluations, counted = self.evaluations + tree.evaluations - counted, tree.evaluations
-            bound = scale * tree.lower_bound
+            solvers.advance()
+            self._help_if_slow(reduced, solvers)
+            check = None
+            if solvers.objective < last_checked:
+                last_checked, check = solvers.objective, self._check(solvers.plan)
+            incumbent.evaluations, counted = incumbent.evaluations + solvers.evaluations - counted, solvers.evaluations
+            bound = scale * solvers.lower_bound
             self.lower_bound = max(self.lower_bound, bound * (1 - math.copysign(SAFETY, bound)))
-            self.report()
-            if self.proven or self.stopped or self.elapsed_s >= self.settings.time_limit_s:
+            self._report()
+            if self.proven or self.stop(self.stop.deadline):
                 return None
-            if missed:
-                return chosen.watching(missed)
-            if tree.finished or self.iteration >= self.most_steps:
+            if check and reduced.missed(check.after):
+                return check
+            if solvers.finished or self.steps >= self.most_steps:
                 return None
 
-    def check(self, study: Study, plan: Plan) -> TimeSeries:
-        """Solve the plan in every period, and keep it if it is the best."""
-        plan = study.completed(plan)
-        if study.problem.mix:
-            plan = kept_units(study, plan, np.flatnonzero(plan.amounts.any(1)))
-        after = study.series(plan)
-        if after.worst.violation.max() <= BROKEN and (objective := study.terms(after)[0]) < self.objective:
-            self.plan, self.objective = plan, objective
-        return after
+    def conclude(self, reduced: Representatives) -> Found:
+        """Return the outcome. The primal heuristic has the last word if there is no proof, or no plan."""
+        if self.uses_local_search and not (self.proven or self.stop.stopped):
+            self._ask_local_search(reduced)
+            self._report()
+        incumbent, notes = self.incumbent, self._why_unproven()
+        found = incumbent.found(*notes)
+        if not incumbent.within_limits:
+            closest = self._closest_plan(reduced)
+            found = incumbent.found(*notes)._replace(plan=closest.plan, within_limits=closest.within_limits)
+        return found._replace(lower_bound=self.lower_bound if self.lower_bound > -math.inf else None)
 
-    @property
-    def is_slow(self) -> bool:
-        return self.iteration >= SLOW_STEPS or self.elapsed_s >= SLOW_SHARE * self.settings.time_limit_s
+    def _check(self, plan: Plan) -> Check:
+        return self.incumbent.check(without_empty_units(self.study, self.incumbent.mix, plan))
 
-    def ask_local_search(self, chosen: Representatives) -> Found:
-        """It runs once."""
+    def _help_if_slow(self, reduced: Representatives, solvers: Turns) -> None:
+        """Give a slow proof the plan of the primal heuristic, since a better incumbent prunes more nodes."""
+        incumbent, study = self.incumbent, self.study
+        if self.uses_local_search:
+            if self.steps >= SLOW_STEPS or clock() >= self.stop.after_share(SLOW_SHARE):
+                self._ask_local_search(reduced)
+                if incumbent.within_limits:
+                    solvers.offer(incumbent.plan, incumbent.objective / study.objective.scale)
+        elif self.steps == SLOW_STEPS:
+            found = run_metaheuristic(reduced, CLOSEST_PLAN, self.stop.muted(self.stop.deadline))
+            plan = without_empty_units(study, reduced.mix, found.plan)
+            if found.within_limits:
+                solvers.offer(plan, study.terms(study.series(plan))[0] / study.objective.scale)
+            solvers.try_sites(plan)
+
+    def _ask_local_search(self, reduced: Representatives) -> Found:
+        """Return the plan of the local search, which runs only the first time."""
         if self.local is None:
-            deadline = max(self.start + self.settings.time_limit_s, clock() + GRACE_S * (self.plan is None))
-            self.local = self.search_locally(chosen, deadline, partial(self.out_of_time, math.inf))
-            self.evaluations += self.local.evaluations
+            grace_s = 0 if self.incumbent.within_limits else GRACE_S
+            self.local = self.search_locally(reduced, max(self.stop.deadline, clock() + grace_s), self.stop.muted())
+            self.incumbent.evaluations += self.local.evaluations
             if self.local.within_limits:
-                self.check(chosen.study, self.local.plan)
+                self._check(self.local.plan)
         return self.local
 
-    def ask_metaheuristic(self, chosen: Representatives, tree: Turns) -> None:
-        found = run_metaheuristic(chosen, CLOSEST_PLAN, partial(self.out_of_time, 0.0))
-        if found.within_limits:
-            study = chosen.study
-            tree.offer(found.plan, study.terms(study.series(found.plan))[0] / study.objective.scale)
-        tree.try_sites(found.plan)
+    def _closest_plan(self, reduced: Representatives) -> Found:
+        if self.uses_local_search:
+            return self._ask_local_search(reduced)
+        self.stop.done = 1.0
+        closest = run_metaheuristic(reduced, CLOSEST_PLAN, self.stop.muted(self.stop.deadline + GRACE_S))
+        self.incumbent.evaluations += closest.evaluations
+        return closest
 
-    def out_of_time(self, grace_s: float, steps: Sequence[Step], done: float) -> bool:
-        self.stopped |= self.watcher(
-            [], 1.0 if grace_s == GRACE_S else min(self.elapsed_s / self.settings.time_limit_s, 1)
-        )
-        return self.stopped or self.elapsed_s > self.settings.time_limit_s + grace_s
+    def _report(self) -> None:
+        incumbent = self.incumbent
+        step = incumbent.next_step(min(incumbent.fitness, PENALTY))
+        if incumbent.within_limits:
+            step = step._replace(objective=incumbent.objective)
+        bound = min(self.lower_bound, incumbent.objective)
+        self.stop.report([step._replace(lower_bound=bound if abs(bound) < math.inf else None)], float(self.proven))
 
-    def report(self) -> None:
-        self.iteration += 1
-        feasible, bound = self.plan is not None, min(self.lower_bound, self.objective)
-        step = Step(
-            iteration=self.iteration,
-            objective=self.objective if feasible else self.unfit,
-            feasible=feasible,
-            evaluations=self.evaluations,
-            lower_bound=bound if abs(bound) < math.inf else None,
-            algorithm="exact",
-        )
-        done = 1.0 if self.proven else min(self.elapsed_s / self.settings.time_limit_s, 1)
-        self.stopped |= self.watcher([step], done)
-
-    def conclude(self, chosen: Representatives) -> Found:
-        if self.refines and not (self.proven or self.stopped):
-            self.ask_local_search(chosen)
-            self.report()
-        notes, bound = [], self.lower_bound if self.lower_bound > -math.inf else None
-        if self.proven or self.stopped:
-            pass
-        elif self.elapsed_s >= self.settings.time_limit_s:
-            notes.append(_OUT_OF_TIME)
-        elif self.iteration >= self.most_steps:
-            notes.append(_WIDE_BOUND)
-        else:
-            notes.append(_STALLED)
-        if self.plan is not None:
-            return Found(self.plan, True, self.evaluations, bound, self.stopped, tuple(notes))
-        if self.refines:
-            closest = self.ask_local_search(chosen)
-        else:
-            closest = run_metaheuristic(chosen, CLOSEST_PLAN, partial(self.out_of_time, GRACE_S))
-            self.evaluations += closest.evaluations
-        return Found(closest.plan, closest.within_limits, self.evaluations, bound, self.stopped, tuple(notes))
+    def _why_unproven(self) -> list[Message]:
+        if self.proven or self.stop.stopped:
+            return []
+        if clock() >= self.stop.deadline:
+            return [_OUT_OF_TIME]
+        return [_WIDE_BOUND if self.steps >= self.most_steps else _STALLED]

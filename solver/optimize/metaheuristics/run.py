@@ -1,6 +1,5 @@
 """One run of a metaheuristic: its kernel called a slice at a time, its convergence reported, its plan checked."""
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,26 +9,27 @@ import numpy as np
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.compiler.waiting import clock
-from feederplan.solver.documents.progress import PENALTY, SLICE_S, Step, Watcher
+from feederplan.solver.documents.progress import SLICE_S, Watcher
 from feederplan.solver.documents.requests.algorithms import Metaheuristic
+from feederplan.solver.optimize.constraint_generation import Check, ConstraintGeneration, Incumbent
 from feederplan.solver.optimize.metaheuristics import antlion, bat, bees
-from feederplan.solver.optimize.metaheuristics.swarm import MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
+from feederplan.solver.optimize.metaheuristics.swarm import BEST, MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.optimize.scoring import full_fitness, score
-from feederplan.solver.planning.objective import Objective
-from feederplan.solver.planning.plan import NO_UNITS, Found, Plan
+from feederplan.solver.optimize.scoring import score
+from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.stopping import Stopper
 
 MOST_GROWTH = 4
 """A slice is at most this many times the one before, as the first batches may hold no move of the algorithm."""
 
 
 class Method(NamedTuple):
-    """See `solver.searches.metaheuristics.swarm`."""
+    """A metaheuristic's two functions, which `swarm` describes."""
 
     begin: Callable[[Any, Swarm], Any]
     advance: Callable[[Judge, Swarm, Any], None]
     trials: int = 1
-    """Evaluations in an iteration, for each member of the population."""
+    """The evaluations in one iteration, for each member of the population."""
 
 
 METHODS = {
@@ -40,70 +40,82 @@ METHODS = {
 }
 
 
-def run_metaheuristic(chosen: Representatives, settings: Metaheuristic, watcher: Watcher) -> Found:
-    log = _Log(watcher, chosen.study.objective)
-    if len(chosen.watched) < len(chosen.study.periods.hours):
-        return _search_profile(chosen, settings, log)
-    search = _Search(chosen, settings)
-    while not (search.ended or log.stopped):
-        log.add(*search.advance(), search.done)
-    return Found(
-        search.plan, bool(search.swarm.tally["best"][0] < PENALTY), search.evaluations, stopped=not search.ended
-    )
+def run_metaheuristic(reduced: Representatives, settings: Metaheuristic, watcher: Watcher) -> Found:
+    """Return the best plan of a seeded run. The watcher gets one step for each iteration."""
+    search = _Search(reduced, settings, watcher)
+    search.run(reduced)
+    found = search.incumbent.found()
+    return found._replace(stopped=False) if search.complete else found
 
 
-def _search_profile(chosen: Representatives, settings: Metaheuristic, log: "_Log") -> Found:
-    """Search the chosen periods, and again, from the best point so far, while the plan shows that they miss some.
+class _Search(ConstraintGeneration):
+    """Each round is a whole run, with the best point of the last in its first population."""
 
-    They may flatter a plan. So the leading plan is checked on all periods, as often as can be for the cost of
-    the search itself, and only plans so checked are reported or returned.
-    """
-    study, evaluations, start = chosen.study, 0, None
-    best, best_plan = math.inf, NO_UNITS
-    for attempt in itertools.count():
-        search, checked = _Search(chosen, settings, attempt, start), np.zeros(0)
-        stride, check_at = math.ceil(len(study.periods.hours) / WIDTH / len(chosen.periods[0])), 1
-        while not (search.ended or log.stopped):
-            _, spent = search.advance(check_at - search.batches)
-            values = [best] * len(spent)
-            if search.batches == check_at or search.ended:
+    def __init__(self, reduced: Representatives, settings: Metaheuristic, watcher: Watcher) -> None:
+        super().__init__(Incumbent(reduced, Stopper(watcher)))
+        self._settings, self._needs_checks = settings, not reduced.all_critical
+        self._best_point: Floats | None = None
+        self.complete = False
+        """True if nothing was left to do, even if the watcher then asked for the end."""
+
+    def solve(self, reduced: Representatives, round_number: int) -> Check | None:
+        run, check = _Run(reduced, self._settings, round_number, self._best_point), None
+        if self._needs_checks:
+            check = self._run_with_checks(run, reduced, round_number)
+        else:
+            while not (run.ended or self.stop.stopped):
+                self._report(*run.advance(), run.done)
+            self.incumbent.take(run.plan, run.fitness)
+            self.complete = run.ended
+        self.incumbent.evaluations += run.evaluations
+        self._best_point = run.swarm.best
+        return check
+
+    def _run_with_checks(self, run: "_Run", reduced: Representatives, round_number: int) -> Check | None:
+        """Run, and check the leading plan in all periods as often as costs about as much as the run itself.
+
+        The reduced problem may flatter a plan, so only plans so checked are reported.
+        """
+        incumbent, check, checked = self.incumbent, None, np.zeros(0)
+        stride, check_at = math.ceil(len(self.study.periods.hours) / WIDTH / len(reduced.periods.hours)), 1
+        while not (run.ended or self.stop.stopped):
+            _, evaluations = run.advance(check_at - run.batches)
+            fitness = [incumbent.fitness] * len(evaluations)
+            if run.batches == check_at or run.ended:
                 check_at += stride
-                if not np.array_equal(leader := np.r_[search.plan.sites, search.judge.sizes[WIDTH]], checked):
-                    checked, after = leader, study.series(search.plan)
-                    if (value := full_fitness(study, chosen.mix, after)) < best:
-                        best, best_plan = value, search.plan
-                if spent and spent[-1] == search.evaluations:
-                    values[-1] = best
-            log.add(values, [evaluations + each for each in spent], 1 - (1 - search.done / 2) / 2**attempt)
-        evaluations += search.evaluations
-        if log.stopped or not (missed := chosen.missed(after)):
-            break
-        chosen, start = chosen.watching(missed), search.swarm.best
-    return Found(best_plan, best < PENALTY, evaluations, stopped=log.stopped)
+                if not np.array_equal(leader := np.r_[run.judge.sites[BEST], run.judge.sizes[BEST]], checked):
+                    checked, check = leader, incumbent.check(run.plan)
+                if evaluations and evaluations[-1] == run.evaluations:
+                    fitness[-1] = incumbent.fitness
+            # The number of rounds is not known, so each takes half of the progress that is left.
+            self._report(fitness, evaluations, 1 - (1 - run.done / 2) / 2**round_number)
+        return check
+
+    def _report(self, fitness: list[float], evaluations: list[int], done: float) -> None:
+        self.stop.report(list(map(self.incumbent.next_step, fitness, evaluations)), done)
 
 
-class _Search:
-    """A run on one choice of periods."""
+class _Run:
+    """A run on one reduced problem."""
 
-    def __init__(
-        self, chosen: Representatives, settings: Metaheuristic, attempt: int = 0, start: Floats | None = None
-    ) -> None:
-        self.judge = new_judge(chosen)
-        self.swarm = new_swarm(self.judge.encoding.variables, settings, settings.seed or 0, attempt)
+    def __init__(self, reduced: Representatives, settings: Metaheuristic, stream: int, start: Floats | None) -> None:
+        """Each `stream` has other random numbers for the same seed. The point `start` joins the first population."""
+        self.judge = new_judge(reduced)
+        self.swarm = new_swarm(self.judge.encoding.variables, settings, settings.seed or 0, stream)
         if start is not None:
             self.swarm.trials[0] = start
         self._method, self._tally = METHODS[settings.name], self.swarm.tally[0]
         self._state = self._method.begin(settings, self.swarm)
-        self._pace, self.batches = 1, 0
+        self._batches_per_slice, self.batches = 1, 0
 
     def advance(self, most_batches: int = MOST_BATCHES) -> tuple[list[float], list[int]]:
-        """Run for about a slice. Returns the best fitness and the evaluations after each iteration that ended."""
-        batches = min(self._pace, most_batches, MOST_BATCHES)
+        """Run for about a slice. Return the best fitness and the evaluations after each iteration that ended."""
+        batches = min(self._batches_per_slice, most_batches, MOST_BATCHES)
         self._tally["batches_left"], self._tally["traced"] = batches, 0
         start = clock()
         self._method.advance(self.judge, self.swarm, self._state)
         self.batches += batches
-        self._pace = math.ceil(batches * SLICE_S / max(clock() - start, SLICE_S / MOST_GROWTH))
+        self._batches_per_slice = math.ceil(batches * SLICE_S / max(clock() - start, SLICE_S / MOST_GROWTH))
         trace = self.swarm.trace[: self._tally["traced"]]
         if self.ended and self.judge.scorer.mix.groups["negligible"].any():
             self._leave_out()
@@ -111,18 +123,18 @@ class _Search:
         return trace["best"].tolist(), trace["evaluations"].tolist()
 
     def _leave_out(self) -> None:
-        """A site's cost or a least size makes a step at size 0, which a swarm that has settled does not find.
+        """Drop the units one by one, each time the one that is missed least, and keep the best plan on the way.
 
-        So the units go one by one, each time the one that is missed least, and the best plan on the way is kept.
+        A site's cost or a least size makes a step at size 0, which a swarm that has settled does not find.
         """
-        judge, sizes = self.judge, self.judge.sizes[WIDTH].copy()
+        judge, sizes = self.judge, self.judge.sizes[BEST].copy()
         while len(built := np.flatnonzero(sizes[: judge.scorer.mix.units])):
             fewer, fitness = np.tile(sizes, (len(built), 1)), np.empty(len(built))
             fewer[np.arange(len(built)), built] = 0
-            score(judge.scorer, np.tile(judge.sites[WIDTH], (len(built), 1)), fewer, fitness)
+            score(judge.scorer, np.tile(judge.sites[BEST], (len(built), 1)), fewer, fitness)
             sizes = fewer[fitness.argmin()]
             if fitness.min() < self._tally["best"]:
-                judge.sizes[WIDTH], self._tally["best"] = sizes, fitness.min()
+                judge.sizes[BEST], self._tally["best"] = sizes, fitness.min()
 
     @property
     def ended(self) -> bool:
@@ -134,22 +146,15 @@ class _Search:
 
     @property
     def done(self) -> float:
+        """The share of the run that is over, by its iterations or its evaluations."""
         tally = self._tally
         return float(max((tally["iteration"] - 1) / tally["iterations"], self.evaluations / tally["max_evaluations"]))
 
     @property
     def plan(self) -> Plan:
-        return self.judge.scorer.mix.plan(self.judge.sites[WIDTH], self.judge.sizes[WIDTH])
+        return self.judge.scorer.mix.plan(self.judge.sites[BEST], self.judge.sizes[BEST])
 
-
-class _Log:
-    """Numbers the iterations of one search after another, and hands them to the watcher."""
-
-    def __init__(self, watcher: Watcher, objective: Objective) -> None:
-        self.stopped = False
-        self._watcher, self._shown, self._numbers = watcher, objective.shown, itertools.count(1)
-
-    def add(self, best: list[float], evaluations: list[int], done: float) -> None:
-        rows = zip(best, evaluations, self._numbers, strict=False)
-        steps = [Step(number, self._shown(each), each < PENALTY, spent) for each, spent, number in rows]
-        self.stopped = self._watcher(steps, done)
+    @property
+    def fitness(self) -> float:
+        """The fitness of `plan` on the reduced problem."""
+        return float(self._tally["best"])

@@ -1,6 +1,6 @@
 """Good schedules for batteries at costs that are not convex, by dynamic programming over the energy held.
 
-They only tell a programme when to charge and when to export. Powers are in the feeder's peak power, as for levers.
+They only tell the QP when to charge and when to export. Powers are per unit of the feeder's peak.
 """
 
 from collections.abc import Callable
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
-from feederplan.solver.optimize.refining.sensitivities import Slopes
-from feederplan.solver.optimize.refining.timeline import Horizon
+from feederplan.solver.optimize.refining.sensitivities import Linearisation
+from feederplan.solver.optimize.refining.timeline import Timeline
 from feederplan.solver.planning.storage import gained_kwh
 
 POWERS = 33
@@ -22,75 +22,82 @@ LEAD = 48
 
 
 class Batteries(NamedTuple):
-    levers: Ints
+    """The batteries to schedule. Each field has one entry for each."""
+
+    decisions: Ints
+    """The index of its output among the decisions."""
     power: Floats
     energy: Floats
+    """The most that it holds, in hours of the feeder's peak power."""
     round_trips: Floats
 
 
 class PeriodCosts(NamedTuple):
-    """What each period adds to the score as the levers move from `now`, by up to `radius`."""
+    """What each period adds to the score as the decisions move from `now`, by up to `radius`."""
 
     now: Floats
     radius: float
-    slopes: Slopes
+    linear: Linearisation
     loss_slopes: Floats
-    """Of the score, by lever and period."""
+    """The slopes of the loss's part of the score, by decision and period."""
     loss_curvature: Floats
+    """Its Hessians, by decision, decision and period."""
     bought: Floats
+    """By period, the weight of a supply above 0."""
     sold: Floats
+    """By period, the weight of a supply below 0."""
     peak: float
     """Supply above this costs `peak_price` more."""
     peak_price: float
-    rooms: Floats
-    """By row of the slopes. Going past it costs its entry in `row_prices`; a period pays for its dearest row."""
-    row_prices: Floats
+    headrooms: Floats
+    """By constraint. Going past it costs its entry in `violation_prices`, and a period pays for its dearest one."""
+    violation_prices: Floats
     overrun_price: float
-    """For energy that would take a battery past empty or full."""
+    """The price of energy that would take a battery past empty or full."""
 
     def supply(self, moved: Floats) -> Floats:
-        """`moved` ends in the axes of lever and period."""
-        return np.asarray(self.slopes.supply[0] + (self.slopes.supply[1:] * moved).sum(-2))
+        """Return the supply by period, for changes `moved` whose last two axes are decision and period."""
+        return np.asarray(self.linear.supply[0] + (self.linear.supply[1:] * moved).sum(-2))
 
     def costs(self, moved: Floats) -> Floats:
-        """By choice and period. `moved` is by choice, lever and period."""
-        supply, periods = self.supply(moved), self.slopes.rows["period"]
+        """Return the costs by choice and period, for changes `moved` by choice, decision and period."""
+        supply, periods = self.supply(moved), self.linear.constraints["period"]
         loss = (moved * (self.loss_slopes + 0.5 * np.einsum("klp,clp->ckp", self.loss_curvature, moved))).sum(1)
         paid = np.where(supply > 0, self.bought, self.sold) * supply + self.peak_price * np.maximum(
             supply - self.peak, 0
         )
-        breaches = np.zeros(supply.shape)
-        for choice, breach in zip(moved, breaches, strict=True):
-            past = (self.slopes.row_slopes * choice[:, periods]).sum(0) - self.rooms
-            np.maximum.at(breach, periods, self.row_prices * past)
-        return np.asarray(loss + paid + breaches)
+        violations = np.zeros(supply.shape)
+        for choice, violation in zip(moved, violations, strict=True):
+            past = (self.linear.constraint_slopes * choice[:, periods]).sum(0) - self.headrooms
+            np.maximum.at(violation, periods, self.violation_prices * past)
+        return np.asarray(loss + paid + violations)
 
 
 def good_schedules(
-    model: PeriodCosts, batteries: Batteries, levers: Floats, horizon: Horizon, stop: Callable[[], bool]
+    model: PeriodCosts, batteries: Batteries, decisions: Floats, timeline: Timeline, stop: Callable[[], bool]
 ) -> Floats:
-    """The `levers`, by lever and period, with a new schedule for each battery.
+    """Return the values of the `decisions`, by decision and period, with a new schedule for each battery.
 
     Several batteries first move as one, since it may take them all to export. Then each answers the others.
     """
-    everyone, hours = np.arange(len(batteries.levers)), horizon.hours
+    everyone, hours = np.arange(len(batteries.decisions)), timeline.hours
     for members in [everyone] if len(everyone) == 1 else [everyone, *everyone[:, None]]:
         rows, power, energy, round_trips = Batteries._make(part[members] for part in batteries)
-        choices = np.tile(levers, (1 + POWERS, 1, 1))
+        choices = np.tile(decisions, (1 + POWERS, 1, 1))
         choices[1:, rows] = np.outer(np.linspace(-1, 1, POWERS), power)[:, :, None]
         moved = (choices - model.now).clip(-model.radius, model.radius)
         choices = model.now + moved
         gains = sum(gained_kwh(choices[:, row], hours, each) for row, each in zip(rows, round_trips, strict=True))
-        cycles = np.split(np.array([model.costs(moved).T, np.transpose(gains)]), horizon.cycles[1:], 1)
+        cycles = np.split(np.array([model.costs(moved).T, np.transpose(gains)]), timeline.cycles[1:], 1)
         best = np.concatenate([_cheapest(each[0], each[1], energy.sum(), model.overrun_price, stop) for each in cycles])
-        levers = choices[best, :, np.arange(len(hours))].T
-    return levers
+        decisions = choices[best, :, np.arange(len(hours))].T
+    return decisions
 
 
 def _cheapest(
     costs: Floats, gains: Floats, capacity: float, overrun_price: float, stop: Callable[[], bool]
 ) -> list[int]:
-    """By period, the choice to make. `costs` and the `gains` in energy held are by period and choice.
+    """Return the choice to make in each period. `costs` and the `gains` in energy held are by period and choice.
 
     Once `stop` says so, it is the first choice throughout.
     """

@@ -1,88 +1,95 @@
-"""Refining a plan: its sites on a few days, and then its sizes and schedules on all the periods."""
+"""Refining a plan: its sites on a few representative days, and then its sizes and schedules on all the periods."""
 
 import math
-from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY
-from feederplan.solver.optimize.refining.moves import moves
-from feederplan.solver.optimize.refining.sizer import Sized, Sizer, kept_units
-from feederplan.solver.optimize.refining.timeline import SHORT, stand_ins, whole
+from feederplan.solver.optimize.constraint_generation import Check, ConstraintGeneration, Incumbent
+from feederplan.solver.optimize.groups import without_empty_units
+from feederplan.solver.optimize.improver import siting
+from feederplan.solver.optimize.refining.moves import LEAST_GAIN, FlowImprover
+from feederplan.solver.optimize.refining.sizer import Sized, Sizer
+from feederplan.solver.optimize.refining.timeline import SHORT, representative_days, whole_profile
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.plan import KW, KWH
 
-ROUNDS = 3
-"""Of choosing sites, each on more days than the last, while all the periods hold the plan back more than those show."""
-PROGRESS = 1e-6
-DEPTH, STORED_DEPTH = 10, 2400
-"""A unit is tried at so many sites. With a battery, which no climb has placed, at the second over the periods."""
-ROUNDED = Code.SCHEDULE_NOT_PROVEN.says(
+SIMILAR_SIZE = 0.1
+"""The representative days served well if all the periods change the plan's total size by less than this share."""
+BINDING_ADDED = 2
+"""Otherwise the periods of so many constraints, those with the largest multipliers, become critical."""
+SCHEDULE_GUESSED = Code.SCHEDULE_NOT_PROVEN.says(
     "Here it could pay to waste energy in the battery, or export earns more than import costs. Over so many periods "
     "the schedule is then not proven: it is a good one, but need not be the best."
 )
 
 
-class Refiner:
-    def __init__(self, chosen: Representatives, stop: Callable[[], bool], hurry: Callable[[], bool]) -> None:
-        """`hurry` ends the search for sites, and `stop` everything."""
-        self.study, self.mix, self.watched = chosen.study, chosen.mix, list(chosen.watched)
-        self.stop, self.hurry = stop, hurry
-        self.sizer = Sizer(whole(self.study), self.mix, stop)
-        self._evaluations = 0
+class Refiner(ConstraintGeneration):
+    """It starts from the incumbent's plan, and offers it every plan that it has sized on all the periods."""
 
-    @property
-    def evaluations(self) -> int:
-        return self._evaluations + self.sizer.cases.evaluations
+    most_rounds = 3
 
-    def plans(self, plan: Plan) -> Iterator[Sized]:
-        """Ever better ones, as a rule, each judged in all periods."""
-        plan = self.study.completed(plan)
-        if self.study.problem.mix:
-            plan = kept_units(self.study, plan, np.flatnonzero(plan.amounts.any(1)))
+    def __init__(self, incumbent: Incumbent, sites_by: float, deadline: float) -> None:
+        """The search for sites ends at `sites_by`, and everything at `deadline`. Both are on the `clock`."""
+        super().__init__(incumbent)
+        self._mix, self._hurry = incumbent.mix, partial(self.stop, sites_by)
+        self._sizer = Sizer(whole_profile(self.study), self._mix, partial(self.stop, deadline))
+        self._plan = without_empty_units(self.study, self._mix, incumbent.plan)
+        self._on_days: Sized | None = None
+        """The last round's plan as the representative days sized it."""
+        self._on_all: Sized | None = None
+        """The same sites as all the periods sized them."""
+
+    def solve(self, reduced: Representatives, round_number: int) -> Check | None:
+        """Choose sites on the days of the critical periods and some typical ones, and size them on all the periods."""
         if len(self.study.periods.hours) <= SHORT:
-            for found in self._sited(self.sizer, plan):
-                yield found
-            if found.step and found.step.rounded and (last := self.sizer.size(found.plan, thorough=True)):
-                yield last if last.fitness < found.fitness else found._replace(step=last.step)
-            return
-        sites = None
-        for _ in range(ROUNDS):
-            sizer = Sizer(stand_ins(self.study, self.mix, self.watched), self.mix, self.stop)
-            *_, found = self._sited(sizer, plan)
-            self._evaluations += sizer.cases.evaluations
-            if sites == (sites := _sites(found.plan)) or not (last := self.sizer.size(found.plan, thorough=True)):
-                return
-            yield last
-            sizes = [each.plan.amounts[:, 1:4].sum() for each in (found, last)]
-            if self.hurry() or not last.step or (last.fitness < PENALTY and math.isclose(*sizes, rel_tol=0.1)):
-                return
-            dearest = last.rows["period"][np.argsort(-np.abs(last.step.row_prices))[:2]]
-            self.watched += [*dearest.tolist(), int(last.step.supply_prices.argmax())]
-            plan = last.plan
+            self._solve_whole()
+            return None
+        sizer = Sizer(representative_days(reduced), self._mix, self._sizer.stop)
+        earlier, (*_, found) = self._on_days, FlowImprover(sizer, self._mix, self._hurry).descend(self._plan)
+        self._count(sizer)
+        if earlier and siting(earlier.plan) == siting(found.plan):
+            return None
+        self._on_days, self._on_all = found, self._sizer.size(found.plan, thorough=True)
+        self._count(self._sizer)
+        if not self._on_all:
+            return None
+        self._offer(self._on_all)
+        self._plan = self._on_all.plan
+        return Check(self.study.series(self._plan), self._on_all.fitness)
 
-    def _sited(self, sizer: Sizer, plan: Plan) -> Iterator[Sized]:
-        """Take the first move that helps, until none does. Of equal plans, that with fewer units is the better."""
-        depth = max(DEPTH, STORED_DEPTH * bool(self.mix.groups["hours"].any()) // len(sizer.horizon.hours))
-        best = sizer.size(plan) or sizer.judge(plan)
-        seen, improved = {_sites(plan)}, True
-        yield best
-        while improved:
-            improved = False
-            for trial in moves(sizer, self.mix, best, depth):
-                if self.hurry() and not (len(trial.sites) > len(best.plan.sites) and len(seen) <= len(self.mix.groups)):
-                    return
-                if _sites(trial) in seen:
-                    continue
-                seen.add(_sites(trial))
-                noise = PROGRESS * abs(best.fitness - PENALTY * (best.fitness >= PENALTY))
-                to_beat = best.fitness + (noise if len(trial.sites) < len(best.plan.sites) else -noise)
-                if (found := sizer.size(trial, to_beat)) and found.fitness < to_beat:
-                    best, improved = found, True
-                    yield best
-                    break
+    def periods_to_add(self, reduced: Representatives, check: Check) -> tuple[int, ...] | None:
+        """Return the periods that hold the plan back most, unless the representative days foretold its size well.
 
+        The plan was sized on all the periods, so it breaks a limit in none. The multipliers tell which ones bind.
+        """
+        assert self._on_days and self._on_all
+        step, sizes = self._on_all.step, [each.plan.amounts[:, KW:KWH].sum() for each in (self._on_days, self._on_all)]
+        if self._hurry() or not step or (check.passes and math.isclose(*sizes, rel_tol=SIMILAR_SIZE)):
+            return None
+        binding = self._on_all.constraints["period"][np.argsort(-np.abs(step.multipliers))[:BINDING_ADDED]]
+        return (*binding.tolist(), int(step.supply_prices.argmax()))
 
-def _sites(plan: Plan) -> frozenset[tuple[int, int]]:
-    return frozenset(zip(plan.groups.tolist(), plan.sites.tolist(), strict=True))
+    def _solve_whole(self) -> None:
+        """Choose the sites on a short profile itself. Only the last plan's schedules are worth trying to prove."""
+        for found in FlowImprover(self._sizer, self._mix, self._hurry).descend(self._plan):
+            self._offer(found)
+        if found.step and found.step.guessed and (last := self._sizer.size(found.plan, thorough=True)):
+            self._offer(last if last.fitness < found.fitness else found._replace(step=last.step))
+        self._count(self._sizer)
+
+    def _offer(self, found: Sized) -> None:
+        """Keep the plan if it is as good as the incumbent, or all but so with fewer units, and report."""
+        incumbent = self.incumbent
+        has_fewer = found.fitness < PENALTY and len(found.plan.sites) < len(incumbent.plan.sites)
+        if found.fitness <= incumbent.fitness + (LEAST_GAIN * abs(found.fitness) if has_fewer else 0):
+            guessed = found.step and found.step.guessed and len(found.plan.schedules)
+            incumbent.take(found.plan, found.fitness, (SCHEDULE_GUESSED,) if guessed else ())
+        self._count(self._sizer)
+        incumbent.report()
+
+    def _count(self, sizer: Sizer) -> None:
+        self.incumbent.evaluations += sizer.flows.evaluations
+        sizer.flows.evaluations = 0

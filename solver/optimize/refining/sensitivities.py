@@ -1,139 +1,172 @@
-"""How the flows answer to a plan's levers, measured on the real power flow of either engine.
+"""The power flow linearised in a plan's decisions, by finite differences on the real flow of either engine.
 
-A lever is a unit's size, its kvar where the power factor is free, or what a battery gives in a period. Like all powers
-here, it is counted in the feeder's peak power.
+Of all the elements in all the periods, only those whose limits a step could meet first become constraints of the QP.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records, record
+from feederplan.solver.arrays import Floats, Mask, Record, RecordArray
 from feederplan.solver.flow.interface import STABLE
-from feederplan.solver.optimize.refining.flows import LOSS, SUPPLY, Cases, Units, as_readings, as_values
+from feederplan.solver.optimize.refining.decisions import Decision
+from feederplan.solver.optimize.refining.flows import (
+    LOSS,
+    SUPPLY,
+    FlowBatch,
+    Injections,
+    as_readings,
+    as_values,
+    injections_of,
+    without_curves,
+)
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 
-LEVER = record(unit=np.int64, kw=float, kvar=float)
-"""What it adds to a unit."""
 LIMIT, DEVIATION, STABILITY = range(3)
-"""A row keeps a reading within its limit, or within the largest deviation, or above the lowest index."""
-ROW = record(kind=np.int64, reading=np.int64, period=np.int64, sign=float, room=float)
-"""sign x the reading may rise by `room`, with the deviation or the index taken as 0."""
+"""A constraint keeps a reading within its limit, within the largest deviation, or above the lowest index."""
 MARGIN_PU = 1e-6
-"""A limit is approached to within this at first, so that what the slopes miss does not break it."""
-NUDGE, NUDGE_PU = 0.01, 0.002
+"""A limit is approached to within this at first, so that what the linearisation misses does not break it."""
+PERTURBATION, PERTURBATION_PU = 0.01, 0.002
 """A slope is measured over this share of the peak power, or less if that would move a voltage by more than this."""
-FEW_ROWS = 60
-"""Of one side of one kind. So few are all kept."""
+LEAST_IMPEDANCE = 1e-99
+"""This stands in for an impedance of 0 as a divisor."""
+FEW_CONSTRAINTS = 60
+"""If no more than so many of one kind and sign are within reach, all are kept."""
+LEAST_SLOPE = 1e-7
+"""A reading with no larger slope than this is not moved by the plan: that is the error of the finite differences."""
+LEAST_HEADROOM = 1e-4
+"""This is added to each headroom when slope over headroom ranks them, so that the tightest does not always win."""
 
 
-class Slopes(NamedTuple):
+class Constraint(Record):
+    """One linear constraint: `sign` times a reading in one period may rise by `headroom`."""
+
+    kind: int
+    """LIMIT, DEVIATION or STABILITY."""
+    reading: int
+    """Its index among the readings of `FlowBatch.solve`."""
+    period: int
+    sign: float
+    """1 for an upper bound, and -1 for a lower one."""
+    headroom: float
+    """In pu. The largest deviation and the lowest index, which are variables of the QP, count as 0 here."""
+
+
+class Linearisation(NamedTuple):
+    """The loss, the supply and the constraints near one plan."""
+
     loss: Floats
-    """By period: the value, and then the slope for each lever. Likewise `supply`."""
+    """Each column is a period. The first row is the value, and then comes the slope for each decision."""
     supply: Floats
-    rows: Records
-    row_slopes: Floats
-    """By lever and row, of sign x the reading."""
+    """The power that the sources give, laid out like `loss`."""
+    constraints: RecordArray[Constraint]
+    constraint_slopes: Floats
+    """By decision and constraint, the slope of the sign times the reading."""
     worst: dict[int, float]
-    """By kind, the least deviation, or minus the highest index, that the levers can reach."""
+    """By kind, a lower bound within the trust region on the largest deviation, or on minus the lowest index."""
 
 
-def as_units(study: Study, plan: Plan) -> Units:
-    """A completed plan, as one variant."""
-    share = study.periods.demand.factors[:, np.take(study.periods.columns, plan.groups)]
-    kw = np.tile(plan.kw, (len(share), 1))
-    kw[:, study.batteries(plan)] = plan.schedules.T
-    return Units(plan.sites[None, None], share[None], kw[None], plan.kvar[None, None])
+def _perturbed(
+    study: Study, plan: Plan, decisions: RecordArray[Decision], times: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the perturbation of each decision, and the kW and kvar to add, by variant and unit.
 
-
-def banks_of(study: Study, plan: Plan) -> Floats:
-    return np.array([not study.groups[number].generates for number in plan.groups], float)
-
-
-def _nudged(study: Study, plan: Plan, levers: Records, times: Floats) -> tuple[Floats, Floats, Floats]:
-    """The nudge of each lever; and by variant and unit, the kW and kvar that so many `times` each nudge add."""
+    `times` is by variant and decision: how many perturbations that variant has of each.
+    """
     per_kw = study.limits.per_kw
-    nudges = np.minimum(
-        NUDGE, NUDGE_PU * per_kw / np.maximum(study.network.impedance[plan.sites[levers["unit"]]], 1e-99)
+    deltas = np.minimum(
+        PERTURBATION,
+        PERTURBATION_PU * per_kw / np.maximum(study.network.impedance[plan.sites[decisions["unit"]]], LEAST_IMPEDANCE),
     )
-    onto = levers["unit"][:, None] == np.arange(len(plan.sites))
-    kw, kvar = ((times * (nudges * levers[part] / per_kw) @ onto)[:, None] for part in ("kw", "kvar"))
-    return nudges, kw, kvar
+    onto = decisions["unit"][:, None] == np.arange(len(plan.sites))
+    kw, kvar = ((times * (deltas * decisions[part] / per_kw) @ onto)[:, None] for part in ("kw", "kvar"))
+    return deltas, kw, kvar
 
 
-def loss_curvature(cases: Cases, plan: Plan, levers: Records) -> Floats:
-    """By lever and lever, at full output. It changes little with the load and the plan, so one period gives it."""
-    study, count = cases.study, len(levers)
+def loss_curvature(flows: FlowBatch, plan: Plan, decisions: RecordArray[Decision]) -> Floats:
+    """Return the Hessian of the loss in the decisions, at full output, with any negative eigenvalues set to 0.
+
+    It changes little with the load and the plan, so the period of the median loss gives it, without the plan.
+    """
+    study, count = flows.study, len(decisions)
     first, second = np.triu_indices(count)
     once = np.eye(count)
-    nudges, kw, kvar = _nudged(study, plan, levers, np.vstack([np.zeros(count), once, once[first] + once[second]]))
+    deltas, kw, kvar = _perturbed(
+        study, plan, decisions, np.vstack([np.zeros(count), once, once[first] + once[second]])
+    )
     period = np.argsort(study.before.loss_kw)[[len(study.periods.hours) // 2]]
-    units = Units(plan.sites, np.ones(1), kw, kvar)
-    loss = cases.solve(period, study.before.controls, banks_of(study, plan), units)[LOSS, :, 0]
+    units = Injections(plan.sites, np.ones(1), kw, kvar)
+    loss = flows.solve(period, study.before.controls, without_curves(study, plan), units)[LOSS, :, 0]
     curvature = np.zeros((count, count))
     if np.isfinite(loss).all():
         curvature[first, second] = curvature[second, first] = (
             loss[1 + count :] - loss[1 + first] - loss[1 + second] + loss[0]
         )
-    sizes, ways = np.linalg.eigh(curvature / np.outer(nudges, nudges))
-    return np.asarray(ways * np.maximum(sizes, 0) @ ways.T)
+    eigenvalues, vectors = np.linalg.eigh(curvature / np.outer(deltas, deltas))
+    return np.asarray(vectors * np.maximum(eigenvalues, 0) @ vectors.T)
 
 
-def measure_slopes(
-    cases: Cases,
+def linearise(
+    flows: FlowBatch,
     plan: Plan,
     controls: Floats,
-    levers: Records,
+    decisions: RecordArray[Decision],
     reach: Floats,
-    kept: Records,
+    kept: RecordArray[Constraint],
     margin_pu: float,
     stop: Callable[[], bool],
-) -> Slopes | None:
-    """With the rows that the levers could meet first within their `reach`, and those `kept`.
+) -> Linearisation | None:
+    """Return the linearisation at the plan, by central differences with the `controls` held in each period.
 
-    None without a flow, or once `stop` says so.
+    Its constraints are those that the decisions could meet first within their `reach`, and those `kept`. Each limit is
+    drawn in by `margin_pu`. The result is None if a flow has no solution, or once `stop` says so.
     """
-    study, count, banks = cases.study, len(levers), banks_of(cases.study, plan)
-    nudges, kw, kvar = _nudged(study, plan, levers, np.vstack([np.zeros(count), np.eye(count), -np.eye(count)]))
-    own, nothing = as_units(study, plan), Units(*np.zeros((4, 0)))
-    figures, rows, row_slopes, worst = [], [], [], {DEVIATION: 0.0, STABILITY: -STABLE}
-    for periods in cases.chunks(len(kw)):
-        units = Units(own.sites, own.share[:, periods], own.kw[:, periods] + kw, own.kvar + kvar)
-        values = cases.solve(periods, controls, banks, units)
+    study, count, no_curve = flows.study, len(decisions), without_curves(flows.study, plan)
+    deltas, kw, kvar = _perturbed(study, plan, decisions, np.vstack([np.zeros(count), np.eye(count), -np.eye(count)]))
+    own, nothing = injections_of(study, plan), Injections(*np.zeros((4, 0)))
+    figures, found_sets, found_slopes, worst = [], [], [], {DEVIATION: 0.0, STABILITY: -STABLE}
+    for periods in flows.chunks(len(kw)):
+        units = Injections(own.sites, own.share[:, periods], own.kw[:, periods] + kw, own.kvar + kvar)
+        values = flows.solve(periods, controls, no_curve, units)
         if not np.isfinite(values[LOSS]).all() or stop():
             return None
         now = values[:, 0]
-        slopes = (values[:, 1 : 1 + count] - values[:, 1 + count :]) / (2 * nudges[:, None])
+        slopes = (values[:, 1 : 1 + count] - values[:, 1 + count :]) / (2 * deltas[:, None])
         figures.append(np.concatenate([now[LOSS:, None], slopes[LOSS:]], 1))
-        without = tripped = cases.solve(periods, study.before.controls, banks[:0], nothing)[:, 0]
+        without = tripped = flows.solve(periods, study.before.controls, no_curve[:0], nothing)[:, 0]
         if controls.size and study.bounds.step_pu < np.inf:
-            tripped = cases.solve(periods, controls, banks[:0], nothing)[:, 0]
-        for kind, first, sign, room in _sides(study, now, without, tripped, margin_pu):
-            part = sign * slopes[first : first + len(room)]
-            chosen = _first_met(room - (room.min() if kind else 0), part, reach * (2 if kind else 1))
+            tripped = flows.solve(periods, controls, no_curve[:0], nothing)[:, 0]
+        for kind, first, sign, headroom in _constraint_sets(study, now, without, tripped, margin_pu):
+            part = sign * slopes[first : first + len(headroom)]
+            if kind == LIMIT:
+                chosen = _first_met(headroom, part, reach)
+            else:  # The bound is the worst reading of all, which moves too.
+                chosen = _first_met(headroom - headroom.min(), part, 2 * reach)
             again = kept[(kept["kind"] == kind) & (kept["sign"] == sign) & np.isin(kept["period"], periods)]
-            again = again[(again["reading"] >= first) & (again["reading"] < first + len(room))]
+            again = again[(again["reading"] >= first) & (again["reading"] < first + len(headroom))]
             chosen[again["reading"] - first, again["period"] - periods[0]] = True
-            if kind:
-                worst[kind] = max(worst[kind], (-room - np.einsum("rlp,l->rp", np.abs(part), reach)).max())
+            if kind != LIMIT:
+                worst[kind] = max(worst[kind], (-headroom - np.einsum("rlp,l->rp", np.abs(part), reach)).max())
             readings, at = np.nonzero(chosen)
-            found = np.zeros(len(at), ROW)
-            found["kind"], found["sign"], found["room"] = kind, sign, room[readings, at]
+            found = Constraint.zeros(len(at))
+            found["kind"], found["sign"], found["headroom"] = kind, sign, headroom[readings, at]
             found["reading"], found["period"] = first + readings, periods[at]
-            rows.append(found)
-            row_slopes.append(part[readings, :, at].T)
+            found_sets.append(found)
+            found_slopes.append(part[readings, :, at].T)
     joined = np.concatenate(figures, 2)
-    return Slopes(joined[LOSS], joined[SUPPLY], np.concatenate(rows, dtype=ROW), np.hstack(row_slopes), worst)
+    constraints = cast("RecordArray[Constraint]", np.concatenate(found_sets, dtype=Constraint.dtype))
+    return Linearisation(joined[LOSS], joined[SUPPLY], constraints, np.hstack(found_slopes), worst)
 
 
-def _sides(
+def _constraint_sets(
     study: Study, now: Floats, without: Floats, tripped: Floats, margin_pu: float
 ) -> Iterator[tuple[int, int, float, Floats]]:
-    """The kind, the first reading, the sign, and the room by reading and period.
+    """Yield each set of constraints: its kind, first reading and sign, and the headroom by reading and period.
 
-    An element that is within its range without the plan keeps at least half of that room, whatever the margin.
+    The readings are those `now`, those `without` the plan, and those just after its units have `tripped`.
+    An element that is within its range without the plan keeps at least half of that headroom, whatever the margin.
     """
     bounds, (nodes, _, _, count) = study.bounds, study.bounds.ends
     without = without[:count]
@@ -151,15 +184,20 @@ def _sides(
         yield STABILITY, count, -1.0, np.minimum(now[count:LOSS], STABLE)
 
 
-def _first_met(room: Floats, slopes: Floats, reach: Floats) -> Ints:
-    """By reading and period: the tightest, and for each lever, either way, the one that it would meet first."""
-    within = (room < np.einsum("rlp,l->rp", np.abs(slopes), reach)) & (np.abs(slopes).max(1, initial=0) > 1e-7)
-    if within.sum() <= FEW_ROWS:
+def _first_met(headroom: Floats, slopes: Floats, reach: Floats) -> Mask:
+    """Return which constraints to keep, by reading and period. `slopes` is by reading, decision and period.
+
+    In each period these are the tightest, and for each decision, up and down, the one that it would meet first.
+    """
+    within = (headroom < np.einsum("rlp,l->rp", np.abs(slopes), reach)) & (
+        np.abs(slopes).max(1, initial=0) > LEAST_SLOPE
+    )
+    if within.sum() <= FEW_CONSTRAINTS:
         return np.asarray(within)
     readings = np.flatnonzero(within.any(1))
-    room, slopes = np.where(within, room, np.inf)[readings], slopes[readings]
-    least, periods, chosen = np.minimum(room.min(0), 0), np.arange(room.shape[1]), np.zeros(within.shape, bool)
-    speed = slopes / (room - least + 1e-4)[:, None]
-    for picks in (room.argmin(0), speed.argmax(0), speed.argmin(0)):
+    headroom, slopes = np.where(within, headroom, np.inf)[readings], slopes[readings]
+    least, periods, chosen = np.minimum(headroom.min(0), 0), np.arange(headroom.shape[1]), np.zeros(within.shape, bool)
+    speed = slopes / (headroom - least + LEAST_HEADROOM)[:, None]
+    for picks in (headroom.argmin(0), speed.argmax(0), speed.argmin(0)):
         chosen[readings[picks], periods] = True
     return np.asarray(chosen & within)

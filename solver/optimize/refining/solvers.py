@@ -17,36 +17,45 @@ INTEGER_S = 1.0
 """HiGHS's time limit. SciPy gives no way to interrupt it, so this is also the longest that a cancel waits for it."""
 MOST_PAIRS = 400
 """HiGHS is not asked to choose between more, as it would rarely end in time."""
+INTEGER_GAP = 1e-7
+"""HiGHS must close its gap to this share, which is below the least gain that the refiner counts."""
 
 
 class Answer(NamedTuple):
+    """The values `x` of a QP's variables, and the `value` of its objective there."""
+
     x: Floats
-    prices: Floats
-    """By row, what the objective loses if the row's left side is 1 larger."""
+    multipliers: Floats
+    """By row, its Lagrange multiplier: how much the objective rises if the row's left side is 1 larger."""
     value: float
-    rounded: bool = False
-    """Which of each pair is above 0 was not proven, so this may not be the best answer."""
+    guessed: bool = False
+    """True if which of each pair is above 0 was not proven, so this may not be the best answer."""
 
 
 class Matrices(NamedTuple):
+    """A QP without its bounds: minimise cost . x + x . H x / 2, with A x at most `limits`."""
+
     entries: Floats
-    """Their rows, columns and values, like those of `curvature`."""
+    """The entries of A, as three rows: their rows, their columns and their values."""
     curvature: Floats
+    """The entries of H, likewise."""
     cost: Floats
     limits: Floats
     equal: Floats
+    """By row, 1 if it is an equality and otherwise 0."""
 
-    def bent(self, x: Floats) -> Floats:
-        """The second derivatives times x."""
+    def hessian_times(self, x: Floats) -> Floats:
+        """Return H x."""
         first, second, values = self.curvature
         return np.bincount(first.astype(int), values * x[second.astype(int)], len(x)).astype(float)
 
     def value(self, x: Floats) -> float:
-        return float(x @ (self.cost + 0.5 * self.bent(x)))
+        """Return the objective at x."""
+        return float(x @ (self.cost + 0.5 * self.hessian_times(x)))
 
 
 def stacked(*parts: ArrayLike) -> Floats:
-    """The parts as rows, broadcast against each other."""
+    """Return the parts, broadcast against each other and flattened, as the rows of one array."""
     rows = np.empty((len(parts), *np.broadcast(*parts).shape))
     for row, part in enumerate(parts):
         rows[row] = part
@@ -61,7 +70,7 @@ def _sparse(entries: Floats, shape: tuple[int, int]) -> Any:
 
 
 def solve_convex(whole: Matrices, low: Floats, high: Floats, stop: Callable[[], bool]) -> Answer | None:
-    """The least of the programme within those bounds. None if Clarabel ends without it, or `stop` says so.
+    """Return the QP's minimum within those bounds, or None if Clarabel ends without it, or `stop` says so.
 
     Clarabel takes the equalities first, and bounds as rows. Variables whose bounds meet are taken out.
     """
@@ -69,19 +78,19 @@ def solve_convex(whole: Matrices, low: Floats, high: Floats, stop: Callable[[], 
 
     free = low < high
     x, columns, count = np.where(free, 0.0, low), free.cumsum() - 1, int(free.sum())
-    if not count:  # Clarabel fails on a programme without variables.
+    if not count:  # Clarabel fails on a QP without variables.
         return Answer(x, np.zeros(len(whole.limits)), whole.value(x))
     (rows, variables), values = whole.entries[:2].astype(int), whole.entries[2]
     limits = whole.limits - np.bincount(rows, values * x[variables], len(whole.limits))
     live = free[variables] & (values != 0)
     kept = np.flatnonzero(np.bincount(rows[live], minlength=len(limits)))
     kept = kept[np.argsort(-whole.equal[kept], kind="stable")]
-    places = np.zeros(len(limits))
-    places[kept] = np.arange(len(kept))
+    new_rows = np.zeros(len(limits))
+    new_rows[kept] = np.arange(len(kept))
     floored, capped = (np.flatnonzero(free & np.isfinite(bound)) for bound in (low, high))
     signs = np.repeat([-1.0, 1.0], [len(floored), len(capped)])
     bounds = len(kept) + np.arange(len(signs)), columns[np.concatenate([floored, capped])], signs
-    entries = np.hstack([[places[rows[live]], columns[variables[live]], values[live]], bounds])
+    entries = np.hstack([[new_rows[rows[live]], columns[variables[live]], values[live]], bounds])
     first, second = whole.curvature[:2].astype(int)
     upper = free[first] & free[second] & (first <= second)
     curvature = np.array([columns[first[upper]], columns[second[upper]], whole.curvature[2, upper]])
@@ -92,7 +101,7 @@ def solve_convex(whole: Matrices, low: Floats, high: Floats, stop: Callable[[], 
     settings.iterative_refinement_enable = height < LARGE
     solver = clarabel.DefaultSolver(
         _sparse(curvature, (count, count)),
-        (whole.cost + whole.bent(x))[free],
+        (whole.cost + whole.hessian_times(x))[free],
         _sparse(entries, (height, count)),
         np.concatenate([limits[kept], -low[floored], high[capped]]),
         [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(height - equalities)],
@@ -101,9 +110,9 @@ def solve_convex(whole: Matrices, low: Floats, high: Floats, stop: Callable[[], 
     found = _run(solver, stop)
     if str(found.status) not in ("Solved", "AlmostSolved"):
         return None
-    x[free], prices = found.x, np.zeros(len(limits))
-    prices[kept] = found.z[: len(kept)]
-    return Answer(x, prices, whole.value(x))
+    x[free], multipliers = found.x, np.zeros(len(limits))
+    multipliers[kept] = found.z[: len(kept)]
+    return Answer(x, multipliers, whole.value(x))
 
 
 def _run(solver: Any, stop: Callable[[], bool]) -> Any:
@@ -127,20 +136,21 @@ def _run(solver: Any, stop: Callable[[], bool]) -> Any:
     return found
 
 
-def best_sides(whole: Matrices, low: Floats, high: Floats, pairs: Ints, near: Floats) -> Ints | None:
-    """Which of each pair may be above 0, with the objective taken as linear about `near`.
+def best_choices(whole: Matrices, low: Floats, high: Floats, pairs: Ints, near: Floats) -> Ints | None:
+    """Return, for each column of `pairs`, the row of the variable that may be above 0.
 
-    None unless HiGHS proves its choice in time.
+    It is a mixed-integer program with the objective linearised at `near`. The result is None unless HiGHS proves its
+    choice in time.
     """
     count, width, height = pairs.shape[1], len(low), len(whole.limits)
     if count > MOST_PAIRS:
         return None
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    sides, (first, second) = width + np.arange(count), height + np.arange(2 * count).reshape(2, count)
+    choices, (first, second) = width + np.arange(count), height + np.arange(2 * count).reshape(2, count)
     switches = [
-        *(stacked(first, pairs[0], 1), stacked(first, sides, high[pairs[0]])),
-        *(stacked(second, pairs[1], 1), stacked(second, sides, -high[pairs[1]])),
+        *(stacked(first, pairs[0], 1), stacked(first, choices, high[pairs[0]])),
+        *(stacked(second, pairs[1], 1), stacked(second, choices, -high[pairs[1]])),
     ]
     rows = LinearConstraint(
         _sparse(np.hstack([whole.entries, *switches]), (height + 2 * count, width + count)),
@@ -148,10 +158,10 @@ def best_sides(whole: Matrices, low: Floats, high: Floats, pairs: Ints, near: Fl
         np.r_[whole.limits, high[pairs[0]], np.zeros(count)],
     )
     found = milp(
-        np.r_[whole.cost + whole.bent(near), np.zeros(count)],
+        np.r_[whole.cost + whole.hessian_times(near), np.zeros(count)],
         constraints=rows,
         integrality=np.arange(width + count) >= width,
         bounds=Bounds(np.r_[low, np.zeros(count)], np.r_[high, np.ones(count)]),
-        options={"mip_rel_gap": 1e-7, "time_limit": INTEGER_S},
+        options={"mip_rel_gap": INTEGER_GAP, "time_limit": INTEGER_S},
     )
     return np.rint(found.x[width:]).astype(np.int64) if found.success else None

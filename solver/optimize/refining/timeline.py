@@ -1,66 +1,76 @@
-"""The periods that a programme spans: all of them, or a few real days that stand for a long profile."""
+"""The periods that one QP spans, in their order: all of them, or a few real days that stand for a long profile."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints
-from feederplan.solver.optimize.representative import column_kw, group_alike
-from feederplan.solver.planning.mix import Mix
+from feederplan.solver.optimize.representative import Representatives, cluster, column_kw
 from feederplan.solver.planning.study import Study
 
 SHORT = 200
-"""So many periods need no stand-ins."""
-DAY_H, PARTS = 24, 6
-"""Days are alike if their sixths are."""
+"""A profile of up to so many periods is about as quick to solve as its representative days would be."""
+DAY_H, DAY_PARTS = 24, 6
+"""Days are compared by their means over so many equal parts."""
+DAY_HALVINGS, PERIOD_HALVINGS = 3, 5
+"""Days fall into 2 ** 3 clusters, and single periods into 2 ** 5."""
+ROUNDING_H = 1e-9
+"""Added to a period's start, so that the rounding of a sum of hours does not put it in the day before."""
 
 
 @dataclass(frozen=True, eq=False)
-class Horizon:
+class Timeline:
+    """Periods in order, in one or more cycles. A battery ends each cycle as full as it began it."""
+
     study: Study
-    """On these periods alone. Its hours are those that each stands for."""
+    """The study on these periods alone. Its hours are those that each stands for."""
     hours: Floats
-    """How long each really lasts."""
+    """How long each period really lasts."""
     cycles: Ints
-    """Where each run of periods starts. A battery ends a run as full as it began it."""
+    """The first period of each cycle."""
 
     @cached_property
     def previous(self) -> Ints:
+        """For each period, the one before it. The first of a cycle follows its last."""
         previous = np.arange(len(self.hours)) - 1
         previous[self.cycles] = np.r_[self.cycles[1:], len(previous)] - 1
         return previous
 
 
-def whole(study: Study) -> Horizon:
-    return Horizon(study, study.periods.hours, np.zeros(1, np.int64))
+def whole_profile(study: Study) -> Timeline:
+    """Return all the periods of the study as one cycle."""
+    return Timeline(study, study.periods.hours, np.zeros(1, np.int64))
 
 
-def stand_ins(study: Study, mix: Mix, watched: Sequence[int]) -> Horizon:
-    """The days of the `watched` periods, and the most typical of each kind of the others.
+def representative_days(reduced: Representatives) -> Timeline:
+    """Return the days of the critical periods, and the most typical day of each cluster of the others, each a cycle.
 
     Without a battery nothing links the periods, and each is taken as a day of its own.
     """
-    hours, stores = study.periods.hours, bool(mix.groups["hours"].any())
-    starts = hours.cumsum() - hours + 1e-9
-    days = np.unique(starts // DAY_H, return_inverse=True)[1] if stores else np.arange(len(hours))
-    parts = (starts % DAY_H * PARTS // DAY_H).astype(int) * stores
+    study, mix, hours = reduced.study, reduced.mix, reduced.study.periods.hours
+    days, parts, halvings = np.arange(len(hours)), np.zeros(len(hours), np.int64), PERIOD_HALVINGS
+    if mix.groups["hours"].any():
+        starts, halvings = hours.cumsum() - hours + ROUNDING_H, DAY_HALVINGS
+        days, parts = (
+            np.unique(starts // DAY_H, return_inverse=True)[1],
+            (starts % DAY_H * DAY_PARTS // DAY_H).astype(int),
+        )
     prices = study.objective.bought / hours
-    prices = prices / (np.abs(prices).max() or 1) / study.limits.per_kw
-    traits = np.column_stack([study.periods.demand.factors * column_kw(study, mix), prices])
-    points, day_h = np.zeros((days[-1] + 1, parts.max() + 1, traits.shape[1])), np.bincount(days, hours).astype(float)
-    np.add.at(points, (days, parts), traits * (hours / day_h[days])[:, None])
+    prices = prices / (np.abs(prices).max() or 1) / study.limits.per_kw  # The top price weighs as the peak load does.
+    features = np.column_stack([study.periods.demand.factors * column_kw(study, mix), prices])
+    points, day_h = np.zeros((days[-1] + 1, parts.max() + 1, features.shape[1])), np.bincount(days, hours).astype(float)
+    np.add.at(points, (days, parts), features * (hours / day_h[days])[:, None])
 
     weights = np.zeros(len(day_h))
-    weights[days[list(watched)]] = 1
+    weights[days[list(reduced.critical)]] = 1
     others = np.flatnonzero(weights == 0)
     points = points[others].reshape(len(others), points[0].size)
-    kinds = group_alike(points, day_h[others], 3 if stores else 5) if len(others) else others
-    for kind in np.unique(kinds):
-        own, members = points[kinds == kind], others[kinds == kind]
+    clusters = cluster(points, day_h[others], halvings) if len(others) else others
+    for number in np.unique(clusters):
+        own, members = points[clusters == number], others[clusters == number]
         typical = members[((own - own.mean(0)) ** 2).sum(1).argmin()]
         weights[typical] = day_h[members].sum() / day_h[typical]
     periods = np.flatnonzero(weights[days])
     cycles = np.flatnonzero(np.diff(days[periods], prepend=-1))
-    return Horizon(study.on(periods, (hours * weights[days])[periods]), hours[periods], cycles)
+    return Timeline(study.on(periods, (hours * weights[days])[periods]), hours[periods], cycles)
