@@ -23,7 +23,14 @@ def is_loss_siting(study: Study, mix: Mix) -> bool:
 def kept_units(study: Study, plan: Plan, rows: Ints) -> Plan:
     """Return a completed plan with only the units in `rows`, which rise, and with their batteries' schedules."""
     schedules = plan.schedules[np.isin(study.batteries(plan), rows)]
-    return Plan._make([*(part[rows] for part in plan[:-1]), schedules])
+    return plan._replace(
+        sites=plan.sites[rows],
+        kw=plan.kw[rows],
+        kvar=plan.kvar[rows],
+        groups=plan.groups[rows],
+        kwh=plan.kwh[rows],
+        schedules=schedules,
+    )
 
 
 def without_empty_units(study: Study, mix: Mix, plan: Plan) -> Plan:

@@ -77,13 +77,19 @@ class FlowImprover(Improver[Sized]):
         """
         study, row, sizing = self.study, self.mix.groups[group], self.sizings[group]
         size = max(min(sizing.max_kw.max(), ADDED_SHARE / study.limits.per_kw / sizing.units), row["least"])
-        own = NO_SITE, size * row["kw"], size * (row["kvar_per_kw"] + row["free_kvar"] / 2), group, size * row["hours"]
         schedules = plan.schedules
         if row["hours"]:
             supply_kw = study.series(plan).supply_kw
             swing = supply_kw - np.average(supply_kw, weights=study.periods.hours)
             schedules = np.vstack([schedules, size * swing / (np.abs(swing).max() or 1)])
-        return Plan._make([*(np.append(part, new) for part, new in zip(plan[:-1], own, strict=True)), schedules])
+        return plan._replace(
+            sites=np.append(plan.sites, NO_SITE),
+            kw=np.append(plan.kw, size * row["kw"]),
+            kvar=np.append(plan.kvar, size * (row["kvar_per_kw"] + row["free_kvar"] / 2)),
+            groups=np.append(plan.groups, group),
+            kwh=np.append(plan.kwh, size * row["hours"]),
+            schedules=schedules,
+        )
 
     def _ranked(self, best: Sized, plan: Plan, units: Ints, sites: Ints) -> Ints:
         """Return the sites, best first, by the Lagrangian of `best` with those units of `plan` there at their sizes."""
