@@ -25,13 +25,16 @@ from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.hosting import HostingResult
 
 BUSES, RUNS, RUN_LENGTH = 5000, 4, 32
+"""The feeder's size, and how many runs of how many neighbouring buses the release is timed on."""
+AGREEMENT_KW = 0.011
+"""The two must agree to one step of the 0.01 kW grid on which both find a capacity."""
 
 _IN_THE_RELEASE = """
 import json, sys, time
-from feederplan.solver import jobs
-from feederplan.solver.feeder import Feeder
-from feederplan.solver.profile import Profile
-from feederplan.solver.requests import HostingRequest
+from solver import jobs
+from solver.feeder import Feeder
+from solver.profile import Profile
+from solver.requests import HostingRequest
 
 feeder, profile, subsets = json.load(sys.stdin)
 feeder, profile = Feeder.model_validate_json(feeder), Profile.model_validate_json(profile)
@@ -41,10 +44,11 @@ for sites in subsets:
     buses = jobs.run(jobs.Job(feeder, request, profile)).buses
     print(json.dumps([time.process_time() - start, {row.bus: row.capacity_kw for row in buses}]))
 """
+"""The script that the release runs. It imports the release's own modules, whose top package is `solver`."""
 
 
 def varied(feeder: Feeder, year: Profile) -> tuple[Feeder, Profile]:
-    """With four kinds of load that peak at other hours, and 1.5 MW of PV at 50 buses."""
+    """Return the feeder and year with four kinds of load that peak at other hours, and 1.5 MW of PV at 50 buses."""
     rng = np.random.default_rng(0)
     columns = {f"kind {k}": np.roll(synthetic_year(seed=k).load_scale or [], -2 * k).tolist() for k in range(4)}
     loads = [load.model_copy(update={"profile": str(rng.choice(list(columns)))}) for load in feeder.loads]
@@ -54,6 +58,7 @@ def varied(feeder: Feeder, year: Profile) -> tuple[Feeder, Profile]:
 
 
 def against_release(work: str, code: Path, feeder: Feeder, year: Profile) -> Ratio:
+    """Return our CPU time against that of the release unpacked in `code`, once their capacities are seen to agree."""
     job = jobs.Job(feeder, HostingRequest(feeder_id="synthetic", problem=Problem(profile_id="year")), year)
     start = time.process_time()
     result = jobs.run(job)
@@ -75,7 +80,7 @@ def against_release(work: str, code: Path, feeder: Feeder, year: Profile) -> Rat
     _, (one_s, _), (subset_s, theirs) = map(json.loads, answer.stdout.splitlines())
     ours = {row.bus: row.capacity_kw for row in result.buses}
     np.testing.assert_allclose(
-        np.array([ours[bus] for bus in subset], float), [theirs[bus] for bus in subset], 0, 0.011
+        np.array([ours[bus] for bus in subset], float), [theirs[bus] for bus in subset], 0, AGREEMENT_KW
     )
     scaled_s = one_s + (subset_s - one_s) * (len(buses) - 1) / (len(subset) - 1)
     peer = f"Release {RELEASE}, scaled from {len(subset)} buses"
@@ -83,6 +88,7 @@ def against_release(work: str, code: Path, feeder: Feeder, year: Profile) -> Rat
 
 
 def main() -> None:
+    """Print the table for a plain year and for a varied one."""
     feeder, year = synthetic_feeder(BUSES), synthetic_year()
     jobs.run(jobs.Job(synthetic_feeder(20), HostingRequest(feeder_id="x", problem=Problem(profile_id="year")), year))
     with TemporaryDirectory() as folder:
