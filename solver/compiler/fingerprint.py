@@ -105,7 +105,7 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         space = function.__globals__
         named = [(name, space[name]) for name in sorted(set(_names(function.__code__))) if name in space]
-        word = f"{ROLES[value]} {function.__qualname__} {function.__annotations__.get('return')}"
+        word = f"{ROLES[value]} {_full_name(function)} {function.__annotations__.get('return')}"
         return word, [function.__code__, function.__defaults__, function.__kwdefaults__, *cells, *named]
     if isinstance(value, CodeType):
         parameters = value.co_argcount, value.co_kwonlyargcount, value.co_varnames
@@ -114,11 +114,13 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
         return f"member {value.name}", [type(value)]
     if isinstance(value, EnumMeta):
         members: dict[str, Enum] = dict(value.__members__)
-        return f"enum {issubclass(value, int)}", [(name, member.value) for name, member in members.items()]
+        return f"enum {_full_name(value)} {issubclass(value, int)}", [
+            (name, member.value) for name, member in members.items()
+        ]
     if isinstance(value, type):
         methods = [each for each in vars(value).items() if _is_ours(each[1])]
         fields = [getattr(value, name, None) for name in ("_fields", "_field_defaults")]
-        return f"{value.__module__}.{value.__qualname__}", [*fields, *methods]
+        return _full_name(value), [*fields, *methods]
     if isinstance(value, tuple | list):
         return "tuple", [type(value), *value]
     if isinstance(value, dict):
@@ -130,6 +132,11 @@ def _take_apart(value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, ModuleType) or callable(value):
         return f"{getattr(value, '__module__', '')}.{getattr(value, '__name__', type(value))}", []
     return repr(value).partition(" at 0x")[0], []
+
+
+def _full_name(value: Any) -> str:
+    """Cached pieces refer to functions and classes by this name, so one that moves must get a new fingerprint."""
+    return f"{value.__module__}.{value.__qualname__}"
 
 
 def _names(code: CodeType) -> Iterator[str]:

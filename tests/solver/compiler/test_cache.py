@@ -71,6 +71,15 @@ def test_an_edit_compiles_again_just_what_it_changes(project):
     assert project.run(CALL) == (163, ["solve", "top"], "")
 
 
+def test_a_moved_callee_leaves_no_reference_to_its_old_file(project):
+    project.run(CALL)
+    (project.folder / "far.py").rename(project.folder / "near.py")
+    project.edit("top", "from far", "from near")
+    for kernel in project.cache.glob("*.kernel"):  # So it is built again, from whatever pieces still serve.
+        kernel.unlink()
+    assert project.run(CALL) == (122, ["offset", "scaled", "top"], "")
+
+
 def test_processes_that_start_together_compile_each_piece_once(project):
     answers = [json.loads(process.communicate()[0]) for process in [project.start(CALL), project.start(CALL)]]
     assert [value for value, _ in answers] == [122, 122]
