@@ -1,1 +1,12 @@
-"""Branch and bound over regions of the feeder. docs/theory/proof.md gives the argument."""
+"""The exact search: a plan, and a proven lower bound on the objective of every plan within the limits.
+
+It is a branch and bound on a Lagrangian relaxation of the DistFlow equations. docs/theory/proof.md gives the argument,
+and maps its sections to files. Read in this order. Each folder's `__init__` orders its own files.
+
+1. `bound`: why no plan of a set can be better than a number. It imports none of the others.
+2. `relaxation`: Newton steps that choose where to linearise, and the multipliers.
+3. `branching`: the branch and bound over sites and sizes.
+4. `tree_dp`: a second search, by dynamic programming, for many like generators.
+5. `portfolio` runs the two in turn, `search` checks their plans in all periods, and `support` says which problems
+   have a bound at all.
+"""

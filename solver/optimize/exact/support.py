@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from feederplan.solver.flow.sweep.network import SweepNetwork
-from feederplan.solver.optimize.exact.bound.groups import MOST_CHOICES, compile_kinds, count_choices
+from feederplan.solver.optimize.exact.bound.groups import MOST_CHOICES, compile_groups, count_choices
 from feederplan.solver.planning.mix import Mix
 from feederplan.solver.planning.study import Study
 
 
 def beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
-    """What the problem has that no bound covers."""
+    """Yield, in the planner's words, each thing in the problem that no bound covers. With none, it can be proven."""
     if not isinstance(study.network, SweepNetwork):
         yield from study.network.beyond_sweep or ["inverter controls or capacitors that follow a profile"]
     objective, groups = study.objective, mix.groups
@@ -22,7 +22,7 @@ def beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
         "both loss and supply in the objective while shunts draw power": objective.loss
         and objective.counts_supply
         and any(g != lost for g, lost in shunts),
-        "so many choices of the numbers of units": count_choices(compile_kinds(study, mix)[0]) > MOST_CHOICES,
+        "so many choices of the numbers of units": count_choices(compile_groups(study, mix)[0]) > MOST_CHOICES,
     }.items():
         if present:
             yield words

@@ -1,51 +1,60 @@
-"""What a mixture adds to the tangent: capacitors, the units' own costs, the supply, and the limits on sums."""
+"""What an extended model adds to a linearisation: capacitors, the units' costs, the supply, and the shared limits.
 
-from feederplan.solver.arrays import Floats, Records
+Each function does nothing for a basic model, whose `extension` is None.
+"""
+
+from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total
-from feederplan.solver.flow.sweep.kernel import State, arriving, state_of
+from feederplan.solver.flow.sweep.kernel import Bus, State, arriving, state_of
 from feederplan.solver.optimize.exact.bound.adjoint import Adjoint, differentiate_loss
-from feederplan.solver.optimize.exact.bound.constraints import PEAK, take_in
-from feederplan.solver.optimize.exact.bound.model import Mixture, Model
-from feederplan.solver.optimize.exact.bound.supply_cost import price_net_demand, underpriced, weigh_periods
+from feederplan.solver.optimize.exact.bound.constraints import PEAK, Constraint, add_constraint
+from feederplan.solver.optimize.exact.bound.model import TINY, Extension, Model
+from feederplan.solver.optimize.exact.bound.node import Node
+from feederplan.solver.optimize.exact.bound.supply_cost import cost_net_demand, underpriced, weigh_periods
 
-APART = 1e-4
-"""Rays that act alike would leave a Newton step open. This share of each one's curvature is its own."""
+OWN_CURVATURE, LEAST_COUPLING = 1e-4, 0.01
+"""Directions that act alike would make the Hessian singular. So each one's coupling with itself grows by the first
+number x (itself + the second). Only the Newton steps see this."""
+LEAST_COUPLING_WEIGHT = 1e-30
+"""It is added to each critical period's weight, so that the coupling is defined where loss does not count."""
 
 
 @inner
 def prepare_flows(
-    mixture: Mixture | None, model: Model, point: Floats, level: int, blocks: Floats, first: int, stop: int
+    extension: Extension | None, model: Model, point: Floats, level: int, blocks: Floats, first: int, stop: int
 ) -> None:
-    """Connect the point's capacitors, and weigh the loss of the watched periods and of blocks[first:stop]."""
-    if mixture is None:
+    """Connect the point's capacitors as shunts, and weigh the loss of the critical periods and blocks[first:stop]."""
+    if extension is None:
         return
     buses = model.buses
     for k in range(len(buses)):
-        buses[k].b = mixture.shunts[k]
-        for r in range(len(model.rays)):
-            buses[k].b += buses[k].pu2 * point[r * len(buses) + k] * model.rays[r].bank
-    mixture.sag[:], mixture.levers[0, :] = 0.0, 0.0
-    weigh_periods(mixture.tariff, level, model.loss_weights, blocks, first, stop)
+        buses[k].b = extension.own_b[k]
+        for d in range(len(model.directions)):
+            buses[k].b += buses[k].pu2 * point[d * len(buses) + k] * model.directions[d].shunt
+    extension.concavity[:], extension.lipschitz[0, :] = 0.0, 0.0
+    weigh_periods(extension.supply_cost, level, model.loss_weights, blocks, first, stop)
 
 
 @inline
-def keep_watched(mixture: Mixture | None, period: int, loss_kw: float, weight: float, j: Adjoint) -> None:
-    if mixture is None:
+def keep_critical_loss(extension: Extension | None, t: int, loss_kw: float, weight: float, j: Adjoint) -> None:
+    """Store the loss of critical period `t` for the supply's cost, and its weighted kappa for the capacitors' term."""
+    if extension is None:
         return
-    mixture.tariff.losses[period] = loss_kw
-    for k in range(mixture.loss_kappa.shape[1]):
-        mixture.loss_kappa[period, k] = weight * j.kappa[k]
+    extension.supply_cost.losses[t] = loss_kw
+    for k in range(extension.loss_kappa.shape[1]):
+        extension.loss_kappa[t, k] = weight * j.kappa[k]
 
 
 @inline
-def keep_block(mixture: Mixture | None, block: int, loss_kw: Lanes) -> None:
-    if mixture is not None:
-        by_bus(mixture.tariff.block_losses)[block] = loss_kw
+def keep_block_loss(extension: Extension | None, block: int, loss_kw: Lanes) -> None:
+    """Store the losses of a block of aggregated periods for the supply's cost."""
+    if extension is not None:
+        by_bus(extension.supply_cost.block_losses)[block] = loss_kw
 
 
 @inline
-def _supply_kw(buses: Records, s: State) -> float:
+def _supply_kw(buses: RecordArray[Bus], s: State) -> float:
     supply_kw, k = 0.0, 0
     while k < len(buses):  # The sources are each other's siblings.
         supply_kw, k = supply_kw + arriving(buses[k], k, s)[0], buses[k].sibling
@@ -53,101 +62,112 @@ def _supply_kw(buses: Records, s: State) -> float:
 
 
 @inner
-def renew_peak(mixture: Mixture | None, model: Model, flows: Floats, rows: Records) -> float:
-    """Take in the row of the period with the most supply. Returns that supply, in per unit and at least 0."""
-    if mixture is None:
+def renew_peak(extension: Extension | None, model: Model, flows: Floats, constraints: RecordArray[Constraint]) -> float:
+    """Return the largest supply of the critical periods, in per unit and at least 0, and add its PEAK constraint."""
+    if extension is None:
         return 0.0
     most, period = 0.0, 0
     for t in range(len(flows)):
         supply_kw = _supply_kw(model.buses, state_of(flows[t]))
         if supply_kw > most:
             most, period = supply_kw, t
-    if mixture.peak_weight:
-        take_in(rows, PEAK, period, 0)
-    return most * model.per_kw
+    if extension.peak_weight:
+        add_constraint(constraints, PEAK, period, 0)
+    return most * model.pu_per_kw
 
 
 @inner
-def differentiate_peak(mixture: Mixture | None, model: Model, s: State, j: Adjoint) -> float:
-    """The value of a PEAK row, with its multipliers in `j`. The supply is the loss plus the net demand."""
-    if mixture is None:
+def differentiate_peak(extension: Extension | None, model: Model, s: State, j: Adjoint) -> float:
+    """Return max(supply, 0) at the flow `s`, in per unit, and leave its adjoint in `j`.
+
+    The supply is the net demand plus the loss, so its pi is 1 more than that of the loss.
+    """
+    if extension is None:
         return 0.0
     supply_kw = _supply_kw(model.buses, s) + differentiate_loss(model.buses, s, j)
-    scale = model.per_kw if supply_kw > 0 else 0.0
+    scale = model.pu_per_kw if supply_kw > 0 else 0.0
     for k in range(len(model.buses)):
         j.pi[k], j.kappa[k], j.mu[k] = scale * (1 + j.pi[k]), scale * j.kappa[k], scale * j.mu[k]
     return float(scale * supply_kw)
 
 
 @inner
-def add_lines(
-    mixture: Mixture | None,
+def add_linear_terms(
+    extension: Extension | None,
     model: Model,
-    region: Records,
+    node: Node,
     level: int,
     point: Floats,
     gradient: Floats,
-    rows: Records,
-    summary: Records,
-) -> None:
-    """Add all that is linear in the ratings and in the region's numbers of units."""
-    if mixture is None:
-        return
-    size, rays = len(model.buses), len(model.rays)
-    ratings, slopes, totals = mixture.scratch[0], mixture.scratch[1], mixture.totals
-    for r in range(rays):
-        slopes[r] = model.rays[r].cost
-    summary.loss += price_net_demand(mixture.tariff, level, model.rays, slopes)
-    for r in range(rays):
-        ratings[r] = 0.0
-        for slot in range(r * size, (r + 1) * size):
-            ratings[r] += point[slot]
-            gradient[slot] += slopes[r]
-        summary.loss += slopes[r] * ratings[r]
-    summary.underpriced = underpriced(mixture.tariff, model.rays, ratings, slopes)
-    for g in range(len(region)):
-        summary.loss += region[g].units * model.places.kinds[region[g].kind].cost
-    for i in range(len(totals)):
-        value = totals[i, -1]
-        for g in range(len(region)):
-            value += region[g].units * totals[i, rays + region[g].kind]
-        rows[i].offset = value
-        for r in range(rays):
-            value += totals[i, r] * ratings[r]
-        summary.violation = max(summary.violation, value)
+    constraints: RecordArray[Constraint],
+    loss: float,
+) -> tuple[float, float, float]:
+    """Add what is linear in the ratings and the node's numbers of units to `gradient` and the SHARED constraints.
+
+    Returns `loss` with those terms at the `point`, what is underpriced there, and the shared limits' largest violation.
+    """
+    if extension is None:
+        return loss, 0.0, 0.0
+    size, count = len(model.buses), len(model.directions)
+    ratings, slopes, limits = extension.scratch[0], extension.scratch[1], extension.shared_limits
+    for d in range(count):
+        slopes[d] = model.directions[d].cost
+    loss += cost_net_demand(extension.supply_cost, level, model.directions, slopes)
+    for d in range(count):
+        ratings[d] = 0.0
+        for variable in range(d * size, (d + 1) * size):
+            ratings[d] += point[variable]
+            gradient[variable] += slopes[d]
+        loss += slopes[d] * ratings[d]
+    more, violation = underpriced(extension.supply_cost, model.directions, ratings, slopes), 0.0
+    for z in range(len(node)):
+        loss += node[z].units * model.candidates.groups[node[z].group].cost
+    for i in range(len(limits)):
+        value = limits[i, -1]
+        for z in range(len(node)):
+            value += node[z].units * limits[i, count + node[z].group]
+        constraints[i].offset = value
+        for d in range(count):
+            value += limits[i, d] * ratings[d]
+        violation = max(violation, value)
+    return loss, more, violation
 
 
 @inner
-def set_overlap(mixture: Mixture | None, model: Model, blocks: Floats) -> None:
-    """By the loss weights of the watched periods and of `blocks`."""
-    if mixture is None:
+def set_coupling(extension: Extension | None, model: Model, blocks: Floats) -> None:
+    """Set the coupling of each two directions: the product of their complex outputs, summed by the weights on loss.
+
+    The sum is over the critical periods and `blocks`, and the matrix is scaled to a trace of about 1.
+    """
+    if extension is None:
         return
-    rays, overlap, trace = model.rays, mixture.overlap, 1e-300
-    for r in range(len(rays)):
-        for c in range(r + 1):
-            own, other, together = rays[r].column, rays[c].column, 0.0
+    directions, matrix, trace = model.directions, extension.coupling, TINY
+    for d in range(len(directions)):
+        for e in range(d + 1):
+            own, other, together = directions[d].column, directions[e].column, 0.0
             for t in range(len(model.loss_weights)):
-                together += (model.loss_weights[t] + 1e-30) * model.factors[t, own] * model.factors[t, other]
+                weight = model.loss_weights[t] + LEAST_COUPLING_WEIGHT
+                together += weight * model.factors[t, own] * model.factors[t, other]
             for block in range(len(blocks)):
                 factors = by_bus(blocks[block])
                 together += total(factors[blocks.shape[1] - 1] * factors[own] * factors[other])
-            overlap[r, c] = together * (rays[r].kw * rays[c].kw + rays[r].kvar * rays[c].kvar)
-        trace += overlap[r, r]
-    for r in range(len(rays)):
-        for c in range(r + 1):
-            overlap[r, c] = overlap[c, r] = overlap[r, c] / trace
-        overlap[r, r] += APART * (overlap[r, r] + 0.01)
+            matrix[d, e] = together * (directions[d].kw * directions[e].kw + directions[d].kvar * directions[e].kvar)
+        trace += matrix[d, d]
+    for d in range(len(directions)):
+        for e in range(d + 1):
+            matrix[d, e] = matrix[e, d] = matrix[d, e] / trace
+        matrix[d, d] += OWN_CURVATURE * (matrix[d, d] + LEAST_COUPLING)
 
 
 @inner
-def blend_rays(mixture: Mixture | None, size: int, vector: Floats) -> None:
-    """Multiply by the overlap, in place. `vector` is by slot, with `size` buses."""
-    if mixture is None:
+def times_coupling(extension: Extension | None, size: int, vector: Floats) -> None:
+    """Multiply `vector`, which is by variable on `size` buses, by the coupling at each bus, in place."""
+    if extension is None:
         return
-    rays, was = len(mixture.overlap), mixture.scratch[0]
+    count, before = len(extension.coupling), extension.scratch[0]
     for k in range(size):
-        for r in range(rays):
-            was[r], vector[r * size + k] = vector[r * size + k], 0.0
-        for r in range(rays):
-            for c in range(rays):
-                vector[r * size + k] += mixture.overlap[r, c] * was[c]
+        for d in range(count):
+            before[d], vector[d * size + k] = vector[d * size + k], 0.0
+        for d in range(count):
+            for e in range(count):
+                vector[d * size + k] += extension.coupling[d, e] * before[e]

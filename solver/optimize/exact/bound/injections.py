@@ -1,80 +1,100 @@
-"""What the new units of a region's plans can inject beyond each bus, as the enclosure needs it."""
+"""The input of the interval sweep: what the new units of a node's plans can inject at and beyond each bus."""
 
 import math
 
-from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, where
-from feederplan.solver.flow.sweep.kernel import State
+from feederplan.solver.flow.sweep.kernel import Bus, State
 from feederplan.solver.optimize.exact.bound.groups import INJECTING
-from feederplan.solver.optimize.exact.bound.intervals import Box, Period, Reach, times
-from feederplan.solver.optimize.exact.bound.model import Mixture, Model, count_rays, is_mixed
-from feederplan.solver.optimize.exact.bound.node import end_of_kind, is_single, power_beyond
+from feederplan.solver.optimize.exact.bound.intervals import Downstream, Intervals, PeriodBounds, times
+from feederplan.solver.optimize.exact.bound.model import (
+    TINY,
+    Extension,
+    Model,
+    count_directions,
+    has_free_power_factor,
+    is_extended,
+)
+from feederplan.solver.optimize.exact.bound.node import Node, end_of_group, is_single, rating_between
 
-LEAST, MOST, LEAST_KVAR, MOST_KVAR = range(4)
-"""The rows of a kind's spans."""
+LEAST_RATING, MOST_RATING, LEAST_KVAR, MOST_KVAR = range(4)
+"""The rows of a group's `Extension.downstream_ranges`. The kvar is that at full output."""
+ANY_PERIOD = -1
+"""In place of a critical period's number: the entry of `Model.v_limits` that holds in every period."""
 
 
 @inner
-def set_reach(mixture: Mixture | None, model: Model, reach: Reach, region: Records) -> None:
-    if mixture is None:
-        for k in range(len(reach.end)):
-            reach.least[k], reach.most[k] = power_beyond(region, model.places, k, reach.end[k])
+def set_downstream(extension: Extension | None, model: Model, downstream: Downstream, node: Node) -> None:
+    """Set the range of the rating at and beyond each bus to that of the node's plans."""
+    if extension is None:
+        for k in range(len(downstream.end)):
+            downstream.least[k], downstream.most[k] = rating_between(node, model.candidates, k, downstream.end[k])
         return
-    reach.most[:], reach.fixed[:], stop = 0.0, 0.0, 0
-    for kind in range(len(mixture.spans)):
-        start, stop = stop, end_of_kind(region, stop, kind)
-        _set_spans(model, reach, region[start:stop], kind, mixture.spans[kind])
+    downstream.most[:], downstream.fixed_kvar[:], stop = 0.0, 0.0, 0
+    for group in range(len(extension.downstream_ranges)):
+        start, stop = stop, end_of_group(node, stop, group)
+        _add_group(model, downstream, node[start:stop], group, extension.downstream_ranges[group])
 
 
 @inner
-def _set_spans(model: Model, reach: Reach, groups: Records, kind: int, spans: Floats) -> None:
-    """A capacitor whose site is decided is a shunt of its least size, and only the rest counts as new."""
-    places = model.places
-    ray, free = model.rays[places.kinds[kind].ray], places.kinds[kind].rays > 1
-    for g in range(len(groups)):
-        reach.fixed[places.sites[groups[g].first]] += groups[g].low * (ray.bank and is_single(groups[g]))
-    for k in range(len(reach.end)):
-        least, most = power_beyond(groups, places, k, reach.end[k])
+def _add_group(model: Model, downstream: Downstream, zones: Node, group: int, ranges: Floats) -> None:
+    """Set one group's `ranges`, of shape (4, buses), from its `zones`, and add it to `downstream`.
+
+    A capacitor whose site is decided is a fixed shunt of its least size, and only the rest of it counts as new.
+    """
+    candidates, first_direction = model.candidates, model.candidates.groups[group].first_direction
+    direction = model.directions[first_direction]
+    for z in range(len(zones)):
+        if direction.shunt and is_single(zones[z]):
+            downstream.fixed_kvar[candidates.buses[zones[z].first]] += zones[z].low
+    for k in range(len(downstream.end)):
+        lowest, highest = rating_between(zones, candidates, k, downstream.end[k])
         fixed = low = high = 0.0
-        for g in range(len(groups)):
-            group = groups[g]
-            first, last = places.sites[group.first], places.sites[group.stop - 1]
-            if first < reach.end[k] and last >= k:
-                surely = group.low if first >= k and last < reach.end[k] else 0.0
-                fixed += surely * (ray.bank and is_single(group))
-                low += min(group.tilt_low * surely, group.tilt_low * group.high)
-                high += max(group.tilt_high * surely, group.tilt_high * group.high)
-        least, most = max(least - fixed, 0.0), max(most - fixed, 0.0)
-        if free:
-            low, high = times(model.rays[places.kinds[kind].ray + INJECTING].kvar, max(low, -most), min(high, most))
+        for z in range(len(zones)):
+            zone = zones[z]
+            first, last = candidates.buses[zone.first], candidates.buses[zone.stop - 1]
+            if first < downstream.end[k] and last >= k:
+                surely = zone.low if first >= k and last < downstream.end[k] else 0.0
+                fixed += surely if direction.shunt and is_single(zone) else 0.0
+                low += min(zone.setting_low * surely, zone.setting_low * zone.high)
+                high += max(zone.setting_high * surely, zone.setting_high * zone.high)
+        lowest, highest = max(lowest - fixed, 0.0), max(highest - fixed, 0.0)
+        if has_free_power_factor(model, group):
+            low, high = times(
+                model.directions[first_direction + INJECTING].kvar, max(low, -highest), min(high, highest)
+            )
         else:
-            low, high = times(ray.kvar, least, most)
-        spans[LEAST, k], spans[MOST, k], spans[LEAST_KVAR, k], spans[MOST_KVAR, k] = least, most, low, high
-        reach.most[k] += most
+            low, high = times(direction.kvar, lowest, highest)
+        ranges[LEAST_RATING, k], ranges[MOST_RATING, k] = lowest, highest
+        ranges[LEAST_KVAR, k], ranges[MOST_KVAR, k] = low, high
+        downstream.most[k] += highest
 
 
 @inner
-def period_of(model: Model, watched: int, factors: Lanes, loss_weight: Lanes, ceiling: float) -> Period:
-    """`watched` is -1 for any other. Where no term of the objective is negative, each is at most `ceiling`."""
-    ceiling, limits = ceiling if model.only_adds else math.inf, model.v_limits[watched]
-    loss = where(loss_weight > 0.0, ceiling / max(loss_weight, 1e-300), math.inf)
-    deviation = ceiling / model.deviation_weight if model.deviation_weight else math.inf
-    kw_low = kvar_low = where(loss > 0.0, math.inf, math.inf)
-    kw_high, kvar_high, (v_low, v_high) = -kw_low, -kw_low, _bank_range(model.mixture, model.buses, limits)
-    for r in range(count_rays(model.mixture)):
-        ray = model.rays[r]
-        kw, kvar = factors[ray.column] * ray.kw, factors[ray.column] * ray.kvar
+def period_bounds(model: Model, t: int, factors: Lanes, loss_weight: Lanes, upper_bound: float) -> PeriodBounds:
+    """Return the bounds of critical period `t`, or of ANY_PERIOD, with these `factors` and weight on a kW of loss.
+
+    Where no term of the objective is negative, each is at most `upper_bound`. That caps the loss and the deviation.
+    """
+    cap, limits = upper_bound if model.terms_nonnegative else math.inf, model.v_limits[t]
+    loss = where(loss_weight > 0.0, cap / max(loss_weight, TINY), math.inf)
+    deviation = cap / model.deviation_weight if model.deviation_weight else math.inf
+    kw_low = kvar_low = where(loss > 0.0, math.inf, math.inf)  # This is infinity in as many lanes as `loss` has.
+    kw_high, kvar_high, (v_low, v_high) = -kw_low, -kw_low, _shunt_output(model.extension, model.buses, limits)
+    for d in range(count_directions(model.extension)):
+        direction = model.directions[d]
+        kw, kvar = factors[direction.column] * direction.kw, factors[direction.column] * direction.kvar
         kw_low, kw_high = min(kw_low, kw), max(kw_high, kw)
-        kvar_low = min(kvar_low, kvar * (v_low if ray.bank else 1.0))
-        kvar_high = max(kvar_high, kvar * (v_high if ray.bank else 1.0))
-    return Period(kw_low, kw_high, kvar_low, kvar_high, limits, loss, deviation)
+        kvar_low = min(kvar_low, kvar * (v_low if direction.shunt else 1.0))
+        kvar_high = max(kvar_high, kvar * (v_high if direction.shunt else 1.0))
+    return PeriodBounds(kw_low, kw_high, kvar_low, kvar_high, limits, loss, deviation)
 
 
 @inline
-def _bank_range(mixture: Mixture | None, buses: Records, v_limits: Floats) -> tuple[float, float]:
-    """The least and the most that a capacitor injects for each kvar of its rating."""
-    if mixture is None:
+def _shunt_output(extension: Extension | None, buses: RecordArray[Bus], v_limits: Floats) -> tuple[float, float]:
+    """Return the least and the most that a capacitor injects for each kvar of rating, within the voltage limits."""
+    if extension is None:
         return 1.0, 1.0
     low, high = math.inf, 0.0
     for k in range(len(buses)):
@@ -84,37 +104,49 @@ def _bank_range(mixture: Mixture | None, buses: Records, v_limits: Floats) -> tu
 
 @inner
 def set_injections(
-    model: Model, point: Floats, reach: Reach, period: Period, factors: Lanes, s: State, box: Box
+    model: Model, point: Floats, downstream: Downstream, period: PeriodBounds, factors: Lanes, s: State, box: Intervals
 ) -> None:
-    """Start `box` with the feeder's own demand, and the ranges of new power. `s` is the flow at `point`."""
+    """Start `box` with the feeder's own demand and shunts, and with the ranges of new power.
+
+    `s` is the flow with the ratings `point`, which are taken out of its demand again.
+    """
     buses, size = model.buses, len(model.buses)
     for k in range(size):
-        box.p_own[k], box.q_own[k], box.b[k] = s.p[k], s.q[k], buses[k].b + buses[k].pu2 * reach.fixed[k]
-        for r in range(count_rays(model.mixture)):
-            ray, rating = model.rays[r], point[r * size + k]
-            if is_mixed(model.mixture) and ray.bank:
+        box.p_own[k], box.q_own[k], box.b[k] = s.p[k], s.q[k], buses[k].b + buses[k].pu2 * downstream.fixed_kvar[k]
+        for d in range(count_directions(model.extension)):
+            direction, rating = model.directions[d], point[d * size + k]
+            if is_extended(model.extension) and direction.shunt:
                 box.b[k] -= buses[k].pu2 * rating
             else:
-                box.p_own[k] += factors[ray.column] * (ray.kw * rating)
-                box.q_own[k] += factors[ray.column] * (ray.kvar * rating)
-    _set_ranges(model.mixture, model, reach, period, factors, box)
+                box.p_own[k] += factors[direction.column] * (direction.kw * rating)
+                box.q_own[k] += factors[direction.column] * (direction.kvar * rating)
+    _set_new_power(model.extension, model, downstream, period, factors, box)
 
 
 @inline
-def _set_ranges(mixture: Mixture | None, model: Model, reach: Reach, period: Period, factors: Lanes, box: Box) -> None:
-    if mixture is None:
+def _set_new_power(
+    extension: Extension | None,
+    model: Model,
+    downstream: Downstream,
+    period: PeriodBounds,
+    factors: Lanes,
+    box: Intervals,
+) -> None:
+    """Set the ranges of the new kW and kvar at and beyond each bus, summed over the groups."""
+    if extension is None:
         for k in range(len(model.buses)):
-            box.kw_low[k], box.kw_high[k] = times(period.kw_high, reach.least[k], reach.most[k])
-            box.kvar_low[k], box.kvar_high[k] = times(period.kvar_high, reach.least[k], reach.most[k])
+            box.kw_low[k], box.kw_high[k] = times(period.kw_high, downstream.least[k], downstream.most[k])
+            box.kvar_low[k], box.kvar_high[k] = times(period.kvar_high, downstream.least[k], downstream.most[k])
         return
-    v_low, v_high = _bank_range(mixture, model.buses, period.v_limits)
+    v_low, v_high = _shunt_output(extension, model.buses, period.v_limits)
     for k in range(len(model.buses)):
         box.kw_low[k] = box.kw_high[k] = box.kvar_low[k] = box.kvar_high[k] = 0.0
-    for kind in range(len(mixture.spans)):
-        ray, spans = model.rays[model.places.kinds[kind].ray], mixture.spans[kind]
-        output, lower, higher = factors[ray.column], v_low if ray.bank else 1.0, v_high if ray.bank else 1.0
+    for group in range(len(extension.downstream_ranges)):
+        direction = model.directions[model.candidates.groups[group].first_direction]
+        ranges, output = extension.downstream_ranges[group], factors[direction.column]
+        lower, higher = v_low if direction.shunt else 1.0, v_high if direction.shunt else 1.0
         for k in range(len(model.buses)):
-            low, high = times(output * ray.kw, spans[LEAST, k], spans[MOST, k])
+            low, high = times(output * direction.kw, ranges[LEAST_RATING, k], ranges[MOST_RATING, k])
             box.kw_low[k], box.kw_high[k] = box.kw_low[k] + low, box.kw_high[k] + high
-            low, high = times(output, lower * spans[LEAST_KVAR, k], higher * spans[MOST_KVAR, k])
+            low, high = times(output, lower * ranges[LEAST_KVAR, k], higher * ranges[MOST_KVAR, k])
             box.kvar_low[k], box.kvar_high[k] = box.kvar_low[k] + low, box.kvar_high[k] + high

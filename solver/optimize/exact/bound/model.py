@@ -1,6 +1,7 @@
-"""The problem as the proof's kernels see it: the sweep's own equations, on the representative periods.
+"""The problem as the proof's kernels see it: the feeder's DistFlow data, its limits and the objective's weights.
 
-The objective is in scores: values over `Objective.scale`.
+The *basic* model is one group of generators with a fixed power factor, sited for loss and voltage deviation.
+Any other problem has an `Extension`. Objectives are in scores, which are values over `Objective.scale`.
 """
 
 from dataclasses import replace
@@ -8,198 +9,233 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline
 from feederplan.solver.compiler.lanes import Lanes
-from feederplan.solver.flow.demand import OUTPUT
+from feederplan.solver.flow.demand import OUTPUT, BusDemand
+from feederplan.solver.flow.sweep.kernel import Bus, RatedEnd
 from feederplan.solver.flow.sweep.network import SweepNetwork
-from feederplan.solver.optimize.exact.bound.groups import Places, compile_kinds
-from feederplan.solver.optimize.exact.bound.supply_cost import Tariff, compile_tariff
+from feederplan.solver.optimize.exact.bound.groups import Candidates, Direction, compile_groups
+from feederplan.solver.optimize.exact.bound.supply_cost import SupplyCost, compile_supply_cost
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.candidates import Sizing
 
+TINY = 1e-300
+"""A positive number that stands in for 0, in a divisor or a strict comparison."""
+HALVINGS_PER_LEVEL = 3
+"""Each level of aggregation has up to 2^3 times the clusters of the one before, so a year takes four levels."""
 
-class Mixture(NamedTuple):
-    """What goes beyond like generators for loss and voltage, with the arrays that kernels need for it.
 
-    A kernel that takes this first and tests it against None is compiled with the one branch that applies. So a plain
-    problem neither compiles nor runs any of this.
+class Extension(NamedTuple):
+    """What a problem has beyond the basic model, with the work arrays that kernels need for it.
+
+    A kernel that takes this as its first argument and tests it against None is compiled with only the code that
+    applies. So a basic model neither compiles nor runs any of it.
     """
 
-    tariff: Tariff
+    supply_cost: SupplyCost
     peak_weight: float
-    """Of the largest supply, in per unit."""
-    totals: Floats
-    """By limit on a sum, as a row c <= 0 in per unit: its slope along each ray, what each unit of each kind adds, and
-    its value without units."""
-    bank: int
-    """The ray of some capacitor, or -1."""
-    shunts: Floats
-    """Each bus's b without new capacitors. The model's buses have those of the tangent's point in theirs."""
-    overlap: Floats
-    """By two rays, their share of each branch's curvature."""
+    """The objective's weight on the largest supply, in per unit."""
+    shared_limits: Floats
+    """By limit on a sum, such as a budget, a linear constraint <= 0 in per unit. Its row has the slope in each
+    direction, then what one unit of each group adds, and last its value without units."""
+    shunt_direction: int
+    """The direction of some capacitor, or -1 if there is none."""
+    own_b: Floats
+    """By bus, the susceptance without new capacitors. `Model.buses` includes those of the point of linearisation."""
+    coupling: Floats
+    """By pair of directions, their share of each branch's curvature. It shapes the Hessian of the Newton steps."""
     loss_kappa: Floats
-    """By watched period and bus."""
-    spans: Floats
-    """By kind, the least and the most rating beyond each bus, and the least and the most kvar at that rating."""
-    levers: Floats
-    """By bus, the most that the voltage limits let a change in a capacitor's rating cost the bound: in the periods that
-    are not watched, and in all."""
-    sag: Floats
-    """By slot, about what the square of a range of its rating costs the last bound. It only guides the cuts."""
-    line: Floats
-    """The last bound's slope in each group's size. The last entry has what those slopes add to that bound."""
+    """By critical period and bus, the slope of the weighted loss in the bus's reactive demand."""
+    downstream_ranges: Floats
+    """By group, quantity and bus: the least and the most rating at and beyond the bus, and the least and most kvar."""
+    lipschitz: Floats
+    """By bus, the most that a kvar of change in a capacitor's rating can cost the bound within the voltage limits.
+    Row 0 is for the aggregated periods, and row 1 for all."""
+    concavity: Floats
+    """By variable, about what the squared width of its range cost the last bound. It only guides the branching."""
+    zone_slopes: Floats
+    """By zone, the last bound's slope in the zone's rating. The last entry is what those slopes added to the bound."""
     scratch: Floats
-    """A row for each ray and two more, of two entries a ray."""
+    """A work array of shape (directions + 2, 2 x directions)."""
 
 
 class Model(NamedTuple):
-    buses: Records
-    """Where supply counts, all that shunts draw is loss."""
-    gauges: Records
-    draws: Records
-    places: Places
-    rays: Records
-    mixture: Mixture | None
+    """The problem on one choice of critical periods. Those are the real periods in which the limits are imposed."""
+
+    buses: RecordArray[Bus]
+    """Where the objective counts the supply, all that shunts draw counts as loss."""
+    rated_ends: RecordArray[RatedEnd]
+    demands: RecordArray[BusDemand]
+    candidates: Candidates
+    directions: RecordArray[Direction]
+    extension: Extension | None
     factors: Floats
-    """By period and column. The watched periods come first."""
+    """By period and column, the multipliers of demand and output. The critical periods come first."""
     loss_weight: float
-    """Of the loss ratio."""
+    """The objective's weight on the loss ratio."""
     loss_weights: Floats
-    """What a kW of loss in each watched period adds to the objective."""
+    """By critical period, what a kW of loss adds to the objective."""
     deviation_weight: float
-    only_adds: bool
-    """Whether loss and deviation are terms of a sum that has no negative one."""
-    per_kw: float
+    """The objective's weight on the largest voltage deviation, in pu."""
+    terms_nonnegative: bool
+    """True if no term of the objective can be negative, so that a cap on the objective also caps each term."""
+    pu_per_kw: float
+    """Makes a violation in kW comparable to one of voltage."""
     v_limits: Floats
-    """By watched period, the lowest and the highest v allowed at each bus. A last entry holds for any period."""
+    """The lowest and highest v, with shape (critical periods + 1, 2, buses). The last entry holds in any period."""
     loading2: Floats
-    """By watched period, the most that each gauge may read."""
+    """By critical period and rated end, the square of the highest loading allowed."""
     reverse_kw: Floats
-    """By watched period and bus, the most that a source may take back."""
+    """By critical period and bus, the most that a source may take back."""
 
     @property
     def sizing(self) -> Sizing:
-        """Of a model without a mixture."""
-        places = self.places
-        ((*_, min_kw, step_kw, min_total_kw, max_total_kw, _),) = places.kinds.tolist()
-        kvar_per_kw = float(self.rays["kvar"][0])
+        """Return the sites, counts and sizes of a basic model's one group."""
+        candidates, group = self.candidates, self.candidates.groups[0]
         return Sizing(
-            places.units, places.sites, places.max_kw, min_kw, step_kw, min_total_kw, max_total_kw, kvar_per_kw
+            units=candidates.units,
+            sites=candidates.buses,
+            max_kw=candidates.max_kw,
+            min_kw=float(group["min_kw"]),
+            step_kw=float(group["step_kw"]),
+            min_total_kw=float(group["min_total_kw"]),
+            max_total_kw=float(group["max_total_kw"]),
+            kvar_per_kw=float(self.directions["kvar"][0]),
+            least_units=int(group["least_units"]),
         )
 
 
 @inline
-def is_mixed(mixture: Mixture | None) -> bool:
-    if mixture is None:  # noqa: SIM103 (only a branch is left out of the compile)
+def is_extended(extension: Extension | None) -> bool:
+    """Return whether there is an extension. The answer is a constant in the compiled kernel."""
+    if extension is None:  # noqa: SIM103 (only an if statement is left out of the compile)
         return False
     return True
 
 
 @inline
-def count_rays(mixture: Mixture | None) -> int:
-    if mixture is None:
+def count_directions(extension: Extension | None) -> int:
+    """Return the number of injection directions. For a basic model it is the constant 1, so loops over them vanish."""
+    if extension is None:
         return 1
-    return len(mixture.overlap)
+    return len(extension.coupling)
 
 
 @inline
-def overlap(mixture: Mixture | None, ray: int, other: int) -> float:
-    if mixture is None:
+def coupling(extension: Extension | None, direction: int, other: int) -> float:
+    """Return the share of a branch's curvature that belongs to this pair of directions."""
+    if extension is None:
         return 1.0
-    return float(mixture.overlap[ray, other])
+    return float(extension.coupling[direction, other])
 
 
 @inline
-def peak_weight(mixture: Mixture | None) -> float:
-    if mixture is None:
+def peak_weight(extension: Extension | None) -> float:
+    """Return the objective's weight on the largest supply, in per unit."""
+    if extension is None:
         return 0.0
-    return mixture.peak_weight
+    return extension.peak_weight
 
 
 @inline
-def count_totals(mixture: Mixture | None) -> int:
-    if mixture is None:
+def count_shared_limits(extension: Extension | None) -> int:
+    """Return the number of limits on sums that no group's own total expresses."""
+    if extension is None:
         return 0
-    return len(mixture.totals)
+    return len(extension.shared_limits)
 
 
 @inline
-def strength(model: Model, factors: Lanes) -> Lanes:
-    """The sum over the rays of the squared kVA that a unit of rating injects in a period."""
+def has_free_power_factor(model: Model, group: int) -> bool:
+    """Return whether the group's units have three directions, and so a reactive setting."""
+    return bool(is_extended(model.extension) and model.candidates.groups[group].directions > 1)
+
+
+@inline
+def squared_output(model: Model, factors: Lanes) -> Lanes:
+    """Return the squared kVA that a unit of rating injects in a period with these `factors`, summed over directions."""
     squares = 0.0 * factors[OUTPUT]
-    for r in range(count_rays(model.mixture)):
-        ray = model.rays[r]
-        squares = squares + factors[ray.column] * factors[ray.column] * (ray.kw * ray.kw + ray.kvar * ray.kvar)
+    for d in range(count_directions(model.extension)):
+        direction, output = model.directions[d], factors[model.directions[d].column]
+        squares = squares + output * output * (direction.kw * direction.kw + direction.kvar * direction.kvar)
     return squares
 
 
-def levels_of(chosen: Representatives) -> list[Representatives]:
-    """The same watched periods, with the others merged less and less, and at last not at all."""
+def aggregation_levels(chosen: Representatives) -> list[Representatives]:
+    """Return the same critical periods with the others in more and more clusters, and at last each on its own."""
     levels = [chosen]
     while levels[-1].merged:
-        levels.append(replace(chosen, halvings=levels[-1].halvings + 3))
+        levels.append(replace(chosen, halvings=levels[-1].halvings + HALVINGS_PER_LEVEL))
     return levels
 
 
 def compile_model(levels: list[Representatives]) -> Model:
+    """Return the model for the `aggregation_levels` of a study on a balanced radial feeder."""
     chosen = levels[0]
-    study, network, bounds = chosen.study, chosen.study.network, chosen.study.bounds
+    study, network, bounds, objective = chosen.study, chosen.study.network, chosen.study.bounds, chosen.study.objective
     assert isinstance(network, SweepNetwork)
-    (nodes, gauges, sources, _), before, series = bounds.ends, chosen.before, study.before
-    low, high = bounds.allowed(before)
-    step_pu = bounds.elements["step_pu"][:nodes]
-    step_low = np.maximum(np.sqrt(before[:, :nodes]) - step_pu, 0) ** 2
-    step_high = (np.sqrt(before[:, :nodes]) + step_pu) ** 2
-    watched = np.stack([np.maximum(low[:, :nodes], step_low), np.minimum(high[:, :nodes], step_high)], axis=1)
-    extremes = np.zeros((2, bounds.ends[-1]))
-    extremes[:, :nodes] = series.min_voltage_pu**2, series.max_voltage_pu**2
-    ever_low, ever_high = bounds.allowed(extremes)
-    reverse_kw = np.zeros((len(before), nodes))
-    reverse_kw[:, network.elements.sources] = high[:, gauges:sources]
-    objective, buses, (places, rays, totals) = study.objective, network.buses.copy(), compile_kinds(study, chosen.mix)
+    (voltages_end, loadings_end, sources_end, _), (low, high) = bounds.ends, bounds.allowed(chosen.before)
+    reverse_kw = np.zeros((len(high), voltages_end))
+    reverse_kw[:, network.elements.sources] = high[:, loadings_end:sources_end]
+    buses, (candidates, directions, shared_limits) = network.buses.copy(), compile_groups(study, chosen.mix)
     if objective.counts_supply:
         buses["g_loss"] = buses["g"]
+    one_generator = len(directions) == 1 and directions["column"][0] == OUTPUT and not directions["shunt"][0]
+    basic = one_generator and not (len(shared_limits) or objective.counts_supply or objective.units.any())
     return Model(
         buses=buses,
-        gauges=network.gauges,
-        draws=study.periods.demand.draws,
-        places=places,
-        rays=rays,
-        mixture=None if _is_plain(chosen, rays, totals) else _compile_mixture(levels, buses, places, rays, totals),
+        rated_ends=network.gauges,
+        demands=study.periods.demand.draws,
+        candidates=candidates,
+        directions=directions,
+        extension=None if basic else _compile_extension(levels, buses, candidates, directions, shared_limits),
         factors=chosen.periods[1],
         loss_weight=objective.loss / objective.scale,
-        loss_weights=objective.loss / objective.scale * chosen.loss_shares[: len(before)],
+        loss_weights=objective.loss / objective.scale * chosen.loss_shares[: len(high)],
         deviation_weight=objective.deviation / objective.scale,
-        only_adds=bool(not objective.counts_supply and objective.units.min() >= 0),
-        per_kw=bounds.per_kw,
-        v_limits=np.concatenate([watched, [[ever_low[0, :nodes], ever_high[1, :nodes]]]]) / buses["pu2"],
-        loading2=np.ascontiguousarray(high[:, nodes:gauges].repeat(np.diff(network.first_gauges), axis=1)),
+        terms_nonnegative=bool(not objective.counts_supply and objective.units.min() >= 0),
+        pu_per_kw=bounds.per_kw,
+        v_limits=_voltage_limits(chosen, low[:, :voltages_end], high[:, :voltages_end]) / buses["pu2"],
+        loading2=np.ascontiguousarray(high[:, voltages_end:loadings_end].repeat(np.diff(network.first_gauges), axis=1)),
         reverse_kw=reverse_kw,
     )
 
 
-def _is_plain(chosen: Representatives, rays: Records, totals: Floats) -> bool:
-    objective = chosen.study.objective
-    alike = len(rays) == 1 and rays["column"][0] == OUTPUT and not rays["bank"][0]
-    return bool(alike and not (len(totals) or objective.counts_supply or objective.units.any()))
+def _voltage_limits(chosen: Representatives, low: Floats, high: Floats) -> Floats:
+    """Return `Model.v_limits` in squared pu, from the `low` and `high` limits by critical period and bus.
+
+    The limit on the voltage step is a band round the voltage without units, and so narrows those limits.
+    """
+    bounds, series, size = chosen.study.bounds, chosen.study.before, low.shape[1]
+    before_pu, step_pu = np.sqrt(chosen.before[:, :size]), bounds.elements["step_pu"][:size]
+    step_low, step_high = np.maximum(before_pu - step_pu, 0) ** 2, (before_pu + step_pu) ** 2
+    critical = np.stack([np.maximum(low, step_low), np.minimum(high, step_high)], axis=1)
+    extremes = np.zeros((2, bounds.ends[-1]))
+    extremes[:, :size] = series.min_voltage_pu**2, series.max_voltage_pu**2
+    ever_low, ever_high = bounds.allowed(extremes)
+    return np.concatenate([critical, [[ever_low[0, :size], ever_high[1, :size]]]])
 
 
-def _compile_mixture(
-    levels: list[Representatives], buses: Records, places: Places, rays: Records, totals: Floats
-) -> Mixture:
-    study, count = levels[0].study, len(rays)
-    return Mixture(
-        tariff=compile_tariff(levels, count),
+def _compile_extension(
+    levels: list[Representatives],
+    buses: RecordArray[Bus],
+    candidates: Candidates,
+    directions: RecordArray[Direction],
+    shared_limits: Floats,
+) -> Extension:
+    study, count = levels[0].study, len(directions)
+    return Extension(
+        supply_cost=compile_supply_cost(levels, count),
         peak_weight=study.objective.peak / study.objective.scale / study.bounds.per_kw,
-        totals=totals,
-        bank=int(rays["bank"].argmax()) if rays["bank"].any() else -1,
-        shunts=buses["b"].copy(),
-        overlap=np.eye(count),
+        shared_limits=shared_limits,
+        shunt_direction=int(directions["shunt"].argmax()) if directions["shunt"].any() else -1,
+        own_b=buses["b"].copy(),
+        coupling=np.eye(count),
         loss_kappa=np.zeros((len(levels[0].watched), len(buses))),
-        spans=np.zeros((len(places.kinds), 4, len(buses))),
-        levers=np.zeros((2, len(buses))),
-        sag=np.zeros(count * len(buses)),
-        line=np.zeros(places.units + 1),
+        downstream_ranges=np.zeros((len(candidates.groups), 4, len(buses))),
+        lipschitz=np.zeros((2, len(buses))),
+        concavity=np.zeros(count * len(buses)),
+        zone_slopes=np.zeros(candidates.units + 1),
         scratch=np.zeros((count + 2, 2 * count)),
     )

@@ -1,99 +1,117 @@
-"""A region is a set of plans: disjoint runs of places, each holding a given number of units."""
+"""A node of the branch and bound: a set of plans, given by how many units and kW each of some zones holds.
+
+"Node" always means this here, and never a bus.
+"""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Records, record
+from feederplan.solver.arrays import Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
-from feederplan.solver.optimize.exact.bound.groups import Places
+from feederplan.solver.optimize.exact.bound.groups import Candidates, UnitGroup
 
-GROUP = record(
-    kind=np.int32,
-    first=np.int32,
-    stop=np.int32,
-    units=np.int32,
-    low=float,
-    high=float,
-    tilt_low=np.float32,
-    tilt_high=np.float32,
-)
-"""`units` units of one kind stand on the places from `first` up to `stop`, and add up to between `low` and `high` kW.
-With a free power factor, each has a tilt in the range: from -1, absorbing all that it may, to 1. A region is an array
-of groups, in the order of their places."""
+TOTAL_SLACK = 1e-12
+"""The share of a group's largest total by which rounding may put a sum past its limit, and leave the node feasible."""
+
+
+class Zone(Record):
+    """Consecutive candidates of one group, on which a given number of units stand."""
+
+    group: Int32
+    first: Int32
+    """Its first candidate."""
+    stop: Int32
+    """One past its last candidate."""
+    units: Int32
+    low: float
+    """The least that the units' ratings add up to, kW."""
+    high: float
+    """The most that they add up to."""
+    setting_low: Annotated[float, np.float32]
+    """With a free power factor, the lowest reactive setting of any of the units: -1 or more."""
+    setting_high: Annotated[float, np.float32]
+    """The highest: 1 or less."""
+
+
+Node = RecordArray[Zone]
+"""Zones that do not overlap, in the order of their candidates. A candidate that is in no zone has no unit."""
 
 
 @inline
-def is_single(group: Records) -> bool:
-    return bool(group.stop - group.first == 1)
+def is_single(zone: Zone) -> bool:
+    """Return whether the zone has one candidate, so that its unit's site is decided."""
+    return bool(zone.stop - zone.first == 1)
 
 
 @inner
-def is_leaf(region: Records) -> bool:
-    """Whether every site is decided."""
-    for i in range(len(region)):  # noqa: SIM110 (Numba has no generators here)
-        if not is_single(region[i]):
+def is_leaf(node: Node) -> bool:
+    """Return whether the site of every unit is decided."""
+    for z in range(len(node)):  # noqa: SIM110 (Numba has no generators here)
+        if not is_single(node[z]):
             return False
     return True
 
 
 @inner
-def set_group(group: Records, places: Places, first: int, stop: int, units: int, low: float, high: float) -> None:
-    """Fill in `group`, with `low` and `high` narrowed to what the size limits allow."""
-    largest, kind = 0.0, places.kinds[places.kind_at[first]]
+def set_zone(zone: Zone, candidates: Candidates, first: int, stop: int, units: int, low: float, high: float) -> None:
+    """Fill in `zone`, with `low` and `high` kW narrowed to what the size limits allow, and any reactive setting."""
+    largest, group = 0.0, candidates.groups[candidates.group_at[first]]
     for site in range(first, stop):
-        largest = max(largest, places.max_kw[site])
-    group.kind, group.first, group.stop, group.units = places.kind_at[first], first, stop, units
-    group.low, group.high = max(low, units * kind.min_kw), min(high, units * largest, kind.max_total_kw)
-    group.tilt_low, group.tilt_high = -1.0, 1.0
+        largest = max(largest, candidates.max_kw[site])
+    zone.group, zone.first, zone.stop, zone.units = candidates.group_at[first], first, stop, units
+    zone.low, zone.high = max(low, units * group.min_kw), min(high, units * largest, group.max_total_kw)
+    zone.setting_low, zone.setting_high = -1.0, 1.0
 
 
 @inline
-def end_of_kind(region: Records, start: int, kind: int) -> int:
-    """Where the groups of a kind end, given where they start."""
-    while start < len(region) and region[start].kind == kind:
+def end_of_group(node: Node, start: int, group: int) -> int:
+    """Return the index after the last zone of a group, given that of its first."""
+    while start < len(node) and node[start].group == group:
         start += 1
     return start
 
 
 @inner
-def least_cost(region: Records, kinds: Records, slopes: Floats) -> float:
-    """The least sum of slope x group's kW that the bounds on the groups and on each kind's total allow.
+def solve_knapsack(node: Node, groups: RecordArray[UnitGroup], slopes: Floats) -> float:
+    """Return the least sum of slope x zone's kW within the ranges of the zones and of each group's total.
 
-    Infinite if they allow no plan. Spoils `slopes`.
+    This continuous knapsack is solved exactly by filling the cheapest zones first. The result is infinite if the
+    ranges allow no plan. `slopes` is by zone, and is overwritten.
     """
     cost, stop = 0.0, 0
-    for number in range(len(kinds)):
-        kind, start, stop = kinds[number], stop, end_of_kind(region, stop, number)
-        total, slack = 0.0, 1e-12 * kind.max_total_kw
-        for i in range(start, stop):
-            if region[i].low > region[i].high + slack:
+    for number in range(len(groups)):
+        group, start, stop = groups[number], stop, end_of_group(node, stop, number)
+        total_kw, slack = 0.0, TOTAL_SLACK * group.max_total_kw
+        for z in range(start, stop):
+            if node[z].low > node[z].high + slack:
                 return math.inf
-            cost += slopes[i] * region[i].low
-            total += region[i].low
+            cost += slopes[z] * node[z].low
+            total_kw += node[z].low
         for _ in range(start, stop):
             best = start
-            for i in range(start, stop):
-                best = i if slopes[i] < slopes[best] else best
-            wanted = (kind.max_total_kw if slopes[best] < 0 else kind.min_total_kw) - total
-            more = max(min(wanted, region[best].high - region[best].low), 0.0)
-            cost, total, slopes[best] = cost + slopes[best] * more, total + more, math.inf
-        if not kind.min_total_kw - slack <= total <= kind.max_total_kw + slack:
+            for z in range(start, stop):
+                best = z if slopes[z] < slopes[best] else best
+            wanted = (group.max_total_kw if slopes[best] < 0 else group.min_total_kw) - total_kw
+            more = max(min(wanted, node[best].high - node[best].low), 0.0)
+            cost, total_kw, slopes[best] = cost + slopes[best] * more, total_kw + more, math.inf
+        if not group.min_total_kw - slack <= total_kw <= group.max_total_kw + slack:
             return math.inf
     return cost
 
 
 @inner
-def power_beyond(groups: Records, places: Places, bus: int, end: int) -> tuple[float, float]:
-    """The least and the most kW that `groups`, all those of one kind, put on the buses from `bus` up to `end`."""
-    least = most = least_outside = total = 0.0
-    for i in range(len(groups)):
-        group = groups[i]
-        first, last = places.sites[group.first], places.sites[group.stop - 1]
-        total = places.kinds[group.kind].max_total_kw
+def rating_between(zones: Node, candidates: Candidates, bus: int, end: int) -> tuple[float, float]:
+    """Return the least and most kW that `zones`, all those of one group, put on the buses from `bus` up to `end`."""
+    lowest = highest = least_outside = max_total_kw = 0.0
+    for z in range(len(zones)):
+        zone = zones[z]
+        first, last = candidates.buses[zone.first], candidates.buses[zone.stop - 1]
+        max_total_kw = candidates.groups[zone.group].max_total_kw
         if first >= end or last < bus:
-            least_outside += group.low
+            least_outside += zone.low
         else:
-            most += group.high
-            least += group.low if first >= bus and last < end else 0.0
-    return least, max(min(most, total - least_outside), least)
+            highest += zone.high
+            lowest += zone.low if first >= bus and last < end else 0.0
+    return lowest, max(min(highest, max_total_kw - least_outside), lowest)

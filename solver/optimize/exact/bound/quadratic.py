@@ -1,15 +1,17 @@
-"""The bound with the terms mu R kept: a line in each unit's rating, and a curve in the rating beyond each branch.
+"""The quadratic bound of a basic model: the Lagrangian bound with the terms mu R kept, for the tree DP to minimise.
 
-Along the units' own direction (1, kvar per kW), the vector (P - v P0/v0, Q - v Q0/v0) is a known multiple of the
-rating G beyond the branch, plus something that the enclosure holds in a range. So in each period, where mu > 0,
+It is linear in each unit's rating, plus a convex term in the rating G beyond each branch. Along the units' own
+direction (1, kvar per kW), the vector (P - v P0/v0, Q - v Q0/v0) in R is a known multiple of G, plus a rest that the
+intervals enclose. So in each period, where mu > 0,
 
-    mu R  >=  bend x (the distance of G from a range)^2.
+    mu R  >=  curvature x (the distance of G from a range)^2.
 
-That is convex in G and the range's ends together, so the periods add up to one such curve, with the mean range.
+That is convex in G and the range's ends together, so the periods add up to one such term, with the mean range.
 
-The range's high end holds the most loss that there can be beyond the branch, which is far more than a small G causes.
-So the end may leave out the part E of that loss which is the sum of r R, as (u - E)^2 >= u^2 - 2 u E. The branches
-beyond then pay for 2 u E, with a toll of r x the most of 2 u on their own mu.
+The range's high end allows for the most loss that there can be beyond the branch, which is far more than a small G
+causes. It may leave out the part E of that loss which is the sum of r R, since max(u - E, 0)^2 >= u^2 - 2 u E for the
+excess u >= 0 of G over the lowered end. The branches beyond then pay for 2 u E: each sets aside r x a *reserve* from
+its own mu, where the reserve is the most that 2 u can be, times the term's weight.
 """
 
 import math
@@ -17,152 +19,195 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Records
-from feederplan.solver.compiler.jit import inner, kernel
+from feederplan.solver.arrays import Floats, RecordArray
+from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.flow.sweep.kernel import State, arriving, state_of
+from feederplan.solver.flow.sweep.kernel import Bus, State, arriving, state_of
 from feederplan.solver.optimize.exact.bound.adjoint import adjoint_of
 from feederplan.solver.optimize.exact.bound.aggregation import (
-    Bulk,
+    PLAN_TOLERANCE_PU,
+    WORK_PER_BLOCK,
+    Aggregated,
     add_block,
-    add_shortfall,
+    add_block_remainder,
     add_sums,
     clear_sums,
     weight_and_factors,
 )
-from feederplan.solver.optimize.exact.bound.injections import period_of
-from feederplan.solver.optimize.exact.bound.intervals import Box, Reach, box_of, offsets, times
-from feederplan.solver.optimize.exact.bound.lagrangian import boxed_drift, shortfall_in, weigh_mu, weigh_rows
-from feederplan.solver.optimize.exact.bound.linearisation import Tangent, add_watched, finish
+from feederplan.solver.optimize.exact.bound.injections import period_bounds
+from feederplan.solver.optimize.exact.bound.intervals import Downstream, Intervals, flow_offsets, intervals_of, times
+from feederplan.solver.optimize.exact.bound.lagrangian import (
+    bilinear_by_intervals,
+    combine_mu,
+    critical_remainder,
+    set_multipliers,
+)
+from feederplan.solver.optimize.exact.bound.linearisation import Linearisation, finish_linearisation, linearise_critical
 from feederplan.solver.optimize.exact.bound.model import Model
-from feederplan.solver.optimize.exact.bound.rating_caps import SHARES, lower_largest
+from feederplan.solver.optimize.exact.bound.rating_caps import TRIED_SHARES, cap_ratings
 
 LARGEST_TERM = 1e6
-"""Past this, the rounding of terms that cancel could matter."""
-MOST_TOLL = 0.8
-"""The share of a mu that may go on the toll."""
+"""A bound with larger terms, in scores, is not trusted: they cancel, and their rounding could matter."""
+MOST_RESERVE = 0.8
+"""The share of a mu that may be set aside. The rest keeps the branch's own term curved."""
 
 
-class Curves(NamedTuple):
-    """By bus. The objective is at least a constant + slope . ratings + the sum of the curves."""
+class QuadraticBound(NamedTuple):
+    """Arrays by bus. With g the ratings and G those at and beyond each bus, in kW, the objective is at least
+
+    a constant + slope . g + the sum of curvature x (the distance of G from [low, high])^2.
+    """
 
     slope: Floats
-    bend: Floats
+    curvature: Floats
     low: Floats
     high: Floats
     largest_kw: Floats
-    """The most rating at and beyond the bus that the limits allow."""
-    sag: Floats
-    """Like `bend`, of the negative mu, whose cost is in the constant and the slopes. It only guides the cuts."""
+    """The largest G that the limits allow."""
+    concavity: Floats
+    """The curvature of the negative mu, whose cost is in the constant and the slopes. It only guides the branching."""
 
 
-def trace(model: Model, tangent: Tangent, bulk: Bulk, *, rough: bool = False) -> tuple[float, Curves]:
-    """The constant and the curves at `tangent.point`, with its rows' multipliers, for the plans within its reach.
+def quadratic_bound(
+    model: Model, lin: Linearisation, aggregated: Aggregated, *, rough: bool = False
+) -> tuple[float, QuadraticBound]:
+    """Return the constant and the terms at `lin.point`, with its multipliers, for the plans within `lin.downstream`.
 
-    The constant is infinite if none of them matters, and minus infinity if nothing can be said.
-    `rough` curves are of merged periods, and bound nothing.
+    The constant is infinite if none of those plans matters, and minus infinity if nothing can be said.
+    `rough` terms come from the coarsest clusters of periods. They bound nothing, and serve to find plans.
     """
-    curves = Curves(*np.zeros((len(Curves._fields), len(model.buses))))
-    bulk = bulk._replace(starts=bulk.starts[:2]) if rough else bulk
-    curves.largest_kw[:] = tangent.reach.most
-    floor = np.empty((len(model.buses) + 2, len(SHARES)))
-    floor[-1] = SHARES * tangent.reach.most.max()
-    constant = _trace(model, tangent, bulk, curves, np.zeros(len(tangent.rows)), floor)
-    for end in curves.low, curves.high:
-        np.divide(end, curves.bend, out=end, where=curves.bend > 0)
-    if constant == math.inf:
-        return constant, curves
-    terms = abs(constant) + np.abs(curves.slope).max() * tangent.reach.most.max()
-    return constant if terms < LARGEST_TERM and np.isfinite(curves).all() else -math.inf, curves
+    terms = QuadraticBound(*np.zeros((len(QuadraticBound._fields), len(model.buses))))
+    aggregated = aggregated._replace(starts=aggregated.starts[:2]) if rough else aggregated
+    terms.largest_kw[:] = lin.downstream.most
+    v_floor = np.empty((len(model.buses) + 2, len(TRIED_SHARES)))
+    v_floor[-1] = TRIED_SHARES * lin.downstream.most.max()
+    offset = _compute(model, lin, aggregated, terms, np.zeros(len(lin.constraints)), v_floor)
+    for end in terms.low, terms.high:
+        np.divide(end, terms.curvature, out=end, where=terms.curvature > 0)
+    if offset == math.inf:
+        return offset, terms
+    magnitude = abs(offset) + np.abs(terms.slope).max() * lin.downstream.most.max()
+    return offset if magnitude < LARGEST_TERM and np.isfinite(terms).all() else -math.inf, terms
 
 
 @kernel
-def _trace(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: Floats, floor: Floats) -> float:
-    return _sum_periods(by_reference(model), by_reference(tangent), by_reference(bulk), by_reference(curves), y, floor)
+def _compute(
+    model: Model, lin: Linearisation, aggregated: Aggregated, terms: QuadraticBound, y: Floats, v_floor: Floats
+) -> float:
+    refer = by_reference
+    return _sum_periods(refer(model), refer(lin), refer(aggregated), refer(terms), y, v_floor)
 
 
 @inner
-def _sum_periods(model: Model, tangent: Tangent, bulk: Bulk, curves: Curves, y: Floats, floor: Floats) -> float:
-    buses, summary, mu = model.buses, tangent.summary[0], tangent.slope
-    summary.evaluations, summary.drawn_back = summary.evaluations + 1, False
-    if not add_watched(model, tangent, 1e-9):
+def _sum_periods(
+    model: Model, lin: Linearisation, aggregated: Aggregated, terms: QuadraticBound, y: Floats, v_floor: Floats
+) -> float:
+    """Linearise every period and add its terms. Returns the constant. `y` and `v_floor` are work arrays."""
+    buses, summary = model.buses, lin.summary[0]
+    summary.evaluations, summary.backtracked = summary.evaluations + 1, False
+    if not (linearise_critical(model, lin, PLAN_TOLERANCE_PU) and _add_aggregated(model, lin, aggregated, terms)):
         return -math.inf
-    summary.work += len(buses) * (len(tangent.flows) + 3 * (bulk.starts[-1] - bulk.starts[-2]))
-    clear_sums(bulk)
-    for block in range(bulk.starts[-2], bulk.starts[-1]):
-        lowest_mu = add_block(model, tangent, bulk, block)
-        (weight, factors), j = weight_and_factors(bulk, block), adjoint_of(bulk.adjoint)
+    finish_linearisation(model, lin)
+    mu = lin.qp_gradient  # No Newton step follows, so that array is free.
+    offset = set_multipliers(model, lin, 1.0, y)[0] - summary.remainder
+    for k in range(len(buses)):
+        lin.remainder_slopes[1, k] = lin.remainder_slopes[0, k]
+    for t in range(len(lin.flows)):
+        combine_mu(lin, t, 1.0, y, mu)
+        offset -= critical_remainder(model, lin, t, mu)
+        offset -= bilinear_by_intervals(model, lin, t, y, 0.0)
+        s, box = state_of(lin.flows[t]), intervals_of(lin.intervals)
+        period = period_bounds(model, t, by_bus(model.factors[t]), model.loss_weights[t], summary.upper_bound)
+        _add_terms(model, lin.downstream, s, by_bus(mu), 1.0, period.kw_high, box, terms)
+        cap_ratings(model, t, period, lin.downstream, box, v_floor, terms.largest_kw)
+    for k in range(len(buses)):
+        terms.slope[k] = lin.gradient[k] - lin.remainder_slopes[1, k]
+        for i in range(len(y)):
+            terms.slope[k] += y[i] * lin.constraint_gradients[i, k] if y[i] > 0 else 0.0
+    return float(offset)
+
+
+@inline
+def _add_aggregated(model: Model, lin: Linearisation, aggregated: Aggregated, terms: QuadraticBound) -> bool:
+    """Add the blocks of the last level, with their remainders and terms. Returns False if a period has no flow."""
+    first, stop = aggregated.starts[-2], aggregated.starts[-1]
+    lin.summary[0].work += len(model.buses) * (len(lin.flows) + WORK_PER_BLOCK * (stop - first))
+    clear_sums(aggregated)
+    for block in range(first, stop):
+        lowest_mu = add_block(model, lin, aggregated, block)
+        (weight, factors), j = weight_and_factors(aggregated, block), adjoint_of(aggregated.adjoint)
         output = factors[OUTPUT]
         if lowest_mu == -math.inf:
-            return -math.inf
+            return False
         if lowest_mu == 0 and not total(abs(output)):
             continue
-        add_shortfall(model, tangent, bulk, block)
-        _add_curves(model, tangent.reach, state_of(bulk.flow), j.mu, weight, output, box_of(bulk.box), curves)
-    add_sums(tangent, bulk)
-    finish(model, tangent)  # Its slope is for Newton steps, so here it can hold each period's mu.
-    constant = weigh_rows(model, tangent, 1.0, y)[0] - summary.shortfall
-    for k in range(len(buses)):
-        tangent.shortfall_per_kw[1, k] = tangent.shortfall_per_kw[0, k]
-    for t in range(len(tangent.flows)):
-        weigh_mu(tangent, t, 1.0, y, mu)
-        constant -= shortfall_in(model, tangent, t, mu)
-        constant -= boxed_drift(model, tangent, t, y, 0.0)
-        s, box = state_of(tangent.flows[t]), box_of(tangent.box)
-        period = period_of(model, t, by_bus(model.factors[t]), model.loss_weights[t], summary.ceiling)
-        _add_curves(model, tangent.reach, s, by_bus(mu), 1.0, period.kw_high, box, curves)
-        lower_largest(model, t, period, tangent.reach, box, floor, curves.largest_kw)
-    for k in range(len(buses)):
-        curves.slope[k] = tangent.gradient[k] - tangent.shortfall_per_kw[1, k]
-        for i in range(len(y)):
-            curves.slope[k] += y[i] * tangent.row_gradients[i, k] if y[i] > 0 else 0.0
-    return float(constant)
+        add_block_remainder(model, lin, aggregated, block)
+        s, box = state_of(aggregated.flow), intervals_of(aggregated.intervals)
+        _add_terms(model, lin.downstream, s, j.mu, weight, output, box, terms)
+    add_sums(lin, aggregated)
+    return True
 
 
 @inner
-def _add_curves(
-    model: Model, reach: Reach, s: State, mu: Lanes, weight: Lanes, output: Lanes, box: Box, curves: Curves
+def _add_terms(
+    model: Model,
+    downstream: Downstream,
+    s: State,
+    mu: Lanes,
+    weight: Lanes,
+    output: Lanes,
+    box: Intervals,
+    terms: QuadraticBound,
 ) -> None:
-    """Adds each end of the range times the bend. No `output` is negative."""
-    buses, kvar_per_kw = model.buses, model.rays[0].kvar
-    length = 1 + kvar_per_kw**2
-    _look_beyond(buses, reach, s, mu, output, box)
-    box.toll[len(buses)] = 0.0
+    """Add the terms of a period whose intervals are in `box`. `output` is the kW for each kW of rating, at least 0.
+
+    With k kvar for each kW, the curvature is weight x mu (1 + k^2) output^2 / the highest v. The ends of the range are
+    added times that curvature, so that dividing by its sum gives their mean.
+    """
+    buses, kvar_per_kw = model.buses, model.directions[0].kvar
+    squared_kva = 1 + kvar_per_kw**2
+    _sum_beyond(buses, downstream, s, mu, output, box)
+    box.reserve[len(buses)] = 0.0
     for k in range(len(buses)):
-        bus, toll = buses[k], box.toll[buses[k].parent]
-        p_low, p_high, q_low, q_high = offsets(bus, k, s, box)
+        bus, reserve = buses[k], box.reserve[buses[k].parent]
+        p_low, p_high, q_low, q_high = flow_offsets(bus, k, s, box)
         q_low, q_high = times(kvar_per_kw, q_low, q_high)
         low, high = p_low + q_low, p_high + q_high
-        left = max(mu[k] - bus.r * toll, 0.0) / box.v_high[k]
+        mu_left = max(mu[k] - bus.r * reserve, 0.0) / box.v_high[k]
 
-        centred = times(arriving(bus, k, s)[0] / s.v[k], box.v_low[k], box.v_high[k])[0]
-        lower = max(box.p_lossless[k] + box.tangent_loss[k] - centred + q_high, low)
-        more = 2 * left * max(output * reach.most[k] - lower / length, 0.0)
-        pays = where(toll + more < MOST_TOLL * box.room[k], lower < high, 0.0)
-        box.toll[k], high = where(pays, toll + more, toll), where(pays, lower, high)
+        centre = times(arriving(bus, k, s)[0] / s.v[k], box.v_low[k], box.v_high[k])[0]
+        lowered = max(box.p_lossless[k] + box.linear_loss[k] - centre + q_high, low)
+        more = 2 * mu_left * max(output * downstream.most[k] - lowered / squared_kva, 0.0)
+        pays = where(reserve + more < MOST_RESERVE * box.headroom[k], lowered < high, 0.0)
+        box.reserve[k], high = where(pays, reserve + more, reserve), where(pays, lowered, high)
 
-        scale = weight * left * output
-        curves.bend[k] += total(scale * output) * length
-        curves.low[k] += total(scale * low)
-        curves.high[k] += total(scale * high)
-        curves.sag[k] += total(weight * max(-mu[k], 0.0) * output * output) * length
+        scale = weight * mu_left * output
+        terms.curvature[k] += total(scale * output) * squared_kva
+        terms.low[k] += total(scale * low)
+        terms.high[k] += total(scale * high)
+        terms.concavity[k] += total(weight * max(-mu[k], 0.0) * output * output) * squared_kva
 
 
 @inner
-def _look_beyond(buses: Records, reach: Reach, s: State, mu: Lanes, output: Lanes, box: Box) -> None:
-    """Of the branches beyond each bus: the most loss without their R, and the highest toll that all of them can pay."""
+def _sum_beyond(
+    buses: RecordArray[Bus], downstream: Downstream, s: State, mu: Lanes, output: Lanes, box: Intervals
+) -> None:
+    """Set `box.linear_loss` and `box.headroom`, from the leaves up.
+
+    With a = P0/v0 and b = Q0/v0, the linearisation of l is 2 (a P + b Q) - (a^2 + b^2) v.
+    """
     for k in range(len(buses) + 1):
-        box.tangent_loss[k], box.room[k] = 0.0, math.inf
+        box.linear_loss[k], box.headroom[k] = 0.0, math.inf
     for k in range(len(buses) - 1, -1, -1):
         bus, up, net = buses[k], buses[k].parent, box.p_slope[k] - output
         P, Q = arriving(bus, k, s)
         a, b = P / s.v[k], Q / s.v[k]
-        p_high = min(box.p_high[k] - box.kw_low[k], box.p_base[k] + max(net * reach.least[k], net * reach.most[k]))
-        by_p = times(a, box.p_low[k] - box.kw_high[k], p_high)[1]
+        by_chord = box.p_base[k] + max(net * downstream.least[k], net * downstream.most[k])
+        by_p = times(a, box.p_low[k] - box.kw_high[k], min(box.p_high[k] - box.kw_low[k], by_chord))[1]
         by_q = times(b, box.q_low[k] - box.kvar_high[k], box.q_high[k] - box.kvar_low[k])[1]
-        box.tangent_loss[up] += box.tangent_loss[k] + bus.r * (2 * (by_p + by_q) - (a * a + b * b) * box.v_low[k])
-        box.room[up] = min(box.room[up], box.room[k])
+        box.linear_loss[up] += box.linear_loss[k] + bus.r * (2 * (by_p + by_q) - (a * a + b * b) * box.v_low[k])
+        box.headroom[up] = min(box.headroom[up], box.headroom[k])
         if bus.r > 0:
-            box.room[up] = min(box.room[up], mu[k] * (1 / bus.r))
+            box.headroom[up] = min(box.headroom[up], mu[k] * (1 / bus.r))

@@ -1,207 +1,245 @@
-"""Newton steps on one region, until it is ruled out or clearly cannot be. Any better plan on the way is kept."""
+"""Bounding one node: Newton steps on its relaxation, until its bound prunes it or clearly will not.
+
+Each step's linearisation and multipliers give a valid bound, and the highest is kept. So is any better plan on the way.
+"""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from feederplan.solver.arrays import Floats, Records
+from feederplan.solver.arrays import RecordArray
 from feederplan.solver.compiler.jit import inline, inner
-from feederplan.solver.optimize.exact.bound.aggregation import Bulk, linearise
-from feederplan.solver.optimize.exact.bound.constraints import UNUSED, is_concave
-from feederplan.solver.optimize.exact.bound.groups import ABSORBING, INJECTING
+from feederplan.solver.optimize.exact.bound.aggregation import (
+    PLAN_TOLERANCE_PU,
+    ROUGH_TOLERANCE_PU,
+    Aggregated,
+    linearise,
+)
+from feederplan.solver.optimize.exact.bound.constraints import UNUSED, Constraint, is_concave
 from feederplan.solver.optimize.exact.bound.lagrangian import lower_bound
-from feederplan.solver.optimize.exact.bound.linearisation import Tangent, objective_at
-from feederplan.solver.optimize.exact.bound.model import Model, count_rays, is_mixed
-from feederplan.solver.optimize.exact.bound.node import end_of_kind, is_leaf, is_single, least_cost
-from feederplan.solver.optimize.exact.branching.state import Ledger, cutoff
-from feederplan.solver.optimize.exact.relaxation.inequalities import Relaxation
-from feederplan.solver.optimize.exact.relaxation.qp import enter, slot_of, step
+from feederplan.solver.optimize.exact.bound.linearisation import Linearisation, Summary, objective_at
+from feederplan.solver.optimize.exact.bound.model import TINY, Model, is_extended
+from feederplan.solver.optimize.exact.bound.node import Node, is_leaf, solve_knapsack
+from feederplan.solver.optimize.exact.branching.state import SearchState, Status, cutoff
+from feederplan.solver.optimize.exact.relaxation.inequalities import QP
+from feederplan.solver.optimize.exact.relaxation.point import move_point, setting_at_point, size_at_point
+from feederplan.solver.optimize.exact.relaxation.qp import newton_step, start_node
 from feederplan.solver.planning.plan import ROUNDING
 
 MOST_STEPS = 24
+"""Newton steps converge fast or not at all, so a node that has not settled after so many is split instead."""
+CONFLICT_FAILURES, MOST_FAILURES = 3, 5
+"""A step whose limits conflict counts as 3 failures, and a point without a flow as 1, since it still finds constraints
+that help. A node is left after more than 5."""
+PRECISION = 0.1
+"""Newton steps need not settle the objective to less than this share of the gap, or of the bound's correction."""
+CUTOFF_DISTANCES = 3
+"""A node that will stay open needs its bound only to within this many times its distance below the cutoff."""
+ROUGHNESS_PER_NODE, MOST_ROUGHNESS = 0.002, 0.1
+"""Nor need its bound be nearer than this share of its objective, which grows with the nodes solved. The first nodes
+are bounded closely, as they set the gap of a search that is stopped early."""
+MOSTLY_HIDDEN = 1.3
+"""Aggregation is what keeps a node open if the bound is short by less than this many times the loss that it hides."""
+INFEASIBILITY_MARGIN = 1e-10
+"""A proof of infeasibility needs a bound above this, for each unit of the multipliers, so that it is not rounding."""
 
 
-class Verdict(NamedTuple):
+class NodeResult(NamedTuple):
+    """What solving a node gives, in scores."""
+
     bound: float
+    """A lower bound on the objective of its feasible plans. It is infinite if there is none that matters."""
     expected: float
-    """The relaxation's least objective, as far as the steps got. Infinite where its limits conflict."""
-    shortfall: float
+    """The relaxation's least objective, as far as the steps got. It is infinite where the limits conflict."""
+    correction: float
+    """What negative mu and capacitors took off the last bound."""
+
+
+class _Step(NamedTuple):
+    """What one linearisation, with the Newton step and the bound that follow it, says of a node."""
+
+    objective: float
+    """At the point of linearisation."""
+    expected: float
+    """At the end of the step."""
+    hidden: float
+    """The loss that aggregation is estimated to hide. The first two include it."""
+    main: float
+    """The bound is this less the correction."""
+    correction: float
+    improves: bool
+    """Whether the point is a plan within the limits that is better than the incumbent."""
 
 
 @inner
-def solve_region(model: Model, tangent: Tangent, bulk: Bulk, x: Relaxation, ledger: Ledger, region: Records) -> Verdict:
-    progress, summary, y, scratch = ledger.progress[0], tangent.summary[0], x.scratch[0], x.scratch[1]
-    scratch[: len(region)] = 0.0
-    if least_cost(region, model.places.kinds, scratch) == math.inf:
-        return Verdict(math.inf, math.inf, 0.0)
-    enter(model, tangent, x, region)
-    bound, short, failures, level, finest = -math.inf, 0.0, 0, 0, len(bulk.rise) - 1
-    is_plan = check = refining = False
-    rough = min(0.1, 0.002 * progress.regions)  # The first regions set the gap of a search that is cut short.
-    expected = step(model, tangent, x, region, progress.gap)
-    for attempt in range(MOST_STEPS):
-        _forget_conflict(tangent, x, expected)
-        if is_mixed(model.mixture) and expected == math.inf and not attempt and _drop_concave(tangent.rows):
-            expected = step(model, tangent, x, region, progress.gap)
-            _forget_conflict(tangent, x, expected)
-        if not refining:
-            is_plan = _move_point(model, tangent, x, region) and is_leaf(region)
-            check = is_plan and not progress.best <= expected < math.inf
-        coarser, level = summary.loss + summary.underpriced, level + refining
-        linearise(model, tangent, bulk, region, level, 1e-9 if check else 1e-3)
-        if summary.drawn_back:  # And so out of the region.
-            is_plan = check = False
-        elif refining:
-            bulk.rise[level - 1] = max(summary.loss + summary.underpriced - coarser, 0.0)
-        hidden = _hidden_loss(bulk, level)
-        objective = objective_at(model, summary) + hidden
-        better = check and summary.violation <= ROUNDING and objective < progress.best
-        if better and level == finest:
-            _keep_plan(model, tangent, ledger, region, objective)
+def solve_node(
+    model: Model, lin: Linearisation, aggregated: Aggregated, qp: QP, state: SearchState, node: Node
+) -> NodeResult:
+    """Bound a node, and make any better plan in it the incumbent. The relaxation's solution is left in `qp`.
 
-        expected = step(model, tangent, x, region, progress.gap) + hidden
-        main, short = lower_bound(model, tangent, region, 1.0, y, scratch, False)
-        if main - short > bound:  # Never true of a NaN.
-            bound = main - short
-        if bound < cutoff(progress) and expected == math.inf and _has_no_plan(model, tangent, region, y, scratch):
+    The steps start from the linearisation of the node before, and from the coarsest level of aggregation.
+    """
+    status, summary, finest = state.status[0], lin.summary[0], len(aggregated.refinement_gain) - 1
+    if _sizes_conflict(model, qp, node):
+        return NodeResult(math.inf, math.inf, 0.0)
+    expected = _first_step(model, lin, qp, node, status.gap)
+    bound, correction, failures, level = -math.inf, 0.0, 0, 0
+    is_plan = judge = refining = False
+    for _ in range(MOST_STEPS):
+        _forget_conflict(lin, qp, expected)
+        if refining:
+            level += 1
+        else:
+            is_plan = move_point(model, lin, qp, node) and is_leaf(node)
+            judge = is_plan and not status.best <= expected < math.inf
+        _linearise_at_level(model, lin, aggregated, node, level, refining, judge)
+        if summary.backtracked:  # The point has then left the node.
+            is_plan = judge = False
+        step = _step_and_bound(model, lin, aggregated, qp, state, node, level, judge)
+        expected, correction, bound = step.expected, step.correction, _higher(bound, step.main - step.correction)
+        if bound < cutoff(status) and expected == math.inf and _is_infeasible(model, lin, qp, node):
             bound = math.inf
-        failures += 3 * (expected == math.inf) + summary.drawn_back  # Such a point still finds rows that help.
-        if bound >= cutoff(progress) or failures > 5:
+        failures += CONFLICT_FAILURES * (expected == math.inf) + summary.backtracked
+        if bound >= cutoff(status) or failures > MOST_FAILURES:
             break
-
-        precise = 0.1 * progress.gap * abs(expected)
-        refining = level < finest and (
-            summary.shortfall == math.inf
-            or (better and objective - expected <= precise)
-            or (cutoff(progress) <= expected - short < cutoff(progress) + hidden and expected - main < 1.3 * hidden)
-        )
-        # Where the relaxation stays below the cutoff, a rough bound will do. A better plan must be found exactly.
-        enough = max(min(3 * (cutoff(progress) - expected), rough * abs(expected)), precise, 0.1 * short)
-        promising = is_plan and expected < progress.best - precise
-        if not (refining or promising) and expected < math.inf and expected - hidden - main <= enough:
+        refining = level < finest and _needs_finer_periods(status, summary, step)
+        if not refining and _has_settled(status, step, is_plan):
             break
-    _forget_conflict(tangent, x, expected)
-    if bound < cutoff(progress) and expected == math.inf:  # A conflict that is only rounding leaves poor multipliers.
-        main, lost = lower_bound(model, tangent, region, 1.0, y, scratch, False)
-        if main - lost > bound:
-            bound = main - lost
-    return Verdict(bound, expected, short)
+    _forget_conflict(lin, qp, expected)
+    if bound < cutoff(status) and expected == math.inf:  # A conflict that is only rounding leaves poor multipliers.
+        main, less = lower_bound(model, lin, node, 1.0, qp.scratch[0], qp.scratch[1], False)
+        bound = _higher(bound, main - less)
+    return NodeResult(bound, expected, correction)
 
 
 @inline
-def _hidden_loss(bulk: Bulk, level: int) -> float:
-    """About how much of the loss term the merging of periods hides at `level`."""
-    hidden = 0.0
-    for finer in range(level, len(bulk.rise)):
-        hidden += bulk.rise[finer]
-    return hidden
+def _higher(bound: float, other: float) -> float:
+    """Return the higher of two bounds, or the first if the other is a NaN."""
+    return other if other > bound else bound
 
 
 @inline
-def _has_no_plan(model: Model, tangent: Tangent, region: Records, y: Floats, scratch: Floats) -> bool:
-    main, short = lower_bound(model, tangent, region, 0.0, y, scratch, False)
-    weight = 0.0
-    for i in range(len(tangent.rows)):
+def _sizes_conflict(model: Model, qp: QP, node: Node) -> bool:
+    """Return whether the zones' ranges and the groups' totals allow no plan, whatever the network does."""
+    slopes = qp.scratch[1]
+    slopes[: len(node)] = 0.0
+    return solve_knapsack(node, model.candidates.groups, slopes) == math.inf
+
+
+@inline
+def _first_step(model: Model, lin: Linearisation, qp: QP, node: Node, gap: float) -> float:
+    """Take a Newton step in a new node, on the linearisation that another node left. Returns what it expects."""
+    start_node(model, lin, qp, node)
+    expected = newton_step(model, lin, qp, node, gap)
+    if is_extended(model.extension) and expected == math.inf:
+        _forget_conflict(lin, qp, expected)
+        if _drop_concave(lin.constraints):
+            expected = newton_step(model, lin, qp, node, gap)
+    return expected
+
+
+@inline
+def _linearise_at_level(
+    model: Model, lin: Linearisation, aggregated: Aggregated, node: Node, level: int, refining: bool, judge: bool
+) -> None:
+    """Linearise, closely if the point is to be judged as a plan. When `refining`, note the loss that the level adds."""
+    summary = lin.summary[0]
+    coarser = summary.loss + summary.underpriced
+    linearise(model, lin, aggregated, node, level, PLAN_TOLERANCE_PU if judge else ROUGH_TOLERANCE_PU)
+    if refining and not summary.backtracked:
+        aggregated.refinement_gain[level - 1] = max(summary.loss + summary.underpriced - coarser, 0.0)
+
+
+@inline
+def _step_and_bound(
+    model: Model,
+    lin: Linearisation,
+    aggregated: Aggregated,
+    qp: QP,
+    state: SearchState,
+    node: Node,
+    level: int,
+    judge: bool,
+) -> _Step:
+    """Keep the point if it is a better plan, take a Newton step from it, and bound the node by its multipliers."""
+    status, summary, hidden = state.status[0], lin.summary[0], 0.0
+    for finer in range(level, len(aggregated.refinement_gain)):
+        hidden += aggregated.refinement_gain[finer]
+    objective = objective_at(model, summary) + hidden
+    improves = judge and summary.violation <= ROUNDING and objective < status.best
+    if improves and level == len(aggregated.refinement_gain) - 1:
+        _keep_plan(model, lin, state, node, objective)
+    expected = newton_step(model, lin, qp, node, status.gap) + hidden
+    main, correction = lower_bound(model, lin, node, 1.0, qp.scratch[0], qp.scratch[1], False)
+    return _Step(objective, expected, hidden, main, correction, improves)
+
+
+@inline
+def _needs_finer_periods(status: Status, summary: Summary, step: _Step) -> bool:
+    """Return whether to linearise the same point at the next level of aggregation.
+
+    That is so if a negative mu leaves the clusters without a bound, if a better plan has settled and must be valued in
+    all periods, or if the loss that the clusters hide is all that keeps the node open.
+    """
+    limit, precision = cutoff(status), PRECISION * status.gap * abs(step.expected)
+    nearly_pruned = limit <= step.expected - step.correction < limit + step.hidden
+    return (
+        summary.remainder == math.inf
+        or (step.improves and step.objective - step.expected <= precision)
+        or (nearly_pruned and step.expected - step.main < MOSTLY_HIDDEN * step.hidden)
+    )
+
+
+@inline
+def _has_settled(status: Status, step: _Step, is_plan: bool) -> bool:
+    """Return whether the bound is near enough to the relaxation's objective. A better plan must be found exactly."""
+    expected, roughness = step.expected, min(MOST_ROUGHNESS, ROUGHNESS_PER_NODE * status.nodes)
+    precision = PRECISION * status.gap * abs(expected)
+    rough = min(CUTOFF_DISTANCES * (cutoff(status) - expected), roughness * abs(expected))
+    enough = max(rough, precision, PRECISION * step.correction)
+    promising = is_plan and expected < status.best - precision
+    return not promising and expected < math.inf and expected - step.hidden - step.main <= enough
+
+
+@inline
+def _is_infeasible(model: Model, lin: Linearisation, qp: QP, node: Node) -> bool:
+    """Return whether the bound on the sum of y c, without the objective, is above 0, so no plan keeps every c <= 0."""
+    y, weight = qp.scratch[0], 0.0
+    main, correction = lower_bound(model, lin, node, 0.0, y, qp.scratch[1], False)
+    for i in range(len(lin.constraints)):
         weight += y[i]
-    return main - short > 1e-10 * weight + 1e-300
+    return main - correction > INFEASIBILITY_MARGIN * weight + TINY
 
 
 @inner
-def _forget_conflict(tangent: Tangent, x: Relaxation, expected: float) -> None:
-    """The multipliers of limits in conflict are huge, and would bend the next model out of shape."""
+def _forget_conflict(lin: Linearisation, qp: QP, expected: float) -> None:
+    """Clear the multipliers after a step whose limits conflict. They are huge, and would distort the next Hessian."""
     if not expected < math.inf:
-        for i in range(len(x.sides)):
-            x.sides[i].y = 0.0
-        for i in range(len(tangent.rows)):
-            if tangent.rows[i].y:
-                tangent.rows[i].y, tangent.rows[i].idle = 0.0, 0
+        for i in range(len(qp.inequalities)):
+            qp.inequalities[i].y = 0.0
+        for i in range(len(lin.constraints)):
+            if lin.constraints[i].y:
+                lin.constraints[i].y, lin.constraints[i].idle = 0.0, 0
 
 
 @inner
-def _drop_concave(rows: Records) -> bool:
-    """Far from the point, such a row's tangent can shut out plans that keep its limit. Returns whether any was held."""
-    held = False
-    for i in range(len(rows)):
-        if is_concave(rows[i]):
-            rows[i].kind, held = UNUSED, True
-    return held
+def _drop_concave(constraints: RecordArray[Constraint]) -> bool:
+    """Drop the concave constraints from the working set, and return whether there were any.
 
-
-@inner
-def _move_point(model: Model, tangent: Tangent, x: Relaxation, region: Records) -> bool:
-    """Go to the step's end, pulled within the size bounds. Returns whether every size is on a step."""
-    places, point, size, is_plan, stop = model.places, tangent.point, len(model.buses), True, 0
-    point[:] = 0.0
-    for i in range(x.skeleton.size[0] * count_rays(model.mixture)):
-        g = x.skeleton.inlets[i].group
-        if g >= 0 and x.kw[i] > 1e-9 * places.kinds[region[g].kind].max_total_kw:
-            point[slot_of(model, x, i)] = min(x.kw[i], region[g].high)
-    for number in range(len(places.kinds)):
-        kind, start, stop = places.kinds[number], stop, end_of_kind(region, stop, number)
-        for g in range(start, stop):
-            if is_single(region[g]):
-                kw = min(max(_size_of(model, point, region[g]), region[g].low), region[g].high)
-                if kind.step_kw:
-                    steps = np.rint(kw / kind.step_kw)
-                    kw = steps * kind.step_kw if abs(kw / kind.step_kw - steps) <= 1e-6 else kw
-                    is_plan &= kw == steps * kind.step_kw
-                _resize(model, point, region[g], kw)
-        total = 0.0
-        for slot in range(kind.ray * size, (kind.ray + kind.rays) * size):
-            total += point[slot]
-        excess = total - min(max(total, kind.min_total_kw), kind.max_total_kw)
-        if kind.step_kw:
-            is_plan &= abs(excess) < 0.5 * kind.step_kw
-        for g in range(start, stop):
-            if excess and is_single(region[g]) and not kind.step_kw:
-                was = _size_of(model, point, region[g])
-                kw = min(max(was - excess, region[g].low), region[g].high)
-                _resize(model, point, region[g], kw)
-                excess += kw - was
-    return bool(is_plan)
+    Far from the point, the linearisation of such a constraint can exclude plans that keep its limit.
+    """
+    dropped = False
+    for i in range(len(constraints)):
+        if is_concave(constraints[i]):
+            constraints[i].kind, dropped = UNUSED, True
+    return dropped
 
 
 @inline
-def _first_slot(model: Model, unit: Records) -> int:
-    return int(model.places.kinds[unit.kind].ray * len(model.buses) + model.places.sites[unit.first])
-
-
-@inline
-def _is_free(model: Model, unit: Records) -> bool:
-    return bool(is_mixed(model.mixture) and model.places.kinds[unit.kind].rays > 1)
-
-
-@inner
-def _size_of(model: Model, point: Floats, unit: Records) -> float:
-    """Of a group whose site is decided."""
-    slot, size = _first_slot(model, unit), len(model.buses)
-    tilted = point[slot + INJECTING * size] + point[slot + ABSORBING * size] if _is_free(model, unit) else 0.0
-    return float(point[slot] + tilted)
-
-
-@inner
-def _tilt_of(model: Model, point: Floats, unit: Records) -> float:
-    slot, size, kw = _first_slot(model, unit), len(model.buses), _size_of(model, point, unit)
-    if not (kw and _is_free(model, unit)):
-        return 0.0
-    return float(point[slot + INJECTING * size] - point[slot + ABSORBING * size]) / kw
-
-
-@inner
-def _resize(model: Model, point: Floats, unit: Records, kw: float) -> None:
-    """Keep its tilt."""
-    slot, size, tilt = _first_slot(model, unit), len(model.buses), _tilt_of(model, point, unit)
-    point[slot] = kw * (1 - abs(tilt))
-    if _is_free(model, unit):
-        point[slot + INJECTING * size], point[slot + ABSORBING * size] = kw * max(tilt, 0.0), kw * max(-tilt, 0.0)
-
-
-@inline
-def _keep_plan(model: Model, tangent: Tangent, ledger: Ledger, region: Records, objective: float) -> None:
-    progress = ledger.progress[0]
-    progress.best = tangent.summary[0].ceiling = objective
-    progress.units = progress.moves_left = len(region)
-    for g in range(len(region)):
-        ledger.best_sites[g], ledger.best_kw[g] = region[g].first, _size_of(model, tangent.point, region[g])
-        ledger.best_tilts[g] = _tilt_of(model, tangent.point, region[g])
+def _keep_plan(model: Model, lin: Linearisation, state: SearchState, node: Node, objective: float) -> None:
+    """Make the point the incumbent, and have each of its units tried at another site."""
+    status = state.status[0]
+    status.best = lin.summary[0].upper_bound = objective
+    status.units = status.moves_left = len(node)
+    for z in range(len(node)):
+        state.best_sites[z], state.best_kw[z] = node[z].first, size_at_point(model, lin.point, node[z])
+        state.best_settings[z] = setting_at_point(model, lin.point, node[z])

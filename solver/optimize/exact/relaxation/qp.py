@@ -1,207 +1,280 @@
-"""One Newton step on a region's relaxation, in which power may spread over all sites of each group.
+"""One Newton step on a node's relaxation, which is a quadratic program.
 
-The step is a quadratic programme. Signs are settled by guessing which inlets take power and correcting the guess.
-For each guess, the few side constraints are settled in their multipliers.
+The many conditions "rating >= 0" are met by guessing which injections are 0 and correcting the guess, as a primal-dual
+active-set method does. For each guess, the few other inequalities are solved in their multipliers.
 """
 
 import math
 
-from feederplan.solver.arrays import Records
+from feederplan.solver.arrays import RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.optimize.exact.bound.constraints import PEAK, UNUSED, is_deviation
 from feederplan.solver.optimize.exact.bound.groups import ABSORBING, INJECTING
-from feederplan.solver.optimize.exact.bound.linearisation import Tangent, objective_at
-from feederplan.solver.optimize.exact.bound.model import Mixture, Model, count_rays, is_mixed, peak_weight
-from feederplan.solver.optimize.exact.relaxation.active_set import factorise, most_violated, move_multipliers, softness
+from feederplan.solver.optimize.exact.bound.linearisation import Linearisation, objective_at
+from feederplan.solver.optimize.exact.bound.model import (
+    TINY,
+    Extension,
+    Model,
+    count_directions,
+    is_extended,
+    peak_weight,
+)
+from feederplan.solver.optimize.exact.bound.node import Node
+from feederplan.solver.optimize.exact.relaxation.active_set import (
+    Inequality,
+    factorise,
+    most_violated,
+    move_multipliers,
+    regularisation,
+)
 from feederplan.solver.optimize.exact.relaxation.inequalities import (
     DEVIATION,
     NO_TERM,
     PEAK_SUPPLY,
-    Relaxation,
+    QP,
     add_cut,
-    add_side,
-    apply_sides,
+    add_gradient,
+    choose_energy_prices,
     clear_cuts,
-    count_sides,
+    count_inequalities,
+    count_injections,
+    expected_term,
     first_cut,
-    is_signed,
+    has_many_injections,
     join_term,
-    set_lines,
-    settle_prices,
-    term_expected,
+    set_size_limits,
+    times_gradients,
+    variable_of,
 )
-from feederplan.solver.optimize.exact.relaxation.reduced_tree import eliminate, grow_skeleton, minimise
+from feederplan.solver.optimize.exact.relaxation.reduced_tree import eliminate, minimise, reduce_tree
 
-MARGIN = 2e-9
-"""Steps aim this far inside each network limit, so that they end within it, or as far as costs a tenth of the gap."""
-MOST_GUESSES = 300
-MOST_OPENINGS = 10
-"""Guesses that only shut sites must end. Those that open some may go round in circles."""
-MOST_CUTS = 30
+MARGIN_PU = 2e-9
+"""Steps aim this far inside each network limit, so that they end within it: twice the tolerance of a plan's flow."""
+MARGIN_GAP_SHARE, LEAST_MARGIN_GAP = 0.1, 1e-5
+"""The margin is smaller where it would cost more than this share of the gap, taken as at least the second number."""
+CONFLICT_PU = 10 * MARGIN_PU
+"""If the regularisation has to relax an inequality by more than this, the inequalities are in conflict."""
+NEGLIGIBLE_PU = 1e-9
+"""A rating this small, in per unit, or a slope this small beside its own terms, is rounding and changes no guess."""
+LEAST_CURVATURE = 1e-200
+"""The elimination divides by the curvature between two retained buses, which rounding can make 0."""
+MOST_GUESSES, MOST_RELEASES, MOST_NEW_CUTS = 300, 10, 30
+"""Guesses that only fix injections at 0 must end. Those that release some may cycle, and so have a lower limit."""
+CUT_GAP_SHARE, LEAST_CUT = 0.01, 1e-13
+"""A cutting plane is added if it lifts the cost by this share of the gap, and by more than rounding."""
+PIVOTS_PER_INEQUALITY = 4
+"""The dual active-set method ends after so many changes for each inequality. Only a cycle needs more."""
 
 
 @inner
-def enter(model: Model, tangent: Tangent, x: Relaxation, region: Records) -> None:
-    grow_skeleton(model, region, x.skeleton)
-    set_lines(model, tangent, x, region)
-    for i in range(x.skeleton.size[0] * count_rays(model.mixture)):
-        inlet = x.skeleton.inlets[i]
-        inlet.free = inlet.free and not (x.shut[slot_of(model, x, i)] and is_signed(model, region[inlet.group]))
+def start_node(model: Model, lin: Linearisation, qp: QP, node: Node) -> None:
+    """Set the QP up for a node. Injections that were 0 in an earlier node start at 0."""
+    reduce_tree(model, node, qp.tree)
+    set_size_limits(model, lin, qp, node)
+    for i in range(count_injections(model, qp)):
+        injection = qp.tree.injections[i]
+        if injection.free and qp.was_zero[variable_of(model, qp, i)]:
+            injection.free = not has_many_injections(model, node[injection.zone])
+
+
+@inner
+def newton_step(model: Model, lin: Linearisation, qp: QP, node: Node, gap: float) -> float:
+    """Solve the QP of the last linearisation into `qp.kw` and the constraints' multipliers.
+
+    Returns the objective that the quadratic model expects there, which is infinite if the inequalities conflict.
+    `gap` is the relative gap that the search aims for.
+    """
+    inequalities = qp.inequalities[: count_inequalities(model, lin, len(node))]
+    _load_linearisation(model, lin, qp, gap)
+    _find_free_injections(model, lin, qp, node, inequalities, gap)
+    for i in range(count_injections(model, qp)):
+        if qp.tree.injections[i].zone >= 0:
+            qp.was_zero[variable_of(model, qp, i)] = not qp.tree.injections[i].free
+    for i in range(len(lin.constraints)):
+        lin.constraints[i].y = inequalities[i].y
+    expected = _expected_objective(model, lin, qp, inequalities)
+    return math.inf if _is_in_conflict(qp, inequalities) else expected
 
 
 @inline
-def slot_of(model: Model, x: Relaxation, inlet: int) -> int:
-    rays = count_rays(model.mixture)
-    return int(inlet % rays * len(model.buses) + x.skeleton.joints[inlet // rays].bus)
-
-
-@inner
-def step(model: Model, tangent: Tangent, x: Relaxation, region: Records, gap: float) -> float:
-    """Set `x.kw` and the rows' multipliers. Returns the objective expected there: infinite if the limits conflict."""
-    rows, joints, summary, tiny_kw = tangent.rows, x.skeleton.joints, tangent.summary[0], 1e-9 / model.per_kw
-    sides, first = x.sides[: count_sides(model, tangent, len(region))], first_cut(model, tangent)
-    for i in range(x.skeleton.size[0]):
-        joints[i].a = max(tangent.depth[joints[i].bus] - tangent.depth[joints[joints[i].parent].bus], 1e-200)
-    for i in range(len(rows)):
-        side, row = sides[i], rows[i]
-        side.y, side.offset, side.term = row.y, -math.inf if row.kind == UNUSED else row.offset, NO_TERM
-        if is_deviation(row):
-            join_term(side, DEVIATION, model.deviation_weight, summary.deviation)
-        elif row.kind == PEAK:
-            join_term(side, PEAK_SUPPLY, peak_weight(model.mixture), summary.peak)
+def _load_linearisation(model: Model, lin: Linearisation, qp: QP, gap: float) -> None:
+    """Copy the curvature and the working set into the QP, and start its cutting planes afresh."""
+    retained, curvature, summary = qp.tree.retained, lin.path_curvature, lin.summary[0]
+    for i in range(qp.tree.size[0]):
+        retained[i].a = max(curvature[retained[i].bus] - curvature[retained[retained[i].parent].bus], LEAST_CURVATURE)
+    for i in range(len(lin.constraints)):
+        inequality, constraint = qp.inequalities[i], lin.constraints[i]
+        inequality.y, inequality.term = constraint.y, NO_TERM
+        inequality.offset = -math.inf if constraint.kind == UNUSED else constraint.offset
+        if is_deviation(constraint):
+            join_term(inequality, DEVIATION, model.deviation_weight, summary.deviation)
+        elif constraint.kind == PEAK:
+            join_term(inequality, PEAK_SUPPLY, peak_weight(model.extension), summary.peak)
         else:
-            side.offset += min(MARGIN, 0.1 * max(gap, 1e-5) * abs(objective_at(model, summary)) / max(row.y, 1e-300))
-    clear_cuts(model.mixture, x, first)
+            affordable = MARGIN_GAP_SHARE * max(gap, LEAST_MARGIN_GAP) * abs(objective_at(model, summary))
+            inequality.offset += min(MARGIN_PU, affordable / max(constraint.y, TINY))
+    clear_cuts(model.extension, qp, first_cut(model, lin))
 
-    openings = cuts = 0
+
+@inline
+def _find_free_injections(
+    model: Model, lin: Linearisation, qp: QP, node: Node, inequalities: RecordArray[Inequality], gap: float
+) -> None:
+    """Solve for a guess, correct it and add cutting planes, until no rating is negative and none at 0 would help."""
+    negligible_kw, releases, cuts = NEGLIGIBLE_PU / model.pu_per_kw, 0, 0
+    tolerance = CUT_GAP_SHARE * gap * abs(lin.summary[0].loss) + LEAST_CUT
     for guess in range(MOST_GUESSES):
-        _settle(model, tangent, x, sides)
-        shut = _shut_sites(model, x, region, tiny_kw)
-        opened = openings < (MOST_OPENINGS // 2 if shut else MOST_OPENINGS) and _open_sites(model, x, tiny_kw)
-        may_cut = not shut and cuts < MOST_CUTS and guess < MOST_GUESSES // 2
-        if may_cut and add_cut(model.mixture, model, x, first, 0.01 * gap * abs(summary.loss) + 1e-13):
-            openings, cuts = 0, cuts + 1
-        elif not (shut or opened):
+        _solve_guess(model, lin, qp, inequalities)
+        fixed = _fix_negative(model, qp, node, negligible_kw)
+        may_release = releases < (MOST_RELEASES // 2 if fixed else MOST_RELEASES)
+        released = may_release and _release_helpful(model, qp, negligible_kw)
+        may_cut = not fixed and cuts < MOST_NEW_CUTS and guess < MOST_GUESSES // 2
+        if may_cut and add_cut(model.extension, model, qp, first_cut(model, lin), tolerance):
+            releases, cuts = 0, cuts + 1
+        elif not (fixed or released):
             break
-        openings += opened
+        releases += released
 
-    expected, conflict = summary.offset + settle_prices(model.mixture, model, x, first), False
-    for i in range(x.skeleton.size[0] * count_rays(model.mixture)):
-        inlet, slot = x.skeleton.inlets[i], slot_of(model, x, i)
-        if inlet.group >= 0:
-            x.shut[slot] = not inlet.free
-        expected += x.kw[i] * (tangent.slope[slot] + 0.5 * inlet.phi)
-    for k in range(len(tangent.point)):
-        expected += 0.5 * tangent.point[k] * (tangent.gradient[k] - tangent.slope[k])
-    for i in range(len(sides)):
-        if sides[i].y > 0 and not sides[i].term:
-            conflict |= softness(x.matrix[i, i]) * (sides[i].y - sides[i].held) > 10 * MARGIN
-        if i < len(rows):
-            rows[i].y = sides[i].y
-    expected += term_expected(sides, DEVIATION, model.deviation_weight, summary.deviation)
-    expected += term_expected(sides, PEAK_SUPPLY, peak_weight(model.mixture), summary.peak)
-    return math.inf if conflict else expected
+
+@inline
+def _expected_objective(model: Model, lin: Linearisation, qp: QP, inequalities: RecordArray[Inequality]) -> float:
+    """Return the quadratic model's value at the end of the step. This also chooses the next energy prices."""
+    summary = lin.summary[0]
+    expected = summary.offset + choose_energy_prices(model.extension, model, qp, first_cut(model, lin))
+    for i in range(count_injections(model, qp)):
+        expected += qp.kw[i] * (lin.qp_gradient[variable_of(model, qp, i)] + 0.5 * qp.tree.injections[i].phi)
+    for k in range(len(lin.point)):
+        expected += 0.5 * lin.point[k] * (lin.gradient[k] - lin.qp_gradient[k])
+    expected += expected_term(inequalities, DEVIATION, model.deviation_weight, summary.deviation)
+    expected += expected_term(inequalities, PEAK_SUPPLY, peak_weight(model.extension), summary.peak)
+    return expected
+
+
+@inline
+def _is_in_conflict(qp: QP, inequalities: RecordArray[Inequality]) -> bool:
+    """Return whether the step exists only because the regularisation relaxes some limit."""
+    conflict = False
+    for i in range(len(inequalities)):
+        each = inequalities[i]
+        if each.y > 0 and not each.term:
+            conflict |= regularisation(qp.dual_hessian[i, i]) * (each.y - each.centre) > CONFLICT_PU
+    return conflict
 
 
 @inner
-def _shut_sites(model: Model, x: Relaxation, region: Records, tiny_kw: float) -> bool:
-    """Shut the inlets with negative power. Returns whether there were any."""
+def _fix_negative(model: Model, qp: QP, node: Node, negligible_kw: float) -> bool:
+    """Hold at 0 the injections whose rating came out negative. Returns whether there were any."""
     changed = False
-    for i in range(x.skeleton.size[0] * count_rays(model.mixture)):
-        inlet = x.skeleton.inlets[i]
-        if inlet.free and x.kw[i] < -tiny_kw and is_signed(model, region[inlet.group]):
-            inlet.free, inlet.phi, changed = False, math.inf, True
+    for i in range(count_injections(model, qp)):
+        injection = qp.tree.injections[i]
+        if injection.free and qp.kw[i] < -negligible_kw and has_many_injections(model, node[injection.zone]):
+            injection.free, injection.phi, changed = False, math.inf, True
     return changed
 
 
 @inner
-def _open_sites(model: Model, x: Relaxation, tiny_kw: float) -> bool:
-    """Open the inlets where power would help. Returns whether there were any."""
-    changed, rays = False, count_rays(model.mixture)
-    for i in range(x.skeleton.size[0] * rays):
-        inlet, slight = x.skeleton.inlets[i], 1e-9 * abs(x.c[i]) + x.skeleton.joints[i // rays].a * tiny_kw
-        if not inlet.free and inlet.group >= 0 and inlet.phi + x.c[i] < -slight:
-            inlet.free = not _is_outdone(model.mixture, model, x, i)
-            changed |= inlet.free
+def _release_helpful(model: Model, qp: QP, negligible_kw: float) -> bool:
+    """Free the injections at 0 whose gradient, phi + c, is negative. Returns whether there were any."""
+    changed, count = False, count_directions(model.extension)
+    for i in range(count_injections(model, qp)):
+        injection = qp.tree.injections[i]
+        slight = NEGLIGIBLE_PU * abs(qp.c[i]) + qp.tree.retained[i // count].a * negligible_kw
+        if not injection.free and injection.zone >= 0 and injection.phi + qp.c[i] < -slight:
+            injection.free = not _must_wait(model.extension, model, qp, i)
+            changed |= injection.free
     return changed
 
 
 @inline
-def _is_outdone(mixture: Mixture | None, model: Model, x: Relaxation, i: int) -> bool:
-    """Whether the inlet waits for another of its unit. The best goes first, and none injects and absorbs at once."""
-    if mixture is None:
+def _must_wait(extension: Extension | None, model: Model, qp: QP, i: int) -> bool:
+    """Return whether another direction of the same unit keeps injection `i` from being released.
+
+    The steepest goes first, and no unit injects and absorbs at once.
+    """
+    if extension is None:
         return False
-    inlets, ray = x.skeleton.inlets, i % len(model.rays)
-    kind = model.places.kinds[model.rays[ray].kind]
-    first = i - ray + kind.ray
-    if i > first and inlets[2 * first + INJECTING + ABSORBING - i].free:
+    injections, d = qp.tree.injections, i % len(model.directions)
+    group = model.candidates.groups[model.directions[d].group]
+    first = i - d + group.first_direction
+    mirror = 2 * first + INJECTING + ABSORBING  # Less the index of either, this gives that of the other.
+    if i > first and injections[mirror - i].free:
         return True
-    for other in range(first, first + kind.rays):
-        opposed = other > first and inlets[2 * first + INJECTING + ABSORBING - other].free
-        if not (opposed or inlets[other].free) and inlets[other].phi + x.c[other] < inlets[i].phi + x.c[i]:
+    for other in range(first, first + group.directions):
+        blocked = (other > first and injections[mirror - other].free) or injections[other].free
+        if not blocked and injections[other].phi + qp.c[other] < injections[i].phi + qp.c[i]:
             return True
     return False
 
 
 @inner
-def _settle(model: Model, tangent: Tangent, x: Relaxation, sides: Records) -> None:
-    """The minimum for the present guess.
+def _solve_guess(model: Model, lin: Linearisation, qp: QP, inequalities: RecordArray[Inequality]) -> None:
+    """Minimise over the present free injections: without the inequalities, and again with their multipliers."""
+    count, retained = count_directions(model.extension), qp.tree.retained
+    eliminate(model.extension, qp.tree)
+    for i in range(qp.tree.size[0]):
+        for d in range(count):
+            qp.c[i * count + d] = lin.qp_gradient[d * len(model.buses) + retained[i].bus]
+    minimise(model.extension, qp.tree, qp.c, qp.kw)
+    times_gradients(model, lin, qp, inequalities, qp.kw, qp.scratch[0])
+    for i in range(len(inequalities)):
+        each = inequalities[i]
+        each.excess, each.has_row, each.centre = qp.scratch[0, i] + each.offset, False, 0.0
+    if _solve_dual(model, lin, qp, inequalities):
+        for i in range(len(inequalities)):
+            if inequalities[i].y > 0:
+                add_gradient(model, lin, qp, i, inequalities[i].y, qp.c)
+        minimise(model.extension, qp.tree, qp.c, qp.kw)
 
-    Costs can be steep beside the loss, and multipliers so large that the constraints give way visibly. So a mixture
-    has a second round, in which they give way only to what is added to the first round's.
+
+@inline
+def _solve_dual(model: Model, lin: Linearisation, qp: QP, inequalities: RecordArray[Inequality]) -> bool:
+    """Find the multipliers by the active-set method, from the last ones. Returns whether any inequality was active.
+
+    Costs can be steep beside the loss, and multipliers so large that the regularisation shows. So an extended model
+    has a second round, in which it acts only on what is added to the first round's multipliers.
     """
-    active, rays, joints = x.active, count_rays(model.mixture), x.skeleton.joints
-    eliminate(model.mixture, x.skeleton)
-    for i in range(x.skeleton.size[0]):
-        for r in range(rays):
-            x.c[i * rays + r] = tangent.slope[r * len(model.buses) + joints[i].bus]
-    minimise(model.mixture, x.skeleton, x.c, x.kw)
-    apply_sides(model, tangent, x, sides, x.kw, x.scratch[0])
-    count = 0
-    for i in range(len(sides)):
-        sides[i].excess, sides[i].ready, sides[i].held = x.scratch[0, i] + sides[i].offset, False, 0.0
-        if sides[i].y > 0:
+    active, count = qp.active, 0
+    for i in range(len(inequalities)):
+        if inequalities[i].y > 0:
             active[count] = i
             count += 1
-    touched, factored, again = False, 0, is_mixed(model.mixture)
-    for _ in range(4 * len(sides)):
+    any_active, factored, again = False, 0, is_extended(model.extension)
+    for _ in range(PIVOTS_PER_INEQUALITY * len(inequalities)):
         for a in range(count):
-            if not sides[active[a]].ready:
-                _fill_matrix_row(model, tangent, x, sides, active[a])
-                touched = True
-        factorise(active, factored, count, x.matrix, x.cholesky)
-        factored = move_multipliers(sides, active, count, x.cholesky)
-        worst = most_violated(sides, active, count, x.matrix) if factored == count else -1
+            if not inequalities[active[a]].has_row:
+                _fill_dual_row(model, lin, qp, inequalities, active[a])
+                any_active = True
+        factorise(active, factored, count, qp.dual_hessian, qp.cholesky)
+        factored = move_multipliers(inequalities, active, count, qp.cholesky)
+        worst = most_violated(inequalities, active, count, qp.dual_hessian) if factored == count else -1
         if factored < count:
             count -= 1
-        elif worst >= 0 and count < len(sides):
+        elif worst >= 0 and count < len(inequalities):
             active[count] = worst
             count += 1
         elif again:
             again = False
             for i in active[:count]:
-                sides[i].held, sides[i].excess = sides[i].y, sides[i].excess + softness(x.matrix[i, i]) * sides[i].y
+                each = inequalities[i]
+                each.centre, each.excess = each.y, each.excess + regularisation(qp.dual_hessian[i, i]) * each.y
         else:
             break
-    if touched:
-        for i in range(len(sides)):
-            if sides[i].y > 0:
-                add_side(model, tangent, x, i, sides[i].y, x.c)
-        minimise(model.mixture, x.skeleton, x.c, x.kw)
+    return any_active
 
 
 @inner
-def _fill_matrix_row(model: Model, tangent: Tangent, x: Relaxation, sides: Records, i: int) -> None:
-    c, response, row, inlets = x.scratch[0], x.scratch[1], x.matrix[i], x.skeleton.size[0] * count_rays(model.mixture)
-    if is_mixed(model.mixture) and i == first_cut(model, tangent):  # It is level.
-        row[: len(sides)] = 0.0
+def _fill_dual_row(model: Model, lin: Linearisation, qp: QP, inequalities: RecordArray[Inequality], i: int) -> None:
+    """Compute row `i` of the dual's Hessian: every inequality's gradient . the inverse Hessian . that of `i`."""
+    c, response, row, injections = qp.scratch[0], qp.scratch[1], qp.dual_hessian[i], count_injections(model, qp)
+    if is_extended(model.extension) and i == first_cut(model, lin):  # That plane has no gradient.
+        row[: len(inequalities)] = 0.0
     else:
-        c[:inlets] = 0.0
-        add_side(model, tangent, x, i, -1.0, c)
-        minimise(model.mixture, x.skeleton, c, response)
-        apply_sides(model, tangent, x, sides, response, row)
-    for other in range(len(sides) if sides[i].term else 0):
-        row[other] += sides[i].share ** 2 * (sides[other].term == sides[i].term)
-    row[i] = abs(row[i]) + softness(abs(row[i]))
-    sides[i].ready = True
-    tangent.summary[0].work += (inlets * count_rays(model.mixture) + len(sides)) // 2
+        c[:injections] = 0.0
+        add_gradient(model, lin, qp, i, -1.0, c)
+        minimise(model.extension, qp.tree, c, response)
+        times_gradients(model, lin, qp, inequalities, response, row)
+    for other in range(len(inequalities) if inequalities[i].term else 0):
+        row[other] += inequalities[i].term_coefficient ** 2 * (inequalities[other].term == inequalities[i].term)
+    row[i] = abs(row[i]) + regularisation(abs(row[i]))
+    inequalities[i].has_row = True
+    lin.summary[0].work += (injections * count_directions(model.extension) + len(inequalities)) // 2

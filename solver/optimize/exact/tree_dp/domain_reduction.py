@@ -1,4 +1,4 @@
-"""The search for many units: bound a set of plans by the programme, narrow it, and halve it once that stops paying."""
+"""The search for many units: bound a subproblem by the tree DP, reduce its domains, and split it once that stalls."""
 
 import heapq
 import itertools
@@ -7,20 +7,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, Records
-from feederplan.solver.optimize.exact.bound.linearisation import MOST_ROWS, new_tangent
-from feederplan.solver.optimize.exact.bound.quadratic import Curves, trace
-from feederplan.solver.optimize.exact.branching import node_queue as frontier
-from feederplan.solver.optimize.exact.branching.branch_and_bound import Tree
-from feederplan.solver.optimize.exact.tree_dp.bundle import Blend, mean_of, propose
+from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.optimize.exact.bound.linearisation import MOST_CONSTRAINTS, new_linearisation
+from feederplan.solver.optimize.exact.bound.model import TINY
+from feederplan.solver.optimize.exact.bound.quadratic import QuadraticBound, quadratic_bound
+from feederplan.solver.optimize.exact.branching import node_queue
+from feederplan.solver.optimize.exact.branching.branch_and_bound import BranchAndBound
+from feederplan.solver.optimize.exact.tree_dp.bundle import Combination, mean_of, propose
 from feederplan.solver.optimize.exact.tree_dp.domains import (
-    Side,
+    Domains,
+    Restriction,
     capped,
+    decompose,
     every_plan,
     has_sites,
     is_empty,
     kw_beyond,
-    split_feeder,
     undecided,
 )
 from feederplan.solver.optimize.exact.tree_dp.grid import (
@@ -30,254 +32,295 @@ from feederplan.solver.optimize.exact.tree_dp.grid import (
     count_sums,
     fine_enough_kw,
 )
-from feederplan.solver.optimize.exact.tree_dp.interchange import Swaps
-from feederplan.solver.optimize.exact.tree_dp.recursion import Least, least_cost
-from feederplan.solver.optimize.exact.tree_dp.samples import Prices, Sample, Sampler, by_branch, prices_of, set_point
-from feederplan.solver.optimize.exact.tree_dp.splitting import Blame, choose_cut
+from feederplan.solver.optimize.exact.tree_dp.interchange import LEAST_GAIN, Interchange
+from feederplan.solver.optimize.exact.tree_dp.recursion import Minimum, solve_dp
+from feederplan.solver.optimize.exact.tree_dp.samples import (
+    Multipliers,
+    Sample,
+    Sampler,
+    by_branch,
+    multipliers_of,
+    set_point,
+)
+from feederplan.solver.optimize.exact.tree_dp.splitting import GapDecomposition, choose_split
 from feederplan.solver.planning.candidates import in_steps
 
-SUMS_PER_WORK = 600
-ROUND_SUMS = 1e7
-"""As long as Python takes round one programme."""
+SUMS_PER_WORK, WORK_PER_FLOW = 600, 4
+"""To compare this search's time with the other's: so many additions of the DP are one unit of work, and a flow with
+its intervals and quadratic terms takes so many times as long as a plain one."""
+ROUND_SUMS, BUNDLE_SHARE = 1e7, 0.3
+"""Python's own time in one round is that of so many additions. A step of the bundle method takes this share of it."""
+MOST_DOMAINS, MOST_FIRST_SUMS = 3e6, 10 * MOST_SUMS
+"""A problem with more domains, or with more additions on the coarsest grid, is too large for the DP."""
 MOST_SAMPLES = 40
-MOST_GUESSES = 24
-SWAPS_AFTER = 12
-"""So many programmes prove most problems. From then on, their plans are bettered by swaps where limits bind."""
-MOST_CELLS = 3e6
+"""A subproblem keeps so many, which bounds its memory and the size of the bundle."""
+MOST_GUESS_ROUNDS, GUESS_GRID_DIVISOR, GUESS_STALLS = 24, 12, 5
+"""The first rounds only look for plans, on the coarsest grid divided by 12. They end when one finds no better plan, or
+where limits bind, when more than 5 in a row find none."""
+INTERCHANGE_AFTER = 12
+"""So many DPs prove most problems. From then on, where limits bind, their plans start descents of the interchange."""
 PAYS = 0.85
-"""A programme pays if it cuts the gap or the cells to this share."""
-STALLS = 2
-"""So many in a row that do not, and the set is halved."""
-PRICE_STALLS = 12
-"""Or so many, while better multipliers are in sight."""
+"""A round pays if it brings the gap or the domains' extent down to this share."""
+EXTENT_PER_KW = 0.01
+"""A domain adds its width to the extent, and this share of its kW, so that dropping a narrow one counts too."""
+STALLS, MULTIPLIER_STALLS = 2, 12
+"""A subproblem is split after 2 rounds in a row that do not pay, or after 12 while better multipliers are in sight."""
+USEFUL_RISE, MULTIPLIERS_SHARE = 0.1, 0.2
+"""They are in sight if they are predicted to close the first share of the gap, and cause at least the second."""
 
 
 @dataclass
-class Scope:
+class Subproblem:
     """A set of plans, and what is known of it."""
 
-    cells: Records
+    domains: Domains
     centre: Sample
-    """Where the tangent is taken, unless the blend has several plans."""
-    prices: Prices
-    rival: Ints
-    """The sites of the last programme's plan."""
+    """Its best sample. The linearisation is taken there, unless `combination` has several plans."""
+    multipliers: Multipliers
+    """Those of its best bound."""
+    relaxed_sites: Ints
+    """The sites of the last DP's cheapest plan."""
     samples: list[Sample] = field(default_factory=list)
     bound: float = -math.inf
     stalls: int = 0
-    promised: float = math.inf
-    blend: Blend = field(default_factory=list)
-    """These two are of the last multipliers proposed."""
-    sides: tuple[Side, ...] = ()
-    """The cuts that led to it."""
+    """The number of rounds in a row that have not paid."""
+    predicted: float = math.inf
+    """This and `combination` are those of the last `Proposal`."""
+    combination: Combination = field(default_factory=list)
+    restrictions: tuple[Restriction, ...] = ()
+    """The splits that led to it."""
 
 
-class Narrowing:
-    """`tree` sizes the plans that it finds, keeps the best, and finishes each set whose sites are all decided."""
+class DomainReduction:
+    """A best-first search over subproblems of a basic model. Objectives and bounds are in scores.
 
-    def __init__(self, tree: Tree, loss_shares: Floats) -> None:
-        self.tree, self.model = tree, tree.model
-        self._tangent = new_tangent(self.model, loss_shares, MOST_ROWS)
-        self._feeder = split_feeder(self.model.buses, self.model.sizing.sites)
-        self._open: list[tuple[float, int, Scope]] = []
+    `leaves` is a branch and bound with no node open. It sizes the plans that the DP finds, holds the incumbent, and
+    finishes each subproblem whose sites are all decided.
+    """
+
+    def __init__(self, leaves: BranchAndBound, loss_shares: Floats) -> None:
+        self.leaves, self.model, self._sizing = leaves, leaves.model, leaves.model.sizing
+        self._lin = new_linearisation(self.model, loss_shares, MOST_CONSTRAINTS)
+        self._feeder = decompose(self.model.buses["parent"], self._sizing.sites)
+        self._open: list[tuple[float, int, Subproblem]] = []
         self._order = itertools.count()
-        self._given_up, self._sums, self._bytes, self._guesses = math.inf, 0.0, 0, MOST_GUESSES
-        self._sampler, self._swaps = Sampler(self.model, self._tangent, tree.bulk), Swaps(tree, loss_shares)
-        self._programmes = 0
-        self._open_all()
+        self._given_up, self._sums, self._bytes, self._guess_rounds = math.inf, 0.0, 0, MOST_GUESS_ROUNDS
+        self._sampler = Sampler(self.model, self._lin, leaves.aggregated)
+        self._interchange = Interchange(leaves, loss_shares)
+        self._solved = 0
+        self._open_root()
 
-    def _open_all(self) -> None:
-        """Hundreds of units on a large feeder are too much for the programme, which then knows no bound."""
-        parts, sizing = self._feeder.parts, self.model.sizing
-        nothing = self._sampler.take(np.zeros(0, np.int64), np.zeros(0))
-        few = np.minimum(parts["stop"] - parts["first"], sizing.units).sum() < MOST_CELLS
-        cells = every_plan(parts, sizing, int(self.model.places.kinds["fewest"][0])) if few else None
-        if nothing is None or cells is None or count_sums(parts, cells, coarsest_kw(sizing)) > 10 * MOST_SUMS:
+    def _open_root(self) -> None:
+        """Open the set of all plans. Hundreds of units on a large feeder are too many, and leave no bound."""
+        parts, sizing = self._feeder.parts, self._sizing
+        no_units = self._sampler.take(np.zeros(0, np.int64), np.zeros(0))
+        few = np.minimum(parts["stop"] - parts["first"], sizing.units).sum() < MOST_DOMAINS
+        domains = every_plan(parts, sizing) if few else None
+        if no_units is None or domains is None or count_sums(parts, domains, coarsest_kw(sizing)) > MOST_FIRST_SUMS:
             self._given_up = -math.inf
-        elif not is_empty(parts, cells):
-            self._push(Scope(cells, nothing, {}, nothing.sites))
+        elif not is_empty(parts, domains):
+            self._push(Subproblem(domains, no_units, {}, no_units.sites))
 
     @property
     def work(self) -> float:
-        """In the tree's units."""
-        own = 4 * self._tangent.summary["work"][0] + self._sums / SUMS_PER_WORK
-        return float(self.tree.work + self._swaps.work + own)
+        """Return the work done so far, in the units of `Summary.work`."""
+        own = WORK_PER_FLOW * self._lin.summary["work"][0] + self._sums / SUMS_PER_WORK
+        return float(self.leaves.work + self._interchange.work + own)
 
     @property
     def evaluations(self) -> int:
-        return self.tree.evaluations + self._swaps.tree.evaluations + int(self._tangent.summary["evaluations"][0])
+        """Return the number of points that have been linearised."""
+        return self.leaves.evaluations + self._interchange.sizer.evaluations + int(self._lin.summary["evaluations"][0])
 
     @property
     def lower_bound(self) -> float:
-        return min(self._open_bound, self._given_up, self.tree.lower_bound, self.tree.cutoff)
+        """Return a bound on all plans. Those that were dropped from the domains are no better than the cutoff."""
+        return min(self._open_bound, self._given_up, self.leaves.lower_bound, self.leaves.cutoff)
 
     @property
     def finished(self) -> bool:
-        return self.tree.finished and self._open_bound >= self.tree.cutoff
+        """Return whether nothing that is open lies below the cutoff."""
+        return self.leaves.finished and self._open_bound >= self.leaves.cutoff
 
     @property
     def _open_bound(self) -> float:
         return self._open[0][0] if self._open else math.inf
 
     def advance(self) -> None:
-        if self._swaps.is_due(self.work):
-            self._swaps.advance()
+        """Run a trial of the interchange if that is due, or else a round on whatever has the lowest bound."""
+        if self._interchange.is_due(self.work):
+            self._interchange.advance()
             return
-        if self.tree.open_bound <= self._open_bound:
-            self.tree.advance()
+        if self.leaves.open_bound <= self._open_bound:
+            self.leaves.advance()
             return
-        scope = heapq.heappop(self._open)[2]
-        self._bytes, self._sums = self._bytes - _bytes_of(scope), self._sums + ROUND_SUMS
-        if self._guesses:
-            self._guess(scope)
-            self._push(scope)
+        sub = heapq.heappop(self._open)[2]
+        self._bytes, self._sums = self._bytes - _bytes_of(sub), self._sums + ROUND_SUMS
+        if self._guess_rounds:
+            self._guess(sub)
+            self._push(sub)
         else:
-            self._narrow(scope)
+            self._reduce(sub)
 
-    def _guess(self, scope: Scope) -> None:
-        """With the flows held at the centre's, the curves prove nothing, but they point to good plans at once."""
-        if self.tree.objective < math.inf and not scope.samples:
-            self._size(scope, self.model.sizing.sites.searchsorted(self.tree.plan.sites))
-        before, prices = self.tree.objective, self._aim(scope)
-        sizing, reach = self.model.sizing, self._tangent.reach
-        held = np.r_[0, np.cumsum(np.bincount(sizing.sites[scope.centre.sites], scope.centre.kw, len(reach.end)))]
-        reach.least[:] = reach.most[:] = np.maximum(held[reach.end] - held[:-1], 0)
-        curves = self._trace(scope, prices, rough=True)[1]
-        if np.isfinite(curves).all():
-            self._learn(scope, self._solve(scope, curves, coarsest_kw(sizing) / 12, None))
-        scope.prices = prices
-        scope.stalls = 0 if self.tree.objective < before * (1 - 1e-5) else scope.stalls + 1
-        self._guesses -= 1
-        if not self._guesses or scope.stalls > (5 if prices else 0):
-            self._guesses = scope.stalls = 0
+    def _guess(self, sub: Subproblem) -> None:
+        """Run a DP with the flows held at the centre's. It proves nothing, but it points to good plans at once."""
+        if self.leaves.objective < math.inf and not sub.samples:
+            self._size(sub, self.leaves.sites)
+        before, multipliers = self.leaves.objective, self._next_multipliers(sub)
+        sizing, downstream = self._sizing, self._lin.downstream
+        running = np.r_[0, np.cumsum(np.bincount(sizing.sites[sub.centre.sites], sub.centre.kw, len(downstream.end)))]
+        downstream.least[:] = downstream.most[:] = np.maximum(running[downstream.end] - running[:-1], 0)
+        terms = self._quadratic_bound(sub, multipliers, rough=True)[1]
+        if np.isfinite(terms).all():
+            self._learn(sub, self._solve(sub, terms, coarsest_kw(sizing) / GUESS_GRID_DIVISOR, None))
+        sub.multipliers = multipliers
+        sub.stalls = 0 if self.leaves.objective < before * (1 - LEAST_GAIN) else sub.stalls + 1
+        self._guess_rounds -= 1
+        if not self._guess_rounds or sub.stalls > (GUESS_STALLS if multipliers else 0):
+            self._guess_rounds = sub.stalls = 0
 
-    def _narrow(self, scope: Scope) -> None:
-        """One programme."""
-        prices, reach, cutoff, cells = self._aim(scope), self._tangent.reach, self.tree.cutoff, scope.cells
-        reach.least[:], reach.most[:] = kw_beyond(self._feeder, cells)
-        constant, curves = self._trace(scope, prices, rough=False)
-        scope.stalls += 1
-        scope.cells = capped(self._feeder, self.model.sizing, cells, curves.largest_kw)
-        if constant == math.inf or is_empty(self._feeder.parts, scope.cells):
+    def _reduce(self, sub: Subproblem) -> None:
+        """Run one round: compute the quadratic bound, minimise it, reduce the domains, and pass on what is left."""
+        multipliers, downstream = self._next_multipliers(sub), self._lin.downstream
+        limit, before = self.leaves.cutoff, sub.domains
+        downstream.least[:], downstream.most[:] = kw_beyond(self._feeder, before)
+        offset, terms = self._quadratic_bound(sub, multipliers, rough=False)
+        sub.stalls += 1
+        sub.domains = capped(self._feeder, self._sizing, before, terms.largest_kw)
+        if offset == math.inf or is_empty(self._feeder.parts, sub.domains):
             return
-        if constant == -math.inf:
-            scope.stalls *= _extent(scope.cells) >= PAYS * _extent(cells)
-            self._pass_on(scope, None)
+        if offset == -math.inf:
+            sub.stalls = 0 if _has_shrunk(before, sub.domains) else sub.stalls
+            self._pass_on(sub, None)
             return
-        lacking, plans = self.tree.objective - scope.bound, (scope.centre.sites, scope.rival)
-        wanted_kw = min(fine_enough_kw(self._feeder, curves, sites, lacking) for sites in plans)
-        least = self._solve(scope, curves, wanted_kw, cutoff - constant)
-        if is_empty(self._feeder.parts, least.cells):
+        gap, plans = self.leaves.objective - sub.bound, (sub.centre.sites, sub.relaxed_sites)
+        wanted_kw = min(fine_enough_kw(self._feeder, terms, sites, gap) for sites in plans)
+        minimum = self._solve(sub, terms, wanted_kw, limit - offset)
+        if is_empty(self._feeder.parts, minimum.domains):
             return
-        bound = constant + least.cost
-        if cutoff - bound < PAYS * (cutoff - scope.bound) or _extent(least.cells) < PAYS * _extent(cells):
-            scope.stalls = 0
-        if bound > scope.bound:
-            scope.bound, scope.prices = bound, prices
-        scope.cells, slopes = least.cells, by_branch(self.model, self._tangent.rows["y"] @ self._tangent.row_gradients)
-        rival, best = self._learn(scope, least), self.tree.objective
-        priced = math.inf if rival is None else rival.loss + sum(y * rival.rows[row] for row, y in prices.items())
-        self._pass_on(scope, Blame(least.sites, least.kw, best - bound, best - float(priced), slopes, curves.sag))
+        bound = offset + minimum.cost
+        if limit - bound < PAYS * (limit - sub.bound) or _has_shrunk(before, minimum.domains):
+            sub.stalls = 0
+        if bound > sub.bound:
+            sub.bound, sub.multipliers = bound, multipliers
+        sub.domains = minimum.domains
+        slopes = by_branch(self.model, self._lin.constraints["y"] @ self._lin.constraint_gradients)
+        relaxed, best = self._learn(sub, minimum), self.leaves.objective
+        gained = best - (math.inf if relaxed is None else relaxed.lagrangian(multipliers))
+        self._pass_on(sub, GapDecomposition(minimum.sites, minimum.kw, best - bound, gained, slopes, terms.concavity))
 
-    def _pass_on(self, scope: Scope, blame: Blame | None) -> None:
-        parts, cells = self._feeder.parts, scope.cells
-        if not undecided(parts, cells).any():
-            self._finish(scope)
-        elif scope.stalls < STALLS or (scope.stalls < PRICE_STALLS and _prices_may_gain(scope, blame)):
-            self._push(scope)
-        elif self._bytes > frontier.MOST_BYTES:
-            self._given_up = min(self._given_up, scope.bound)
+    def _pass_on(self, sub: Subproblem, causes: GapDecomposition | None) -> None:
+        """Finish a subproblem whose sites are decided, queue it for another round, give it up, or split it."""
+        parts, domains = self._feeder.parts, sub.domains
+        if not undecided(parts, domains).any():
+            self._finish(sub)
+        elif sub.stalls < STALLS or (sub.stalls < MULTIPLIER_STALLS and _multipliers_may_gain(sub, causes)):
+            self._push(sub)
+        elif self._bytes > node_queue.MOST_BYTES:
+            self._given_up = min(self._given_up, sub.bound)
         else:
-            for side in choose_cut(self._feeder, self.model.sizing.sites, cells, scope.centre, scope.blend, blame):
-                samples = [sample for sample in scope.samples if side.has(parts, sample.sites, sample.kw)]
-                if not is_empty(parts, half := side.of(cells)):
-                    sides = *scope.sides, side
-                    self._push(replace(scope, cells=half, samples=samples, blend=[], stalls=0, sides=sides))
+            for half in choose_split(self._feeder, self._sizing.sites, domains, sub.centre, sub.combination, causes):
+                samples = [sample for sample in sub.samples if half.allows(parts, sample.sites, sample.kw)]
+                if not is_empty(parts, left := half.apply(domains)):
+                    path = *sub.restrictions, half
+                    self._push(replace(sub, domains=left, samples=samples, combination=[], stalls=0, restrictions=path))
 
-    def _finish(self, scope: Scope) -> None:
-        """Hand a set with every site decided to the tree."""
-        sizing = self.model.sizing
-        built = scope.cells[(scope.cells["part"] < len(sizing.sites)) & (scope.cells["units"] > 0)]
-        if len(built) == scope.cells["units"][-1]:
-            region = self.tree.singles(built["part"])
-            region["low"] = [in_steps(kw, sizing.step_kw, up=True) for kw in built["low"]]
-            region["high"] = [in_steps(kw, sizing.step_kw) for kw in built["high"]]
-            self.tree.open(region, scope.bound)
+    def _finish(self, sub: Subproblem) -> None:
+        """Hand a subproblem with every site decided to the branch and bound, unless its parts' counts contradict."""
+        sizing, domains = self._sizing, sub.domains
+        built = domains[(domains["part"] < len(sizing.sites)) & (domains["units"] > 0)]
+        if len(built) == domains["units"][-1]:
+            node = self.leaves.leaf(built["part"])
+            node["low"] = [in_steps(kw, sizing.step_kw, up=True) for kw in built["low"]]
+            node["high"] = [in_steps(kw, sizing.step_kw) for kw in built["high"]]
+            self.leaves.open(node, sub.bound)
 
-    def _aim(self, scope: Scope) -> Prices:
-        """Move the centre to the best sample that is still in the set. Returns the multipliers to try."""
-        for sample in sorted(scope.samples, key=lambda sample: sample.merit):
-            if has_sites(self._feeder.parts, scope.cells, sample.sites):
-                moved, scope.centre = sample is not scope.centre, sample
-                if moved and sample.prices is not None:
-                    scope.blend = []
-                    return sample.prices
+    def _next_multipliers(self, sub: Subproblem) -> Multipliers:
+        """Move the centre to the best sample that is still in the set, and return the multipliers to try.
+
+        They are those of a new centre's Newton steps, or else the next step of the bundle method.
+        """
+        for sample in sorted(sub.samples, key=lambda sample: sample.merit):
+            if has_sites(self._feeder.parts, sub.domains, sample.sites):
+                moved, sub.centre = sample is not sub.centre, sample
+                if moved and sample.multipliers is not None:
+                    sub.combination = []
+                    return sample.multipliers
                 break
-        depth = self.tree.tangent.depth
-        prices, scope.promised, scope.blend = propose(self._sampler, scope.samples, scope.prices, depth)
-        self._sums += 0.3 * ROUND_SUMS * bool(prices)
-        return prices
+        proposal = propose(self._sampler, sub.samples, sub.multipliers, self.leaves.lin.path_curvature)
+        multipliers, sub.predicted, sub.combination = proposal
+        if multipliers:
+            self._sums += BUNDLE_SHARE * ROUND_SUMS
+        return multipliers
 
-    def _trace(self, scope: Scope, prices: Prices, *, rough: bool) -> tuple[float, Curves]:
-        """The curves lose most far from the tangent's point, so that is put amid the plans that hold the bound down."""
-        blend = scope.blend if len(scope.blend) > 1 and not rough else [(1.0, scope.centre)]
-        set_point(self.model, self._tangent, *mean_of(blend), prices)
-        self._tangent.summary["ceiling"] = math.inf if rough else self.tree.objective
-        return trace(self.model, self._tangent, self.tree.bulk, rough=rough)
+    def _quadratic_bound(
+        self, sub: Subproblem, multipliers: Multipliers, *, rough: bool
+    ) -> tuple[float, QuadraticBound]:
+        """Linearise amid the plans that hold the bound down, since the bound is weakest far from that point."""
+        combination = sub.combination if len(sub.combination) > 1 and not rough else [(1.0, sub.centre)]
+        set_point(self.model, self._lin, *mean_of(combination), multipliers)
+        self._lin.summary["upper_bound"] = math.inf if rough else self.leaves.objective
+        return quadratic_bound(self.model, self._lin, self.leaves.aggregated, rough=rough)
 
-    def _solve(self, scope: Scope, curves: Curves, wanted_kw: float, cutoff: float | None) -> Least:
-        """Without a `cutoff`, only the plan is wanted."""
-        sizing, parts = self.model.sizing, self._feeder.parts
-        grid_kw = choose_grid(parts, scope.cells, sizing, scope.centre, wanted_kw)
-        self._sums += count_sums(parts, scope.cells, grid_kw)
-        on_grid, cutoff = (True, -math.inf) if cutoff is None else (grid_kw == sizing.step_kw, cutoff)
-        return least_cost(self._feeder, sizing.sites, scope.cells, curves, grid_kw, on_grid, cutoff)
+    def _solve(self, sub: Subproblem, terms: QuadraticBound, wanted_kw: float, limit: float | None) -> Minimum:
+        """Run the DP on a grid of about `wanted_kw`. Without a `limit` on the cost, only its plan is of any use."""
+        sizing, parts = self._sizing, self._feeder.parts
+        grid_kw = choose_grid(parts, sub.domains, sizing, sub.centre, wanted_kw)
+        self._sums += count_sums(parts, sub.domains, grid_kw)
+        on_grid, limit = (True, -math.inf) if limit is None else (grid_kw == sizing.step_kw, limit)
+        return solve_dp(self._feeder, sizing.sites, sub.domains, terms, grid_kw, on_grid, limit)
 
-    def _learn(self, scope: Scope, least: Least) -> Sample | None:
-        """Try the programme's plan with its best sizes, and as it is."""
-        if least.cost == math.inf:
+    def _learn(self, sub: Subproblem, minimum: Minimum) -> Sample | None:
+        """Sample the DP's plan twice: with its best sizes, and with its own. Returns the second."""
+        if minimum.cost == math.inf:
             return None
-        sizing, scope.rival = self.model.sizing, least.sites
-        kw = np.clip(least.kw, sizing.min_kw, sizing.max_kw[least.sites])
-        kw *= min(sizing.max_total_kw / max(kw.sum(), 1e-300), 1)
-        if not any(s.prices is not None and np.array_equal(s.sites, least.sites) for s in scope.samples):
-            self._size(scope, least.sites)
-        self._keep(scope, sample := self._sampler.take(least.sites, kw))
-        self._programmes += 1
-        if self._programmes > SWAPS_AFTER and scope.prices and len(least.sites):
-            self._swaps.start = least.sites
+        sizing, sub.relaxed_sites = self._sizing, minimum.sites
+        kw = np.clip(minimum.kw, sizing.min_kw, sizing.max_kw[minimum.sites])
+        kw *= min(sizing.max_total_kw / max(kw.sum(), TINY), 1)
+        if not any(s.multipliers is not None and np.array_equal(s.sites, minimum.sites) for s in sub.samples):
+            self._size(sub, minimum.sites)
+        self._keep(sub, sample := self._sampler.take(minimum.sites, kw))
+        self._solved += 1
+        if self._solved > INTERCHANGE_AFTER and sub.multipliers and len(minimum.sites):
+            self._interchange.start = minimum.sites
         return sample
 
-    def _size(self, scope: Scope, sites: Ints) -> None:
-        tree = self.tree
-        tree.try_sites(sites)
-        kw = tree.tangent.point[self.model.sizing.sites[sites]]
-        if all(side.has(self._feeder.parts, sites, kw) for side in scope.sides):
-            self._keep(scope, self._sampler.take(sites, kw, prices_of(tree.tangent)))
+    def _size(self, sub: Subproblem, sites: Ints) -> None:
+        """Find the best sizes at these sites by Newton steps, and keep the sample if it lies in the subproblem."""
+        self.leaves.try_sites(sites)
+        kw = self.leaves.lin.point[self._sizing.sites[sites]]
+        if all(each.allows(self._feeder.parts, sites, kw) for each in sub.restrictions):
+            self._keep(sub, self._sampler.take(sites, kw, multipliers_of(self.leaves.lin)))
 
-    def _keep(self, scope: Scope, sample: Sample | None) -> None:
+    def _keep(self, sub: Subproblem, sample: Sample | None) -> None:
+        """Add a sample. Where there are too many, drop the oldest that is neither the centre nor in the combination."""
         if sample is not None:
-            scope.samples.append(sample)
-        if len(scope.samples) > MOST_SAMPLES:
-            needed = {id(scope.centre), *(id(each) for _, each in scope.blend)}
-            del scope.samples[next((i for i, each in enumerate(scope.samples) if id(each) not in needed), 0)]
+            sub.samples.append(sample)
+        if len(sub.samples) > MOST_SAMPLES:
+            needed = {id(sub.centre), *(id(each) for _, each in sub.combination)}
+            del sub.samples[next((i for i, each in enumerate(sub.samples) if id(each) not in needed), 0)]
 
-    def _push(self, scope: Scope) -> None:
-        self._bytes += _bytes_of(scope)
-        heapq.heappush(self._open, (scope.bound, -next(self._order), scope))
+    def _push(self, sub: Subproblem) -> None:
+        self._bytes += _bytes_of(sub)
+        heapq.heappush(self._open, (sub.bound, -next(self._order), sub))
 
 
-def _prices_may_gain(scope: Scope, blame: Blame | None) -> bool:
-    """What the curves lose, no multipliers win back."""
-    if blame is None:
+def _multipliers_may_gain(sub: Subproblem, causes: GapDecomposition | None) -> bool:
+    """Return whether another update of the multipliers may close a useful part of the gap.
+
+    The predicted rise is counted without the quadratic bound's own part of the gap, which they cannot close.
+    """
+    if causes is None:
         return False
-    in_sight = scope.promised - scope.bound - (blame.lacking - blame.by_prices)
-    return min(in_sight / 0.1, blame.by_prices / 0.2) > blame.lacking
+    rise = sub.predicted - sub.bound - (causes.gap - causes.by_multipliers)
+    return min(rise / USEFUL_RISE, causes.by_multipliers / MULTIPLIERS_SHARE) > causes.gap
 
 
-def _extent(cells: Records) -> float:
-    return float((cells["high"] - cells["low"] + 0.01 * cells["high"]).sum())
+def _has_shrunk(before: Domains, after: Domains) -> bool:
+    """Return whether the domains have lost enough of their extent for a round to have paid."""
+    was, now = (float((each["high"] - each["low"] + EXTENT_PER_KW * each["high"]).sum()) for each in (before, after))
+    return now < PAYS * was
 
 
-def _bytes_of(scope: Scope) -> int:
-    return int(scope.cells.nbytes + len(scope.samples) * scope.centre.rows.nbytes)
+def _bytes_of(sub: Subproblem) -> int:
+    return int(sub.domains.nbytes + len(sub.samples) * sub.centre.values.nbytes)

@@ -1,117 +1,151 @@
-"""Plans that the programme has tried, with the value of every row."""
+"""The plans that have been tried, each with the value of every constraint. The bundle method works from them."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from feederplan.solver.arrays import Floats, Ints, Records
+from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.jit import inner, kernel
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.flow.sweep.kernel import state_of
-from feederplan.solver.optimize.exact.bound.aggregation import Bulk, linearise
-from feederplan.solver.optimize.exact.bound.constraints import ABOVE, BELOW, LOADING, LOW, REVERSE, UNUSED, read_row
-from feederplan.solver.optimize.exact.bound.linearisation import MOST_ROWS, Tangent
+from feederplan.solver.optimize.exact.bound.aggregation import Aggregated, linearise
+from feederplan.solver.optimize.exact.bound.constraints import (
+    ABOVE,
+    BELOW,
+    LOADING,
+    LOW,
+    REVERSE,
+    UNUSED,
+    evaluate_constraint,
+)
+from feederplan.solver.optimize.exact.bound.linearisation import MOST_CONSTRAINTS, Linearisation
 from feederplan.solver.optimize.exact.bound.model import Model
-from feederplan.solver.optimize.exact.bound.node import GROUP
+from feederplan.solver.optimize.exact.bound.node import Node, Zone
 
-Row = tuple[int, int, int]
-"""Its kind, period and element."""
-Prices = dict[Row, float]
-"""Multipliers."""
+ConstraintKey = tuple[int, int, int]
+"""A constraint's kind, critical period and element."""
+Multipliers = dict[ConstraintKey, float]
+"""Lagrange multipliers. Those that are left out are 0."""
 
-SLACK = -1.0
-"""The value of a row that does not exist."""
+MOST_MULTIPLIERS = MOST_CONSTRAINTS - ABOVE
+"""So many fit into the working set beside the one constraint of each kind that a flow may add."""
+ABSENT = -1.0
+"""The value given to a constraint that does not exist, or is far from binding, in per unit."""
+VIOLATION_PENALTY = 10
+"""Samples are ranked by their objective plus this times their violation, so that those within the limits come first."""
+SAMPLE_TOLERANCE_PU = 1e-7
+"""The tolerance of a sample's flows, and so the least violation that counts."""
+TOKEN_MULTIPLIER = 1e-9
+"""A multiplier that keeps a constraint in the working set, and changes nothing else."""
 
 
 class Sample(NamedTuple):
+    """A plan that has been solved, with the periods at their coarsest aggregation."""
+
     sites: Ints
-    """By place in the sizing."""
     kw: Floats
     loss: float
     """The loss term of the objective."""
-    rows: NDArray[np.float32]
-    """By kind, watched period and element."""
-    broken: list[Row]
-    """The worst of each kind of limit that it breaks, and that of its deviation."""
+    values: NDArray[np.float32]
+    """Every constraint's value in per unit, by kind, critical period and element."""
+    violated: list[ConstraintKey]
+    """The worst constraint of each kind of limit that it breaks, and that of its deviation."""
     merit: float
     """The objective, with a penalty outside the limits."""
-    prices: Prices | None
+    multipliers: Multipliers | None
     """Those that Newton steps on its sites ended with, if it came from there."""
+
+    def lagrangian(self, multipliers: Multipliers) -> float:
+        """Return its loss term plus the sum of the multipliers times its constraints."""
+        return float(self.loss + sum(y * self.values[key] for key, y in multipliers.items()))
 
 
 class Sampler:
-    """It overwrites `tangent`."""
+    """Solves plans into samples. Each call overwrites the linearisation that it was given."""
 
-    def __init__(self, model: Model, tangent: Tangent, bulk: Bulk) -> None:
-        self.model, self._tangent, self._bulk = model, tangent, bulk
-        self._slopes: dict[Row, Floats] = {}
+    def __init__(self, model: Model, lin: Linearisation, aggregated: Aggregated) -> None:
+        self.model, self._lin, self._aggregated = model, lin, aggregated
+        self._slopes: dict[ConstraintKey, Floats] = {}
 
-    def take(self, sites: Ints, kw: Floats, prices: Prices | None = None) -> Sample | None:
-        """None if the plan has no flow."""
-        rows, summary = self._rows(sites, kw, {}), self._tangent.summary[0]
-        merit = summary["loss"] + self.model.deviation_weight * summary["deviation"] + 10 * summary["violation"]
-        return None if summary["drawn_back"] else Sample(sites, kw, summary["loss"], rows, _broken(rows), merit, prices)
+    def take(self, sites: Ints, kw: Floats, multipliers: Multipliers | None = None) -> Sample | None:
+        """Return the sample of the units with these sizes at the rising `sites`, or None if they have no power flow."""
+        values, summary = self._values(sites, kw, {}), self._lin.summary[0]
+        if summary["backtracked"]:
+            return None
+        objective = summary["loss"] + self.model.deviation_weight * summary["deviation"]
+        merit = objective + VIOLATION_PENALTY * summary["violation"]
+        return Sample(sites, kw, summary["loss"], values, _violated(values), merit, multipliers)
 
-    def slopes_by_branch(self, at: Sample, rows: list[Row]) -> Floats:
-        """By row and bus, the slope in the kW beyond the bus. They change little, so each is worked out once."""
-        new = [row for row in rows if row not in self._slopes]
-        for first in range(0, len(new), MOST_ROWS - ABOVE):
-            some = new[first : first + MOST_ROWS - ABOVE]
-            self._rows(at.sites, at.kw, dict.fromkeys(some, 1e-9))
-            slopes = by_branch(self.model, self._tangent.row_gradients[: len(some)])
+    def slopes_by_branch(self, at: Sample, keys: list[ConstraintKey]) -> Floats:
+        """Return, by constraint and bus, the slope in the kW beyond the bus. It changes little, so it is cached."""
+        new = [key for key in keys if key not in self._slopes]
+        for first in range(0, len(new), MOST_MULTIPLIERS):
+            some = new[first : first + MOST_MULTIPLIERS]
+            self._values(at.sites, at.kw, dict.fromkeys(some, TOKEN_MULTIPLIER))
+            slopes = by_branch(self.model, self._lin.constraint_gradients[: len(some)])
             self._slopes.update(zip(some, slopes, strict=True))
-        return np.array([self._slopes[row] for row in rows])
+        return np.array([self._slopes[key] for key in keys])
 
-    def _rows(self, sites: Ints, kw: Floats, prices: Prices) -> NDArray[np.float32]:
-        model, tangent = self.model, self._tangent
-        set_point(model, tangent, sites, kw, prices)
-        rows = np.full((ABOVE + 1, len(tangent.flows), max(len(model.buses), len(model.gauges))), SLACK, np.float32)
-        _read(model, tangent, self._bulk, np.zeros(0, GROUP), rows)
-        return np.fmax(rows, SLACK)
-
-
-def by_branch(model: Model, by_bus: Floats) -> Floats:
-    """What each bus adds to its parent's value, along the last axis. The sources' parent has 0."""
-    return np.asarray(by_bus - np.insert(by_bus, len(model.buses), 0, -1)[..., model.buses["parent"]])
+    def _values(self, sites: Ints, kw: Floats, multipliers: Multipliers) -> NDArray[np.float32]:
+        """Linearise at a plan, and return `Sample.values`."""
+        model, lin = self.model, self._lin
+        set_point(model, lin, sites, kw, multipliers)
+        values = np.full((ABOVE + 1, len(lin.flows), max(len(model.buses), len(model.rated_ends))), ABSENT, np.float32)
+        _solve_plan(model, lin, self._aggregated, Zone.zeros(0), values)
+        return np.fmax(values, ABSENT)
 
 
-def _broken(rows: NDArray[np.float32]) -> list[Row]:
-    by_kind = rows.reshape(len(rows), -1)
+def by_branch(model: Model, at_buses: Floats) -> Floats:
+    """Return what each bus adds to its parent's value, along the last axis. The sources' parent has 0."""
+    return np.asarray(at_buses - np.insert(at_buses, len(model.buses), 0, -1)[..., model.buses["parent"]])
+
+
+def _violated(values: NDArray[np.float32]) -> list[ConstraintKey]:
+    """Return `Sample.violated` for these `Sample.values`."""
+    by_kind = values.reshape(len(values), -1)
     worst = by_kind.max(axis=1)
-    kinds = [*np.flatnonzero(worst[:BELOW] > 1e-7).tolist(), BELOW + int(worst[ABOVE] > worst[BELOW])]
-    periods, elements = np.divmod(by_kind.argmax(axis=1), rows.shape[2])
+    kinds = [
+        *np.flatnonzero(worst[:BELOW] > SAMPLE_TOLERANCE_PU).tolist(),
+        ABOVE if worst[ABOVE] > worst[BELOW] else BELOW,
+    ]
+    periods, elements = np.divmod(by_kind.argmax(axis=1), values.shape[2])
     return [(kind, int(periods[kind]), int(elements[kind])) for kind in kinds if worst[kind] > 0]
 
 
 @kernel
-def _read(model: Model, tangent: Tangent, bulk: Bulk, nowhere: Records, rows: NDArray[np.float32]) -> None:
-    model_, tangent_ = by_reference(model), by_reference(tangent)
-    linearise(model_, tangent_, by_reference(bulk), nowhere, 0, 1e-7)
-    _read_rows(model_, tangent.flows, rows)
+def _solve_plan(
+    model: Model, lin: Linearisation, aggregated: Aggregated, no_zones: Node, values: NDArray[np.float32]
+) -> None:
+    model_, lin_ = by_reference(model), by_reference(lin)
+    linearise(model_, lin_, by_reference(aggregated), no_zones, 0, SAMPLE_TOLERANCE_PU)
+    _evaluate_all(model_, lin.flows, values)
 
 
 @inner
-def _read_rows(model: Model, flows: Floats, rows: NDArray[np.float32]) -> None:
+def _evaluate_all(model: Model, flows: Floats, values: NDArray[np.float32]) -> None:
+    """Write every constraint's value at the `flows`. Limits are skipped in periods without output."""
     for t in range(len(flows)):
         s = state_of(flows[t])
         for kind in range(LOW if model.factors[t, OUTPUT] else BELOW, ABOVE + 1 if model.deviation_weight else BELOW):
             k = 0
-            while k < (len(model.gauges) if kind == LOADING else len(model.buses)):
-                rows[kind, t, k] = read_row(model, t, s, kind, k)[0]
+            while k < (len(model.rated_ends) if kind == LOADING else len(model.buses)):
+                values[kind, t, k] = evaluate_constraint(model, t, s, kind, k)[0]
                 k = model.buses[k].sibling if kind == REVERSE else k + 1
 
 
-def set_point(model: Model, tangent: Tangent, sites: Ints, kw: Floats, prices: Prices) -> None:
-    tangent.point[:], tangent.rows[:] = 0, 0
-    np.add.at(tangent.point, model.sizing.sites[sites], kw)
-    rows = tangent.rows[: len(prices)]
-    if prices:
-        rows["kind"], rows["period"], rows["element"] = zip(*prices, strict=True)
-        rows["y"] = list(prices.values())
+def set_point(model: Model, lin: Linearisation, sites: Ints, kw: Floats, multipliers: Multipliers) -> None:
+    """Set the point of `lin` to these units, whose sites may repeat, and its working set to these multipliers."""
+    lin.point[:], lin.constraints[:] = 0, 0
+    np.add.at(lin.point, model.candidates.buses[sites], kw)
+    constraints = lin.constraints[: len(multipliers)]
+    if multipliers:
+        constraints["kind"], constraints["period"], constraints["element"] = zip(*multipliers, strict=True)
+        constraints["y"] = list(multipliers.values())
 
 
-def prices_of(tangent: Tangent) -> Prices:
-    rows = tangent.rows[(tangent.rows["y"] > 0) & (tangent.rows["kind"] != UNUSED)]
-    return dict(zip(rows[["kind", "period", "element"]].tolist(), rows["y"].tolist(), strict=True))
+def multipliers_of(lin: Linearisation) -> Multipliers:
+    """Return the positive multipliers of a linearisation's working set."""
+    active = lin.constraints[(lin.constraints["y"] > 0) & (lin.constraints["kind"] != UNUSED)]
+    return dict(zip(active[["kind", "period", "element"]].tolist(), active["y"].tolist(), strict=True))

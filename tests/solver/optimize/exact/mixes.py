@@ -20,7 +20,7 @@ class Unit(NamedTuple):
     group: int
     bus: str
     size: float
-    tilt: float = 0.0
+    setting: float = 0.0
 
 
 class Reading(NamedTuple):
@@ -51,21 +51,21 @@ class MixJudge:
         group = self.problem.mix[unit.group]
         if group.technology == "capacitor":
             return 1j * unit.size
-        share = unit.tilt if group.min_power_factor else -1 if group.absorb_kvar else 1
+        share = unit.setting if group.min_power_factor else -1 if group.absorb_kvar else 1
         return unit.size * complex(1, share * math.tan(math.acos(group.min_power_factor or group.power_factor)))
 
     def flows(self, units):
         injections = []
         for period in self.problem.periods:
             output = {"pv": period.irradiance_w_m2 / 1000, "wind": (period.wind_speed_m_s - 3) / 9}
-            given, banks = dict.fromkeys(self.nodal.at, 0j), dict.fromkeys(self.nodal.at, 0.0)
+            given, capacitors = dict.fromkeys(self.nodal.at, 0j), dict.fromkeys(self.nodal.at, 0.0)
             for unit in units:
                 if (technology := self.problem.mix[unit.group].technology) == "capacitor":
-                    banks[unit.bus] += unit.size
+                    capacitors[unit.bus] += unit.size
                 else:
                     given[unit.bus] += output[technology] * self.kva(unit)
             injections.append(self.nodal.injected(given, period.load_scale))
-        return self.nodal.solve_all(injections, banks)
+        return self.nodal.solve_all(injections, capacitors)
 
     def sums(self, units):
         """The kW, the kvar, the capital and the yearly cost of the units."""
@@ -131,15 +131,17 @@ class MixJudge:
     def _sized(self, choice):
         units, known = [unit for unit, _ in choice], {}
         sized = [i for i, (_, (low, high)) in enumerate(choice) if low < high]
-        tilted = [i for i, unit in enumerate(units) if self.problem.mix[unit.group].min_power_factor]
-        bounds = [(choice[i][1][0] / 1000, choice[i][1][1] / 1000) for i in sized] + [(-1, 1)] * len(tilted)
+        free = [i for i, unit in enumerate(units) if self.problem.mix[unit.group].min_power_factor]
+        bounds = [(choice[i][1][0] / 1000, choice[i][1][1] / 1000) for i in sized] + [(-1, 1)] * len(free)
         if not bounds or (first := self.read(units)) is None:
             return units
         scale, terms = abs(first.objective) + 1, [i for i, (weight, _) in enumerate(first.terms) if weight]
 
         def units_at(x):
-            sizes, tilts = dict(zip(sized, 1000 * x, strict=False)), dict(zip(tilted, x[len(sized) :], strict=False))
-            return [unit._replace(size=sizes.get(i, unit.size), tilt=tilts.get(i, 0)) for i, unit in enumerate(units)]
+            sizes, settings = dict(zip(sized, 1000 * x, strict=False)), dict(zip(free, x[len(sized) :], strict=False))
+            return [
+                unit._replace(size=sizes.get(i, unit.size), setting=settings.get(i, 0)) for i, unit in enumerate(units)
+            ]
 
         def read(x):
             if (key := tuple(x[: len(bounds)])) not in known:

@@ -7,8 +7,8 @@ import random
 import pytest
 
 from feederplan.solver import jobs
-from feederplan.solver.optimize.exact import turns
-from feederplan.solver.optimize.exact.branching.branch_and_bound import Tree
+from feederplan.solver.optimize.exact import portfolio
+from feederplan.solver.optimize.exact.branching.branch_and_bound import BranchAndBound
 from tests.solver.optimize.exact.enumeration import Judge, already_broken_case, random_case, tolerated_case
 from tests.solver.support import job
 
@@ -16,7 +16,7 @@ SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 48))
 
 
 def check(feeder, problem, mix=None):
-    """As a planner gets it, and then by the programme's search alone, which problems this small would never reach.
+    """As a planner gets it, and then by the tree DP alone, which problems this small would never reach.
 
     With a `mix`, the problem's units are stated as those groups, and so any of them may be left out.
     """
@@ -27,8 +27,8 @@ def check(feeder, problem, mix=None):
     task = job(feeder, problem=fields, algorithm={"name": "exact", "time_limit_s": 20})
     check_result(jobs.run(task), judge, best)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(turns, "HEAD_START", 0)
-        patch.setattr(Tree, "open_all", lambda tree, bound: tree._ledger.progress["closed"].fill(0))
+        patch.setattr(portfolio, "HEAD_START", 0)
+        patch.setattr(BranchAndBound, "open_roots", lambda search, bound: search._state.status["closed_bound"].fill(0))
         check_result(jobs.run(task), judge, best)
 
 

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.feeders import synthetic_feeder, synthetic_year
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.optimize.exact import search, turns
-from feederplan.solver.optimize.exact.branching import node_queue as frontier
+from feederplan.solver.optimize.exact import portfolio, search
+from feederplan.solver.optimize.exact.branching import node_queue
 from tests.solver.support import REFERENCE, changed, feeder_of, job, line, load, plan
 
 FIELDS = ("technology", "units", "loss_weight", "load_scale", "sites")
@@ -64,9 +64,9 @@ def test_500_buses_are_proven():
 )
 def test_many_units_are_proven(problem):
     feeder = synthetic_feeder(150, seed=1)
-    result, rival = (plan(feeder, algorithm, **problem) for algorithm in ("exact", "abc"))
+    result, other = (plan(feeder, algorithm, **problem) for algorithm in ("exact", "abc"))
     assert result.outcome == "optimal"
-    assert result.objective <= rival.objective * (1 + 1e-4)
+    assert result.objective <= other.objective * (1 + 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -91,9 +91,9 @@ def test_a_least_size_that_makes_fewer_units_best_is_proven_in_few_steps():
 
 
 def test_both_searches_prove_the_same_optimum(monkeypatch):
-    monkeypatch.setattr(turns, "HEAD_START", math.inf)
+    monkeypatch.setattr(portfolio, "HEAD_START", math.inf)
     alone = plan("ieee118", units=5)
-    monkeypatch.setattr(turns, "HEAD_START", 0)
+    monkeypatch.setattr(portfolio, "HEAD_START", 0)
     together = plan("ieee118", units=5)
     assert (alone.outcome, together.outcome) == ("optimal", "optimal")
     assert max(alone.lower_bound, together.lower_bound) <= min(alone.objective, together.objective)
@@ -103,8 +103,8 @@ def test_both_searches_prove_the_same_optimum(monkeypatch):
 def test_a_slow_proof_takes_a_metaheuristics_plan(monkeypatch):
     monkeypatch.setattr(search, "SLOW_STEPS", 0)
     result, _ = watched("ieee118", stop_after=1, problem={"units": 5})
-    rival = jobs.run(job("ieee118", problem={"units": 5}, algorithm=search.CLOSEST_PLAN.model_dump()))
-    assert result.objective <= rival.objective + 1e-9
+    other = jobs.run(job("ieee118", problem={"units": 5}, algorithm=search.CLOSEST_PLAN.model_dump()))
+    assert result.objective <= other.objective + 1e-9
 
 
 def test_a_step_past_collapse_does_not_end_the_proof():
@@ -142,9 +142,9 @@ def test_a_search_cut_short_keeps_its_plan_and_tells_its_true_gap(how):
     assert result.gap > 1e-4
 
 
-def test_a_full_frontier_gives_up_regions_but_not_the_truth(monkeypatch):
-    monkeypatch.setattr(frontier, "MOST_BYTES", 0)
-    monkeypatch.setattr(frontier, "FIRST_SLOTS", 16)
+def test_a_full_queue_gives_up_nodes_but_not_the_truth(monkeypatch):
+    monkeypatch.setattr(node_queue, "MOST_BYTES", 0)
+    monkeypatch.setattr(node_queue, "FIRST_CAPACITY", 16)
     result = plan("ieee118", units=5)
     assert result.outcome == "feasible"
     assert result.lower_bound < 0.282832
@@ -163,9 +163,9 @@ def test_a_year_is_proven_in_full_with_an_upper_voltage_limit_binding():
     result = plan(feeder, profile=year, units=2, loss_weight=1, limits={"max_penetration": 2})
     assert result.outcome == "optimal"
     assert "max_voltage_pu" in [check.limit for check in result.binding]
-    rival = plan(feeder, "abc", profile=year, units=2, loss_weight=1, limits={"max_penetration": 2})
-    assert not rival.violations
-    assert result.lower_bound <= rival.objective
+    other = plan(feeder, "abc", profile=year, units=2, loss_weight=1, limits={"max_penetration": 2})
+    assert not other.violations
+    assert result.lower_bound <= other.objective
 
 
 def test_a_point_drawn_back_from_collapse_is_not_taken_for_a_plan():
