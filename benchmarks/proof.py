@@ -33,6 +33,7 @@ HARD_LIMIT_S = 20
 
 
 def against_scip(feeder_id: str, units: int, needed: float, aim: float) -> Ratio:
+    """Time the proof of least loss against SCIP's. It exits if the two disagree on the loss."""
     request = OptimizeRequest(feeder_id=feeder_id, problem=Problem(units=units, loss_weight=1))
     study = compile_study(compile_network(builtin_feeder(feeder_id)), request.problem)
     ours = optimize(study, request)
@@ -47,7 +48,7 @@ def against_scip(feeder_id: str, units: int, needed: float, aim: float) -> Ratio
 
 
 def whole_job(name: str, feeder: Feeder, units: int) -> tuple[object, ...]:
-    """From the document to the result, at the default loss weight."""
+    """Return a table row for a job from the document to the result, at the default loss weight."""
     job = jobs.Job(
         feeder,
         OptimizeRequest(feeder_id=name, problem=Problem(units=units), algorithm=Exact(time_limit_s=HARD_LIMIT_S)),
@@ -61,7 +62,10 @@ def whole_job(name: str, feeder: Feeder, units: int) -> tuple[object, ...]:
 
 
 def hard_row(case: Hard) -> tuple[object, ...]:
-    """Without a best known objective, the plan is held against its own end, and against ABC's and MALO's."""
+    """Return a table row with how soon the plan was found, and the gap.
+
+    Without a best known objective, the plan is held against its own end, and against ABC's and MALO's.
+    """
     problem, found_at = Problem.model_validate(case.problem), []
     profile = builtin_profile(problem.profile_id) if problem.profile_id else None
     request = OptimizeRequest(feeder_id=case.name, problem=problem, algorithm=Exact(time_limit_s=HARD_LIMIT_S))
@@ -78,8 +82,8 @@ def hard_row(case: Hard) -> tuple[object, ...]:
     if result.gap is None:
         return *size, "", "", "", duration(seconds), "met" if result.outcome == "infeasible" else "MISSED"
     if best is None:
-        rivals = (optimize(study, request.model_copy(update={"algorithm": a})) for a in (Abc(seed=0), Malo(seed=0)))
-        best = min([result.objective, *(rival.objective for rival in rivals if rival.outcome == "feasible")])
+        others = (optimize(study, request.model_copy(update={"algorithm": a})) for a in (Abc(seed=0), Malo(seed=0)))
+        best = min([result.objective, *(other.objective for other in others if other.outcome == "feasible")])
     plan_s = min((at for at, objective in found_at if objective <= best * 1.0002), default=seconds)
     proven, small = result.outcome == "optimal", problem.units <= 10 and study.network.size <= 200
     met = (
@@ -92,11 +96,13 @@ def hard_row(case: Hard) -> tuple[object, ...]:
 
 
 def hard_table(cases: list[Hard]) -> str:
+    """Solve the cases, and return their table in Markdown."""
     header = "Problem", "Buses", "Units", "Outcome", "Above the best", "Within 0.02 % after", "Gap", "Time", "Verdict"
     return table(header, map(hard_row, cases))
 
 
 def main() -> None:
+    """Print the tables, and the hardware that they were measured on."""
     jobs.warm_up()
     if sys.argv[1:]:
         print(hard_table(read_problems(Path(sys.argv[1]))), hardware(), sep="\n\n")

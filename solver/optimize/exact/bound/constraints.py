@@ -23,7 +23,7 @@ BELOW and ABOVE are the deviation from the set point, downwards and upwards. The
 SHARED constraints limit sums over the units; they come first in the working set and never leave it. All but ABOVE are
 convex in the flow, and so lie above their linearisations."""
 MOST_IDLE = 12
-"""A constraint leaves the working set after so many flows without a multiplier. Until then, the next nodes may need it."""
+"""A constraint leaves the working set after so many flows without a multiplier. The next nodes may need it."""
 
 
 class Constraint(Record):
