@@ -12,8 +12,10 @@ from feederplan.solver import jobs
 from feederplan.solver.compiler import jit
 from feederplan.solver.compiler.fingerprint import ROLES
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
+from feederplan.solver.documents.feeder.changes import Change
 from feederplan.solver.flow.nodal.engine import Nodal
 from feederplan.solver.flow.sweep.engine import Sweep
+from feederplan.solver.planning.plan import NO_UNITS
 from tests.solver.support import changed, job
 
 TIGHT = {"max_voltage_step_pu": 0.03, "max_reverse_kw": 0, "max_unbalance_pct": 3, "existing_violations": "tolerate"}
@@ -87,6 +89,9 @@ def test_small_jobs_reach_every_kernel_on_both_engines(called):
     for feeder, problem, request in studies():
         profile = builtin_profile(problem["profile_id"]) if "profile_id" in problem else None
         jobs.run(job(feeder, profile, problem=problem, **request))
+    for feeder in (rated(), controlled()):  # No request changes the network, so this goes to the study itself.
+        study = job(feeder, problem={"limits": TIGHT}).study()
+        study.series(NO_UNITS._replace(changes=(Change("sources", feeder.sources[0].bus, {"voltage_pu": 1.01}),)))
     kernels = {inspect.unwrap(function) for function in ROLES if hasattr(function, "__wrapped__")}
     assert {kernel for kernel in kernels if kernel.__module__.startswith("feederplan.")} == set(called)
     # Only hosting has kernels for one engine: some need concave voltages, and others need controls.
