@@ -18,8 +18,8 @@ from feederplan.formats.export import FORMATS, FormatName
 from feederplan.formats.export.names import identifier
 from feederplan.formats.export.spreadsheets import Table, csv_chunks, workbook
 from feederplan.present.downloads import MOST_SHEET_ROWS, convergence_workbook, feeder_with_plan, table_at, tables_at
-from feederplan.present.figures.subject import Subject
 from feederplan.present.sheets import TableName
+from feederplan.present.subject import Subject
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results import Result

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from feederplan.cli.following import Json
+from feederplan.python.connection import Json
 
 GROWTH_FEEDER, GROWTH = "ieee69", 1.5
 """The paper's study of load growth. We sweep the weights on the same feeder."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from feederplan.cli.following import Json
+from feederplan.python.connection import Json
 
 Row = Sequence[str]
 

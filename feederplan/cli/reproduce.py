@@ -11,10 +11,9 @@ import typer
 
 from feederplan.cli.client import ApiKey, EmbeddedDir, Url, connect
 from feederplan.cli.failure import Failure
-from feederplan.cli.following import Json
 from feederplan.cli.paper import CASES, GROWTH, GROWTH_FEEDER, Case
 from feederplan.cli.paper_tables import study_text
-from feederplan.python.connection import Connection
+from feederplan.python.connection import Connection, Json
 from feederplan.python.errors import FeederplanError
 from feederplan.solver.documents.requests.problem import Problem
 

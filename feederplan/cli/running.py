@@ -14,12 +14,12 @@ from feederplan.cli.client import ApiKey, EmbeddedDir, Url, connect
 from feederplan.cli.exporting import ExportPeriod, Exports, Report, downloads, save_downloads
 from feederplan.cli.failure import Failure
 from feederplan.cli.flags import flags_of
-from feederplan.cli.following import Json, follow
+from feederplan.cli.following import follow
 from feederplan.cli.printing import collapse_text, result_text
 from feederplan.cli.uploads import files_to_send, upload
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.reading import ImportOptions
-from feederplan.python.connection import Connection
+from feederplan.python.connection import Connection, Json
 from feederplan.python.files import is_an_id, read_files
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
 from feederplan.solver.documents.requests.problem import OWN_PROFILE

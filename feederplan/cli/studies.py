@@ -8,8 +8,8 @@ import typer
 
 from feederplan.cli.failure import Failure
 from feederplan.cli.flags import Flags, flags_of, with_flags
-from feederplan.cli.following import Json
 from feederplan.cli.running import IMPORT, PROFILE, part, read_object, run, shared_parameters
+from feederplan.python.connection import Json
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.requests.algorithms import Exact, Metaheuristic
 from feederplan.solver.documents.requests.limits import Limits

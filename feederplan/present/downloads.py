@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from feederplan.formats.export.names import identifier
 from feederplan.formats.export.spreadsheets import Table, Value, workbook
-from feederplan.present.figures.subject import Subject
 from feederplan.present.sheets import MAIN_TABLE, result_tables
+from feederplan.present.subject import Subject
 from feederplan.solver.documents.faults import Fault, InputError, listing
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.findings import LimitCheck

@@ -11,6 +11,7 @@ from typing import Any
 import httpx
 
 from feederplan.formats.reading import File
+from feederplan.present.presenters import PRESENTERS
 from feederplan.python.errors import FeederplanError
 from feederplan.python.progress import Abandoned, Activity
 from feederplan.solver.documents.faults import Fault
@@ -131,7 +132,8 @@ class Connection:
                 is_cancelled = True
             activity.pause()
             job = self.json("GET", f"/v1/jobs/{job_id}", activity, headers={"Prefer": f"wait={_POLL_S}"})
-            for row in self.convergence(job_id, activity, position) if job["kind"] == "optimize" else ():
+            is_one_search = job["kind"] in PRESENTERS and PRESENTERS[job["kind"]].runs == "one"
+            for row in self.convergence(job_id, activity, position) if is_one_search else ():
                 position, activity.step = row["position"], Step(*(row[name] for name in Step._fields))
             activity.done, activity.waiting_for = job["progress"], "queued" if job["status"] == "queued" else None
             if job["finished_at"] is not None:

@@ -6,7 +6,8 @@ from typing import Any
 
 from feederplan.python.inputs import Feeder
 from feederplan.python.progress import Activity, Watched
-from feederplan.python.runs import Inputs, is_one_search
+from feederplan.python.runs import Inputs
+from feederplan.python.showing import is_one_search
 from feederplan.python.solving import solved, watch_solver
 from feederplan.python.studies import Ending, Studies
 from feederplan.python.values import Json, checked
@@ -59,7 +60,7 @@ class _Job:
         activity = self._activity
         activity.done = 0
         job = inputs.job(jobs.prepare(inputs.job(request)))
-        self._task_count, self._shows_steps = jobs.count_tasks(job.request), is_one_search(job.request)
+        self._task_count, self._shows_steps = jobs.count_tasks(job.request), is_one_search(request.kind)
         try:
             for index in range(self._task_count):
                 self._outputs.append(None if self._should_stop() else jobs.run_task(job, index, self._watch))

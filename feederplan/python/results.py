@@ -1,14 +1,12 @@
 """What the studies return: the HTTP API's own documents, with their tables, figures and files."""
 
 import textwrap
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self, cast
 
 import pandas as pd
-from pydantic import BaseModel, PrivateAttr
+from pydantic import PrivateAttr
 
-from feederplan.formats.export.spreadsheets import Table
 from feederplan.python import showing
 from feederplan.python.brief import shorten_reprs
 from feederplan.python.errors import FeederplanError
@@ -164,12 +162,12 @@ class PowerFlow(flow.Flow):
 
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that have rows: those of buses and branches, and of any phases and controls."""
-        return list(self._tables())
+        """The names of its tables: those of buses and branches, of any phases and controls, and a summary."""
+        return list(showing.flow_tables(self.to_dict()))
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         """Return one of `tables`, by default that of the buses. Ids are text."""
-        tables = self._tables()
+        tables = showing.flow_tables(self.to_dict())
         return as_frame(tables[showing.one_of(tables, name, "table")])
 
     def to_dict(self) -> dict[str, Any]:
@@ -182,24 +180,6 @@ class PowerFlow(flow.Flow):
         def content(ending: str) -> bytes:
             if ending == ".json":
                 return f"{self.model_dump_json(indent=2)}\n".encode()
-            return showing.spreadsheet(self._tables(), ending, table)
+            return showing.spreadsheet(showing.flow_tables(self.to_dict()), ending, table)
 
         return showing.save_by_ending(path, (".json", ".csv", ".xlsx"), content)
-
-    def _tables(self) -> dict[str, Table]:
-        entries = {name: [dict(each) for each in value] for name, value in self if isinstance(value, list)}
-        entries["bus_phases"] = list(_by_phase(self.buses, "bus"))
-        entries["branch_phases"] = list(_by_phase(self.branches, "id"))
-        return {name: _table(rows) for name, rows in entries.items() if rows}
-
-
-def _by_phase(entries: list[Any], key: str) -> Iterator[dict[str, Any]]:
-    for entry in entries:
-        phases: list[BaseModel] = entry.phases or []
-        yield from ({key: getattr(entry, key)} | dict(phase) for phase in phases)
-
-
-def _table(rows: list[dict[str, Any]]) -> Table:
-    """Keep the columns that hold a value in any row."""
-    columns = [name for name in rows[0] if name != "phases" and any(row[name] is not None for row in rows)]
-    return Table(columns, [[row[name] for name in columns] for row in rows])

@@ -12,12 +12,12 @@ from feederplan.python.frames import Calendar
 from feederplan.python.inputs import Feeder, Profile
 from feederplan.python.solving import solved
 from feederplan.solver.documents.progress import Step
-from feederplan.solver.documents.requests.kinds import JobRequest, Request
+from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.documents.requests.problem import OWN_PROFILE
 from feederplan.solver.documents.results import Result
 
 if TYPE_CHECKING:
-    from feederplan.present.figures.subject import Subject
+    from feederplan.present.subject import Subject
     from feederplan.solver.jobs import Job
 
 _CONVERGENCE = ("algorithm", "run", "iteration", "objective", "feasible", "evaluations", "lower_bound")
@@ -67,7 +67,7 @@ class Run:
     def subject(self) -> "Subject":
         """What the presentation works from. It keeps whatever it has had to solve again."""
         job = solved(lambda: self.inputs.job(self.result.request))
-        steps = [step for _, step in self.steps] if is_one_search(job.request) else []
+        steps = [step for _, step in self.steps] if showing.is_one_search(self.result.kind) else []
         return showing.subject_of(job.feeder, job.request.problem, job.profile, self.result, steps, is_job=True)
 
     @property
@@ -87,8 +87,3 @@ class Run:
     def __getstate__(self) -> dict[str, Any]:
         """Leave the subject out of a pickle: it holds compiled arrays, and can be made again."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
-
-
-def is_one_search(request: JobRequest) -> bool:
-    """Tell whether a job's convergence is that of a single search, whose last row is the best plan so far."""
-    return getattr(request, "kind", None) == "optimize"

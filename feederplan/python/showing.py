@@ -1,6 +1,6 @@
-"""The figures, tables and files of a feeder or a result. Only this module calls the presentation.
+"""The figures, tables and files of a feeder or a result. They come from the presenter of its kind.
 
-The presentation may solve power flows again, and it imports the solver. So it is imported and called through `solved`.
+Whatever needs a `Subject` imports the solver, and may solve power flows again. So it is called through `solved`.
 """
 
 import os
@@ -9,20 +9,22 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from feederplan.formats.export import FORMATS
 from feederplan.formats.export.names import identifier
-from feederplan.formats.export.spreadsheets import Table, csv_chunks, workbook
+from feederplan.formats.export.spreadsheets import Table, Value, csv_chunks, workbook
+from feederplan.present.presenters import PRESENTERS
+from feederplan.present.tables.records import flow_sheets
 from feederplan.python.errors import FeederplanError
 from feederplan.python.files import FEEDER_ENDINGS, ending_of, write_file
 from feederplan.python.solving import solved
-from feederplan.python.values import kind_of
+from feederplan.python.values import Json, kind_of
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.feeder.document import Feeder
 
 if TYPE_CHECKING:
-    from feederplan.present.figures.subject import Subject
+    from feederplan.present.subject import Subject
     from feederplan.python.runs import Run
 
 FilePath = str | os.PathLike[str]
@@ -96,7 +98,7 @@ def subject_of(feeder: Feeder, *job: Any, **more: Any) -> "Subject":
     """Return what the presentation works from. The arguments are the fields of `Subject`."""
 
     def make() -> "Subject":
-        from feederplan.present.figures.subject import Subject
+        from feederplan.present.subject import Subject
 
         return Subject(feeder, *job, **more)
 
@@ -137,8 +139,21 @@ def tables(run: "Run", period: str = "peak") -> dict[str, Table]:
 
 
 def headline(run: "Run") -> str:
-    """Return the answer of a job in a sentence or two."""
-    return str(getattr(run.result, "outcome", ""))
+    """Return the answer of a job in one sentence. It solves nothing."""
+    return f"{PRESENTERS[run.result.kind](run.result).headline()}."
+
+
+def is_one_search(kind: str) -> bool:
+    """Tell whether the convergence of this kind of job is that of one search, whose last row is the best so far."""
+    return PRESENTERS[kind].runs == "one"
+
+
+def flow_tables(flow: Json) -> dict[str, Table]:
+    """Return the tables of a power flow, given as the API has it, by name."""
+    return {
+        table.name: Table([column.field for column in table.columns], cast("list[list[Value]]", table.rows))
+        for table in flow_sheets(flow)
+    }
 
 
 def feeder_file(feeder: Feeder, ending: str, stem: str | None = None) -> bytes:

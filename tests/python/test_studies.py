@@ -49,6 +49,7 @@ def test_each_kind_gives_the_api_s_result_with_its_tables_and_figures(studies, u
         table = result.table(sheet.title)
         assert {cell.value for cell in sheet[1]} <= set(table.columns)
         assert len(table) == sheet.max_row - 1
+    assert result.headline == user.read(f"/v1/jobs/{job_id}/presentation")["headline"] + "."
     assert result.headline[:30] in repr(result)
     assert max(len(repr(part)) for part in (result, *dict(result).values()) if not isinstance(part, list)) < 1500
     assert pickle.loads(pickle.dumps(result)) == result
