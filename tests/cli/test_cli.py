@@ -68,7 +68,7 @@ def test_evaluate_answers_first_and_saves_its_files(service_url, tmp_path):
 
 def test_hosting(service_url):
     run = feederplan("hosting", "ieee33", "--sites", 18, url=service_url)
-    assert re.search(r"18 +2,085\.\d\d +max_voltage_pu", run.stdout)
+    assert re.search(r"18 +2,085\.5 +Highest voltage at bus 18", run.stdout)
 
 
 @pytest.mark.parametrize(
