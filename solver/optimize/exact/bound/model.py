@@ -91,7 +91,10 @@ class Model(NamedTuple):
 
     @property
     def sizing(self) -> Sizing:
-        """Return the sites, counts and sizes of a basic model's one group."""
+        """Return the sites, counts and sizes of a basic model's one group.
+
+        Here a unit that is left out has no site. So `min_kw` holds for every unit, whatever `least_units` is.
+        """
         candidates, group = self.candidates, self.candidates.groups[0]
         return Sizing(
             units=candidates.units,
