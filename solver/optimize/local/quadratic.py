@@ -44,6 +44,9 @@ class Quadratic:
 
     def __init__(self, reduced: Representatives, group: int) -> None:
         network, self.sizing = reduced.study.network, reduced.mix.sizings[group]
+        least = float(reduced.mix.groups["least"][group])
+        if self.sizing.units * least <= self.sizing.max_total_kw:  # Its plans build every unit, even optional ones.
+            self.sizing = self.sizing._replace(min_kw=least)
         self.slope, self.curvature = _fit(reduced, reduced.mix.only([group]))
         """By candidate, d and the diagonal of H."""
         sites, self._parents = network.sites[self.sizing.sites], network.parents.tolist()
