@@ -35,10 +35,11 @@ class PeerSearch:
         self.peer.fastest(lambda: [self.objective(point) for point in points])
 
     def objective(self, point: Floats) -> float:
+        """Return the paper's F with a penalty on voltage, for a point of sizes and then positions, each in 0..1."""
         sizing, problem = self.sizing, self.study.problem
         kw: dict[int, float] = {}
-        for size, place in point.reshape(2, -1).T.tolist():
-            bus = sizing.sites[min(int(place * len(sizing.sites)), len(sizing.sites) - 1)]
+        for size, position in point.reshape(2, -1).T.tolist():
+            bus = sizing.sites[min(int(position * len(sizing.sites)), len(sizing.sites) - 1)]
             kw[bus] = kw.get(bus, 0) + size * sizing.max_total_kw
         scale = sizing.max_total_kw / max(sum(kw.values()), sizing.max_total_kw)
         flows = self.peer.solve(self.peer.plans(np.array([[*kw]]), np.array([[scale * each for each in kw.values()]])))
@@ -48,7 +49,7 @@ class PeerSearch:
         return weight * loss_ratio + (1 - weight) * max(1 - low, high - 1) + 1e4 * outside
 
     def run(self, name: str) -> float:
-        """The best objective that mealpy's optimiser of that name finds."""
+        """Return the best objective that mealpy's optimiser of that name finds."""
         bounds = FloatVar(lb=[0.0] * 2 * self.sizing.units, ub=[1.0] * 2 * self.sizing.units)
         problem = {"bounds": bounds, "obj_func": self.objective, "minmax": "min", "log_to": None}
         return float(OPTIMISERS[name](epoch=ITERATIONS, pop_size=POPULATION).solve(problem, seed=1).target.fitness)
@@ -60,6 +61,7 @@ def _our_runs(study: Study, settings: type[Malo | Alo | Bat | Abc]) -> None:
 
 
 def ratios() -> Iterator[Ratio]:
+    """Yield, for each metaheuristic, our mean time for one run against mealpy's."""
     theirs = PeerSearch()
     peer_s = {name: best_of(partial(theirs.run, name), 3) for name in OPTIMISERS}
     for settings, name in ((Malo, "ALO"), (Alo, "ALO"), (Bat, "BAT"), (Abc, "ABC")):

@@ -26,7 +26,10 @@ CASES = json.loads((Path(__file__).parent.parent / "tests" / "cases" / "worth.js
 
 
 def against_scip(name: str, cut_off_s: float, needed: float, aim: float | None, proven: bool) -> Ratio:
-    """Our time counts only if the plan is as good as SCIP's, and proven where that is asked."""
+    """Return our time for the named case against SCIP's, which is cut off after `cut_off_s` seconds.
+
+    Ours counts only if the plan is as good as SCIP's, and `proven` where that is asked.
+    """
     request = OptimizeRequest.model_validate(CASES[name]["request"])
     study = jobs.Job(builtin_feeder(request.feeder_id), request).study()
     ours, model = optimize(study, request), Conic(study, cut_off_s).model
@@ -42,7 +45,10 @@ def against_scip(name: str, cut_off_s: float, needed: float, aim: float | None, 
 
 
 def battery_year() -> Ratio:
-    """The battery case on 69 buses, with its day's prices through the built-in year: the whole job."""
+    """Return the time of the whole job for the battery case on 69 buses, with its day's prices through a year.
+
+    It is set against the time in which the peer solves that year for 200 plans, and the peer checks our flows.
+    """
     problem, feeder = CASES["battery"]["request"]["problem"], builtin_feeder("ieee69")
     day = [each["import_price"] for each in problem["periods"] for _ in range(each["hours"])]
     year = builtin_profile("typical-year").model_copy(update={"import_price": np.tile(day, 365).tolist()})
@@ -70,6 +76,7 @@ def battery_year() -> Ratio:
 
 
 def main() -> None:
+    """Print the table of ratios and the hardware."""
     cut_off_s = float(sys.argv[1]) if sys.argv[1:] else 100.0
     ratios = [
         against_scip("mix", cut_off_s, 500, 5000, proven=True),

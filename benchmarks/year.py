@@ -26,16 +26,18 @@ from feederplan.solver.planning.time_series import solve_series
 YEAR = Problem(profile_id="year", limits=Limits(min_voltage_pu=0.9))
 """PV cannot lift the winter evening's 0.909 pu, so the default limit would leave nothing to search for."""
 MOST_MB = 1000
+"""The most memory that a year of quarter-hours on 500 buses may take."""
 NO_WORSE = Problem(profile_id="year", limits=Limits(existing_violations="no_worse"))
 
 
 def year_job(algorithm: Algorithm, problem: Problem = YEAR) -> jobs.Job:
+    """Return the job that plans three PV units on 69 buses for a synthetic year of hours."""
     request = OptimizeRequest(feeder_id="ieee69", problem=problem, algorithm=algorithm)
     return jobs.Job(builtin_feeder("ieee69"), request, synthetic_year())
 
 
 def evaluate_year() -> Ratio:
-    """The best plan for the peak load, through 8,760 hours."""
+    """Return our time and the peer's to solve the best plan for the peak load in 8,760 hours, once both agree."""
     study, peer = year_job(Exact()).study(), Peer(builtin_feeder("ieee69"))
     plan = Plan(np.array([peer.index[bus] for bus in ("11", "18", "61")]), np.array([527.9, 380.4, 1792.5]))
     batch = peer.periods(np.array(synthetic_year().load_scale), study.periods.output, plan.sites, plan.kw)
@@ -53,7 +55,7 @@ def evaluate_year() -> Ratio:
 
 
 def plan_year(algorithm: Algorithm, year: Ratio) -> Ratio:
-    """The whole job, from the documents to the result."""
+    """Return the time of the whole job, from the documents to the result, against the peer's for 20 plans."""
     job = year_job(algorithm)
     result = jobs.run(job)
     assert isinstance(result, OptimizeResult)
@@ -63,7 +65,7 @@ def plan_year(algorithm: Algorithm, year: Ratio) -> Ratio:
 
 
 def plan_no_worse(eased: Ratio) -> Ratio:
-    """At the default limits, which the feeder breaks. It may take twice as long as with the lower limit eased."""
+    """Return the job's time at the default limits, which the feeder breaks, against that with the limit `eased`."""
     job = year_job(Exact(), NO_WORSE)
     result = jobs.run(job)
     assert isinstance(result, OptimizeResult)
@@ -72,7 +74,10 @@ def plan_no_worse(eased: Ratio) -> Ratio:
 
 
 def bisect(peer: Peer, high_kw: float, limits: Limits) -> Floats:
-    """Every bus at once, one batch a halving, down to 1 kW. It reads voltages only, so the feeder has no ratings."""
+    """Return each bus's hosting capacity to within 1 kW, by bisection on the peer with one batch for each halving.
+
+    It reads voltages only, so the feeder must have no ratings.
+    """
     buses = np.arange(1, len(peer.index))[:, None]
     before = peer.solve(peer.plans(buses[:1], np.zeros((1, 1)))).voltage_pu
     lowest, highest = np.minimum(before, limits.min_voltage_pu), np.maximum(before, limits.max_voltage_pu)
@@ -86,6 +91,7 @@ def bisect(peer: Peer, high_kw: float, limits: Limits) -> Floats:
 
 
 def hosting_capacity() -> Ratio:
+    """Return our time for the hosting capacity of 500 buses against that of `bisect`, once both agree."""
     feeder, limits = synthetic_feeder(500), Limits(max_kw=16_000, max_loading_pct=None)
     job, peer = jobs.Job(feeder, HostingRequest(feeder_id="synthetic", problem=Problem(limits=limits))), Peer(feeder)
     result, answers = jobs.run(job), []
@@ -98,7 +104,7 @@ def hosting_capacity() -> Ratio:
 
 
 def quarter_hours(request: Request) -> tuple[float, float]:
-    """The processor time of the job, s, and the peak memory of the whole process, MB."""
+    """Run the request on 500 buses and 35,040 periods. Return its processor time, s, and the peak memory, MB."""
     job = jobs.Job(synthetic_feeder(500), request, synthetic_year(per_hour=4))
     start = time.process_time()
     jobs.run(job)
@@ -107,12 +113,14 @@ def quarter_hours(request: Request) -> tuple[float, float]:
 
 
 def memory(work: str, request: Request) -> tuple[str, ...]:
+    """Return the table's row for `quarter_hours`, run in a fresh process so that the peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
         seconds, peak_mb = fresh.submit(quarter_hours, request).result()
     return work, duration(seconds), f"{peak_mb:.0f} MB", f"{MOST_MB:,} MB", "met" if peak_mb < MOST_MB else "MISSED"
 
 
 def main() -> None:
+    """Print the tables of ratios and of memory, and the hardware."""
     year = evaluate_year()
     proven = plan_year(Exact(), year)
     ratios = [year, proven, plan_no_worse(proven), plan_year(Malo(seed=0), year), hosting_capacity()]
