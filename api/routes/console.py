@@ -1,10 +1,14 @@
-"""Routes that serve the web console's static files."""
+"""Routes that serve the web console's files."""
 
+import json
+from functools import cache
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
+
+from feederplan.present.vocabulary import vocabulary
 
 router = APIRouter(include_in_schema=False)
 
@@ -37,12 +41,23 @@ async def console_page(request: Request) -> Response:
     return await _served("index.html", request)
 
 
+@router.api_route("/console/vocabulary.json", methods=["GET", "HEAD"])
+async def console_vocabulary() -> Response:
+    """Serve the names and defaults that the forms show. Like the modules, they are the same for every user."""
+    return Response(_vocabulary(), media_type="application/json", headers=_HEADERS)
+
+
 @router.api_route("/console/{name:path}", methods=["GET", "HEAD"])
 async def console_file(name: str, request: Request) -> Response:
     """Serve one of the console's modules, style sheets or icons, and nothing else."""
     if name not in _NAMES or name == "index.html":
         raise HTTPException(404)
     return await _served(name, request)
+
+
+@cache
+def _vocabulary() -> str:
+    return json.dumps(vocabulary())
 
 
 async def _served(name: str, request: Request) -> Response:

@@ -28,11 +28,11 @@ def result_text(result: Json, feeder_name: str) -> str | None:
 
 
 def presentation_text(shown: Presentation, feeder_name: str) -> str:
-    """Return the answers, then the evidence and the notes, and last the method."""
+    """Return the answers, then the evidence and the notes, and last the method. Details are left to the report."""
     blocks = [
         [f"{feeder_name}: {shown.about}"],
         *(block for answer in shown.answers for block in _answer(answer)),
-        *(_section(each) for each in shown.sections if each.place not in ("method", "listing")),
+        *(_section(each) for each in shown.sections if each.place not in ("detail", "method", "listing")),
         _listed("Notes", shown.notes),
         _listed("Not checked", shown.not_checked),
         *(_section(each) for each in shown.sections if each.place == "method"),

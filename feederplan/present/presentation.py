@@ -112,8 +112,8 @@ class Section(Output):
     name: str
     title: str
     place: Place
-    """Where it belongs. A `detail` or the `method` may be folded away. A `listing` has a row for every bus or branch,
-    and is left out of print."""
+    """Where it belongs. A `detail` or the `method` may be folded away, and the command leaves a `detail` out. A
+    `listing` has a row for every bus or branch, and only the console shows it."""
     sentences: list[str] = []
     facts: list[Fact] = []
     tables: list[Table] = []

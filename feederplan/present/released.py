@@ -136,14 +136,14 @@ def _as_text(table: Table) -> TextTable:
 def _limit_rows(findings: list[Finding], plan: PlanResult, problem: Problem) -> list[LimitRow]:
     table, rows = limits_table(findings, plan, problem), []
     for (check, state, _), row in zip(findings, table.rows, strict=True):
-        limit, finding, where, period, value, allowed, hours = write_row(table, row)
+        limit, finding, where, value, allowed, hours = write_row(table, row)
         rows.append(
             LimitRow(
                 limit=limit.text,
                 state=state,
                 finding=finding.text,
                 where=where.text,
-                period=None if check.period is None else period.text,
+                period=where.remark or None,
                 value=value.text,
                 allowed=joined(allowed.text, allowed.remark, by=", "),
                 hours=hours.text if check.hours else None,

@@ -19,6 +19,7 @@ from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from feederplan.solver.documents.results import Result
 from feederplan.worker.inputs import REQUEST
+from tests.compatibility.transcript import RELEASES, recorded
 from tests.present.subjects import NOON_AND_NIGHT, SEARCH, ieee33, solved
 from tests.present.test_report import Page
 from tests.system.deployment import ROOT
@@ -107,10 +108,11 @@ def test_the_report_and_the_command_give_every_answer_table_and_figure(kind):
     subject = subject_of(kind)
     shown, page = present(subject, listings=False), Page(subject)
     assert page.figures == sum(figure.is_telling for figure in shown.figures)
-    for text in (" ".join(page.sections.values()), presentation_text(shown, "feeder")):
-        text = " ".join(text.split())
-        for words in (shown.headline, *shown.notes, *shown.not_checked, *(table.title for table in shown.tables())):
-            assert " ".join(words.split()) in text
+    details = [table for each in shown.sections if each.place == "detail" for table in each.tables]
+    for text, left_out in ((" ".join(page.sections.values()), []), (presentation_text(shown, "feeder"), details)):
+        titles = [table.title for table in shown.tables() if table not in left_out]
+        for words in (shown.headline, *shown.notes, *shown.not_checked, *titles):
+            assert " ".join(words.split()) in " ".join(text.split())
 
 
 def test_a_feeders_figures_can_be_drawn():
@@ -142,6 +144,16 @@ def test_a_result_stored_without_codes_still_shows_every_note_and_caveat(kind):
     assert presenter.result.notes
     for note in [*presenter.result.notes, *(presenter.plan.caveats if presenter.plan else ())]:
         assert all(sentence.rstrip(".") in text for sentence in note.split(". ")), note
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_every_result_that_a_release_stored_is_presented_with_all_its_notes(release):
+    answers = [step["answer"] for step in recorded(release, "stored")["calls"] if step["call"].endswith("/result")]
+    results = [answer["body"] for answer in answers if answer["status"] == 200]
+    assert len(results) >= 10
+    for result in results:
+        text = sentences(presenter_of(result).presentation())
+        assert all(sentence.rstrip(".") in text for note in result["notes"] for sentence in note.split(". "))
 
 
 @pytest.mark.parametrize("kind", ["optimize", "compare", "tradeoff"])

@@ -93,7 +93,7 @@ def test_a_comparison():
     text, best = Page(subject).sections, min(subject.result.algorithms, key=lambda each: each.mean)
     assert "at buses 14, 24 and 30" in text["recommendation"]
     assert f"{best.label} has the lowest mean objective" in text["recommendation"]
-    assert f"{best.label} 6 of 6 {best.best:.5f} {best.mean:.5f}" in text["algorithms"]
+    assert f"{best.label} 6 of 6 {best.best:.6f} {best.mean:.6f}" in text["algorithms"]
     assert subject.result.tests[0].statement in text["tests"]
 
 

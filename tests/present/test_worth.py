@@ -57,7 +57,7 @@ def test_the_report_and_the_command_open_with_what_to_build_and_its_worth():
         assert f"to {tonnes:,.1f} t a year" in opening
         assert "perfect foresight" in opening
     assert f"Yearly cost (<i>$) 3,669,078 {yearly:,.0f}" in text["worth"]
-    assert f"Budget Passes All units \N{EN DASH} {capital:,.0f} <i>$ 5,000,000 <i>$" in text["limits"]
+    assert f"Budget Passes All units {capital:,.0f} <i>$ 5,000,000 <i>$" in text["limits"]
     assert "Import price 0.06 to 0.24 <i>$ per kWh, by period" in text["inputs"]
     assert all(f"New {name}" in text["figures"] for name in ("PV unit", "wind unit", "capacitor", "battery"))
 

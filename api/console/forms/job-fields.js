@@ -1,7 +1,8 @@
 // The fields of a job request. `name` is a field's path in the request; `when(value)` says if it applies.
+// A field starts at the server's default for its path, unless it states its own `initial`.
 
-import { MIX, PRICES, UNITS } from "./mix-fields.js";
-import { KINDS, limitName } from "../lib/words.js";
+import { ALGORITHMS, DEFAULTS, KINDS, LIMITS, OBJECTIVES, TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
+import { MIX, PRICES, UNITS, technologyChoices } from "./mix-fields.js";
 
 const isKind =
   (...kinds) =>
@@ -12,8 +13,9 @@ const evaluates = isKind("evaluate");
 const choosesSites = (value) => !evaluates(value);
 const hasAlgorithm = isKind("optimize", "tradeoff");
 const compares = isKind("compare");
-const isExact = (value) => hasAlgorithm(value) && value("algorithm.name") === "exact";
-const isMetaheuristic = (value) => hasAlgorithm(value) && !isExact(value);
+const DEFAULT_SEARCH = DEFAULTS["algorithm.name"];
+const isDefaultSearch = (value) => hasAlgorithm(value) && value("algorithm.name") === DEFAULT_SEARCH;
+const isMetaheuristic = (value) => hasAlgorithm(value) && !isDefaultSearch(value);
 const hasPopulation = (value) => isMetaheuristic(value) || compares(value);
 const hasProfile = (value) => Boolean(value("problem.profile_id"));
 const hasMix = (value) => value("kind") !== "hosting_capacity" && Boolean(value(MIX.name));
@@ -24,21 +26,20 @@ export const hasWeather = (technology) => (value) => {
   return hasProfile(value) && units.some((each) => each.technology === technology);
 };
 
-const limit = (name, unit, rest) => ({ name: `problem.limits.${name}`, label: limitName(name), unit, ...rest });
-const curve = (name, label, unit, initial, technology) => ({
+const withDefault = (spec) => ({ initial: DEFAULTS[spec.name], ...spec });
+const limit = (name, rest) => withDefault({ name: `problem.limits.${name}`, ...LIMITS[name], ...rest });
+const curve = (name, label, unit, technology) => ({
   name: `problem.output_curve.${name}`,
   label,
   unit,
-  initial,
   when: hasWeather(technology),
 });
 const proof = (path, when) => [
-  { name: `${path}.gap`, label: "Gap to prove", initial: 0.0001, hint: "0.0001 is 0.01 % of the objective.", when },
+  { name: `${path}.gap`, label: "Gap to prove", hint: "Where a proof is known. 0.0001 is 0.01 % of the objective.", when },
   {
     name: `${path}.time_limit_s`,
     label: "Time limit",
     unit: "s",
-    initial: 60,
     hint: "Then the best plan so far is given.",
     when,
   },
@@ -51,26 +52,21 @@ const seed = (name, when) => ({
   when,
 });
 
-const METAHEURISTICS = [
-  ["malo", "MALO: ant lions with Levy flights"],
-  ["alo", "ALO: ant lions"],
-  ["bat", "BAT: bats"],
-  ["abc", "ABC: bee colony"],
-];
+const SEARCHES = namesIn(ALGORITHMS).map((name) => [name, ALGORITHMS[name].choice]);
+const METAHEURISTICS = SEARCHES.filter(([name]) => name !== DEFAULT_SEARCH);
 
-const OBJECTIVES = [
-  ["loss_and_voltage", "Loss and voltage"],
-  ["cost", "Yearly cost"],
-  ["emissions", "Emissions"],
-  ["stability", "Voltage stability"],
-  ["capacity", "Most PV and wind"],
-];
-const traded = (place, label, initial) => ({
+const objectiveChoices = (test) => namesIn(OBJECTIVES, test).map((name) => [name, OBJECTIVES[name].label]);
+const [TERMS, WHOLE_OBJECTIVES] = [objectiveChoices((each) => each.is_term), objectiveChoices((each) => !each.is_term)];
+const POWER_FACTORS = Object.values(TECHNOLOGIES)
+  .filter((row) => row.generates)
+  .map((row) => `${row.label} ${row.power_factor}`);
+
+const traded = (place, label) => ({
   name: `objectives.${place}`,
   label,
   type: "choice",
-  initial,
-  choices: [["loss", "Loss"], ["voltage", "Voltage deviation"], ...OBJECTIVES.slice(1), OBJECTIVES[0]],
+  initial: TERMS[place][0],
+  choices: [...TERMS, ...WHOLE_OBJECTIVES],
   when: isKind("tradeoff"),
 });
 
@@ -78,14 +74,8 @@ export const KIND = {
   name: "kind",
   label: "Kind of job",
   type: "one",
-  initial: "optimize",
-  choices: [
-    ["optimize", KINDS.optimize, "Where to connect new units, and how large."],
-    ["evaluate", KINDS.evaluate, "May these units connect, and how much may?"],
-    ["hosting_capacity", KINDS.hosting_capacity, "The largest unit that each bus can take."],
-    ["tradeoff", KINDS.tradeoff, "One aim against another, and what one more unit buys."],
-    ["compare", KINDS.compare, "Many runs of each, against the proven optimum."],
-  ],
+  initial: namesIn(KINDS)[0],
+  choices: namesIn(KINDS).map((kind) => [kind, KINDS[kind].label, KINDS[kind].question]),
 };
 
 export const MAIN = [
@@ -94,23 +84,18 @@ export const MAIN = [
     name: "problem.technology",
     label: "Technology",
     type: "choice",
-    initial: "pv",
-    choices: [
-      ["pv", "PV"],
-      ["wind", "Wind"],
-    ],
+    choices: technologyChoices((row) => row.generates),
     when: hasTechnology,
   },
   {
     name: "problem.units",
     label: "Number of units",
-    initial: 3,
     when: (value) => hasTechnology(value) && (placesUnits(value) || value("problem.sites") === "apls_top"),
   },
-  limit("min_voltage_pu", "pu", { initial: 0.95 }),
-  limit("max_voltage_pu", "pu", { initial: 1.05 }),
-  traded(0, "Trade", "loss"),
-  traded(1, "Against", "voltage"),
+  limit("min_voltage_pu"),
+  limit("max_voltage_pu"),
+  traded(0, "Trade"),
+  traded(1, "Against"),
   {
     name: "max_units",
     label: "Try up to",
@@ -118,7 +103,7 @@ export const MAIN = [
     placeholder: "One more",
     when: (value) => value("kind") === "tradeoff" && !(value(MIX.name)?.length > 1),
   },
-  { name: "runs", label: "Runs of each algorithm", initial: 50, when: compares },
+  { name: "runs", label: "Runs of each algorithm", when: compares },
   {
     name: "algorithms",
     label: "Algorithms",
@@ -127,16 +112,15 @@ export const MAIN = [
     initial: METAHEURISTICS.map(([name]) => name),
     when: compares,
   },
-];
+].map(withDefault);
 
-export const LOAD_SCALE = {
+export const LOAD_SCALE = withDefault({
   name: "problem.load_scale",
   label: "Load scale",
-  initial: 1,
   hint: "1.2 is 20 % more load.",
-};
+});
 
-export const EXISTING = limit("existing_violations", null, {
+export const EXISTING = limit("existing_violations", {
   type: "choice",
   initial: "tolerate",
   choices: [
@@ -147,21 +131,19 @@ export const EXISTING = limit("existing_violations", null, {
 });
 const tolerates = (value) => value(EXISTING.name) === "tolerate";
 
-export const FOLDED = {
+const GROUPED = {
   "Objective and prices": [
     {
       name: "problem.objective",
       label: "Objective",
       type: "choice",
-      initial: "loss_and_voltage",
-      choices: OBJECTIVES,
+      choices: WHOLE_OBJECTIVES,
       hint: "With prices, any plan is valued.",
       when: placesUnits,
     },
     {
       name: "problem.loss_weight",
       label: "Weight of loss",
-      initial: 0.6,
       hint: "1 is loss alone, 0 voltage deviation alone.",
       when: (value) =>
         placesUnits(value) && ["problem.objective", "objectives.0", "objectives.1"].map(value).includes("loss_and_voltage"),
@@ -174,7 +156,6 @@ export const FOLDED = {
       name: "problem.sites",
       label: "Sites",
       type: "choice",
-      initial: "all",
       hint: "APLS ranks buses by loss sensitivity.",
       choices: [
         ["all", "Any bus"],
@@ -191,17 +172,16 @@ export const FOLDED = {
       hint: "Such as 12, 17, 61.",
       when: (value) => choosesSites(value) && value("problem.sites") === "listed",
     },
-    limit("excluded_buses", null, { type: "names", placeholder: "None", hint: "Such as 12, 17, 61." }),
-    limit("min_kw", "kW", { initial: 0, when: placesUnits }),
-    limit("max_kw", "kW", { placeholder: "No limit" }),
-    limit("max_kw_by_bus", "kW", { type: "numberByName", placeholder: "No limit", hint: "Such as 17=500, 61=1200." }),
-    limit("step_kw", "kW", { placeholder: "Any size" }),
-    { name: "problem.power_factor", label: "Power factor", placeholder: "PV 1, wind 0.866" },
+    limit("excluded_buses", { type: "names", placeholder: "None", hint: "Such as 12, 17, 61." }),
+    limit("min_kw", { when: placesUnits }),
+    limit("max_kw", { placeholder: "No limit" }),
+    limit("max_kw_by_bus", { type: "numberByName", placeholder: "No limit", hint: "Such as 17=500, 61=1200." }),
+    limit("step_kw", { placeholder: "Any size" }),
+    { name: "problem.power_factor", label: "Power factor", placeholder: POWER_FACTORS.join(", ") },
     {
       name: "problem.absorb_kvar",
       label: "Units absorb reactive power",
       type: "flag",
-      initial: false,
       hint: "Otherwise they inject it.",
     },
     {
@@ -228,39 +208,35 @@ export const FOLDED = {
       name: "problem.single_phase",
       label: "Single-phase units",
       type: "flag",
-      initial: false,
       hint: "On a feeder with phases.",
       when: choosesSites,
     },
   ],
   "Tolerance and waivers": [
-    limit("tolerance_pu", "pu", { initial: 0.002, hint: "How far one that ends past its limit may worsen.", when: tolerates }),
-    limit("tolerance_pct", "points", { initial: 1, hint: "And for unbalance.", when: tolerates }),
-    limit("scope", null, {
+    limit("tolerance_pu", { hint: "How far one that ends past its limit may worsen.", when: tolerates }),
+    limit("tolerance_pct", { hint: "And for unbalance.", when: tolerates }),
+    limit("scope", {
       type: "choice",
-      initial: "all",
       choices: [
         ["all", "The whole feeder"],
         ["primary", "The primary alone"],
       ],
       hint: "The primary leaves out service transformers and what lies behind them.",
     }),
-    limit("waived", null, { type: "names", placeholder: "None", hint: "They are reported and not judged." }),
+    limit("waived", { type: "names", placeholder: "None", hint: "They are reported and not judged." }),
   ],
   "More limits": [
-    limit("max_loading_pct", "%", {
-      initial: 100,
+    limit("max_loading_pct", {
       blank: null,
       placeholder: "Not checked",
       hint: "Of rated lines and transformers.",
     }),
-    limit("max_reverse_kw", "kW", { placeholder: "Not checked", hint: "Back into each source." }),
-    limit("max_voltage_step_pu", "pu", { placeholder: "Not checked", hint: "When all new units trip." }),
-    limit("max_unbalance_pct", "%", { placeholder: "Not checked", hint: "Negative over positive sequence voltage." }),
+    limit("max_reverse_kw", { placeholder: "Not checked", hint: "Back into each source." }),
+    limit("max_voltage_step_pu", { placeholder: "Not checked", hint: "When all new units trip." }),
+    limit("max_unbalance_pct", { placeholder: "Not checked", hint: "Negative over positive sequence voltage." }),
     {
       name: "problem.light_load_scale",
       label: "Light load",
-      initial: 0.3,
       hint: "The plan is also checked at this share of the load.",
       when: (value) => !hasProfile(value) && value("kind") !== "hosting_capacity",
     },
@@ -268,25 +244,23 @@ export const FOLDED = {
       name: "settled",
       label: "Also once controls have acted",
       type: "flag",
-      initial: true,
       hint: "With regulators or switched capacitors. It takes hours for a year of a large feeder, so it starts off there.",
       when: isKind("hosting_capacity"),
     },
-    limit("max_penetration", null, {
-      initial: 0.75,
+    limit("max_penetration", {
       hint: "max_penetration: all new PV and wind, as a share of the peak load plus loss.",
       when: placesUnits,
     }),
-    limit("min_total_kw", "kW", { initial: 0, when: placesUnits }),
-    limit("max_total_kw", "kW", { placeholder: "No limit" }),
-    limit("min_total_kvar", "kvar", { initial: 0, when: placesUnits }),
-    limit("max_total_kvar", "kvar", { placeholder: "No limit" }),
+    limit("min_total_kw", { when: placesUnits }),
+    limit("max_total_kw", { placeholder: "No limit" }),
+    limit("min_total_kvar", { when: placesUnits }),
+    limit("max_total_kvar", { placeholder: "No limit" }),
   ],
   "Use of the profile": [
-    curve("rated_irradiance_w_m2", "Rated irradiance", "W/m²", 1000, "pv"),
-    curve("cut_in_m_s", "Cut-in wind speed", "m/s", 3, "wind"),
-    curve("rated_m_s", "Rated wind speed", "m/s", 12, "wind"),
-    curve("cut_out_m_s", "Cut-out wind speed", "m/s", 25, "wind"),
+    curve("rated_irradiance_w_m2", "Rated irradiance", "W/m²", "pv"),
+    curve("cut_in_m_s", "Cut-in wind speed", "m/s", "wind"),
+    curve("rated_m_s", "Rated wind speed", "m/s", "wind"),
+    curve("cut_out_m_s", "Cut-out wind speed", "m/s", "wind"),
     {
       name: "problem.load_profiles",
       label: "Columns for loads",
@@ -336,13 +310,13 @@ export const FOLDED = {
       name: "algorithm.name",
       label: "Algorithm",
       type: "choice",
-      initial: "exact",
-      choices: [["exact", "Exact: proves its plan if it can"], ...METAHEURISTICS],
+      choices: SEARCHES,
+      hint: "The default is exact where it can prove its plan. Elsewhere it is a local search, and gives the best plan found.",
       when: hasAlgorithm,
     },
-    ...proof("algorithm", isExact),
-    { name: "algorithm.population", label: "Population", initial: 30, when: hasPopulation },
-    { name: "algorithm.iterations", label: "Iterations", initial: 100, when: hasPopulation },
+    ...proof("algorithm", isDefaultSearch),
+    { name: "algorithm.population", label: "Population", when: hasPopulation },
+    { name: "algorithm.iterations", label: "Iterations", when: hasPopulation },
     seed("algorithm.seed", isMetaheuristic),
     seed("seed", compares),
     ...proof("exact", compares),
@@ -350,9 +324,10 @@ export const FOLDED = {
       name: "equal_evaluations",
       label: "Equal evaluations",
       type: "flag",
-      initial: false,
       hint: "ABC otherwise spends twice as many.",
       when: compares,
     },
   ],
 };
+
+export const FOLDED = Object.fromEntries(Object.entries(GROUPED).map(([title, specs]) => [title, specs.map(withDefault)]));

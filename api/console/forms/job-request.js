@@ -1,15 +1,16 @@
 // Between the job form's values, by field name, and a request: there and back, and where a fault belongs.
 
+import { TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
 import { nested, readPath } from "./row-list.js";
 
-const LISTS = { pv: "generators", wind: "generators", capacitor: "capacitors", battery: "batteries" };
+const listOf = (technology) => TECHNOLOGIES[technology].listed_under;
 const isGiven = (unit) => Object.keys(unit).length > 1;
 
 /** A `plan` from units of any technology. */
-export function planOf(units) {
-  const plan = { generators: [], capacitors: [], batteries: [] };
+function planOf(units) {
+  const plan = Object.fromEntries(namesIn(TECHNOLOGIES).map((name) => [listOf(name), []]));
   for (const { technology, ...unit } of units) {
-    plan[LISTS[technology]].push(LISTS[technology] === "generators" ? { technology, ...unit } : unit);
+    plan[listOf(technology)].push(TECHNOLOGIES[technology].generates ? { technology, ...unit } : unit);
   }
   return plan;
 }
@@ -26,19 +27,18 @@ export function toRequest({ site_list: listed = [], "plan.units": units, ...valu
     const isDefault = String([request.problem.objective, pair]) === "loss_and_voltage,loss,voltage";
     request.objectives = isDefault ? undefined : pair;
   }
-  if (request.kind !== "compare") return request;
+  if (!request.algorithms) return request;
   const { algorithm: shared, ...rest } = request;
   return { ...rest, algorithms: request.algorithms.map((name) => ({ name, ...shared })) };
 }
 
-/** `units` stand for the request's own plan. */
-export function toValues(request, names, units = request.plan && unitsOf(request)) {
+export function toValues(request, names) {
   const { sites } = request.problem;
   const shaped = { ...request };
   if (Array.isArray(sites))
     Object.assign(shaped, { site_list: sites, problem: { ...request.problem, sites: "listed" } });
-  if (units) shaped.plan = { units: units.map((unit) => editable(unit, request.problem)) };
-  if (request.kind === "compare") {
+  if (request.plan) shaped.plan = { units: unitsOf(request).map((unit) => editable(unit, request.problem)) };
+  if (request.algorithms) {
     const { population, iterations } = request.algorithms[0];
     Object.assign(shaped, {
       algorithm: { population, iterations },
@@ -50,16 +50,19 @@ export function toValues(request, names, units = request.plan && unitsOf(request
   return { "problem.limits.existing_violations": "mend", ...Object.fromEntries(given) };
 }
 
-const unitsOf = ({ plan: { generators, capacitors = [], batteries = [] }, problem }) => [
-  ...generators.map((unit) => ({ ...unit, technology: unit.technology ?? problem.technology })),
-  ...capacitors.map((unit) => ({ ...unit, technology: "capacitor" })),
-  ...batteries.map((unit) => ({ ...unit, technology: "battery" })),
-];
+/** Only a generator states its technology, and it may leave that to the problem. */
+function unitsOf({ plan, problem }) {
+  const technologyIn = (list) =>
+    list === listOf(problem.technology) ? problem.technology : namesIn(TECHNOLOGIES, (row) => row.listed_under === list)[0];
+  return Object.entries(plan).flatMap(([list, units]) =>
+    units.map((unit) => ({ ...unit, technology: unit.technology ?? technologyIn(list) })),
+  );
+}
 
 /** Without kvar that the power factor gives anyway, so that they follow a new rating; and with few decimals. */
 function editable({ p_kw: kw, q_kvar: kvar, energy_kwh: kwh, ...unit }, problem) {
   const group = problem.mix?.[unit.group] ?? {};
-  const factor = group.power_factor ?? problem.power_factor ?? (unit.technology === "wind" ? 0.866 : 1);
+  const factor = group.power_factor ?? problem.power_factor ?? TECHNOLOGIES[unit.technology].power_factor;
   const ratio = Math.tan(Math.acos(factor)) * ((group.absorb_kvar ?? problem.absorb_kvar) ? -1 : 1);
   const isImplied = kw != null && !group.min_power_factor && Math.abs(kvar - ratio * kw) <= 1e-9 * kw;
   const cut = (size) => size && Math.trunc(1000 * size * (1 + 1e-12)) / 1000;
@@ -68,7 +71,7 @@ function editable({ p_kw: kw, q_kvar: kvar, energy_kwh: kwh, ...unit }, problem)
 
 /** The form lists all units together, where a plan has a list for each kind. */
 function amongUnits([whole, list, number, ...rest], units) {
-  const rows = [...units.keys()].filter((k) => isGiven(units[k]) && LISTS[units[k].technology] === list);
+  const rows = [...units.keys()].filter((k) => isGiven(units[k]) && listOf(units[k].technology) === list);
   return [whole, "units", ...(number in rows ? [rows[number], ...rest] : [])];
 }
 

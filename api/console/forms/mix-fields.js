@@ -1,28 +1,23 @@
 // The job form's fields for units of any technology, their costs, and prices. No cost or price has a default.
 
+import { DEFAULTS, TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
+
+/** The technologies that pass the test, as a field's choices. */
+export const technologyChoices = (test) => namesIn(TECHNOLOGIES, test).map((name) => [name, TECHNOLOGIES[name].title]);
+
 const TECHNOLOGY = {
   name: "technology",
   label: "Kind of unit",
   type: "choice",
-  initial: "pv",
-  choices: [
-    ["pv", "PV"],
-    ["wind", "Wind"],
-    ["capacitor", "Capacitor"],
-    ["battery", "Battery"],
-  ],
+  initial: DEFAULTS["problem.technology"],
+  choices: technologyChoices(),
 };
 
-const of =
-  (...technologies) =>
-  (own) =>
-    technologies.includes(own("technology"));
-const [generates, hasKw, isCapacitor, isBattery] = [
-  of("pv", "wind"),
-  of("pv", "wind", "battery"),
-  of("capacitor"),
-  of("battery"),
-];
+const ofTechnology = (test) => (own) => test(TECHNOLOGIES[own("technology")]);
+const generates = ofTechnology((row) => row.generates);
+const hasKw = ofTechnology((row) => row.unit === "kW");
+const hasKvar = ofTechnology((row) => row.unit === "kvar");
+const stores = ofTechnology((row) => row.shape === "schedule");
 const isSought = (test) => (own, value) => value("kind") !== "evaluate" && test(own);
 const always = () => true;
 const concernsUnits = (value) => value("kind") !== "hosting_capacity";
@@ -41,8 +36,8 @@ export const UNITS = {
     { name: "bus", label: "Bus", type: "text", placeholder: "Such as 17" },
     { name: "p_kw", label: "Rating", unit: "kW", placeholder: "Such as 2000", when: hasKw },
     { name: "q_kvar", label: "Reactive power", unit: "kvar", placeholder: "By power factor", when: generates },
-    { name: "q_kvar", label: "Rating", unit: "kvar", placeholder: "Such as 600", when: isCapacitor },
-    { name: "energy_kwh", label: "Storage", unit: "kWh", when: isBattery },
+    { name: "q_kvar", label: "Rating", unit: "kvar", placeholder: "Such as 600", when: hasKvar },
+    { name: "energy_kwh", label: "Storage", unit: "kWh", when: stores },
     { name: "phase", label: "Phase", placeholder: "All" },
     {
       name: "group",
@@ -84,14 +79,14 @@ export const MIX = {
   when: concernsUnits,
   fields: [
     TECHNOLOGY,
-    { name: "units", label: "Up to", unit: "units", initial: 1, when: isSought(always) },
+    { name: "units", label: "Up to", unit: "units", initial: DEFAULTS["problem.mix.units"], when: isSought(always) },
     ...sizes("kW", hasKw),
-    ...sizes("kvar", isCapacitor),
-    { name: "hours", label: "Hours of storage", hint: "kWh over kW.", when: isBattery },
-    { name: "round_trip", label: "Round trip", hint: "0.88 is 88 %.", when: isBattery },
+    ...sizes("kvar", hasKvar),
+    { name: "hours", label: "Hours of storage", hint: "kWh over kW.", when: stores },
+    { name: "round_trip", label: "Round trip", hint: "0.88 is 88 %.", when: stores },
     cost("per_kw", "Capital per kW", hasKw, SIZE_PRICE),
-    cost("per_kvar", "Capital per kvar", isCapacitor, SIZE_PRICE),
-    { ...cost("per_kwh", "Capital per kWh", isBattery), hint: "On top of that per kW." },
+    cost("per_kvar", "Capital per kvar", hasKvar, SIZE_PRICE),
+    { ...cost("per_kwh", "Capital per kWh", stores), hint: "On top of that per kW." },
     cost("per_site", "Capital per site", always),
     cost("per_kw_year", "Yearly upkeep per kW", hasKw),
     { ...cost("life_years", "Life", always, "Give the years over which the capital is spread."), unit: "years" },
@@ -153,7 +148,7 @@ export function completedMix(value) {
   if (!concernsUnits(value)) return groups;
   if (value("kind") !== "evaluate") return groups.length || !needsCosts(value) ? groups : [asGroup(value)];
   const used = new Set(value(UNITS.name).map((unit) => unit.technology));
-  const wanted = needsCosts(value) || used.has("battery") ? [...used] : [];
+  const wanted = needsCosts(value) || [...used].some((name) => stores(() => name)) ? [...used] : [];
   const kept = groups.filter((group) => Object.keys(group).length > 1 || !wanted.length || used.has(group.technology));
   const lacking = wanted.filter((name) => kept.every((group) => group.technology !== name));
   return [...kept, ...lacking.map((technology) => ({ technology }))];

@@ -6,10 +6,8 @@ import { field } from "./fields.js";
 import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
 import { hasWeather } from "./job-fields.js";
-import { count, feederName, kw, moment, profileContent, profileSize, pu } from "../lib/words.js";
-
-/** The `profile_id` of the profile that came with the feeder. */
-export const OWN_PROFILE = "feeder";
+import { OWN_PROFILE, TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
+import { count, feederName, moment, profileContent, profileSize } from "../lib/words.js";
 
 const WEATHER_FILES = { ...PROFILE, noun: "weather profile", formats: "Irradiance or wind: CSV, Excel or EPW" };
 
@@ -49,10 +47,9 @@ export function feederPicker(feeders, signal) {
   const spec = { name: "feeder_id", label: "Feeder", initial: "ieee69", choices, onStored };
   const picked = picker(FEEDER, spec, async (id) => {
     if (!id) return "That feeder is no longer stored. Choose another.";
-    const { base_case: flow, warnings } = await get(`/v1/feeders/${id}`, signal);
+    const { headline, notes: warnings } = await get(`/v1/feeders/${id}/presentation`, signal);
     return [
-      `${count(flow.buses.length, "bus", "buses")}, load ${kw(flow.load_kw)}, loss ${kw(flow.loss_kw)}, `,
-      `lowest voltage ${pu(flow.min_voltage_pu)}. `,
+      `${headline}. `,
       h(
         "a",
         { href: `#/feeders/${id}` },
@@ -97,12 +94,15 @@ export function profilePicker(profiles) {
   return { ...picked, offerOwn };
 }
 
-const WEATHER = { pv: ["irradiance_w_m2", "pv_output_pu"], wind: ["wind_speed_m_s", "wind_output_pu"] };
+const FOLLOW_WEATHER = namesIn(TECHNOLOGIES, (row) => row.shape === "weather");
 const LONGEST_PERIOD_H = 3; // The service lays no weather on longer ones.
 
 /** The technologies that a stored or built-in profile has weather for. */
 const weatherOf = ({ series }) =>
-  Object.keys(WEATHER).filter((each) => [...WEATHER[each], "output_pu"].some((name) => series.includes(name)));
+  FOLLOW_WEATHER.filter((each) => {
+    const { weather_column: weather, output_column: output } = TECHNOLOGIES[each];
+    return [weather, output, "output_pu"].some((name) => series.includes(name));
+  });
 
 /** Weather for the feeder's own profile, or for a stored one that lacks it. */
 export function weatherPicker(profiles, feeder, profile) {
@@ -113,7 +113,7 @@ export function weatherPicker(profiles, feeder, profile) {
   const fits = () => isOwn() || stored()?.hours <= LONGEST_PERIOD_H * stored()?.period_count;
   const lacking = (value) => {
     const given = isOwn() ? feeder.profileWeather() : weatherOf(stored());
-    return Object.keys(WEATHER).some((each) => hasWeather(each)(value) && !given.includes(each));
+    return FOLLOW_WEATHER.some((each) => hasWeather(each)(value) && !given.includes(each));
   };
   const lacks = (value) => fits() && !value("problem.output_profile") && lacking(value);
   const when = (value) => isOwn() || lacks(value) || (fits() && Boolean(picked.get()));

@@ -2,8 +2,9 @@
 
 import { averageDay } from "./average-day.js";
 import { bullets, h, notice } from "../lib/dom.js";
-import { baseCase, facts, warningsOf } from "../lib/parts.js";
-import { count, profileContent, profileSize } from "../lib/words.js";
+import { facts, tiles, warningsOf } from "../lib/parts.js";
+import { BASE_CASE } from "../lib/vocabulary.js";
+import { count, profileContent, profileSize, written } from "../lib/words.js";
 
 export function readingOf(answer) {
   const { reading } = answer;
@@ -29,6 +30,16 @@ export function readingOf(answer) {
   ];
 }
 
+/** The key figures of a feeder that is not stored yet, and so has no presentation. */
+function baseCase(flow) {
+  const tile = ({ field, at, phase, ...quantity }) => {
+    const value = Array.isArray(flow[field]) ? flow[field].length : flow[field];
+    const where = at && `at ${at.split("_").at(-1)} ${flow[at]}${flow[phase] ? ` (phase ${flow[phase]})` : ""}`;
+    return value != null && [quantity.label, written(value, quantity), where];
+  };
+  return tiles(BASE_CASE.map(tile));
+}
+
 const FORMATS = {
   tables: "Tables",
   matpower: "MATPOWER case",
@@ -36,7 +47,6 @@ const FORMATS = {
   "power-grid-model": "power-grid-model dataset",
   pandapower: "pandapower network",
   opendss: "OpenDSS circuit",
-  psse: "PSS/E raw",
   feederplan: "Feeder document",
   profile: "Profile",
 };

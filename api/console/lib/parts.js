@@ -1,7 +1,7 @@
 // Pieces that several views share.
 
 import { bullets, h, notice } from "./dom.js";
-import { STATUSES, fixed, kw, pct, pu, site, unbalance } from "./words.js";
+import { STATUSES, fixed } from "./words.js";
 
 /** Headline figures, each [label, value, remark]. */
 export const tiles = (items) =>
@@ -22,17 +22,6 @@ export const facts = (items) =>
     { class: "facts" },
     items.filter(Boolean).map(([label, value]) => [h("dt", {}, label), h("dd", {}, value)]),
   );
-
-export const baseCase = (flow) =>
-  tiles([
-    ["Buses", fixed(flow.buses.length)],
-    ["Load", kw(flow.load_kw)],
-    ["Loss", kw(flow.loss_kw)],
-    ["Lowest voltage", pu(flow.min_voltage_pu), `at bus ${site({ bus: flow.min_voltage_bus, phase: flow.min_voltage_phase })}`],
-    flow.max_unbalance_pct != null && ["Highest unbalance", unbalance(flow.max_unbalance_pct), `at bus ${flow.max_unbalance_bus}`],
-    flow.regulators?.length > 0 && ["Regulators", fixed(flow.regulators.length)],
-    flow.max_loading_pct != null && ["Highest loading", pct(flow.max_loading_pct), `on ${flow.max_loading_branch}`],
-  ]);
 
 export const warningsOf = (warnings) =>
   warnings.length > 0 && notice("warn", h("strong", {}, "Check this"), bullets(warnings, 4));

@@ -3,19 +3,19 @@
 import { fill, h, newId } from "./dom.js";
 import { fixed } from "./words.js";
 
-const PAGE_ROWS = 15;
+export const PAGE_ROWS = 15;
 
 export const numbers = (title, value, write) => ({ title, value, text: (row) => write(value(row)) });
 
 const alignment = (column) => column.value && "number";
 
-function rowsOf(columns, rows, total) {
+function rowsOf(columns, rows, highlighted) {
   const cell = (column, row, k) =>
     h(k ? "td" : "th", { scope: !k && "row", class: alignment(column), "data-title": column.title }, column.text(row));
-  return rows.map((row, place) =>
+  return rows.map((row) =>
     h(
       "tr",
-      { class: place === total && "total" },
+      { class: row === highlighted && "highlighted" },
       columns.map((column, k) => cell(column, row, k)),
     ),
   );
@@ -28,18 +28,17 @@ const framed = (label, heads, body, isStacked) =>
     h("table", { "aria-label": label, class: isStacked && "stacked" }, h("thead", {}, h("tr", {}, heads)), body),
   );
 
-/** In a narrow window, each row of a `stacked` table becomes a block. `total` is the place of a row of sums. */
-export function table(label, columns, rows, { stacked = false, total } = {}) {
+/** In a narrow window, each row of a `stacked` table becomes a block. `highlighted` is the place of a row. */
+export function table(label, columns, rows, { stacked = false, highlighted } = {}) {
   columns = columns.filter(Boolean);
   const heads = columns.map((column) => h("th", { scope: "col", class: alignment(column) }, column.title));
-  return framed(label, heads, h("tbody", {}, rowsOf(columns, rows, total)), stacked);
+  return framed(label, heads, h("tbody", {}, rowsOf(columns, rows, rows[highlighted])), stacked);
 }
 
 /** Any number of rows, a page at a time, found by their first column. */
-export function longTable(label, columns, rows) {
-  columns = columns.filter(Boolean);
-  if (rows.length <= PAGE_ROWS) return table(label, columns, rows);
+export function longTable(label, columns, rows, highlighted) {
   let [first, sorted] = [0, rows];
+  const names = new Map(rows.map((row) => [row, String(columns[0].text(row)).toLowerCase()]));
   const [body, place, id] = [h("tbody", {}), h("span", { role: "status" }), newId()];
   const search = h("input", { id, type: "search", oninput: () => show(0) });
   const turner = (text, step) =>
@@ -52,11 +51,11 @@ export function longTable(label, columns, rows) {
 
   function show(from) {
     const wanted = search.value.trim().toLowerCase();
-    const name = (row) => columns[0].text(row).toLowerCase();
+    const name = (row) => names.get(row);
     const found = sorted.filter((row) => name(row).includes(wanted));
     found.sort((a, b) => (name(b) === wanted) - (name(a) === wanted)); // Bus 7 before 17, 27 and 70.
     const page = found.slice((first = from), from + PAGE_ROWS);
-    fill(body, rowsOf(columns, page));
+    fill(body, rowsOf(columns, page, rows[highlighted]));
     fill(
       place,
       page.length ? `${fixed(from + 1)}–${fixed(from + page.length)} of ${fixed(found.length)}` : "None found",

@@ -30,30 +30,24 @@ function resultGroup(id, period) {
   return row("The result", [action("Excel", save("xlsx")), action("CSV", save("csv")), json, period && h("div", {}, period)]);
 }
 
-function periodChoice({ after, series, worst_hour: worst }, label) {
-  if (after.period == null) return null;
-  const option = (value, words, when) => h("option", { value }, when ? `${words} (${when})` : words);
-  return h(
-    "select",
-    { "aria-label": label },
-    option("peak", "At the peak load", series?.labels?.[after.period]),
-    option("worst", "At the worst hour", worst?.period_label),
-  );
+function periodChoice(periods, label) {
+  const options = periods.map(({ value, label: words }) => h("option", { value }, words));
+  return options.length ? h("select", { "aria-label": label }, options) : null;
 }
 
 export const feederDownloads = (id) => section("Downloads", exportGroup("The feeder", `/v1/feeders/${id}`));
 
-export function jobDownloads(id, result) {
+/** The second argument is a presentation's `downloads`. */
+export function jobDownloads(id, { convergence, plan, periods, tables_by_period: tablesByPeriod }) {
   const path = `/v1/jobs/${id}`;
-  const plan = result.after ? result : result.optimum;
   const tables = (name) => [
     ["Excel", `${path}/${name}.xlsx`],
     ["CSV", `${path}/${name}.csv`],
   ];
   return section(
     "Downloads",
-    resultGroup(id, result.after && periodChoice(result, "Period of the tables")),
-    !["hosting_capacity", "evaluate"].includes(result.kind) && group("The convergence", tables("convergence")),
-    plan && exportGroup("The feeder with the plan", path, periodChoice(plan, "Period of the export")),
+    resultGroup(id, tablesByPeriod && periodChoice(periods, "Period of the tables")),
+    convergence && group("The convergence", tables("convergence")),
+    plan && exportGroup("The feeder with the plan", path, periodChoice(periods, "Period of the export")),
   );
 }

@@ -1,21 +1,11 @@
 // The figures of a job or a feeder, one at a time. The server draws none until it comes near the window.
 
-import { download, get, request } from "../lib/api.js";
+import { download, request } from "../lib/api.js";
 import { action, actions, fill, h, notice, section } from "../lib/dom.js";
 
-export function figures(path, signal) {
-  const body = h("div", {}, waiting());
-  const node = section("Figures", body);
-
-  async function load() {
-    const { items } = await get(path, signal);
-    if (items.length) fill(body, gallery(path, items, signal));
-    else node.remove();
-  }
-
-  load().catch((error) => fill(body, failure(error, load)));
-  return node;
-}
+/** `items` are a presentation's `figures`. */
+export const figures = (items, { path, signal }) =>
+  items.length > 0 && section("Figures", gallery(`${path}/figures`, items, signal));
 
 function whenNear(element, signal, work) {
   const seen = (entries) => {
@@ -45,8 +35,7 @@ function gallery(path, items, signal) {
   return [h("div", { class: "choices", role: "group", "aria-label": "Figure to show" }, buttons), stage];
 }
 
-function figure(path, { name, title }, signal) {
-  // Not the links of the list: those hold any sub-path, which `request` adds itself.
+function figure(path, { name, title, caption }, signal) {
   const [svg, png] = [`${path}/${name}.svg`, `${path}/${name}.png`];
   const picture = h("div", { class: "picture" }, waiting());
 
@@ -62,5 +51,6 @@ function figure(path, { name, title }, signal) {
   });
   const saver = (format, path) =>
     action(`Save as ${format}`, () => download(path, `${name}.${format.toLowerCase()}`), { class: "link" });
-  return h("figure", {}, picture, actions(enlarge, saver("SVG", svg), saver("PNG", png)));
+  const controls = actions(enlarge, saver("SVG", svg), saver("PNG", png));
+  return h("figure", {}, picture, controls, h("figcaption", {}, caption));
 }

@@ -1,21 +1,21 @@
 // A running job's progress and convergence: the figures so far, and the lines for its chart.
 
-import { aimOf } from "./aims.js";
 import { chart } from "../lib/chart.js";
 import { announce, fill, h } from "../lib/dom.js";
 import { tiles } from "../lib/parts.js";
 import { preparingText } from "../lib/preparing.js";
-import { algorithmName, fixed, share } from "../lib/words.js";
+import { ALGORITHMS } from "../lib/vocabulary.js";
+import { fixed, share, written } from "../lib/words.js";
 
 const MOST_RUNS = 240;
 const MOST_POINTS = 2000;
 const REDRAW_MS = 200;
 
-/** Gives `node`, and the handlers that `follow` calls. */
-export function liveConvergence({ kind, problem, objectives }, signal) {
-  const aim = aimOf(problem);
-  // The searches of a front minimise weighted sums, which have no unit and cannot be set against each other.
-  const isMeasured = !objectives;
+/** `view` is the job's live view. Gives `node`, and the handlers that `follow` calls. */
+export function liveConvergence(view, signal) {
+  const { noun, sign } = view;
+  const [isMeasured, areSeparate] = [view.objective !== null, view.runs === "separate"];
+  const shown = (minimised) => written(sign * minimised, view.objective);
   const runs = new Map();
   const [words, readout, plot] = [h("p", {}), h("div", {}), h("div", {})];
   const bar = h("progress", { max: 1, "aria-label": "Progress" });
@@ -27,11 +27,11 @@ export function liveConvergence({ kind, problem, objectives }, signal) {
     evaluations += row.evaluations - run.evaluations;
     run.evaluations = row.evaluations;
     if (row.feasible) {
-      extend(run.objective, row.iteration, aim.sign * row.objective);
-      if (row.lower_bound != null) extend(run.bound, row.iteration, aim.sign * row.lower_bound);
+      extend(run.objective, row.iteration, sign * row.objective);
+      if (row.lower_bound != null) extend(run.bound, row.iteration, sign * row.lower_bound);
       best = Math.min(best, row.objective);
     }
-    if ((row.feasible && row.lower_bound != null) || kind === "tradeoff") bounded = row;
+    if ((row.feasible && row.lower_bound != null) || areSeparate) bounded = row;
     latest = row;
     timer ??= setTimeout(draw, REDRAW_MS);
   }
@@ -39,26 +39,26 @@ export function liveConvergence({ kind, problem, objectives }, signal) {
   function draw() {
     timer = null;
     if (!latest || !plot.isConnected) return;
-    // The searches of a trade-off have different objectives, so the best of them all would mean nothing.
-    const objective = kind !== "tradeoff" ? best : latest.feasible ? latest.objective : Infinity;
+    // Separate searches have different objectives, so the best of them all would mean nothing.
+    const objective = !areSeparate ? best : latest.feasible ? latest.objective : Infinity;
     const hasPlan = objective < Infinity;
     const bound = hasPlan && isMeasured ? bounded?.lower_bound : null;
     fill(
       readout,
       tiles([
         isMeasured && [
-          `${kind === "tradeoff" ? "Latest" : "Best"} ${aim.noun}`,
-          hasPlan ? aim.shown(objective) : "No feasible plan yet",
-          hasPlan && aim.about,
+          `${areSeparate ? "Latest" : "Best"} ${noun}`,
+          hasPlan ? shown(objective) : "No feasible plan yet",
+          hasPlan && view.about,
         ],
-        bound != null && [aim.bound, aim.shown(bound), `no plan is ${aim.sign > 0 ? "below" : "above"} it`],
+        bound != null && [view.bound, shown(bound), `no plan is ${sign > 0 ? "below" : "above"} it`],
         bound != null && objective !== 0 && ["Gap", share(Math.max((objective - bound) / Math.abs(objective), 0))],
-        kind === "optimize" ? ["Iteration", fixed(latest.iteration)] : ["Searches begun", fixed(runs.size)],
+        view.runs === "one" ? ["Iteration", fixed(latest.iteration)] : ["Searches begun", fixed(runs.size)],
         ["Plans evaluated", fixed(evaluations)],
       ]),
     );
-    const axes = { about: `The ${aim.noun} against the iteration`, x: "Iteration", xs: [], ys: [], height: 280 };
-    fill(plot, isMeasured && chart(seriesOf([...runs.values()], kind, aim), plot.clientWidth, axes));
+    const axes = { about: `The ${noun} against the iteration`, x: "Iteration", xs: [], ys: [], height: 280 };
+    fill(plot, isMeasured && chart(seriesOf([...runs.values()], view), plot.clientWidth, axes));
   }
 
   function say(text) {
@@ -85,18 +85,17 @@ function extend(points, x, y) {
   if (points.length > MOST_POINTS) points.splice(0, Infinity, ...points.filter((_, k) => k % 2 === 0));
 }
 
-function seriesOf(runs, kind, aim) {
-  if (kind === "optimize") {
+function seriesOf(runs, view) {
+  if (view.runs === "one") {
     return [
-      { label: `Best ${aim.noun}`, lines: [runs[0].objective] },
-      { label: aim.bound, lines: [runs[0].bound], dashed: true },
+      { label: `Best ${view.noun}`, lines: [runs[0].objective] },
+      { label: view.bound, lines: [runs[0].bound], dashed: true },
     ];
   }
-  // In a comparison, the exact search counts other iterations than the rest.
-  const drawn = runs.filter((run) => kind === "tradeoff" || run.algorithm !== "exact");
+  const drawn = runs.filter((run) => !view.not_drawn.includes(run.algorithm));
   const names = [...new Set(drawn.map((run) => run.algorithm))];
   return names.map((name) => {
     const own = drawn.filter((run) => run.algorithm === name).slice(-Math.ceil(MOST_RUNS / names.length));
-    return { label: `${algorithmName(name)}, each run`, lines: own.map((run) => run.objective) };
+    return { label: `${ALGORITHMS[name]?.label ?? name.toUpperCase()}, each run`, lines: own.map((run) => run.objective) };
   });
 }

@@ -1,39 +1,22 @@
 // The view of one feeder, as it is without new units.
 
 import { get } from "../lib/api.js";
-import { actions, fold, h, section } from "../lib/dom.js";
+import { actions, h, section } from "../lib/dom.js";
+import { warningsOf } from "../lib/parts.js";
 import { feederDownloads } from "../results/downloads.js";
-import { figures } from "../results/figures.js";
-import { baseCase, warningsOf } from "../lib/parts.js";
-import { longTable, numbers } from "../lib/table.js";
-import { feederName, fixed, kw, pct, pu } from "../lib/words.js";
+import { details, evidence, opening } from "../results/presentation.js";
 
 export async function feederView({ id, signal }) {
-  const feeder = await get(`/v1/feeders/${id}`, signal);
-  const flow = feeder.base_case;
-  const buses = [{ title: "Bus", text: (bus) => bus.bus }, numbers("Voltage", (bus) => bus.voltage_pu, pu)];
-  const branches = [
-    { title: "Branch", text: (branch) => branch.id },
-    numbers(
-      "Current",
-      (branch) => branch.current_a,
-      (value) => `${fixed(value, 1)}\u00a0A`,
-    ),
-    flow.max_loading_pct != null && numbers("Loading", (branch) => branch.loading_pct, pct),
-    numbers("Loss", (branch) => branch.loss_kw, kw),
-  ];
+  const source = { path: `/v1/feeders/${id}`, signal };
+  const shown = await get(`${source.path}/presentation`, signal);
   const use = h("a", { class: "button primary", href: `#/?feeder=${id}` }, "Set up a job on it");
   return [
-    h("div", { class: "title" }, h("h1", {}, feeder.name || feederName(feeder)), actions(use)),
-    feeder.document.description && h("p", { class: "lead" }, feeder.document.description),
-    baseCase(flow),
-    warningsOf(feeder.warnings),
-    figures(`/v1/feeders/${id}/figures`, signal),
+    h("div", { class: "title" }, h("h1", {}, shown.title || id), actions(use)),
+    shown.about && h("p", { class: "lead" }, shown.about),
+    opening(shown, source),
+    warningsOf(shown.notes),
+    evidence(shown, source),
     feederDownloads(id),
-    section(
-      "Details",
-      fold("Buses", longTable("Buses", buses, flow.buses)),
-      fold("Branches", longTable("Branches", branches, flow.branches)),
-    ),
+    section("Details", details(shown, source)),
   ];
 }

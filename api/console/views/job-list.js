@@ -4,7 +4,8 @@ import { get, getAll, pause } from "../lib/api.js";
 import { actions, fill, h } from "../lib/dom.js";
 import { badge } from "../lib/parts.js";
 import { table } from "../lib/table.js";
-import { KINDS, STATUSES, feederName, moment } from "../lib/words.js";
+import { KINDS } from "../lib/vocabulary.js";
+import { STATUSES, feederName, moment } from "../lib/words.js";
 
 const PAGE_JOBS = 20;
 const REFRESH_MS = 2000;
@@ -21,8 +22,8 @@ export async function jobListView({ query, signal }) {
   const names = new Map(feeders.map((feeder) => [feeder.id, feederName(feeder)]));
   const badges = new Map(page.items.map((job) => [job.id, h("span", {}, badge(job))]));
   const columns = [
-    { title: "Job", text: (job) => h("a", { href: `#/jobs/${job.id}` }, job.name || KINDS[job.kind]) },
-    page.items.some((job) => job.name) && { title: "Kind", text: (job) => KINDS[job.kind] },
+    { title: "Job", text: (job) => h("a", { href: `#/jobs/${job.id}` }, job.name || KINDS[job.kind].label) },
+    page.items.some((job) => job.name) && { title: "Kind", text: (job) => KINDS[job.kind].label },
     { title: "Feeder", text: (job) => names.get(job.feeder_id) ?? "Deleted" },
     { title: "Submitted", text: (job) => moment(job.created_at) },
     { title: "Status", text: (job) => badges.get(job.id) },

@@ -1,27 +1,15 @@
 // The view of one job: live while it runs, then its result.
 
 import { download, get, getAll, post, remove } from "../lib/api.js";
-import { compareResult } from "../results/compare.js";
 import { action, actions, announce, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
-import { jobDownloads } from "../results/downloads.js";
 import { follow } from "../lib/events.js";
-import { figures } from "../results/figures.js";
-import { hostingResult } from "../results/hosting.js";
-import { liveConvergence } from "../results/live.js";
 import { badge, verdict } from "../lib/parts.js";
-import { otherProfiles, planResult } from "../results/plan.js";
-import { offerButtons } from "../results/terms.js";
-import { tradeoffResult } from "../results/tradeoff.js";
-import { KINDS, STATUSES, feederName, moment } from "../lib/words.js";
-
-/** Each gives `summary` and maybe a `table`, which stand above the figures, and `limits` and `details`, which stand below. */
-const RESULTS = {
-  optimize: planResult,
-  evaluate: planResult,
-  hosting_capacity: hostingResult,
-  tradeoff: tradeoffResult,
-  compare: compareResult,
-};
+import { KINDS } from "../lib/vocabulary.js";
+import { STATUSES, feederName, moment } from "../lib/words.js";
+import { jobDownloads } from "../results/downloads.js";
+import { liveConvergence } from "../results/live.js";
+import { details, evidence, opening } from "../results/presentation.js";
+import { rerunButtons } from "../results/reruns.js";
 
 export async function jobView({ id, signal }) {
   const [job, feeders] = await Promise.all([get(`/v1/jobs/${id}`, signal), getAll("/v1/feeders", signal)]);
@@ -29,24 +17,23 @@ export async function jobView({ id, signal }) {
   const heading = h(
     "h1",
     { tabindex: -1 },
-    job.name || `${KINDS[job.kind]}${feeder ? ` for ${feederName(feeder)}` : ""}`,
+    job.name || `${KINDS[job.kind].label}${feeder ? ` for ${feederName(feeder)}` : ""}`,
   );
   const [status, buttons, body] = [h("span", {}), actions(), h("div", {})];
 
   async function showEnd(ended) {
-    const result = ended.has_result && (await get(`/v1/jobs/${id}/result`, signal));
-    const words = ended.kind === "hosting_capacity" ? "hosting-summary" : "recommendation";
-    const advice = result && (await get(`/v1/jobs/${id}/${words}`, signal));
+    const read = (part) => ended.has_result && get(`/v1/jobs/${id}/${part}`, signal);
+    const [shown, request] = await Promise.all([read("presentation"), read("request")]);
     const hadFocus = buttons.contains(document.activeElement);
     fill(status, badge(ended));
-    fill(buttons, result && reportButton(id), (result || ended.collapse) && againButton(id));
-    fill(body, endNotice(ended), result && resultOf(id, result, advice, signal), actions(deleteButton(id)));
+    fill(buttons, shown && reportButton(id), (shown || ended.collapse) && againButton(id));
+    fill(body, endNotice(ended), shown && resultOf(id, shown, request, signal), actions(deleteButton(id)));
     if (hadFocus) heading.focus();
   }
 
   async function watch() {
     fill(status, badge(job));
-    const live = liveConvergence(await get(`/v1/jobs/${id}/request`, signal), signal);
+    const live = liveConvergence(await get(`/v1/jobs/${id}/presentation/live`, signal), signal);
     const showStatus = (now) => {
       fill(status, badge(now));
       live.status(now);
@@ -70,7 +57,7 @@ export async function jobView({ id, signal }) {
     "p",
     { class: "lead" },
     status,
-    h("span", {}, job.name && `${KINDS[job.kind]} · `, where, ` · ${moment(job.created_at)}`),
+    h("span", {}, job.name && `${KINDS[job.kind].label} · `, where, ` · ${moment(job.created_at)}`),
   );
   return [h("div", { class: "title" }, h("div", {}, heading, about), buttons), body];
 }
@@ -87,25 +74,22 @@ const reportButton = (id) =>
 
 const againButton = (id) => h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again");
 
-function resultOf(id, result, advice, signal) {
-  const { summary, table, limits, details } = RESULTS[result.kind](result, advice);
-  const listed = (title, items) => items?.length > 0 && section(title, bullets(items));
-  const { periods } = result.request.problem;
-  const shortened = (name, value) => (periods && value === periods ? `${periods.length} periods` : value);
+function resultOf(id, shown, request, signal) {
+  const source = { path: `/v1/jobs/${id}`, signal };
+  const listed = (title, items) => items.length > 0 && section(title, bullets(items));
+  const { periods } = request.problem;
+  const shortened = (_name, value) => (periods && value === periods ? `${periods.length} periods` : value);
   return [
-    summary,
-    advice && offerButtons(advice, result.request),
-    table,
-    advice?.units?.length > 0 && otherProfiles(advice, id, result.request),
-    figures(`/v1/jobs/${id}/figures`, signal),
-    limits,
-    listed("Notes", (advice || result).notes),
-    listed("Not checked", (result.optimum ?? result).not_checked),
-    jobDownloads(id, result),
+    opening(shown, source),
+    rerunButtons(shown.reruns, id, request),
+    evidence(shown, source),
+    listed("Notes", shown.notes),
+    listed("Not checked", shown.not_checked),
+    jobDownloads(id, shown.downloads),
     section(
       "Details",
-      details,
-      fold("The request, as it was run", h("pre", {}, JSON.stringify(result.request, shortened, 2))),
+      details(shown, source),
+      fold("The request, as it was run", h("pre", {}, JSON.stringify(request, shortened, 2))),
     ),
   ];
 }

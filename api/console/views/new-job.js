@@ -1,13 +1,15 @@
 // The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`,
-// whose plan it may ask to `evaluate`.
+// with the changes of one of its presentation's reruns, by the name `rerun`.
 
 import { get, getAll, post } from "../lib/api.js";
 import { actions, attempt, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
+import { patched } from "../lib/patch.js";
+import { DEFAULTS, OWN_PROFILE } from "../lib/vocabulary.js";
 import { field, grid, unplaced } from "../forms/fields.js";
 import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "../forms/job-fields.js";
 import { nameAt, toRequest, toValues } from "../forms/job-request.js";
 import { MIX, UNITS, completedMix } from "../forms/mix-fields.js";
-import { OWN_PROFILE, feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
+import { feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
 
 const DRAFT = "feederplan.draft";
 const LARGE_BUSES = 1000;
@@ -17,18 +19,18 @@ const WEATHER = "problem.weather_id";
 
 export async function newJobView({ query, signal }) {
   const like = query.get("like");
-  const [feeders, profiles, earlier, advice] = await Promise.all([
+  const [feeders, profiles, earlier, shown] = await Promise.all([
     getAll("/v1/feeders", signal),
     getAll("/v1/profiles", signal),
     like && get(`/v1/jobs/${encodeURIComponent(like)}/request`, signal),
-    like && query.has("evaluate") && get(`/v1/jobs/${encodeURIComponent(like)}/recommendation`, signal),
+    like && query.has("rerun") && get(`/v1/jobs/${encodeURIComponent(like)}/presentation`, signal),
   ]);
   signal.throwIfAborted();
   const [feeder, profile] = [feederPicker(feeders, signal), profilePicker(profiles)];
   const form = new JobForm(feeder, profile, weatherPicker(profiles, feeder, profile));
-  const request = { ...earlier, ...(advice && { kind: "evaluate" }) };
+  const changes = (shown && shown.reruns.find(({ name }) => name === query.get("rerun"))?.changes) || {};
   const values = earlier
-    ? toValues(request, form.names(), advice ? advice.units : undefined)
+    ? toValues(patched(earlier, changes), form.names())
     : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
   if (query.has("feeder")) values.feeder_id = query.get("feeder");
   if (feeders.some((each) => each.id === query.get("feeder") && each.profile_periods))
@@ -56,11 +58,11 @@ export async function newJobView({ query, signal }) {
   ];
 }
 
-function copiedWords({ kind, problem, algorithm }) {
+function copiedWords({ problem, algorithm, algorithms }) {
   const left = [
     problem.periods && "its own list of periods",
     Object.values(problem.inverter ?? {}).some((each) => typeof each !== "string") && "its own inverter settings",
-    (algorithm ? algorithm.name !== "exact" : kind === "compare") && "any tuning that this form has no field for",
+    (algorithms || (algorithm && algorithm.name !== DEFAULTS["algorithm.name"])) && "any tuning that this form has no field for",
   ];
   const but = left.filter(Boolean).join(" and ");
   return `These are the settings of the earlier job${but && `, without ${but}`}.`;
@@ -74,7 +76,7 @@ class JobForm {
     const toggle = () => {
       const toYear = !profile.get();
       profile.set(toYear ? profile.spec.initial : null);
-      existing.set(toYear ? EXISTING.initial : "mend");
+      existing.set(toYear ? EXISTING.initial : DEFAULTS[EXISTING.name]);
       this.update();
     };
     this.preset = h("button", { type: "button", class: "link", onclick: toggle });

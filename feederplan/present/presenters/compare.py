@@ -85,15 +85,15 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         return [self._ranking(), *self.plan_answer()]
 
     def sections(self) -> Iterator[Section]:
-        """Yield the algorithms' results, tests and effort, the evidence on the best plan, and their settings."""
+        """Yield the algorithms' results and tests, the evidence on the best plan, and their effort and settings."""
         result = self.result
         yield section_of(self._quality(), "above_figures")
         if statements := [test.statement for test in result.tests]:
             title = "Do they differ?"
             yield Section(name="tests", title=title, place="above_figures", sentences=[_TESTS], bullets=statements)
-        yield from (section_of(table, "detail") for table in (self._best_plans(), self._effort(), *self._terms()))
         yield from self.worth_sections()
         yield from self.plan_sections()
+        yield from (section_of(table, "detail") for table in (self._best_plans(), self._effort(), *self._terms()))
         request, name = result.request, default_search_name(filter(None, [result.optimum]), self.messages)
         equal = ", with equal evaluations" if request.equal_evaluations else ""
         facts = [Fact(label="Runs", value=f"{request.runs} of each algorithm, from seed {request.seed}{equal}")]
@@ -216,7 +216,7 @@ class ComparePresenter(PlanPresenter[CompareResult]):
 
     def _terms(self) -> Iterator[Table]:
         """Yield the spread of each of the two terms of the paper's objective."""
-        columns = [Column(field=field, label=label, decimals=5) for field, label in _SPREAD.items()]
+        columns = [Column(field=field, label=label, decimals=6) for field, label in _SPREAD.items()]
         for name, title in (
             ("loss_ratio", "Loss, after over before (f1)"),
             ("deviation_pu", "Voltage deviation in pu (f2)"),

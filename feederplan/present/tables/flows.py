@@ -33,7 +33,7 @@ LOAD = Quantity("load_kw", "Load", "kW", 1)
 LOWEST_VOLTAGE = Quantity("min_voltage_pu", "Lowest voltage", "pu", 4, "min_voltage_bus", "min_voltage_phase")
 HIGHEST_VOLTAGE = Quantity("max_voltage_pu", "Highest voltage", "pu", 4, "max_voltage_bus", "max_voltage_phase")
 LOSS = Quantity("loss_kw", "Loss", "kW", 2)
-ENERGY_LOST = Quantity("energy_loss_kwh", "Energy lost", "kWh", 1)
+ENERGY_LOST = Quantity("energy_loss_kwh", "Energy lost", "kWh", 0)
 _UNBALANCE = Quantity("max_unbalance_pct", "Highest unbalance", "%", 2, "max_unbalance_bus")
 _LOADING = Quantity("max_loading_pct", "Highest loading", "%", 1, "max_loading_branch")
 
@@ -89,7 +89,8 @@ def before_and_after(plan: PlanResult, with_stability: bool) -> Table:
             [Cell(value="Lowest stability index", decimals=4), before, after, round(after, 4) - round(before, 4)]
         )
     if plan.energy_generated_kwh:
-        rows.append([Cell(value="Energy generated", unit="kWh", decimals=1), None, plan.energy_generated_kwh, None])
+        heading = Cell(value="Energy generated", unit="kWh", decimals=_decimals(ENERGY_LOST, plan.energy_generated_kwh))
+        rows.append([heading, None, plan.energy_generated_kwh, None])
     columns = [
         Column(field="quantity", label="Quantity"),
         Column(field="before", label="Before", decimals=1),
@@ -107,7 +108,7 @@ def _quantity_rows(flows: list[Flow]) -> Iterator[Row]:
         Quantity("source_kw", f"Supply{peak}", "kW", 1),
         LOWEST_VOLTAGE,
         HIGHEST_VOLTAGE,
-        Quantity("deviation_pu", "Largest deviation from the source", "pu", 4),
+        Quantity("deviation_pu", "Deviation from the source", "pu", 4),
         _UNBALANCE,
         _LOADING,
     ):

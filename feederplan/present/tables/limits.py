@@ -48,8 +48,7 @@ def limits_table(findings: list[Finding], plan: PlanResult, problem: Problem) ->
     columns = [
         Column(field="limit", label="Limit"),
         Column(field="state", label="State"),
-        Column(field="where", label="Where"),
-        Column(field="period", label="Period"),
+        Column(field="where", label="Tightest at"),
         Column(field="value", label="Value", decimals=1),
         Column(field="allowed", label="Allowed", decimals=1),
         Column(field="hours", label="Broken for", decimals=0),
@@ -141,8 +140,7 @@ def _row(finding: Finding, plan: PlanResult, problem: Problem) -> list[Cell | st
     return [
         LIMIT_NAMES[check.limit],
         Cell(value=words, emphasis=_EMPHASES[finding.state]),
-        "All units" if check.element is None else capitalised(place(check)),
-        when(check) or None,
+        Cell(value="All units" if check.element is None else capitalised(place(check)), remark=when(check)),
         Cell(
             value=max(check.value, 0) if check.limit == "max_reverse_kw" else check.value, unit=unit, decimals=decimals
         ),

@@ -42,7 +42,7 @@ def _let_pass(entries: list[Tolerated], builds: bool) -> Table:
         Column(field="rule", label="Terms"),
         Column(field="before", label="Before" if builds else "As it is", decimals=1),
         Column(field="after", label="After", decimals=1),
-        Column(field="hours", label="Hours past it"),
+        Column(field="hours", label="Hours past it", decimals=0),
         Column(field="period", label="Worst in"),
     ]
     return Table.of("tolerated", "Let pass", columns, rows, about=about).without_blanks()

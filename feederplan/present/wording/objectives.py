@@ -69,7 +69,7 @@ def objectives_of(problem: Problem) -> list[Objective]:
     loss, loss_unit = ("Energy lost", "kWh") if problem.periods or problem.profile_id else ("Loss", "kW")
     weighs = "weighs loss and voltage deviation"
     return [
-        Objective("loss_and_voltage", "Objective F", "objective F", "Loss and voltage", "", 5, about=weighs),
+        Objective("loss_and_voltage", "Objective F", "objective F", "Loss and voltage", "", 6, about=weighs),
         Objective("cost", "Yearly cost", "yearly cost", "Yearly cost", currency_of(problem), 0),
         Objective("emissions", "Emissions", "emissions", "Emissions", "t a year", 1),
         Objective("stability", "Stability index", "stability index", "Voltage stability", "", 4, sign=-1),

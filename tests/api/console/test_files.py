@@ -2,6 +2,7 @@
 
 import re
 
+from feederplan.present.presenters import PRESENTERS
 from tests.api.console.planner import ROOT
 
 FOLDER = ROOT / "api" / "console"
@@ -29,7 +30,7 @@ def test_every_file_is_served_and_checked_for_changes_before_each_use(http):
 
 def test_every_file_is_used(http):
     text = http.get("/").text + "".join(file.read_text(encoding="utf-8") for file in FILES)
-    assert set(re.findall(r'"(?:\.\.?|console)/(?:\w+/)?([\w.-]+)"', text)) - {"healthz"} == {
+    assert set(re.findall(r'"(?:\.\.?|console)/(?:\w+/)?([\w.-]+)"', text)) - {"healthz", "vocabulary.json"} == {
         file.name for file in FILES
     }
 
@@ -38,3 +39,8 @@ def test_nothing_else_is_served(http):
     for name in ("missing.js", "..%2Fapp.py", "%2E%2E", "%00", "", "lib", "lib/"):
         response = http.get(f"/console/{name}")
         assert (response.status_code, response.headers["content-type"]) == (404, "application/problem+json")
+
+
+def test_only_the_forms_name_a_kind_of_job():
+    kinds = re.compile("|".join(f'"{kind}"' for kind in PRESENTERS))
+    assert {file.parent.name for file in FILES if kinds.search(file.read_text(encoding="utf-8"))} == {"forms"}

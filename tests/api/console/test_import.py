@@ -34,7 +34,7 @@ def test_from_upload_through_a_question_to_the_report_with_names_staying_text(lo
     expect(local.verdict).to_contain_text("Connect 1 PV unit")
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Best plan for {IMAGE}")
     (unit,) = local.api.get(f"/v1/jobs/{job_id}/result").json()["generators"]
-    assert local.rows("New units") == [["<script>", f"{unit['p_kw']:,.1f} kW"]]
+    assert [row[:2] for row in local.rows("New units")] == [["<script>", f"{unit['p_kw']:,.1f} kW"]]
     local.unfold("Buses")
     assert [row[0] for row in local.rows("Buses")] == ["Grid", "Mill", "<script>", IMAGE]
     local.see_a_figure()
@@ -102,7 +102,7 @@ def test_a_profile_with_a_gap_is_settled_and_planned_for(planner):
 
     result = planner.api.result(planner.run())
     assert len(result["series"]["hours"]) == 24
-    title, before, after = planner.rows("Before and after")[0]
+    title, before, after, _ = planner.rows("Before and after")[0]
     assert (title, before) == ("Energy lost", f"{result['before']['energy_loss_kwh']:,.0f} kWh")
     assert after.startswith(f"{result['after']['energy_loss_kwh']:,.0f} kWh")
 

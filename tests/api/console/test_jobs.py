@@ -26,9 +26,14 @@ def test_the_papers_snapshot_is_the_default_of_the_api_and_gives_the_plan_with_i
     result = planner.api.result(planner.run())
     assert result["request"] == planner.api.result(planner.api.submit({"feeder_id": "ieee69"}))["request"]
     expect(planner.verdict).to_contain_text("proven optimal, to a gap")
-    assert planner.rows("New units") == [[unit["bus"], f"{unit['p_kw']:,.1f} kW"] for unit in result["generators"]]
+    sizes = {unit["bus"]: unit["p_kw"] for unit in result["generators"]}
+    assert planner.rows("New units") == [
+        [name, f"{kw:,.1f} kW", "0.0 kvar", f"{kw:,.1f} kVA"]
+        for name, kw in [*sizes.items(), ("Total", sum(sizes.values()))]
+    ]
     loss_kw = result["after"]["loss_kw"]
-    loss = ["Loss", "225.0 kW", f"{loss_kw:.1f} kW {100 - 100 * loss_kw / 224.992:.1f} % less"]
+    change = f"\N{MINUS SIGN}{224.99 - round(loss_kw, 2):.2f} kW {100 - 100 * loss_kw / 224.992:.1f} % less"
+    loss = ["Loss", "224.99 kW", f"{loss_kw:.2f} kW", change]
     assert planner.rows("Before and after")[0] == loss
     for sentence in result["notes"] + result["not_checked"]:
         expect(page.get_by_text(sentence, exact=True)).to_be_visible()
@@ -44,6 +49,7 @@ def test_the_papers_snapshot_is_the_default_of_the_api_and_gives_the_plan_with_i
     planner.see_a_figure()
     planner.button("Voltage profile").click()
     expect(page.get_by_role("img", name="Voltage profile")).to_be_visible()
+    expect(page.locator("figcaption")).to_contain_text("The voltage at each bus")
     name, picture = planner.download(planner.button("Save as PNG"))
     assert (name.partition("_")[0], picture[:4]) == ("voltage", b"\x89PNG")
 
@@ -81,8 +87,8 @@ def test_a_feeder_with_phases_shows_them_and_its_taps(planner):
     job_id = planner.api.submit({"kind": "evaluate", "feeder_id": "ieee13", "plan": plan})
     result = planner.api.result(job_id)
     planner.open(f"jobs/{job_id}")
-    assert planner.rows("New units") == [["611 (phase 3)", "50.0 kW"]]
-    assert [int(row[2]) for row in planner.rows("Regulators")] == [
+    assert planner.rows("The plan evaluated") == [["611 (phase 3)", "50.0 kW", "0.0 kvar", "50.0 kVA"]]
+    assert [int(row[2].replace("\N{MINUS SIGN}", "-")) for row in planner.rows("Regulators")] == [
         each["tap"] for each in result["after"]["regulators"]
     ]
     assert [row[0] for row in planner.rows("Voltage by phase")] == ["Phase 1", "Phase 2", "Phase 3"]
@@ -108,12 +114,12 @@ def test_a_tradeoff(planner):
     planner.unfold("Search")
     planner.field("Weights to trace").fill("0.2, 1")
     result = planner.api.result(planner.run())
-    expect(planner.verdict).to_contain_text(f"from 202.7 kW to {result['by_units'][2]['loss_kw']:.1f} kW with 3 units")
-    assert [row[2] for row in planner.rows("What one more unit buys")] == [
-        f"{plan['saved_kw']:.1f} kW" for plan in result["by_units"]
+    expect(planner.verdict).to_contain_text(f"from 202.68 kW to {result['by_units'][2]['loss_kw']:.2f} kW with 3 units")
+    assert [row[2] for row in planner.rows("What one more unit buys")[1:]] == [
+        f"{plan['saved_kw']:.2f} kW" for plan in result["by_units"]
     ]
     weights = planner.rows("Loss against voltage deviation, with 2 units")
-    assert [row[0] for row in weights] == ["Weight 0.2", "Weight 1"]
+    assert [row[0] for row in weights] == ["0.2", "1"]
 
 
 def test_a_comparison_and_running_it_again(planner):
@@ -133,7 +139,7 @@ def test_a_comparison_and_running_it_again(planner):
     assert [(each["name"], each["iterations"]) for each in result["request"]["algorithms"]] == [
         (name, 20) for name in ("malo", "alo", "abc")
     ]
-    assert [row[:3] for row in planner.rows("Objective by algorithm")] == [
+    assert [[row[0], *row[2:4]] for row in planner.rows("Objective F by algorithm")] == [
         [each["label"], f"{each['best']:.6f}", f"{each['mean']:.6f}"] for each in result["algorithms"]
     ]
     expect(planner.verdict).to_contain_text(min(result["algorithms"], key=lambda each: each["mean"])["label"])
@@ -181,8 +187,8 @@ def test_a_job_converges_live_over_a_cut_stream_and_a_cancel_keeps_its_plan(plan
     expect(page.locator(".live")).to_contain_text("The server does not answer")
     page.unroute("**/events?*")
     expect(planner.tile("Gap")).to_contain_text("%")
-    expect(page.get_by_role("img", name="The objective against the iteration").locator("path")).to_have_count(2)
-    shown = [planner.tile(label).inner_text().split()[0] for label in ("Best objective", "Lower bound")]
+    expect(page.get_by_role("img", name="The objective F against the iteration").locator("path")).to_have_count(2)
+    shown = [planner.tile(label).inner_text().split()[0] for label in ("Best objective F", "Lower bound")]
     rows = planner.api.every(f"/v1/jobs/{job_id}/convergence")
     assert shown[0] in [f"{row['objective']:.6f}" for row in rows]
     assert shown[1] in [f"{row['lower_bound']:.6f}" for row in rows if row["lower_bound"] is not None]
@@ -200,7 +206,7 @@ def test_a_penalty_is_never_shown_as_an_objective(planner):
     long_search = {"name": "bat", "population": 2000, "iterations": 50_000}
     job_id = planner.api.submit({"feeder_id": "ieee118", "problem": hopeless, "algorithm": long_search})
     planner.open(f"jobs/{job_id}")
-    expect(planner.tile("Best objective")).to_have_text("No feasible plan yet")
+    expect(planner.tile("Best objective F")).to_have_text("No feasible plan yet")
     expect(planner.page.locator(".chart")).to_have_count(0)
 
     planner.link("Jobs").click()

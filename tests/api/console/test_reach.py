@@ -1,10 +1,13 @@
 """Who can use the console: with a key, by keyboard, in a narrow window, and on a large feeder."""
 
 import re
+from typing import get_args
 
 from playwright.sync_api import expect
 
 from benchmarks.feeders import synthetic_feeder
+from feederplan.present.presentation import Column, NumberFormat, Table
+from feederplan.present.writing import write_row
 from tests.api.console.planner import ENDLESS, EXAMPLES, upload
 
 UNNAMED = """() => [...document.querySelectorAll('input, select, button, a, img')].filter(element =>
@@ -81,7 +84,7 @@ def test_from_files_to_a_download_by_keyboard_alone(planner):
     tab_to(planner.field("Most reverse power (kW)"))
     keys.type("0\n")
     expect(page.get_by_role("heading", level=1, name="Hosting capacity")).to_be_focused()
-    expect(planner.table("Capacity by bus")).to_contain_text("Most reverse power at bus Substation")
+    expect(planner.table("Capacity by bus")).to_contain_text("Reverse power at bus Substation")
     tab_to(planner.button("CSV"))
     with page.expect_download() as started:
         keys.press("Enter")
@@ -95,6 +98,7 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
     def check(ready):
         expect(ready).to_be_visible()
         page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
+        expect(page.locator("section > details:not(:has(> :nth-child(2))), [aria-busy=true]")).to_have_count(0)
         assert (page.evaluate(TOO_WIDE), page.evaluate(UNNAMED)) == ([], []), page.url
 
     planner.open()
@@ -125,6 +129,20 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
     planner.see_a_figure()
     planner.button("Enlarge").click()
     check(planner.button("Shrink"))
+
+
+def test_the_console_writes_numbers_as_the_report_does(local):
+    values = [0, 0.0004, 0.0567, 0.3, -0.04, 1.2351, 9.999, 10, -12.34, 2085.59, 1234567.891]
+    columns = [Column(field=name, label=name, decimals=1, format=name) for name in get_args(NumberFormat)]
+    table = Table.of("t", "T", [Column(field="row", label="Row"), *columns], [])
+    local.open("jobs")
+    script = """async ([values, columns]) => {
+        const { written } = await import("./console/lib/words.js");
+        return values.map(value => columns.map(column => written(value, column)));
+    }"""
+    assert local.page.evaluate(script, [values, [each.model_dump() for each in columns]]) == [
+        [cell.text for cell in write_row(table, ["", *[value] * len(columns)])[1:]] for value in values
+    ]
 
 
 def test_5000_buses_are_shown_a_page_at_a_time(planner):

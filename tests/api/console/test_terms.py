@@ -66,7 +66,7 @@ def test_a_small_feeders_energy_lost_is_not_rounded_to_the_same_figure_before_an
         {"kind": "evaluate", "feeder_id": feeder, "plan": plan, "problem": {"profile_id": "typical-day"}}
     )
     planner.open(f"jobs/{job}")
-    _, *shown = planner.rows("Before and after")[0]
+    _, *shown, _ = planner.rows("Before and after")[0]
     lost_kwh = [planner.api.result(job)[state]["energy_loss_kwh"] for state in ("before", "after")]
     assert round(lost_kwh[0]) == round(lost_kwh[1])
     assert [text.split()[0] for text in shown] == [f"{kwh:.2f}" for kwh in lost_kwh]

@@ -41,7 +41,7 @@ def test_a_missing_price_is_asked_for_at_its_field_and_the_plan_is_then_valued(p
     added.get_by_label("Bus").fill("18")
     valued = planner.api.result(planner.run())
     assert valued["economics"]["capital"] == pytest.approx(900 * unit["p_kw"] + 200 * 300)
-    assert planner.rows("New units")[1] == ["18", "Battery", "100.0 kW", "300 kWh"]
+    assert planner.rows("The plan evaluated")[1] == ["18", "Battery", "100.0 kW", "300.0 kWh"]
     expect(planner.verdict).to_contain_text("perfect foresight")
     expect(planner.button("A battery's day")).to_be_visible()
 
@@ -59,5 +59,5 @@ def test_a_front_between_two_other_objectives(planner):
     planner.field("Weights to trace").fill("0, 1")
     result = planner.api.result(planner.run())
     assert [row[1:3] for row in planner.rows("Stability index against loss, with up to 2 units")] == [
-        [f"{-point['values'][0]:.4f}", f"{point['loss_kw']:.1f} kW"] for point in result["front"]
+        [f"{-point['values'][0]:.4f}", f"{point['loss_kw']:.2f} kW"] for point in result["front"]
     ]

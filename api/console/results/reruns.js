@@ -1,0 +1,27 @@
+// Buttons for the jobs that a presentation offers to run next.
+
+import { post } from "../lib/api.js";
+import { action, actions, h } from "../lib/dom.js";
+import { patched } from "../lib/patch.js";
+
+export function rerunButtons(reruns, id, request) {
+  const form = ({ name }) => `#/?like=${id}&rerun=${encodeURIComponent(name)}`;
+  const run = (rerun) => async () => {
+    try {
+      location.hash = `#/jobs/${(await post("/v1/jobs", { json: patched(request, rerun.changes) })).id}`;
+    } catch (error) {
+      // Prices may have been left behind with a profile, and the form asks for them.
+      if (!error.faults?.some((fault) => fault.code === "missing_price")) throw error;
+      location.hash = form(rerun);
+    }
+  };
+  const control = (rerun) => (rerun.opens_form ? h("a", { href: form(rerun) }, rerun.label) : action(rerun.label, run(rerun)));
+  return [...new Set(reruns.map((each) => each.group))].map((group) =>
+    h(
+      "div",
+      { class: "downloads", role: "group", "aria-label": group },
+      h("span", {}, group),
+      actions(reruns.filter((each) => each.group === group).map(control)),
+    ),
+  );
+}

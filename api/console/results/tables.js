@@ -1,0 +1,52 @@
+// Shows any table of a presentation.
+
+import { get } from "../lib/api.js";
+import { action, fill, h, notice } from "../lib/dom.js";
+import { PAGE_ROWS, longTable, table } from "../lib/table.js";
+import { written } from "../lib/words.js";
+
+const MOST_SIDE_BY_SIDE = 4;
+
+const cellOf = (cell) => (cell !== null && typeof cell === "object" ? cell : { value: cell });
+
+/** A number goes by its own cell, then by the first cell of its row, and then by its column. */
+function content(column, row, place) {
+  const [cell, { unit, decimals }] = [cellOf(row[place]), cellOf(row[0])];
+  const ofRow = place > 0 && { ...(unit != null && { unit }), ...(decimals != null && { decimals }) };
+  const text = written(cell.value, { ...column, ...ofRow, ...cell });
+  if (cell.remark) return [text, h("small", { class: cell.emphasis }, cell.remark)];
+  return cell.emphasis ? h("span", { class: cell.emphasis }, text) : text;
+}
+
+function sortKey(column, cell) {
+  const { value } = cellOf(cell);
+  if (typeof value === "number") return value;
+  return value === null && column.missing ? Infinity : null;
+}
+
+function drawn({ title, columns, rows, highlighted }) {
+  const shown = columns.map((column, place) => ({
+    title: column.label,
+    text: (row) => content(column, row, place),
+    value: column.decimals == null ? undefined : (row) => sortKey(column, row[place]),
+  }));
+  if (rows.length > PAGE_ROWS) return longTable(title, shown, rows, highlighted);
+  return table(title, shown, rows, { stacked: columns.length > MOST_SIDE_BY_SIDE, highlighted });
+}
+
+/** `source` has the presentation's `path` and the view's `signal`. A table that came cut short is fetched whole. */
+export function tableOf(found, { path, signal }) {
+  const about = found.about && h("p", { class: "lead" }, found.about);
+  if (found.rows.length === found.row_count) return [about, drawn(found)];
+  const holder = h("div", { "aria-busy": "true" }, "Loading…");
+
+  async function load() {
+    const whole = await get(`${path}/presentation/table?name=${encodeURIComponent(found.name)}`, signal);
+    fill(holder, drawn(whole));
+  }
+
+  load()
+    .catch((error) => fill(holder, notice("warn", error.message), action("Try again", load)))
+    .finally(() => (holder.ariaBusy = null));
+  return [about, holder];
+}
