@@ -1,16 +1,19 @@
 """Hosting capacity: the largest size at which new units break no limit and worsen no existing violation.
 
-The method. As a unit grows, each bus voltage and each source's reverse power is concave in its size, and each branch
-loading is convex. So a secant method that starts from size 0 finds the first size at which any limit is met, and
-cannot step over a voltage that rises past its limit and falls back. The safe capacity is the least such size over all
-periods, with regulators and switched capacitors held. It is found in a few critical periods first. Two power flows
-then show it to be safe in another period or, on a balanced radial feeder, in a whole cluster of similar periods; only
-where they do not is the secant method run again. With the controls acting, taps move in steps and that curvature is
-lost. So the settled capacity is found by trying sizes through the whole profile.
+Each bus voltage and each source's reverse power is taken to be concave in a unit's size, and each branch loading and
+unbalance to be convex. A secant method that starts from size 0 then finds the first size at which any limit is met,
+and does not step over a voltage that rises past its limit and falls back. The *safe capacity* is the least such size
+over all periods, with regulators and switched capacitors held. It is found in a few critical periods first. Two power
+flows then show it to be safe in another period or, on a balanced radial feeder, in a whole cluster of similar periods;
+only where they do not is the secant method run again.
 
-The safe capacity is safe on these conditions: the unit is the only new one, the controls stay where they settle
-without it, the limits were given and the periods are those studied, and the curvature above holds, as it does while
-losses are a modest part of the power carried. The last is tested, and not proven. docs/theory/hosting.md has more.
+That size and every smaller one keep the limits that are checked, in the periods studied, on three conditions: the unit
+is the only new one, the controls stay where they settle without it, and the curvature above holds, as it does while
+losses are a modest part of the power carried. The last is tested, and not proven.
+
+With the controls acting, taps move in steps and that curvature is lost. So the *settled capacity* is found by trying
+sizes through the whole profile. It is the largest that passed, may lie on either side of the safe capacity, and says
+nothing of smaller sizes. docs/theory/hosting.md has more.
 
 Read in this order:
 

@@ -1,7 +1,8 @@
 """A binary tree of clusters of similar periods, for the concavity bound of headroom.py.
 
 A cluster is halved only when it is too wide to show a size safe. How it is halved, and which weight it takes, changes
-the time of the search and never a capacity.
+the time of the search and, where that bound holds, never a capacity. The size u, the weight s, the centre c and the
+flows "beyond" are as in headroom.py.
 """
 
 import math

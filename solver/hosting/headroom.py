@@ -1,11 +1,12 @@
 """The concavity bound, by which two flows show a size to be safe in a whole cluster of periods.
 
 On a balanced radial feeder, DistFlow makes a squared voltage, like the reverse power, linear in the injections less
-positive multiples of the squared currents. So it is concave in the loads and the size together. A squared loading is
-taken to be convex in them.
+positive multiples of the squared currents. Those, and so the squared loadings, are taken to be convex in the loads and
+the size together, as they nearly are while losses are modest. A squared voltage is then concave in them.
 
 Let g(f, u) be an element's value as the engine reads it, at a period's factors f and the size u. Let c be the centre of
-the cluster, f = c + d, and 0 < s < 1 the cluster's `weight`. Then these are two convex combinations:
+the cluster, f = c + d, and 0 < s < 1 the cluster's `weight`. The units give their output at c throughout, which is the
+cluster's highest. Then these are two convex combinations:
 
     (f, u)    = s (c, u / s) + (1 - s) (c + d / (1 - s), 0)        the last point is "beyond" f, as seen from c
     (c, s u)  = s (f, u)     + (1 - s) (c - s d / (1 - s), 0)      the last point is "opposite" f

@@ -1,14 +1,17 @@
 """The first size at which any element meets a bound in one period, by a safeguarded secant method from size 0.
 
-Let g(u) be an element's value at the size u. A voltage or a reverse power is concave in u, and a loading is convex.
-g(0) is within its bounds, so there are two cases.
+Let g(u) be an element's value at the size u. A voltage or a reverse power is taken to be concave in u, and a loading or
+an unbalance to be convex. g(0) is within the bounds of `allowed_range`, so there are two cases.
 
 - A concave g against a lower bound, or a convex g against an upper one, stays outside once it has left. A size that
   passes thus vouches for all smaller ones, and a size that fails brackets the crossing.
 - A concave g may pass an upper bound and fall back. But beyond two of its points it lies below their secant. So the
   secant reaches the bound no later than g does, and a step to that size cannot pass over the crossing.
 
-Each step therefore goes to the least size at which any element's secant reaches a bound.
+Each step therefore goes no farther than the least size at which any element's secant reaches a bound. If that size
+fails, it does so in the first way, and any size in the bracket may be tried. Three kinds of step have no secant to
+vouch for them: the first, a step of one point of the grid, and a doubling after DOUBLE_AFTER steps. The first is scaled
+by the column OUTPUT. So it is short, unless the units of a plan follow another column that is far higher in the period.
 """
 
 import math
@@ -121,7 +124,7 @@ def lower_capacities(
 def _passes_two_flow_test(batch: FlowBatch) -> bool:
     """Return whether two coarse flows show every size up to u = SIZE_KW to be safe, in all lanes.
 
-    The flows are at u and at m = NEARBY_SHARE u. With r = m / (u - m), a concave g is at most
+    The flows are at u and at m = NEARBY_SHARE u. With r = m / (u - m), a concave g is at most g(m) or, if greater,
 
         g(m) + (g(m) - g(0)) / r   between m and u, by the secant through 0 and m, and
         g(m) + (g(m) - g(u)) r     between 0 and m, by the secant through m and u.

@@ -3,7 +3,7 @@
 Taps move in steps, so the sizes that pass are no interval, and there is no curve to follow. A `Precheck` proposes the
 largest size that holds in a few critical periods. A check of the whole profile then confirms it, or teaches the
 precheck where it fails, as in constraint generation. The size that is reported has passed that check. Nothing is
-claimed of the sizes that were not checked, whether larger or smaller.
+claimed of the sizes that were not checked, whether larger or smaller. If no size passes, the result is 0.
 """
 
 import math
@@ -81,7 +81,7 @@ class Settled(NamedTuple):
 
     kw: float
     limit: str | None
-    """What the next larger size that was tried fails on. None if the size is the search's cap."""
+    """What the next larger size that was tried fails on, perhaps only in the precheck. None if no larger one failed."""
     failing_kw: list[float]
     """The smaller sizes that were checked and fail."""
 

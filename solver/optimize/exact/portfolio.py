@@ -14,9 +14,9 @@ from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.plan import Plan
 
 HEAD_START = 6 * WORK_PER_SLICE
-"""The branch and bound works alone this long, so that a quick proof needs none of the tree DP's kernels."""
+"""The branch and bound first does this much work alone, so that a quick proof needs none of the tree DP's kernels."""
 FIRST_CREDIT = 3
-"""The tree DP then works for this many head starts, as its first rounds only look for plans and give no bound."""
+"""The tree DP then gets this many times HEAD_START, as its first rounds only look for plans and give no bound."""
 LEADERS_SHARE = 8
 """While the tree DP has the higher bound, it does this many times the work of the branch and bound."""
 

@@ -2,7 +2,11 @@
 
 Every inequality about the power flow on which the proof rests is in this folder, which imports no other part of the
 exact search. Each holds for any point of linearisation and any multipliers >= 0. The other folders choose those, and
-a poor choice weakens a bound without making it wrong. Read in this order:
+a poor choice weakens a bound without making it wrong.
+
+A bound need only hold for the plans that *matter*: those that keep the limits and are no worse than the incumbent. The
+search never reports a bound above the incumbent's objective, so it then holds for the worse plans too. Limits are
+imposed only in a few *critical periods*, which can only lower a bound. Read in this order:
 
 1. The problem: `groups` (what may be built), `model` (the feeder and its limits), `node` (a set of plans).
 2. The bound: `constraints`, `adjoint`, `linearisation`, `aggregation` (long profiles), and `lagrangian`, which adds up.

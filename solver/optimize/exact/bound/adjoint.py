@@ -1,16 +1,16 @@
 """The adjoint of the DistFlow equations: how a quantity J of a flow responds to the demand at every bus.
 
 Give the equations of P, Q, l and v the Lagrange multipliers pi, kappa, mu and nu, in that order. The Lagrangian is
-stationary in P, Q, l and v when, with a = 2P/v, b = 2Q/v, c = l/v and ' for the parent,
+stationary in P, Q, l and v when, with a = 2P/v, b = 2Q/v, c = l/v, ' for the parent and J_P for dJ/dP,
 
     pi    = J_P + pi' - 2 r nu + a mu
     kappa = J_Q + kappa' - 2 x nu + b mu
     mu    = J_l + r pi' + x kappa' - z^2 nu
-    nu    = J_v + g pi - b_shunt kappa - c mu + sum over children of nu
+    nu    = J_v + g_shunt pi - b_shunt kappa - c mu + sum over children of nu
 
-Eliminating from the leaves up leaves nu = ((A + r e) pi' + (B + x e) kappa') / D + n at each bus, and a pass from the
-sources down then gives all four. The solve is direct, so the multipliers are exact for the flow given, whether or not
-that flow has converged.
+Eliminating from the leaves up leaves nu = ((A + r e) pi' + (B + x e) kappa') / D + n at each bus, with the coefficients
+that `Adjoint` defines. A pass from the sources down then gives all four. The solve is direct, so the multipliers are
+exact for the flow given, whether or not that flow has converged.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,9 @@
 """Linearising all periods: the critical ones, and then the loss of the others, aggregated and WIDTH at a time.
 
 The others are held at several levels: in few clusters, in more, and at last one by one. The DistFlow equations other
-than that of l are linear in a period's factors. So where every mu is at least 0, the linearisation at a cluster's mean
-lies below the mean loss of its members, and a coarse level gives a bound for the whole profile.
+than that of l are linear in a period's factors, so the members' mean flow satisfies them at the cluster's mean. By
+convexity its l is at least (P^2 + Q^2) / v. So where every mu is at least 0, the linearisation at a cluster's mean lies
+below the mean loss of its members, and a coarse level gives a bound for the whole profile.
 """
 
 import math

@@ -3,14 +3,16 @@
 A capacitor of rating c injects c v. Linearising at c0 and v0 leaves the term -kappa (c - c0) (v - v0) in the
 Lagrangian. The voltage limits or the intervals bound v - v0, and so do the terms mu R that the bound drops, as follows.
 
-With V = sqrt(v), each branch has |V_parent - sqrt(rho) V| <= z sqrt(R), where rho = 1 + drop0 / v0. Let W be the
-voltages for which the left side is 0. They are those of the linearisation once its flow has converged. Along the path
-to a bus, by the Cauchy-Schwarz inequality,
+Let V = sqrt(v), and rho = 1 + drop0 / v0 with drop0 the branch's drop of v at the linearisation. By the triangle
+inequality, a branch of impedance z has |V_parent - sqrt(rho) V| <= z sqrt(R). Let W be the voltages for which the left
+side is 0. They are those of the linearisation once its flow has converged. Along the path to a bus, by the
+Cauchy-Schwarz inequality,
 
     |V / W - 1|  <=  sum of z sqrt(R) / W_parent  <=  sqrt(S E),        S = sum of z^2 / (mu W_parent^2).
 
-S is the *path sensitivity*, and E is the sum of mu R over the positive mu. The bound leaves E out, so E can pay for a
-term -B sqrt(E) - share x E: together they are at least -B^2 / (4 (1 - share)).
+S is the *path sensitivity*, and E is the sum of mu R over the positive mu. So the capacitors' terms are at least
+-B sqrt(E), with the B of `bound_bilinear`, and the upward deviation's linearisation errs by at most some share of E.
+The Lagrangian also has +E, and whatever E is, E - B sqrt(E) - share x E >= -B^2 / (4 (1 - share)) for a share below 1.
 """
 
 import math

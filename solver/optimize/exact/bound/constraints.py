@@ -1,7 +1,8 @@
-"""The constraints that the Lagrangian relaxes: each limit as c(flow) <= 0, and the deviation as c(flow) <= t.
+"""The constraints that the Lagrangian relaxes: the limits, and the terms of the objective that are a maximum.
 
-There is one for each element and period, in per unit. Leaving a constraint out can only lower the bound, so the search
-holds a small working set of those that have mattered lately (constraint generation).
+A limit is c(flow) <= 0. A bus's deviation is c(flow) <= the largest deviation, and the peak supply is alike. There is a
+constraint for each element and critical period, in per unit. Leaving one out can only lower the bound, so the search
+holds a small *working set* of those that have lately been violated or had a multiplier (constraint generation).
 """
 
 import math
@@ -21,7 +22,7 @@ UNUSED, LOW, HIGH, LOADING, REVERSE, BELOW, ABOVE, PEAK, SHARED = range(9)
 
 BELOW and ABOVE are the deviation from the set point, downwards and upwards. The largest PEAK is the peak supply. The
 SHARED constraints limit sums over the units; they come first in the working set and never leave it. All but ABOVE are
-convex in the flow, and so lie above their linearisations."""
+convex in P, Q, l and v, and so lie above their linearisations in those. They need not be convex in the ratings."""
 MOST_IDLE = 12
 """A constraint leaves the working set after so many flows without a multiplier. The next nodes may need it."""
 
@@ -60,10 +61,12 @@ def is_concave(constraint: Constraint) -> bool:
 def evaluate_constraint(model: Model, period: int, s: State, kind: int, element: int) -> tuple[float, Partials]:
     """Return c at the flow `s` of a critical period, and its partial derivatives. With V the voltage in pu, c is
 
-    LOW, HIGH       -+ (V^2 - limit^2) / 2
-    LOADING         ((loading / limit)^2 - 1) / 2
-    REVERSE         (-P - limit) in per unit
-    BELOW, ABOVE    -+ (V - the set point)
+    LOW         (limit^2 - V^2) / 2
+    HIGH        (V^2 - limit^2) / 2
+    LOADING     ((loading / limit)^2 - 1) / 2
+    REVERSE     (-P - limit) in per unit
+    BELOW       the set point - V
+    ABOVE       V - the set point
     """
     if kind == LOADING:
         end = model.rated_ends[element]

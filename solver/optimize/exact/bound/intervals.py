@@ -1,6 +1,7 @@
 """The DistFlow sweep in interval arithmetic, given the least and the most new power beyond each bus.
 
-Its intervals enclose every flow that matters: one that keeps the voltage limits, and could beat the incumbent.
+Its intervals enclose every flow that matters: one that keeps the voltage limits, and could beat the incumbent. Those
+of v start from the limits, and a sweep only narrows them. The caps on loss rely on no resistance being negative.
 """
 
 import math
@@ -167,7 +168,10 @@ def _set_own_demand(buses: RecordArray[Bus], box: Intervals) -> None:
 
 @inline
 def _sweep_forward(buses: RecordArray[Bus], box: Intervals, empty: Lanes, widths: Lanes) -> tuple[Lanes, Lanes]:
-    """Narrow each v to v_parent - drop. Returns `empty`, set where an interval is, and `widths` plus all of theirs."""
+    """Narrow each v to v_parent - drop.
+
+    Returns `empty`, with 1 in each lane where an interval has become empty, and `widths` plus the intervals' widths.
+    """
     for k in range(len(buses)):
         low = max(box.v_low[buses[k].parent] - box.drop_high[k], box.v_low[k])
         high = min(box.v_high[buses[k].parent] - box.drop_low[k], box.v_high[k])

@@ -1,13 +1,16 @@
 """The Lagrangian lower bound of a node, from one linearisation and any multipliers y >= 0.
 
-For a feasible plan with the ratings g, the objective is at least the Lagrangian J(g) = loss term + sum of y c(g).
-Adding the DistFlow equations with the adjoint's multipliers cancels every first-order term in the flows, and leaves
+For a feasible plan with the ratings g, the objective is at least the Lagrangian J(g) = loss term + sum of y c(g), over
+the constraints c of `constraints`. Solve the flow at any ratings g0, which are the *point*. Adding the DistFlow
+equations with the adjoint's multipliers there cancels every first-order term in the flows, and leaves
 
     J(g)  >=  J(g0) + gradient . (g - g0) + sum over the branches of mu R(g),        R >= 0.
 
-R is what l = (P^2 + Q^2) / v exceeds its linearisation by. The terms with mu >= 0 are dropped, and the least of what is
-left over a node is a knapsack. A *correction* is taken off for the terms with mu < 0 (see `remainder`), and for
-capacitors and the upward deviation (see `bilinear`).
+R is what the convex l = (P^2 + Q^2) / v exceeds its linearisation by, and mu is the multiplier of that equation. This
+holds for every solution of the flow at g, however far from g0. The terms with mu >= 0 are dropped, and the least of
+what is left over a node is a continuous knapsack. A mu is negative where more current would lower J, as under a binding
+upper voltage limit. A *correction* is taken off for those terms (see `remainder`), and for capacitors and the upward
+deviation (see `bilinear`).
 """
 
 import math

@@ -1,17 +1,20 @@
 """The quadratic bound of a basic model: the Lagrangian bound with the terms mu R kept, for the tree DP to minimise.
 
-It is linear in each unit's rating, plus a convex term in the rating G beyond each branch. Along the units' own
-direction (1, kvar per kW), the vector (P - v P0/v0, Q - v Q0/v0) in R is a known multiple of G, plus a rest that the
-intervals enclose. So in each period, where mu > 0,
+It is linear in each unit's rating, plus a convex term in the rating G beyond each branch. In a period, let the units
+give o kW for each kW of rating, and k kvar for each kW. R is |w|^2 / v for w = (P - v P0/v0, Q - v Q0/v0), and
+w . (1, k) = rest - (1 + k^2) o G, with a rest that the intervals enclose. So by Cauchy-Schwarz, where mu > 0,
 
-    mu R  >=  curvature x (the distance of G from a range)^2.
+    mu R  >=  m (w . (1, k))^2  >=  curvature x (the distance of G from a range)^2,
 
-That is convex in G and the range's ends together, so the periods add up to one such term, with the mean range.
+with m = mu / ((1 + k^2) x the highest v), and the curvature m (1 + k^2)^2 o^2.
 
-The range's high end allows for the most loss that there can be beyond the branch, which is far more than a small G
-causes. It may leave out the part E of that loss which is the sum of r R, since max(u - E, 0)^2 >= u^2 - 2 u E for the
-excess u >= 0 of G over the lowered end. The branches beyond then pay for 2 u E: each sets aside r x a *reserve* from
-its own mu, where the reserve is the most that 2 u can be, times the term's weight.
+The last term is convex in G and the range's ends together, so the periods add up to one, with the mean range.
+
+The rest's high end allows for the most loss that there can be beyond the branch, which is far more than a small G
+causes. That loss is its linearisation plus X, the sum of r R beyond. The end may be lowered by leaving X out: if
+(1 + k^2) o G exceeds the lowered end by u >= 0, then mu R >= m max(u - X, 0)^2 >= m u^2 - 2 m u X. The branches beyond
+make up for 2 m u X out of their own terms mu R. Each takes r x a *reserve* off its mu, and the reserve is the most that
+2 m u can be.
 """
 
 import math

@@ -3,10 +3,11 @@
 A state is a part's number of units and its kW. The pass up from the single sites gives the least cost inside each part
 in each state. The pass down gives the least cost outside it, and a state whose two costs reach the cutoff is dropped.
 
-The grid of h kW costs no validity. Parts are nested or disjoint, so a plan can be rounded at random, with its sites
-kept, such that every part's kW goes to one of the two grid points beside it and keeps its mean. That leaves the mean of
-a linear term as it is, and raises that of a quadratic one by at most curvature x h^2 / 4, which is taken off. Some
-rounding then costs no more than the plan itself.
+The result bounds the plans between the points of the grid of h kW too. Parts are nested or disjoint (a laminar family),
+so their sums form a totally unimodular system. A plan can thus be rounded at random, with its sites kept, such that
+every part's kW goes to one of the two grid points beside it and keeps its expected value. That leaves the expected
+value of a linear term as it is, and raises that of a quadratic one by at most curvature x h^2 / 4, which is taken off.
+Some rounding then costs no more than the plan itself. So a plan below the cutoff lies within h of states that are kept.
 """
 
 import math
@@ -200,7 +201,8 @@ def _close_whole(t: Tables, c: int, low: float, high: float, best: float) -> flo
     """Return the lesser of `best` and the least cost in span `c` of the whole feeder, and pick that point if it wins.
 
     A plan's total lies from `low` to `high` grid points, which rounding may overstep. So at each end, the outer point
-    gets a penalty and the one within gets a credit. Their mean, for any total within the ends, is not above 0.
+    gets a penalty and the one within gets a credit. Under the random rounding of any total within the ends, their
+    expected value is at most 0, so the bound stays valid.
     """
     span = t.spans[c]
     inside, outside = t.inside[span.start :], t.outside[span.start :]
