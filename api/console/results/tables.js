@@ -5,7 +5,7 @@ import { action, fill, h, notice } from "../lib/dom.js";
 import { PAGE_ROWS, longTable, table } from "../lib/table.js";
 import { written } from "../lib/words.js";
 
-const MOST_SIDE_BY_SIDE = 4;
+const MOST_SIDE_BY_SIDE = 3; // More columns do not fit a phone, where each row then becomes a block.
 
 const cellOf = (cell) => (cell !== null && typeof cell === "object" ? cell : { value: cell });
 

@@ -13,7 +13,7 @@ from tests.api.console.planner import ENDLESS, EXAMPLES, upload
 UNNAMED = """() => [...document.querySelectorAll('input, select, button, a, img')].filter(element =>
     !(element.labels?.length || element.ariaLabel || element.matches('button, a') && element.textContent.trim()
       || element.hasAttribute('alt'))).map(element => element.outerHTML)"""
-TOO_WIDE = """() => [document.documentElement, ...document.querySelectorAll('dialog')]
+TOO_WIDE = """() => [document.documentElement, ...document.querySelectorAll('dialog, .verdict .frame')]
     .filter(element => element.scrollWidth > element.clientWidth).map(element => element.tagName)"""
 RING = """element => getComputedStyle(element.closest('.dropzone') ?? element).outlineStyle"""
 
