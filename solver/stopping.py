@@ -34,7 +34,7 @@ class Stopper:
     def report(self, steps: Sequence[Step], done: float | None = None) -> bool:
         """Hand the steps to the watcher at once, with any new share `done`. Return whether it has asked for the end."""
         self.done = self.done if done is None else done
-        self.stopped |= self._watcher(steps, self._share_done())
+        self.stopped |= bool(self._watcher(steps, self._share_done()))
         self._due = clock() + SLICE_S
         return self.stopped
 
