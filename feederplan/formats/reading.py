@@ -191,6 +191,8 @@ def named_apart(files: Sequence[File]) -> list[File]:
     named: dict[str, File] = {}
     for number, file in enumerate(files, 1):
         name = "".join(filter(str.isprintable, re.split(r"[/\\]", file.name)[-1]))[-_LONGEST_NAME:] or f"file {number}"
-        name = unicodedata.normalize("NFC", name) + (f" ({number})" if name in named else "")
+        name = unicodedata.normalize("NFC", name)
+        while name in named:
+            name += f" ({number})"
         named[name] = File(name, file.data)
     return list(named.values())
