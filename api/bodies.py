@@ -7,18 +7,16 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 
-from feederplan.api.validation import as_fault, placed
+from feederplan.formats.validation import placed, validated
 from feederplan.solver.documents.faults import Fault, InputError, Place, refuse
 from feederplan.store.settings import Settings
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _DEPTH_CHANGE = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
-_MOST_DESCRIBED = 200_000
-"""Past this many validation errors, a document is refused with their count alone."""
 _BYTES_PER_WEIGHT = 6
 """A body may have one unit of weight for this many bytes of the size limit. A comma weighs 1, and a bracket 2."""
 _LEAST_MAX_WEIGHT = 1_000_000
@@ -62,15 +60,11 @@ def parse(body: bytes, annotation: Any, adapter: TypeAdapter[Any]) -> Any:
     """Return the body as a validated document of the type `annotation`, or raise `InputError` with every fault."""
     document, faults = _decode(body)
     try:
-        validated = adapter.validate_python(document)
-    except ValidationError as error:
-        if error.error_count() > _MOST_DESCRIBED:
-            message = f"The document has {error.error_count()} problems, too many to list. Check a short part of it."
-            raise InputError([Fault((), message)]) from None
-        found = error.errors(include_url=False, include_input=False)
-        raise InputError(faults + [as_fault(each, annotation) for each in found]) from None
+        checked = validated(document, annotation, adapter)
+    except InputError as error:
+        raise InputError([*faults, *error.faults]) from None
     refuse(faults)
-    return validated
+    return checked
 
 
 def _decode(body: bytes) -> tuple[Any, list[Fault]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from feederplan.api.validation import placed
+from feederplan.formats.validation import placed
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import Fault, Place, refuse
 from feederplan.solver.documents.feeder.document import Feeder

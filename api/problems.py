@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from feederplan.solver.documents.base import Output
-from feederplan.solver.documents.faults import Fault, InputError, Place
+from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.store.errors import DiskFull, KeyReused, NoResult, NotFound, OverQuota, QueueFull, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
@@ -82,11 +82,6 @@ def problem(
     # A quoted input may hold half a surrogate pair, which UTF-8 cannot carry.
     body = json.dumps(document | {"errors": errors}, ensure_ascii=False).encode(errors="replace")
     return Response(body, status, headers, MEDIA_TYPE)
-
-
-def spelled(place: Place) -> str:
-    """Return a place as a path: ("loads", 3, "bus") becomes loads[3].bus."""
-    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).removeprefix(".")
 
 
 def _summary(faults: Sequence[Fault]) -> str:

@@ -17,8 +17,8 @@ from starlette.exceptions import HTTPException
 
 from feederplan.api import bodies
 from feederplan.api.context import service_of
-from feederplan.api.validation import as_fault, placed, unknown_name
 from feederplan.formats.archives import MOST_FILES
+from feederplan.formats.validation import as_fault, placed, unknown_name
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import Fault, InputError, refuse
 from feederplan.store.workspace import Record

@@ -16,6 +16,7 @@ from benchmarks.timing import Ratio, hardware, ratio_table
 RELEASE = "ae09f82"
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("api", "cli", "formats", "migrations", "solver", "store", "worker")
+"""The top-level packages of that release."""
 MALO = ("--algorithm", "malo", "--sites", "apls", "--seed", "1")
 WARM_RUNS = 5
 
@@ -32,7 +33,8 @@ def unpack_release(folder: Path) -> Path:
 def plan(code: Path, cache: Path, *flags: str) -> tuple[float, float]:
     """The seconds that the command takes, and its plan's objective."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("FEEDERPLAN_")}
-    command = [sys.executable, "-m", "cli", "optimize", "ieee69", "--json", *flags]
+    module = "feederplan" if code == ROOT else "cli"
+    command = [sys.executable, "-m", module, "optimize", "ieee69", "--json", *flags]
     started = time.perf_counter()
     run = subprocess.run(command, cwd=code, env=environment | {"NUMBA_CACHE_DIR": str(cache)}, capture_output=True)
     if run.returncode:
@@ -52,9 +54,9 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder = Path(name)
         sides = {"ours": ROOT, "release": unpack_release(folder / "code")}
-        for package in PACKAGES:  # As an installation leaves them.
+        for package in {*PACKAGES, "feederplan"}:  # As an installation leaves them.
             for code in sides.values():
-                compileall.compile_dir(code / package, quiet=1)
+                compileall.compile_dir(code / package, quiet=2)
         malo = [plan(code, folder / f"{side}-malo", *MALO) for side, code in sides.items()]
         exact = [plan(code, folder / side) for side, code in sides.items()]
         turns = [[plan(code, folder / side) for side, code in sides.items()] for _ in range(WARM_RUNS)]

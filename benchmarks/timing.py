@@ -53,7 +53,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def ratio_table(ratios: Iterable[Ratio]) -> str:
     def times(ratio: float | None) -> str:
-        return "" if ratio is None else f"{ratio:,.{1 if ratio < 100 and ratio % 1 else 0}f}x"
+        """Round to two digits, which is more than repeated runs agree on."""
+        return "" if ratio is None else f"{float(f'{ratio:.2g}'):,g}x"
 
     rows = [
         (r.work, duration(r.ours_s), r.peer, duration(r.peer_s), *map(times, (r.ratio, r.needed, r.aim)), r.verdict)

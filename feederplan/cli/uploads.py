@@ -22,12 +22,6 @@ def files_to_send(paths: Sequence[Path]) -> tuple[list[File], str | None]:
     return found.files, found.master
 
 
-def read_feeder(paths: Sequence[Path]) -> tuple[list[tuple[str, tuple[str, bytes]]], str | None]:
-    """Return what `files_to_send` does, with the files as the fields of a form."""
-    files, master = files_to_send(paths)
-    return [("files", (file.name, file.data)) for file in files], master
-
-
 def upload(connection: Connection, route: str, files: list[File], options: Flags, values: Mapping[str, Any]) -> Json:
     """Send files with the flags of their import, print how they were read, and return the route's answer."""
     try:

@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import PrivateAttr
 
 from feederplan.python import showing
-from feederplan.python.brief import shorten_reprs
 from feederplan.python.errors import FeederplanError
 from feederplan.python.files import FEEDER_ENDINGS
 from feederplan.python.frames import as_frame
@@ -18,8 +17,6 @@ from feederplan.python.showing import Figure, FilePath
 from feederplan.python.values import as_json
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.results import compare, evaluate, flow, hosting, plan, tradeoff
-
-shorten_reprs()
 
 _OWN_JSON = ".result.json"
 """The ending that saves the result itself. As in the command, a plain .json is the feeder with the plan."""

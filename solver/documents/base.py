@@ -2,11 +2,14 @@
 
 import inspect
 import sys
+from collections.abc import Iterator
 from functools import partial
 from operator import eq
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+
+from feederplan.solver.documents.brief import brief_fields
 
 
 class _Document(BaseModel):
@@ -15,6 +18,10 @@ class _Document(BaseModel):
         super().__init_subclass__(**options)
         if file := getattr(sys.modules.get(cls.__module__), "__file__", None):
             inspect.modulesbyfile[file] = cls.__module__
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Give Pydantic the fields from which it builds a short repr and str."""
+        return brief_fields(self)
 
 
 class Input(_Document):

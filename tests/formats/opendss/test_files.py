@@ -5,9 +5,9 @@ import zipfile
 
 import pytest
 
-from feederplan.cli.uploads import read_feeder
 from feederplan.formats.importer import import_feeder
 from feederplan.formats.reading import File, ImportLimits, ImportOptions
+from feederplan.python.files import feeder_files
 from tests.formats.opendss.circuits import HILL, HILL_LINES, HILL_LOADS, HILL_LOSS_KW, HILL_SOURCE, read, said, zipped
 from tests.formats.uploads import LOSS_KW, pair, refused
 
@@ -159,7 +159,7 @@ def test_the_command_sends_what_the_scripts_name_and_nothing_private(path, maste
     for name, data in (FOLDER | private | {"study/hill/Master.dss": MASTER + named}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
-    [(_, (name, packed))], given = read_feeder([tmp_path / path])
+    [(name, packed)], given = feeder_files([tmp_path / path])
     assert given == master
     assert read({name: packed}, master=given).base_case.loss_kw == SAME_CIRCUIT
     assert not any(word in packed for word in (b"secret.txt", b".env", b"EXP_VOLTAGES"))

@@ -5,8 +5,6 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from feederplan.solver.documents.base import Input, Output
-
 _MOST_ENTRIES = 5
 """A longer list or dict is shown by its length."""
 _MOST_CHARACTERS = 160
@@ -18,7 +16,7 @@ class _Elided(str):
         return str(self)
 
 
-def _brief_fields(document: BaseModel) -> Iterator[tuple[str, Any]]:
+def brief_fields(document: BaseModel) -> Iterator[tuple[str, Any]]:
     """Yield the fields that hold something, with a placeholder for each long value."""
     for name, value in document:
         if value is None or (isinstance(value, Sized) and not value):
@@ -32,9 +30,3 @@ def _brief_fields(document: BaseModel) -> Iterator[tuple[str, Any]]:
             yield name, f"{value[:_MOST_CHARACTERS]}..."
         else:
             yield name, _Elided(f"{type(value).__name__}(...)")
-
-
-def shorten_reprs() -> None:
-    """Give all of Feederplan's documents the short repr. Pydantic builds repr and str from `__repr_args__`."""
-    for base in (Input, Output):
-        base.__repr_args__ = _brief_fields  # type: ignore[method-assign, assignment]
