@@ -3,12 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt
 GENERATORS := .venv/generators
-NPM := PATH="$(CURDIR)/$(GENERATORS)/node/bin:$$PATH" npm --no-audit --no-fund --ignore-scripts --loglevel=error
+WITH_NODE := PATH="$(CURDIR)/$(GENERATORS)/node/bin:$(CURDIR)/$(GENERATORS)/node_modules/.bin:$$PATH"
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q
+NPM := $(WITH_NODE) npm --no-audit --no-fund --ignore-scripts --loglevel=error
 FOLDERS := api migrations solver worker
 LINKS := $(addprefix feederplan/,$(FOLDERS))
 BENCHMARKS ?= flows metaheuristics proof worth year hosting three_phase reproduce load start
 
-.PHONY: demo serve kernels generators test check bench pins generator-pins
+.PHONY: demo serve kernels generators quick test checked-kernels lint check bench pins generator-pins
 
 demo: .venv/runtime
 	$(BIN)/feederplan optimize ieee69 --algorithm malo --sites apls --seed 1
@@ -20,18 +22,30 @@ serve: .venv/runtime
 kernels: .venv/runtime
 	$(BIN)/feederplan prepare
 
-# The generators of clients. Without them, their tests skip.
+# The generators of clients, and the console's checkers. Without them, the generators' tests skip.
 generators: $(GENERATORS)/ready
 
-test: .venv/dev kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile
+# For every edit: the Python checks, and the tests that start no server and make no long run.
+quick: lint
+	$(PYTEST) -n 2 --dist loadfile -m 'not slow' tests/solver tests/formats tests/present
 
-check: .venv/dev
+test: .venv/dev kernels
+	$(PYTEST) -n 2 --dist loadfile
+
+# Runs every kernel with each index checked. They are compiled apart from the ordinary ones.
+checked-kernels: .venv/dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 $(PYTEST) tests/solver/compiler/test_every_kernel.py
+
+lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/python -m pytest -q tests/api/test_drift.py
+
+check: lint generators
+	$(WITH_NODE) biome ci --error-on-warnings
+	$(WITH_NODE) tsc --project jsconfig.json
+	$(PYTEST) tests/api/test_drift.py
 
 bench: .venv/bench
 	@set -e; for name in $(BENCHMARKS); do printf '\n## %s\n\n' $$name; $(BIN)/python -m benchmarks.$$name; done

@@ -17,6 +17,16 @@ gc.set_threshold(100_000)  # As the command does: the libraries' million objects
 # A shell's background job ignores Ctrl-C, and so would every command that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+SERVERS = {"service_url", "postgres", "redis", "embedded", "shared"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep the tests that start a server out of `make quick`."""
+    for item in items:
+        if SERVERS & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def service_url(tmp_path_factory):
