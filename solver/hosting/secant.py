@@ -10,8 +10,8 @@ an unbalance to be convex. g(0) is within the bounds of `allowed_range`, so ther
 
 Each step therefore goes no farther than the least size at which any element's secant reaches a bound. If that size
 fails, it does so in the first way, and any size in the bracket may be tried. Three kinds of step have no secant to
-vouch for them: the first, a step of one point of the grid, and a doubling after DOUBLE_AFTER steps. The first is scaled
-by the column OUTPUT. So it is short, unless the units of a plan follow another column that is far higher in the period.
+vouch for them: the first, a step of one point of the grid, and a doubling after DOUBLE_AFTER steps. The first is kept
+short for that reason.
 """
 
 import math
@@ -22,7 +22,6 @@ from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, by_bus, least, where
 from feederplan.solver.compiler.pointers import by_reference
-from feederplan.solver.flow.demand import OUTPUT
 from feederplan.solver.hosting.flow_batch import (
     COARSE_PU,
     CONSTRAINT,
@@ -191,7 +190,7 @@ def _choose_next_sizes(
         if bracket.safe_kw == capacity.kw or bracket.unsafe_kw - bracket.safe_kw < ONE_GRID_STEP * grid_kw:
             per_lane[SIZE_KW, lane] = bracket.safe_kw
             continue
-        kw_per_pu = capacity.kw_per_pu / batch.factors[OUTPUT, lane]
+        kw_per_pu = capacity.kw_per_pu / _output(batch, lane)
         if steps:
             secant_kw = size_kw + per_lane[SECANT_STEP_KW, lane] if margin > -math.inf else math.nan
         else:
@@ -199,6 +198,15 @@ def _choose_next_sizes(
         next_kw = _safeguarded(secant_kw, bracket, LONGEST_STEP_PU * kw_per_pu, steps, grid_kw)
         per_lane[SIZE_KW, lane], any_open = min(next_kw, capacity.kw), True
     return any_open
+
+
+@inline
+def _output(batch: FlowBatch, lane: int) -> float:
+    """Return the kW that the units give together in the lane's period, for each kW of total size."""
+    output = 0.0
+    for unit in batch.units:
+        output += unit.kw * batch.factors[unit.column, lane]
+    return output
 
 
 @inline

@@ -131,6 +131,19 @@ def test_the_first_crossing_counts_where_voltage_rises_and_falls(limit):
     assert (row.capacity_kw, row.limit) == (pytest.approx(first_kw, abs=0.011), "max_voltage_pu")
 
 
+def test_a_plan_of_pv_and_wind_stops_at_the_first_crossing_of_a_windy_night():
+    r, x, v = 1e-5, 1e-4, 1.004**2
+    first_kw = min(np.roots([r * r + x * x, -2 * r * v, v * v - v]))
+    problem = {
+        "mix": [{"technology": "pv"}, {"technology": "wind", "power_factor": 1}],
+        "periods": [{"irradiance_w_m2": 0, "wind_speed_m_s": 15}],
+        "limits": {"max_voltage_pu": 1.004, "max_total_kw": 4000},  # At 2,000 kW of wind, V is back at 1 pu.
+    }
+    units = [{"bus": "2", "p_kw": 100, "technology": name} for name in ("pv", "wind")]
+    result = jobs.run(job(feeder_of(line(1, 2, 1, 10)), kind="evaluate", problem=problem, plan={"generators": units}))
+    assert result.largest_passing.capacity_kw == pytest.approx(2 * first_kw, abs=0.03)
+
+
 def test_past_the_peak_the_lower_limit_binds():
     r, x, v = 1e-5, 1e-4, 0.95**2
     (row,) = hosting(feeder_of(line(1, 2, 1, 10))).buses
