@@ -55,10 +55,6 @@ class Plan(NamedTuple):
         return float((weights[self.groups] * self.amounts).sum())
 
 
-# The refining search takes a plan apart by position, and expects `schedules` to come last. These two lines let it.
-Plan.__getitem__ = lambda plan, key: tuple(plan)[:-1][key]  # type: ignore[method-assign]
-Plan._make = classmethod(lambda cls, parts: cls(*parts))  # type: ignore[assignment, method-assign]
-
 NO_UNITS = Plan(np.zeros(0, np.int64), _NONE)
 """The plan that leaves the feeder as it is."""
 
