@@ -17,7 +17,7 @@ from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, where
 from feederplan.solver.flow.demand import BusDemand
-from feederplan.solver.flow.sweep.kernel import MOST_SWEEPS, Bus
+from feederplan.solver.flow.sweep.distflow import MOST_SWEEPS, Bus
 
 FIRST_CONTRACTION = 0.01
 """The share of the error that a sweep is assumed to leave, until two sweeps have measured it."""

@@ -8,7 +8,7 @@ from feederplan.solver.compiler.lanes import Lanes, by_bus, where
 from feederplan.solver.flow.demand import BusDemand
 from feederplan.solver.flow.interface import STABLE
 from feederplan.solver.flow.sweep.batch import Batch, own_rows, set_demand, solve
-from feederplan.solver.flow.sweep.kernel import RatedEnd, flow_at_end
+from feederplan.solver.flow.sweep.distflow import RatedEnd, flow_at_end
 
 
 class Sweep(NamedTuple):

@@ -23,8 +23,8 @@ from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import Elements, Engine, Network, Node, Site
 from feederplan.solver.flow.sweep.batch import Layout, Step, compile_layout, new_batch, tree_steps
 from feederplan.solver.flow.sweep.detail import SweepDetail
+from feederplan.solver.flow.sweep.distflow import Bus, RatedEnd
 from feederplan.solver.flow.sweep.engine import Sweep
-from feederplan.solver.flow.sweep.kernel import Bus, RatedEnd
 
 PLAUSIBLE_PU = 0.2, 5
 """A voltage without load outside this range is no tap's doing, but a mistake in a ratio or a nominal voltage."""

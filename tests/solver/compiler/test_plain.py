@@ -12,7 +12,7 @@ from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.requests.units import AddedGenerator
 from feederplan.solver.flow.demand import snapshot
 from feederplan.solver.flow.engines import compile_network
-from feederplan.solver.flow.sweep.kernel import set_demand, solve, state_of, work_array
+from feederplan.solver.flow.sweep.distflow import set_demand, solve, state_of, work_array
 from tests.solver.compiler.project import Project
 from tests.solver.support import job
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus
-from feederplan.solver.flow.sweep.kernel import Bus, State, arriving, constant
+from feederplan.solver.flow.sweep.distflow import Bus, State, arriving, constant
 
 
 class Adjoint(NamedTuple):

@@ -15,7 +15,7 @@ from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least, total
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.flow.sweep.kernel import constant, state_of, work_array
+from feederplan.solver.flow.sweep.distflow import constant, state_of, work_array
 from feederplan.solver.optimize.exact.bound.adjoint import Adjoint, adjoint_of, differentiate_loss
 from feederplan.solver.optimize.exact.bound.bilinear import (
     add_bilinear_concavity,

@@ -20,7 +20,7 @@ import math
 from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inner
 from feederplan.solver.compiler.lanes import Lanes, total, where
-from feederplan.solver.flow.sweep.kernel import Bus, State, constant
+from feederplan.solver.flow.sweep.distflow import Bus, State, constant
 from feederplan.solver.optimize.exact.bound.intervals import Intervals
 from feederplan.solver.optimize.exact.bound.model import Extension, Model
 from feederplan.solver.optimize.exact.bound.node import Node, is_single

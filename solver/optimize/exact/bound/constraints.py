@@ -12,7 +12,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import by_bus
-from feederplan.solver.flow.sweep.kernel import State, arriving, gauged, state_of
+from feederplan.solver.flow.sweep.distflow import State, arriving, gauged, state_of
 from feederplan.solver.optimize.exact.bound.adjoint import Partials
 from feederplan.solver.optimize.exact.bound.model import Model, squared_output
 from feederplan.solver.planning.plan import ROUNDING

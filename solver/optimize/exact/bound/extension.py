@@ -6,7 +6,7 @@ Each function does nothing for a basic model, whose `extension` is None.
 from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total
-from feederplan.solver.flow.sweep.kernel import Bus, State, arriving, state_of
+from feederplan.solver.flow.sweep.distflow import Bus, State, arriving, state_of
 from feederplan.solver.optimize.exact.bound.adjoint import Adjoint, differentiate_loss
 from feederplan.solver.optimize.exact.bound.constraints import PEAK, Constraint, add_constraint
 from feederplan.solver.optimize.exact.bound.model import TINY, Extension, Model

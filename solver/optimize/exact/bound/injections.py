@@ -5,7 +5,7 @@ import math
 from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, where
-from feederplan.solver.flow.sweep.kernel import Bus, State
+from feederplan.solver.flow.sweep.distflow import Bus, State
 from feederplan.solver.optimize.exact.bound.groups import INJECTING
 from feederplan.solver.optimize.exact.bound.intervals import Downstream, Intervals, PeriodBounds, times
 from feederplan.solver.optimize.exact.bound.model import (

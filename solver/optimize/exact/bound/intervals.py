@@ -10,7 +10,7 @@ from typing import NamedTuple
 from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
-from feederplan.solver.flow.sweep.kernel import Bus, State, arriving
+from feederplan.solver.flow.sweep.distflow import Bus, State, arriving
 
 MOST_INTERVAL_SWEEPS, LEAST_NARROWING = 10, 0.8
 """Sweeps go on, up to so many, while each narrows the voltage intervals to this share. Any number is valid."""

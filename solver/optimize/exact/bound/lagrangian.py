@@ -18,7 +18,7 @@ import math
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus
-from feederplan.solver.flow.sweep.kernel import state_of
+from feederplan.solver.flow.sweep.distflow import state_of
 from feederplan.solver.optimize.exact.bound.bilinear import (
     add_bilinear_concavity,
     add_lipschitz,

@@ -11,7 +11,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, by_bus, where
-from feederplan.solver.flow.sweep.kernel import State, backward, set_demand, solve, state_of, work_array
+from feederplan.solver.flow.sweep.distflow import State, backward, set_demand, solve, state_of, work_array
 from feederplan.solver.optimize.exact.bound.adjoint import Adjoint, adjoint_of, differentiate, differentiate_loss
 from feederplan.solver.optimize.exact.bound.constraints import (
     LOADING,

@@ -13,7 +13,7 @@ from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.flow.demand import OUTPUT, BusDemand
-from feederplan.solver.flow.sweep.kernel import Bus, RatedEnd
+from feederplan.solver.flow.sweep.distflow import Bus, RatedEnd
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.optimize.exact.bound.groups import Candidates, Direction, compile_groups
 from feederplan.solver.optimize.exact.bound.supply_cost import SupplyCost, compile_supply_cost

@@ -27,7 +27,7 @@ from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import Lanes, by_bus, total, where
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.flow.sweep.kernel import Bus, State, arriving, state_of
+from feederplan.solver.flow.sweep.distflow import Bus, State, arriving, state_of
 from feederplan.solver.optimize.exact.bound.adjoint import adjoint_of
 from feederplan.solver.optimize.exact.bound.aggregation import (
     PLAN_TOLERANCE_PU,

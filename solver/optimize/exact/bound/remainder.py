@@ -13,7 +13,7 @@ import math
 from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, total, where
-from feederplan.solver.flow.sweep.kernel import Bus, State, constant
+from feederplan.solver.flow.sweep.distflow import Bus, State, constant
 from feederplan.solver.optimize.exact.bound.injections import set_injections
 from feederplan.solver.optimize.exact.bound.intervals import (
     Intervals,

@@ -9,7 +9,7 @@ from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.jit import inner, kernel
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import OUTPUT
-from feederplan.solver.flow.sweep.kernel import state_of
+from feederplan.solver.flow.sweep.distflow import state_of
 from feederplan.solver.optimize.exact.bound.aggregation import Aggregated, linearise
 from feederplan.solver.optimize.exact.bound.constraints import (
     ABOVE,
