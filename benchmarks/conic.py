@@ -78,7 +78,7 @@ class Conic:
         low, high = study.bounds.allowed(study.solution(study.before, period).values)
         v = [*(model.addVar(lb=low[k], ub=high[k]) for k in range(len(buses))), 1.0]
         P, Q = ([model.addVar(lb=None) for _ in buses] for _ in "PQ")
-        draws = demand.draws
+        draws = demand.net
         p, q = (
             np.bincount(
                 draws["bus"], draws[part] * demand.factors[period, draws["column"]] / BASE_KW, len(buses)

@@ -12,14 +12,8 @@ Mask = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
 Int32 = Annotated[int, np.int32]
 """A record's field that is stored in four bytes. A plain `int` takes eight."""
-Records = Any
-"""A structured array. Kernels read its rows by attribute."""
 
 _Row = TypeVar("_Row", bound="Record")
-
-
-def record(**fields: type) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
 
 
 class Record:

@@ -50,9 +50,6 @@ class ShapeAssignments(NamedTuple):
     capacitors: RecordArray[ShapeAssignment]
 
 
-Followers = ShapeAssignments
-
-
 class Demand(NamedTuple):
     """The feeder's own demand in each of some periods."""
 
@@ -64,16 +61,6 @@ class Demand(NamedTuple):
     """The loads by bus and column."""
     net: RecordArray[BusDemand]
     """The rows of `loads`, and then the existing generators as negative loads. The sweep reads these."""
-
-    @property
-    def followers(self) -> ShapeAssignments:
-        """The former name of `shapes`."""
-        return self.shapes
-
-    @property
-    def draws(self) -> RecordArray[BusDemand]:
-        """The former name of `net`."""
-        return self.net
 
     def load(self) -> tuple[Floats, Floats]:
         """Return the total kW and the total kvar of the loads at their rated voltage, each of shape (periods,)."""

@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import ClassVar, NamedTuple, Protocol
 
-from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray, Records
+from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.documents.faults import Fault, cited
 from feederplan.solver.documents.feeder.topology import Topology
@@ -52,13 +52,12 @@ class Site(Record):
 
 NODES, RATED_BRANCHES, SOURCES, THREE_PHASE = range(4)
 """The kinds of element, in the order of the fields of `Elements`."""
-GAUGES = RATED_BRANCHES
 
 
 class Elements(NamedTuple):
     """The things whose values an engine reads off a flow. An array "by element" holds the four kinds in this order."""
 
-    nodes: Records
+    nodes: RecordArray[Node]
     """The points whose voltage is read, in pu."""
     rated_branches: Ints
     """The branches whose current is read as a share of their rating, by their numbers in `feeder.branches`."""
@@ -66,11 +65,6 @@ class Elements(NamedTuple):
     """The numbers of the buses at which the reverse power is read, in kW."""
     three_phase: Ints
     """The numbers of the buses whose unbalance is read, as negative over positive sequence voltage."""
-
-    @property
-    def gauges(self) -> Ints:
-        """The former name of `rated_branches`."""
-        return self.rated_branches
 
     @property
     def ends(self) -> tuple[int, int, int, int]:

@@ -22,11 +22,8 @@ class NewUnit(Record):
     """The reactive power that it injects at a factor of 1. For a capacitor, this is at a voltage of 1 pu."""
     column: Int32
     """The column of `Demand.factors` that multiplies both powers in each period."""
-    bank: bool
+    is_shunt_or_storage: bool
     """True for a capacitor or a battery, which follow no inverter curve."""
-
-
-UNIT = NewUnit.dtype
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +78,15 @@ def set_flows(engine: Engine, block: Floats, units: RecordArray[NewUnit]) -> Non
     for i in range(len(units)):
         unit = units[i]
         for lane in range(WIDTH):
-            connect(engine, lane, unit.site, unit.bank, block[unit.column, lane], unit.kw, unit.kvar)
+            connect(engine, lane, unit.site, unit.is_shunt_or_storage, block[unit.column, lane], unit.kw, unit.kvar)
 
 
 @inline
-def connect(engine: Engine, lane: int, site: int, shunt_or_storage: bool, share: float, kw: float, kvar: float) -> None:
-    """Add a unit to one lane, giving `share` of its `kw` and `kvar`. It is a generator unless `shunt_or_storage`."""
-    if shunt_or_storage:
+def connect(
+    engine: Engine, lane: int, site: int, is_shunt_or_storage: bool, share: float, kw: float, kvar: float
+) -> None:
+    """Add a unit to one lane, giving `share` of its `kw` and `kvar`. The flag marks a capacitor or a battery."""
+    if is_shunt_or_storage:
         engine.add_shunt_or_storage(lane, site, share * kw, share * kvar)
     else:
         engine.add_unit(lane, site, share * kw, share * kvar, kw)

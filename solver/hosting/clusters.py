@@ -41,17 +41,17 @@ class ClusterTree:
     @cached_property
     def apparent_power(self) -> Floats:
         """The kVA that follows each column of the profile, as a share of the peak power. Shape (columns,)."""
-        demands = self.study.periods.demand.draws
+        demands = self.study.periods.demand.net
         return self._sum_by_column(np.hypot(demands["p"], demands["q"]))
 
     @cached_property
     def net_load(self) -> Floats:
         """The load less generation that follows each column, as a share of the peak power. Shape (columns,)."""
-        return self._sum_by_column(self.study.periods.demand.draws["p"])
+        return self._sum_by_column(self.study.periods.demand.net["p"])
 
     def _sum_by_column(self, powers: Floats) -> Floats:
         demand, shares = self.study.periods.demand, powers * self.study.limits.per_kw
-        return np.asarray(np.bincount(demand.draws["column"], shares, demand.factors.shape[1]), float)
+        return np.asarray(np.bincount(demand.net["column"], shares, demand.factors.shape[1]), float)
 
 
 @dataclass(eq=False)

@@ -26,7 +26,7 @@ def order_periods(study: Study, output: Floats) -> tuple[Ints, Ints]:
     if not len(periods):
         return periods, periods
     factors, output = demand.factors[periods], output[periods]
-    net_load = factors @ np.bincount(demand.draws["column"], demand.draws["p"], factors.shape[1]) * study.limits.per_kw
+    net_load = factors @ np.bincount(demand.net["column"], demand.net["p"], factors.shape[1]) * study.limits.per_kw
     extremes = [(size * output - net_load).argmax() for size in EXPORT_SIZES]
     extremes += [(size * output + net_load).argmax() for size in HEAVY_LOAD_SIZES]
     critical = np.array(list(dict.fromkeys(extremes)))

@@ -60,7 +60,7 @@ def controls_notes(study: Study, settled: bool) -> Iterator[Message]:
 def unrated_cause(study: Study) -> tuple[str, str] | None:
     """Return in words why some loading is not checked, and the cure. Return None if every branch's is."""
     network, limits = study.network, study.problem.limits
-    checked = set(network.elements.gauges.tolist() if limits.max_loading_pct is not None else [])
+    checked = set(network.elements.rated_branches.tolist() if limits.max_loading_pct is not None else [])
     closed = {index for link in network.links.values() for index in link.sections}
     if not (unchecked := closed - checked):
         return None

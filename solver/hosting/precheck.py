@@ -10,7 +10,7 @@ from feederplan.solver.compiler.jit import kernel
 from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus, where
 from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.solution import NewUnit, connect, set_controls
-from feederplan.solver.planning.limits import LIMITS, Rig, measure, new_rig, settle
+from feederplan.solver.planning.limits import LIMITS, EvaluationContext, measure, new_context, settle
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
@@ -30,7 +30,7 @@ class Precheck:
 
     def __init__(self, study: Study, critical_periods: Ints) -> None:
         self.study = study
-        self._context = new_rig(study.network, study.periods.demand, widest_bounds(study.bounds, study.before))
+        self._context = new_context(study.network, study.periods.demand, widest_bounds(study.bounds, study.before))
         self._documented_controls = self._context.engine.controls[:, 0].copy()
         self._baselines: dict[int, Floats] = {}
         """By period, each element's value without the units."""
@@ -89,7 +89,13 @@ class Precheck:
 
 @kernel
 def _solve_period(
-    context: Rig, factors: Floats, start: Floats, held: Floats, before: Floats, units: RecordArray[NewUnit], out: Floats
+    context: EvaluationContext,
+    factors: Floats,
+    start: Floats,
+    held: Floats,
+    before: Floats,
+    units: RecordArray[NewUnit],
+    out: Floats,
 ) -> None:
     """Solve one period with each lane's own `units`, and write how it fails to `out`, of shape (FAILURES, WIDTH).
 
@@ -102,7 +108,7 @@ def _solve_period(
     for lane in range(WIDTH):
         for i in range(units.shape[1]):
             unit = units[lane, i]
-            connect(engine, lane, unit.site, unit.bank, factors[unit.column], unit.kw, unit.kvar)
+            connect(engine, lane, unit.site, unit.is_shunt_or_storage, factors[unit.column], unit.kw, unit.kvar)
     set_controls(engine, by_bus(start))
     solved = settle(engine, by_bus(held))[0] < math.inf
     excess = measure(context_, by_bus(factors), by_bus(before)).excess

@@ -20,7 +20,7 @@ from feederplan.solver.hosting.size_caps import round_down
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.time_series import TimeSeries, is_chronological
 
 FIRST_RANGE = 256
 """The ratio of the largest to the least of the first sizes prechecked. WIDTH sizes are then about 20 % apart."""
@@ -174,7 +174,7 @@ class SettledSearch:
         if kw := self._largest_prechecked(0.0, high_kw, safe_kw):
             return kw
         self._precheck.reset_controls()  # The taps of a larger size may be what fails the smaller ones.
-        if not in_order(self._study.periods.hours):
+        if not is_chronological(self._study.periods.hours):
             return 0.0
         if self._failed and (kw := self._largest_prechecked(0.0, high_kw, safe_kw)):
             return kw

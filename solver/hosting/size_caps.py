@@ -61,7 +61,7 @@ def unrated_above_kw(study: Study, sites: Ints, *sizes_kw: float | None) -> floa
     most_kw = float(MOST_AMPERES * ROOT3 * (kv / np.where(is_single_phase, 3, 1)).sum())
     if max(size or 0 for size in sizes_kw) <= most_kw:
         return None
-    checked = set(network.elements.gauges[limits.elements["high"][slice(*limits.ends[:2])] < math.inf].tolist())
+    checked = set(network.elements.rated_branches[limits.elements["high"][slice(*limits.ends[:2])] < math.inf].tolist())
     path = {k for bus in buses for k in network.way_to_source(bus)}
     is_all_checked = all(checked.issuperset(network.links[network.bus_ids[k]].sections) for k in path)
     return None if is_all_checked else round(most_kw)

@@ -16,7 +16,7 @@ from feederplan.solver.documents.requests.kinds import OptimizeRequest, Tradeoff
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.summaries import marking
 from feederplan.solver.optimize.driver import search
-from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.plan import Plan, SearchOutcome
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.search_result import report
 from feederplan.solver.stopping import Stopper
@@ -72,11 +72,11 @@ class _Search(NamedTuple):
     factors: Floats
     """What each of the two objectives was multiplied by."""
     study: Study
-    found: Found
+    found: SearchOutcome
     values: list[float]
     solve_s: float
 
     @property
     def standing(self) -> str | None:
         """The rule by which its plan keeps the limits, or None. Only plans under the same rule are compared."""
-        return "no_worse" if self.found.settled_for else "mend" if self.found.within_limits else None
+        return "no_worse" if self.found.only_no_worse else "mend" if self.found.within_limits else None

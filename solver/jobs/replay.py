@@ -13,7 +13,7 @@ from feederplan.solver.documents.results.flow import Flow, Sensitivity
 from feederplan.solver.documents.results.plan import Battery, NewCapacitor, OptimizeResult, Unit
 from feederplan.solver.jobs.dispatch import study_for
 from feederplan.solver.planning.apls import sensitivity
-from feederplan.solver.planning.plan import Found
+from feederplan.solver.planning.plan import SearchOutcome
 from feederplan.solver.planning.plan_units import plan_of
 from feederplan.solver.planning.planned import planned_feeder
 from feederplan.solver.planning.study import Study
@@ -53,7 +53,7 @@ class Replay:
 
     def result(self, units: Sequence[Unit | NewCapacitor | Battery]) -> OptimizeResult:
         """Return the full result for a plan of which a job kept only the summary. `units` is the summary's `built`."""
-        found = Found(plan_of(self._study, units), within_limits=True, evaluations=0)
+        found = SearchOutcome(plan_of(self._study, units), within_limits=True, evaluations=0)
         return report(self._study, OptimizeRequest(feeder_id="replayed", problem=self.problem), found, 0)
 
     def flows(self, units: Sequence[Unit | NewCapacitor | Battery], period: int) -> tuple[Flow, Flow]:

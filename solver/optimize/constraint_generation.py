@@ -13,7 +13,7 @@ from feederplan.solver.documents.messages import Message
 from feederplan.solver.documents.progress import PENALTY, Step
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.optimize.scoring import full_fitness
-from feederplan.solver.planning.plan import NO_UNITS, Found, Plan
+from feederplan.solver.planning.plan import NO_UNITS, Plan, SearchOutcome
 from feederplan.solver.planning.time_series import Stop, TimeSeries
 from feederplan.solver.stopping import Stopper
 
@@ -84,10 +84,10 @@ class Incumbent:
         """Give the watcher the next row of the convergence, for the best plan."""
         self.stop.report([self.next_step(self.fitness, more_evaluations)])
 
-    def found(self, *notes: Message) -> Found:
+    def found(self, *notes: Message) -> SearchOutcome:
         """Return the outcome of the search, with those notes after the plan's own."""
         notes = (*self.notes, *notes)
-        return Found(self.plan, self.within_limits, self.evaluations, stopped=self.stop.stopped, notes=notes)
+        return SearchOutcome(self.plan, self.within_limits, self.evaluations, stopped=self.stop.stopped, notes=notes)
 
 
 class ConstraintGeneration(ABC):

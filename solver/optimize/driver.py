@@ -17,7 +17,7 @@ from feederplan.solver.optimize.groups_alone import run_mix_metaheuristic, searc
 from feederplan.solver.optimize.representative import first_representatives
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.mix import compile_mix
-from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.plan import Plan, SearchOutcome
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.findings import unmendable
 
@@ -25,11 +25,11 @@ WORTH_MENDING = 0.5
 """A plan that leaves more than this share of the worst violation has given up its objective for too little."""
 
 
-def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> Found:
+def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> SearchOutcome:
     """Return the best plan that the algorithm finds, with any lower bound that it proves.
 
     Chasing a violation that no plan mends only does harm. In that case the result is the best plan that worsens
-    nothing, and is marked `settled_for`.
+    nothing, and is marked `only_no_worse`.
     """
 
     def beyond(value: float) -> float:
@@ -42,7 +42,7 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
     start = clock()
     if unmendable(study):
         found = _search(study.no_worse(), algorithm, outside_limits)
-        return found._replace(lower_bound=math.inf, settled_for=True)
+        return found._replace(lower_bound=math.inf, only_no_worse=True)
     found = _search(study, algorithm, watcher)
     if found.within_limits or found.stopped or not _does_harm(study, found.plan):
         return found
@@ -52,10 +52,10 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
     harmless = _search(study.no_worse(), algorithm, lambda steps, done: watcher([], 1.0))
     if not harmless.within_limits:
         return found
-    return found._replace(plan=harmless.plan, evaluations=found.evaluations + harmless.evaluations, settled_for=True)
+    return found._replace(plan=harmless.plan, evaluations=found.evaluations + harmless.evaluations, only_no_worse=True)
 
 
-def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> Found:
+def _search(study: Study, algorithm: Algorithm, watcher: Watcher) -> SearchOutcome:
     """Run a metaheuristic if one is named; else branch and bound where a bound is known; else the local search."""
     start = clock()
     mix, notes = compile_mix(study)

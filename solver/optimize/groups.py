@@ -15,7 +15,7 @@ def is_loss_siting(study: Study, mix: Mix) -> bool:
     hill climb and the metaheuristics solve it well by themselves. Any other problem also needs the refiner.
     """
     objective, first = study.objective, mix.rows[0]
-    like_generators = len(mix.groups) == 1 and not (first.bank or first.free_kvar or len(mix.totals))
+    like_generators = len(mix.groups) == 1 and not (first.is_shunt_or_storage or first.free_kvar or len(mix.totals))
     other_terms = objective.stability or objective.counts_supply or objective.units.any()
     return like_generators and bool(objective.loss or objective.deviation) and not other_terms
 

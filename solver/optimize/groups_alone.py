@@ -18,7 +18,7 @@ from feederplan.solver.optimize.metaheuristics.run import run_metaheuristic
 from feederplan.solver.optimize.refining.moves import LEAST_GAIN
 from feederplan.solver.optimize.refining.search import SCHEDULE_GUESSED, Refiner
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.planning.plan import Found
+from feederplan.solver.planning.plan import SearchOutcome
 from feederplan.solver.planning.study import Study
 from feederplan.solver.stopping import Stopper, TimedStopper
 
@@ -32,13 +32,13 @@ CUT_SHORT = Code.GROUPS_NOT_SEARCHED.says(
     "Within time_limit_s, not every group of the mix could be searched in full on its own."
 )
 
-Search = Callable[[Study, Algorithm, Watcher], Found]
+Search = Callable[[Study, Algorithm, Watcher], SearchOutcome]
 """How any problem is searched, and so one with a single group."""
 
 
 def search_mix_locally(
     search: Search, settings: Exact, reduced: Representatives, deadline: float, watcher: Watcher
-) -> Found:
+) -> SearchOutcome:
     """Run the local search, and then `search` on each group alone, all by `deadline` on the `clock`.
 
     If a group alone does better, the mix is refined from its plan.
@@ -73,7 +73,7 @@ def search_mix_locally(
 
 def run_mix_metaheuristic(
     search: Search, settings: Malo | Alo | Bat | Abc, reduced: Representatives, watcher: Watcher
-) -> Found:
+) -> SearchOutcome:
     """Run the metaheuristic on the whole mix, and then on each group alone, unless `max_evaluations` rations the work.
 
     The watcher sees the first run's convergence. Its last row is held back, and then shows the outcome of all the runs.
@@ -99,7 +99,7 @@ def run_mix_metaheuristic(
     return found
 
 
-def _begin_with(incumbent: Incumbent, found: Found) -> None:
+def _begin_with(incumbent: Incumbent, found: SearchOutcome) -> None:
     incumbent.evaluations += found.evaluations
     incumbent.take(found.plan, incumbent.judge(found.plan).fitness, found.notes)
 

@@ -48,16 +48,6 @@ class Representatives:
     """The other periods fall into at most 2 ** halvings clusters."""
 
     @property
-    def watched(self) -> tuple[int, ...]:
-        """The same as `critical`."""
-        return self.critical
-
-    @property
-    def homes(self) -> Ints:
-        """The same as `representative_of`."""
-        return self.representative_of
-
-    @property
     def sizing(self) -> Sizing:
         """The candidates and size bounds of the mix, which must have one group."""
         (sizing,) = self.mix.sizings
@@ -137,7 +127,7 @@ def first_representatives(study: Study, mix: Mix) -> Representatives:
     factors, worst = study.periods.demand.factors, study.before.worst
     if len(factors) <= ALL_CRITICAL_UP_TO:
         return Representatives(study, mix, tuple(range(len(factors))))
-    bus_demands = study.periods.demand.draws
+    bus_demands = study.periods.demand.net
     demand_kw = factors @ np.bincount(bus_demands["column"], bus_demands["p"], factors.shape[1])
     periods = {worst.min_voltage_pu.argmin(), worst.deviation_pu.argmax(), worst.violation.argmax()}
     for share in TRIAL_PENETRATIONS:
@@ -148,13 +138,13 @@ def first_representatives(study: Study, mix: Mix) -> Representatives:
 
 def _new_kw(mix: Mix, columns: int) -> Floats:
     """Return, for each column of factors, the most kW of new PV and wind that may follow it."""
-    most_kw = np.where(mix.groups["bank"], 0, mix.groups["max_total_kw"])
+    most_kw = np.where(mix.groups["is_shunt_or_storage"], 0, mix.groups["max_total_kw"])
     return np.bincount(mix.groups["column"], most_kw, columns).astype(float)
 
 
 def column_kw(study: Study, mix: Mix) -> Floats:
     """Return, for each column of factors, about how many kW of load and generation follow it, new units included."""
-    bus_demands, columns = study.periods.demand.draws, study.periods.demand.factors.shape[1]
+    bus_demands, columns = study.periods.demand.net, study.periods.demand.factors.shape[1]
     kw = np.bincount(bus_demands["column"], np.hypot(bus_demands["p"], bus_demands["q"]), columns)
     return np.asarray(kw + _new_kw(mix, columns))
 

@@ -17,7 +17,7 @@ from feederplan.solver.documents.progress import PENALTY
 from feederplan.solver.flow.interface import TOLERANCE_PU
 from feederplan.solver.flow.solution import connect, lowest_stability, set_controls, total_supply_kw
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.planning.limits import BROKEN, Bounds, Rig, measure, new_rig, settle
+from feederplan.solver.planning.limits import BROKEN, Bounds, EvaluationContext, measure, new_context, settle
 from feederplan.solver.planning.mix import Mix, kvar_per_size, outside, tally
 from feederplan.solver.planning.plan import ROUNDING
 from feederplan.solver.planning.study import Study
@@ -49,7 +49,7 @@ class Weights(NamedTuple):
 class Scorer(NamedTuple):
     """All that the kernel `score` needs of a reduced problem, with its work arrays."""
 
-    context: Rig
+    context: EvaluationContext
     """The engine and the bounds. It holds the voltages that the next batch starts from."""
     mix: Mix
     factors: Floats
@@ -74,7 +74,7 @@ class Scorer(NamedTuple):
 def new_scorer(reduced: Representatives, bounds: Bounds | None = None) -> Scorer:
     """Return a scorer for the reduced problem. It judges by the study's own bounds, unless it is given others."""
     study, (_, factors, similar), critical, mix = reduced.study, reduced.periods, len(reduced.critical), reduced.mix
-    context, objective = new_rig(study.network, study.periods.demand, bounds or study.bounds), study.objective
+    context, objective = new_context(study.network, study.periods.demand, bounds or study.bounds), study.objective
     controls = np.ascontiguousarray(study.before.controls[similar])
     starts = np.array([controls[:critical]] * (1 + has_two_starts(study.periods, study.before)))
     starts[1:] = context.engine.controls[:, 0]
@@ -214,7 +214,7 @@ def _add_units(scorer: Scorer, factors: Lanes, sites: Ints, sizes: Floats) -> No
         first, units, no_curve, share, kw, kvar = (
             group.first,
             group.units,
-            group.bank,
+            group.is_shunt_or_storage,
             factors[group.column],
             group.kw,
             group.kvar_per_kw,

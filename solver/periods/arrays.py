@@ -18,8 +18,8 @@ from feederplan.solver.flow.demand import (
     SCALED,
     STEADY,
     Demand,
-    Followers,
     ShapeAssignment,
+    ShapeAssignments,
     as_documented,
     compile_demand,
 )
@@ -157,7 +157,7 @@ class _Factors:
         others = [self._add(filled(self.stated(technology), 1)) for technology in self.technologies[1:]]
         return dict(zip(self.technologies, [OUTPUT, *others], strict=False))
 
-    def assign(self, shapes: Followers, named: NamedColumns) -> None:
+    def assign(self, shapes: ShapeAssignments, named: NamedColumns) -> None:
         """Let the loads follow `load_q_scale`, and every entry the columns named for it."""
         q_scale = filled(self.table.standard["load_q_scale"], self.values[SCALED])
         if (q_scale != self.values[SCALED]).any():

@@ -8,7 +8,15 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import Lanes, least, total, where
-from feederplan.solver.planning.limits import BROKEN, LIMITS, Bounds, ElementBound, Rig, beyond_tolerance, voltage_step
+from feederplan.solver.planning.limits import (
+    BROKEN,
+    LIMITS,
+    Bounds,
+    ElementBound,
+    EvaluationContext,
+    beyond_tolerance,
+    voltage_step,
+)
 
 LOW, HIGH, STEP = range(3)
 """The rows of a table of extremes, which has a column for each element. Only nodes have a LOW and a STEP."""
@@ -50,13 +58,15 @@ def worst_values(extremes: RecordArray[Extreme]) -> tuple[Floats, Floats]:
 
 
 @inner
-def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extremes: RecordArray[Extreme]) -> None:
+def note_extremes(
+    context: EvaluationContext, before: Lanes, periods: Lanes, hours: Lanes, extremes: RecordArray[Extreme]
+) -> None:
     """Update `extremes` with the flows that `measure` has just read.
 
     `before` has each element's value without the plan. `periods` and `hours` have each lane's period and its length,
     and a lane of 0 hours does not count.
     """
-    engine, bounds, when = rig.engine, rig.bounds, (periods, hours)
+    engine, bounds, when = context.engine, context.bounds, (periods, hours)
     nodes, branches, sources, three_phase = bounds.ends
     for e in range(three_phase):
         bound = bounds.elements[e]
@@ -69,7 +79,7 @@ def note_extremes(rig: Rig, before: Lanes, periods: Lanes, hours: Lanes, extreme
             value = -engine.supply_kw(e - branches) if e < sources else engine.unbalance2(e - sources)
         _note(extremes[HIGH, e], bound, 1.0, value, before[e], when, bounds.no_worse)
     for e in range(nodes if bounds.step_pu < math.inf else 0):
-        change, extreme = where(hours, voltage_step(rig, e), -math.inf), extremes[STEP, e]
+        change, extreme = where(hours, voltage_step(context, e), -math.inf), extremes[STEP, e]
         extreme.worst, extreme.period = _highest(change, periods, extreme.worst, extreme.period)
         extreme.hours += total(where(change - bounds.step_pu > BROKEN, hours, 0.0))
 

@@ -145,20 +145,20 @@ def _open_waived(elements: RecordArray[ElementBound], nodes: int, at_peak: Float
     elements["high"][voltages] = np.maximum(most**2 * at_peak[voltages], elements["stated_high"][voltages])
 
 
-class Rig(NamedTuple):
+class EvaluationContext(NamedTuple):
     """The evaluation context: the engines and the limits with which kernels judge a plan's flows."""
 
     engine: Engine
     """The engine that solves the flows with the plan."""
-    spare: Engine
+    without_units: Engine
     """The engine for the same flows without the new units. It is `engine` itself if no limit needs those."""
     bounds: Bounds
 
 
-def new_rig(network: Network, demand: Demand, bounds: Bounds) -> Rig:
+def new_context(network: Network, demand: Demand, bounds: Bounds) -> EvaluationContext:
     """Return an evaluation context with new engines for the network."""
     engine, needs_spare = network.engine(demand), bounds.no_worse or bounds.step_pu < math.inf
-    return Rig(engine, network.engine(demand) if needs_spare else engine, bounds)
+    return EvaluationContext(engine, network.engine(demand) if needs_spare else engine, bounds)
 
 
 class Reading(NamedTuple):
@@ -206,13 +206,13 @@ def settle(engine: Engine, held: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
-    """Compare the flows that `rig.engine` has solved with the limits, and return the worst of each quantity.
+def measure(context: EvaluationContext, factors: Lanes, before: Lanes) -> Reading:
+    """Compare the flows that `context.engine` has solved with the limits, and return the worst of each quantity.
 
     `factors` has the periods' factors by column, from which the voltage step is solved. `before` has each element's
     value without the plan, and counts only under `no_worse`.
     """
-    engine, bounds = rig.engine, rig.bounds
+    engine, bounds = context.engine, context.bounds
     (nodes, branches, sources, three_phase), elements, no_worse = bounds.ends, bounds.elements, bounds.no_worse
     zero = where(engine.voltage2(0) > 0.0, 0.0, 0.0)
     deviation = highest = loading2 = run_high = zero
@@ -244,9 +244,9 @@ def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
         if elements[e].stated_high < math.inf:
             unbalance = _against(unbalance, elements[e], 1.0, engine.unbalance2(e - sources), before[e], no_worse)
     if bounds.step_pu < math.inf:  # The units trip, and no control has time to act.
-        solve_without(rig.spare, factors, by_bus(engine.controls))
+        solve_without(context.without_units, factors, by_bus(engine.controls))
         for e in range(nodes):
-            change = voltage_step(rig, e)
+            change = voltage_step(context, e)
             step = _tally(step, change - bounds.step_pu, change - elements[e].step_pu)
     violation = low[0] + high[0] + loading[0] + reverse[0] + unbalance[0] + step[0]
     past = low[1], high[1], loading[1], reverse[1], unbalance[1], step[1]
@@ -255,9 +255,9 @@ def measure(rig: Rig, factors: Lanes, before: Lanes) -> Reading:
 
 
 @inline
-def voltage_step(rig: Rig, node: int) -> Lanes:
+def voltage_step(context: EvaluationContext, node: int) -> Lanes:
     """Return the change of a node's voltage when the units trip, pu, once `measure` has solved that flow."""
-    return abs(math.sqrt(rig.engine.voltage2(node)) - math.sqrt(rig.spare.voltage2(node)))
+    return abs(math.sqrt(context.engine.voltage2(node)) - math.sqrt(context.without_units.voltage2(node)))
 
 
 @inline

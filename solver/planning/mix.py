@@ -37,7 +37,7 @@ class UnitGroup(Record):
     """The index of its first candidate in `Mix.sites`."""
     sites: int
     """The number of its candidates."""
-    first_tilt: int
+    first_setting: int
     """The index of its first reactive setting in a row of sizes."""
     min_kw: float
     """The lower bound on each size, which is 0 where a unit may be left out."""
@@ -59,7 +59,7 @@ class UnitGroup(Record):
     """The kvar per unit of size at a reactive setting of 1, or 0 if the power factor is fixed."""
     column: int
     """The column of `Demand.factors` that its output follows."""
-    bank: bool
+    is_shunt_or_storage: bool
     """True for capacitors and batteries, which follow no inverter curve."""
     hours: float
     """A battery's kWh for each kW, and 0 for any other unit."""
@@ -158,7 +158,7 @@ def compile_mix(study: Study) -> tuple[Mix, list[Message]]:
     for number, (row, group, sizing) in enumerate(zip(groups, study.groups, sizings, strict=True)):
         row["number"], row["column"], row["hours"] = number, study.periods.columns[number], group.hours or 0
         row["kw"], row["free_kvar"] = group.unit == "kW", group.free_kvar_per_kw
-        row["bank"] = group.traits.is_shunt_or_storage
+        row["is_shunt_or_storage"] = group.traits.is_shunt_or_storage
         row["least"] = in_steps(size_limits(study, group)[0], sizing.step_kw, up=True)
         if not sizing.least_units:
             usual = min(sizing.max_kw.min(), min(sizing.max_total_kw, 1 / study.limits.per_kw) / sizing.units)
@@ -181,7 +181,7 @@ def _joined(
     groups["sites"] = [len(sizing.sites) for sizing in sizings]
     units, settings = int(groups["units"].sum()), np.where(groups["free_kvar"] > 0, groups["units"], 0)
     groups["first"], groups["first_site"] = (groups[name].cumsum() - groups[name] for name in ("units", "sites"))
-    groups["first_tilt"] = units + settings.cumsum() - settings
+    groups["first_setting"] = units + settings.cumsum() - settings
     sites, max_kw = (np.concatenate([getattr(sizing, name) for sizing in sizings]) for name in ("sites", "max_kw"))
     return Mix(groups, sites, max_kw, units, units + int(settings.sum()), totals, np.ascontiguousarray(weights))
 
@@ -205,7 +205,7 @@ def outside(total: Lanes, low: float, high: float) -> Lanes:
 @inline
 def kvar_per_size(group: UnitGroup, sizes: Floats, unit: int) -> float:
     """Return the kvar that a unit injects per unit of size, given a row of sizes. `unit` counts within the group."""
-    return float(group.free_kvar * sizes[group.first_tilt + unit] if group.free_kvar else group.kvar_per_kw)
+    return float(group.free_kvar * sizes[group.first_setting + unit] if group.free_kvar else group.kvar_per_kw)
 
 
 @inner

@@ -59,7 +59,7 @@ NO_UNITS = Plan(np.zeros(0, np.int64), _NONE)
 """The plan that leaves the feeder as it is."""
 
 
-class Found(NamedTuple):
+class SearchOutcome(NamedTuple):
     """What a search ends with."""
 
     plan: Plan
@@ -72,7 +72,7 @@ class Found(NamedTuple):
     stopped: bool = False
     """Whether the watcher asked for the end."""
     notes: tuple[Message, ...] = ()
-    settled_for: bool = False
+    only_no_worse: bool = False
     """True if no plan was found that mends every violation, and this is the best one that makes none worse."""
 
 

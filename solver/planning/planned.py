@@ -33,7 +33,7 @@ def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery],
             for entry, (p_column, q_column, scale) in zip(entries, shapes.tolist(), strict=True)
         ]
 
-    scale, shapes = study.problem.load_scale, periods.demand.followers
+    scale, shapes = study.problem.load_scale, periods.demand.shapes
     after = study.solution(study.series(plan_of(study, built)), period).detail.describe()
     buses = {bus.bus: bus for bus in after.buses}
     new = [_new(study, period, number, unit, buses[unit.bus]) for number, unit in enumerate(built, 1)]

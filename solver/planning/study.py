@@ -71,11 +71,6 @@ class Study:
         """The problem's groups of units, with their defaults filled in."""
         return self.problem.groups
 
-    @property
-    def is_plain(self) -> bool:
-        """Units of one technology, for the least loss and deviation."""
-        return not (self.problem.mix or self.aims) and self.problem.objective == "loss_and_voltage"
-
     @cached_property
     def objective(self) -> Objective:
         """The weights of what is minimised: the `aims`, or else the problem's own objective."""
@@ -167,7 +162,7 @@ class Study:
         plan, units = self.completed(plan), NewUnit.zeros(len(plan.sites))
         traits = self._traits[plan.groups]
         units["site"], units["kw"], units["kvar"] = plan.sites, traits["sign"] * plan.kw, traits["sign"] * plan.kvar
-        units["column"], units["bank"] = traits["column"], traits["is_shunt_or_storage"]
+        units["column"], units["is_shunt_or_storage"] = traits["column"], traits["is_shunt_or_storage"]
         if len(plan.schedules):
             rows = self.batteries(plan)
             units["kw"][rows], units["column"][rows] = 1, self.periods.demand.factors.shape[1] + np.arange(len(rows))
@@ -248,7 +243,7 @@ class Study:
             network = compile_network(feeder, self.problem)
         except InputError as error:  # The feeder was sound, so the changes are to blame, wherever the fault shows.
             raise InputError(replace(fault, place=_CHANGES) for fault in error.faults) from None
-        demand = compile_demand(network, self.periods.demand.followers, self.periods.demand.factors)
+        demand = compile_demand(network, self.periods.demand.shapes, self.periods.demand.factors)
         return Study(network, self.problem, self.periods._replace(demand=demand), self.aims, self.unchanged or self)
 
     def varied(self, **changes: object) -> "Study":

@@ -28,7 +28,16 @@ from feederplan.solver.flow.solution import (
 )
 from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.extremes import Extreme, new_extremes, note_extremes, worst_values
-from feederplan.solver.planning.limits import LIMITS, Bounds, Reading, Rig, measure, new_rig, settle, solve_without
+from feederplan.solver.planning.limits import (
+    LIMITS,
+    Bounds,
+    EvaluationContext,
+    Reading,
+    measure,
+    new_context,
+    settle,
+    solve_without,
+)
 from feederplan.solver.planning.plan import NO_UNITS, Plan
 
 RUN_IN_H = 24
@@ -112,7 +121,7 @@ def _violation(loss_kw: Floats, violation: Floats) -> float:
     return math.inf if loss_kw.max() == math.inf else float(violation.max())
 
 
-def in_order(hours: Floats) -> bool:
+def is_chronological(hours: Floats) -> bool:
     """Return whether periods of these lengths follow each other in time, or else are independent cases.
 
     They follow each other if none is longer than an hour and they make at least a day.
@@ -146,7 +155,7 @@ def _by_likeness(periods: Periods, has_units: bool) -> Ints:
     The order goes up and down the net load, in one band of the new units' output after another.
     """
     demand, length = periods.demand, math.ceil(len(periods.hours) / WIDTH)
-    net_kw = demand.factors @ np.bincount(demand.draws["column"], demand.draws["p"], demand.factors.shape[1])
+    net_kw = demand.factors @ np.bincount(demand.net["column"], demand.net["p"], demand.factors.shape[1])
     bands = math.isqrt(length) if has_units else 1
     levels = 2**16 // (bands + 1)  # NumPy sorts 16 bits in linear time.
     band = np.ceil(periods.output.clip(0, 1) * (bands if has_units else 0)).astype(np.uint16)
@@ -173,9 +182,9 @@ def solve_series(
 
     In periods with no order in time, the controls start as documented, or at `start`, of shape (periods, controls).
     """
-    began, rig, hours = clock(), new_rig(network, periods.demand, bounds), periods.hours
-    controls, factors = rig.engine.controls, np.ascontiguousarray(periods.demand.factors)
-    carried = bool(len(controls)) and in_order(hours)
+    began, context, hours = clock(), new_context(network, periods.demand, bounds), periods.hours
+    controls, factors = context.engine.controls, np.ascontiguousarray(periods.demand.factors)
+    carried = bool(len(controls)) and is_chronological(hours)
     start = controls.T[: 0 if carried else 1].copy() if start is None else start
     given = _Input(factors, np.ascontiguousarray(hours), units, start, before.controls if before else start[:0])
     sizes = factors.shape[1], len(controls), len(controls), bounds.ends[-1], _FIGURES + 2 * len(LIMITS), 2
@@ -188,7 +197,9 @@ def solve_series(
         at_once = _BLOCKS_AT_ONCE if stop or baseline else len(order)
         for first in range(0, len(order), at_once):
             blocks = order[first : first + at_once]
-            _solve_series(rig, given, blocks, baseline(blocks) if baseline and not run_in else _NO_BASELINE, work, out)
+            _solve_series(
+                context, given, blocks, baseline(blocks) if baseline and not run_in else _NO_BASELINE, work, out
+            )
             if stop and not run_in and stop(_violation(rows[_LOSS], rows[_VIOLATION])):
                 return out, True
         return out, False
@@ -282,14 +293,21 @@ def _record(periods: Ints, hours: Floats, work: _Work, controls: Floats, out: _O
 
 
 @kernel
-def _solve_series(rig: Rig, given: _Input, order: Ints, baseline: Floats, work: _Work, out: _Output) -> None:
+def _solve_series(
+    context: EvaluationContext, given: _Input, order: Ints, baseline: Floats, work: _Work, out: _Output
+) -> None:
     """Solve and measure the periods in `order`, of shape (blocks, lanes).
 
     A period past the last wraps round, fills a lane, and is not recorded. `baseline` has no blocks, or what
     `BaselineValues` returns for `order`.
     """
-    rig_, factors, before, when = by_reference(rig), by_bus(work.factors), by_bus(work.before), by_bus(work.when)
-    engine = rig_.engine
+    context_, factors, before, when = (
+        by_reference(context),
+        by_bus(work.factors),
+        by_bus(work.before),
+        by_bus(work.when),
+    )
+    engine = context_.engine
     for block in range(len(order)):
         periods = order[block]
         _gather(given.factors, periods, work.factors)
@@ -306,11 +324,11 @@ def _solve_series(rig: Rig, given: _Input, order: Ints, baseline: Floats, work: 
             continue
         if len(baseline):
             before = by_bus(baseline[block])
-        elif rig.bounds.no_worse:
-            solve_without(rig_.spare, factors, by_bus(work.controls_before))
-            read_values(rig_.spare, rig.bounds.ends, before)
-        reading = measure(rig_, factors, before)
-        grid = total_supply_kw(engine, rig.bounds.ends), lowest_stability(engine, rig.bounds.ends[0])
+        elif context.bounds.no_worse:
+            solve_without(context_.without_units, factors, by_bus(work.controls_before))
+            read_values(context_.without_units, context.bounds.ends, before)
+        reading = measure(context_, factors, before)
+        grid = total_supply_kw(engine, context.bounds.ends), lowest_stability(engine, context.bounds.ends[0])
         figures = (
             loss,
             hunting,
@@ -326,4 +344,4 @@ def _solve_series(rig: Rig, given: _Input, order: Ints, baseline: Floats, work: 
         for i in range(len(out.readings)):
             by_bus(work.readings)[i] = figures[i]
         _record(periods, given.hours, work, engine.controls, out)
-        note_extremes(rig_, before, when[0], where(loss < math.inf, when[1], 0.0), out.extremes)
+        note_extremes(context_, before, when[0], where(loss < math.inf, when[1], 0.0), out.extremes)

@@ -17,7 +17,7 @@ from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number, worst_values
 from feederplan.solver.planning.limits import BROKEN, Bounds
-from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, in_order, solve_series
+from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, is_chronological, solve_series
 
 _ROUNDING_H = 1e-9
 """Sums of the same hours in another order differ by less than this."""
@@ -51,7 +51,7 @@ def judged_series(
 
 def has_two_starts(periods: Periods, before: TimeSeries) -> bool:
     """Return whether a plan must also hold with the controls starting where they stand without it."""
-    return bool(before.controls.size) and not in_order(periods.hours)
+    return bool(before.controls.size) and not is_chronological(periods.hours)
 
 
 def excusable_elements(bounds: Bounds, before: TimeSeries) -> NDArray[np.bool_]:

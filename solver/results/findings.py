@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from feederplan.solver.arrays import Floats, Mask
 from feederplan.solver.documents.faults import cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck
-from feederplan.solver.flow.interface import GAUGES, NODES, Network
+from feederplan.solver.flow.interface import NODES, RATED_BRANCHES, Network
 from feederplan.solver.flow.solution import Solution
 from feederplan.solver.planning.extremes import HIGH, LOW
 from feederplan.solver.planning.limits import BROKEN, LIMITS, NO_WORSE, Bounds
 from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.time_series import TimeSeries, is_chronological
 from feederplan.solver.planning.verdict import excusable_elements
 
 REACHED = 1e-4
@@ -134,10 +134,10 @@ def name_element(network: Network, element: int) -> tuple[str, int]:
     """Return the id of an element's bus or branch, and its phase, which is 0 if it has none of its own."""
     elements = network.elements
     kind = bisect_right(elements.ends, element)
-    entry = elements[kind][element - (0, *elements.ends)[kind]]
+    entry: Any = elements[kind][element - (0, *elements.ends)[kind]]
     if kind == NODES:
         return network.bus_ids[entry["bus"]], int(entry["phase"])
-    return network.sections[entry].id if kind == GAUGES else network.bus_ids[entry], 0
+    return network.sections[entry].id if kind == RATED_BRANCHES else network.bus_ids[entry], 0
 
 
 class _WorstValue(NamedTuple):
@@ -258,7 +258,7 @@ def unmendable(study: Study) -> list[Message]:
         if not limits.elements["low"][e] - 2 * BROKEN <= values[e] <= limits.elements["high"][e] + 2 * BROKEN
     ]
     # Controls remember, so what a unit does by day may leave them standing otherwise at night.
-    remembered = study.before.controls.size and in_order(study.periods.hours)
+    remembered = study.before.controls.size and is_chronological(study.periods.hours)
     among = idle_periods(study) & (not remembered)
     while_idle = broken(network_checks(study, study.before, judged=True, among=among)) if among.any() else []
     reason = "No unit can mend this, as the units give no power then."

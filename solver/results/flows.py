@@ -7,7 +7,7 @@ import numpy as np
 from feederplan.solver.documents.results.flow import BranchFlow, BusFlow, Flow
 from feederplan.solver.planning.extremes import HIGH
 from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.time_series import TimeSeries, is_chronological
 
 
 def full_flow(study: Study, series: TimeSeries, period: int | None = None) -> Flow:
@@ -61,7 +61,7 @@ def _loadings_over(study: Study, series: TimeSeries, flow: Flow) -> list[BranchF
     """Return the flow's branches, each with its highest loading in any period, and that period."""
     network, worst = study.network, series.extremes[HIGH, slice(*study.limits.ends[:2])][["worst", "period"]]
     found = {}
-    for section, (loading2, period) in zip(network.elements.gauges.tolist(), worst.tolist(), strict=True):
+    for section, (loading2, period) in zip(network.elements.rated_branches.tolist(), worst.tolist(), strict=True):
         when = {f"max_loading_{name}": value for name, value in study.period_fields(period).items()}
         found[network.sections[section].id] = {"max_loading_pct": 100 * math.sqrt(max(loading2, 0))} | when
     return [branch.model_copy(update=found[branch.id]) if branch.id in found else branch for branch in flow.branches]
@@ -83,7 +83,7 @@ def _phases_over(study: Study, series: TimeSeries) -> dict[str, object]:
 def _controls_over(study: Study, series: TimeSeries, flow: Flow) -> dict[str, object]:
     """Return the flow's regulators and switched capacitors, with their ranges and moves over all periods."""
     states, first = series.controls.T.round().astype(int), len(flow.regulators)
-    moves = np.abs(np.diff(states)).sum(1).tolist() if in_order(study.periods.hours) else [None] * len(states)
+    moves = np.abs(np.diff(states)).sum(1).tolist() if is_chronological(study.periods.hours) else [None] * len(states)
     regulators = [
         regulator.model_copy(update={"min_tap": int(taps.min()), "max_tap": int(taps.max()), "moves": count})
         for regulator, taps, count in zip(flow.regulators, states, moves, strict=False)

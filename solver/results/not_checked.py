@@ -11,7 +11,7 @@ def not_checked(study: Study) -> list[str]:
     """Return a sentence for each limit that is off or lacks its data, and for each that the solver does not model."""
     network, limits = study.network, study.problem.limits
     closed = sorted(index for link in network.links.values() for index in link.sections)
-    rated = set(network.elements.gauges.tolist())
+    rated = set(network.elements.rated_branches.tolist())
     unrated = [network.sections[index].id for index in closed if index not in rated]
     found = []
     if limits.max_loading_pct is None:

@@ -93,7 +93,7 @@ def describe_obstacle(
     noun, k = "The source at bus" if limit == "max_reverse_kw" else "Bus", network.index.get(name, 0)
     secondary = secondary_buses(network)
     if limit == "max_loading_pct":
-        branch = network.sections[network.elements.gauges[e - study.limits.ends[0]]].branch
+        branch = network.sections[network.elements.rated_branches[e - study.limits.ends[0]]].branch
         k = max(network.index.get(bus, 0) for bus in (branch.from_bus, branch.to_bus))
         noun = ("Service transformer" if secondary[k] else "Transformer") if isinstance(branch, Transformer) else "Line"
         if not network.ties and not any(k in network.way_to_source(bus) for bus in unit_buses):

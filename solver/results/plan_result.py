@@ -15,7 +15,7 @@ from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.plan_units import listed
 from feederplan.solver.planning.study import Study
-from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.time_series import TimeSeries, is_chronological
 from feederplan.solver.planning.waivers import outside_scope, waiver_notes
 from feederplan.solver.results.caveats import (
     already_broken,
@@ -164,7 +164,7 @@ def _stability(series: TimeSeries) -> float | None:
 
 
 def _generated_kwh(study: Study, after: TimeSeries) -> float:
-    units = after.units[~after.units["bank"]]
+    units = after.units[~after.units["is_shunt_or_storage"]]
     return study.energy_kwh(after.demand.factors[:, units["column"]] @ units["kw"])
 
 
@@ -187,7 +187,7 @@ def _series(study: Study, after: TimeSeries, regulators: int) -> Series:
 
     def moves(series: TimeSeries, controls: slice) -> list[int] | None:
         states = series.controls[:, controls].round().astype(int)
-        counted = states.size and in_order(study.periods.hours)
+        counted = states.size and is_chronological(study.periods.hours)
         return np.abs(np.diff(states, axis=0, prepend=states[:1])).sum(1).tolist() if counted else None
 
     return Series(

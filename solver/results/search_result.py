@@ -13,7 +13,7 @@ from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, Outcome, PlanResult
 from feederplan.solver.planning.candidates import compile_sizing, size_limits
 from feederplan.solver.planning.limits import BROKEN, LIMITS
-from feederplan.solver.planning.plan import BUILT, ROUNDING, Found, Plan, relative_gap
+from feederplan.solver.planning.plan import BUILT, ROUNDING, Plan, SearchOutcome, relative_gap
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
 from feederplan.solver.planning.totals import total_limits
@@ -33,17 +33,17 @@ LEAST_SIZE = 1e-9
 _STOPPED = Code.CANCELLED.says("The search was stopped early. The plan is the best found by then.")
 
 
-def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float) -> OptimizeResult:
+def report(study: Study, request: OptimizeRequest, found: SearchOutcome, solve_s: float) -> OptimizeResult:
     """Return the result of a search that took `solve_s` seconds. Raises InputError if its plan has no power flow."""
     after = _flows_of(study, found)
     plan = judge_plan(study, found.plan, after, list(size_checks(study, found.plan)))
     why_infeasible = unmendable(study)
     outcome, lower_bound, gap = _outcome(plan, request, found, bool(why_infeasible))
     if outcome == "infeasible" and not why_infeasible:
-        shown = "" if found.settled_for else " The plan is the closest one found."
+        shown = "" if found.only_no_worse else " The plan is the closest one found."
         why_infeasible = [Code.INFEASIBLE.says(f"No units of the allowed sites and sizes can meet every limit.{shown}")]
     messages = [*why_infeasible, *plan.messages]
-    if plan.violations and found.settled_for and plan.worsens_nothing:
+    if plan.violations and found.only_no_worse and plan.worsens_nothing:
         messages.append(SETTLED_FOR)
     if not after.plan.amounts.any():
         messages += Code.NOTHING_BUILT.each(_why_nothing(study, found))
@@ -60,9 +60,11 @@ def report(study: Study, request: OptimizeRequest, found: Found, solve_s: float)
     return OptimizeResult.model_validate(dict(plan) | proof | plan_wording(plan, messages) | cause | own)
 
 
-def _flows_of(study: Study, found: Found) -> TimeSeries:
+def _flows_of(study: Study, found: SearchOutcome) -> TimeSeries:
     """Return the flows of the plan in every period, judged by the request's own rule."""
-    if found.settled_for and study.bounds.as_stated:  # The search has solved them under `no_worse`, and they are kept.
+    if (
+        found.only_no_worse and study.bounds.as_stated
+    ):  # The search has solved them under `no_worse`, and they are kept.
         after = study.no_worse().series(found.plan)
         after = after._replace(worst=after.worst._replace(excess=after.worst.past), bounds=study.bounds)
     else:
@@ -74,7 +76,7 @@ def _flows_of(study: Study, found: Found) -> TimeSeries:
 
 
 def _outcome(
-    plan: PlanResult, request: OptimizeRequest, found: Found, is_unmendable: bool
+    plan: PlanResult, request: OptimizeRequest, found: SearchOutcome, is_unmendable: bool
 ) -> tuple[Outcome, float | None, float | None]:
     """Return the outcome, the lower bound and the gap. `optimal` and `infeasible` are said only where proven."""
     if plan.violations:
@@ -108,7 +110,7 @@ def _what_holds_back(study: Study, plan: Plan) -> tuple[dict[str, Any], list[Mes
     return fields, [Code.SMALL_PLAN_FAILS.says(why, failure.limit), *ways_round(study.problem.limits, obstacles)]
 
 
-def _bound_for(objective: float, found: Found) -> float | None:
+def _bound_for(objective: float, found: SearchOutcome) -> float | None:
     """Return the search's lower bound, or None if it has none or the objective lies below it.
 
     A plan that keeps the limits only within their tolerance may lie below the bound, which then proves nothing.
@@ -118,7 +120,7 @@ def _bound_for(objective: float, found: Found) -> float | None:
     return min(found.lower_bound, objective)
 
 
-def _why_nothing(study: Study, found: Found) -> Iterator[str]:
+def _why_nothing(study: Study, found: SearchOutcome) -> Iterator[str]:
     """Say why the plan builds nothing, if a limit on a sum allows no unit or if none pays for itself."""
     smallest = np.array([max(*size_limits(study, group)[::2], LEAST_SIZE) for group in study.groups])
     blocked = False

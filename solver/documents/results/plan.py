@@ -9,6 +9,7 @@ from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.worth import Worth
+from feederplan.solver.documents.technologies import GeneratorTechnology
 
 
 class Unit(Output):
@@ -20,7 +21,7 @@ class Unit(Output):
     s_kva: float
     phase: int | None = None
     """The phase, if the unit is single-phase."""
-    technology: Literal["pv", "wind"] | None = None
+    technology: GeneratorTechnology | None = None
     """Null in results stored before plans could mix them: it is the problem's."""
     group: int | None = optional(None)
     """Its place in `problem.mix`, from 0."""

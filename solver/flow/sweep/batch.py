@@ -1,6 +1,6 @@
 """The DistFlow sweep for WIDTH flows, in so little memory that it stays in the processor's cache.
 
-The equations are those of `kernel`. A pass touches one row of lanes for each bus: the backward pass turns v into the
+The equations are those of `distflow`. A pass touches one row of lanes for each bus: the backward pass turns v into the
 drop from the parent, and the forward pass turns that back into v. As buses are numbered depth first, a bus's first
 child comes just before it on the way back, and hands on its flow in registers. Only the flows of later children wait in
 memory. Demand is read as a number times a column's factor. Only a sweep that is likely to be the last stores the flows,

@@ -210,6 +210,3 @@ def flow_at_end(bus: Bus, end: RatedEnd, P: Lanes, Q: Lanes, voltages: Lanes) ->
         l = (P * P + Q * Q) / v
         P, Q, v = P + bus.r * l, Q + bus.x * l, voltages[bus.parent]
     return P + end.g * v, Q - end.b * v, v
-
-
-gauged = rated_flow

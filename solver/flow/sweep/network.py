@@ -68,16 +68,6 @@ class SweepNetwork(Network):
     stubs: list[Stub]
     _last_layout: list[Layout] = field(default_factory=list)
 
-    @property
-    def gauges(self) -> RecordArray[RatedEnd]:
-        """The former name of `rated_ends`."""
-        return self.rated_ends
-
-    @property
-    def first_gauges(self) -> Ints:
-        """The former name of `first_rated_ends`."""
-        return self.first_rated_ends
-
     @cached_property
     def first_rated_ends(self) -> Ints:
         """For each rated branch, the first of its one or two `rated_ends`, and then their number."""

@@ -18,7 +18,7 @@ from feederplan.solver.documents.results.plan import PlanSummary
 from feederplan.solver.jobs.compare.ranks import voltage_test
 from feederplan.solver.optimize.metaheuristics.run import run_metaheuristic
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.planning.plan import Found
+from feederplan.solver.planning.plan import SearchOutcome
 
 CONVERGED = 1e-3
 """A run has converged once it is within this share of its last objective."""
@@ -64,7 +64,7 @@ class Runs(Output):
 
 def traced_run(
     reduced: Representatives, settings: Metaheuristic, run: int, watcher: Watcher
-) -> tuple[Found, Trace | None]:
+) -> tuple[SearchOutcome, Trace | None]:
     """Return one run's plan and trace. A run that is cut short has no trace, as it would bias the statistics."""
     seen: list[Step] = []
 

@@ -5,7 +5,7 @@ set gets a bound. A set is pruned once its bound reaches the *cutoff*: the objec
 the *incumbent*, less the relative gap asked for. The least bound of all sets, open or pruned, holds for every plan. A
 result is `optimal` if its plan keeps the limits in all periods, and its objective is within the gap of that bound.
 
-The proof is of the model of `flow.sweep.kernel`: a balanced radial feeder with fixed taps, in the periods studied. It
+The proof is of the model of `flow.sweep.distflow`: a balanced radial feeder with fixed taps, in the periods studied. It
 is computed in doubles, without directed rounding. docs/theory/proof.md gives the argument with all its conditions, and
 maps its sections to files. Read in this order. Each folder's `__init__` orders its own files.
 

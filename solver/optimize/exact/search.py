@@ -11,11 +11,11 @@ from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.progress import PENALTY, Watcher
 from feederplan.solver.documents.requests.algorithms import Abc, Exact
 from feederplan.solver.optimize.constraint_generation import Check, ConstraintGeneration, Incumbent
-from feederplan.solver.optimize.exact.turns import Turns
+from feederplan.solver.optimize.exact.portfolio import Portfolio
 from feederplan.solver.optimize.groups import is_loss_siting, without_empty_units
 from feederplan.solver.optimize.metaheuristics.run import run_metaheuristic
 from feederplan.solver.optimize.representative import Representatives
-from feederplan.solver.planning.plan import Found, Plan, relative_gap
+from feederplan.solver.planning.plan import Plan, SearchOutcome, relative_gap
 from feederplan.solver.stopping import TimedStopper
 
 CLOSEST_PLAN = Abc(seed=0, population=32, iterations=150)
@@ -45,11 +45,11 @@ _STALLED = Code.PROOF_STALLED.says(
     "The search ended without a proof: it reached its memory limit, or the precision of its numbers."
 )
 
-LocalSearch = Callable[[Representatives, float, Watcher], Found]
+LocalSearch = Callable[[Representatives, float, Watcher], SearchOutcome]
 """A search without a proof, which ends by a deadline on the `clock`."""
 
 
-def prove(reduced: Representatives, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> Found:
+def prove(reduced: Representatives, settings: Exact, watcher: Watcher, search_locally: LocalSearch) -> SearchOutcome:
     """Return the best plan with a lower bound on the objective, once their gap is closed or the time is up.
 
     An infinite bound proves that no plan keeps the limits. The plan is then the closest one found.
@@ -74,7 +74,7 @@ class _Proof(ConstraintGeneration):
         """In the objective's own unit. It starts at 0 unless a plan can earn something."""
         self.most_steps = CAPACITY_STEPS if rewards_size else math.inf
         self.uses_local_search = not is_loss_siting(reduced.study, reduced.mix)
-        self.local: Found | None = None
+        self.local: SearchOutcome | None = None
 
     @property
     def steps(self) -> int:
@@ -91,7 +91,7 @@ class _Proof(ConstraintGeneration):
         incumbent, scale = self.incumbent, self.study.objective.scale
         gap = max(GAP_SHARE * self.gap - 2 * SAFETY, LEAST_GAP)
         start = incumbent.plan if incumbent.within_limits else None
-        solvers = Turns(reduced, gap, start, min(self.lower_bound, 0.0) / scale)
+        solvers = Portfolio(reduced, gap, start, min(self.lower_bound, 0.0) / scale)
         counted, last_checked = 0, math.inf
         while True:
             solvers.advance()
@@ -110,7 +110,7 @@ class _Proof(ConstraintGeneration):
             if solvers.finished or self.steps >= self.most_steps:
                 return None
 
-    def conclude(self, reduced: Representatives) -> Found:
+    def conclude(self, reduced: Representatives) -> SearchOutcome:
         """Return the outcome. The primal heuristic has the last word if there is no proof, or no plan."""
         if self.uses_local_search and not (self.proven or self.stop.stopped):
             self._ask_local_search(reduced)
@@ -125,7 +125,7 @@ class _Proof(ConstraintGeneration):
     def _check(self, plan: Plan) -> Check:
         return self.incumbent.check(without_empty_units(self.study, self.incumbent.mix, plan))
 
-    def _help_if_slow(self, reduced: Representatives, solvers: Turns) -> None:
+    def _help_if_slow(self, reduced: Representatives, solvers: Portfolio) -> None:
         """Give a slow proof the plan of the primal heuristic, since a better incumbent prunes more nodes."""
         incumbent, study = self.incumbent, self.study
         if self.uses_local_search:
@@ -140,7 +140,7 @@ class _Proof(ConstraintGeneration):
                 solvers.offer(plan, study.terms(study.series(plan))[0] / study.objective.scale)
             solvers.try_sites(plan)
 
-    def _ask_local_search(self, reduced: Representatives) -> Found:
+    def _ask_local_search(self, reduced: Representatives) -> SearchOutcome:
         """Return the plan of the local search, which runs only the first time."""
         if self.local is None:
             grace_s = 0 if self.incumbent.within_limits else GRACE_S
@@ -150,7 +150,7 @@ class _Proof(ConstraintGeneration):
                 self._check(self.local.plan)
         return self.local
 
-    def _closest_plan(self, reduced: Representatives) -> Found:
+    def _closest_plan(self, reduced: Representatives) -> SearchOutcome:
         if self.uses_local_search:
             return self._ask_local_search(reduced)
         self.stop.done = 1.0

@@ -35,7 +35,7 @@ def fitted(mix: Mix, candidates: Ints, sizes: Floats) -> Plans:
     candidates, sizes = candidates.copy(), np.array(sizes, order="C")
     for group in mix.rows:
         sizing = sizing_of(mix, group)
-        units, settings = (slice(first, first + group.units) for first in (group.first, group.first_tilt))
+        units, settings = (slice(first, first + group.units) for first in (group.first, group.first_setting))
         order = np.arange(len(candidates))[:, None], candidates[:, units].argsort(1)
         sizes[:, units] = fitted_sizes(sizing, candidates[:, units] - group.first_site, sizes[:, units])[order]
         candidates[:, units] = candidates[:, units][order]

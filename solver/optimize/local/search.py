@@ -14,7 +14,7 @@ import numpy as np
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY, Watcher
-from feederplan.solver.hosting.screen import Screen
+from feederplan.solver.hosting.precheck import Precheck
 from feederplan.solver.hosting.settled import SPARING, SettledSearch, Stopped, effort_for
 from feederplan.solver.optimize.constraint_generation import Check, ConstraintGeneration, Incumbent
 from feederplan.solver.optimize.groups import is_loss_siting
@@ -25,8 +25,8 @@ from feederplan.solver.optimize.refining.search import Refiner
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.optimize.scoring import Scorer, new_scorer
 from feederplan.solver.planning.limits import BROKEN
-from feederplan.solver.planning.plan import Found, Plan
-from feederplan.solver.planning.time_series import TimeSeries, in_order
+from feederplan.solver.planning.plan import Plan, SearchOutcome
+from feederplan.solver.planning.time_series import TimeSeries, is_chronological
 from feederplan.solver.planning.verdict import widest_bounds
 from feederplan.solver.stopping import TimedStopper
 
@@ -63,7 +63,7 @@ _HURRIED = Code.TIME_LIMIT.says(
 )
 
 
-def search_locally(reduced: Representatives, deadline: float, watcher: Watcher) -> Found:
+def search_locally(reduced: Representatives, deadline: float, watcher: Watcher) -> SearchOutcome:
     """Return the best plan found, with no bound. It ends by `deadline` on the `clock`, but always checks one plan."""
     study, mix, stop = reduced.study, reduced.mix, TimedStopper(watcher, deadline)
     if study.network.size >= LARGE_BUSES:
@@ -158,7 +158,7 @@ class _Climbing(ConstraintGeneration):
         """
         missed, carries_states = (
             reduced.missed(check.after),
-            check.after.controls.size and in_order(self.study.periods.hours),
+            check.after.controls.size and is_chronological(self.study.periods.hours),
         )
         failed_by_states = self.passed_reduced and not check.passes and carries_states
         until = self.times.deadline - ROUND_CHECKS * self.times.check_s
@@ -173,7 +173,7 @@ class _Climbing(ConstraintGeneration):
         """
         after = self.last_flows
         scorer = new_scorer(reduced, after.bounds if after else widest_bounds(self.study.bounds, self.study.before))
-        if after and in_order(self.study.periods.hours):
+        if after and is_chronological(self.study.periods.hours):
             earlier = np.maximum(np.array(reduced.critical) - 1, 0)
             scorer.starts[0] = np.where(after.solved[earlier, None], after.controls[earlier], scorer.starts[0])
         return scorer
@@ -223,8 +223,8 @@ class _Climbing(ConstraintGeneration):
             return self.stop(self.times.deadline if incumbent.within_limits else math.inf)
 
         effort = self.effort._replace(checks=0, resolution=SHRINK_RESOLUTION)
-        screen = Screen(self.study, np.array(reduced.critical))
-        smaller = SettledSearch(screen, lambda kw: self._first(of_size(kw)), SHRINK_STEP * total_kw, effort, stop)
+        precheck = Precheck(self.study, np.array(reduced.critical))
+        smaller = SettledSearch(precheck, lambda kw: self._first(of_size(kw)), SHRINK_STEP * total_kw, effort, stop)
         smaller.note(total_kw, after)
         outdone_kw = float(incumbent.plan.kw.sum()) if self.effort == SPARING and incumbent.within_limits else 0
         with suppress(Stopped):

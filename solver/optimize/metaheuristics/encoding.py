@@ -96,7 +96,7 @@ def decode(mix: Mix, encoding: Encoding, points: Floats, sites: Ints, sizes: Flo
                 kw[unit] = max(min(kw[unit], sizing.max_kw[candidate]), sizing.min_kw)  # Undo rounding errors.
                 encoding.taken[candidate], candidates[unit] = 0, sizing.sites[candidate]
             for unit in range(len(settings)):
-                sizes[row, group.first_tilt + unit] = 2 * settings[unit] - 1
+                sizes[row, group.first_setting + unit] = 2 * settings[unit] - 1
     for row in range(len(points)):
         trim(mix, sizes[row])
 

@@ -16,7 +16,7 @@ from feederplan.solver.optimize.metaheuristics import antlion, bat, bees
 from feederplan.solver.optimize.metaheuristics.swarm import BEST, MOST_BATCHES, Judge, Swarm, new_judge, new_swarm
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.optimize.scoring import score
-from feederplan.solver.planning.plan import Found, Plan
+from feederplan.solver.planning.plan import Plan, SearchOutcome
 from feederplan.solver.stopping import Stopper
 
 MOST_GROWTH = 4
@@ -40,7 +40,7 @@ METHODS = {
 }
 
 
-def run_metaheuristic(reduced: Representatives, settings: Metaheuristic, watcher: Watcher) -> Found:
+def run_metaheuristic(reduced: Representatives, settings: Metaheuristic, watcher: Watcher) -> SearchOutcome:
     """Return the best plan of a seeded run. The watcher gets one step for each iteration."""
     search = _Search(reduced, settings, watcher)
     search.run(reduced)

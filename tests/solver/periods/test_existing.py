@@ -25,7 +25,7 @@ def periods_of(feeder, profile=None, full_output=False, **problem):
 def powers(feeder, table, periods, part="p"):
     """By entry and period."""
     demand, field = periods.demand, {"p": "p_kw", "q": "q_kvar"}[part]
-    followers = zip(getattr(feeder, table), getattr(demand.followers, table), strict=True)
+    followers = zip(getattr(feeder, table), getattr(demand.shapes, table), strict=True)
     found = [
         getattr(entry, field) * row["scale"] * demand.factors[:, row[f"{part}_column"]] for entry, row in followers
     ]

@@ -132,7 +132,7 @@ def test_a_violated_period_outside_the_sample_is_added(algorithm):
     periods = [{"output_pu": output, "columns": {"near": near, "far": far}} for near, far, output in shares]
     problem = {"units": 1, "periods": periods, "limits": {"max_reverse_kw": 50, "min_voltage_pu": 0.9}}
     study = job(feeder, problem=problem).study()
-    assert 77 not in first_representatives(study, compile_mix(study)[0]).watched
+    assert 77 not in first_representatives(study, compile_mix(study)[0]).critical
 
     result = plan(feeder, algorithm, **problem)
     after = list(states(feeder, result, periods))

@@ -14,7 +14,7 @@ imposed only in a few *critical periods*, which can only lower a bound. Read in 
 4. Mixes and money: `extension`, `supply_cost`, `bilinear` (capacitors).
 5. The tighter bound that the tree DP minimises: `quadratic`, `rating_caps`.
 
-The symbols are those of `flow.sweep.kernel`. P and Q arrive at a bus, in kW and kvar, l is the squared current in the
+The symbols are those of `flow.sweep.distflow`. P and Q arrive at a bus, in kW and kvar, l is the squared current in the
 branch that supplies it, and v is its squared voltage. Buses are numbered depth first, so a parent comes before its
 children, and the index one past the last bus stands above the sources. "Beyond" a bus means farther from the source.
 A value of type `Lanes` is one number in a critical period, and `WIDTH` numbers in a block of aggregated periods.

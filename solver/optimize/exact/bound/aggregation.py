@@ -78,7 +78,7 @@ def new_aggregated(model: Model, levels: list[Representatives]) -> Aggregated:
     per_kwh, blocks = model.loss_weight * study.per_lost_kwh, []
     for level in levels:
         hours, factors, _ = level.periods
-        others = np.column_stack([factors, per_kwh * hours])[len(chosen.watched) :]
+        others = np.column_stack([factors, per_kwh * hours])[len(chosen.critical) :]
         if model.extension is None:  # The quadratic bound can then skip whole blocks that have no output.
             others = others[np.argsort(others[:, OUTPUT] == 0, kind="stable")]
         count = math.ceil(len(others) / WIDTH) if per_kwh or study.objective.counts_supply else 0

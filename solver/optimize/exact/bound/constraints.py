@@ -12,7 +12,7 @@ import numpy as np
 from feederplan.solver.arrays import Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
 from feederplan.solver.compiler.lanes import by_bus
-from feederplan.solver.flow.sweep.distflow import State, arriving, gauged, state_of
+from feederplan.solver.flow.sweep.distflow import State, arriving, rated_flow, state_of
 from feederplan.solver.optimize.exact.bound.adjoint import Partials
 from feederplan.solver.optimize.exact.bound.model import Model, squared_output
 from feederplan.solver.planning.plan import ROUNDING
@@ -23,6 +23,8 @@ UNUSED, LOW, HIGH, LOADING, REVERSE, BELOW, ABOVE, PEAK, SHARED = range(9)
 BELOW and ABOVE are the deviation from the set point, downwards and upwards. The largest PEAK is the peak supply. The
 SHARED constraints limit sums over the units; they come first in the working set and never leave it. All but ABOVE are
 convex in P, Q, l and v, and so lie above their linearisations in those. They need not be convex in the ratings."""
+KINDS_OF_A_FLOW = len((LOW, HIGH, LOADING, REVERSE, BELOW, ABOVE))
+"""One flow adds at most one constraint of each of these kinds to the working set."""
 MOST_IDLE = 12
 """A constraint leaves the working set after so many flows without a multiplier. The next nodes may need it."""
 
@@ -70,7 +72,7 @@ def evaluate_constraint(model: Model, period: int, s: State, kind: int, element:
     """
     if kind == LOADING:
         end = model.rated_ends[element]
-        P, Q, v = gauged(model.buses, end, s)
+        P, Q, v = rated_flow(model.buses, end, s)
         k: int = np.int64(end.bus).item()
         bus, weight = model.buses[k], end.weight / model.loading2[period, element]
         half_squared, by_p, by_q = 0.5 * weight * (P * P + Q * Q) / v, weight * P / v, weight * Q / v

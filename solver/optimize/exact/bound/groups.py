@@ -97,7 +97,7 @@ def compile_groups(study: Study, mix: Mix) -> tuple[Candidates, RecordArray[Dire
         counts = g.least_units if count_matters else units, units
         sizes = max(g.min_kw, g.least), g.step_kw, g.min_total_kw, g.max_total_kw
         groups[number] = first, first + g.sites, *counts, len(rows), len(kvars), *sizes, cost[BUILT]
-        rows += [(number, g.column, g.kw, kvar, g.bank, cost @ _amounts(g.kw, kvar)) for kvar in kvars]
+        rows += [(number, g.column, g.kw, kvar, g.is_shunt_or_storage, cost @ _amounts(g.kw, kvar)) for kvar in kvars]
         first += g.sites
         if len(pool) > 1:
             shared &= ~_absorb_own_limits(groups, number, _amounts(g.kw, g.kvar_per_kw), mix.totals["low"], weights)
@@ -121,7 +121,7 @@ def _pool_alike(mix: Mix, costs: Floats) -> list[list[int]]:
     """
     pools: dict[object, list[int]] = {}
     for row, (g, sizing) in enumerate(zip(mix.rows, mix.sizings, strict=True)):
-        may_pool = not (g.bank or g.free_kvar or g.least_units) and sizing.max_kw.min() >= g.max_total_kw
+        may_pool = not (g.is_shunt_or_storage or g.free_kvar or g.least_units) and sizing.max_kw.min() >= g.max_total_kw
         traits = g.column, g.kvar_per_kw, g.least, g.step_kw, g.min_total_kw, g.max_total_kw
         tables = (each.tobytes() for each in (sizing.sites, costs[g.number], mix.weights[:, row]))
         pools.setdefault((*traits, *tables) if may_pool else row, []).append(row)

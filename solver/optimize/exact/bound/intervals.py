@@ -59,7 +59,7 @@ class Intervals(NamedTuple):
     """The path sensitivity S in `bilinear`."""
     linear_loss: Lanes
     """In `quadratic`, the most that the linearised loss of the branches beyond the bus can be, kW."""
-    headroom: Lanes
+    least_mu_per_r: Lanes
     """In `quadratic`, the least mu / r of those branches."""
     reserve: Lanes
     """In `quadratic`, what those branches set aside from their mu, for each unit of r."""

@@ -188,8 +188,8 @@ def compile_model(levels: list[Representatives]) -> Model:
     basic = one_generator and not (len(shared_limits) or objective.counts_supply or objective.units.any())
     return Model(
         buses=buses,
-        rated_ends=network.gauges,
-        demands=study.periods.demand.draws,
+        rated_ends=network.rated_ends,
+        demands=study.periods.demand.net,
         candidates=candidates,
         directions=directions,
         extension=None if basic else _compile_extension(levels, buses, candidates, directions, shared_limits),
@@ -200,7 +200,9 @@ def compile_model(levels: list[Representatives]) -> Model:
         terms_nonnegative=bool(not objective.counts_supply and objective.units.min() >= 0),
         pu_per_kw=bounds.per_kw,
         v_limits=_voltage_limits(chosen, low[:, :voltages_end], high[:, :voltages_end]) / buses["pu2"],
-        loading2=np.ascontiguousarray(high[:, voltages_end:loadings_end].repeat(np.diff(network.first_gauges), axis=1)),
+        loading2=np.ascontiguousarray(
+            high[:, voltages_end:loadings_end].repeat(np.diff(network.first_rated_ends), axis=1)
+        ),
         reverse_kw=reverse_kw,
     )
 
@@ -235,7 +237,7 @@ def _compile_extension(
         shunt_direction=int(directions["shunt"].argmax()) if directions["shunt"].any() else -1,
         own_b=buses["b"].copy(),
         coupling=np.eye(count),
-        loss_kappa=np.zeros((len(levels[0].watched), len(buses))),
+        loss_kappa=np.zeros((len(levels[0].critical), len(buses))),
         downstream_ranges=np.zeros((len(candidates.groups), 4, len(buses))),
         lipschitz=np.zeros((2, len(buses))),
         concavity=np.zeros(count * len(buses)),

@@ -183,7 +183,7 @@ def _add_terms(
         centre = times(arriving(bus, k, s)[0] / s.v[k], box.v_low[k], box.v_high[k])[0]
         lowered = max(box.p_lossless[k] + box.linear_loss[k] - centre + q_high, low)
         more = 2 * mu_left * max(output * downstream.most[k] - lowered / squared_kva, 0.0)
-        pays = where(reserve + more < MOST_RESERVE * box.headroom[k], lowered < high, 0.0)
+        pays = where(reserve + more < MOST_RESERVE * box.least_mu_per_r[k], lowered < high, 0.0)
         box.reserve[k], high = where(pays, reserve + more, reserve), where(pays, lowered, high)
 
         scale = weight * mu_left * output
@@ -197,12 +197,12 @@ def _add_terms(
 def _sum_beyond(
     buses: RecordArray[Bus], downstream: Downstream, s: State, mu: Lanes, output: Lanes, box: Intervals
 ) -> None:
-    """Set `box.linear_loss` and `box.headroom`, from the leaves up.
+    """Set `box.linear_loss` and `box.least_mu_per_r`, from the leaves up.
 
     With a = P0/v0 and b = Q0/v0, the linearisation of l is 2 (a P + b Q) - (a^2 + b^2) v.
     """
     for k in range(len(buses) + 1):
-        box.linear_loss[k], box.headroom[k] = 0.0, math.inf
+        box.linear_loss[k], box.least_mu_per_r[k] = 0.0, math.inf
     for k in range(len(buses) - 1, -1, -1):
         bus, up, net = buses[k], buses[k].parent, box.p_slope[k] - output
         P, Q = arriving(bus, k, s)
@@ -211,6 +211,6 @@ def _sum_beyond(
         by_p = times(a, box.p_low[k] - box.kw_high[k], min(box.p_high[k] - box.kw_low[k], by_chord))[1]
         by_q = times(b, box.q_low[k] - box.kvar_high[k], box.q_high[k] - box.kvar_low[k])[1]
         box.linear_loss[up] += box.linear_loss[k] + bus.r * (2 * (by_p + by_q) - (a * a + b * b) * box.v_low[k])
-        box.headroom[up] = min(box.headroom[up], box.headroom[k])
+        box.least_mu_per_r[up] = min(box.least_mu_per_r[up], box.least_mu_per_r[k])
         if bus.r > 0:
-            box.headroom[up] = min(box.headroom[up], mu[k] * (1 / bus.r))
+            box.least_mu_per_r[up] = min(box.least_mu_per_r[up], mu[k] * (1 / bus.r))

@@ -58,7 +58,7 @@ class SupplyCost(NamedTuple):
 
 def compile_supply_cost(levels: Sequence[Representatives], directions: int) -> SupplyCost:
     """Return the arrays for the `aggregation_levels` of a study, with every period at its import price."""
-    study, critical = levels[0].study, len(levels[0].watched)
+    study, critical = levels[0].study, len(levels[0].critical)
     objective, demand = study.objective, study.periods.demand
     count = len(study.periods.hours) if objective.counts_supply else 0
 
@@ -69,9 +69,9 @@ def compile_supply_cost(levels: Sequence[Representatives], directions: int) -> S
 
     clusters, lanes = [], 0
     for level in levels:
-        clusters.append((level.homes + lanes * (level.homes >= critical))[:count])
+        clusters.append((level.representative_of + lanes * (level.representative_of >= critical))[:count])
         lanes += math.ceil((len(level.periods[0]) - critical) / WIDTH) * WIDTH
-    net_kw = demand.factors @ np.bincount(demand.draws["column"], demand.draws["p"], demand.factors.shape[1])
+    net_kw = demand.factors @ np.bincount(demand.net["column"], demand.net["p"], demand.factors.shape[1])
     bought, losses = in_rows(objective.bought / objective.scale), np.zeros(critical + lanes)
     return SupplyCost(
         bought=bought,

@@ -14,6 +14,7 @@ from feederplan.solver.optimize.exact.bound.aggregation import Aggregated, linea
 from feederplan.solver.optimize.exact.bound.constraints import (
     ABOVE,
     BELOW,
+    KINDS_OF_A_FLOW,
     LOADING,
     LOW,
     REVERSE,
@@ -29,7 +30,7 @@ ConstraintKey = tuple[int, int, int]
 Multipliers = dict[ConstraintKey, float]
 """Lagrange multipliers. Those that are left out are 0."""
 
-MOST_MULTIPLIERS = MOST_CONSTRAINTS - ABOVE
+MOST_MULTIPLIERS = MOST_CONSTRAINTS - KINDS_OF_A_FLOW
 """So many fit into the working set beside the one constraint of each kind that a flow may add."""
 ABSENT = -1.0
 """The value given to a constraint that does not exist, or is far from binding, in per unit."""
