@@ -6,7 +6,7 @@ from functools import partial
 
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.messages import Code
+from feederplan.solver.documents.messages import ENDED_UNPROVEN, Code
 from feederplan.solver.documents.progress import PENALTY, Step, Watcher, unwatched
 from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
 from feederplan.solver.flow.sweep.network import SweepNetwork
@@ -50,6 +50,8 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
         left_s = max(algorithm.time_limit_s - (clock() - start), GRACE_S)
         algorithm = algorithm.model_copy(update={"time_limit_s": left_s})
     harmless = _search(study.no_worse(), algorithm, lambda steps, done: watcher([], 1.0))
+    cut_short = [note for note in harmless.notes if note.code in ENDED_UNPROVEN and note not in found.notes]
+    found = found._replace(stopped=harmless.stopped, notes=(*found.notes, *cut_short))
     if not harmless.within_limits:
         return found
     return found._replace(plan=harmless.plan, evaluations=found.evaluations + harmless.evaluations, only_no_worse=True)

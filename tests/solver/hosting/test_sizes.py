@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rule import AGREEMENT, breach, replay
-from feederplan.present.report.hosting import summarise
+from feederplan.present.wording.hosting import summarise
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.results.plan import Unit

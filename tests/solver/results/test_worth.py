@@ -2,7 +2,7 @@
 
 import pytest
 
-from feederplan.present.report.worth import worth_words
+from feederplan.present.wording.worth import worth_words
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.profile import Profile

@@ -3,7 +3,7 @@
 import pytest
 
 from feederplan.formats.export import opendss
-from feederplan.present.report.phases import phase_tables
+from feederplan.present.tables.phases import phase_tables
 from feederplan.solver import jobs
 from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from tests.formats.opendss.circuits import read, solved
