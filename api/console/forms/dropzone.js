@@ -3,7 +3,8 @@
 import { h } from "../lib/dom.js";
 
 /** What lies in a feeder's folder and is surely none of its data. It would only fill the upload. */
-const CLUTTER = /^(\.|~\$|__MACOSX$|Thumbs\.db$|desktop\.ini$)|\.(pdf|docx?|pptx?|png|jpe?g|gif|bmp|exe|dll|dsv|pyc?|ipynb|md)$/i;
+const CLUTTER =
+  /^(\.|~\$|__MACOSX$|Thumbs\.db$|desktop\.ini$)|\.(pdf|docx?|pptx?|png|jpe?g|gif|bmp|exe|dll|dsv|pyc?|ipynb|md)$/i;
 
 /** `onFiles` gets each file of a folder under its path in that folder. */
 export function dropzone({ label, hint, multiple }, onFiles) {
@@ -32,14 +33,20 @@ export function dropzone({ label, hint, multiple }, onFiles) {
     input,
     h("span", {}, label),
     hint && h("small", {}, hint),
-    hint && multiple && h("button", { type: "button", class: "link", onclick: () => chooseFolder(take) }, "Choose a folder"),
+    hint &&
+      multiple &&
+      h("button", { type: "button", class: "link", onclick: () => chooseFolder(take) }, "Choose a folder"),
   );
   return zone;
 }
 
 function chooseFolder(take) {
   const input = Object.assign(document.createElement("input"), { type: "file", webkitdirectory: true });
-  const isWanted = (file) => !file.webkitRelativePath.split("/").slice(1).some((part) => CLUTTER.test(part));
+  const isWanted = (file) =>
+    !file.webkitRelativePath
+      .split("/")
+      .slice(1)
+      .some((part) => CLUTTER.test(part));
   input.onchange = () => take([...input.files].filter(isWanted).map((file) => renamed(file, file.webkitRelativePath)));
   input.click();
 }

@@ -1,8 +1,8 @@
 // The fields of a job request. `name` is a field's path in the request; `when(value)` says if it applies.
 // A field starts at the server's default for its path, unless it states its own `initial`.
 
-import { ALGORITHMS, DEFAULTS, KINDS, LIMITS, OBJECTIVES, TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
-import { MIX, PRICES, UNITS, technologyChoices } from "./mix-fields.js";
+import { ALGORITHMS, DEFAULTS, KINDS, LIMITS, namesIn, OBJECTIVES, TECHNOLOGIES } from "../lib/vocabulary.js";
+import { MIX, PRICES, technologyChoices, UNITS } from "./mix-fields.js";
 
 const isKind =
   (...kinds) =>
@@ -22,7 +22,9 @@ const hasMix = (value) => value("kind") !== "hosting_capacity" && Boolean(value(
 const hasTechnology = (value) => !evaluates(value) && !hasMix(value);
 /** Whether the job has new units of this technology, and periods. */
 export const hasWeather = (technology) => (value) => {
-  const units = hasTechnology(value) ? [{ technology: value("problem.technology") }] : value(evaluates(value) ? UNITS.name : MIX.name);
+  const units = hasTechnology(value)
+    ? [{ technology: value("problem.technology") }]
+    : value(evaluates(value) ? UNITS.name : MIX.name);
   return hasProfile(value) && units.some((each) => each.technology === technology);
 };
 
@@ -35,7 +37,12 @@ const curve = (name, label, unit, technology) => ({
   when: hasWeather(technology),
 });
 const proof = (path, when) => [
-  { name: `${path}.gap`, label: "Gap to prove", hint: "Where a proof is known. 0.0001 is 0.01 % of the objective.", when },
+  {
+    name: `${path}.gap`,
+    label: "Gap to prove",
+    hint: "Where a proof is known. 0.0001 is 0.01 % of the objective.",
+    when,
+  },
   {
     name: `${path}.time_limit_s`,
     label: "Time limit",
@@ -146,7 +153,8 @@ const GROUPED = {
       label: "Weight of loss",
       hint: "1 is loss alone, 0 voltage deviation alone.",
       when: (value) =>
-        placesUnits(value) && ["problem.objective", "objectives.0", "objectives.1"].map(value).includes("loss_and_voltage"),
+        placesUnits(value) &&
+        ["problem.objective", "objectives.0", "objectives.1"].map(value).includes("loss_and_voltage"),
     },
     ...PRICES,
   ],
@@ -282,7 +290,12 @@ const GROUPED = {
       hint: "Likewise for existing ones. pv_output_pu and wind_output_pu stand for the weather.",
       when: hasProfile,
     },
-    { name: "problem.generator_q_profiles", label: "Columns for generators' kvar", type: "textByName", when: hasProfile },
+    {
+      name: "problem.generator_q_profiles",
+      label: "Columns for generators' kvar",
+      type: "textByName",
+      when: hasProfile,
+    },
     {
       name: "problem.capacitor_profiles",
       label: "Columns for capacitors",
@@ -330,4 +343,6 @@ const GROUPED = {
   ],
 };
 
-export const FOLDED = Object.fromEntries(Object.entries(GROUPED).map(([title, specs]) => [title, specs.map(withDefault)]));
+export const FOLDED = Object.fromEntries(
+  Object.entries(GROUPED).map(([title, specs]) => [title, specs.map(withDefault)]),
+);

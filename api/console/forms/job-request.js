@@ -1,6 +1,6 @@
 // Between the job form's values, by field name, and a request: there and back, and where a fault belongs.
 
-import { TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
+import { namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { nested, readPath } from "./row-list.js";
 
 const listOf = (technology) => TECHNOLOGIES[technology].listed_under;
@@ -53,7 +53,9 @@ export function toValues(request, names) {
 /** Only a generator states its technology, and it may leave that to the problem. */
 function unitsOf({ plan, problem }) {
   const technologyIn = (list) =>
-    list === listOf(problem.technology) ? problem.technology : namesIn(TECHNOLOGIES, (row) => row.listed_under === list)[0];
+    list === listOf(problem.technology)
+      ? problem.technology
+      : namesIn(TECHNOLOGIES, (row) => row.listed_under === list)[0];
   return Object.entries(plan).flatMap(([list, units]) =>
     units.map((unit) => ({ ...unit, technology: unit.technology ?? technologyIn(list) })),
   );

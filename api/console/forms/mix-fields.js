@@ -1,6 +1,6 @@
 // The job form's fields for units of any technology, their costs, and prices. No cost or price has a default.
 
-import { DEFAULTS, TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
+import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 
 /** The technologies that pass the test, as a field's choices. */
 export const technologyChoices = (test) => namesIn(TECHNOLOGIES, test).map((name) => [name, TECHNOLOGIES[name].title]);
@@ -90,7 +90,14 @@ export const MIX = {
     cost("per_site", "Capital per site", always),
     cost("per_kw_year", "Yearly upkeep per kW", hasKw),
     { ...cost("life_years", "Life", always, "Give the years over which the capital is spread."), unit: "years" },
-    { name: "sites", label: "Only at buses", type: "sites", hint: "Such as 12, 17.", rare: true, when: isSought(always) },
+    {
+      name: "sites",
+      label: "Only at buses",
+      type: "sites",
+      hint: "Such as 12, 17.",
+      rare: true,
+      when: isSought(always),
+    },
     { name: "power_factor", label: "Own power factor", rare: true, when: generates },
     {
       name: "min_power_factor",

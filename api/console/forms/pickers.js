@@ -2,12 +2,12 @@
 
 import { get } from "../lib/api.js";
 import { fill, fold, h } from "../lib/dom.js";
+import { namesIn, OWN_PROFILE, TECHNOLOGIES } from "../lib/vocabulary.js";
+import { count, feederName, moment, profileContent, profileSize } from "../lib/words.js";
 import { field } from "./fields.js";
 import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
 import { hasWeather } from "./job-fields.js";
-import { OWN_PROFILE, TECHNOLOGIES, namesIn } from "../lib/vocabulary.js";
-import { count, feederName, moment, profileContent, profileSize } from "../lib/words.js";
 
 const WEATHER_FILES = { ...PROFILE, noun: "weather profile", formats: "Irradiance or wind: CSV, Excel or EPW" };
 

@@ -1,10 +1,10 @@
 // How imported files were read, for a planner to check before storing them.
 
-import { averageDay } from "./average-day.js";
 import { bullets, h, notice } from "../lib/dom.js";
 import { facts, tiles, warningsOf } from "../lib/parts.js";
 import { BASE_CASE } from "../lib/vocabulary.js";
 import { count, profileContent, profileSize, written } from "../lib/words.js";
+import { averageDay } from "./average-day.js";
 
 export function readingOf(answer) {
   const { reading } = answer;

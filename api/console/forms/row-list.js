@@ -36,13 +36,20 @@ export function rowList(spec, field, grid) {
       changed();
     };
     const remove = h("button", { type: "button", class: "link", onclick }, `Remove this ${spec.noun}`);
-    const node = h("div", { class: "entry", role: "group" }, grid(fields.filter((each) => !each.spec.rare)), more, remove);
+    const node = h(
+      "div",
+      { class: "entry", role: "group" },
+      grid(fields.filter((each) => !each.spec.rare)),
+      more,
+      remove,
+    );
     const made = { fields, rare, more, remove, node };
     return made;
   }
 
   const applying = ({ fields }) => fields.filter((each) => !each.node.hidden);
-  const read = (made) => nested(applying(made).map((each) => [each.spec.name, each.get() === false ? undefined : each.get()]));
+  const read = (made) =>
+    nested(applying(made).map((each) => [each.spec.name, each.get() === false ? undefined : each.get()]));
 
   function update(value = formValue) {
     formValue = value;

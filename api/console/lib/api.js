@@ -52,7 +52,7 @@ export const remove = (path) => request(path, { method: "DELETE" });
 /** The items of every page of a list. */
 export async function getAll(path, signal) {
   const items = [];
-  for (let after = ""; after !== null;) {
+  for (let after = ""; after !== null; ) {
     const page = await get(`${path}?limit=1000${after && `&after=${after}`}`, signal);
     items.push(...page.items);
     after = page.next;

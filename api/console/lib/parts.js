@@ -1,7 +1,7 @@
 // Pieces that several views share.
 
 import { bullets, h, notice } from "./dom.js";
-import { STATUSES, fixed } from "./words.js";
+import { fixed, STATUSES } from "./words.js";
 
 /** Headline figures, each [label, value, remark]. */
 export const tiles = (items) =>

@@ -27,7 +27,12 @@ function resultGroup(id, period) {
   const path = `/v1/jobs/${id}/result`;
   const save = (suffix) => () => download(`${path}.${suffix}${period ? `?period=${period.value}` : ""}`);
   const json = action("JSON", () => download(path, `result_${id}.json`));
-  return row("The result", [action("Excel", save("xlsx")), action("CSV", save("csv")), json, period && h("div", {}, period)]);
+  return row("The result", [
+    action("Excel", save("xlsx")),
+    action("CSV", save("csv")),
+    json,
+    period && h("div", {}, period),
+  ]);
 }
 
 function periodChoice(periods, label) {

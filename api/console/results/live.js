@@ -96,6 +96,9 @@ function seriesOf(runs, view) {
   const names = [...new Set(drawn.map((run) => run.algorithm))];
   return names.map((name) => {
     const own = drawn.filter((run) => run.algorithm === name).slice(-Math.ceil(MOST_RUNS / names.length));
-    return { label: `${ALGORITHMS[name]?.label ?? name.toUpperCase()}, each run`, lines: own.map((run) => run.objective) };
+    return {
+      label: `${ALGORITHMS[name]?.label ?? name.toUpperCase()}, each run`,
+      lines: own.map((run) => run.objective),
+    };
   });
 }

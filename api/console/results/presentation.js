@@ -40,7 +40,9 @@ function answer({ tone, headline, reasons, table, caveats }, beside, source) {
 /** The answers, or the key figures where there is none. */
 export function opening(shown, source) {
   if (!shown.answers.length) return tiles(shown.key_figures.map(labelled));
-  return shown.answers.map((each) => answer(each, each === shown.answers.at(-1) ? at(shown, "beside_answer") : [], source));
+  return shown.answers.map((each) =>
+    answer(each, each === shown.answers.at(-1) ? at(shown, "beside_answer") : [], source),
+  );
 }
 
 /** The figures, and the sections that stand open around them. */

@@ -15,7 +15,8 @@ export function rerunButtons(reruns, id, request) {
       location.hash = form(rerun);
     }
   };
-  const control = (rerun) => (rerun.opens_form ? h("a", { href: form(rerun) }, rerun.label) : action(rerun.label, run(rerun)));
+  const control = (rerun) =>
+    rerun.opens_form ? h("a", { href: form(rerun) }, rerun.label) : action(rerun.label, run(rerun));
   return [...new Set(reruns.map((each) => each.group))].map((group) =>
     h(
       "div",

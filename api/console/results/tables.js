@@ -2,7 +2,7 @@
 
 import { get } from "../lib/api.js";
 import { action, fill, h, notice } from "../lib/dom.js";
-import { PAGE_ROWS, longTable, table } from "../lib/table.js";
+import { longTable, PAGE_ROWS, table } from "../lib/table.js";
 import { written } from "../lib/words.js";
 
 const MOST_SIDE_BY_SIDE = 3; // More columns do not fit a phone, where each row then becomes a block.

@@ -5,7 +5,7 @@ import { actions, fill, h } from "../lib/dom.js";
 import { badge } from "../lib/parts.js";
 import { table } from "../lib/table.js";
 import { KINDS } from "../lib/vocabulary.js";
-import { STATUSES, feederName, moment } from "../lib/words.js";
+import { feederName, moment, STATUSES } from "../lib/words.js";
 
 const PAGE_JOBS = 20;
 const REFRESH_MS = 2000;

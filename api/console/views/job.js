@@ -5,7 +5,7 @@ import { action, actions, announce, bullets, fill, fold, h, notice, section } fr
 import { follow } from "../lib/events.js";
 import { badge, verdict } from "../lib/parts.js";
 import { KINDS } from "../lib/vocabulary.js";
-import { STATUSES, feederName, moment } from "../lib/words.js";
+import { feederName, moment, STATUSES } from "../lib/words.js";
 import { jobDownloads } from "../results/downloads.js";
 import { liveConvergence } from "../results/live.js";
 import { details, evidence, opening } from "../results/presentation.js";

@@ -1,9 +1,9 @@
 // The views that list feeders and profiles, and take new ones. The address holds the page's cursor, `after`.
 
-import { get, remove } from "../lib/api.js";
-import { action, actions, announce, h } from "../lib/dom.js";
 import { FEEDER, PROFILE } from "../forms/import-options.js";
 import { importZone } from "../forms/importer.js";
+import { get, remove } from "../lib/api.js";
+import { action, actions, announce, h } from "../lib/dom.js";
 import { numbers, table } from "../lib/table.js";
 import { feederName, fixed, moment, profileContent, profileSize } from "../lib/words.js";
 

@@ -1,15 +1,15 @@
 // The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`,
 // with the changes of one of its presentation's reruns, by the name `rerun`.
 
+import { field, grid, unplaced } from "../forms/fields.js";
+import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "../forms/job-fields.js";
+import { nameAt, toRequest, toValues } from "../forms/job-request.js";
+import { completedMix, MIX, UNITS } from "../forms/mix-fields.js";
+import { feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
 import { get, getAll, post } from "../lib/api.js";
 import { actions, attempt, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
 import { patched } from "../lib/patch.js";
 import { DEFAULTS, OWN_PROFILE } from "../lib/vocabulary.js";
-import { field, grid, unplaced } from "../forms/fields.js";
-import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "../forms/job-fields.js";
-import { nameAt, toRequest, toValues } from "../forms/job-request.js";
-import { MIX, UNITS, completedMix } from "../forms/mix-fields.js";
-import { feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
 
 const DRAFT = "feederplan.draft";
 const LARGE_BUSES = 1000;
@@ -62,7 +62,8 @@ function copiedWords({ problem, algorithm, algorithms }) {
   const left = [
     problem.periods && "its own list of periods",
     Object.values(problem.inverter ?? {}).some((each) => typeof each !== "string") && "its own inverter settings",
-    (algorithms || (algorithm && algorithm.name !== DEFAULTS["algorithm.name"])) && "any tuning that this form has no field for",
+    (algorithms || (algorithm && algorithm.name !== DEFAULTS["algorithm.name"])) &&
+      "any tuning that this form has no field for",
   ];
   const but = left.filter(Boolean).join(" and ");
   return `These are the settings of the earlier job${but && `, without ${but}`}.`;
