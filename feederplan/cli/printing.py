@@ -4,11 +4,11 @@ import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from feederplan.cli.following import Json
 from feederplan.present.presentation import Answer, Presentation, Section, Table
 from feederplan.present.presenters import presenter_of
 from feederplan.present.wording.words import counted, joined
 from feederplan.present.writing import write_fact, write_row
+from feederplan.python.connection import Json
 
 _WIDTH = 110
 _MOST_ROWS = 20

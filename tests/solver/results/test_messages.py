@@ -1,6 +1,5 @@
 """The codes of a result's messages, why its work ended, and the outputs of tasks that have no codes."""
 
-import json
 import re
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_profile
-from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.messages import CAVEATS, Code
 from feederplan.solver.optimize.driver import search
 from feederplan.solver.results.search_result import report
@@ -100,12 +98,11 @@ def test_a_cancel_that_keeps_a_task_from_running_is_the_stop_reason(kind):
 
 
 def test_a_cancel_during_the_second_search_for_a_harmless_plan_is_the_stop_reason():
-    cases = json.loads((Path(__file__).parents[2] / "cases" / "on_the_day.json").read_text())
-    case = cases["closest-plan-raises-loss"]
-    feeder = Feeder.model_validate(case["feeder"])
-    asked = job(feeder, problem=case["request"]["problem"], algorithm={"name": "malo", "seed": 1, "iterations": 3000})
-    asked = jobs.Job(feeder, jobs.prepare(asked))
+    too_small_to_mend = {"mix": [{"technology": "capacitor", "max_kvar": 10}]}
+    asked = job("ieee33", problem=too_small_to_mend, algorithm={"name": "malo", "seed": 1})
+    asked = jobs.Job(asked.feeder, jobs.prepare(asked))
     output = jobs.run_task(asked, 0, lambda steps, done: not steps and done == 1)  # The second search has no steps.
+    assert "makes_nothing_worse" in [message["code"] for message in output["messages"]]
     assert output["stop_reason"] == "cancelled"
 
 
