@@ -22,7 +22,8 @@ let visit;
 async function show() {
   const isFirst = !visit;
   visit?.abort();
-  const { signal } = (visit = new AbortController());
+  visit = new AbortController();
+  const { signal } = visit;
   const [path, search] = location.hash.slice(1).split("?");
   markSection(`#/${path.split("/")[1] ?? ""}`);
   main.ariaBusy = "true";

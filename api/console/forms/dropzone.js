@@ -64,7 +64,11 @@ async function filesIn(entries) {
 async function childrenOf(folder) {
   const reader = folder.createReader();
   const children = [];
-  for (let batch; (batch = await promised(reader, "readEntries")).length; ) children.push(...batch);
+  for (;;) {
+    const batch = await promised(reader, "readEntries");
+    if (!batch.length) break;
+    children.push(...batch);
+  }
   return children.filter((child) => !CLUTTER.test(child.name)).sort((one, other) => one.name.localeCompare(other.name));
 }
 

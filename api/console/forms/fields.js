@@ -73,7 +73,9 @@ function groupControl({ type, choices }, id) {
     input: boxes[0],
     group: h("div", { class: type }, labels),
     get: () => (type === "several" ? checked() : checked()[0]),
-    set: (value) => boxes.forEach((box) => (box.checked = [value].flat().includes(box.value))),
+    set(value) {
+      for (const box of boxes) box.checked = [value].flat().includes(box.value);
+    },
   };
 }
 
@@ -116,11 +118,19 @@ export function field(spec) {
       shown.map((message) => h("p", {}, message)),
     );
     input.ariaInvalid = shown.length ? "true" : null;
-    for (let around = node; shown.length && (around = around.parentElement?.closest("details")); ) around.open = true;
+    if (shown.length) unfoldAround(node);
   }
 
   node.addEventListener("input", () => showFaults([]));
   return { spec, node, input, hint, get, set, showFaults, ...own };
+}
+
+/** Open every fold that holds the element. */
+function unfoldAround(element) {
+  const folded = element.parentElement?.closest("details");
+  if (!folded) return;
+  folded.open = true;
+  unfoldAround(folded);
 }
 
 export const grid = (fields) =>

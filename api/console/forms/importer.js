@@ -22,7 +22,8 @@ class Import {
   sending = null;
 
   constructor(kind, onStored) {
-    Object.assign(this, { kind, onStored });
+    this.kind = kind;
+    this.onStored = onStored;
     this.options = kind.options.map(optionField);
     this.name = field({ name: "name", label: "Store it as", type: "text" });
     this.name.node.hidden = true;
@@ -96,7 +97,8 @@ class Import {
 
   async send(isDryRun) {
     this.sending?.abort();
-    const { signal } = (this.sending = new AbortController());
+    this.sending = new AbortController();
+    const { signal } = this.sending;
     fill(this.button, isDryRun ? "Reading…" : "Storing…").ariaDisabled = "true";
     for (const each of [this.name, ...this.options]) each.showFaults([]);
     try {

@@ -54,7 +54,8 @@ export function longTable(label, columns, rows, highlighted) {
     const name = (row) => names.get(row);
     const found = sorted.filter((row) => name(row).includes(wanted));
     found.sort((a, b) => (name(b) === wanted) - (name(a) === wanted)); // Bus 7 before 17, 27 and 70.
-    const page = found.slice((first = from), from + PAGE_ROWS);
+    first = from;
+    const page = found.slice(from, from + PAGE_ROWS);
     fill(body, rowsOf(columns, page, rows[highlighted]));
     fill(
       place,

@@ -27,8 +27,9 @@ function gallery(path, items, signal) {
   const buttons = items.map((item, k) => h("button", { type: "button", onclick: () => show(k) }, item.title));
 
   function show(chosen) {
-    buttons.forEach((button, k) => (button.ariaPressed = String(k === chosen)));
-    fill(stage, (made[chosen] ??= figure(path, items[chosen], signal)));
+    for (const [k, button] of buttons.entries()) button.ariaPressed = String(k === chosen);
+    made[chosen] ??= figure(path, items[chosen], signal);
+    fill(stage, made[chosen]);
   }
 
   show(0);

@@ -19,7 +19,9 @@ export function liveConvergence(view, signal) {
   const runs = new Map();
   const [words, readout, plot] = [h("p", {}), h("div", {}), h("div", {})];
   const bar = h("progress", { max: 1, "aria-label": "Progress" });
-  let [latest, best, bounded, evaluations, timer] = [null, Infinity, null, 0, null];
+  let [best, evaluations, isDrawDue] = [Infinity, 0, false];
+  let latest = null;
+  let bounded = null;
 
   function step(row) {
     if (!runs.has(row.run)) runs.set(row.run, { algorithm: row.algorithm, objective: [], bound: [], evaluations: 0 });
@@ -33,11 +35,12 @@ export function liveConvergence(view, signal) {
     }
     if ((row.feasible && row.lower_bound != null) || areSeparate) bounded = row;
     latest = row;
-    timer ??= setTimeout(draw, REDRAW_MS);
+    if (!isDrawDue) setTimeout(draw, REDRAW_MS);
+    isDrawDue = true;
   }
 
   function draw() {
-    timer = null;
+    isDrawDue = false;
     if (!latest || !plot.isConnected) return;
     // Separate searches have different objectives, so the best of them all would mean nothing.
     const objective = !areSeparate ? best : latest.feasible ? latest.objective : Infinity;
@@ -62,7 +65,9 @@ export function liveConvergence(view, signal) {
   }
 
   function say(text) {
-    if (words.textContent !== text) announce((words.textContent = text));
+    if (words.textContent === text) return;
+    words.textContent = text;
+    announce(text);
   }
 
   function status(job) {

@@ -60,12 +60,14 @@ export async function jobListView({ query, signal }) {
   ];
 }
 
+const isUnfinished = (job) => !job.finished_at;
+
 /** Only the badges change, so that no row moves under the pointer or loses the focus. */
 async function keepFresh(jobs, badges, signal) {
-  while ((jobs = jobs.filter((job) => !job.finished_at)).length && !signal.aborted) {
+  while (jobs.some(isUnfinished) && !signal.aborted) {
     await pause(REFRESH_MS);
     const fresh = (job) => get(`/v1/jobs/${job.id}`, signal).catch((error) => (error.mayPass ? job : null));
-    jobs = (await Promise.all(jobs.map(fresh))).filter(Boolean);
+    jobs = (await Promise.all(jobs.filter(isUnfinished).map(fresh))).filter((job) => job !== null);
     for (const job of jobs) fill(badges.get(job.id), badge(job));
   }
 }

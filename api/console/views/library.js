@@ -40,6 +40,10 @@ async function listView({ query, signal, refresh }, kind, title, ownColumns) {
       h("a", { href: `#/?${kind.noun}=${item.id}`, "aria-label": `Use in a job: ${item.name}` }, "Use in a job"),
       !item.builtin && action("Delete", erase(item), { class: "link danger", "aria-label": `Delete ${item.name}` }),
     );
+  const showNewest = () => {
+    if (after) location.hash = `#/${list}`;
+    else refresh();
+  };
   const columns = [
     ...ownColumns,
     { title: "Stored", text: (item) => (item.builtin ? "Built in" : moment(item.created_at)) },
@@ -47,7 +51,7 @@ async function listView({ query, signal, refresh }, kind, title, ownColumns) {
   ];
   return [
     h("h1", {}, title),
-    importZone(kind, () => (after ? (location.hash = `#/${list}`) : refresh())),
+    importZone(kind, showNewest),
     page.items.length
       ? table(title, columns, page.items, { stacked: true })
       : h("p", {}, `No ${kind.noun} is stored here.`),

@@ -23,12 +23,12 @@ export async function newJobView({ query, signal }) {
     getAll("/v1/feeders", signal),
     getAll("/v1/profiles", signal),
     like && get(`/v1/jobs/${encodeURIComponent(like)}/request`, signal),
-    like && query.has("rerun") && get(`/v1/jobs/${encodeURIComponent(like)}/presentation`, signal),
+    like && query.has("rerun") ? get(`/v1/jobs/${encodeURIComponent(like)}/presentation`, signal) : null,
   ]);
   signal.throwIfAborted();
   const [feeder, profile] = [feederPicker(feeders, signal), profilePicker(profiles)];
   const form = new JobForm(feeder, profile, weatherPicker(profiles, feeder, profile));
-  const changes = (shown && shown.reruns.find(({ name }) => name === query.get("rerun"))?.changes) || {};
+  const changes = shown?.reruns.find(({ name }) => name === query.get("rerun"))?.changes ?? {};
   const values = earlier
     ? toValues(patched(earlier, changes), form.names())
     : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
@@ -38,7 +38,7 @@ export async function newJobView({ query, signal }) {
   if (query.has("profile")) values["problem.profile_id"] = query.get("profile");
   if (earlier) values[WEATHER] ??= null;
   if (query.has("feeder") || query.has("profile")) delete values[WEATHER];
-  if (query.has("feeder")) Object.keys(EFFORT).forEach((name) => delete values[name]);
+  if (query.has("feeder")) for (const name of Object.keys(EFFORT)) delete values[name];
   form.show(values);
   history.replaceState(null, "", "#/"); // From here on the draft holds the values, so a reload must not reset them.
 
