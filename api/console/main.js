@@ -1,12 +1,16 @@
 // Shows the view that the address names. A view is `async ({id, query, signal, refresh}) => nodes`, with one <h1>.
 
-import { attempt, h, notice } from "./lib/dom.js";
+import { attempt, h, messageOf, notice, required } from "./lib/dom.js";
 import { feederView } from "./views/feeder.js";
 import { jobView } from "./views/job.js";
 import { jobListView } from "./views/job-list.js";
 import { feederListView, profileListView } from "./views/library.js";
 import { newJobView } from "./views/new-job.js";
 
+/** @import { Child } from "./lib/dom.js" */
+/** @import { Visit } from "./lib/types.js" */
+
+/** @type {[RegExp, (visit: Visit) => Promise<Child>][]} */
 const VIEWS = [
   [/^\/?$/, newJobView],
   [/^\/jobs$/, jobListView],
@@ -16,7 +20,8 @@ const VIEWS = [
   [/^\/profiles$/, profileListView],
 ];
 
-const main = document.querySelector("main");
+const main = required("main");
+/** @type {AbortController | undefined} */
 let visit;
 
 async function show() {
@@ -29,40 +34,47 @@ async function show() {
   main.ariaBusy = "true";
   const nodes = await build(path, new URLSearchParams(search), signal);
   if (signal.aborted) return;
-  const focusedId = main.contains(document.activeElement) && document.activeElement.id;
+  const focusedId = main.contains(document.activeElement) && document.activeElement?.id;
   main.replaceChildren(h("div", {}, nodes));
   main.ariaBusy = "false";
-  document.title = `${main.querySelector("h1").textContent} · Feederplan`;
+  document.title = `${required("main h1").textContent} · Feederplan`;
   if (isFirst) return;
   window.scrollTo(0, 0);
-  (document.getElementById(focusedId) ?? heading()).focus({ preventScroll: true });
+  ((focusedId && document.getElementById(focusedId)) || heading()).focus({ preventScroll: true });
 }
 
+/**
+ * @param {string} path
+ * @param {URLSearchParams} query
+ * @param {AbortSignal} signal
+ */
 async function build(path, query, signal) {
   const [pattern, view] = VIEWS.find(([pattern]) => pattern.test(path)) ?? [];
-  if (!view) return [h("h1", {}, "There is no such page"), h("a", { href: "#/" }, "Set up a job")];
+  if (!pattern || !view) return [h("h1", {}, "There is no such page"), h("a", { href: "#/" }, "Set up a job")];
   try {
-    return await view({ id: path.match(pattern)[1], query, signal, refresh: show });
+    return await view({ id: path.match(pattern)?.[1] ?? "", query, signal, refresh: show });
   } catch (error) {
+    /** @type {HTMLButtonElement} */
     const again = h("button", { onclick: () => attempt(again, show) }, "Try again");
-    return [h("h1", {}, "This page cannot be shown"), notice("bad", error.message), again];
+    return [h("h1", {}, "This page cannot be shown"), notice("bad", messageOf(error)), again];
   }
 }
 
 function heading() {
-  return Object.assign(main.querySelector("h1"), { tabIndex: -1 });
+  return Object.assign(required("main h1"), { tabIndex: -1 });
 }
 
+/** @param {string} address */
 function markSection(address) {
   for (const link of document.querySelectorAll("header nav a")) {
     link.ariaCurrent = link.getAttribute("href") === address ? "page" : null;
   }
 }
 
-document.getElementById("skip").addEventListener("click", () => heading().focus());
+required("#skip").addEventListener("click", () => heading().focus());
 window.addEventListener("hashchange", show);
 // A file that misses its drop zone would otherwise replace the page.
-for (const type of ["dragover", "drop"]) {
-  window.addEventListener(type, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+for (const type of /** @type {const} */ (["dragover", "drop"])) {
+  window.addEventListener(type, (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault());
 }
 show();

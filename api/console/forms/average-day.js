@@ -4,16 +4,24 @@ import { chart } from "../lib/chart.js";
 import { h } from "../lib/dom.js";
 import { seriesName } from "../lib/words.js";
 
-/** `day` is the API's `average_day`. Each series is drawn against its own highest hour. */
+/** @import { Line } from "../lib/chart.js" */
+/** @import { ImportedProfile } from "../lib/types.js" */
+
+/**
+ * Each series is drawn against its own highest hour.
+ * @param {ImportedProfile["average_day"]} day
+ */
 export function averageDay(day) {
   const series = Object.entries(day).map(([name, means], k) => {
-    const top = Math.max(...means.map(Math.abs));
-    const highest = means.findIndex((mean) => Math.abs(mean) === top);
+    const sizes = means.map((mean) => Math.abs(mean ?? 0));
+    const top = Math.max(...sizes);
+    const highest = sizes.indexOf(top);
+    /** @type {Line[]} */
     const lines = [[]];
     for (const [hour, mean] of means.entries()) {
-      const share = (100 * mean) / (top || 1);
+      const share = (100 * (mean ?? 0)) / (top || 1);
       if (mean === null) lines.push([]);
-      else lines.at(-1).push([hour, share], [hour + 1, share]);
+      else lines.at(-1)?.push([hour, share], [hour + 1, share]);
     }
     const label = `${seriesName(name)}${top ? `, highest at ${String(highest).padStart(2, "0")}:00` : ""}`;
     return { label, lines: lines.filter((line) => line.length), dashed: k > 3 };

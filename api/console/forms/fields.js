@@ -3,16 +3,60 @@
 import { fill, h, newId } from "../lib/dom.js";
 import { rowList } from "./row-list.js";
 
+/** @import { Child } from "../lib/dom.js" */
+/** @import { ProblemItem } from "../lib/types.js" */
+/** @import { ListSpec } from "./row-list.js" */
+
+/** @typedef {any} Value What a field holds: any JSON, since what the user typed is sent for the server to judge. */
+/** @typedef {(name: string) => Value} Read Gives the value of the field of that name. */
+/** @typedef {[value: string, label: string, hint?: string]} Choice */
+
+/**
+ * @typedef {object} Spec What a field asks for.
+ * @property {string} name
+ * @property {string} label
+ * @property {string} [type] A key of TEXTS or CONTROLS. It is "number" by default.
+ * @property {string | null} [unit]
+ * @property {Child} [hint]
+ * @property {string | false} [placeholder]
+ * @property {Choice[]} [choices]
+ * @property {Value} [initial]
+ * @property {Value} [blank] What is sent if the field is left blank.
+ * @property {string} [missing] What to say if the server needs this price and it is not given.
+ * @property {boolean} [wide]
+ * @property {(value: Read) => boolean} [when] Whether the field applies.
+ */
+
+/**
+ * @typedef {object} Control
+ * @property {HTMLInputElement | HTMLSelectElement | HTMLButtonElement} input What takes the focus.
+ * @property {HTMLElement} [group] What is shown in place of `input`, where there are several.
+ * @property {() => Value} get Gives undefined for a blank.
+ * @property {(value: Value) => void} set
+ * @property {(value: Read) => void} [update] Of a list: shows those fields of its entries that apply.
+ * @property {() => Field[]} [inner] Of a list: those fields, named by their paths.
+ */
+
+/** @typedef {{ spec: Spec, node: HTMLElement, hint: HTMLElement, showFaults(messages: string[]): void }} Frame */
+/** @typedef {Control & Frame} Field */
+
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const NOT_A_NUMBER = "Write a number, with a point for decimals and no other separator.";
 
 // Text that is no number is sent as it is, for the server to refuse along with every other fault.
+/** @param {string} text */
 const number = (text) => (NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
+/** @param {string} text */
 const entries = (text) =>
   (text.match(/(?:"[^"]*"|[^,;])+/g) ?? []).map((entry) => entry.replaceAll('"', "").trim()).filter(Boolean);
+/** @param {string[]} items */
 const joined = (items) => items.map((item) => (/[,;]/.test(item) ? `"${item}"` : item)).join(", ");
+/** @param {string} entry */
 const pair = (entry) => entry.split(/=(.*)/, 2).map((part) => part.trim());
 
+/** @typedef {{ parse(text: string): Value, write(value: Value): string }} Text */
+
+/** @type {(parse: Text["parse"]) => Text} */
 const pairs = (parse) => ({
   parse: (text) =>
     Object.fromEntries(
@@ -23,7 +67,10 @@ const pairs = (parse) => ({
   write: (value) => joined(Object.entries(value).map((entry) => entry.join("="))),
 });
 
-/** How each type of text field becomes a JSON value, and back. */
+/**
+ * How each type of text field becomes a JSON value, and back.
+ * @type {Record<string, Text>}
+ */
 const TEXTS = {
   text: { parse: String, write: String },
   number: { parse: number, write: String },
@@ -37,6 +84,7 @@ const TEXTS = {
   textByName: pairs(String),
 };
 
+/** @type {(spec: Spec, id: string) => Control} */
 function textControl({ type = "number", placeholder }, id) {
   const input = h("input", { id, type: "text", placeholder, autocomplete: "off", spellcheck: "false" });
   return {
@@ -46,7 +94,8 @@ function textControl({ type = "number", placeholder }, id) {
   };
 }
 
-function choiceControl({ choices }, id) {
+/** @type {(spec: Spec, id: string) => Control} */
+function choiceControl({ choices = [] }, id) {
   const input = h(
     "select",
     { id },
@@ -55,13 +104,17 @@ function choiceControl({ choices }, id) {
   return { input, get: () => input.value || undefined, set: (value) => (input.value = value ?? "") };
 }
 
+/** @type {(spec: Spec, id: string) => Control} */
 function flagControl(_, id) {
   const input = h("input", { id, type: "checkbox" });
   return { input, get: () => input.checked, set: (value) => (input.checked = Boolean(value)) };
 }
 
-/** Radio buttons, or check boxes for `several`. */
-function groupControl({ type, choices }, id) {
+/**
+ * Radio buttons, or check boxes for `several`.
+ * @type {(spec: Spec, id: string) => Control}
+ */
+function groupControl({ type, choices = [] }, id) {
   const boxes = choices.map(([value]) =>
     h("input", { type: type === "several" ? "checkbox" : "radio", name: id, value }),
   );
@@ -79,21 +132,22 @@ function groupControl({ type, choices }, id) {
   };
 }
 
+/** @type {Record<string, (spec: Spec, id: string) => Control>} */
 const CONTROLS = {
   choice: choiceControl,
   flag: flagControl,
   one: groupControl,
   several: groupControl,
-  rows: (spec) => rowList(spec, field, grid),
+  rows: (spec) => rowList(/** @type {ListSpec} */ (spec), field, grid),
 };
 
 /**
- * `spec` has `name`, `label`, and optionally `type` (a key of TEXTS or CONTROLS; "number" by default), `unit`, `hint`,
- * `placeholder`, `choices` as [value, label, hint], `initial` and `wide`. `get()` gives undefined for a blank.
+ * @param {Spec} spec
+ * @returns {Field}
  */
 export function field(spec) {
   const id = newId();
-  const { input, group, get, set, ...own } = (CONTROLS[spec.type] ?? textControl)(spec, id);
+  const { input, group, get, set, ...own } = (CONTROLS[spec.type ?? "number"] ?? textControl)(spec, id);
   const title = [spec.label, spec.unit && h("span", { class: "unit" }, ` (${spec.unit})`)];
   const hint = h("div", { id: `${id}-hint`, class: "hint" }, spec.hint);
   const faults = h("div", { id: `${id}-faults`, class: "faults" });
@@ -110,6 +164,7 @@ export function field(spec) {
   input.setAttribute("aria-describedby", `${faults.id} ${hint.id}`);
   set(spec.initial);
 
+  /** @param {string[]} messages */
   function showFaults(messages) {
     const isMistyped = messages.length && !spec.type && typeof get() === "string";
     const shown = isMistyped ? [NOT_A_NUMBER] : [...new Set(messages)].slice(0, 5);
@@ -125,14 +180,18 @@ export function field(spec) {
   return { spec, node, input, hint, get, set, showFaults, ...own };
 }
 
-/** Open every fold that holds the element. */
-function unfoldAround(element) {
+/**
+ * Open every fold that holds the element.
+ * @param {Element} element
+ */
+export function unfoldAround(element) {
   const folded = element.parentElement?.closest("details");
   if (!folded) return;
   folded.open = true;
   unfoldAround(folded);
 }
 
+/** @param {{ node: HTMLElement }[]} fields */
 export const grid = (fields) =>
   h(
     "div",
@@ -140,7 +199,10 @@ export const grid = (fields) =>
     fields.map((each) => each.node),
   );
 
-/** A fault's message without the path that it starts with, for showing at its own field. */
+/**
+ * A fault's message without the path that it starts with, for showing at its own field.
+ * @param {ProblemItem} fault
+ */
 export function unplaced({ place, message }) {
   const path = place
     .map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`))

@@ -1,9 +1,21 @@
 // What can be imported, and the fields for the options that settle what files leave open.
 
+/** @import { Choice, Spec } from "./fields.js" */
+
+/**
+ * @template {string} [Noun=string]
+ * @typedef {{ noun: Noun, path: "/v1/feeders/import" | "/v1/profiles", formats: string, options: Spec[] }} Importable
+ */
+
+/** @type {(name: string, label: string, hint: string) => Spec} */
 const text = (name, label, hint) => ({ name, label, hint, type: "text" });
 
-/** A choice is a value, or a value with its label. */
+/**
+ * A choice is a value, or a value with its label.
+ * @type {(name: string, label: string, values: (string | Choice)[], hint?: string) => Spec}
+ */
 function choice(name, label, values, hint) {
+  /** @type {Choice[]} */
   const choices = values.map((value) => (Array.isArray(value) ? value : [value, value]));
   return { name, label, hint, type: "choice", choices: [["", "As in the file"], ...choices] };
 }
@@ -16,6 +28,7 @@ const OF_ANY_FILE = [
   text("encoding", "Text encoding", "Such as cp1250."),
 ];
 
+/** @type {Importable<"feeder">} */
 export const FEEDER = {
   noun: "feeder",
   path: "/v1/feeders/import",
@@ -55,6 +68,7 @@ export const FEEDER = {
   ],
 };
 
+/** @type {Importable<"profile">} */
 export const PROFILE = {
   noun: "profile",
   path: "/v1/profiles",

@@ -1,12 +1,20 @@
 // The dialog that reads a feeder's or a profile's files, asks what they leave open, and stores what the user has seen.
 
-import { post } from "../lib/api.js";
-import { actions, announce, bullets, fill, fold, h, modal, notice } from "../lib/dom.js";
+import { post, Refusal } from "../lib/api.js";
+import { actions, announce, bullets, fill, fold, h, messageOf, modal, notice } from "../lib/dom.js";
 import { dropzone } from "./dropzone.js";
 import { field, grid, unplaced } from "./fields.js";
 import { readingOf } from "./reading.js";
 
-/** `kind` is FEEDER or PROFILE. `onStored` gets the API's answer. */
+/** @import { Imported, ProblemItem } from "../lib/types.js" */
+/** @import { Field, Spec } from "./fields.js" */
+/** @import { Importable } from "./import-options.js" */
+
+/**
+ * `onStored` gets the API's answer.
+ * @param {Importable} kind
+ * @param {(stored: Imported) => void} onStored
+ */
 export function importZone(kind, onStored) {
   const label = `Drop ${kind.noun} files here, or choose them`;
   return dropzone({ label, hint: kind.formats, multiple: true }, (files) => new Import(kind, onStored).add(files));
@@ -15,12 +23,20 @@ export function importZone(kind, onStored) {
 const MOST_FILES_SHOWN = 12;
 
 class Import {
+  /** @type {File[]} */
   files = [];
   /** Whether the reading on show is of the present files and options. */
   isRead = false;
-  /** Of the request under way. */
+  /**
+   * Of the request under way.
+   * @type {AbortController | null}
+   */
   sending = null;
 
+  /**
+   * @param {Importable} kind
+   * @param {(stored: Imported) => void} onStored
+   */
   constructor(kind, onStored) {
     this.kind = kind;
     this.onStored = onStored;
@@ -31,6 +47,7 @@ class Import {
     this.outcome = h("div", { tabindex: -1 });
     this.asked = grid([]);
     this.button = h("button", { class: "primary" });
+    /** @param {Event} event */
     const onsubmit = (event) => {
       event.preventDefault();
       if (!this.sending) this.send(!this.isRead);
@@ -59,18 +76,24 @@ class Import {
     window.addEventListener("hashchange", () => this.dialog.close(), { once: true });
   }
 
-  /** A file takes the place of one of the same name, which it most likely mends. */
+  /**
+   * A file takes the place of one of the same name, which it most likely mends.
+   * @param {File[]} files
+   */
   add(files) {
     const kept = this.files.filter((old) => !files.some((file) => file.name === old.name));
     this.use([...kept, ...files]);
   }
 
+  /** @param {File[]} files */
   use(files) {
     this.files = files;
+    /** @param {File} file */
     const remover = (file) => {
       const onclick = () => this.use(files.filter((other) => other !== file));
       return h("button", { type: "button", class: "link", "aria-label": `Remove ${file.name}`, onclick }, "×");
     };
+    /** @param {number} most */
     const show = (most) => {
       const rest = h("button", { type: "button", class: "link", onclick: () => show(Infinity) }, "Show all");
       fill(
@@ -88,6 +111,7 @@ class Import {
     this.settle(false);
   }
 
+  /** @param {boolean} isRead */
   settle(isRead) {
     Object.assign(this, { isRead, sending: null });
     this.name.node.hidden = !isRead && !this.name.input.ariaInvalid;
@@ -95,6 +119,7 @@ class Import {
     fill(this.button, isRead ? `Use this ${this.kind.noun}` : "Read again").ariaDisabled = null;
   }
 
+  /** @param {boolean} isDryRun */
   async send(isDryRun) {
     this.sending?.abort();
     this.sending = new AbortController();
@@ -112,27 +137,34 @@ class Import {
     }
   }
 
+  /** @param {boolean} isDryRun */
   async form(isDryRun) {
     const form = new FormData();
     for (const file of this.files) form.append("files", await contentOf(file), file.name);
     for (const each of [this.name, ...this.options]) {
       if (each.get() !== undefined) form.append(each.spec.name, each.get());
     }
-    form.append("dry_run", isDryRun);
+    form.append("dry_run", String(isDryRun));
     return form;
   }
 
+  /** @param {Imported} answer */
   showReading(answer) {
     fill(this.outcome, readingOf(answer));
-    this.name.input.placeholder = answer.name;
+    this.name.input.setAttribute("placeholder", answer.name);
     this.settle(true);
     this.outcome.focus({ preventScroll: true });
     this.dialog.scrollTo(0, 0);
   }
 
-  /** A fault of an option stands at its field. One of a file brings up the fields that can settle it. */
-  showRefusal({ message, faults = [] }) {
+  /**
+   * A fault of an option stands at its field. One of a file brings up the fields that can settle it.
+   * @param {unknown} error
+   */
+  showRefusal(error) {
+    const [message, faults] = [messageOf(error), error instanceof Refusal ? error.faults : []];
     const fields = [this.name, ...this.options];
+    /** @type {(each: Field, fault: ProblemItem) => boolean} */
     const isAt = (each, { place }) => place[0] === each.spec.name && each.get() !== undefined;
     const asked = this.options.filter((each) =>
       faults.some((fault) => isAt(each, fault) || fault.options.includes(each.spec.name)),
@@ -149,12 +181,18 @@ class Import {
   }
 }
 
-/** The server's messages call an option by its name, so its field shows that too. */
+/**
+ * The server's messages call an option by its name, so its field shows that too.
+ * @param {Spec} spec
+ */
 function optionField(spec) {
   return field({ ...spec, hint: [h("code", {}, spec.name), " ", spec.hint] });
 }
 
-/** A browser will not send a file that has changed since it was chosen, and would blame the network. */
+/**
+ * A browser will not send a file that has changed since it was chosen, and would blame the network.
+ * @param {File} file
+ */
 async function contentOf(file) {
   try {
     return new Blob([await file.arrayBuffer()]);

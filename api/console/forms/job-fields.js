@@ -4,38 +4,59 @@
 import { ALGORITHMS, DEFAULTS, KINDS, LIMITS, namesIn, OBJECTIVES, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { MIX, PRICES, technologyChoices, UNITS } from "./mix-fields.js";
 
+/** @import { Vocabulary } from "../lib/vocabulary.js" */
+/** @import { Choice, Read, Spec } from "./fields.js" */
+
+/** @typedef {(value: Read) => boolean} Test */
+
+/** @type {(...kinds: string[]) => Test} */
 const isKind =
   (...kinds) =>
   (value) =>
     kinds.includes(value("kind"));
 const placesUnits = isKind("optimize", "tradeoff", "compare");
 const evaluates = isKind("evaluate");
+/** @type {Test} */
 const choosesSites = (value) => !evaluates(value);
 const hasAlgorithm = isKind("optimize", "tradeoff");
 const compares = isKind("compare");
 const DEFAULT_SEARCH = DEFAULTS["algorithm.name"];
+/** @type {Test} */
 const isDefaultSearch = (value) => hasAlgorithm(value) && value("algorithm.name") === DEFAULT_SEARCH;
+/** @type {Test} */
 const isMetaheuristic = (value) => hasAlgorithm(value) && !isDefaultSearch(value);
+/** @type {Test} */
 const hasPopulation = (value) => isMetaheuristic(value) || compares(value);
+/** @type {Test} */
 const hasProfile = (value) => Boolean(value("problem.profile_id"));
+/** @type {Test} */
 const hasMix = (value) => value("kind") !== "hosting_capacity" && Boolean(value(MIX.name));
+/** @type {Test} */
 const hasTechnology = (value) => !evaluates(value) && !hasMix(value);
-/** Whether the job has new units of this technology, and periods. */
+/**
+ * Whether the job has new units of this technology, and periods.
+ * @type {(technology: string) => Test}
+ */
 export const hasWeather = (technology) => (value) => {
+  /** @type {{ technology: string }[]} */
   const units = hasTechnology(value)
     ? [{ technology: value("problem.technology") }]
     : value(evaluates(value) ? UNITS.name : MIX.name);
   return hasProfile(value) && units.some((each) => each.technology === technology);
 };
 
+/** @type {(spec: Spec) => Spec} */
 const withDefault = (spec) => ({ initial: DEFAULTS[spec.name], ...spec });
+/** @type {(name: string, rest?: Partial<Spec>) => Spec} */
 const limit = (name, rest) => withDefault({ name: `problem.limits.${name}`, ...LIMITS[name], ...rest });
+/** @type {(name: string, label: string, unit: string, technology: string) => Spec} */
 const curve = (name, label, unit, technology) => ({
   name: `problem.output_curve.${name}`,
   label,
   unit,
   when: hasWeather(technology),
 });
+/** @type {(path: string, when: Test) => Spec[]} */
 const proof = (path, when) => [
   {
     name: `${path}.gap`,
@@ -51,6 +72,7 @@ const proof = (path, when) => [
     when,
   },
 ];
+/** @type {(name: string, when: Test) => Spec} */
 const seed = (name, when) => ({
   name,
   label: "Seed",
@@ -59,15 +81,18 @@ const seed = (name, when) => ({
   when,
 });
 
+/** @type {Choice[]} */
 const SEARCHES = namesIn(ALGORITHMS).map((name) => [name, ALGORITHMS[name].choice]);
 const METAHEURISTICS = SEARCHES.filter(([name]) => name !== DEFAULT_SEARCH);
 
+/** @type {(test: (objective: Vocabulary["objectives"][string]) => boolean) => Choice[]} */
 const objectiveChoices = (test) => namesIn(OBJECTIVES, test).map((name) => [name, OBJECTIVES[name].label]);
 const [TERMS, WHOLE_OBJECTIVES] = [objectiveChoices((each) => each.is_term), objectiveChoices((each) => !each.is_term)];
 const POWER_FACTORS = Object.values(TECHNOLOGIES)
   .filter((row) => row.generates)
   .map((row) => `${row.label} ${row.power_factor}`);
 
+/** @type {(place: number, label: string) => Spec} */
 const traded = (place, label) => ({
   name: `objectives.${place}`,
   label,
@@ -77,6 +102,7 @@ const traded = (place, label) => ({
   when: isKind("tradeoff"),
 });
 
+/** @type {Spec} */
 export const KIND = {
   name: "kind",
   label: "Kind of job",
@@ -85,7 +111,8 @@ export const KIND = {
   choices: namesIn(KINDS).map((kind) => [kind, KINDS[kind].label, KINDS[kind].question]),
 };
 
-export const MAIN = [
+/** @type {Spec[]} */
+const UNFOLDED = [
   UNITS,
   {
     name: "problem.technology",
@@ -119,7 +146,9 @@ export const MAIN = [
     initial: METAHEURISTICS.map(([name]) => name),
     when: compares,
   },
-].map(withDefault);
+];
+
+export const MAIN = UNFOLDED.map(withDefault);
 
 export const LOAD_SCALE = withDefault({
   name: "problem.load_scale",
@@ -136,8 +165,10 @@ export const EXISTING = limit("existing_violations", {
     ["mend", "Must be mended"],
   ],
 });
+/** @type {Test} */
 const tolerates = (value) => value(EXISTING.name) === "tolerate";
 
+/** @type {Record<string, Spec[]>} */
 const GROUPED = {
   "Objective and prices": [
     {

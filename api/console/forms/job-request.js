@@ -3,11 +3,22 @@
 import { namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { nested, readPath } from "./row-list.js";
 
+/** @import { ProblemItem } from "../lib/types.js" */
+/** @import { Value } from "./fields.js" */
+
+/** @typedef {Record<string, Value>} Values The values of a form, or of one unit, or a request made of them. */
+
+/** @param {string} technology */
 const listOf = (technology) => TECHNOLOGIES[technology].listed_under;
+/** @param {Values} unit */
 const isGiven = (unit) => Object.keys(unit).length > 1;
 
-/** A `plan` from units of any technology. */
+/**
+ * A `plan` from units of any technology.
+ * @param {Values[]} units
+ */
 function planOf(units) {
+  /** @type {Record<string, Values[]>} */
   const plan = Object.fromEntries(namesIn(TECHNOLOGIES).map((name) => [listOf(name), []]));
   for (const { technology, ...unit } of units) {
     plan[listOf(technology)].push(TECHNOLOGIES[technology].generates ? { technology, ...unit } : unit);
@@ -15,6 +26,7 @@ function planOf(units) {
   return plan;
 }
 
+/** @param {Values} form */
 export function toRequest({ site_list: listed = [], "plan.units": units, ...values }) {
   if (values["problem.sites"] === "listed") values["problem.sites"] = listed;
   const request = nested(Object.entries(values));
@@ -29,9 +41,14 @@ export function toRequest({ site_list: listed = [], "plan.units": units, ...valu
   }
   if (!request.algorithms) return request;
   const { algorithm: shared, ...rest } = request;
-  return { ...rest, algorithms: request.algorithms.map((name) => ({ name, ...shared })) };
+  return { ...rest, algorithms: request.algorithms.map((/** @type {string} */ name) => ({ name, ...shared })) };
 }
 
+/**
+ * @param {Values} request
+ * @param {string[]} names
+ * @returns {Values}
+ */
 export function toValues(request, names) {
   const { sites } = request.problem;
   const shaped = { ...request };
@@ -42,7 +59,7 @@ export function toValues(request, names) {
     const { population, iterations } = request.algorithms[0];
     Object.assign(shaped, {
       algorithm: { population, iterations },
-      algorithms: request.algorithms.map(({ name }) => name),
+      algorithms: request.algorithms.map((/** @type {Values} */ { name }) => name),
     });
   }
   const given = names.map((name) => [name, readPath(shaped, name)]).filter(([, value]) => value !== undefined);
@@ -50,34 +67,52 @@ export function toValues(request, names) {
   return { "problem.limits.existing_violations": "mend", ...Object.fromEntries(given) };
 }
 
-/** Only a generator states its technology, and it may leave that to the problem. */
+/**
+ * Only a generator states its technology, and it may leave that to the problem.
+ * @param {Values} request
+ */
 function unitsOf({ plan, problem }) {
+  /** @param {string} list */
   const technologyIn = (list) =>
     list === listOf(problem.technology)
       ? problem.technology
       : namesIn(TECHNOLOGIES, (row) => row.listed_under === list)[0];
   return Object.entries(plan).flatMap(([list, units]) =>
-    units.map((unit) => ({ ...unit, technology: unit.technology ?? technologyIn(list) })),
+    units.map((/** @type {Values} */ unit) => ({ ...unit, technology: unit.technology ?? technologyIn(list) })),
   );
 }
 
-/** Without kvar that the power factor gives anyway, so that they follow a new rating; and with few decimals. */
+/**
+ * Without kvar that the power factor gives anyway, so that they follow a new rating; and with few decimals.
+ * @param {Values} unit
+ * @param {Values} problem
+ */
 function editable({ p_kw: kw, q_kvar: kvar, energy_kwh: kwh, ...unit }, problem) {
   const group = problem.mix?.[unit.group] ?? {};
   const factor = group.power_factor ?? problem.power_factor ?? TECHNOLOGIES[unit.technology].power_factor;
   const ratio = Math.tan(Math.acos(factor)) * ((group.absorb_kvar ?? problem.absorb_kvar) ? -1 : 1);
   const isImplied = kw != null && !group.min_power_factor && Math.abs(kvar - ratio * kw) <= 1e-9 * kw;
+  /** @param {number | null | undefined} size */
   const cut = (size) => size && Math.trunc(1000 * size * (1 + 1e-12)) / 1000;
   return { ...unit, p_kw: cut(kw), q_kvar: isImplied ? null : cut(kvar), energy_kwh: cut(kwh) };
 }
 
-/** The form lists all units together, where a plan has a list for each kind. */
+/**
+ * The form lists all units together, where a plan has a list for each kind.
+ * @param {ProblemItem["place"]} place
+ * @param {Values[]} units
+ */
 function amongUnits([whole, list, number, ...rest], units) {
   const rows = [...units.keys()].filter((k) => isGiven(units[k]) && listOf(units[k].technology) === list);
-  return [whole, "units", ...(number in rows ? [rows[number], ...rest] : [])];
+  return [whole, "units", ...(number in rows ? [rows[Number(number)], ...rest] : [])];
 }
 
-/** Of the fields in `names`, the one for a fault's place, or undefined. The first that holds it is taken. */
+/**
+ * Of the fields in `names`, the one for a fault's place, or undefined. The first that holds it is taken.
+ * @param {ProblemItem["place"]} place
+ * @param {string[]} names
+ * @param {Values[]} units
+ */
 export function nameAt(place, names, units) {
   const path = (place[0] === "plan" ? amongUnits(place, units) : place).join(".");
   const within = names.find((name) => path && name.startsWith(`${path}.`));
@@ -89,6 +124,7 @@ export function nameAt(place, names, units) {
     path.replace(/^algorithm$/, "algorithm.iterations"),
     path,
   ];
+  /** @param {string} alias */
   const holding = (alias) => names.find((name) => `${alias}.`.startsWith(`${name}.`));
   return aliases.map(holding).find(Boolean) ?? within;
 }

@@ -2,7 +2,15 @@
 
 import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 
-/** The technologies that pass the test, as a field's choices. */
+/** @import { Technology } from "../lib/vocabulary.js" */
+/** @import { Choice, Read, Spec } from "./fields.js" */
+/** @import { Values } from "./job-request.js" */
+/** @import { EntrySpec, ListSpec } from "./row-list.js" */
+
+/**
+ * The technologies that pass the test, as a field's choices.
+ * @type {(test?: (row: Technology) => boolean) => Choice[]}
+ */
 export const technologyChoices = (test) => namesIn(TECHNOLOGIES, test).map((name) => [name, TECHNOLOGIES[name].title]);
 
 const TECHNOLOGY = {
@@ -13,15 +21,21 @@ const TECHNOLOGY = {
   choices: technologyChoices(),
 };
 
+/** @typedef {(own: Read) => boolean} EntryTest */
+
+/** @type {(test: (row: Technology) => boolean) => EntryTest} */
 const ofTechnology = (test) => (own) => test(TECHNOLOGIES[own("technology")]);
 const generates = ofTechnology((row) => row.generates);
 const hasKw = ofTechnology((row) => row.unit === "kW");
 const hasKvar = ofTechnology((row) => row.unit === "kvar");
 const stores = ofTechnology((row) => row.shape === "schedule");
+/** @type {(test: EntryTest) => EntrySpec["when"]} */
 const isSought = (test) => (own, value) => value("kind") !== "evaluate" && test(own);
 const always = () => true;
+/** @param {Read} value */
 const concernsUnits = (value) => value("kind") !== "hosting_capacity";
 
+/** @type {ListSpec} */
 export const UNITS = {
   name: "plan.units",
   label: "Units to connect",
@@ -43,11 +57,13 @@ export const UNITS = {
       name: "group",
       label: "Group of the mix",
       hint: "Counted from 0.",
-      when: (own, value) => value("problem.mix")?.filter((each) => each.technology === own("technology")).length > 1,
+      when: (own, value) =>
+        value("problem.mix")?.filter((/** @type {Values} */ each) => each.technology === own("technology")).length > 1,
     },
   ],
 };
 
+/** @type {(unit: string, applies: EntryTest) => EntrySpec[]} */
 const sizes = (unit, applies) => {
   const [suffix, when] = [unit.toLowerCase(), isSought(applies)];
   return [
@@ -57,6 +73,7 @@ const sizes = (unit, applies) => {
   ];
 };
 const SIZE_PRICE = "Give this cost. It may be 0.";
+/** @type {(name: string, label: string, when: EntryTest, missing?: string) => EntrySpec} */
 const cost = (name, label, when, missing) => ({
   name: `cost.${name}`,
   label,
@@ -65,6 +82,7 @@ const cost = (name, label, when, missing) => ({
   placeholder: !missing && "Not charged",
 });
 
+/** @type {ListSpec} */
 export const MIX = {
   name: "problem.mix",
   label: "Groups of units",
@@ -110,6 +128,7 @@ export const MIX = {
   ],
 };
 
+/** @type {(name: string, label: string, unit: string | null, rest: Partial<Spec>) => Spec} */
 const price = (name, label, unit, rest) => ({
   name: `problem.economics.${name}`,
   label,
@@ -141,20 +160,28 @@ export const PRICES = [
   price("currency", "Currency", null, { type: "text", placeholder: "Optional" }),
 ];
 
+/** @param {Read} value */
 const asGroup = (value) => ({ technology: value("problem.technology"), units: value("problem.units") });
 
+/** @param {Read} value */
 function needsCosts(value) {
-  const aims = { evaluate: [], tradeoff: ["problem.objective", "objectives.0", "objectives.1"] }[value("kind")];
+  /** @type {Record<string, string[]>} */
+  const aims = { evaluate: [], tradeoff: ["problem.objective", "objectives.0", "objectives.1"] };
+  /** @param {Spec} spec */
   const isMoney = ({ name }) => !name.endsWith("grid_kg_per_kwh") && value(name) != null;
-  return (aims ?? ["problem.objective"]).map(value).includes("cost") || PRICES.some(isMoney);
+  return (aims[value("kind")] ?? ["problem.objective"]).map(value).includes("cost") || PRICES.some(isMoney);
 }
 
-/** The mix, with a group to hold each cost or efficiency that the job will need. */
+/**
+ * The mix, with a group to hold each cost or efficiency that the job will need.
+ * @param {Read} value
+ */
 export function completedMix(value) {
+  /** @type {Values[]} */
   const groups = value(MIX.name) ?? [];
   if (!concernsUnits(value)) return groups;
   if (value("kind") !== "evaluate") return groups.length || !needsCosts(value) ? groups : [asGroup(value)];
-  const used = new Set(value(UNITS.name).map((unit) => unit.technology));
+  const used = new Set(value(UNITS.name).map((/** @type {Values} */ unit) => unit.technology));
   const wanted = needsCosts(value) || [...used].some((name) => stores(() => name)) ? [...used] : [];
   const kept = groups.filter((group) => Object.keys(group).length > 1 || !wanted.length || used.has(group.technology));
   const lacking = wanted.filter((name) => kept.every((group) => group.technology !== name));

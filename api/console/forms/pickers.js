@@ -9,11 +9,26 @@ import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
 import { hasWeather } from "./job-fields.js";
 
+/** @import { Child } from "../lib/dom.js" */
+/** @import { FeederSummary, ImportedFeeder, ProfileSummary } from "../lib/types.js" */
+/** @import { Choice, Read, Spec } from "./fields.js" */
+/** @import { Importable } from "./import-options.js" */
+
+/** @typedef {ReturnType<typeof feederPicker>} FeederPicker */
+/** @typedef {ReturnType<typeof profilePicker>} ProfilePicker */
+/** @typedef {ReturnType<typeof weatherPicker>} WeatherPicker */
+
 const WEATHER_FILES = { ...PROFILE, noun: "weather profile", formats: "Irradiance or wind: CSV, Excel or EPW" };
 
-/** A field with `zone`, and `describe()`, which brings its hint up to date. */
+/**
+ * A field with `zone`, and `describe()`, which brings its hint up to date.
+ * @param {Importable} kind
+ * @param {Spec & { onStored(stored: any): void }} spec
+ * @param {(id: string | undefined) => Promise<Child>} [hintFor]
+ */
 function picker(kind, spec, hintFor) {
   const picked = field({ ...spec, type: "choice" });
+  /** @type {string | null | undefined} */
   let described = null;
 
   async function describe() {
@@ -21,13 +36,13 @@ function picker(kind, spec, hintFor) {
     if (id === described) return;
     described = id;
     fill(picked.hint, "…");
-    const hint = await hintFor(id).catch((error) => error.message);
+    const hint = await hintFor?.(id).catch((error) => error.message);
     if (id === described) fill(picked.hint, hint);
   }
 
   const zone = importZone(kind, (stored) => {
-    spec.onStored?.(stored);
-    picked.input.add(h("option", { value: stored.id }, stored.name || stored.id));
+    spec.onStored(stored);
+    picked.input.append(h("option", { value: stored.id }, stored.name || stored.id));
     picked.set(stored.id);
     picked.input.dispatchEvent(new Event("input", { bubbles: true }));
     picked.input.focus();
@@ -35,15 +50,26 @@ function picker(kind, spec, hintFor) {
   return { ...picked, zone, describe };
 }
 
-/** The same file is often imported more than once, so the time tells entries apart. */
+/**
+ * The same file is often imported more than once, so the time tells entries apart.
+ * @type {(name: string, stored: { created_at: string | null }) => string}
+ */
 const dated = (name, { created_at: created }) => (created ? `${name} (${moment(created)})` : name);
 
+/**
+ * @param {FeederSummary[]} feeders
+ * @param {AbortSignal} signal
+ */
 export function feederPicker(feeders, signal) {
+  /** @type {Choice[]} */
   const choices = feeders.map((each) => [
     each.id,
     each.builtin ? `${each.id} (built in)` : dated(feederName(each), each),
   ]);
-  const onStored = (stored) => feeders.push(stored);
+  /** @type {(FeederSummary | ImportedFeeder)[]} */
+  const known = feeders;
+  /** @param {ImportedFeeder} stored */
+  const onStored = (stored) => known.push(stored);
   const spec = { name: "feeder_id", label: "Feeder", initial: "ieee69", choices, onStored };
   const picked = picker(FEEDER, spec, async (id) => {
     if (!id) return "That feeder is no longer stored. Choose another.";
@@ -57,23 +83,27 @@ export function feederPicker(feeders, signal) {
       ),
     ];
   });
-  const chosen = () => feeders.find((each) => each.id === picked.get());
+  const chosen = () => known.find((each) => each.id === picked.get());
   return {
     ...picked,
-    busCount: () => chosen()?.bus_count ?? chosen()?.base_case?.buses.length ?? 0,
+    busCount() {
+      const feeder = chosen();
+      if (!feeder) return 0;
+      return "bus_count" in feeder ? feeder.bus_count : feeder.base_case.buses.length;
+    },
     hasProfile: () => Boolean(chosen()?.profile_periods),
     profileWeather: () => chosen()?.profile_weather ?? [],
   };
 }
 
-const title = (each) => (each.builtin ? `${each.id} (built in)` : dated(each.name || each.id, each));
+/** @type {(profile: ProfileSummary) => Choice} */
+const choiceOf = (each) => [each.id, each.builtin ? `${each.id} (built in)` : dated(each.name || each.id, each)];
 
+/** @param {ProfileSummary[]} profiles */
 export function profilePicker(profiles) {
-  const choices = [
-    ["", "None: one snapshot"],
-    [OWN_PROFILE, "The feeder's own"],
-    ...profiles.map((each) => [each.id, title(each)]),
-  ];
+  /** @type {Choice[]} */
+  const choices = [["", "None: one snapshot"], [OWN_PROFILE, "The feeder's own"], ...profiles.map(choiceOf)];
+  /** @param {ProfileSummary} stored */
   const onStored = (stored) => profiles.push(stored);
   const spec = { name: "problem.profile_id", label: "Profile", initial: "typical-year", choices, onStored };
   const picked = picker(PROFILE, spec, async (id) => {
@@ -84,9 +114,12 @@ export function profilePicker(profiles) {
     return [about, profile.description && fold("Where it comes from", profile.description)];
   });
 
-  /** The feeder's own profile is on offer only where there is one. */
+  /**
+   * The feeder's own profile is on offer only where there is one.
+   * @param {boolean} offered
+   */
   function offerOwn(offered) {
-    const option = picked.input.querySelector(`[value=${OWN_PROFILE}]`);
+    const option = /** @type {HTMLOptionElement} */ (picked.input.querySelector(`[value=${OWN_PROFILE}]`));
     option.hidden = option.disabled = !offered;
     if (!offered && option.selected) picked.set(spec.initial);
   }
@@ -97,32 +130,51 @@ export function profilePicker(profiles) {
 const FOLLOW_WEATHER = namesIn(TECHNOLOGIES, (row) => row.shape === "weather");
 const LONGEST_PERIOD_H = 3; // The service lays no weather on longer ones.
 
-/** The technologies that a stored or built-in profile has weather for. */
-const weatherOf = ({ series }) =>
+/**
+ * The technologies that a stored or built-in profile has weather for.
+ * @param {ProfileSummary} [profile]
+ */
+const weatherOf = (profile) =>
   FOLLOW_WEATHER.filter((each) => {
     const { weather_column: weather, output_column: output } = TECHNOLOGIES[each];
-    return [weather, output, "output_pu"].some((name) => series.includes(name));
+    return [weather, output, "output_pu"].some((name) => profile?.series.includes(name));
   });
 
-/** Weather for the feeder's own profile, or for a stored one that lacks it. */
+/**
+ * Weather for the feeder's own profile, or for a stored one that lacks it.
+ * @param {ProfileSummary[]} profiles
+ * @param {FeederPicker} feeder
+ * @param {ProfilePicker} profile
+ */
 export function weatherPicker(profiles, feeder, profile) {
   const sources = profiles.filter((each) => weatherOf(each).length && each.hours >= 24);
-  const choices = [["", "None added"], ...sources.map((each) => [each.id, title(each)])];
+  /** @type {Choice[]} */
+  const choices = [["", "None added"], ...sources.map(choiceOf)];
   const stored = () => profiles.find((each) => each.id === profile.get());
   const isOwn = () => profile.get() === OWN_PROFILE;
-  const fits = () => isOwn() || stored()?.hours <= LONGEST_PERIOD_H * stored()?.period_count;
+  const fits = () => {
+    const chosen = stored();
+    return isOwn() || (chosen !== undefined && chosen.hours <= LONGEST_PERIOD_H * chosen.period_count);
+  };
+  /** @param {Read} value */
   const lacking = (value) => {
     const given = isOwn() ? feeder.profileWeather() : weatherOf(stored());
     return FOLLOW_WEATHER.some((each) => hasWeather(each)(value) && !given.includes(each));
   };
+  /** @param {Read} value */
   const lacks = (value) => fits() && !value("problem.output_profile") && lacking(value);
+  /** @type {(value: Read) => boolean} */
   const when = (value) => isOwn() || lacks(value) || (fits() && Boolean(picked.get()));
+  /** @param {ProfileSummary} each */
   const onStored = (each) => profiles.push(each);
   const picked = picker(WEATHER_FILES, { name: "problem.weather_id", label: "Weather", choices, when, onStored });
   let [lacked, suggested] = [false, false];
   picked.input.addEventListener("input", () => (suggested = false));
 
-  /** Suggests a typical year as the profile comes to lack weather, and takes that back once it has its own. */
+  /**
+   * Suggests a typical year as the profile comes to lack weather, and takes that back once it has its own.
+   * @param {Read} value
+   */
   function suggest(value) {
     if (lacks(value) && !lacked && !picked.get()) {
       picked.set(profile.spec.initial);
@@ -134,7 +186,11 @@ export function weatherPicker(profiles, feeder, profile) {
     lacked = lacks(value);
   }
 
-  /** Goes on from a form that was filled in. If that `stated` the weather, even as none, it stays. */
+  /**
+   * Goes on from a form that was filled in. If that `stated` the weather, even as none, it stays.
+   * @param {Read} value
+   * @param {boolean} stated
+   */
   function resume(value, stated) {
     lacked = stated && lacks(value);
     suggested = lacked && picked.get() === profile.spec.initial;

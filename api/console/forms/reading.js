@@ -6,32 +6,43 @@ import { BASE_CASE } from "../lib/vocabulary.js";
 import { count, profileContent, profileSize, written } from "../lib/words.js";
 import { averageDay } from "./average-day.js";
 
+/** @import { Labelled } from "../lib/parts.js" */
+/** @import { Imported, TableReading } from "../lib/types.js" */
+/** @import { Quantity } from "../lib/vocabulary.js" */
+/** @import { Child } from "../lib/dom.js" */
+
+/** @param {Imported} answer */
 export function readingOf(answer) {
   const { reading } = answer;
+  /** @type {(title: string, items: string[]) => Child} */
   const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items, 5)];
   const units = Object.entries(reading.units).map(([quantity, unit]) =>
     h("li", {}, `${quantity.replaceAll("_", " ")}: `, h("b", {}, unit)),
   );
   return [
-    answer.base_case
+    "base_case" in answer
       ? baseCase(answer.base_case)
       : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
-    answer.average_day && averageDay(answer.average_day),
+    "average_day" in answer && averageDay(answer.average_day),
     warningsOf(answer.warnings),
     listed("Assumed", reading.assumptions),
     listed("Left out", reading.left_out),
     h("h3", {}, "How it was read"),
     facts([
       ["Format", FORMATS[reading.format] ?? reading.format],
-      reading.source && ["Source", reading.source],
+      reading.source ? ["Source", reading.source] : false,
       units.length > 0 && ["Units", h("ul", { class: "chips" }, units)],
-      ...reading.tables.map((table) => [table.name, tableReading(table)]),
+      ...reading.tables.map(tableReading),
     ]),
   ];
 }
 
-/** The key figures of a feeder that is not stored yet, and so has no presentation. */
+/**
+ * The key figures of a feeder that is not stored yet, and so has no presentation.
+ * @param {Record<string, any>} flow
+ */
 function baseCase(flow) {
+  /** @type {(quantity: Quantity) => Labelled | false} */
   const tile = ({ field, at, phase, ...quantity }) => {
     const value = Array.isArray(flow[field]) ? flow[field].length : flow[field];
     const where = at && `at ${at.split("_").at(-1)} ${flow[at]}${flow[phase] ? ` (phase ${flow[phase]})` : ""}`;
@@ -51,7 +62,12 @@ const FORMATS = {
   profile: "Profile",
 };
 
-function tableReading({ holds, rows, columns }) {
+/**
+ * @param {TableReading} table
+ * @returns {Labelled}
+ */
+function tableReading({ name, holds, rows, columns }) {
+  /** @param {TableReading["columns"][number]} column */
   const read = ({ column, meaning, unit }) => h("li", {}, `${column} → `, h("b", {}, meaning), unit && ` in ${unit}`);
-  return [`${count(rows, "row")} of ${holds}`, h("ul", { class: "chips" }, columns.map(read))];
+  return [name, [`${count(rows, "row")} of ${holds}`, h("ul", { class: "chips" }, columns.map(read))]];
 }

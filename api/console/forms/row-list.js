@@ -2,29 +2,73 @@
 
 import { actions, fold, h } from "../lib/dom.js";
 
+/** @import { Control, Field, Read, Spec, Value } from "./fields.js" */
+
+/**
+ * A field of an entry. `when` reads the entry and the form, and a field that is `rare` is folded away.
+ * @typedef {Omit<Spec, "when"> & { when?: (own: Read, value: Read) => boolean, rare?: boolean }} EntrySpec
+ */
+
+/**
+ * @typedef {object} Entries
+ * @property {EntrySpec[]} fields
+ * @property {string} noun
+ * @property {number} least The number of entries that always stand.
+ * @property {(entries: Value[], value: Read) => Value} next Starts a new entry.
+ */
+
+/** @typedef {Spec & Entries} ListSpec */
+/** @typedef {Omit<Field, "spec"> & { spec: EntrySpec }} EntryField */
+
+/**
+ * @typedef {object} Row One entry, as it is shown.
+ * @property {EntryField[]} fields
+ * @property {EntryField[]} rare
+ * @property {HTMLElement | false} more The fold that holds the rare fields.
+ * @property {HTMLElement} remove
+ * @property {HTMLElement} node
+ */
+
+/**
+ * @param {Value} holder
+ * @param {string} name
+ */
 export const readPath = (holder, name) => name.split(".").reduce((inner, step) => inner?.[step], holder);
 
-/** An object from [dotted name, value] pairs. Blanks are left out. */
+/**
+ * An object from [dotted name, value] pairs. Blanks are left out.
+ * @param {[string, Value][]} entries
+ */
 export function nested(entries) {
+  /** @type {Record<string, Value>} */
   const whole = {};
   for (const [name, value] of entries.filter(([, value]) => value !== undefined)) {
     const path = name.split(".");
-    path.slice(0, -1).reduce((holder, step) => (holder[step] ??= {}), whole)[path.at(-1)] = value;
+    path.slice(0, -1).reduce((holder, step) => (holder[step] ??= {}), whole)[path[path.length - 1]] = value;
   }
   return whole;
 }
 
 /**
- * `spec` has `fields`, whose `when(own, value)` reads the entry and the form; `noun`; `least`, the entries that always
- * stand; and `next(entries, value)`, which starts a new one. A field that is `rare` is folded away.
+ * @param {ListSpec} spec
+ * @param {(spec: Spec) => Field} field
+ * @param {(fields: { node: HTMLElement }[]) => HTMLElement} grid
+ * @returns {Control}
  */
 export function rowList(spec, field, grid) {
   const list = h("div", {});
   const changed = () => list.dispatchEvent(new Event("input", { bubbles: true }));
-  let [rows, formValue] = [[], () => null];
+  /** @type {Row[]} */
+  let rows = [];
+  /** @type {Read} */
+  let formValue = () => null;
 
+  /**
+   * @param {Value} entry
+   * @returns {Row}
+   */
   function row(entry) {
-    const fields = spec.fields.map(field);
+    const fields = spec.fields.map((each) => ({ ...field({ ...each, when: undefined }), spec: each }));
     for (const each of fields) each.set(readPath(entry, each.spec.name) ?? each.spec.initial);
     const rare = fields.filter((each) => each.spec.rare);
     const more = rare.length > 0 && fold(`More for this ${spec.noun}`, grid(rare));
@@ -47,14 +91,17 @@ export function rowList(spec, field, grid) {
     return made;
   }
 
+  /** @param {Row} row */
   const applying = ({ fields }) => fields.filter((each) => !each.node.hidden);
+  /** @param {Row} made */
   const read = (made) =>
     nested(applying(made).map((each) => [each.spec.name, each.get() === false ? undefined : each.get()]));
 
   function update(value = formValue) {
     formValue = value;
     rows.forEach(({ fields, rare, more, remove, node }, k) => {
-      const own = (name) => fields.find((each) => each.spec.name === name).get();
+      /** @type {Read} */
+      const own = (name) => fields.find((each) => each.spec.name === name)?.get();
       for (const each of fields) each.node.hidden = !(each.spec.when?.(own, value) ?? true);
       if (more) more.hidden = rare.every((each) => each.node.hidden);
       remove.hidden = rows.length <= spec.least;
@@ -62,12 +109,15 @@ export function rowList(spec, field, grid) {
     });
   }
 
+  /** @param {Value} entry */
   function append(entry) {
-    rows.push(row(entry));
-    list.append(rows.at(-1).node);
+    const made = row(entry);
+    rows.push(made);
+    list.append(made.node);
     update();
   }
 
+  /** @param {Value[] | null | undefined} entries */
   function set(entries) {
     rows = [];
     list.replaceChildren();
@@ -76,19 +126,22 @@ export function rowList(spec, field, grid) {
 
   function another() {
     append(spec.next(rows.map(read), formValue));
-    rows.at(-1).fields[0].input.focus();
+    rows.at(-1)?.fields[0].input.focus();
     changed();
   }
 
   const add = h("button", { type: "button", class: "link", onclick: another }, `Add a ${spec.noun}`);
-  const path = (k, each) => ({ ...each, spec: { ...each.spec, name: `${spec.name}.${k}.${each.spec.name}` } });
+  /** @type {(k: number, each: EntryField) => Field} */
+  const path = (k, each) => ({
+    ...each,
+    spec: { ...each.spec, when: undefined, name: `${spec.name}.${k}.${each.spec.name}` },
+  });
   return {
     input: add,
     group: h("div", {}, list, actions(add)),
     get: () => (rows.length ? rows.map(read) : undefined),
     set,
     update,
-    /** The entries' fields that apply, named by their paths. */
     inner: () => rows.flatMap((made, k) => applying(made).map((each) => path(k, each))),
   };
 }

@@ -3,11 +3,19 @@
 import { askForKey, storedKey } from "./key.js";
 import { explained } from "./preparing.js";
 
+/** @import { Got, Lists, Posted, ProblemDocument, ProblemItem } from "./types.js" */
+
 /** A problem document. `status` is 0 when the server did not answer. */
-class Refusal extends Error {
+export class Refusal extends Error {
+  /**
+   * @param {number} status
+   * @param {string} detail
+   * @param {ProblemItem[]} faults
+   */
   constructor(status, detail, faults = []) {
     super(detail);
-    Object.assign(this, { status, faults });
+    this.status = status;
+    this.faults = faults;
   }
 
   get mayPass() {
@@ -15,6 +23,12 @@ class Refusal extends Error {
   }
 }
 
+/** @typedef {Omit<RequestInit, "headers"> & { json?: object, headers?: Record<string, string> }} Options */
+
+/**
+ * @param {string} path
+ * @param {Options} options
+ */
 export async function request(path, { json, ...options } = {}) {
   for (;;) {
     const key = storedKey();
@@ -33,34 +47,54 @@ export async function request(path, { json, ...options } = {}) {
   }
 }
 
+/**
+ * @param {Error} error
+ * @returns {never}
+ */
 function unanswered(error) {
   if (error.name === "AbortError") throw error;
   throw new Refusal(0, "The server does not answer. Check that it is running, and try again.");
 }
 
+/** @param {Response} response */
 async function refusalOf(response) {
+  /** @type {Partial<ProblemDocument>} */
   const problem = await response.json().catch(() => ({}));
   return new Refusal(response.status, problem.detail ?? `The server answered ${response.status}.`, problem.errors);
 }
 
+/** @type {<Path extends string>(path: Path, signal: AbortSignal) => Promise<Got<Path>>} */
 export const get = async (path, signal) => (await request(path, { signal })).json();
 
+/** @type {<Path extends string>(path: Path, options?: Options) => Promise<Posted<Path>>} */
 export const post = async (path, options) => (await request(path, { method: "POST", ...options })).json();
 
+/** @param {string} path */
 export const remove = (path) => request(path, { method: "DELETE" });
 
-/** The items of every page of a list. */
+/**
+ * The items of every page of a list.
+ * @template {keyof Lists} Path
+ * @param {Path} path
+ * @param {AbortSignal} signal
+ * @returns {Promise<Lists[Path][]>}
+ */
 export async function getAll(path, signal) {
   const items = [];
-  for (let after = ""; after !== null; ) {
-    const page = await get(`${path}?limit=1000${after && `&after=${after}`}`, signal);
+  for (let after = /** @type {string | null} */ (""); after !== null; ) {
+    const response = await request(`${path}?limit=1000${after && `&after=${after}`}`, { signal });
+    /** @type {{ items: Lists[Path][], next: string | null }} */
+    const page = await response.json();
     items.push(...page.items);
     after = page.next;
   }
   return items;
 }
 
-/** Save under the name that the server gives, or else under `name`. */
+/**
+ * Save under the name that the server gives, or else under `name`.
+ * @param {string} path
+ */
 export async function download(path, name = "") {
   const response = await request(path);
   const link = document.createElement("a");
@@ -70,4 +104,5 @@ export async function download(path, name = "") {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
+/** @param {number} ms */
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

@@ -1,19 +1,24 @@
 // The API key: asked for when the server wants one, and kept for this tab only.
 
-import { actions, h, modal, notice } from "./dom.js";
+import { actions, h, modal, notice, required } from "./dom.js";
 
 const ITEM = "feederplan.key";
-const forget = document.getElementById("forget");
+const forget = required("#forget");
+/** @type {Promise<boolean> | null} */
 let asking = null;
 
 export const storedKey = () => sessionStorage.getItem(ITEM);
 
-/** Resolves to whether a key was given. Requests that are refused together share one dialog. */
+/**
+ * Resolves to whether a key was given. Requests that are refused together share one dialog.
+ * @param {string | null} reason
+ */
 export function askForKey(reason) {
   asking ??= new Promise((resolve) => {
     // A header cannot carry other characters.
     const shape = { pattern: " *[!-~]+ *", title: "A key has no spaces or accented letters.", required: true };
     const input = h("input", { id: "key", type: "password", autocomplete: "off", ...shape });
+    /** @param {Event} event */
     const onsubmit = (event) => {
       event.preventDefault();
       sessionStorage.setItem(ITEM, input.value.trim());

@@ -2,12 +2,20 @@
 
 import { announce, h, notice } from "./dom.js";
 
-const EVERY_MS = 1000;
-let [waiting, timer, shown] = [0, null, null];
+/** @import { Health } from "./types.js" */
 
+const EVERY_MS = 1000;
+let [waiting, timer] = [0, 0];
+/** @type {HTMLElement | null} */
+let shown = null;
+
+/** @param {string} what */
 export const preparingText = (what) => `Preparing ${what}. It is compiled once, at its first use.`;
 
-/** Gives what `answer` gives. Until then, asks the server now and then what it is preparing. */
+/**
+ * Gives what `answer` gives. Until then, asks the server now and then what it is preparing.
+ * @param {Promise<Response>} answer
+ */
 export async function explained(answer) {
   if (waiting++ === 0) timer = setInterval(ask, EVERY_MS);
   try {
@@ -21,17 +29,20 @@ export async function explained(answer) {
 }
 
 async function ask() {
+  /** @type {Partial<Health>} */
   const health = await fetch("./healthz")
     .then((response) => response.json())
     .catch(() => ({}));
   if (waiting && health.preparing?.length) show(preparingText(health.preparing.join(" and ")));
 }
 
+/** @param {string | null} text */
 function show(text) {
   if (text === (shown?.textContent ?? null)) return;
   shown?.remove();
-  shown = text && h("div", { id: "preparing" }, notice("info", text));
-  if (!shown) return;
+  shown = null;
+  if (!text) return;
+  shown = h("div", { id: "preparing" }, notice("info", text));
   document.body.append(shown);
   announce(text);
 }

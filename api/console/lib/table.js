@@ -1,15 +1,34 @@
-// Tables. A column is {title, text(row)}; with `value(row)` it holds numbers, and a long table sorts by it.
+// Tables, shown whole or a page at a time.
 
 import { fill, h, newId } from "./dom.js";
 import { fixed } from "./words.js";
 
+/** @import { Child } from "./dom.js" */
+
+/**
+ * @template Row
+ * @typedef {object} TableColumn
+ * @property {string} title
+ * @property {(row: Row) => Child} text
+ * @property {(row: Row) => number | null} [value] With this the column holds numbers, and a long table sorts by it.
+ */
+
 export const PAGE_ROWS = 15;
 
+/** @type {<Row>(title: string, value: (row: Row) => number, write: (value: number) => string) => TableColumn<Row>} */
 export const numbers = (title, value, write) => ({ title, value, text: (row) => write(value(row)) });
 
+/** @type {<Row>(column: TableColumn<Row>) => "number" | undefined} */
 const alignment = (column) => column.value && "number";
 
+/**
+ * @template Row
+ * @param {TableColumn<Row>[]} columns
+ * @param {Row[]} rows
+ * @param {Row | null} highlighted
+ */
 function rowsOf(columns, rows, highlighted) {
+  /** @type {(column: TableColumn<Row>, row: Row, k: number) => HTMLElement} */
   const cell = (column, row, k) =>
     h(k ? "td" : "th", { scope: !k && "row", class: alignment(column), "data-title": column.title }, column.text(row));
   return rows.map((row) =>
@@ -21,6 +40,7 @@ function rowsOf(columns, rows, highlighted) {
   );
 }
 
+/** @type {(label: string, heads: Child, body: Child, isStacked?: boolean) => HTMLElement} */
 const framed = (label, heads, body, isStacked) =>
   h(
     "div",
@@ -28,35 +48,56 @@ const framed = (label, heads, body, isStacked) =>
     h("table", { "aria-label": label, class: isStacked && "stacked" }, h("thead", {}, h("tr", {}, heads)), body),
   );
 
-/** In a narrow window, each row of a `stacked` table becomes a block. `highlighted` is the place of a row. */
-export function table(label, columns, rows, { stacked = false, highlighted } = {}) {
-  columns = columns.filter(Boolean);
+/**
+ * In a narrow window, each row of a `stacked` table becomes a block. `highlighted` is the place of a row.
+ * @template Row
+ * @param {string} label
+ * @param {(TableColumn<Row> | false)[]} offered
+ * @param {Row[]} rows
+ * @param {{ stacked?: boolean, highlighted?: number | null }} options
+ */
+export function table(label, offered, rows, { stacked = false, highlighted = null } = {}) {
+  const columns = offered.filter((column) => column !== false);
   const heads = columns.map((column) => h("th", { scope: "col", class: alignment(column) }, column.title));
-  return framed(label, heads, h("tbody", {}, rowsOf(columns, rows, rows[highlighted])), stacked);
+  return framed(
+    label,
+    heads,
+    h("tbody", {}, rowsOf(columns, rows, highlighted === null ? null : rows[highlighted])),
+    stacked,
+  );
 }
 
-/** Any number of rows, a page at a time, found by their first column. */
+/**
+ * Any number of rows, a page at a time, found by their first column.
+ * @template Row
+ * @param {string} label
+ * @param {TableColumn<Row>[]} columns
+ * @param {Row[]} rows
+ * @param {number | null} highlighted
+ */
 export function longTable(label, columns, rows, highlighted) {
   let [first, sorted] = [0, rows];
   const names = new Map(rows.map((row) => [row, String(columns[0].text(row)).toLowerCase()]));
   const [body, place, id] = [h("tbody", {}), h("span", { role: "status" }), newId()];
   const search = h("input", { id, type: "search", oninput: () => show(0) });
-  const turner = (text, step) =>
-    h(
-      "button",
-      { type: "button", onclick: (event) => event.target.ariaDisabled === "true" || show(first + step) },
-      text,
-    );
+  /** @type {(text: string, step: number) => HTMLElement} */
+  const turner = (text, step) => {
+    const onclick = () => button.ariaDisabled === "true" || show(first + step);
+    const button = h("button", { type: "button", onclick }, text);
+    return button;
+  };
   const [previous, next] = [turner("Previous", -PAGE_ROWS), turner("Next", PAGE_ROWS)];
 
+  /** @param {number} from */
   function show(from) {
     const wanted = search.value.trim().toLowerCase();
-    const name = (row) => names.get(row);
+    /** @param {Row} row */
+    const name = (row) => names.get(row) ?? "";
     const found = sorted.filter((row) => name(row).includes(wanted));
-    found.sort((a, b) => (name(b) === wanted) - (name(a) === wanted)); // Bus 7 before 17, 27 and 70.
+    found.sort((a, b) => Number(name(b) === wanted) - Number(name(a) === wanted)); // Bus 7 before 17, 27 and 70.
     first = from;
     const page = found.slice(from, from + PAGE_ROWS);
-    fill(body, rowsOf(columns, page, rows[highlighted]));
+    fill(body, rowsOf(columns, page, highlighted === null ? null : rows[highlighted]));
     fill(
       place,
       page.length ? `${fixed(from + 1)}–${fixed(from + page.length)} of ${fixed(found.length)}` : "None found",
@@ -65,14 +106,20 @@ export function longTable(label, columns, rows, highlighted) {
     next.ariaDisabled = String(from + PAGE_ROWS >= found.length);
   }
 
+  /**
+   * @param {TableColumn<Row>} column
+   * @param {HTMLElement} head
+   */
   function sort(column, head) {
     const order = head.ariaSort === "descending" ? "ascending" : "descending";
     for (const other of heads) other.ariaSort = other === head ? order : null;
-    const key = (row) => column.value(row) ?? -Infinity;
+    /** @param {Row} row */
+    const key = (row) => column.value?.(row) ?? -Infinity;
     sorted = rows.toSorted((a, b) => (order === "ascending" ? key(a) - key(b) : key(b) - key(a)) || 0);
     show(0);
   }
 
+  /** @type {HTMLElement[]} */
   const heads = columns.map((column, k) => {
     const sorter =
       column.value &&

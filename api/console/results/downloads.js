@@ -3,28 +3,49 @@
 import { download } from "../lib/api.js";
 import { action, actions, h, section } from "../lib/dom.js";
 
+/** @import { Child } from "../lib/dom.js" */
+/** @import { Downloads, ExportPeriod } from "../lib/types.js" */
+
 const EXPORTS = { matpower: "MATPOWER", pandapower: "pandapower", opendss: "OpenDSS", json: "Feederplan JSON" };
 
+/**
+ * @param {string} title
+ * @param {Child} controls
+ */
 const row = (title, controls) =>
   h("div", { class: "downloads", role: "group", "aria-label": title }, h("span", {}, title), actions(controls));
 
-/** Each file is [label, path, name]. */
+/**
+ * @param {string} title
+ * @param {[label: string, path: string][]} files
+ */
 const group = (title, files) =>
   row(
     title,
-    files.map(([label, path, name]) => action(label, () => download(path, name))),
+    files.map(([label, path]) => action(label, () => download(path))),
   );
 
-/** `period` is a choice of the period, if there are several. */
+/**
+ * `period` is a choice of the period, if there are several.
+ * @param {string} title
+ * @param {string} path
+ * @param {HTMLSelectElement | null} [period]
+ */
 function exportGroup(title, path, period) {
+  /** @param {string} format */
   const save = (format) => () => download(`${path}/export?format=${format}${period ? `&period=${period.value}` : ""}`);
   const buttons = Object.entries(EXPORTS).map(([format, label]) => action(label, save(format)));
   return row(title, [...buttons, period && h("div", {}, period)]);
 }
 
-/** The tables of buses and branches show the `period` that is chosen, if there is a choice. */
+/**
+ * The tables of buses and branches show the `period` that is chosen, if there is a choice.
+ * @param {string} id
+ * @param {HTMLSelectElement | false | null} period
+ */
 function resultGroup(id, period) {
   const path = `/v1/jobs/${id}/result`;
+  /** @param {string} suffix */
   const save = (suffix) => () => download(`${path}.${suffix}${period ? `?period=${period.value}` : ""}`);
   const json = action("JSON", () => download(path, `result_${id}.json`));
   return row("The result", [
@@ -35,16 +56,25 @@ function resultGroup(id, period) {
   ]);
 }
 
+/**
+ * @param {ExportPeriod[]} periods
+ * @param {string} label
+ */
 function periodChoice(periods, label) {
   const options = periods.map(({ value, label: words }) => h("option", { value }, words));
   return options.length ? h("select", { "aria-label": label }, options) : null;
 }
 
+/** @param {string} id */
 export const feederDownloads = (id) => section("Downloads", exportGroup("The feeder", `/v1/feeders/${id}`));
 
-/** The second argument is a presentation's `downloads`. */
+/**
+ * @param {string} id
+ * @param {Downloads} downloads
+ */
 export function jobDownloads(id, { convergence, plan, periods, tables_by_period: tablesByPeriod }) {
   const path = `/v1/jobs/${id}`;
+  /** @type {(name: string) => [label: string, path: string][]} */
   const tables = (name) => [
     ["Excel", `${path}/${name}.xlsx`],
     ["CSV", `${path}/${name}.csv`],

@@ -3,11 +3,22 @@
 import { download, request } from "../lib/api.js";
 import { action, actions, fill, h, notice, section } from "../lib/dom.js";
 
-/** `items` are a presentation's `figures`. */
+/** @import { FigureCaption, Source } from "../lib/types.js" */
+
+/**
+ * @param {FigureCaption[]} items
+ * @param {Source} source
+ */
 export const figures = (items, { path, signal }) =>
   items.length > 0 && section("Figures", gallery(`${path}/figures`, items, signal));
 
+/**
+ * @param {Element} element
+ * @param {AbortSignal} signal
+ * @param {() => unknown} work
+ */
 function whenNear(element, signal, work) {
+  /** @param {IntersectionObserverEntry[]} entries */
   const seen = (entries) => {
     if (!entries.some((entry) => entry.isIntersecting)) return;
     observer.disconnect();
@@ -20,12 +31,24 @@ function whenNear(element, signal, work) {
 
 const waiting = () => h("div", { class: "waiting" }, "Drawing…");
 
+/**
+ * @param {Error} error
+ * @param {() => unknown} again
+ */
 const failure = (error, again) => [notice("warn", error.message), action("Try again", again)];
 
+/**
+ * @param {string} path
+ * @param {FigureCaption[]} items
+ * @param {AbortSignal} signal
+ */
 function gallery(path, items, signal) {
-  const [stage, made] = [h("div", {}), []];
+  const stage = h("div", {});
+  /** @type {HTMLElement[]} */
+  const made = [];
   const buttons = items.map((item, k) => h("button", { type: "button", onclick: () => show(k) }, item.title));
 
+  /** @param {number} chosen */
   function show(chosen) {
     for (const [k, button] of buttons.entries()) button.ariaPressed = String(k === chosen);
     made[chosen] ??= figure(path, items[chosen], signal);
@@ -36,6 +59,11 @@ function gallery(path, items, signal) {
   return [h("div", { class: "choices", role: "group", "aria-label": "Figure to show" }, buttons), stage];
 }
 
+/**
+ * @param {string} path
+ * @param {FigureCaption} item
+ * @param {AbortSignal} signal
+ */
 function figure(path, { name, title, caption }, signal) {
   const [svg, png] = [`${path}/${name}.svg`, `${path}/${name}.png`];
   const picture = h("div", { class: "picture" }, waiting());
@@ -50,6 +78,7 @@ function figure(path, { name, title, caption }, signal) {
   const enlarge = action("Enlarge", () => fill(enlarge, picture.classList.toggle("large") ? "Shrink" : "Enlarge"), {
     class: "link",
   });
+  /** @type {(format: string, path: string) => HTMLElement} */
   const saver = (format, path) =>
     action(`Save as ${format}`, () => download(path, `${name}.${format.toLowerCase()}`), { class: "link" });
   const controls = actions(enlarge, saver("SVG", svg), saver("PNG", png));

@@ -7,25 +7,39 @@ import { preparingText } from "../lib/preparing.js";
 import { ALGORITHMS } from "../lib/vocabulary.js";
 import { fixed, share, written } from "../lib/words.js";
 
+/** @import { Line, Series } from "../lib/chart.js" */
+/** @import { ConvergenceRow, Job, LiveView } from "../lib/types.js" */
+
+/** @typedef {{ algorithm: string, objective: Line, bound: Line, evaluations: number }} Run */
+
 const MOST_RUNS = 240;
 const MOST_POINTS = 2000;
 const REDRAW_MS = 200;
 
-/** `view` is the job's live view. Gives `node`, and the handlers that `follow` calls. */
+/**
+ * `view` is the job's live view. Gives `node`, and the handlers that `follow` calls.
+ * @param {LiveView} view
+ * @param {AbortSignal} signal
+ */
 export function liveConvergence(view, signal) {
   const { noun, sign } = view;
   const [isMeasured, areSeparate] = [view.objective !== null, view.runs === "separate"];
-  const shown = (minimised) => written(sign * minimised, view.objective);
+  /** @param {number} minimised */
+  const shown = (minimised) => written(sign * minimised, view.objective ?? {});
+  /** @type {Map<number, Run>} */
   const runs = new Map();
   const [words, readout, plot] = [h("p", {}), h("div", {}), h("div", {})];
   const bar = h("progress", { max: 1, "aria-label": "Progress" });
   let [best, evaluations, isDrawDue] = [Infinity, 0, false];
+  /** @type {ConvergenceRow | null} */
   let latest = null;
+  /** @type {ConvergenceRow | null} */
   let bounded = null;
 
+  /** @param {ConvergenceRow} row */
   function step(row) {
-    if (!runs.has(row.run)) runs.set(row.run, { algorithm: row.algorithm, objective: [], bound: [], evaluations: 0 });
-    const run = runs.get(row.run);
+    const run = runs.get(row.run) ?? { algorithm: row.algorithm ?? "", objective: [], bound: [], evaluations: 0 };
+    runs.set(row.run, run);
     evaluations += row.evaluations - run.evaluations;
     run.evaluations = row.evaluations;
     if (row.feasible) {
@@ -64,12 +78,14 @@ export function liveConvergence(view, signal) {
     fill(plot, isMeasured && chart(seriesOf([...runs.values()], view), plot.clientWidth, axes));
   }
 
+  /** @param {string} text */
   function say(text) {
     if (words.textContent === text) return;
     words.textContent = text;
     announce(text);
   }
 
+  /** @param {Job} job */
   function status(job) {
     if (job.status === "running") bar.value = job.progress;
     if (job.cancel_requested) say("Stopping. The best found so far is kept.");
@@ -83,13 +99,23 @@ export function liveConvergence(view, signal) {
   return { node: h("section", { class: "live" }, words, bar, readout, plot), step, status, cut };
 }
 
-/** Add a point to a line of steps, which keeps only its corners and thins them when they grow many. */
+/**
+ * Add a point to a line of steps, which keeps only its corners and thins them when they grow many.
+ * @param {Line} points
+ * @param {number} x
+ * @param {number} y
+ */
 function extend(points, x, y) {
-  if (points.length > 1 && points.at(-1)[1] === y && points.at(-2)[1] === y) points.pop();
+  if (points.at(-1)?.[1] === y && points.at(-2)?.[1] === y) points.pop();
   points.push([x, y]);
   if (points.length > MOST_POINTS) points.splice(0, Infinity, ...points.filter((_, k) => k % 2 === 0));
 }
 
+/**
+ * @param {Run[]} runs
+ * @param {LiveView} view
+ * @returns {Series[]}
+ */
 function seriesOf(runs, view) {
   if (view.runs === "one") {
     return [

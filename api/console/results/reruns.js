@@ -1,20 +1,31 @@
 // Buttons for the jobs that a presentation offers to run next.
 
-import { post } from "../lib/api.js";
+import { post, Refusal } from "../lib/api.js";
 import { action, actions, h } from "../lib/dom.js";
 import { patched } from "../lib/patch.js";
 
+/** @import { JobRequest, Rerun } from "../lib/types.js" */
+
+/**
+ * @param {Rerun[]} reruns
+ * @param {string} id
+ * @param {JobRequest} request
+ */
 export function rerunButtons(reruns, id, request) {
+  /** @param {Rerun} rerun */
   const form = ({ name }) => `#/?like=${id}&rerun=${encodeURIComponent(name)}`;
+  /** @param {Rerun} rerun */
   const run = (rerun) => async () => {
     try {
       location.hash = `#/jobs/${(await post("/v1/jobs", { json: patched(request, rerun.changes) })).id}`;
     } catch (error) {
       // Prices may have been left behind with a profile, and the form asks for them.
-      if (!error.faults?.some((fault) => fault.code === "missing_price")) throw error;
+      const lacksPrice = error instanceof Refusal && error.faults.some((fault) => fault.code === "missing_price");
+      if (!lacksPrice) throw error;
       location.hash = form(rerun);
     }
   };
+  /** @param {Rerun} rerun */
   const control = (rerun) =>
     rerun.opens_form ? h("a", { href: form(rerun) }, rerun.label) : action(rerun.label, run(rerun));
   return [...new Set(reruns.map((each) => each.group))].map((group) =>

@@ -6,6 +6,9 @@ import { warningsOf } from "../lib/parts.js";
 import { feederDownloads } from "../results/downloads.js";
 import { details, evidence, opening } from "../results/presentation.js";
 
+/** @import { Visit } from "../lib/types.js" */
+
+/** @param {Visit} visit */
 export async function feederView({ id, signal }) {
   const source = { path: `/v1/feeders/${id}`, signal };
   const shown = await get(`${source.path}/presentation`, signal);

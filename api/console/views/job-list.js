@@ -1,26 +1,34 @@
 // The view that lists jobs, a page at a time. Its address holds the `status` and the page's cursor, `after`.
 
 import { get, getAll, pause } from "../lib/api.js";
-import { actions, fill, h } from "../lib/dom.js";
+import { actions, h } from "../lib/dom.js";
 import { badge } from "../lib/parts.js";
 import { table } from "../lib/table.js";
 import { KINDS } from "../lib/vocabulary.js";
 import { feederName, moment, STATUSES } from "../lib/words.js";
 
+/** @import { TableColumn } from "../lib/table.js" */
+/** @import { Job, Visit } from "../lib/types.js" */
+
 const PAGE_JOBS = 20;
 const REFRESH_MS = 2000;
 
-const search = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value)).toString();
+/** @param {Record<string, string | null>} values */
+const search = (values) =>
+  new URLSearchParams(Object.entries(values).flatMap(([name, value]) => (value ? [[name, value]] : []))).toString();
+/** @param {Record<string, string | null>} values */
 const address = (values) => `#/jobs?${search(values)}`.replace(/\?$/, "");
 
+/** @param {Visit} visit */
 export async function jobListView({ query, signal }) {
   const [status, after] = [query.get("status"), query.get("after")];
   const [page, feeders] = await Promise.all([
-    get(`/v1/jobs?${search({ limit: PAGE_JOBS, status, after })}`, signal),
+    get(`/v1/jobs?${search({ limit: String(PAGE_JOBS), status, after })}`, signal),
     getAll("/v1/feeders", signal),
   ]);
   const names = new Map(feeders.map((feeder) => [feeder.id, feederName(feeder)]));
   const badges = new Map(page.items.map((job) => [job.id, h("span", {}, badge(job))]));
+  /** @type {(TableColumn<Job> | false)[]} */
   const columns = [
     { title: "Job", text: (job) => h("a", { href: `#/jobs/${job.id}` }, job.name || KINDS[job.kind].label) },
     page.items.some((job) => job.name) && { title: "Kind", text: (job) => KINDS[job.kind].label },
@@ -33,6 +41,7 @@ export async function jobListView({ query, signal }) {
   const options = [["", "Any"], ...Object.entries(STATUSES)].map(([value, label]) =>
     h("option", { value, selected: value === status }, label),
   );
+  /** @type {HTMLSelectElement} */
   const filter = h(
     "select",
     { id: "status", onchange: () => (location.hash = address({ status: filter.value })) },
@@ -60,14 +69,21 @@ export async function jobListView({ query, signal }) {
   ];
 }
 
+/** @param {Job} job */
 const isUnfinished = (job) => !job.finished_at;
 
-/** Only the badges change, so that no row moves under the pointer or loses the focus. */
+/**
+ * Only the badges change, so that no row moves under the pointer or loses the focus.
+ * @param {Job[]} jobs
+ * @param {Map<string, HTMLElement>} badges
+ * @param {AbortSignal} signal
+ */
 async function keepFresh(jobs, badges, signal) {
   while (jobs.some(isUnfinished) && !signal.aborted) {
     await pause(REFRESH_MS);
+    /** @param {Job} job */
     const fresh = (job) => get(`/v1/jobs/${job.id}`, signal).catch((error) => (error.mayPass ? job : null));
     jobs = (await Promise.all(jobs.filter(isUnfinished).map(fresh))).filter((job) => job !== null);
-    for (const job of jobs) fill(badges.get(job.id), badge(job));
+    for (const job of jobs) badges.get(job.id)?.replaceChildren(badge(job));
   }
 }

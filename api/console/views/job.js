@@ -11,6 +11,9 @@ import { liveConvergence } from "../results/live.js";
 import { details, evidence, opening } from "../results/presentation.js";
 import { rerunButtons } from "../results/reruns.js";
 
+/** @import { Job, JobRequest, Presentation, Visit } from "../lib/types.js" */
+
+/** @param {Visit} visit */
 export async function jobView({ id, signal }) {
   const [job, feeders] = await Promise.all([get(`/v1/jobs/${id}`, signal), getAll("/v1/feeders", signal)]);
   const feeder = feeders.find((each) => each.id === job.feeder_id);
@@ -21,19 +24,22 @@ export async function jobView({ id, signal }) {
   );
   const [status, buttons, body] = [h("span", {}), actions(), h("div", {})];
 
+  /** @param {Job} ended */
   async function showEnd(ended) {
-    const read = (part) => ended.has_result && get(`/v1/jobs/${id}/${part}`, signal);
-    const [shown, request] = await Promise.all([read("presentation"), read("request")]);
+    const [shown, request] = ended.has_result
+      ? await Promise.all([get(`/v1/jobs/${id}/presentation`, signal), get(`/v1/jobs/${id}/request`, signal)])
+      : [];
     const hadFocus = buttons.contains(document.activeElement);
     fill(status, badge(ended));
     fill(buttons, shown && reportButton(id), (shown || ended.collapse) && againButton(id));
-    fill(body, endNotice(ended), shown && resultOf(id, shown, request, signal), actions(deleteButton(id)));
+    fill(body, endNotice(ended), shown && request && resultOf(id, shown, request, signal), actions(deleteButton(id)));
     if (hadFocus) heading.focus();
   }
 
   async function watch() {
     fill(status, badge(job));
     const live = liveConvergence(await get(`/v1/jobs/${id}/presentation/live`, signal), signal);
+    /** @param {Job} now */
     const showStatus = (now) => {
       fill(status, badge(now));
       live.status(now);
@@ -62,6 +68,7 @@ export async function jobView({ id, signal }) {
   return [h("div", { class: "title" }, h("div", {}, heading, about), buttons), body];
 }
 
+/** @param {Job} job */
 function endNotice({ status, error, collapse, has_result: hasResult }) {
   if (collapse) return verdict("bad", "No: the plan may not connect", h("p", {}, collapse));
   const kept = hasResult ? "This is the best that it had found." : "It has no result.";
@@ -69,15 +76,25 @@ function endNotice({ status, error, collapse, has_result: hasResult }) {
   return error && notice("bad", h("strong", {}, "The job failed"), h("p", {}, `${error} ${kept}`));
 }
 
+/** @param {string} id */
 const reportButton = (id) =>
   action("Download the report", () => download(`/v1/jobs/${id}/report`, `report_${id}.html`), { class: "primary" });
 
+/** @param {string} id */
 const againButton = (id) => h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again");
 
+/**
+ * @param {string} id
+ * @param {Presentation} shown
+ * @param {JobRequest} request
+ * @param {AbortSignal} signal
+ */
 function resultOf(id, shown, request, signal) {
   const source = { path: `/v1/jobs/${id}`, signal };
+  /** @type {(title: string, items: string[]) => HTMLElement | false} */
   const listed = (title, items) => items.length > 0 && section(title, bullets(items));
-  const { periods } = request.problem;
+  const periods = request.problem?.periods;
+  /** @type {(name: string, value: unknown) => unknown} */
   const shortened = (_name, value) => (periods && value === periods ? `${periods.length} periods` : value);
   return [
     opening(shown, source),
@@ -94,6 +111,7 @@ function resultOf(id, shown, request, signal) {
   ];
 }
 
+/** @param {string} id */
 function deleteButton(id) {
   const work = async () => {
     if (!confirm("Delete this job and its result for good?")) return;

@@ -1,15 +1,20 @@
 // The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`,
 // with the changes of one of its presentation's reruns, by the name `rerun`.
 
-import { field, grid, unplaced } from "../forms/fields.js";
+import { field, grid, unfoldAround, unplaced } from "../forms/fields.js";
 import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "../forms/job-fields.js";
 import { nameAt, toRequest, toValues } from "../forms/job-request.js";
 import { completedMix, MIX, UNITS } from "../forms/mix-fields.js";
 import { feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
-import { get, getAll, post } from "../lib/api.js";
+import { get, getAll, post, Refusal } from "../lib/api.js";
 import { actions, attempt, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
 import { patched } from "../lib/patch.js";
 import { DEFAULTS, OWN_PROFILE } from "../lib/vocabulary.js";
+
+/** @import { Read } from "../forms/fields.js" */
+/** @import { Values } from "../forms/job-request.js" */
+/** @import { JobRequest, ProblemItem, Visit } from "../lib/types.js" */
+/** @import { FeederPicker, ProfilePicker, WeatherPicker } from "../forms/pickers.js" */
 
 const DRAFT = "feederplan.draft";
 const LARGE_BUSES = 1000;
@@ -17,6 +22,7 @@ const LARGE_BUSES = 1000;
 const EFFORT = { settled: false, "algorithm.time_limit_s": 120 };
 const WEATHER = "problem.weather_id";
 
+/** @param {Visit} visit */
 export async function newJobView({ query, signal }) {
   const like = query.get("like");
   const [feeders, profiles, earlier, shown] = await Promise.all([
@@ -29,6 +35,7 @@ export async function newJobView({ query, signal }) {
   const [feeder, profile] = [feederPicker(feeders, signal), profilePicker(profiles)];
   const form = new JobForm(feeder, profile, weatherPicker(profiles, feeder, profile));
   const changes = shown?.reruns.find(({ name }) => name === query.get("rerun"))?.changes ?? {};
+  /** @type {Values} */
   const values = earlier
     ? toValues(patched(earlier, changes), form.names())
     : JSON.parse(sessionStorage.getItem(DRAFT) ?? "{}");
@@ -58,11 +65,14 @@ export async function newJobView({ query, signal }) {
   ];
 }
 
-function copiedWords({ problem, algorithm, algorithms }) {
+/** @param {JobRequest} request */
+function copiedWords(request) {
+  const { problem } = request;
+  const algorithm = "algorithm" in request && request.algorithm;
   const left = [
-    problem.periods && "its own list of periods",
-    Object.values(problem.inverter ?? {}).some((each) => typeof each !== "string") && "its own inverter settings",
-    (algorithms || (algorithm && algorithm.name !== DEFAULTS["algorithm.name"])) &&
+    problem?.periods && "its own list of periods",
+    Object.values(problem?.inverter ?? {}).some((each) => typeof each !== "string") && "its own inverter settings",
+    ("algorithms" in request || (algorithm && algorithm.name !== DEFAULTS["algorithm.name"])) &&
       "any tuning that this form has no field for",
   ];
   const but = left.filter(Boolean).join(" and ");
@@ -70,6 +80,13 @@ function copiedWords({ problem, algorithm, algorithms }) {
 }
 
 class JobForm {
+  idempotencyKey = "";
+
+  /**
+   * @param {FeederPicker} feeder
+   * @param {ProfilePicker} profile
+   * @param {WeatherPicker} weather
+   */
   constructor(feeder, profile, weather) {
     const [kind, scale, main] = [field(KIND), field(LOAD_SCALE), MAIN.map(field)];
     const name = field({ name: "name", label: "Name of the job", type: "text", placeholder: "Optional" });
@@ -81,7 +98,7 @@ class JobForm {
       this.update();
     };
     this.preset = h("button", { type: "button", class: "link", onclick: toggle });
-    this.pickers = [feeder, profile, weather];
+    this.pickers = /** @type {const} */ ([feeder, profile, weather]);
     feeder.input.addEventListener("input", () => feeder.hasProfile() && profile.set(OWN_PROFILE));
     feeder.input.addEventListener("input", () => this.suggestEffort(this.changedEffort()));
     this.folds = Object.entries(FOLDED).map(([title, specs]) => {
@@ -97,6 +114,7 @@ class JobForm {
       { type: "button", class: "link", onclick: () => this.show({ feeder_id: feeder.get() }) },
       "Back to the defaults",
     );
+    /** @param {Event} event */
     const onsubmit = (event) => {
       event.preventDefault();
       attempt(run, () => this.submit());
@@ -130,23 +148,31 @@ class JobForm {
     return fields.map((each) => each.spec.name);
   }
 
+  /** @param {string} name */
   named(name) {
-    return this.fields.find((each) => each.spec.name === name);
+    const found = this.fields.find((each) => each.spec.name === name);
+    if (!found) throw new Error(`The form has no field ${name}.`);
+    return found;
   }
 
+  /** @type {Read} */
   value = (name) => this.named(name).get() ?? null;
 
   applying() {
     return this.fields.filter((each) => !each.node.hidden);
   }
 
-  /** Fields that `values` leaves out go to their defaults. No value but a default stays folded away. */
+  /**
+   * Fields that `values` leaves out go to their defaults. No value but a default stays folded away.
+   * @param {Values} values
+   */
   show(values) {
     for (const each of this.fields) {
       each.set(each.spec.name in values ? values[each.spec.name] : each.spec.initial);
       each.showFaults([]);
     }
-    this.named(WEATHER).resume(this.value, WEATHER in values);
+    const [, , weather] = this.pickers;
+    weather.resume(this.value, WEATHER in values);
     this.suggestEffort(values);
     this.update();
     for (const { node, fields } of this.folds) {
@@ -165,6 +191,7 @@ class JobForm {
 
   /** Those that hold neither of their suggestions, and so are the user's own. */
   changedEffort() {
+    /** @param {[string, unknown]} entry */
     const isOwn = ([name, ifLarge]) => ![ifLarge, this.named(name).spec.initial].includes(this.value(name));
     return Object.fromEntries(Object.entries(EFFORT).filter(isOwn));
   }
@@ -174,13 +201,16 @@ class JobForm {
     profile.offerOwn(feeder.hasProfile());
     const { value } = this;
     const [units, mix] = [this.named(UNITS.name), this.named(MIX.name)];
-    mix.update(value);
+    mix.update?.(value);
     const groups = completedMix(value);
-    if (String(groups.map((each) => each.technology)) !== String((mix.get() ?? []).map((each) => each.technology))) {
+    if (
+      String(groups.map((each) => each.technology)) !==
+      String((mix.get() ?? []).map((/** @type {Values} */ each) => each.technology))
+    ) {
       mix.set(groups);
-      mix.node.closest("details").open = true;
+      unfoldAround(mix.node);
     }
-    units.update(value);
+    units.update?.(value);
     weather.suggest(value);
     const values = Object.fromEntries(this.names().map((name) => [name, value(name)]));
     for (const each of this.fields) each.node.hidden = !(each.spec.when?.(value) ?? true);
@@ -202,14 +232,17 @@ class JobForm {
       const job = await post("/v1/jobs", { json, headers: { "Idempotency-Key": this.idempotencyKey } });
       location.hash = `#/jobs/${job.id}`;
     } catch (error) {
-      this.showFaults(error.faults ?? []);
-      if (!error.faults?.length) throw error;
+      const faults = error instanceof Refusal ? error.faults : [];
+      this.showFaults(faults);
+      if (!faults.length) throw error;
     }
   }
 
+  /** @param {ProblemItem[]} faults */
   showFaults(faults) {
     const fields = this.applying().flatMap((each) => [...(each.inner?.() ?? []), each]);
     const [names, units] = [this.names(fields), this.named(UNITS.name).get()];
+    /** @param {string | undefined} name */
     const at = (name) => faults.filter((fault) => nameAt(fault.place, names, units) === name);
     for (const { spec, showFaults } of fields) {
       showFaults(at(spec.name).map((fault) => (fault.code === "missing_price" && spec.missing) || unplaced(fault)));
