@@ -1,11 +1,7 @@
 """Following a job to its end, with progress on standard error."""
 
-from typing import Any
-
-from feederplan.python.connection import Connection
+from feederplan.python.connection import Connection, Json
 from feederplan.python.progress import Activity, Display, watch
-
-Json = dict[str, Any]
 
 
 def follow(connection: Connection, job_id: str) -> Json:

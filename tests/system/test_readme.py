@@ -41,6 +41,12 @@ def test_the_examples_of_the_command(service_url, tmp_path):
     assert "<svg" in (tmp_path / "plan.html").read_text() or "<img" in (tmp_path / "plan.html").read_text()
 
 
+def test_the_python_example_gives_a_proven_plan():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    exec(code, names := {})
+    assert (names["result"].outcome, len(names["result"].table("generators"))) == ("optimal", 2)
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))], ids=lambda page: page.name
 )

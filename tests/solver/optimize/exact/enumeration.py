@@ -18,7 +18,7 @@ CHANCES = {"step_kw": 0.12, "min_total_kw": 0.12, "max_voltage_pu": 0.4, "max_re
 
 
 class Judge:
-    """The objective and the limits of a problem, as docs/theory/method.md states them."""
+    """The objective and the limits of a problem, as docs/reference/problem.md states them."""
 
     def __init__(self, feeder, problem, least_units=None):
         self.nodal, self.problem = DenseFlow(feeder), problem
