@@ -44,6 +44,8 @@ lint: .venv/dev
 
 check: lint generators
 	$(WITH_NODE) biome ci --error-on-warnings
+	$(WITH_NODE) openapi-ts --silent --no-log-file --input ./docs/openapi.json --output build/console-types \
+		--plugins @hey-api/typescript
 	$(WITH_NODE) tsc --project jsconfig.json
 	$(PYTEST) tests/api/test_drift.py
 

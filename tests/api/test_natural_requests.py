@@ -44,5 +44,5 @@ def test_a_warning_on_import_reaches_the_report(http):
 
 def test_the_command_prints_hosting_capacities_and_why_they_are_large(service_url):
     run = feederplan("optimize", "ieee33", "--request", '{"kind": "hosting_capacity"}', url=service_url)
-    assert ["18", "2,085.55", "max_voltage_pu", "18"] in [line.split() for line in run.stdout.splitlines()]
+    assert "18 2,085.5 Highest voltage at bus 18" in [" ".join(line.split()) for line in run.stdout.splitlines()]
     assert "No branch has a rating, so" in run.stdout

@@ -10,6 +10,8 @@ import pytest
 from feederplan.formats.reading import ImportLimits
 from tests.formats.uploads import LINES, pair, read, refused, text, workbook
 
+pytestmark = pytest.mark.slow
+
 
 def repacked(change):
     packed = io.BytesIO()

@@ -21,6 +21,8 @@ from feederplan.solver.documents.faults import InputError
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, VALLEY, read, said, solved
 from tests.formats.uploads import as_files, refused
 
+pytestmark = pytest.mark.slow
+
 SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", "1"))
 PIECES = [
     *" \t,=!/\"'[](){}|~@.\\",

@@ -159,7 +159,8 @@ def test_the_command_sends_what_the_scripts_name_and_nothing_private(path, maste
     for name, data in (FOLDER | private | {"study/hill/Master.dss": MASTER + named}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
-    [(name, packed)], given = feeder_files([tmp_path / path])
+    sent = feeder_files([tmp_path / path])
+    [(name, packed)], given = sent.files, sent.master
     assert given == master
     assert read({name: packed}, master=given).base_case.loss_kw == SAME_CIRCUIT
     assert not any(word in packed for word in (b"secret.txt", b".env", b"EXP_VOLTAGES"))

@@ -4,6 +4,8 @@ import pytest
 
 from tests.solver.compiler.project import Project
 
+pytestmark = pytest.mark.slow
+
 KERNELS = """
 from typing import NamedTuple
 from feederplan.solver.compiler.jit import inline, inner, kernel

@@ -12,6 +12,8 @@ import pytest
 from feederplan.solver import jobs
 from tests.solver.compiler.project import ROOT, Project
 
+pytestmark = pytest.mark.slow
+
 WATCH = """
 import json, sys
 from feederplan.solver.compiler import pieces

@@ -18,6 +18,8 @@ from feederplan.solver.flow.sweep.engine import Sweep
 from feederplan.solver.planning.plan import NO_UNITS
 from tests.solver.support import changed, job
 
+pytestmark = pytest.mark.slow
+
 TIGHT = {"max_voltage_step_pu": 0.03, "max_reverse_kw": 0, "max_unbalance_pct": 3, "existing_violations": "tolerate"}
 DAY = {"profile_id": "typical-day", "limits": TIGHT}
 YEAR = DAY | {"profile_id": "typical-year"}

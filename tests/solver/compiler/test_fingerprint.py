@@ -1,6 +1,10 @@
 """However a kernel comes by a constant, an edit of that constant reaches the kernel, or the kernel is refused."""
 
+import pytest
+
 from tests.solver.compiler.project import Project
+
+pytestmark = pytest.mark.slow
 
 CONSTANTS = """
 import enum, typing

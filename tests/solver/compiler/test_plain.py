@@ -16,6 +16,8 @@ from feederplan.solver.flow.sweep.distflow import set_demand, solve, state_of, w
 from tests.solver.compiler.project import Project
 from tests.solver.support import job
 
+pytestmark = pytest.mark.slow
+
 
 @kernel
 def scalar_sweep(buses, demand, factors, work):

@@ -18,6 +18,8 @@ from tests.random_feeders import random_feeder
 from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import changed, feeder_of, hosting, job, line, load
 
+pytestmark = pytest.mark.slow
+
 
 def varied_case(seed, periods=300, width=1):
     """Loads and generators on up to four columns, limits that are often broken already, and units that may absorb.

@@ -17,6 +17,8 @@ from tests.solver.flow.nodal.test_opendss import feeder_from, opendss
 from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import feeder_of, job, line
 
+pytestmark = pytest.mark.slow
+
 DAY = builtin_profile("typical-day")
 EASED = {"min_voltage_pu": 0.93, "max_voltage_pu": 1.06}
 

@@ -13,6 +13,8 @@ from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from tests.solver.accounts import DAY, GROUPS, WORTH, accounts, check_batteries, evaluate, problem_of, units_of
 from tests.solver.support import faults_of, feeder_of, job, line, load, plan
 
+pytestmark = pytest.mark.slow
+
 IEEE33, HOURS = builtin_feeder("ieee33"), np.array([period["hours"] for period in DAY["periods"]])
 LOSSLESS = feeder_of(line(1, 2, 0, 0.01), loads=[load(2, 1000)])
 CHEAP = GROUPS["battery"] | {"max_kw": 1500, "cost": {"per_kw": 100, "per_kwh": 100, "life_years": 10}}

@@ -10,6 +10,8 @@ from tests.random_feeders import small_feeder
 from tests.solver.dense_flow import DenseFlow
 from tests.solver.support import ALGORITHMS, feeder_of, job, line, load, on_the_nodal_engine, plan
 
+pytestmark = pytest.mark.slow
+
 
 def random_group(rng, technology):
     cost = {"per_site": float(rng.choice([0, 20_000])), "life_years": 20}

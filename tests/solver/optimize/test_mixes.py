@@ -14,6 +14,8 @@ from tests.random_feeders import random_feeder
 from tests.solver.accounts import DAY, GROUPS, WORTH, accounts, problem_of
 from tests.solver.support import ALGORITHMS, job, plan
 
+pytestmark = pytest.mark.slow
+
 IEEE33 = builtin_feeder("ieee33")
 
 

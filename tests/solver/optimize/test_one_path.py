@@ -8,6 +8,8 @@ from feederplan.solver.documents.builtin import builtin_profile
 from tests.solver.optimize.test_local import locally
 from tests.solver.support import ALGORITHMS, plan
 
+pytestmark = pytest.mark.slow
+
 CASES = {
     "proven": ("ieee33", {}),
     "with phases and a day": (

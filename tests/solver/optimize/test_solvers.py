@@ -12,6 +12,8 @@ from tests.solver.accounts import check_batteries, evaluate
 from tests.solver.optimize.test_batteries import CHEAP, LOSSLESS, least_cost
 from tests.solver.support import job, plan
 
+pytestmark = pytest.mark.slow
+
 SCALES, PRICES = 0.35 + 0.15 * np.sin(np.arange(24) / 4), 0.1 + 0.01 * np.cos(np.arange(24) / 4)
 ONE_BATTERY = {"batteries": [{"bus": 2, "p_kw": 1000}]}
 

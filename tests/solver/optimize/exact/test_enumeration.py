@@ -12,6 +12,8 @@ from feederplan.solver.optimize.exact.branching.branch_and_bound import BranchAn
 from tests.solver.optimize.exact.enumeration import Judge, already_broken_case, random_case, tolerated_case
 from tests.solver.support import job
 
+pytestmark = pytest.mark.slow
+
 SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 48))
 
 

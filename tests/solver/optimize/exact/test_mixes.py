@@ -16,6 +16,8 @@ from tests.solver.optimize.exact.mixes import MixJudge, Unit, limited_mix, rando
 from tests.solver.optimize.exact.test_enumeration import SEEDS
 from tests.solver.support import job, plan
 
+pytestmark = pytest.mark.slow
+
 GAP_STAYS = {85: "the limits leave one plan", 109: "a capacitor may reach past collapse", 111: "capacity"}
 """Seeds of the long run whose bound holds but does not close: see the limits in docs/theory/proof.md."""
 
