@@ -25,9 +25,9 @@ kernels: .venv/runtime
 # The generators of clients, and the console's checkers. Without them, the generators' tests skip.
 generators: $(GENERATORS)/ready
 
-# For every edit: the Python checks, and the tests that start no server and make no long run.
+# For every edit: the Python checks, and the first cases of the tests that start no server and make no long run.
 quick: lint
-	$(PYTEST) -n 2 --dist loadfile -m 'not slow' tests/solver tests/formats tests/present
+	$(PYTEST) -n 2 --dist loadfile --quick tests/solver tests/formats tests/present
 
 test: .venv/dev kernels
 	$(PYTEST) -n 2 --dist loadfile

@@ -2,6 +2,7 @@
 
 import gc
 import signal
+from collections import Counter
 
 import httpx
 import pytest
@@ -18,14 +19,23 @@ gc.set_threshold(100_000)  # As the command does: the libraries' million objects
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 SERVERS = {"service_url", "postgres", "redis", "embedded", "shared"}
+QUICK_CASES = 2
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Keep the tests that start a server out of `make quick`."""
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="No server, no slow test, and the first cases of each test.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--quick"):
+        return
+    cases, kept, left = Counter(), [], []
     for item in items:
-        if SERVERS & set(item.fixturenames):
-            item.add_marker(pytest.mark.slow)
+        cases[item.path, item.originalname] += 1
+        is_slow = item.get_closest_marker("slow") or SERVERS & set(item.fixturenames)
+        (left if is_slow or cases[item.path, item.originalname] > QUICK_CASES else kept).append(item)
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
 
 
 @pytest.fixture(scope="session")

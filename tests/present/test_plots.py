@@ -23,7 +23,7 @@ from tests.present.subjects import NAMES, SEARCH, hostile, ieee33, solved
 from tests.random_feeders import random_feeder
 from tests.system.deployment import ROOT
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error:constrained_layout")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning", "error:constrained_layout")]
 
 
 def axes_of(plot, subject):

@@ -11,6 +11,8 @@ from feederplan.present.report.page import Provenance, report
 from feederplan.solver.documents.builtin import builtin_feeder
 from tests.present.subjects import HOSTILE, NAMES, NOON_AND_NIGHT, SEARCH, hostile, ieee33, solved
 
+pytestmark = pytest.mark.slow
+
 
 class Page(HTMLParser):
     """Reading a report checks that it stands alone. `sections` has the text of each, by id."""

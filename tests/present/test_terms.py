@@ -34,6 +34,7 @@ def every_page(subject):
     return " ".join([*Page(subject).sections.values(), result_text(subject.result.model_dump(mode="json"), "feeder")])
 
 
+@pytest.mark.slow
 def test_watts_are_not_recommended_and_the_headline_says_why():
     subject = asked("ieee13", DAY, existing_violations="no_worse")
     found = advice(subject)
@@ -92,6 +93,7 @@ def test_hosting_with_no_room_is_not_green_and_names_its_cause():
     assert [offer.limits for offer in found.offers] == offered
 
 
+@pytest.mark.slow
 def test_hosting_says_which_size_to_publish_and_what_it_did_not_study():
     pages = every_page(asked("ieee13", DAY, kind="hosting_capacity", existing_violations="tolerate"))
     assert "is the one to publish; a larger request can still pass its own check" in " ".join(pages.split())

@@ -11,7 +11,7 @@ from feederplan.solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.solver.support import faults_of, line, load
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 
 TRANSFORMER = {"id": "T", "from_bus": 0, "to_bus": 1, "rating_kva": 10_000, "r_pct": 0.5, "x_pct": 12}
 PLAIN = {

@@ -14,7 +14,7 @@ from feederplan.solver.jobs import power_flow
 from tests.formats.export.tools import TOOLS
 from tests.random_feeders import random_feeder
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 
 NAMES = ["a.1", "A_1", "a 1", "x'}; mpc.baseMVA = 1; %", "n\u2028Clear\x85Clear", "母线", "earth", "0", '") kw=9 ! /*']
 

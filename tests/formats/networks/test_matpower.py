@@ -62,6 +62,7 @@ def test_known_losses(name, loss_kw):
     assert read(packaged(name)).base_case.loss_kw == pytest.approx(loss_kw, abs=0.01)
 
 
+@pytest.mark.slow
 def test_each_case_of_the_package_imports_or_is_refused_for_its_kind():
     """Those above 0.5 MB, all transmission grids, would only add time."""
     imported = set()

@@ -15,7 +15,7 @@ from feederplan.formats.importer import import_feeder
 from feederplan.formats.reading import File, ImportOptions
 from feederplan.solver.documents.faults import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 

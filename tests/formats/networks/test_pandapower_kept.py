@@ -160,6 +160,7 @@ def test_a_loop_that_shifts_the_phase_is_refused(net):
         read(net, allow_loops=True)
 
 
+@pytest.mark.slow
 def test_damaged_controllers_and_profiles_end_in_a_feeder_or_a_clear_error(net, simbench):
     discrete(net)
     switched_shunt(net)

@@ -160,7 +160,8 @@ def test_the_command_sends_what_the_scripts_name_and_nothing_private(path, maste
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
     sent = feeder_files([tmp_path / path])
-    [(name, packed)], given = sent.files, sent.master
+    (archive,), given = sent.files, sent.master
+    name, packed = archive.name, archive.data
     assert given == master
     assert read({name: packed}, master=given).base_case.loss_kw == SAME_CIRCUIT
     assert not any(word in packed for word in (b"secret.txt", b".env", b"EXP_VOLTAGES"))

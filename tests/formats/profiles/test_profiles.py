@@ -85,6 +85,7 @@ def test_layouts(data):
     assert (profile.hours, profile.load_scale) == ([1] * 5, pytest.approx(LOAD))
 
 
+@pytest.mark.slow
 def test_a_leap_year_of_quarter_hours_with_both_clock_changes():
     moments = local("Europe/Berlin", datetime(2023, 12, 31, 23), 35_136, HOUR / 4)
     rows = [(f"{moment:%d.%m.%Y %H:%M}", f"{k % 100 + 1},5") for k, moment in enumerate(moments)]

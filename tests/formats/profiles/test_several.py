@@ -87,6 +87,7 @@ def test_resampling_keeps_the_energy(seed):
         assert np.dot(profile.hours, profile.irradiance_w_m2) == pytest.approx(sum(sun.values()) * sun_step / 60)
 
 
+@pytest.mark.slow
 def test_too_many_rows_become_quarter_hours():
     profile, _ = read({"l.csv": table("time,load", moments((2023, 6, 1), 600, 1), lambda time: time.minute / 100)})
     assert (len(profile.hours), profile.labels[1]) == (2400, "2023-06-01 00:15")

@@ -12,6 +12,8 @@ from feederplan.solver.jobs import power_flow, sensitivity
 from tests.random_feeders import random_feeder
 from tests.solver.support import ALGORITHMS, faults_of, feeder_of, hosting, job, line, load, plan
 
+pytestmark = pytest.mark.slow
+
 SIZES = (0, 1e-300, 1e-9, 0.5, 300, 1e5, 1e9)
 POWERS = (*SIZES, -1e-9, -300, -1e9)
 EXTREMES = {

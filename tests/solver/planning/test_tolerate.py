@@ -191,6 +191,7 @@ def test_studies_and_mixes_take_it_too():
 
 
 @pytest.mark.parametrize("feeder", ["ieee13", "ieee123"])
+@pytest.mark.slow
 def test_megawatts_fit_on_a_regulated_feeder_that_is_already_too_high(feeder):
     """`benchmarks.rule` replays these plans in OpenDSS."""
     result = plan(feeder, profile=YEAR, limits=TOLERATE)

@@ -115,6 +115,7 @@ def test_a_step_past_collapse_does_not_end_the_proof():
     assert plan(feeder, units=2, loss_weight=1, limits=limits).outcome == "optimal"
 
 
+@pytest.mark.slow
 def test_5000_buses_get_a_plan_and_a_gap_without_a_dense_matrix():
     feeder = synthetic_feeder(5000)
     job("ieee33")  # Loads the kernels.

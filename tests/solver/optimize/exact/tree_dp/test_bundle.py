@@ -36,6 +36,7 @@ def test_the_multipliers_end_at_those_of_a_linear_program(loss_weight, seed):
     )
 
 
+@pytest.mark.slow
 def test_a_lowest_voltage_that_binds_on_many_laterals_is_proven_in_few_steps():
     problem = {"units": 10, "loss_weight": 1, "limits": LIMITS | {"min_voltage_pu": 0.975}}
     result, _ = watched(synthetic_feeder(200, seed=6), stop_after=120, problem=problem)
