@@ -106,7 +106,7 @@ class Problem(Input):
 
         `technology` and `units` ask for exactly that many, and a group of a `mix` may leave any unit out.
         """
-        return 0 if self.mix else self.groups[group].units
+        return 0 if self.mix else self.units
 
     def position_in_mix(self, group: int) -> int | None:
         """Return the `group` by which requests and results name one of the `groups`, or None if they name none."""

@@ -1,5 +1,6 @@
 """Which problems the bound supports."""
 
+import math
 from collections.abc import Iterator
 
 from feederplan.solver.flow.sweep.network import SweepNetwork
@@ -13,7 +14,8 @@ def beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
     if not isinstance(study.network, SweepNetwork):
         yield from study.network.beyond_sweep or ["inverter controls or capacitors that follow a profile"]
     objective, groups = study.objective, mix.groups
-    shunts = study.network.buses[["g", "g_loss"]].tolist() if isinstance(study.network, SweepNetwork) else []
+    network = study.network
+    shunts_draw = isinstance(network, SweepNetwork) and (network.buses["g"] != network.buses["g_loss"]).any()
     for words, present in {
         "batteries": groups["hours"].any(),
         "stability as the objective": objective.stability,
@@ -21,8 +23,14 @@ def beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
         "an export price above the import price": (objective.sold > objective.bought).any(),
         "both loss and supply in the objective while shunts draw power": objective.loss
         and objective.counts_supply
-        and any(g != lost for g, lost in shunts),
-        "so many choices of the numbers of units": count_choices(compile_groups(study, mix)[0]) > MOST_CHOICES,
+        and shunts_draw,
+        "so many choices of the numbers of units": _has_too_many_choices(study, mix),
     }.items():
         if present:
             yield words
+
+
+def _has_too_many_choices(study: Study, mix: Mix) -> bool:
+    """Return whether the groups' counts combine in more ways than the search can open. Few problems come close."""
+    at_most = math.prod(units + 1 for units in mix.groups["units"].tolist())
+    return at_most > MOST_CHOICES and count_choices(compile_groups(study, mix)[0]) > MOST_CHOICES

@@ -119,6 +119,8 @@ def _pool_alike(mix: Mix, costs: Floats) -> list[list[int]]:
     Two groups may share a bus, and one group may not. So a pool needs generators that differ in nothing but their
     counts, and that have no largest size. Two units at one bus are then no better than one of their summed size.
     """
+    if len(mix.groups) == 1:
+        return [[0]]
     pools: dict[object, list[int]] = {}
     for row, (g, sizing) in enumerate(zip(mix.rows, mix.sizings, strict=True)):
         may_pool = not (g.is_shunt_or_storage or g.free_kvar or g.least_units) and sizing.max_kw.min() >= g.max_total_kw

@@ -19,6 +19,7 @@ from feederplan.solver.optimize.exact.bound.groups import Candidates, Direction,
 from feederplan.solver.optimize.exact.bound.supply_cost import SupplyCost, compile_supply_cost
 from feederplan.solver.optimize.representative import Representatives
 from feederplan.solver.planning.candidates import Sizing
+from feederplan.solver.planning.extremes import worst_values
 
 TINY = 1e-300
 """A positive number that stands in for 0, in a divisor or a strict comparison."""
@@ -217,7 +218,7 @@ def _voltage_limits(chosen: Representatives, low: Floats, high: Floats) -> Float
     step_low, step_high = np.maximum(before_pu - step_pu, 0) ** 2, (before_pu + step_pu) ** 2
     critical = np.stack([np.maximum(low, step_low), np.minimum(high, step_high)], axis=1)
     extremes = np.zeros((2, bounds.ends[-1]))
-    extremes[:, :size] = series.min_voltage_pu**2, series.max_voltage_pu**2
+    extremes[:, :size] = [squared[:size] for squared in worst_values(series.extremes)]
     ever_low, ever_high = bounds.allowed(extremes)
     return np.concatenate([critical, [[ever_low[0, :size], ever_high[1, :size]]]])
 
