@@ -188,7 +188,7 @@ def _notes(tasks: list[TaskOutput], result: HostingResult) -> Iterator[Message]:
     yield from Code.NOT_STUDIED.each(each.message for each in result.not_studied if each.reason != "not_selected")
     if problem.economics or problem.objective != "loss_and_voltage":
         yield Code.OBJECTIVE_IGNORED.says(
-            "Hosting capacity depends on the limits alone: objective and economics play no task."
+            "Hosting capacity depends on the limits alone: objective and economics play no part."
         )
     yield Code.ONE_UNIT_ALONE.says(
         "Each capacity is for one unit alone: they do not add up. max_penetration does not apply."

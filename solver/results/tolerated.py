@@ -99,7 +99,7 @@ def hunting_note(unsettled: list[UnsettledHour], with_plan: bool) -> Iterator[Me
     held = "A capacitor that hunts is held as it stood before it began, and the regulators settle around it."
     if with_plan:
         when += ", with the plan"
-        held = "The plan is judged without with the controls held where they stand without it."
+        held = "The plan is judged then with the controls held where they stand without it."
     yield Code.CONTROLS_HUNT.says(
         f"Regulators or capacitors hunt {when}: they keep undoing their own moves. "
         f"{held} Check their bands and set points."
