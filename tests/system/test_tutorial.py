@@ -75,8 +75,8 @@ def test_from_a_wheel_that_installs_one_name(home):
     assert {"py.typed", "NOTICE"} <= {name.split("/")[-1] for name in names}
     follow_the_tutorial(home, wheel)
 
-    options = "--algorithm", "malo", "--sites", "apls_top", "--seed", "1", "--export", "result.json"
-    run("feederplan", "optimize", "ieee69", *options, cwd=home)
+    paper = "feederplan optimize ieee69 --algorithm malo --sites apls_top --seed 1 --json > result.json"
+    run("bash", "-ec", paper, cwd=home)
     assert json.loads((home / "result.json").read_text())["objective"] == pytest.approx(0.231033, rel=1e-3)
     assert "11 buses" in run("python", "-c", "import feederplan as fp; print(fp.read_feeder('answer.dss'))", cwd=home)
 
