@@ -1,6 +1,5 @@
 """Any result's presentation, and how files were read, as plain text for a person."""
 
-import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -22,7 +21,7 @@ Block = list[str]
 def result_text(result: Json, feeder_name: str) -> str | None:
     """Return the text of a result as the API gives it, or None where the command is to print the JSON."""
     presenter = presenter_of(result)
-    if presenter.is_piped_as_json and not sys.stdout.isatty():
+    if presenter.is_printed_as_json:
         return None
     return presentation_text(presenter.presentation(listings=False), feeder_name)
 

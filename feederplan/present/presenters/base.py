@@ -170,8 +170,8 @@ class JobPresenter(Presenter[JobResult]):
     main_sheet: ClassVar[str]
     runs: ClassVar[Literal["one", "repeated", "separate"]] = "separate"
     """How its searches relate, as `LiveView` has it. The convergence of `one` search is drawn from its stored rows."""
-    is_piped_as_json: ClassVar[bool] = False
-    """Whether the command gives another program the JSON even without `--json`, as it was released doing."""
+    is_printed_as_json: ClassVar[bool] = False
+    """Whether the command prints the JSON even without `--json`, as it was released doing."""
 
     @property
     def problem(self) -> Problem:

@@ -55,7 +55,7 @@ class ComparePresenter(PlanPresenter[CompareResult]):
     sheet_names = ("algorithms", "runs", "tests", *UNIT_SHEETS)
     main_sheet = "algorithms"
     runs = "repeated"
-    is_piped_as_json = True
+    is_printed_as_json = True
 
     @cached_property
     def plan(self) -> Plan | None:

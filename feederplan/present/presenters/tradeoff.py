@@ -60,7 +60,7 @@ class TradeoffPresenter(PlanPresenter[TradeoffResult]):
     )
     sheet_names = ("plans", *UNIT_SHEETS)
     main_sheet = "plans"
-    is_piped_as_json = True
+    is_printed_as_json = True
 
     @property
     def trade(self) -> Tradeoff:
