@@ -4,8 +4,6 @@ Whatever needs a `Subject` imports the solver, and may solve power flows again. 
 """
 
 import os
-import threading
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -32,7 +30,6 @@ FilePath = str | os.PathLike[str]
 _SHOWN_WIDTH_PX = 800
 """Half the pixels of a figure's PNG, so that it is sharp on a dense screen."""
 RESULT_ENDINGS = (*FEEDER_ENDINGS, ".csv", ".xlsx", ".convergence.csv", ".convergence.xlsx", ".html", ".htm")
-_ONE_DRAWING = threading.Lock()
 
 
 class Figure:
@@ -62,7 +59,7 @@ class Figure:
     def _drawn(self, image_format: Literal["svg", "png"]) -> bytes:
         from feederplan.present.figures.catalogue import draw
 
-        return _drawing(lambda: draw(self._subject, self.name, image_format))
+        return solved(lambda: draw(self._subject, self.name, image_format))
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """Jupyter gets the PNG, whose size does not grow with the feeder as that of the SVG does."""
@@ -70,16 +67,6 @@ class Figure:
 
     def __repr__(self) -> str:
         return f"<Figure {self.name}: {self.title}>"
-
-
-def _drawing(draw: Callable[[], bytes]) -> bytes:
-    """Draw, and then take back the warning filter that drawing adds, which would hide the user's own warnings."""
-
-    def without_a_trace() -> bytes:
-        with _ONE_DRAWING, warnings.catch_warnings():
-            return draw()
-
-    return solved(without_a_trace)
 
 
 def save_by_ending(path: FilePath, endings: Sequence[str], content: Callable[[str], bytes]) -> Path:
@@ -188,4 +175,4 @@ def result_file(run: "Run", ending: str, period: str, table: str | None) -> byte
     if ending in (".csv", ".xlsx"):
         return spreadsheet(tables(run, period), ending, table)
     provenance = Provenance(run.job_id or "run in Python", run.finished_at, run.cancelled, run.error)
-    return _drawing(lambda: report(subject, provenance))
+    return solved(lambda: report(subject, provenance))

@@ -11,7 +11,7 @@ import pytest
 from feederplan.cli.printing import presentation_text
 from feederplan.present.figures.catalogue import draw
 from feederplan.present.presentation import Cell, Column, Presentation, Table
-from feederplan.present.presenters import PRESENTERS, present, presenter_of, tables_of
+from feederplan.present.presenters import PRESENTERS, present, presenter_of
 from feederplan.present.subject import Subject
 from feederplan.present.tables.records import COMMON_SHEETS
 from feederplan.present.writing import value_of, write_row
@@ -90,7 +90,7 @@ def test_it_can_be_cut_to_a_size_that_does_not_grow_with_the_feeder(kind):
 
 @everything
 def test_its_full_tables_are_raw_and_mark_their_ids_and_periods(kind):
-    tables = tables_of(subject_of(kind))
+    tables = subject_of(kind).presenter.sheets()
     if presenter := PRESENTERS.get(kind):
         assert presenter.main_sheet in tables
         assert set(tables) <= {*presenter.sheet_names, *COMMON_SHEETS}

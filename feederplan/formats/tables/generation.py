@@ -1,18 +1,17 @@
 """The existing generators of each row of a table, and whether they are PV or wind."""
 
 import re
-from typing import Literal
 
 from feederplan.formats.cells.columns import ids
 from feederplan.formats.cells.words import plain
 from feederplan.formats.tables.demand import read_power
 from feederplan.formats.tables.layout import Layout
 from feederplan.formats.tables.quantities import Quantities
+from feederplan.solver.documents.technologies import GeneratorTechnology
 
-Technology = Literal["pv", "wind"]
-Units = tuple[tuple[complex, Technology | None], ...]
+Units = tuple[tuple[complex, GeneratorTechnology | None], ...]
 
-_WORDS: dict[Technology, str] = {"pv": r"pv|solar\w*|[pf]h?otovolta\w*", "wind": r"wind\w*|wt|eoli\w*"}
+_WORDS: dict[GeneratorTechnology, str] = {"pv": r"pv|solar\w*|[pf]h?otovolta\w*", "wind": r"wind\w*|wt|eoli\w*"}
 
 
 def read_generation(layout: Layout, shared: Quantities) -> list[Units]:
@@ -36,7 +35,7 @@ def read_generation(layout: Layout, shared: Quantities) -> list[Units]:
     return found
 
 
-def _by_row(layout: Layout) -> list[Technology | None]:
+def _by_row(layout: Layout) -> list[GeneratorTechnology | None]:
     table, column = layout.table, layout.find("p_gen")
     general = None if column is None else _technology(table.heading(column))
     if layout.holds != "generators":
@@ -52,7 +51,7 @@ def _by_row(layout: Layout) -> list[Technology | None]:
     return [general or _technology(" ".join([table.name, *table.titles[-1:]]))] * len(table.rows)
 
 
-def _technology(text: str) -> Technology | None:
+def _technology(text: str) -> GeneratorTechnology | None:
     words = re.findall(r"[a-z]+", plain(text))
     found = [kind for kind, pattern in _WORDS.items() if any(re.fullmatch(pattern, word) for word in words)]
     return found[0] if len(found) == 1 else None

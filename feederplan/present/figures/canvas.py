@@ -79,7 +79,7 @@ _LOCK = threading.Lock()
 @contextmanager
 def drawing(name: str) -> Iterator[None]:
     """Apply our style, for one thread at a time as Matplotlib's settings are global. `name` seeds an SVG's ids."""
-    with _LOCK, style.context(["default", _STYLE | {"svg.hashsalt": name}]):
+    with _LOCK, style.context(["default", _STYLE | {"svg.hashsalt": name}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font|Matplotlib currently does not support")
         yield
 

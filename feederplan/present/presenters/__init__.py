@@ -5,7 +5,7 @@ Importing it loads neither NumPy nor Matplotlib, so that the command stays quick
 
 from typing import TYPE_CHECKING, Any
 
-from feederplan.present.presentation import Presentation, Table
+from feederplan.present.presentation import Presentation
 from feederplan.present.presenters.base import JobPresenter
 from feederplan.present.presenters.compare import ComparePresenter
 from feederplan.present.presenters.evaluate import EvaluatePresenter
@@ -34,14 +34,6 @@ def present(subject: "Subject", listings: bool = True) -> Presentation:
     Without `listings`, it leaves out the tables that have a row for every bus or branch.
     """
     return subject.presenter.presentation(listings)
-
-
-def tables_of(subject: "Subject") -> dict[str, Table]:
-    """Return the full tables of a feeder or a finished job by name, as the workbook has them.
-
-    Their values are raw, their columns are the result's own fields, and a column's `role` marks ids and periods.
-    """
-    return subject.presenter.sheets()
 
 
 def presenter_of(result: Json) -> JobPresenter[Any]:

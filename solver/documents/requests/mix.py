@@ -8,8 +8,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from feederplan.solver.documents.base import Id, Input, Name, optional
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.profile import Intensity, Price
-from feederplan.solver.documents.technologies import TECHNOLOGIES, Traits
-from feederplan.solver.documents.technologies import Technology as Technology
+from feederplan.solver.documents.technologies import TECHNOLOGIES, Technology, Traits
 
 Size = Annotated[float, Field(ge=0, le=1e9)]
 Step = Annotated[float, Field(ge=0.001, le=1e9)]

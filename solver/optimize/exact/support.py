@@ -11,10 +11,9 @@ from feederplan.solver.planning.study import Study
 
 def beyond_proof(study: Study, mix: Mix) -> Iterator[str]:
     """Yield, in the planner's words, each thing in the problem that no bound covers. With none, it can be proven."""
-    if not isinstance(study.network, SweepNetwork):
-        yield from study.network.beyond_sweep or ["inverter controls or capacitors that follow a profile"]
-    objective, groups = study.objective, mix.groups
-    network = study.network
+    network, objective, groups = study.network, study.objective, mix.groups
+    if not isinstance(network, SweepNetwork):
+        yield from network.beyond_sweep or ["inverter controls or capacitors that follow a profile"]
     shunts_draw = isinstance(network, SweepNetwork) and (network.buses["g"] != network.buses["g_loss"]).any()
     for words, present in {
         "batteries": groups["hours"].any(),
