@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from feederplan.formats.opendss.circuit import Circuit, Element, Shape, Solution, Terminal
+from feederplan.formats.opendss.kept import KEPT
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program
 from feederplan.formats.opendss.tokens import Line, quoted
@@ -16,28 +17,6 @@ from feederplan.formats.opendss.vocabulary import LATER_COMMANDS, Vocabulary
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.feeder.wiring import MOST_WIRES
 
-_POWER = "phases kv kw kvar conn model vminpu vmaxpu yearly daily duty"
-_WINDINGS = "phases conns kvs kvas taps %rs xscarray %noloadloss %imag normhkva ppm_antifloat leadlag"
-_KEPT = {
-    "vsource": "phases basekv pu angle sequence z1 z2 yearly daily duty",
-    "line": "phases linecode geometry spacing length units normamps",
-    "linecode": "units",
-    "transformer": f"{_WINDINGS} rneut xneut maxtap mintap numtaps",
-    "autotrans": _WINDINGS,
-    "reactor": "phases kv conn normamps",
-    "capacitor": "phases kv conn states normamps",
-    "load": f"{_POWER} status vlowpu cvrwatts cvrvars cvrcurve zipv rneut xneut",
-    "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue kva pf",
-    "pvsystem": f"{_POWER} irradiance pmpp %pmpp pf kva %cutout kvarmax kvarmaxabs effcurve p-tcurve",
-    "storage": _POWER,
-    "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay reversible "
-    "cogen maxtapchange vlimit ptphase ldc_z",
-    "capcontrol": "element terminal capacitor type ptratio ctratio onsetting offsetting delay delayoff deadtime "
-    "voltoverride vmin vmax ctphase ptphase vbus",
-    "invcontrol": "derlist mode combimode vvc_curve1 voltwatt_curve voltage_curvex_ref voltwattyaxis "
-    "refreactivepower monbus hysteresis_offset",
-    "xycurve": "xarray yarray",
-}
 _BRANCHES = ("line", "transformer", "autotrans", "reactor")
 _CONNECTED = (*_BRANCHES, "vsource", "capacitor", "load", "generator", "pvsystem", "storage")
 _BY_ADMITTANCE = ("line", "reactor", "vsource", "capacitor")
@@ -135,7 +114,7 @@ class Engine:
 
     def _take(self, program: Program, master: Line) -> Circuit:
         stated = {bus.Name: bus.kVBase * 3**0.5 for bus in self._buses() if "voltagebases" in program.options}
-        elements = {kind: list(self._elements(kind, program, master)) for kind in _KEPT}
+        elements = {kind: list(self._elements(kind, program, master)) for kind in KEPT}
         connected = [element for kind in _CONNECTED for element in elements[kind]]
         connected = [element for element in connected if element["enabled"] or element.kind in _BRANCHES]
         opened = {str(element): self._open_conductors(element) for element in connected}
@@ -169,7 +148,7 @@ class Engine:
 
     def _elements(self, kind: str, program: Program, master: Line) -> Iterator[Element]:
         self._dss.SetActiveClass(kind)
-        group, kept = self._dss.ActiveClass, [*_KEPT[kind].split(), "enabled"]
+        group, kept = self._dss.ActiveClass, [*KEPT[kind].split(), "enabled"]
         for name in group.AllNames if group.Count else ():
             group.Name = name
             definition = program.defined.get((kind, name))

@@ -1,16 +1,14 @@
-"""Loads, generators, PV, storage, and capacitors and reactors to ground."""
+"""Loads, generators, PV and storage."""
 
 import math
 from typing import Any
-
-import numpy as np
 
 from feederplan.formats.opendss import controls
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, is_across_phases, tidy, unmodelled, wiring
 from feederplan.formats.opendss.shapes import Columns
 from feederplan.solver.documents.feeder.controls import VoltageModel
-from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.document import Generator, Load
 from feederplan.solver.documents.feeder.phases import BusNode
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, Wiring
 
@@ -18,28 +16,14 @@ _IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
 _NEAREST = "These have a model that is not offered, and got the nearest, which is the same in the snapshot: {}."
 
 
-def is_shunt(element: Element) -> bool:
-    """Return whether a capacitor or reactor is equal legs at one bus, rather than in series or a neutral's earthing."""
-    if not element.terminals:
-        return False
-    start, *others = element.terminals
-    if not others or element["conn"] == "delta":
-        return True
-    legs = element.admittance[: len(start.nodes), : len(start.nodes)]
-    is_star = len(set(others[0].nodes)) == 1 and others[0].nodes[0] not in start.nodes
-    is_here = others[0].bus == start.bus or (element.kind == "capacitor" and not any(others[0].nodes))
-    is_even = np.allclose(legs, legs[0, 0] * np.eye(len(legs)), rtol=1e-9, atol=0)
-    return is_star and is_here and is_even and set(start.nodes) <= set(PHASES)
-
-
 class Equipment:
-    """Converts a circuit's loads, generators and shunts, keeping only the legs that have a supply."""
+    """Converts a circuit's loads and generators, keeping only the legs that have a supply."""
 
     def __init__(self, parts: Parts, supplied: set[BusNode], earthed: set[BusNode], columns: Columns) -> None:
         self.parts, self.notes, self.columns = parts, parts.notes, columns
         self._supplied, self._live_buses = supplied, {bus for bus, _ in supplied}
         self._neutrals = earthed - supplied
-        self._elements = {str(each): each for group in parts.circuit.elements.values() for each in group}
+        self.elements = {str(each): each for group in parts.circuit.elements.values() for each in group}
         self._controls: dict[str, list[Element]] = {}
         if not parts.circuit.holds_controls:
             for control in parts.enabled("capcontrol"):
@@ -48,13 +32,14 @@ class Equipment:
                 for name in control["derlist"] or map(str, parts.all("pvsystem")):
                     self._controls.setdefault(name.lower(), []).append(control)
 
-    def _control(self, element: Element) -> Element | None:
+    def control(self, element: Element) -> Element | None:
+        """Return the CapControl or InvControl that acts on an element, if there is one."""
         found = self._controls.get(str(element), [])
         if len(found) > 1:
             raise unmodelled(element, "has several controls", "Keep one.")
         return found[0] if found else None
 
-    def _connection(self, element: Element, nodes: list[int]) -> tuple[dict[str, Any], float]:
+    def connection(self, element: Element, nodes: list[int]) -> tuple[dict[str, Any], float]:
         """Return an element's bus and wiring without the legs that have no supply, and the share of its legs that is
         left.
         """
@@ -89,7 +74,7 @@ class Equipment:
 
     def load(self, element: Element) -> Load | None:
         """Return an OpenDSS Load as a load with its voltage model and shape, or None if it has no supply."""
-        fields, share = self._connection(element, element.terminals[0].nodes)
+        fields, share = self.connection(element, element.terminals[0].nodes)
         if not share:
             return None
         if fields.get("neutral") and element["rneut"] >= 0:
@@ -131,7 +116,7 @@ class Equipment:
 
     def generator(self, element: Element) -> Generator | None:
         """Return a Generator, PVSystem or Storage as a generator, or None if it has no supply."""
-        fields, share = self._connection(element, element.terminals[0].nodes)
+        fields, share = self.connection(element, element.terminals[0].nodes)
         if not share:
             return None
         model, is_fixed = element["model"], element.values.get("status", "").lower() == "fixed"
@@ -170,7 +155,7 @@ class Equipment:
         rated_kw = kw if is_clipped and kw > 0 else max(kw, ceiling)
         scaling = kw / rated_kw if rated_kw else 1
         q_kvar = kvar / scaling if scaling else rated_kw * math.copysign(math.sqrt(1 / pf**2 - 1), pf)
-        if (control := self._control(element)) and rated_kw:
+        if (control := self.control(element)) and rated_kw:
             fields["inverter"] = controls.inverter(self.parts, control, element, rated_kw)
             q_kvar = 0 if fields["inverter"].volt_var else q_kvar
         return Generator(
@@ -181,26 +166,3 @@ class Equipment:
             **self.columns.of_pv(element, rated_kw),
             **fields,
         )
-
-    def shunt(self, element: Element) -> Capacitor | None:
-        """Return a shunt capacitor or reactor as a capacitor with its switching, or None if it has no supply."""
-        start, *others = element.terminals
-        is_delta = element["conn"] == "delta"
-        fields, share = self._connection(element, start.nodes + ([] if is_delta else others[0].nodes[:1]))
-        if not share:
-            return None
-        siemens = -element.admittance[0, 1] if is_delta else element.admittance[0, 0]
-        bus_kv = self.parts.kv[start.bus]
-        legs = Wiring.model_validate({name: value for name, value in fields.items() if name != "bus"})
-        if not 0.5 < legs.leg_kv(bus_kv) / bus_kv < 1.5:  # A reactor in ohms keeps the default kV.
-            legs, fields = legs.model_copy(update={"kv": None}), fields | {"kv": None}
-        kva = 1000 * siemens * legs.leg_kv(bus_kv) ** 2 * len(legs.legs)
-        states = element.values.get("states", [1])
-        if control := self._control(element):
-            watched = self._elements.get((control["element"] or "").lower())
-            rules = self.parts.each([control], lambda each: controls.switching(self.parts, each, element, watched))
-            fields["switching"], states = (rules[0], states) if rules else (None, element["settled"])
-        if any(states) and not all(states):
-            self.notes.add("left_out", "The steps that are off, of these capacitors: {}.", element.name)
-        p_kw = tidy(kva.real) if abs(kva.real) > 1e-12 * abs(kva) else 0
-        return Capacitor(id=element.name, q_kvar=tidy(kva.imag), p_kw=p_kw, closed=any(states), **fields)

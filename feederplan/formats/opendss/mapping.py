@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 from feederplan.formats.opendss import lines
 from feederplan.formats.opendss.circuit import Circuit, Element
-from feederplan.formats.opendss.equipment import Equipment, is_shunt
+from feederplan.formats.opendss.equipment import Equipment
 from feederplan.formats.opendss.equivalents import in_three_phases, two_wyes
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.parts import Parts
 from feederplan.formats.opendss.shapes import Columns
+from feederplan.formats.opendss.shunts import is_shunt, shunt
 from feederplan.formats.opendss.transformers import transformers
 from feederplan.solver.documents.faults import refuse
 from feederplan.solver.documents.feeder.document import Bus, Feeder, Line, Source
@@ -36,7 +37,7 @@ def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
     added = {
         "loads": parts.each(parts.enabled("load"), equipment.load),
         "generators": parts.each(units, equipment.generator),
-        "capacitors": parts.each(shunts, equipment.shunt),
+        "capacitors": parts.each(shunts, lambda element: shunt(equipment, element)),
     }
     refuse(parts.faults)
     for noun, factor in (("loads", circuit.load_mult), ("generators", circuit.generator_mult)):
