@@ -118,10 +118,9 @@ def delete_profile(profile_id: ProfileId, caller: Caller) -> None:
 
 
 def _facts(profile: Profile) -> dict[str, Any]:
-    series = [name for name, values in profile if isinstance(values, list) and name not in ("hours", "labels")]
     size = {"period_count": len(profile.hours), "hours": round(sum(profile.hours), 6)}
     about = {"name": profile.name, "description": profile.description}
-    return {**about, **size, "series": series, "columns": list(profile.columns)}
+    return {**about, **size, "series": list(profile.series), "columns": list(profile.columns)}
 
 
 def _builtin_summary(profile_id: str) -> ProfileSummary:

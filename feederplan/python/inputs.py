@@ -1,5 +1,6 @@
 """A feeder and a profile as the Python API holds them: the document, and how it was read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -45,8 +46,9 @@ class Profile:
 
         `year` is the year in which to put periods whose labels state none.
         """
-        series = {name: values for name, values in self.document if isinstance(values, list)}
-        columns = {"period": range(len(self.document.hours))} | series
+        hours, labels = self.document.hours, self.document.labels
+        columns: dict[str, Sequence[object]] = {"period": range(len(hours)), "hours": hours, **self.document.series}
+        columns |= {"labels": labels} if labels else {}
         columns |= {f"columns.{name}" if name in columns else name: v for name, v in self.document.columns.items()}
         frame = as_frame(Table(list(columns), zip(*columns.values(), strict=True)), self._calendar, year)
         if frame.index.name == "time":
@@ -59,7 +61,7 @@ class Profile:
 
     def __repr__(self) -> str:
         document = self.document
-        series = [name for name, values in document if isinstance(values, list) and name not in ("hours", "labels")]
+        series = list(document.series)
         if document.columns:
             series.append(f"named columns: {len(document.columns):,}")
         size = f"{len(document.hours):,} periods, {in_hours(sum(document.hours))} h"
