@@ -58,6 +58,26 @@ class VoltageModel(Input):
     """Above this v, the impedance stays what it is there. Default: no such limit."""
 
 
+class Reversal(Input):
+    """What a regulator does while active power flows back through it, from the watched winding to the other."""
+
+    mode: Literal["bidirectional", "cogeneration", "neutral"]
+    """With "bidirectional" it regulates the other side, as is right when the supply is from there. With "cogeneration"
+    it keeps regulating the same side, with the settings below. With "neutral" it runs the tap to 0 %."""
+    threshold_kw: float = Field(100, ge=0, le=1e9)
+    """The regulator reverses when more than this flows back, and returns when more than this flows forward, kW."""
+    delay_s: Delay = 60
+    """The delay before it reverses or returns, s."""
+    voltage_pu: SetPoint | None = optional(None)
+    """The set point while it is reversed, pu. Default: the forward one."""
+    band_pu: float | None = optional(None, gt=0, le=1)
+    """The band's whole width while it is reversed, pu. Default: the forward one."""
+    r_ohm: Ohm = optional(0)
+    """The resistance of the line-drop compensation while it is reversed, ohm."""
+    x_ohm: Ohm = optional(0)
+    """The reactance of that compensation, ohm."""
+
+
 class Regulator(Input):
     """Moves the tap on the transformer's `tap_side`, on all its legs together, to keep a voltage within a band.
 
@@ -95,6 +115,8 @@ class Regulator(Input):
     """Of the controls that want to act, those with the least delay act first, s."""
     max_steps: int = optional(16, ge=0, le=1000)
     """Most steps in one move."""
+    reverse: Reversal | None = optional(None)
+    """Without it, the regulator keeps its settings whichever way the power flows."""
 
 
 class Switching(Input):
@@ -131,6 +153,9 @@ class Switching(Input):
     """The delay before it switches off, s."""
     dead_time_s: Delay = optional(300)
     """Added to `on_delay_s` for a capacitor that has just been switched off."""
+    follows: Id | None = optional(None)
+    """For a bank in steps, the id of the switched capacitor that is the step before this one. This step switches on
+    only while that one is on, and that one switches off only while this one is off."""
 
 
 class CurvePoint(Input):
@@ -150,7 +175,7 @@ def _curve(*points: tuple[float, float]) -> list[CurvePoint]:
     return [CurvePoint(voltage_pu=voltage_pu, share=share) for voltage_pu, share in points]
 
 
-MOST_POINTS = 12
+MOST_POINTS = 24
 Curve = Annotated[list[CurvePoint], Field(min_length=2, max_length=MOST_POINTS), AfterValidator(_rising)]
 _POINTS = f'or 2 to {MOST_POINTS} points such as {{"voltage_pu": 1.02, "share": 0}}, with rising voltages'
 
@@ -171,15 +196,32 @@ class Inverter(Input):
         ]
         | None
     ) = optional(None)
-    """Reactive power injected, as a share of the inverter's kVA, in place of a fixed power factor.
-    An inverter with no active power to give is off."""
+    """Reactive power injected, as a share of the inverter's kVA, in place of a fixed power factor."""
     volt_watt: Annotated[Literal["ieee1547"] | Curve, _one_message(f'Give "ieee1547", {_POINTS}')] | None = optional(
         None
     )
     """Most active power, as a share of the rated kW."""
     kva_per_kw: float | None = optional(None, ge=0.1, le=10)
-    """The inverter's kVA over the rated kW. Active power gives way to stay within it.
+    """The inverter's kVA over the rated kW. It stays within that, as `priority` says.
     Default: the curve takes the rated kW for the kVA, and active power never gives way to reactive."""
+    priority: Literal["var", "watt", "power_factor"] = optional("var")
+    """What is kept when the kVA do not suffice: the reactive power, the active power, or their ratio."""
+    volt_var_base: Literal["kva", "spare_kvar"] = optional("kva")
+    """What the volt-var curve gives a share of: the kVA, or the kvar that the active power leaves of them."""
+    volt_watt_base: Literal["rated_kw", "available_kw"] = optional("rated_kw")
+    """What the volt-watt curve gives a share of: the rated kW, or what the unit could give at that moment."""
+    min_var_share: float = optional(-2, ge=-2, le=0)
+    """The least reactive power of the volt-var curve, as a share of the kVA. It is negative, as it is absorbed."""
+    max_var_share: float = optional(2, ge=0, le=2)
+    """The most reactive power of the volt-var curve, as a share of the kVA."""
+    no_var_below_pu: float = optional(0, ge=0, le=10)
+    """Below this active power, per unit of the rated kW, the volt-var curve gives nothing."""
+    full_var_above_pu: float = optional(0, ge=0, le=10)
+    """Below this active power, per unit of the rated kW, the two limits above shrink in proportion to it."""
+    var_at_night: bool = optional(False)
+    """Whether the volt-var curve also acts while the unit has no active power to give."""
+    keeps_power_factor: bool = optional(False)
+    """Without a volt-var curve, whether the kvar fall with the kW when the volt-watt curve lowers those."""
 
     @property
     def curves(self) -> tuple[list[CurvePoint], list[CurvePoint]]:

@@ -61,6 +61,8 @@ class Source(Input):
     """Zero-sequence resistance, ohm. Default: `r_ohm`."""
     x0_ohm: Ohm | None = optional(None)
     """Zero-sequence reactance, ohm. Default: `x_ohm`."""
+    profile: Id | None = optional(None)
+    """The profile column that multiplies `voltage_pu`. Without one, the voltage is the same in every period."""
 
 
 class Branch(Input):
@@ -273,6 +275,8 @@ class Feeder(Input):
     profile: Profile | None = optional(None)
     """The feeder's own load shapes, as the columns that its entries follow. A problem's `profile_id` "feeder" asks
     for it."""
+    warnings: list[Text] = optional([], max_length=20)
+    """Where the feeder was found to differ from the circuit that it was imported from. Every result repeats these."""
 
     @field_validator("generators")
     @classmethod

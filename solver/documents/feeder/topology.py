@@ -64,6 +64,7 @@ class Topology:
             "phases": phased,
             "loops": self.ties or (not phased and any(any(_unlike(feeder, self.sections, g)) for g in groups)),
             "source impedance": any(source.r_ohm or source.x_ohm for source in feeder.sources),
+            "a source voltage that varies": any(source.profile for source in feeder.sources),
             "regulators": any(unit.regulator for unit in feeder.transformers),
             "switched capacitors": any(each.switching or each.profile for each in feeder.capacitors),
             "capacitors that are off or rated apart": any(each.kv or not each.closed for each in feeder.capacitors),

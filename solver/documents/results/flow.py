@@ -86,6 +86,8 @@ class RegulatorState(Output):
     tap_pct: float
     at_limit: bool
     """Whether the tap is at an end of its range."""
+    reversed: bool | None = optional(None)
+    """For a regulator that can reverse, whether it has."""
     min_tap: int | None = optional(None)
     """Over all periods, when the problem has them."""
     max_tap: int | None = optional(None)
