@@ -48,6 +48,8 @@ class ShapeAssignments(NamedTuple):
     loads: RecordArray[ShapeAssignment]
     generators: RecordArray[ShapeAssignment]
     capacitors: RecordArray[ShapeAssignment]
+    sources: RecordArray[ShapeAssignment]
+    """A source's `p_column` multiplies its voltage."""
 
 
 class Demand(NamedTuple):
@@ -98,8 +100,8 @@ def as_documented(feeder: Feeder, load_scale: float) -> ShapeAssignments:
     """
     loads = [(STEADY, STEADY, 1) if load.fixed else (SCALED, SCALED, load_scale) for load in feeder.loads]
     generators = [(STEADY, STEADY, unit.scaling) for unit in feeder.generators]
-    capacitors = [(STEADY, STEADY, 1)] * len(feeder.capacitors)
-    return ShapeAssignments(*(ShapeAssignment.array(rows) for rows in (loads, generators, capacitors)))
+    capacitors, sources = ([(STEADY, STEADY, 1)] * len(entries) for entries in (feeder.capacitors, feeder.sources))
+    return ShapeAssignments(*(ShapeAssignment.array(rows) for rows in (loads, generators, capacitors, sources)))
 
 
 def snapshot(network: Topology, load_scale: float) -> Demand:

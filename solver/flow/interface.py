@@ -82,9 +82,10 @@ class Engine(Protocol):
 
     @property
     def controls(self) -> Floats:
-        """The taps, in steps, and then the capacitors' states, 1 or 0, in an array of shape (controls, WIDTH).
+        """The state of the controls, in an array of shape (controls, WIDTH).
 
-        At first they are those of the document. Callers may overwrite them.
+        It has the taps in steps, then 1 or 0 for each switched capacitor, and then 1 or 0 for whether each reversible
+        regulator is reversed. At first they are those of the document. Callers may overwrite them.
         """
 
     def state(self) -> Floats:

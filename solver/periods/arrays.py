@@ -32,6 +32,7 @@ from feederplan.solver.periods.columns import (
     key_notes,
     named_columns,
     own_columns,
+    source_faults,
 )
 from feederplan.solver.periods.table import (
     PeriodTable,
@@ -93,6 +94,7 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
         [
             *key_faults(feeder, problem, snapshot),
             *column_faults([] if snapshot else named.columns, factors.columns, place),
+            *source_faults(feeder, named, factors.columns, place),
             *weather_faults(problem, table, ("weather_id",) if problem.weather_id else place),
         ]
     )

@@ -1,4 +1,4 @@
-"""Which column the request or the feeder names for each load, generator and capacitor."""
+"""Which column the request or the feeder names for each load, generator, capacitor and source."""
 
 from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, Place, cited, listing
-from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source
 from feederplan.solver.documents.requests.problem import Problem
 
 Entry = Load | Generator | Capacitor
@@ -27,6 +27,7 @@ class NamedColumns(NamedTuple):
     loads: list[ColumnPair]
     generators: list[ColumnPair]
     capacitors: list[ColumnPair]
+    sources: list[ColumnPair]
 
     @property
     def columns(self) -> list[str]:
@@ -42,7 +43,7 @@ def named_columns(
     `columns` are those that the periods have.
     """
 
-    def pair(entry: Entry, p: str | None, q: str | None = None) -> ColumnPair:
+    def pair(entry: Entry | Source, p: str | None, q: str | None = None) -> ColumnPair:
         if not p:
             p, own_q = (None if name in set_aside else name for name in _own(entry))
             q = q or own_q
@@ -56,16 +57,17 @@ def named_columns(
         asked = (_asked(entries, getattr(problem, field)) for field in _FIELDS[table])
         return [pair(*row) for row in zip(entries, *asked, strict=True)]
 
-    return NamedColumns(*map(pairs, NamedColumns._fields))
+    sources = [pair(source, None) for source in feeder.sources]
+    return NamedColumns(pairs("loads"), pairs("generators"), pairs("capacitors"), sources)
 
 
 def own_columns(feeder: Feeder) -> set[str]:
     """Return the names of the columns that the feeder's own entries follow."""
-    return {name for table in _FIELDS for entry in getattr(feeder, table) for name in _own(entry) if name}
+    return {name for table in NamedColumns._fields for entry in getattr(feeder, table) for name in _own(entry) if name}
 
 
-def _own(entry: Entry) -> ColumnPair:
-    return entry.profile, None if isinstance(entry, Capacitor) else entry.q_profile
+def _own(entry: Entry | Source) -> ColumnPair:
+    return entry.profile, entry.q_profile if isinstance(entry, Load | Generator) else None
 
 
 def _asked(entries: Sequence[Entry], names: dict[str, str]) -> list[str | None]:
@@ -105,12 +107,24 @@ def key_notes(feeder: Feeder, problem: Problem) -> Iterator[str]:
                 yield f"In {field}, these were read as buses, although other {table} have such ids: {listing(keys)}."
 
 
+def source_faults(feeder: Feeder, named: NamedColumns, columns: dict[str, Floats], place: Place) -> Iterator[Fault]:
+    """Yield a fault for each source that its column takes outside the range of a set point."""
+    for source, (name, _) in zip(feeder.sources, named.sources, strict=True):
+        voltage_pu = source.voltage_pu * columns.get(name or "", np.ones(1))
+        if len(rows := np.flatnonzero((voltage_pu < 0.5) | (voltage_pu > 1.5))):
+            message = (
+                f"In period {rows[0]}, the column {name} puts the source at bus {cited(source.bus)} at "
+                f"{voltage_pu[rows[0]]:g} pu. Give multipliers of its voltage_pu that keep it from 0.5 to 1.5 pu."
+            )
+            yield Fault(place, message)
+
+
 def column_faults(followed: list[str], columns: dict[str, Floats], place: Place) -> Iterator[Fault]:
     """Yield a fault for each `followed` column that the periods lack, wholly or in part. `place` is the periods'."""
     for name in followed:
         if name not in columns:
             message = (
-                f"A load, generator or capacitor follows the column {name}, which the periods lack. "
+                f"A load, generator, capacitor or source follows the column {name}, which the periods lack. "
                 f"Add it, or use one of: {listing(list(columns)) or 'none'}."
             )
             yield Fault(place, message, "unknown_column")

@@ -87,18 +87,17 @@ def _element_ids(network: Network) -> list[Hashable]:
 
 
 def _control_ids(network: Network) -> list[Hashable]:
-    """Identify each row of `Engine.controls`: the regulators in service, and then the switched capacitors.
+    """Identify each row of `Engine.controls`: the regulators in service, the switched capacitors, the directions.
 
     A tap is counted in steps, so a regulator with other steps or another range is another control.
     """
     in_service = [each for each in network.sections if each.branch.closed and each.branch.from_bus in network.index]
-    regulators = [
-        (each.id, rule.step_pct, rule.min_tap_pct, rule.max_tap_pct)
-        for each in in_service
-        if isinstance(each.branch, Transformer) and (rule := each.branch.regulator)
+    rules = {s.id: s.branch.regulator for s in in_service if isinstance(s.branch, Transformer) and s.branch.regulator}
+    return [
+        *((name, rule.step_pct, rule.min_tap_pct, rule.max_tap_pct) for name, rule in rules.items()),
+        *(row for row, each in enumerate(network.feeder.capacitors) if each.switching and each.bus in network.index),
+        *(name for name, rule in rules.items() if rule.reverse),
     ]
-    capacitors = enumerate(network.feeder.capacitors)
-    return [*regulators, *(row for row, each in capacitors if each.switching and each.bus in network.index)]
 
 
 def _positions(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:

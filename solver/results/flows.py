@@ -89,6 +89,6 @@ def _controls_over(study: Study, series: TimeSeries, flow: Flow) -> dict[str, ob
         for regulator, taps, count in zip(flow.regulators, states, moves, strict=False)
     ]
     capacitors = [
-        capacitor.model_copy(update={"moves": n}) for capacitor, n in zip(flow.capacitors, moves[first:], strict=True)
+        capacitor.model_copy(update={"moves": n}) for capacitor, n in zip(flow.capacitors, moves[first:], strict=False)
     ]
     return {"regulators": regulators, "capacitors": capacitors, "hunting": bool(series.hunting.any())}

@@ -108,7 +108,9 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
         not_checked=not_checked(study),
         light_load=light_load,
         **worded([*caveats, *notes]),
-        series=None if study.periods.snapshot else _series(study, after, len(before.regulators)),
+        series=None
+        if study.periods.snapshot
+        else _series(study, after, len(before.regulators), len(before.capacitors)),
         evaluations=1,
         solve_s=0,
     )
@@ -181,8 +183,8 @@ def _supply_series(study: Study, after: TimeSeries) -> dict[str, Any]:
     return found
 
 
-def _series(study: Study, after: TimeSeries, regulators: int) -> Series:
-    """Return the figures by period. Of the controls, the first `regulators` are taps, and the rest are capacitors."""
+def _series(study: Study, after: TimeSeries, regulators: int, capacitors: int) -> Series:
+    """Return the figures by period. Of the controls, the first `regulators` are taps, and `capacitors` follow."""
     before = study.before
 
     def moves(series: TimeSeries, controls: slice) -> list[int] | None:
@@ -203,6 +205,6 @@ def _series(study: Study, after: TimeSeries, regulators: int) -> Series:
         max_voltage_after_pu=after.worst.max_voltage_pu.tolist(),
         tap_steps_before=moves(before, slice(regulators)),
         tap_steps_after=moves(after, slice(regulators)),
-        switchings_before=moves(before, slice(regulators, None)),
-        switchings_after=moves(after, slice(regulators, None)),
+        switchings_before=moves(before, slice(regulators, regulators + capacitors)),
+        switchings_after=moves(after, slice(regulators, regulators + capacitors)),
     )

@@ -1,14 +1,17 @@
-"""RegControl, CapControl and InvControl, from a relay's volts and amperes to per unit and ohms."""
+"""RegControl and CapControl, from a relay's volts and amperes to per unit and ohms."""
 
-import math
 from typing import Any
 
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, tidy, unmodelled
-from feederplan.solver.documents.feeder.controls import CurvePoint, Inverter, Regulator, Switching
+from feederplan.solver.documents.feeder.controls import Regulator, Reversal, Switching
 from feederplan.solver.documents.feeder.wiring import ROOT3, Winding
 
 _SIDES = {1: "from", 2: "to"}
+_LEAST_PU, _MOST_PU = 0.5, 1.25
+"""No working feeder has a voltage outside this range."""
+_DEFAULT_LIMITS_V = 115, 126
+"""These are the Vmin and Vmax of a CapControl that states none."""
 
 
 def _base_volts(parts: Parts, bus: str, is_delta: bool) -> float:
@@ -25,9 +28,6 @@ def regulation(parts: Parts, control: Element, unit: Element, windings: list[Win
     watched, tapped = control["winding"], control["tapwinding"]
     if watched not in _SIDES or tapped not in _SIDES:
         raise unmodelled(control, "acts on a third winding")
-    if control["reversible"] or control["cogen"]:
-        sentence = "These reversible regulators keep their forward settings when power flows back: {}."
-        parts.notes.add("warnings", sentence, control.name)
     if control["ldc_z"]:
         parts.notes.add("warnings", "Compensation by LDC_Z was left out of these regulators: {}.", control.name)
     bus, *nodes = (control["bus"] or "").lower().split(".")
@@ -54,26 +54,61 @@ def regulation(parts: Parts, control: Element, unit: Element, windings: list[Win
         max_voltage_pu=tidy(control["vlimit"] * control["ptratio"] / _base_volts(parts, own, is_delta)) or None,
         delay_s=control["delay"],
         max_steps=control["maxtapchange"],
+        reverse=None if bus else _reversal(control, pu_per_volt, ohm_per_volt),
     )
     return {"regulator": regulator, "tap_side": _SIDES[tapped]}
 
 
+def _reversal(control: Element, pu_per_volt: float, ohm_per_volt: float) -> Reversal | None:
+    """Return what a RegControl does when power flows back, or None if it is not reversible."""
+    if not (control["reversible"] or control["cogen"]):
+        return None
+    when = {"threshold_kw": control["revthreshold"], "delay_s": control["revdelay"]}
+    if control["revneutral"]:
+        return Reversal(mode="neutral", **when)
+    compensates = control["r"] or control["x"]  # Otherwise OpenDSS does not compensate in reverse either.
+    return Reversal(
+        mode="cogeneration" if control["cogen"] else "bidirectional",
+        voltage_pu=tidy(control["revvreg"] * pu_per_volt),
+        band_pu=tidy(control["revband"] * pu_per_volt),
+        r_ohm=tidy(control["revr"] * ohm_per_volt) if compensates else 0,
+        x_ohm=tidy(control["revx"] * ohm_per_volt) if compensates else 0,
+        **when,
+    )
+
+
 def switching(parts: Parts, control: Element, bank: Element, watched: Element | None) -> Switching | None:
-    """Return a CapControl as the switching of its capacitor, or None if it is not by voltage, kvar or current."""
+    """Return a CapControl as the switching of its capacitor.
+
+    Return None if the capacitor stays as OpenDSS's snapshot has it: where it is not switched by voltage, kvar or
+    current, or where no voltage that can occur would switch it back.
+    """
     kind, on, off = control["type"].lower(), control["onsetting"], control["offsetting"]
     if kind not in ("voltage", "kvar", "current"):
         sentence = "These capacitors are switched by time or power factor, and stay as OpenDSS's snapshot has them: {}."
         parts.notes.add("warnings", sentence, bank.name)
         return None
-    if len(bank["states"]) > 1:
-        raise unmodelled(control, "switches a capacitor in steps", "Give each step a capacitor and a control.")
     bus = watched.terminals[control["terminal"] - 1].bus if watched and watched.terminals else None
     fields: dict[str, Any] = {}
     if watched and bus and watched.kind in ("line", "transformer", "reactor") and control["terminal"] in _SIDES:
         fields = {"branch": parts.branch_id(watched), "end": _SIDES[control["terminal"]]}
     elif kind != "voltage" or bus != bank.terminals[0].bus:
         raise unmodelled(control, f"watches {control['element']}", "Let it watch a line or a transformer.")
-    pu_per_volt = control["ptratio"] / _base_volts(parts, bus or "", bank["conn"] == "delta")
+    # OpenDSS reads a delta bank line to line on one phase, but to ground for the highest, the lowest or the mean.
+    phase, is_delta = _watched(control["ptphase"]), bank["conn"] == "delta"
+    fields["to_ground"] = is_delta and isinstance(phase, str)
+    pu_per_volt = control["ptratio"] / _base_volts(parts, bus or "", is_delta and not fields["to_ground"])
+    _note_idle_limits(parts, control)
+    if kind == "voltage" and on > off and (off * pu_per_volt > _MOST_PU or on * pu_per_volt < _LEAST_PU):
+        sentence = (
+            f"These capacitors are always {'on' if off * pu_per_volt > _MOST_PU else 'off'}, as in OpenDSS, because no "
+            "voltage reaches their control's ONsetting and OFFsetting: {}. Set those to switch them."
+        )
+        parts.notes.add("warnings", sentence, bank.name)
+        return None
+    if on > off if kind == "voltage" else on < off:
+        message = f"{control} would switch for ever between ONsetting={on:g} and OFFsetting={off:g}. Exchange them."
+        raise control.line.refusal(message)
     if kind == "kvar":
         fields |= {"on_above_kvar": on, "off_below_kvar": off}
     elif kind == "current":
@@ -84,7 +119,7 @@ def switching(parts: Parts, control: Element, bank: Element, watched: Element | 
     if control["voltoverride"] and control["vbus"]:
         parts.notes.add("warnings", "These controls watch the voltage at their element, not at VBus: {}.", control.name)
     return Switching(
-        phase=_watched(control["ptphase"]),
+        phase=phase,
         current_phase=_watched(control["ctphase"]),
         on_delay_s=control["delay"],
         off_delay_s=control["delayoff"],
@@ -93,44 +128,11 @@ def switching(parts: Parts, control: Element, bank: Element, watched: Element | 
     )
 
 
-def inverter(parts: Parts, control: Element, unit: Element, rated_kw: float) -> Inverter:
-    """Return an InvControl as the volt-var and volt-watt curves of a PV system rated `rated_kw`."""
-    mode = (control["combimode"] or control["mode"] or "").lower()
-    if mode not in ("voltvar", "voltwatt", "vv_vw"):
-        raise unmodelled(
-            control, f"has the mode {mode or 'none'}", "Use VoltVar, VoltWatt or VV_VW, or set enabled=no."
+def _note_idle_limits(parts: Parts, control: Element) -> None:
+    overrides = control["voltoverride"] and control["type"].lower() != "voltage"
+    if not overrides and (control["vmin"], control["vmax"]) != _DEFAULT_LIMITS_V:
+        sentence = (
+            "As in OpenDSS, Vmin and Vmax do not act in these capacitor controls: {}. They only override a control by "
+            "current or kvar that has VoltOverride=yes."
         )
-    end = unit.terminals[0]
-    own_legs = [f"{end.bus}.{node}.{end.nodes[-1]}" for node in end.nodes[:-1]]
-    watched = [name.lower() for name in control["monbus"] or ()]
-    if not watched and end.nodes[-1] and unit["conn"] == "wye":
-        sentence = "These inverter controls follow the voltage across their unit; in OpenDSS, that to ground: {}."
         parts.notes.add("warnings", sentence, control.name)
-    if (
-        watched not in ([], own_legs)
-        or control["hysteresis_offset"]
-        or control["voltage_curvex_ref"].lower() != "rated"
-    ):
-        sentence = "These inverter controls follow their unit's own voltage, with no average or hysteresis: {}."
-        parts.notes.add("warnings", sentence, control.name)
-    kva, fields = unit["kva"], {}
-    if mode != "voltwatt":
-        kvar = unit["kvarmax"], unit["kvarmaxabs"]
-        if control["refreactivepower"].lower() == "varaval":
-            kvar = 2 * (math.sqrt(max(kva**2 - unit["kw"] ** 2, 0)) or unit["kvarmax"],)
-            sentence = "These volt-var curves refer to the kvar that is spare in the snapshot, in every period: {}."
-            parts.notes.add("warnings", sentence, control.name)
-        fields["volt_var"] = _curve(parts, control, "vvc_curve1", kvar[0] / kva, kvar[1] / kva)
-    if mode != "voltvar":
-        axis = control["voltwattyaxis"].lower()
-        kw = {"pmpppu": unit["pmpp"], "kvaratingpu": kva, "pavailablepu": unit["kw"]}.get(axis, rated_kw)
-        fields["volt_watt"] = _curve(parts, control, "voltwatt_curve", kw / rated_kw, 0)
-    return Inverter(kva_per_kw=tidy(kva / rated_kw), **fields)
-
-
-def _curve(parts: Parts, control: Element, name: str, upwards: float, downwards: float) -> list[CurvePoint]:
-    curve = next((each for each in parts.all("xycurve") if each.name == control[name]), None)
-    if not curve:
-        raise control.line.refusal(f"{control} has no {name}. Give it one.")
-    points = zip(curve["xarray"], curve["yarray"], strict=True)
-    return [CurvePoint(voltage_pu=x, share=tidy(min(y * (upwards if y > 0 else downwards), 2))) for x, y in points]

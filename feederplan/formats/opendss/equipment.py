@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from feederplan.formats.opendss import controls
+from feederplan.formats.opendss import inverters
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, is_across_phases, tidy, unmodelled, wiring
 from feederplan.formats.opendss.shapes import Columns
@@ -156,7 +156,7 @@ class Equipment:
         scaling = kw / rated_kw if rated_kw else 1
         q_kvar = kvar / scaling if scaling else rated_kw * math.copysign(math.sqrt(1 / pf**2 - 1), pf)
         if (control := self.control(element)) and rated_kw:
-            fields["inverter"] = controls.inverter(self.parts, control, element, rated_kw)
+            fields["inverter"] = inverters.inverter(self.parts, control, element, rated_kw)
             q_kvar = 0 if fields["inverter"].volt_var else q_kvar
         return Generator(
             technology="pv",

@@ -37,7 +37,7 @@ def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
     added = {
         "loads": parts.each(parts.enabled("load"), equipment.load),
         "generators": parts.each(units, equipment.generator),
-        "capacitors": parts.each(shunts, lambda element: shunt(equipment, element)),
+        "capacitors": [step for bank in parts.each(shunts, lambda each: shunt(equipment, each)) for step in bank],
     }
     refuse(parts.faults)
     for noun, factor in (("loads", circuit.load_mult), ("generators", circuit.generator_mult)):

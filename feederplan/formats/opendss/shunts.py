@@ -1,11 +1,15 @@
 """Capacitors and reactors to ground."""
 
+from collections.abc import Iterator
+from itertools import accumulate
+
 import numpy as np
 
 from feederplan.formats.opendss import controls
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.equipment import Equipment
 from feederplan.formats.opendss.parts import tidy
+from feederplan.solver.documents.feeder.controls import Switching
 from feederplan.solver.documents.feeder.document import Capacitor
 from feederplan.solver.documents.feeder.wiring import PHASES, Wiring
 
@@ -24,27 +28,67 @@ def is_shunt(element: Element) -> bool:
     return is_star and is_here and is_even and set(start.nodes) <= set(PHASES)
 
 
-def shunt(equipment: Equipment, element: Element) -> Capacitor | None:
-    """Return a shunt capacitor or reactor as a capacitor with its switching, or None if it has no supply."""
-    start, *others = element.terminals
+def shunt(equipment: Equipment, element: Element) -> list[Capacitor]:
+    """Return a shunt capacitor or reactor as a capacitor, or as one for each switched step. Without supply, none."""
+    parts, (start, *others) = equipment.parts, element.terminals
     is_delta = element["conn"] == "delta"
     fields, share = equipment.connection(element, start.nodes + ([] if is_delta else others[0].nodes[:1]))
     if not share:
-        return None
+        return []
     siemens = -element.admittance[0, 1] if is_delta else element.admittance[0, 0]
-    bus_kv = equipment.parts.kv[start.bus]
+    bus_kv = parts.kv[start.bus]
     legs = Wiring.model_validate({name: value for name, value in fields.items() if name != "bus"})
     if not 0.5 < legs.leg_kv(bus_kv) / bus_kv < 1.5:  # A reactor in ohms keeps the default kV.
         legs, fields = legs.model_copy(update={"kv": None}), fields | {"kv": None}
     kva = 1000 * siemens * legs.leg_kv(bus_kv) ** 2 * len(legs.legs)
-    states = element.values.get("states", [1])
+    states, rule = element.values.get("states", [1]), None
     if control := equipment.control(element):
         watched = equipment.elements.get((control["element"] or "").lower())
-        rules = equipment.parts.each(
-            [control], lambda each: controls.switching(equipment.parts, each, element, watched)
-        )
-        fields["switching"], states = (rules[0], states) if rules else (None, element["settled"])
+        rule = controls.switching(parts, control, element, watched)
+        states = states if rule else element["settled"]
+    whole = Capacitor(
+        id=element.name, q_kvar=kva.imag, p_kw=kva.real if abs(kva.real) > 1e-12 * abs(kva) else 0, **fields
+    )
+    shares = _step_shares(element)
+    if is_delta and len(states) > 1:
+        sentence = "These delta banks give their rated kvar in each step. OpenDSS gives more once two are on: {}."
+        parts.notes.add("warnings", sentence, element.name)
+    if len(set(element.values.get("kvar") or ()) - {0}) > 1 and len(set(shares)) == 1:
+        parts.notes.add("warnings", "As in OpenDSS, all steps of these banks have the first's kvar: {}.", element.name)
+    if rule and len(states) > 1:
+        parts.notes.add("assumptions", "Each step of these banks is a capacitor of its own: {}.", element.name)
+        return list(_steps(whole, shares, states, rule))
     if any(states) and not all(states):
-        equipment.notes.add("left_out", "The steps that are off, of these capacitors: {}.", element.name)
-    p_kw = tidy(kva.real) if abs(kva.real) > 1e-12 * abs(kva) else 0
-    return Capacitor(id=element.name, q_kvar=tidy(kva.imag), p_kw=p_kw, closed=any(states), **fields)
+        parts.notes.add("left_out", "The steps that are off, of these capacitors: {}.", element.name)
+    share = sum(share for share, is_on in zip(shares, states, strict=True) if is_on or not any(states))
+    return [_part(whole, share, closed=any(states), switching=rule)]
+
+
+def _step_shares(element: Element) -> list[float]:
+    """Return each step's admittance over the element's.
+
+    That was read with the steps that are on in OpenDSS's snapshot, or with all of them if none is. In a delta bank,
+    DSS C-API 0.14 counts a step once more for each later one that is on.
+    """
+    settled = element.values.get("settled", [1])
+    sizes = element["cuf"] if len(settled) > 1 else [1]
+    on = [size for size, is_on in zip(sizes, settled, strict=True) if is_on or not any(settled)]
+    read = sum(accumulate(on) if element["conn"] == "delta" else on)
+    return [size / read for size in sizes]
+
+
+def _part(whole: Capacitor, share: float, **fields: object) -> Capacitor:
+    return whole.model_copy(update={"q_kvar": tidy(share * whole.q_kvar), "p_kw": tidy(share * whole.p_kw), **fields})
+
+
+def _steps(whole: Capacitor, shares: list[float], states: list[int], first: Switching) -> Iterator[Capacitor]:
+    """Yield a switched capacitor for each step of a bank.
+
+    In OpenDSS such a bank has no dead time, and a low voltage that overrides its flow brings in only the first step.
+    """
+    rule = first.model_copy(update={"dead_time_s": 0})
+    is_overridden = rule.on_below_pu is not None and (rule.on_above_kvar, rule.on_above_a) != (None, None)
+    for number, (share, is_on) in enumerate(zip(shares, states, strict=True), 1):
+        name = f"{whole.id} step {number}"
+        yield _part(whole, share, id=name, closed=bool(is_on), switching=rule)
+        rule = rule.model_copy(update={"follows": name} | ({"on_below_pu": 0} if is_overridden else {}))

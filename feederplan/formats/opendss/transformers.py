@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
+from feederplan.formats.opendss.boosters import is_booster, two_windings
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.controls import regulation
 from feederplan.formats.opendss.lines import opening
@@ -26,11 +27,18 @@ def transformers(parts: Parts) -> list[Transformer]:
 
 
 def _transformer(parts: Parts, unit: Element, controls: list[Element] | None, uses: Counter[str]) -> list[Transformer]:
+    if controls and len(controls) > 1:
+        raise unmodelled(unit, "has several RegControls", "Keep one.")
+    control = controls[0] if controls else None
+    if is_booster(unit):
+        unit, control = two_windings(parts, unit, control)
     ends, kva, outlets = unit.terminals, unit["kvas"][0], []
-    if controls and unit.kind == "autotrans":
+    if control and unit.kind == "autotrans":
         raise unmodelled(unit, "has a RegControl", "Write it as a Transformer, or hold its taps.")
-    if ends[0].bus == ends[1].bus:
-        raise unmodelled(unit, "has its first two windings at one bus", "Give the second a bus of its own.")
+    if ends[0].bus == ends[1].bus and (unit["kvs"][0] != unit["kvs"][1] or ends[0].nodes[0] == ends[1].nodes[0]):
+        raise unmodelled(
+            unit, "has two windings at one bus that form no autotransformer", "Give the second a bus of its own."
+        )
     if len(ends) > 3 or unit["phases"] > 3:
         raise unmodelled(unit, "has more than three windings or phases")
     state, nodes = opening(parts, unit)
@@ -48,9 +56,7 @@ def _transformer(parts: Parts, unit: Element, controls: list[Element] | None, us
         pairs |= {"r13_pct": r_pct[0] + r_pct[2], "x13_pct": x_pct[1]}
         pairs |= {"r23_pct": r_pct[1] + r_pct[2], "x23_pct": x_pct[2]}
     fields: dict[str, Any] = {name: tidy(value) for name, value in pairs.items()} | state
-    if controls and len(controls) > 1:
-        raise unmodelled(unit, "has several RegControls", "Keep one.")
-    for regulated in parts.each(controls or [], lambda control: regulation(parts, control, unit, windings)):
+    for regulated in parts.each([control] if control else [], lambda each: regulation(parts, each, unit, windings)):
         fields |= regulated
     whole = Transformer(
         id=parts.branch_id(unit),

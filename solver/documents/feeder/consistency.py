@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from feederplan.solver.documents.faults import Fault, cited
 from feederplan.solver.documents.feeder.control_faults import control_faults
-from feederplan.solver.documents.feeder.document import Feeder, Line
+from feederplan.solver.documents.feeder.document import Feeder, Line, Transformer
+from feederplan.solver.documents.feeder.phases import terminal_nodes
 from feederplan.solver.documents.feeder.wiring_faults import wiring_faults
 
 _SAME_LEVEL = 0.1
@@ -45,9 +46,10 @@ def _repeats(table: str, field: str, names: list[str], message: str) -> Iterator
             yield Fault((table, row, field), message.format(cited(name)), "duplicate", (name,))
 
 
-def _is_jumper(feeder: Feeder, line: Line) -> bool:
-    """Return whether each wire ends on another node than it starts from, as one from a neutral to ground does."""
-    return all(start != end for start, end in zip(*feeder.wires(line), strict=False))
+def _is_jumper(feeder: Feeder, branch: Line | Transformer) -> bool:
+    """Return whether each wire or leg ends on another node than it starts from, as a neutral's earthing does."""
+    starts, ends = (terminal_nodes(feeder, branch, end) for end in ("from", "to"))
+    return all(start != end for start, end in zip(starts, ends, strict=False))
 
 
 def _branch_faults(feeder: Feeder) -> Iterator[Fault]:
@@ -60,7 +62,7 @@ def _branch_faults(feeder: Feeder) -> Iterator[Fault]:
             yield Fault(
                 (*place, "id"), f"Two branches have the id {cited(name)}. Give each its own.", "duplicate", (name,)
             )
-        if branch.from_bus == branch.to_bus and not (isinstance(branch, Line) and _is_jumper(feeder, branch)):
+        if branch.from_bus == branch.to_bus and not _is_jumper(feeder, branch):
             message = f"Branch {cited(name)} joins bus {cited(branch.to_bus)} to itself. Correct one end or remove it."
             yield Fault((*place, "to_bus"), message, "self_loop", (name,))
         if branch.closed and branch.open_end != "both":

@@ -26,12 +26,29 @@ def control_faults(feeder: Feeder) -> Iterator[Fault]:
         if unit.regulator:
             place, subject = ("transformers", row, "regulator"), f"The regulator of {cited(name)}"
             yield from _regulator_faults(place, subject, unit, unit.regulator, kv)
+    yield from _step_faults(feeder)
     branches = dict(zip(ids, feeder.branches, strict=True))
     for row, capacitor in enumerate(feeder.capacitors):
         if capacitor.switching:
             yield from _switching_faults(
                 feeder, ("capacitors", row, "switching"), capacitor, capacitor.switching, branches
             )
+
+
+def _step_faults(feeder: Feeder) -> Iterator[Fault]:
+    """Yield a fault for each step of a bank that does not follow an earlier step of its own."""
+    last_steps: set[tuple[str | None, str]] = set()
+    for row, capacitor in enumerate(feeder.capacitors):
+        if not (rule := capacitor.switching):
+            continue
+        if rule.follows and (rule.follows, capacitor.bus) not in last_steps:
+            message = (
+                f"The capacitor at bus {cited(capacitor.bus)} follows {cited(rule.follows)}. Give the id of a switched "
+                "capacitor at that bus, which is listed earlier and which no other follows."
+            )
+            yield Fault(("capacitors", row, "switching", "follows"), message)
+        last_steps.discard((rule.follows, capacitor.bus))
+        last_steps.add((capacitor.id, capacitor.bus))
 
 
 def _wrong_model(model: VoltageModel) -> str | None:
@@ -87,6 +104,8 @@ def _regulator_faults(
         yield Fault((*place, "bus"), message, "unknown_bus", (regulator.bus,))
     if regulator.bus is not None and (regulator.r_ohm or regulator.x_ohm):
         yield Fault((*place, "bus"), f"{subject} has both a remote bus and line-drop compensation. Keep one.")
+    if regulator.bus is not None and regulator.reverse:
+        yield Fault((*place, "reverse"), f"{subject} watches a remote bus, so it cannot reverse. Keep one of the two.")
     if regulator.nodes and (regulator.bus is None or len(regulator.nodes) != len(watched.nodes or PHASES)):
         yield Fault((*place, "nodes"), f"{subject} has nodes. They need a bus, and one for each node of the winding.")
 

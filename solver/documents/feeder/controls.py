@@ -144,6 +144,8 @@ class Switching(Input):
     """The end of `branch` that is watched."""
     phase: Watched = optional(1)
     """Which wire there gives the voltage, counted from 1; or the highest, the lowest or the mean of them."""
+    to_ground: bool = optional(False)
+    """Whether a capacitor in delta goes by voltages to ground, as one in wye does."""
     current_phase: Watched = optional(1)
     """Which wire gives the current, in the same terms as `phase`."""
     on_delay_s: Delay = optional(15)

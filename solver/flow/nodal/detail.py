@@ -218,6 +218,7 @@ class NodalDetail:
 
     def _controls(self) -> dict[str, Any]:
         network, feeder, states = self.network, self.network.feeder, iter(self.controls.tolist())
+        directions = iter(self.controls[len(network.circuit.tapped) + len(network.switched) :].tolist())
         regulators = []
         for tapped in network.circuit.tapped:
             if rule := tapped.unit.regulator:
@@ -228,7 +229,12 @@ class NodalDetail:
                     < rule.max_tap_pct - LIMIT_ROUNDING_PCT
                 )
                 state = RegulatorState(
-                    id=rule.id or branch, branch=branch, tap=round(tap), tap_pct=tap * rule.step_pct, at_limit=at_limit
+                    id=rule.id or branch,
+                    branch=branch,
+                    tap=round(tap),
+                    tap_pct=tap * rule.step_pct,
+                    at_limit=at_limit,
+                    reversed=bool(next(directions)) if rule.reverse else None,
                 )
                 regulators.append(state)
         capacitors = [feeder.capacitors[row] for row in network.switched]

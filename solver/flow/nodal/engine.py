@@ -39,9 +39,11 @@ class Nodal(NamedTuple):
 
     work: Work
     controls: Floats
-    """A part of `work.factors`: each regulator's tap in steps, then 1 for each switched capacitor that is on."""
+    """A part of `work.factors`, with the rows of `Engine.controls`."""
     columns: int
     """The number of the period's columns, which are the first rows of `work.factors`."""
+    supply_columns: Ints
+    """By fixed node, the column that multiplies its voltage."""
     matrix: Matrix
     legs: Legs
     taps: Taps

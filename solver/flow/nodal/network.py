@@ -151,7 +151,7 @@ class NodalNetwork(Network):
         matrix, responsive, taps = self.matrix, self.equipment.responsive, self.taps.taps.copy()
         columns, no_load, sites = demand.factors.shape[1], self._readers["no_load"], len(self.sites)
         switches = {row: columns + len(taps) + k for k, row in enumerate(self.switched)}
-        states = columns + len(taps) + len(switches)
+        states = columns + len(taps) + len(self.rules.switches)
         legs = self.equipment.following(demand.shapes, switches, states, matrix.size)
         taps["row"] += columns
 
@@ -162,7 +162,8 @@ class NodalNetwork(Network):
         positions = (np.array(self.equations.tap_ratios) - 1) / taps["step"]
         positions = np.where(np.abs(positions - positions.round()) < STEP_ROUNDING, positions.round(), positions)
         controls = work.factors[columns:states]
-        controls[:] = np.array([*positions, *(self.feeder.capacitors[row].closed for row in switches)])[:, None]
+        documented = [*positions, *(self.feeder.capacitors[row].closed for row in switches)]
+        controls[:] = np.pad(documented, (0, len(controls) - len(documented)))[:, None]  # No regulator is reversed.
         weights = np.zeros(len(work.factors))
         for part in "pq":
             np.add.at(weights, legs.legs[f"{part}_row"], np.abs(legs.legs[part]) / self.circuit.size_kva)
@@ -174,6 +175,9 @@ class NodalNetwork(Network):
             work=work,
             controls=controls,
             columns=columns,
+            supply_columns=demand.shapes.sources["p_column"][[each.source for each in self.circuit.supplies]].astype(
+                int
+            ),
             matrix=matrix._replace(blocks=matrix.branches.copy()),
             legs=legs,
             taps=self.taps._replace(taps=taps, factored=np.ones(len(taps))),

@@ -37,7 +37,7 @@ from feederplan.solver.flow.nodal.units import (
     restore_nodes,
     step_units,
 )
-from feederplan.solver.flow.nodal.work import filled, get, mean, update
+from feederplan.solver.flow.nodal.work import filled, get, mean, put, update
 
 if TYPE_CHECKING:
     from feederplan.solver.flow.nodal.engine import Nodal
@@ -230,6 +230,14 @@ def restart(e: "Nodal", lanes: Lanes) -> None:
 
 
 @inline
+def _set_sources(e: "Nodal") -> None:
+    """Give each fixed node its source's voltage in the period of each lane."""
+    for k in range(len(e.supply_columns)):
+        node, factor = e.matrix.free + k, by_bus(e.work.factors)[e.supply_columns[k]]
+        put(by_bus(e.work.volts), node, e.no_load[node].real * factor, e.no_load[node].imag * factor)
+
+
+@inline
 def supplied_kw(e: "Nodal", first: int, end: int) -> Lanes:
     """Return the active power that the fixed nodes from `first` to `end` - 1 supply, as measured at their buses."""
     volts, kw = by_bus(e.work.volts), filled(e.work, 0.0)
@@ -250,6 +258,7 @@ def solve(e: "Nodal", tolerance_pu: float, acting: bool) -> Lanes:
     reset_notes(e.rules)
     lost, outcome = filled(e.work, 1.0), by_bus(e.outcome)
     for attempt in range(2):
+        _set_sources(e)
         lost = lost - _converge(e, lost, tolerance_pu, acting and len(e.controls) > 0, attempt == 0)
         if not total(lost):
             break

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from feederplan.solver.arrays import Floats, Int32, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner
-from feederplan.solver.compiler.lanes import Lanes, by_bus, least, where
+from feederplan.solver.compiler.lanes import Lanes, by_bus, least, total, where
 from feederplan.solver.flow.nodal.work import Measurement, Probes, Work, measured
 
 LEAST_SWEEPS, SWEEP_WORK = 8, 10_000
@@ -19,6 +19,10 @@ SWEEP_TOLERANCE = 1e-4
 """Those sweeps end when they move the voltages by this share of what the first one did."""
 LEAST_SPAN_PU, LEAST_RATING_KW = 1e-9, 1e-12
 """The least divisors, for a vertical segment of a curve and for a site that has no unit in some lane."""
+VAR_PRIORITY, WATT_PRIORITY, POWER_FACTOR_PRIORITY = range(3)
+"""What an inverter keeps when its kVA do not suffice."""
+BISECTIONS = 36
+"""So many halvings find an inverter's kW to 1e-11 of what it could give, well within a flow's tolerance."""
 
 
 class CurvePoint(Record):
@@ -42,7 +46,27 @@ class Curves(Record):
     kva_per_kw: float
     """The inverter's kVA for each rated kW."""
     capped: bool
-    """True if its apparent power is limited to that, with priority for the kvar."""
+    """True if its apparent power is limited to that."""
+    priority: Int32
+    """VAR_PRIORITY, WATT_PRIORITY or POWER_FACTOR_PRIORITY."""
+    of_spare: bool
+    """True if the volt-var curve gives a share of the kvar that the kW leave, and not of the kVA."""
+    of_available: bool
+    """True if the volt-watt curve gives a share of the kW that are available, and not of the rated kW."""
+    least_var: float
+    """The least kvar of the volt-var curve, as a share of the kVA."""
+    most_var: float
+    """Its most kvar."""
+    no_var_pu: float
+    """Below this share of the rated kW, the volt-var curve gives nothing."""
+    full_var_pu: float
+    """Below this share, the least and the most kvar shrink with the kW."""
+    at_night: bool
+    """True if the volt-var curve acts without any kW too."""
+    keeps_power_factor: bool
+    """True if the kvar fall with the kW along the volt-watt curve."""
+    coupled: bool
+    """True if it has both curves, and its room for kvar depends on its kW."""
 
 
 class CurveGenerator(Record):
@@ -113,6 +137,51 @@ def _meet(points: RecordArray[CurvePoint], first: int, end: int, voltage: Lanes,
     return met
 
 
+@inline
+def _spare(kva: Lanes, used: Lanes) -> Lanes:
+    """Return the kvar that `used` kW leave of the kVA, or the kW that as many kvar leave."""
+    return math.sqrt(max(kva * kva - used * used, 0.0))
+
+
+@inner
+def _on_curves(
+    inverters: Inverters, number: int, voltage: Lanes, offer: tuple[Lanes, ...], given: tuple[Lanes, ...], at_kw: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return the kW and kvar that the curves ask for, with the room for kvar that the inverter has at `at_kw`."""
+    curves, (kw, kvar, rating, rise_p, rise_q) = inverters.curves[number], offer
+    rating = max(rating, LEAST_RATING_KW)
+    kva = curves.kva_per_kw * rating
+    if curves.watt > curves.var:
+        base = max(_spare(kva, at_kw), LEAST_RATING_KW) if curves.of_spare else kva
+        share = _meet(inverters.points, curves.var, curves.watt, voltage, given[1] / base, rise_q * base / rating)
+        room = kva * min(at_kw / (curves.full_var_pu * rating), 1.0) if curves.full_var_pu else kva
+        kvar = min(max(share * base, curves.least_var * room), curves.most_var * room)
+        if curves.priority == WATT_PRIORITY:
+            kvar = min(max(kvar, -_spare(kva, at_kw)), _spare(kva, at_kw))
+        if not curves.at_night:
+            kvar = where(kw > 0.0, kvar, 0.0)
+        kvar = where(at_kw < curves.no_var_pu * rating, 0.0, kvar)
+        voltage = voltage + rise_q * (kvar - given[1]) / rating
+    if curves.end > curves.watt:
+        base = max(kw, LEAST_RATING_KW) if curves.of_available else rating
+        share = _meet(inverters.points, curves.watt, curves.end, voltage, given[0] / base, rise_p * base / rating)
+        if curves.keeps_power_factor:
+            kvar = kvar * min(share * base / max(kw, LEAST_RATING_KW), 1.0)
+        kw = min(kw, share * base)
+    return kw, kvar
+
+
+@inline
+def _within(priority: int, kva: Lanes, kw: Lanes, kvar: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the kW and kvar, cut back to the kVA as the priority says."""
+    if priority == POWER_FACTOR_PRIORITY:
+        share = min(kva / max(math.sqrt(kw * kw + kvar * kvar), LEAST_RATING_KW), 1.0)
+        return share * kw, share * kvar
+    most_kvar = _spare(kva, kw) if priority == WATT_PRIORITY else kva
+    kvar = min(max(kvar, -most_kvar), most_kvar)
+    return min(kw, _spare(kva, kvar)), kvar
+
+
 @inner
 def respond(
     inverters: Inverters, number: int, voltage: Lanes, offer: tuple[Lanes, ...], given: tuple[Lanes, ...]
@@ -121,20 +190,20 @@ def respond(
 
     `given` has the kW and kvar that it gives now. `offer` has its kW and kvar without the curves, its rated kW, and the
     rise in voltage, pu, if it and its neighbours all gave their rating in kW, and in kvar.
+
+    Where the room for kvar depends on the kW, and the volt-watt curve lowers those, each waits for the other. The room
+    grows so steeply just below full power that taking them in turn would swing for ever, so the kW are bisected.
     """
-    curves, (kw, kvar, rating, rise_p, rise_q) = inverters.curves[number], offer
-    rating = max(rating, LEAST_RATING_KW)
-    kva = curves.kva_per_kw * rating
-    if curves.watt > curves.var:
-        rise = curves.kva_per_kw * rise_q
-        share = _meet(inverters.points, curves.var, curves.watt, voltage, given[1] / kva, rise)
-        kvar = where(kw > 0.0, share * kva, 0.0)
-        voltage = voltage + rise * (kvar - given[1]) / kva
-    if curves.end > curves.watt:
-        kw = min(kw, rating * _meet(inverters.points, curves.watt, curves.end, voltage, given[0] / rating, rise_p))
+    curves, high = inverters.curves[number], max(offer[0], 0.0)
+    kw, kvar = _on_curves(inverters, number, voltage, offer, given, high)
+    lowered, low = kw < high, 0.0 * high
+    for _ in range(BISECTIONS if curves.coupled and total(lowered) else 0):
+        middle = 0.5 * (low + high)
+        next_kw, next_kvar = _on_curves(inverters, number, voltage, offer, given, middle)
+        low, high = where(next_kw > middle, middle, low), where(next_kw > middle, high, middle)
+        kw, kvar = where(lowered, middle, kw), where(lowered, next_kvar, kvar)
     if curves.capped:
-        kvar = min(max(kvar, -kva), kva)
-        kw = min(kw, math.sqrt(max(kva * kva - kvar * kvar, 0.0)))
+        kw, kvar = _within(curves.priority, curves.kva_per_kw * max(offer[2], LEAST_RATING_KW), kw, kvar)
     return kw, kvar
 
 

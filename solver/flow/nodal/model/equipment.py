@@ -10,7 +10,16 @@ from feederplan.solver.documents.feeder.controls import Inverter, VoltageModel
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 from feederplan.solver.documents.feeder.wiring import PHASES
 from feederplan.solver.flow.demand import STEADY, ShapeAssignment, ShapeAssignments
-from feederplan.solver.flow.nodal.controls.inverters import CurveGenerator, CurvePoint, Curves, Inverters, VoltageHolder
+from feederplan.solver.flow.nodal.controls.inverters import (
+    POWER_FACTOR_PRIORITY,
+    VAR_PRIORITY,
+    WATT_PRIORITY,
+    CurveGenerator,
+    CurvePoint,
+    Curves,
+    Inverters,
+    VoltageHolder,
+)
 from feederplan.solver.flow.nodal.controls.sensors import Sensors
 from feederplan.solver.flow.nodal.legs import Leg, Legs, LoadModel, compile_model
 from feederplan.solver.flow.nodal.model.circuit import Circuit
@@ -18,6 +27,7 @@ from feederplan.solver.flow.nodal.model.circuit import Circuit
 LOAD, GENERATOR, CAPACITOR = range(3)
 """The kinds of equipment, in the order of `ShapeAssignments`."""
 _CONSTANT_POWER, _IMPEDANCE = VoltageModel(), VoltageModel(p_impedance_share=1, q_impedance_share=1)
+_PRIORITIES = {"var": VAR_PRIORITY, "watt": WATT_PRIORITY, "power_factor": POWER_FACTOR_PRIORITY}
 
 
 class Owner(Record):
@@ -134,7 +144,7 @@ def compile_inverters(responsive: list[Responsive], sensors: Sensors, new: Inver
     for kind in kinds:
         (var, watt), first = kind.curves, len(points)
         points += [(point.voltage_pu, point.share) for point in var + watt]
-        curves.append((first, first + len(var), len(points), kind.kva_per_kw or 1, kind.kva_per_kw is not None))
+        curves.append((first, first + len(var), len(points), *_settings(kind)))
     tables = (
         CurvePoint.array(points),
         Curves.array(curves),
@@ -142,6 +152,18 @@ def compile_inverters(responsive: list[Responsive], sensors: Sensors, new: Inver
         VoltageHolder.array(holders),
     )
     return Inverters(*tables, rises=np.zeros((len(holders), len(holders))), errors_pu=np.zeros((0, 0)))
+
+
+def _settings(kind: Inverter) -> tuple[object, ...]:
+    """Return the fields of `Curves` that follow those of its points."""
+    priority = _PRIORITIES[kind.priority] if kind.kva_per_kw else VAR_PRIORITY
+    of_spare, least_kw = kind.volt_var_base == "spare_kvar", (kind.no_var_below_pu, kind.full_var_above_pu)
+    coupled = all(kind.curves) and (of_spare or priority == WATT_PRIORITY or any(least_kw))
+    return (
+        *(kind.kva_per_kw or 1, kind.kva_per_kw is not None, priority),
+        *(of_spare, kind.volt_watt_base == "available_kw", kind.min_var_share, kind.max_var_share, *least_kw),
+        *(kind.var_at_night, kind.keeps_power_factor and not kind.volt_var, coupled),
+    )
 
 
 def bind(
