@@ -147,15 +147,34 @@ class TableReading(Account):
     columns: list[ColumnReading] = []
 
 
-class Agreement(Account):
-    """Our base case beside the solution of the program that the files are for, before any option is applied."""
+class Comparison(Account):
+    """Our flow at one moment beside that of the program that the files are for, before any option is applied."""
 
     loss_kw: float
     reference_loss_kw: float
+    source_kw: float
+    """What all sources supply together."""
+    reference_source_kw: float
+    source_kvar: float
+    reference_source_kvar: float
     voltage_difference_pu: float
     """The largest at any node."""
     bus: str
     """Where that is."""
+
+
+class PeriodComparison(Comparison):
+    """The comparison in one period of the feeder's own profile."""
+
+    period: int
+    """Counted from 0. Where a period is the mean of several points of the shapes, one of those is compared."""
+    period_label: str | None
+
+
+class Agreement(Comparison):
+    """The comparison of our base case, and those of some periods."""
+
+    periods: list[PeriodComparison] = []
 
 
 class Reading(Account):

@@ -1,50 +1,180 @@
-"""Set our base case of a circuit beside OpenDSS's own."""
+"""Set our flows of a circuit beside OpenDSS's own, in the snapshot and in periods, and say where they differ."""
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from feederplan.formats.opendss.circuit import Solution
-from feederplan.formats.reading import Agreement, Reading
-from feederplan.solver.documents.faults import InputError, cited
-from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.formats.opendss.circuit import Reference, Solution
+from feederplan.formats.opendss.notes import Notes
+from feederplan.formats.opendss.shapes import Sample
+from feederplan.formats.reading import Agreement, Comparison, PeriodComparison
+from feederplan.solver.documents.faults import InputError, cited, listing
+from feederplan.solver.documents.feeder.document import Feeder, Transformer
 from feederplan.solver.documents.feeder.wiring import GROUND, ROOT3
+from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.documents.results.flow import Flow
-from feederplan.solver.jobs import power_flow
+from feederplan.solver.jobs import Replay, power_flow
 
-LOSS_SHARE, VOLTAGE_PU = 0.005, 0.003
+POWER_SHARE, VOLTAGE_PU = 0.005, 0.003
 """The reading warns of larger differences. Loads whose model jumps at their voltage limits stay within these."""
-_LEAST_LOSS_KW = 1e-3
+_SHARE_OF_LARGEST = 1e-4
+"""Where the loss or the supply is near zero, it may also differ by this share of the largest that it reaches."""
+_LEAST_KW = 1e-3
+_CURE = "Look at what was left out or held, and check any plan in OpenDSS."
+_OTHER_STATES = (
+    "In the base case, taps or capacitors rest in other states than in OpenDSS, within their bands, and the loss is "
+    "{:,.6g} kW. The check started them from OpenDSS's states, where they rest too."
+)
 
 
-def compare(feeder: Feeder, solution: Solution | None, reading: Reading) -> None:
-    """Solve the feeder, and record in `reading` how far its loss and voltages are from OpenDSS's solution."""
-    if solution is None:
-        reading.warnings.append("OpenDSS finds no solution for this circuit, so the import could not be checked.")
-        return
+class _Finding(NamedTuple):
+    figures: Comparison
+    excess: float
+    """The largest difference, as a multiple of what is allowed."""
+    switched: list[str]
+    """OpenDSS has switched these elements otherwise."""
+
+
+def compare(feeder: Feeder, reference: Reference, samples: dict[int, Sample], notes: Notes) -> Agreement | None:
+    """Solve the feeder wherever OpenDSS has, note what differs or could not be checked, and return the figures.
+
+    `samples` has the feeder's columns at the reference's points.
+    """
+    check, unchecked = _Check(feeder, reference, notes), reference.unchecked
+    snapshot, periods = None, list[_Finding]()
     try:
-        flow = power_flow(feeder)
+        snapshot = check.snapshot(reference.snapshot) if reference.snapshot else None
+        periods += (check.period(sample, reference.points[point]) for point, sample in samples.items())
     except InputError:
-        reading.warnings.append("The circuit as written has no base case here, so the import could not be checked.")
-        return
-    worst_pu, bus = max(_differences(feeder, flow, solution), default=(0.0, feeder.sources[0].bus))
-    reading.agreement = Agreement(
-        loss_kw=flow.loss_kw, reference_loss_kw=solution.loss_kw, voltage_difference_pu=worst_pu, bus=bus
-    )
-    figures = (
-        f"the loss is {flow.loss_kw:,.6g} kW here and {solution.loss_kw:,.6g} kW there, and voltages differ by up to "
-        f"{worst_pu:.2g} pu, at bus {cited(bus)}."
-    )
-    if worst_pu > VOLTAGE_PU or abs(flow.loss_kw - solution.loss_kw) > LOSS_SHARE * solution.loss_kw + _LEAST_LOSS_KW:
-        cure = "Look at what was left out or held, and check any plan in OpenDSS."
-        reading.warnings.insert(0, f"This feeder does not agree with OpenDSS's own solution: {figures} {cure}")
-    else:
-        reading.assumptions.append(f"Checked against OpenDSS's own solution: {figures}")
+        unchecked = "it has a power flow where none is found here"
+    _report(snapshot, periods, notes)
+    if unchecked:
+        extent = "in full " if snapshot or periods else ""
+        notes.add("differences", f"The import could not be checked {extent}against OpenDSS: {unchecked}. {_CURE}")
+    return Agreement(**dict(snapshot.figures), periods=[each.figures for each in periods]) if snapshot else None
 
 
-def _differences(feeder: Feeder, flow: Flow, solution: Solution) -> Iterator[tuple[float, str]]:
-    kv = feeder.bus_kv()
+class _Check:
+    """Solves the feeder at one moment after another, and measures each flow against OpenDSS's.
+
+    A control with a dead band may rightly rest in any of several states. So our controls may start from OpenDSS's taps
+    and capacitor states. They still act, and leave those states if their rules were misread.
+    """
+
+    def __init__(self, feeder: Feeder, reference: Reference, notes: Notes) -> None:
+        self._feeder, self._kv, self._notes = feeder, feeder.bus_kv(), notes
+        self._has_controls = any(unit.regulator for unit in feeder.transformers)
+        self._has_controls |= any(bank.switching for bank in feeder.capacitors)
+        solutions = list(filter(None, [reference.snapshot, *reference.points.values()]))
+        self._least_loss_kw = _LEAST_KW + _SHARE_OF_LARGEST * max((each.loss_kw for each in solutions), default=0)
+        self._least_kva = _LEAST_KW + _SHARE_OF_LARGEST * max((abs(each.source_kva) for each in solutions), default=0)
+
+    def snapshot(self, solution: Solution) -> _Finding:
+        """Compare the base case. Raises InputError if it has no solution."""
+        own = self._measured(power_flow(self._feeder), solution)
+        if own.excess > 1 and self._has_controls:
+            alike = self._measured(power_flow(_with_controls(self._feeder, solution)), solution)
+            if alike.excess <= 1:
+                self._notes.add("assumptions", _OTHER_STATES.format(own.figures.loss_kw))
+                return alike
+        return own
+
+    def period(self, sample: Sample, solution: Solution) -> _Finding:
+        """Compare one point of OpenDSS's run through time. Raises InputError if it has no solution."""
+
+        def solved(feeder: Feeder) -> _Finding:
+            timed = feeder.model_copy(update={"profile": sample.profile})
+            flow = Replay(timed, Problem(profile_id=OWN_PROFILE), None, "evaluate").peak_flow()
+            return self._measured(flow, solution)
+
+        found = solved(_with_controls(self._feeder, solution))
+        if found.excess > 1 and self._has_controls:
+            found = min(found, solved(self._feeder), key=lambda finding: finding.excess)
+        figures = PeriodComparison(**dict(found.figures), period=sample.period, period_label=sample.period_label)
+        return found._replace(figures=figures)
+
+    def _measured(self, flow: Flow, solution: Solution) -> _Finding:
+        worst_pu, bus = max(_voltage_differences(self._kv, flow, solution), default=(0, self._feeder.sources[0].bus))
+        figures = Comparison(
+            loss_kw=flow.loss_kw,
+            reference_loss_kw=solution.loss_kw,
+            source_kw=flow.source_kw,
+            reference_source_kw=solution.source_kw,
+            source_kvar=flow.source_kvar,
+            reference_source_kvar=solution.source_kvar,
+            voltage_difference_pu=worst_pu,
+            bus=bus,
+        )
+        supplied_kva = max(abs(solution.source_kva), math.hypot(flow.load_kw, flow.load_kvar))
+        supply_gap_kva = abs(complex(flow.source_kw, flow.source_kvar) - solution.source_kva)
+        excess = max(
+            worst_pu / VOLTAGE_PU,
+            abs(flow.loss_kw - solution.loss_kw) / (POWER_SHARE * abs(solution.loss_kw) + self._least_loss_kw),
+            supply_gap_kva / (POWER_SHARE * supplied_kva + self._least_kva),
+        )
+        return _Finding(figures, excess, solution.switched)
+
+
+def _with_controls(feeder: Feeder, solution: Solution) -> Feeder:
+    """Return the feeder with its regulators and switched capacitors starting from OpenDSS's states."""
+    closed = {name: any(states) for name, states in solution.steps.items()}
+    banks = [
+        bank.model_copy(update={"closed": closed[bank.id]}) if bank.switching and bank.id in closed else bank
+        for bank in feeder.capacitors
+    ]
+    units = [_tapped(unit, solution) for unit in feeder.transformers]
+    return feeder.model_copy(update={"transformers": units, "capacitors": banks})
+
+
+def _tapped(unit: Transformer, solution: Solution) -> Transformer:
+    if not unit.regulator or unit.regulator.id not in solution.taps_pu:
+        return unit
+    tap = {"tap_pct": round(100 * (solution.taps_pu[unit.regulator.id] - 1), 9)}
+    if not unit.windings:
+        return unit.model_copy(update=tap)
+    side = int(unit.tap_side == "to")
+    windings = [each.model_copy(update=tap) if k == side else each for k, each in enumerate(unit.windings)]
+    return unit.model_copy(update={"windings": windings})
+
+
+def _voltage_differences(kv: dict[str, float], flow: Flow, solution: Solution) -> Iterator[tuple[float, str]]:
     for bus in flow.buses:
         nodes = {node: complex(*volts) / 1000 / kv[bus.bus] for node, volts in solution.volts.get(bus.bus, {}).items()}
-        for phase, ours in {each.phase: each.voltage_pu for each in bus.phases or []}.items() or [(1, bus.voltage_pu)]:
+        ours_by_phase = {each.phase: each.voltage_pu for each in bus.phases or []} or {1: bus.voltage_pu}
+        for phase, ours in ours_by_phase.items():
             if phase in nodes:
                 other, scale = (phase % 3 + 1, 1) if bus.line_to_line else (bus.neutral or GROUND, ROOT3)
                 yield abs(abs(nodes[phase] - nodes.get(other, 0)) * scale - ours), bus.bus
+
+
+def _report(snapshot: _Finding | None, periods: list[_Finding], notes: Notes) -> None:
+    """Note how the snapshot and the worst of the periods compare."""
+    worst = max(periods, key=lambda finding: finding.excess, default=None)
+    differing = sum(finding.excess > 1 for finding in periods)
+    for finding in filter(None, (snapshot, worst)):
+        when = "in the snapshot"
+        if isinstance(figures := finding.figures, PeriodComparison):
+            count = f"{differing} of the {len(periods)} periods checked" if differing else f"{len(periods)} periods"
+            label = f" ({figures.period_label})" if figures.period_label else ""
+            when = f"in {count}. They are furthest apart in period {figures.period}{label}"
+        if finding.excess > 1:
+            sentence = f"This feeder does not agree with OpenDSS's own solution {when}: {_in_words(finding)} {_CURE}"
+            notes.add("differences", sentence)
+        else:
+            notes.add("assumptions", f"Checked against OpenDSS's own solution {when}: {_in_words(finding)}")
+
+
+def _in_words(finding: _Finding) -> str:
+    at = finding.figures
+    words = (
+        f"the loss is {at.loss_kw:,.6g} kW here and {at.reference_loss_kw:,.6g} kW there, the supply is "
+        f"{at.source_kw:,.1f} kW and {at.source_kvar:,.1f} kvar here and {at.reference_source_kw:,.1f} kW and "
+        f"{at.reference_source_kvar:,.1f} kvar there, and voltages differ by up to {at.voltage_difference_pu:.2g} pu, "
+        f"at bus {cited(at.bus)}."
+    )
+    if finding.switched:
+        words += (
+            f" OpenDSS has switched {listing([name[:60] for name in finding.switched], 5)}: protection trips there, "
+            "and a run through time starts from each device's Normal state."
+        )
+    return words

@@ -8,24 +8,27 @@ import json
 import os
 import pickle
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from typing import NamedTuple
 
 from feederplan.formats.opendss import arrays, bystanders
-from feederplan.formats.opendss.circuit import Circuit
+from feederplan.formats.opendss.circuit import Circuit, Reference
 from feederplan.formats.opendss.engine import Engine
 from feederplan.formats.opendss.folder import Entry, Folder
 from feederplan.formats.opendss.master import COORDINATES, find_master
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.program import Program
+from feederplan.formats.opendss.reference import references
 from feederplan.formats.opendss.script import Script
 from feederplan.formats.opendss.tokens import Line
+from feederplan.formats.opendss.transcript import Transcript
 from feederplan.formats.opendss.translation import Translator
 from feederplan.formats.opendss.vocabulary import Vocabulary
 from feederplan.solver.documents.faults import InputError
 
-AT, CIRCUIT, FAULTS, OUT_OF_MEMORY = b"at ", b"circuit ", b"faults ", b"memory "
+AT, CIRCUIT, REFERENCE, FAULTS, OUT_OF_MEMORY = b"at ", b"circuit ", b"reference ", b"faults ", b"memory "
 """Each line of the output starts with one of these."""
 
 _ENCODINGS = "utf-16 utf-16-le utf-16-be utf-32 cp1251 cp1252 gb2312 cp932 gb18030 latin-1"
@@ -42,10 +45,13 @@ class Task(NamedTuple):
     memory_bytes: int = 3 * 2**30
 
 
-def translate(script: Script, master: Entry, known: Vocabulary) -> Program:
-    """Return the program that the master script amounts to, with bus coordinates from a file beside it if need be."""
+def translate(script: Script, master: Entry, known: Vocabulary, transcript: Transcript | None = None) -> Program:
+    """Return the program that the master script amounts to, with bus coordinates from a file beside it if need be.
+
+    A `transcript` gets the script's statements on the way.
+    """
     notes = script.notes
-    program = Translator(script, known).translate(master)
+    program = Translator(script, known).translate(master, transcript.take if transcript else None)
     bystanders.settle(program, notes)
     # A run script, not the master, often has the BusCoords command.
     beside = [each for each in script.folder.entries if each.folder == master.folder and each not in script.read]
@@ -98,16 +104,28 @@ class _Marks:
             _say(AT, f"{self._files[line.file]} {line.number}")
 
 
-def read(task: Task, engine: Engine) -> Circuit:
-    """Find the master script, run its translation in the engine, and return the solved circuit with its notes."""
+def _tell(found: Circuit | Reference) -> None:
+    _say(CIRCUIT if isinstance(found, Circuit) else REFERENCE, found.model_dump_json())
+
+
+def read(task: Task, engine: Engine, tell: Callable[[Circuit | Reference], None] = lambda _: None) -> Circuit:
+    """Find the master script, and return its circuit with the notes and with OpenDSS's own answer to that script.
+
+    `tell` gets the circuit and then the reference as it grows, so that a crash in the check does not lose the import.
+    """
     notes, known = Notes(), engine.vocabulary()
     engine.mark(Line(task.folder.entries[0].path, 0))
     master = find_master(task.folder, task.master, notes)
     notes.add("assumptions", "The master script is {}.", master.path)
     script = Script(task.folder, known.commands, notes, engine.mark)
-    circuit = engine.read(translate(script, master, known), Line(master.path, 0), task.max_buses, notes)
+    transcript = Transcript(script, known)
+    circuit = engine.read(translate(script, master, known, transcript), Line(master.path, 0), task.max_buses, notes)
     circuit.scripts = [(entry.path, count) for entry, count in script.read.items()]
     circuit.notes = notes.sentences()
+    tell(circuit)
+    for reference in references(transcript, circuit):
+        tell(reference)
+        circuit.reference = reference
     return circuit
 
 
@@ -120,7 +138,7 @@ def main() -> None:
             codecs.lookup(encoding)
     confine(task)
     try:
-        _say(CIRCUIT, read(task, engine).model_dump_json())
+        read(task, engine, _tell)
     except InputError as error:
         _say(FAULTS, json.dumps([asdict(fault) for fault in error.faults]))
     except MemoryError:

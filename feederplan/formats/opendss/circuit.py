@@ -1,13 +1,16 @@
 """A circuit as the engine read and solved it: plain data, which passes from the child process as JSON."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from feederplan.formats.opendss.notes import Part
-from feederplan.formats.opendss.tokens import Line
+from feederplan.formats.opendss.tokens import Line, quoted
+from feederplan.solver.arrays import Floats
+
+Mode = Literal["yearly", "daily", "duty"]
 
 
 class Terminal(BaseModel):
@@ -57,13 +60,61 @@ class Shape(BaseModel):
     """If true, the shape holds kW and kvar rather than multipliers."""
     missing_file: str
 
+    @property
+    def varies(self) -> bool:
+        """Return whether it has several points, and the times for them."""
+        return len(self.p) > 1 and (self.interval_h > 0 or (len(self.hours) == len(self.p) and self.hours[-1] > 0))
+
+
+class Clock(BaseModel):
+    """A run of OpenDSS through time. It solves the circuit at the end of each step, and those are its points."""
+
+    mode: Mode
+    step_h: float
+    points: int
+
+    @property
+    def step_s(self) -> float:
+        """Return the step in seconds, without the noise of a division."""
+        return round(3600 * self.step_h, 6)
+
+    @property
+    def hours(self) -> Floats:
+        """Return the hour of each point, of shape (points,)."""
+        return self.step_h * np.arange(1, self.points + 1, dtype=np.float64)
+
 
 class Solution(BaseModel):
-    """OpenDSS's own snapshot solution of the circuit."""
+    """OpenDSS's own solution of the circuit at one moment."""
 
     loss_kw: float
-    volts: dict[str, dict[int, tuple[float, float]]]
+    source_kw: float
+    source_kvar: float
+    volts: dict[str, dict[int, tuple[float, float]]] = {}
     """These are the voltages to ground, by bus and node, each as its real and its imaginary part."""
+    uncounted_kw: dict[str, float] = {}
+    """This gives the loss of each reactor that OpenDSS takes for a shunt, and so leaves out of `loss_kw`."""
+    taps_pu: dict[str, float] = {}
+    """This gives the tap that each RegControl moves."""
+    steps: dict[str, list[int]] = {}
+    """This gives for each capacitor a 1 for each step that is on, and a 0 for each that is off."""
+    switched: list[str] = []
+    """These elements are opened or closed otherwise than in the circuit that was read."""
+
+    @property
+    def source_kva(self) -> complex:
+        """Return what all sources supply together."""
+        return complex(self.source_kw, self.source_kvar)
+
+
+class Reference(BaseModel):
+    """What OpenDSS finds by itself for the scripts as they are written."""
+
+    snapshot: Solution | None = None
+    points: dict[int, Solution] = {}
+    """These are its solutions at some points of the circuit's clock, in their order."""
+    unchecked: str = ""
+    """If any solution is missing, this says why."""
 
 
 class Circuit(BaseModel):
@@ -72,6 +123,9 @@ class Circuit(BaseModel):
     name: str
     elements: dict[str, list[Element]]
     shapes: dict[str, Shape]
+    """A temperature shape's name begins with "tshape."."""
+    clock: Clock | None = None
+    """This is None if nothing varies with time."""
     load_mult: float
     generator_mult: float
     holds_controls: bool
@@ -81,7 +135,21 @@ class Circuit(BaseModel):
     """These are the line-to-line base voltages that the scripts set."""
     positions: dict[str, tuple[float, float]]
     solution: Solution | None
-    """This is None if OpenDSS found no solution."""
+    """This is the snapshot of the circuit as it was read, or None if OpenDSS found none."""
+    switched: dict[str, list[list[int]]] = {}
+    """This gives the open conductors of each element that has a fuse, recloser, relay or switch control."""
+    reference: Reference = Reference()
     scripts: list[tuple[str, int]] = []
     """This gives the path of each script that was read, with its number of commands."""
     notes: list[tuple[Part, str]] = []
+
+    @property
+    def empty_shapes(self) -> list[str]:
+        """Return the shapes that are followed and cannot be looked up, each as a command names it."""
+        empty = [name for name, shape in self.shapes.items() if len(shape.p) != 1 and not shape.varies]
+        return [quoted(name if name.startswith("tshape.") else f"loadshape.{name}", Line("", 0)) for name in empty]
+
+    @property
+    def solutions(self) -> list[Solution]:
+        """Return all of OpenDSS's solutions: that of the circuit as it was read, and those of the reference."""
+        return list(filter(None, [self.solution, self.reference.snapshot, *self.reference.points.values()]))

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from feederplan.formats.opendss.circuit import Circuit, Element, Shape, Solution, Terminal
+from feederplan.formats.opendss import clock
+from feederplan.formats.opendss.circuit import Circuit, Element, Shape, Terminal
+from feederplan.formats.opendss.context import PATIENCE, Context, complaint
 from feederplan.formats.opendss.kept import KEPT
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program
+from feederplan.formats.opendss.switches import switched_element
 from feederplan.formats.opendss.tokens import Line, quoted
-from feederplan.formats.opendss.vocabulary import LATER_COMMANDS, Vocabulary
+from feederplan.formats.opendss.vocabulary import LATER_COMMANDS, SWITCHING_CLASSES, Vocabulary
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.feeder.wiring import MOST_WIRES
 
@@ -23,14 +26,12 @@ _BY_ADMITTANCE = ("line", "reactor", "vsource", "capacitor")
 _FREQUENCIES = ("defaultbasefrequency", "basefrequency", "frequency")
 _NOT_FINITE = re.compile(r'("(?:[^"\\]|\\.)*")|[-+]?(?:Nan|Inf)\w*', re.IGNORECASE)
 _ELEMENT = re.compile(r"""(\w+)\.([^\s"',:]+)""")
-_CONTROLS_HUNT = 485
-"""OpenDSS gives this error number when its controls do not settle. That does not stop the import."""
 _ELEMENTS_A_BUS = 10
 _MOST_POINTS = 10_000_000
 
 
 class Engine:
-    """A context of dss-python in which shell commands are off.
+    """Reads circuits in a context of dss-python.
 
     `mark` is told where the engine is about to work, so that a crash can be placed.
     """
@@ -38,12 +39,9 @@ class Engine:
     def __init__(self, mark: Callable[[Line], None]) -> None:
         import dss
 
-        self._dss: Any = dss.DSS.NewContext()
-        self._error, self.mark = dss.DSSException, mark
+        self._context, self.mark = Context(), mark
+        self._dss, self._circuit, self._error = self._context.dss, self._context.circuit, self._context.error
         self._flags = dss.enums.DSSJSONFlags.Full | dss.enums.DSSJSONFlags.LowercaseKeys
-        for leave in ("AllowDOScmd", "AllowEditor", "AllowChangeDir", "AllowForms"):
-            setattr(self._dss, leave, False)
-        self._circuit = self._dss.ActiveCircuit
         self._defined: dict[Key, Definition] = {}
 
     def vocabulary(self) -> Vocabulary:
@@ -77,21 +75,23 @@ class Engine:
         """
         named = (self._defined.get((kind, name.rstrip("."))) for kind, name in _ELEMENT.findall(str(error).lower()))
         definition = None if line.number else next(filter(None, named), None)
-        return (definition.line if definition else line).refusal(_complaint(error))
+        return (definition.line if definition else line).refusal(
+            f"OpenDSS cannot read this: {complaint(error)}. Correct it, so that the script runs in OpenDSS."
+        )
 
     def _run(self, *commands: Command) -> None:
         for line, text, _ in commands:
             self.mark(line)
             try:
                 if text in (SOLVE, "allocateloads"):
-                    self._dss.Text.Command = "set maxiterations=500 maxcontroliter=200"
-                self._dss.Text.Command = text
+                    self._context.run(PATIENCE)
+                self._context.run(text)
             except self._error as error:
-                if error.args[0] != _CONTROLS_HUNT:
-                    raise self._refusal(error, line) from None
+                raise self._refusal(error, line) from None
 
     def _build(self, program: Program, master: Line, notes: Notes) -> None:
-        self._run(Command(master, "clear"), Command(master, "set defaultbasefrequency=60"), *program.commands)
+        self._context.clear()
+        self._run(*program.commands)
         self._circuit.Vsources.Name = "source"
         found = {self._circuit.Vsources.Frequency, self._circuit.Solution.Frequency}
         if len(found) > 1:
@@ -101,8 +101,8 @@ class Engine:
             )
             notes.add("warnings", sentence)
             rest = [command for command in program.commands if command.kind not in _FREQUENCIES]
-            self._run(Command(master, "clear"), Command(master, f"set defaultbasefrequency={hz}"), *rest)
-            self._run(Command(master, f"edit vsource.source frequency={hz} basefreq={hz}"))
+            self._context.clear(hz)
+            self._run(*rest, Command(master, f"edit vsource.source frequency={hz} basefreq={hz}"))
         self._run(Command(master, "makebuslist"))
         if "voltagebases" in program.options and not all(bus.kVBase for bus in self._buses()):
             self._run(Command(master, "calcvoltagebases"))
@@ -117,23 +117,25 @@ class Engine:
         elements = {kind: list(self._elements(kind, program, master)) for kind in KEPT}
         connected = [element for kind in _CONNECTED for element in elements[kind]]
         connected = [element for element in connected if element["enabled"] or element.kind in _BRANCHES]
-        opened = {str(element): self._open_conductors(element) for element in connected}
+        opened = {str(element): self._context.open_conductors(str(element)) for element in connected}
         for unit in elements["pvsystem"]:
             self._circuit.PVSystems.Name = unit.name
             unit.values |= {"kw": self._circuit.PVSystems.kW, "kvar": self._circuit.PVSystems.kvar}
         shapes = dict(self._shapes(program, elements))
-        solution = self._solve(program, master)
+        self._run(Command(master, PATIENCE))
+        self._context.solve_snapshot(holds_controls=program.holds_controls)
+        solution = self._context.solution()
+        devices = [each for (kind, _), each in program.defined.items() if kind in SWITCHING_CLASSES]
+        targets = {switched_element(program, device) or "" for device in devices} & opened.keys()
+        switched = {name: self._context.open_conductors(name) for name in targets if not name.startswith("capacitor")}
+        opened |= switched
         for bank in elements["capacitor"]:
             self._circuit.Capacitors.Name = bank.name
             bank.values["settled"] = self._circuit.Capacitors.States.tolist()
-        for reactor in elements["reactor"]:
-            if solution and reactor["enabled"]:
-                active = self._active(reactor)
-                reactor.values["uncounted_kw"] = active.Losses[0] / 1000 if self._circuit.PDElements.IsShunt else 0
         self._close_all(connected, opened, master)
         for element in connected:
             self._connect(element, opened[str(element)])
-        return Circuit(
+        circuit = Circuit(
             name=program.name,
             elements=elements,
             shapes=shapes,
@@ -144,7 +146,10 @@ class Engine:
             bus_kv={bus: kv for bus, kv in (stated | program.bus_kv).items() if 0 < kv < math.inf},
             positions=program.positions,
             solution=solution,
+            switched=switched,
         )
+        circuit.clock = clock.clock_of(circuit, program.options.get("mode", ""))
+        return circuit
 
     def _elements(self, kind: str, program: Program, master: Line) -> Iterator[Element]:
         self._dss.SetActiveClass(kind)
@@ -154,31 +159,30 @@ class Engine:
             definition = program.defined.get((kind, name))
             line = definition.line if definition else master
             self.mark(line)
-            # Matrices that were never set come out as whatever the memory held, which may be no number.
-            text = self._circuit.ActiveDSSElement.ToJSON(self._flags)
-            try:
-                values = json.loads(text)
-            except ValueError:
-                values = json.loads(_NOT_FINITE.sub(lambda found: found[1] or "null", text))
+            values = self._values()
             stated = [each for each in ("normamps", "kv", "kva") if definition and each in definition.stated]
             yield Element(kind=kind, name=name, line=line, values={key: values.get(key) for key in kept}, stated=stated)
+
+    def _values(self) -> Any:
+        """Return all properties of the active element."""
+        text = self._circuit.ActiveDSSElement.ToJSON(self._flags)
+        try:
+            return json.loads(text)
+        except ValueError:  # Matrices that were never set come out as whatever the memory held, which may be no number.
+            return json.loads(_NOT_FINITE.sub(lambda found: found[1] or "null", text))
 
     def _active(self, element: Element) -> Any:
         self.mark(element.line)
         self._circuit.SetActiveElement(str(element))
         return self._circuit.ActiveCktElement
 
-    def _open_conductors(self, element: Element) -> list[list[int]]:
-        active = self._active(element)
-        return [
-            [k for k in range(active.NumConductors) if active.IsOpen(end, k + 1)] if active.IsOpen(end, 0) else []
-            for end in range(1, active.NumTerminals + 1)
-        ]
-
     def _shapes(self, program: Program, elements: dict[str, list[Element]]) -> Iterator[tuple[str, Shape]]:
-        units = (unit for kind in ("load", "generator", "pvsystem") for unit in elements[kind])
+        units = [unit for kind in clock.FOLLOWERS for unit in elements[kind]]
+        for name in dict.fromkeys(unit.values.get(f"t{mode}") for unit in units for mode in clock.MODES):
+            if name:
+                yield f"tshape.{name}", self._temperatures(name)
         shapes, points = self._circuit.LoadShapes, 0
-        for name in dict.fromkeys(filter(None, (unit["yearly"] or unit["daily"] or unit["duty"] for unit in units))):
+        for name in dict.fromkeys(filter(None, (unit[mode] for unit in units for mode in clock.MODES))):
             shapes.Name, definition = name, program.defined.get(("loadshape", name))
             points += shapes.Npts
             if points > _MOST_POINTS and definition:
@@ -188,19 +192,12 @@ class Engine:
             facts = {"is_actual": shapes.UseActual, "missing_file": definition.missing_file if definition else ""}
             yield name, Shape(interval_h=np.nan_to_num(shapes.HrInterval, posinf=0), hours=times, p=p, q=q, **facts)
 
-    def _solve(self, program: Program, master: Line) -> Solution | None:
-        mode = "off" if program.holds_controls else "static"
-        self._run(Command(master, f"set controlmode={mode} tolerance=1e-9"), Command(master, SOLVE))
-        if not self._circuit.Solution.Converged:
-            self._run(Command(master, "set tolerance=1e-5"), Command(master, SOLVE))
-        volts, loss_kw = self._circuit.AllBusVolts.reshape(-1, 2), self._circuit.Losses[0] / 1000
-        if not (self._circuit.Solution.Converged and np.isfinite(volts).all() and math.isfinite(loss_kw)):
-            return None
-        solution = Solution(loss_kw=loss_kw, volts={})
-        for name, (real, imaginary) in zip(self._circuit.AllNodeNames, volts.tolist(), strict=True):
-            bus, _, node = name.rpartition(".")
-            solution.volts.setdefault(bus, {})[int(node)] = real, imaginary
-        return solution
+    def _temperatures(self, name: str) -> Shape:
+        self._dss.SetActiveClass("tshape")
+        self._dss.ActiveClass.Name = name
+        values = self._values()
+        points = {"hours": values["hour"] or [], "p": values["temp"] or [], "q": []}
+        return Shape(interval_h=values["interval"] or 0, is_actual=True, missing_file="", **points)
 
     def _close_all(self, elements: list[Element], opened: dict[str, list[list[int]]], master: Line) -> None:
         """Enable and close every element, since one that is open or off has no admittance to read."""
@@ -233,11 +230,3 @@ class Engine:
 def _points(values: Any, count: int) -> list[float]:
     """Return an array of the engine as a list, which is empty if it is not set. The engine gives one zero for that."""
     return [*map(float, np.nan_to_num(values))] if len(values) == count and (count > 1 or values[0]) else []
-
-
-def _complaint(error: Exception) -> str:
-    text = str(error.args[-1])
-    if "Error Description:" in text:
-        text = text.partition("Error Description:")[2].partition("Probable Cause:")[0]
-    words = " ".join("".join(c if c.isprintable() else " " for c in text[:400]).split())
-    return f"OpenDSS cannot read this: {words.rstrip('.')}. Correct it, so that the script runs in OpenDSS."

@@ -13,8 +13,10 @@ KEPT = {
     "load": f"{_POWER} status vlowpu cvrwatts cvrvars cvrcurve zipv rneut xneut",
     "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue kva pf",
     "pvsystem": f"{_POWER} irradiance pmpp %pmpp pf kva %cutin %cutout kvarmax kvarmaxabs effcurve p-tcurve "
-    "wattpriority pfpriority varfollowinverter %pminnovars %pminkvarmax",
+    "wattpriority pfpriority varfollowinverter %pminnovars %pminkvarmax temperature "
+    "tyearly tdaily tduty dutystart",
     "storage": _POWER,
+    "storagecontroller": "yearly daily duty",
     "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay reversible "
     "cogen maxtapchange vlimit ptphase ldc_z revvreg revband revr revx revthreshold revdelay revneutral rev_z",
     "capcontrol": "element terminal capacitor type ptratio ctratio onsetting offsetting delay delayoff deadtime "

@@ -17,8 +17,12 @@ from feederplan.solver.documents.feeder.document import Bus, Feeder, Line, Sourc
 from feederplan.solver.documents.feeder.phases import earthed_nodes, supplied_nodes
 
 
-def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
-    """Return the circuit as a feeder with phases, or raise the faults of its elements. This changes `circuit`."""
+def phased_feeder(circuit: Circuit, notes: Notes, columns: Columns | None = None) -> Feeder:
+    """Return the circuit as a feeder with phases, or raise the faults of its elements. This changes `circuit`.
+
+    Its shapes are gathered in `columns`, if those are given.
+    """
+    columns = columns or Columns(circuit, notes)
     circuit.elements["transformer"] += map(two_wyes, circuit.elements.pop("autotrans"))
     parts = Parts(circuit, notes)
     passive = [*parts.all("reactor"), *parts.enabled("capacitor")]
@@ -31,7 +35,6 @@ def phased_feeder(circuit: Circuit, notes: Notes) -> Feeder:
         notes.add("assumptions", "ControlMode is off, so taps and capacitors stay as the scripts leave them.")
     _count_earthing(circuit, series, notes)
     network = _network(parts, lines.Lines(parts), series)
-    columns = Columns(parts)
     equipment = Equipment(parts, supplied_nodes(network), earthed_nodes(network), columns)
     units = [unit for kind in ("generator", "pvsystem", "storage") for unit in parts.enabled(kind)]
     added = {
@@ -56,8 +59,10 @@ def _positive_sequence(feeder: Feeder, circuit: Circuit, notes: Notes) -> Feeder
         "CktModel=Positive is set, but the circuit has more than one phase. Its powers were taken as written, so "
         "losses are a third of those that OpenDSS prints.",
     )
-    if circuit.solution:
-        circuit.solution.loss_kw /= 3
+    for solution in circuit.solutions:
+        solution.loss_kw, solution.source_kw, solution.source_kvar = (
+            power / 3 for power in (solution.loss_kw, solution.source_kw, solution.source_kvar)
+        )
     return feeder
 
 
@@ -73,8 +78,11 @@ def _set_apart(sources: list[Source], kv: dict[str, float]) -> Iterator[Line]:
 
 def _count_earthing(circuit: Circuit, series: list[Element], notes: Notes) -> None:
     """Add the loss in neutrals' earthing to OpenDSS's total, which leaves it out. Here it is a loss like any other."""
-    if circuit.solution and (kw := sum(element.values.get("uncounted_kw") or 0 for element in series)) > 1e-6:
-        circuit.solution.loss_kw += kw
+    reactors = [element.name for element in series if element.kind == "reactor"]
+    earthing_kw = [sum(solution.uncounted_kw.get(name, 0) for name in reactors) for solution in circuit.solutions]
+    for solution, kw in zip(circuit.solutions, earthing_kw, strict=True):
+        solution.loss_kw += kw
+    if earthing_kw and (kw := earthing_kw[0]) > 1e-6:
         notes.add(
             "assumptions", f"The loss includes {kw:.3g} kW in earthing reactors, which OpenDSS's total leaves out."
         )

@@ -5,7 +5,8 @@ from typing import Literal
 
 from feederplan.solver.documents.faults import listing
 
-Part = Literal["assumptions", "left_out", "warnings"]
+Part = Literal["assumptions", "left_out", "warnings", "differences"]
+"""The parts of a reading. Differences from OpenDSS are its first warnings, and are stored with the feeder too."""
 
 
 class Notes:

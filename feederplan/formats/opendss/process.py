@@ -10,7 +10,8 @@ from tempfile import TemporaryDirectory
 
 from feederplan.formats.opendss import child
 from feederplan.formats.opendss.child import Task
-from feederplan.formats.opendss.circuit import Circuit
+from feederplan.formats.opendss.circuit import Circuit, Reference
+from feederplan.formats.opendss.reference import CUT_SHORT
 from feederplan.formats.opendss.tokens import Line
 from feederplan.solver.documents.faults import Fault, InputError
 
@@ -21,7 +22,8 @@ _INHERITED = ("SYSTEMROOT", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PYTHONHOME"
 def read_apart(task: Task) -> Circuit:
     """Read the circuit in a child process, and return it.
 
-    A fault, crash or time-out of the child is raised as `InputError`, at the line where it was working.
+    A fault, crash or time-out of the child is raised as `InputError`, at the line where it was working. One that
+    comes once the circuit is read only leaves the import unchecked.
     """
     paths = os.pathsep.join(str(Path(path).absolute()) for path in [str(Path(__file__).parents[3]), *sys.path])
     environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
@@ -33,12 +35,14 @@ def read_apart(task: Task) -> Circuit:
                 command, input=pickle.dumps(task), capture_output=True, timeout=task.seconds, cwd=empty, env=environment
             )
         except subprocess.TimeoutExpired as late:
+            if circuit := _circuit(late.stdout or b""):
+                return circuit
             message = f"reading took more than {task.seconds:g} s, and was stopped here. Import a smaller circuit."
             raise (_place(late.stdout or b"", task) or Line(task.folder.entries[0].path, 0)).refusal(
                 message, code="limit"
             ) from None
-    if ended.returncode == 0 and (circuit := _last(ended.stdout, child.CIRCUIT)):
-        return Circuit.model_validate_json(circuit)
+    if circuit := _circuit(ended.stdout):
+        return circuit
     if ended.returncode == 0 and (faults := _last(ended.stdout, child.FAULTS)):
         raise InputError(
             Fault(tuple(each["place"]), each["message"], each["code"], options=tuple(each["options"]))
@@ -53,9 +57,18 @@ def read_apart(task: Task) -> Circuit:
     raise place.refusal(f"OpenDSS crashed. {cure}", code="crash")
 
 
+def _circuit(output: bytes) -> Circuit | None:
+    if not (text := _last(output, child.CIRCUIT)):
+        return None
+    circuit, reference = Circuit.model_validate_json(text), _last(output, child.REFERENCE)
+    circuit.reference = Reference.model_validate_json(reference) if reference else Reference(unchecked=CUT_SHORT)
+    return circuit
+
+
 def _last(output: bytes, start: bytes) -> bytes | None:
-    _, found, rest = output.rpartition(b"\n" + start)
-    return rest.partition(b"\n")[0] if found else None
+    """Return the rest of the last line with this start, of those that the child wrote to their end."""
+    begin = output.rfind(b"\n" + start, 0, max(output.rfind(b"\n"), 0))
+    return None if begin < 0 else output[begin + 1 + len(start) : output.index(b"\n", begin + 1)]
 
 
 def _place(output: bytes, task: Task) -> Line | None:

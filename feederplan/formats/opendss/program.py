@@ -3,13 +3,23 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from feederplan.formats.opendss.tokens import Line, is_yes
+from feederplan.formats.opendss.tokens import Line, is_yes, shown
 
 Key = tuple[str, str]
 """A key is an element's class and name, in lower case."""
 
 SOLVE = "solve"
 _LONG_VALUE = 200
+
+
+def element_key(text: str, active: Key | None, line: Line) -> Key:
+    """Return the element that a word names. Without a class, it is of that of the `active` element."""
+    kind, dot, name = text.lower().partition(".")
+    if not dot and active:
+        kind, name = active[0], kind
+    if not name.strip() or not kind.replace("_", "").isalnum():
+        raise line.refusal(f"{shown(text)} names no element. Give its class and name, as in Line.L1.")
+    return kind, name
 
 
 class Command(NamedTuple):

@@ -3,17 +3,20 @@
 from collections.abc import Iterator
 
 from feederplan.formats.opendss import arrays
+from feederplan.formats.opendss.program import Definition
 from feederplan.formats.opendss.script import Script
+from feederplan.formats.opendss.switches import state_setting
 from feederplan.formats.opendss.tokens import Line, Word, completed, shown
 from feederplan.formats.opendss.vocabulary import (
     IDLE_PROPERTIES,
     LIBRARY_PROPERTIES,
     PASSED_CLASSES,
     RENAMED_PROPERTIES,
+    SWITCHING_CLASSES,
     TEXT_PROPERTIES,
 )
 
-_SHAPE_VALUES = {"loadshape": "mult", "tshape": "temp"}
+_SHAPE_VALUES = {"loadshape": "mult", "tshape": "temp", "priceshape": "price"}
 _FILE_COLUMNS = {"xycurve": ["xarray", "yarray"], "growthshape": ["year", "mult"]}
 
 
@@ -44,13 +47,44 @@ def resolved(kind: str, names: list[str], given: list[Word], line: Line, script:
             raise line.refusal(f"{shown(value)} belongs to no property of {kind}. Name its property, or remove it.")
 
 
-def allowed(
-    kind: str, types: dict[str, str], word: Word, line: Line, script: Script, *, is_timed: bool = False
-) -> list[Word]:
+def may_reach_a_file(types: dict[str, str]) -> bool:
+    """Return whether a class with properties of these types has any that reads or writes a file, or loads a library."""
+    is_free = any(each == "String" and name not in TEXT_PROPERTIES for name, each in types.items())
+    return is_free or not types.keys().isdisjoint(
+        {*arrays.FILE_PROPERTIES, *LIBRARY_PROPERTIES, "action", "debugtrace", "memorymapping"}
+    )
+
+
+def allowed(kind: str, types: dict[str, str], word: Word, line: Line, script: Script, owner: Definition) -> list[Word]:
     """Return the properties that the engine gets for one resolved property: none, itself, or its file's contents.
 
-    With `is_timed`, a shape's file begins with a column of hours.
+    A shape whose file is missing stays empty, and its definition, the `owner`, records that.
     """
+    interval = owner.stated.get("interval", "1")
+    is_timed = arrays.is_number(interval) and float(interval) == 0
+    try:
+        passed = _screened(kind, types, word, line, script, is_timed=is_timed)
+    except arrays.MissingFile as missing:
+        if kind not in _SHAPE_VALUES:
+            raise
+        owner.missing_file = str(missing)
+        return []
+    if owner.missing_file:
+        return [word for word in passed if word.name != "action"]
+    if passed and passed != [word] and kind in (*_SHAPE_VALUES, "xycurve") and word.name != "action":
+        # The engine pads an array with zeros, though not one that it reads from a file.
+        count, stated = len(passed[0].value.split()), owner.stated.get("npts", "")
+        if not count:
+            raise line.refusal(f"the file of {word.name} holds no numbers. Fill it in.")
+        if not (stated.isdecimal() and int(stated) <= count):
+            passed.insert(0, Word("npts", str(count)))
+            owner.state(*passed[0])
+    return passed
+
+
+def _screened(
+    kind: str, types: dict[str, str], word: Word, line: Line, script: Script, *, is_timed: bool
+) -> list[Word]:
     name, value = word
     if name in arrays.FILE_PROPERTIES:
         values = [_SHAPE_VALUES.get(kind, ""), *(["qmult"] if name == "pqcsvfile" else [])]
@@ -62,6 +96,8 @@ def allowed(
         return []
     if name == "action" and kind == "loadshape" and value[0] in "nN":
         return [Word(name, "normalize")]
+    if name == "action" and kind in SWITCHING_CLASSES:
+        return [state_setting(kind, word)]
     is_free = types[name] == "String" and name not in TEXT_PROPERTIES
     if is_free or name == "action" or name in IDLE_PROPERTIES or types[name].startswith("Deprecated"):
         script.notes.add("left_out", "Properties that do not bear on a power flow: {}.", name)

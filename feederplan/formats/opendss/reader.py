@@ -13,8 +13,10 @@ from feederplan.formats.opendss.master import is_script
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.process import read_apart
 from feederplan.formats.opendss.proof import provable
+from feederplan.formats.opendss.shapes import Columns
 from feederplan.formats.opendss.tokens import Line
 from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, TableReading
+from feederplan.solver.documents.base import MAX_TEXT
 from feederplan.solver.documents.faults import InputError, Place, citing, listing
 from feederplan.solver.documents.feeder.consistency import branch_place
 from feederplan.solver.documents.feeder.document import Feeder
@@ -38,19 +40,19 @@ def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLi
     reading = Reading(format="opendss")
     circuit = read_apart(Task(Folder(files, options.encoding), options.master, limits.max_buses))
     feeder = as_feeder(circuit, reading, in_full=options.full_model)
-    compare(feeder, circuit.solution, reading)
     given = [name for name in ImportOptions.model_fields if name not in _USED_OPTIONS and getattr(options, name)]
     reading.warnings += [f"{name} was not used: an OpenDSS circuit settles it." for name in given]
     return feeder, reading
 
 
 def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> Feeder:
-    """Return the circuit as a checked feeder, without phases if it is balanced, and fill in `reading`.
+    """Return the circuit as a feeder, without phases if it is balanced. Check it, and fill in `reading`.
 
     With `in_full`, a balanced circuit keeps its source impedance and voltage bands, even where they prevent the proof.
     """
     notes = Notes()
-    feeder = phased_feeder(circuit, notes)
+    columns = Columns(circuit, notes)
+    feeder = phased_feeder(circuit, notes, columns)
     network = _checked(feeder, circuit)
     if ties := wire_loops(feeder, [[index] for index in network.ties]):
         names = citing([network.sections[index].id for (index,) in ties], 8)
@@ -58,12 +60,15 @@ def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> F
     if plain := balanced(feeder):
         feeder = plain if in_full or not circuit.solution else provable(plain, circuit.solution, notes)
         feeder = Feeder.model_validate_json(feeder.model_dump_json())  # Copies are not checked as they are made.
+    reading.agreement = compare(feeder, circuit.reference, columns.samples, notes)
+    differences: list[str] = []
     for part, sentence in [*circuit.notes, *notes.sentences()]:
-        getattr(reading, part).append(sentence)
+        (differences if part == "differences" else getattr(reading, part)).append(sentence)
+    reading.warnings[:0] = differences
     scripts = circuit.scripts[:_MOST_LISTED]
     reading.tables = [TableReading(name=path, holds="commands", rows=count) for path, count in scripts]
     reading.source = f"Bus {listing([source.bus for source in feeder.sources])}, where the circuit has its source."
-    return feeder
+    return feeder.model_copy(update={"warnings": [sentence[:MAX_TEXT] for sentence in differences]})
 
 
 def _checked(feeder: Feeder, circuit: Circuit) -> Topology:

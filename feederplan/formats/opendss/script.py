@@ -23,6 +23,11 @@ class Statement(NamedTuple):
     """This is the command's whole name in lower case. It is empty where a line starts with a property."""
     words: list[Word]
 
+    @property
+    def resets_controls(self) -> bool:
+        """Return whether it is a Reset that returns switches and capacitors to their normal states."""
+        return self.verb == "reset" and (not self.words or self.words[0].value[:1].lower() == "c")
+
 
 class Script:
     """Reads an upload's scripts as OpenDSS would, keeping the current folder and the variables."""

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feederplan.formats.opendss.circuit import Element, Shape
-from feederplan.formats.opendss.parts import Parts
+from feederplan.formats.opendss import clock as clocks
+from feederplan.formats.opendss.circuit import Circuit, Element, Shape
+from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.tokens import shown
 from feederplan.formats.profiles.moments import time_label
 from feederplan.solver.arrays import Floats
@@ -14,8 +15,16 @@ from feederplan.solver.documents.profile import MAX_PERIODS, Profile
 
 MOST_VALUES = 2_000_000
 """The profile holds at most this many values in all its columns. Beyond that, periods are merged."""
-_MOST_POINTS, _MOST_POINTS_IN_ALL = 4e6, 1e8
-"""Before periods are merged, the shapes are sampled at no more points than these: each, and all together."""
+
+
+class Sample(NamedTuple):
+    """The columns at one of the points that OpenDSS has solved for the check."""
+
+    profile: Profile
+    """This has that point as its only period."""
+    period: int
+    """The point lies in this period of the feeder's own profile."""
+    period_label: str | None
 
 
 class _Column(NamedTuple):
@@ -30,8 +39,10 @@ class _Column(NamedTuple):
 class Columns:
     """Gathers the shapes that loads and generators follow, as the columns of one profile."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._shapes, self._notes = parts.circuit.shapes, parts.notes
+    def __init__(self, circuit: Circuit, notes: Notes) -> None:
+        self._circuit, self._shapes, self._notes = circuit, circuit.shapes, notes
+        self.samples: dict[int, Sample] = {}
+        """These are by point, once the profile is made."""
         self._names: dict[_Column, str] = {}
         self._largest_pv: tuple[float, str] = (0, "")
 
@@ -63,18 +74,17 @@ class Columns:
         return {"profile": column}
 
     def _followed(self, element: Element) -> str | None:
-        name: str | None = element["yearly"] or element["daily"] or element["duty"]
+        name = clocks.shape_name(element, self._circuit.clock.mode if self._circuit.clock else "yearly")
         if not name:
             return None
         shape = self._shapes[name]
-        is_timed = len(shape.hours) == len(shape.p) > 0 and shape.hours[-1] > 0
         if shape.missing_file and shape.is_actual:
             message = f"{element} takes its kW from {shown(shape.missing_file)}, which is not among the files. Send it."
             raise element.line.refusal(message, code="missing_file")
         if shape.missing_file:
             sentence = "The load shapes in these files were left out, as the files were not sent: {}."
             self._notes.add("warnings", sentence, shown(shape.missing_file))
-        elif len(shape.p) < 2 or not (shape.interval_h > 0 or is_timed):
+        elif not shape.varies:
             self._notes.add("left_out", "Load shapes that have fewer than two points in time: {}.", name)
         else:
             return name
@@ -89,13 +99,12 @@ class Columns:
     def profile(self) -> Profile | None:
         """Return the columns gathered so far as a profile, or None if there are none or they are out of range."""
         shapes = [self._shapes[column.shape] for column in self._names]
-        if not shapes:
+        if not shapes or not (clock := self._circuit.clock):
             return None
-        span_h, finest_h = max(map(_span_h, shapes)), min(map(_step_h, shapes))
-        points = max(1, round(min(span_h / finest_h, _MOST_POINTS, _MOST_POINTS_IN_ALL / len(shapes))))
+        points, span_h, checked = clock.points, clock.points * clock.step_h, list(self._circuit.reference.points)
         merged = math.ceil(points / max(1, min(MAX_PERIODS, MOST_VALUES // len(shapes))))
         merged = next((n for n in range(merged, 2 * merged) if points % n == 0), merged)
-        times = span_h / points * np.arange(1, points // merged * merged + 1, dtype=np.float64)
+        times = clock.hours[: points // merged * merged]
         columns = {
             name: _values(self._shapes[column.shape], column, times).reshape(-1, merged).mean(axis=1).round(9).tolist()
             for column, name in self._names.items()
@@ -116,10 +125,16 @@ class Columns:
             self._notes.add(
                 "assumptions", "In that profile, new PV follows the shape of the largest PV system: {}.", sun
             )
+        labels = _start_times(count, hours)
+        at = {name: _values(self._shapes[c.shape], c, clock.hours[checked]).tolist() for c, name in self._names.items()}
+        for row, point in enumerate(checked):
+            alone = Profile.model_construct(hours=[hours], columns={name: [each[row]] for name, each in at.items()})
+            period = min(point // merged, count - 1)
+            self.samples[point] = Sample(alone, period, labels[period] if labels else None)
         return Profile(
             name="Load shapes",
             hours=[hours] * count,
-            labels=_start_times(count, hours),
+            labels=labels,
             columns=columns,
             pv_output_pu=columns.get(sun),
         )
@@ -134,22 +149,6 @@ def _start_times(count: int, hours: float) -> list[str] | None:
     return [time_label(60 * minutes * period, None, False, is_one_day) for period in range(count)]
 
 
-def _span_h(shape: Shape) -> float:
-    return shape.interval_h * len(shape.p) if shape.interval_h > 0 else shape.hours[-1]
-
-
-def _step_h(shape: Shape) -> float:
-    return shape.interval_h if shape.interval_h > 0 else float(min(g for g in np.diff([0, *shape.hours]) if g > 0))
-
-
 def _values(shape: Shape, column: _Column, times: Floats) -> Floats:
-    """Return a column's values at `times`, in hours, as OpenDSS looks them up.
-
-    The first point is at the end of the first interval, and a shape repeats.
-    """
-    points = np.array(getattr(shape, column.part)) * column.gain
-    if shape.interval_h > 0:
-        values = points[(np.rint(np.round(times / shape.interval_h, 9)).astype(int) - 1) % len(points)]
-    else:
-        values = np.interp(times - (np.ceil(times / shape.hours[-1]) - 1) * shape.hours[-1], shape.hours, points)
+    values = clocks.values(shape, column.part, times) * column.gain
     return values if column.cut_out is None else np.where(values < column.cut_out, 0, values.clip(0, 1))

@@ -1,12 +1,14 @@
 """From a script's statements, the commands that the engine may run. Each is written anew: no text passes as it came."""
 
 import re
+from collections.abc import Callable
 
 from feederplan.formats.opendss import arrays, vocabulary
 from feederplan.formats.opendss.folder import Entry
-from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program
+from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program, element_key
 from feederplan.formats.opendss.properties import allowed, resolved
 from feederplan.formats.opendss.script import Script, Statement
+from feederplan.formats.opendss.switches import Switches
 from feederplan.formats.opendss.tokens import Line, Word, is_yes, quoted, shown
 from feederplan.formats.opendss.vocabulary import PASSED_CLASSES, Vocabulary
 
@@ -23,15 +25,21 @@ class Translator:
         self._active: Key | None = None
         self._solve: Line | None = None
         self._cleared: Program | None = None
+        self._switches = Switches()
 
-    def translate(self, master: Entry) -> Program:
-        """Return the program of the last circuit that the master script builds. Refuse a script that builds none."""
+    def translate(self, master: Entry, listener: Callable[[Statement], None] | None = None) -> Program:
+        """Return the program of the last circuit that the master script builds. Refuse a script that builds none.
+
+        The `listener` gets each statement too, while the script's current folder is still that statement's.
+        """
         for statement in self.script.statements(master):
             try:
                 self._take(statement)
             except arrays.MissingFile as missing:
                 message = f"{shown(str(missing))} is not among the files. Send it too."
                 raise statement.line.refusal(message, code="missing_file") from None
+            if listener:
+                listener(statement)
         program = self.program if self.program.name else self._cleared
         if not program:
             raise Line(master.path, 0).refusal("it builds no circuit. Name the script with New Circuit.", "master")
@@ -60,6 +68,10 @@ class Translator:
             for word in resolved("set", self.known.options, found, line, self.script):
                 self._set(line, word)
             self._solve = line if verb == "solve" else self._solve
+            if verb == "solve" and any(kind == "swtcontrol" for kind, _ in self._switches.made):
+                self._settle()  # A switch control acts in a Solve, and later commands may undo that.
+        elif statement.resets_controls:
+            self._add(line, verb)
         else:
             self._other(line, verb, found)
 
@@ -82,12 +94,7 @@ class Translator:
         self.program.commands.append(Command(line, text, kind))
 
     def _key(self, text: str, line: Line) -> Key:
-        kind, dot, name = text.lower().partition(".")
-        if not dot and self._active:
-            kind, name = self._active[0], kind
-        if not name.strip() or not kind.replace("_", "").isalnum():
-            raise line.refusal(f"{shown(text)} names no element. Give its class and name, as in Line.L1.")
-        return kind, name
+        return element_key(text, self._active, line)
 
     def _new(self, line: Line, key: Key, given: list[Word]) -> None:
         kind, name = key
@@ -105,7 +112,7 @@ class Translator:
         self._active, is_new = key, key not in self.program.defined
         self.program.defined.setdefault(key, Definition(line))
         target = quoted(f"circuit.{name}" if kind == "circuit" else ".".join(key), line)
-        self._change(line, f"{'new' if is_new else 'edit'} {target}", key[0], given, self.program.defined[key])
+        self._change(line, f"{'new' if is_new else 'edit'} {target}", key, given)
 
     def _edit(self, line: Line, given: list[Word]) -> None:
         if not self._active:
@@ -113,8 +120,8 @@ class Translator:
         kind, name = self._active = ("vsource", "source") if self._active[0] == "circuit" else self._active
         if self._active == ("loadshape", "default"):
             self.program.defined.setdefault(self._active, Definition(line))
-        if definition := self.program.defined.get(self._active):
-            self._change(line, f"edit {quoted(f'{kind}.{name}', line)}", kind, given, definition)
+        if self._active in self.program.defined:
+            self._change(line, f"edit {quoted(f'{kind}.{name}', line)}", self._active, given)
         else:
             self._no_such(line, self._active)
 
@@ -145,38 +152,23 @@ class Translator:
             self._active = key
             self._edit(line, given)
 
-    def _change(self, line: Line, head: str, kind: str, given: list[Word], definition: Definition) -> None:
-        passed = []
+    def _change(self, line: Line, head: str, key: Key, given: list[Word]) -> None:
+        kind, definition, passed = key[0], self.program.defined[key], []
         for word in resolved(kind, self._properties.get(kind, []), given, line, self.script):
+            if word.name == "like" and (model := self.program.defined.get((kind, word.value.lower()))):
+                definition.stated |= {name: value for name, value in model.stated.items() if name != "enabled"}
             definition.state(*word)
             if kind in PASSED_CLASSES:
-                passed += self._allowed(line, kind, word, definition)
+                passed += allowed(kind, self.known.properties[kind], word, line, self.script, definition)
+            else:
+                passed.append(word)
         if kind in _CONTROLS and any(word.name in ("enabled", "maxtapchange") for word in passed):
             self._settle()
-        if kind in PASSED_CLASSES:
-            self._add(line, " ".join([head, *(f"{name}={quoted(value, line)}" for name, value in passed)]), kind)
-
-    def _allowed(self, line: Line, kind: str, word: Word, definition: Definition) -> list[Word]:
-        interval = definition.stated.get("interval", "1")
-        is_timed = arrays.is_number(interval) and float(interval) == 0
-        try:
-            passed = allowed(kind, self.known.properties[kind], word, line, self.script, is_timed=is_timed)
-        except arrays.MissingFile as missing:
-            if kind not in ("loadshape", "tshape"):
-                raise
-            definition.missing_file = str(missing)
-            return []
-        if definition.missing_file:
-            return [word for word in passed if word.name != "action"]
-        if passed and passed != [word] and kind in ("loadshape", "tshape", "xycurve") and word.name != "action":
-            # The engine pads an array with zeros, though not one that it reads from a file.
-            count, stated = len(passed[0].value.split()), definition.stated.get("npts", "")
-            if not count:
-                raise line.refusal(f"the file of {word.name} holds no numbers. Fill it in.")
-            if not (stated.isdecimal() and int(stated) <= count):
-                passed.insert(0, Word("npts", str(count)))
-                definition.state(*passed[0])
-        return passed
+        if kind in vocabulary.SWITCHING_CLASSES and (command := self._switches.command(self.program, key, passed)):
+            head, passed = f"{command[0]} {quoted('.'.join(key), line)}", command[1]
+        elif kind not in PASSED_CLASSES:
+            return
+        self._add(line, " ".join([head, *(f"{name}={quoted(value, line)}" for name, value in passed)]), kind)
 
     def _switch(self, line: Line, verb: str, key: Key, given: list[Word]) -> None:
         if key not in self.program.defined:
@@ -185,7 +177,7 @@ class Translator:
             self._add(line, " ".join([verb, *(quoted(v, line) for v in [".".join(key), *(w.value for w in given)])]))
 
     def _settle(self) -> None:
-        """Add the pending Solve, so that controls that are turned off after it stay where it left them."""
+        """Add the pending Solve, so that later commands find the controls where it left them."""
         if self._solve and not self.program.holds_controls:
             self._add(self._solve, SOLVE)
         self._solve = None
@@ -194,6 +186,8 @@ class Translator:
         name, value = word
         if name == "controlmode" and value[0] in "oO":
             self._settle()
+        if name == "mode" and self._switches.made:
+            self._add(line, "set mode=snapshot")  # Any change of mode returns them to their normal states.
         self.program.options[name] = value
         if name in vocabulary.PASSED_OPTIONS:
             value = arrays.inline(self.script, value, line) if arrays.file_kind(value) else value
@@ -205,8 +199,6 @@ class Translator:
         elif name == "mode" and not "snapshot".startswith(value.lower()):
             sentence = "The base case is a snapshot with the loads as written, though the scripts set the mode {}."
             self.notes.add("assumptions", sentence, shown(value))
-        elif name in vocabulary.DOUBTFUL_OPTIONS:
-            self.notes.add("warnings", "These options were not followed, so the loads are as written: {}.", name)
         elif name not in ("controlmode", "allowduplicates"):
             self.notes.add("left_out", "Options for OpenDSS's own studies: {}.", shown(name).strip('"'))
 
@@ -215,6 +207,7 @@ class Translator:
         kept = [command for command in self.program.commands if command.kind == "defaultbasefrequency"]
         self._cleared = self.program if self.program.name else self._cleared
         self.program, self._active, self._solve = Program(kept[-1:]), None, None
+        self._switches = Switches()
 
     def _place_buses(self, line: Line, path: str, *, is_latitude_first: bool) -> None:
         if entry := self.script.find(path, line):

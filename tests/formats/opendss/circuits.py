@@ -32,6 +32,13 @@ HILL = HILL_SOURCE + HILL_LINES + HILL_LOADS
 """Twelve lines."""
 HILL_LOSS_KW = 36.6121
 
+ONE_LINE = """\
+New Circuit.c basekv=12.47 pu=1.0 bus1=s mvasc3=1e6 mvasc1=1e6
+New Line.l1 bus1=s bus2=b r1=2 x1=4 r0=2 x0=4 c1=0 c0=0
+New Load.ld bus1=b kv=12.47 kw=1000 pf=0.95 vminpu=0.7 vmaxpu=1.3
+"""
+TIE = ONE_LINE + "New Line.tie bus1=s bus2=b r1=2 x1=4 r0=2 x0=4 c1=0 c0=0\n"
+
 VALLEY = """\
 New Circuit.valley basekv=12.47 pu=1.02 bus1=head mvasc3=400 mvasc1=380
 New Linecode.three nphases=3 units=km normamps=310 cmatrix=[9|-2 9.5|-1 -1.5 8.8]

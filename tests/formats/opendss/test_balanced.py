@@ -3,12 +3,9 @@
 import pytest
 
 from feederplan.formats.export import FORMATS
-from feederplan.formats.opendss import agreement
-from feederplan.formats.opendss.circuit import Solution
-from feederplan.formats.reading import Reading
 from feederplan.solver.jobs import power_flow
 from tests.formats.export.test_feeders import feeders
-from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, answer, read, said
+from tests.formats.opendss.circuits import HILL, answer, read, said
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -64,10 +61,3 @@ def test_another_is_kept_in_full(addition, reason):
 def test_full_model_keeps_the_source_s_impedance():
     (source,) = read(HILL + "Vsource.source.r1=.01 x1=.1", full_model=True).feeder.sources
     assert (source.voltage_pu, source.r_ohm, source.x_ohm) == pytest.approx((1, 0.01, 0.1))
-
-
-@pytest.mark.parametrize(("loss_kw", "volts"), [(1.01 * HILL_LOSS_KW, 6351), (HILL_LOSS_KW, 6300)])
-def test_a_difference_from_opendss_is_a_warning(loss_kw, volts):
-    reading = Reading(format="opendss")
-    agreement.compare(read(HILL).feeder, Solution(loss_kw=loss_kw, volts={"1": {1: (volts, 0)}}), reading)
-    assert reading.warnings[0].startswith("This feeder does not agree with OpenDSS")

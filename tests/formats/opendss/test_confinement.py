@@ -16,7 +16,8 @@ from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.process import read_apart
 from feederplan.formats.opendss.script import Script
 from feederplan.formats.opendss.tokens import words
-from feederplan.formats.opendss.vocabulary import PASSED_CLASSES
+from feederplan.formats.opendss.transcript import Transcript
+from feederplan.formats.opendss.vocabulary import RUN_CLASSES, SWITCHING_CLASSES
 from feederplan.solver.documents.faults import InputError
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, VALLEY, read, said, solved
 from tests.formats.uploads import as_files, refused
@@ -40,6 +41,7 @@ PIECES = [
     "é",
 ]
 VERBS = {"new", "edit", "set", "open", "close", "solve", "calcvoltagebases", "makebuslist"}
+VERBS |= {"batchedit", "enable", "disable", "reset", "allocateloads"}
 FORBIDDEN = {"csvfile", "sngfile", "dblfile", "pqcsvfile", "usermodel", "shaftmodel", "dynadll", "debugtrace"}
 FORBIDDEN |= {"memorymapping", "datapath", "editor", "log", "recorder", "demandinterval", "tracecontrol", "querylog"}
 
@@ -57,7 +59,9 @@ def parser():
 def commands(text, known):
     folder = Folder(as_files({"m.dss": text, "s.csv": "1,2\n3,4"}))
     script = Script(folder, known.commands, Notes(), lambda line: None)
-    return [command.text for command in translate(script, folder.entries[0], known).commands]
+    transcript = Transcript(script, known)
+    program = translate(script, folder.entries[0], known, transcript)
+    return [command.text for command in (*program.commands, *transcript.commands)]
 
 
 def by_opendss(parser, line):
@@ -68,12 +72,18 @@ def by_opendss(parser, line):
     return found
 
 
-def assert_harmless(parser, command):
+def assert_harmless(parser, known, command):
+    """Where a class has a property that reaches a file, every value has a whole name, and it is none of those."""
     (_, verb), *rest = by_opendss(parser, command)
     assert verb in VERBS
+    kind = rest[0][1].partition(".")[0] if verb in ("new", "edit", "batchedit") else ""
+    names = known.properties.get(kind, {})
+    if names.keys() & {*FORBIDDEN, "action"}:
+        assert all(name in names for name, _ in rest[1:])
     for name, value in rest:
         assert name not in FORBIDDEN
-        assert name != "action" or value == "normalize"
+        assert name != "action" or value == "normalize" or kind in SWITCHING_CLASSES
+        assert verb != "set" or name in known.options
         assert not any(inner for inner, _ in by_opendss(parser, value))
 
 
@@ -98,14 +108,14 @@ def test_a_mangled_script_is_refused_or_harmless(parser, known):
             mangled[row] = mangled[row][:at] + "".join(rng.choices(PIECES, k=2)) + mangled[row][at + rng.randrange(3) :]
         with suppress(InputError):
             for command in commands("\n".join(mangled), known):
-                assert_harmless(parser, command)
+                assert_harmless(parser, known, command)
             passed += 1
     assert passed > 40 * SEEDS
 
 
 def test_no_spelling_of_any_property_or_option_names_a_file(parser, known):
     lines = [f"Set {name[:n]}=(file=s.csv)" for name in known.options for n in (3, 99)]
-    for kind in PASSED_CLASSES:
+    for kind in RUN_CLASSES:
         names = list(known.properties[kind])
         lines += [
             f"New {kind}.x {name[:n]}={value}" for name in names for n, value in ((3, "s.csv"), (99, "(d=s.csv)"))
@@ -113,8 +123,8 @@ def test_no_spelling_of_any_property_or_option_names_a_file(parser, known):
         lines += [f"New {kind}.x {name}=1 s.csv" for name in names]
     for line in lines:
         with suppress(InputError):
-            for command in commands(f"New Circuit.c\n{line}\nAllocateLoads", known)[:-1]:
-                assert_harmless(parser, command)
+            for command in commands(f"New Circuit.c\n{line}\nAllocateLoads", known):
+                assert_harmless(parser, known, command)
 
 
 def test_canaries_outside_the_upload_are_neither_read_nor_written(tmp_path):
@@ -136,6 +146,9 @@ def test_canaries_outside_the_upload_are_neither_read_nor_written(tmp_path):
         Loadshape.default.action=dblsave
         New Generator.g bus1=2 kv=11 kw=0 kvar=0 debugt=yes userm={tmp_path}/model.so
         New Energymeter.m Line.s2 action=save
+        New Relay.r Line.s2 debugt=yes eventlog=yes
+        New Priceshape.p npts=2 csv={canary}
+        New Monitor.v Line.s2 action=save
         DOScmd touch {tmp_path}/ran
         Solve
         Export voltages {tmp_path}/out.csv

@@ -1,0 +1,105 @@
+"""OpenDSS's own answer to the user's script, in a fresh engine: the snapshot, and then chosen points of its clock."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from feederplan.formats.opendss import clock as clocks
+from feederplan.formats.opendss.circuit import Circuit, Clock, Reference, Solution
+from feederplan.formats.opendss.context import PATIENCE, Context, complaint
+from feederplan.formats.opendss.transcript import Transcript
+from feederplan.solver.arrays import Floats
+
+CUT_SHORT = "OpenDSS crashed or ran out of time on the scripts as written"
+_MOST_COMPARED, _MOST_VOLTAGES = 48, 5000
+"""Beside the extremes, further points are compared up to this number, and this many node voltages in all."""
+_SETTLED_INVERTERS = (
+    "batchedit invcontrol..* voltagechangetolerance=1e-6 varchangetolerance=1e-6 activepchangetolerance=1e-6 "
+    "deltaq_factor=0.2 deltap_factor=0.2"
+)
+"""By default an InvControl stops up to 2.5 % of its kvar short of its curve. Small steps keep it from overshooting."""
+
+
+def references(transcript: Transcript, circuit: Circuit) -> Iterator[Reference]:
+    """Run the transcript, and yield what is known after the snapshot and at the end. The last one is complete.
+
+    `circuit` only says which points are worth solving, and which switches to watch. OpenDSS looks up its own shapes.
+    """
+    context, found = Context(), Reference()
+    if failure := transcript.failure or _failure(context, transcript):
+        yield Reference(unchecked=f"the scripts do not run as written ({failure})")
+        return
+    try:
+        if circuit.elements["invcontrol"]:
+            context.run(_SETTLED_INVERTERS)
+        holds_controls = context.circuit.Solution.ControlMode < 0
+        context.solve_snapshot(holds_controls=holds_controls)
+        found.snapshot, found.unchecked = _solution(context, circuit, "in the snapshot")
+        if clock := circuit.clock:
+            yield found.model_copy(update={"unchecked": CUT_SHORT})
+            context.start_clock(clock, circuit.empty_shapes, holds_controls=holds_controls)
+            _run(context, circuit, clock, found)
+    except context.error as error:
+        found.unchecked = f"OpenDSS cannot solve the scripts as written ({complaint(error)})"
+    yield found
+
+
+def _failure(context: Context, transcript: Transcript) -> str:
+    """Run the commands. Return the place and the words of the first error, or "" if there is none."""
+    context.clear()
+    for line, text, _ in transcript.commands:
+        try:
+            if text in ("solve", "allocateloads"):
+                context.run(PATIENCE)
+            context.run(text)
+        except context.error as error:
+            return f"{line}: {complaint(error)}"
+    context.run(PATIENCE)
+    return ""
+
+
+def _solution(context: Context, circuit: Circuit, when: str) -> tuple[Solution | None, str]:
+    """Return the solution that was just found, or else None and the reason."""
+    if context.hunts:
+        return None, f"OpenDSS's controls do not settle {when}"
+    if not (solution := context.solution()):
+        return None, f"OpenDSS finds no solution {when}"
+    solution.switched = [name for name, state in circuit.switched.items() if context.open_conductors(name) != state]
+    return solution, ""
+
+
+def _run(context: Context, circuit: Circuit, clock: Clock, found: Reference) -> None:
+    """Solve the chosen points in their order. Stored energy depends on the past, so with storage none is skipped."""
+    nodes = context.circuit.NumNodes
+    has_memory = any(unit["enabled"] for unit in circuit.elements["storage"])
+    reach = min(clock.points, clocks.affordable_steps(nodes)) if has_memory else clock.points
+    chosen = _chosen(circuit, clock, reach, min(_MOST_COMPARED, _MOST_VOLTAGES // nodes))
+    for point in range(max(chosen) + 1) if has_memory else sorted(chosen):
+        context.solve_point(clock, point)
+        if point in chosen:
+            solution, why = _solution(context, circuit, f"at hour {(point + 1) * clock.step_h:g} of its run")
+            found.unchecked = found.unchecked or why
+            if solution:
+                found.points[point] = solution
+
+
+def _chosen(circuit: Circuit, clock: Clock, reach: int, count: int) -> set[int]:
+    """Return the points, of the first `reach`, with the most and the least load, the most sun, the most load at night
+    and the most backfeed. Others that are evenly spread make up the `count`.
+    """
+    hours = clock.hours[:reach]
+    load, sun, generation = (_total(circuit, clock, kind, hours) for kind in ("load", "pvsystem", "generator"))
+    net, night = load - sun - generation, np.where(sun <= sun.min(), load, -np.inf)
+    chosen = {load.argmax(), load.argmin(), sun.argmax(), night.argmax(), net.argmin(), net.argmax()}
+    spread = np.arange(reach) if reach <= count else np.linspace(0, reach - 1, max(count - len(chosen), 0))
+    return {*map(int, chosen), *map(int, spread)}
+
+
+def _total(circuit: Circuit, clock: Clock, kind: str, hours: Floats) -> Floats:
+    """Return roughly what the elements of a class that follow shapes draw or give together, in kW."""
+    weights: Counter[str] = Counter()
+    for element in circuit.elements[kind]:
+        if element["enabled"] and (name := clocks.shape_name(element, clock.mode)) and circuit.shapes[name].varies:
+            weights[name] += 1 if circuit.shapes[name].is_actual else element.values.get("pmpp") or element["kw"] or 0
+    return sum((kw * clocks.values(circuit.shapes[name], "p", hours) for name, kw in weights.items()), 0 * hours)
