@@ -199,27 +199,45 @@ class _Case:
         refuse(self.out.faults)
 
     def _add_generators(self, sources: set[str], types: dict[str, float]) -> None:
+        """Add the generators. As in MATPOWER, the first in service at a source is its supply, and others keep Pg."""
         holding: dict[str, list[Machine]] = defaultdict(list)
+        supply_pu: dict[str, float] = {}
         for number, (place, row) in enumerate(self.rows("gen")):
-            bus, mw, mvar = _id(row["bus"]), row["Pg"], row["Qg"]
+            bus = _id(row["bus"])
             if row["status"] <= 0:
                 self.out.remark("left_out", "Generators out of service, at bus {}.", bus)
-            elif bus not in self.kv or bus in sources:
+            elif bus not in self.kv:
                 continue
-            elif types[bus] == VOLTAGE_CONTROLLED and row["Qmin"] != row["Qmax"]:
-                holding[bus].append(Machine(place, mw, row["Vg"], row["Qmin"], row["Qmax"]))
+            elif bus in sources and bus not in supply_pu:
+                supply_pu[bus] = row["Vg"]
+            elif bus in sources:
+                self.out.remark("assumptions", "At source {}, each generator after the first keeps its Pg.", bus)
+                if row["Vg"] != supply_pu[bus] and not self.options.source_voltage_pu:
+                    sentence = "The generators at source {} differ in Vg. The last holds, as in MATPOWER."
+                    self.out.remark("warnings", sentence, bus)
+                self._add_fixed(number, place, row, row["Qmax"] if row["Qmin"] == row["Qmax"] else row["Qg"])
+            elif types[bus] != VOLTAGE_CONTROLLED:
+                self._add_fixed(number, place, row, row["Qg"])
+            elif row["Qmin"] == row["Qmax"]:
+                sentence = "The generator at bus {} cannot hold its voltage: it gives Qmax, which equals Qmin."
+                self.out.remark("assumptions", sentence, bus)
+                self._add_fixed(number, place, row, row["Qmax"])
             else:
-                technology = self._technology(number)
-                is_rated = technology and 0 <= mw < row["Pmax"] < _NO_LIMIT_MW and (mw or not mvar)
-                share = mw / row["Pmax"] if is_rated else 1
-                sizes = {"p_kw": 1000 * (row["Pmax"] if is_rated else mw), "q_kvar": 1000 * mvar / (share or 1)}
-                if "ess" in self._kinds(number) and not technology and 0 < row["Pmax"] < _NO_LIMIT_MW:
-                    sizes["rating_kw"] = 1000 * row["Pmax"]
-                self.out.add(Generator, place, bus=bus, **sizes, technology=technology, scaling=share)
-                if technology:
-                    self.out.remark("assumptions", "The PV or wind at bus {} follows the weather, up to Pmax.", bus)
+                holding[bus].append(Machine(place, row["Pg"], row["Vg"], row["Qmin"], row["Qmax"]))
         for bus, machines in holding.items():
             add_holding(self.out, bus, machines)
+
+    def _add_fixed(self, number: int, place: Place, row: Row, mvar: float) -> None:
+        """Add a generator that gives its Pg and `mvar`. `number` is its row in the matrix, from 0."""
+        bus, mw, technology = _id(row["bus"]), row["Pg"], self._technology(number)
+        is_rated = technology and 0 <= mw < row["Pmax"] < _NO_LIMIT_MW and (mw or not mvar)
+        share = mw / row["Pmax"] if is_rated else 1
+        sizes = {"p_kw": 1000 * (row["Pmax"] if is_rated else mw), "q_kvar": 1000 * mvar / (share or 1)}
+        if "ess" in self._kinds(number) and not technology and 0 < row["Pmax"] < _NO_LIMIT_MW:
+            sizes["rating_kw"] = 1000 * row["Pmax"]
+        self.out.add(Generator, place, bus=bus, **sizes, technology=technology, scaling=share)
+        if technology:
+            self.out.remark("assumptions", "The PV or wind at bus {} follows the weather, up to Pmax.", bus)
 
     def _technology(self, number: int) -> str | None:
         return next((technology for word, technology in _TECHNOLOGIES.items() if word in self._kinds(number)), None)

@@ -15,8 +15,8 @@ from feederplan.solver.documents.faults import listing, refuse
 from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
 
 _HOLDING, _SWING, _ISOLATED = 2, 3, 4
-_ELEMENTS = ("bus", "load", "fixed shunt", "generator", "branch", "system switching device", "transformer")
-_READ = (*_ELEMENTS, "switched shunt")
+_BRANCHES = ("branch", "system switching device", "transformer")
+_READ = ("bus", "load", "fixed shunt", "generator", *_BRANCHES, "switched shunt")
 _UNMODELLED = {
     "two-terminal dc": "2",
     "vsc dc line": "2",
@@ -49,6 +49,8 @@ class _Network:
         """Convert every section, and return the feeder and its reading."""
         out = self.out
         self._find_buses()
+        if self.raw.case.number("IC"):
+            self._check_whole()
         out.refuse_other("base_mva", [self.base_mva])
         out.refuse_other("base_kv", self.kv.values())
         sources = self.options.source_bus or [bus for bus in self.kv if self.buses[bus].number("IDE", 1) == _SWING]
@@ -79,6 +81,21 @@ class _Network:
             message = f"the base voltage of bus {listing(missing, 5)} is 0. Fill in BASKV, or give base_kv."
             self.out.fault(self.buses[missing[0]].place, message, "base_kv")
         refuse(self.out.faults)
+
+    def _check_whole(self) -> None:
+        """Refuse a file that only changes another case. IC = 1 says so, but some programs write it in a whole case."""
+        sections = self.raw.sections
+        named = {abs(record.number(end)) for section in _READ for record in sections[section] for end in "IJK"} - {0}
+        if unknown := sorted(named - set(map(float, self.buses))):
+            lack = f"no record of bus {unknown[0]:.0f}"
+        elif not any(sections[section] for section in _BRANCHES):
+            lack = "no branch"
+        elif not self.options.source_bus and all(bus.number("IDE") != _SWING for bus in self.buses.values()):
+            lack = "no bus of type 3"
+        else:
+            sentence = "IC is 1, which marks changes to another case. The file is complete, and was read on its own."
+            return self.out.reading.assumptions.append(sentence)
+        raise self.raw.case.error(f"IC is 1 and it has {lack}, so it only changes another case. Save the whole case.")
 
     def _at(self, section: str, *fields: str) -> Iterator[tuple[Record, list[str]]]:
         """Yield the records whose buses are in service, each with those buses.
@@ -125,10 +142,15 @@ class _Network:
             is_remote = record.number("IREG") not in (0, int(bus))
             if bus in sources:
                 set_points[bus] = set_points[bus] if is_remote else record.number("VS", 1)
+                self.out.remark("assumptions", "The machines at a source are its supply, whatever their PG: {}.", name)
                 continue
             if self.buses[bus].number("IDE", 1) not in (_HOLDING, _SWING):
-                self.out.remark("assumptions", "Generator {} is at a bus of type 1, and gives its PG and QG.", name)
-            elif limits[0] == limits[1]:
+                sentence = (
+                    "Generator {} was left out: PSS/E ignores a machine at a bus of type 1. To run it, give type 2."
+                )
+                self.out.remark("warnings", sentence, name)
+                continue
+            if limits[0] == limits[1]:
                 mvar = limits[0]
             elif is_remote:
                 self.out.remark("warnings", "Generator {} holds another bus's voltage. It was fixed at its QG.", name)

@@ -130,8 +130,6 @@ def _version(case: Record, first_line: str, body: list[tuple[int, str]]) -> int:
     version = math.floor(case.number("REV", int(commented[1]) if commented else by_buses))
     if not 30 <= version <= 35:
         raise case.error(f"this is PSS/E raw of version {version}. Save it as one of 30 to 35, which are read.")
-    if case.number("IC"):
-        raise case.error("IC is not 0, so it only changes another case. Save the whole case as raw.")
     return version
 
 

@@ -4,6 +4,7 @@ import math
 
 BUSES = {1: 110, 2: 20, 3: 20, 4: 20, 5: 0.4, 6: 10, 7: 6}
 LOADS = {3: (1.2, 0.5), 4: (0.8, 0.3), 5: (0.3, 0.1), 6: (1.5, 0.4), 7: (0.7, 0.3)}
+TYPES = {1: 3, 4: 2}
 SBASE = 100
 
 
@@ -47,7 +48,7 @@ def raw(version=33, cw=1, cz=1, cm=1):
     switched = f"3,{mode},1.05,0.95,0{node},100,'',0.3{block}"
     sections = {
         "SYSTEM-WIDE": ["GENERAL, THRSHZ=0.0001, PQBRAK=0.7", 'RATING, 1, "RATE1 ", "SET 1"'] if new else None,
-        "BUS": [f"{bus},'N, {bus}',{kv},{3 if bus == 1 else 1},{after_type[bus]}" for bus, kv in BUSES.items()],
+        "BUS": [f"{bus},'N, {bus}',{kv},{TYPES.get(bus, 1)},{after_type[bus]}" for bus, kv in BUSES.items()],
         "LOAD": [
             *(f"{bus},'1 ',1,1,1,{p},{q},0,0,0,0,1" for bus, (p, q) in LOADS.items()),
             "4,'2 ',0,1,1,9,9,0,0,0,0,1",

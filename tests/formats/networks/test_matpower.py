@@ -101,6 +101,14 @@ def test_ratings_and_the_reading():
     assert all(part in left_out for part in ("mpc.gencost", "line 21", "out of service, at bus 3", "phase shift"))
 
 
+def test_only_the_first_generator_in_service_at_a_source_is_its_supply():
+    machines = "1 7 0 9 -9 1 10 0 9 0;\n1 3 0 9 -9 1.01 10 1 9 0;\n1 2 0.5 9 -9 1.02 10 1 9 0;\n"
+    imported, plain = read(CASE.replace("1 0 0 9 -9 1.02 10 1 9 0;\n", machines)), read(CASE).base_case
+    assert [(unit.bus, unit.p_kw) for unit in imported.feeder.generators] == [("1", 2000), ("4", 800)]
+    assert imported.base_case.source_kw == pytest.approx(plain.source_kw - 2000)
+    assert "differ in Vg" in str(imported.reading.warnings)
+
+
 def test_powers_per_phase_get_a_warning():
     assert "per phase" in read(packaged("533mt_lo")).reading.warnings[0]
 

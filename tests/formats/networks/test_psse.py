@@ -53,7 +53,6 @@ def test_limits_are_kept_and_what_is_simplified_is_said():
     ("old", "new", "options", "phrase"),
     [
         ("0,100,33", "0,100,29", {}, "version 29"),
-        ("0,100,33", "1,100,33", {}, "only changes another case"),
         ("0,100,33", "0,100,30", {}, "the fixed shunt data end here"),
         ("0.3,0.2,0.0002", "0.3,x,0.0002", {}, 'line 26: X is "x"'),
         ("3,4,'1 '", "3,9,'1 '", {}, "line 26: bus 9"),
@@ -70,11 +69,33 @@ def test_refusals_name_the_cause(old, new, options, phrase):
 
 
 def test_a_generator_holds_its_voltage_and_a_tap_regulates_on_request():
-    held = raw().replace("'N, 4',20,1", "'N, 4',20,2").replace("0.5,0.1,0.1,0.1,1,", "0.5,0.1,9,-9,1.05,")
+    held = raw().replace("0.5,0.1,0.1,0.1,1,", "0.5,0.1,9,-9,1.05,")
     assert imported(held).base_case.buses[3].voltage_pu == pytest.approx(1.05, abs=1e-5)
     regulated = raw().replace(",0,2,1.1,0.9,1.03", ",1,2,1.1,0.9,1.03")
     assert "Set full_model" in str(imported(regulated).reading.warnings)
     assert 1.01 <= imported(regulated, full_model=True).base_case.buses[1].voltage_pu <= 1.03 < VOLTAGES_PU["2"]
+
+
+def test_a_machine_at_a_bus_of_type_1_is_left_out_with_a_warning():
+    found = imported(raw().replace("'N, 4',20,2", "'N, 4',20,1"))
+    assert found.feeder.generators == []
+    assert "Generator 4 G was left out" in str(found.reading.warnings)
+
+
+@pytest.mark.parametrize("version", [30, 33, 35])
+def test_a_whole_case_opens_though_it_is_marked_as_changes(version):
+    found = imported(re.sub(r"(?m)^0(, ?100)", r"1\1", raw(version), count=1))
+    assert found.base_case.loss_kw == pytest.approx(LOSS_KW, rel=1e-3)
+    assert "IC is 1" in str(found.reading.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "lack"),
+    [(r"3,'N, 3'.*\n", "record of bus 3"), (r"(?s)2,3,'1 '.*", "branch"), ("(?<=110,)3", "bus of type 3")],
+)
+def test_a_file_that_only_changes_another_case_is_refused(pattern, lack):
+    changes = re.sub(pattern, "", raw().replace("0,100,33", "1,100,33"), count=1)
+    assert f"no {lack}, so it only changes another case" in refused(imported, changes)[0]
 
 
 def test_a_file_that_is_cut_short_is_refused():
