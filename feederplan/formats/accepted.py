@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, TableReading, named_apart, refusal
+from feederplan.formats.text import decode, decode_json, is_text, json_in
 from feederplan.solver.documents.base import MAX_TEXT
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.profile import Profile
@@ -41,21 +42,22 @@ def accept_profile(files: Sequence[File], options: ProfileOptions, limits: Impor
     """
     from feederplan.formats.profiles.reader import import_profile
 
-    if len(files) == 1 and re.match(rb"\s*\{", files[0].data) and re.search(rb'"hours"\s*:\s*\[', files[0].data):
-        return _profile_document(named_apart(files)[0], options)
+    if len(files) == 1 and re.search(rb'"hours"\s*:\s*\[', files[0].data):
+        (file,) = named_apart(files)
+        if is_text(file) and json_in(decode(file, options.encoding)):
+            return _profile_document(file, options)
     return import_profile(files, options, limits)
 
 
 def _profile_document(file: File, options: ProfileOptions) -> tuple[Profile, Reading]:
     from feederplan.formats.cells.allowance import check_entries
     from feederplan.formats.document import field_faults
-    from feederplan.formats.text import decode
 
     stated = [name for name in ProfileOptions.model_fields if getattr(options, name) not in (None, [])]
     if unused := [name for name in stated if name not in ("name", "encoding")]:
         message = f"{file.name} is a profile's document, which is taken as it stands. Leave out {listing(unused)}."
         raise refusal((unused[0],), message, *unused)
-    text = decode(file, options.encoding)
+    text = decode_json(file, options.encoding)
     check_entries(file, text)
     try:
         profile = Profile.model_validate_json(text)

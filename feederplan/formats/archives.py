@@ -27,10 +27,10 @@ def unpacked(files: Sequence[File], limits: ImportLimits) -> list[File]:
 
 
 def is_clutter(path: str) -> bool:
-    """Return whether the path is of a file that an operating system or version control leaves in a folder."""
+    """Return whether the path is of a file that an operating system, Git or a spreadsheet leaves in a folder."""
     *folders, name = path.replace("\\", "/").split("/")
     in_hidden = any(folder in ("__MACOSX", ".git", ".svn") for folder in folders)
-    return in_hidden or name.startswith("._") or name in (".DS_Store", "Thumbs.db", "desktop.ini")
+    return in_hidden or name.startswith(("._", "~$", ".~lock.")) or name in (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def _is_zip(file: File) -> bool:

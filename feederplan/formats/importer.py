@@ -1,21 +1,21 @@
 """The one way in for feeder files: tell the format, read it, apply the common options and solve the base case."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
 from pydantic import ValidationError
 
-from feederplan.formats import advice, document, foreign, matpower, pandapower_json, power_grid_model, psse
+from feederplan.formats import advice, document, foreign, matpower, pandapower, power_grid_model, psse
 from feederplan.formats.archives import unpacked
-from feederplan.formats.cells.allowance import check_files, for_any_format, rough_size
+from feederplan.formats.cells.allowance import Allowance, check_files, for_any_format, rough_size
+from feederplan.formats.cells.sheets import open_sheets
 from feederplan.formats.cells.workbook import is_workbook
 from feederplan.formats.opendss.reader import is_circuit, read_circuit
 from feederplan.formats.overrides import apply_options
 from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, named_apart, refusal
 from feederplan.formats.tables.reader import read_tables
-from feederplan.formats.text import decode
+from feederplan.formats.text import decode, json_in
 from feederplan.solver.documents.faults import InputError, listing
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.topology import Topology, check_feeder
@@ -45,12 +45,14 @@ def import_feeder(files: Sequence[File], options: ImportOptions, limits: ImportL
     Bad input raises `InputError`, whose faults name the options that settle them.
     """
     limits = limits or ImportLimits()
-    in_folders = unpacked(files, limits)
+    sent, in_folders = files, unpacked(files, limits)
     files = named_apart(in_folders)
     try:
         if is_circuit(in_folders, options):
             feeder, reading = read_circuit(in_folders, options, limits)
         else:
+            foreign.refuse_foreign_files(sent)  # Some programs save their models in a zip, which its name tells.
+            foreign.refuse_foreign_files(files)
             feeder, reading = _read(files, options, limits)
     except ValidationError as error:
         raise document.field_faults(files[0].name, error) from None
@@ -75,44 +77,70 @@ def _read(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -
     check_files(files, _MOST_FILES, " and no OpenDSS script")
     allowance = for_any_format(limits)
     for file in (file for file in files if not is_workbook(file)):
-        foreign.refuse_database(file)
-        allowance.spend(file, *rough_size(decode(file, options.encoding), is_table=False))
-    formats = {file.name: _format(file, options) for file in files}
-    whole = next((file for file in files if formats[file.name] != "tables"), None)
-    if whole is None:
-        return read_tables(files, options, limits)
+        text = decode(file, options.encoding)
+        allowance.spend(file, *rough_size(json_in(text) or text, is_table=False))
+    formats = {file.name: _format(file, options, len(files) == 1) for file in files}
+    if whole := next((file for file in files if formats[file.name] != "tables"), None):
+        _check_alone(whole, files)
+        feeder, reading = _READERS[formats[whole.name]](whole, options)
+    else:
+        reading = Reading(format="tables")
+        sheets = open_sheets(files, options, Allowance(limits), reading)
+        foreign.refuse_foreign_sheets(sheets)
+        by_file = ((file, [sheet for sheet in sheets if sheet.file == file.name]) for file in files)
+        if not (whole := next((file for file, own in by_file if pandapower.is_network_workbook(own)), None)):
+            return read_tables(sheets, options, limits, reading), reading
+        _check_alone(whole, files)
+        feeder, reading = pandapower.read_workbook(whole, sheets, options)
+    _account_for_table_options(whole, options, reading)
+    return feeder, reading
+
+
+def _check_alone(whole: File, files: Sequence[File]) -> None:
     if len(files) > 1:
         raise refusal(("files",), f"{whole.name} holds a whole feeder. Send it without the other files.", code="format")
-    feeder, reading = _READERS[formats[whole.name]](whole, options)
+
+
+def _account_for_table_options(whole: File, options: ImportOptions, reading: Reading) -> None:
+    """Warn of the options for tables that a whole feeder's file had no use for, or refuse them."""
     used = matpower.UNIT_OPTIONS if reading.format == "matpower" else ()
     unused = [option for option in _TABLE_OPTIONS if getattr(options, option) and option not in used]
     if unused and reading.format in ("psse", "power-grid-model"):
         message = f"{whole.name} states its own units and columns. Leave out {listing(unused)}, which is for tables."
         raise refusal((unused[0],), message, *unused)
     reading.warnings += [f"{option} was not used: it is for tables only." for option in unused]
-    return feeder, reading
 
 
-def _format(file: File, options: ImportOptions) -> str:
-    """Return the name of the file's format. It is told by the content, as files are often misnamed."""
+def _format(file: File, options: ImportOptions, is_alone: bool) -> str:
+    """Return the name of the file's format, told by its content. Refuse a format that is known and not read."""
     if is_workbook(file):
         return "tables"
     text = decode(file, options.encoding)
-    if is_json := re.match(r"\s*\{", text):
-        signs = {"pandapower": pandapower_json.is_network, "power-grid-model": power_grid_model.is_dataset}
-    else:
-        signs = {"matpower": matpower.is_case, "psse": psse.is_raw}
-    if found := next((name for name, is_one in signs.items() if is_one(text)), None):
-        return found
-    if not (is_json and '"sources"' in text):
-        foreign.refuse_foreign_text(file.name, text)
-    return "feederplan" if is_json else "tables"
+    if found := json_in(text):
+        return _json_format(file, found, is_alone)
+    if matpower.is_case(text):
+        return "matpower"
+    if psse.is_raw(text):
+        return "psse"
+    foreign.refuse_foreign_text(file.name, text, is_alone)
+    return "tables"
+
+
+def _json_format(file: File, text: str, is_alone: bool) -> str:
+    if pandapower.is_network(text):
+        return "pandapower"
+    if power_grid_model.is_dataset(text):
+        return "power-grid-model"
+    if not document.has_its_fields(text):
+        foreign.refuse_foreign_json(file.name, text, is_alone)
+        document.refuse_other_json(file, text, is_alone)
+    return "feederplan"
 
 
 _READERS = {
     "feederplan": document.read,
     "matpower": matpower.read,
-    "pandapower": pandapower_json.read,
+    "pandapower": pandapower.read,
     "power-grid-model": power_grid_model.read,
     "psse": psse.read,
 }

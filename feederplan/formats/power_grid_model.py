@@ -10,7 +10,7 @@ from feederplan.formats.assembly import Assembly
 from feederplan.formats.cells.allowance import check_entries
 from feederplan.formats.equivalents import add_load, settle_loops, star
 from feederplan.formats.reading import File, ImportOptions, Reading, TableReading, refusal
-from feederplan.formats.text import decode
+from feederplan.formats.text import decode_json
 from feederplan.solver.documents.faults import listing, refuse
 from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Generator, Line, Source, Transformer
 
@@ -40,7 +40,7 @@ def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
     """Return the feeder in an input dataset of power-grid-model, and its reading."""
     reading = Reading(format="power-grid-model", units={"impedance": "ohm", "load": "W"})
     out = Assembly(file, options, reading)
-    return _Dataset(_components(decode(file, options.encoding, reading), out), out).feeder()
+    return _Dataset(_components(decode_json(file, options.encoding, reading), out), out).feeder()
 
 
 def _components(text: str, out: Assembly) -> dict[str, list[Row]]:
@@ -53,7 +53,7 @@ def _components(text: str, out: Assembly) -> dict[str, list[Row]]:
     check_entries(out.file, text)
     try:
         whole = json.loads(text)  # Python's parser bounds the nesting before the library's sees it.
-        if "data" not in whole:  # Early releases wrote the components alone.
+        if not isinstance(whole, dict) or "data" not in whole:  # Early releases wrote the components alone.
             whole = {"version": "1.0", "type": "input", "is_batch": False, "attributes": {}, "data": whole}
         if whole.get("type") != "input" or whole.get("is_batch") or not isinstance(whole["data"], dict):
             raise ValueError('its type must be "input", and not results, updates or a batch')

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from itertools import takewhile
 
 from feederplan.formats.reading import File, Reading, refusal
 
@@ -18,6 +19,11 @@ _CHARS_PER_CONTROL = 200
 """A file with more than one control character in this many is not text."""
 _FIRST_CYRILLIC_BYTE, _CYRILLIC_SHARE = 0xC0, 0.95
 """In cp1251 nearly all letters of a word are this byte or above, which is not so in the Asian code pages."""
+_HEAD_BYTES, _LONGEST_PREAMBLE = 4096, 20_000
+_JSON_AT_ONCE = re.compile(r'\s*(?:\{|\[\s*\{\s*")')
+_JSON_ON_A_LINE = re.compile(r'^[ \t]*(?:\[\s{0,200})?\{\s{0,200}"[^"\n]{0,200}" ?:', re.M)
+_FENCE = re.compile(r"^[ \t]*(?:```|~~~)", re.M)
+_COMMENT = re.compile(r"[ \t]*(?:#|//|/?\*|%|--|;|!|<!--|```|~~~)")
 
 
 def decode(file: File, encoding: str | None = None, reading: Reading | None = None) -> str:
@@ -44,6 +50,45 @@ def decode(file: File, encoding: str | None = None, reading: Reading | None = No
             f"{file.name} is not Unicode and was read as {chosen}. If names look wrong, set encoding."
         )
     return unicodedata.normalize("NFC", text.replace("\r", "\n"))
+
+
+def is_text(file: File) -> bool:
+    """Return whether the file's first bytes are text."""
+    head = file.data[:_HEAD_BYTES]
+    text = head.decode(_marked(head) or _unmarked(head), "replace")
+    return len(_CONTROL.findall(text.rstrip("\x1a"))) <= 2
+
+
+def json_in(text: str) -> str | None:
+    """Return the JSON object, or list of objects, that a text holds, or None if the text is of another kind.
+
+    It may stand behind comments or a title, or in a Markdown fence. Those become blank lines, so that an error still
+    names the right line.
+    """
+    if _JSON_AT_ONCE.match(text):
+        start = 0
+    elif opening := _JSON_ON_A_LINE.search(text, 0, _LONGEST_PREAMBLE):
+        start = opening.start()
+    else:
+        return None
+    fence = _FENCE.search(text, start)
+    body = text[start : fence.start() if fence else None].rstrip()
+    tail = body[-_LONGEST_PREAMBLE:].split("\n")
+    remarks = takewhile(lambda line: _COMMENT.match(line) or not line.strip(), reversed(tail[1:]))
+    body = body[: len(body) - sum(len(line) + 1 for line in remarks)].rstrip()
+    # Where the JSON is the lesser part, it is a remark among tables, or an example in a manual.
+    is_commented = all(_COMMENT.match(line) for line in text[:start].split("\n") if line.strip())
+    is_all = (is_commented and not fence) or 2 * len(body) > len(text)
+    return "\n" * text.count("\n", 0, start) + body if not start or (is_all and body.endswith(("}", "]"))) else None
+
+
+def decode_json(file: File, encoding: str | None, reading: Reading | None = None) -> str:
+    """Return the JSON in a file, without any comments or fence around it. `reading` notes that those were left out."""
+    text = decode(file, encoding, reading)
+    found = json_in(text) or text
+    if reading and found.strip() != text.strip():
+        reading.left_out.append(f"{file.name}: the text before and after the JSON.")
+    return found
 
 
 def _marked(data: bytes) -> str | None:

@@ -17,14 +17,14 @@ _RULE = re.compile(r"[-=_+|:*\s]*")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
 _SEPARATORS = "\t;|,"
 _SAMPLE = 200
-_LONGEST_CELL = 1000
+LONGEST_CELL = 1000
 _MOST_CELL_BREAKS = 5
 """A quoted cell with more line breaks than this is taken for a quotation mark that was never closed."""
 
 
 def clean(text: str) -> str:
     """Return a cell's text with single spaces, without invisible characters, and cut to a bounded length."""
-    return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())[:_LONGEST_CELL]
+    return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())[:LONGEST_CELL]
 
 
 def text_sheet(name: str, text: str, decimal: str | None = None) -> Sheet:

@@ -39,6 +39,10 @@ class Sheet:
     name: str
     rows: list[Row]
     separator: str = ""
+    title: str = ""
+    """This is a worksheet's own name, without that of its file."""
+    long_texts: dict[tuple[int, int], str] = field(default_factory=dict)
+    """This has the whole text of each of a worksheet's cells that was cut short, by its row's number and its column."""
 
 
 @dataclass

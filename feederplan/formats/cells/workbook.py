@@ -10,7 +10,7 @@ from contextlib import closing
 from typing import Any
 
 from feederplan.formats.cells.allowance import Allowance
-from feederplan.formats.cells.delimited import clean
+from feederplan.formats.cells.delimited import LONGEST_CELL, clean
 from feederplan.formats.cells.table import Cell, Row, Sheet, trimmed
 from feederplan.formats.reading import File, Reading, refusal
 from feederplan.solver.documents.faults import InputError
@@ -48,10 +48,10 @@ class Workbooks:
         sheets = []
         try:
             for title, visible, values in self._xlsx(file) if file.data.startswith(_ZIP) else _xls(file):
-                name = f"{file.name} [{clean(title)}]"
-                sheets.append(Sheet(file.name, name, list(self._rows(file, values))))
-                if not visible and sheets[-1].rows:
-                    self._reading.warnings.append(f"{name} is a hidden sheet. It was read like the others.")
+                sheets.append(sheet := Sheet(file.name, f"{file.name} [{clean(title)}]", [], title=clean(title)))
+                self._fill(sheet, file, values)
+                if not visible and sheet.rows:
+                    self._reading.warnings.append(f"{sheet.name} is a hidden sheet. It was read like the others.")
         except InputError:
             raise
         except Exception as error:  # Both libraries raise whatever a damaged file happens to cause.
@@ -84,15 +84,17 @@ class Workbooks:
                 values = _with_formulas(sheet, twin) if uncomputed else sheet.iter_rows(values_only=True)
                 yield sheet.title, sheet.sheet_state == "visible", values
 
-    def _rows(self, file: File, values: Values) -> Iterator[Row]:
-        filled = 0
+    def _fill(self, sheet: Sheet, file: File, values: Values) -> None:
         for number, row in enumerate(values, 1):
             self._cells_left -= len(row) + 1
             if self._cells_left < 0 or number > _LAST_ROW:
                 raise self._too_large(file)
             if row.count(None) < len(row) and (cells := trimmed([_cell(value) for value in row])):
-                self._allowance.check(file, filled := filled + 1, 0)
-                yield Row(number, cells)
+                self._allowance.check(file, len(sheet.rows) + 1, 0)
+                sheet.rows.append(Row(number, cells))
+                for column, value in enumerate(row):
+                    if isinstance(value, str) and len(value) > LONGEST_CELL:
+                        sheet.long_texts[number, column] = value
 
     def _too_large(self, file: File) -> InputError:
         message = (

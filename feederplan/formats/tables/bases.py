@@ -12,7 +12,7 @@ from feederplan.formats.cells.table import Row
 from feederplan.formats.reading import ImportOptions, Reading, refusal
 from feederplan.formats.tables.headers import unit_of
 from feederplan.formats.tables.layout import Layout
-from feederplan.formats.tables.notes import facts_in
+from feederplan.formats.tables.notes import facts_in, is_of_source
 from feederplan.solver.documents.faults import listing
 
 _TO_NEUTRAL = re.compile(r"l[-_ ]?[ng]\b|neutral|ground|earth|(?<!to.)phase(?!.to.phase)", re.IGNORECASE)
@@ -20,6 +20,8 @@ _NEAR_ONE = (0.8, 1.2)
 _LEVEL_RATIO = 1.3
 """Voltages nearer to each other than this factor, such as 0.4 and 0.416 kV, are of one level."""
 _LEAST_VOLTS = 200
+_MOST_OFF_BASE = 0.1
+"""A source's voltage in kV that is within this share of a base voltage is its set point on that base."""
 
 
 class Stated(NamedTuple):
@@ -28,6 +30,7 @@ class Stated(NamedTuple):
     value: float
     unit: str | None
     place: str
+    is_of_source: bool = False
 
 
 class Bases:
@@ -42,7 +45,7 @@ class Bases:
         reading: Reading,
     ) -> None:
         self._options, self._reading = options, reading
-        voltages = [*_in_columns(layouts, "kv", cells), *_in_notes(notes, "kv", options)]
+        voltages = _with_sources_in_pu([*_in_columns(layouts, "kv", cells), *_in_notes(notes, "kv", options)], options)
         self._powers = [*_in_columns(layouts, "mva", cells), *_in_notes(notes, "mva", options)]
         self.set_points = [entry for entry in voltages if is_per_unit(entry.value, entry.unit)]
         """These are the voltages that are stated in per unit, which are taken for the source's set point."""
@@ -124,6 +127,21 @@ def in_kv(value: float, unit: str | None) -> float:
     return value / 1000 if unit == "V" or (unit is None and value >= _LEAST_VOLTS) else value
 
 
+def _with_sources_in_pu(voltages: list[Stated], options: ImportOptions) -> list[Stated]:
+    """Return the voltages, with a source's turned into pu where it is near a base that the files or `base_kv` give."""
+    in_volts = [entry for entry in voltages if not is_per_unit(entry.value, entry.unit)]
+    bases = [in_kv(entry.value, entry.unit) for entry in in_volts if not entry.is_of_source]
+    bases = bases or ([options.base_kv] if options.base_kv else [])
+    converted = {}
+    for entry in (entry for entry in in_volts if entry.is_of_source and bases):
+        pu = min((in_kv(entry.value, entry.unit) / kv for kv in bases), key=lambda ratio: abs(ratio - 1))
+        if not math.isclose(pu, 1) and abs(pu - 1) <= _MOST_OFF_BASE:
+            converted[entry] = Stated(round(pu, 6), "pu", entry.place)
+    # A set point that is also stated in pu goes first, as one of the two is rounded.
+    is_stated_in_pu = len(in_volts) < len(voltages)
+    return [converted.get(entry, entry) for entry in voltages if not (is_stated_in_pu and entry in converted)]
+
+
 def _in_mva(entry: Stated) -> float | None:
     if entry.unit:
         return entry.value / (1000 if entry.unit == "kVA" else 1)
@@ -157,7 +175,8 @@ def _in_columns(layouts: Sequence[Layout], meaning: str, cells: Cells) -> Iterat
             )
             layout.used[column] = unit or assumed
             place = f"{layout.table.name}, {layout.table.cite(column)}"
-            yield from (Stated(value, unit, place) for value in distinct[:5])
+            of_source = is_of_source(layout.table.heading(column))
+            yield from (Stated(value, unit, place, of_source) for value in distinct[:5])
 
 
 def _in_windings(layouts: Sequence[Layout]) -> Iterator[Stated]:
@@ -176,4 +195,5 @@ def _in_notes(notes: Sequence[tuple[str, Row]], kind: str, options: ImportOption
                 grouped = number.doubt and (
                     fact.unit in ("V", "kVA") or options.decimal == {",": "point", ".": "comma"}[number.doubt]
                 )
-                yield Stated(number.value * (1000 if grouped else 1), fact.unit, f"{name}, row {row.number}")
+                value = number.value * (1000 if grouped else 1)
+                yield Stated(value, fact.unit, f"{name}, row {row.number}", fact.is_of_source)

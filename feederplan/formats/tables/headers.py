@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from feederplan.formats.cells.table import Table
 from feederplan.formats.cells.words import plain
+from feederplan.formats.tables.status_words import one_by_legend, status_notions, without_legends
 from feederplan.formats.tables.vocabulary import LEXICON
 
 UNKNOWN_UNIT = "?"
@@ -85,9 +86,11 @@ def read_header(header: str) -> Label:
         return Label(alone, unit_of(alone, header), phase=phased[2])
     if plain(header) in ("active", "is_active", "aktiv", "actif", "activo"):
         return Label("closed")
+    if plain(header) == "scaling":
+        return Label("scaling")
     if limit := _LIMIT.fullmatch(re.sub(r"[\W_]", "", plain(header))):
         return Label("max_loading" if limit["loading"] else f"{limit['before'] or limit['after']}_voltage")
-    meaning = _flag(core) or _end(core) or _quantity(core, words) or _quantity(words, words) or _key(core)
+    meaning = _flag(header, stem) or _end(core) or _quantity(core, words) or _quantity(words, words) or _key(core)
     if not meaning:
         return Label()
     weak = (
@@ -100,8 +103,11 @@ def read_header(header: str) -> Label:
     return Label(meaning, unit_of(meaning, header), weak or (meaning == "to" and "end" in core), phase)
 
 
-def _flag(words: list[str]) -> str:
-    has = set(words)
+def _flag(header: str, stem: str) -> str:
+    """Return the kind of status that a header names, if any. `stem` is its part before any bracket."""
+    has = set(status_notions(without_legends(stem)))
+    if not has - {"line"} and one_by_legend(header):
+        return "status"
     if "other" in has or has & {"from", "to", "id", "name"}:
         return ""
     if "status" in has or {"open", "closed"} <= has:

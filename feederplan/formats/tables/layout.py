@@ -8,6 +8,7 @@ from feederplan.formats.cells.columns import mapped_columns
 from feederplan.formats.cells.table import Table, quoted, text_of
 from feederplan.formats.reading import refusal
 from feederplan.formats.tables.headers import UNKNOWN_UNIT, Label, read_labels, topic, unit_of
+from feederplan.formats.tables.notes import names_a_set_point
 from feederplan.formats.tables.vocabulary import LEXICON
 from feederplan.solver.documents.faults import InputError, listing
 
@@ -18,7 +19,7 @@ LINE_MEANINGS = (
 )
 LOAD_MEANINGS = (
     *("id", "bus", "name", "p", "q", "s", "pf", "p_gen", "q_gen", "capacitor", "profile", "status", "closed"),
-    *("type", "source", "kv", "mva", "map_x", "map_y", "min_voltage", "max_voltage"),
+    *("scaling", "type", "source", "kv", "mva", "map_x", "map_y", "min_voltage", "max_voltage"),
 )
 POWERS = {"p", "q", "s", "p_gen", "q_gen", "capacitor"}
 KEYS = {"bus", "id", "name", "to", "from"}
@@ -84,14 +85,21 @@ class Layout:
         """Return the columns, from 0, that have one of these meanings."""
         return [column for column, label in enumerate(self.labels) if label.meaning in meanings]
 
-    def plainest(self, meaning: str) -> list[int]:
+    def plainest(self, meaning: str, among: Sequence[int] | None = None) -> list[int]:
         """Return the columns of a meaning that rank best: those that are not weak, and need the least conversion."""
-        ranks = {column: _rank(self.labels[column]) for column in self.candidates(meaning)}
+        ranks = {
+            column: _rank(self.labels[column])
+            for column in self.candidates(meaning)
+            if among is None or column in among
+        }
         return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
-    def find(self, meaning: str) -> int | None:
-        """Return the plainest column of a meaning, or None. If that leaves a choice that matters, refuse and ask."""
-        best = self.plainest(meaning)
+    def find(self, meaning: str, among: Sequence[int] | None = None) -> int | None:
+        """Return the plainest column of a meaning, or None. If that leaves a choice that matters, refuse and ask.
+
+        With `among`, only those columns are considered.
+        """
+        best = self.plainest(meaning, among)
         rivals = [column for column in best if self.table.column(column) != self.table.column(best[0])]
         if rivals and meaning in _ESSENTIAL:
             names = listing([quoted(self.table.label(column)) for column in best], 8)
@@ -202,9 +210,15 @@ def _names_phases(layout: Layout) -> bool:
 
 
 def _is_summary(layout: Layout) -> bool:
-    """Return whether the table is one row with the base voltage, and a header such as S/E only resembles a power's."""
-    powers = [layout.labels[column] for column in layout.candidates(*POWERS)]
+    """Return whether the table is one row with the base voltage, and its powers are totals or only seem so, as S/E."""
+    powers = [layout.labels[at] for at in layout.candidates(*POWERS) if "total" not in layout.table.heading(at).lower()]
     return len(layout.table.rows) == 1 and "kv" in layout.meanings and all(p.weak and not p.unit for p in powers)
+
+
+def _has_set_point(layout: Layout) -> bool:
+    """Return whether the table is one row that states the source's voltage, and is not about a bus."""
+    table = layout.table
+    return len(table.rows) == 1 and "bus" not in layout.meanings and any(map(names_a_set_point, table.header))
 
 
 def classify(layout: Layout) -> None:
@@ -221,14 +235,19 @@ def classify(layout: Layout) -> None:
         layout.holds = "sources"
     elif has & KEYS and has & POWERS and not _is_summary(layout):
         layout.holds = about if about in ("generators", "capacitors") else "loads"
-    elif has & {"bus", "id", "name"} and has & {"kv", "type", "source", "map_y", "min_voltage", "max_voltage"}:
+    elif (
+        has & {"bus", "id", "name"}
+        and not _has_set_point(layout)
+        and has & {"kv", "type", "source", "map_y", "min_voltage", "max_voltage"}
+    ):
         layout.holds = "buses"
-    elif has & {"kv", "mva"} and len(layout.table.rows) == 1:
+    elif (has & {"kv", "mva"} and len(layout.table.rows) == 1) or _has_set_point(layout):
         layout.holds = "bases"
     else:
         layout.holds = ""
     for column, header in enumerate(layout.table.header) if layout.holds in ("sources", "bases") else ():
-        if not layout.labels[column].meaning and _SET_POINT.fullmatch(re.sub(r"[\W_]", "", header.lower())):
+        is_set_point = _SET_POINT.fullmatch(re.sub(r"[\W_]", "", header.lower())) or names_a_set_point(header)
+        if is_set_point and not layout.labels[column].meaning:
             layout.labels[column] = Label("kv", unit_of("kv", f"in {header}"))
     if layout.holds in ("loads", "buses") and "map_y" in has and "map_x" not in has:
         layout.rename("x", "map_x")

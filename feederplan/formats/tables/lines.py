@@ -12,7 +12,7 @@ from feederplan.formats.tables.layout import POWERS, Layout
 from feederplan.formats.tables.levels import Levels
 from feederplan.formats.tables.line_values import LineValues
 from feederplan.formats.tables.quantities import Quantities
-from feederplan.formats.tables.status import closed_rows
+from feederplan.formats.tables.status import closed_lines
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.feeder.document import Line
 
@@ -56,8 +56,12 @@ def _table(layout: Layout, conductors: list[Layout], levels: Levels, shared: Qua
     ends = list(zip(*(shared.names(layout, column) for column in end_columns), strict=True))
     line_ids = shared.names(layout, layout.find("id" if "id" in layout.meanings else "name"))
     values = LineValues(layout, conductors, shared)
-    closed = closed_rows(layout, ends, shared)
-    if topic(table) == "ties" and all(closed) and not layout.meanings & {"status", "open", "closed"}:
+    closed = closed_lines(layout, ends, shared)
+    if (
+        topic(table) == "ties"
+        and all(closed)
+        and not layout.used.keys() & layout.candidates("status", "open", "closed")
+    ):
         shared.reading.assumptions.append(f"{table.name} lists tie lines, which were read as open.")
         closed = [False] * len(ends)
     taps = _taps(layout, shared)
@@ -146,6 +150,13 @@ def _without_copies(rows: list[LineRow], shared: Quantities) -> list[LineRow]:
             message = f"{one.table.name} and {other.table.name} describe the same lines. Choose one with line_table."
             raise refusal(("line_table",), message, "line_table", code="ambiguous")
     for layout, indices in dropped.items():
+        # A table that only repeats another loses nothing, so the rows must repeat those of their own table.
+        if len(layout.table.rows) > len(indices) > len(layout.table.rows) / 2 and not shared.options.duplicates:
+            message = (
+                f"{layout.table.cite_rows(indices)}: most lines repeat an earlier one. Set duplicates to add if they "
+                "are further circuits, or to drop if they are copies."
+            )
+            raise refusal((layout.table.name,), message, "duplicates", code="ambiguous")
         shared.reading.warnings.append(
             f"{layout.table.cite_rows(indices)}: left out as a duplicate of an earlier line. "
             "If it is a second circuit, set duplicates=add."

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from feederplan.formats.reading import refusal
 from feederplan.formats.tables.buses import Buses
 from feederplan.formats.tables.demand import read_demand, read_power
-from feederplan.formats.tables.generation import read_generation
+from feederplan.formats.tables.generation import Units, read_generation
 from feederplan.formats.tables.layout import POWERS, Layout
 from feederplan.formats.tables.lines import LineRow
 from feederplan.formats.tables.quantities import Quantities
-from feederplan.formats.tables.status import closed_rows
+from feederplan.formats.tables.status import PARTS, in_service
 from feederplan.solver.documents.faults import InputError, listing
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 
@@ -24,6 +24,8 @@ class Equipment:
     loads: list[Load] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
     capacitors: list[Capacitor] = field(default_factory=list)
+    further_machines: list[Generator] = field(default_factory=list)
+    """In MATPOWER's table of generators, these follow another at their bus, and so are never a source's supply."""
 
 
 def read_equipment(layouts: Sequence[Layout], lines: list[LineRow], buses: Buses, shared: Quantities) -> Equipment:
@@ -72,11 +74,9 @@ def _all_zero(layouts: Sequence[Layout]) -> InputError:
 
 def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantities, found: Equipment) -> None:
     table = layout.table
-    is_load = layout.holds in ("lines", "loads") and layout.meanings & {"p", "s"}
-    demand = read_demand(layout, shared) if is_load else [0j] * len(table.rows)
-    drawn, injected = (read_power(layout, meaning, shared) for meaning in ("p_shunt", "capacitor"))
-    shunts = [complex(kw or 0, kvar or 0) for kw, kvar in zip(drawn, injected, strict=True)]
-    powers = list(zip(demand, read_generation(layout, shared), shunts, strict=True))
+    is_load = layout.holds in ("lines", "loads") and bool(layout.meanings & {"p", "s"})
+    powers = _powers(layout, is_load, shared)
+    demand = [load for load, _, _ in powers]
     active = [index for index, row in enumerate(powers) if any(row)]
     if layout.holds == "lines" and "bus" not in layout.meanings:
         column, active = _on_lines(layout, lines, active, powers, shared)
@@ -89,20 +89,56 @@ def _table(layout: Layout, lines: list[LineRow], buses: Buses, shared: Quantitie
             f"Bus {listing(held, 10)} has type 2, but a generator in tables gives its fixed Pg and Qg. "
             "To let it hold its voltage, send the case's .m file."
         )
-    if layout.holds != "lines":
-        active = _in_service(layout, active, shared)
+    running = in_service(layout, active, shared) if layout.holds != "lines" else [True] * len(at)
+    if out := [index for index in active if not running[index]]:
+        shared.reading.warnings.append(f"{table.cite_rows(out)}: left out as not in service.")
+    active = [index for index in active if running[index]]
+    first_at = {bus: index for index, bus in reversed(list(enumerate(at))) if running[index]}
     active = _without_copies(layout, _placed(layout, column, at, active, demand, buses, shared), at, powers, shared)
     profiles = shared.names(layout, layout.find("profile"))
     for index in active if not shared.cells.faults else []:
         (load, units, shunt), bus, profile = powers[index], at[index], profiles[index] or None
         if load:
             found.loads.append(Load(bus=bus, p_kw=load.real, q_kvar=load.imag, profile=profile))
-        found.generators += [
+        generators = [
             Generator(bus=bus, p_kw=kva.real, q_kvar=kva.imag, technology=kind, profile=None if is_load else profile)
             for kva, kind in units
         ]
+        found.generators += generators
+        if layout.is_matpower and layout.holds == "generators" and index != first_at[bus]:
+            found.further_machines += generators
         if shunt:
             found.capacitors.append(Capacitor(bus=bus, p_kw=shunt.real, q_kvar=shunt.imag))
+
+
+def _powers(layout: Layout, is_load: bool, shared: Quantities) -> list[tuple[complex, Units, complex]]:
+    """Return each row's load, generators and shunt, after its scaling and any status that one of the three has."""
+    table = layout.table
+    demand = read_demand(layout, shared) if is_load else [0j] * len(table.rows)
+    drawn, injected = (read_power(layout, meaning, shared) for meaning in ("p_shunt", "capacitor"))
+    shunts = [complex(kw or 0, kvar or 0) for kw, kvar in zip(drawn, injected, strict=True)]
+    units = read_generation(layout, shared)
+    if layout.holds in ("loads", "generators") and (column := layout.use("scaling")) is not None:
+        factors = [1 if factor is None else factor for factor in shared.cells.numbers(table, column)[0]]
+        demand = [load * factor for load, factor in zip(demand, factors, strict=True)]
+        units = [_scaled(own, 1 if is_load else factor) for own, factor in zip(units, factors, strict=True)]
+        shared.reading.assumptions.append(f"{table.name}: each power but a rating is multiplied by its scaling.")
+    running = []
+    parts: list[Sequence[object]] = [demand, units, shunts]
+    for part, values in zip(PARTS, parts, strict=True):
+        rows = [index for index, value in enumerate(values) if value]
+        running.append(in_service(layout, rows, shared, part) if rows else [True] * len(values))
+        if out := [index for index in rows if not running[-1][index]]:
+            shared.reading.warnings.append(f"{table.cite_rows(out)}: the {part} was left out as not in service.")
+    return [
+        (load if has_load else 0j, own if has_units else (), shunt if has_shunt else 0j)
+        for load, own, shunt, has_load, has_units, has_shunt in zip(demand, units, shunts, *running, strict=True)
+    ]
+
+
+def _scaled(units: Units, factor: float) -> Units:
+    """Return generators at a share of their power. PV and wind keep theirs, which is a rating."""
+    return tuple((kva if technology else kva * factor, technology) for kva, technology in units)
 
 
 def _on_lines(
@@ -140,13 +176,6 @@ def _on_lines(
     raise refusal((table.name,), message, "duplicates", code="ambiguous")
 
 
-def _in_service(layout: Layout, active: list[int], shared: Quantities) -> list[int]:
-    closed = closed_rows(layout, [], shared)
-    if out := [index for index in active if not closed[index]]:
-        shared.reading.warnings.append(f"{layout.table.cite_rows(out)}: left out as not in service.")
-    return [index for index in active if closed[index]]
-
-
 def _placed(
     layout: Layout,
     column: int,
@@ -179,7 +208,7 @@ def _placed(
 def _without_copies(
     layout: Layout, active: list[int], at: list[str], powers: Sequence[object], shared: Quantities
 ) -> list[int]:
-    """Return the rows without copies. If the table lists several loads to a bus, ask whether a repeated row is one."""
+    """Return the rows without copies. Ask first if most rows repeat, or if a bus has several different loads."""
     table, choice = layout.table, shared.options.duplicates
     first: dict[object, int] = {}
     for index in active:
@@ -188,9 +217,11 @@ def _without_copies(
     copies = sorted(set(active) - set(kept))
     if choice == "add" or not copies:
         return active
-    if not choice and len({at[index] for index in kept}) < len(kept):
+    has_several = len({at[index] for index in kept}) < len(kept)
+    if not choice and (has_several or len(copies) > len(kept)):
+        doubt = "in a table with several loads to a bus" if has_several else "as most rows of the table are"
         message = (
-            f"{table.cite_rows(copies)}: a duplicate of an earlier row, in a table with several loads to a bus. "
+            f"{table.cite_rows(copies)}: a duplicate of an earlier row, {doubt}. "
             "Set duplicates to add if it is a further load, or to drop if it is a copy."
         )
         raise refusal((table.name,), message, "duplicates", code="ambiguous")

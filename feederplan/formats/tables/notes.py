@@ -34,7 +34,15 @@ _QUALIFIERS = {
     "?ll",
 }
 _QUALIFIERS |= {"?network", "?operating", "?param", "?with", "?and", "?values", "from"}
-_OF_THE_SOURCE = {"transformer", "?secondary", "?set", "?setpoint", "?target", "?busbar", "?lv"}
+_VOLTAGE = {"voltage", "v", "u"}
+_OF_THE_SOURCE = {"source", "substation", "transformer", "?secondary", "?set", "?setpoint", "?target", "?busbar", "?lv"}
+_OF_THE_SOURCE |= {"from", "?pcc", "?oltc", "?ltc", "?ext"}
+_OF_A_SET_POINT = _VOLTAGE | _OF_THE_SOURCE | _QUALIFIERS | {"pu", "end", "?point", "?magnitude", "?mag", "?numbered"}
+_OF_A_SET_POINT |= {"?regulated", "?fixed", "?specified", "?scheduled", "?main", "?mv", "?primary", "?external"}
+"""A label of a set point has no other words than these."""
+_SET_POINT_SYMBOL = re.compile(r"(?i)[uv]_?(?:0|s|ss|src|sub)(?:[ _(]*p\.?u\.?\)?)?")
+_NUMBERED_BUS = re.compile(r"(?i)(volt[^=:,;\d]{0,24}(?:bus|node))[ _#]*\d+(?![.,]?\d)(?=[^\d,;]*\d)")
+"""Matches "voltage at bus 1" before a further number, which is then the voltage."""
 
 
 class Fact(NamedTuple):
@@ -44,6 +52,8 @@ class Fact(NamedTuple):
     """This is "kv", "mva" or "source"."""
     value: str
     unit: str | None
+    is_of_source: bool = False
+    """True for a voltage that is said to be the source's, and not to be a base."""
 
 
 def frequency_hz(rows: Iterable[Row]) -> int:
@@ -62,12 +72,31 @@ def is_fact(row: Row) -> bool:
 def facts_in(row: Row) -> list[Fact]:
     """Return the voltages, base powers and source buses that a row states."""
     cells = [text_of(cell) for cell in row.cells if cell != ""]
+    if not row.line and len(cells) > 1 and (number := parse(cells[1])) and not number.unit:
+        unit = cells[2] if cells[2:] and LEXICON.notions(cells[2]) == ("pu",) else ""
+        is_plain = unit or not cells[2:] or len(LEXICON.notions(cells[2])) != 1
+        if is_plain and _is_near_one(cells[1]) and names_a_set_point(f"{cells[0]} {unit}".strip()):
+            return [Fact("kv", cells[1], "pu")]  # Any further cell is a description, whose numbers are no facts.
     return _facts(unicodedata.normalize("NFKC", row.text[:300]), cells[1] if len(cells) == 2 and not row.line else "")
+
+
+def names_a_set_point(label: str) -> bool:
+    """Return whether a label names the source's voltage, as "Secondary voltage (pu)", "V0" and "pu" do."""
+    words = _words(re.sub(r"(?i)(bus|node)[ _#]*\d+", r"\1", label))
+    is_of_source = bool(words & {*_VOLTAGE, "pu"} and words & _OF_THE_SOURCE) and words <= _OF_A_SET_POINT
+    return is_of_source or words == {"pu"} or bool(_SET_POINT_SYMBOL.fullmatch(label.strip()))
+
+
+def is_of_source(label: str) -> bool:
+    """Return whether a voltage's label says that it is the source's, and not that it is a base or a nominal one."""
+    words = _words(label)
+    return bool(words & {"source", "substation"}) and "base" not in words
 
 
 @lru_cache(256)
 def _facts(text: str, second_cell: str) -> list[Fact]:
     text = re.sub(r"\b\w+\.(?=[A-Za-z]{2})", "", text)  # The struct in net.baseKV.
+    text = _NUMBERED_BUS.sub(r"\1 numbered", text)
     if second_cell and _kind(_words(text.removesuffix(second_cell)), ()) == "source":
         return [Fact("source", second_cell, None)] if parse(second_cell) or ":" in text or "_" in text else []
     facts = []
@@ -75,23 +104,21 @@ def _facts(text: str, second_cell: str) -> list[Fact]:
         label = re.split(r"[(\[](?=[^)\]]*$)", match["label"])[-1]
         rest = match["rest"].replace("%", " ")
         kind = _kind(_words(label.replace("(%)", "")), LEXICON.notions(rest))
-        if not kind and _is_set_point(_words(label) | set(LEXICON.notions(rest)[:1]), match["number"]):
+        unit = " pu" if LEXICON.notions(rest)[:1] == ("pu",) else "".join(f" {word}" for word in rest.split()[:1])
+        # A bare 1 is more often the number of a bus.
+        if not kind and _is_near_one(match["number"]) and match["number"] != "1" and names_a_set_point(label + unit):
             facts.append(Fact("kv", match["number"], "pu"))
         elif kind == "kv" and (match["rest"].strip() == "%" or "(%)" in label) and (share := parse(match["number"])):
             facts.append(Fact(kind, f"{share.value / 100:.6f}", "pu"))
         elif kind:
             named = _SHORT_NAMES.get(label.strip().lower(), label)
-            facts.append(Fact(kind, match["number"], unit_of(kind, f"at {rest}") or unit_of(kind, named)))
+            stated_unit = unit_of(kind, f"at {rest}") or unit_of(kind, named)
+            facts.append(Fact(kind, match["number"], stated_unit, kind == "kv" and is_of_source(label)))
     return facts
 
 
-def _is_set_point(words: set[str], number: str) -> bool:
-    """Return whether a note gives a set point, as "Transformer secondary voltage (pu): 1.03" and "pu=1.03" do."""
-    value, own = parse(number), words - _QUALIFIERS
-    if not value or not 0.8 <= value.value <= 1.2 or value.value == 1:
-        return False
-    is_voltage = bool(own & {"voltage", "v", "u"} and own & _OF_THE_SOURCE)
-    return words == {"pu"} or (is_voltage and own <= {"voltage", "v", "u", "pu", "?point", *_OF_THE_SOURCE})
+def _is_near_one(text: str) -> bool:
+    return (number := parse(text)) is not None and 0.8 <= number.value <= 1.2
 
 
 def _words(label: str) -> set[str]:

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-from feederplan.formats.cells.allowance import Allowance
 from feederplan.formats.cells.blocks import Subject, find_tables
 from feederplan.formats.cells.columns import Cells, refuse_ragged
-from feederplan.formats.cells.sheets import open_sheets
-from feederplan.formats.foreign import refuse_foreign_sheets
-from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading, refusal
+from feederplan.formats.cells.table import Sheet
+from feederplan.formats.reading import ImportLimits, ImportOptions, Reading, refusal
 from feederplan.formats.tables.account import account
 from feederplan.formats.tables.bases import Bases
 from feederplan.formats.tables.bus_facts import read_buses
@@ -19,6 +17,7 @@ from feederplan.formats.tables.lines import read_lines
 from feederplan.formats.tables.loads import read_equipment
 from feederplan.formats.tables.matpower_columns import imply_units
 from feederplan.formats.tables.notes import frequency_hz, is_fact
+from feederplan.formats.tables.parameters import take_parameters
 from feederplan.formats.tables.quantities import Quantities
 from feederplan.formats.tables.sources import find_sources
 from feederplan.formats.tables.table_kinds import identify, margin_notes
@@ -29,18 +28,16 @@ from feederplan.solver.documents.feeder.document import Branch, Feeder
 _LINES_PER_BUS = 3
 
 
-def read_tables(files: Sequence[File], options: ImportOptions, limits: ImportLimits) -> tuple[Feeder, Reading]:
-    """Return the feeder that an upload's CSV files, workbooks or MATLAB matrices describe, and its reading."""
-    reading = Reading(format="tables")
-    sheets = open_sheets(files, options, Allowance(limits), reading)
-    refuse_foreign_sheets(sheets)
+def read_tables(sheets: Sequence[Sheet], options: ImportOptions, limits: ImportLimits, reading: Reading) -> Feeder:
+    """Return the feeder that an upload's CSV files, worksheets or MATLAB matrices describe, and fill in `reading`."""
+    sheets, parameters = take_parameters(sheets, reading)
     found = find_tables(sheets, Subject(known, is_fact), reading)
     layouts = identify(found.tables, options, reading)
     _check_size(layouts, limits)
     cells = Cells([layout.table for layout in layouts], reading, options.decimal)
     for layout in (layout for layout in layouts if layout.is_read):
         refuse_ragged(layout.table, reading, layout.mapped)
-    notes = found.notes + [(layout.table.name, row) for layout in layouts for row in margin_notes(layout)]
+    notes = parameters + found.notes + [(layout.table.name, row) for layout in layouts for row in margin_notes(layout)]
     small = (layout.table for layout in layouts if not layout.holds and len(layout.table.rows) < 50)
     loose = notes + [(table.name, row) for table in small for row in table.rows]
 
@@ -66,8 +63,15 @@ def read_tables(files: Sequence[File], options: ImportOptions, limits: ImportLim
     cells.check()
     account(layouts, loose, options, reading)
     return Feeder(
-        base_kv=bases.kv, buses=facts, sources=sources, lines=lines, transformers=transformers, **vars(equipment)
-    ), reading
+        base_kv=bases.kv,
+        buses=facts,
+        sources=sources,
+        lines=lines,
+        transformers=transformers,
+        loads=equipment.loads,
+        generators=equipment.generators,
+        capacitors=equipment.capacitors,
+    )
 
 
 def _check_size(layouts: Sequence[Layout], limits: ImportLimits) -> None:

@@ -27,8 +27,9 @@ def drop_totals(found: Equipment, sources: Collection[str], is_matpower: bool, r
             total = others
         elif (is_sum and len(found.loads) > 4) or (load.bus in sources and _is_supply(own.real, others.real)):
             reading.warnings.append(f"{subject} is about the sum of the others. If it is their total, delete its row.")
+    further = set(map(id, found.further_machines))
     for unit in [unit for unit in found.generators if unit.bus in sources and not unit.technology]:
-        if is_matpower or _is_supply(unit.p_kw, total.real):
+        if id(unit) not in further and (is_matpower or _is_supply(unit.p_kw, total.real)):
             reading.left_out.append(f"The {unit.p_kw:.6g} kW generated at bus {unit.bus}: the source's own supply.")
             found.generators.remove(unit)
 

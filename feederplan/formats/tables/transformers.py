@@ -14,7 +14,7 @@ from feederplan.formats.tables.levels import Levels
 from feederplan.formats.tables.line_values import max_loadings
 from feederplan.formats.tables.lines import LineRow
 from feederplan.formats.tables.quantities import Quantities, Values
-from feederplan.formats.tables.status import closed_rows
+from feederplan.formats.tables.status import in_service
 from feederplan.formats.tables.vocabulary import LEXICON
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.feeder.document import Capacitor, Line, Transformer
@@ -81,7 +81,7 @@ class _Table:
         counts = Counter(names)
         fields: dict[str, Sequence[object]] = {
             "id": [name if name and counts[name] == 1 else None for name in names],
-            "closed": closed_rows(layout, [], shared),
+            "closed": in_service(layout, range(len(ends)), shared),
             "max_loading_pct": max_loadings(layout, shared),
             **self._electrical(),
             **self._taps(),

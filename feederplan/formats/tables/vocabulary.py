@@ -31,12 +31,12 @@ _THINGS = {
     "dlugosc uzunluk panjang длин* 长度 長さ",
     "rating": "rating ratings rate ratea ampacity imax inom smax limit thermal capacity capacidad capacidade current "
     "courant strom corriente corrente intensite ток 载流量 电流 容量",
-    "status": "status state etat statut zustand schaltzustand estado stato stan durum состоян* статус 状态",
+    "status": "status stat state etat statut zustand schaltzustand estado stato stan durum состоян* статус 状态",
     "switch": "switch switches sw schalter interrupteur interruptor chave 开关",
     "open": "open opened tie ties ouvert ouverte offen geoffnet abierto abierta aberto aberta aperto aperta "
-    "outofservice disabled разомк* отключ* 断开 联络",
+    "outofservice disabled disconnected inactive offline deenergized deenergised разомк* отключ* 断开 联络",
     "closed": "closed close service inservice enabled connected energized energised ferme fermee geschlossen betrieb "
-    "cerrado cerrada fechado fechada chiuso chiusa servicio замкн* включ* 闭合",
+    "online cerrado cerrada fechado fechada chiuso chiusa servicio замкн* включ* 闭合",
     "conductor": "conductor conductors cable cables code linecode config conducteur kabel leiter condutor cabo wire "
     "провод* марка 型号",
     "type": "type types typ tipo kind тип 类型",

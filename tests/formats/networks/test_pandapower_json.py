@@ -241,6 +241,11 @@ def test_the_layouts_and_units_of_older_versions(net):
         assert read(json.dumps(older)).base_case.loss_kw == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("wrapping", ["# Saved by to_json\n%s", "```json\n%s\n```\n"])
+def test_a_comment_or_a_fence_around_the_json_is_passed_over(net, wrapping):
+    assert_same_flow(read(wrapping % pp.to_json(net)), net)
+
+
 def test_no_module_that_a_file_names_is_imported(net, tmp_path, monkeypatch):
     (tmp_path / "named_by_a_file.py").write_text("class Table: pass")
     monkeypatch.syspath_prepend(tmp_path)

@@ -127,7 +127,8 @@ REFUSED = {
         {"f.json": '{"base_kv": 1, "base_kv": 2, "sources": [{"bus": 1}]}'},
         "more than once",
     ),
-    "a picture": ({"f.png": b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR"}, "neither text nor"),
+    "a picture": ({"f.png": b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR"}, "a document or a picture"),
+    "bytes of no known kind": ({"f.bin": bytes(range(256))}, "neither text nor"),
     "a damaged workbook": ({"f.xlsx": workbook(A=LINES)[:900]}, "cannot be opened"),
     "a document with a misspelt field": ({"f.json": '{"base_kv": 11, "source": []}'}, "f.json, source:"),
 }

@@ -73,11 +73,12 @@ def test_matpowers_matrices_as_tables_give_what_the_case_gives(has_headers):
         "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
         "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     }
-    rows = {name: CASE.split(f"{name} = [")[1].split("]")[0].replace(";", "") for name in headers}
+    case_text = CASE.replace("4 0.8 0.2", "1 0.4 0 9 -9 1.02 10 1 9 0;\n4 0.8 0.2")
+    rows = {name: case_text.split(f"{name} = [")[1].split("]")[0].replace(";", "") for name in headers}
     rows["branch"] = rows["branch"].replace("\n", " -360 360\n").removeprefix(" -360 360")
     files = {f"{name}.txt": headers[name] * has_headers + rows[name] for name in headers}
-    ours, case = read(files, base_kv=None, base_mva=10).base_case, read({"case.m": CASE}, base_kv=None).base_case
-    for field in ("loss_kw", "load_kw", "min_voltage_pu", "max_loading_pct"):
+    ours, case = read(files, base_kv=None, base_mva=10).base_case, read({"case.m": case_text}, base_kv=None).base_case
+    for field in ("loss_kw", "source_kw", "load_kw", "min_voltage_pu", "max_loading_pct"):
         assert getattr(ours, field) == pytest.approx(getattr(case, field))
 
 

@@ -4,7 +4,6 @@ import pytest
 
 from tests.formats.uploads import (
     LINES,
-    LINES_CSV,
     LOADS,
     LOADS_CSV,
     LOSS_KW,
@@ -57,6 +56,9 @@ def test_matpowers_headers_over_kw_and_ohm_are_read_so():
         "Source voltage;103;%",
         "kV,pu\n11,1.03",
         "Source,Vset\n1,1.03",
+        "Voltage at bus 1 (slack): 1.03 pu",
+        "slack_voltage,1.03,p.u.,Voltage of bus 1 at 11 kV",
+        "Source voltage: 11.33 kV",
     ],
 )
 def test_a_stated_set_point_is_used(note):
@@ -127,29 +129,3 @@ def test_limits_and_technologies_reach_the_feeder():
 def test_a_type_pv_beside_pq_is_no_technology():
     feeder = read(pair() | {"generators.csv": "bus,kW,type\n3,5,PV\n4,6,PQ\n"}).feeder
     assert [unit.technology for unit in feeder.generators] == [None, None]
-
-
-@pytest.mark.parametrize(
-    ("data", "name", "cure"),
-    [
-        ("[LINE]\nFORMAT_LINE=ID,R1,X1\nA,1,1\n", "CYME", "DiTTo"),
-        ('<?xml version="1.0"?>\n<Cyme>\n<Version>9</Version>', "CYME", "text files"),
-        ("SectionId,FeederId,FromNodeId,ToNodeId,PhaseConductorId\ns,f,1,2,c\n", "Synergi", "DiTTo"),
-        (b"\0\1\0\0Standard Jet DB\0" + "InstSection".encode("utf-16-le"), "a Synergi model", "DiTTo"),
-        ("// A model\nobject overhead_line:12\n{\n from a;\n}", "GridLAB-D", "DiTTo"),
-        ('<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#">', "CIM", "cim2pp"),
-        ("$$General;ID(a:40);Descr(a:40);Val(a:40)\n1;Version;5.0\n", "PowerFactory DGS", "pandapower"),
-        ('{"ElmTerm": {"Attributes": ["FID"], "Values": []}}', "PowerFactory DGS", "pandapower"),
-        ('{"network": {"caseid": {"fields": []}}}', "RAWX", ".raw"),
-        ("id;type;vmSetp;vaSetp;vmR\nA;busbar;1;NULL;20\n", "SimBench", "csv2pp"),
-        ('{"Bus": [{"idx": 1, "Vn": 20}]}', "no feeder document", "CSV"),
-    ],
-)
-def test_other_tools_files_are_named_with_the_way_to_convert_them(data, name, cure):
-    message, _ = refused(read, {"upload": data})
-    assert name in message
-    assert cure in message
-
-
-def test_a_table_that_only_speaks_of_other_tools_is_read():
-    assert read(pair(f"Exported from CYME, Synergi and GridLAB-D\n{LINES_CSV}")).base_case.loss_kw == LOSS_KW

@@ -112,9 +112,13 @@ def as_index(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else one_line(str(value), 40)
 
 
-def load(file: File, text: str) -> Net:
-    """Parse a pandapower file into its tables, without its results and standard types. Refuse any other JSON."""
-    document = _unwrap(_parse(file, text, "it"), file, "the network")
+def parse(file: File, text: str) -> Any:
+    """Return what a file's JSON holds, without the wrapper that names pandapower's class."""
+    return _unwrap(_parse(file, text, "it"), file, "the network")
+
+
+def load(file: File, document: Any) -> Net:
+    """Return the tables of a parsed file, without its results and standard types. Refuse any other document."""
     if not isinstance(document, dict) or "bus" not in document:
         message = f"{file.name} is not a pandapower network: it has no bus table. Save it with pandapower.to_json."
         raise refusal((file.name,), message, code="format")

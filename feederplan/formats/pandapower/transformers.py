@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from feederplan.formats.assembly import Assembly
-from feederplan.formats.pandapower_json.tables import BadValueError, Row
+from feederplan.formats.pandapower.tables import BadValueError, Row
 
 WINDINGS = ("hv", "mv", "lv")
 

@@ -2,18 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from feederplan.formats.assembly import Assembly
+from feederplan.formats.cells.table import Sheet
 from feederplan.formats.equivalents import settle_loops
-from feederplan.formats.pandapower_json import leftovers, transformers
-from feederplan.formats.pandapower_json.controllers import Controllers
-from feederplan.formats.pandapower_json.equipment import Equipment
-from feederplan.formats.pandapower_json.profiles import own_profile
-from feederplan.formats.pandapower_json.tables import BadValueError, Net, Row, load, position
+from feederplan.formats.pandapower import leftovers, transformers
+from feederplan.formats.pandapower.controllers import Controllers
+from feederplan.formats.pandapower.equipment import Equipment
+from feederplan.formats.pandapower.profiles import own_profile
+from feederplan.formats.pandapower.tables import BadValueError, Net, Row, load, parse, position
+from feederplan.formats.pandapower.workbook import as_document
 from feederplan.formats.reading import File, ImportOptions, Reading, TableReading
-from feederplan.formats.text import decode
+from feederplan.formats.text import decode_json
 from feederplan.formats.voltage_limits import Band, own_limits
 from feederplan.solver.documents.faults import listing, refuse
 from feederplan.solver.documents.feeder.document import Bus, Capacitor, Feeder, Line, Source, Transformer
@@ -35,8 +37,13 @@ _NO_RATING_A = 1e7
 def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
     """Return the feeder in a pandapower network that was saved as JSON, and its reading."""
     reading = Reading(format="pandapower")
-    net = load(file, decode(file, options.encoding, reading))
+    net = load(file, parse(file, decode_json(file, options.encoding, reading)))
     return _Network(net, Assembly(file, options, reading)).feeder()
+
+
+def read_workbook(file: File, sheets: Sequence[Sheet], options: ImportOptions) -> tuple[Feeder, Reading]:
+    """Return the feeder in the sheets of a pandapower network that was saved for Excel, and its reading."""
+    return _Network(load(file, as_document(sheets)), Assembly(file, options, Reading(format="pandapower"))).feeder()
 
 
 class _Network:

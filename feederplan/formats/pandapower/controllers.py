@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from feederplan.formats.assembly import Assembly
-from feederplan.formats.pandapower_json.tables import BadValueError, Net, Row, as_index, one_line
+from feederplan.formats.pandapower.tables import BadValueError, Net, Row, as_index, one_line
 
 IN_FULL = "To keep them, set full_model=true; a plan is then searched for and not proven."
 

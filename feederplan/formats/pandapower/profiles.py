@@ -8,7 +8,7 @@ from statistics import median_low
 from pydantic import ValidationError
 
 from feederplan.formats.assembly import Assembly
-from feederplan.formats.pandapower_json.tables import BadValueError, Net, Row
+from feederplan.formats.pandapower.tables import BadValueError, Net, Row
 from feederplan.formats.profiles.stamps import read_stamp
 from feederplan.formats.reading import TableReading
 from feederplan.solver.documents.faults import listing

@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 from feederplan.formats.assembly import Assembly
-from feederplan.formats.pandapower_json.controllers import IN_FULL, Controllers
-from feederplan.formats.pandapower_json.tables import BadValueError, Row
+from feederplan.formats.pandapower.controllers import IN_FULL, Controllers
+from feederplan.formats.pandapower.tables import BadValueError, Row
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 
 _TECHNOLOGIES = {"pv": r"\b(pv|solar|photovolta)", "wind": r"\b(wind|(wp|wt|wtg|wpp|wea|wka)\b)"}

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from feederplan.formats.assembly import Assembly
-from feederplan.formats.pandapower_json.tables import Net, Row, one_line
+from feederplan.formats.pandapower.tables import Net, Row, one_line
 from feederplan.solver.documents.faults import listing
 
 _USUAL_OPTIONS = {
