@@ -10,7 +10,7 @@ from feederplan.formats.opendss.controls import regulation
 from feederplan.formats.opendss.lines import opening
 from feederplan.formats.opendss.parts import Parts, is_across_phases, tidy, unmodelled, wiring
 from feederplan.solver.documents.feeder.document import Transformer
-from feederplan.solver.documents.feeder.wiring import GROUND, Winding
+from feederplan.solver.documents.feeder.wiring import GROUND, PHASES, Winding
 
 _IDEAL_PCT = 1e-4
 
@@ -30,7 +30,7 @@ def _transformer(parts: Parts, unit: Element, controls: list[Element] | None, us
     if controls and len(controls) > 1:
         raise unmodelled(unit, "has several RegControls", "Keep one.")
     control = controls[0] if controls else None
-    if is_booster(unit):
+    if boosts := is_booster(unit):
         unit, control = two_windings(parts, unit, control)
     ends, kva, outlets = unit.terminals, unit["kvas"][0], []
     if control and unit.kind == "autotrans":
@@ -71,7 +71,25 @@ def _transformer(parts: Parts, unit: Element, controls: list[Element] | None, us
         grounding_ppm=tidy(unit["ppm_antifloat"]),
         **fields,
     )
-    return [whole, *outlets]
+    return [whole, *outlets, *(_shown_output(parts, whole) if boosts else [])]
+
+
+def _shown_output(parts: Parts, booster: Transformer) -> list[Transformer]:
+    """Return a nearly ideal transformer to a bus of its own, if a booster's winding is on a node that is no phase.
+
+    Only phases are judged, and the boosted voltage is likely the highest on the feeder.
+    """
+    phase, spare = sorted(booster.windings or [], key=lambda winding: winding.legs[0][0] not in PHASES)
+    if (node := spare.legs[0][0]) in PHASES or phase.legs[0][1] != GROUND:
+        return []
+    bus = f"{booster.to_bus}.{node}"
+    parts.kv[bus] = parts.kv[booster.to_bus]
+    parts.notes.add("assumptions", "The voltage of a booster's output is shown at a bus of its own: {}.", bus)
+    windings = [each.model_copy(update={"tap_pct": 0}) for each in (spare, phase)]
+    ideal = {"base_kva": booster.base_kva, "r_pct": 0, "x_pct": _IDEAL_PCT, "grounding_ppm": 0, "windings": windings}
+    return [
+        Transformer.model_validate(ideal | {"id": f"{booster.id}.output", "from_bus": booster.to_bus, "to_bus": bus})
+    ]
 
 
 def _winding(unit: Element, k: int, nodes: list[int]) -> Winding:
