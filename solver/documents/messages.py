@@ -40,6 +40,7 @@ class Code(StrEnum):
     NEWLY_PAST_LIMIT = auto()
     BEHIND_THE_SCOPE = auto()
     CONTROLS_HUNT = auto()
+    REGULATOR_REVERSES = auto()
     FAILS_AT_LIGHT_LOAD = auto()
     PASSES_AT_LIGHT_LOAD = auto()
     ONE_SNAPSHOT = auto()

@@ -29,6 +29,7 @@ from feederplan.solver.results.findings import existing_violation_notes, existin
 from feederplan.solver.results.flows import full_flow
 from feederplan.solver.results.not_checked import not_checked
 from feederplan.solver.results.obstacles import MOST_OBSTACLES, obstacle_messages
+from feederplan.solver.results.reversal import reversal_warning
 from feederplan.solver.results.tolerated import hunting_note, tolerated, unsettled_hours
 
 START_FLOWS, START_FLOWS_A_PERIOD = 10_000, 4
@@ -123,7 +124,7 @@ class Hosting(Kind[HostingRequest, HostingResult]):
             sites=[study.network.bus_ids[k] for k in study.network.sites["bus"][sites]],
             unsettled=survey.unsettled,
             gives_power=bool(study.periods.output.any()),
-            on_controls=list(controls_notes(study, request.settled)),
+            on_controls=[*controls_notes(study, request.settled), *reversal_warning(study, before)],
             unrated=unrated_cause(study),
         ).model_dump(mode="json")
 

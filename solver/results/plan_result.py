@@ -38,6 +38,7 @@ from feederplan.solver.results.findings import (
 from feederplan.solver.results.flows import full_flow
 from feederplan.solver.results.not_checked import not_checked
 from feederplan.solver.results.obstacles import obstacle_messages, obstacles_of
+from feederplan.solver.results.reversal import reversal_caveat
 from feederplan.solver.results.tolerated import hunting_note, newly_past, tolerated, unsettled_hours
 from feederplan.solver.results.worth import worth, worth_caveats, worth_notes
 
@@ -79,6 +80,7 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
     caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, economics)]
     notes = [*_input_notes(study), *existing_violation_notes(existing.values())]
     before = full_flow(study, study.before)
+    caveats += reversal_caveat(study, before, after)
     return PlanResult(
         kind="plan",
         outcome="violates_limits" if violations else "feasible",

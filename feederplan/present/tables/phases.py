@@ -62,7 +62,9 @@ def _regulators(flows: Sequence[Flow]) -> Table:
     def cells(state: RegulatorState) -> list[Cell | Value]:
         low, high = state.min_tap, state.max_tap
         travel = None if low is None or high is None else f"{signed(low)} to {signed(high)}"
-        return [Cell(value=state.tap, remark="at its end" if state.at_limit else ""), travel, state.moves]
+        remarks = {"reversed": state.reversed, "at its end": state.at_limit}
+        remark = ", ".join(words for words, holds in remarks.items() if holds)
+        return [Cell(value=state.tap, remark=remark), travel, state.moves]
 
     about = "Taps count steps from neutral."
     if flows[0].period is not None:

@@ -117,6 +117,8 @@ def _settled(result: HostingResult) -> Iterator[str]:
         "The capacity, with regulators and capacitors held, is the one to publish; a larger request can still pass "
         "its own check, in which they act."
     )
+    if any(state.reversed is not None for state in result.before.regulators):
+        yield "A held regulator does not reverse, though, so where that check passes less, publish the lesser size."
     rows = [row for row in result.buses if row.settled_limit]
     if sizes := sorted(kw for row in rows if (kw := _kw(row, settled=True)) < _BEYOND):
         middle = f" and the median {capacity(median_low(sizes))} kW" if len(sizes) > 2 else ""
