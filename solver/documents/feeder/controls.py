@@ -76,6 +76,8 @@ class Reversal(Input):
     """The resistance of the line-drop compensation while it is reversed, ohm."""
     x_ohm: Ohm = optional(0)
     """The reactance of that compensation, ohm."""
+    reversed: bool = optional(False)
+    """Whether the regulator starts reversed."""
 
 
 class Regulator(Input):

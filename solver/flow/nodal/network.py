@@ -162,8 +162,8 @@ class NodalNetwork(Network):
         positions = (np.array(self.equations.tap_ratios) - 1) / taps["step"]
         positions = np.where(np.abs(positions - positions.round()) < STEP_ROUNDING, positions.round(), positions)
         controls = work.factors[columns:states]
-        documented = [*positions, *(self.feeder.capacitors[row].closed for row in switches)]
-        controls[:] = np.pad(documented, (0, len(controls) - len(documented)))[:, None]  # No regulator is reversed.
+        closed = [self.feeder.capacitors[row].closed for row in switches]
+        controls[:] = np.array([*positions, *closed, *(rule.reversed for _, rule in self.circuit.reversible)])[:, None]
         weights = np.zeros(len(work.factors))
         for part in "pq":
             np.add.at(weights, legs.legs[f"{part}_row"], np.abs(legs.legs[part]) / self.circuit.size_kva)

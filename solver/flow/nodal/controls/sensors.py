@@ -40,11 +40,8 @@ class Sensors:
         self.circuit, self.currents = circuit, currents
         self.probes: list[Terms] = []
         self.switched = [row for row, capacitor in enumerate(circuit.feeder.capacitors) if self._is_switched(capacitor)]
-        self._reversible = [
-            (t, rule) for t in circuit.tapped if (rule := t.unit.regulator and t.unit.regulator.reverse)
-        ]
         first_direction = len(circuit.tapped) + len(self.switched)
-        self._directions = {tapped.branch: k for k, (tapped, _) in enumerate(self._reversible, first_direction)}
+        self._directions = {tapped.branch: k for k, (tapped, _) in enumerate(circuit.reversible, first_direction)}
         self._branches = {section.id: number for number, section in enumerate(circuit.topology.sections)}
 
     def measure(self, probes: list[Terms], which: Watched) -> MeasurementFields:
@@ -78,7 +75,7 @@ class Sensors:
             )
             for _, each, rule in rules
         ]
-        return SwitchRule.array([*rows, *(self._direction(tapped, rule) for tapped, rule in self._reversible)])
+        return SwitchRule.array([*rows, *(self._direction(tapped, rule) for tapped, rule in self.circuit.reversible)])
 
     def _is_switched(self, capacitor: Capacitor) -> bool:
         return capacitor.switching is not None and capacitor.bus in self.circuit.topology.index

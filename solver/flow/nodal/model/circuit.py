@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from feederplan.solver.arrays import Complexes, Floats, Ints, Record, RecordArray
+from feederplan.solver.documents.feeder.controls import Reversal
 from feederplan.solver.documents.feeder.document import Line, Source, Transformer
 from feederplan.solver.documents.feeder.phases import windings_of
 from feederplan.solver.documents.feeder.sections import Section
@@ -130,6 +131,11 @@ class Circuit:
     def conductors(self) -> RecordArray[Conductor]:
         """All conductors. Those of one branch are consecutive."""
         return Conductor.array(self._conductors)
+
+    @property
+    def reversible(self) -> list[tuple[Tapped, Reversal]]:
+        """Those of `tapped` whose regulator can reverse, each with its settings for that."""
+        return [(each, rule) for each in self.tapped if (rule := each.unit.regulator and each.unit.regulator.reverse)]
 
     @property
     def amperes(self) -> Floats:
