@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from feederplan.formats.cells.table import Cell, Row, Sheet, text_of
+from feederplan.formats.cells.numbers import parse
+from feederplan.formats.cells.table import Cell, Row, Sheet, quoted, text_of
 from feederplan.formats.reading import refusal
 
 _FLAGS = {"true": True, "false": False}
@@ -25,42 +26,46 @@ def is_network_workbook(sheets: Sequence[Sheet]) -> bool:
 def as_document(sheets: Sequence[Sheet]) -> dict[str, Any]:
     """Return the network's tables, settings and profiles by name. A table is in pandas' layout "split"."""
     document: dict[str, Any] = {}
+    settings, profiles = {}, {}
     for sheet in (sheet for sheet in sheets if not sheet.title.startswith("res_")):
         frame = _frame(sheet)
         table = {"_class": "DataFrame", "_object": frame}
         if sheet.title == "parameters":
-            document |= _settings(frame)
+            settings = _settings(frame)
         elif sheet.title == "user_pf_options":
             document[sheet.title] = _settings(frame)
         elif sheet.title.endswith(_PROFILES):
-            document.setdefault("profiles", {})[sheet.title.removesuffix(_PROFILES)] = table
+            profiles[sheet.title.removesuffix(_PROFILES)] = table
         else:
             document[sheet.title] = table
-    return document
+    return settings | document | ({"profiles": profiles} if profiles else {})
 
 
 def _split(sheet: Sheet) -> tuple[list[str], list[Row]]:
     """Return a sheet's header and the rows below it. A row of nothing but a text, such as a title, is passed over."""
     rows = [row for row in sheet.rows if len(row.cells) > 1 or not isinstance(row.cells[0], str)]
-    return ([text_of(cell) for cell in rows[0].cells], rows[1:]) if rows else ([], [])
+    header = [text_of(cell) for cell in rows[0].cells] if rows else []
+    if sheet.title != "parameters" and not sheet.title.endswith(_PROFILES):
+        header = [name.lower().replace(" ", "_") for name in header]  # Retyped, Scaling would count for nothing.
+    return header, rows[1:]
 
 
 def _frame(sheet: Sheet) -> dict[str, list[Any]]:
-    """Return a sheet's columns, index and data. The first column is the index."""
+    """Return a sheet's columns, index and data. As in pandapower, the first column is the index."""
     header, rows = _split(sheet)
-    columns = {at: name for at, name in enumerate(header) if at and name}
-    # An index is what other tables point to, so it cannot be made up. Sheets that are not pandapower's need none.
+    index_at = min((next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows), default=0)
+    columns = {at: name for at, name in enumerate(header) if at > index_at and name}
+    # Other tables point to an element's index, so it cannot be made up. Only elements have these two columns.
     if "in_service" in header or "closed" in header:
-        for row in (row for row in rows if row.cell(0) == ""):
-            message = (
-                f"{sheet.name}, row {row.number}: the first column has no index. Give the row a number of its own."
-            )
+        for row in (row for row in rows if not parse(row.cell(index_at))):
+            found = quoted(row.cell(index_at))
+            message = f"{sheet.name}, row {row.number}: its index is {found}. Give it a number in the first column."
             raise refusal((sheet.name, row.number), message, code="cell")
     data = [
         [_value(sheet.long_texts.get((row.number, at), row.cell(at)), name) for at, name in columns.items()]
         for row in rows
     ]
-    return {"columns": list(columns.values()), "index": [row.cell(0) for row in rows], "data": data}
+    return {"columns": list(columns.values()), "index": [row.cell(index_at) for row in rows], "data": data}
 
 
 def _value(cell: Cell, column: str) -> Any:

@@ -108,7 +108,8 @@ def _flag(header: str, stem: str) -> str:
     has = set(status_notions(without_legends(stem)))
     if not has - {"line"} and one_by_legend(header):
         return "status"
-    if "other" in has or has & {"from", "to", "id", "name"}:
+    is_power = not _POWERS.keys().isdisjoint(LEXICON.notions(header))  # As in "Connected load (kW)".
+    if "other" in has or has & {"from", "to", "id", "name"} or is_power:
         return ""
     if "status" in has or {"open", "closed"} <= has:
         return "status"

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from feederplan.formats.cells.numbers import parse
+from feederplan.formats.cells.numbers import is_blank, parse
 from feederplan.formats.cells.table import Row, Sheet, text_of
 from feederplan.formats.cells.words import Lexicon
 from feederplan.formats.reading import Reading
-from feederplan.formats.tables.headers import known
+from feederplan.formats.tables.headers import known, read_header
 from feederplan.formats.tables.notes import facts_in
 from feederplan.formats.tables.vocabulary import LEXICON
 from feederplan.solver.documents.faults import listing
@@ -15,6 +15,7 @@ from feederplan.solver.documents.faults import listing
 _HEADINGS = Lexicon(
     {
         "value": "value values val setting wert valeur valor valore waarde wartosc значение 值 数值",
+        "name": "parameter parameters param name key variable item quantity parametre parametro параметр 参数",
         "unit": "unit units einheit unite unidad unidade unita eenheid jednostka единица 单位",
         "symbol": "symbol symbole simbolo notation",
         "description": "description meaning comment comments note notes remark remarks beschreibung descripcion",
@@ -22,6 +23,8 @@ _HEADINGS = Lexicon(
 )
 _MOST_COLUMNS, _MOST_ROWS = 12, 300
 """A table of parameters has no more columns than this, and begins within so many rows of a sheet's top."""
+_LONGEST_SYMBOL = 4
+"""A name as short as this is a symbol, such as V1, and its description may say what it is."""
 _HEADER_MEANINGS = 3
 """A row without a number that names this many kinds of column is the header of another table."""
 
@@ -52,7 +55,9 @@ def _roles(header: Row) -> list[str]:
     if not 1 < len(header.cells) <= _MOST_COLUMNS or any(map(parse, header.cells)):
         return []
     roles = [" ".join(_HEADINGS.notions(text_of(cell))) for cell in header.cells]
-    return roles if roles[0] != "value" and roles.count("value") == 1 else []
+    if roles.count("value") != 1 or (roles[0] == "value" and "name" not in roles):
+        return []
+    return [] if any(read_header(text_of(cell)).meaning in ("bus", "from") for cell in header.cells) else roles
 
 
 def _rows_below(sheet: Sheet, at: int) -> list[Row]:
@@ -75,14 +80,16 @@ def _as_note(row: Row, roles: list[str]) -> Row:
         return row
     value, texts = roles.index("value"), [text_of(row.cell(at)) for at in range(len(roles))]
     unit = texts[roles.index("unit")] if "unit" in roles else ""
-    names = [text for text, role in zip(texts[:value], roles, strict=False) if role not in ("unit", "symbol")]
-    names = [name for name in names if name and not parse(name)]
+    columns = [at for at in range(value) if roles[at] not in ("unit", "symbol", "description", "name")]
+    columns += [at for at, role in enumerate(roles) if role == "name"]
+    names = [texts[at] for at in columns if texts[at] and not parse(texts[at])]
     # A category such as "General" says nothing, whereas "Transformer" says whose voltage is meant.
     telling = [name for name in names[:-1] if any(word[0] != "?" for word in LEXICON.notions(name))]
     described = [text for text, role in zip(texts, roles, strict=True) if role == "description"]
     own, *others = (
-        Row(row.number, [cell for cell in (name, row.cell(value), unit) if cell != ""])
+        Row(row.number, [cell for cell in (name, row.cell(value), unit) if not is_blank(cell)])
         for name in (" ".join(telling + names[-1:]), *described)
     )
-    is_symbol = all(len(name) <= 4 for name in names[-1:])
-    return next((note for note in [own, *(others if is_symbol else [])] if facts_in(note)), own)
+    is_symbol = all(len(name) <= _LONGEST_SYMBOL for name in names[-1:])
+    notes = [own, *others] if names and is_symbol else [own] if names else [*others, own]
+    return next((note for note in notes if facts_in(note)), notes[0])

@@ -16,10 +16,12 @@ PARTS = ("load", "generator", "capacitor")
 
 _FLAGS = ("status", "closed", "open")
 _ROW, _OTHER = "row", "other"
-_PLAIN = {*_FLAGS, "switch", "line", "bus", "transformer", "conductor", "rating", "active", "base", "y"}
+_PLAIN = {*_FLAGS, "switch", "bus", "active", "base", "y"}
 _PLAIN |= {"?flag", "?on", "?off", "?out", "?or", "?n", "?yes", "?breaker", "?cb", "?connection", "?activo"}
 _PLAIN |= {"?operating", "?operation", "?operational", "?op", "?normal", "?actual", "?present"}
-"""A header with no notions but these is a status. "conductor" stands for code here, and "rating" for current."""
+"""A header with no notions but these, and the name of what its table holds, is a status."""
+_BESIDE_STATUS = {"conductor", "rating"}
+"""These are the notions of code and of current, as in "Status code" and "Current status"."""
 _TIE = re.compile(r"(?i)(?<![a-z])tie|(?-i:Tie)|联络")
 _OUT_OF_SERVICE = re.compile("serv|svc|srv|betrieb|disabled|connected|inactive|offline|energi|отключ")
 
@@ -54,7 +56,7 @@ def in_service(layout: Layout, rows: Sequence[int], shared: Quantities, part: st
     subjects = {column: _subject(layout, column) for column in _flag_columns(layout)}
     for column in _one_of_each(layout, [column for column, subject in subjects.items() if subject == part]):
         running = list(map(min, running, _column(layout, column, [], shared, rows)))
-        if part == "load" or (part, layout.holds) == (_ROW, "loads"):
+        if (part, layout.holds) == (_ROW, "loads"):
             _ask_if_most_are_out(layout, column, [index for index in rows if not running[index]], rows, shared)
     for column in (column for column, subject in subjects.items() if (part, subject) == (_ROW, _OTHER)):
         _pass_over(layout, column, shared)
@@ -79,6 +81,8 @@ def _subject(layout: Layout, column: int) -> str:
         return _ROW
     stem = re.split(r"(?<=.)[(\[]", without_legends(header), maxsplit=1)[0]
     words = set(status_notions(stem)) - _PLAIN - {layout.holds.removesuffix("s")}
+    if layout.labels[column].meaning == "status":
+        words -= _BESIDE_STATUS
     if len(words) == 1 and words <= set(PARTS):
         return words.pop()
     if layout.holds == "lines":

@@ -79,13 +79,23 @@ def test_the_layout_and_units_of_version_1(net):
 
 @pytest.mark.parametrize(
     ("cell", "value", "phrase"),
-    [("A3", None, "[load], row 3: the first column has no index"), ("D3", "n/a", "load 1: p_mw is 'n/a'")],
+    [("A3", None, "[load], row 3: its index is"), ("D3", "n/a", "load 1: p_mw is 'n/a'")],
 )
 def test_a_slip_in_editing_is_named(net, cell, value, phrase):
     book = openpyxl.load_workbook(io.BytesIO(saved(sheets_of(net))))
     book["load"][cell] = value
     book.save(edited := io.BytesIO())
     assert phrase in uploads.refused(read, edited.getvalue())[0]
+
+
+def test_retyped_headers_and_a_margin_change_nothing(net):
+    as_json.scaled_and_parallel(net)
+    book = openpyxl.load_workbook(io.BytesIO(saved(sheets_of(net))))
+    for cell in book["load"][1][1:]:
+        cell.value = cell.value.replace("_", " ").title()
+    book["load"].insert_cols(1)
+    book.save(edited := io.BytesIO())
+    as_json.assert_same_flow(read(edited.getvalue()), net)
 
 
 def test_a_planners_workbook_with_the_same_names_is_read_as_tables():

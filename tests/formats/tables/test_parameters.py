@@ -36,6 +36,8 @@ def test_a_row_gives_the_set_point(row):
         "Parameter,Unit,Value\nBase voltage,kV,11\nSource voltage,pu,1.03\n",
         "Category,Parameter,Value,Unit,Source\nGeneral,Base voltage,11,kV,Utility\nSource,Voltage,1.03,pu,Study\n",
         "Symbol,Value,Description\nVb,11,Base voltage (kV)\nV1,1.03,Slack voltage\n",
+        "description,unit,value,parameter\nNominal,kV,11,base_kv\nAt bus 1,pu,1.03,source_voltage_pu\n",
+        "Description,Value\nBase voltage (kV),11\nVoltage of the source,1.03\n",
         ",parameter,value\n0,base_kv,11\n1,source_voltage_pu,1.03\n",
         "Parameter;Wert;Einheit\nNennspannung;11;kV\nSpannung Quelle;1,03;pu\n",
         "base_kv,source_pu,frequency\n11,1.03,50\n",
@@ -57,6 +59,10 @@ def test_each_layout_gives_the_set_point(table):
 )
 def test_another_number_near_one_is_no_set_point(row):
     assert with_parameters(TABLE.format(row)).base_case.loss_kw == LOSS_KW
+
+
+def test_a_parameter_names_the_source():
+    assert with_parameters(TABLE.format("slack_bus,4,-")).feeder.sources[0].bus == "4"
 
 
 def test_parameters_may_stand_right_above_the_other_tables():

@@ -58,6 +58,7 @@ def test_a_status_of_lines_and_of_loads(header, on, off):
         "open_point",
         "has_tie_switch",
         "ev_enabled",
+        "service_transformer",
         "pv_connected",
         "TieStatus",
     ],
@@ -119,6 +120,10 @@ def test_to_drop_most_rows_as_copies_is_a_question():
     for files in (pair(loads=text("bus,P,Q", LOADS * 3)), pair(text("from,to,r,x", LINES * 3))):
         assert refused(read, files)[1] == {"duplicates"}
         assert read(files, duplicates="drop").base_case.loss_kw == LOSS_KW
+
+
+def test_a_connected_load_is_a_power():
+    assert read(pair(loads=text("bus,Connected load (kW),Connected kvar", LOADS))).base_case.loss_kw == LOSS_KW
 
 
 def test_a_column_of_scaling_multiplies_the_loads():
