@@ -40,6 +40,10 @@ class ProfileFacts(Output):
     """The fields of `Period` that it has, such as load_scale and irradiance_w_m2."""
     columns: list[str]
     """The named columns, for loads and existing generators to follow."""
+    net_load: bool | None = None
+    """True if the data say that the load is net of the feeder's generation, false if gross, and else null."""
+    warnings: list[str] = []
+    """Doubts about the data, which every result on this profile repeats."""
 
 
 class ImportedProfile(ProfileFacts):
@@ -48,6 +52,7 @@ class ImportedProfile(ProfileFacts):
     id: str | None
     """For a problem's `profile_id`. Null if nothing was stored."""
     warnings: list[str]
+    """All warnings of the reading. The profile keeps those that are doubts about its data."""
     reading: Reading
     average_day: dict[str, list[float | None]]
     """By series, its mean in each of the 24 hours by the clock of the labels. Empty for periods longer than an hour."""
@@ -83,7 +88,7 @@ async def create_profile(
         profile, reading = accept_profile(files, upload, limits)
         facts, day = _facts(profile), average_day(profile)
         stored = None if upload.dry_run else caller.store.profiles.add(profile.model_dump_json(), facts).id
-        return ImportedProfile(id=stored, warnings=reading.warnings, reading=reading, average_day=day, **facts)
+        return ImportedProfile(id=stored, reading=reading, average_day=day, **facts | {"warnings": reading.warnings})
 
     imported = await read_upload(caller, upload, read)
     if imported.id:
@@ -119,8 +124,14 @@ def delete_profile(profile_id: ProfileId, caller: Caller) -> None:
 
 def _facts(profile: Profile) -> dict[str, Any]:
     size = {"period_count": len(profile.hours), "hours": round(sum(profile.hours), 6)}
-    about = {"name": profile.name, "description": profile.description}
-    return {**about, **size, "series": list(profile.series), "columns": list(profile.columns)}
+    about = {"name": profile.name, "description": profile.description, "net_load": profile.net_load}
+    return {
+        **about,
+        **size,
+        "series": list(profile.series),
+        "columns": list(profile.columns),
+        "warnings": profile.warnings,
+    }
 
 
 def _builtin_summary(profile_id: str) -> ProfileSummary:

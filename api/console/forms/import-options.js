@@ -20,6 +20,14 @@ function choice(name, label, values, hint) {
   return { name, label, hint, type: "choice", choices: [["", "As in the file"], ...choices] };
 }
 
+/** @type {(name: string, label: string) => Spec} */
+const cure = (name, label) =>
+  choice(name, label, [
+    ["repair", "Repair from the values around"],
+    ["skip", "Leave the time out"],
+    ["keep", "Keep as real"],
+  ]);
+
 const OF_ANY_FILE = [
   choice("decimal", "Decimal mark", [
     ["point", "Point: 1,234.5"],
@@ -72,9 +80,9 @@ export const FEEDER = {
 export const PROFILE = {
   noun: "profile",
   path: "/v1/profiles",
-  formats: "Load and weather, in one file or several: CSV, Excel or EPW",
+  formats: "Load and weather, in one file or several: CSV, Excel, NEM12, Green Button or EPW",
   options: [
-    text("table", "Sheet or block", "Where the file has several."),
+    text("table", "Sheet, block or meter", "Where the file has several."),
     text("columns", "Columns", "In order (time, load, skip), or some (wind_speed=WS50M)."),
     choice("date_order", "Order of dates", [
       ["day_first", "Day first"],
@@ -90,6 +98,13 @@ export const PROFILE = {
       ["interpolate", "Interpolate"],
       ["hold", "Hold the last value"],
       ["skip", "Leave the time out"],
+    ]),
+    cure("spikes", "Spikes"),
+    cure("zero_runs", "Runs of zeros"),
+    cure("stuck_values", "Stuck values"),
+    choice("load_kind", "The load was measured", [
+      ["net", "Net of the feeder's generation"],
+      ["gross", "Gross"],
     ]),
     { name: "load_base", label: "Load base", hint: "The value that stands for the feeder's own load." },
     { name: "reactive_base", label: "Reactive base", hint: "Likewise for its reactive load." },

@@ -150,11 +150,33 @@ class Import {
 
   /** @param {Imported} answer */
   showReading(answer) {
-    fill(this.outcome, readingOf(answer));
+    fill(
+      this.outcome,
+      readingOf(answer, (warning) => this.curesOf(warning)),
+    );
     this.name.input.setAttribute("placeholder", answer.name);
     this.settle(true);
     this.outcome.focus({ preventScroll: true });
     this.dialog.scrollTo(0, 0);
+  }
+
+  /**
+   * A warning that ends in "Set spikes=repair to..., or spikes=keep" gets a button for each choice that it offers.
+   * @param {string} warning
+   */
+  curesOf(warning) {
+    const [advice, name] = warning.match(/ Set (\w+)=[^.]*\.$/) ?? [""];
+    const option = this.options.find((each) => each.spec.name === name);
+    const offered = (option?.spec.choices ?? []).filter(([value]) => value && advice.includes(`${name}=${value}`));
+    return offered.map(([value, label]) => {
+      const onclick = () => {
+        if (!option) return;
+        option.set(value);
+        this.asked.append(option.node);
+        this.send(true);
+      };
+      return h("button", { type: "button", onclick }, label);
+    });
   }
 
   /**

@@ -1,6 +1,6 @@
 // How imported files were read, for a planner to check before storing them.
 
-import { bullets, h, notice } from "../lib/dom.js";
+import { actions, bullets, h, notice } from "../lib/dom.js";
 import { facts, tiles, warningsOf } from "../lib/parts.js";
 import { BASE_CASE } from "../lib/vocabulary.js";
 import { count, profileContent, profileSize, written } from "../lib/words.js";
@@ -11,20 +11,29 @@ import { averageDay } from "./average-day.js";
 /** @import { Quantity } from "../lib/vocabulary.js" */
 /** @import { Child } from "../lib/dom.js" */
 
-/** @param {Imported} answer */
-export function readingOf(answer) {
+/**
+ * `curesOf` gives the buttons that settle a warning. Warnings that have some come first, where they are seen.
+ * @param {Imported} answer
+ * @param {(warning: string) => Child[]} curesOf
+ */
+export function readingOf(answer, curesOf) {
   const { reading } = answer;
   /** @type {(title: string, items: string[]) => Child} */
   const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items, 5)];
   const units = Object.entries(reading.units).map(([quantity, unit]) =>
     h("li", {}, `${quantity.replaceAll("_", " ")}: `, h("b", {}, unit)),
   );
+  const doubts = answer.warnings.map((text) => ({ text, cures: curesOf(text) }));
+  /** @param {(typeof doubts)[number]} doubt */
+  const curable = ({ text, cures }) =>
+    cures.length > 0 && notice("warn", h("p", {}, text.replace(/ Set \w+=.*$/, "")), actions(...cures));
   return [
     "base_case" in answer
       ? baseCase(answer.base_case)
       : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
+    doubts.map(curable),
     "average_day" in answer && averageDay(answer.average_day),
-    warningsOf(answer.warnings),
+    warningsOf(doubts.filter(({ cures }) => !cures.length).map(({ text }) => text)),
     listed("Assumed", reading.assumptions),
     listed("Left out", reading.left_out),
     h("h3", {}, "How it was read"),

@@ -7,9 +7,9 @@ import numpy as np
 from feederplan.formats.profiles.columns import Column
 from feederplan.formats.profiles.moments import DAY_S, as_datetime
 from feederplan.formats.profiles.timeline import span
-from feederplan.formats.profiles.tracks import Mask, Track
+from feederplan.formats.profiles.tracks import Track
 from feederplan.formats.reading import Reading, refusal
-from feederplan.solver.arrays import Floats
+from feederplan.solver.arrays import Floats, Mask
 from feederplan.solver.documents.timing import Overlay
 
 _DAYS_TO_MARCH = 59

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from feederplan.formats.profiles.headers import FIELDS
+from feederplan.formats.profiles.headers import FIELDS, SERIES
 from feederplan.solver.documents.profile import Profile
 
 _CLOCK = re.compile(r"(?:^|[ T])(\d\d?):(\d\d)")
@@ -22,7 +22,7 @@ def average_day(profile: Profile) -> dict[str, list[float | None]]:
     counted = (np.cumsum(hours) - hours + 1e-6).astype(int)
     hour = (np.array([int(clock[1]) for clock in clocks if clock]) if clocks and all(clocks) else counted) % 24
     weights = np.bincount(hour, hours, 24)
-    series = {field: values for field in FIELDS.values() if (values := getattr(profile, field))}
+    series = {field: values for field in map(FIELDS.__getitem__, SERIES) if (values := getattr(profile, field))}
     if series.get("output_pu") in (profile.pv_output_pu, profile.wind_output_pu):
         series.pop("output_pu", None)
     sums = {field: np.bincount(hour, hours * values, 24) for field, values in series.items()}

@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from feederplan.formats.cells.numbers import is_blank, parse
 from feederplan.formats.cells.table import Cell, Table, text_of
-from feederplan.formats.profiles.headers import CLOCK, SERIES, Label, read_header, unit_of
+from feederplan.formats.cells.words import plain
+from feederplan.formats.profiles.headers import CLOCK, SERIES, Label, is_metered, read_header, unit_of
 from feederplan.formats.profiles.stamps import is_bare_clock, read_stamp
 from feederplan.formats.profiles.stated import UNIT_WORDS, Stated, rating_kw
 
@@ -38,6 +39,10 @@ class Column:
     label: Label = Label("named")  # noqa: RUF009
     meaning: str = "named"
     is_mapped: bool = False
+    sign: int = 1
+    """This is -1 for a column of load or reactive load that counts what is fed in."""
+    terms: tuple["Column", ...] = ()
+    """If there are any, this stands for their signed sum, and has the place of the first."""
 
     @property
     def header(self) -> str:
@@ -47,7 +52,14 @@ class Column:
     @property
     def place(self) -> str:
         """Return how a message names the column, with its table."""
-        return f"{self.table.name}, {self.table.cite(self.at)}"
+        if not self.terms:
+            return f"{self.table.name}, {self.table.cite(self.at)}"
+        return f"{self.table.name}, the {'reactive ' if self.meaning == 'reactive' else ''}load from its registers"
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Return the column's cells, one for each row."""
+        return self.table.column(self.at)
 
     @property
     def where(self) -> tuple[str, str]:
@@ -91,9 +103,30 @@ class Column:
     @property
     def unit_texts(self) -> list[str]:
         """Return the texts in which its unit may stand: the header, the hint below, and a column of units beside it."""
-        beside = re.fullmatch(UNIT_WORDS, self.table.heading(self.at + 1).lower())
+        beside = re.fullmatch(UNIT_WORDS, plain(self.table.heading(self.at + 1)))
         units = {text_of(cell) for cell in self.table.column(self.at + 1)} if beside else ()
         return [self.header, *self.table.hints[self.at : self.at + 1], *units]
+
+    @property
+    def bracketed(self) -> str:
+        """Return the text that stands where a unit would, unless it is a height or the plane of PVGIS."""
+        found = re.findall(r"[(\[]([^)\]]{2,})[)\]]", self.header) + self.unit_texts[1:]
+        return next((text for text in reversed(found) if text and not re.fullmatch(r"(at )?\d+ ?m", text)), "")
+
+    @property
+    def distant_unit(self) -> str | None:
+        """Return the unit that a legend gives the column. A load may also have that of its whole table or file."""
+        texts = [self.stated.about(self.header)]
+        if is_metered(self.header) or (self.meaning == "load" and "scale" not in self.header.lower()):
+            texts += [*self.table.groups[self.at : self.at + 1], table_unit(self.table), self.stated.unit]
+        return next(filter(None, (unit_of(self.meaning, text) for text in texts)), None)
+
+
+def table_unit(table: Table) -> str:
+    """Return the one unit that a table's only column of units has in every row, or ""."""
+    places = [at for at, header in enumerate(table.header) if re.fullmatch(UNIT_WORDS, plain(header))]
+    units = {text_of(cell) for at in places for cell in table.column(at)} - {""}
+    return units.pop() if len(places) == len(units) == 1 else ""
 
 
 def suggested(column: Column) -> Label:
@@ -128,12 +161,12 @@ def by_values(column: Column, label: Label) -> Label:
     if meaning == "named" and not unit_of("", header) and len(numbers) > 2 and min(numbers) > 1000:
         if min(numbers) > 1e7 and numbers == sorted(numbers) and all(map(read_stamp, sample)):
             return Label("time", minor=True)
-        if len({*column.table.column(column.at)}) == 1:
+        if len({*column.cells}) == 1:
             return Label("skip")  # The number of a meter or station.
     if meaning == "power":
         return label._replace(meaning="generation" if is_generated(column) else "load")
     if meaning == "wind":
-        speeds = [number.value for cell in column.table.column(column.at) if (number := parse(cell))]
+        speeds = [number.value for cell in column.cells if (number := parse(cell))]
         is_speed = not unit_of("", header) and _LEAST_TOP_SPEED_M_S < max(speeds) <= _MOST_TOP_SPEED_M_S
         return Label("wind_speed") if is_speed else label._replace(meaning="generation")
     return label

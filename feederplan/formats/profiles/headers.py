@@ -9,10 +9,13 @@ from feederplan.solver.documents.profile import PRICES
 
 CLOCK = ("time", "year", "month", "day", "hour", "minute", "period")
 FIELDS = {"load": "load_scale", "reactive": "load_q_scale", "irradiance": "irradiance_w_m2"}
+"""Maps a column's meaning to the field of the profile that it fills."""
 FIELDS |= {"wind_speed": "wind_speed_m_s"} | {name: f"{name}_pu" for name in ("output", "pv_output", "wind_output")}
 FIELDS |= {name: name for name in PRICES}
-"""Maps a column's meaning to the field of the profile that it fills."""
 SERIES = tuple(FIELDS)
+"""A table is of use if it has one of these. The temperature of the air only goes with an irradiance."""
+FIELDS |= {"air_temperature": "air_temperature_c"}
+ENERGIES = ("Wh/m2", "kWh/m2", "J/cm2", "MJ/m2", "Wh", "kWh", "MWh", "GWh", "varh", "kvarh", "Mvarh", "kVAh")
 WEATHER = ("irradiance", "wind_speed")
 OUTPUTS = ("output", "pv_output", "wind_output")
 
@@ -31,7 +34,7 @@ _LEXICON = Lexicon(
         "load": "load loads demand consumption last lastgang netzlast verbrauch* bedarf charge consommation "
         "carga demanda "
         "consumo carico belasting obciaz* yuk beban нагруз* 负荷 負荷 需要",
-        "metered": "usage consumed import imported bezug netzbezug stromverbrauch",
+        "metered": "usage consumed import imported bezug netzbezug stromverbrauch offtake afname verbruik",
         "scale": "scale scaling factor multiplier mult profile shape level faktor facteur fator",
         "reactive": "reactive q kvar mvar kvarh mvarh blind* reactiv* reattiv*",
         "power": "power p energy energie energiemenge energia wirkleistung wirkenergie "
@@ -57,7 +60,7 @@ _LEXICON = Lexicon(
         "electrical": "voltage spannung frequency frequenz hz pf",
         "plain": "total system feeder actual active global horizontal of the in de du del la at per pu percent kw mw w "
         "gw kwh mwh kva mva h m s value settlement ending beginning start local utc gmt cet cest lst "
-        "gesamt grid el elec electric onshore aggregated",
+        "gesamt grid el elec electric onshore aggregated avg average mean real",
     }
 )
 _UNITS = {
@@ -77,10 +80,25 @@ _UNITS = {
     },
     "": {"percent": r"(percent|pct)\b", "pu": r"(p\.?u\b|per unit)"}
     | {unit: rf"{unit.lower()}\b" for unit in ("kWh", "MWh", "GWh", "Wh", "kW", "MW", "GW", "kVA", "MVA", "W")}
-    | {unit: rf"{unit.lower()}\b" for unit in ("kvarh", "Mvarh", "kvar", "Mvar")}
+    | {unit: rf"{unit.lower()}\b" for unit in ("kvarh", "Mvarh", "varh", "kVAh", "kvar", "Mvar")}
     | {"A": r"((?<=[(\[])a[)\]]|amps?\b|amperes?\b)"},
 }
+_SPELLINGS = {
+    r"kilo ?watts?|квт|千瓦": " kw",
+    r"mega ?watts?|мвт|兆瓦": " mw",
+    r"\b([km]) (?=w|va)": r"\1",
+    r"(?<=[a-z])(kwh?|mwh)\b": r" \1",
+    r"\b([kmg]?w)[ ·⋅*.-]?(?:hours?|hrs?|ч|时|(?<=[·⋅*.-])h)\b": r"\1h",
+}
+"""These turn other spellings of a unit into the usual one, in turn."""
+_PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 _PER_ENERGY = re.compile(r"(?:/|\bper) ?[km]wh\b")
+_QUANTITY = re.compile(r"consum|consomm|verbrauch|energ|power|leistung|puissance|poten[cz]|volume")
+_AIR = re.compile(r"temp(?:erat\w*)?\b|\b(?:t ?2 ?m|t ?amb|t ?air|tdry|dry.?bulb|lufttemp\w*)\b|температур|温度|气温")
+_NOT_AIR = re.compile(
+    r"dew|wet|modul|cell|panel|pv|array|soil|ground|surface|skin|sea|water|oil|winding|inverter|batter|sensor|logger|"
+    r"indoor|room|apparent|feel|sky|source|uncert|flag|max|min|range|coef"
+)
 
 
 class Label(NamedTuple):
@@ -107,7 +125,7 @@ def read_header(header: str) -> Label:
     """Return the label that a header suggests. One that is not known gets the meaning "named"."""
     if own := next((meaning for meaning, field in FIELDS.items() if field == header.strip().lower()), None):
         return Label(own, True)
-    stem = re.split(r"(?<=.)[(\[\uff08]", header, maxsplit=1)[0]
+    stem = re.split(r"(?<=.)[(\[\uff08]", header.replace("ReActive", "Reactive"), maxsplit=1)[0]
     if (name := re.sub(r"[ _]per[ _][km]wh$", "", stem.strip().lower()).replace(" ", "_")) in PRICES:
         return Label(name, True)
     if set(_LEXICON.notions(stem)) == {"plain"} and "load" in _LEXICON.notions(header):
@@ -147,6 +165,33 @@ def is_metered(header: str) -> bool:
     return "metered" in _LEXICON.notions(header)
 
 
+def is_quantity(header: str) -> bool:
+    """Return whether a header names something that is measured, such as a consumption, and so no multiplier."""
+    is_named = is_metered(header) or _QUANTITY.search(plain(header))
+    return bool(is_named) and "scale" not in _LEXICON.notions(header)
+
+
+def is_active_power(header: str) -> bool:
+    """Return whether a header speaks of an active power, by a word or by its unit."""
+    notions, unit = _LEXICON.notions(header), unit_of("", header)
+    return "minor" not in notions and (bool(kilo_of(unit, "W")) if unit else "power" in notions)
+
+
+def is_net(header: str) -> bool | None:
+    """Return True if a load's header calls it net of generation, False if it calls it gross, and else None."""
+    words = set(re.findall(r"[a-z]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
+    if words & {"gross", "native", "brutto", "brute", "bruta", "bruto", "underlying"}:
+        return False
+    net = {"net", "nett", "netto", "nette", "neta", "netload", "nettolast", "residual", "residuallast"}
+    return True if words & net else None
+
+
+def is_air_temperature(header: str) -> bool:
+    """Return whether a header names the temperature of the air, and not that of a module or the dew point."""
+    words = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).replace("_", " ")
+    return bool(_AIR.search(words)) and not _NOT_AIR.search(words)
+
+
 def is_price(header: str) -> bool:
     """Return whether a header speaks of a price or a tariff, or has a currency per kWh or MWh."""
     return bool(re.search(rf"price|tariff|(?:[€$£]|eur|usd|gbp|ct) ?{_PER_ENERGY.pattern}", plain(header)))
@@ -170,6 +215,16 @@ def unit_of(meaning: str, text: str) -> str | None:
     """
     text = plain(text[:200]).replace("_", " ")
     text = re.sub(r"(?<!\d)%", " percent ", text)
-    text = re.sub(r"\b([km]) (?=w|va)", r"\1", text)
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
     units = _UNITS.get(meaning, _UNITS[""])
     return next((unit for unit, pattern in units.items() if re.search(rf"(?<![a-z]){pattern}", text)), None)
+
+
+def kilo_of(unit: str | None, base: str) -> float | None:
+    """Return how many kW a unit of power is if `base` is "W", or kvar if it is "var", and None for another unit.
+
+    An energy counts as that in an hour.
+    """
+    found = re.fullmatch(rf"([kMG]?){base}h?", unit or "")
+    return _PREFIXES[found[1]] if found else None

@@ -1,7 +1,8 @@
 """Decide what each column of an upload is, over all its tables together."""
 
+import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, product
 
 from feederplan.formats.cells.columns import mapped_columns, preview
 from feederplan.formats.cells.table import Row, Table, quoted
@@ -21,21 +22,25 @@ from feederplan.formats.profiles.headers import (
     WEATHER,
     Label,
     height_m,
+    is_active_power,
+    is_air_temperature,
     is_price,
     unit_of,
 )
 from feederplan.formats.profiles.moments import usual_step
 from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.registers import read_register, registers_among
 from feederplan.formats.profiles.sources import Source
 from feederplan.formats.profiles.stamps import read_stamp
 from feederplan.formats.reading import Reading, refusal
 from feederplan.solver.documents.faults import InputError, listing
 from feederplan.solver.documents.profile import PRICES
 
-MEANINGS = (*CLOCK, "hours", "label", *SERIES, "named", "skip")
+MEANINGS = (*CLOCK, "hours", "label", *FIELDS, "export", "named", "skip")
 _ALIASES = {field: meaning for meaning, field in FIELDS.items()} | {"date": "time"}
 _WEATHER_STATION = 5
 """Beside this many columns such as temperature, one that is not known is weather too."""
+_ELECTRICAL = re.compile(r"volt|current|amp|\bk?v\b|\(a\)|spannung")
 _MOST_WIND_M_S = 60
 """A column without a header that passes this value is not taken for a wind speed."""
 
@@ -50,11 +55,14 @@ def read_meanings(sources: Sequence[Source], options: ProfileOptions, reading: R
         column.label = suggested(column)
         column.meaning = column.label.meaning
     _map(columns, options.columns)
+    registers = _mark_registers(columns)
     guessed = [column for own in by_table(columns) for column in _settle_table(own, columns)]
     for meaning in ("load", *WEATHER, *OUTPUTS, *PRICES):
-        _choose(columns, meaning, options)
-    _choose_reactive(columns)
+        _choose(columns, meaning, options, registers)
+    _choose_reactive(columns, registers)
     _choose_outputs(columns, reading)
+    _choose_temperature(columns)
+    _note_unused_export(columns, reading)
     reading.warnings += [
         f"{column.place} was read as the load. If not, set columns." for column in guessed if column.meaning == "load"
     ]
@@ -93,6 +101,24 @@ def _map(columns: list[Column], entries: Sequence[str]) -> None:
             raise refusal(("columns",), message, "columns")
         columns[at].meaning = by_values(columns[at], Label("time")).meaning if meaning == "time" else meaning
         columns[at].is_mapped = True
+        if meaning == "export":
+            columns[at].meaning, columns[at].sign = "load", -1
+
+
+def _mark_registers(columns: list[Column]) -> list[Column]:
+    """Give each meter's registers their meaning and sign, and return them. Those that the option names prevail."""
+    found: list[Column] = []
+    for own, meaning in product(by_table(columns), ("load", "reactive")):
+        terms = {column: column.sign for column in having(own, meaning) if column.is_mapped}
+        if not terms and (stated := own[0].stated.meanings):
+            known = zip(own, stated, strict=True)
+            terms = {column: sign for column, (its, sign) in known if its == meaning and not column.is_mapped}
+        elif not any(column.is_mapped for column in having(columns, meaning)):
+            terms = registers_among(own, meaning)
+        for column, sign in terms.items():
+            column.meaning, column.sign, column.label = meaning, sign, Label(meaning, exact=True)
+        found += terms
+    return found
 
 
 def _settle_table(own: list[Column], columns: list[Column]) -> list[Column]:
@@ -118,9 +144,20 @@ def _settle_table(own: list[Column], columns: list[Column]) -> list[Column]:
     elif is_alone and not having(own, *WEATHER) and not any(each.label.meaning == "load" for each in columns):
         unknown[0].meaning = "load"
         return unknown
+    elif power := _only_power(unknown, own, columns):
+        power[0].meaning = "load"
+        return power
     elif unnamed := [column for column in unknown if not column.header]:
         raise _no_headers(unnamed, columns)
     return []
+
+
+def _only_power(unknown: list[Column], own: list[Column], columns: list[Column]) -> list[Column]:
+    """Return the only active power among a logger's voltages, currents and reactive power, if no column is the load."""
+    powers = [column for column in unknown if is_active_power(column.header) and not is_generated(column)]
+    others = [each.header for each in own if not any(each is power for power in powers)]
+    is_logger = having(own, "reactive") or any(_ELECTRICAL.search(header.lower()) for header in others)
+    return powers if len(powers) == 1 and is_logger and all(each.label.meaning != "load" for each in columns) else []
 
 
 def _repeats_the_step(column: Column, own: list[Column]) -> bool:
@@ -163,20 +200,30 @@ def _best(rivals: list[Column]) -> list[Column]:
     return [column for column in rivals if rank(column) == highest]
 
 
-def _choose(columns: list[Column], meaning: str, options: ProfileOptions | None) -> None:
+def _choose(
+    columns: list[Column], meaning: str, options: ProfileOptions | None, registers: Sequence[Column] = ()
+) -> None:
     best = _best(rivals := having(columns, meaning))
     heights = [height_m(column.header) or 0 for column in rivals]
     if meaning == "wind_speed" and options and options.hub_height_m and all(heights):
         apart = [abs(height - options.hub_height_m) for height in heights]
         nearest = [column for column, each in zip(rivals, apart, strict=True) if each == min(apart)]
         best = [column for column in best if column.is_mapped] or nearest
+    if _are_one_meter(best, registers):
+        for column in rivals:
+            column.meaning = meaning if column in best else "named"
+        return
     are_parts = meaning == "load" and len(by_table(best)) == 1 and not (best[0].label.exact or best[0].is_mapped)
     if len(best) > 1 and not are_parts:
         raise _rivalry(best, meaning, f"the {meaning.replace('_', ' ')}")
     for column in rivals:
-        is_broken = column.label.minor and any(map(is_missing, column.table.column(column.at)))
+        is_broken = column.label.minor and any(map(is_missing, column.cells))
         is_followed = meaning in ("load", *OUTPUTS) and not is_broken
         column.meaning = meaning if best == [column] else "named" if is_followed else "skip"
+
+
+def _are_one_meter(best: list[Column], registers: Sequence[Column]) -> bool:
+    return len(best) > 1 and len(by_table(best)) == 1 and all(column in registers for column in best)
 
 
 def _rivalry(rivals: list[Column], meaning: str, part: str, more: str = "") -> InputError:
@@ -190,14 +237,16 @@ def _rivalry(rivals: list[Column], meaning: str, part: str, more: str = "") -> I
     return refusal((rivals[0].table.name,), message, "columns", code="ambiguous")
 
 
-def _choose_reactive(columns: list[Column]) -> None:
+def _choose_reactive(columns: list[Column], registers: Sequence[Column]) -> None:
     """Choose the load's reactive power, which stands in the load's table. Any other may be followed by its name."""
     rivals, tables = having(columns, "reactive"), [load.table for load in having(columns, "load")]
     best = _best([each for each in rivals if each.is_mapped or any(each.table is table for table in tables)])
-    if len(best) > 1 and best[0].is_mapped:
-        raise _rivalry(best, "reactive", "the reactive load")
+    if len(best) > 1 and not _are_one_meter(best, registers):
+        if best[0].is_mapped:
+            raise _rivalry(best, "reactive", "the reactive load")
+        best = []
     for column in rivals:
-        column.meaning = "reactive" if best == [column] else "skip" if column.label.exact else "named"
+        column.meaning = "reactive" if column in best else "skip" if column.label.exact else "named"
 
 
 def _choose_outputs(columns: list[Column], reading: Reading) -> None:
@@ -228,6 +277,33 @@ def _choose_outputs(columns: list[Column], reading: Reading) -> None:
                 f"{column.place} was read as the output of new {kind}units, for want of their weather. "
                 f"If it is only for existing ones, set columns=named={column.address}."
             )
+
+
+def _choose_temperature(columns: list[Column]) -> None:
+    """Choose the temperature of the air: the column that is named so, or else the first beside the irradiance."""
+    tables = [column.table for column in having(columns, "irradiance")]
+    beside = [each for each in having(columns, "skip", "named") if any(each.table is table for table in tables)]
+    rivals = sorted(having(columns, "air_temperature"), key=lambda column: not column.is_mapped)
+    rivals += [each for each in beside if not each.is_mapped and each.numbers and is_air_temperature(each.header)]
+    for column in having(rivals, "air_temperature"):
+        column.meaning = "skip"
+    if rivals:
+        rivals[0].meaning = "air_temperature"
+
+
+def _note_unused_export(columns: list[Column], reading: Reading) -> None:
+    """Warn of an export beside a load that may be either the whole consumption or only the import."""
+    loads = having(columns, "load")
+    if len(loads) != 1 or loads[0].is_mapped:
+        return
+    others = [each for each in having(columns, "named") if each.table is loads[0].table and not each.is_mapped]
+    signs = [read_register(column.header).sign for column in others]
+    if signs.count(-1) == 1 and 1 not in signs:
+        export = others[signs.index(-1)]
+        reading.warnings.append(
+            f"{export.place} was not taken off the load. If the load is only what is imported, "
+            f"set columns=load={loads[0].address},export={export.address}."
+        )
 
 
 def _drop_broken_extras(own: list[Column], reading: Reading) -> None:

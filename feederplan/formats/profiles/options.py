@@ -11,16 +11,17 @@ from feederplan.solver.documents.base import Name
 Base = Annotated[float, Field(ge=1e-9, le=1e15)]
 Year = Annotated[int, Field(ge=1901, le=2199)]
 Height = Annotated[float, Field(ge=1, le=500)]
+Cure = Literal["repair", "skip", "keep"]
 
 
 class ProfileOptions(FileOptions):
     """The options of a profile's import, which settle what its files leave open."""
 
     table: Name | None = None
-    """The sheets or blocks to read, where a file has several."""
+    """The sheets, blocks or meters to read, where a file has several."""
     columns: Entries = []
     """What the columns are: all in order (time,load,skip), or some by header or number (wind_speed=WS50M).
-    The numbers run on from one file to the next."""
+    The numbers run on from one file to the next. Several of load add up, less any of export."""
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read a date such as 01/02/2025."""
     time_zone: Name | None = None
@@ -38,6 +39,15 @@ class ProfileOptions(FileOptions):
     """The length of the stored periods, to which the rows are averaged or split. Default: that of the load's rows."""
     gaps: Literal["interpolate", "hold", "skip"] | None = None
     """What to do about missing rows and values: fill them linearly, keep the last value, or leave the time out."""
+    spikes: Cure | None = None
+    """What to do about values far from all others: replace them from the values around, leave the time out, or keep
+    them as real. Default: keep them, with a warning that every result repeats."""
+    zero_runs: Cure | None = None
+    """The same for unusually long runs of zeros."""
+    stuck_values: Cure | None = None
+    """The same for a measurement that stands still for unusually long."""
+    load_kind: Literal["net", "gross"] | None = None
+    """Whether the load was measured net of the feeder's generation. Default: as its header or its backfeed shows."""
     load_base: Base | None = None
     """The value of the load column that stands for the feeder's own load. Default: 1, or the peak of a power."""
     reactive_base: Base | None = None

@@ -64,6 +64,12 @@ def read_parts(columns: Sequence[Column], options: ProfileOptions, reading: Read
     """
     tables = by_table(columns)
     parts = [part for own in tables for part in _side_by_side(own, options, len(tables) > 1, reading)]
+    if len(loaded := [part for part in parts if having(part.columns, "load")]) > 1:
+        load = having(loaded[0].columns, "load")[0]
+        message = (
+            f"{load.table.name} has registers of the load under different times. Put them under one column of times"
+        )
+        raise refusal(load.where, f"{message}, or choose one, as in columns=load={load.address}.", "columns")
     parts.sort(key=lambda part: (not having(part.columns, "load"), bool(having(part.columns, *WEATHER, *OUTPUTS))))
     weather = [part for part in parts[1:] if having(part.columns, *WEATHER, *OUTPUTS)]
     for option in ("weather_time_zone", "weather_year"):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePath
 
 from pydantic import ValidationError
@@ -27,6 +28,7 @@ from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.profile import MAX_PERIODS, PRICES, Profile
 
 _NEEDS_COLUMN = {f"{meaning}_base": (meaning,) for meaning in ("load", "reactive", *OUTPUTS)} | {"output_base": OUTPUTS}
+_NEEDS_COLUMN |= {"load_kind": ("load",)}
 _NEEDS_COLUMN |= dict.fromkeys(("irradiance_unit", "tilt_deg"), ("irradiance",))
 _NEEDS_COLUMN |= dict.fromkeys(("wind_speed_unit", "hub_height_m"), ("wind_speed",))
 _NEEDS_OPTION = dict.fromkeys(("azimuth_deg", "latitude", "longitude"), "tilt_deg") | {"wind_height_m": "hub_height_m"}
@@ -54,7 +56,7 @@ def import_profile(
     track = _one_track(read_parts(columns, options, reading), options, limits, reading)
     name = options.name or " + ".join(PurePath(file.name).stem for file in files)[:200]
     try:
-        profile = _profile(name, track, columns, reading)
+        profile = _profile(name, track, columns, options, reading)
     except ValidationError as error:
         raise field_faults(files[0].name, error) from None
     _account(columns, reading)
@@ -104,6 +106,7 @@ def _one_track(parts: list[Part], options: ProfileOptions, limits: ImportLimits,
         for column in having(list(track.values), *WEATHER):
             convert = on_the_modules if column.meaning == "irradiance" else at_the_hub
             track.values[column] = convert(track, column, options, reading)
+    findings = tracks[0].findings._replace(doubts=[doubt for track in tracks for doubt in track.findings.doubts])
     if not tracks[0].dated and tracks[0].hours.sum() <= 24:  # One day of load is repeated under longer weather.
         tracks.sort(key=lambda track: track.hours.sum() <= 25)
     base, *others = tracks
@@ -124,24 +127,31 @@ def _one_track(parts: list[Part], options: ProfileOptions, limits: ImportLimits,
         raise too_long(base.name, len(base.hours))
     for other in others:
         base = aligned(base, other, reading)
-    return base
+    return replace(base, findings=findings)
 
 
 def _other_step(base: Track, others: Sequence[Track], options: ProfileOptions) -> float | None:
     """Return the length in seconds to which the periods must be changed, or None to keep the load's own.
 
-    That is kept unless an option asks, it gives too many periods, or it would blur day and night.
+    That is kept unless an option asks, it gives too many periods, or it would blur day and night or the prices.
     """
     if options.period_minutes:
         return options.period_minutes * 60
     if len(base.hours) > MAX_PERIODS and base.step_s < _QUARTER_HOUR_S:
         return _QUARTER_HOUR_S
     finest = max(3600, min((other.step_s for other in others), default=base.step_s))
-    return finest if finest < base.step_s else None
+    priced = [float(other.hours.min()) * 3600 for other in others if having(list(other.values), *PRICES)]
+    if priced and min(priced) < finest:
+        finest = max(min(priced), _QUARTER_HOUR_S if base.hours.sum() * 3600 / min(priced) > MAX_PERIODS else 0)
+        finest = finest if base.hours.sum() * 3600 / finest <= MAX_PERIODS else 3600
+    return finest if round(finest) < round(base.step_s) else None
 
 
-def _profile(name: str, track: Track, columns: Sequence[Column], reading: Reading) -> Profile:
-    values = {column: track.values[column].tolist() for column in columns if column in track.values}
+def _profile(name: str, track: Track, columns: Sequence[Column], options: ProfileOptions, reading: Reading) -> Profile:
+    order = {column.where: at for at, column in enumerate(columns)}
+    values = {
+        column: track.values[column].tolist() for column in sorted(track.values, key=lambda each: order[each.where])
+    }
     fields = {FIELDS[column.meaning]: each for column, each in values.items() if column.meaning != "named"}
     outputs, weather = having(columns, *OUTPUTS), {column.meaning for column in having(columns, *WEATHER)}
     if len(outputs) == 1 and weather <= {{"pv_output": "irradiance"}.get(outputs[0].meaning, "wind_speed")}:
@@ -160,6 +170,9 @@ def _profile(name: str, track: Track, columns: Sequence[Column], reading: Readin
         hours=track.hours.tolist(),
         columns={key: values[column] for key, column in named.items()},
         labels=track.labels if any(track.labels) else None,
+        net_load=options.load_kind == "net" if options.load_kind else track.findings.net_load,
+        load_peak_kw=track.findings.load_peak_kw,
+        warnings=list(track.findings.doubts),
         **fields,
     )
 
@@ -167,8 +180,10 @@ def _profile(name: str, track: Track, columns: Sequence[Column], reading: Readin
 def _is_named(column: Column) -> bool:
     """Return whether a column is also stored by its name. `Residential load` may be the only load, and still be so."""
     label = read_header(column.header)
-    says_more = bool(column.header) and (not label.exact or label.meaning in ("generation", "wind"))
-    return column.meaning == "named" or (column.meaning not in (*WEATHER, *PRICES) and says_more)
+    says_more = (
+        bool(column.header) and not column.terms and (not label.exact or label.meaning in ("generation", "wind"))
+    )
+    return column.meaning == "named" or (column.meaning in ("load", "reactive", *OUTPUTS) and says_more)
 
 
 def _column_name(column: Column) -> str:

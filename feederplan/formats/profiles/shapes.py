@@ -3,17 +3,25 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 
 from feederplan.formats.cells.numbers import parse
 from feederplan.formats.cells.table import Cell, Row, Table, text_of
-from feederplan.formats.profiles.headers import CLOCK, known, read_header, unit_of
+from feederplan.formats.cells.words import plain
+from feederplan.formats.profiles.columns import table_unit
+from feederplan.formats.profiles.headers import CLOCK, is_quantity, known, read_header, unit_of
+from feederplan.formats.profiles.registers import is_register, read_register
 from feederplan.formats.profiles.stamps import read_stamp
+from feederplan.formats.profiles.stated import UNIT_WORDS
 from feederplan.formats.reading import Reading
 from feederplan.solver.documents.faults import listing
 
 _IN_PLANE_PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
-_MOST_NAMES = 200
+_MOST_NAMES, _MOST_REGISTERS, _MOST_KEYS = 200, 16, 4
+_ROWS_PER_TIME = 1.25
+"""With this many rows for each time, they are of several series. A clock change repeats far fewer."""
+_UNIQUE_SHARE = 0.9
+"""The columns that name the series tell apart at least this share of the rows. A clock change repeats the others."""
 
 
 def by_period(table: Table, reading: Reading) -> Table:
@@ -55,33 +63,89 @@ def _unfolded(table: Table, reading: Reading) -> Table:
     clocks = {
         at: f"{minute // 60:02}:{minute % 60:02}" for at in steps for minute in [(at - steps[0]) * 1440 // len(steps)]
     }
-    rows = [Row(row.number, [row.cell(day), clock, row.cell(at)]) for row in table.rows for at, clock in clocks.items()]
-    return Table(table.file, table.name, rows, header=["date", "time", "load"])
+    # Where a day has several rows, the columns before its values tell whose each is.
+    is_shared = len({*table.column(day)}) < len(table.rows)
+    keys = [at for at in range(steps[0]) if is_shared and at not in days and len({*table.column(at)}) > 1]
+    rows = [
+        Row(row.number, [row.cell(day), clock, row.cell(at), *map(row.cell, keys)])
+        for row in table.rows
+        for at, clock in clocks.items()
+    ]
+    header = ["date", "time", _day_rows_header(table, steps[0]), *map(table.label, keys)]
+    return Table(table.file, table.name, rows, table.separator, header)
+
+
+def _day_rows_header(table: Table, first: int) -> str:
+    """Return a header for the values of a table with a day in each row, with any unit that the table gives them."""
+    labels = [text_of(cell) for cell in table.rows[0].cells[:first] if not parse(cell)]
+    texts = [table.heading(first), *table.hints[first : first + 1], *table.groups, table_unit(table)]
+    if unit := next(filter(None, (unit_of("", text) for text in [*texts, *table.header[:first], *labels])), None):
+        return f"load ({unit})"
+    is_scale = re.search(r"scal|multipl|factor|p\.?u\b", " ".join([*table.titles, *table.header[:first]]).lower())
+    return "load" if is_scale else "consumption"
 
 
 def _spread(table: Table, reading: Reading) -> Table:
-    """Return a table with a row for each time and each meter or plant as one with a column for each meter or plant."""
-    clock = [at for at, header in enumerate(table.header) if read_header(header).meaning in CLOCK]
+    """Return a table with a row for each time and each meter, register or plant as one with a column for each."""
+    clock = [at for at in range(len(table.header)) if _is_clock(table, at)]
     times = [tuple(row.cell(at) for at in clock) for row in table.rows]
     has_hours = any((stamp := read_stamp(cell)) and stamp.seconds for time in times[:999] for cell in time)
-    if not has_hours or len(set(times)) * 1.9 > len(times):
+    layout = _long_layout(table, clock, times, has_hours) if clock else None
+    if not layout:
         return table
-    varied = {at: cells for at in range(table.width) if at not in clock and len({*(cells := table.column(at))}) > 1}
-    if len(varied) != 2:
-        return table
-    (_, names), (at, values) = sorted(varied.items(), key=lambda each: (any(map(parse, each[1])), each[0]))
-    order = list(dict.fromkeys(names))
+    names, at = layout
+    places = {name: len(clock) + place for place, name in enumerate(dict.fromkeys(names))}
     seen, rows = Counter[object](), dict[object, Row]()
-    if len(order) > _MOST_NAMES or len(order) * len(set(times)) > 2 * len(times):
-        return table
-    for row, time, name, value in zip(table.rows, times, names, values, strict=True):
+    for row, time, name in zip(table.rows, times, names, strict=True):
         seen[time, name] += 1  # The hour that a clock change repeats.
-        period = rows.setdefault((time, seen[time, name]), Row(row.number, [*time, *[""] * len(order)]))
-        period.cells[len(clock) + order.index(name)] = value
-    unit = unit_of("", table.heading(at))
-    header = [*map(table.heading, clock), *(text_of(name) + (f" ({unit})" if unit else "") for name in order)]
-    reading.assumptions.append(f"{table.name} has rows for {len(order)} series, which became a column each.")
+        if (key := (time, seen[time, name])) not in rows:
+            rows[key] = Row(row.number, [*time, *[""] * len(places)])
+        rows[key].cells[places[name]] = row.cell(at)
+    beside = next((at for at, header in enumerate(table.header) if re.fullmatch(UNIT_WORDS, plain(header))), None)
+    units = dict(zip(names, map(text_of, table.column(beside)), strict=True)) if beside is not None else {}
+    header = [*map(table.heading, clock)]
+    for name in places:
+        unit = unit_of("", units.get(name, "")) or unit_of("", table.heading(at))
+        header.append(f"{name} ({unit})" if unit and not unit_of("", name) else name)
+    reading.assumptions.append(f"{table.name} has rows for {len(places)} series, which became a column each.")
     return Table(table.file, table.name, list(rows.values()), table.separator, header)
+
+
+def _is_clock(table: Table, at: int) -> bool:
+    """Return whether a column tells when a row's period is. That of a reading's last revision does not."""
+    header, cell = table.heading(at), table.rows[0].cell(at)
+    is_time = read_header(header).meaning in CLOCK or (not parse(cell) and read_stamp(cell) is not None)
+    return is_time and not re.search(r"revis|updat|modif|creat|publi", header.lower())
+
+
+def _long_layout(
+    table: Table, clock: list[int], times: list[tuple[Cell, ...]], has_hours: bool
+) -> tuple[list[str], int] | None:
+    """Return the name of each row's series and the column of its value, or None if a row is a whole period."""
+    distinct = len(set(times))
+    is_shared = has_hours and distinct * _ROWS_PER_TIME <= len(times)
+    others = [at for at in range(table.width) if at not in clock]
+    if not is_shared and all(parse(table.rows[0].cell(at)) for at in others):
+        return None
+    varied = {at: cells for at in others if len(cells := {*table.column(at)}) > 1}
+    numeric = [at for at, cells in varied.items() if any(map(parse, cells))]
+    keys = sorted((at for at, cells in varied.items() if len(cells) <= _MOST_NAMES), key=lambda at: at in numeric)
+    keys = keys[:_MOST_KEYS]
+    for key in [*([at] for at in keys), *map(list, combinations(keys, 2))]:
+        names = [" ".join(text_of(row.cell(at)) for at in key) for row in table.rows]
+        kinds = {*names}
+        values = [at for at in numeric if at not in key and read_header(table.heading(at)).meaning != "skip"]
+        values = values or [at for at in numeric if at not in key]
+        if are_registers := len(kinds) <= _MOST_REGISTERS and any(map(is_register, kinds)):
+            values = [at for at in values if is_quantity(table.heading(at)) or unit_of("", table.heading(at))] or values
+        has_export = are_registers and any(read_register(name).sign < 0 for name in kinds)
+        is_dense = len(kinds) <= _MOST_NAMES and len(kinds) * distinct <= 2 * len(times)
+        is_wanted = (are_registers and (has_export or distinct * _ROWS_PER_TIME <= len(times))) or (
+            is_shared and is_dense
+        )
+        if len(values) == 1 and is_wanted and len({*zip(times, names, strict=True)}) >= _UNIQUE_SHARE * len(times):
+            return names, values[0]
+    return None
 
 
 def _with_global(table: Table, reading: Reading) -> Table:

@@ -34,7 +34,7 @@ _MOST_W_M2, _MOST_M_S = 2000, 120
 def set_by_the_sun(track: Track, options: ProfileOptions, reading: Reading) -> None:
     """Move a track by an hour, in place and with a warning, if its light comes about that long before or after the sun.
 
-    PVGIS writes UTC under an EPW file's local zone, and Open-Meteo stamps an hour's light with its end.
+    PVGIS writes UTC under an EPW file's local zone, and some services stamp an hour's light with its end.
     """
     for column in having(list(track.values), "irradiance"):
         longitude = column.stated.longitude if options.longitude is None else options.longitude

@@ -1,6 +1,7 @@
 """Find the tables of periods in an upload, each with what its file states around it."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date
 from typing import NamedTuple
@@ -10,15 +11,20 @@ from feederplan.formats.cells.blocks import Subject, find_tables
 from feederplan.formats.cells.columns import chosen_tables, preview, refuse_ragged
 from feederplan.formats.cells.numbers import parse
 from feederplan.formats.cells.sheets import open_sheets
-from feederplan.formats.cells.table import Row, Sheet, Table
+from feederplan.formats.cells.table import Row, Sheet, Table, quoted
+from feederplan.formats.profiles.foreign import refuse_foreign_profile
 from feederplan.formats.profiles.headers import SERIES, known, read_header
+from feederplan.formats.profiles.meters.green_button import is_green_button, is_style_sheet
+from feederplan.formats.profiles.meters.nem12 import is_nem12
+from feederplan.formats.profiles.meters.reader import read_meters
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.profiles.shapes import by_period, with_header
 from feederplan.formats.profiles.stamps import read_stamp
 from feederplan.formats.profiles.stated import Stated, read_stated
 from feederplan.formats.profiles.weather_files import read_weather_file
 from feederplan.formats.reading import File, ImportLimits, Reading, refusal
-from feederplan.solver.documents.faults import Fault, InputError
+from feederplan.formats.text import decode, is_text, json_in
+from feederplan.solver.documents.faults import Fault, InputError, listing
 
 _MOST_NOTES = 60
 
@@ -48,13 +54,42 @@ def find_sources(
 ) -> list[Source]:
     """Return the upload's tables of periods, each with one row a period. Files that continue one another are joined."""
     allowance = Allowance(limits, tables=2)  # The load and the weather.
+    files = [_as_bare_json(file, options.encoding) for file in files]
     weather = {file.name: found for file in files if (found := read_weather_file(file, options.encoding, allowance))}
+    feeds = [file for file in files if is_green_button(file)]
+    files = [file for file in files if not any(file is feed for feed in feeds) and not (feeds and is_style_sheet(file))]
+    for file in (file for file in files if file.name not in weather):
+        refuse_foreign_profile(file)
     sheets = open_sheets([file for file in files if file.name not in weather], options, allowance, reading)
+    sources, records = [], [sheet for sheet in sheets if is_nem12(sheet)]
+    if feeds or records:
+        metered = read_meters(feeds, records, options, allowance, reading)
+        sources.append(Source(metered.table, metered.stated))
+        files = [file for file in files if all(file.name != sheet.file for sheet in records)]
+        sheets = [sheet for sheet in sheets if any(file.name == sheet.file for file in files)]
+        others = [name for name in (options.table or "").split(",") if name.strip() not in metered.meters]
+        options = options.model_copy(update={"table": ",".join(others) or None})
+        if options.table and not files:
+            message = f"table: no meter is named {quoted(options.table)}. There are: {listing(metered.meters)}."
+            raise refusal(("table",), message, "table")
+    return sources + _tabled(files, sheets, weather, options, reading)
+
+
+def _tabled(
+    files: Sequence[File],
+    sheets: Sequence[Sheet],
+    weather: dict[str, tuple[Table, Stated]],
+    options: ProfileOptions,
+    reading: Reading,
+) -> list[Source]:
+    """Return the tables of periods of files that are either among the `sheets` or in the `weather`."""
     bare = [file.name for file in files if _has_only_times([sheet for sheet in sheets if sheet.file == file.name])]
     if 0 < len(bare) < len(files):
         reading.left_out += [f"{name}: it has times and nothing else." for name in bare]
         files = [file for file in files if file.name not in bare]
-    tables = _without_pages(find_tables(sheets, Subject(known), reading).tables, options)
+    tables = _without_pages(
+        find_tables(sheets, Subject(known), reading).tables, {sheet.name for sheet in sheets}, options
+    )
     chosen = _chosen([*tables, *(table for table, _ in weather.values())], options.table) if options.table else []
     sources = []
     for file in files:
@@ -78,6 +113,12 @@ def find_sources(
     return _continued(sources, reading)
 
 
+def _as_bare_json(file: File, encoding: str | None) -> File:
+    """Return a file of JSON without any comments or fence around it, and any other file as it is."""
+    found = json_in(decode(file, encoding)) if b"{" in file.data and is_text(file) else None
+    return File(file.name, found.encode("utf-8-sig")) if found else file
+
+
 def _has_only_times(sheets: Sequence[Sheet]) -> bool:
     """Return whether a file has only a column of times, as SimBench writes for a plant that a grid lacks."""
     if len(sheets) != 1 or not sheets[0].rows:
@@ -89,20 +130,27 @@ def _has_only_times(sheets: Sequence[Sheet]) -> bool:
     return is_time and all(not any(map(parse, row.cells)) and read_stamp(row.text) for row in rows)
 
 
-def _without_pages(tables: Sequence[Table], options: ProfileOptions) -> list[Table]:
+def _without_pages(tables: Sequence[Table], sheets: Collection[str], options: ProfileOptions) -> list[Table]:
     """Join the tables of a sheet whose header comes again, as it does on each printed page."""
     joined: list[Table] = []
     for table in map(with_header, tables):
         last = joined[-1] if joined and not options.table else None
-        if last and table.header and (_sheet_of(table), table.header) == (_sheet_of(last), last.header):
+        if (
+            last
+            and table.header
+            and table.header == last.header
+            and _sheet_of(table, sheets) == _sheet_of(last, sheets)
+        ):
             last.rows += table.rows
         else:
             joined.append(table)
     return joined
 
 
-def _sheet_of(table: Table) -> str:
-    return table.name.partition(" [block ")[0]
+def _sheet_of(table: Table, sheets: Collection[str]) -> str:
+    """Return the name of a table's sheet, which may itself look like that of a block."""
+    name = table.name if table.name in sheets else table.name.removesuffix(" [turned]")
+    return name if name in sheets else re.sub(r" \[block \d+\]$", "", name)
 
 
 def _chosen(tables: Sequence[Table], names: str) -> list[Table]:
@@ -134,7 +182,8 @@ def _series_in(table: Table) -> set[str]:
 
 def _around(table: Table, sheets: Sequence[Sheet]) -> list[Row]:
     """Return the first rows of the sheet that are above the table's header, and those right below the table."""
-    rows = next((sheet.rows for sheet in sheets if sheet.name == _sheet_of(table)), [])
+    by_name = {sheet.name: sheet.rows for sheet in sheets}
+    rows = by_name.get(_sheet_of(table, by_name), [])
     above = [row for row in rows[:_MOST_NOTES] if row.number < table.rows[0].number and row.cells != table.header]
     return above + [row for row in rows if row.number > table.rows[-1].number][:_MOST_NOTES]
 

@@ -24,8 +24,12 @@ _TMY3_SITE = re.compile(rf"^(?:\d{{6}}|0) .*? {_NUMBER} {_NUMBER} {_NUMBER} -?\d
 _CHANGING = {"cet/cest": "Europe/Berlin", "mez/mesz": "Europe/Berlin", "eet/eest": "Europe/Athens"}
 _CHANGING |= {"wet/west": "Europe/Lisbon", "gmt/bst": "Europe/London"}
 
-UNIT_WORDS = "units?|uom|einheit|unite|unidad"
-KW = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
+UNIT_WORDS = "units?(?: of measure(?:ment)?)?|uom|einheit|eenheid|unite|unidade?|unita|jednostka"
+MAST_M = 10
+"""A weather station's anemometer stands at this standard height."""
+NSRDB_WIND_M = 2
+"""The NSRDB takes its wind from the reanalysis MERRA-2, at this height."""
+_KW = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,10 @@ class Stated:
     rating_kw: float | None = None
     wind_height_m: float | None = None
     slope_deg: float | None = None
+    marks_ends: bool = False
+    """True if a value of irradiance is the mean of the period that ends at its time."""
+    meanings: tuple[tuple[str, int], ...] = ()
+    """A format with fixed columns gives each one's meaning and sign."""
     text: str = field(default="", compare=False)
 
     def about(self, header: str) -> str:
@@ -56,7 +64,8 @@ class Stated:
     @property
     def unit(self) -> str:
         """Return the unit that a meter's export gives above its table, or ""."""
-        found = re.search(rf"^(?:{UNIT_WORDS})\W+(\w+)$", self.text, re.M)
+        found = re.search(rf"^\W*(?:{UNIT_WORDS})\W+(\w+)$", self.text, re.M)
+        found = found or re.search(r"(?<!capacity )(?:\bin |\ben |[(\[])([km]wh?)\b(?![/:]|\W{0,3}\d)", self.text)
         return found[1] if found else ""
 
 
@@ -82,10 +91,17 @@ def read_stated(file: str, rows: Sequence[Row]) -> Stated:
         local=named or fixed_zone(_value("local time.?zone", text)),
         technology=next(filter(None, map(_technology, [*rated, *lines[:3], file])), ""),
         rating_kw=rating_kw(rated[0]) if rated else None,
-        wind_height_m=10 if _TMY3_SITE.search(text) else _value("height", text),
+        wind_height_m=_wind_height_m(text),
+        marks_ends=seconds is not None,  # Only Open-Meteo states its clock so.
         slope_deg=_value("slope", text),
         text=text,
     )
+
+
+def _wind_height_m(text: str) -> float | None:
+    if _TMY3_SITE.search(text):
+        return MAST_M
+    return NSRDB_WIND_M if re.search(r"^(?:source: )?nsrdb\b", text, re.M) else _value("height", text)
 
 
 def rating_kw(text: str) -> float | None:
@@ -93,7 +109,7 @@ def rating_kw(text: str) -> float | None:
     for pattern in _RATINGS:
         if (found := re.search(pattern.replace("NUMBER", _NUMBER), plain(text))) and (number := parse(found[1])):
             units = re.findall(r"(?<![a-z])([kmg]?)wp?\b", found[0])
-            return number.value * KW[{"": "W", "k": "kW", "m": "MW", "g": "GW"}[[*"k", *units][-1]]] or None
+            return number.value * _KW[{"": "W", "k": "kW", "m": "MW", "g": "GW"}[[*"k", *units][-1]]] or None
     return None
 
 

@@ -69,8 +69,8 @@ def timed(table: Table, moments: Moments, options: ProfileOptions, cells: Cells)
     if not step:
         return untimed(table, options, cells)
     if len(seconds) > 24 and sum(earlier == later for earlier, later in pairwise(seconds)) * 3 > len(seconds):
-        message = f"{table.name} has several rows for each time. Keep those of one meter or register, or add them up."
-        raise refusal((table.name,), message, code="ambiguous")
+        cure = "Keep those of one meter or register, or only one column of values beside the column that names them."
+        raise refusal((table.name,), f"{table.name} has several rows for each time. {cure}", code="ambiguous")
     order = _in_time_order(table, seconds, step, cells)
     slots: list[Slot] = []
     gaps, shifted_s, reasons, changed_s = [], dict[int, float](), defaultdict(list), 0.0

@@ -1,24 +1,32 @@
 """A part of an upload as periods with times and values, and the same with periods of another length."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from feederplan.formats.cells.table import text_of
 from feederplan.formats.profiles.columns import Column
-from feederplan.formats.profiles.moments import DAY_S, time_label, usual_step
+from feederplan.formats.profiles.moments import DAY_S, time_label
 from feederplan.formats.profiles.parts import Part
+from feederplan.formats.profiles.periods import Periods
 from feederplan.formats.profiles.series import Series
 from feederplan.formats.profiles.timeline import Slot, timed, untimed
 from feederplan.formats.reading import ColumnReading, TableReading, refusal
-from feederplan.solver.arrays import Floats
+from feederplan.solver.arrays import Floats, Mask
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.profile import MAX_PERIODS
 
-Mask = NDArray[np.bool_]
+
+class Findings(NamedTuple):
+    """What a part's values show, beside the values themselves. The profile keeps it."""
+
+    net_load: bool | None = None
+    load_peak_kw: float | None = None
+    doubts: Sequence[str] = ()
 
 
 @dataclass
@@ -39,6 +47,7 @@ class Track:
     dated: bool = False
     has_offsets: bool = False
     clock: tzinfo | None = None
+    findings: Findings = Findings()  # noqa: RUF009
 
     @property
     def utc(self) -> Floats:
@@ -68,34 +77,39 @@ class Track:
 def read_track(part: Part) -> Track:
     """Return a part's periods and values as a track, without the periods that have a gap, and note how it was read."""
     slots, reading = _slots(part), part.cells.reading
-    series = Series(part, slots)
-    read = {column: series.read(column) for column in sorted(part.series, key=lambda each: each.meaning != "load")}
-    part.cells.check()
-    series.sum_up()
-    units = {column: unit for column, (_, unit) in read.items()}
-    used = [column for column in part.columns if column.meaning != "skip"]
-    columns = [ColumnReading(column=each.where[1], meaning=each.meaning, unit=units.get(each)) for each in used]
+    series = Series(part, periods := Periods.of(part, slots))
+    series.read()
+    used = [each for each in part.columns if each.meaning != "skip"]
+    used = [each for each in used if each.meaning != "air_temperature" or each in series.values]
+    columns = [
+        ColumnReading(column=each.where[1], meaning=_meaning_shown(each), unit=series.units.get(each)) for each in used
+    ]
     reading.tables.append(
         TableReading(name=part.table.name, holds="periods", rows=len(part.table.rows), columns=columns)
     )
-    reading.units |= {column.meaning: unit for column, unit in units.items() if column.meaning != "named"}
+    reading.units |= {column.meaning: unit for column, unit in series.units.items() if column.meaning != "named"}
 
     moments = part.moments if slots[0].wall is not None else None
-    has_offsets, ahead = bool(moments and moments.offsets), np.array([slot.ahead for slot in slots], float)
+    has_offsets = bool(moments and moments.offsets)
     track = Track(
         part.table.name,
-        _starts([slot.wall or 0 for slot in slots]) if moments else (np.cumsum(series.hours) - series.hours) * 3600,
-        ahead if has_offsets else ahead - ahead.min(),
-        series.hours,
-        [slot.label for slot in slots],
-        {column: values for column, (values, _) in read.items()},
+        periods.wall,
+        periods.ahead if has_offsets else periods.ahead - periods.ahead.min(),
+        periods.hours,
+        periods.labels,
+        series.values,
         bool(moments and moments.dated),
         has_offsets,
         part.clock,
+        Findings(series.net_load, series.scaling.load_peak_kw, series.screening.doubts),
     )
-    if not (whole := ~np.isnan(sum(track.values.values()))).any():
+    if not (whole := ~np.isnan(sum(track.values.values())) & ~series.screening.skipped).any():
         raise refusal((track.name,), f"Every row of {track.name} has a gap. Set gaps to interpolate or hold.", "gaps")
     return track.kept(whole)
+
+
+def _meaning_shown(column: Column) -> str:
+    return "export" if column.meaning == "load" and column.sign < 0 else column.meaning
 
 
 def resampled(track: Track, step_s: float, with_offsets: bool) -> Track:
@@ -130,18 +144,6 @@ def too_long(name: str, count: int) -> InputError:
         "Keep one year, or set a longer period_minutes."
     )
     return refusal((name,), message, "period_minutes", "year", code="limit")
-
-
-def _starts(stamps: list[float]) -> Floats:
-    """Return when the periods start.
-
-    A stamp may also mark a period's end, as in the hours 1 to 24, or a moment in it.
-    """
-    step, wall = usual_step(stamps), np.array(stamps, float)
-    if not 0 < step <= 3600:
-        return wall
-    are_ends = stamps[0] % DAY_S == step and stamps[-1] % DAY_S == 0
-    return np.asarray(wall - (step if are_ends else stamps[0] % step))
 
 
 def _slots(part: Part) -> list[Slot]:

@@ -1,6 +1,7 @@
-"""Weather files that have no headers or are no table, read by pvlib: EPW, TMY2, CAMS and the JSON of PVGIS."""
+"""Weather files that have no headers or are no table: EPW, TMY2, CAMS, and the JSON of PVGIS and Open-Meteo."""
 
 import io
+import json
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,13 +9,11 @@ from typing import Any
 
 from feederplan.formats.cells.allowance import Allowance
 from feederplan.formats.cells.table import Cell, Row, Table
-from feederplan.formats.profiles.stated import Stated, fixed_zone
+from feederplan.formats.profiles.stated import MAST_M, NSRDB_WIND_M, Stated, fixed_zone, read_stated
 from feederplan.formats.reading import File, refusal
 from feederplan.formats.text import decode
 
-_MAST_M = 10
-"""A weather station's anemometer stands at this standard height."""
-_HEADER = ["time", "GHI (W/m2)", "wind speed (m/s)"]
+_HEADER = ["time", "GHI (W/m2)", "wind speed (m/s)", "air temperature (°C)"]
 
 
 def read_weather_file(file: File, encoding: str | None, allowance: Allowance) -> tuple[Table, Stated] | None:
@@ -47,8 +46,9 @@ def _epw(text: str) -> tuple[list[str], list[Row], Stated]:
     per_hour = int(hours.size().median())
     minutes = hours.cumcount().to_numpy() % per_hour * 60 // per_hour
     times = [f"{hour:%Y-%m-%d %H}:{minute:02}" for hour, minute in zip(frame.index, minutes, strict=True)]
-    cells = zip(times, _cells(frame["ghi"], missing=9999), _cells(frame["wind_speed"], missing=999), strict=True)
-    return _HEADER, [Row(number, [*row]) for number, row in zip(data, cells, strict=True)], _station(about)
+    values = _cells(frame["ghi"], missing=9999), _cells(frame["wind_speed"], missing=999), _cells(frame["temp_air"])
+    rows = [Row(number, row) for number, *row in zip(data, times, *values, strict=True)]
+    return _HEADER, rows, _station(about, NSRDB_WIND_M if "NSRDB" in about["data_type"] else MAST_M)
 
 
 def _tmy2(text: str) -> tuple[list[str], list[Row], Stated]:
@@ -57,7 +57,8 @@ def _tmy2(text: str) -> tuple[list[str], list[Row], Stated]:
     with TemporaryDirectory() as folder:
         (path := Path(folder) / "year.tm2").write_text(text + "\n")
         frame, about = read_tmy2(str(path))
-    cells = zip(frame.index.strftime("%d %b %H:%M"), _cells(frame["GHI"]), _cells(frame["Wspd"] / 10), strict=True)
+    values = _cells(frame["GHI"]), _cells(frame["Wspd"] / 10), _cells(frame["DryBulb"] / 10)
+    cells = zip(frame.index.strftime("%d %b %H:%M"), *values, strict=True)
     return _HEADER, [Row(number, [*row]) for number, row in enumerate(cells, 2)], _station(about)
 
 
@@ -87,12 +88,26 @@ def _cams(text: str) -> tuple[list[str], list[Row], Stated]:
     return ["time", header], rows, Stated(about["latitude"], about["longitude"], clock=fixed_zone(hours))
 
 
+def _open_meteo(text: str) -> tuple[list[str], list[Row], Stated]:
+    about = json.loads(text)
+    step = next(name for name in ("minutely_15", "hourly", "daily") if name in about or name == "daily")
+    series, units = about[step], about[f"{step}_units"]
+    header = [name if name == "time" else f"{name} ({units[name]})"[:200] for name in series]
+    columns = [
+        [each if isinstance(each, str) else "" if each is None else float(each) for each in values]
+        for values in series.values()
+    ]
+    rows = [Row(number, [*row]) for number, row in enumerate(zip(*columns, strict=True), 1)]
+    head = ["latitude", "longitude", "utc_offset_seconds", "timezone"]
+    return header, rows, read_stated("", [Row(1, [*head]), Row(2, [str(about[name]) for name in head])])
+
+
 def _cells(values: Any, missing: float = 1e30) -> list[Cell]:
     return [value if isinstance(value, str) else float(value) if value < missing else "" for value in values.tolist()]
 
 
-def _station(about: dict[str, Any]) -> Stated:
-    return Stated(about["latitude"], about["longitude"], clock=fixed_zone(about["TZ"]), wind_height_m=_MAST_M)
+def _station(about: dict[str, Any], wind_height_m: float = MAST_M) -> Stated:
+    return Stated(about["latitude"], about["longitude"], clock=fixed_zone(about["TZ"]), wind_height_m=wind_height_m)
 
 
 _KINDS = {
@@ -100,4 +115,5 @@ _KINDS = {
     "a TMY2 file": (rb" ?\d{5} [^\r\n]{20,30} [NS] [ \d]{5} [EW] ", _tmy2),
     "a CAMS radiation file": (rb"(?s)# Coding: .*# Title: CAMS", _cams),
     "the JSON of PVGIS": (rb'\s*\{\s*"inputs"\s*:\s*\{\s*"location"', _pvgis),
+    "the JSON of Open-Meteo": (rb'(?s)\s*\{\s*"latitude".*"utc_offset_seconds"', _open_meteo),
 }

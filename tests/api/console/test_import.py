@@ -107,6 +107,16 @@ def test_a_profile_with_a_gap_is_settled_and_planned_for(planner):
     assert after.startswith(f"{result['after']['energy_loss_kwh']:,.0f} kWh")
 
 
+def test_a_warning_about_a_profile_is_settled_with_one_click(local):
+    local.open("profiles")
+    local.choose("profile", [SAMPLES.parent / "profiles" / "samples" / "scada-one-bad-value" / "scada.csv"])
+    dialog = local.page.get_by_role("dialog")
+    dialog.locator(".notice", has_text="row 302").get_by_role("button", name="Repair").click()
+    expect(dialog).to_contain_text("divided by its peak, 1.6 MW")
+    dialog.locator(".notice", has_text="zero for 19 h").get_by_role("button", name="Leave the time out").click()
+    expect(dialog).to_contain_text("701 periods")
+
+
 def test_every_option_of_the_api_has_a_field_with_its_choices(planner):
     schemas = planner.api.read("/openapi.json")["components"]["schemas"]
     read = """fields => Object.fromEntries(fields.map(field =>

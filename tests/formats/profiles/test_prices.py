@@ -3,6 +3,8 @@
 import pytest
 
 from tests.formats.profiles.test_profiles import read
+from tests.formats.profiles.test_samples import read as read_files
+from tests.formats.profiles.test_samples import sample
 
 
 def day(header, values):
@@ -38,3 +40,11 @@ def test_any_other_price_counts_only_once_it_is_named():
     profile, reading = read(day("Day-ahead price", [80, 120]), columns=["import_price=3"])
     assert profile.import_price == [80, 120]
     assert any("(EUR/MWh)" in each for each in reading.warnings)
+
+
+def test_quarter_hour_prices_keep_their_step():
+    files = sample("quarter-hour-prices-averaged")
+    profile, _ = read_files(files)
+    assert (profile.hours, profile.import_price) == ([0.25] * 96, pytest.approx([0.16, 0.1, 0.04, 0.1] * 24))
+    assert profile.load_scale[:5] == [0.42] * 4 + [0.38]
+    assert read_files(files, period_minutes=60)[0].import_price == pytest.approx([0.1] * 24)

@@ -147,7 +147,7 @@ def test_gaps_are_named_and_settled(cell):
         (HOURLY + f"{MOMENTS[-1]},1\n", "row 7, column time: 2025-01-13 02:00 comes twice"),
         (HOURLY.replace("2025-01-13 00", "2025-02-30 00"), "row 4, column time"),
         (HOURLY.replace("0.7", "high"), 'row 4, column load: "high" is not a number'),
-        (HOURLY.replace("0.7", "-0.7"), "row 4, column load"),
+        (HOURLY.replace("0.7", "-0.7").replace("load", "output"), "row 4, column output"),
         ("hour,wind speed\n0,5\n1,500\n", "row 3, column wind speed"),
         ("load\n" + "0,5\n" * 10 + "\n" + "0,5\n" * 13, "row 12"),
         ("step,load\n1,1\n2,1\n3,1\n5,1\n", "row 5"),
@@ -184,7 +184,7 @@ def test_units_and_named_columns():
     profile, reading = read(data)
     assert (profile.load_scale, profile.irradiance_w_m2, profile.wind_speed_m_s) == ([0.5, 1], [200, 400], [10, 5])
     assert profile.columns == {"Shops": [0.5, 1.5], "Mill": [0.5, 1], "7": [1, 0]}
-    assert "Temperature" in reading.left_out[0]
+    assert (profile.air_temperature_c, reading.left_out) == ([9, 9], [])
     assert read(data, load_base=8)[0].load_scale == [0.25, 0.5]
 
 

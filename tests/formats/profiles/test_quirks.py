@@ -107,7 +107,8 @@ def test_a_long_legend_leaves_the_reading_short():
 def test_a_meters_small_numbers_are_no_factors():
     data = "hour,Consumed\n0,0.2\n1,0.4\n"
     assert one(f"UOM: kWh\n{data}")[0].load_scale == [0.5, 1]
-    assert "read as a factor" in one(data)[1].warnings[0]
+    profile, reading = one(data)
+    assert (profile.load_scale, "divided by its peak" in reading.warnings[0]) == ([0.5, 1], True)
 
 
 def test_an_inverter_that_draws_a_little_at_night_is_an_output():

@@ -24,7 +24,7 @@ def one(data, **options):
             "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
             "52.5,13.4,38.0,7200,Europe/Berlin,GMT+2\n\ntime,shortwave_radiation (W/m²)",
             "%Y-%m-%dT%H:%M",
-            2,
+            3,  # Two hours for its zone, and one as it stamps an hour's end.
         ),
         (
             "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,GHI Units\n"

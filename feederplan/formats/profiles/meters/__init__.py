@@ -1,0 +1,1 @@
+"""The formats in which utilities hand out interval meter data."""

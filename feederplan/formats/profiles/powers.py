@@ -1,0 +1,114 @@
+"""From a meter's columns to power: energies of intervals, running counts, and the sum of its registers."""
+
+import re
+
+import numpy as np
+
+from feederplan.formats.profiles.columns import LARGEST_MULTIPLIER, Column
+from feederplan.formats.profiles.counters import is_called_counter, is_counter, mostly_rises, rises_of
+from feederplan.formats.profiles.headers import ENERGIES, is_metered, kilo_of
+from feederplan.formats.profiles.moments import DAY_S
+from feederplan.formats.profiles.periods import Periods
+from feederplan.formats.profiles.registers import is_register
+from feederplan.formats.reading import Reading, refusal
+from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.faults import listing
+
+Measured = tuple[Floats, str | None]
+"""These are a column's values in each period, with NaN for a missing one, and its unit if it has one."""
+
+_OFTEN_BLANK = 0.05
+"""A register that is blank in more than this share of the rows is so whenever it does not count."""
+
+
+def with_idle_registers(registers: dict[Column, Measured]) -> dict[Column, Measured]:
+    """Return the registers of one meter, with a zero where one is blank because another is counting."""
+    found = dict(registers)
+    for column, (values, unit) in registers.items():
+        is_blank = np.isnan(values)
+        if column.stated.meanings or is_blank.mean() <= _OFTEN_BLANK or is_counter(values, column.header):
+            continue
+        if not is_register(column.header) and column.is_mapped:
+            continue
+        # An export of zero does not show that nothing was imported.
+        counts = [
+            ~np.isnan(each) & ((other.sign >= column.sign) | (each != 0)) for other, (each, _) in registers.items()
+        ]
+        found[column] = np.where(is_blank & np.any(counts, axis=0), 0, values), unit
+    return found
+
+
+def as_power(columns: dict[Column, Measured], periods: Periods, fills_gaps: bool) -> list[Measured]:
+    """Return one column, or each register of a meter, as its mean power in each period.
+
+    An energy keeps the name of its unit, and is that in an hour. If one register is a running count, so is any other
+    that stands still or rises.
+    """
+    may_count = [
+        column for column, (_, unit) in columns.items() if unit in ENERGIES or (not unit and _is_energy(column))
+    ]
+    has_counter = any(is_counter(columns[column][0], column.header) for column in may_count)
+    found: list[Measured] = []
+    for column, (values, unit) in columns.items():
+        is_count = has_counter and column in may_count and np.count_nonzero(~np.isnan(values)) > 1
+        if is_count and (is_counter(values, column.header) or mostly_rises(values)):
+            power = _rises(column, values, periods)
+            found.append((power if fills_gaps else np.where(np.isnan(values), np.nan, power), unit or "kWh"))
+            continue
+        if not unit and np.nanmax(values) > LARGEST_MULTIPLIER and is_counter(values, column.header):
+            periods.reading.warnings.append(
+                f"{column.place} hardly ever falls. If it is a meter's count, add (kWh) to its header."
+            )
+        found.append((values / periods.hours if unit in ENERGIES else values, unit))
+    return found
+
+
+def added_up(total: Column, powers: dict[Column, Measured], reading: Reading) -> Measured:
+    """Return the sum of a meter's registers, with its exports taken off, in the unit of the first."""
+    units = [unit for _, unit in powers.values()]
+    kilos = [kilo_of(unit, "W" if total.meaning == "load" else "var") or 0 for unit in units]
+    if len({*units}) > 1 and not all(kilos):
+        names = listing([column.table.label(column.at) for column in powers], 8)
+        message = f"{total.table.name}: {names} cannot be added up, as their units differ. Give each header its unit."
+        raise refusal(total.where, message, "columns")
+    summed = np.zeros(len(powers[total.terms[0]][0]))
+    for (column, (values, _)), kilo in zip(powers.items(), kilos, strict=True):
+        is_negated = column.sign < 0 and np.nanmax(values) <= 0  # Some exports already have their sign.
+        summed += values * (1 if is_negated else column.sign) * (kilo / kilos[0] if kilo else 1)
+    taken, fed = ([each.table.label(each.at) for each in powers if each.sign == sign] for sign in (1, -1))
+    words = (
+        f"{'the sum of ' if taken[1:] else ''}{listing(taken, 8) or 'zero'}{', less ' if fed else ''}{listing(fed, 8)}"
+    )
+    reading.assumptions.append(
+        f"{total.table.name}: the {'reactive ' if total.meaning == 'reactive' else ''}load is {words}. "
+        f"To leave one out, skip it, as in columns=skip={total.terms[-1].address}."
+    )
+    return summed, units[0]
+
+
+def _is_energy(column: Column) -> bool:
+    """Return whether a header without a unit has a word that a count of energy would have."""
+    header = column.header
+    return (
+        is_called_counter(header) or is_metered(header) or is_register(header) or bool(re.search("(?i)energ", header))
+    )
+
+
+def _rises(column: Column, counts: Floats, periods: Periods) -> Floats:
+    starts_h = (periods.wall - periods.ahead) / 3600
+    rises = rises_of(counts, starts_h, periods.hours, periods.wall % DAY_S == 0, periods.are_ends)
+    how = "from the row before" if rises.includes_own else "to the next row, and the last repeats the one before"
+    periods.reading.assumptions.append(f"{column.place} was read as a meter's count: a period has the rise {how}.")
+    restarts, exchanges = (np.isin(np.arange(len(counts)), each) for each in (rises.restarts, rises.exchanges))
+    name = column.table.cite(column.at)
+    if restarts.any():
+        periods.reading.assumptions.append(
+            f"{periods.cite(restarts)}: the count in {name} starts again or rolls over. "
+            "Where that hides a rise, it is the mean of those around it."
+        )
+    if exchanges.any():
+        periods.reading.warnings.append(
+            f"{periods.cite(exchanges)}: the count in {name} jumps, as when a meter is exchanged. "
+            "The rise there is not known, and was taken as the mean of those around it."
+        )
+    return rises.power

@@ -1,0 +1,145 @@
+"""The registers of one meter: which columns are tariffs of its import or its export, and so add up to one load."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from feederplan.formats.cells.numbers import parse
+from feederplan.formats.cells.words import plain
+from feederplan.formats.profiles.columns import Column
+from feederplan.formats.profiles.counters import is_counter
+from feederplan.formats.profiles.headers import ENERGIES, read_header, unit_of
+
+_IMPORT = re.compile(
+    r"import\w*|offtake|afname|(?:netz|strom)?bezug|delivered|levering|prelev\w+|preliev\w+|soutirage|pobor|pobran\w+"
+    r"|purchased|forward"
+)
+_EXPORT = re.compile(
+    r"export\w*|inject\w+|(?:netz)?einspeis\w+|received|returned|teruglever\w*|immissione|immessa|oddan\w+|vertid\w+"
+    r"|excedentes?|surplus\w*|feedin|reverse|sold|backfeed"
+)
+_MADE = re.compile(r"production|produced|generation|generated")
+_USED = re.compile(r"load|demand|consum\w+|consommation|usage|used|(?:strom)?verbrauch|verbruik|general")
+_TARIFF = re.compile(
+    r"(?:t|tarif+e?|tarief|tarifa|rate|register|tou)\d|[hn]t|h[pc]|(?:hoch|nieder)tarif|day|night|dag|nacht|tag|jour"
+    r"|nuit|(?:on|off|mid|superoff)?peak|shoulder|dal|piek|pleines?|creuses?|punta|llano|valle|ponta|cheias?|vazio"
+    r"|controlled\d?"
+)
+_WEAK_TARIFF = re.compile(r"high|low|normal|normaal|hoog|laag|[fp]\d")
+"""These may as well name scenarios or feeders."""
+_FILLER = re.compile(
+    r"[kmg]?(?:w|va|var)h?|active|actief|energ\w+|wirk\w+|reactive|power|grid|meter|reading|stand|z.hlerstand|index|"
+    r"interval|tarif+|tarief|rate|register|total|electricity|heures|to|from"
+)
+_OBIS = re.compile(r"(?:\d-\d{1,2}:)?(?<![\d.])([12])\.(?:8|29)\.(\d)(?:\*\d+)?(?![\d.])")
+"""Matches the code of a register of active energy, with 1 for import or 2 for export, and its tariff or 0."""
+_MOST_TARIFFS = 6
+_MOST_SHARED = 0.2
+"""Two tariffs both count only in the periods in which one takes over, which are at most this share."""
+
+
+class Register(NamedTuple):
+    """What a header says of a meter's register."""
+
+    sign: int
+    """This is 1 for import, -1 for export, and 0 if the header does not say."""
+    tariff: str
+    rest: tuple[str, ...]
+    """These are the header's other words, which may name a meter or a phase."""
+
+
+@lru_cache(1024)
+def read_register(header: str) -> Register:
+    """Return the direction and the tariff that a header names, in words or by an OBIS code such as 1.8.1."""
+    text = plain(re.sub(r"(?<=[a-z][a-z])(?=[A-Z])", " ", header[:200]))
+    if code := _OBIS.search(text):
+        return Register(1 if code[1] == "1" else -1, code[2].strip("0"), ())
+    text = re.sub(r"\b(on|off|mid|super|feed)[ _-]+(?=peak|off|in\b)", r"\1", text.replace("_", " "))
+    text = re.sub(r"\b(tarif+e?|tarief|tarifa|rate|register|controlled)(?: load)? (?=\d\b)", r"\1", text)
+    words = re.findall(r"\w+", text)
+    tariffs = [word for word in words if _TARIFF.fullmatch(word) or _WEAK_TARIFF.fullmatch(word)]
+    is_export = any(_EXPORT.fullmatch(word) or (tariffs and _MADE.fullmatch(word)) for word in words)
+    sign = -1 if is_export else int(any(map(_IMPORT.fullmatch, words)))
+    known = (_IMPORT, _EXPORT, _USED, _FILLER, *([_MADE] if is_export else []))
+    rest = [word for word in words if word not in tariffs and not any(each.fullmatch(word) for each in known)]
+    return Register(sign, " ".join(tariffs), tuple(rest))
+
+
+def is_register(header: str) -> bool:
+    """Return whether a header names a direction or a tariff."""
+    register = read_register(header)
+    return bool(register.sign or register.tariff)
+
+
+def registers_among(columns: Sequence[Column], meaning: str) -> dict[Column, int]:
+    """Return the columns of a table that add up to its "load" or its "reactive" load, each with its sign.
+
+    The result is empty unless they are several registers of one meter, and no other column is plainly the whole.
+    """
+    fitting = [column for column in columns if _may_be_register(column, meaning)]
+    meters: dict[object, list[Column]] = {}
+    for column in (each for each in fitting if is_register(each.header)):
+        meters.setdefault((read_register(column.header).rest, _unit(column)), []).append(column)
+    found = [terms for own in meters.values() if len(terms := _terms(own)) > 1]
+    plainest = min((len(_rest(terms)) for terms in found), default=0)
+    found = [terms for terms in found if len(_rest(terms)) == plainest]
+    wholes = [each for each in fitting if each.meaning == meaning and not is_register(each.header)]
+    if any(each.label.exact and not each.label.minor for each in wholes) or len({*map(_rest, found)}) > 1:
+        return {}
+    if found:
+        return found[0]
+    energies = [column for column in fitting if _unit(column) in ENERGIES and not read_register(column.header).sign]
+    are_tariffs = len(energies) == len(fitting) and not any(each.technology for each in energies)
+    return dict.fromkeys(energies, 1) if are_tariffs and _take_turns(energies) else {}
+
+
+def _may_be_register(column: Column, meaning: str) -> bool:
+    label = read_header(re.sub(r"(?i)tariff", "", column.header))
+    if column.is_mapped or not column.numbers or column.meaning == "time" or label.technology:
+        return False
+    if meaning == "reactive":
+        return label.meaning == "reactive"
+    return label.meaning in ("load", "power", "generation", "named") and column.meaning not in ("period", "hour")
+
+
+def _terms(own: list[Column]) -> dict[Column, int]:
+    """Return the registers of one meter that count: in each direction its total if it has one, and else its tariffs."""
+    terms: dict[Column, int] = {}
+    for sign in (1, -1):
+        same_way = [column for column in own if (read_register(column.header).sign or 1) == sign]
+        totals = [column for column in same_way if not read_register(column.header).tariff]
+        if len(totals) > 1 or (sign == 1 and not (totals or _are_tariffs(same_way, own))):
+            return {}
+        terms |= dict.fromkeys(totals or same_way, sign)
+    return terms
+
+
+def _are_tariffs(columns: list[Column], own: list[Column]) -> bool:
+    tariffs = [read_register(column.header).tariff for column in columns]
+    if not columns or len({*tariffs}) < len(tariffs):
+        return False
+    is_clear = _unit(columns[0]) in ENERGIES and not all(map(_WEAK_TARIFF.fullmatch, tariffs))
+    return is_clear or any(read_register(column.header).sign for column in own) or _take_turns(columns)
+
+
+def _take_turns(columns: list[Column]) -> bool:
+    """Return whether nearly every row has energy in just one of the columns, as tariffs have in any language."""
+    if not 1 < len(columns) <= _MOST_TARIFFS:
+        return False
+    active = []
+    for column in columns:
+        values = np.array([number.value if (number := parse(cell)) else np.nan for cell in column.cells])
+        is_count = is_counter(values, column.header)
+        active.append((np.diff(values, append=values[-1]) if is_count else values) > 0)
+    return all(map(np.any, active)) and bool(np.mean(np.sum(active, axis=0) != 1) <= _MOST_SHARED)
+
+
+def _rest(terms: dict[Column, int]) -> tuple[str, ...]:
+    return read_register(next(iter(terms)).header).rest
+
+
+def _unit(column: Column) -> str | None:
+    return next(filter(None, (unit_of("", text) for text in column.unit_texts)), None)
