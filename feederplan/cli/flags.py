@@ -65,7 +65,11 @@ def _parameter(flag: str, field: FieldInfo, note: str) -> inspect.Parameter:
     )
     default = "" if field.default in (None, [], "") or kind is bool else f"Default: {field.default}."
     words = " ".join(filter(None, [note, meaning.partition("\0")[0].strip(), default]))
-    option = typer.Option("--" + flag.replace("_", "-"), help=words, metavar="|".join(choices) or None)
+    name = flag.replace("_", "-")
+    can_be_denied = kind is bool and field.default is None  # False then says more than leaving the flag out.
+    option = typer.Option(
+        f"--{name}/--no-{name}" if can_be_denied else f"--{name}", help=words, metavar="|".join(choices) or None
+    )
     return inspect.Parameter(
         flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

@@ -14,9 +14,9 @@ from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.requests.algorithms import Exact, Metaheuristic
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import Economics
-from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.requests.problem import OutputCurve, Problem
 
-_UNITS = ["technology", "load_scale", "power_factor", "absorb_kvar", "output_profile"]
+_UNITS = ["technology", "load_scale", "power_factor", "absorb_kvar", "output_profile", "net_load"]
 _LIMITS = [field for field in Limits.model_fields if field != "max_kw_by_bus"]
 _NOT_FOR_HOSTING = ("max_penetration", "min_total_kw", "min_total_kvar")
 
@@ -27,6 +27,7 @@ LIMITS = flags_of(Limits, _LIMITS)
 HOSTING_LIMITS = flags_of(Limits, [field for field in _LIMITS if field not in _NOT_FOR_HOSTING])
 PRICES = flags_of(Economics)
 INVERTER = flags_of(Inverter, note="For the new units.")
+OUTPUT_CURVE = flags_of(OutputCurve)
 METAHEURISTIC = flags_of(Metaheuristic, ["seed", "population", "iterations"], note="For malo, alo, bat and abc.")
 EXACT = flags_of(Exact, ["gap", "time_limit_s"], note="For exact.")
 
@@ -40,7 +41,9 @@ _GIVEN = {
 """By flag: the plan's list, the unit of the size, and the fields before and after the colon."""
 
 
-@with_flags(PROBLEM, PRICES, LIMITS, INVERTER, METAHEURISTIC, EXACT, IMPORT, PROFILE, shared=shared_parameters)
+@with_flags(
+    PROBLEM, PRICES, LIMITS, INVERTER, OUTPUT_CURVE, METAHEURISTIC, EXACT, IMPORT, PROFILE, shared=shared_parameters
+)
 def optimize(
     algorithm: Annotated[str | None, typer.Option(metavar="exact|malo|alo|bat|abc", help="Default: exact.")] = None,
     **flags: Any,
@@ -61,7 +64,7 @@ def optimize(
     run(request, flags)
 
 
-@with_flags(GIVEN_PROBLEM, PRICES, LIMITS, INVERTER, IMPORT, PROFILE, shared=shared_parameters)
+@with_flags(GIVEN_PROBLEM, PRICES, LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=shared_parameters)
 def evaluate(
     unit: Annotated[
         list[str] | None,
@@ -93,7 +96,7 @@ def evaluate(
     run(request, flags)
 
 
-@with_flags(HOSTING_PROBLEM, HOSTING_LIMITS, INVERTER, IMPORT, PROFILE, shared=shared_parameters)
+@with_flags(HOSTING_PROBLEM, HOSTING_LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=shared_parameters)
 def hosting(
     settled: Annotated[
         bool | None,
@@ -122,8 +125,9 @@ def _request(kind: str | None, problem_flags: Flags, limit_flags: Flags, flags: 
     part(request["problem"], "limits").update(limits)
     if kind != "hosting_capacity" and (prices := PRICES.given(flags)):
         part(request["problem"], "economics").update(prices)
-    if curves := INVERTER.given(flags):
-        part(request["problem"], "inverter").update(curves)
+    for name, group in (("inverter", INVERTER), ("output_curve", OUTPUT_CURVE)):
+        if given := group.given(flags):
+            part(request["problem"], name).update(given)
     return request
 
 

@@ -13,7 +13,7 @@ from feederplan.present.wording.words import LIMIT_NAMES, capitalised, unit_of
 from feederplan.solver.documents.requests.algorithms import Malo
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import Group, ObjectiveName
-from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
+from feederplan.solver.documents.requests.problem import OWN_PROFILE, USUAL_DC_AC_RATIO, Problem
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 _ALGORITHMS = {
@@ -48,6 +48,7 @@ _SERIES = {
     "grid_kg_per_kwh": "grid emissions",
     "irradiance_w_m2": "irradiance",
     "wind_speed_m_s": "wind speed",
+    "air_temperature_c": "air temperature",
     "output_pu": "output",
     **{row.output_column: f"{row.label} output" for row in TECHNOLOGIES.values() if row.output_column},
 }
@@ -59,6 +60,7 @@ def vocabulary() -> dict[str, Any]:
         presenter.result_type.model_fields["request"].annotation for presenter in PRESENTERS.values()
     ]
     defaults = {path: value for request in requests for path, value in _defaults(request)}
+    defaults["problem.output_curve.dc_ac_ratio"] = USUAL_DC_AC_RATIO
     return {
         "kinds": {kind: {"label": each.label, "question": each.question} for kind, each in PRESENTERS.items()},
         "technologies": {

@@ -16,6 +16,9 @@ WEATHER = {name: row.weather_column for name, row in TECHNOLOGIES.items() if row
 OUTPUTS = {name: TECHNOLOGIES[name].output_column for name in WEATHER}
 """The column that gives each such technology's output directly, in place of its weather."""
 
+AIR_TEMPERATURE = "air_temperature_c"
+"""The column of weather that no technology follows, and on which the losses of PV depend."""
+
 PRICES = ("import_price", "export_price", "grid_kg_per_kwh")
 """The columns that override the fields of `problem.economics`."""
 

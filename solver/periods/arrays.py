@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints, RecordArray
+from feederplan.solver.arrays import Floats, Ints, Mask, RecordArray
 from feederplan.solver.documents.faults import Fault, listing, refuse
-from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.document import Feeder, Generator
 from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.documents.messages import Code, Message
-from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
-from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
+from feederplan.solver.documents.profile import AIR_TEMPERATURE, OUTPUTS, PRICES, WEATHER, Period, Profile
+from feederplan.solver.documents.requests.problem import OWN_PROFILE, OutputCurve, Problem
+from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
 from feederplan.solver.flow.demand import (
     OUTPUT,
     SCALED,
@@ -34,6 +35,8 @@ from feederplan.solver.periods.columns import (
     own_columns,
     source_faults,
 )
+from feederplan.solver.periods.net_load import added_back, net_load_faults, notes_on_net_load
+from feederplan.solver.periods.pv import pvwatts_note
 from feederplan.solver.periods.table import (
     PeriodTable,
     filled,
@@ -62,6 +65,8 @@ class Periods(NamedTuple):
     """An array of shape (periods,) for each name in PRICES, with NaN where no price is given."""
     flat: list[str]
     """The technologies of the new units that run at their rating in every period, for want of any weather."""
+    from_irradiance: frozenset[Literal["new", "existing"]] = frozenset()
+    """The PV whose output is computed from the irradiance in some period, and so rests on the model of PV."""
 
     def at(self, periods: Ints, hours: Floats) -> "Periods":
         """Return only these `periods`, without labels. Each then stands for its entry of `hours`."""
@@ -85,9 +90,22 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
     if problem.profile_id == OWN_PROFILE and not (problem.weather_id and profile):
         profile = feeder.profile
     snapshot = profile is None and problem.periods is None
-    place = ("profile_id",) if profile else ("periods",)
     table = from_profile(profile, problem.technologies) if profile else from_list(problem.periods or [Period()])
     table = with_output_profile(table, problem, snapshot)
+    on_net_load = []
+    if problem.net_load:
+        # The meter saw today's load, and generators at their own scaling.
+        metered = _compiled(network, problem.model_copy(update={"load_scale": 1}), table, snapshot, full_output=False)
+        table, note = added_back(table, metered.demand, problem, profile)
+        on_net_load.append(note)
+    periods = _compiled(network, problem, table, snapshot, full_output)
+    on_net_load += notes_on_net_load(table, periods.demand, problem, profile)
+    return periods._replace(notes=[*periods.notes, *on_net_load, *_profile_notes(profile)])
+
+
+def _compiled(network: Topology, problem: Problem, table: PeriodTable, snapshot: bool, full_output: bool) -> Periods:
+    """Return the periods of a table, whose `load_scale` is taken as it is."""
+    feeder, place = network.feeder, ("periods",) if problem.periods else ("profile_id",)
     factors = _Factors(table, problem, snapshot)
     named, lacking = _names(feeder, problem, factors)
     refuse(
@@ -101,6 +119,7 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
     shapes = as_documented(feeder, problem.load_scale)
     factors.assign(shapes, named)
     borrowed = factors.borrow_weather(feeder, named)
+    refuse(net_load_faults(problem, snapshot, factors.without_weather(feeder, named)))
     assumptions = [
         *factors.notes(named),
         *borrowed,
@@ -109,14 +128,23 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
         *factors.assign_weather(feeder, shapes.generators, full_output),
         *existing.negative_load_notes(feeder.loads, shapes.loads, problem.load_scale * factors.values[SCALED]),
     ]
+    from_irradiance = factors.from_irradiance(feeder, named)
     notes = Code.PERIOD_ASSUMPTION.each(assumptions)
-    if profile and profile.description:
-        notes.append(Code.PROFILE_DESCRIPTION.says(f"The profile: {profile.description}"))
+    if from_irradiance and problem.output_curve.pv_model == "pvwatts":
+        notes.append(factors.pvwatts_note(problem.output_curve))
     outputs = factors.add_outputs()
     columns = [outputs.get(group.technology, STEADY) for group in problem.groups]
     demand = compile_demand(network, shapes, np.column_stack(factors.values))
     prices = table.prices(problem.economics)
-    return Periods(table.hours, demand, table.labels, snapshot, notes, columns, prices, factors.flat())
+    return Periods(table.hours, demand, table.labels, snapshot, notes, columns, prices, factors.flat(), from_irradiance)
+
+
+def _profile_notes(profile: Profile | None) -> Iterator[Message]:
+    if profile and profile.description:
+        yield Code.PROFILE_DESCRIPTION.says(f"The profile: {profile.description}")
+    yield from Code.PROFILE_WARNING.each(
+        f"In the profile's data: {each}" for each in (profile.warnings if profile else ())
+    )
 
 
 def _profile_faults(feeder: Feeder, problem: Problem) -> Iterator[Fault]:
@@ -152,6 +180,31 @@ class _Factors:
         """Return the technologies of the new units for which no period gives any weather or output."""
         return [each for each in self.technologies if not self.snapshot and np.isnan(self.stated(each)).all()]
 
+    def without_weather(self, feeder: Feeder, named: NamedColumns) -> list[str]:
+        """Return the technologies of the existing generators that follow the weather, and lack it in some period."""
+        following = {unit.technology for unit, name in _giving(feeder, named) if not name}
+        return [
+            technology
+            for technology, own in self.weather.items()
+            if technology in following and np.isnan(filled(own, self._stand_in(technology))).any()
+        ]
+
+    def from_irradiance(self, feeder: Feeder, named: NamedColumns) -> frozenset[Literal["new", "existing"]]:
+        """Return which PV has its output from the irradiance in some period."""
+        sunlit, found = self._sunlit(), set[Literal["new", "existing"]]()
+        if "pv" in self.technologies and (sunlit & np.isnan(self.table.standard["output_pu"])).any():
+            found.add("new")
+        follow = (name == OUTPUTS["pv"] if name else unit.technology == "pv" for unit, name in _giving(feeder, named))
+        if sunlit.any() and any(follow):
+            found.add("existing")
+        return frozenset(found)
+
+    def pvwatts_note(self, curve: OutputCurve) -> Message:
+        """Return the note on what PVWatts assumed and gives in the periods in which it sets the output."""
+        rows, given = self._sunlit(), self.table.standard
+        air_c, wind_m_s = given[AIR_TEMPERATURE][rows], given[WIND_SPEED][rows]
+        return pvwatts_note(self.weather["pv"][rows], self.table.hours[rows], air_c, wind_m_s, curve)
+
     def add_outputs(self) -> dict[str, int]:
         """Add a column for each technology of the new units, and return their numbers. The first takes OUTPUT."""
         for technology in self.technologies[:1]:
@@ -176,8 +229,7 @@ class _Factors:
         notes = []
         for technology, own in self.weather.items():
             kw: dict[str, float] = defaultdict(float)
-            units = [(unit, name) for unit, (name, _) in zip(feeder.generators, named.generators, strict=True)]
-            units = [(unit, name) for unit, name in units if unit.technology == technology and unit.p_kw > 0]
+            units = [(unit, name) for unit, name in _giving(feeder, named) if unit.technology == technology]
             for unit, name in units:
                 if name in self.table.named:
                     kw[name] += unit.p_kw
@@ -232,6 +284,10 @@ class _Factors:
         followed = {*named.columns, self.output_profile, *PRICES}
         return [name for name in self.table.named if name not in followed]
 
+    def _sunlit(self) -> Mask:
+        """Return whether each period has an irradiance, and no output of PV to take its place."""
+        return ~np.isnan(self.table.standard[IRRADIANCE]) & np.isnan(self.table.standard[OUTPUTS["pv"]])
+
     def _stand_in(self, technology: str) -> Floats:
         """Return what existing units give without weather: the same as new ones of their kind, or else NaN."""
         return self.table.standard["output_pu"] + (0 if technology in self.technologies else np.nan)
@@ -247,6 +303,11 @@ class _Factors:
     def _add(self, values: Floats) -> int:
         self.values.append(values)
         return len(self.values) - 1
+
+
+def _giving(feeder: Feeder, named: NamedColumns) -> list[tuple[Generator, str | None]]:
+    """Return each existing generator that gives power, with the column that its kW follow, or None."""
+    return [(unit, name) for unit, (name, _) in zip(feeder.generators, named.generators, strict=True) if unit.p_kw > 0]
 
 
 def _names(feeder: Feeder, problem: Problem, factors: _Factors) -> tuple[NamedColumns, list[str]]:

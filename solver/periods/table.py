@@ -1,18 +1,24 @@
 """A problem's periods as one table, and the output that their weather gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, InputError, Place, listing
-from feederplan.solver.documents.profile import OUTPUTS, PRICES, WEATHER, Period, Profile
+from feederplan.solver.documents.profile import AIR_TEMPERATURE, OUTPUTS, PRICES, WEATHER, Period, Profile
 from feederplan.solver.documents.requests.mix import Economics
 from feederplan.solver.documents.requests.problem import OutputCurve, Problem
 from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
+from feederplan.solver.periods.pv import pv_output
 
-_STANDARD = ("load_scale", "load_q_scale", "output_pu", *WEATHER.values(), *OUTPUTS.values(), *PRICES)
+_STANDARD = ("load_scale", "load_q_scale", "output_pu", AIR_TEMPERATURE, *WEATHER.values(), *OUTPUTS.values(), *PRICES)
+_PV_SETTINGS = {
+    "linear": ("rated_irradiance_w_m2",),
+    "pvwatts": ("dc_ac_ratio", "system_losses_pct", "gamma_pct_per_c", "inverter_efficiency_pct"),
+}
+"""The fields of `OutputCurve` that only one model of PV reads."""
 _OVERSHOOT = 0.02
 """Measured output strays this far beyond 0 and 1: an idle turbine draws a little."""
 
@@ -30,7 +36,7 @@ class PeriodTable(NamedTuple):
     def output(self, technology: str, curve: OutputCurve) -> Floats:
         """Return a technology's output per unit of rating, from its own output column or else its weather."""
         weather = self.standard[WEATHER[technology]]
-        from_weather = OUTPUT_CURVES[WEATHER[technology]](weather, curve)
+        from_weather = OUTPUT_CURVES[WEATHER[technology]](self.standard, curve)
         return filled(self.standard[OUTPUTS[technology]], np.where(np.isnan(weather), np.nan, from_weather))
 
     def prices(self, economics: Economics | None) -> dict[str, Floats]:
@@ -44,11 +50,6 @@ def filled(values: Floats, default: Floats | float) -> Floats:
     return np.where(np.isnan(values), default, values)
 
 
-def pv_output(irradiance_w_m2: Floats, curve: OutputCurve) -> Floats:
-    """Return PV output per unit of rating, which rises linearly with the irradiance until it reaches 1."""
-    return np.minimum(irradiance_w_m2 / curve.rated_irradiance_w_m2, 1.0)
-
-
 def wind_output(speed_m_s: Floats, curve: OutputCurve) -> Floats:
     """Return wind output per unit of rating, which rises linearly from cut-in to rated speed and is 0 from cut-out."""
     with np.errstate(divide="ignore", invalid="ignore"):  # `weather_faults` refuses a curve that does not rise.
@@ -56,8 +57,11 @@ def wind_output(speed_m_s: Floats, curve: OutputCurve) -> Floats:
     return np.where(speed_m_s >= curve.cut_out_m_s, 0.0, rising)
 
 
-OUTPUT_CURVES = {IRRADIANCE: pv_output, WIND_SPEED: wind_output}
-"""For each column of weather, the function that turns it into output per unit of rating."""
+OUTPUT_CURVES: dict[str, Callable[[dict[str, Floats], OutputCurve], Floats]] = {
+    IRRADIANCE: lambda given, curve: pv_output(given[IRRADIANCE], given[AIR_TEMPERATURE], given[WIND_SPEED], curve),
+    WIND_SPEED: lambda given, curve: wind_output(given[WIND_SPEED], curve),
+}
+"""For each column that a technology follows, the function from the standard columns to output per unit of rating."""
 
 
 def from_profile(profile: Profile, technologies: list[str]) -> PeriodTable:
@@ -105,10 +109,15 @@ def with_output_profile(table: PeriodTable, problem: Problem, snapshot: bool) ->
 
 
 def weather_faults(problem: Problem, table: PeriodTable, place: Place) -> Iterator[Fault]:
-    """Yield a fault if the wind curve does not rise, or if a period has weather only for another technology."""
+    """Yield a fault if the output curve is at odds with itself, or a period has weather only for another technology."""
     curve = problem.output_curve
     if not curve.cut_in_m_s < curve.rated_m_s <= curve.cut_out_m_s:
         yield Fault(("output_curve",), "The wind speeds must rise: cut_in_m_s < rated_m_s <= cut_out_m_s.")
+    for model, names in _PV_SETTINGS.items():
+        for name in names if model != curve.pv_model else ():
+            if getattr(curve, name) != getattr(OutputCurve(), name):
+                message = f'{name} has no effect unless pv_model is "{model}". Set that, or leave {name} out.'
+                yield Fault(("output_curve", name), message)
     for technology in problem.technologies:
         yield from _wrong_weather(technology, table, place, listed=not problem.profile_id)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, InputError, cited, listing
-from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
+from feederplan.solver.documents.profile import AIR_TEMPERATURE, OUTPUTS, WEATHER, Profile
 from feederplan.solver.documents.requests.problem import OutputCurve
 from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
 from feederplan.solver.documents.timing import Overlay, Timing, timing_of
@@ -40,7 +40,8 @@ class _Alignment(NamedTuple):
 def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Profile:
     """Return the profile with that weather in place of any of its own. Raises InputError if the times do not match.
 
-    Its description says how they were matched.
+    Its description says how they were matched, and it gains the weather's warnings. It keeps its own air temperature
+    unless the weather has one.
     """
     columns = {name: np.array(values) for name in _WEATHER_COLUMNS if (values := getattr(weather, name))}
     periods, source, title = timing_of(profile), timing_of(weather), cited(weather.name or "the other profile")
@@ -71,9 +72,11 @@ def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Prof
         weather.description and f"Only the weather is taken from that profile: {weather.description}",
     ]
     aligned = {name: overlays[name].means(values).tolist() for name, values in columns.items()}
-    return profile.model_copy(
-        update=dict.fromkeys(_WEATHER_COLUMNS) | aligned | {"description": " ".join(filter(None, sentences))}
-    )
+    if weather.air_temperature_c and IRRADIANCE in overlays:  # It matters only to PV, so it goes with the sun's days.
+        aligned[AIR_TEMPERATURE] = overlays[IRRADIANCE].means(np.array(weather.air_temperature_c)).tolist()
+    warnings = list(dict.fromkeys(profile.warnings + weather.warnings))
+    about = {"description": " ".join(filter(None, sentences)), "warnings": warnings}
+    return profile.model_copy(update=dict.fromkeys(_WEATHER_COLUMNS) | aligned | about)
 
 
 def _by_calendar(periods: Timing, source: Timing, columns: dict[str, Floats]) -> _Alignment | None:

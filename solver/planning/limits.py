@@ -97,10 +97,11 @@ class Bounds(NamedTuple):
         return values - np.maximum(across - tolerance**2, least), values + np.maximum(across + tolerance**2, least)
 
 
-def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
+def compile_bounds(network: Network, limits: Limits, peak: Solution, backfeed_kw: float = 0) -> Bounds:
     """Return each element's limits: the tighter of the request's and the feeder's own, with the waivers applied.
 
     `peak` is the flow at the peak load, which sets the base of per unit for kW and the range of a waived voltage.
+    `backfeed_kw` is the most that the loads feed in, which is that base where it is larger.
     """
 
     def most(*given: float | None) -> float:
@@ -113,7 +114,8 @@ def compile_bounds(network: Network, limits: Limits, peak: Solution) -> Bounds:
             band[k] = max(band[k, 0], bus.min_voltage_pu or 0), most(band[k, 1], bus.max_voltage_pu)
     own = np.array([branch.max_loading_pct or math.inf for branch in feeder.branches])
     loading2 = (np.minimum(own[rated], most(limits.max_loading_pct)) / 100) ** 2
-    unbalance, per_kw = most(limits.max_unbalance_pct) / 100, 1 / max(peak.detail.peak_kva, _LEAST_PEAK_KVA)
+    unbalance = most(limits.max_unbalance_pct) / 100
+    per_kw = 1 / max(peak.detail.peak_kva, backfeed_kw, _LEAST_PEAK_KVA)
 
     # Each weight of 0.5 / ... undoes a square: near x, a small change in x^2 is 2 x times the change in x.
     elements = ElementBound.zeros(ends[-1])

@@ -93,7 +93,8 @@ class Study:
     @cached_property
     def limits(self) -> Bounds:
         """The network limits with their waivers, making no allowance for what the feeder does without the plan."""
-        bounds = compile_bounds(self.network, self.problem.limits, self.peak)
+        backfeed_kw = -float(self.periods.demand.load()[0].min())
+        bounds = compile_bounds(self.network, self.problem.limits, self.peak, backfeed_kw)
         return self._baseline.bounds(bounds) if self.unchanged else bounds
 
     @cached_property

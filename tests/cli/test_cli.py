@@ -122,3 +122,10 @@ def test_a_priced_mix_comes_from_a_file_and_flags_override_its_prices(service_ur
     pv, capacitor, battery = 1000 * 1000 + 30_000, 300 * 15 + 4000, 100 * 200 + 200 * 200
     assert f"It costs {pv + capacitor + battery:,} EUR to build" in text, run.stderr
     assert f"Capital, spread (EUR) 0 {pv / 25 + capacitor / 20 + battery / 15:,.0f}" in text
+
+
+def test_flags_choose_the_model_of_pv_and_say_that_a_load_is_not_net(service_url):
+    flags = ["--profile", "typical-day", "--no-net-load", "--pv-model", "pvwatts", "--dc-ac-ratio", 1.1, "--json"]
+    result = json.loads(feederplan("hosting", "ieee33", "--sites", 18, *flags, url=service_url).stdout)
+    problem, curve = result["request"]["problem"], result["request"]["problem"]["output_curve"]
+    assert (problem["net_load"], curve["pv_model"], curve["dc_ac_ratio"]) == (False, "pvwatts", 1.1)

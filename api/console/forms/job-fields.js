@@ -49,13 +49,14 @@ export const hasWeather = (technology) => (value) => {
 const withDefault = (spec) => ({ initial: DEFAULTS[spec.name], ...spec });
 /** @type {(name: string, rest?: Partial<Spec>) => Spec} */
 const limit = (name, rest) => withDefault({ name: `problem.limits.${name}`, ...LIMITS[name], ...rest });
-/** @type {(name: string, label: string, unit: string, technology: string) => Spec} */
-const curve = (name, label, unit, technology) => ({
-  name: `problem.output_curve.${name}`,
-  label,
-  unit,
-  when: hasWeather(technology),
-});
+/** @type {(name: string, label: string, unit: string | null, when: Test) => Spec} */
+const curve = (name, label, unit, when) => ({ name: `problem.output_curve.${name}`, label, unit, when });
+/** The name under which the form's values say whether the feeder has PV of its own. It is no field. */
+export const FEEDER_HAS_PV = "feeder_has_pv";
+/** @type {Test} */
+const hasPv = (value) => hasWeather("pv")(value) || (hasProfile(value) && value(FEEDER_HAS_PV));
+/** @type {(model: string) => Test} */
+const hasPvModel = (model) => (value) => hasPv(value) && value("problem.output_curve.pv_model") === model;
 /** @type {(path: string, when: Test) => Spec[]} */
 const proof = (path, when) => [
   {
@@ -155,6 +156,24 @@ export const LOAD_SCALE = withDefault({
   label: "Load scale",
   hint: "1.2 is 20 % more load.",
 });
+
+/** @type {Spec[]} */
+export const PV_OUTPUT = [
+  {
+    ...curve("pv_model", "PV model", null, hasPv),
+    type: "choice",
+    initial: "pvwatts",
+    choices: [
+      ["pvwatts", "PVWatts, with losses"],
+      ["linear", "The paper's straight line"],
+    ],
+    hint: "Where the weather gives irradiance.",
+  },
+  withDefault({
+    ...curve("dc_ac_ratio", "DC/AC ratio", null, hasPvModel("pvwatts")),
+    hint: "Sizes and costs per kW are of the AC rating.",
+  }),
+];
 
 export const EXISTING = limit("existing_violations", {
   type: "choice",
@@ -296,10 +315,13 @@ const GROUPED = {
     limit("max_total_kvar", { placeholder: "No limit" }),
   ],
   "Use of the profile": [
-    curve("rated_irradiance_w_m2", "Rated irradiance", "W/m²", "pv"),
-    curve("cut_in_m_s", "Cut-in wind speed", "m/s", "wind"),
-    curve("rated_m_s", "Rated wind speed", "m/s", "wind"),
-    curve("cut_out_m_s", "Cut-out wind speed", "m/s", "wind"),
+    curve("rated_irradiance_w_m2", "Rated irradiance", "W/m²", hasPvModel("linear")),
+    curve("system_losses_pct", "PV system losses", "%", hasPvModel("pvwatts")),
+    curve("gamma_pct_per_c", "Temp. coefficient", "%/°C", hasPvModel("pvwatts")),
+    curve("inverter_efficiency_pct", "Inverter efficiency", "%", hasPvModel("pvwatts")),
+    curve("cut_in_m_s", "Cut-in wind speed", "m/s", hasWeather("wind")),
+    curve("rated_m_s", "Rated wind speed", "m/s", hasWeather("wind")),
+    curve("cut_out_m_s", "Cut-out wind speed", "m/s", hasWeather("wind")),
     {
       name: "problem.load_profiles",
       label: "Columns for loads",

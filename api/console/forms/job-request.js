@@ -63,8 +63,9 @@ export function toValues(request, names) {
     });
   }
   const given = names.map((name) => [name, readPath(shaped, name)]).filter(([, value]) => value !== undefined);
-  // A request from before the field existed had to mend.
-  return { "problem.limits.existing_violations": "mend", ...Object.fromEntries(given) };
+  // A request from before the field existed had to mend. One with a profile and no model of PV had the straight line.
+  const pvModel = request.problem.profile_id ? { "problem.output_curve.pv_model": "linear" } : {};
+  return { "problem.limits.existing_violations": "mend", ...pvModel, ...Object.fromEntries(given) };
 }
 
 /**

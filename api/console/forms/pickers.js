@@ -91,6 +91,7 @@ export function feederPicker(feeders, signal) {
       if (!feeder) return 0;
       return "bus_count" in feeder ? feeder.bus_count : feeder.base_case.buses.length;
     },
+    isBuiltin: () => feeders.some((each) => each.id === picked.get() && each.builtin),
     hasProfile: () => Boolean(chosen()?.profile_periods),
     profileWeather: () => chosen()?.profile_weather ?? [],
   };

@@ -1,8 +1,9 @@
 // The view that sets up a job. Its address may name a `feeder`, a `profile`, or a job to start `like`,
 // with the changes of one of its presentation's reruns, by the name `rerun`.
 
+import { existingGeneration, netLoadQuestion } from "../forms/existing-generation.js";
 import { field, grid, unfoldAround, unplaced } from "../forms/fields.js";
-import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN } from "../forms/job-fields.js";
+import { EXISTING, FEEDER_HAS_PV, FOLDED, KIND, LOAD_SCALE, MAIN, PV_OUTPUT } from "../forms/job-fields.js";
 import { nameAt, toRequest, toValues } from "../forms/job-request.js";
 import { completedMix, MIX, UNITS } from "../forms/mix-fields.js";
 import { feederPicker, profilePicker, weatherPicker } from "../forms/pickers.js";
@@ -13,14 +14,14 @@ import { DEFAULTS, OWN_PROFILE } from "../lib/vocabulary.js";
 
 /** @import { Read } from "../forms/fields.js" */
 /** @import { Values } from "../forms/job-request.js" */
-/** @import { JobRequest, ProblemItem, Visit } from "../lib/types.js" */
-/** @import { FeederPicker, ProfilePicker, WeatherPicker } from "../forms/pickers.js" */
+/** @import { JobRequest, ProblemItem, ProfileSummary, Visit } from "../lib/types.js" */
+/** @import { FeederPicker } from "../forms/pickers.js" */
 
 const DRAFT = "feederplan.draft";
 const LARGE_BUSES = 1000;
 /** What these fields start as on a larger feeder, where one run through a year takes many seconds. */
 const EFFORT = { settled: false, "algorithm.time_limit_s": 120 };
-const WEATHER = "problem.weather_id";
+const [WEATHER, NET_LOAD] = ["problem.weather_id", "problem.net_load"];
 
 /** @param {Visit} visit */
 export async function newJobView({ query, signal }) {
@@ -32,8 +33,7 @@ export async function newJobView({ query, signal }) {
     like && query.has("rerun") ? get(`/v1/jobs/${encodeURIComponent(like)}/presentation`, signal) : null,
   ]);
   signal.throwIfAborted();
-  const [feeder, profile] = [feederPicker(feeders, signal), profilePicker(profiles)];
-  const form = new JobForm(feeder, profile, weatherPicker(profiles, feeder, profile));
+  const form = new JobForm(feederPicker(feeders, signal), profiles, signal);
   const changes = shown?.reruns.find(({ name }) => name === query.get("rerun"))?.changes ?? {};
   /** @type {Values} */
   const values = earlier
@@ -44,7 +44,7 @@ export async function newJobView({ query, signal }) {
     values["problem.profile_id"] = OWN_PROFILE;
   if (query.has("profile")) values["problem.profile_id"] = query.get("profile");
   if (earlier) values[WEATHER] ??= null;
-  if (query.has("feeder") || query.has("profile")) delete values[WEATHER];
+  if (query.has("feeder") || query.has("profile")) for (const name of [WEATHER, NET_LOAD]) delete values[name];
   if (query.has("feeder")) for (const name of Object.keys(EFFORT)) delete values[name];
   form.show(values);
   history.replaceState(null, "", "#/"); // From here on the draft holds the values, so a reload must not reset them.
@@ -84,11 +84,15 @@ class JobForm {
 
   /**
    * @param {FeederPicker} feeder
-   * @param {ProfilePicker} profile
-   * @param {WeatherPicker} weather
+   * @param {ProfileSummary[]} profiles
+   * @param {AbortSignal} signal
    */
-  constructor(feeder, profile, weather) {
-    const [kind, scale, main] = [field(KIND), field(LOAD_SCALE), MAIN.map(field)];
+  constructor(feeder, profiles, signal) {
+    const profile = profilePicker(profiles);
+    const weather = weatherPicker(profiles, feeder, profile);
+    this.generation = existingGeneration(feeder, signal, () => this.update());
+    this.netLoad = netLoadQuestion(profiles, feeder, profile, this.generation.now);
+    const [kind, scale, pv, main] = [field(KIND), field(LOAD_SCALE), PV_OUTPUT.map(field), MAIN.map(field)];
     const name = field({ name: "name", label: "Name of the job", type: "text", placeholder: "Optional" });
     const existing = field(EXISTING);
     const toggle = () => {
@@ -105,7 +109,8 @@ class JobForm {
       const fields = specs.map(field);
       return { fields, node: fold(title, grid(fields)) };
     });
-    this.fields = [...this.pickers, scale, existing, kind, ...main, ...this.folds.flatMap((each) => each.fields), name];
+    const folded = this.folds.flatMap((each) => each.fields);
+    this.fields = [...this.pickers, this.netLoad, scale, existing, ...pv, kind, ...main, ...folded, name];
     this.faults = h("div", { tabindex: -1 });
 
     const run = h("button", { class: "primary" }, "Run the job");
@@ -131,7 +136,7 @@ class JobForm {
           [h("div", {}, profile.node, h("div", { class: "hint" }, this.preset)), profile.zone],
           [weather.node, weather.zone],
         ),
-        grid([scale, existing]),
+        grid([this.netLoad, scale, existing, ...pv]),
       ),
       section(
         "Question",
@@ -156,7 +161,7 @@ class JobForm {
   }
 
   /** @type {Read} */
-  value = (name) => this.named(name).get() ?? null;
+  value = (name) => (name === FEEDER_HAS_PV ? this.generation.now().hasPv : (this.named(name).get() ?? null));
 
   applying() {
     return this.fields.filter((each) => !each.node.hidden);
@@ -199,6 +204,7 @@ class JobForm {
   update() {
     const [feeder, profile, weather] = this.pickers;
     profile.offerOwn(feeder.hasProfile());
+    this.generation.settled();
     const { value } = this;
     const [units, mix] = [this.named(UNITS.name), this.named(MIX.name)];
     mix.update?.(value);
@@ -225,6 +231,9 @@ class JobForm {
   }
 
   async submit() {
+    await this.generation.settled();
+    const unanswered = this.netLoad.unanswered();
+    if (unanswered.length) return this.showFaults(unanswered);
     const json = toRequest(
       Object.fromEntries(this.applying().map((each) => [each.spec.name, each.get() ?? each.spec.blank])),
     );

@@ -13,7 +13,7 @@ from feederplan.present.tables.phases import phase_tables
 from feederplan.present.tables.records import Json
 from feederplan.present.tables.terms import terms_tables
 from feederplan.present.wording.hosting import summarise
-from feederplan.present.wording.terms import Offer, offers
+from feederplan.present.wording.terms import DOUBTS, Offer, offers
 from feederplan.present.wording.words import (
     LIMIT_NAMES,
     UNLIMITED,
@@ -104,11 +104,11 @@ class HostingPresenter(JobPresenter[HostingResult]):
         yield from (section_of(table, "detail") for table in phase_tables(result.before))
 
     def notes(self) -> list[str]:
-        """Return the notes but for those on the main obstacle and on buses left out, which the answer gives."""
+        """Return the notes but for those that the answer gives: the main obstacle, buses left out, and doubts."""
         said = {each.message for each in self.result.held_back_by[:1]} | {
             each.message for each in self.result.not_studied
         }
-        return [each.text for each in self.messages if each.text not in said]
+        return [each.text for each in self.messages if each.text not in said and each.code not in DOUBTS]
 
     def not_checked(self) -> list[str]:
         """Return what the result says that it did not check."""

@@ -23,6 +23,7 @@ from feederplan.present.wording.units import NewUnit, by_technology, kinds_of, n
 from feederplan.present.wording.words import capitalised, counted, joined, plain
 from feederplan.present.writing import in_brackets
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
+from feederplan.solver.documents.requests.problem import OutputCurve
 from feederplan.solver.documents.results.plan import PlanResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
@@ -219,17 +220,20 @@ class PlanPresenter(JobPresenter[JobResult]):
         request = self.result.request
         own_fields = type(request).model_fields.keys() - EvaluateRequest.model_fields.keys()
         evaluation = dict.fromkeys(sorted(own_fields)) | {"kind": "evaluate", "plan": self._given_plan()}
-        # The periods, their weather and their columns belong to the profile that is left behind.
+        # The periods, and all that is said of them, belong to the profile that is left behind.
         left = dict.fromkeys(
             field
             for field in type(self.problem).model_fields
-            if field in ("periods", "weather_id") or field.endswith(("_profile", "_profiles"))
+            if field in ("periods", "weather_id", "net_load") or field.endswith(("_profile", "_profiles"))
         )
+        # A snapshot has chosen no model of PV, so it gets the one with which the console's form starts.
+        has_model = self.problem.periods or self.problem.profile_id or self.problem.output_curve != OutputCurve()
+        model = {} if has_model else {"output_curve": {"pv_model": "pvwatts"}}
         unnamed = evaluation | {"name": None, "power_balance": getattr(request, "power_balance", None) or False}
         has_schedule = any(unit.traits.shape == "schedule" for unit in self.units)
         for profile, label in _OTHER_PROFILES.items():
             if profile != self.problem.profile_id and not (has_schedule and profile == _OUT_OF_ORDER):
-                changes = unnamed | {"problem": left | {"profile_id": profile}}
+                changes = unnamed | {"problem": left | model | {"profile_id": profile}}
                 reruns.append(Rerun(name=profile, group=_EVALUATE, label=label, changes=changes))
         if not isinstance(request, EvaluateRequest):
             label = "Another profile or size"

@@ -123,6 +123,8 @@ def _time_rows(subject: Subject) -> Iterator[Row]:
         yield f"Mean output{whose}", f"{fixed(100 * hours @ shares / hours.sum())} % of the rating"
         if any(getattr(each, TECHNOLOGIES[name].weather_column) is not None for each in given):
             yield f"Output curve{whose}", _curve(problem, name)
+    if problem.net_load is not None:
+        yield "Load of the periods", "Net: existing generation is added back" if problem.net_load else "Used as given"
     for label, columns in (("Loads", problem.load_profiles), ("Generators", problem.generator_profiles)):
         if columns:
             yield f"{label} that follow a column", listing([f"{k}: {v}" for k, v in columns.items()], _MOST_LISTED)
@@ -171,8 +173,13 @@ def _price_rows(subject: Subject) -> Iterator[Row]:
 
 def _curve(problem: Problem, technology: str) -> str:
     curve = problem.output_curve
+    if technology == "pv" and curve.pv_model == "pvwatts":
+        return (
+            f"PVWatts: DC/AC ratio {curve.dc_per_ac:g}, system losses {curve.system_losses_pct:g} %, "
+            f"{curve.gamma_pct_per_c:g} % per °C, inverter {curve.inverter_efficiency_pct:g} %. Sizes are AC ratings"
+        )
     if technology == "pv":
-        return f"Rated at {plain(curve.rated_irradiance_w_m2)} W/m²"
+        return f"Rated at {plain(curve.rated_irradiance_w_m2)} W/m², in a straight line with no losses"
     return f"Cut-in at {curve.cut_in_m_s:g}, rated at {curve.rated_m_s:g}, cut-out at {curve.cut_out_m_s:g} m/s"
 
 

@@ -5,7 +5,7 @@ from statistics import median_low
 
 from feederplan.present.presentation import Answer
 from feederplan.present.wording.significance import least_that_matters_kw
-from feederplan.present.wording.terms import faults_named, flat_words, let_pass_words, obstacle_words
+from feederplan.present.wording.terms import DOUBTS, faults_named, flat_words, let_pass_words, obstacle_words
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, joined, place, plain, site
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
@@ -17,7 +17,10 @@ _SETTLES_LOWER = 0.98
 
 
 def summarise(result: HostingResult) -> Answer:
-    """Word the capacities. The tone is good only if every bus has room, no limit is broken and the unit had weather."""
+    """Word the capacities.
+
+    The tone is good only if every bus has room, no limit is broken, the unit had weather and no input is in doubt.
+    """
     problem, rows = result.request.problem, sorted(result.buses, key=_kw)
     least_kw = least_that_matters_kw(result.before.load_kw, problem)
     blocked = [row for row in rows if _kw(row) < least_kw or not _kw(row)]
@@ -34,11 +37,13 @@ def summarise(result: HostingResult) -> Answer:
         " ".join(left_out),
     ]
     headline = _headline(result, rows, len(blocked)) + _unless_controls_act(rows[len(blocked) :])
+    doubts = [each.text for each in result.messages if each.code in DOUBTS]
     is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
     return Answer(
-        tone="bad" if len(blocked) == len(rows) else "good" if is_clean else "warn",
+        tone="bad" if len(blocked) == len(rows) else "good" if is_clean and not doubts else "warn",
         headline=headline + flat_words(result.flat_output),
         reasons=list(filter(None, reasons)),
+        caveats=doubts,
     )
 
 

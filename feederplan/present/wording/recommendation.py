@@ -6,7 +6,7 @@ from typing import NamedTuple
 from feederplan.present.presentation import Tone
 from feederplan.present.wording.opening import Opening, Plan, fails_when_light
 from feederplan.present.wording.opening_of_search import quotes_why_unproven
-from feederplan.present.wording.terms import flat_words
+from feederplan.present.wording.terms import DOUBTS, flat_words
 from feederplan.present.wording.units import NewUnit, amount_of, by_technology, new_units, sites_of
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.messages import CAVEATS, Code, Message
@@ -14,7 +14,13 @@ from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.plan import PlanResult
 
-_QUALIFYING = (Code.PASSES_AT_LIGHT_LOAD, Code.ONE_SNAPSHOT, Code.YEAR_EXTRAPOLATED, Code.PERFECT_FORESIGHT)
+_QUALIFYING = (
+    Code.PASSES_AT_LIGHT_LOAD,
+    Code.ONE_SNAPSHOT,
+    Code.YEAR_EXTRAPOLATED,
+    Code.PERFECT_FORESIGHT,
+    Code.PV_WITHOUT_LOSSES,
+)
 """The caveats that say how far the figures hold, and not that something is wrong."""
 _COVERED_BY: dict[str, str] = {Code.ONE_SNAPSHOT: Code.ONE_SNAPSHOT, Code.WAYS_ROUND: Code.MAKES_NOTHING_WORSE}
 """By the code of a note on a study of many plans: the code of the plan's own caveat that says the same and more."""
@@ -60,12 +66,13 @@ def advise(
     too_small = [_too_small(slight, bool(units))] if slight else []
     cut_short = [each.text for each in messages if each.code == Code.TIME_LIMIT and plan.stop_reason == "time_limit"]
     opened = [*opening.reasons, *cut_short, *_near_miss(plan)]
-    wrong = [each for each in caveats if not _qualifies(each, plan)]
+    doubts = [each.text for each in caveats if each.code in DOUBTS]
+    wrong = [each for each in caveats if not _qualifies(each, plan) and each.code not in DOUBTS]
 
     existing = plan.existing_violations if isinstance(plan, PlanResult) else []
     once = _Once([*plan.violations, *plan.remaining_violations, *existing])
     reasons = once.of([*_reasons_in_order(plan, bool(units), opened, wrong), *warnings])
-    after = once.of([*opening.after, *too_small, *qualifying])
+    after = once.of([*opening.after, *too_small, *doubts, *qualifying])
     said, own_codes = {*plan.caveats, *cut_short}, {each.code for each in caveats}
 
     def is_said(message: Message) -> bool:
@@ -76,7 +83,7 @@ def advise(
         return message.text in said or _COVERED_BY.get(message.code) in own_codes
 
     return Advice(
-        tone="warn" if opening.tone == "good" and (flat or loses_money) else opening.tone,
+        tone="warn" if opening.tone == "good" and (flat or loses_money or doubts) else opening.tone,
         headline=opening.headline + flat_words(flat),
         reasons=reasons,
         plan_title=opening.plan_title,

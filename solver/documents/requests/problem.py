@@ -3,7 +3,7 @@
 Only single fields are checked here. `planning.study` checks them against each other and the feeder.
 """
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -16,19 +16,37 @@ from feederplan.solver.documents.technologies import TECHNOLOGIES, GeneratorTech
 
 OWN_PROFILE = "feeder"
 """The `profile_id` of the profile that a feeder holds."""
+USUAL_DC_AC_RATIO = 1.3
+"""About what ground-mounted plants are built with. It lets PV reach its AC rating in a typical year."""
 
 
 class OutputCurve(Input):
     """How weather becomes output."""
 
+    pv_model: Literal["linear", "pvwatts"] = optional("linear")
+    """How irradiance becomes PV output: by the paper's straight line, which has no losses, or by PVWatts, with those
+    of heat, the system and the inverter. A unit's kW is its AC rating in both."""
     rated_irradiance_w_m2: float = Field(1000, ge=1, le=2000)
-    """PV output rises linearly to its rating at this irradiance, W/m2."""
+    """For `linear`: PV output rises to its rating at this irradiance, W/m2."""
+    dc_ac_ratio: float | None = optional(None, ge=0.5, le=3)
+    """For `pvwatts`: the kW of modules for each kW of a unit's AC rating. Default: 1.3."""
+    system_losses_pct: float = optional(14.08, ge=0, le=99)
+    """For `pvwatts`: the DC power lost to soiling, shading, mismatch, wiring and outages, percent."""
+    gamma_pct_per_c: float = optional(-0.37, ge=-1, le=0)
+    """For `pvwatts`: the change in the modules' power as their cells warm, percent per degree Celsius."""
+    inverter_efficiency_pct: float = optional(96, ge=50, le=99.5)
+    """For `pvwatts`: the inverter's nominal efficiency, percent."""
     cut_in_m_s: float = Field(3, ge=0, le=120)
     """Wind output starts at this speed, m/s."""
     rated_m_s: float = Field(12, ge=0, le=120)
     """Wind output rises linearly to its rating at this speed, m/s."""
     cut_out_m_s: float = Field(25, ge=0, le=120)
     """Wind output is 0 from this speed up, m/s."""
+
+    @property
+    def dc_per_ac(self) -> float:
+        """The `dc_ac_ratio`, with its default filled in."""
+        return self.dc_ac_ratio or USUAL_DC_AC_RATIO
 
 
 class Problem(Input):
@@ -71,6 +89,10 @@ class Problem(Input):
     weather_id: Id | None = optional(None)
     """A stored or built-in profile whose weather is laid on the periods of `profile_id`, in place of any that those
     have. A note says how the times were matched. Without any weather, the new units run at their rating throughout."""
+    net_load: bool | None = optional(None)
+    """Whether the periods' load is net of the existing generators, as a meter at the feeder's head reads it. If true,
+    their output is added back to it. If false or not given, it is used as it is; if not given, a note says where they
+    may count twice."""
     load_profiles: dict[Id, Id] = {}
     """The column that loads follow, by bus or by id. Overrides the feeder's own `profile` and `q_profile` fields.
     A key that is the bus of a load is read as a bus."""

@@ -39,6 +39,7 @@ def test_a_missing_price_is_asked_for_at_its_field_and_the_plan_is_then_valued(p
     planner.button("Run the job").click()
     expect(added.get_by_label("Bus")).to_have_accessible_description(re.compile("no bus 99"))
     added.get_by_label("Bus").fill("18")
+    planner.field("Export price (per kWh)").fill("0")  # At noon, the PV and the battery can send power back.
     valued = planner.api.result(planner.run())
     assert valued["economics"]["capital"] == pytest.approx(900 * unit["p_kw"] + 200 * 300)
     assert planner.rows("The plan evaluated")[1] == ["18", "Battery", "100.0 kW", "300.0 kWh"]

@@ -11,6 +11,8 @@ from feederplan.formats.profiles.reader import import_profile
 from feederplan.solver import jobs
 from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.profile import Profile
+from feederplan.solver.documents.requests.problem import OutputCurve
+from feederplan.solver.periods.weather import with_weather
 from tests.formats.uploads import as_files
 from tests.solver.support import faults_of, feeder_of, job, line, load
 
@@ -150,3 +152,14 @@ def test_weather_that_does_not_fit_gets_one_error(own, weather, problem, words):
 @pytest.mark.parametrize("label", ["2025-13-45 00:00", "0000-01-01 00:00", "99:99", "noon"])
 def test_labels_that_are_no_times_still_get_a_whole_day_of_weather(label):
     assert periods_of(shapes(24, labels=[label] * 24), "typical-day").output.sum() == pytest.approx(DAY.sum())
+
+
+def test_the_air_temperature_comes_from_the_suns_day_and_the_warnings_of_both_are_kept():
+    sun = [0] * 10 + [300] * 4 + [0] * 20 + [900] * 4 + [0] * 10
+    weather = Profile(hours=[1] * 48, irradiance_w_m2=sun, air_temperature_c=list(range(48)), warnings=["Stuck."])
+    own = shapes(24, air_temperature_c=[-5] * 24, warnings=["A spike."])
+    joined = with_weather(own, weather, OutputCurve())
+    assert (joined.irradiance_w_m2, joined.air_temperature_c) == (sun[24:], list(range(24, 48)))
+    assert with_weather(own, builtin_profile("typical-day"), OutputCurve()).air_temperature_c == [-5] * 24
+    warned = [note.text for note in periods_of(own, weather).notes if note.code == "profile_warning"]
+    assert warned == ["In the profile's data: A spike.", "In the profile's data: Stuck."]

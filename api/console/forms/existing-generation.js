@@ -1,0 +1,91 @@
+// What the job form asks because the chosen feeder already has generators.
+
+import { get } from "../lib/api.js";
+import { OWN_PROFILE } from "../lib/vocabulary.js";
+import { field } from "./fields.js";
+
+/** @import { FeederDetail } from "#openapi" */
+/** @import { ProblemItem, ProfileSummary } from "../lib/types.js" */
+/** @import { Spec, Value } from "./fields.js" */
+/** @import { FeederPicker, ProfilePicker } from "./pickers.js" */
+
+/** @typedef {{ generates: boolean, hasPv: boolean, hasNetProfile: boolean }} Existing */
+
+/** @type {Existing} */
+const NONE = { generates: false, hasPv: false, hasNetProfile: false };
+
+/** @type {Spec} */
+const NET_LOAD = {
+  name: "problem.net_load",
+  label: "Is the load net of the feeder's generators?",
+  type: "one",
+  choices: [
+    ["true", "Yes, it is net", "As metered at the feeder's head. Their output is added back, or it would count twice."],
+    ["false", "No, it is gross", "It is what the customers use. Nothing is added."],
+  ],
+};
+
+/**
+ * Learns what generation the chosen feeder has, and calls `onKnown` whenever it has learnt of some.
+ * @param {FeederPicker} feeder
+ * @param {AbortSignal} signal
+ * @param {() => void} onKnown
+ */
+export function existingGeneration(feeder, signal, onKnown) {
+  /** @type {Map<string, Existing>} */
+  const known = new Map();
+  /** @type {Map<string, Promise<void>>} */
+  const asked = new Map();
+
+  /** @param {string} id */
+  async function learn(id) {
+    const detail = /** @type {FeederDetail} */ (await get(`/v1/feeders/${id}`, signal));
+    const { generators = [], profile } = detail.document;
+    const giving = generators.filter((unit) => unit.p_kw > 0);
+    if (!giving.length) return;
+    const hasPv = giving.some((unit) => unit.technology === "pv");
+    known.set(id, { generates: true, hasPv, hasNetProfile: Boolean(profile?.net_load) });
+    onKnown();
+  }
+
+  /** Resolves once the chosen feeder is known. If it cannot be read, its picker says why. No built-in one generates. */
+  async function settled() {
+    const id = feeder.get();
+    if (!id || feeder.isBuiltin()) return;
+    const forget = () => void asked.delete(id);
+    if (!asked.has(id)) asked.set(id, learn(id).catch(forget));
+    await asked.get(id);
+  }
+
+  return { settled, now: () => known.get(feeder.get()) ?? NONE };
+}
+
+/**
+ * The question whether the load is net. It has no default, and is asked again for another feeder or profile.
+ * @param {ProfileSummary[]} profiles
+ * @param {FeederPicker} feeder
+ * @param {ProfilePicker} profile
+ * @param {() => Existing} existing
+ */
+export function netLoadQuestion(profiles, feeder, profile, existing) {
+  const isMetered = () =>
+    profiles.some((each) => each.id === profile.get() && !each.builtin && each.series.includes("load_scale"));
+  const when = () => existing().generates && (profile.get() === OWN_PROFILE ? existing().hasNetProfile : isMetered());
+  const radios = field({ ...NET_LOAD, when });
+  for (const { input } of [feeder, profile]) input.addEventListener("input", () => radios.set(null));
+
+  /** @returns {ProblemItem[]} */
+  function unanswered() {
+    const message = "Choose one. The answer changes how much room the feeder has.";
+    return when() && !radios.get()
+      ? [{ place: NET_LOAD.name.split("."), message, code: "missing", elements: [], options: [] }]
+      : [];
+  }
+
+  return {
+    ...radios,
+    get: () => (radios.get() ? radios.get() === "true" : undefined),
+    set: (/** @type {Value} */ value) => radios.set(String(value)),
+    unanswered,
+  };
+}
