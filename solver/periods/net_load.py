@@ -53,7 +53,8 @@ def added_back(
     net_scale, generated_kw, stated_kw = demand.factors[:, SCALED], _generated_kw(demand), _stated_kw(demand)
     if stated_kw <= 0 or np.isnan(table.standard["load_scale"]).all():
         _refuse("net_load adds generation to load_scale, and no load follows that here. Leave net_load out.")
-    is_by_peak = profile is not None and abs(np.abs(net_scale).max() - 1) < _ROUNDING
+    own_peak = net_scale.max() if net_scale.max() > 0 else -net_scale.min()
+    is_by_peak = profile is not None and abs(own_peak - 1) < _ROUNDING
     metered_kw = profile and profile.load_peak_kw
     base_kw = metered_kw or (_fitted_base_kw(net_scale, generated_kw, stated_kw) if is_by_peak else stated_kw)
     gross_kw = net_scale * base_kw + generated_kw

@@ -51,7 +51,7 @@ def test_a_meter_at_the_head_gives_the_capacity_on_the_gross_load():
         assert "peaks at 1,600 kW, in period 18" in note
     as_before = hosting(FEEDER, profile, sites=["end"])
     assert as_before.buses[0].capacity_kw == pytest.approx(760.94, abs=0.01)
-    assert any("of up to 600 kW, counts twice" in note for note in as_before.notes)
+    assert "of up to 600 kW, counts twice" in said(as_before.messages)["counted_twice"]
 
 
 @pytest.mark.parametrize(
@@ -86,6 +86,12 @@ def test_every_generator_is_added_back_at_what_it_gave_in_any_kind_of_job(kind):
     assert "follow load_q_scale as it is given" in said(periods.notes)["generation_added_back"]
 
 
+def test_a_share_of_the_forward_peak_may_run_backwards_by_more_than_that_peak():
+    feeder = changed(FEEDER, generators=[load("end", 1400, technology="pv")])
+    periods = periods_of(profile_of([1, -2], (1000, 1000)), feeder, net_load=True)
+    assert periods.demand.load()[0] == pytest.approx([200 + 1400, -400 + 1400])
+
+
 def test_a_fixed_load_takes_no_part():
     feeder = changed(FEEDER, loads=[load("mid", 1000), load("end", 700, fixed=True)])
     periods = periods_of(profile_of([0.5, -0.25]), feeder, net_load=True)
@@ -99,7 +105,7 @@ def test_a_gross_load_that_is_netted_and_added_back_is_itself(seed):
     gross, sun = rng.uniform(0.1, 1, 30), rng.uniform(0, 1000, 30)
     gross /= gross.max()
     net_kw = 1600 * gross - 0.6 * sun
-    peak_kw = float(np.abs(net_kw).max())
+    peak_kw = float(net_kw.max())
     for stated in (peak_kw, None):
         profile = profile_of((net_kw / peak_kw).tolist(), sun.tolist(), load_peak_kw=stated)
         assert periods_of(profile, net_load=True).demand.load()[0] == pytest.approx(1600 * gross)

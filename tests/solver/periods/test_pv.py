@@ -53,12 +53,9 @@ def test_800_watts_give_62_percent_by_pvwatts_and_80_by_default():
     assert output(**PVWATTS, dc_ac_ratio=1, system_losses_pct=unrounded) == pytest.approx([0.616334], abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_year_at_greensboro_yields_what_pvwatts_does():
     file = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
     profile, _ = import_profile(as_files({file.name: file.read_bytes()}), ProfileOptions(tilt_deg=30))
-    air_c = pvlib.iotools.read_tmy3(file)[0]["temp_air"].tolist()
-    profile = profile.model_copy(update={"air_temperature_c": profile.air_temperature_c or air_c})
     curves = {}, PVWATTS | {"dc_ac_ratio": 1}, PVWATTS | {"dc_ac_ratio": 1.2}
     yields = [periods_of(profile, output_curve=curve).output.sum() for curve in curves]
     assert yields == pytest.approx([1732, 1369, 1646], abs=1)
