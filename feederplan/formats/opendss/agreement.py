@@ -1,15 +1,16 @@
 """Set our flows of a circuit beside OpenDSS's own, in the snapshot and in periods, and say where they differ."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from feederplan.formats.opendss.circuit import Reference, Solution
+from feederplan.formats.opendss.control_states import has_controls, starting_from, with_undecided_held
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.shapes import Sample
 from feederplan.formats.reading import Agreement, Comparison, PeriodComparison
 from feederplan.solver.documents.faults import InputError, cited, listing
-from feederplan.solver.documents.feeder.document import Feeder, Transformer
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.wiring import GROUND, ROOT3
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.documents.results.flow import Flow
@@ -35,15 +36,18 @@ class _Finding(NamedTuple):
     """OpenDSS has switched these elements otherwise."""
 
 
-def compare(feeder: Feeder, reference: Reference, samples: dict[int, Sample], notes: Notes) -> Agreement | None:
+def compare(
+    feeder: Feeder, as_written: Feeder, reference: Reference, samples: dict[int, Sample], notes: Notes
+) -> Agreement | None:
     """Solve the feeder wherever OpenDSS has, note what differs or could not be checked, and return the figures.
 
-    `samples` has the feeder's columns at the reference's points.
+    `as_written` is the feeder with the loads of OpenDSS's snapshot, and `samples` has the feeder's columns at the
+    reference's points.
     """
     check, unchecked = _Check(feeder, reference, notes), reference.unchecked
     snapshot, periods = None, list[_Finding]()
     try:
-        snapshot = check.snapshot(reference.snapshot) if reference.snapshot else None
+        snapshot = check.snapshot(as_written, reference.snapshot) if reference.snapshot else None
         periods += (check.period(sample, reference.points[point]) for point, sample in samples.items())
     except InputError:
         unchecked = "it has a power flow where none is found here"
@@ -63,17 +67,15 @@ class _Check:
 
     def __init__(self, feeder: Feeder, reference: Reference, notes: Notes) -> None:
         self._feeder, self._kv, self._notes = feeder, feeder.bus_kv(), notes
-        self._has_controls = any(unit.regulator for unit in feeder.transformers)
-        self._has_controls |= any(bank.switching for bank in feeder.capacitors)
         solutions = list(filter(None, [reference.snapshot, *reference.points.values()]))
         self._least_loss_kw = _LEAST_KW + _SHARE_OF_LARGEST * max((each.loss_kw for each in solutions), default=0)
         self._least_kva = _LEAST_KW + _SHARE_OF_LARGEST * max((abs(each.source_kva) for each in solutions), default=0)
 
-    def snapshot(self, solution: Solution) -> _Finding:
+    def snapshot(self, feeder: Feeder, solution: Solution) -> _Finding:
         """Compare the base case. Raises InputError if it has no solution."""
-        own = self._measured(power_flow(self._feeder), solution)
-        if own.excess > 1 and self._has_controls:
-            alike = self._measured(power_flow(_with_controls(self._feeder, solution)), solution)
+        own = self._measured(power_flow(feeder), solution)
+        if own.excess > 1 and has_controls(feeder):
+            alike = self._from_states(feeder, solution, power_flow)
             if alike.excess <= 1:
                 self._notes.add("assumptions", _OTHER_STATES.format(own.figures.loss_kw))
                 return alike
@@ -81,17 +83,16 @@ class _Check:
 
     def period(self, sample: Sample, solution: Solution) -> _Finding:
         """Compare one point of OpenDSS's run through time. Raises InputError if it has no solution."""
-
-        def solved(feeder: Feeder) -> _Finding:
-            timed = feeder.model_copy(update={"profile": sample.profile})
-            flow = Replay(timed, Problem(profile_id=OWN_PROFILE), None, "evaluate").peak_flow()
-            return self._measured(flow, solution)
-
-        found = solved(_with_controls(self._feeder, solution))
-        if found.excess > 1 and self._has_controls:
-            found = min(found, solved(self._feeder), key=lambda finding: finding.excess)
+        found = self._from_states(self._feeder.model_copy(update={"profile": sample.profile}), solution, _only_period)
         figures = PeriodComparison(**dict(found.figures), period=sample.period, period_label=sample.period_label)
         return found._replace(figures=figures)
+
+    def _from_states(self, feeder: Feeder, solution: Solution, solve: Callable[[Feeder], Flow]) -> _Finding:
+        started = starting_from(feeder, solution)
+        found = self._measured(solve(started), solution)
+        if found.excess > 1 and (held := with_undecided_held(started, solve)):
+            found = min(found, self._measured(solve(held), solution), key=lambda finding: finding.excess)
+        return found
 
     def _measured(self, flow: Flow, solution: Solution) -> _Finding:
         worst_pu, bus = max(_voltage_differences(self._kv, flow, solution), default=(0, self._feeder.sources[0].bus))
@@ -115,26 +116,8 @@ class _Check:
         return _Finding(figures, excess, solution.switched)
 
 
-def _with_controls(feeder: Feeder, solution: Solution) -> Feeder:
-    """Return the feeder with its regulators and switched capacitors starting from OpenDSS's states."""
-    closed = {name: any(states) for name, states in solution.steps.items()}
-    banks = [
-        bank.model_copy(update={"closed": closed[bank.id]}) if bank.switching and bank.id in closed else bank
-        for bank in feeder.capacitors
-    ]
-    units = [_tapped(unit, solution) for unit in feeder.transformers]
-    return feeder.model_copy(update={"transformers": units, "capacitors": banks})
-
-
-def _tapped(unit: Transformer, solution: Solution) -> Transformer:
-    if not unit.regulator or unit.regulator.id not in solution.taps_pu:
-        return unit
-    tap = {"tap_pct": round(100 * (solution.taps_pu[unit.regulator.id] - 1), 9)}
-    if not unit.windings:
-        return unit.model_copy(update=tap)
-    side = int(unit.tap_side == "to")
-    windings = [each.model_copy(update=tap) if k == side else each for k, each in enumerate(unit.windings)]
-    return unit.model_copy(update={"windings": windings})
+def _only_period(feeder: Feeder) -> Flow:
+    return Replay(feeder, Problem(profile_id=OWN_PROFILE), None, "evaluate").peak_flow()
 
 
 def _voltage_differences(kv: dict[str, float], flow: Flow, solution: Solution) -> Iterator[tuple[float, str]]:

@@ -24,8 +24,9 @@ def settle(program: Program, notes: Notes) -> None:
                 notes.add("warnings", "Protection stays as written, and never trips: {}.", ".".join(key))
             if not switched_element(program, definition):
                 notes.add("warnings", "These devices are on an element that is not defined: {}.", ".".join(key))
-        elif kind in vocabulary.DISPATCH_CLASSES:
-            notes.add("warnings", "These controllers do not act, so their units stay as written: {}.", ".".join(key))
+        elif kind in vocabulary.DISPATCH_CLASSES and definition.is_enabled:
+            sentence = "These controllers act only in OpenDSS's own run, from which their units get a schedule: {}."
+            notes.add("assumptions", sentence, ".".join(key))
         elif kind in vocabulary.IDLE_CLASSES or (kind in vocabulary.METER_CLASSES and not allocates):
             idle[kind] += 1
         elif kind not in vocabulary.PASSED_CLASSES and definition.is_enabled:

@@ -31,7 +31,8 @@ class Element(BaseModel):
     line: Line
     values: dict[str, Any]
     """The properties are keyed by OpenDSS's names in lower case. They are as written, before any control has acted."""
-    stated: list[str] = []
+    stated: dict[str, str] = {}
+    """These are some of the properties that the scripts set, with their text, the latest last."""
     terminals: list[Terminal] = []
     yprim: list[float] = []
 
@@ -40,6 +41,10 @@ class Element(BaseModel):
 
     def __str__(self) -> str:
         return f"{self.kind}.{self.name}"
+
+    def latest(self, *names: str) -> str | None:
+        """Return which of these properties the scripts set last, or None if they set none."""
+        return next((name for name in reversed(self.stated) if name in names), None)
 
     @property
     def admittance(self) -> NDArray[np.complex128]:
@@ -98,6 +103,8 @@ class Solution(BaseModel):
     """This gives the tap that each RegControl moves."""
     steps: dict[str, list[int]] = {}
     """This gives for each capacitor a 1 for each step that is on, and a 0 for each that is off."""
+    given: dict[str, tuple[float, float]] = {}
+    """In the snapshot, these are the kW and the kvar that storage and each dispatched generator inject."""
     switched: list[str] = []
     """These elements are opened or closed otherwise than in the circuit that was read."""
 
@@ -107,12 +114,21 @@ class Solution(BaseModel):
         return complex(self.source_kw, self.source_kvar)
 
 
+class Schedule(BaseModel):
+    """What a unit injects at each point of the clock."""
+
+    kw: list[float]
+    kvar: list[float]
+
+
 class Reference(BaseModel):
     """What OpenDSS finds by itself for the scripts as they are written."""
 
     snapshot: Solution | None = None
     points: dict[int, Solution] = {}
     """These are its solutions at some points of the circuit's clock, in their order."""
+    schedules: dict[str, Schedule] = {}
+    """These are of storage and dispatched generators, if they could be run through all the points."""
     unchecked: str = ""
     """If any solution is missing, this says why."""
 
@@ -128,6 +144,13 @@ class Circuit(BaseModel):
     """This is None if nothing varies with time."""
     load_mult: float
     generator_mult: float
+    year: int
+    growth_pct: float
+    """Loads without a growth shape grow by this much in each year after the first."""
+    is_all_admittance: bool
+    """If true, OpenDSS takes every load and generator to be a constant impedance."""
+    controllers: list[str]
+    """These are the enabled storage controllers and generator dispatchers, each with its class."""
     holds_controls: bool
     is_positive_sequence: bool
     """If true, OpenDSS takes each element to be one phase of three, and triples its loss."""

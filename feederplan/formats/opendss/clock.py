@@ -7,21 +7,20 @@ import numpy as np
 from feederplan.formats.opendss.circuit import Circuit, Clock, Element, Mode, Shape
 from feederplan.solver.arrays import Floats
 
-FOLLOWERS = ("load", "generator", "pvsystem", "storage", "vsource", "storagecontroller")
+FOLLOWERS = ("load", "generator", "pvsystem", "storage", "vsource")
 """The classes whose elements may follow a shape."""
 MODES: tuple[Mode, ...] = ("yearly", "daily", "duty")
 _MOST_POINTS, _MOST_POINTS_IN_ALL = 4e6, 1e8
 """The shapes are sampled at no more points than these: each, and all together."""
-_MOST_NODE_STEPS, _NODES_A_STEP = 4_000_000, 50
-"""The work allowed for a run that skips no point, in nodes times steps, and what a step costs beside its nodes."""
 _STEPS_MIN = (60, 30, 20, 15, 10, 6, 5, 3, 2, 1)
 _ON_THE_STEP_H = 1e-3
 """An hour such as 0.333 is taken to lie on a step of 20 minutes."""
 
 
 def followers(circuit: Circuit) -> Iterator[Element]:
-    """Yield the enabled elements that may follow a shape."""
-    return (element for kind in FOLLOWERS for element in circuit.elements[kind] if element["enabled"])
+    """Yield the elements that may follow a shape: those that are enabled, and not fixed."""
+    enabled = (element for kind in FOLLOWERS for element in circuit.elements[kind] if element["enabled"])
+    return (element for element in enabled if element.values.get("status", "").lower() != "fixed")
 
 
 def shape_name(element: Element, mode: Mode, prefix: str = "") -> str | None:
@@ -41,13 +40,13 @@ def clock_of(circuit: Circuit, stated_mode: str) -> Clock | None:
     finest shape, and it spans the longest.
     """
     elements = list(followers(circuit))
-    for mode in sorted(MODES, key=lambda mode: not (stated_mode and mode.startswith(stated_mode.lower()))):
+    stated = [mode for mode in MODES if stated_mode and mode.startswith(stated_mode[:2].lower())][:1]
+    for mode in (*stated, *MODES):
         # OpenDSS copies a load's daily shape to its yearly one.
         own = {each[mode] for each in elements if each[mode] and (mode != "yearly" or each[mode] != each["daily"])}
-        is_stated = bool(stated_mode) and mode.startswith(stated_mode.lower())
         names = {shape_name(each, mode, prefix) for each in elements for prefix in ("", "t")}
         shapes = [circuit.shapes[name] for name in names if name and circuit.shapes[name].varies]
-        if shapes and (is_stated or any(circuit.shapes[name].varies for name in own)):
+        if shapes and (mode in stated or any(circuit.shapes[name].varies for name in own)):
             span_h, step_h = max(map(_span_h, shapes)), min(map(_step_h, shapes))
             if any(each.kind == "storage" for each in elements):
                 step_h /= np.ceil(step_h)  # Storage fills and empties within a longer step.
@@ -56,9 +55,10 @@ def clock_of(circuit: Circuit, stated_mode: str) -> Clock | None:
     return None
 
 
-def affordable_steps(nodes: int) -> int:
-    """Return through how many points in a row OpenDSS may solve a circuit of so many nodes, in a few seconds."""
-    return max(1, _MOST_NODE_STEPS // (nodes + _NODES_A_STEP))
+def start_h(element: Element, mode: Mode) -> float:
+    """Return the hour of its shape at which a generator or PV system starts. DutyStart also shifts a PV's year."""
+    is_shifted = element[mode] and (mode == "duty" or (mode == "yearly" and element.kind == "pvsystem"))
+    return float(element.values.get("dutystart") or 0) if is_shifted else 0
 
 
 def values(shape: Shape, part: str, hours: Floats) -> Floats:

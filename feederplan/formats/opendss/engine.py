@@ -11,12 +11,12 @@ import numpy as np
 from feederplan.formats.opendss import clock
 from feederplan.formats.opendss.circuit import Circuit, Element, Shape, Terminal
 from feederplan.formats.opendss.context import PATIENCE, Context, complaint
-from feederplan.formats.opendss.kept import KEPT
+from feederplan.formats.opendss.kept import KEPT, STATED
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program
 from feederplan.formats.opendss.switches import switched_element
 from feederplan.formats.opendss.tokens import Line, quoted
-from feederplan.formats.opendss.vocabulary import LATER_COMMANDS, SWITCHING_CLASSES, Vocabulary
+from feederplan.formats.opendss.vocabulary import DISPATCH_CLASSES, LATER_COMMANDS, SWITCHING_CLASSES, Vocabulary
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.feeder.wiring import MOST_WIRES
 
@@ -119,8 +119,8 @@ class Engine:
         connected = [element for element in connected if element["enabled"] or element.kind in _BRANCHES]
         opened = {str(element): self._context.open_conductors(str(element)) for element in connected}
         for unit in elements["pvsystem"]:
-            self._circuit.PVSystems.Name = unit.name
-            unit.values |= {"kw": self._circuit.PVSystems.kW, "kvar": self._circuit.PVSystems.kvar}
+            if unit.latest("pf", "kvar") == "kvar":  # The engine gives back only what its limits leave of these.
+                unit.values["asked_kvar"] = self._number(unit.stated["kvar"], unit.line)
         shapes = dict(self._shapes(program, elements))
         self._run(Command(master, PATIENCE))
         self._context.solve_snapshot(holds_controls=program.holds_controls)
@@ -141,6 +141,12 @@ class Engine:
             shapes=shapes,
             load_mult=self._circuit.Solution.LoadMult,
             generator_mult=self._circuit.Solution.GenMult,
+            year=self._circuit.Solution.Year,
+            growth_pct=self._circuit.Solution.pctGrowth,
+            is_all_admittance=program.options.get("loadmodel", "")[:1].lower() == "a",
+            controllers=[
+                ".".join(key) for key, each in program.defined.items() if key[0] in DISPATCH_CLASSES and each.is_enabled
+            ],
             holds_controls=program.holds_controls,
             is_positive_sequence=program.options.get("cktmodel", "")[:1].lower() == "p",
             bus_kv={bus: kv for bus, kv in (stated | program.bus_kv).items() if 0 < kv < math.inf},
@@ -160,7 +166,7 @@ class Engine:
             line = definition.line if definition else master
             self.mark(line)
             values = self._values()
-            stated = [each for each in ("normamps", "kv", "kva") if definition and each in definition.stated]
+            stated = {key: text for key, text in definition.stated.items() if key in STATED} if definition else {}
             yield Element(kind=kind, name=name, line=line, values={key: values.get(key) for key in kept}, stated=stated)
 
     def _values(self) -> Any:
@@ -170,6 +176,12 @@ class Engine:
             return json.loads(text)
         except ValueError:  # Matrices that were never set come out as whatever the memory held, which may be no number.
             return json.loads(_NOT_FINITE.sub(lambda found: found[1] or "null", text))
+
+    def _number(self, text: str, line: Line) -> float:
+        """Return a value as the engine reads it, which may be as a calculation."""
+        parser = self._dss.Parser
+        parser.CmdString = f"number={quoted(text, line)}"
+        return float(parser.NextParam and parser.DblValue)
 
     def _active(self, element: Element) -> Any:
         self.mark(element.line)
@@ -197,7 +209,7 @@ class Engine:
         self._dss.ActiveClass.Name = name
         values = self._values()
         points = {"hours": values["hour"] or [], "p": values["temp"] or [], "q": []}
-        return Shape(interval_h=values["interval"] or 0, is_actual=True, missing_file="", **points)
+        return Shape(interval_h=values["interval"] or 0, is_actual=False, missing_file="", **points)
 
     def _close_all(self, elements: list[Element], opened: dict[str, list[list[int]]], master: Line) -> None:
         """Enable and close every element, since one that is open or off has no admittance to read."""

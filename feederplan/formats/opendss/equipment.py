@@ -1,26 +1,21 @@
-"""Loads, generators, PV and storage."""
+"""What loads, generators and shunts share: the legs that have a supply, and the control that acts on each."""
 
-import math
 from typing import Any
 
-from feederplan.formats.opendss import inverters
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, is_across_phases, tidy, unmodelled, wiring
-from feederplan.formats.opendss.shapes import Columns
 from feederplan.solver.documents.feeder.controls import VoltageModel
-from feederplan.solver.documents.feeder.document import Generator, Load
 from feederplan.solver.documents.feeder.phases import BusNode
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, Wiring
 
-_IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
-_NEAREST = "These have a model that is not offered, and got the nearest, which is the same in the snapshot: {}."
+IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
 
 
 class Equipment:
-    """Converts a circuit's loads and generators, keeping only the legs that have a supply."""
+    """Gives the connection and the control of each load, generator and shunt of a circuit."""
 
-    def __init__(self, parts: Parts, supplied: set[BusNode], earthed: set[BusNode], columns: Columns) -> None:
-        self.parts, self.notes, self.columns = parts, parts.notes, columns
+    def __init__(self, parts: Parts, supplied: set[BusNode], earthed: set[BusNode]) -> None:
+        self.parts, self.notes = parts, parts.notes
         self._supplied, self._live_buses = supplied, {bus for bus, _ in supplied}
         self._neutrals = earthed - supplied
         self.elements = {str(each): each for group in parts.circuit.elements.values() for each in group}
@@ -71,98 +66,3 @@ class Equipment:
         else:
             legs, fields = legs[:1], {"nodes": list(legs[0]), "connection": "delta", "kv": whole.kv}
         return {"bus": end.bus, **fields}, len(legs) / len(whole.legs)
-
-    def load(self, element: Element) -> Load | None:
-        """Return an OpenDSS Load as a load with its voltage model and shape, or None if it has no supply."""
-        fields, share = self.connection(element, element.terminals[0].nodes)
-        if not share:
-            return None
-        if fields.get("neutral") and element["rneut"] >= 0:
-            raise unmodelled(element, "earths its neutral by Rneut", "Put a Reactor from that node to ground instead.")
-        status = element["status"].lower()
-        scale = share * (self.parts.circuit.load_mult if status == "variable" else 1)
-        return Load(
-            id=element.name,
-            p_kw=tidy(element["kw"] * scale),
-            q_kvar=tidy(element["kvar"] * scale),
-            fixed=status == "fixed",
-            voltage_model=self._load_model(element),
-            **({} if status == "fixed" else self.columns.of_power(element)),
-            **fields,
-        )
-
-    def _load_model(self, element: Element) -> VoltageModel:
-        model, fields = element["model"], dict[str, float]()
-        if model == 2:
-            return _IMPEDANCE
-        if model in (6, 7) or element["cvrcurve"]:
-            self.notes.add("warnings", _NEAREST, str(element))
-        if model in (3, 7):
-            fields = {"q_exponent": 2}
-        elif model == 4:
-            fields = {"p_exponent": element["cvrwatts"], "q_exponent": element["cvrvars"]}
-        elif model == 5:
-            fields = {"p_current_share": 1, "q_current_share": 1}
-        elif model == 8:
-            zipv = element["zipv"]
-            if not all(math.isclose(sum(zipv[at : at + 3]), 1, abs_tol=0.02) for at in (0, 3)):
-                raise element.line.refusal(f"{element} has ZIPV shares that do not add up to 1. Correct them.")
-            if zipv[6] > 0.8:
-                self.notes.add("warnings", "These loads do not drop out at ZIPV's cut-off voltage: {}.", element.name)
-            fields = {"p_impedance_share": zipv[0], "p_current_share": zipv[1]}
-            fields |= {"q_impedance_share": zipv[3], "q_current_share": zipv[4]}
-        low = max(element["vminpu"], element["vlowpu"])
-        return VoltageModel(min_pu=low, floor_pu=element["vlowpu"], max_pu=min(element["vmaxpu"], 1000), **fields)
-
-    def generator(self, element: Element) -> Generator | None:
-        """Return a Generator, PVSystem or Storage as a generator, or None if it has no supply."""
-        fields, share = self.connection(element, element.terminals[0].nodes)
-        if not share:
-            return None
-        model, is_fixed = element["model"], element.values.get("status", "").lower() == "fixed"
-        if model == (6 if element.kind == "generator" else 3):
-            raise unmodelled(element, f"has a user-written model ({model})", "Give it model=1.")
-        limits = VoltageModel(min_pu=element["vminpu"], max_pu=min(element["vmaxpu"], 1000))
-        fields |= {"id": element.name, "voltage_model": _IMPEDANCE if model == 2 else limits}
-        if element.kind == "pvsystem":
-            return self._pv(element, fields, share)
-        if element.kind == "generator" and "kva" in element.stated:
-            rating_kw = tidy(share * (element["kva"] or 0) * abs(element["pf"] or 1))
-            fields["rating_kw"] = rating_kw if 0 < rating_kw < 1e9 else None
-        if element.kind == "storage":
-            self.notes.add("warnings", "Storage stays at the power that it has in the snapshot: {}.", element.name)
-        else:
-            share *= 1 if is_fixed else self.parts.circuit.generator_mult
-            fields |= {} if is_fixed else self.columns.of_power(element)
-        if model == 3:
-            fields |= {"voltage_pu": element["vpu"], "voltage_model": None}
-            fields |= {"min_kvar": tidy(element["minkvar"]), "max_kvar": tidy(element["maxkvar"])}
-        elif model > 3:
-            self.notes.add(
-                "warnings", "These generators give constant power, in place of their model: {}.", element.name
-            )
-        q_kvar = 0 if model == 3 else tidy(element["kvar"] * share)
-        return Generator(p_kw=tidy(element["kw"] * share), q_kvar=q_kvar, **fields)
-
-    def _pv(self, element: Element, fields: dict[str, Any], share: float) -> Generator:
-        """Return a PVSystem as a generator.
-
-        Its rating is the most that it can give, and its `scaling` is the share of that which it gives in the snapshot.
-        """
-        kw, kvar, pf = element["kw"], element["kvar"], element["pf"]
-        ceiling = min(element["pmpp"] * element["%pmpp"] / 100, element["kva"])
-        is_clipped = math.hypot(kw, kvar) >= element["kva"] * (1 - 1e-9)
-        rated_kw = kw if is_clipped and kw > 0 else max(kw, ceiling)
-        scaling = kw / rated_kw if rated_kw else 1
-        q_kvar = kvar / scaling if scaling else rated_kw * math.copysign(math.sqrt(1 / pf**2 - 1), pf)
-        if (control := self.control(element)) and rated_kw:
-            fields["inverter"] = inverters.inverter(self.parts, control, element, rated_kw)
-            q_kvar = 0 if fields["inverter"].volt_var else q_kvar
-        return Generator(
-            technology="pv",
-            p_kw=tidy(rated_kw * share),
-            q_kvar=tidy(q_kvar * share),
-            scaling=tidy(scaling),
-            **self.columns.of_pv(element, rated_kw),
-            **fields,
-        )

@@ -6,17 +6,20 @@ KEPT = {
     "vsource": "phases basekv pu angle sequence z1 z2 yearly daily duty",
     "line": "phases linecode geometry spacing length units normamps",
     "linecode": "units",
+    "wiredata": "normamps",
+    "cndata": "normamps",
+    "tsdata": "normamps",
+    "growthshape": "year mult",
     "transformer": f"{_WINDINGS} rneut xneut maxtap mintap numtaps",
     "autotrans": _WINDINGS,
     "reactor": "phases kv conn normamps",
     "capacitor": "phases kv conn states normamps kvar cuf",
-    "load": f"{_POWER} status vlowpu cvrwatts cvrvars cvrcurve zipv rneut xneut",
-    "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue kva pf",
+    "load": f"{_POWER} status vlowpu cvrwatts cvrvars cvrcurve zipv rneut xneut pf growth",
+    "generator": f"{_POWER} status vpu minkvar maxkvar dispvalue forceon usefuel kva pf dutystart",
     "pvsystem": f"{_POWER} irradiance pmpp %pmpp pf kva %cutin %cutout kvarmax kvarmaxabs effcurve p-tcurve "
     "wattpriority pfpriority varfollowinverter %pminnovars %pminkvarmax temperature "
     "tyearly tdaily tduty dutystart",
     "storage": _POWER,
-    "storagecontroller": "yearly daily duty",
     "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay reversible "
     "cogen maxtapchange vlimit ptphase ldc_z revvreg revband revr revx revthreshold revdelay revneutral rev_z",
     "capcontrol": "element terminal capacitor type ptratio ctratio onsetting offsetting delay delayoff deadtime "
@@ -25,3 +28,5 @@ KEPT = {
     "refreactivepower monbus hysteresis_offset",
     "xycurve": "xarray yarray",
 }
+STATED = frozenset({"normamps", "kv", "kva", "pf", "kvar", "linecode", "geometry", "wires", "cncables", "tscables"})
+"""Of these properties it also matters whether, or in which order, the scripts state them."""

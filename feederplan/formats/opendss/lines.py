@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from feederplan.formats.opendss.circuit import Element
 from feederplan.formats.opendss.parts import Parts, tidy, unmodelled
+from feederplan.formats.opendss.tokens import words
 from feederplan.formats.opendss.vocabulary import KM_PER_UNIT
 from feederplan.solver.documents.feeder.document import Line, Source
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, LineCode
@@ -26,8 +27,6 @@ def source(parts: Parts, element: Element) -> Source:
         raise unmodelled(element, "is not a source of one or three phases against ground")
     if phases == 3 and not element["sequence"].lower().startswith("pos"):
         raise unmodelled(element, f"has {element['sequence'].lower()} sequence")
-    if element["yearly"] or element["daily"] or element["duty"]:
-        parts.notes.add("warnings", "A source's voltage is held, and does not follow its shape: {}.", str(element))
     ohm = np.linalg.inv(element.admittance[:phases, :phases])
     if not np.allclose(ohm, ohm.T, rtol=1e-6, atol=1e-9 * abs(ohm[0, 0])):
         parts.notes.add("warnings", "The negative-sequence impedance was taken to be the positive: {}.", str(element))
@@ -68,6 +67,8 @@ class Lines:
         self.codes: dict[str, LineCode] = {}
         self._known: dict[str, list[tuple[str, Matrix, Matrix]]] = defaultdict(list)
         self._written = {code.name: code for code in parts.all("linecode")}
+        conductors = (each for kind in ("wiredata", "cndata", "tsdata") for each in parts.all(kind))
+        self._rated_conductors = {each.name for each in conductors if (each["normamps"] or 0) > 0}
 
     def all(self, elements: list[Element]) -> list[Line]:
         """Return the elements as lines, in their order.
@@ -132,14 +133,25 @@ class Lines:
 
     def _rating_a(self, element: Element) -> float | None:
         amps: float = element["normamps"] or 0
-        code = self._written.get(element.values.get("linecode") or "")
-        is_stated = "normamps" in element.stated or (code and "normamps" in code.stated)
-        if amps > 0 and (is_stated or (element.kind == "line" and amps != _DEFAULT_AMPS)):
+        if amps > 0 and (self._states_rating(element) or (element.kind == "line" and amps != _DEFAULT_AMPS)):
             return tidy(amps)
         if element.kind == "line" and amps > 0:
             sentence = f"These lines state no rating, and got none in place of OpenDSS's {_DEFAULT_AMPS} A: {{}}."
             self.parts.notes.add("assumptions", sentence, element.name)
         return None
+
+    def _states_rating(self, element: Element) -> bool:
+        """Return whether the scripts rate a line, its code or its conductors, or those of a line that it is like."""
+        stated = element.stated
+        code = self._written.get(stated.get("linecode", "").lower())
+        conductors = " ".join(stated.get(name, "") for name in ("wires", "cncables", "tscables"))
+        # A geometry has no default rating, so any that it hands on was stated.
+        return (
+            "normamps" in stated
+            or bool(code and "normamps" in code.stated)
+            or element.latest("linecode", "geometry") == "geometry"
+            or any(word.value.lower() in self._rated_conductors for word in words(conductors))
+        )
 
 
 def _cleaned(values: Matrix, noise: float) -> Matrix:

@@ -2,17 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from feederplan.formats.opendss import lines
+from feederplan.formats.opendss.boosters import is_booster, two_windings
 from feederplan.formats.opendss.circuit import Circuit, Element
 from feederplan.formats.opendss.equipment import Equipment
 from feederplan.formats.opendss.equivalents import in_three_phases, two_wyes
+from feederplan.formats.opendss.generators import Generators
+from feederplan.formats.opendss.loads import loads
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.parts import Parts
+from feederplan.formats.opendss.powers import Powers
 from feederplan.formats.opendss.shapes import Columns
 from feederplan.formats.opendss.shunts import is_shunt, shunt
 from feederplan.formats.opendss.transformers import transformers
-from feederplan.solver.documents.faults import refuse
+from feederplan.solver.documents.faults import InputError, refuse
 from feederplan.solver.documents.feeder.document import Bus, Feeder, Line, Source
 from feederplan.solver.documents.feeder.phases import earthed_nodes, supplied_nodes
 
@@ -34,18 +39,24 @@ def phased_feeder(circuit: Circuit, notes: Notes, columns: Columns | None = None
     if circuit.holds_controls:
         notes.add("assumptions", "ControlMode is off, so taps and capacitors stay as the scripts leave them.")
     _count_earthing(circuit, series, notes)
-    network = _network(parts, lines.Lines(parts), series)
-    equipment = Equipment(parts, supplied_nodes(network), earthed_nodes(network), columns)
-    units = [unit for kind in ("generator", "pvsystem", "storage") for unit in parts.enabled(kind)]
+    _tap_boosters(parts)
+    powers = Powers(circuit, notes)
+    sources = parts.each(parts.enabled("vsource"), lambda element: _source(parts, element, powers, columns))
+    network = _network(parts, sources, lines.Lines(parts), series)
+    equipment = Equipment(parts, supplied_nodes(network), earthed_nodes(network))
     added = {
-        "loads": parts.each(parts.enabled("load"), equipment.load),
-        "generators": parts.each(units, equipment.generator),
+        "loads": loads(equipment, powers, columns),
+        "generators": Generators(equipment, powers, columns).all(),
         "capacitors": [step for bank in parts.each(shunts, lambda each: shunt(equipment, each)) for step in bank],
     }
     refuse(parts.faults)
     for noun, factor in (("loads", circuit.load_mult), ("generators", circuit.generator_mult)):
         if factor != 1:
             notes.add("assumptions", f"The {noun} are multiplied by {factor:g}, as the scripts set.")
+    if circuit.year:
+        notes.add("assumptions", f"The loads have grown to those of the year {circuit.year}, as the scripts set.")
+    if circuit.is_all_admittance:
+        notes.add("assumptions", "With LoadModel=Admittance, every load and generator is a constant impedance.")
     feeder = network.model_copy(update=added | {"profile": columns.profile()})
     return _positive_sequence(feeder, circuit, notes) if circuit.is_positive_sequence else feeder
 
@@ -88,8 +99,36 @@ def _count_earthing(circuit: Circuit, series: list[Element], notes: Notes) -> No
         )
 
 
-def _network(parts: Parts, wires: lines.Lines, series: list[Element]) -> Feeder:
-    sources = parts.each(parts.enabled("vsource"), lambda element: lines.source(parts, element))
+def _tap_boosters(parts: Parts) -> None:
+    """Restate OpenDSS's taps of boosters as those of the two windings that stand for each."""
+    boosters = {unit.name: unit for unit in parts.all("transformer") if unit.terminals and is_booster(unit)}
+
+    def restate(control: Element) -> None:
+        unit = boosters[control["transformer"]]
+        for solution in parts.circuit.solutions:
+            taps = [unit["taps"][0], solution.taps_pu[control.name]]
+            tapped = unit.model_copy(update={"values": unit.values | {"taps": taps}})
+            windings, moved = two_windings(parts, tapped, control)
+            solution.taps_pu[control.name] = windings["taps"][(moved or control)["tapwinding"] - 1]
+
+    for control in parts.all("regcontrol"):
+        if control["enabled"] and control["transformer"] in boosters:
+            with suppress(InputError, ArithmeticError, LookupError):  # The transformer's own conversion reports it.
+                restate(control)
+
+
+def _source(parts: Parts, element: Element, powers: Powers, columns: Columns) -> Source:
+    """Return a Vsource with the column of its voltage, unless its shape goes beyond what a source may have."""
+    source, voltage = lines.source(parts, element), powers.of_source(element)
+    low_pu, high_pu = (source.voltage_pu * each / voltage.now for each in columns.span(voltage))
+    if low_pu >= 0.5 and high_pu <= 1.5:
+        return source.model_copy(update={"profile": columns.column(voltage, voltage.now)})
+    sentence = "These sources hold their voltage, as their shape would take it below 0.5 or above 1.5 pu: {}."
+    parts.notes.add("differences", sentence, element.name)
+    return source
+
+
+def _network(parts: Parts, sources: list[Source], wires: lines.Lines, series: list[Element]) -> Feeder:
     branches, units = wires.all([*parts.all("line"), *series]), transformers(parts)
     if not sources and not parts.faults:
         raise parts.all("vsource")[0].line.refusal("the circuit's source is disabled. Enable it.")

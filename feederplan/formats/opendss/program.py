@@ -45,6 +45,12 @@ class Definition:
         self.stated.pop(name, None)
         self.stated[name] = value[:_LONG_VALUE]
 
+    def copy(self, other: "Definition") -> None:
+        """Record what another element states, as Like does. That leaves out Enabled, and whether PF or kvar counts."""
+        for name, value in list(other.stated.items()):
+            if name not in ("enabled", "pf", "kvar"):
+                self.state(name, value)
+
     @property
     def is_enabled(self) -> bool:
         """Return whether the scripts leave the element enabled."""

@@ -6,7 +6,7 @@ from feederplan.formats.opendss import arrays
 from feederplan.formats.opendss.program import Definition
 from feederplan.formats.opendss.script import Script
 from feederplan.formats.opendss.switches import state_setting
-from feederplan.formats.opendss.tokens import Line, Word, completed, shown
+from feederplan.formats.opendss.tokens import Line, Word, completed, shown, words
 from feederplan.formats.opendss.vocabulary import (
     IDLE_PROPERTIES,
     LIBRARY_PROPERTIES,
@@ -69,6 +69,8 @@ def allowed(kind: str, types: dict[str, str], word: Word, line: Line, script: Sc
             raise
         owner.missing_file = str(missing)
         return []
+    if kind == "linegeometry" and word.name in ("wires", "cncables", "tscables") and passed:
+        return [_for_conductors(passed[0], owner.stated.get("nconds", ""), line, script)]
     if owner.missing_file:
         return [word for word in passed if word.name != "action"]
     if passed and passed != [word] and kind in (*_SHAPE_VALUES, "xycurve") and word.name != "action":
@@ -80,6 +82,16 @@ def allowed(kind: str, types: dict[str, str], word: Word, line: Line, script: Sc
             passed.insert(0, Word("npts", str(count)))
             owner.state(*passed[0])
     return passed
+
+
+def _for_conductors(word: Word, conductors: str, line: Line, script: Script) -> Word:
+    """Return a geometry's list of wires without those that have no conductor. They would crash the engine."""
+    names = [each.value for each in words(word.value)]
+    if not conductors.isdecimal() or len(names) <= int(conductors):
+        return word
+    sentence = "These geometries list more wires than they have conductors, and the last were left out: {}."
+    script.notes.add("warnings", sentence, f"{line} ({word.name} has {len(names)} entries for {conductors} conductors)")
+    return Word(word.name, " ".join(names[: int(conductors)]))
 
 
 def _screened(

@@ -57,10 +57,11 @@ def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> F
     if ties := wire_loops(feeder, [[index] for index in network.ties]):
         names = citing([network.sections[index].id for (index,) in ties], 8)
         notes.add("assumptions", "The circuit's loops were kept. They are closed by {}.", names)
+    as_written = _at_snapshot(feeder, columns.in_snapshot) if columns.in_snapshot else None
     if plain := balanced(feeder):
-        feeder = plain if in_full or not circuit.solution else provable(plain, circuit.solution, notes)
+        feeder = plain if in_full or not circuit.solution else provable(plain, circuit.solutions, notes)
         feeder = Feeder.model_validate_json(feeder.model_dump_json())  # Copies are not checked as they are made.
-    reading.agreement = compare(feeder, circuit.reference, columns.samples, notes)
+    reading.agreement = compare(feeder, as_written or feeder, circuit.reference, columns.samples, notes)
     differences: list[str] = []
     for part, sentence in [*circuit.notes, *notes.sentences()]:
         (differences if part == "differences" else getattr(reading, part)).append(sentence)
@@ -69,6 +70,13 @@ def as_feeder(circuit: Circuit, reading: Reading, *, in_full: bool = False) -> F
     reading.tables = [TableReading(name=path, holds="commands", rows=count) for path, count in scripts]
     reading.source = f"Bus {listing([source.bus for source in feeder.sources])}, where the circuit has its source."
     return feeder.model_copy(update={"warnings": [sentence[:MAX_TEXT] for sentence in differences]})
+
+
+def _at_snapshot(feeder: Feeder, shares: dict[str, tuple[float, float]]) -> Feeder:
+    """Return the feeder with each load at these shares of its kW and its kvar."""
+    pairs = ((load, *shares[load.id or ""]) for load in feeder.loads)
+    loads = [load.model_copy(update={"p_kw": load.p_kw * p, "q_kvar": load.q_kvar * q}) for load, p, q in pairs]
+    return feeder.model_copy(update={"loads": loads})
 
 
 def _checked(feeder: Feeder, circuit: Circuit) -> Topology:

@@ -156,7 +156,7 @@ class Translator:
         kind, definition, passed = key[0], self.program.defined[key], []
         for word in resolved(kind, self._properties.get(kind, []), given, line, self.script):
             if word.name == "like" and (model := self.program.defined.get((kind, word.value.lower()))):
-                definition.stated |= {name: value for name, value in model.stated.items() if name != "enabled"}
+                definition.copy(model)
             definition.state(*word)
             if kind in PASSED_CLASSES:
                 passed += allowed(kind, self.known.properties[kind], word, line, self.script, definition)

@@ -9,6 +9,7 @@ from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.script import Script
 from feederplan.formats.opendss.transcript import Transcript
 from tests.formats.opendss.circuits import HILL, HILL_LOSS_KW, TIE, VALLEY, _engine, answer, read, read_here, said
+from tests.formats.opendss.random_days import day_here, day_in_opendss, random_circuit
 from tests.formats.uploads import as_files
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -68,6 +69,13 @@ def test_taps_that_rest_elsewhere_in_their_band_are_no_difference():
     imported = read(f"{REGULATED}{DAY}Set loadmult=2.5\nSolve\nSet loadmult=1")
     assert "rest in other states than in OpenDSS" in said(imported)
     assert (len(imported.reading.agreement.periods), imported.feeder.warnings) == (4, [])
+
+
+@pytest.mark.parametrize("seed", [7, 91])
+def test_which_way_a_regulator_faces_near_no_flow_is_no_difference(seed):
+    imported = read(script := random_circuit(seed))
+    assert day_here(imported.feeder)[1] == pytest.approx(day_in_opendss(script, run_in=24), abs=0.01)
+    assert not imported.feeder.warnings
 
 
 def test_an_inverter_control_s_loose_tolerance_is_no_difference():

@@ -235,3 +235,26 @@ def test_the_profile_gives_each_load_its_power_of_the_yearly_mode():
             circuit.SetActiveElement(f"{kind}.{entry.id}")
             drawn_kw = abs(sum(circuit.ActiveCktElement.Powers[::2]))
             assert entry.p_kw * feeder.profile.columns[entry.profile][period] == pytest.approx(drawn_kw, abs=0.01)
+
+
+def test_a_stated_rating_of_400_a_is_kept_wherever_it_is_stated():
+    script = f"""{VALLEY}{WIRES.format("yes").replace("270", "400")}
+    New Line.own end a normamps=400
+    New Line.copy like=own bus1=a bus2=b
+    New Line.built b c geometry=g length=1 units=km
+    New Linespacing.s nconds=3 nphases=3 x=[0 1 2] h=[9 9 9] units=m
+    New Line.strung c d spacing=s wires=[w w w] length=1 units=km
+    New Linecode.rated normamps=400
+    New Linecode.alike like=rated
+    New Line.coded d e alike
+    New Line.bare e f"""
+    assert [line.rating_a for line in read(script).feeder.lines[3:]] == [400, 400, 400, 400, 400, None]
+
+
+def test_a_geometry_s_wires_beyond_its_conductors_are_left_out():
+    script = f"""{VALLEY}{WIRES.format("yes")}New Linespacing.s nconds=3 nphases=3 x=[0 1 2] h=[9 9 9] units=m
+    New Linegeometry.many nconds=3 nphases=3 spacing=s wires=[w w w w]
+    Edit Line.tail geometry=many length=1.5 units=mi"""
+    imported = read(script)
+    assert "line 15 (wires has 4 entries for 3 conductors)" in imported.reading.warnings[0]
+    assert imported.base_case.loss_kw == pytest.approx(answer(script.replace("w w w w", "w w w"))[0], rel=1e-5)
