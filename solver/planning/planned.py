@@ -1,60 +1,70 @@
 """The feeder as a plan leaves it: the new units added, under the loads of one period."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from feederplan.solver.arrays import RecordArray
+import numpy as np
+
 from feederplan.solver.documents.base import MAX_TEXT
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Transformer
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source, Transformer
+from feederplan.solver.documents.feeder.timeline import Follower, PlannedFeeder, Timeline
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES
-from feederplan.solver.documents.results.flow import BusFlow, Flow
+from feederplan.solver.documents.results.flow import BusFlow, Flow, RegulatorState
 from feederplan.solver.documents.results.plan import Battery, NewCapacitor, Unit
-from feederplan.solver.flow.demand import ShapeAssignment
+from feederplan.solver.flow.demand import STEADY
 from feederplan.solver.planning.plan_units import plan_of, technology_of
 from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.timelines import timeline_of
 
 Entry = TypeVar("Entry", Load, Generator, Capacitor)
 
 
-def planned_feeder(study: Study, built: Sequence[Unit | NewCapacitor | Battery], period: int | None = None) -> Feeder:
+def planned_feeder(
+    study: Study, built: Sequence[Unit | NewCapacitor | Battery], period: int | None = None
+) -> PlannedFeeder:
     """Return the feeder's document with the `built` units added, as it stands in one period: by default, the peak.
 
     Every load, generator and capacitor, new or not, has its power of that period, and controls start from where they
-    stand then. Raises InputError if there is no such period.
+    stand then. Its `timeline` has the other periods. Raises InputError if there is no such period.
     """
     feeder, periods = study.network.feeder, study.periods
     period = study.checked_period(period)
-    factors = periods.demand.factors[period].tolist()
-
-    def scaled(entries: Sequence[Entry], shapes: RecordArray[ShapeAssignment]) -> list[Entry]:
-        return [
-            _scaled(entry, scale * factors[p_column], scale * factors[q_column], periods.snapshot)
-            for entry, (p_column, q_column, scale) in zip(entries, shapes.tolist(), strict=True)
-        ]
-
-    scale, shapes = study.problem.load_scale, periods.demand.shapes
     after = study.solution(study.series(plan_of(study, built)), period).detail.describe()
-    buses = {bus.bus: bus for bus in after.buses}
-    new = [_new(study, period, number, unit, buses[unit.bus]) for number, unit in enumerate(built, 1)]
-    names = dict.fromkeys(f"new {technology_of(unit, study.problem.technology)}" for unit in built)
-    what = "generators and capacitors" if any(isinstance(unit, NewCapacitor) for unit in built) else "generators"
-    notes = [f"The plan's units are the {what} named {listing(list(names) or [f'new {study.problem.technology}'])}."]
-    if scale != 1:
-        notes.append(f"Loads are multiplied by {scale:g}.")
-    if not periods.snapshot:
-        which = ", the peak" if period == study.peak_period else ""
-        notes += [f"Powers are those{study.when(period)}{which}.", *_rating_notes(study, period, built)]
-    changes = {
-        "description": f"{' '.join(notes)}\n{feeder.description}".strip()[:MAX_TEXT],
-        "loads": scaled(feeder.loads, shapes.loads),
-        "generators": scaled(feeder.generators, shapes.generators) + [e for e in new if isinstance(e, Generator)],
-        "capacitors": _switched(scaled(feeder.capacitors, shapes.capacitors), after)
-        + [entry for entry in new if isinstance(entry, Capacitor)],
+    existing = timeline_of(feeder, periods)
+    timeline = _with_units(existing, study, built, after)
+    factors, count = timeline.factors[period].tolist(), len(existing.generators)
+
+    def scaled(followers: Sequence[Follower[Entry]]) -> list[Entry]:
+        return [_scaled(each, factors, periods.snapshot) for each in followers]
+
+    new = [_running(each.entry, each.scale * factors[each.p_column]) for each in timeline.generators[count:]]
+    changes: dict[str, Any] = {
+        "description": f"{' '.join(_notes(study, period, built))}\n{feeder.description}".strip()[:MAX_TEXT],
+        "sources": [_held(each, factors, periods.snapshot) for each in timeline.sources],
+        "loads": scaled(timeline.loads),
+        "generators": scaled(existing.generators) + new,
+        "capacitors": _switched(scaled(timeline.capacitors), feeder, after),
         "transformers": _tapped(feeder, after),
         "profile": feeder.profile if periods.snapshot else None,
+        "timeline": None if periods.snapshot else timeline,
     }
-    return feeder.model_copy(update=changes)
+    return PlannedFeeder.model_construct(**dict(feeder) | changes)
+
+
+def _notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor | Battery]) -> Iterator[str]:
+    problem, count = study.problem, len(study.periods.hours)
+    names = dict.fromkeys(f"new {technology_of(unit, problem.technology)}" for unit in built)
+    what = "generators and capacitors" if any(isinstance(unit, NewCapacitor) for unit in built) else "generators"
+    yield f"The plan's units are the {what} named {listing(list(names) or [f'new {problem.technology}'])}."
+    if problem.load_scale != 1:
+        yield f"Loads are multiplied by {problem.load_scale:g}."
+    if not study.periods.snapshot:
+        yield f"Powers are those{study.when(period)}{', the peak' if period == study.peak_period else ''}."
+        yield from _rating_notes(study, period, built)
+    if count > 1:
+        yield f"The job has {count:,} periods, and only its export to OpenDSS carries the others."
 
 
 def _output(study: Study, period: int, unit: Unit) -> float:
@@ -74,70 +84,105 @@ def _rating_notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor
         yield f"A battery is a generator that gives what its schedule has then. In order, they are {listing(sizes)}."
 
 
-def _new(
-    study: Study, period: int, number: int, unit: Unit | NewCapacitor | Battery, bus: BusFlow
-) -> Generator | Capacitor:
-    """Return a new unit as an entry of the feeder, with its power in that period.
+def _with_units(
+    timeline: Timeline, study: Study, built: Sequence[Unit | NewCapacitor | Battery], flow: Flow
+) -> Timeline:
+    """Return the timeline with the new units added. Each battery is 1 kW that follows its schedule, as a new column."""
+    generators, capacitors, problem = [*timeline.generators], [*timeline.capacitors], study.problem
+    buses = {bus.bus: bus for bus in flow.buses}
+    schedules: list[list[float]] = []
+    for number, unit in enumerate(built, 1):
+        technology = technology_of(unit, problem.technology)
+        shared = {"id": f"new {technology} {number}", **_wiring(unit.phase, buses[unit.bus])}
+        if isinstance(unit, NewCapacitor):
+            capacitors.append(Follower(Capacitor(**shared, q_kvar=unit.q_kvar), STEADY, STEADY, 1))
+        elif isinstance(unit, Battery):
+            battery = Generator(**shared, p_kw=1, rating_kw=unit.p_kw or None, energy_kwh=unit.energy_kwh)
+            generators.append(Follower(battery, timeline.factors.shape[1] + len(schedules), STEADY, 1))
+            schedules.append(unit.schedule_kw)
+        else:
+            shared |= {"technology": technology, "inverter": problem.inverter}
+            column = study.periods.columns[unit.group or 0]
+            generators.append(Follower(Generator(**shared, p_kw=unit.p_kw, q_kvar=unit.q_kvar), column, column, 1))
+    factors = np.column_stack([timeline.factors, *schedules])
+    return replace(timeline, factors=factors, generators=generators, capacitors=capacitors)
 
-    It is connected as the bus's voltages are judged: to the neutral, to ground, or between phases.
-    """
-    nodes = [unit.phase] if unit.phase else [each.phase for each in bus.phases or ()]
+
+def _wiring(phase: int | None, bus: BusFlow) -> dict[str, Any]:
+    """Return the fields that connect a new unit as its bus's voltages are judged: to neutral, ground or a phase."""
+    nodes = [phase] if phase else [each.phase for each in bus.phases or ()]
     if bus.line_to_line and len(nodes) == 1:
         nodes.append(nodes[0] % len(PHASES) + 1)
-    problem = study.problem
-    shared: dict[str, Any] = {
-        "id": f"new {technology_of(unit, problem.technology)} {number}",
-        "bus": unit.bus,
-        "nodes": nodes or None,
-        "connection": "delta" if bus.line_to_line else "wye",
-        "neutral": bus.neutral or GROUND,
-    }
-    if isinstance(unit, NewCapacitor):
-        return Capacitor(**shared, q_kvar=unit.q_kvar)
-    if isinstance(unit, Battery):
-        sizes: dict[str, Any] = {"rating_kw": unit.p_kw or None, "energy_kwh": unit.energy_kwh}
-        return Generator(**shared, **sizes, p_kw=unit.schedule_kw[period])
-    technology, output = unit.technology or problem.technology, _output(study, period, unit)
-    rated = Generator(**shared, p_kw=unit.p_kw, q_kvar=unit.q_kvar, technology=technology, inverter=problem.inverter)
-    if problem.inverter or output in (0, 1) or not unit.p_kw:
-        return rated.model_copy(update={"scaling": output})
+    connection = "delta" if bus.line_to_line else "wye"
+    return {"bus": bus.bus, "nodes": nodes or None, "connection": connection, "neutral": bus.neutral or GROUND}
+
+
+def _running(unit: Generator, output: float) -> Generator:
+    """Return a new generator or battery as it runs at `output` times its `p_kw`."""
+    if unit.energy_kwh is not None:
+        return unit.model_copy(update={"p_kw": unit.p_kw * output})
+    if unit.inverter or output in (0, 1) or not unit.p_kw:
+        return unit.model_copy(update={"scaling": output})
     # Programs that read a plan take p_kw for what a running unit gives.
-    given = {"p_kw": unit.p_kw * output, "q_kvar": unit.q_kvar * output, "rating_kw": unit.p_kw}
-    return rated.model_copy(update=given)
+    return unit.model_copy(update={"p_kw": unit.p_kw * output, "q_kvar": unit.q_kvar * output, "rating_kw": unit.p_kw})
 
 
-def _scaled(entry: Entry, p: float, q: float, snapshot: bool) -> Entry:
-    """Return the entry with its kW times `p` and its kvar times `q`. A generator keeps its rating where it can."""
+def _scaled(follower: Follower[Entry], factors: list[float], snapshot: bool) -> Entry:
+    """Return the entry with its powers in the period of these `factors`. A generator keeps its rating where it can."""
+    entry = follower.entry
+    p, q = follower.scale * factors[follower.p_column], follower.scale * factors[follower.q_column]
     changes: dict[str, object] = {"p_kw": entry.p_kw * p, "q_kvar": entry.q_kvar * q}
     if isinstance(entry, Generator):
-        keeps = entry.inverter or p == 1 or entry.technology or entry.scaling != 1
-        if keeps and p >= 0 and (p or not entry.q_kvar * q):
-            changes = {"scaling": p, "q_kvar": entry.q_kvar * (q / p if p else 1)}
-        else:
-            changes |= {"scaling": 1, "technology": None}
+        changes |= _generation(entry, p, q)
     if not snapshot:
         changes |= {field: None for field in ("profile", "q_profile") if hasattr(entry, field)}
     return entry.model_copy(update=changes)
 
 
+def _generation(unit: Generator, p: float, q: float) -> dict[str, object]:
+    """Return the fields that say how a generator runs at `p` times its kW and `q` times its kvar."""
+    if unit.inverter and unit.inverter.volt_var:
+        q = max(p, 0)
+    keeps = unit.inverter or p == 1 or unit.technology or unit.scaling != 1
+    if keeps and p >= 0 and (p or not unit.q_kvar * q):
+        return {"p_kw": unit.p_kw, "q_kvar": unit.q_kvar * (q / p if p else 1), "scaling": p}
+    # No share of a rating says that a unit draws power, or gives kvar alone.
+    rating_kw = unit.p_kw if (unit.technology or unit.inverter) and unit.p_kw > 0 else unit.rating_kw
+    plain = {"scaling": 1, "technology": None, "inverter": None}
+    return {**plain, "q_kvar": unit.q_kvar * q, "rating_kw": rating_kw}
+
+
+def _held(follower: Follower[Source], factors: list[float], snapshot: bool) -> Source:
+    """Return the source with its voltage in the period of these `factors`."""
+    source = follower.entry
+    voltage_pu = source.voltage_pu * factors[follower.p_column]
+    return source if snapshot else source.model_copy(update={"voltage_pu": voltage_pu, "profile": None})
+
+
 def _tapped(feeder: Feeder, flow: Flow) -> list[Transformer]:
-    """Return the feeder's transformers, with each regulator's tap where the flow has it."""
-    taps = {state.branch: state.tap_pct for state in flow.regulators}
-    units = list(feeder.transformers)
-    for row, (name, unit) in enumerate(zip(feeder.branch_ids()[len(feeder.lines) :], units, strict=True)):
-        if name in taps and unit.windings:
-            windings, side = list(unit.windings), int(unit.tap_side == "to")
-            windings[side] = windings[side].model_copy(update={"tap_pct": taps[name]})
-            units[row] = unit.model_copy(update={"windings": windings})
-        elif name in taps:
-            units[row] = unit.model_copy(update={"tap_pct": taps[name]})
-    return units
+    """Return the feeder's transformers, with each regulator's tap and direction as the flow has them."""
+    states = {state.branch: state for state in flow.regulators}
+    units = zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True)
+    return [_regulated(unit, states[name]) if name in states else unit for name, unit in units]
 
 
-def _switched(capacitors: list[Capacitor], flow: Flow) -> list[Capacitor]:
+def _regulated(unit: Transformer, state: RegulatorState) -> Transformer:
+    changes: dict[str, object] = {"tap_pct": state.tap_pct}
+    if unit.windings:
+        windings, side = list(unit.windings), int(unit.tap_side == "to")
+        windings[side] = windings[side].model_copy(update=changes)
+        changes = {"windings": windings}
+    if (rule := unit.regulator) and rule.reverse:
+        reverse = rule.reverse.model_copy(update={"reversed": bool(state.reversed)})
+        changes["regulator"] = rule.model_copy(update={"reverse": reverse})
+    return unit.model_copy(update=changes)
+
+
+def _switched(capacitors: list[Capacitor], feeder: Feeder, flow: Flow) -> list[Capacitor]:
     """Return the capacitors in their states in the flow, which lists the switched and supplied ones in order."""
     states = list(flow.capacitors)
-    for row, capacitor in enumerate(capacitors):
-        if capacitor.switching and states and (states[0].id, states[0].bus) == (capacitor.id, capacitor.bus):
-            capacitors[row] = capacitor.model_copy(update={"closed": states.pop(0).closed})
+    for row, bank in enumerate(feeder.capacitors):
+        if bank.switching and states and (states[0].id, states[0].bus) == (bank.id, bank.bus):
+            closed = states.pop(0).closed or not capacitors[row].switching
+            capacitors[row] = capacitors[row].model_copy(update={"closed": closed})
     return capacitors

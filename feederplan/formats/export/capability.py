@@ -1,4 +1,4 @@
-"""Refuses to write a feeder in a format that would give it another flow, and names what is in the way."""
+"""What a format for one balanced flow cannot hold: refused if it would change that flow, and otherwise noted."""
 
 from collections.abc import Iterable
 
@@ -23,6 +23,15 @@ def refuse_unheld(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> N
         Fault(("query", "format"), f"{title} cannot hold this feeder's {part}. {cure}", "unsupported")
         for part in (["phases"] if feeder.is_phased else parts)
     )
+
+
+def remarks(feeder: Feeder) -> list[str]:
+    """Return what a file that holds one flow should say of the feeder, and of the periods that it leaves out."""
+    periods = (
+        f"This file holds one moment. The {feeder.profile_periods:,} periods of the feeder's own profile are only in "
+        "its exports to OpenDSS and as a feeder document."
+    )
+    return [text for text in (feeder.description, *feeder.warnings, periods if feeder.profile else "") if text]
 
 
 def names(entries: Iterable[Load | Generator | Capacitor]) -> list[str]:

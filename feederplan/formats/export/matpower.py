@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from feederplan.formats.export.capability import names, refuse_unheld
+from feederplan.formats.export.capability import names, refuse_unheld, remarks
 from feederplan.formats.export.names import bus_numbers, comment, printable
 from feederplan.solver.documents.feeder.document import Feeder, Generator, Line
 from feederplan.solver.documents.feeder.sections import Section
@@ -76,7 +76,7 @@ def write(feeder: Feeder, stem: str) -> str:
 
     notes = [
         feeder.name,
-        feeder.description,
+        *remarks(feeder),
         "Written by Feederplan. Generators at buses of type 1 have fixed P and Q.",
         "Where a branch has a rateB, that is its rating, and rateA is the part of it that may be used."
         if any(branch.max_loading_pct for branch in feeder.branches)

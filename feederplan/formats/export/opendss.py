@@ -6,7 +6,9 @@ from itertools import chain
 
 from feederplan.formats.export.names import comment, distinct_words
 from feederplan.formats.export.opendss_equipment import Equipment
+from feederplan.formats.export.opendss_shapes import MOST_VALUES, Shapes
 from feederplan.formats.export.opendss_words import (
+    HZ,
     RELAY_VOLTS,
     array,
     base_volts,
@@ -16,23 +18,42 @@ from feederplan.formats.export.opendss_words import (
     terminal,
     values,
 )
+from feederplan.formats.export.own_periods import timeline_of
+from feederplan.solver.documents.faults import InputError, listing
 from feederplan.solver.documents.feeder.controls import Regulator
 from feederplan.solver.documents.feeder.document import Feeder, Line, Source, Transformer
 from feederplan.solver.documents.feeder.phases import windings_of
 from feederplan.solver.documents.feeder.sections import Section
+from feederplan.solver.documents.feeder.timeline import Timeline
 from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, square
 
 LEAST_PU = 1e-8
 """OpenDSS inverts each impedance, so sources and switches get this reactance, in per unit on 1 MVA."""
 
-_HZ = 60
-_NF_PER_US = 1000 / (2 * math.pi * _HZ)
+_LEAST_VOLTS = 1e-9
+"""OpenDSS applies a regulator's reverse compensation only if it has a forward one, so that is at least this."""
+_AT_ONCE_S = 0.1
+"""A control with this delay acts after the inverters have settled, and before any tap or capacitor."""
+_REVERSALS = {
+    "bidirectional": "reversible=yes",
+    "cogeneration": "cogen=yes",
+    "neutral": "reversible=yes revneutral=yes",
+}
+_NF_PER_US = 1000 / (2 * math.pi * HZ)
 
 
 def write(feeder: Feeder, stem: str) -> str:
-    """Return the feeder as an OpenDSS script that builds a circuit named `stem` and solves it."""
+    """Return the feeder as an OpenDSS script that builds a circuit named `stem` and solves its snapshot.
+
+    Its load shapes hold the periods of the job that planned it, or else those of its own profile.
+    """
     return "\n".join(_Script(feeder).lines(stem)) + "\n"
+
+
+def _vsource(number: int) -> str:
+    """Return the name of a Vsource, counted from 1. OpenDSS names the first itself."""
+    return f"Vsource.source{number if number > 1 else ''}"
 
 
 def _reactor_siemens(section: Section) -> complex:
@@ -66,25 +87,31 @@ class _Script:
         self.earth, *self.open_ends = words[len(self.kv) :]
         self.code = dict(zip(feeder.line_codes, distinct_words(feeder.line_codes), strict=True))
 
+        self.names = distinct_words(section.id for section in sections)
+        self.branches = {
+            section.id: f"{type(section.branch).__name__}.{name}"
+            for name, section in zip(self.names, sections, strict=True)
+        }
+
     def lines(self, stem: str) -> Iterator[str]:
         """Yield the lines of the script, in order."""
         feeder, sections = self.feeder, self.network.sections
+        equipment, shapes, remarks = self._through_time()
         plain = "" if self.network.needs_nodal else " Balanced, with loads of constant power."
-        notes = [feeder.name, feeder.description, f"Written by Feederplan.{plain}"]
+        notes = [feeder.name, feeder.description, *feeder.warnings, f"Written by Feederplan.{plain}", *remarks]
         if any(map(_reactor_siemens, sections)):
             notes.append("Reactors to earth hold the no-load current of transformers and the leakage of lines.")
         notes += [f"Bus {word} is {bus}" for bus, word in self.bus.items() if word != bus]
         yield from comment("!", "\n".join(filter(None, notes)))
         yield "Clear"
-        yield f"Set DefaultBaseFrequency={_HZ}"
+        yield f"Set DefaultBaseFrequency={HZ}"
         for n, source in enumerate(chain.from_iterable(map(self._source, feeder.sources)), 1):
-            yield f"New {f'Circuit.{stem}' if n == 1 else f'Vsource.source{n}'} {source}"
+            yield f"New {f'Circuit.{stem}' if n == 1 else _vsource(n)} {source}"
         yield from self._line_codes()
-        names, branches = distinct_words(section.id for section in sections), {}
-        for name, section, open_end in zip(names, sections, self.open_ends, strict=True):
-            branches[section.id] = f"{type(section.branch).__name__}.{name}"
+        for name, section, open_end in zip(self.names, sections, self.open_ends, strict=True):
             yield from self._branch(name, section, open_end)
-        yield from Equipment(self.network, self.bus, branches).lines()
+        yield from shapes.lines()
+        yield from equipment
         yield f"Set voltagebases={array(sorted(set(self.kv.values())))}"
         yield "CalcVoltageBases"
         # CalcVoltageBases picks the nearest level, which a tap or a set point can make the wrong one.
@@ -94,7 +121,51 @@ class _Script:
             if bus.x is not None and bus.y is not None and bus.id in self.network.index:
                 yield f"SetBusXY bus={self.bus[bus.id]} {values(x=bus.x, y=bus.y)}"
         yield "Set tolerance=1e-8 maxiterations=1000 maxcontroliter=1000"
+        yield from self._solve()
+        controls = [unit.regulator for unit in feeder.transformers] + [bank.switching for bank in feeder.capacitors]
+        yield from comment("!", "\n".join(shapes.how_to_run(any(controls))))
+
+    def _solve(self) -> Iterator[str]:
+        """Yield the Solve of the snapshot.
+
+        OpenDSS starts every regulator forwards. For this Solve, one that starts reversed does so at the least backflow,
+        and before any tap can move.
+        """
+        reversals = {
+            f"Edit RegControl.{name}": back
+            for name, unit in zip(self.names, self.feeder.branches, strict=True)
+            if isinstance(unit, Transformer) and unit.closed and unit.from_bus in self.network.index
+            if (back := unit.regulator and unit.regulator.reverse) and back.reversed
+        }
+        yield from (f"{edit} {values(revthreshold=0, revdelay=_AT_ONCE_S)}" for edit in reversals)
         yield "Solve"
+        for edit, back in reversals.items():
+            yield f"{edit} {values(revthreshold=back.threshold_kw, revdelay=back.delay_s)}"
+
+    def _through_time(self) -> tuple[list[str], Shapes, list[str]]:
+        """Return what `_equipment` does. Periods that cannot be written are left out, with a remark that says why."""
+        try:
+            commands, shapes, remarks = self._equipment(timeline_of(self.feeder))
+            if shapes.size <= MOST_VALUES:
+                return commands, shapes, remarks
+            why = f"Its shapes would hold over {MOST_VALUES:,} numbers. Take fewer periods, or fewer columns."
+        except InputError as error:
+            why = f"Its profile cannot be run. {error.faults[0].message}"
+        commands, shapes, remarks = self._equipment(None)
+        return commands, shapes, [f"This script holds only the snapshot. {why}", *remarks]
+
+    def _equipment(self, timeline: Timeline | None) -> tuple[list[str], Shapes, list[str]]:
+        """Return the commands for all that may follow a shape, those shapes, and remarks for the script's reader."""
+        equipment = Equipment(self.network, self.bus, self.branches, timeline)
+        commands, shapes = list(equipment.lines()), equipment.shapes
+        followers = zip(self.feeder.sources, timeline.sources, strict=True) if timeline else ()
+        vsources = [(source, each) for source, each in followers for _ in self._source(source)]
+        for n, (source, (rated, column, _, _)) in enumerate(vsources, 1):
+            voltage = shapes.quantity(source.voltage_pu, rated.voltage_pu, column)
+            if shape := shapes.of_multiple(rated.profile or "source", voltage, 1):  # It takes the place of pu.
+                commands.append(f"Edit {_vsource(n)}{shape}")
+        remarks = [f"{note}: {listing(names, 10)}." for note, names in equipment.notes.items()]
+        return commands, shapes, ["The script's end says how to run its periods.", *remarks] if shapes else remarks
 
     def _source(self, source: Source) -> Iterator[str]:
         """Yield the properties of a Vsource. A source of fewer than three phases becomes a Vsource for each phase."""
@@ -164,7 +235,7 @@ class _Script:
             data |= {"pct_noloadloss": iron, "pct_imag": math.sqrt(max(unit.no_load_current_pct**2 - iron**2, 0))}
         parts = [f"phases={len(windings[0].legs)} windings={len(windings)}"]
         for k, winding in enumerate(windings):
-            bus = terminal(other if k else one, conductors(winding))
+            bus = terminal(other if k else one, conductors(winding), len(winding.legs))
             rated = values(kv=kv[k], kva=kva, tap=1 + winding.tap_pct / 100, pct_r=r_pct[k])
             parts.append(f"wdg={k + 1} bus={bus} conn={connection(winding)} {rated}")
             if winding.neutral_r_ohm is not None:
@@ -191,12 +262,24 @@ class _Script:
             band=RELAY_VOLTS * rule.band_pu,
             vlimit=RELAY_VOLTS * (rule.max_voltage_pu or 0),
         )
-        moves = values(r=rule.r_ohm / ratio, x=rule.x_ohm / ratio, delay=rule.delay_s, maxtapchange=rule.max_steps)
-        remote = ""
+        r_volts, reverse, remote = rule.r_ohm / ratio, "", ""
+        if back := rule.reverse:
+            settings = values(
+                revvreg=RELAY_VOLTS * (back.voltage_pu or rule.voltage_pu),
+                revband=RELAY_VOLTS * (back.band_pu or rule.band_pu),
+                revr=back.r_ohm / ratio,
+                revx=back.x_ohm / ratio,
+                revthreshold=back.threshold_kw,
+                revdelay=back.delay_s,
+            )
+            reverse = f" {_REVERSALS[back.mode]} {settings}"
+            if (back.r_ohm or back.x_ohm) and not (rule.r_ohm or rule.x_ohm):
+                r_volts = _LEAST_VOLTS
+        moves = values(r=r_volts, x=rule.x_ohm / ratio, delay=rule.delay_s, maxtapchange=rule.max_steps)
         if rule.bus:
             bus = terminal(self.bus[rule.bus], rule.nodes or winding.nodes or PHASES)
             remote = f" bus={bus} {values(remoteptratio=base_volts(self.kv[rule.bus], winding) / RELAY_VOLTS)}"
-        return f"{relay} {band} {moves} ptphase={1 if rule.phase == 'mean' else rule.phase}{remote}"
+        return f"{relay} {band} {moves} ptphase={1 if rule.phase == 'mean' else rule.phase}{remote}{reverse}"
 
 
 def _matrices(r: list[list[float]], x: list[list[float]], c: list[list[float]]) -> str:

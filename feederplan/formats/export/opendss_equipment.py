@@ -1,32 +1,31 @@
-"""The loads, generators and capacitors of an OpenDSS script, with their controls and shapes."""
+"""The loads, generators and capacitors of an OpenDSS script: which class holds each, and what it follows."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate
+from typing import Generic, NamedTuple, TypeVar
 
-from feederplan.formats.export.names import distinct_words
-from feederplan.formats.export.opendss_words import (
-    RELAY_VOLTS,
-    array,
-    base_volts,
-    conductors,
-    connection,
-    rated_kv,
-    terminal,
-    values,
-)
-from feederplan.solver.documents.feeder.controls import CurvePoint, Inverter, Switching, VoltageModel
+from feederplan.formats.export.opendss_capacitors import Capacitors
+from feederplan.formats.export.opendss_inverters import DARK, PvSystem, power_factor, pv_system
+from feederplan.formats.export.opendss_shapes import Quantity, Shapes
+from feederplan.formats.export.opendss_words import array, connected, element_names, terminal, values
+from feederplan.solver.documents.feeder.controls import VoltageModel
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
+from feederplan.solver.documents.feeder.timeline import Follower, PlannedFeeder, Timeline
 from feederplan.solver.documents.feeder.topology import Topology
 
-Entry = Load | Generator | Capacitor
+Entry = TypeVar("Entry", Load, Generator, Capacitor)
 _IMPEDANCE = VoltageModel(p_impedance_share=1, q_impedance_share=1)
 _BAND = {"min_pu", "max_pu", "floor_pu"}
 _NO_LIMIT_KVAR = 1e6
 
 
-def _names(kind: str, entries: Sequence[Entry]) -> list[str]:
-    return distinct_words(entry.id or f"{kind} {entry.bus}" for entry in entries)
+class _Element(NamedTuple, Generic[Entry]):
+    """An entry with its powers through time, signed as in the document."""
+
+    entry: Entry
+    kw: Quantity
+    kvar: Quantity
+    label: str
+    """What a shape is named after, if this is the first element to follow it."""
 
 
 def _band(model: VoltageModel | None) -> str:
@@ -53,168 +52,139 @@ def _law(model: VoltageModel | None) -> str:
     return f"model=8 zipv={array([*(share for z, i in pairs for share in (z, i, 1 - z - i)), 0])}"
 
 
+def _load_model(model: VoltageModel | None) -> str:
+    return f"{_law(model)} {_band(model)} {values(vlowpu=(model and model.floor_pu) or 1e-9)}"
+
+
 def _is_machine(unit: Generator) -> bool:
     """Return whether an OpenDSS Generator or PVSystem can hold the unit. If not, it is written as a negative load."""
     model = unit.voltage_model
     return bool(unit.inverter or unit.voltage_pu) or not model or (_law(model) == "model=1" and not model.floor_pu)
 
 
-def _is_dark(unit: Generator) -> bool:
-    """Return whether the unit is PV that gives nothing now.
-
-    A PVSystem tells that from a machine that is switched off.
-    """
-    return unit.technology == "pv" and unit.p_kw > 0 and not unit.scaling and not unit.voltage_pu
-
-
-def _power_factor(unit: Generator) -> float:
-    """Return the power factor as OpenDSS has it: negative where kW and kvar differ in sign."""
-    return math.copysign(unit.p_kw / math.hypot(unit.p_kw, unit.q_kvar), unit.q_kvar or 1)
+def _is_bank(element: _Element[Capacitor]) -> bool:
+    """Return whether an OpenDSS Capacitor can hold the entry. If not, it is written as a load of constant impedance."""
+    bank = element.entry
+    return bool(bank.switching) or not (bank.p_kw or bank.q_kvar <= 0 or element.kvar.varies)
 
 
 class Equipment:
     """Writes the loads, generators and capacitors of a feeder as OpenDSS commands."""
 
-    def __init__(self, network: Topology, buses: Mapping[str, str], branches: Mapping[str, str]) -> None:
+    def __init__(
+        self, network: Topology, buses: Mapping[str, str], branches: Mapping[str, str], timeline: Timeline | None
+    ) -> None:
         """Prepare to write the feeder of `network`. `buses` and `branches` give the script's name for each id."""
         self.feeder, self.network, self.kv = network.feeder, network, network.feeder.bus_kv()
-        self._buses, self._branches = buses, branches
-        columns = self.feeder.profile.columns if self.feeder.profile else {}
-        entries: list[Load | Generator] = [*self.feeder.loads, *self.feeder.generators]
-        pairs = list(dict.fromkeys((each.profile, each.q_profile) for each in entries if each.profile in columns))
-        self._shapes = dict(zip(pairs, distinct_words(f"shape {p}" for p, _ in pairs), strict=True))
+        self._buses, self._timeline, self._capacitors = buses, timeline, Capacitors(network, buses, branches)
+        self.shapes = Shapes(timeline)
+        """The shapes that the elements follow. `lines` gathers them."""
+        self.notes = self._capacitors.caveats
+        """For each remark that a reader of the script needs, the elements that it is about. `lines` fills it."""
 
     def lines(self) -> Iterator[str]:
-        """Yield the commands for the load shapes, and then for each supplied element and its control."""
-        feeder, supplied = self.feeder, self.network.index
-        yield from self._load_shapes()
-        capacitors = [entry for entry in feeder.capacitors if entry.bus in supplied]
-        banks = [each for each in capacitors if each.switching or (not each.p_kw and each.q_kvar > 0)]
-        shunts = [each for each in capacitors if not each.switching and (each.p_kw or each.q_kvar <= 0)]
-        generators = [unit.rated() for unit in feeder.generators if unit.bus in supplied]
-        machines = [unit for unit in generators if _is_machine(unit)]
-        loads: list[Entry] = [load for load in feeder.loads if load.bus in supplied]
-        loads += [*shunts, *(unit for unit in generators if not _is_machine(unit))]
-        for name, load in zip(_names("load", loads), loads, strict=True):
-            yield f"New Load.{name} {self._at(load)} {self._load(load)}"
-        for name, unit in zip(_names("generator", machines), machines, strict=True):
-            if unit.inverter or _is_dark(unit):
-                yield from self._inverter(name, unit, unit.inverter or Inverter())
+        """Yield the commands for each supplied element and its control."""
+        feeder, timeline = self.feeder, self._timeline
+        loads = self._elements(feeder.loads, timeline.loads if timeline else ())
+        units = self._elements([unit.rated() for unit in feeder.generators], timeline.generators if timeline else ())
+        capacitors = self._elements(feeder.capacitors, timeline.capacitors if timeline else ())
+        shunts = [each for each in capacitors if not _is_bank(each)]
+        as_loads = [each for each in units if not _is_machine(each.entry)]
+        machines = [each for each in units if _is_machine(each.entry)]
+        properties = [*map(self._load, loads), *map(self._shunt, shunts), *map(self._negative_load, as_loads)]
+        entries = [each.entry for group in (loads, shunts, as_loads) for each in group]
+        for name, entry, data in zip(element_names("load", entries), entries, properties, strict=True):
+            yield f"New Load.{name} {self._at(entry)}{data}"
+        for name, machine in zip(element_names("generator", [each.entry for each in machines]), machines, strict=True):
+            if system := self._as_pv_system(machine):
+                yield from self._pv_system(name, system, machine.label)
             else:
-                yield self._generator(name, unit)
-        for name, bank in zip(_names("capacitor", banks), banks, strict=True):
-            yield self._capacitor(name, bank)
-            if bank.switching:
-                yield f"New CapControl.{name} capacitor={name} {self._switching(name, bank, bank.switching)}"
+                yield self._generator(name, machine)
+        yield from self._capacitors.lines([each.entry for each in capacitors if _is_bank(each)])
 
-    def _at(self, entry: Entry, nodes: Sequence[int] = ()) -> str:
-        bus, delta = terminal(self._buses[entry.bus], nodes or conductors(entry)), connection(entry) == "delta"
-        kv = values(kv=rated_kv(entry, self.kv[entry.bus]))
-        return f"bus1={bus} phases={len(entry.legs)}{' conn=delta' if delta else ''} {kv}"
+    def _elements(self, entries: Sequence[Entry], followers: Sequence[Follower[Entry]]) -> list[_Element[Entry]]:
+        """Return the entries that have supply, with their powers. Without `followers`, those stay as they are."""
+        elements = []
+        for row, entry in enumerate(entries):
+            share = entry.scaling if isinstance(entry, Generator) else getattr(entry, "closed", 1)
+            kw, kvar, label = Quantity(entry.p_kw * share), Quantity(entry.q_kvar * share), ""
+            if followers:
+                rated, p_column, q_column, scale = followers[row]
+                scale *= getattr(rated, "closed", 1)
+                kw = self.shapes.quantity(kw.now, rated.p_kw * scale, p_column)
+                kvar = self.shapes.quantity(kvar.now, rated.q_kvar * scale, q_column)
+                label = rated.profile or (rated.technology or rated.id if isinstance(rated, Generator) else "") or ""
+                if isinstance(rated, Generator) and rated.inverter:  # In one period, the entry may have lost that.
+                    entry = rated
+            if entry.bus in self.network.index:
+                elements.append(_Element(entry, kw, kvar, label or type(entry).__name__))
+        return elements
 
-    def _load_shapes(self) -> Iterator[str]:
-        if not (profile := self.feeder.profile):
-            return
-        is_even = len(set(profile.hours)) == 1
-        times = values(interval=profile.hours[0]) if is_even else f"interval=0 hour={array(accumulate(profile.hours))}"
-        for (p, q), name in self._shapes.items():
-            reactive = f" qmult={array(profile.columns[q])}" if q in profile.columns else ""
-            active = array(profile.columns[p])
-            yield f"New Loadshape.{name} npts={len(profile.hours)} {times} mult={active}{reactive}"
+    def _at(self, entry: Load | Generator | Capacitor) -> str:
+        return connected(self._buses[entry.bus], entry, self.kv[entry.bus])
 
-    def _shape(self, entry: Load | Generator) -> str:
-        name = self._shapes.get((entry.profile or "", entry.q_profile))
-        return f" yearly={name}" if name and getattr(entry, "scaling", 1) == 1 else ""
+    def _drawing(self, label: str, kw: Quantity, kvar: Quantity) -> str:
+        """Return a Load's shape, if it needs one, and its powers."""
+        return f"{self.shapes.of_power(label, kw, kvar)} {values(kw=kw.now + 0, kvar=kvar.now + 0)}"
 
-    def _load(self, entry: Entry) -> str:
-        if isinstance(entry, Capacitor):
-            power = values(kw=entry.p_kw, kvar=-entry.q_kvar)
-            return f"{power} model=2 status=fixed{'' if entry.closed else ' enabled=no'}"
-        sign, model = -entry.scaling if isinstance(entry, Generator) else 1, entry.voltage_model
-        power = values(kw=sign * entry.p_kw, kvar=sign * entry.q_kvar)
-        floor = values(vlowpu=(model and model.floor_pu) or 1e-9)
-        status = " status=fixed" if isinstance(entry, Load) and entry.fixed else ""
-        return f"{power} {_law(model)} {_band(model)} {floor}{status}{self._shape(entry)}"
+    def _load(self, element: _Element[Load]) -> str:
+        load, kw, kvar, label = element
+        status = " status=fixed" if load.fixed and not (kw.varies or kvar.varies) else ""
+        return f"{self._drawing(label, kw, kvar)} {_load_model(load.voltage_model)}{status}"
 
-    def _generator(self, name: str, unit: Generator) -> str:
-        kw, kvar = unit.p_kw * unit.scaling, unit.q_kvar * unit.scaling
-        reactive = {"pf": _power_factor(unit)} if unit.p_kw > 0 and not unit.scaling else {"kvar": kvar}
+    def _negative_load(self, element: _Element[Generator]) -> str:
+        unit, kw, kvar, label = element
+        return f"{self._drawing(label, kw.times(-1), kvar.times(-1))} {_load_model(unit.voltage_model)}"
+
+    def _shunt(self, element: _Element[Capacitor]) -> str:
+        shunt, kw, kvar, label = element
+        if kw.varies or kvar.varies:
+            return f"{self._drawing(label, kw, kvar.times(-1))} model=2"
+        power = values(kw=shunt.p_kw, kvar=-shunt.q_kvar)
+        return f" {power} model=2 status=fixed{'' if shunt.closed else ' enabled=no'}"
+
+    def _generator(self, name: str, element: _Element[Generator]) -> str:
+        unit, kw, kvar, label = element
+        kvar = kvar.times(0 if unit.voltage_pu else 1)
+        is_idle = unit.p_kw > 0 and not (kw.now or kvar.now)
+        reactive = {"pf": power_factor(unit.p_kw, unit.q_kvar)} if is_idle else {"kvar": kvar.now + 0}
         rating = {"kva": unit.nameplate_kva} if unit.nameplate_kva and not unit.voltage_pu else {}
-        data = values(kw=kw, **reactive, **rating, model=3 if unit.voltage_pu else 1)
+        data = values(kw=kw.now + 0, **reactive, **rating, model=3 if unit.voltage_pu else 1)
         if unit.voltage_pu:
             low, high = (
                 (-_NO_LIMIT_KVAR if unit.min_kvar is None else unit.min_kvar),
                 (_NO_LIMIT_KVAR if unit.max_kvar is None else unit.max_kvar),
             )
             data += f" {values(vpu=unit.voltage_pu, minkvar=low, maxkvar=high)}"
-        return f"New Generator.{name} {self._at(unit)} {data} {_band(unit.voltage_model)}{self._shape(unit)}"
+        shape = self.shapes.of_power(label, kw, kvar)
+        return f"New Generator.{name} {self._at(unit)}{shape} {data} {_band(unit.voltage_model)}"
 
-    def _inverter(self, name: str, unit: Generator, inverter: Inverter) -> Iterator[str]:
-        """Yield a PVSystem with its curves and its InvControl.
+    def _as_pv_system(self, element: _Element[Generator]) -> PvSystem | None:
+        """Return the PVSystem of a unit with an inverter, and of PV that is dark or follows the feeder's own profile.
 
-        An inverter that states no kVA gets so many that its active power is never cut to make room for reactive power.
+        Other units are Generators. So is a plan's PV while it runs, as programs that read a plan look for it there.
         """
-        var, watt = inverter.curves
-        if unit.p_kw <= 0:
-            return
-        kva = unit.p_kw * (inverter.kva_per_kw or 1)
-        whole_kva = kva if inverter.kva_per_kw else math.hypot(max(unit.scaling, 1) * kva, 2 * kva + abs(unit.q_kvar))
-        whole_kva = whole_kva if unit.inverter else unit.nameplate_kva or kva
-        power = values(pmpp=unit.p_kw, irradiance=unit.scaling, kva=whole_kva, kvarmax=kva, kvarmaxabs=kva)
-        reactive = values(kvar=0 if var else unit.q_kvar * unit.scaling, pct_cutin=0, pct_cutout=0)
-        if not unit.scaling:  # Below its cut-out it is off, and so gives no kvar either.
-            reactive = f"{values(pf=_power_factor(unit), pct_cutin=1e-6, pct_cutout=1e-6)} varfollowinverter=yes"
-        yield f"New PVSystem.{name} {self._at(unit)} {power} {reactive} {_band(unit.voltage_model)}"
-        curves = {"vvc_curve1": var, "voltwatt_curve": watt}
-        named = [f"{key}={name}_{key}" for key, points in curves.items() if points]
-        yield from (f"New XYcurve.{name}_{key} {_level_beyond(points)}" for key, points in curves.items() if points)
-        if named:
-            mode = "combimode=vv_vw" if var and watt else "mode=voltvar" if var else "mode=voltwatt"
-            settling = values(voltagechangetolerance=1e-7, varchangetolerance=1e-6, activepchangetolerance=1e-6)
-            steps = values(deltaq_factor=0.2, deltap_factor=0.2)
-            yield f"New InvControl.{name} derlist=[PVSystem.{name}] {mode} {' '.join(named)}"
-            yield f"~ refreactivepower=varmax voltwattyaxis=pmpppu {settling} {steps}"
-            if unit.neutral:  # By itself, the control would read the voltages to ground.
-                legs = " ".join(terminal(self._buses[unit.bus], leg) for leg in unit.legs)
-                volts = [1000 * unit.leg_kv(self.kv[unit.bus])] * len(unit.legs)
-                yield f"~ monbus=[{legs}] monbusesvbase={array(volts)}"
+        unit, kw, kvar, _ = element
+        follows_own = kw.varies and not isinstance(self.feeder, PlannedFeeder)
+        is_pv = unit.technology == "pv" and not unit.voltage_pu and (follows_own or not unit.scaling)
+        if unit.p_kw <= 0 or not (unit.inverter or is_pv):
+            return None
+        system = pv_system(unit, kw, kvar)
+        return system if unit.inverter or system.is_whole else None
 
-    def _capacitor(self, name: str, bank: Capacitor) -> str:
-        nodes = conductors(bank)[: len(bank.nodes or bank.legs)]
-        star = (
-            f" bus2={terminal(self._buses[bank.bus], [bank.neutral] * len(nodes))}" if nodes != conductors(bank) else ""
-        )
-        state = "" if bank.closed else " states=[0]"
-        return f"New Capacitor.{name} {self._at(bank, nodes)}{star} {values(kvar=bank.q_kvar)}{state}"
-
-    def _switching(self, name: str, bank: Capacitor, rule: Switching) -> str:
-        element, bus, end = f"Capacitor.{name}", bank.bus, 1
-        if rule.branch:
-            branch = next(section.branch for section in self.network.sections if section.id == rule.branch)
-            element, end = self._branches[rule.branch], 1 if rule.end == "from" else 2
-            bus = branch.from_bus if end == 1 else branch.to_bus
-        low, high = (
-            RELAY_VOLTS * (rule.on_below_pu or 0),
-            RELAY_VOLTS * (1000 if rule.off_above_pu is None else rule.off_above_pu),
-        )
-        kind, on, off = "voltage", low, high
-        if rule.on_above_kvar is not None and rule.off_below_kvar is not None:
-            kind, on, off = "kvar", rule.on_above_kvar, rule.off_below_kvar
-        elif rule.on_above_a is not None and rule.off_below_a is not None:
-            kind, on, off = "current", rule.on_above_a, rule.off_below_a
-        is_overridden = kind != "voltage" and rule.on_below_pu is not None
-        override = f" voltoverride=yes {values(vmin=low, vmax=high)}" if is_overridden else ""
-        relay = values(
-            terminal=end, ptratio=base_volts(self.kv[bus], bank) / RELAY_VOLTS, ctratio=1, onsetting=on, offsetting=off
-        )
-        phases = f"ptphase={rule.phase} ctphase={rule.current_phase}".replace("mean", "avg")
-        delays = values(delay=rule.on_delay_s, delayoff=rule.off_delay_s, deadtime=rule.dead_time_s)
-        return f"element={element} type={kind} {relay} {phases} {delays}{override}"
-
-
-def _level_beyond(points: list[CurvePoint]) -> str:
-    """Return the points of an XYcurve, with a level piece added at each end, as OpenDSS continues the end slopes."""
-    x = [points[0].voltage_pu / 2, *(point.voltage_pu for point in points), min(points[-1].voltage_pu + 0.5, 3)]
-    y = [points[0].share, *(point.share for point in points), points[-1].share]
-    level = dict(zip(x, y, strict=True))
-    return f"npts={len(level)} xarray={array(level)} yarray={array(level.values())}"
+    def _pv_system(self, name: str, system: PvSystem, label: str) -> Iterator[str]:
+        unit, properties = system.unit, system.properties(self.shapes, label)
+        yield f"New PVSystem.{name} {self._at(unit)} {properties} {_band(unit.voltage_model)}"
+        if f"irradiance={DARK}" in properties:
+            note = f"These are dark in the snapshot. As shapes multiply the irradiance, theirs is {DARK} in place of 0"
+            self.notes.setdefault(note, []).append(name)
+        yield from (control := list(system.control(name)))
+        if control and unit.neutral:  # By itself, the control would read the voltages to ground.
+            legs = " ".join(terminal(self._buses[unit.bus], leg) for leg in unit.legs)
+            volts = [1000 * unit.leg_kv(self.kv[unit.bus])] * len(unit.legs)
+            yield f"~ monbus=[{legs}] monbusesvbase={array(volts)}"
+        if not system.is_whole:
+            plain = unit.model_copy(update={"p_kw": 0, "technology": None})
+            yield self._generator(name, _Element(plain, *system.rest, label))
+            note = "What these PVSystems cannot follow is in a Generator of the same name, on which no curve acts"
+            self.notes.setdefault(note, []).append(name)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from feederplan.formats.export import pandapower_controls as controls
-from feederplan.formats.export.capability import refuse_unheld
+from feederplan.formats.export.capability import refuse_unheld, remarks
 from feederplan.formats.export.names import bus_numbers
 from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Line, Load, Transformer
 from feederplan.solver.documents.feeder.wiring import ROOT3
@@ -35,6 +35,8 @@ def write(feeder: Feeder, _stem: str) -> str:
     }
     versions = {"version": FORMAT_VERSION, "format_version": FORMAT_VERSION}
     content = {**tables, **versions, "name": feeder.name, "f_hz": FREQUENCY_HZ, "sn_mva": 1.0}
+    if said := remarks(feeder):
+        content["description"] = "\n".join(said)
     if any(unit.min_kvar is not None or unit.max_kvar is not None for unit in feeder.generators):
         content["user_pf_options"] = {"enforce_q_lims": True}
     return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": content}, indent=1)

@@ -20,7 +20,7 @@ _MODULES = {"DiscreteTapControl": "trafo.DiscreteTapControl", "DiscreteShuntCont
 def unheld(feeder: Feeder) -> dict[str, list[str]]:
     """Return the names of the loads, regulators and capacitors whose behaviour pandapower cannot model, by kind."""
     kv = feeder.bus_kv()
-    transformers = zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True)
+    transformers = list(zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True))
     return {
         "loads that vary with voltage by more than shares": names(
             load for load in feeder.loads if not _has_plain_model(load, kv[load.bus])
@@ -28,6 +28,8 @@ def unheld(feeder: Feeder) -> dict[str, list[str]]:
         "regulators that watch more than their lower side's voltage": [
             name for name, unit in transformers if not _has_plain_regulator(unit, kv)
         ],
+        "reversible regulators": [name for name, unit in transformers if unit.regulator and unit.regulator.reverse],
+        "capacitors in steps": names(bank for bank in feeder.capacitors if bank.switching and bank.switching.follows),
         "capacitors that are switched by more than their own voltage": names(
             bank for bank in feeder.capacitors if not _has_plain_switching(bank)
         ),

@@ -47,6 +47,8 @@ NEITHER = {
     "source impedance": {"sources": [{"bus": 0, "x_ohm": 5}]},
     "inverter controls (G)": {"generators": [load(2, 100, id="G", inverter={"volt_var": "ieee1547_b"})]},
     "(T)": {"transformers": [TRANSFORMER | {"regulator": REGULATOR | {"r_ohm": 1}}]},
+    "regulators (T).": {"transformers": [TRANSFORMER | {"regulator": REGULATOR | {"reverse": {"mode": "neutral"}}}]},
+    "D).": {"capacitors": [SWITCHED, SWITCHED | {"id": "D", "switching": SWITCHED["switching"] | {"follows": "C"}}]},
     "(L)": {"loads": [load(3, 100, id="L", voltage_model={"p_exponent": 0.8})]},
 }
 
