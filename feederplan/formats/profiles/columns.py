@@ -8,7 +8,7 @@ from itertools import pairwise
 from feederplan.formats.cells.numbers import is_blank, parse
 from feederplan.formats.cells.table import Cell, Table, text_of
 from feederplan.formats.cells.words import plain
-from feederplan.formats.profiles.headers import CLOCK, SERIES, Label, is_metered, read_header, unit_of
+from feederplan.formats.profiles.headers import CLOCK, SERIES, Label, is_about_time, is_metered, read_header, unit_of
 from feederplan.formats.profiles.stamps import is_bare_clock, read_stamp
 from feederplan.formats.profiles.stated import UNIT_WORDS, Stated, rating_kw
 
@@ -16,6 +16,7 @@ MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "n/e", "?"}
 LARGEST_MULTIPLIER = 3
 """A column without a unit whose values stay within this is taken for multipliers, not for powers."""
 _SAMPLE = 200
+_SAYS_UNIT = re.compile(r"(?:.*[(\[])?[km]?wh?[)\]]?", re.IGNORECASE)
 _IDLE_SHARE = 0.01
 """An idle inverter draws up to this share of its peak output."""
 _LEAST_TOP_SPEED_M_S, _MOST_TOP_SPEED_M_S = 1.5, 60
@@ -123,8 +124,12 @@ class Column:
 
 
 def table_unit(table: Table) -> str:
-    """Return the one unit that a table's only column of units has in every row, or ""."""
+    """Return the one unit that a table's only column of units has in every row, or "".
+
+    Without such a column, it may be one that says "Active import (kW)" or the like in every row.
+    """
     places = [at for at, header in enumerate(table.header) if re.fullmatch(UNIT_WORDS, plain(header))]
+    places = places or [at for at, cell in enumerate(table.rows[0].cells) if _SAYS_UNIT.fullmatch(text_of(cell))]
     units = {text_of(cell) for at in places for cell in table.column(at)} - {""}
     return units.pop() if len(places) == len(units) == 1 else ""
 
@@ -142,7 +147,7 @@ def by_values(column: Column, label: Label) -> Label:
     is_numeric, is_needed = len(numbers) * 2 > len(sample), meaning in SERIES and meaning != "reactive"
     if not sample:
         return label._replace(minor=True) if is_needed and not label.minor else Label("skip")
-    may_be_time = meaning in CLOCK or not (is_numeric or is_needed)
+    may_be_time = meaning in CLOCK or (not is_numeric and (not is_needed or is_about_time(header)))
     if may_be_time and sum(read_stamp(cell) is not None for cell in sample) * 2 > len(sample):
         return Label("time")
     if not is_numeric:

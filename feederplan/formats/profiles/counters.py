@@ -12,7 +12,7 @@ _WORDS = re.compile(r"reading|register|cumul|z.hlerstand|meterstand|counter|toda
 _LEAST_STEPS = 20
 _RISES_PER_FALL = 5
 """Interval data fall about as often as they rise. A count that restarts each day rises in every hour but one."""
-_LEAST_DRIFT, _LEAST_DRIFT_STEPS = 0.3, 72
+_LEAST_DRIFT, _LEAST_DRIFT_H = 0.3, 48
 """The count of a net meter also runs backwards, but its net rise is over this share of all its movement."""
 _PLAUSIBLE, _JUMP = 3, 100
 """A step may be the first of these times the usual highest rise. Beyond the second, it is to another meter's count."""
@@ -45,8 +45,11 @@ def mostly_rises(values: Floats) -> bool:
     return bool(np.count_nonzero(steps > 0) >= _RISES_PER_FALL * falls or falls <= 1)
 
 
-def is_counter(values: Floats, header: str) -> bool:
-    """Return whether energies, with NaN for those that are missing, are a running count and not those of intervals."""
+def is_counter(values: Floats, header: str, lasts_h: float = 0) -> bool:
+    """Return whether energies, with NaN for those that are missing, are a running count and not those of intervals.
+
+    A count that also runs backwards shows only in a series that `lasts_h` of some days.
+    """
     steps = np.diff(values[~np.isnan(values)])
     rises, falls = steps[steps > 0], -steps[steps < 0]
     if len(steps) < _LEAST_STEPS:
@@ -60,7 +63,8 @@ def is_counter(values: Floats, header: str) -> bool:
     small = steps[np.abs(steps) <= _PLAUSIBLE * _usual_highest(steps)]
     is_far_from_zero = np.nanmedian(values) > _LEAST_STEPS * np.median(rises)
     drifts = abs(small.sum()) > _LEAST_DRIFT * np.abs(small).sum()
-    return bool(len(steps) >= _LEAST_DRIFT_STEPS and is_far_from_zero and drifts)
+    is_long = lasts_h >= _LEAST_DRIFT_H and len(steps) * 2 >= lasts_h
+    return bool(is_long and is_far_from_zero and drifts)
 
 
 def rises_of(counts: Floats, starts_h: Floats, hours: Floats, at_midnight: Mask, are_ends: bool) -> Rises:

@@ -120,8 +120,8 @@ def _spikes(values: Floats, step_h: float, kw: float | None) -> Mask:
         found |= values > ordered[high[0]]
     if len(low := wide[wide < few]):
         found |= values <= ordered[low[-1]]
-    if kw and (is_peaky or lasts_h < _HOUSEHOLD_HABITS_H):
-        found &= np.abs(values) * kw > _HOUSEHOLD_KW
+    if is_peaky or (kw and lasts_h < _HOUSEHOLD_HABITS_H):  # A peaky series without a unit may be in kW.
+        found &= np.abs(values) * (kw or 1) > _HOUSEHOLD_KW
     return found
 
 

@@ -165,6 +165,11 @@ def is_metered(header: str) -> bool:
     return "metered" in _LEXICON.notions(header)
 
 
+def is_about_time(header: str) -> bool:
+    """Return whether a header has a word for a date or a time, whatever else it has, as "usage date" does."""
+    return "time" in _LEXICON.notions(header)
+
+
 def is_quantity(header: str) -> bool:
     """Return whether a header names something that is measured, such as a consumption, and so no multiplier."""
     is_named = is_metered(header) or _QUANTITY.search(plain(header))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby, product
 
 from feederplan.formats.cells.columns import mapped_columns, preview
+from feederplan.formats.cells.numbers import parse
 from feederplan.formats.cells.table import Row, Table, quoted
 from feederplan.formats.profiles.columns import (
     LARGEST_MULTIPLIER,
@@ -24,6 +25,7 @@ from feederplan.formats.profiles.headers import (
     height_m,
     is_active_power,
     is_air_temperature,
+    is_net,
     is_price,
     unit_of,
 )
@@ -209,6 +211,11 @@ def _choose(
         apart = [abs(height - options.hub_height_m) for height in heights]
         nearest = [column for column, each in zip(rivals, apart, strict=True) if each == min(apart)]
         best = [column for column in best if column.is_mapped] or nearest
+    if meaning == "load" and [is_net(each.header) for each in best if not each.is_mapped] in (
+        [True, False],
+        [False, True],
+    ):
+        best = [column for column in best if not is_net(column.header)]  # The gross load needs nothing added back.
     if _are_one_meter(best, registers):
         for column in rivals:
             column.meaning = meaning if column in best else "named"
@@ -298,8 +305,10 @@ def _note_unused_export(columns: list[Column], reading: Reading) -> None:
         return
     others = [each for each in having(columns, "named") if each.table is loads[0].table and not each.is_mapped]
     signs = [read_register(column.header).sign for column in others]
-    if signs.count(-1) == 1 and 1 not in signs:
-        export = others[signs.index(-1)]
+    if signs.count(-1) != 1 or 1 in signs:
+        return
+    export = others[signs.index(-1)]
+    if any((number := parse(cell)) and number.value for cell in export.cells):
         reading.warnings.append(
             f"{export.place} was not taken off the load. If the load is only what is imported, "
             f"set columns=load={loads[0].address},export={export.address}."

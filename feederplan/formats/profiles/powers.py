@@ -47,11 +47,11 @@ def as_power(columns: dict[Column, Measured], periods: Periods, fills_gaps: bool
     may_count = [
         column for column, (_, unit) in columns.items() if unit in ENERGIES or (not unit and _is_energy(column))
     ]
-    has_counter = any(is_counter(columns[column][0], column.header) for column in may_count)
+    counters = [each for each in may_count if is_counter(columns[each][0], each.header, periods.hours.sum())]
     found: list[Measured] = []
     for column, (values, unit) in columns.items():
-        is_count = has_counter and column in may_count and np.count_nonzero(~np.isnan(values)) > 1
-        if is_count and (is_counter(values, column.header) or mostly_rises(values)):
+        is_count = counters and column in may_count and np.count_nonzero(~np.isnan(values)) > 1
+        if is_count and (column in counters or mostly_rises(values)):
             power = _rises(column, values, periods)
             found.append((power if fills_gaps else np.where(np.isnan(values), np.nan, power), unit or "kWh"))
             continue
@@ -83,6 +83,11 @@ def added_up(total: Column, powers: dict[Column, Measured], reading: Reading) ->
         f"{total.table.name}: the {'reactive ' if total.meaning == 'reactive' else ''}load is {words}. "
         f"To leave one out, skip it, as in columns=skip={total.terms[-1].address}."
     )
+    if not fed and not any(each.is_mapped or each.stated.meanings or is_register(each.header) for each in powers):
+        reading.warnings.append(
+            f"{total.table.name}: {listing(taken)} take turns, and were added up as tariffs. If one is fed in, say so, "
+            f"as in columns=load={total.terms[0].address},export={total.terms[-1].address}."
+        )
     return summed, units[0]
 
 

@@ -206,7 +206,7 @@ def _account(columns: Sequence[Column], reading: Reading) -> None:
     if not having(columns, "load"):
         reading.warnings.append(
             "No column is the load, so loads that follow no named column stay constant. To name one, "
-            "set columns=load=HEADER."
+            "set columns=load=HEADER. Several that are named so add up."
         )
     if is_library and not having(columns, *WEATHER, *OUTPUTS):
         reading.assumptions.append(

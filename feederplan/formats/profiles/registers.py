@@ -12,33 +12,47 @@ from feederplan.formats.cells.words import plain
 from feederplan.formats.profiles.columns import Column
 from feederplan.formats.profiles.counters import is_counter
 from feederplan.formats.profiles.headers import ENERGIES, read_header, unit_of
+from feederplan.solver.arrays import Floats
 
 _IMPORT = re.compile(
     r"import\w*|offtake|afname|(?:netz|strom)?bezug|delivered|levering|prelev\w+|preliev\w+|soutirage|pobor|pobran\w+"
-    r"|purchased|forward"
+    r"|purchased|forward|del|fwd|fromgrid|inducti\w+|induktiv\w*|lagging"
 )
 _EXPORT = re.compile(
-    r"export\w*|inject\w+|(?:netz)?einspeis\w+|received|returned|teruglever\w*|immissione|immessa|oddan\w+|vertid\w+"
-    r"|excedentes?|surplus\w*|feedin|reverse|sold|backfeed"
+    r"export\w*|(?:netz)?einspeis\w+|received|returned|teruglever\w*|immissione|immessa|oddan\w+|vertid\w+"
+    r"|excedentes?|surplus\w*|feedin|reverse|sold|backfeed|rec|rev|togrid|injec\w+|capaciti\w+|kapazitiv\w*|leading"
 )
 _MADE = re.compile(r"production|produced|generation|generated")
 _USED = re.compile(r"load|demand|consum\w+|consommation|usage|used|(?:strom)?verbrauch|verbruik|general")
 _TARIFF = re.compile(
     r"(?:t|tarif+e?|tarief|tarifa|rate|register|tou)\d|[hn]t|h[pc]|(?:hoch|nieder)tarif|day|night|dag|nacht|tag|jour"
     r"|nuit|(?:on|off|mid|superoff)?peak|shoulder|dal|piek|pleines?|creuses?|punta|llano|valle|ponta|cheias?|vazio"
-    r"|controlled\d?"
+    r"|controlled\d?|element\d"
 )
 _WEAK_TARIFF = re.compile(r"high|low|normal|normaal|hoog|laag|[fp]\d")
 """These may as well name scenarios or feeders."""
 _FILLER = re.compile(
-    r"[kmg]?(?:w|va|var)h?|active|actief|energ\w+|wirk\w+|reactive|power|grid|meter|reading|stand|z.hlerstand|index|"
+    r"[kmg]?(?:w|va|var)h?|active|actief|energ\w+|wirk\w+|reactive|registada|power|grid|meter|reading|stand|z.hlerstand|index|"
     r"interval|tarif+|tarief|rate|register|total|electricity|heures|to|from"
 )
 _OBIS = re.compile(r"(?:\d-\d{1,2}:)?(?<![\d.])([12])\.(?:8|29)\.(\d)(?:\*\d+)?(?![\d.])")
 """Matches the code of a register of active energy, with 1 for import or 2 for export, and its tariff or 0."""
+_CODES = {
+    r"(?<![a-z\d])[apqr]\+|\+[apqr]\b|\bae(?= kwh)": " import ",
+    r"(?<![a-z\d])[apqr]-(?!\w)|(?<!\w)-[apqr]\b|\bas(?= kwh)": " export ",
+    r"\w*#e(\d)": r" import element\1",
+    r"\w*#b(\d)": r" export element\1",
+    r"\b(on|off|mid|super|feed|from|to)[ -]+(?=peak|off|in\b|grid)": r"\1",
+    r"\b(tarif+e?|tarief|tarifa|rate|register|controlled)(?: load)? (?=\d\b)": r"\1",
+}
+"""These turn a meter's codes, such as A+ and the Australian #B1, and names of several words into single words."""
 _MOST_TARIFFS = 6
-_MOST_SHARED = 0.2
+_MOST_SHARED = 0.1
 """Two tariffs both count only in the periods in which one takes over, which are at most this share."""
+_LEAST_AT_HANDOVER = 0.5
+"""Import and export take turns too, but hand over near zero. Tariffs do so above this share of the usual load."""
+_LEAST_IDLE = 0.25
+"""A consumption that is zero in this share of the periods with export is only what was imported."""
 
 
 class Register(NamedTuple):
@@ -57,8 +71,9 @@ def read_register(header: str) -> Register:
     text = plain(re.sub(r"(?<=[a-z][a-z])(?=[A-Z])", " ", header[:200]))
     if code := _OBIS.search(text):
         return Register(1 if code[1] == "1" else -1, code[2].strip("0"), ())
-    text = re.sub(r"\b(on|off|mid|super|feed)[ _-]+(?=peak|off|in\b)", r"\1", text.replace("_", " "))
-    text = re.sub(r"\b(tarif+e?|tarief|tarifa|rate|register|controlled)(?: load)? (?=\d\b)", r"\1", text)
+    text = text.replace("_", " ")
+    for pattern, words_instead in _CODES.items():
+        text = re.sub(pattern, words_instead, text)
     words = re.findall(r"\w+", text)
     tariffs = [word for word in words if _TARIFF.fullmatch(word) or _WEAK_TARIFF.fullmatch(word)]
     is_export = any(_EXPORT.fullmatch(word) or (tariffs and _MADE.fullmatch(word)) for word in words)
@@ -87,13 +102,25 @@ def registers_among(columns: Sequence[Column], meaning: str) -> dict[Column, int
     plainest = min((len(_rest(terms)) for terms in found), default=0)
     found = [terms for terms in found if len(_rest(terms)) == plainest]
     wholes = [each for each in fitting if each.meaning == meaning and not is_register(each.header)]
+    if not found and len(wholes) == 1 and (export := _export_beside(wholes[0], fitting)):
+        return {wholes[0]: 1, export: -1}
     if any(each.label.exact and not each.label.minor for each in wholes) or len({*map(_rest, found)}) > 1:
         return {}
     if found:
         return found[0]
     energies = [column for column in fitting if _unit(column) in ENERGIES and not read_register(column.header).sign]
     are_tariffs = len(energies) == len(fitting) and not any(each.technology for each in energies)
-    return dict.fromkeys(energies, 1) if are_tariffs and _take_turns(energies) else {}
+    return dict.fromkeys(energies, 1) if are_tariffs and _take_turns(energies, at_load=True) else {}
+
+
+def _export_beside(load: Column, columns: list[Column]) -> Column | None:
+    """Return the column of what is fed in, if the load rests while that counts, and so is only the import."""
+    others = [each for each in columns if each is not load and _unit(each) == _unit(load)]
+    fed = [each for each in others if read_register(each.header).sign < 0 or each.meaning == "generation"]
+    if len(fed) != 1 or any(read_register(each.header).sign > 0 for each in others):
+        return None
+    is_fed = _energies(fed[0]) > 0
+    return fed[0] if is_fed.any() and np.mean(~(_energies(load)[is_fed] > 0)) >= _LEAST_IDLE else None
 
 
 def _may_be_register(column: Column, meaning: str) -> bool:
@@ -125,16 +152,26 @@ def _are_tariffs(columns: list[Column], own: list[Column]) -> bool:
     return is_clear or any(read_register(column.header).sign for column in own) or _take_turns(columns)
 
 
-def _take_turns(columns: list[Column]) -> bool:
-    """Return whether nearly every row has energy in just one of the columns, as tariffs have in any language."""
+def _take_turns(columns: list[Column], at_load: bool = False) -> bool:
+    """Return whether nearly every row has energy in just one of the columns, as tariffs have in any language.
+
+    With `at_load`, one must also take over from another while the load goes on.
+    """
     if not 1 < len(columns) <= _MOST_TARIFFS:
         return False
-    active = []
-    for column in columns:
-        values = np.array([number.value if (number := parse(cell)) else np.nan for cell in column.cells])
-        is_count = is_counter(values, column.header)
-        active.append((np.diff(values, append=values[-1]) if is_count else values) > 0)
-    return all(map(np.any, active)) and bool(np.mean(np.sum(active, axis=0) != 1) <= _MOST_SHARED)
+    energies = np.nan_to_num([_energies(column) for column in columns])
+    is_active, total = energies > 0, energies.sum(axis=0)
+    handovers = np.flatnonzero(np.diff(energies.argmax(axis=0)))
+    if not len(handovers) or not is_active.any(axis=1).all() or np.mean(is_active.sum(axis=0) != 1) > _MOST_SHARED:
+        return False
+    lowest = np.minimum(total[handovers], total[handovers + 1])
+    return not at_load or bool(np.median(lowest) >= _LEAST_AT_HANDOVER * np.median(total))
+
+
+def _energies(column: Column) -> Floats:
+    """Return a rough energy for each row, which is the rise if the column is a running count."""
+    values = np.array([number.value if (number := parse(cell)) else np.nan for cell in column.cells])
+    return np.diff(values, append=values[-1]) if is_counter(values, column.header) else values
 
 
 def _rest(terms: dict[Column, int]) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ from feederplan.solver.documents.faults import listing
 
 _IN_PLANE_PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 _MOST_NAMES, _MOST_REGISTERS, _MOST_KEYS = 200, 16, 4
-_ROWS_PER_TIME = 1.25
+_ROWS_PER_TIME, _ROWS_PER_UNDATED_TIME = 1.25, 1.9
 """With this many rows for each time, they are of several series. A clock change repeats far fewer."""
 _UNIQUE_SHARE = 0.9
 """The columns that name the series tell apart at least this share of the rows. A clock change repeats the others."""
@@ -87,10 +87,11 @@ def _day_rows_header(table: Table, first: int) -> str:
 
 def _spread(table: Table, reading: Reading) -> Table:
     """Return a table with a row for each time and each meter, register or plant as one with a column for each."""
-    clock = [at for at in range(len(table.header)) if _is_clock(table, at)]
+    first = [None if parse(cell) else read_stamp(cell) for cell in map(table.rows[0].cell, range(len(table.header)))]
+    is_dated = any(stamp and stamp.is_dated for stamp in first)
+    clock = [at for at, stamp in enumerate(first) if _is_clock(table, at, stamp is not None, is_dated)]
     times = [tuple(row.cell(at) for at in clock) for row in table.rows]
-    has_hours = any((stamp := read_stamp(cell)) and stamp.seconds for time in times[:999] for cell in time)
-    layout = _long_layout(table, clock, times, has_hours) if clock else None
+    layout = _long_layout(table, clock, times, is_dated) if clock else None
     if not layout:
         return table
     names, at = layout
@@ -111,41 +112,53 @@ def _spread(table: Table, reading: Reading) -> Table:
     return Table(table.file, table.name, list(rows.values()), table.separator, header)
 
 
-def _is_clock(table: Table, at: int) -> bool:
-    """Return whether a column tells when a row's period is. That of a reading's last revision does not."""
-    header, cell = table.heading(at), table.rows[0].cell(at)
-    is_time = read_header(header).meaning in CLOCK or (not parse(cell) and read_stamp(cell) is not None)
+def _is_clock(table: Table, at: int, is_stamp: bool, is_dated: bool) -> bool:
+    """Return whether a column tells when a row's period is.
+
+    That of a reading's last revision does not. Nor do words beside a date: "Tag" heads a day or a SCADA point.
+    """
+    header, may_tell = table.heading(at), not is_dated or parse(table.rows[0].cell(at)) is not None
+    is_time = is_stamp or (may_tell and read_header(header).meaning in CLOCK)
     return is_time and not re.search(r"revis|updat|modif|creat|publi", header.lower())
 
 
 def _long_layout(
-    table: Table, clock: list[int], times: list[tuple[Cell, ...]], has_hours: bool
+    table: Table, clock: list[int], times: list[tuple[Cell, ...]], is_dated: bool
 ) -> tuple[list[str], int] | None:
-    """Return the name of each row's series and the column of its value, or None if a row is a whole period."""
-    distinct = len(set(times))
-    is_shared = has_hours and distinct * _ROWS_PER_TIME <= len(times)
-    others = [at for at in range(table.width) if at not in clock]
+    """Return the name of each row's series and the column of its value, or None if a row is a whole period.
+
+    Times without dates may as well be those of several days, so there only the plainest layout counts.
+    """
+    distinct, others = len(set(times)), [at for at in range(table.width) if at not in clock]
+    has_hours = any((stamp := read_stamp(cell)) and stamp.seconds for time in times[:999] for cell in time)
+    is_shared = distinct * (_ROWS_PER_TIME if is_dated else _ROWS_PER_UNDATED_TIME) <= len(times)
     if not is_shared and all(parse(table.rows[0].cell(at)) for at in others):
         return None
     varied = {at: cells for at in others if len(cells := {*table.column(at)}) > 1}
+    if not is_dated and (len(varied) != 2 or not is_shared or not has_hours):
+        return None
     numeric = [at for at, cells in varied.items() if any(map(parse, cells))]
-    keys = sorted((at for at, cells in varied.items() if len(cells) <= _MOST_NAMES), key=lambda at: at in numeric)
-    keys = keys[:_MOST_KEYS]
-    for key in [*([at] for at in keys), *map(list, combinations(keys, 2))]:
-        names = [" ".join(text_of(row.cell(at)) for at in key) for row in table.rows]
-        kinds = {*names}
-        values = [at for at in numeric if at not in key and read_header(table.heading(at)).meaning != "skip"]
-        values = values or [at for at in numeric if at not in key]
-        if are_registers := len(kinds) <= _MOST_REGISTERS and any(map(is_register, kinds)):
+    keys = [at for at, cells in varied.items() if len(cells) <= _MOST_NAMES]
+    keys.sort(key=lambda at: (at in numeric, not any(is_register(text_of(cell)) for cell in varied[at])))
+    for key in [*([at] for at in keys[:_MOST_KEYS]), *map(list, combinations(keys[:_MOST_KEYS], 2))]:
+        names = _names(table, key)
+        kinds, values = {*names}, [at for at in numeric if at not in key]
+        values = [at for at in values if read_header(table.heading(at)).meaning != "skip"] or values
+        if len(kinds) <= _MOST_REGISTERS and any(map(is_register, kinds)):
             values = [at for at in values if is_quantity(table.heading(at)) or unit_of("", table.heading(at))] or values
-        has_export = are_registers and any(read_register(name).sign < 0 for name in kinds)
-        is_dense = len(kinds) <= _MOST_NAMES and len(kinds) * distinct <= 2 * len(times)
-        is_wanted = (are_registers and (has_export or distinct * _ROWS_PER_TIME <= len(times))) or (
-            is_shared and is_dense
-        )
+            is_wanted = is_shared or any(read_register(name).sign < 0 for name in kinds)
+        else:
+            is_wanted = is_shared and has_hours and len(kinds) <= min(_MOST_NAMES, 2 * len(times) / distinct)
         if len(values) == 1 and is_wanted and len({*zip(times, names, strict=True)}) >= _UNIQUE_SHARE * len(times):
             return names, values[0]
     return None
+
+
+def _names(table: Table, key: list[int]) -> list[str]:
+    """Return each row's cells in the columns `key` as one name. A tariff that is only a number is called a tariff."""
+    is_tariff = len(key) == 1 and re.match(r"tarif|tarief|rate", table.heading(key[0]).lower())
+    names = (" ".join(text_of(row.cell(at)) for at in key) for row in table.rows)
+    return [f"tariff {name}" if is_tariff and name.isdigit() else name for name in names]
 
 
 def _with_global(table: Table, reading: Reading) -> Table:

@@ -97,6 +97,36 @@ def test_a_total_is_not_added_to_its_tariffs_and_an_export_is_taken_off():
     assert (kw(profile), "columns=load=2,export=3" in reading.warnings[0]) == (KWH, True)
 
 
+@pytest.mark.parametrize(
+    "header",
+    ["A+ (kWh),A- (kWh)", "kWh Del,kWh Rec", "Consumption (kWh),Generation (kWh)", "Bezug (kW),Einspeisung (kW)"],
+)
+def test_an_import_and_an_export_that_take_turns_are_no_tariffs(header):
+    day, night = by_tariff()
+    assert kw(one(hourly(header, night, day))[0]) == [taken - fed for taken, fed in zip(night, day, strict=True)]
+
+
+def test_a_morning_of_rising_load_is_no_count():
+    kwh = [100 + at - 3 * (at % 4 == 0) for at in range(80)]
+    assert kw(one(hourly("Load (kWh)", kwh, times=moments((2025, 1, 1), 20, 15)))[0]) == [4 * each for each in kwh]
+
+
+def test_typical_days_without_dates_follow_one_another():
+    days = [(season, kind) for season in ("winter", "summer") for kind in ("workday", "weekend")]
+    rows = [(*day, f"{hour:02}:00", 1 + hour % 2) for day in days for hour in range(24)]
+    assert one(text("season,kind,time,load (kW)", rows))[0].load_scale == [0.5, 1] * 48
+
+
+def test_a_historians_rows_of_tags():
+    rows = [
+        (f"{time:%F %R}", tag, each, "Good")
+        for time, each in zip(TIMES, KWH, strict=True)
+        for tag in ("F7.MW", "F7.MVAR")
+    ]
+    profile, _ = one(text("Timestamp,Tag,Value,Quality", rows))
+    assert (kw(profile), profile.load_q_scale) == ([1000 * each for each in KWH], profile.load_scale)
+
+
 def test_a_blank_among_zeros_is_a_gap():
     day, night = by_tariff()
     day[10] = ""
@@ -185,6 +215,11 @@ def test_a_load_that_is_never_positive_is_a_question():
 )
 def test_a_header_or_the_option_says_whether_the_load_is_net(header, options, is_net):
     assert one(f"hour,{header} (kW)\n0,5\n1,6\n", **options)[0].net_load is is_net
+
+
+def test_the_gross_load_is_preferred_to_the_net():
+    profile, _ = one("hour,Net load (MW),Gross load (MW)\n0,1,2\n1,3,4\n")
+    assert (profile.load_scale, profile.net_load) == ([0.5, 1], False)
 
 
 def test_a_loggers_only_active_power_is_the_load():
