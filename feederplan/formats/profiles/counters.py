@@ -87,11 +87,9 @@ def rises_of(counts: Floats, starts_h: Floats, hours: Floats, at_midnight: Mask,
     is_rolled = (new < old) & (rolled <= _PLAUSIBLE * highest) & (old > _JUMP * highest)
     is_restart = ~is_rolled & (new < old) & (np.abs(new) <= _PLAUSIBLE * highest)
     has_rise = is_restart & (new > _LEAST_FIRST_RISE * around)
-    # A count that restarts at midnight, and is never zero then, has its first period's energy in it already.
+    # A count that restarts at midnight, and is mostly not zero then, has its first period's energy in it already.
     daily = is_restart & at_midnight[present[breaks + 1]]
-    includes_own = are_ends or bool(
-        2 * np.count_nonzero(daily & has_rise) > np.count_nonzero(daily) and new[daily].min()
-    )
+    includes_own = are_ends or bool(2 * np.count_nonzero(daily & has_rise) > np.count_nonzero(daily))
     steps[breaks] = np.select([is_rolled, has_rise | (is_restart & includes_own)], [rolled, new], around)
 
     read_at = (starts_h + hours * includes_own)[present]

@@ -13,8 +13,12 @@ from feederplan.solver.arrays import Floats, Mask
 _LEAST_PERIODS = 24
 _FEW, _FEW_SHARE = 3, 0.01
 """Spikes are at most this many values, or this share of them. Anything more common is a habit."""
-_JUMPS_APART = 4
-"""A spike stands apart from all other values by this many of the series' large steps from one period to the next."""
+_MANY_SHARE, _APART_IF_MANY = 0.1, 10
+"""A logger's own marker, such as 32767, may be this share of a smooth load, if it is this many times its peak apart."""
+_TWO_DAYS_H = 48
+"""A shorter series does not show what is usual."""
+_JUMPS_APART, _LARGE_STEP = 4, 0.99
+"""A spike stands apart from all other values by this many of the series' large steps, which are this quantile of all."""
 _APART_IF_SMOOTH, _APART_OTHERWISE = 0.5, 4
 """It also stands apart by this many times their peak: by less in days of a feeder's smooth load than in any other."""
 _PEAKY = 2.5
@@ -22,13 +26,13 @@ _PEAKY = 2.5
 _HOUSEHOLD_KW, _HOUSEHOLD_HABITS_H = 25, 14 * 24
 """A household can draw this much at any moment, and it takes this long to show whether it does."""
 _ZERO_SHARE, _NEVER_LOW_SHARE = 0.002, 0.1
-"""Up to the first share of the peak is zero. A smooth load that otherwise stays above the second has no true zeros."""
+"""Up to the first share of a high value is zero. A smooth load that else stays above the second has no true zeros."""
 _DAYLIGHT_H = 16
 """A household with PV may import nothing for this long."""
 _LIVELY_VALUES, _LIVELY_SHARE = 12, 0.2
 """A measurement takes at least so many values, and changes in this share of its steps. A stepped profile does not."""
-_TIMES_USUAL = 3
-"""A doubtful run is more than this many times as long as the runs that come every ten days."""
+_TIMES_USUAL, _USUAL_EVERY_H = 3, 240
+"""A doubtful run is more than this many times as long as the runs that come once in so many hours."""
 _REPEATED_SHARE = 0.8
 """A run is a habit if the series also stands still for this share of the same hours of another day or week."""
 _SHORT_H = 2
@@ -60,7 +64,7 @@ def find_doubts(values: Floats, hours: Floats, patience: Patience, kw: float | N
     if np.count_nonzero(~np.isnan(values)) < _LEAST_PERIODS:
         return {}
     step_h = float(np.median(hours))
-    is_zero = np.abs(values) <= _ZERO_SHARE * np.nanquantile(np.abs(values), 0.9)
+    is_zero = np.abs(values) <= _ZERO_SHARE * np.nanquantile(np.abs(values), 1 - 2 * _MANY_SHARE)
     stuck = _stuck(np.where(is_zero, np.nan, values), step_h, patience)
     others = np.where(stuck, np.nan, values)
     spikes = _spikes(others, step_h, kw) if patience.has_spikes else np.zeros(len(values), bool)
@@ -87,7 +91,7 @@ def repaired(values: Floats, hours: Floats, bad: Mask, unfit: Mask) -> Floats:
         return values
     result = values.copy()
     result[places] = np.interp(places, known, good[known])
-    if step_h > _SHORT_H * 6:
+    if step_h > 12:  # The periods have no time of day.
         return result
     day = round(24 / step_h)
     padded = np.pad(good, day * _DAYS_AROUND, constant_values=np.nan)
@@ -102,35 +106,42 @@ def repaired(values: Floats, hours: Floats, bad: Mask, unfit: Mask) -> Floats:
 
 
 def _spikes(values: Floats, step_h: float, kw: float | None) -> Mask:
-    """Mark the few values at either end of the sorted series that a wide gap parts from all the others."""
     ordered = np.sort(values[~np.isnan(values)])
     found = np.zeros(len(values), bool)
     if len(ordered) < _LEAST_PERIODS:
         return found
-    few = max(_FEW, int(_FEW_SHARE * len(ordered)))
-    ordinary = ordered[few:-few]
-    if not (peak := np.abs(ordinary).max()):
-        return found
-    jumps = np.abs(np.diff(values[(ordinary[0] <= values) & (values <= ordinary[-1])]))
-    lasts_h, is_peaky = len(ordered) * step_h, _is_peaky(ordinary)
-    is_smooth = lasts_h >= 48 and not is_peaky and len(np.unique(ordinary)) >= _LIVELY_VALUES
-    apart = max(_JUMPS_APART * np.quantile(jumps, 0.99), peak * (_APART_IF_SMOOTH if is_smooth else _APART_OTHERWISE))
-    wide = np.flatnonzero(np.diff(ordered) > apart)
-    if len(high := wide[wide >= len(ordered) - 1 - few]):
-        found |= values > ordered[high[0]]
-    if len(low := wide[wide < few]):
-        found |= values <= ordered[low[-1]]
+    few, many = (max(_FEW, int(share * len(ordered))) for share in (_FEW_SHARE, _MANY_SHARE))
+    lasts_h, is_peaky = len(ordered) * step_h, _is_peaky(ordered[few:-few])
+    if lasts_h >= _TWO_DAYS_H and _is_smooth(ordered[many:-many]):
+        found = _apart(values, ordered, many, _APART_IF_MANY)
+    others = np.where(found, np.nan, values)
+    if len(ordered := np.sort(others[~np.isnan(others)])) > 2 * few:
+        is_smooth = lasts_h >= _TWO_DAYS_H and _is_smooth(ordered[few:-few])
+        found |= _apart(others, ordered, few, _APART_IF_SMOOTH if is_smooth else _APART_OTHERWISE)
     if is_peaky or (kw and lasts_h < _HOUSEHOLD_HABITS_H):  # A peaky series without a unit may be in kW.
         found &= np.abs(values) * (kw or 1) > _HOUSEHOLD_KW
     return found
 
 
+def _apart(values: Floats, ordered: Floats, most: int, times_peak: float) -> Mask:
+    """Mark up to `most` values at either end of the `ordered` series that a wide gap parts from all the others."""
+    ordinary, found = ordered[most:-most], np.zeros(len(values), bool)
+    jumps = np.abs(np.diff(values[(ordinary[0] <= values) & (values <= ordinary[-1])]))
+    if not len(jumps) or not (peak := np.abs(ordinary).max()):
+        return found
+    wide = np.flatnonzero(np.diff(ordered) > max(_JUMPS_APART * np.quantile(jumps, _LARGE_STEP), times_peak * peak))
+    if len(high := wide[wide >= len(ordered) - 1 - most]):
+        found |= values > ordered[high[0]]
+    if len(low := wide[wide < most]):
+        found |= values <= ordered[low[-1]]
+    return found
+
+
 def _zeros(values: Floats, is_zero: Mask, step_h: float, patience: Patience) -> Mask:
     others = values[~is_zero & ~np.isnan(values)]
-    if len(values) * step_h < 48 or not len(others):  # One day does not show what is usual.
+    if len(values) * step_h < _TWO_DAYS_H or not len(others):
         return np.zeros(len(values), bool)
-    is_measured = patience is LOAD and len(np.unique(others)) >= _LIVELY_VALUES
-    is_never_low = is_measured and others.min() > _NEVER_LOW_SHARE * others.max() and not _is_peaky(others)
+    is_never_low = patience is LOAD and _is_smooth(others) and others.min() > _NEVER_LOW_SHARE * others.max()
     least = 1 if is_never_low else max(patience.zeros_h / step_h, _FEW)
     if _is_peaky(others) and others.min() > 0:
         least = max(least, _DAYLIGHT_H / step_h)
@@ -147,17 +158,17 @@ def _stuck(values: Floats, step_h: float, patience: Patience) -> Mask:
     judged = steps[~found[1:] & ~np.isnan(steps)]
     if np.count_nonzero(judged) < _LIVELY_SHARE * len(judged):
         return np.zeros(len(values), bool)
-    # A plant rests at its rating, and an empty building at its base load.
-    resting = np.nanmax(values) if patience in (OUTPUT, PV_OUTPUT) else np.nanmin(values)
-    is_rest = np.count_nonzero((values == resting) & ~found) > 0 or patience is LOAD
-    return np.asarray(found & ~((values == resting) & is_rest))
+    # A plant rests at its rating, which it also reaches at other times, and an empty building at its base load.
+    is_rest = values == (np.nanmin(values) if patience is LOAD else np.nanmax(values))
+    is_habit = patience is LOAD or (patience in (OUTPUT, PV_OUTPUT) and (is_rest & ~found).any())
+    return np.asarray(found & ~is_rest) if is_habit and np.nanmin(values) >= 0 else found
 
 
 def _unusual(runs: list[tuple[int, int]], is_still: Mask, least: float, step_h: float) -> Mask:
     """Mark the runs of at least `least` periods that are far longer than is usual, and keep no daily or weekly time."""
     found = np.zeros(len(is_still), bool)
     lengths = sorted((stop - start for start, stop in runs), reverse=True)
-    often = max(_FEW + 1, int(len(is_still) * step_h / 240))
+    often = max(_FEW + 1, int(len(is_still) * step_h / _USUAL_EVERY_H))
     usual = lengths[often - 1] if len(lengths) >= often else 0
     cycles = [round(hours / step_h) for hours in (24, 7 * 24) if hours >= 2 * step_h]
     for start, stop in runs:
@@ -166,6 +177,10 @@ def _unusual(runs: list[tuple[int, int]], is_still: Mask, least: float, step_h: 
             others = (is_still[max(start + shift, 0) : max(stop + shift, 0)] for shift in shifts)
             found[start:stop] = not any(len(each) * 2 >= length and each.mean() >= _REPEATED_SHARE for each in others)
     return found
+
+
+def _is_smooth(values: Floats) -> bool:
+    return not _is_peaky(values) and len(np.unique(values)) >= _LIVELY_VALUES
 
 
 def _is_peaky(values: Floats) -> bool:

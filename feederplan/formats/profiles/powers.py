@@ -23,18 +23,15 @@ _OFTEN_BLANK = 0.05
 
 def with_idle_registers(registers: dict[Column, Measured]) -> dict[Column, Measured]:
     """Return the registers of one meter, with a zero where one is blank because another is counting."""
-    found = dict(registers)
+    found, has_value = dict(registers), {column: ~np.isnan(values) for column, (values, _) in registers.items()}
+    any_counts = np.any([*has_value.values()], axis=0)
+    # An export of zero does not show that nothing was imported.
+    shows_import = [has_value[each] & ((each.sign > 0) | (values != 0)) for each, (values, _) in registers.items()]
+    other_counts = {-1: any_counts, 1: np.any(shows_import, axis=0)}
     for column, (values, unit) in registers.items():
-        is_blank = np.isnan(values)
-        if column.stated.meanings or is_blank.mean() <= _OFTEN_BLANK or is_counter(values, column.header):
-            continue
-        if not is_register(column.header) and column.is_mapped:
-            continue
-        # An export of zero does not show that nothing was imported.
-        counts = [
-            ~np.isnan(each) & ((other.sign >= column.sign) | (each != 0)) for other, (each, _) in registers.items()
-        ]
-        found[column] = np.where(is_blank & np.any(counts, axis=0), 0, values), unit
+        is_register_of_table = not column.stated.meanings and (is_register(column.header) or not column.is_mapped)
+        if is_register_of_table and np.isnan(values).mean() > _OFTEN_BLANK and not is_counter(values, column.header):
+            found[column] = np.where(np.isnan(values) & other_counts[column.sign], 0, values), unit
     return found
 
 
@@ -83,10 +80,11 @@ def added_up(total: Column, powers: dict[Column, Measured], reading: Reading) ->
         f"{total.table.name}: the {'reactive ' if total.meaning == 'reactive' else ''}load is {words}. "
         f"To leave one out, skip it, as in columns=skip={total.terms[-1].address}."
     )
-    if not fed and not any(each.is_mapped or each.stated.meanings or is_register(each.header) for each in powers):
+    is_guessed = [not (each.is_mapped or each.stated.meanings or is_register(each.header)) for each in powers]
+    if taken[1:] and any(is_guessed):
         reading.warnings.append(
-            f"{total.table.name}: {listing(taken)} take turns, and were added up as tariffs. If one is fed in, say so, "
-            f"as in columns=load={total.terms[0].address},export={total.terms[-1].address}."
+            f"{total.table.name}: {listing(taken, 8)} take turns, and were added up as tariffs. If one is fed in, "
+            f"say so, as in columns=load={total.terms[0].address},export={total.terms[-1].address}."
         )
     return summed, units[0]
 

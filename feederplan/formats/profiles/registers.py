@@ -106,11 +106,19 @@ def registers_among(columns: Sequence[Column], meaning: str) -> dict[Column, int
         return {wholes[0]: 1, export: -1}
     if any(each.label.exact and not each.label.minor for each in wholes) or len({*map(_rest, found)}) > 1:
         return {}
-    if found:
-        return found[0]
-    energies = [column for column in fitting if _unit(column) in ENERGIES and not read_register(column.header).sign]
-    are_tariffs = len(energies) == len(fitting) and not any(each.technology for each in energies)
-    return dict.fromkeys(energies, 1) if are_tariffs and _take_turns(energies, at_load=True) else {}
+    terms = found[0] if found else {}
+    return _with_unknown_tariffs(terms, fitting) or terms
+
+
+def _with_unknown_tariffs(terms: dict[Column, int], fitting: list[Column]) -> dict[Column, int]:
+    """Return the registers of a meter that has more tariffs than the known `terms`, told by their taking turns."""
+    unit = _unit(next(iter(terms))) if terms else next((each for each in map(_unit, fitting) if each in ENERGIES), "")
+    signs = {each: read_register(each.header).sign or 1 for each in fitting if _unit(each) == unit}
+    imports = [column for column, sign in signs.items() if sign > 0 and column.meaning != "generation"]
+    is_more = len(imports) > sum(sign > 0 for sign in terms.values())
+    if not is_more or not _take_turns(imports, at_load=not all(read_register(each.header).sign for each in imports)):
+        return {}
+    return {column: sign for column, sign in signs.items() if sign < 0 or column in imports}
 
 
 def _export_beside(load: Column, columns: list[Column]) -> Column | None:
@@ -153,7 +161,7 @@ def _are_tariffs(columns: list[Column], own: list[Column]) -> bool:
 
 
 def _take_turns(columns: list[Column], at_load: bool = False) -> bool:
-    """Return whether nearly every row has energy in just one of the columns, as tariffs have in any language.
+    """Return whether nearly every row with energy has it in just one of the columns, as tariffs do in any language.
 
     With `at_load`, one must also take over from another while the load goes on.
     """
@@ -162,10 +170,11 @@ def _take_turns(columns: list[Column], at_load: bool = False) -> bool:
     energies = np.nan_to_num([_energies(column) for column in columns])
     is_active, total = energies > 0, energies.sum(axis=0)
     handovers = np.flatnonzero(np.diff(energies.argmax(axis=0)))
-    if not len(handovers) or not is_active.any(axis=1).all() or np.mean(is_active.sum(axis=0) != 1) > _MOST_SHARED:
+    is_shared = np.sum(is_active.sum(axis=0) > 1) > _MOST_SHARED * is_active.any(axis=0).sum()
+    if not len(handovers) or not is_active.any(axis=1).all() or is_shared:
         return False
     lowest = np.minimum(total[handovers], total[handovers + 1])
-    return not at_load or bool(np.median(lowest) >= _LEAST_AT_HANDOVER * np.median(total))
+    return not at_load or bool(np.median(lowest) >= _LEAST_AT_HANDOVER * np.median(total[total > 0]))
 
 
 def _energies(column: Column) -> Floats:

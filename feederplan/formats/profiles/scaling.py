@@ -15,6 +15,8 @@ _STANDS_FOR = {"load": "the feeder's own load", "reactive": "the feeder's own re
 _STANDS_FOR |= dict.fromkeys(OUTPUTS, "the units' rating")
 _LEAST_SHARE_OF_RATING = 0.2
 """An output without a unit that stays below this share of the stated capacity is probably not in kW."""
+_MOST_KW = 1e12
+"""A profile holds no higher peak."""
 _LEAST_USUAL_PEAK = 0.4
 """Multipliers of the load that stay below this are more likely a meter's small readings."""
 
@@ -58,7 +60,8 @@ class Scaling:
             return values, "pu"
         amount = f"{peak:g}{f' {unit}' if unit else ''}".removesuffix("h")
         if meaning == "load":
-            self._load_peak, self.load_peak_kw = 1, peak * kw if (kw := kilo_of(unit, "W")) else None
+            peak_kw = peak * (kilo_of(unit, "W") or 0)
+            self._load_peak, self.load_peak_kw = 1, peak_kw if 0 < peak_kw <= _MOST_KW else None
         elif is_like_load and self._load_peak and self._load_peak != 1:
             peak, whose = peak / self._load_peak, f"{self._load_peak:.3g} times {whose}, like the load's"
         if whose:

@@ -59,6 +59,13 @@ def test_each_fault_is_found_where_it_was_put(seed):
     assert {kind: np.flatnonzero(each).tolist() for kind, each in found.items()} == {k: [*v] for k, v in faults.items()}
 
 
+def test_a_loggers_marker_is_found_however_often_it_comes():
+    chance = np.random.default_rng(0)
+    is_bad = chance.random(len(HOURS)) < 0.05
+    found = doubts.find_doubts(np.where(is_bad, 32767, feeder(chance)), np.ones(len(HOURS)), doubts.LOAD, 1)
+    assert (list(found), found["spikes"].tolist()) == (["spikes"], is_bad.tolist())
+
+
 def test_a_negative_spike_does_not_make_the_load_net():
     values = feeder(np.random.default_rng(0))
     values[50] = -32768

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 
 import pytest
@@ -50,9 +51,10 @@ def test_the_same_meter_in_both_formats():
         lambda text: text.replace(",", ";").replace("20260101000000", "2,026E+13"),
         lambda text: text.replace("\n", ",,,,\r\n").encode("utf-16"),
         lambda text: workbook(A=[[int(x) if x.isdigit() else x for x in line.split(",")] for line in text.split()]),
+        lambda text: re.sub(r"\b\d+\b", r"\g<0>.0", text),
         lambda text: zipped({"NEM12#1#MDP#RETAIL.csv": text}),
     ],
-    ids=["no header", "short records", "spreadsheet", "padded", "workbook", "zip"],
+    ids=["no header", "short records", "spreadsheet", "padded", "workbook", "decimals", "zip"],
 )
 def test_nem12_as_people_save_it(saved):
     profile, _ = one(saved(nem12(half_hours())))

@@ -106,6 +106,14 @@ def test_an_import_and_an_export_that_take_turns_are_no_tariffs(header):
     assert kw(one(hourly(header, night, day))[0]) == [taken - fed for taken, fed in zip(night, day, strict=True)]
 
 
+def test_a_tariff_of_an_unknown_name_is_not_lost():
+    day, night = by_tariff()
+    workday, weekend = day[:48] + [0] * 48, [0] * 48 + day[48:]
+    profile, _ = one(hourly("Import Day (kWh),Import Night (kWh),Import Helg (kWh)", workday, night, weekend))
+    assert kw(profile) == KWH
+    assert "were added up as tariffs" in one(hourly("Päivä (kWh),Yö (kWh)", day, night))[1].warnings[0]
+
+
 def test_a_morning_of_rising_load_is_no_count():
     kwh = [100 + at - 3 * (at % 4 == 0) for at in range(80)]
     assert kw(one(hourly("Load (kWh)", kwh, times=moments((2025, 1, 1), 20, 15)))[0]) == [4 * each for each in kwh]

@@ -81,6 +81,12 @@ def channel_table(
         numbers = np.where(rows, rows, numbers)
     kept = np.flatnonzero(~np.isnan(energies).all(axis=1))
     energies, times = energies[kept], [_time(first_s + at * row_s, clock) for at in kept.tolist()]
+    if not len(kept):
+        raise refusal((name,), f"{name} has no whole {span(row_s)} of readings. Download it again.", code="missing")
+    if kept[0] > 0 or kept[-1] < count - 1:
+        reading.warnings.append(
+            f"{name}: the readings before {times[0]} and after {times[-1]} have no values, and were left out."
+        )
     for at, channel in enumerate(channels):
         _zero_outside(energies[:, at], times, f"{name}, {names[at]}", reading)
         _note_estimates(channel, f"{name}, {names[at]}", reading)

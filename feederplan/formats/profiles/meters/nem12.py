@@ -10,7 +10,7 @@ from datetime import timedelta, timezone
 from itertools import pairwise
 
 from feederplan.formats.cells.numbers import parse
-from feederplan.formats.cells.table import Row, Sheet, quoted, text_of
+from feederplan.formats.cells.table import Cell, Row, Sheet, quoted, text_of
 from feederplan.formats.profiles.columns import is_missing
 from feederplan.formats.profiles.meters.channels import Channel, Interval
 from feederplan.formats.reading import Reading, refusal
@@ -21,12 +21,12 @@ MARKET_TIME = timezone(timedelta(hours=10))
 
 _UNIT = re.compile(r"([km]?)(w|var)(h?)")
 _KILO = {"": 1e-3, "k": 1, "m": 1e3}
-_FED_IN = "ABCJKL"
+_FED_IN = tuple("ABCJKL")
 """A channel whose suffix starts with one of these measures what flows to the network."""
-_MAIN, _SPARE = "EBQKN", "DAPJFCRL"
+_MAIN, _SPARE = tuple("EBQKN"), tuple("DAPJFCRL")
 """These start the suffixes of the main meter's channels, and those of a check meter or of the average of both."""
 _RECORDS = ("100", "200", "300", "400", "500", "900")
-_HEAD_ROWS = 20
+_HEAD_ROWS = _MOST_LISTED = 20
 
 
 def is_nem12(sheet: Sheet) -> bool:
@@ -45,7 +45,7 @@ def read_nem12(sheets: Sequence[Sheet], reading: Reading) -> list[Channel]:
     left_out, revised = dict[str, None](), list[str]()
     for sheet in sheets:
         for details, day, events in _days(sheet, reading):
-            meter, suffix, unit = (text_of(details.cell(at)) for at in (1, 4, 7))
+            meter, suffix, unit = (_whole(details.cell(at)) for at in (1, 4, 7))
             if not (found := _UNIT.fullmatch(unit.lower())):
                 left_out[f"{sheet.name}: the channel {suffix} of {meter}, which is in {quoted(unit)}."] = None
                 continue
@@ -65,15 +65,21 @@ def read_nem12(sheets: Sequence[Sheet], reading: Reading) -> list[Channel]:
             f"{revised[0]}{more}: a day comes again with other values. The later revision was used."
         )
     main = {(each.meter, each.meaning) for each in channels.values() if each.name[:1].upper() in _MAIN}
-    spare = [
-        each for each in channels.values() if each.name[:1].upper() in _SPARE and (each.meter, each.meaning) in main
-    ]
-    reading.left_out += [*left_out, *(f"The channel {each.name} of {each.meter}, a check reading." for each in spare)]
-    return [each for each in channels.values() if not any(each is other for other in spare)]
+    for (meter, suffix), channel in [*channels.items()]:
+        if suffix[:1].upper() in _SPARE and (meter, channel.meaning) in main:
+            left_out[f"The channel {suffix} of {meter}, which checks the main meter."] = None
+            del channels[meter, suffix]
+    reading.left_out += list(left_out)[:_MOST_LISTED]
+    return list(channels.values())
 
 
 def _record(row: Row) -> str:
-    return text_of(row.cell(0))
+    return _whole(row.cell(0))
+
+
+def _whole(cell: Cell) -> str:
+    """Return a cell as text, without the decimals that a spreadsheet may have given a whole number."""
+    return re.sub(r"(?<=\d)[.,]0+$", "", text_of(cell))
 
 
 def _days(sheet: Sheet, reading: Reading) -> Iterator[tuple[Row, Row, list[Row]]]:
@@ -114,11 +120,11 @@ def _intervals(
         raise _damaged(sheet, day, f"it does not have the {count} readings that intervals of {minutes:g} minutes need")
     # The package reads a blank as 0, and a spreadsheet spoils the dates of updates, which it would refuse.
     values = [repr(number.value) if number else "nan" for number in numbers]
-    records = [[*map(text_of, details.cells[:8]), f"{minutes:g}"], ["300", text_of(day.cell(1)), *values, quality]]
+    records = [[*map(_whole, details.cells[:8]), f"{minutes:g}"], ["300", _whole(day.cell(1)), *values, quality]]
     try:
         readings = list(parse_readings(records))
         flags = [each.quality_method[:1].upper() for each in readings]
-        for event in parse_events([*records, *([*map(text_of, row.cells[:4])] for row in events)]):
+        for event in parse_events([*records, *([*map(_whole, row.cells[:4])] for row in events)]):
             for at in range(max(event.start_interval, 1) - 1, min(event.end_interval, count)):
                 flags[at] = event.quality_method[:1].upper()
         midnight = readings[0].interval_date

@@ -15,6 +15,9 @@ from feederplan.formats.profiles.stated import Stated, fixed_zone
 from feederplan.formats.reading import File, Reading, refusal
 from feederplan.solver.documents.faults import listing
 
+_CELLS_PER_READING = 2
+"""A reading takes as much memory as this many cells, beside its own."""
+
 
 class Metered(NamedTuple):
     """The table of an upload's meters, with what their files state."""
@@ -35,6 +38,8 @@ def read_meters(
     names = [*dict.fromkeys([*(feed.name for feed in feeds), *(sheet.file for sheet in sheets)])]
     name = names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
     channels, ahead_h = read_green_button(feeds, options.encoding, allowance, reading)
+    for sheet in sheets:
+        allowance.spend(File(sheet.file, b""), 0, _CELLS_PER_READING * sum(len(row.cells) for row in sheet.rows))
     channels += read_nem12(sheets, reading)
     channels = [each for each in channels if not all(math.isnan(interval.energy) for interval in each.intervals)]
     if not any(channel.meaning == "load" for channel in channels):
