@@ -18,7 +18,7 @@ _MANY_SHARE, _APART_IF_MANY = 0.1, 10
 _TWO_DAYS_H = 48
 """A shorter series does not show what is usual."""
 _JUMPS_APART, _LARGE_STEP = 4, 0.99
-"""A spike stands apart from all other values by this many of the series' large steps, which are this quantile of all."""
+"""A spike stands apart from all other values by so many large steps. A large step is this quantile of all steps."""
 _APART_IF_SMOOTH, _APART_OTHERWISE = 0.5, 4
 """It also stands apart by this many times their peak: by less in days of a feeder's smooth load than in any other."""
 _PEAKY = 2.5
