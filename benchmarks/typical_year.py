@@ -34,10 +34,13 @@ def standard_load(name: str) -> np.ndarray:
     return load / load.sum()
 
 
-def weather() -> tuple[np.ndarray, np.ndarray]:
-    """On the modules and at the hub, by the German clock. The source keeps winter time all year."""
+def weather() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Sun on the modules, wind at the hub and the air's temperature, by the German clock.
+
+    The source keeps winter time all year.
+    """
     rows = np.loadtxt(SOURCES / "vdi" / "resources_weather" / "TRY2010_04_Jahr.dat", skiprows=38, encoding="latin-1")
-    wind, direct, diffuse = rows[:, 7], rows[:, 13], rows[:, 14]
+    wind, air, direct, diffuse = rows[:, 7], rows[:, 8], rows[:, 13], rows[:, 14]
     middles = (HOURS + pd.Timedelta(minutes=30)).tz_localize("Etc/GMT-1")
     sun = pvlib.solarposition.get_solarposition(middles, *POTSDAM)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
@@ -48,12 +51,11 @@ def weather() -> tuple[np.ndarray, np.ndarray]:
     )["poa_global"]
     summer = (middles.tz_convert("Europe/Berlin").hour - middles.hour) % 24
     row = np.arange(len(HOURS)) - summer
-    return tilted[row], wind[row] * (HUB_M / MAST_M) ** (1 / 7)
+    return tilted[row], wind[row] * (HUB_M / MAST_M) ** (1 / 7), air[row]
 
 
 if __name__ == "__main__":
     load = sum(share * standard_load(name) for name, share in SHARES.items())
-    irradiance, wind = weather()
-    table = np.column_stack([load / load.max(), irradiance, wind])
-    header = "load_scale,irradiance_w_m2,wind_speed_m_s"
-    np.savetxt(sys.stdout, table, fmt="%.3f,%.0f,%.1f", header=header, comments="")
+    table = np.column_stack([load / load.max(), *weather()])
+    header = "load_scale,irradiance_w_m2,wind_speed_m_s,air_temperature_c"
+    np.savetxt(sys.stdout, table, fmt="%.3f,%.0f,%.1f,%.1f", header=header, comments="")

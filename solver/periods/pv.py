@@ -13,6 +13,12 @@ _MOUNTING = "open_rack_glass_polymer"
 _NEARLY_RATED = 0.95
 """PV that never gives this share of its rating leaves the limits untested at its full output."""
 
+WITHOUT_LOSSES = Code.PV_WITHOUT_LOSSES.says(
+    "The money rests on PV output that rises in a straight line with the irradiance, with no losses from heat, wiring "
+    "or the inverter. A kW of real modules gives about a fifth less. To count the losses, set output_curve.pv_model to "
+    '"pvwatts".'
+)
+
 
 def pv_output(irradiance_w_m2: Floats, air_c: Floats, wind_m_s: Floats, curve: OutputCurve) -> Floats:
     """Return PV output per unit of its AC rating, by the curve's model. It is NaN where the irradiance is.

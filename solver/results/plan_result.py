@@ -77,7 +77,7 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
         caveats += [light_load_finding(study, light_load), snapshot_meaning(study, plan, loss_ratio)]
     binding, economics = _binding(study, after, judged + sizes), worth(study, after)
     movable = [each for each in judged if each.broken or not each.held] or stated
-    caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, economics)]
+    caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, after.plan, economics)]
     notes = [*_input_notes(study), *existing_violation_notes(existing.values())]
     before = full_flow(study, study.before)
     caveats += reversal_caveat(study, before, after)

@@ -8,6 +8,7 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.results.worth import CostParts, Worth
+from feederplan.solver.periods.pv import WITHOUT_LOSSES
 from feederplan.solver.planning.economics import (
     YEAR_H,
     annuity,
@@ -120,8 +121,8 @@ def _parts(study: Study, series: TimeSeries) -> CostParts:
     )
 
 
-def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
-    """Warn if the yearly figures come from less than a year, or if the net present value is negative."""
+def worth_caveats(study: Study, plan: Plan, found: Worth | None) -> Iterator[Message]:
+    """Warn if the yearly figures come from less than a year or from PV without losses, or if the NPV is negative."""
     hours = float(study.periods.hours.sum())
     cure = 'For a figure to act on, use a year of your own or the built-in "typical-year".'
     if found and study.periods.snapshot:
@@ -133,6 +134,8 @@ def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
         yield Code.YEAR_EXTRAPOLATED.says(
             f"The yearly figures take these {hours:,.6g} hours to repeat through the year. {cure}"
         )
+    if found and found.yearly_cost is not None and _has_pv_without_losses(study, plan):
+        yield WITHOUT_LOSSES
     if found and found.npv is not None and found.npv < 0:
         if found.npv + (found.residual_value or 0) < 0:
             yield Code.NEGATIVE_NPV.says(
@@ -143,6 +146,13 @@ def worth_caveats(study: Study, found: Worth | None) -> Iterator[Message]:
                 f"The plan lowers the yearly cost, but its net present value over {found.horizon_years:g} years is "
                 "below 0: units that are bought again in that time get no credit for the life that they have left."
             )
+
+
+def _has_pv_without_losses(study: Study, plan: Plan) -> bool:
+    """Return whether PV that the feeder has, or that the plan builds, follows the irradiance in a straight line."""
+    builds_pv = any(study.groups[number].technology == "pv" for number in plan.groups[plan.amounts[:, BUILT] > 0])
+    present = {"existing", "new"} if builds_pv else {"existing"}
+    return study.problem.output_curve.pv_model == "linear" and bool(present & study.periods.from_irradiance)
 
 
 def worth_notes(study: Study) -> Iterator[Message]:

@@ -18,6 +18,8 @@ from tests.solver.support import faults_of, feeder_of, hosting, job, line, load
 PVWATTS = {"pv_model": "pvwatts"}
 BARE = feeder_of(line(1, 2), loads=[load(2, 1000, 300)])
 WITH_PV = feeder_of(line(1, 2), loads=[load(2, 1000, 300)], generators=[load(2, 200, technology="pv")])
+PRICES = {"import_price": 0.1, "export_price": 0.05, "discount_rate": 0.05}
+COSTS = {"per_kw": 900, "life_years": 25}
 
 
 def periods_of(profile=None, feeder=BARE, **problem):
@@ -87,9 +89,11 @@ def test_the_note_says_what_stood_in_for_missing_weather_and_that_the_rating_is_
     assert "never passes 62 % of the rating" in note_of(periods)
 
 
-def test_the_default_ratio_reaches_the_rating_in_the_typical_year():
+def test_the_default_ratio_reaches_the_rating_in_the_typical_year_which_has_a_temperature():
     periods = periods_of(builtin_profile("typical-year"), output_curve=PVWATTS)
     assert periods.output.max() == pytest.approx(1)
+    assert ("For want" in note_of(periods), "never passes" in note_of(periods)) == (False, False)
+    assert np.mean(builtin_profile("typical-year").air_temperature_c) == pytest.approx(9.5, abs=0.1)
 
 
 @pytest.mark.parametrize("profile", [None, builtin_profile("peak-and-light")], ids=["snapshot", "peak-and-light"])
@@ -106,3 +110,28 @@ def test_a_case_without_weather_sees_the_full_rating(profile):
 def test_a_setting_of_the_other_model_is_refused(curve, field):
     [fault] = faults_of(periods_of, output_curve=curve)
     assert fault.place == ("problem", "output_curve", field)
+
+
+SUN = {"irradiance_w_m2": 800, "wind_speed_m_s": 8}
+
+
+@pytest.mark.parametrize(
+    ("feeder", "technology", "problem", "warned"),
+    [
+        (BARE, "pv", {}, True),
+        (WITH_PV, "wind", {}, True),
+        (BARE, "wind", {}, False),
+        (BARE, "pv", {"output_curve": PVWATTS}, False),
+        (BARE, "pv", {"economics": None}, False),
+        (WITH_PV, "pv", {"periods": [SUN | {"pv_output_pu": 0.6}]}, False),
+        (BARE, "pv", {"periods": [SUN | {"output_pu": 0.6}]}, False),
+    ],
+)
+def test_money_that_rests_on_the_straight_line_has_a_caveat(feeder, technology, problem, warned):
+    mix = [{"technology": name, "cost": COSTS} for name in ("pv", "wind")]
+    plan = {"generators": [{"bus": "2", "p_kw": 300, "technology": technology}]}
+    problem = {"mix": mix, "economics": PRICES, "periods": [SUN]} | problem
+    result = jobs.run(job(feeder, kind="evaluate", plan=plan, problem=problem))
+    texts = [each.text for each in result.messages if each.code == "pv_without_losses"]
+    assert len(texts) == warned
+    assert set(texts) <= set(result.caveats)
