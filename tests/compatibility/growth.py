@@ -39,9 +39,12 @@ def losses(old, new, *, live=True, tolerance=1e-5, place=()):
     elif isinstance(old, dict):
         for key in old:
             yield from inside(old[key], new[key], key) if key in new else [fault(f"{key} is gone")]
-    elif name.startswith("at_least") or (name == "options" and isinstance(old, list)):
+    elif name.startswith("at_least") or (name in ("options", "series") and isinstance(old, list)):
         if missing := [each for each in old if each not in new] if isinstance(old, list) else new < old:
             yield fault(f"lacks {missing!r:.200}" if isinstance(old, list) else f"was {old}, is {new}")
+    elif name == "caveats" and isinstance(old, list) and live:
+        if len(new) < len(old):
+            yield fault(f"had {len(old)} entries, has {len(new)}")
     elif isinstance(old, list):
         key = next((key for key in KEYS.get(name, ()) if old and isinstance(old[0], dict) and key in old[0]), None)
         kept = [each for each in new if each.get(key) in [was[key] for was in old]] if key else new
