@@ -177,7 +177,9 @@ def day_in_opendss(script, hours=HOURS, run_in=0, mode="daily"):
     circuit, options = peer.ActiveCircuit, "tolerance=1e-9 maxiterations=500 maxcontroliter=3000"
     for line in ["Clear", *script.splitlines(), f"Set mode={mode} number=1 stepsize=1h {options}"]:
         peer.Text.Command = line
-    for _ in range(run_in + hours):
+    for hour in range(run_in + hours):
+        if hour == run_in > 0 and "Storage" in script:  # Only the controls are run in.
+            peer.Text.Command = "Edit Storage.s %stored=20"
         try:
             circuit.Solution.Solve()
         except dss.DSSException:
