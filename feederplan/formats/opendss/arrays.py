@@ -4,6 +4,8 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
 
 from feederplan.formats.opendss.folder import Entry
 from feederplan.formats.opendss.script import Script
@@ -41,8 +43,7 @@ def inline(script: Script, value: str, line: Line, *, of_names: bool = False) ->
             column = int(setting)
         elif name and "header".startswith(name[:6]):
             has_header = is_yes(setting)
-    rows = list(_rows(script, entry))[1 if has_header else 0 :]
-    return " ".join(cells[0] if of_names else _number(cells, column, place) for place, cells in rows)
+    return _column(script, entry, None if of_names else column, has_header)
 
 
 def columns(script: Script, word: Word, names: list[str], line: Line) -> list[Word]:
@@ -51,8 +52,7 @@ def columns(script: Script, word: Word, names: list[str], line: Line) -> list[Wo
     if word.name in _PACKED:
         numbers = _packed(entry, _PACKED[word.name])
         return [Word(name, " ".join(numbers[n :: len(names)])) for n, name in enumerate(names)]
-    rows = list(_rows(script, entry))
-    return [Word(name, " ".join(_number(cells, n, at) for at, cells in rows)) for n, name in enumerate(names, 1)]
+    return [Word(name, _column(script, entry, number, False)) for number, name in enumerate(names, 1)]
 
 
 def coordinates(script: Script, entry: Entry) -> dict[str, tuple[float, float]]:
@@ -77,6 +77,13 @@ def _found(script: Script, path: str, line: Line) -> Entry:
     if entry := script.find(path, line):
         return entry
     raise MissingFile(path)
+
+
+@lru_cache(maxsize=4)  # The translation and then the transcript ask for the same arrays of each command.
+def _column(script: Script, entry: Entry, number: int | None, has_header: bool) -> str:
+    """Return the numbers in a file's column, separated by spaces. For None, return the names in its first."""
+    rows = islice(_rows(script, entry), int(has_header), None)
+    return " ".join(_number(cells, number, place) if number else cells[0] for place, cells in rows)
 
 
 def _rows(script: Script, entry: Entry) -> Iterator[tuple[Line, list[str]]]:

@@ -42,8 +42,9 @@ def clock_of(circuit: Circuit, stated_mode: str) -> Clock | None:
     elements = list(followers(circuit))
     stated = [mode for mode in MODES if stated_mode and mode.startswith(stated_mode[:2].lower())][:1]
     for mode in (*stated, *MODES):
-        # OpenDSS copies a load's daily shape to its yearly one.
-        own = {each[mode] for each in elements if each[mode] and (mode != "yearly" or each[mode] != each["daily"])}
+        # OpenDSS copies a load's first daily shape to its yearly one.
+        own = {each[mode] for each in elements if each[mode] and (mode != "yearly" or mode in each.stated)}
+        own |= {f"tshape.{each.values[f't{mode}']}" for each in elements if each.values.get(f"t{mode}")}
         names = {shape_name(each, mode, prefix) for each in elements for prefix in ("", "t")}
         shapes = [circuit.shapes[name] for name in names if name and circuit.shapes[name].varies]
         if shapes and (mode in stated or any(circuit.shapes[name].varies for name in own)):

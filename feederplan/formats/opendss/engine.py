@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from feederplan.formats.opendss import clock
+from feederplan.formats.opendss.arrays import FILE_PROPERTIES
 from feederplan.formats.opendss.circuit import Circuit, Element, Shape, Terminal
 from feederplan.formats.opendss.context import PATIENCE, Context, complaint
 from feederplan.formats.opendss.kept import KEPT, STATED
@@ -192,7 +193,7 @@ class Engine:
         units = [unit for kind in clock.FOLLOWERS for unit in elements[kind]]
         for name in dict.fromkeys(unit.values.get(f"t{mode}") for unit in units for mode in clock.MODES):
             if name:
-                yield f"tshape.{name}", self._temperatures(name)
+                yield f"tshape.{name}", self._temperatures(name, program.defined["tshape", name])
         shapes, points = self._circuit.LoadShapes, 0
         for name in dict.fromkeys(filter(None, (unit[mode] for unit in units for mode in clock.MODES))):
             shapes.Name, definition = name, program.defined.get(("loadshape", name))
@@ -204,7 +205,10 @@ class Engine:
             facts = {"is_actual": shapes.UseActual, "missing_file": definition.missing_file if definition else ""}
             yield name, Shape(interval_h=np.nan_to_num(shapes.HrInterval, posinf=0), hours=times, p=p, q=q, **facts)
 
-    def _temperatures(self, name: str) -> Shape:
+    def _temperatures(self, name: str, definition: Definition) -> Shape:
+        if definition.missing_file or definition.stated.keys().isdisjoint({"temp", "like", *FILE_PROPERTIES}):
+            # The engine crashes when it is asked for a shape that has no points.
+            return Shape(interval_h=1, hours=[], p=[], q=[], is_actual=False, missing_file=definition.missing_file)
         self._dss.SetActiveClass("tshape")
         self._dss.ActiveClass.Name = name
         values = self._values()

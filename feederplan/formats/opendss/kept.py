@@ -28,5 +28,5 @@ KEPT = {
     "refreactivepower monbus hysteresis_offset",
     "xycurve": "xarray yarray",
 }
-STATED = frozenset({"normamps", "kv", "kva", "pf", "kvar", "linecode", "geometry", "wires", "cncables", "tscables"})
+STATED = {"normamps", "kv", "kva", "pf", "kvar", "yearly", "linecode", "geometry", "wires", "cncables", "tscables"}
 """Of these properties it also matters whether, or in which order, the scripts state them."""

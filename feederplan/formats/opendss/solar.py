@@ -13,6 +13,7 @@ from feederplan.solver.documents.feeder.controls import Inverter
 
 Curve = tuple[tuple[float, ...], tuple[float, ...]]
 """An XYCurve, as its x and its y. One without points is 1 everywhere."""
+_LEAST_KVA = 1e-9
 
 
 class PvSystem(NamedTuple):
@@ -99,7 +100,7 @@ def pv_system(circuit: Circuit, unit: Element) -> PvSystem:
         pmpp=unit["pmpp"],
         irradiance=unit["irradiance"],
         temperature=unit["temperature"],
-        kva=unit["kva"],
+        kva=max(unit["kva"], _LEAST_KVA),
         most_kw=unit["pmpp"] * unit["%pmpp"] / 100,
         cut_in_kw=unit["%cutin"] * unit["kva"] / 100,
         cut_out_kw=unit["%cutout"] * unit["kva"] / 100,

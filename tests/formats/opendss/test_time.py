@@ -132,6 +132,11 @@ def test_storage_in_a_large_circuit_is_run_alone_unless_a_controller_watches_the
     assert "stay at their power of the snapshot: storage.s" in held.warnings[0]
 
 
+def test_a_daily_shape_that_is_replaced_does_not_live_on_as_the_yearly_one():
+    imported = read(THROUGH_A_DAY + "New Loadshape.later npts=2 mult=[.5 .25]\nBatchEdit Load..* daily=later")
+    assert (imported.feeder.profile.columns, imported.feeder.warnings) == ({"later": [0.5, 0.25]}, [])
+
+
 def test_merged_periods_are_checked_at_points_within_them(monkeypatch):
     monkeypatch.setattr(shapes, "MOST_VALUES", 8)
     imported = read(THROUGH_A_DAY)
@@ -149,6 +154,7 @@ def test_a_source_that_moves_with_the_load_keeps_its_impedance():
     ("addition", "named"),
     [
         ("New Loadshape.y npts=2 mult=[1 .5]\nLoad.m.yearly=y\nNew Generator.g bus1=end kw=9 daily=day", "yearly mode"),
+        ("New Tshape.t npts=3 temp=(file=t.csv)\nNew PVSystem.p bus1=end daily=day tdaily=t", 'not sent: "t.csv"'),
         ("Edit Vsource.source daily=day", "below 0.5 or above 1.5 pu: source"),
         ("New PVSystem.a bus1=end daily=day\nNew PVSystem.b bus1=end irradiance=.5", "day and night: pvsystem.b"),
     ],
