@@ -6,18 +6,9 @@ from feederplan.formats.opendss.program import Definition, Key, Program
 from feederplan.formats.opendss.tokens import Word
 from feederplan.formats.opendss.vocabulary import ELEMENT_CLASSES
 
-_STATE = (
-    "monitoredobj",
-    "monitoredterm",
-    "switchedobj",
-    "switchedterm",
-    "action",
-    "normal",
-    "state",
-    "enabled",
-    "like",
-)
-_OF_SWITCH_CONTROLS = (*_STATE, "lock", "delay", "reset")
+_ELEMENT = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm")
+_OF_PROTECTION = (*_ELEMENT, "action", "normal", "state", "enabled", "like")
+_OF_SWITCH_CONTROLS = (*_OF_PROTECTION, "lock", "delay", "reset")
 _NEVER_TRIPS = {"fuse": [Word("ratedcurrent", "1e30")], "recloser": [Word("phasetrip", "1e30")]}
 """A relay, and a recloser's ground element, have no curve to trip by unless they are given one."""
 _FUSE_PHASES = 6
@@ -40,6 +31,13 @@ def state_setting(kind: str, word: Word) -> Word:
     return word
 
 
+def _one_state(kind: str, word: Word) -> Word:
+    """Return a state that is repeated for each phase only once. Before later versions, only a fuse took several."""
+    if kind == "fuse" or word.name not in ("state", "normal"):
+        return word
+    return Word(word.name, " ".join(dict.fromkeys(word.value.replace(",", " ").split())))
+
+
 class Switches:
     """Holds back each device's properties until its element is defined, since the engine needs that first."""
 
@@ -51,16 +49,8 @@ class Switches:
     def command(self, program: Program, key: Key, given: list[Word]) -> tuple[str, list[Word]] | None:
         """Return "new" or "edit" with the properties that the engine gets now, or None if it gets none."""
         kind = key[0]
-        names = _OF_SWITCH_CONTROLS if kind == "swtcontrol" else _STATE
-        kept = [state_setting(kind, word) for word in given if word.name in names]
-        if kind != "fuse":  # Later versions of OpenDSS give these a state for each phase too.
-            kept = [
-                Word(
-                    name,
-                    " ".join(dict.fromkeys(value.replace(",", " ").split())) if name in ("state", "normal") else value,
-                )
-                for name, value in kept
-            ]
+        names = _OF_SWITCH_CONTROLS if kind == "swtcontrol" else _OF_PROTECTION
+        kept = [_one_state(kind, state_setting(kind, word)) for word in given if word.name in names]
         self._waiting[key] += [w for w in kept if w.name != "like" or (kind, w.value.lower()) in self.made]
         if not switched_element(program, program.defined[key]):
             return None

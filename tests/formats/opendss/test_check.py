@@ -105,6 +105,11 @@ def test_a_script_that_does_not_run_or_hunts_is_said_to_be_unchecked(addition, r
     assert reason in imported.feeder.warnings[0]
 
 
+def test_a_recloser_of_a_later_version_keeps_its_state():
+    imported = read(f"{TIE}New Recloser.r Line.tie state=[open, open, open] PhCurve=a")
+    assert imported.base_case.loss_kw == pytest.approx(answer(f"{TIE}Open Line.tie 1")[0], rel=1e-5)
+
+
 def test_a_crash_in_the_check_keeps_the_circuit():
     circuit = read_here(child.Task(Folder(as_files({"m.dss": HILL})), None, 100))
     told = b"\ncircuit %b\n" % circuit.model_copy(update={"reference": Reference()}).model_dump_json().encode()
