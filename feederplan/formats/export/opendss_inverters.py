@@ -39,6 +39,8 @@ class PvSystem(NamedTuple):
     """Its fixed `pf` or `kvar`."""
     rest: tuple[Quantity, Quantity]
     """The kW and kvar that it cannot follow, and which are left to a Generator beside it."""
+    at_night: bool = False
+    """Whether it gives kvar while it has no kW."""
 
     @property
     def is_whole(self) -> bool:
@@ -73,12 +75,9 @@ class PvSystem(NamedTuple):
         if inverter.volt_var:
             thresholds = {"pct_pminnovars": inverter.no_var_below_pu, "pct_pminkvarmax": inverter.full_var_above_pu}
             numbers |= {name: 100 * pu * self.unit.p_kw / pmpp for name, pu in thresholds.items() if pu}
-        # Either threshold leaves no kvar at night, where OpenDSS would keep the last ones of the day.
-        at_night = inverter.var_at_night and not (inverter.no_var_below_pu or inverter.full_var_above_pu)
-        at_night = at_night if inverter.volt_var else bool(self.reactive.get("kvar"))
         switching = f"{values(pct_cutin=_CUT_OUT_PCT, pct_cutout=_CUT_OUT_PCT)} varfollowinverter="
         shape = shapes.of_multiple(label, self.kw, pmpp * float(DARK) if is_dark else self.kw.now)
-        settings = f"{switching}{'no' if at_night else 'yes'}{_PRIORITIES[inverter.priority]}"
+        settings = f"{switching}{'no' if self.at_night else 'yes'}{_PRIORITIES[inverter.priority]}"
         return f"{values(pmpp=pmpp)} {irradiance} {values(**numbers)} {settings}{shape}"
 
     def control(self, name: str) -> Iterator[str]:
@@ -143,15 +142,20 @@ def pv_system(unit: Generator, kw: Quantity, kvar: Quantity) -> PvSystem:
     given, none = kw.replaced(series.clip(0, most_kw)), kvar.times(0)
     beyond = kw.times(0) if given is kw else kw.replaced(series - given.series)
     if inverter.volt_var:
-        return PvSystem(unit, given, {"kvar": 0}, (beyond, none))
+        # Either threshold leaves no kvar at night, where OpenDSS would keep the last ones of the day.
+        at_night = inverter.var_at_night and not (inverter.no_var_below_pu or inverter.full_var_above_pu)
+        return PvSystem(unit, given, {"kvar": 0}, (beyond, none), at_night)
+    fullest = int(given.series.argmax())
+    fullest_kvar = float(kvar.series[fullest])
     # At a fixed power factor, OpenDSS lowers the kvar along with the kW on the volt-watt curve.
     if not (kvar.peak and inverter.volt_watt) or inverter.keeps_power_factor:
-        fullest = int(given.series.argmax())
-        ratio = kvar.series[fullest] / given.peak if given.peak else unit.q_kvar / unit.p_kw
-        if np.allclose(kvar.series, ratio * given.series, rtol=1e-9, atol=0):
+        ratio = fullest_kvar / given.peak if given.peak else unit.q_kvar / unit.p_kw
+        if kvar.matches(ratio * given.series):
             return PvSystem(unit, given, {"pf": power_factor(1, ratio)}, (beyond, none))
     if not kvar.varies:
-        return PvSystem(unit, given, {"kvar": kvar.now}, (beyond, none))
+        return PvSystem(unit, given, {"kvar": kvar.now}, (beyond, none), at_night=True)
+    if kvar.matches(fullest_kvar * (given.series > 0)):
+        return PvSystem(unit, given, {"kvar": fullest_kvar}, (beyond, none))
     if inverter.kva_per_kw:
         given, kvar = _within_kva(inverter, inverter.kva_per_kw * unit.p_kw, given, kvar)
     return PvSystem(unit, given, {"pf": 1}, (beyond, kvar))

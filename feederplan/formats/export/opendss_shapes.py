@@ -22,6 +22,8 @@ _DIGITS = 8
 """The significant digits of a shape's values."""
 _MOST_MULTIPLIER = 1000
 """An element that ever has more than this many times its power of the snapshot gets a shape in kW and kvar."""
+_ROUNDING = 1e-7
+"""Two series are the same if they differ by no more than this share of their peak."""
 _SECONDS_AN_HOUR, _HOURS_A_DAY = 3600, 24
 
 
@@ -60,6 +62,10 @@ class Quantity(NamedTuple):
     def varies(self) -> bool:
         """Whether any period differs from the snapshot."""
         return not math.isclose(*self.span)
+
+    def matches(self, series: Floats) -> bool:
+        """Return whether this is its `series`, but for the rounding of an imported column."""
+        return bool(abs(self.series - series).max() <= _ROUNDING * self.peak)
 
     def times(self, factor: float) -> "Quantity":
         """Return the quantity multiplied by a constant."""

@@ -47,6 +47,12 @@ Set voltagebases=[12.47]
 CalcVoltageBases
 """
 DAY = {"hours": [1] * 3, "load_scale": [1, 0.5, 0.7], "columns": {"sun": [0, 0.9, 0.4], "odd": [-0.02, 1.1, 0.5]}}
+DAY["columns"]["day"] = [0, 1, 1]
+CURTAILED = {
+    "volt_watt": [{"voltage_pu": 1, "share": 1}, {"voltage_pu": 1.1, "share": 0.2}],
+    "volt_watt_base": "available_kw",
+    "kva_per_kw": 1,
+}
 
 
 @pytest.mark.parametrize("mode", ["daily", "yearly"])
@@ -124,9 +130,10 @@ def test_phased_circuits(seed):
         {"generators": [load(4, 900, 200, profile="odd", inverter={"volt_watt": "ieee1547"}, scaling=0)]},
         {"generators": [load(4, 900, profile="sun", voltage_pu=1, scaling=0, min_kvar=-900, max_kvar=900)]},
         {"generators": [load(4, 900, -200, technology="pv", profile="sun", q_profile="load_scale", scaling=0.5)]},
+        {"generators": [load(4, 900, 500, profile="sun", q_profile="day", inverter=CURTAILED, scaling=0)]},
         {"sources": [{"bus": 1, "voltage_pu": 1.05, "profile": "load_scale"}], "loads": [load(4, 100)]},
     ],
-    ids=["an inverter that draws power", "a held voltage", "kvar at night", "a source"],
+    ids=["an inverter that draws power", "a held voltage", "kvar at night", "the same kvar all day", "a source"],
 )
 def test_units_that_need_more_than_a_multiplier(tables):
     feeder = chain(profile=DAY, **tables)
@@ -217,3 +224,14 @@ def test_other_formats_say_which_periods_they_leave_out():
         assert "The job has 3 periods, and only its export to OpenDSS" in each.write(with_plan, "case")
     assert pp.from_json_string(FORMATS["pandapower"].write(with_plan, "case")).description.startswith("The plan's")
     assert not {"timeline", "profile"} & set(json.loads(FORMATS["json"].write(with_plan, "case")))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(SEEDS // 4) if seed % len(HOURS) < 2])
+@pytest.mark.usefixtures("here")
+def test_an_export_imports_again_with_the_same_periods(seed):
+    hours = HOURS[seed % len(HOURS)]
+    feeder = varying(chain(), seed, hours, [{"bus": "4"}, {"bus": "3"}], 1200)
+    for each, series in ((feeder, ours(feeder)), planned(feeder, *random_plan(seed, hours, "234", 800))):
+        again = read(script_of(each), full_model=True).feeder
+        assert (again.profile.hours, again.warnings) == (hours, [])
+        assert np.array([ours(again).supply_kw, ours(again).loss_kw]) == alike(series)
