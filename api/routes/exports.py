@@ -65,7 +65,8 @@ def export_feeder(feeder_id: FeederId, caller: Caller, format: FormatQuery = "js
 def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json", period: PeriodQuery = "peak") -> Response:
     """Download the feeder with the plan's units and their ratings, in one period.
 
-    At the peak it shows the loss of `after`. The plan of a `compare` job is its `optimum`.
+    At the peak it shows the loss of `after`. An OpenDSS script also has the job's other periods, as load shapes.
+    The plan of a `compare` job is its `optimum`.
     """
     subject = _finished(caller, job_id)
     with _faults_of_the_query():

@@ -6,7 +6,7 @@ from itertools import chain
 
 from feederplan.formats.export.names import comment, distinct_words
 from feederplan.formats.export.opendss_equipment import Equipment
-from feederplan.formats.export.opendss_shapes import MOST_VALUES, Shapes
+from feederplan.formats.export.opendss_shapes import Shapes
 from feederplan.formats.export.opendss_words import (
     HZ,
     RELAY_VOLTS,
@@ -86,7 +86,6 @@ class _Script:
         self.bus = dict(zip(self.kv, words, strict=False))
         self.earth, *self.open_ends = words[len(self.kv) :]
         self.code = dict(zip(feeder.line_codes, distinct_words(feeder.line_codes), strict=True))
-
         self.names = distinct_words(section.id for section in sections)
         self.branches = {
             section.id: f"{type(section.branch).__name__}.{name}"
@@ -145,14 +144,10 @@ class _Script:
     def _through_time(self) -> tuple[list[str], Shapes, list[str]]:
         """Return what `_equipment` does. Periods that cannot be written are left out, with a remark that says why."""
         try:
-            commands, shapes, remarks = self._equipment(timeline_of(self.feeder))
-            if shapes.size <= MOST_VALUES:
-                return commands, shapes, remarks
-            why = f"Its shapes would hold over {MOST_VALUES:,} numbers. Take fewer periods, or fewer columns."
+            return self._equipment(timeline_of(self.feeder))
         except InputError as error:
-            why = f"Its profile cannot be run. {error.faults[0].message}"
-        commands, shapes, remarks = self._equipment(None)
-        return commands, shapes, [f"This script holds only the snapshot. {why}", *remarks]
+            commands, shapes, remarks = self._equipment(None)
+            return commands, shapes, [f"This script holds only the snapshot. {error.faults[0].message}", *remarks]
 
     def _equipment(self, timeline: Timeline | None) -> tuple[list[str], Shapes, list[str]]:
         """Return the commands for all that may follow a shape, those shapes, and remarks for the script's reader."""

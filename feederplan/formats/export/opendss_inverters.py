@@ -154,7 +154,7 @@ def pv_system(unit: Generator, kw: Quantity, kvar: Quantity) -> PvSystem:
             return PvSystem(unit, given, {"pf": power_factor(1, ratio)}, (beyond, none))
     if not kvar.varies:
         return PvSystem(unit, given, {"kvar": kvar.now}, (beyond, none), at_night=True)
-    if kvar.matches(fullest_kvar * (given.series > 0)):
+    if kvar.matches(np.where(given.series > 0, fullest_kvar, 0.0)):
         return PvSystem(unit, given, {"kvar": fullest_kvar}, (beyond, none))
     if inverter.kva_per_kw:
         given, kvar = _within_kva(inverter, inverter.kva_per_kw * unit.p_kw, given, kvar)

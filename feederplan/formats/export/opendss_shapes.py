@@ -13,6 +13,7 @@ import numpy as np
 from feederplan.formats.export.names import identifier
 from feederplan.formats.export.opendss_words import array, values
 from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.feeder.timeline import Timeline
 from feederplan.solver.documents.profile import MAX_PERIODS
 
@@ -83,22 +84,22 @@ _Part = tuple[Column, float]
 
 
 class Shapes:
-    """Gathers the shapes that a script's elements follow, and writes each once."""
+    """Gathers the shapes that a script's elements follow, and writes each once.
+
+    Asking for a shape raises InputError once they would hold more than `MOST_VALUES`.
+    """
 
     def __init__(self, timeline: Timeline | None) -> None:
         self._timeline = timeline
         self._columns = [Column(factors) for factors in timeline.factors.T] if timeline else []
         self._names: dict[tuple[tuple[_Part, ...], bool], str] = {}
         self._taken: dict[str, int] = {}
+        self._size = 0
+        """How many numbers the shapes hold, with one point for each period."""
 
     def __bool__(self) -> bool:
         """Return whether any element follows a shape."""
         return bool(self._names)
-
-    @property
-    def size(self) -> int:
-        """How many numbers the shapes hold, with one point for each period."""
-        return sum(len(column.factors) for parts, _ in self._names for column, _ in parts)
 
     def quantity(self, now: float, size: float, column: int) -> Quantity:
         """Return a quantity that is `size` times the timeline's column of this number."""
@@ -121,6 +122,10 @@ class Shapes:
 
     def _followed(self, label: str, parts: list[_Part], is_actual: bool = False) -> str:
         if (key := (tuple(parts), is_actual)) not in self._names:
+            self._size += sum(len(column.factors) for column, _ in parts)
+            if self._size > MOST_VALUES:
+                message = f"Its shapes would hold over {MOST_VALUES:,} numbers. Take fewer periods, or fewer columns."
+                raise InputError([Fault((), message, "limit")])
             stem = identifier(f"shape {label}", "shape").lower()
             count = self._taken[stem] = self._taken.get(stem, 0) + 1
             self._names[key] = stem if count == 1 else f"{stem}-{count}"
@@ -181,7 +186,7 @@ class Shapes:
         whole = seconds.round().astype(np.int64)
         if np.allclose(seconds, whole, rtol=1e-5, atol=0):
             repeats = whole // (step_s := int(np.gcd.reduce(whole)))
-            if repeats.sum() <= MAX_PERIODS and self.size * repeats.mean() <= MOST_VALUES:
+            if repeats.sum() <= MAX_PERIODS and self._size * repeats.mean() <= MOST_VALUES:
                 return step_s, repeats
         return 0, once
 

@@ -4,7 +4,6 @@ from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.timeline import PlannedFeeder, Timeline
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.documents.technologies import GeneratorTechnology
-from feederplan.solver.jobs import Replay
 
 
 def timeline_of(feeder: Feeder) -> Timeline | None:
@@ -16,6 +15,8 @@ def timeline_of(feeder: Feeder) -> Timeline | None:
         return feeder.timeline
     if not feeder.profile:
         return None
+    from feederplan.solver.jobs import Replay  # It loads Numba, which a client that only saves files never needs.
+
     technology: GeneratorTechnology = "wind" if feeder.profile_weather == ["wind"] else "pv"
     problem = Problem(profile_id=OWN_PROFILE, technology=technology)
     unchanged = Replay(feeder, problem, None, "optimize").planned_feeder([])

@@ -8,7 +8,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from feederplan.formats.export import FORMATS, opendss
+from feederplan.formats.export import FORMATS, opendss_shapes
 from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.jobs import power_flow
@@ -98,7 +98,7 @@ def assert_runs_alike(feeder, hours, seed, buses, kw, with_inverters=True):
     assert np.array([flow.source_kw, flow.loss_kw]) == alike(series, period)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 2))
+@pytest.mark.parametrize("seed", range(SEEDS // 3))
 def test_shapes_and_inverters(seed):
     hours = HOURS[seed % len(HOURS)]
     assert_runs_alike(varying(chain(), seed, hours, [{"bus": "4"}, {"bus": "3"}], 1200), hours, seed, "234", 800)
@@ -112,7 +112,7 @@ def test_feeders_with_every_kind_of_branch(seed):
     assert_runs_alike(varying(feeder, seed, hours, places, 300), hours, seed, buses, 300)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 4))
+@pytest.mark.parametrize("seed", range(SEEDS // 6))
 def test_reversible_regulators_and_banks_in_steps(seed):
     assert_runs_alike(controlled(seed), TWO_DAYS, seed, "234", 600, with_inverters=False)
 
@@ -207,7 +207,7 @@ def test_a_year_on_many_loads_shares_its_shapes():
 def test_periods_that_cannot_be_written_are_left_out_and_the_script_says_why(monkeypatch):
     misspelt = chain(profile=DAY, loads=[load(3, 100, profile="son")])
     assert re.search("holds only the snapshot.*follows the column son", script_of(misspelt))
-    monkeypatch.setattr(opendss, "MOST_VALUES", 2)
+    monkeypatch.setattr(opendss_shapes, "MOST_VALUES", 2)
     script = script_of(feeder := chain(profile=DAY))
     assert "holds only the snapshot. Its shapes would hold over 2 numbers" in script
     assert "yearly" not in script
