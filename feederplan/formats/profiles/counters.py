@@ -16,6 +16,10 @@ _LEAST_DRIFT, _LEAST_DRIFT_H = 0.3, 48
 """The count of a net meter also runs backwards, but its net rise is over this share of all its movement."""
 _PLAUSIBLE, _JUMP = 3, 100
 """A step may be the first of these times the usual highest rise. Beyond the second, it is to another meter's count."""
+_FEW_BREAKS, _BREAK_H = 4, 7 * 24
+"""A count rolls over, drops out or is exchanged at most so many times, or once in so many hours."""
+_ON_TIME_SHARE = 0.6
+"""A count that restarts by the clock has more than this share of its falls at that time of day."""
 _LEAST_FIRST_RISE = 0.25
 """After a restart, a count below this share of the rises around it shows that the rise before the restart is lost."""
 
@@ -45,26 +49,42 @@ def mostly_rises(values: Floats) -> bool:
     return bool(np.count_nonzero(steps > 0) >= _RISES_PER_FALL * falls or falls <= 1)
 
 
-def is_counter(values: Floats, header: str, lasts_h: float = 0) -> bool:
+def is_counter(values: Floats, header: str, wall_h: Floats | None = None) -> bool:
     """Return whether energies, with NaN for those that are missing, are a running count and not those of intervals.
 
-    A count that also runs backwards shows only in a series that `lasts_h` of some days.
+    `wall_h` has each value's time, in hours from a midnight. Without it, the answer is rough: any rare, steep fall may
+    be a restart, and a count that runs backwards is not seen.
     """
-    steps = np.diff(values[~np.isnan(values)])
-    rises, falls = steps[steps > 0], -steps[steps < 0]
+    present = np.flatnonzero(~np.isnan(values))
+    steps = np.diff(values[present])
+    rises, falls = steps[steps > 0], np.flatnonzero(steps < 0)
     if len(steps) < _LEAST_STEPS:
         return len(rises) > 1 and not len(falls) and is_called_counter(header)
     if len(rises) < min(len(steps) / 4, _LEAST_STEPS):
         return False
     if not len(falls):
         return True
-    if len(rises) >= _RISES_PER_FALL * len(falls) and np.median(falls) > _PLAUSIBLE * np.median(rises):
+    usual, highest = np.median(rises), _usual_highest(steps)
+    are_steep = len(rises) >= _RISES_PER_FALL * len(falls) and np.median(-steps[falls]) > _PLAUSIBLE * usual
+    if wall_h is None or (are_steep and is_called_counter(header)):
+        return bool(are_steep)
+    is_restart = values[present[falls + 1]] <= _PLAUSIBLE * highest
+    if are_steep and np.mean(is_restart) > 0.5 and _keep_time(wall_h[present[falls + 1]]):
         return True
-    small = steps[np.abs(steps) <= _PLAUSIBLE * _usual_highest(steps)]
-    is_far_from_zero = np.nanmedian(values) > _LEAST_STEPS * np.median(rises)
-    drifts = abs(small.sum()) > _LEAST_DRIFT * np.abs(small).sum()
-    is_long = lasts_h >= _LEAST_DRIFT_H and len(steps) * 2 >= lasts_h
-    return bool(is_long and is_far_from_zero and drifts)
+    # A load drops to where it has been before. A count drops to zero or to another meter's, or back from a jump.
+    is_new = values[present[falls + 1]] < np.minimum.accumulate(values[present])[falls] - _PLAUSIBLE * highest
+    is_large, lasts_h = np.abs(steps) > _PLAUSIBLE * highest, np.ptp(wall_h)
+    are_breaks = (is_restart | is_new)[is_large[falls]].all() or steps.max() > _JUMP * highest
+    are_rare = np.count_nonzero(is_large) <= max(_FEW_BREAKS, lasts_h / _BREAK_H)
+    small, is_long = steps[~is_large], _LEAST_DRIFT_H <= lasts_h <= 2 * len(steps)
+    drifts = is_long and abs(small.sum()) > _LEAST_DRIFT * np.abs(small).sum()
+    return bool(np.nanmax(values) > _JUMP * usual and are_breaks and are_rare and (are_steep or drifts))
+
+
+def _keep_time(wall_h: Floats) -> bool:
+    """Return whether most restarts come within an hour of midnight, or of one other time, as midnight in UTC does."""
+    times = [0, wall_h[0]] if len(wall_h) > _FEW_BREAKS else [0]
+    return any(np.mean(np.abs((wall_h - time + 12) % 24 - 12) <= 1) > _ON_TIME_SHARE for time in times)
 
 
 def rises_of(counts: Floats, starts_h: Floats, hours: Floats, at_midnight: Mask, are_ends: bool) -> Rises:

@@ -150,7 +150,7 @@ def _zeros(values: Floats, is_zero: Mask, step_h: float, patience: Patience) -> 
 
 def _stuck(values: Floats, step_h: float, patience: Patience) -> Mask:
     steps = np.diff(values)
-    if len(np.unique(values[~np.isnan(values)])) < _LIVELY_VALUES:
+    if len(values) * step_h < _TWO_DAYS_H or len(np.unique(values[~np.isnan(values)])) < _LIVELY_VALUES:
         return np.zeros(len(values), bool)
     runs = [(start, stop + 1) for start, stop in runs_of(steps == 0)]
     is_still = np.append(steps == 0, False) | np.append(False, steps == 0)
@@ -158,10 +158,10 @@ def _stuck(values: Floats, step_h: float, patience: Patience) -> Mask:
     judged = steps[~found[1:] & ~np.isnan(steps)]
     if np.count_nonzero(judged) < _LIVELY_SHARE * len(judged):
         return np.zeros(len(values), bool)
-    # A plant rests at its rating, which it also reaches at other times, and an empty building at its base load.
+    # A building rests at its base load, and a plant at its rating. Either does so at other times too.
     is_rest = values == (np.nanmin(values) if patience is LOAD else np.nanmax(values))
-    is_habit = patience is LOAD or (patience in (OUTPUT, PV_OUTPUT) and (is_rest & ~found).any())
-    return np.asarray(found & ~is_rest) if is_habit and np.nanmin(values) >= 0 else found
+    is_habit = (is_rest & ~found & (is_still | (patience in (OUTPUT, PV_OUTPUT)))).any()
+    return np.asarray(found & ~is_rest) if is_habit else found
 
 
 def _unusual(runs: list[tuple[int, int]], is_still: Mask, least: float, step_h: float) -> Mask:

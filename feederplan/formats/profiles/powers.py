@@ -21,7 +21,7 @@ _OFTEN_BLANK = 0.05
 """A register that is blank in more than this share of the rows is so whenever it does not count."""
 
 
-def with_idle_registers(registers: dict[Column, Measured]) -> dict[Column, Measured]:
+def with_idle_registers(registers: dict[Column, Measured], periods: Periods) -> dict[Column, Measured]:
     """Return the registers of one meter, with a zero where one is blank because another is counting."""
     found, has_value = dict(registers), {column: ~np.isnan(values) for column, (values, _) in registers.items()}
     any_counts = np.any([*has_value.values()], axis=0)
@@ -30,7 +30,7 @@ def with_idle_registers(registers: dict[Column, Measured]) -> dict[Column, Measu
     other_counts = {-1: any_counts, 1: np.any(shows_import, axis=0)}
     for column, (values, unit) in registers.items():
         is_register_of_table = not column.stated.meanings and (is_register(column.header) or not column.is_mapped)
-        if is_register_of_table and np.isnan(values).mean() > _OFTEN_BLANK and not is_counter(values, column.header):
+        if is_register_of_table and np.isnan(values).mean() > _OFTEN_BLANK and not _is_count(column, values, periods):
             found[column] = np.where(np.isnan(values) & other_counts[column.sign], 0, values), unit
     return found
 
@@ -44,7 +44,7 @@ def as_power(columns: dict[Column, Measured], periods: Periods, fills_gaps: bool
     may_count = [
         column for column, (_, unit) in columns.items() if unit in ENERGIES or (not unit and _is_energy(column))
     ]
-    counters = [each for each in may_count if is_counter(columns[each][0], each.header, periods.hours.sum())]
+    counters = [each for each in may_count if _is_count(each, columns[each][0], periods)]
     found: list[Measured] = []
     for column, (values, unit) in columns.items():
         is_count = counters and column in may_count and np.count_nonzero(~np.isnan(values)) > 1
@@ -52,7 +52,7 @@ def as_power(columns: dict[Column, Measured], periods: Periods, fills_gaps: bool
             power = _rises(column, values, periods)
             found.append((power if fills_gaps else np.where(np.isnan(values), np.nan, power), unit or "kWh"))
             continue
-        if not unit and np.nanmax(values) > LARGEST_MULTIPLIER and is_counter(values, column.header):
+        if not unit and np.nanmax(values) > LARGEST_MULTIPLIER and _is_count(column, values, periods):
             periods.reading.warnings.append(
                 f"{column.place} hardly ever falls. If it is a meter's count, add (kWh) to its header."
             )
@@ -87,6 +87,12 @@ def added_up(total: Column, powers: dict[Column, Measured], reading: Reading) ->
             f"say so, as in columns=load={total.terms[0].address},export={total.terms[-1].address}."
         )
     return summed, units[0]
+
+
+def _is_count(column: Column, values: Floats, periods: Periods) -> bool:
+    if column.stated.meanings and (np.diff(values) < 0).any():  # A meter's own format has no counts that restart.
+        return False
+    return is_counter(values, column.header, periods.wall / 3600)
 
 
 def _is_energy(column: Column) -> bool:

@@ -60,7 +60,7 @@ class Scaling:
             return values, "pu"
         amount = f"{peak:g}{f' {unit}' if unit else ''}".removesuffix("h")
         if meaning == "load":
-            peak_kw = peak * (kilo_of(unit, "W") or 0)
+            peak_kw = round(peak * (kilo_of(unit, "W") or 0), 9)
             self._load_peak, self.load_peak_kw = 1, peak_kw if 0 < peak_kw <= _MOST_KW else None
         elif is_like_load and self._load_peak and self._load_peak != 1:
             peak, whose = peak / self._load_peak, f"{self._load_peak:.3g} times {whose}, like the load's"

@@ -98,7 +98,7 @@ class Series:
 
     def _read_registers(self, terms: list[Column]) -> None:
         """Read the sum of a meter's registers. Each is also kept under its name, as a share of its own peak."""
-        numbers = with_idle_registers({column: self._numbers(column) for column in terms})
+        numbers = with_idle_registers({column: self._numbers(column) for column in terms}, self.periods)
         for column, (values, _) in numbers.items():
             self._note_gaps(column, values)
         powers = dict(

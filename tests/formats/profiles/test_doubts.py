@@ -96,7 +96,7 @@ def good_loads(chance):
         "a household's import under its own PV": np.maximum(home - 3 * sun, 0),
         "a net load": base - 2500 * sun,
         "a mill that shuts at weekends": base * (DAY % 7 < 5),
-        "an office on its base load at weekends": np.where(DAY % 7 < 5, base, 300),
+        "an office on its base load at night and at weekends": np.where((DAY % 7 < 5) & (HOUR > 5), base, 300),
         "street lights": 40.0 * ((HOUR < 6) | (HOUR > 19)),
         "a stepped profile": np.where(
             DAY % 7 < 5, np.select([HOUR < 7, HOUR < 17, HOUR < 19], [400, 700, 1000], 500), 450
@@ -110,8 +110,10 @@ def good_loads(chance):
 @pytest.mark.parametrize("seed", range(5))
 def test_good_loads_raise_no_doubt(seed):
     for name, values in good_loads(np.random.default_rng(seed)).items():
-        for days in (1, 3, 14, 28):
-            assert not doubts.find_doubts(values[: 24 * days] * 1.0, np.ones(24 * days), doubts.LOAD, 1), (name, days)
+        for days in (1, 3, 7, 14, 28):
+            found = doubts.find_doubts(values[: 24 * days] * 1.0, np.ones(24 * days), doubts.LOAD, 1)
+            is_like_an_outage = "mill" in name and days == 7  # A single weekend shows no habit.
+            assert list(found) == (["zero_runs"] if is_like_an_outage else []), (name, days)
 
 
 def test_a_measured_year_of_weather_and_the_standard_load_raise_no_doubt():

@@ -114,6 +114,12 @@ def test_a_tariff_of_an_unknown_name_is_not_lost():
     assert "were added up as tariffs" in one(hourly("Päivä (kWh),Yö (kWh)", day, night))[1].warnings[0]
 
 
+@pytest.mark.parametrize(("least", "length"), [(1, 17), (1, 41), (1, 100), (200, 70)])
+def test_a_load_that_rises_and_drops_off_the_clock_is_no_count(least, length):
+    kwh = [least + at % length for at in range(288)]
+    assert kw(one(hourly("Load (kWh)", kwh, times=moments((2025, 1, 1), 72, 15)))[0]) == [4 * each for each in kwh]
+
+
 def test_a_morning_of_rising_load_is_no_count():
     kwh = [100 + at - 3 * (at % 4 == 0) for at in range(80)]
     assert kw(one(hourly("Load (kWh)", kwh, times=moments((2025, 1, 1), 20, 15)))[0]) == [4 * each for each in kwh]
