@@ -16,6 +16,10 @@ _LEAST_DRIFT, _LEAST_DRIFT_H = 0.3, 48
 """The count of a net meter also runs backwards, but its net rise is over this share of all its movement."""
 _PLAUSIBLE, _JUMP = 3, 100
 """A step may be the first of these times the usual highest rise. Beyond the second, it is to another meter's count."""
+_FAR_FROM_ZERO = 1000
+"""Values of this many times their usual rise are a count, if the header says so, however often they fall."""
+_LEAST_FILLED = 0.75
+"""A count has a value in more than this share of the rows. A tariff's energies are blank while another is on."""
 _FEW_BREAKS, _BREAK_H = 4, 7 * 24
 """A count rolls over, drops out or is exchanged at most so many times, or once in so many hours."""
 _ON_TIME_SHARE = 0.6
@@ -65,8 +69,19 @@ def is_counter(values: Floats, header: str, wall_h: Floats | None = None) -> boo
     if not len(falls):
         return True
     usual, highest = np.median(rises), _usual_highest(steps)
+    from_zero = steps[(values[present[:-1]] == 0) & (steps > 0)]
+    if (
+        len(from_zero) > 1
+        and np.median(from_zero) * 2 > np.median(values[present[falls]]) > 0
+        and not _drops_out(values[present])
+    ):
+        return False  # A tariff's energy leaps from zero to the load. A count climbs.
     are_steep = len(rises) >= _RISES_PER_FALL * len(falls) and np.median(-steps[falls]) > _PLAUSIBLE * usual
-    if wall_h is None or (are_steep and is_called_counter(header)):
+    if is_called_counter(header) and (are_steep or np.nanmedian(values) > _FAR_FROM_ZERO * usual):
+        return True
+    if len(present) < _LEAST_FILLED * len(values):
+        return False
+    if wall_h is None:
         return bool(are_steep)
     is_restart = values[present[falls + 1]] <= _PLAUSIBLE * highest
     if are_steep and np.mean(is_restart) > 0.5 and _keep_time(wall_h[present[falls + 1]]):
@@ -79,6 +94,12 @@ def is_counter(values: Floats, header: str, wall_h: Floats | None = None) -> boo
     small, is_long = steps[~is_large], _LEAST_DRIFT_H <= lasts_h <= 2 * len(steps)
     drifts = is_long and abs(small.sum()) > _LEAST_DRIFT * np.abs(small).sum()
     return bool(np.nanmax(values) > _JUMP * usual and are_breaks and are_rare and (are_steep or drifts))
+
+
+def _drops_out(counts: Floats) -> bool:
+    """Return whether values never fall, but for a few zeros where the meter did not answer."""
+    given = counts[counts != 0]
+    return len(given) > _LEAST_FILLED * len(counts) and not (np.diff(given) < 0).any()
 
 
 def _keep_time(wall_h: Floats) -> bool:

@@ -120,6 +120,19 @@ def test_a_load_that_rises_and_drops_off_the_clock_is_no_count(least, length):
     assert kw(one(hourly("Load (kWh)", kwh, times=moments((2025, 1, 1), 72, 15)))[0]) == [4 * each for each in kwh]
 
 
+def test_a_tariff_that_rises_while_it_is_on_is_no_count():
+    kwh = [0.1 + at % 37 / 1000 for at in range(288)]
+    assert kw(one(registers_in_rows(kwh))[0]) == [4 * each for each in kwh]
+    rising = [(1 + time.hour / 10) for time in TIMES]
+    tariffs = [[each * (is_day == wanted) for each, is_day in zip(rising, IS_DAY, strict=True)] for wanted in (1, 0)]
+    assert kw(one(hourly("HT (kWh),NT (kWh)", *tariffs))[0]) == rising
+
+
+def test_a_count_may_drop_out_to_zero():
+    counts = [0 if at in (23, 47) else count for at, count in enumerate(counted([3] * 96))]
+    assert kw(one(hourly("Energy (kWh)", counts))[0]) == [3] * 96
+
+
 def test_a_morning_of_rising_load_is_no_count():
     kwh = [100 + at - 3 * (at % 4 == 0) for at in range(80)]
     assert kw(one(hourly("Load (kWh)", kwh, times=moments((2025, 1, 1), 20, 15)))[0]) == [4 * each for each in kwh]
@@ -201,6 +214,8 @@ def test_a_count_stamped_with_the_ends_and_one_that_runs_backwards():
     assert kw(one(hourly("Energy (kWh)", counted(STEADY, 500)[1:73], times=TIMES[1:73]))[0]) == STEADY[:72]
     net = [each - 5 * (10 <= time.hour < 15) for time, each in zip(TIMES, STEADY, strict=True)]
     assert kw(one(hourly("Energy (kWh)", counted(net)))[0]) == net
+    balanced = [each - 14 * (10 <= time.hour < 16) for time, each in zip(TIMES, STEADY, strict=True)]
+    assert kw(one(hourly("Meter reading (kWh)", counted(balanced)))[0]) == balanced
 
 
 def test_a_gap_in_a_count_loses_no_energy():
