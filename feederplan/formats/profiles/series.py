@@ -117,6 +117,9 @@ class Series:
         if np.isnan(powers).all():
             self.cells.check()
             raise refusal(column.where, f"{column.place} has a gap in every row. Fill them in.", "columns")
+        if np.isinf(powers).any():
+            message = f"{self.periods.cite(np.isinf(powers))}: the power is too large to compute with. Correct it."
+            raise refusal(column.where, message, code="cell")
         verdict = self.screening.screen(column, powers, unit)
         values, self.units[column] = self.scaling.multipliers(column, verdict.cured(powers), unit)
         if column.meaning == "load":

@@ -154,6 +154,10 @@ def test_a_historians_rows_of_tags():
     assert (kw(profile), profile.load_q_scale) == ([1000 * each for each in KWH], profile.load_scale)
 
 
+def test_an_energy_whose_power_overflows_is_refused_by_its_row():
+    assert "row 3" in refused(one, "time,load (kWh)\n00:00,1\n00:15,1e308\n")[0]
+
+
 def test_a_blank_among_zeros_is_a_gap():
     day, night = by_tariff()
     day[10] = ""
