@@ -28,6 +28,7 @@ def timeline_of(feeder: Feeder, periods: Periods) -> Timeline:
         generators=_followers(feeder.generators, shapes.generators),
         capacitors=_followers(capacitors, shapes.capacitors),
         sources=_followers(feeder.sources, shapes.sources),
+        transformers=feeder.transformers,
     )
 
 

@@ -24,7 +24,7 @@ from feederplan.solver.documents.feeder.controls import Regulator
 from feederplan.solver.documents.feeder.document import Feeder, Line, Source, Transformer
 from feederplan.solver.documents.feeder.phases import windings_of
 from feederplan.solver.documents.feeder.sections import Section
-from feederplan.solver.documents.feeder.timeline import Timeline
+from feederplan.solver.documents.feeder.timeline import PlannedFeeder, Timeline
 from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.documents.feeder.wiring import PHASES, ROOT3, square
 
@@ -122,7 +122,13 @@ class _Script:
         yield "Set tolerance=1e-8 maxiterations=1000 maxcontroliter=1000"
         yield from self._solve()
         controls = [unit.regulator for unit in feeder.transformers] + [bank.switching for bank in feeder.capacitors]
-        yield from comment("!", "\n".join(shapes.how_to_run(any(controls))))
+        yield from comment("!", "\n".join(shapes.how_to_run(any(controls), self._first_taps())))
+
+    def _regulated(self, transformers: list[Transformer]) -> Iterator[tuple[str, Transformer, Regulator]]:
+        """Yield the name, the transformer and the regulator of each RegControl, given all the feeder's transformers."""
+        for name, unit in zip(self.names[len(self.feeder.lines) :], transformers, strict=True):
+            if unit.regulator and unit.closed and unit.from_bus in self.network.index:
+                yield name, unit, unit.regulator
 
     def _solve(self) -> Iterator[str]:
         """Yield the Solve of the snapshot.
@@ -130,16 +136,19 @@ class _Script:
         OpenDSS starts every regulator forwards. For this Solve, one that starts reversed does so at the least backflow,
         and before any tap can move.
         """
-        reversals = {
-            f"Edit RegControl.{name}": back
-            for name, unit in zip(self.names, self.feeder.branches, strict=True)
-            if isinstance(unit, Transformer) and unit.closed and unit.from_bus in self.network.index
-            if (back := unit.regulator and unit.regulator.reverse) and back.reversed
-        }
+        rules = ((name, rule.reverse) for name, _, rule in self._regulated(self.feeder.transformers))
+        reversals = {f"Edit RegControl.{name}": back for name, back in rules if back and back.reversed}
         yield from (f"{edit} {values(revthreshold=0, revdelay=_AT_ONCE_S)}" for edit in reversals)
         yield "Solve"
         for edit, back in reversals.items():
             yield f"{edit} {values(revthreshold=back.threshold_kw, revdelay=back.delay_s)}"
+
+    def _first_taps(self) -> Iterator[str]:
+        """Yield the commands that take each regulator back to the tap from which the periods start."""
+        timeline = self.feeder.timeline if isinstance(self.feeder, PlannedFeeder) else None
+        for name, unit, _ in self._regulated((timeline or self.feeder).transformers):
+            side = int(unit.tap_side == "to")
+            yield f"Edit Transformer.{name} {values(wdg=side + 1, tap=1 + windings_of(unit)[side].tap_pct / 100)}"
 
     def _through_time(self) -> tuple[list[str], Shapes, list[str]]:
         """Return what `_equipment` does. Periods that cannot be written are left out, with a remark that says why."""

@@ -5,7 +5,7 @@ value over the snapshot's, and elements that follow the same column share one.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -146,14 +146,18 @@ class Shapes:
             mults = " ".join(f"{key}={row}" for key, row in zip(("mult", "qmult"), rows, strict=False))
             yield f"New Loadshape.{name} {times}{' useactual=yes' if is_actual else ''} {mults}"
 
-    def how_to_run(self, has_controls: bool) -> Iterator[str]:
-        """Yield the lines of a comment that says how to run the periods. Commands are indented."""
+    def how_to_run(self, has_controls: bool, first_taps: Iterable[str]) -> Iterator[str]:
+        """Yield the lines of a comment that says how to run the periods. Commands are indented.
+
+        `first_taps` are the commands that put the regulators where the periods start from.
+        """
         if not (self and self._timeline):
             return
         hours, is_chronological = self._timeline.hours, self._timeline.is_chronological
         step_s, repeats = self._steps(hours)
         mode, steps = f"  Set mode=yearly stepsize={step_s:.14g}s", repeats.sum()
         yield f"The Solve above is the snapshot. To run the {len(hours):,} periods, in yearly mode or in daily:"
+        yield from (f"  {command}" for command in first_taps)
         if not step_s:
             yield f"{mode} number=1"
             yield "Then set the time to each hour in the shapes' array, and solve. Each is the end of a period."

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 from pydantic import Field, InstanceOf
 
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source
+from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source, Transformer
 
 Rated = TypeVar("Rated", Load, Generator, Capacitor, Source)
 
@@ -38,6 +38,8 @@ class Timeline:
     generators: list[Follower[Generator]]
     capacitors: list[Follower[Capacitor]]
     sources: list[Follower[Source]]
+    transformers: list[Transformer]
+    """The transformers, with the taps from which the periods start."""
 
 
 class PlannedFeeder(Feeder):
