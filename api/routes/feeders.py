@@ -85,7 +85,7 @@ def create_feeder(
     return CheckedFeeder(
         id=feeder_id,
         name=feeder.name,
-        warnings=list(network.warnings),
+        warnings=[*feeder.warnings, *network.warnings],
         base_case=base_case,
         profile_periods=feeder.profile_periods,
         profile_weather=feeder.profile_weather,
@@ -106,8 +106,8 @@ def get_feeder(feeder_id: FeederId, caller: Caller) -> FeederDetail:
     builtin = feeder_id in BUILTIN_IDS
     summary = _builtin_summary(feeder_id) if builtin else _stored_summary(caller.store.feeders.get(feeder_id))
     feeder = caller.feeder(feeder_id)
-    network = check_feeder(feeder)
-    return FeederDetail(**dict(summary), warnings=list(network.warnings), base_case=power_flow(feeder), document=feeder)
+    warnings = [*feeder.warnings, *check_feeder(feeder).warnings]
+    return FeederDetail(**dict(summary), warnings=warnings, base_case=power_flow(feeder), document=feeder)
 
 
 @router.delete("/feeders/{feeder_id}", status_code=204, responses={409: {"description": "The feeder is built in."}})

@@ -69,6 +69,7 @@ def import_feeder(files: Sequence[File], options: ImportOptions, limits: ImportL
         base_case = power_flow(feeder)
     except InputError as error:
         raise advice.with_cures(error, feeder, reading) from None
+    reading.warnings[:0] = [each for each in feeder.warnings if each not in reading.warnings]
     reading.warnings += advice.doubts(feeder, base_case, reading)
     return Imported(feeder, reading, network, base_case)
 

@@ -26,6 +26,7 @@ from feederplan.python.results import (
 )
 from feederplan.python.runs import Inputs, Run
 from feederplan.python.values import Json, as_json, checked
+from feederplan.python.warning import warn
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
 from feederplan.solver.documents.faults import Fault
 from feederplan.solver.documents.progress import Step
@@ -168,7 +169,10 @@ class Studies(ABC):
         """
         case = as_json(fields)
         checked(PowerFlowRequest, case)
-        return PowerFlow.model_validate_json(self._power_flow(self._feeder(feeder, progress), case, progress))
+        flow = PowerFlow.model_validate_json(self._power_flow(self._feeder(feeder, progress), case, progress))
+        for message in flow.messages:
+            warn(message.text)
+        return flow
 
     @abstractmethod
     def _run_job(self, inputs: Inputs, request: Json, model: type[Any], progress: bool | None) -> Watched[Ending]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.requests.units import AddedGenerator, GivenCapacitor
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
 from feederplan.solver.flow.engines import compile_network
@@ -17,7 +18,8 @@ def power_flow(
     capacitors: Sequence[GivenCapacitor] = (),
 ) -> Flow:
     """Return the flow with these units added. Raises InputError if the feeder is at fault, or cannot carry its load."""
-    return solve_snapshot(compile_network(feeder), generators, load_scale, capacitors).detail.describe()
+    flow = solve_snapshot(compile_network(feeder), generators, load_scale, capacitors).detail.describe()
+    return flow.model_copy(update={"messages": Code.IMPORT_DIFFERENCE.each(feeder.warnings)})
 
 
 def sensitivity(feeder: Feeder, load_scale: float = 1.0) -> Sensitivity:

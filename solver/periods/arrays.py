@@ -100,7 +100,8 @@ def compile_periods(network: Topology, problem: Problem, profile: Profile | None
         on_net_load.append(note)
     periods = _compiled(network, problem, table, snapshot, full_output)
     on_net_load += notes_on_net_load(table, periods.demand, problem, profile)
-    return periods._replace(notes=[*periods.notes, *on_net_load, *_profile_notes(profile)])
+    differences = Code.IMPORT_DIFFERENCE.each(feeder.warnings)
+    return periods._replace(notes=[*differences, *periods.notes, *on_net_load, *_profile_notes(profile)])
 
 
 def _compiled(network: Topology, problem: Problem, table: PeriodTable, snapshot: bool, full_output: bool) -> Periods:

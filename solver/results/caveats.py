@@ -154,14 +154,8 @@ def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
     return Code.ONE_SNAPSHOT.says((ONE_SNAPSHOT if plan.kw.any() else CAPACITORS_ALONE) + over_a_day)
 
 
-def import_caveats(study: Study) -> list[Message]:
-    """Repeat where the feeder was found to differ from the circuit that it was imported from."""
-    return Code.IMPORT_DIFFERENCE.each(study.network.feeder.warnings)
-
-
 def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[Message]:
-    """Say what a completed plan assumes of its feeder and batteries, and which default caps hold it back."""
-    yield from import_caveats(study)
+    """Say what a completed plan assumes of its batteries, and which caps that the user never set hold it back."""
     if plan.kw[study.batteries(plan)].any():
         yield Code.PERFECT_FORESIGHT.says(FORESIGHT)
     caps = np.array([default_cap(study, group) for group in study.groups])[plan.groups]

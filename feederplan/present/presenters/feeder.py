@@ -44,8 +44,8 @@ class FeederPresenter(Presenter[None]):
         return flows.listings(self.subject.before)
 
     def notes(self) -> list[str]:
-        """Return what the check of the feeder warns of."""
-        return list(self.subject.network.warnings)
+        """Return what its import and the check of the feeder warn of."""
+        return [*self.subject.feeder.warnings, *self.subject.network.warnings]
 
     def sheets(self) -> dict[str, Table]:
         """Return the tables of its power flow."""

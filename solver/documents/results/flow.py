@@ -1,6 +1,7 @@
 """What a power flow looks like to the user. Periods are counted from 0."""
 
 from feederplan.solver.documents.base import Output, optional
+from feederplan.solver.documents.messages import Message
 
 V_MIN_PU = 0.95
 """V_norm = V / V_MIN_PU, whatever limits a request sets, so that a feeder has one list of candidates."""
@@ -153,6 +154,8 @@ class Flow(Output):
     """The feeder's own that hold a voltage or follow an inverter's curves."""
     hunting: bool = optional(False)
     """Whether controls kept undoing their own moves, in any period. See a result's `unsettled_hours`."""
+    messages: list[Message] = optional([])
+    """Of a power flow that is no part of a job's result: where the feeder differs from what it was imported from."""
 
 
 class BusSensitivity(Output):
