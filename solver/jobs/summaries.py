@@ -41,6 +41,7 @@ def shared_notes(study: Study, result: OptimizeResult) -> list[Message]:
         notes.append(Code.FAILS_AT_LIGHT_LOAD.says("At light load a limit is broken with the plan."))
     if result.light_load:
         notes.append(Code.ONE_SNAPSHOT.says(ONE_SNAPSHOT if study.problem.technologies else CAPACITORS_ALONE))
-    of_every_plan = (Code.IMPORT_DIFFERENCE, Code.PERFECT_FORESIGHT, Code.YEAR_EXTRAPOLATED)
+    on_the_inputs = (Code.IMPORT_DIFFERENCE, Code.PROFILE_WARNING, Code.COUNTED_TWICE, Code.PV_WITHOUT_LOSSES)
+    of_every_plan = (*on_the_inputs, Code.PERFECT_FORESIGHT, Code.YEAR_EXTRAPOLATED)
     notes += [each for each in result.messages if each.code in of_every_plan]
     return notes + [each for each in result.messages if each.code not in CAVEATS]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from feederplan.formats.opendss.circuit import Reference, Solution
@@ -25,6 +26,10 @@ _CURE = "Look at what was left out or held, and check any plan in OpenDSS."
 _OTHER_STATES = (
     "In the base case, taps or capacitors rest in other states than in OpenDSS, within their bands, and the loss is "
     "{:,.6g} kW. The check started them from OpenDSS's states, where they rest too."
+)
+_BY_THE_PAST = (
+    "Where controls rest within their bands depends on the past. Here a day is run once ahead of itself, and inverters "
+    "settle before any tap moves."
 )
 
 
@@ -52,6 +57,8 @@ def compare(
     except InputError:
         unchecked = "it has a power flow where none is found here"
     _report(snapshot, periods, notes)
+    if periods and has_controls(feeder) and all(finding.excess <= 1 for finding in periods):
+        check.run_freely(samples, reference)
     if unchecked:
         extent = "in full " if snapshot or periods else ""
         notes.add("differences", f"The import could not be checked {extent}against OpenDSS: {unchecked}. {_CURE}")
@@ -86,6 +93,24 @@ class _Check:
         found = self._from_states(self._feeder.model_copy(update={"profile": sample.profile}), solution, _only_period)
         figures = PeriodComparison(**dict(found.figures), period=sample.period, period_label=sample.period_label)
         return found._replace(figures=figures)
+
+    def run_freely(self, samples: dict[int, Sample], reference: Reference) -> None:
+        """Note where our controls, left to themselves, come to rest elsewhere than in OpenDSS's run.
+
+        That can be told only if OpenDSS has solved every period in turn.
+        """
+        if not len(samples) == self._feeder.profile_periods == max(samples) + 1:
+            self._notes.add("assumptions", f"{_BY_THE_PAST} So in some periods they may differ from OpenDSS's run.")
+            return
+        run = Replay(self._feeder, Problem(profile_id=OWN_PROFILE), None, "evaluate")
+        with suppress(InputError):
+            found = [self._measured(run.flows([], point)[0], reference.points[point]) for point in samples]
+            if differing := [finding.figures.voltage_difference_pu for finding in found if finding.excess > 1]:
+                self._notes.add(
+                    "warnings",
+                    f"In {len(differing)} of {len(found)} periods, taps or capacitors rest elsewhere than in "
+                    f"OpenDSS's run, which moves voltages by up to {max(differing):.2g} pu. {_BY_THE_PAST}",
+                )
 
     def _from_states(self, feeder: Feeder, solution: Solution, solve: Callable[[Feeder], Flow]) -> _Finding:
         started = starting_from(feeder, solution)

@@ -14,6 +14,8 @@ PATIENCE = "set maxiterations=500 maxcontroliter=200"
 """OpenDSS's own limits of 15 and 10 would leave many a sound circuit unsolved."""
 _LOOSE_TOLERANCE_PU = 1e-5
 """Loads whose model jumps at a voltage limit may keep OpenDSS from converging any further than this."""
+_ROUNDS_AT_REST, _AT_REST_SHARE, _AT_REST_V = 5, 1e-4, 0.1
+"""Controls are at rest if so many rounds move no voltage by this share of itself, or by this much if it is near 0."""
 
 
 class Context:
@@ -69,6 +71,21 @@ class Context:
         if not solution.Converged and solution.Tolerance < _LOOSE_TOLERANCE_PU:
             solution.Tolerance = _LOOSE_TOLERANCE_PU
             self.run("_solvepflow")
+
+    def is_at_rest(self) -> bool:
+        """Return whether the controls have settled, or at least a few more of their rounds move no voltage.
+
+        An InvControl that a limit keeps from its curve asks to act for ever, although nothing changes.
+        """
+        if not self.hunts:
+            return True
+        before = self.circuit.AllBusVmag
+        for _ in range(_ROUNDS_AT_REST):
+            for step in ("_samplecontrols", "_docontrolactions", "_solvenocontrol"):
+                self.run(step)
+            if not np.allclose(self.circuit.AllBusVmag, before, rtol=_AT_REST_SHARE, atol=_AT_REST_V):
+                return False
+        return True
 
     def solution(self) -> Solution | None:
         """Return the last solution, or None if it did not converge or has no voltage."""

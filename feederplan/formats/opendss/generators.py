@@ -82,7 +82,9 @@ class Generators:
         (kw, kvar), rated_kw = self._powers.of_pv(element, inverter), ceiling_kw
         if inverter:
             by_ratio = not inverter.volt_var and "asked_kvar" not in element.values and abs(element["pf"]) < 1
-            fields["inverter"] = inverter.model_copy(update={"keeps_power_factor": by_ratio})
+            # Volt-watt control turns the kW down to what the kvar leave, and the kvar then follow the kW down.
+            priority = "power_factor" if by_ratio and inverter.priority == "var" else inverter.priority
+            fields["inverter"] = inverter.model_copy(update={"keeps_power_factor": by_ratio, "priority": priority})
         else:
             is_clipped = math.hypot(kw.now, kvar.now) >= element["kva"] * (1 - 1e-9) and kw.now > 0
             rated_kw = max(kw.now, self._columns.peak(kw), 0 if is_clipped else ceiling_kw)

@@ -30,7 +30,12 @@ def is_shunt(element: Element) -> bool:
 
 def shunt(equipment: Equipment, element: Element) -> list[Capacitor]:
     """Return a shunt capacitor or reactor as a capacitor, or as one for each switched step. Without supply, none."""
-    parts, (start, *others) = equipment.parts, element.terminals
+    parts, (start, *others), control = equipment.parts, element.terminals, equipment.control(element)
+    if control and len(start.open) == len(start.nodes):  # The scripts have opened it, and its control may close it.
+        values = element.values | {"states": [0] * len(element["states"])}
+        element = element.model_copy(
+            update={"terminals": [start.model_copy(update={"open": []}), *others], "values": values}
+        )
     is_delta = element["conn"] == "delta"
     fields, share = equipment.connection(element, start.nodes + ([] if is_delta else others[0].nodes[:1]))
     if not share:
@@ -42,7 +47,7 @@ def shunt(equipment: Equipment, element: Element) -> list[Capacitor]:
         legs, fields = legs.model_copy(update={"kv": None}), fields | {"kv": None}
     kva = 1000 * siemens * legs.leg_kv(bus_kv) ** 2 * len(legs.legs)
     states, rule = element.values.get("states", [1]), None
-    if control := equipment.control(element):
+    if control:
         watched = equipment.elements.get((control["element"] or "").lower())
         rule = controls.switching(parts, control, element, watched)
         states = states if rule else element["settled"]

@@ -90,8 +90,12 @@ class Nodal(NamedTuple):
 
     @inline
     def add_unit(self, lane: int, site: int, kw: float, kvar: float, rating_kw: float) -> None:
-        """Add a generator that can give `kw` and `kvar` at a site, in one lane. `rating_kw` scales its curves."""
-        connect(self.units, lane, site, kw, kvar, rating_kw)
+        """Add a generator that can give `kw` and `kvar` at a site, in one lane. `rating_kw` scales its curves.
+
+        The units of a site share those curves, so the rating of one that is off does not count.
+        """
+        is_on = kw > 0 or self.inverters.curves[0].at_night
+        connect(self.units, lane, site, kw, kvar, rating_kw if is_on else 0.0)
 
     @inline
     def add_shunt_or_storage(self, lane: int, site: int, kw: float, kvar: float) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import random
+from contextlib import nullcontext, suppress
 
 import dss
 import numpy as np
@@ -172,11 +173,16 @@ def random_circuit(seed, features=None):
 
 
 def day_in_opendss(script, hours=HOURS, run_in=0, mode="daily"):
-    """Each hour's supply and loss in kW and its lowest and highest voltage, or None if the controls never settle."""
+    """Each hour's supply and loss in kW and its lowest and highest voltage, or None if the controls never settle.
+
+    The day starts from the snapshot, or else after `run_in` hours.
+    """
     peer, rows = dss.DSS.NewContext(), []
     circuit, options = peer.ActiveCircuit, "tolerance=1e-9 maxiterations=500 maxcontroliter=3000"
-    for line in ["Clear", *script.splitlines(), f"Set mode={mode} number=1 stepsize=1h {options}"]:
-        peer.Text.Command = line
+    for line in ["Clear", *script.splitlines(), f"Set {options}", *([] if run_in else ["Solve"])]:
+        with suppress(dss.DSSException) if line == "Solve" else nullcontext():
+            peer.Text.Command = line
+    peer.Text.Command = f"Set mode={mode} number=1 stepsize=1h {options}"
     for hour in range(run_in + hours):
         if hour == run_in > 0 and "Storage" in script:  # Only the controls are run in.
             peer.Text.Command = "Edit Storage.s %stored=20"
