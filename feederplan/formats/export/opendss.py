@@ -18,7 +18,6 @@ from feederplan.formats.export.opendss_words import (
     terminal,
     values,
 )
-from feederplan.formats.export.own_periods import timeline_of
 from feederplan.solver.documents.faults import InputError, listing
 from feederplan.solver.documents.feeder.controls import Regulator
 from feederplan.solver.documents.feeder.document import Feeder, Line, Source, Transformer
@@ -49,6 +48,15 @@ def write(feeder: Feeder, stem: str) -> str:
     Its load shapes hold the periods of the job that planned it, or else those of its own profile.
     """
     return "\n".join(_Script(feeder).lines(stem)) + "\n"
+
+
+def _timeline(feeder: Feeder) -> Timeline | None:
+    """Return the periods of the job that planned the feeder, or else those of its own profile, or else None."""
+    if isinstance(feeder, PlannedFeeder) and feeder.timeline:
+        return feeder.timeline
+    from feederplan.solver.jobs import own_timeline  # It loads Numba, which a client that only saves files never needs.
+
+    return own_timeline(feeder) if feeder.profile else None
 
 
 def _vsource(number: int) -> str:
@@ -153,7 +161,7 @@ class _Script:
     def _through_time(self) -> tuple[list[str], Shapes, list[str]]:
         """Return what `_equipment` does. Periods that cannot be written are left out, with a remark that says why."""
         try:
-            return self._equipment(timeline_of(self.feeder))
+            return self._equipment(_timeline(self.feeder))
         except InputError as error:
             commands, shapes, remarks = self._equipment(None)
             return commands, shapes, [f"This script holds only the snapshot. {error.faults[0].message}", *remarks]
