@@ -105,7 +105,23 @@ _TOOLS = (
     ),
     _Format("a PSS/E RAWX file", "Save the case from PSS/E as a .raw file, and send that.", json=[r'"caseid" ?: ?\{']),
     _Format("a PSS/E saved case", "Save the case from PSS/E as a .raw file, and send that.", endings=(".sav",)),
-    _Format("a PowerWorld case", "Save the case from PowerWorld as PSS/E raw, and send that.", endings=(".pwb",)),
+    _Format(
+        "a PowerWorld case",
+        "Save the case from PowerWorld as PSS/E raw, and send that.",
+        text=r"^(?:DATA \((?i:bus), ?\[|Bus \(Number, ?Name)",
+        endings=(".pwb",),
+    ),
+    _Format(
+        "a PSLF case",
+        "Save the case from PSLF or PowerWorld as PSS/E raw, and send that.",
+        text=r"^solution parameters$|^bus data +\[ *\d+\] +ty\b",
+    ),
+    _Format(
+        "a case in the IEEE Common Data Format",
+        "Convert it with MATPOWER's cdf2mpc, and send the .m file.",
+        text=r"^BUS DATA FOLLOWS\b",
+    ),
+    _Format("a UCTE case", f"Read it with pandapower's from_ucte, {_TO_JSON}", text=r"^##C 20\d\d\.\d\d\.\d\d"),
     _Format(
         "a PowerModelsDistribution model",
         "Send the OpenDSS circuit that it was parsed from, or convert it to one with the Python package powerio.",
@@ -143,6 +159,7 @@ _CONTAINERS = (
     _Format("a dBASE table, as a shapefile has", _FROM_GIS, endings=(".dbf",)),
     _Format("a part of a file geodatabase", _FROM_GIS, endings=(".gdbtable", ".gdbtablx")),
     _Format("GeoJSON", _FROM_GIS, json=[r'"type" ?: ?"(?:FeatureCollection|Feature|Topology)"']),
+    _Format("a layer of ArcGIS", _FROM_GIS, json=[r'"esriGeometry\w+"']),
     _Format("a KML map", _FROM_GIS, text=r"<kml\b", endings=(".kmz",), is_incidental=True),
     _Format("a CAD drawing", _FROM_GIS, text=r"\A0\nSECTION\n2\n", start=rb"AC10\d\d\0", is_incidental=True),
     _Format(

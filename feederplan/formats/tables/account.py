@@ -14,6 +14,7 @@ from feederplan.solver.documents.faults import listing
 
 _SHORT_CIRCUIT = re.compile(r"(?i)\b(?:isc3?|mvasc3?|ssc|sk|scc|short[ _-]circuit|fault level)\b[^=:\d]{0,20}[=:]? ?\d")
 _NEAR_ONE = re.compile(r"(?<![\d.,])(?:0[.,]9\d*|1[.,]0\d*[1-9])(?!\d)")
+_REGULATED = re.compile(r"(?i)\b(?:o?ltc|avr|busbar|regulator|voltage)\W*(?:set.?point|target)\b.*\d")
 _OF_VOLTAGE = {"voltage", "v", "u", "source", "pu"}
 _NEEDS = {
     "length_unit": {"length"},
@@ -94,11 +95,14 @@ def _about_the_source(rows: Sequence[tuple[str, Row]], options: ImportOptions) -
         place = f"{name}, row {row.number}: {quoted(row.text)}"
         if _SHORT_CIRCUIT.search(row.text):
             yield f"{place} was not used, so the source has no impedance. To give it one, add a line or transformer."
-        elif (near_one := _NEAR_ONE.search(plain(row.text))) and not options.source_voltage_pu and not is_fact(row):
-            words = set(LEXICON.notions(row.text))
-            # Among base values, 1.03 is likely a set point in whatever language.
-            is_likely = words & _OF_VOLTAGE or (
-                name in with_facts and near_one[0].startswith("1") and len(row.cells) < 5
-            )
-            if is_likely and not words & {"other", "most", "rating", "factor"}:
-                yield f"{place} was not used. If it is the source's voltage, set source_voltage_pu."
+        elif not options.source_voltage_pu and not is_fact(row) and _may_be_set_point(row, name in with_facts):
+            yield f"{place} was not used. If it is the source's voltage, set source_voltage_pu."
+
+
+def _may_be_set_point(row: Row, is_among_facts: bool) -> bool:
+    if not (near_one := _NEAR_ONE.search(plain(row.text))):
+        return bool(_REGULATED.search(row.text[:200]))
+    words = set(LEXICON.notions(row.text))
+    # Among base values, 1.03 is likely a set point in whatever language.
+    is_likely = words & _OF_VOLTAGE or (is_among_facts and near_one[0].startswith("1") and len(row.cells) < 5)
+    return bool(is_likely) and not words & {"other", "most", "rating", "factor"}

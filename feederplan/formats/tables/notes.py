@@ -19,6 +19,8 @@ _STATEMENT = re.compile(
 _SIXTY_HZ = re.compile(r"(?<![\d.])60(?:\.0+)? ?hz|freq\w*\W*(?:hz\W*)?60\b", re.IGNORECASE)
 _SHORT_NAMES = {"kvb": "base kV", "mvab": "base MVA", "kvab": "base kVA", "sb": "base s", "nref": "source bus"}
 _SHORT_NAMES |= {"vref": "source voltage", "vb": "base voltage", "ub": "base voltage", "se": "source"}
+_SHORT_NAMES |= {"cabecera": "source"}
+_SHORT_NAMES |= dict.fromkeys(("sollspannung", "spannungssollwert", "consigne", "consigna", "avc"), "source voltage")
 _QUALIFIERS = {
     "base",
     "source",
@@ -41,6 +43,8 @@ _OF_A_SET_POINT = _VOLTAGE | _OF_THE_SOURCE | _QUALIFIERS | {"pu", "end", "?poin
 _OF_A_SET_POINT |= {"?regulated", "?fixed", "?specified", "?scheduled", "?main", "?mv", "?primary", "?external"}
 """A label of a set point has no other words than these."""
 _SET_POINT_SYMBOL = re.compile(r"(?i)[uv]_?(?:0|s|ss|src|sub)(?:[ _(]*p\.?u\.?\)?)?")
+_SURE_SET_POINT = re.compile(r"(?i)set.?point|sending.end")
+"""With these words, a value in kV or % is the source's too. A "secondary voltage" in kV may be another level's."""
 _NUMBERED_BUS = re.compile(r"(?i)(volt[^=:,;\d]{0,24}(?:bus|node))[ _#]*\d+(?![.,]?\d)(?=[^\d,;]*\d)")
 """Matches "voltage at bus 1" before a further number, which is then the voltage."""
 
@@ -105,6 +109,8 @@ def _facts(text: str, second_cell: str) -> list[Fact]:
         rest = match["rest"].replace("%", " ")
         kind = _kind(_words(label.replace("(%)", "")), LEXICON.notions(rest))
         unit = " pu" if LEXICON.notions(rest)[:1] == ("pu",) else "".join(f" {word}" for word in rest.split()[:1])
+        if is_set_point := not kind and _is_set_point_with_unit(match["label"], match["rest"]):
+            kind = "kv"
         # A bare 1 is more often the number of a bus.
         if not kind and _is_near_one(match["number"]) and match["number"] != "1" and names_a_set_point(label + unit):
             facts.append(Fact("kv", match["number"], "pu"))
@@ -113,8 +119,15 @@ def _facts(text: str, second_cell: str) -> list[Fact]:
         elif kind:
             named = _SHORT_NAMES.get(label.strip().lower(), label)
             stated_unit = unit_of(kind, f"at {rest}") or unit_of(kind, named)
-            facts.append(Fact(kind, match["number"], stated_unit, kind == "kv" and is_of_source(label)))
+            of_source = kind == "kv" and (is_set_point or is_of_source(label))
+            facts.append(Fact(kind, match["number"], stated_unit, of_source))
     return facts
+
+
+def _is_set_point_with_unit(label: str, rest: str) -> bool:
+    """Return whether a label and what follows its number give the source's set point in kV or in %."""
+    has_unit = re.search(r"(?i)kv|%", label + rest)
+    return bool(has_unit and _SURE_SET_POINT.search(label)) and _words(label) - {"kV", "percent"} <= _OF_A_SET_POINT
 
 
 def _is_near_one(text: str) -> bool:

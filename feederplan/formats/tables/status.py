@@ -23,7 +23,7 @@ _PLAIN |= {"?operating", "?operation", "?operational", "?op", "?normal", "?actua
 _BESIDE_STATUS = {"conductor", "rating"}
 """These are the notions of code and of current, as in "Status code" and "Current status"."""
 _TIE = re.compile(r"(?i)(?<![a-z])tie|(?-i:Tie)|联络")
-_OUT_OF_SERVICE = re.compile("serv|svc|srv|betrieb|disabled|connected|inactive|offline|energi|отключ")
+_OUT_OF_SERVICE = re.compile("serv|svc|srv|betrieb|disabled|connected|inactive|offline|energi|decommis|retired|отключ")
 
 
 def closed_lines(layout: Layout, ends: Sequence[Ends], shared: Quantities) -> list[bool]:

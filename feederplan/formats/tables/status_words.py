@@ -16,18 +16,19 @@ _WORDS = {
     "open": "o off aus out oos auf nop",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split()} | {"no": "no"}
-_NEGATIONS = {"?not", "?out", "?hors", "?fuera", "?fuori", "?ausser", "?nicht"}
+_NEGATIONS = {"?not", "?out", "?hors", "?fuera", "?fuori", "?ausser", "?nicht", "?uit", "?buiten"}
 _SERVICE = re.compile(r"(?i)(?<![a-z])(in|out(?:[ _-]?of)?)[ _-]?(?:svce?|serv|srv)(?![a-z])")
 """Matches the short forms of in service and out of service. Alone, SVC is a static var compensator."""
 _PHRASE = r"[^\W\d_]+(?:[ _-][^\W\d_]+){0,3}"
 _DIGIT_FIRST = re.compile(rf"\b(?P<digit>[01])\s*(?:[=:(\u2013-]|for|if|is)\s*(?P<words>{_PHRASE})")
 _DIGIT_LAST = re.compile(rf"(?P<words>{_PHRASE})\s*[=:(]\s*(?P<digit>[01])\b")
-_CODED = re.compile(r"([01])\W+(\D+)|(\D+?)\W+([01])\W*")
+_CODED = re.compile(r"(\d)\W+(\D+)|(\D+?)\W+(\d)\W*")
 
 
 def status_notions(text: str) -> list[str]:
     """Return the notions of a text without its fillers, and with a negation applied: "not in svc" gives "open"."""
-    words = [word for word in LEXICON.notions(_SERVICE.sub(r"\1 service", text)) if word != "filler"]
+    text = re.sub(r"(?i)\b(fuera|hors) de\b", r"\1", _SERVICE.sub(r"\1 service", text))
+    words = [word for word in LEXICON.notions(text) if word != "filler"]
     if _NEGATIONS.isdisjoint(words) or OPPOSITE.keys().isdisjoint(words):
         return words
     return [OPPOSITE.get(word, word) for word in words if word not in _NEGATIONS]
@@ -44,7 +45,8 @@ def state_of(cell: Cell) -> str:
         return {0: "0", 1: "1"}.get(int(number.value), "?") if number.value.is_integer() else "?"
     if coded := _CODED.fullmatch(str(cell)[:100]):
         state = _worded(coded[2] or coded[3])
-        return state if state in (*OPPOSITE, "?") else coded[1] or coded[4]
+        digit = coded[1] or coded[4]
+        return state if state in (*OPPOSITE, "?") else digit if digit in "01" else "?"
     return _worded(str(cell))
 
 

@@ -33,10 +33,12 @@ _THINGS = {
     "courant strom corriente corrente intensite ток 载流量 电流 容量",
     "status": "status stat state etat statut zustand schaltzustand estado stato stan durum состоян* статус 状态",
     "switch": "switch switches sw schalter interrupteur interruptor chave 开关",
-    "open": "open opened tie ties ouvert ouverte offen geoffnet abierto abierta aberto aberta aperto aperta "
-    "outofservice disabled disconnected inactive offline deenergized deenergised разомк* отключ* 断开 联络",
+    "open": "open opened tie ties nop ouvert ouverte offen geoffnet abierto abierta aberto aberta aperto aperta "
+    "outofservice disabled disconnected inactive offline deenergized deenergised decommissioned retired "
+    "разомк* отключ* 断开 联络",
     "closed": "closed close service inservice enabled connected energized energised ferme fermee geschlossen betrieb "
-    "online cerrado cerrada fechado fechada chiuso chiusa servicio замкн* включ* 闭合",
+    "online cerrado cerrada fechado fechada chiuso chiusa servicio servizio bedrijf dicht gesloten "
+    "замкн* включ* 闭合",
     "conductor": "conductor conductors cable cables code linecode config conducteur kabel leiter condutor cabo wire "
     "провод* марка 型号",
     "type": "type types typ tipo kind тип 类型",

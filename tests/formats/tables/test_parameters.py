@@ -22,6 +22,8 @@ def with_parameters(table):
         *("source_voltage_pu,1.03,", "slack_vm_pu,1.03,-", "V0,1.03,pu", "Vs,1.03,", "V_sub,1.03,p.u."),
         *("Slack bus voltage magnitude,1.03,pu", "Sending end voltage,1.03,pu", "Source voltage (bus 1),1.03,pu"),
         *("OLTC set point,1.03,pu", "Substation voltage,103,%", "Source voltage,11.33,kV", "Grid voltage,11330,V"),
+        *("Busbar setpoint,103,%", "Sending end voltage (kV),11.33,", "AVC target,11.33,kV", "Sollspannung,1.03,pu"),
+        *("Tension de consigne (kV),11.33,", "Tensión de cabecera (pu),1.03,"),
     ],
 )
 def test_a_row_gives_the_set_point(row):
@@ -59,6 +61,12 @@ def test_each_layout_gives_the_set_point(table):
 )
 def test_another_number_near_one_is_no_set_point(row):
     assert with_parameters(TABLE.format(row)).base_case.loss_kw == LOSS_KW
+
+
+def test_a_set_point_that_cannot_be_converted_is_warned_of():
+    found = with_parameters(TABLE.format("LTC setpoint on the relay,123.6,"))
+    assert found.base_case.loss_kw == LOSS_KW
+    assert "set source_voltage_pu" in str(found.reading.warnings)
 
 
 def test_a_parameter_names_the_source():

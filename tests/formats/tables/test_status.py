@@ -39,6 +39,11 @@ def loads_with(header, marks, *more):
         ("out_of_service", "False", "True"),
         ("Disabled", "", "x"),
         ("is_active", "True", "False"),
+        ("Status", "2=Closed", "1=Open"),
+        ("Status", "In service", "Retired"),
+        ("Estado", "En servicio", "Fuera de servicio"),
+        ("Status", "In bedrijf", "Uit bedrijf"),
+        ("Decommissioned", 0, 1),
     ],
 )
 def test_a_status_of_lines_and_of_loads(header, on, off):
