@@ -9,10 +9,11 @@ from feederplan.formats.cells.numbers import is_blank, parse
 from feederplan.formats.cells.table import Cell, Table, text_of
 from feederplan.formats.cells.words import plain
 from feederplan.formats.profiles.headers import CLOCK, SERIES, Label, is_about_time, is_metered, read_header, unit_of
+from feederplan.formats.profiles.quality import NO_VALUE
 from feederplan.formats.profiles.stamps import is_bare_clock, read_stamp
 from feederplan.formats.profiles.stated import UNIT_WORDS, Stated, rating_kw
 
-MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "n/e", "?"}
+MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "n/e", "?"} | NO_VALUE
 LARGEST_MULTIPLIER = 3
 """A column without a unit whose values stay within this is taken for multipliers, not for powers."""
 _SAMPLE = 200
@@ -55,7 +56,15 @@ class Column:
         """Return how a message names the column, with its table."""
         if not self.terms:
             return f"{self.table.name}, {self.table.cite(self.at)}"
-        return f"{self.table.name}, the {'reactive ' if self.meaning == 'reactive' else ''}load from its registers"
+        return f"{self.table.name}, the {'reactive ' if self.meaning == 'reactive' else ''}load from its columns"
+
+    @property
+    def sign_cure(self) -> str:
+        """Return the advice for a load that may have its two directions the wrong way round."""
+        if not self.terms:
+            return f"If it counts the power that is drawn as negative, set columns=export={self.address}."
+        swapped = ",".join(f"{'export' if each.sign > 0 else 'load'}={each.address}" for each in self.terms)
+        return f"If import and export are as the substation sees them, set columns={swapped}."
 
     @property
     def cells(self) -> list[Cell]:

@@ -8,7 +8,9 @@ import numpy as np
 from feederplan.formats.cells.words import plain
 from feederplan.solver.arrays import Floats, Mask
 
-_WORDS = re.compile(r"reading|register|cumul|z.hlerstand|meterstand|counter|today|to.date|\b[12]\.8\.\d")
+_WORDS = re.compile(
+    r"reading|register|cumul|z.hlerstand|meterstand|counter|lectura|leitura|lettura|today|to.date|\b[12]\.8\.\d"
+)
 _LEAST_STEPS = 20
 _RISES_PER_FALL = 5
 """Interval data fall about as often as they rise. A count that restarts each day rises in every hour but one."""

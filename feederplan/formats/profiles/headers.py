@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from feederplan.formats.cells.words import Lexicon, plain
+from feederplan.formats.profiles.quality import is_quality
 from feederplan.solver.documents.profile import PRICES
 
 CLOCK = ("time", "year", "month", "day", "hour", "minute", "period")
@@ -38,7 +39,7 @@ _LEXICON = Lexicon(
         "scale": "scale scaling factor multiplier mult profile shape level faktor facteur fator",
         "reactive": "reactive q kvar mvar kvarh mvarh blind* reactiv* reattiv*",
         "power": "power p energy energie energiemenge energia wirkleistung wirkenergie "
-        "leistung puissance potencia potenza мощност* 功率",
+        "leistung puissance potencia potenza vermogen effekt moc мощност* 功率",
         "irradiance": "irradia* irr ghi gti poa insolation radiation radiacion radiacao radiazione rayonnement "
         "ensoleillement einstrahlung globalstrahlung strahlung irraggiamento allsky swgdn инсоляц* радиац* "
         "辐照* 辐射 光照 日射",
@@ -48,19 +49,22 @@ _LEXICON = Lexicon(
         "output": "output cf yield 出力",
         "capacity": "capacity",
         "pv": "pv solar sun photovoltai* fotovoltai* 光伏",
-        "generation": "generation gen production erzeugung",
+        "generation": "generation gen production erzeugung generacion geracao produccion produzione opwek*",
         "storage": "storage pumped pumpspeicher",
         "minor": "forecast prognose prognost* residual offshore apparent instant clear",
         "other": "temp bulb temperat* humidity rh pressure direction dir wd gust gusts price cost tariff dni dhi "
-        "diff diffuse "
-        "direct beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* prectot* rain dew flag source "
-        "uncert* etr etrn quality int "
+        "preis prix precio prijs prezzo diff diffuse "
+        "beam gb gd gr ir clearsky clrsky zenith azimuth albedo cloud precip* prectot* rain dew flag "
+        "uncert* etr etrn quality "
         "latitude longitude lat lon weekday week toa swtdn terrestrial longwave sunshine illum uv snow* "
         "температур* 温度",
-        "electrical": "voltage spannung frequency frequenz hz pf",
-        "plain": "total system feeder actual active global horizontal of the in de du del la at per pu percent kw mw w "
+        "other_unless_power": "direct source int",
+        "electrical": "voltage spannung spanning tension tensao tensione frequency frequenz hz pf",
+        "total": "total totale totaal tot sum summe gesamt",
+        "plain": "system feeder actual active global horizontal of the in de du del la at per pu percent kw mw w "
         "gw kwh mwh kva mva h m s value settlement ending beginning start local utc gmt cet cest lst "
-        "gesamt grid el elec electric onshore aggregated avg average mean real",
+        "grid el elec electric onshore aggregated avg average mean real activa ativa attiva actief czynna "
+        "head cabecera abgang depart flow",
     }
 )
 _UNITS = {
@@ -92,8 +96,14 @@ _SPELLINGS = {
 }
 """These turn other spellings of a unit into the usual one, in turn."""
 _PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
+_THREE_PHASE = re.compile(r"(?i)(?<![a-z\d])(?:3|three)[ _-]?ph(?:ase)?(?![a-z])")
+_NO_POWER = re.compile(r"t\d+m|h_sun|sp|[uv][ _]?(?:l[123]|avg|ab|bc|ca|[abc]n)")
+"""These are the symbols of a temperature, the sun's height, a pressure and voltages."""
+_VOLTS = re.compile(r"(?<!\d)(?<!\d[ _])(?<![a-z])kv(?![a-z])|[(\[]v[)\]]")
+"""Matches the unit of a voltage, but not the "11 kV" in a feeder's name."""
+_END = re.compile(r"\b(?:end|ending|ende|fin|eind\w*|bis)\b|^(?:he|to|tot)\b")
 _PER_ENERGY = re.compile(r"(?:/|\bper) ?[km]wh\b")
-_QUANTITY = re.compile(r"consum|consomm|verbrauch|energ|power|leistung|puissance|poten[cz]|volume")
+_QUANTITY = re.compile(r"consum|consomm|verbrauch|energ|power|leistung|puissance|poten[cz]|vermogen|effekt|volume")
 _AIR = re.compile(r"temp(?:erat\w*)?\b|\b(?:t ?2 ?m|t ?amb|t ?air|tdry|dry.?bulb|lufttemp\w*)\b|температур|温度|气温")
 _NOT_AIR = re.compile(
     r"dew|wet|modul|cell|panel|pv|array|soil|ground|surface|skin|sea|water|oil|winding|inverter|batter|sensor|logger|"
@@ -128,14 +138,16 @@ def read_header(header: str) -> Label:
     stem = re.split(r"(?<=.)[(\[\uff08]", header.replace("ReActive", "Reactive"), maxsplit=1)[0]
     if (name := re.sub(r"[ _]per[ _][km]wh$", "", stem.strip().lower()).replace(" ", "_")) in PRICES:
         return Label(name, True)
-    if set(_LEXICON.notions(stem)) == {"plain"} and "load" in _LEXICON.notions(header):
+    if stem and set(_LEXICON.notions(stem)) <= {"plain", "total"} and "load" in _LEXICON.notions(header):
         stem = header.partition("[")[0]  # Total (grid load)
-    has = set(_LEXICON.notions(stem)) - {"plain"}
+    has, unit = set(_LEXICON.notions(_THREE_PHASE.sub(" ", stem))) - {"plain", "total"}, unit_of("", header) or ""
+    if kilo_of(unit, "W") and not unit_of("irradiance", header):
+        has -= {"other_unless_power"}
     exact = not any(word in ("minor", "storage", "metered", "electrical") or word.startswith("?") for word in has)
-    unit = unit_of("", header) or ""
-    if "other" in has or re.fullmatch(r"t\d+m|h_sun|sp", plain(stem)) or _PER_ENERGY.search(plain(header)):
+    if has & {"other", "other_unless_power"} or _NO_POWER.fullmatch(plain(stem).strip()) or is_quality(header):
         return Label("skip")
-    if ("electrical" in has and not unit and "load" not in has) or re.search(r"power.?factor", plain(stem)):
+    is_electrical = ("electrical" in has or _VOLTS.search(plain(header))) and not unit and "load" not in has
+    if is_electrical or _PER_ENERGY.search(plain(header)) or re.search(r"power.?factor", plain(stem)):
         return Label("skip")
     if "reactive" in has or "var" in unit:
         return Label("reactive", exact)
@@ -170,9 +182,21 @@ def is_about_time(header: str) -> bool:
     return "time" in _LEXICON.notions(header)
 
 
+def is_end_time(header: str) -> bool:
+    """Return whether a header says that its times are the ends of their periods, as "Hour ending" does."""
+    words = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).replace("_", " ")
+    return bool(_END.search(words)) and not re.search(r"start|begin|from|\bvon\b|debut|inicio", words)
+
+
+def is_total(header: str) -> bool:
+    """Return whether a header says that it is a total, or of all three phases."""
+    return "total" in _LEXICON.notions(header) or bool(_THREE_PHASE.search(header))
+
+
 def is_quantity(header: str) -> bool:
     """Return whether a header names something that is measured, such as a consumption, and so no multiplier."""
-    is_named = is_metered(header) or _QUANTITY.search(plain(header))
+    is_total_power = is_total(header) and "power" in _LEXICON.notions(header)
+    is_named = is_metered(header) or is_total_power or _QUANTITY.search(plain(header))
     return bool(is_named) and "scale" not in _LEXICON.notions(header)
 
 
@@ -199,7 +223,8 @@ def is_air_temperature(header: str) -> bool:
 
 def is_price(header: str) -> bool:
     """Return whether a header speaks of a price or a tariff, or has a currency per kWh or MWh."""
-    return bool(re.search(rf"price|tariff|(?:[€$£]|eur|usd|gbp|ct) ?{_PER_ENERGY.pattern}", plain(header)))
+    words = "price|tariff|preis|prix|precio|prijs|prezzo"
+    return bool(re.search(rf"{words}|(?:[€$£]|eur|usd|gbp|ct) ?{_PER_ENERGY.pattern}", plain(header)))
 
 
 def is_in_plane(header: str) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import groupby, product
 
 from feederplan.formats.cells.columns import mapped_columns, preview
-from feederplan.formats.cells.numbers import parse
 from feederplan.formats.cells.table import Row, Table, quoted
 from feederplan.formats.profiles.columns import (
     LARGEST_MULTIPLIER,
@@ -27,11 +26,13 @@ from feederplan.formats.profiles.headers import (
     is_air_temperature,
     is_net,
     is_price,
+    is_total,
     unit_of,
 )
 from feederplan.formats.profiles.moments import usual_step
 from feederplan.formats.profiles.options import ProfileOptions
-from feederplan.formats.profiles.registers import read_register, registers_among
+from feederplan.formats.profiles.phases import phases_among
+from feederplan.formats.profiles.registers import registers_among, unused_export
 from feederplan.formats.profiles.sources import Source
 from feederplan.formats.profiles.stamps import read_stamp
 from feederplan.formats.reading import Reading, refusal
@@ -116,11 +117,18 @@ def _mark_registers(columns: list[Column]) -> list[Column]:
             known = zip(own, stated, strict=True)
             terms = {column: sign for column, (its, sign) in known if its == meaning and not column.is_mapped}
         elif not any(column.is_mapped for column in having(columns, meaning)):
-            terms = registers_among(own, meaning)
+            terms = registers_among(own, meaning) or _lone_phases(own, meaning, columns)
         for column, sign in terms.items():
             column.meaning, column.sign, column.label = meaning, sign, Label(meaning, exact=True)
         found += terms
     return found
+
+
+def _lone_phases(own: list[Column], meaning: str, columns: list[Column]) -> dict[Column, int]:
+    """Return a table's three phases, each with the sign 1, unless another column may be their total or the load."""
+    phases = phases_among(own, meaning)
+    rivals = having(columns, meaning) + [each for each in having(own, "named") if is_active_power(each.header)]
+    return {} if any(each not in phases and not each.label.minor for each in rivals) else dict.fromkeys(phases, 1)
 
 
 def _settle_table(own: list[Column], columns: list[Column]) -> list[Column]:
@@ -159,7 +167,9 @@ def _only_power(unknown: list[Column], own: list[Column], columns: list[Column])
     powers = [column for column in unknown if is_active_power(column.header) and not is_generated(column)]
     others = [each.header for each in own if not any(each is power for power in powers)]
     is_logger = having(own, "reactive") or any(_ELECTRICAL.search(header.lower()) for header in others)
-    return powers if len(powers) == 1 and is_logger and all(each.label.meaning != "load" for each in columns) else []
+    loads = [each for each in columns if each.label.meaning == "load"]
+    has_load = any(unit_of("", each.header) != "A" for each in loads)
+    return powers if len(powers) == 1 and is_logger and not has_load else []
 
 
 def _repeats_the_step(column: Column, own: list[Column]) -> bool:
@@ -196,7 +206,8 @@ def _best(rivals: list[Column]) -> list[Column]:
     """Return the columns that the option names, or else those whose headers are plainest."""
 
     def rank(column: Column) -> tuple[bool, ...]:
-        return column.is_mapped, column.is_mapped or not column.label.minor, column.is_mapped or column.label.exact
+        is_whole = column.meaning in ("load", "reactive") and not column.label.exact and is_total(column.header)
+        return (True,) if column.is_mapped else (False, not column.label.minor, column.label.exact, is_whole)
 
     highest = max(map(rank, rivals), default=())
     return [column for column in rivals if rank(column) == highest]
@@ -304,11 +315,7 @@ def _note_unused_export(columns: list[Column], reading: Reading) -> None:
     if len(loads) != 1 or loads[0].is_mapped:
         return
     others = [each for each in having(columns, "named") if each.table is loads[0].table and not each.is_mapped]
-    signs = [read_register(column.header).sign for column in others]
-    if signs.count(-1) != 1 or 1 in signs:
-        return
-    export = others[signs.index(-1)]
-    if any((number := parse(cell)) and number.value for cell in export.cells):
+    if export := unused_export(loads[0], others):
         reading.warnings.append(
             f"{export.place} was not taken off the load. If the load is only what is imported, "
             f"set columns=load={loads[0].address},export={export.address}."

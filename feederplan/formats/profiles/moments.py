@@ -10,6 +10,7 @@ from itertools import pairwise
 from feederplan.formats.cells.columns import Cells
 from feederplan.formats.cells.numbers import is_blank, parse
 from feederplan.formats.cells.table import Table, quoted, text_of
+from feederplan.formats.profiles.headers import is_end_time
 from feederplan.formats.profiles.options import ProfileOptions
 from feederplan.formats.profiles.stamps import BARE_CLOCK, NO_YEAR, Stamp, is_bare_clock, read_stamp
 from feederplan.formats.reading import refusal
@@ -36,6 +37,8 @@ class Moments:
     offsets: list[float] | None = None
     typed: list[str] | None = None
     """These are the rows' own words, kept where their dates are not sure enough to be written another way."""
+    are_ends: bool = False
+    """True if the header says that these are the ends of the periods."""
 
     def label(self, seconds: float, index: int) -> str:
         """Return the label of a moment that is at or after the time of the row `index`."""
@@ -87,7 +90,9 @@ def usual_step(seconds: Sequence[float]) -> float:
 
 def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cells: Cells) -> Moments | None:
     """Return the time of each row, from the columns that `meanings` marks as times, or None if none tells the time."""
-    stamps = {at: _stamps(table, at, cells) for at, meaning in enumerate(meanings) if meaning == "time"}
+    columns = [at for at, meaning in enumerate(meanings) if meaning == "time"]
+    columns.sort(key=lambda at: is_end_time(table.heading(at)))  # A period's start goes before its end.
+    stamps = {at: _stamps(table, at, cells) for at in columns}
     parts = {part: _part(table, meanings.index(part), part, cells) for part in _LIMITS if part in meanings}
     cells.check()
     timed = [at for at, column in stamps.items() if any(stamp.seconds for stamp in column)]
@@ -124,6 +129,8 @@ def read_moments(table: Table, meanings: list[str], options: ProfileOptions, cel
         )
         ahead = [wall - utc for wall, utc in zip(walls.seconds, moments.seconds, strict=True)]
         moments.offsets = ahead if max(map(abs, ahead)) <= _LARGEST_OFFSET_S else moments.offsets
+    telling = meanings.index("hour") if clock is None and "hour" in parts else clock
+    moments.are_ends = moments.dated and telling is not None and is_end_time(table.heading(telling))
     # Loggers and spreadsheets are a second or two off.
     grain = 60 if usual_step(moments.seconds) > 120 else 1
     moments.seconds = [float(round(seconds / grain) * grain) for seconds in moments.seconds]

@@ -41,7 +41,8 @@ class Periods:
             stamps = [slot.wall or 0 for slot in slots]
             step, wall = usual_step(stamps), np.array(stamps, float)
             if 0 < step <= 3600:
-                are_ends = stamps[0] % DAY_S == step and stamps[-1] % DAY_S == 0
+                is_said = bool(part.moments and part.moments.are_ends) and stamps[0] % step == 0
+                are_ends = is_said or (stamps[0] % DAY_S == step and stamps[-1] % DAY_S == 0)
                 wall -= step if are_ends else stamps[0] % step
         rows = np.array([-1 if slot.row is None else slot.row for slot in slots])
         labels, ahead = [slot.label for slot in slots], np.array([slot.ahead for slot in slots], float)

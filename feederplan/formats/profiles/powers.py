@@ -9,6 +9,7 @@ from feederplan.formats.profiles.counters import is_called_counter, is_counter, 
 from feederplan.formats.profiles.headers import ENERGIES, is_metered, kilo_of
 from feederplan.formats.profiles.moments import DAY_S
 from feederplan.formats.profiles.periods import Periods
+from feederplan.formats.profiles.phases import phase_of
 from feederplan.formats.profiles.registers import is_register
 from feederplan.formats.reading import Reading, refusal
 from feederplan.solver.arrays import Floats
@@ -29,8 +30,8 @@ def with_idle_registers(registers: dict[Column, Measured], periods: Periods) -> 
     shows_import = [has_value[each] & ((each.sign > 0) | (values != 0)) for each, (values, _) in registers.items()]
     other_counts = {-1: any_counts, 1: np.any(shows_import, axis=0)}
     for column, (values, unit) in registers.items():
-        is_register_of_table = not column.stated.meanings and (is_register(column.header) or not column.is_mapped)
-        if is_register_of_table and np.isnan(values).mean() > _OFTEN_BLANK and not _is_count(column, values, periods):
+        may_rest = not column.stated.meanings and (is_register(column.header) or _is_guessed(column))
+        if may_rest and np.isnan(values).mean() > _OFTEN_BLANK and not _is_count(column, values, periods):
             found[column] = np.where(np.isnan(values) & other_counts[column.sign], 0, values), unit
     return found
 
@@ -80,13 +81,17 @@ def added_up(total: Column, powers: dict[Column, Measured], reading: Reading) ->
         f"{total.table.name}: the {'reactive ' if total.meaning == 'reactive' else ''}load is {words}. "
         f"To leave one out, skip it, as in columns=skip={total.terms[-1].address}."
     )
-    is_guessed = [not (each.is_mapped or each.stated.meanings or is_register(each.header)) for each in powers]
-    if taken[1:] and any(is_guessed):
+    if taken[1:] and any(map(_is_guessed, powers)):
         reading.warnings.append(
             f"{total.table.name}: {listing(taken, 8)} take turns, and were added up as tariffs. If one is fed in, "
             f"say so, as in columns=load={total.terms[0].address},export={total.terms[-1].address}."
         )
     return summed, units[0]
+
+
+def _is_guessed(term: Column) -> bool:
+    """Return whether a column is part of a sum only by its values: no option, format or header says so."""
+    return not (term.is_mapped or term.stated.meanings or is_register(term.header) or phase_of(term.header))
 
 
 def _is_count(column: Column, values: Floats, periods: Periods) -> bool:

@@ -9,6 +9,8 @@ from feederplan.formats.reading import Reading
 from feederplan.solver.arrays import Floats
 
 _PER_ENERGY = re.compile(r"([^\s(\[_/]*)[\s_]*(?:co2\w*)?[\s_]*(?:/|per)[\s_]*([km])wh")
+_WITHOUT_SLASH = re.compile(r"(?<![a-z])(eur|usd|gbp|aud|chf|[dns][eko]k|pln|ct|cents?|[€$£])[ _-]?(?=[km]wh)")
+"""Matches the currency in a name such as price_eur_mwh."""
 _SMALL_UNITS = {r"c|ct|cts|cents?|¢|c€|p|pence|rp|[øö]re": 0.01, r"g(co2\w*)?": 0.001, r"t(co2\w*)?": 1000}
 DEAR = 10
 """A usual value above this is more likely to be for a MWh."""
@@ -17,6 +19,7 @@ DEAR = 10
 def per_kwh(column: Column, values: Floats, reading: Reading) -> tuple[Floats, str]:
     """Return the values in the currency's main unit, or in kg, for each kWh, and the unit that the file has them in."""
     texts = [text.lower().replace(column.meaning, "") for text in column.unit_texts]
+    texts = [_WITHOUT_SLASH.sub(r"\1/", text) for text in texts]
     if found := next(filter(None, map(_PER_ENERGY.search, texts)), None):
         factor = next((each for words, each in _SMALL_UNITS.items() if re.fullmatch(words, found[1])), 1)
         factor /= 1000 if found[2] == "m" else 1

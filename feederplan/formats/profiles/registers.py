@@ -16,18 +16,19 @@ from feederplan.solver.arrays import Floats
 
 _IMPORT = re.compile(
     r"import\w*|offtake|afname|(?:netz|strom)?bezug|delivered|levering|prelev\w+|preliev\w+|soutirage|pobor|pobran\w+"
-    r"|purchased|forward|del|fwd|fromgrid|inducti\w+|induktiv\w*|lagging"
+    r"|purchased|entrante|forward|del|fwd|fromgrid|inducti\w+|induktiv\w*|lagging"
 )
 _EXPORT = re.compile(
     r"export\w*|(?:netz)?einspeis\w+|received|returned|teruglever\w*|immissione|immessa|oddan\w+|vertid\w+"
     r"|excedentes?|surplus\w*|feedin|reverse|sold|backfeed|rec|rev|togrid|injec\w+|capaciti\w+|kapazitiv\w*|leading"
+    r"|ru(?:e)?ck(?:speis|liefer)\w+|invoeding|saliente"
 )
 _MADE = re.compile(r"production|produced|generation|generated")
 _USED = re.compile(r"load|demand|consum\w+|consommation|usage|used|(?:strom)?verbrauch|verbruik|general")
 _TARIFF = re.compile(
-    r"(?:t|tarif+e?|tarief|tarifa|rate|register|tou)\d|[hn]t|h[pc]|(?:hoch|nieder)tarif|day|night|dag|nacht|tag|jour"
-    r"|nuit|(?:on|off|mid|superoff)?peak|shoulder|dal|piek|pleines?|creuses?|punta|llano|valle|ponta|cheias?|vazio"
-    r"|controlled\d?|element\d"
+    r"(?:t|tarif+e?|tarief|tarifa|rate|register|tou)\d|[hn]t|(?:hc)?h[pc]|(?:hoch|nieder)tarif|day|night|dag|nacht"
+    r"|tag|jour|nuit|(?:on|off|mid|superoff)?peak|shoulder|dal|piek|pleines?|creuses?|punta|llano|valle"
+    r"|ponta|cheias?|vazio|controlled\d?|element\d"
 )
 _WEAK_TARIFF = re.compile(r"high|low|normal|normaal|hoog|laag|[fp]\d")
 """These may as well name scenarios or feeders."""
@@ -40,6 +41,9 @@ _OBIS = re.compile(r"(?:\d-\d{1,2}:)?(?<![\d.])([12])\.(?:8|29)\.(\d)(?:\*\d+)?(
 _CODES = {
     r"(?<![a-z\d])[apqr]\+|\+[apqr]\b|\bae(?= kwh)": " import ",
     r"(?<![a-z\d])[apqr]-(?!\w)|(?<!\w)-[apqr]\b|\bas(?= kwh)": " export ",
+    r"\b(electricity (?:delivered|returned|used)) ([12])$": r"\1 t\2",
+    r"(?<=\b[km]w) in$|(?<=\b[km]wh) in$": " import ",
+    r"(?<=\b[km]w) out$|(?<=\b[km]wh) out$": " export ",
     r"\w*#e(\d)": r" import element\1",
     r"\w*#b(\d)": r" export element\1",
     r"\b(on|off|mid|super|feed|from|to)[ -]+(?=peak|off|in\b|grid)": r"\1",
@@ -129,6 +133,16 @@ def _export_beside(load: Column, columns: list[Column]) -> Column | None:
         return None
     is_fed = _energies(fed[0]) > 0
     return fed[0] if is_fed.any() and np.mean(~(_energies(load)[is_fed] > 0)) >= _LEAST_IDLE else None
+
+
+def unused_export(load: Column, others: Sequence[Column]) -> Column | None:
+    """Return the one of `others` that may be what is fed in, by its header or as it counts while the load rests."""
+    signs = [read_register(column.header).sign for column in others]
+    if any(signs):
+        export = others[signs.index(-1)] if signs.count(-1) == 1 and 1 not in signs else None
+        return export if export and np.nan_to_num(_energies(export)).any() else None
+    alike = [column for column in others if _unit(column) == _unit(load) and not column.technology]
+    return alike[0] if len(alike) == 1 and _take_turns([load, *alike]) else None
 
 
 def _may_be_register(column: Column, meaning: str) -> bool:

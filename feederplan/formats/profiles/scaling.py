@@ -17,8 +17,8 @@ _LEAST_SHARE_OF_RATING = 0.2
 """An output without a unit that stays below this share of the stated capacity is probably not in kW."""
 _MOST_KW = 1e12
 """A profile holds no higher peak."""
-_LEAST_USUAL_PEAK = 0.4
-"""Multipliers of the load that stay below this are more likely a meter's small readings."""
+_LEAST_USUAL_PEAK, _MOST_USUAL_PEAK = 0.4, 1.5
+"""Multipliers of the load that peak outside these are more likely a meter's kWh or a feeder's MW."""
 
 
 def is_factor(column: Column, values: Floats, unit: str | None) -> bool:
@@ -87,7 +87,8 @@ class Scaling:
         elif column.meaning in _STANDS_FOR and not unit and column.bracketed:
             self.reading.warnings.append(f"{place} has no known unit and was read as a factor. If not, set {option}.")
         elif is_load and not unit and "scale" not in column.header.lower():
-            notes = self.reading.warnings if peak < _LEAST_USUAL_PEAK else self.reading.assumptions
+            is_usual = _LEAST_USUAL_PEAK <= peak <= _MOST_USUAL_PEAK
+            notes = self.reading.assumptions if is_usual else self.reading.warnings
             notes.append(
                 f"{place} has no unit and was read as a factor, so the load peaks at {peak:.3g} times the feeder's. "
                 f"If it is a power or an energy, add (kW) or (kWh) to its header, or set {option}."
@@ -99,8 +100,9 @@ def _peak(column: Column, values: Floats) -> float:
     if column.meaning != "load":
         return float(np.nanmax(np.abs(values)))
     if np.nanmax(values) <= 0 and np.nanmin(values) < 0:
-        cure = f"If it counts the power that is drawn as negative, set columns=export={column.address}."
-        if column.terms:
-            cure = f"To take what is fed in for the output of new units, set columns=output={column.terms[-1].address}."
-        raise refusal(column.where, f"{column.place} is never above zero. {cure}", "columns", code="ambiguous")
+        cures = [column.sign_cure] if column.sign > 0 else []
+        for fed in [each for each in (column, *column.terms) if each.sign < 0][-1:]:
+            cures.append(f"To take what is fed in for the output of new units, set columns=output={fed.address}.")
+        message = f"{column.place} is never above zero. {' '.join(cures)}"
+        raise refusal(column.where, message, "columns", code="ambiguous")
     return float(np.nanmax(values))

@@ -14,6 +14,7 @@ from feederplan.formats.profiles.parts import Part
 from feederplan.formats.profiles.periods import Periods
 from feederplan.formats.profiles.powers import added_up, as_power, with_idle_registers
 from feederplan.formats.profiles.prices import per_kwh
+from feederplan.formats.profiles.quality import flagged_rows
 from feederplan.formats.profiles.scaling import Scaling
 from feederplan.formats.profiles.screening import Screening, Verdict
 from feederplan.formats.profiles.temperature import read_temperature
@@ -38,9 +39,15 @@ _TOO_DIM_W_M2 = 5
 """An irradiance that never passes this is in another unit, or is an output per unit."""
 _TOO_WINDY_M_S = 16
 """A mean wind speed above this points to another unit."""
-_OPEN_METEO = re.compile(r"(?:shortwave_radiation|global_tilted_irradiance)(?: ?\(.*)?")
+_OPEN_METEO = re.compile(
+    r"(?:shortwave_radiation|global_tilted_irradiance)"
+    r"(?:_(?:best_match|era5|cerra|ecmwf|icon|gfs|gem|jma|ukmo|knmi|dmi|metno|meteofrance)\w*)?(?: ?\(.*)?"
+)
+"""Matches Open-Meteo's names for a mean irradiance, which end in the weather model's if several were asked for."""
 _LEAST_BACKFEED = 0.005
 """A load runs backwards where it is below zero by more than this share of its peak, which noise is not."""
+_MOST_SUNNY_SHARE = 0.6
+"""A meter with PV exports in no more than this share of its periods."""
 
 
 class Series:
@@ -139,7 +146,26 @@ class Series:
             problem = f"has values in {units}. Use one unit" if len(stated) > 1 else "has no values. Fill it in"
             message = f"{column.place} {problem}, or leave it out with columns=skip={column.address}."
             raise refusal(column.where, message, "columns")
-        return values, stated.pop() if stated else column.distant_unit
+        return self._by_quality(column, values), stated.pop() if stated else column.distant_unit
+
+    def _by_quality(self, column: Column, values: Floats) -> Floats:
+        """Warn of a load's values that the file flags as bad, or return them as NaN if `gaps` can treat them."""
+        if column.meaning not in ("load", "reactive") or not (flagged := flagged_rows(self.table, column.at)):
+            return values
+        is_bad = np.isin(self.rows, flagged[1]) & ~np.isnan(values)
+        if not is_bad.any():
+            return values
+        finding = (
+            f"{self.periods.cite(is_bad)}: {self.table.cite(flagged[0])} flags {self.table.cite(column.at)} as bad."
+        )
+        if self.options.gaps and (~is_bad & ~np.isnan(values)).any():
+            self.reading.assumptions.append(f"{finding} That was taken as a gap.")
+            return np.where(is_bad, np.nan, values)
+        self.screening.doubts.append(f"{finding} To treat that as a gap, import the profile with gaps=interpolate.")
+        self.reading.warnings.append(
+            f"{finding} Nothing was changed. To treat that as a gap, set gaps to interpolate, hold or skip."
+        )
+        return values
 
     def _note_gaps(self, column: Column, values: Floats) -> None:
         rows = self.rows[np.isnan(values) & (self.rows >= 0)].tolist()
@@ -157,9 +183,8 @@ class Series:
         if not is_back.any():
             return
         note = f"{self.periods.cite(is_back)}: the load runs backwards, and was read as net of the feeder's generation."
-        if np.nansum(values * self.hours) < 0 and not column.terms:
-            cure = f"If it counts the power that is drawn as negative, set columns=export={column.address}."
-            self.reading.warnings.append(f"{note} It feeds back more energy than it draws. {cure}")
+        if np.nansum(values * self.hours) < 0 and (not column.terms or is_back.mean() > _MOST_SUNNY_SHARE):
+            self.reading.warnings.append(f"{note} It feeds back more energy than it draws. {column.sign_cure}")
         else:
             self.reading.assumptions.append(note)
 

@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations, groupby, pairwise
+from itertools import combinations, pairwise
 
 from feederplan.formats.cells.numbers import parse
 from feederplan.formats.cells.table import Cell, Row, Table, text_of
 from feederplan.formats.cells.words import plain
-from feederplan.formats.profiles.columns import table_unit
+from feederplan.formats.profiles.day_rows import unfolded
 from feederplan.formats.profiles.headers import CLOCK, is_quantity, known, read_header, unit_of
 from feederplan.formats.profiles.registers import is_register, read_register
 from feederplan.formats.profiles.stamps import read_stamp
@@ -26,7 +26,7 @@ _UNIQUE_SHARE = 0.9
 
 def by_period(table: Table, reading: Reading) -> Table:
     """Return the table with one row for each period and one column for each series, however it was laid out."""
-    return _with_blank_rows(_with_global(_spread(_unfolded(table, reading), reading), reading))
+    return _with_blank_rows(_with_global(_spread(unfolded(table, reading), reading), reading))
 
 
 def with_header(table: Table) -> Table:
@@ -36,53 +36,16 @@ def with_header(table: Table) -> Table:
         rows = [Row(at + 1, table.column(at)) for at in range(1, table.width)]
         return replace(table, name=f"{table.name} [turned]", header=[*map(text_of, table.column(0))], rows=rows)
     first = [text_of(cell) for cell in table.rows[0].cells]
-    if (
-        not table.header
-        and len(table.rows) > 1
-        and read_header(first[0]).meaning in (*CLOCK, "hours")
-        and not read_stamp(first[0])
-    ):
+    if not table.header and len(table.rows) > 1 and any(_heads_times(table, at) for at in range(len(first))):
         return replace(table, header=first, rows=table.rows[1:])
     return table
 
 
-def _unfolded(table: Table, reading: Reading) -> Table:
-    """Return a table with a day in each row and a column for each time, as meters export it, as one long column."""
-    shapes = groupby(range(len(table.header)), lambda at: re.sub(r"\d+", "0", table.header[at]))
-    steps = max(([*run] for shape, run in shapes if "0" in shape), key=len, default=[])
-    if len(steps) not in (24, 48, 96) and all(any(map(str.isdigit, header)) for header in table.header[1:]):
-        steps = [*range(1, len(table.header))]
-    if len(steps) not in (24, 48, 96):
-        return table
-    stamps = {at: [read_stamp(row.cell(at)) for row in table.rows[:3]] for at in range(steps[0])}
-    days = [at for at, each in stamps.items() if all(stamp and stamp.is_dated for stamp in each)]
-    if not days or any(stamp and stamp.seconds for each in stamps.values() for stamp in each):
-        return table
-    day = next((at for at in days if read_header(table.heading(at)).meaning in CLOCK), days[-1])
-    reading.assumptions.append(f"{table.name} has a day's load in each row, in {len(steps)} equal steps from midnight.")
-    clocks = {
-        at: f"{minute // 60:02}:{minute % 60:02}" for at in steps for minute in [(at - steps[0]) * 1440 // len(steps)]
-    }
-    # Where a day has several rows, the columns before its values tell whose each is.
-    is_shared = len({*table.column(day)}) < len(table.rows)
-    keys = [at for at in range(steps[0]) if is_shared and at not in days and len({*table.column(at)}) > 1]
-    rows = [
-        Row(row.number, [row.cell(day), clock, row.cell(at), *map(row.cell, keys)])
-        for row in table.rows
-        for at, clock in clocks.items()
-    ]
-    header = ["date", "time", _day_rows_header(table, steps[0]), *map(table.label, keys)]
-    return Table(table.file, table.name, rows, table.separator, header)
-
-
-def _day_rows_header(table: Table, first: int) -> str:
-    """Return a header for the values of a table with a day in each row, with any unit that the table gives them."""
-    labels = [text_of(cell) for cell in table.rows[0].cells[:first] if not parse(cell)]
-    texts = [table.heading(first), *table.hints[first : first + 1], *table.groups, table_unit(table)]
-    if unit := next(filter(None, (unit_of("", text) for text in [*texts, *table.header[:first], *labels])), None):
-        return f"load ({unit})"
-    is_scale = re.search(r"scal|multipl|factor|p\.?u\b", " ".join([*table.titles, *table.header[:first]]).lower())
-    return "load" if is_scale else "consumption"
+def _heads_times(table: Table, at: int) -> bool:
+    """Return whether a column's first cell is a word for a time: in the first column, or else above a date."""
+    word, below = text_of(table.rows[0].cell(at)), table.rows[1].cell(at)
+    is_placed = at == 0 or read_stamp(below) is not None
+    return is_placed and read_header(word).meaning in (*CLOCK, "hours") and not read_stamp(word)
 
 
 def _spread(table: Table, reading: Reading) -> Table:

@@ -13,11 +13,12 @@ from feederplan.formats.cells.numbers import parse
 from feederplan.formats.cells.sheets import open_sheets
 from feederplan.formats.cells.table import Row, Sheet, Table, quoted
 from feederplan.formats.profiles.foreign import refuse_foreign_profile
-from feederplan.formats.profiles.headers import SERIES, known, read_header
+from feederplan.formats.profiles.headers import SERIES, is_about_time, known, read_header
 from feederplan.formats.profiles.meters.green_button import is_green_button, is_style_sheet
 from feederplan.formats.profiles.meters.nem12 import is_nem12
 from feederplan.formats.profiles.meters.reader import read_meters
 from feederplan.formats.profiles.options import ProfileOptions
+from feederplan.formats.profiles.registers import read_register
 from feederplan.formats.profiles.shapes import by_period, with_header
 from feederplan.formats.profiles.stamps import read_stamp
 from feederplan.formats.profiles.stated import Stated, read_stated
@@ -27,6 +28,7 @@ from feederplan.formats.text import decode, is_text, json_in
 from feederplan.solver.documents.faults import Fault, InputError, listing
 
 _MOST_NOTES = 60
+_DIRECTIONS = {1: "import", -1: "export"}
 
 
 class Source(NamedTuple):
@@ -133,7 +135,8 @@ def _has_only_times(sheets: Sequence[Sheet]) -> bool:
 def _without_pages(tables: Sequence[Table], sheets: Collection[str], options: ProfileOptions) -> list[Table]:
     """Join the tables of a sheet whose header comes again, as it does on each printed page."""
     joined: list[Table] = []
-    for table in map(with_header, tables):
+    headed = [*map(with_header, tables)]
+    for table in headed if options.table else _with_directions(headed):
         last = joined[-1] if joined and not options.table else None
         if (
             last
@@ -145,6 +148,21 @@ def _without_pages(tables: Sequence[Table], sheets: Collection[str], options: Pr
         else:
             joined.append(table)
     return joined
+
+
+def _with_directions(tables: list[Table]) -> list[Table]:
+    """Return tables whose header of times says "delivered" or "received" under one header, with that in a column.
+
+    Southern California Edison's export has a table for each day and direction.
+    """
+    signs = [read_register(each.heading(0)).sign if is_about_time(each.heading(0)) else 0 for each in tables]
+    if not {1, -1} <= {*signs}:
+        return tables
+    found = []
+    for table, sign in zip(tables, signs, strict=True):
+        rows = [row._replace(cells=[row.cell(0), _DIRECTIONS[sign], *row.cells[1:]]) for row in table.rows if sign]
+        found.append(replace(table, header=["time", "direction", *table.header[1:]], rows=rows) if sign else table)
+    return found
 
 
 def _sheet_of(table: Table, sheets: Collection[str]) -> str:

@@ -103,6 +103,9 @@ def read_track(part: Part) -> Track:
         part.clock,
         Findings(series.net_load, series.scaling.load_peak_kw, series.screening.doubts),
     )
+    if periods.are_ends and moments and moments.dated and not moments.typed:
+        track = track.labelled(has_offsets)
+        reading.assumptions.append(f"The times of {track.name} end their periods, which are shown by their starts.")
     if not (whole := ~np.isnan(sum(track.values.values())) & ~series.screening.skipped).any():
         raise refusal((track.name,), f"Every row of {track.name} has a gap. Set gaps to interpolate or hold.", "gaps")
     return track.kept(whole)

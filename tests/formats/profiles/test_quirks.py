@@ -62,7 +62,7 @@ def test_a_meters_duration_is_not_in_hours(duration):
 
 def test_several_registers_for_each_time_are_named_as_the_cause():
     rows = [(f"{time:%F %R}", f"{way} {time.hour // 12}", time.hour, 1 + time.hour) for time in DAY for way in "ab"]
-    assert "one meter or register" in refused(one, text("time,register,status,load", rows))[0]
+    assert "one meter or register" in refused(one, text("time,register,reading,load", rows))[0]
 
 
 def test_unknown_columns_are_shapes_of_load_unless_they_look_like_instruments():
