@@ -253,7 +253,7 @@ def unmendable(study: Study) -> list[Message]:
         return []
     at_sources = [
         f"No unit can mend the voltage of the source at bus {cited(name_element(network, e)[0])}, "
-        f"which is set to {values[e]:g} pu."
+        f"which is set to {np.sqrt(values[e]):g} pu."
         for e in np.flatnonzero(network.elements.nodes["held"]).tolist()
         if not limits.elements["low"][e] - 2 * BROKEN <= values[e] <= limits.elements["high"][e] + 2 * BROKEN
     ]

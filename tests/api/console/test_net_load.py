@@ -11,7 +11,9 @@ def test_a_metered_load_on_a_feeder_with_pv_is_asked_about_and_pv_has_its_losses
         return planner.api.get(f"/v1/jobs/{job_id}/request").json()["problem"]
 
     feeder_id = planner.api.post("/v1/feeders", json=FEEDER.model_dump(mode="json")).json()["id"]
-    profile_id = planner.api.post("/v1/profiles", files={"files": ("scada.csv", SCADA)}).json()["id"]
+    stored = planner.api.post("/v1/profiles", files={"files": ("scada.csv", SCADA)})
+    assert stored.is_success, stored.text
+    profile_id = stored.json()["id"]
     planner.open(f"?profile={profile_id}")
     net = planner.page.get_by_role("radio", name="Yes, it is net")
     expect(planner.field("DC/AC ratio")).to_have_value("1.3")
