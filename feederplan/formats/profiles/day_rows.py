@@ -28,25 +28,27 @@ def unfolded(table: Table, reading: Reading) -> Table:
 
 def _from_day_rows(table: Table, reading: Reading) -> Table | None:
     steps = _step_columns(table)
-    if len(steps) < _LEAST_STEPS or not (found := _days(table, steps[0])):
+    if len(steps) < _LEAST_STEPS:
         return None
-    if not (count := _steps_in_a_day(table, steps)):
+    first, beside = steps[0], sorted({*range(table.width)} - {*steps})
+    found = _days(table, [*range(first)]) or _days(table, beside)
+    if not found or not (count := _steps_in_a_day(table, steps := _in_order(table, steps))):
         return None
     days, dating = found
     reading.assumptions.append(f"{table.name} has a day's load in each row, in {count} equal steps from midnight.")
-    if others := [table.cite(at) for at in range(steps[0], table.width) if at not in steps]:
+    if others := [table.cite(at) for at in beside if at > first and at not in dating]:
         more = f", and {len(others) - 1} more" if others[1:] else ""
         reading.left_out.append(f"{table.name}: {others[0]}{more}.")
     clocks = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, _DAY_MIN + 60, _DAY_MIN // count)]
     # Where a day has several rows, the columns before its values tell whose each is.
     is_shared = len({*days}) < len(days)
-    keys = [at for at in range(steps[0]) if is_shared and at not in dating and len({*table.column(at)}) > 1]
+    keys = [at for at in range(first) if is_shared and at not in dating and len({*table.column(at)}) > 1]
     rows = [
         Row(row.number, [day, clock, cell, *map(row.cell, keys)])
         for row, day in zip(table.rows, days, strict=True)
         for clock, cell in zip(clocks, _of_the_day([*map(row.cell, steps)], count), strict=False)
     ]
-    header = ["date", "time", _values_header(table, steps[0]), *map(table.label, keys)]
+    header = ["date", "time", _values_header(table, first), *map(table.label, keys)]
     return Table(table.file, table.name, rows, table.separator, header)
 
 
@@ -66,7 +68,7 @@ def _from_day_columns(table: Table, reading: Reading) -> Table | None:
 
 def _shape(header: str) -> str:
     """Return a header with a 0 for each number, so that those of all the times of a day are alike."""
-    return re.sub(r"\d+", "0", re.sub(r"(?<=\d) ?[ap]\.?m\b\.?", ":0", plain(header).replace("_", " ")))
+    return re.sub(r"\d+(?:[.,]\d+)?", "0", re.sub(r"(?<=\d) ?[ap]\.?m\b\.?", ":0", plain(header).replace("_", " ")))
 
 
 def _step_columns(table: Table) -> list[int]:
@@ -79,44 +81,63 @@ def _step_columns(table: Table) -> list[int]:
     steps = max(alike.values(), key=len, default=[])
     numbered = [at for columns in alike.values() for at in columns]
     # A spreadsheet may have respelt a few of the headers, such as 24:00.
-    return sorted(numbered) if len(steps) not in _USUAL_COUNTS and len(numbered) in _USUAL_COUNTS else steps
+    is_mixed = len(steps) not in _USUAL_COUNTS and len(numbered) == table.width - 1 and len(numbered) in _USUAL_COUNTS
+    return sorted(numbered) if is_mixed else steps
 
 
-def _days(table: Table, first: int) -> tuple[list[Cell], list[int]] | None:
-    """Return each row's date and the columns before `first` that hold dates, or None unless the rows are whole days."""
-    stamps = {at: [read_stamp(row.cell(at)) for row in table.rows[:3]] for at in range(first)}
-    meanings = [read_header(table.heading(at)).meaning for at in range(first)]
-    if any(stamp and stamp.seconds for at in stamps for stamp in stamps[at] if _may_be_date(table, at, meanings)):
+def _in_order(table: Table, steps: list[int]) -> list[int]:
+    """Return the columns by their times or numbers. A pivot table sorts them as text, with 10 before 2."""
+    clocks = _clock_minutes(table, steps)
+    if clocks and not _are_even(clocks):
+        return [at for _, at in sorted(zip(clocks, steps, strict=True))]
+    numbers = [re.findall(r"\d{1,9}", table.header[at]) for at in steps]
+    if clocks or any(len(each) != 1 for each in numbers):
+        return steps
+    return [at for _, at in sorted(zip((int(each[0]) for each in numbers), steps, strict=True))]
+
+
+def _clock_minutes(table: Table, steps: list[int]) -> list[float]:
+    """Return the minutes since midnight that head the columns, or nothing unless all are headed by times of day."""
+    stamps = [read_stamp(table.header[at]) for at in steps if ":" in _shape(table.header[at])]
+    minutes = [stamp.seconds / 60 for stamp in stamps if stamp and stamp.seconds is not None]
+    return minutes if len(minutes) == len(steps) else []
+
+
+def _are_even(minutes: list[float]) -> bool:
+    """Return whether times of day follow one another in equal steps that add up to a day."""
+    return {(later - earlier) % _DAY_MIN for earlier, later in pairwise(minutes)} == {_DAY_MIN / len(minutes)}
+
+
+def _days(table: Table, columns: list[int]) -> tuple[list[Cell], list[int]] | None:
+    """Return each row's date and those of the `columns` that hold dates, or None unless the rows are whole days."""
+    meanings = {at: read_header(table.heading(at)).meaning for at in columns}
+    timed = [at for at in columns if meanings[at] in CLOCK]
+    # A meter's number or a day's total may look like a Unix time or a spreadsheet's date.
+    columns = [at for at in columns if at in timed or not timed or not parse(table.rows[0].cell(at))]
+    stamps = {at: [read_stamp(row.cell(at)) for row in table.rows[:3]] for at in columns}
+    if any(stamp and stamp.seconds for each in stamps.values() for stamp in each):
         return None
-    dated = [at for at, each in stamps.items() if all(stamp and stamp.is_dated for stamp in each)]
-    if dated := [at for at in dated if _may_be_date(table, at, meanings)]:
-        return table.column(next((at for at in dated if meanings[at] in CLOCK), dated[-1])), dated
-    if {"year", "month", "day"} <= {*meanings} and "hour" not in meanings:
-        parts = [meanings.index(part) for part in ("year", "month", "day")]
+    if dated := [at for at, each in stamps.items() if all(stamp and stamp.is_dated for stamp in each)]:
+        return table.column(next((at for at in dated if at in timed), dated[-1])), dated
+    places = {meanings[at]: at for at in timed}
+    if {"year", "month", "day"} <= places.keys() and "hour" not in places:
+        parts = [places[part] for part in ("year", "month", "day")]
         return ["-".join(text_of(row.cell(at)) for at in parts) for row in table.rows], parts
     return None
-
-
-def _may_be_date(table: Table, at: int, meanings: list[str]) -> bool:
-    """Return false for a meter's number or a day's total, which may look like a Unix time or a spreadsheet's date."""
-    return meanings[at] in CLOCK or not parse(table.rows[0].cell(at)) or not {*meanings} & {*CLOCK}
 
 
 def _steps_in_a_day(table: Table, steps: list[int]) -> int | None:
     """Return into how many steps the columns divide a day, or None if they are no times. Refuse times that do not."""
     headers, count = [table.header[at] for at in steps], len(steps)
-    clocks = [stamp.seconds for stamp in map(read_stamp, headers) if stamp and stamp.seconds is not None]
-    is_timed = len(clocks) == count and ":" in _shape(headers[0])
-    if is_timed:
-        lapses = {(later - earlier) / 60 % _DAY_MIN for earlier, later in pairwise(clocks)}
-        if lapses == {_DAY_MIN / count} and clocks[0] / 60 % _DAY_MIN <= _DAY_MIN / count:
+    if clocks := _clock_minutes(table, steps):
+        if _are_even(clocks) and clocks[0] % _DAY_MIN <= _DAY_MIN / count:
             return count
     elif count in _USUAL_COUNTS:
         return count
     is_named = _TIME_WORDS.fullmatch(shape := _shape(headers[0]))
     if (is_named or _SHORT_NUMBERS.fullmatch(shape)) and count in (*_FINE_COUNTS, *_WITH_SPARE_HOUR):
         return _WITH_SPARE_HOUR.get(count, count)
-    if not (is_timed or is_named):
+    if not (clocks or is_named):
         return None
     message = (
         f"{table.name} has a day in each row, but its {count} columns from {quoted(headers[0])} to "

@@ -37,13 +37,16 @@ def with_header(table: Table) -> Table:
         return replace(table, name=f"{table.name} [turned]", header=[*map(text_of, table.column(0))], rows=rows)
     first = [text_of(cell) for cell in table.rows[0].cells]
     if not table.header and len(table.rows) > 1 and any(_heads_times(table, at) for at in range(len(first))):
+        second = table.rows[1].cells
+        if len(table.rows) > 2 and not any(parse(cell) or read_stamp(cell) for cell in second):  # A row of units.
+            return replace(table, header=first, hints=[*map(text_of, second)], rows=table.rows[2:])
         return replace(table, header=first, rows=table.rows[1:])
     return table
 
 
 def _heads_times(table: Table, at: int) -> bool:
     """Return whether a column's first cell is a word for a time: in the first column, or else above a date."""
-    word, below = text_of(table.rows[0].cell(at)), table.rows[1].cell(at)
+    word, below = text_of(table.rows[0].cell(at)), table.rows[-1].cell(at)
     is_placed = at == 0 or read_stamp(below) is not None
     return is_placed and read_header(word).meaning in (*CLOCK, "hours") and not read_stamp(word)
 

@@ -28,10 +28,13 @@ def numbered(word, count):
         (24, f"Date,{numbered('HE', 25)}", "2025-01-0{day},{values},0"),
         (24, f"zone,year,month,day,{numbered('h', 24)}", "7,2025,1,{day},{values}"),
         (24, f"Date,{clocks(24).replace(',', ',Flag,')},Flag", "2025-01-0{day},{flagged},A"),
+        (24, f"{clocks(24)},Date", "{values},2025-01-0{day}"),
+        (24, f"MPAN,Date,{clocks(24)}\n-,-{',kWh' * 24}", "7,2025-01-0{day},{values}"),
+        (24, f"Date,{','.join(f'{hour / 24:g}' for hour in range(24))},Total", "2025-01-0{day},{values},9"),
         (144, f"Date,{clocks(144)}", "2025-01-0{day},{values}"),
         (12, f"Date,{clocks(12)}", "2025-01-0{day},{values}"),
     ],
-    ids=["ends", "a meter's number", "50", "25", "date in parts", "flags", "10 minutes", "2 hours"],
+    ids=["ends", "meter", "50", "25", "parts", "flags", "date last", "units", "shares", "10 minutes", "2 hours"],
 )
 def test_a_day_in_each_row(count, header, row):
     cells = {number: [*map(str, day(number, count))] for number in (1, 2)}
@@ -47,6 +50,13 @@ def test_the_day_of_a_clock_change_has_its_own_length(first, count):
     rows = [(f"{first[:8]}{int(first[8:]) + at}", *values) for at, values in enumerate(days)]
     profile, _ = one(text(f"Date,{numbered('HH', 50)}", rows))
     assert profile.load_scale == pytest.approx([value / 36 for values in days for value in values])
+
+
+@pytest.mark.parametrize("times", [clocks(24), numbered("HE", 24)])
+def test_columns_that_were_sorted_as_text(times):
+    headers, values = zip(*sorted(zip(times.split(","), day(1, 24), strict=True)), strict=True)
+    profile, _ = one(text(f"Date,{','.join(headers)}", [("2025-01-01", *values)]))
+    assert profile.load_scale == pytest.approx([value / 16 for value in day(1, 24)])
 
 
 def test_a_day_in_each_column():
