@@ -265,7 +265,7 @@ class _Factors:
 
     def notes(self, named: NamedColumns) -> Iterator[str]:
         """Yield a sentence on columns that nothing follows, and on periods without weather."""
-        if unused := self.unused(named):
+        if unused := [name for name in self.unused(named) if name not in self.table.copies]:
             yield f"Nothing follows these columns: {listing(unused, 12)}. See load_profiles and generator_profiles."
         for stated in () if self.snapshot else map(self.stated, self.technologies):
             if bare := int(np.isnan(stated).sum()):

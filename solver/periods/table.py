@@ -32,6 +32,8 @@ class PeriodTable(NamedTuple):
     named: dict[str, Floats]
     """The columns that the user has named."""
     labels: list[str] | None
+    copies: frozenset[str] = frozenset()
+    """The named columns that repeat a standard one. An import keeps the load under its own header too."""
 
     def output(self, technology: str, curve: OutputCurve) -> Floats:
         """Return a technology's output per unit of rating, from its own output column or else its weather."""
@@ -75,7 +77,8 @@ def from_profile(profile: Profile, technologies: list[str]) -> PeriodTable:
     if any(profile.output_pu == getattr(profile, name) and set(technologies) - {own} for own, name in OUTPUTS.items()):
         standard["output_pu"] = missing
     named = {name: np.array(values, float) for name, values in profile.columns.items()}
-    return PeriodTable(np.array(profile.hours, float), standard, named, profile.labels)
+    copies = {name for name, values in named.items() if any(np.array_equal(values, each) for each in standard.values())}
+    return PeriodTable(np.array(profile.hours, float), standard, named, profile.labels, frozenset(copies))
 
 
 def from_list(periods: list[Period]) -> PeriodTable:

@@ -49,6 +49,7 @@ def test_a_meter_at_the_head_gives_the_capacity_on_the_gross_load():
         [note] = said(result.messages).values()
         assert "up to 600 kW, and 4,278 kWh in all" in note
         assert "peaks at 1,600 kW, in period 18" in note
+        assert not any(each.startswith("Nothing follows") for each in result.notes)
     as_before = hosting(FEEDER, profile, sites=["end"])
     assert as_before.buses[0].capacity_kw == pytest.approx(760.94, abs=0.01)
     assert "of up to 600 kW, counts twice" in said(as_before.messages)["counted_twice"]
