@@ -39,6 +39,8 @@ class _Finding(NamedTuple):
     """The largest difference, as a multiple of what is allowed."""
     switched: list[str]
     """OpenDSS has switched these elements otherwise."""
+    is_void: bool
+    """True if they differ where OpenDSS's controls never settled. Those may be stuck far from their curves."""
 
 
 def compare(
@@ -56,6 +58,10 @@ def compare(
         periods += (check.period(sample, reference.points[point]) for point, sample in samples.items())
     except InputError:
         unchecked = "it has a power flow where none is found here"
+    if any(finding.is_void for finding in filter(None, [snapshot, *periods])):
+        snapshot = None if snapshot and snapshot.is_void else snapshot
+        periods = [finding for finding in periods if not finding.is_void]
+        unchecked = unchecked or "OpenDSS's controls do not always settle"
     _report(snapshot, periods, notes)
     if periods and has_controls(feeder) and all(finding.excess <= 1 for finding in periods):
         check.run_freely(samples, reference)
@@ -138,7 +144,7 @@ class _Check:
             abs(flow.loss_kw - solution.loss_kw) / (POWER_SHARE * abs(solution.loss_kw) + self._least_loss_kw),
             supply_gap_kva / (POWER_SHARE * supplied_kva + self._least_kva),
         )
-        return _Finding(figures, excess, solution.switched)
+        return _Finding(figures, excess, solution.switched, excess > 1 and solution.ran_out_of_rounds)
 
 
 def _only_period(feeder: Feeder) -> Flow:

@@ -105,6 +105,8 @@ class Solution(BaseModel):
     """This gives for each capacitor a 1 for each step that is on, and a 0 for each that is off."""
     given: dict[str, tuple[float, float]] = {}
     """In the snapshot, these are the kW and the kvar that storage and each dispatched generator inject."""
+    ran_out_of_rounds: bool = False
+    """If true, the voltages were at rest, but some control still asked to act."""
     switched: list[str] = []
     """These elements are opened or closed otherwise than in the circuit that was read."""
 

@@ -76,10 +76,12 @@ def _failure(context: Context, transcript: Transcript) -> str:
 
 def _solution(context: Context, circuit: Circuit, when: str) -> tuple[Solution | None, str]:
     """Return the solution that was just found, or else None and the reason."""
+    ran_out_of_rounds = context.hunts
     if not context.is_at_rest():
         return None, f"OpenDSS's controls do not settle {when}"
     if not (solution := context.solution()):
         return None, f"OpenDSS finds no solution {when}"
+    solution.ran_out_of_rounds = ran_out_of_rounds
     solution.switched = [name for name, state in circuit.switched.items() if context.open_conductors(name) != state]
     return solution, ""
 

@@ -26,6 +26,12 @@ def test_each_feature_agrees_in_every_hour(feature):
     assert np.mean(agrees) >= 0.95
 
 
+def test_a_snapshot_in_which_opendss_is_stuck_is_no_reference():
+    """Its volt-watt control runs out of rounds at half the inverter's power, although the voltage is in order."""
+    (warning,) = read(random_circuit(4)).feeder.warnings
+    assert warning.startswith("The import could not be checked in full")
+
+
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_a_day_agrees_or_the_import_warns(seed):
     script = random_circuit(seed)
