@@ -30,7 +30,7 @@ quick: lint
 	$(PYTEST) -n 2 --dist loadfile --quick tests/solver tests/formats tests/present
 
 test: .venv/dev kernels
-	$(PYTEST) -n 2 --dist loadfile
+	$(PYTEST) -n 2 --dist loadfile --no-loadscope-reorder
 
 # Runs every kernel with each index checked. They are compiled apart from the ordinary ones.
 checked-kernels: .venv/dev

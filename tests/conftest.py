@@ -20,6 +20,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 SERVERS = {"service_url", "postgres", "redis", "embedded", "shared"}
 QUICK_CASES = 2
+SHORT_FILES = {"formats", "present"}
+"""The tests in these folders run last, so that no worker is left alone with a long file at the end."""
 
 
 def pytest_addoption(parser):
@@ -27,6 +29,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    items.sort(key=lambda item: not SHORT_FILES.isdisjoint(item.nodeid.split("/")[1:2]))
     if not config.getoption("--quick"):
         return
     cases, kept, left = Counter(), [], []
