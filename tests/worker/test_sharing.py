@@ -27,7 +27,7 @@ def test_short_jobs_pass_long_ones_on_two_hosts(tmp_path, postgres, redis):
         database_url = service.settings["database_url"]
         for _ in range(2):
             service.worker(database_url=f"{database_url}?application_name=worker")
-        medium = lasting(2.5)  # Long enough to outlast its trial and wait out a whole turn.
+        medium = lasting(2.5)  # Long enough to wait out a whole turn of another task.
         expected = undisturbed(medium)
         service.await_workers(2)
         ada, bo, cy = (service.user(api.url, name) for name in ("ada", "bo", "cy"))
