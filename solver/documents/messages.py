@@ -109,6 +109,9 @@ class Code(StrEnum):
 CAVEATS = frozenset(list(Code)[: list(Code).index(Code.FEEDER_WARNING)])
 """The codes of the messages that a plan also lists as its `caveats`: all those declared before FEEDER_WARNING."""
 
+DOUBTS = (Code.IMPORT_DIFFERENCE, Code.PROFILE_WARNING, Code.COUNTED_TWICE)
+"""The caveats that cast doubt on the inputs. An answer of any kind gives them, and its tone is then not good."""
+
 _STOP_REASONS: dict[Code, StopReason] = {
     Code.CANCELLED: "cancelled",
     Code.TIME_LIMIT: "time_limit",

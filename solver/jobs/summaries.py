@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from feederplan.solver.documents.messages import CAVEATS, Code, Message
+from feederplan.solver.documents.messages import CAVEATS, DOUBTS, Code, Message
 from feederplan.solver.documents.progress import Step, Watcher
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
 from feederplan.solver.planning.study import Study
@@ -41,7 +41,6 @@ def shared_notes(study: Study, result: OptimizeResult) -> list[Message]:
         notes.append(Code.FAILS_AT_LIGHT_LOAD.says("At light load a limit is broken with the plan."))
     if result.light_load:
         notes.append(Code.ONE_SNAPSHOT.says(ONE_SNAPSHOT if study.problem.technologies else CAPACITORS_ALONE))
-    on_the_inputs = (Code.IMPORT_DIFFERENCE, Code.PROFILE_WARNING, Code.COUNTED_TWICE, Code.PV_WITHOUT_LOSSES)
-    of_every_plan = (*on_the_inputs, Code.PERFECT_FORESIGHT, Code.YEAR_EXTRAPOLATED)
+    of_every_plan = (*DOUBTS, Code.PV_WITHOUT_LOSSES, Code.PERFECT_FORESIGHT, Code.YEAR_EXTRAPOLATED)
     notes += [each for each in result.messages if each.code in of_every_plan]
     return notes + [each for each in result.messages if each.code not in CAVEATS]

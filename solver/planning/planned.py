@@ -162,20 +162,15 @@ def _held(follower: Follower[Source], factors: list[float], snapshot: bool) -> S
 def _tapped(feeder: Feeder, flow: Flow) -> list[Transformer]:
     """Return the feeder's transformers, with each regulator's tap and direction as the flow has them."""
     states = {state.branch: state for state in flow.regulators}
-    units = zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True)
+    units = feeder.transformers_by_id().items()
     return [_regulated(unit, states[name]) if name in states else unit for name, unit in units]
 
 
 def _regulated(unit: Transformer, state: RegulatorState) -> Transformer:
-    changes: dict[str, object] = {"tap_pct": state.tap_pct}
-    if unit.windings:
-        windings, side = list(unit.windings), int(unit.tap_side == "to")
-        windings[side] = windings[side].model_copy(update=changes)
-        changes = {"windings": windings}
     if (rule := unit.regulator) and rule.reverse:
         reverse = rule.reverse.model_copy(update={"reversed": bool(state.reversed)})
-        changes["regulator"] = rule.model_copy(update={"reverse": reverse})
-    return unit.model_copy(update=changes)
+        unit = unit.model_copy(update={"regulator": rule.model_copy(update={"reverse": reverse})})
+    return unit.at_tap(state.tap_pct)
 
 
 def _switched(capacitors: list[Capacitor], feeder: Feeder, flow: Flow) -> list[Capacitor]:

@@ -32,8 +32,7 @@ def reversal_warning(study: Study, before: Flow) -> Iterator[Message]:
 
 def _bidirectional(study: Study, flow: Flow) -> dict[str, int]:
     """Return the row of the controls that has each bidirectional regulator's direction, by the regulator's id."""
-    feeder = study.network.feeder
-    units = dict(zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True))
+    units = study.network.feeder.transformers_by_id()
     reversible = [state for state in flow.regulators if state.reversed is not None]
     return {
         state.id: row

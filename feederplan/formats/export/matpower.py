@@ -116,7 +116,7 @@ def write(feeder: Feeder, stem: str) -> str:
 
 
 def _unheld(feeder: Feeder) -> dict[str, list[str]]:
-    transformers = zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True)
+    transformers = feeder.transformers_by_id().items()
     return {
         "loads that vary with voltage": names(load for load in feeder.loads if load.voltage_model),
         "regulators": [name for name, unit in transformers if unit.regulator],

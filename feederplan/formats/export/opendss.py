@@ -129,8 +129,7 @@ class _Script:
                 yield f"SetBusXY bus={self.bus[bus.id]} {values(x=bus.x, y=bus.y)}"
         yield "Set tolerance=1e-8 maxiterations=1000 maxcontroliter=1000"
         yield from self._solve()
-        controls = [unit.regulator for unit in feeder.transformers] + [bank.switching for bank in feeder.capacitors]
-        yield from comment("!", "\n".join(shapes.how_to_run(any(controls), self._first_taps())))
+        yield from comment("!", "\n".join(shapes.how_to_run(feeder.has_controls, self._first_taps())))
 
     def _regulated(self, transformers: list[Transformer]) -> Iterator[tuple[str, Transformer, Regulator]]:
         """Yield the name, the transformer and the regulator of each RegControl, given all the feeder's transformers."""

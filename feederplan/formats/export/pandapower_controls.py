@@ -20,7 +20,7 @@ _MODULES = {"DiscreteTapControl": "trafo.DiscreteTapControl", "DiscreteShuntCont
 def unheld(feeder: Feeder) -> dict[str, list[str]]:
     """Return the names of the loads, regulators and capacitors whose behaviour pandapower cannot model, by kind."""
     kv = feeder.bus_kv()
-    transformers = list(zip(feeder.branch_ids()[len(feeder.lines) :], feeder.transformers, strict=True))
+    transformers = feeder.transformers_by_id().items()
     return {
         "loads that vary with voltage by more than shares": names(
             load for load in feeder.loads if not _has_plain_model(load, kv[load.bus])

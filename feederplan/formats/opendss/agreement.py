@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from feederplan.formats.opendss.circuit import Reference, Solution
-from feederplan.formats.opendss.control_states import has_controls, starting_from, with_undecided_held
+from feederplan.formats.opendss.control_states import starting_from, with_undecided_held
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.shapes import Sample
 from feederplan.formats.reading import Agreement, Comparison, PeriodComparison
@@ -63,7 +63,7 @@ def compare(
         periods = [finding for finding in periods if not finding.is_void]
         unchecked = unchecked or "OpenDSS's controls do not always settle"
     _report(snapshot, periods, notes)
-    if periods and has_controls(feeder) and all(finding.excess <= 1 for finding in periods):
+    if periods and feeder.has_controls and all(finding.excess <= 1 for finding in periods):
         check.run_freely(samples, reference)
     if unchecked:
         extent = "in full " if snapshot or periods else ""
@@ -87,7 +87,7 @@ class _Check:
     def snapshot(self, feeder: Feeder, solution: Solution) -> _Finding:
         """Compare the base case. Raises InputError if it has no solution."""
         own = self._measured(power_flow(feeder), solution)
-        if own.excess > 1 and has_controls(feeder):
+        if own.excess > 1 and feeder.has_controls:
             alike = self._from_states(feeder, solution, power_flow)
             if alike.excess <= 1:
                 self._notes.add("assumptions", _OTHER_STATES.format(own.figures.loss_kw))

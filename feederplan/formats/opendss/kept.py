@@ -21,7 +21,7 @@ KEPT = {
     "tyearly tdaily tduty dutystart",
     "storage": _POWER,
     "regcontrol": "transformer winding tapwinding vreg band ptratio remoteptratio ctprim r x bus delay reversible "
-    "cogen maxtapchange vlimit ptphase ldc_z revvreg revband revr revx revthreshold revdelay revneutral rev_z",
+    "cogen maxtapchange vlimit ptphase ldc_z revvreg revband revr revx revthreshold revdelay revneutral",
     "capcontrol": "element terminal capacitor type ptratio ctratio onsetting offsetting delay delayoff deadtime "
     "voltoverride vmin vmax ctphase ptphase vbus",
     "invcontrol": "derlist mode combimode vvc_curve1 voltwatt_curve voltage_curvex_ref voltwattyaxis "

@@ -56,9 +56,8 @@ def taps(subject: Subject) -> Figure:
 
 def _travel(subject: Subject, flow: Flow) -> list[tuple[float, float]]:
     """Return each regulator's lowest and highest possible tap."""
-    lines, feeder = len(subject.feeder.lines), subject.feeder
-    rules = {name: unit.regulator for name, unit in zip(feeder.branch_ids()[lines:], feeder.transformers, strict=True)}
-    own = filter(None, (rules[state.branch] for state in flow.regulators))
+    units = subject.feeder.transformers_by_id()
+    own = filter(None, (units[state.branch].regulator for state in flow.regulators))
     return [(rule.min_tap_pct / rule.step_pct, rule.max_tap_pct / rule.step_pct) for rule in own]
 
 

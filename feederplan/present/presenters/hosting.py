@@ -13,7 +13,7 @@ from feederplan.present.tables.phases import phase_tables
 from feederplan.present.tables.records import Json
 from feederplan.present.tables.terms import terms_tables
 from feederplan.present.wording.hosting import summarise
-from feederplan.present.wording.terms import DOUBTS, Offer, offers
+from feederplan.present.wording.terms import Offer, offers
 from feederplan.present.wording.words import (
     LIMIT_NAMES,
     UNLIMITED,
@@ -26,6 +26,7 @@ from feederplan.present.wording.words import (
     with_phase,
 )
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.messages import DOUBTS
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES

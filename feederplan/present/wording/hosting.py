@@ -5,8 +5,9 @@ from statistics import median_low
 
 from feederplan.present.presentation import Answer
 from feederplan.present.wording.significance import least_that_matters_kw
-from feederplan.present.wording.terms import DOUBTS, faults_named, flat_words, let_pass_words, obstacle_words
+from feederplan.present.wording.terms import faults_named, flat_words, let_pass_words, obstacle_words
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, joined, place, plain, site
+from feederplan.solver.documents.messages import DOUBTS
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from feederplan.present.presentation import Tone
 from feederplan.present.wording.opening import Opening, Plan, fails_when_light
 from feederplan.present.wording.opening_of_search import quotes_why_unproven
-from feederplan.present.wording.terms import DOUBTS, flat_words
+from feederplan.present.wording.terms import flat_words
 from feederplan.present.wording.units import NewUnit, amount_of, by_technology, new_units, sites_of
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.messages import CAVEATS, Code, Message
+from feederplan.solver.documents.messages import CAVEATS, DOUBTS, Code, Message
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.plan import PlanResult

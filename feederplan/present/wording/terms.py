@@ -7,13 +7,10 @@ from typing import Any
 from feederplan.present.wording.words import LIMIT_NAMES, counted, place, plain, short, unit_of
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import cited, listing
-from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.results.findings import Obstacle, Tolerated, waivable
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
-DOUBTS = (Code.IMPORT_DIFFERENCE, Code.PROFILE_WARNING, Code.COUNTED_TWICE)
-"""The caveats that cast doubt on the inputs. An answer of any kind gives them, and its tone is then not good."""
 FAULTS = {
     "min_voltage_pu": "low voltage",
     "max_voltage_pu": "high voltage",

@@ -160,6 +160,14 @@ class Transformer(Branch):
     """A reactance to ground at the ends of `windings`, which fixes the voltage of an ungrounded system:
     millionths of the rating. Negative: a capacitance."""
 
+    def at_tap(self, tap_pct: float) -> Self:
+        """Return the same transformer with the winding on its `tap_side` at this tap, percent."""
+        if not self.windings:
+            return self.model_copy(update={"tap_pct": tap_pct})
+        windings, side = list(self.windings), int(self.tap_side == "to")
+        windings[side] = windings[side].model_copy(update={"tap_pct": tap_pct})
+        return self.model_copy(update={"windings": windings})
+
 
 class Injection(Input):
     """Constant power at a bus."""
@@ -310,6 +318,11 @@ class Feeder(Input):
             or any(entry.is_phased for entries in self.equipment.values() for entry in entries)
         )
 
+    @property
+    def has_controls(self) -> bool:
+        """Whether it has a regulator or a switched capacitor."""
+        return any(unit.regulator for unit in self.transformers) or any(bank.switching for bank in self.capacitors)
+
     def wires(self, line: Line) -> tuple[list[int], list[int]]:
         """Return the node of each of the line's wires, at `from_bus` and at `to_bus`."""
         code = self.line_codes.get(line.code or "")
@@ -341,6 +354,10 @@ class Feeder(Input):
                 taken.add(name)
             ids.append(name)
         return ids
+
+    def transformers_by_id(self) -> dict[str, Transformer]:
+        """Return the transformers in their order, by the ids of `branch_ids`. In a checked feeder, none repeats."""
+        return dict(zip(self.branch_ids()[len(self.lines) :], self.transformers, strict=True))
 
     def bus_kv(self) -> dict[str, float]:
         """Return every bus's nominal line-to-line voltage, kV, in the order in which the document first names them."""

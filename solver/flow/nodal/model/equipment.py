@@ -160,9 +160,17 @@ def _settings(kind: Inverter) -> tuple[object, ...]:
     of_spare, least_kw = kind.volt_var_base == "spare_kvar", (kind.no_var_below_pu, kind.full_var_above_pu)
     coupled = all(kind.curves) and (of_spare or priority == WATT_PRIORITY or any(least_kw))
     return (
-        *(kind.kva_per_kw or 1, kind.kva_per_kw is not None, priority),
-        *(of_spare, kind.volt_watt_base == "available_kw", kind.min_var_share, kind.max_var_share, *least_kw),
-        *(kind.var_at_night, kind.keeps_power_factor and not kind.volt_var, coupled),
+        kind.kva_per_kw or 1,
+        kind.kva_per_kw is not None,
+        priority,
+        of_spare,
+        kind.volt_watt_base == "available_kw",
+        kind.min_var_share,
+        kind.max_var_share,
+        *least_kw,
+        kind.var_at_night,
+        kind.keeps_power_factor and not kind.volt_var,
+        coupled,
     )
 
 
