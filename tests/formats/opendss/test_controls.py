@@ -197,6 +197,16 @@ def test_a_step_follows_an_earlier_step_of_its_own(follows):
     assert fault.place[2:] == ("switching", "follows")
 
 
+def test_the_steps_of_banks_at_two_buses_may_have_the_same_ids():
+    def bank(bus, on_below_pu):
+        rule = {"on_below_pu": on_below_pu, "off_above_pu": 1.2}
+        steps = [("first", rule), ("second", rule | {"follows": "first"})]
+        return [{"id": name, "bus": bus, "q_kvar": 50, "closed": False, "switching": own} for name, own in steps]
+
+    flow = jobs.power_flow(plain_feeder(capacitors=[*bank("b", 1.1), *bank("a", 0.9)]))
+    assert [each.closed for each in flow.capacitors] == [True, True, False, False]
+
+
 def test_pv_in_the_dark_lends_no_kvar_to_the_wind_beside_it():
     def loss_kwh(*units):
         night = [{"irradiance_w_m2": 0, "wind_output_pu": 1}]

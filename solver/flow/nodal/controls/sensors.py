@@ -65,13 +65,13 @@ class Sensors:
         """Add the switches' probes, and return their settings: the `switched` capacitors', and then the directions'."""
         capacitors, first = [self.circuit.feeder.capacitors[row] for row in self.switched], len(self.circuit.tapped)
         rules = [(k, each, each.switching) for k, each in enumerate(capacitors, first) if each.switching]
-        by_id = {each.id: control for control, each, _ in rules if each.id}
-        followers = {rule.follows: control for control, _, rule in rules if rule.follows}
+        by_id = {(each.id, each.bus): control for control, each, _ in rules if each.id}
+        followers = {(rule.follows, each.bus): control for control, each, rule in rules if rule.follows}
         rows = [
             (
                 *self._switch(each, rule),
-                by_id.get(rule.follows or "", NO_CONTROL),
-                followers.get(each.id or "", NO_CONTROL),
+                by_id.get((rule.follows or "", each.bus), NO_CONTROL),
+                followers.get((each.id or "", each.bus), NO_CONTROL),
             )
             for _, each, rule in rules
         ]
