@@ -6,6 +6,7 @@ import { jobView } from "./views/job.js";
 import { jobListView } from "./views/job-list.js";
 import { feederListView, profileListView } from "./views/library.js";
 import { newJobView } from "./views/new-job.js";
+import { profileView } from "./views/profile.js";
 
 /** @import { Child } from "./lib/dom.js" */
 /** @import { Visit } from "./lib/types.js" */
@@ -18,6 +19,7 @@ const VIEWS = [
   [/^\/feeders$/, feederListView],
   [/^\/feeders\/([\w-]+)$/, feederView],
   [/^\/profiles$/, profileListView],
+  [/^\/profiles\/([\w-]+)$/, profileView],
 ];
 
 const main = required("main");

@@ -69,6 +69,9 @@ export const get = async (path, signal) => (await request(path, { signal })).jso
 /** @type {<Path extends string>(path: Path, options?: Options) => Promise<Posted<Path>>} */
 export const post = async (path, options) => (await request(path, { method: "POST", ...options })).json();
 
+/** @type {(path: string, name: string) => Promise<Response>} */
+export const rename = (path, name) => request(path, { method: "PATCH", json: { name } });
+
 /** @param {string} path */
 export const remove = (path) => request(path, { method: "DELETE" });
 
