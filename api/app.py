@@ -53,6 +53,7 @@ def routes_only() -> FastAPI:
     )
     for router in ROUTERS:
         app.include_router(router)
+    app.add_exception_handler(HTTPException, _refused)
     contract.describe(app)
     return app
 
@@ -63,7 +64,6 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(Gate, service=service)
     open_up(app, service.settings)
-    app.add_exception_handler(HTTPException, _refused)
     return app
 
 

@@ -9,6 +9,7 @@ from http import HTTPMethod
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from feederplan.api import access
@@ -23,6 +24,16 @@ _PROBES = ("/healthz", "/readyz", "/metrics")
 _CLIENT_CLOSED = 499
 """The log gives this status, as nginx does, to a request whose client left before the answer."""
 _LOGGED_PATH_CHARS = 200
+
+
+def answer_to(error: Exception, request_id: str) -> Response:
+    """Return the problem document for the exception that is being handled. An outage or a fault of ours is logged."""
+    if isinstance(error, Unavailable):
+        log_outage(error)
+    if isinstance(error, REFUSALS):
+        return refusal(error)
+    log("request raised", logging.ERROR, trace=True)
+    return problem(500, f"This is a fault in Feederplan. The log has it under request {request_id}.")
 
 
 class Gate:
@@ -40,6 +51,7 @@ class Gate:
         started, status, headers = time.monotonic(), 0, Headers(scope=scope)
         given = headers.get("x-request-id", "")
         request_id = given if re.fullmatch(r"[\w.-]{1,64}", given, re.ASCII) else secrets.token_hex(8)
+        scope.setdefault("state", {})["request_id"] = request_id
 
         async def respond(message: Message) -> None:
             nonlocal status
@@ -55,13 +67,7 @@ class Gate:
             except ClientDisconnect:
                 status = _CLIENT_CLOSED
             except Exception as error:
-                if isinstance(error, Unavailable):
-                    log_outage(error)
-                if isinstance(error, REFUSALS):
-                    answer = refusal(error)
-                else:
-                    log("request raised", logging.ERROR, trace=True)
-                    answer = problem(500, f"This is a fault in Feederplan. The log has it under request {request_id}.")
+                answer = answer_to(error, request_id)
                 if not status:
                     await answer(scope, receive, respond)
             self._record(scope, status, time.monotonic() - started)
@@ -74,7 +80,7 @@ class Gate:
             access.check_local(headers, is_api, settings.allowed_origins)
         if is_api:
             user = LOCAL_USER if settings.auth == "none" else await access.user_of(headers, self._service.database)
-            scope.setdefault("state", {})["user"] = user
+            scope["state"]["user"] = user
             self._rate.spend(user)
         self._check_size(int(headers.get("content-length", 0)))
 
@@ -99,7 +105,7 @@ class Gate:
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
         self._service.metrics.observe(method, getattr(scope.get("route"), "path", "other"), status, seconds)
-        ids = {"user": scope.get("state", {}).get("user"), "job_id": scope.get("path_params", {}).get("job_id")}
+        ids = {"user": scope["state"].get("user"), "job_id": scope.get("path_params", {}).get("job_id")}
         level = logging.DEBUG if route_path(scope) in _PROBES else logging.INFO
         facts = {
             "method": method,

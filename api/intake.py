@@ -1,7 +1,6 @@
-"""Bodies on their way in. Each user may have only so many bytes under way, and only one large body being read."""
+"""Bodies on their way in. Each user may have only so many bytes under way."""
 
 import asyncio
-import gc
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -12,12 +11,10 @@ from starlette.types import Message, Receive
 
 SMALL_BYTES = 64 * 1024
 """A body of up to this size waits for no other."""
-READ_AT_ONCE = 2
-"""The server parses at most this many large bodies at a time."""
 MOST_WAITING = 100
 """A user may have this many large requests waiting. The next is refused with 429."""
 SILENCE_S = 30
-"""A large upload that sends nothing for this many seconds is refused with 408."""
+"""A large upload that sends nothing for this many seconds is refused with 408, and a large download is cut."""
 
 
 @dataclass
@@ -27,16 +24,14 @@ class _Share:
     taken: int = 0
     waiting: int = 0
     freed: asyncio.Event = field(default_factory=asyncio.Event)
-    reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 class Intake:
-    """Limits the memory that request bodies take, by making large ones wait for their user's turn."""
+    """Limits the room that request bodies take, by making large ones wait for their user's turn."""
 
     def __init__(self, max_body_bytes: int) -> None:
         self._most = max_body_bytes
         self._shares: defaultdict[str, _Share] = defaultdict(_Share)
-        self._reading = asyncio.Semaphore(READ_AT_ONCE)
 
     @asynccontextmanager
     async def metered(self, user: str, stated: int | None, receive: Receive) -> AsyncIterator[Receive]:
@@ -61,16 +56,6 @@ class Intake:
             if taken:
                 share.taken -= taken
                 share.freed.set()
-
-    @asynccontextmanager
-    async def reading(self, user: str) -> AsyncIterator[None]:
-        """Hold one of the places for parsing a large body, which takes many times its size in memory.
-
-        A user gets one place at most, so users take turns.
-        """
-        async with self._shares[user].reading, self._reading:
-            gc.collect()  # An earlier body lives on in its refusal's traceback, and Python collects by count.
-            yield
 
     async def _take(self, share: _Share, size: int) -> int:
         if share.waiting >= MOST_WAITING:

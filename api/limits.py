@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from feederplan.formats.validation import placed
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import Fault, Place, refuse
-from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.requests.algorithms import Exact
 from feederplan.solver.documents.requests.kinds import Request
 from feederplan.store.settings import PREFIX, Settings
@@ -20,10 +19,10 @@ def check_limits(request: Request, settings: Settings) -> None:
     refuse(_excesses(request, settings))
 
 
-def likely_bytes(request: Request, feeder: Feeder) -> int:
+def likely_bytes(job: jobs.Job) -> int:
     """Estimate the bytes that the job's convergence rows and result will take in the database."""
-    effort = jobs.effort(request)
-    return STEP_BYTES * effort.iterations * effort.searches + _BRANCH_BYTES * len(feeder.lines)
+    effort = jobs.effort(job.request)
+    return STEP_BYTES * effort.iterations * effort.searches + _BRANCH_BYTES * len(job.feeder.lines)
 
 
 def _excesses(request: Request, settings: Settings) -> Iterator[Fault]:

@@ -3,9 +3,11 @@
 import errno
 import inspect
 from collections.abc import Callable, Coroutine, Iterator, Sequence
-from contextlib import AsyncExitStack, contextmanager
+from contextlib import AsyncExitStack, contextmanager, nullcontext
+from functools import partial
+from io import BytesIO
 from tempfile import SpooledTemporaryFile
-from typing import Annotated, Any, Generic, TypeVar, get_type_hints
+from typing import IO, Annotated, Any, Generic, TypeVar, get_type_hints
 
 from fastapi import APIRouter, Query, Request, Response, params
 from fastapi.dependencies.utils import get_flat_params
@@ -14,9 +16,11 @@ from fastapi.routing import APIRoute
 from pydantic import TypeAdapter
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.types import Message, Receive
 
 from feederplan.api import bodies
-from feederplan.api.context import service_of
+from feederplan.api.context import Heavy, User, caller_of
+from feederplan.api.processes.responses import Relayed
 from feederplan.formats.archives import MOST_FILES
 from feederplan.formats.validation import as_fault, placed, unknown_name
 from feederplan.solver.documents.base import Output
@@ -29,9 +33,9 @@ After = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")]
 
 _QUICK_BYTES = 4096
-"""A body of up to this size is parsed on the event loop, which takes less time than handing it to a thread."""
+"""A body of up to this size is parsed on the event loop, which is quicker than handing it on. A larger one is heavy."""
 _LARGE_BYTES = 2**20
-"""A larger body is spooled to disk, and waits for its user's turn to be parsed."""
+"""A larger body is spooled to disk."""
 
 
 class Page(Output, Generic[Item]):
@@ -87,7 +91,7 @@ class _Upload(Request):
 
 
 class _Route(APIRoute):
-    """Refuses unknown query parameters, validates a JSON body off the event loop, and shares out threads and memory."""
+    """Refuses unknown query parameters, validates the body, and relays a request that proves heavy."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -102,57 +106,72 @@ class _Route(APIRoute):
             annotation = get_type_hints(self.endpoint, include_extras=True)[field.name]
             adapter = TypeAdapter[Any](annotation)
 
-        async def handler(request: Request) -> Response:
-            refuse(unknown_name(("query", name), queries) for name in request.query_params if name not in queries)
-            service, user = service_of(request), request.state.user
-            async with AsyncExitStack() as held:
-                if field:
-                    stated = int(request.headers.get("content-length", 0)) or None
-                    receive = await held.enter_async_context(service.intake.metered(user, stated, request.receive))
-                    request = (_Parsed if adapter else _Upload)(request.scope, receive)
-                if adapter and isinstance(request, _Parsed):
-                    reading = await held.enter_async_context(AsyncExitStack())
-                    request.document = await _read_json(request, annotation, adapter, reading)
-                    if not in_thread:  # Such a route may wait for a job.
-                        await reading.aclose()
-                if in_thread:
-                    await held.enter_async_context(service.turn(user))
+        async def answer(caller: User, request: Request, body: IO[bytes]) -> Response:
+            if adapter:
+                request = _Parsed(request.scope)
+                request.document = await _parsed(caller, body, annotation, adapter)
+            elif field:
+                caller.heavy()
+                request = _Upload(request.scope, _replaying(body))
+            async with caller.service.turn(caller.name) if in_thread else nullcontext():
                 try:
                     return await handle(request)
                 except RequestValidationError as error:
                     raise InputError(_fault(each, annotation) for each in error.errors()) from None
 
+        async def handler(request: Request) -> Response:
+            refuse(unknown_name(("query", name), queries) for name in request.query_params if name not in queries)
+            caller = await caller_of(request)
+            async with AsyncExitStack() as held:
+                body = await _received(caller, request, bool(adapter), held) if field else BytesIO()
+                try:
+                    return await answer(caller, request, body)
+                except Heavy:
+                    assert caller.service.processes
+                    return Relayed(caller.service.processes, body, held.pop_all())
+
         return handler
 
 
-async def _read_json(request: Request, annotation: Any, adapter: TypeAdapter[Any], held: AsyncExitStack) -> Any:
-    """Return the validated JSON body, or None if it is empty.
-
-    A large body waits on disk for its user's turn, and keeps that turn until the stack `held` is closed.
-    """
-    service, user = service_of(request), request.state.user
+async def _received(caller: User, request: Request, must_be_json: bool, held: AsyncExitStack) -> IO[bytes]:
+    """Return the whole body, which is on disk if it is large. It counts against its user until `held` is closed."""
+    stated = int(request.headers.get("content-length", 0)) or None
+    receive = await held.enter_async_context(caller.service.intake.metered(caller.name, stated, request.receive))
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     is_json = media_type.startswith("application/") and media_type.endswith(("/json", "+json"))
-    gauge = bodies.Gauge(service.settings)
-    with SpooledTemporaryFile(_LARGE_BYTES) as body:
-
-        def parse() -> Any:
-            body.seek(0)
-            return bodies.parse(body.read(), annotation, adapter)
-
-        with _spooling():
-            async for chunk in request.stream():
+    gauge, body = bodies.Gauge(caller.settings), held.enter_context(SpooledTemporaryFile(_LARGE_BYTES))  # noqa: SIM115
+    with _spooling():
+        async for chunk in Request(request.scope, receive).stream():
+            if must_be_json:
                 if chunk and not is_json:
                     raise HTTPException(415, "Send the body as JSON, with the header Content-Type: application/json.")
                 gauge.feed(chunk)
-                body.write(chunk)
-            body.flush()
-        if body.tell() <= _QUICK_BYTES:
-            return parse() if body.tell() else None
-        if body.tell() > _LARGE_BYTES:
-            await held.enter_async_context(service.intake.reading(user))
-        async with service.turn(user):
-            return await run_in_threadpool(parse)
+            body.write(chunk)
+        body.flush()
+    return body
+
+
+async def _parsed(caller: User, body: IO[bytes], annotation: Any, adapter: TypeAdapter[Any]) -> Any:
+    """Return the validated JSON body, or None if it is empty."""
+    size = body.tell()
+    caller.heavy(size > _QUICK_BYTES)
+    body.seek(0)
+    parse = partial(bodies.parse, body.read(), annotation, adapter)
+    if size <= _QUICK_BYTES:
+        return parse() if size else None
+    async with caller.service.turn(caller.name):
+        return await run_in_threadpool(parse)
+
+
+def _replaying(body: IO[bytes]) -> Receive:
+    """Return a `receive` that gives the body once more."""
+    body.seek(0)
+
+    async def receive() -> Message:
+        chunk = body.read(_LARGE_BYTES)
+        return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
+
+    return receive
 
 
 @contextmanager

@@ -28,9 +28,11 @@ class Server(uvicorn.Server):
         )
         super().__init__(config)
         self._service = service
-        gc.freeze()  # The collections in `feederplan.api.intake` then skip everything that was imported.
+        gc.freeze()  # Collections then skip everything that was imported, and hold up no request for long.
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Answer those who wait for a job, and close event streams, or they would hold the shutdown up."""
         self._service.endings.close()
         await super().shutdown(sockets)
+        if self._service.processes:
+            self._service.processes.close()

@@ -1,16 +1,12 @@
-"""What the routes that take files share: the form's files, the limits on them, and reading off the event loop."""
+"""What the routes that take files share: the form's files, and the limits on them."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from fastapi import UploadFile
 from pydantic import Field, model_validator
-from starlette.concurrency import run_in_threadpool
 
-from feederplan.api.context import User
 from feederplan.formats.reading import File, FileOptions, ImportLimits
-
-Answer = TypeVar("Answer")
+from feederplan.store.settings import Settings
 
 
 class Upload(FileOptions):
@@ -28,10 +24,11 @@ class Upload(FileOptions):
         return {name: value for name, value in fields.items() if value != ""} if isinstance(fields, dict) else fields
 
 
-async def read_upload(caller: User, upload: Upload, read: Callable[[list[File], ImportLimits], Answer]) -> Answer:
-    """Wait for the caller's turn, then call `read` in a thread with the files and this server's limits."""
-    settings = caller.settings
-    limits = ImportLimits(settings.max_buses, settings.max_unpacked_bytes, settings.max_body_bytes)
-    async with caller.service.intake.reading(caller.name), caller.service.turn(caller.name):
-        files = [File(file.filename or "", await file.read()) for file in upload.files]
-        return await run_in_threadpool(read, files, limits)
+def files_of(upload: Upload) -> list[File]:
+    """Return the files of a form, read into memory."""
+    return [File(file.filename or "", file.file.read()) for file in upload.files]
+
+
+def import_limits(settings: Settings) -> ImportLimits:
+    """Return this server's limits on what is imported."""
+    return ImportLimits(settings.max_buses, settings.max_unpacked_bytes, settings.max_body_bytes)

@@ -17,7 +17,8 @@ from feederplan.store.workspace import STEP_FIELDS, Record
 
 router = v1_router("Jobs")
 
-_BATCH = 5000
+_BATCH = 1000
+"""The API's process reads at most this many rows at once. A longer page is heavy."""
 _POLL_S = 0.2
 _QUIET_POLLS = 50
 """A stream repeats the status after this many polls without news, so that proxies keep it open."""
@@ -76,6 +77,7 @@ def get_convergence(
     run: RunFilter = None,
 ) -> Response:
     """Get the best objective after every iteration. The rows can be read while the job runs."""
+    caller.heavy(min(limit, caller.store.jobs.get(job_id).last_position - after) > _BATCH)
     rows = caller.store.jobs.steps(job_id, after, limit + 1, algorithm=algorithm, run=run)
     page = {"items": _items(rows[:limit]), "next": rows[limit - 1].position if len(rows) > limit else None}
     return Response(to_json(page), media_type="application/json")
@@ -105,7 +107,8 @@ async def _events(caller: User, job_id: str, after: int) -> AsyncIterator[bytes]
     endings, shown, quiet = caller.service.endings, "", 0
     while not endings.closed:
         try:
-            job, rows, events = await run_in_threadpool(_news, caller, job_id, after)
+            async with caller.service.turn(caller.name):
+                job, rows, events = await run_in_threadpool(_news, caller, job_id, after)
         except StoreError:
             return
         if rows:

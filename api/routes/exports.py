@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Discriminator, TypeAdapter
 from starlette.exceptions import HTTPException
 
 from feederplan.api.context import Caller, User
@@ -22,7 +21,6 @@ from feederplan.present.sheets import TableName
 from feederplan.present.subject import Subject
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.feeder.document import Feeder
-from feederplan.solver.documents.results import Result
 from feederplan.store.workspace import STEP_FIELDS, Record
 
 router = v1_router("Downloads")
@@ -31,7 +29,6 @@ CSV = "text/csv"
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BATCH = 10_000
 """Rows of convergence that are read from the database at once."""
-_RESULT: TypeAdapter[Result] = TypeAdapter(Annotated[Result, Discriminator("kind")])
 
 FormatQuery = Annotated[
     FormatName, Query(description="Our feeder document, a MATPOWER case, pandapower's JSON, or an OpenDSS script.")
@@ -57,6 +54,7 @@ def _gives(*media_types: str, conflict: str | None = None) -> dict[str, Any]:
 @router.get("/feeders/{feeder_id}/export", **_gives("application/json", "text/plain"))
 def export_feeder(feeder_id: FeederId, caller: Caller, format: FormatQuery = "json") -> Response:
     """Download the feeder as a file for another tool."""
+    caller.heavy()
     feeder = caller.feeder(feeder_id)
     return _feeder_file(feeder, format, identifier(feeder.name, "feeder"))
 
@@ -105,6 +103,7 @@ def get_convergence_csv(
     job_id: JobId, caller: Caller, algorithm: AlgorithmFilter = None, run: RunFilter = None
 ) -> Response:
     """Download every row of the convergence that is stored so far."""
+    caller.heavy()
     caller.store.jobs.get(job_id)
     chunks = csv_chunks(Table(STEP_FIELDS, _steps(caller, job_id, algorithm, run)))
     return StreamingResponse(chunks, media_type=CSV, headers=_saved_as(f"convergence_{job_id}", ".csv"))
@@ -115,6 +114,7 @@ def get_convergence_xlsx(
     job_id: JobId, caller: Caller, algorithm: AlgorithmFilter = None, run: RunFilter = None
 ) -> Response:
     """Download the convergence as a workbook, for up to 200,000 rows."""
+    caller.heavy()
     rows = caller.store.jobs.steps(job_id, 0, MOST_SHEET_ROWS + 1, algorithm=algorithm, run=run)
     with _faults_of_the_query():
         book = convergence_workbook(STEP_FIELDS, rows)
@@ -123,7 +123,7 @@ def get_convergence_xlsx(
 
 def _finished(caller: User, job_id: str) -> Subject:
     """Return the job's inputs with its result. Raises NoResult if it has none."""
-    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+    result = caller.job_result(job_id)
     job = caller.job_inputs(job_id)
     return Subject(job.feeder, job.request.problem, job.profile, result, is_job=True)
 

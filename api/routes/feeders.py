@@ -74,6 +74,7 @@ def create_feeder(
     feeder: Annotated[Feeder, Body(openapi_examples=FEEDERS)], caller: Caller, response: Response
 ) -> CheckedFeeder:
     """Store a feeder. It never changes afterwards."""
+    caller.heavy()
     count, most = len(feeder.bus_kv()), caller.settings.max_buses
     if count > most:
         message = f"The feeder has {count} buses, and this server takes {most}. "

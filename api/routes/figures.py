@@ -1,12 +1,10 @@
 """Routes that show feeders and jobs: their presentations and figures, and a job's report."""
 
+import threading
 from bisect import bisect_left
-from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Response
-from pydantic import Discriminator, TypeAdapter
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from feederplan.api.context import Caller, User
@@ -22,7 +20,6 @@ from feederplan.present.report.page import Provenance, report
 from feederplan.present.subject import Subject
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.progress import Step
-from feederplan.solver.documents.results import Result
 from feederplan.store.errors import NoResult
 from feederplan.store.workspace import Record
 
@@ -36,7 +33,8 @@ MOST_ROWS = 100
 
 _NO_RESULT: dict[int | str, dict[str, Any]] = {409: {"description": "There is no result yet."}}
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_RESULT: TypeAdapter[Result] = TypeAdapter(Annotated[Result, Discriminator("kind")])
+_drawing = threading.Lock()
+"""A process draws one figure at a time."""
 
 FigureName = Annotated[
     str,
@@ -109,15 +107,15 @@ def list_feeder_figures(feeder_id: FeederId, caller: Caller) -> Page[FigureLink]
 
 
 @router.get("/feeders/{feeder_id}/figures/{name}.svg", **_gives("svg"))
-async def get_feeder_figure_svg(feeder_id: FeederId, name: FigureName, caller: Caller) -> Response:
+def get_feeder_figure_svg(feeder_id: FeederId, name: FigureName, caller: Caller) -> Response:
     """A figure of the feeder, as SVG."""
-    return await _in_turn(caller, lambda: _figure(_feeder(caller, feeder_id), feeder_id, name, "svg"))
+    return _figure(_feeder(caller, feeder_id), feeder_id, name, "svg")
 
 
 @router.get("/feeders/{feeder_id}/figures/{name}.png", **_gives("png"))
-async def get_feeder_figure_png(feeder_id: FeederId, name: FigureName, caller: Caller) -> Response:
+def get_feeder_figure_png(feeder_id: FeederId, name: FigureName, caller: Caller) -> Response:
     """A figure of the feeder, as PNG."""
-    return await _in_turn(caller, lambda: _figure(_feeder(caller, feeder_id), feeder_id, name, "png"))
+    return _figure(_feeder(caller, feeder_id), feeder_id, name, "png")
 
 
 @router.get("/jobs/{job_id}/figures")
@@ -127,15 +125,15 @@ def list_job_figures(job_id: JobId, caller: Caller) -> Page[FigureLink]:
 
 
 @router.get("/jobs/{job_id}/figures/{name}.svg", **_gives("svg"))
-async def get_job_figure_svg(job_id: JobId, name: FigureName, caller: Caller) -> Response:
+def get_job_figure_svg(job_id: JobId, name: FigureName, caller: Caller) -> Response:
     """A figure of the job, as SVG."""
-    return await _in_turn(caller, lambda: _figure(_job(caller, job_id), job_id, name, "svg"))
+    return _figure(_job(caller, job_id), job_id, name, "svg")
 
 
 @router.get("/jobs/{job_id}/figures/{name}.png", **_gives("png"))
-async def get_job_figure_png(job_id: JobId, name: FigureName, caller: Caller) -> Response:
+def get_job_figure_png(job_id: JobId, name: FigureName, caller: Caller) -> Response:
     """A figure of the job, as PNG."""
-    return await _in_turn(caller, lambda: _figure(_job(caller, job_id), job_id, name, "png"))
+    return _figure(_job(caller, job_id), job_id, name, "png")
 
 
 @router.get("/jobs/{job_id}/recommendation", responses=_NO_RESULT)
@@ -157,15 +155,9 @@ def get_hosting_summary(job_id: JobId, caller: Caller) -> HostingSummary | None:
 
 
 @router.get("/jobs/{job_id}/report", **_gives("html", conflict="There is no result to report."))
-async def get_report(job_id: JobId, caller: Caller) -> Response:
+def get_report(job_id: JobId, caller: Caller) -> Response:
     """One printable HTML file, with no script and no outside request: the recommendation, then the evidence."""
-    return await _in_turn(caller, lambda: _report(caller, job_id))
-
-
-async def _in_turn(caller: User, work: Callable[[], Response]) -> Response:
-    """Requests wait here, where they hold neither a thread nor a parsed result."""
-    async with caller.service.turn(caller.name), caller.service.drawing:
-        return await run_in_threadpool(work)
+    return _report(caller, job_id)
 
 
 def _table(shown: Presentation, name: str | None) -> Table:
@@ -177,7 +169,7 @@ def _table(shown: Presentation, name: str | None) -> Table:
 
 
 def _stored_presenter(caller: User, job_id: str) -> JobPresenter[Any]:
-    result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+    result = caller.job_result(job_id)
     return PRESENTERS[result.kind](result)
 
 
@@ -191,14 +183,16 @@ def _figure(subject: Subject, owner_id: str, name: str, image_format: ImageForma
     if name not in (names := figures_of(subject)):
         others = f"Its figures are: {', '.join(names)}." if names else "It has no result, and so no figures."
         raise HTTPException(404, f'This {"job" if subject.is_job else "feeder"} has no figure "{name[:50]}". {others}')
-    return _file(draw(subject, name, image_format), f"{name}_{owner_id}", image_format)
+    with _drawing:
+        return _file(draw(subject, name, image_format), f"{name}_{owner_id}", image_format)
 
 
 def _report(caller: User, job_id: str) -> Response:
     subject, job = _job(caller, job_id, needs_result=True), job_view(caller.store.jobs.get(job_id))
     assert job.finished_at
     provenance = Provenance(job_id, job.finished_at, job.status == "cancelled", job.error)
-    return _file(report(subject, provenance), f"report_{job_id}", "html")
+    with _drawing:
+        return _file(report(subject, provenance), f"report_{job_id}", "html")
 
 
 def _file(content: bytes, stem: str, suffix: str) -> Response:
@@ -208,13 +202,14 @@ def _file(content: bytes, stem: str, suffix: str) -> Response:
 
 
 def _feeder(caller: User, feeder_id: str) -> Subject:
+    caller.heavy()
     return Subject(caller.feeder(feeder_id))
 
 
 def _job(caller: User, job_id: str, needs_result: bool = False) -> Subject:
     job, result = caller.job_inputs(job_id), None
     try:
-        result = _RESULT.validate_json(caller.store.jobs.result(job_id))
+        result = caller.job_result(job_id)
     except NoResult:
         if needs_result:
             raise

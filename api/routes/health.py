@@ -5,7 +5,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import PlainTextResponse
 
 from feederplan.api.context import service_of
-from feederplan.solver import VERSION, jobs
+from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output, optional
 from feederplan.store import upkeep, usage
 from feederplan.store.errors import DiskFull, Unavailable
@@ -37,9 +37,9 @@ class Readiness(Output):
 
 @router.get("/healthz")
 @router.head("/healthz", include_in_schema=False)
-async def health() -> Health:
+async def health(request: Request) -> Health:
     """Check that the process answers."""
-    return Health(preparing=jobs.preparing())
+    return Health(preparing=service_of(request).preparing())
 
 
 @router.get("/readyz", responses={503: {"model": Readiness, "description": "One is missing, or the disk is full."}})
@@ -60,7 +60,7 @@ def readiness(request: Request, response: Response) -> Readiness:
         broker=service.waker.broker_answers(),
         worker=bool(workers),
         disk_full=disk_full,
-        preparing=sorted({*jobs.preparing(), *awaited}),
+        preparing=sorted({*service.preparing(), *awaited}),
     )
     response.status_code = 200 if state.database and state.broker and state.worker and not disk_full else 503
     return state

@@ -8,10 +8,10 @@ from pydantic import Field
 from feederplan.api.context import Caller
 from feederplan.api.routes.feeders import CheckedFeeder, store_feeder
 from feederplan.api.routing import v1_router
-from feederplan.api.uploads import Upload, read_upload
+from feederplan.api.uploads import Upload, files_of, import_limits
 from feederplan.formats.accepted import accept_feeder
 from feederplan.formats.archives import MOST_FILES
-from feederplan.formats.reading import File, ImportLimits, ImportOptions, Reading
+from feederplan.formats.reading import ImportOptions, Reading
 
 router = v1_router("Feeders")
 
@@ -32,7 +32,7 @@ class ImportedFeeder(CheckedFeeder):
 @router.post(
     "/feeders/import", status_code=201, responses={200: {"model": ImportedFeeder, "description": "A dry run."}}
 )
-async def import_feeder(
+def import_feeder(
     upload: Annotated[FeederUpload, Form(media_type="multipart/form-data")], caller: Caller, response: Response
 ) -> ImportedFeeder:
     """Store a feeder from tables (CSV, text, Excel, MATLAB), a feeder document, or another tool's file.
@@ -41,20 +41,16 @@ async def import_feeder(
 
     `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
     """
-
-    def read(files: list[File], limits: ImportLimits) -> ImportedFeeder:
-        found = accept_feeder(files, upload, limits)
-        return ImportedFeeder(
-            id=None if upload.dry_run else store_feeder(caller, found.feeder),
-            name=found.feeder.name,
-            warnings=[*found.reading.warnings, *found.network.warnings],
-            base_case=found.base_case,
-            profile_periods=found.feeder.profile_periods,
-            profile_weather=found.feeder.profile_weather,
-            reading=found.reading,
-        )
-
-    imported = await read_upload(caller, upload, read)
+    found = accept_feeder(files_of(upload), upload, import_limits(caller.settings))
+    imported = ImportedFeeder(
+        id=None if upload.dry_run else store_feeder(caller, found.feeder),
+        name=found.feeder.name,
+        warnings=[*found.reading.warnings, *found.network.warnings],
+        base_case=found.base_case,
+        profile_periods=found.feeder.profile_periods,
+        profile_weather=found.feeder.profile_weather,
+        reading=found.reading,
+    )
     if imported.id:
         response.headers["Location"] = f"/v1/feeders/{imported.id}"
     else:

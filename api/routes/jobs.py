@@ -3,6 +3,8 @@
 import hashlib
 import json
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Annotated, Literal
@@ -14,13 +16,14 @@ from starlette.concurrency import run_in_threadpool
 from feederplan.api.context import Caller, User
 from feederplan.api.examples import JOBS
 from feederplan.api.limits import check_limits, likely_bytes
+from feederplan.api.processes.responses import Continued
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
 from feederplan.solver import jobs
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.documents.results import Result
 from feederplan.solver.documents.results.evaluate import COLLAPSES
-from feederplan.store.claims import claim_of_job
+from feederplan.store.claims import awaits_claim, claim_of_job
 from feederplan.store.errors import StoreError
 from feederplan.store.workspace import NewJob, Record
 from feederplan.worker.attempt import Attempt
@@ -31,6 +34,8 @@ router = v1_router("Jobs")
 MAX_WAIT_S = 60
 _CANCEL_WAIT_S = 1
 """A cancellation waits this long for the job to end, so that its answer usually shows the job as cancelled."""
+_LIGHT_JOB_BYTES = 250_000
+"""To read the request or the result of a job that stores more than this is heavy."""
 
 
 def _unquoted(key: str) -> str:
@@ -97,19 +102,15 @@ def job_view(record: Record) -> Job:
     return Job(**record._asdict(), progress=progress, collapse=collapse, cancel_requested=record.ending == "cancelled")
 
 
-@router.post("/jobs", status_code=202)
-async def create_job(
+@router.post("/jobs", status_code=202, response_model=Job)
+def create_job(
     request: Annotated[Request, Body(openapi_examples=JOBS)],
     caller: Caller,
-    response: Response,
     idempotency_key: IdempotencyKey = None,
     prefer: Prefer = None,
-) -> Job:
+) -> Response:
     """Check a request against its feeder and queue it. Once accepted, a job is never lost."""
-    async with caller.service.turn(caller.name):
-        record = await run_in_threadpool(_submit, caller, request, idempotency_key)
-    response.headers["Location"] = f"/v1/jobs/{record.id}"
-    return job_view(await _as_preferred(caller, record, prefer, response))
+    return Continued(partial(_accepted, _submit(caller, request, idempotency_key), prefer))
 
 
 @router.get("/jobs")
@@ -123,11 +124,11 @@ def list_jobs(
     return paged(partial(caller.store.jobs.page, status=status), after, limit, job_view)
 
 
-@router.get("/jobs/{job_id}")
-async def get_job(job_id: JobId, caller: Caller, response: Response, prefer: Prefer = None) -> Job:
+@router.get("/jobs/{job_id}", response_model=Job)
+async def get_job(job_id: JobId, caller: Caller, prefer: Prefer = None) -> Response:
     """Get the job's status and progress."""
     record = await run_in_threadpool(caller.store.jobs.get, job_id)
-    return job_view(await _as_preferred(caller, record, prefer, response))
+    return await _as_preferred(caller, record, prefer)
 
 
 @router.delete("/jobs/{job_id}", status_code=204)
@@ -142,13 +143,13 @@ def get_request(job_id: JobId, caller: Caller) -> Response:
 
     Post it to repeat the job.
     """
-    return Response(caller.store.jobs.request(job_id), media_type="application/json")
+    return _stored(caller, job_id, caller.store.jobs.request)
 
 
 @router.get("/jobs/{job_id}/result", response_model=Result, responses={409: {"description": "There is none yet."}})
 def get_result(job_id: JobId, caller: Caller) -> Response:
     """Get the result, exactly as it was stored when the job ended."""
-    return Response(caller.store.jobs.result(job_id), media_type="application/json")
+    return _stored(caller, job_id, caller.store.jobs.result)
 
 
 @router.post("/jobs/{job_id}/cancel")
@@ -166,36 +167,53 @@ def _submit(caller: User, request: Request, key: str | None) -> Record:
         if earlier := caller.store.jobs.replayed(key, fingerprint):
             return earlier
     check_limits(request, caller.settings)
-    feeder = caller.feeder(request.feeder_id)
-    request = jobs.prepare(jobs.job_of(feeder, request, caller.profile))
+    job = jobs.job_of(caller.feeder(request.feeder_id), request, caller.profile)
+    request = jobs.prepare(job)
     problem, tasks = request.problem, jobs.count_tasks(request)
     new = NewJob(
         request.kind, request.name, request.feeder_id, problem.profile_id, tasks, key, fingerprint, problem.weather_id
     )
-    record = caller.store.jobs.submit(
-        new, request.model_dump_json(), caller.settings.max_queued_jobs, likely_bytes(request, feeder)
-    )
-    caller.service.waker.wake(record.task_count)
+    to_come = likely_bytes(replace(job, request=request))
+    record = caller.store.jobs.submit(new, request.model_dump_json(), caller.settings.max_queued_jobs, to_come)
     log("job accepted", job_id=record.id, kind=record.kind, tasks=record.task_count)
     return record
+
+
+async def _accepted(record: Record, prefer: list[str] | None, caller: User) -> Response:
+    """Wake workers for a job that has been submitted, and answer with the job."""
+    if record.status == "queued":
+        caller.service.waker.wake(record.task_count)
+    response = await _as_preferred(caller, record, prefer)
+    response.status_code, response.headers["Location"] = 202, f"/v1/jobs/{record.id}"
+    return response
+
+
+def _stored(caller: User, job_id: str, read: Callable[[str], str]) -> Response:
+    """Answer with the document of a job that `read` gives."""
+    caller.heavy(caller.store.jobs.get(job_id).stored_bytes > _LIGHT_JOB_BYTES)
+    return Response(read(job_id), media_type="application/json")
 
 
 def _cancel(caller: User, job_id: str) -> Record:
     """Cancel the job. If no worker holds it, assemble its finished tasks here, as the workers may be busy for long."""
     record = caller.store.jobs.cancel(job_id)
+    caller.heavy(awaits_claim(caller.service.database, record.number))
     if lease := claim_of_job(caller.service.database, record.number, "api", caller.settings.lease_s):
         Attempt(lease, caller.settings.max_run_s).perform()
     return record
 
 
-async def _as_preferred(caller: User, record: Record, prefer: list[str] | None, response: Response) -> Record:
-    """Wait for the job as long as the Prefer header asks. A preference that is not understood is ignored (RFC 7240)."""
+async def _as_preferred(caller: User, record: Record, prefer: list[str] | None) -> Response:
+    """Answer with the job, having waited for its end as long as the Prefer header asks.
+
+    A preference that is not understood is ignored (RFC 7240).
+    """
     wait = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', ",".join(prefer or ()), re.IGNORECASE)
-    if not wait:
-        return record
-    wait_s = min(float(wait[1]), MAX_WAIT_S)
-    response.headers["Preference-Applied"] = f"wait={wait_s:g}"
-    return await _wait(caller, record, wait_s)
+    headers = {}
+    if wait:
+        wait_s = min(float(wait[1]), MAX_WAIT_S)
+        record, headers = await _wait(caller, record, wait_s), {"Preference-Applied": f"wait={wait_s:g}"}
+    return Response(job_view(record).model_dump_json(), headers=headers, media_type="application/json")
 
 
 async def _wait(caller: User, record: Record, wait_s: float) -> Record:

@@ -8,11 +8,11 @@ from starlette.exceptions import HTTPException
 
 from feederplan.api.context import Caller
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
-from feederplan.api.uploads import Upload, read_upload
+from feederplan.api.uploads import Upload, files_of, import_limits
 from feederplan.formats.accepted import accept_profile
 from feederplan.formats.profiles.average_day import average_day
 from feederplan.formats.profiles.options import ProfileOptions
-from feederplan.formats.reading import File, ImportLimits, Reading
+from feederplan.formats.reading import Reading
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.builtin import BUILTIN_PROFILES, builtin_profile
 from feederplan.solver.documents.profile import Profile
@@ -74,7 +74,7 @@ class ProfileDetail(ProfileSummary):
 
 
 @router.post("/profiles", status_code=201, responses={200: {"model": ImportedProfile, "description": "A dry run."}})
-async def create_profile(
+def create_profile(
     upload: Annotated[ProfileUpload, Form(media_type="multipart/form-data")], caller: Caller, response: Response
 ) -> ImportedProfile:
     """Store a profile of up to a year of quarter-hours. It never changes afterwards.
@@ -83,14 +83,10 @@ async def create_profile(
     profile, as JSON.
     `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
     """
-
-    def read(files: list[File], limits: ImportLimits) -> ImportedProfile:
-        profile, reading = accept_profile(files, upload, limits)
-        facts, day = _facts(profile), average_day(profile)
-        stored = None if upload.dry_run else caller.store.profiles.add(profile.model_dump_json(), facts).id
-        return ImportedProfile(id=stored, reading=reading, average_day=day, **facts | {"warnings": reading.warnings})
-
-    imported = await read_upload(caller, upload, read)
+    profile, reading = accept_profile(files_of(upload), upload, import_limits(caller.settings))
+    facts, day = _facts(profile), average_day(profile)
+    stored = None if upload.dry_run else caller.store.profiles.add(profile.model_dump_json(), facts).id
+    imported = ImportedProfile(id=stored, reading=reading, average_day=day, **facts | {"warnings": reading.warnings})
     if imported.id:
         response.headers["Location"] = f"/v1/profiles/{imported.id}"
     else:

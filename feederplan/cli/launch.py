@@ -131,9 +131,10 @@ def _url(listener: socket.socket) -> str:
 
 def _run_api(settings: Settings, listener: socket.socket, await_ready: Callable[["Database"], None]) -> None:
     from feederplan.api.context import Service
+    from feederplan.api.processes.pool import CAN_FORK, RequestProcesses
     from feederplan.api.server import Server
 
-    service = Service(settings)
+    service = Service(settings, RequestProcesses(settings) if CAN_FORK else None)
     server = Server(service)
 
     def announce() -> None:

@@ -119,6 +119,12 @@ def claim_trial(database: Database, worker: str, lease_s: float) -> Lease | None
         return _claim(database, sql, job.number, worker, lease_s, on_trial=True)
 
 
+def awaits_claim(database: Database, job: int) -> bool:
+    """Return whether the job with this number has a queued task."""
+    with database.read() as sql:
+        return sql.scalar(select(tasks.c.part).where(tasks.c.job == job, tasks.c.status == "queued")) is not None
+
+
 def claim_of_job(database: Database, job: int, worker: str, lease_s: float) -> Lease | None:
     """Lease the first queued task of the job with this number. Return None if it has none."""
     with database.write() as sql:

@@ -22,6 +22,7 @@ class Settings(BaseSettings):
     auth: Literal["keys", "none"] | None = None
     worker_processes: int | None = Field(None, ge=1, le=1024)
     tasks_per_core: int = Field(4, ge=1, le=16)
+    request_processes: int = Field(6, ge=1, le=64)
     lease_s: float = Field(15, ge=1, le=3600)
     reconcile_s: float = Field(2, ge=0.05, le=60)
     retention_days: float | None = Field(None, gt=0)
@@ -37,6 +38,8 @@ class Settings(BaseSettings):
     max_evaluations: int = Field(100_000_000, ge=1)
     max_iterations: int = Field(2_000_000, ge=1)
     max_run_s: float = Field(3600, gt=0)
+    max_request_s: float = Field(300, gt=0)
+    max_request_memory_bytes: int = Field(3 * 2**30, ge=2**24)
     max_queued_jobs: int = Field(2500, ge=1)
     max_stored_bytes: int | None = Field(None, ge=1)
     max_requests_per_s: float = Field(300, gt=0)

@@ -95,21 +95,6 @@ def test_a_stalled_upload_holds_up_only_its_users_large_ones(capped):
         assert own.result().status_code == 422
 
 
-def test_a_user_gets_one_of_the_places_for_reading():
-    async def order_of_reading():
-        gate, order = intake.Intake(1000), []
-
-        async def read(user):
-            async with gate.reading(user):
-                order.append(user)
-                await asyncio.sleep(0.01)
-
-        await asyncio.gather(*map(read, ["ada"] * 3 + ["bo"] * 3 + ["cy"]))
-        return order
-
-    assert asyncio.run(order_of_reading())[:3] == ["ada", "bo", "cy"]
-
-
 def test_silent_and_surplus_bodies_are_refused(monkeypatch):
     monkeypatch.setattr(intake, "SILENCE_S", 0.01)
     monkeypatch.setattr(intake, "MOST_WAITING", 1)

@@ -1,0 +1,186 @@
+"""The API's side of the request processes: starting them, relaying a request to one, and ending them."""
+
+import asyncio
+import logging
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from typing import IO
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Scope, Send
+
+from feederplan.api.intake import SILENCE_S
+from feederplan.api.processes.channel import CHUNK_BYTES, PREPARING, awaited, is_last, packed
+from feederplan.api.processes.turns import Turns
+from feederplan.solver.documents.faults import Fault, InputError
+from feederplan.store.settings import PREFIX, Settings
+from feederplan.worker.logs import log
+
+CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
+"""Elsewhere there are no request processes, and heavy requests run in threads of the API."""
+
+_RELAYED = ("type", "http_version", "method", "scheme", "path", "root_path", "query_string", "headers", "state")
+_TEMPLATE_END_S = 1
+"""The template ends at once when the API does, unless it is still loading. It is then killed after this long."""
+
+
+@dataclass(eq=False)
+class _Process:
+    """The API's ends of the two connections of one request process."""
+
+    reader: asyncio.StreamReader
+    writer: asyncio.StreamWriter
+    lifeline: socket.socket
+    """Once this is closed, the template kills the process and all that it has started."""
+    last_user: str = ""
+    is_reusable: bool = False
+    preparing: list[str] = field(default_factory=list)
+
+    def end(self) -> None:
+        self.lifeline.close()
+        self.writer.transport.abort()
+
+
+class RequestProcesses:
+    """Keeps up to `request_processes` processes, which it starts when they are first needed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._turns = Turns(settings.request_processes)
+        self._idle: list[_Process] = []
+        self._busy: set[_Process] = set()
+        self._template: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+
+    def preparing(self) -> set[str]:
+        """Return in words the kernels that the processes are waiting for."""
+        return {kernel for process in list(self._busy) for kernel in process.preparing}
+
+    async def relay(self, scope: Scope, body: IO[bytes], send: Send) -> Message:
+        """Have a process answer the request in its user's turn. Send all of the answer but its last message, and
+        return that. If this is cancelled or fails, the process is ended.
+        """
+        user = scope["state"]["user"]
+        try:
+            async with self._turns.taken(user), self._process_for(user) as process:
+                await _pass_request(process, scope, body)
+                return await self._pass_answer(process, send)
+        except (EOFError, OSError) as error:
+            log("request process ended", logging.WARNING, error=repr(error))
+            raise HTTPException(
+                503,
+                "The process that worked on this request ended, most likely for lack of memory. Send a smaller feeder "
+                f"or file, or ask the operator to raise {PREFIX}MAX_REQUEST_MEMORY_BYTES.",
+            ) from None
+
+    def close(self) -> None:
+        """End every process, and the template."""
+        for process in (*self._idle, *self._busy):
+            process.end()
+        if self._template:
+            template, orders = self._template
+            orders.close()
+            with suppress(subprocess.TimeoutExpired):
+                template.wait(_TEMPLATE_END_S)
+            template.kill()
+
+    async def _pass_answer(self, process: _Process, send: Send) -> Message:
+        """Neither the wait for a kernel nor that for a slow client counts against the time limit."""
+        left_s = self._settings.max_request_s
+        while True:
+            started = time.monotonic()
+            try:
+                async with asyncio.timeout(None if process.preparing else left_s):
+                    message = await awaited(process.reader)
+            except TimeoutError:
+                raise self._too_long() from None
+            left_s -= 0 if process.preparing else time.monotonic() - started
+            if is_last(message):
+                process.preparing, process.is_reusable = [], message.pop("is_reusable")
+                return message
+            if message["type"] == PREPARING:
+                process.preparing = message["kernels"]
+                continue
+            try:
+                async with asyncio.timeout(SILENCE_S):
+                    await send(message)
+            except TimeoutError:
+                raise ClientDisconnect from None
+
+    def _too_long(self) -> InputError:
+        message = (
+            f"This request took more than this server's limit of {self._settings.max_request_s:g} s, and was stopped. "
+            f"Send a smaller feeder or file, or ask the operator to raise {PREFIX}MAX_REQUEST_S."
+        )
+        return InputError([Fault((), message, "limit")])
+
+    @asynccontextmanager
+    async def _process_for(self, user: str) -> AsyncIterator[_Process]:
+        process = self._take_idle(user) or await self._start()
+        process.last_user, process.is_reusable = user, False
+        self._busy.add(process)
+        try:
+            yield process
+        finally:
+            self._busy.remove(process)
+            self._idle.append(process) if process.is_reusable else process.end()
+
+    def _take_idle(self, user: str) -> _Process | None:
+        """Prefer the process that served this user last, as it still has the user's feeder parsed."""
+        while self._idle:
+            process = max(reversed(self._idle), key=lambda each: each.last_user == user)
+            self._idle.remove(process)
+            if not process.reader.at_eof():
+                return process
+            process.end()
+        return None
+
+    async def _start(self) -> _Process:
+        """Have the template fork a process, and wait until that says that it is ready."""
+        (channel, its_channel), (lifeline, its_lifeline) = socket.socketpair(), socket.socketpair()
+        with its_channel, its_lifeline:
+            socket.send_fds(self._orders(), [b"+"], [its_channel.fileno(), its_lifeline.fileno()])
+        process = _Process(*await asyncio.open_connection(sock=channel), lifeline)
+        try:
+            await awaited(process.reader)
+        except BaseException:
+            process.end()
+            raise
+        return process
+
+    def _orders(self) -> socket.socket:
+        """Return the connection to the template. Start the template first, if none is running."""
+        if self._template is None or self._template[0].poll() is not None:
+            orders, its_orders = socket.socketpair()
+            command = [sys.executable, "-P", "-m", "feederplan.api.processes.template", str(its_orders.fileno())]
+            with its_orders:
+                template = subprocess.Popen(
+                    command,
+                    env=os.environ | {"PYTHONPATH": os.pathsep.join(each or os.curdir for each in sys.path)},
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    pass_fds=[its_orders.fileno()],
+                    process_group=0,  # A Ctrl-C is for the API, which ends the processes once it has stopped serving.
+                )
+            assert template.stdin
+            with template.stdin:
+                pickle.dump(self._settings, template.stdin)
+            orders.setblocking(False)
+            self._template = template, orders
+        return self._template[1]
+
+
+async def _pass_request(process: _Process, scope: Scope, body: IO[bytes]) -> None:
+    process.writer.write(packed({name: scope[name] for name in _RELAYED}))
+    body.seek(0)
+    while chunk := body.read(CHUNK_BYTES):
+        process.writer.write(packed({"type": "http.request", "body": chunk, "more_body": True}))
+        await process.writer.drain()
+    process.writer.write(packed({"type": "http.request", "body": b"", "more_body": False}))

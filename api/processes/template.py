@@ -1,0 +1,76 @@
+"""The template process. It loads the libraries once, forks a request process for each order, and kills it again.
+
+It reads the settings from standard input, and orders from the socket that its argument names. An order is two sockets:
+the new process's channel, and its lifeline. The API ends a process by closing its lifeline. So no process outlives
+the API, even one that is killed.
+"""
+
+import asyncio
+import gc
+import logging
+import os
+import pickle
+import selectors
+import signal
+import socket
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+from fastapi import FastAPI
+
+from feederplan.api.app import routes_only
+from feederplan.api.processes.serving import Refusals, serve
+from feederplan.store.settings import Settings
+from feederplan.worker import logs
+
+
+def main() -> None:
+    """Serve orders until the API has closed their socket and every lifeline."""
+    settings: Settings = pickle.load(sys.stdin.buffer)
+    logs.configure(settings.log_level)
+    app = routes_only()
+    app.add_middleware(Refusals, settings=settings)
+    gc.freeze()
+    orders, watched = socket.socket(fileno=int(sys.argv[1])), selectors.PollSelector()
+    watched.register(orders, selectors.EVENT_READ)
+    while watched.get_map():
+        for key, _ in watched.select():
+            if key.fileobj is not orders:
+                watched.unregister(key.fd)
+                os.close(key.fd)
+                _kill(key.data)
+            elif order := socket.recv_fds(orders, 1, 2)[1]:
+                channel, lifeline = order
+                if (pid := os.fork()) == 0:
+                    _become_request_process(
+                        app, settings, channel, [lifeline, *(each.fd for each in watched.get_map().values())]
+                    )
+                os.setpgid(pid, pid)
+                os.close(channel)
+                watched.register(lifeline, selectors.EVENT_READ, pid)
+            else:
+                watched.unregister(orders)
+    os._exit(0)
+
+
+def _become_request_process(app: FastAPI, settings: Settings, channel: int, others: list[int]) -> NoReturn:
+    try:
+        for other in others:
+            os.close(other)
+        asyncio.run(serve(app, settings, socket.socket(fileno=channel)))
+    except Exception:
+        logs.log("request process raised", logging.ERROR, trace=True)
+    finally:
+        os._exit(0)
+
+
+def _kill(pid: int) -> None:
+    """Kill the process and all that it has started. Its id stays its own until it is waited for."""
+    with suppress(ProcessLookupError):
+        os.killpg(pid, signal.SIGKILL)
+    os.waitpid(pid, 0)
+
+
+if __name__ == "__main__":
+    main()

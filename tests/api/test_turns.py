@@ -1,0 +1,91 @@
+"""Whose request gets the next free process."""
+
+import asyncio
+import random
+from collections import Counter
+
+import pytest
+from starlette.exceptions import HTTPException
+
+from feederplan.api.processes import turns
+from feederplan.api.processes.turns import Turns
+
+
+async def settle():
+    for _ in range(5):
+        await asyncio.sleep(0)
+
+
+class Line:
+    """Requests that hold their place until they are ended."""
+
+    def __init__(self, places):
+        self.turns, self.served, self.holding, self.tasks = Turns(places), [], {}, {}
+
+    async def arrive(self, *users):
+        for user in users:
+            self.tasks[asyncio.create_task(self._hold(user))] = user
+        await settle()
+
+    async def end(self, task):
+        task.cancel()
+        del self.tasks[task]
+        await settle()
+
+    async def _hold(self, user):
+        async with self.turns.taken(user):
+            self.served.append(user)
+            self.holding[asyncio.current_task()] = user
+            try:
+                await asyncio.Event().wait()
+            finally:
+                del self.holding[asyncio.current_task()]
+
+
+def test_users_who_send_much_leave_places_for_others():
+    async def served():
+        line = Line(6)
+        await line.arrive(*["ada"] * 9, *["bo"] * 9, "cy", "di", "ed", "flo")
+        return line.served
+
+    assert asyncio.run(served()) == ["ada", "ada", "bo", "cy", "di", "ed"]
+
+
+def test_users_take_turns_at_one_place():
+    async def served():
+        line = Line(1)
+        await line.arrive(*["ada"] * 3, *["bo"] * 3, "cy")
+        while line.holding:
+            await line.end(next(iter(line.holding)))
+        return line.served
+
+    assert asyncio.run(served()) == ["ada", "bo", "cy", "ada", "bo", "ada", "bo"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_however_requests_come_and_go_no_place_is_lost_or_given_twice(seed):
+    async def run(chance):
+        line = Line(places := chance.randint(1, 8))
+        for _ in range(300):
+            if line.tasks and chance.random() < 0.45:
+                await line.end(chance.choice(list(line.tasks)))
+            else:
+                await line.arrive(chance.choice("aaaabbbcdefghi"))
+            held = Counter(line.holding.values())
+            assert held.total() <= places and max(held.values(), default=0) <= 2
+            assert held.total() == places or set(held) == set(line.tasks.values())
+
+    asyncio.run(run(random.Random(seed)))
+
+
+def test_a_user_with_too_many_waiting_is_refused(monkeypatch):
+    monkeypatch.setattr(turns, "MOST_WAITING", 2)
+
+    async def refusal():
+        line = Line(1)
+        await line.arrive("ada", "ada", "ada", "bo")
+        with pytest.raises(HTTPException) as refused:
+            await line.turns.taken("ada").__aenter__()
+        return refused.value.status_code, [task.done() for task in line.tasks]
+
+    assert asyncio.run(refusal()) == (429, [False] * 4)
