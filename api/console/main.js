@@ -1,6 +1,7 @@
 // Shows the view that the address names. A view is `async ({id, query, signal, refresh}) => nodes`, with one <h1>.
 
-import { attempt, h, messageOf, notice, required } from "./lib/dom.js";
+import { h, required } from "./lib/dom.js";
+import { failure } from "./lib/parts.js";
 import { feederView } from "./views/feeder.js";
 import { jobView } from "./views/job.js";
 import { jobListView } from "./views/job-list.js";
@@ -56,9 +57,7 @@ async function build(path, query, signal) {
   try {
     return await view({ id: path.match(pattern)?.[1] ?? "", query, signal, refresh: show });
   } catch (error) {
-    /** @type {HTMLButtonElement} */
-    const again = h("button", { onclick: () => attempt(again, show) }, "Try again");
-    return [h("h1", {}, "This page cannot be shown"), notice("bad", messageOf(error)), again];
+    return [h("h1", {}, "This page cannot be shown"), failure(error, show, signal)];
   }
 }
 

@@ -1,5 +1,7 @@
 // Building elements. A string only ever becomes a text node or an attribute's value, never markup.
 
+import { isUnanswered, whenBack } from "./connection.js";
+
 /** @typedef {Node | string | number | false | null | undefined | Children} Child */
 /** @typedef {Child[]} Children */
 /** @typedef {HTMLElementEventMap} Events */
@@ -150,8 +152,10 @@ export async function attempt(button, work) {
   try {
     await work();
   } catch (error) {
-    failures.set(button, notice("bad", messageOf(error)));
-    (button.closest(".actions") ?? button).after(failures.get(button));
+    const failure = notice("bad", messageOf(error));
+    failures.set(button, failure);
+    (button.closest(".actions") ?? button).after(failure);
+    if (isUnanswered(error)) whenBack().then(() => failure.remove());
   } finally {
     button.ariaDisabled = null;
   }

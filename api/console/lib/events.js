@@ -1,10 +1,8 @@
 // Follows a job's server-sent events to its end. EventSource cannot send a key, so they are read with fetch.
 
-import { pause, Refusal, request } from "./api.js";
+import { Refusal, request, whenBack } from "./api.js";
 
 /** @import { ConvergenceRow, Job } from "./types.js" */
-
-const RETRY_MS = 1500;
 
 /**
  * Calls `on.step(row)`, `on.status(job)` and, while the stream is cut, `on.cut()`. Resolves to the ended job.
@@ -33,7 +31,7 @@ export async function follow(jobId, signal, on) {
     if (turn.signal.aborted) continue;
     turn.abort();
     on.cut();
-    await pause(RETRY_MS);
+    await whenBack(signal);
   }
 }
 

@@ -1,6 +1,7 @@
 // Pieces that several views share.
 
-import { bullets, h, notice } from "./dom.js";
+import { isUnanswered, whenBack } from "./connection.js";
+import { action, bullets, fill, h, messageOf, notice } from "./dom.js";
 import { fixed, STATUSES } from "./words.js";
 
 /** @import { Child } from "./dom.js" */
@@ -37,6 +38,34 @@ export const facts = (items) =>
 /** @param {string[]} warnings */
 export const warningsOf = (warnings) =>
   warnings.length > 0 && notice("warn", h("strong", {}, "Check this"), bullets(warnings, 4));
+
+/**
+ * What stands in the place of something that could not be fetched. `again` fetches it anew: by itself once a server
+ * that did not answer is back, and otherwise at the press of a button.
+ * @param {unknown} error
+ * @param {() => unknown} again
+ * @param {AbortSignal} signal
+ */
+export function failure(error, again, signal) {
+  if (!isUnanswered(error)) return [notice("bad", messageOf(error)), action("Try again", again)];
+  whenBack(signal).then(again);
+  return notice("bad", `${messageOf(error)} This is shown as soon as it is back.`);
+}
+
+/**
+ * Run `load`, which fills `holder`. If it throws, `holder` shows the failure.
+ * @param {HTMLElement} holder
+ * @param {() => Promise<unknown>} load
+ * @param {AbortSignal} signal
+ */
+export async function loadInto(holder, load, signal) {
+  try {
+    await load();
+  } catch (error) {
+    const again = () => loadInto(holder, load, signal);
+    if (!signal.aborted) fill(holder, failure(error, again, signal));
+  }
+}
 
 /**
  * What a result comes to.

@@ -1,8 +1,7 @@
 // Says why an answer is slow, while the server compiles a kernel for it.
 
+import { health } from "./connection.js";
 import { announce, h, notice } from "./dom.js";
-
-/** @import { Health } from "./types.js" */
 
 const EVERY_MS = 1000;
 let [waiting, timer] = [0, 0];
@@ -29,11 +28,8 @@ export async function explained(answer) {
 }
 
 async function ask() {
-  /** @type {Partial<Health>} */
-  const health = await fetch("./healthz")
-    .then((response) => response.json())
-    .catch(() => ({}));
-  if (waiting && health.preparing?.length) show(preparingText(health.preparing.join(" and ")));
+  const preparing = (await health())?.preparing;
+  if (waiting && preparing?.length) show(preparingText(preparing.join(" and ")));
 }
 
 /** @param {string | null} text */

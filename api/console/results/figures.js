@@ -1,7 +1,8 @@
 // The figures of a job or a feeder, one at a time. The server draws none until it comes near the window.
 
-import { download, request } from "../lib/api.js";
-import { action, actions, fill, h, notice, section } from "../lib/dom.js";
+import { download, getFile } from "../lib/api.js";
+import { action, actions, fill, h, section } from "../lib/dom.js";
+import { loadInto } from "../lib/parts.js";
 
 /** @import { FigureCaption, Source } from "../lib/types.js" */
 
@@ -30,12 +31,6 @@ function whenNear(element, signal, work) {
 }
 
 const waiting = () => h("div", { class: "waiting" }, "Drawing…");
-
-/**
- * @param {Error} error
- * @param {() => unknown} again
- */
-const failure = (error, again) => [notice("warn", error.message), action("Try again", again)];
 
 /**
  * @param {string} path
@@ -69,12 +64,12 @@ function figure(path, { name, title, caption }, signal) {
   const picture = h("div", { class: "picture" }, waiting());
 
   async function load() {
-    const src = URL.createObjectURL(await (await request(svg, { signal })).blob());
+    const src = URL.createObjectURL(await getFile(svg, signal));
     signal.addEventListener("abort", () => URL.revokeObjectURL(src));
     fill(picture, h("img", { src, alt: title }));
   }
 
-  whenNear(picture, signal, () => load().catch((error) => fill(picture, failure(error, load))));
+  whenNear(picture, signal, () => loadInto(picture, load, signal));
   const enlarge = action("Enlarge", () => fill(enlarge, picture.classList.toggle("large") ? "Shrink" : "Enlarge"), {
     class: "link",
   });

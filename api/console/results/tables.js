@@ -1,7 +1,8 @@
 // Shows any table of a presentation.
 
 import { get } from "../lib/api.js";
-import { action, fill, h, notice } from "../lib/dom.js";
+import { fill, h } from "../lib/dom.js";
+import { loadInto } from "../lib/parts.js";
 import { longTable, PAGE_ROWS, table } from "../lib/table.js";
 import { written } from "../lib/words.js";
 
@@ -66,8 +67,6 @@ export function tableOf(found, { path, signal }) {
     fill(holder, drawn(whole));
   }
 
-  load()
-    .catch((error) => fill(holder, notice("warn", error.message), action("Try again", load)))
-    .finally(() => (holder.ariaBusy = null));
+  loadInto(holder, load, signal).finally(() => (holder.ariaBusy = null));
   return [about, holder];
 }

@@ -3,7 +3,7 @@
 import { download, get, getAll, post, remove } from "../lib/api.js";
 import { action, actions, announce, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
 import { follow } from "../lib/events.js";
-import { badge, verdict } from "../lib/parts.js";
+import { badge, loadInto, verdict } from "../lib/parts.js";
 import { KINDS } from "../lib/vocabulary.js";
 import { feederName, moment, STATUSES } from "../lib/words.js";
 import { jobDownloads } from "../results/downloads.js";
@@ -56,7 +56,7 @@ export async function jobView({ id, signal }) {
   }
 
   if (job.finished_at) await showEnd(job);
-  else watch().catch((error) => signal.aborted || fill(body, notice("bad", error.message)));
+  else loadInto(body, watch, signal);
 
   const where = feeder ? h("a", { href: `#/feeders/${feeder.id}` }, feederName(feeder)) : "a deleted feeder";
   const about = h(
