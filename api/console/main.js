@@ -1,6 +1,7 @@
 // Shows the view that the address names. A view is `async ({id, query, signal, refresh}) => nodes`, with one <h1>.
 
 import { h, required } from "./lib/dom.js";
+import { showUser } from "./lib/key.js";
 import { failure } from "./lib/parts.js";
 import { feederView } from "./views/feeder.js";
 import { jobView } from "./views/job.js";
@@ -78,4 +79,5 @@ window.addEventListener("hashchange", show);
 for (const type of /** @type {const} */ (["dragover", "drop"])) {
   window.addEventListener(type, (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault());
 }
+showUser();
 show();

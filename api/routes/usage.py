@@ -1,4 +1,4 @@
-"""The route that shows users what they store."""
+"""The route that shows users who they are and what they store."""
 
 from feederplan.api.context import Caller
 from feederplan.api.routing import v1_router
@@ -8,8 +8,10 @@ router = v1_router("Usage")
 
 
 class Usage(Output):
-    """The bytes that you store, and your quota."""
+    """Who you are, the bytes that you store, and your quota."""
 
+    user: str
+    """The user whom the key belongs to. On a server without keys it is "local"."""
     stored_bytes: int
     """The sum of the three below."""
     quota_bytes: int
@@ -23,9 +25,10 @@ class Usage(Output):
 
 @router.get("/usage")
 def get_usage(caller: Caller) -> Usage:
-    """Get the bytes that you store, and the most that you may."""
+    """Get your user name, the bytes that you store, and the most that you may."""
     usage = caller.store.usage()
     return Usage(
+        user=caller.name,
         stored_bytes=usage.total,
         quota_bytes=usage.quota(caller.settings.max_stored_bytes),
         feeder_bytes=usage.feeders,

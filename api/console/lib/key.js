@@ -1,33 +1,48 @@
-// The API key: asked for when the server wants one, and kept for this tab only.
+// Who is signed in: the API key and its user, kept for this tab only. A page only ever serves one user.
 
-import { actions, h, modal, notice, required } from "./dom.js";
+import { send, unanswered } from "./connection.js";
+import { actions, attempt, fill, h, modal, notice, required } from "./dom.js";
 
-const ITEM = "feederplan.key";
-const forget = required("#forget");
+const [KEY, USER] = ["feederplan.key", "feederplan.user"];
 /** @type {Promise<boolean> | null} */
 let asking = null;
+let user = sessionStorage.getItem(USER);
 
-export const storedKey = () => sessionStorage.getItem(ITEM);
+export const storedKey = () => sessionStorage.getItem(KEY);
+
+/** @type {(key: string) => Promise<string>} */
+const ownerOf = async (key) => (await (await send("/v1/usage", key)).json().catch(unanswered)).user;
 
 /**
- * Resolves to whether a key was given. Requests that are refused together share one dialog.
+ * Resolves to whether this page's user gave a key. Requests that are refused together share one dialog.
+ * A key of any other user loads the page anew, and so whatever waits here is never sent under that key.
  * @param {string | null} reason
  */
-export function askForKey(reason) {
+export function askForKey(reason, title = "This server needs an API key") {
   asking ??= new Promise((resolve) => {
     // A header cannot carry other characters.
     const shape = { pattern: " *[!-~]+ *", title: "A key has no spaces or accented letters.", required: true };
     const input = h("input", { id: "key", type: "password", autocomplete: "off", ...shape });
+    const [refusal, submit] = [reason && notice("bad", reason), h("button", { class: "primary" }, "Continue")];
+
+    async function signIn() {
+      if (refusal) refusal.remove();
+      const key = input.value.trim();
+      const owner = await ownerOf(key);
+      if (!dialog.open) return;
+      if (owner !== user) return startAfresh({ [KEY]: key, [USER]: owner });
+      sessionStorage.setItem(KEY, key);
+      dialog.close("given");
+    }
+
     /** @param {Event} event */
     const onsubmit = (event) => {
       event.preventDefault();
-      sessionStorage.setItem(ITEM, input.value.trim());
-      forget.hidden = false;
-      dialog.close("given");
+      attempt(submit, signIn);
     };
     const dialog = modal(
-      "This server needs an API key",
-      reason && notice("bad", reason),
+      title,
+      refusal,
       h(
         "p",
         {},
@@ -39,7 +54,7 @@ export function askForKey(reason) {
         "form",
         { onsubmit },
         h("div", { class: "field" }, h("label", { for: "key" }, "API key"), input),
-        actions(h("button", { class: "primary" }, "Continue")),
+        actions(submit, h("button", { type: "button", onclick: () => dialog.close() }, "Cancel")),
       ),
     );
     dialog.classList.add("small");
@@ -51,8 +66,37 @@ export function askForKey(reason) {
   return asking;
 }
 
-forget.hidden = !storedKey();
-forget.addEventListener("click", () => {
-  sessionStorage.clear();
+/**
+ * Load the page anew, with nothing stored but `items`.
+ * @param {Record<string, string>} items
+ */
+function startAfresh(items) {
+  // Only as this page goes, so that it can neither use the new key nor leave a draft for its user.
+  window.addEventListener("pagehide", () => {
+    sessionStorage.clear();
+    for (const [name, value] of Object.entries(items)) sessionStorage.setItem(name, value);
+  });
+  // An id in the address is the former user's.
+  if (storedKey()) history.replaceState(null, "", location.hash.match(/^#\/\w*/)?.[0] ?? "#/");
   location.reload();
-});
+}
+
+/** Show the user in the header. A server without keys has nobody to show. */
+export async function showUser() {
+  const key = storedKey();
+  if (!key) return;
+  // A tab that an earlier version signed in knows only the key.
+  user ??= await ownerOf(key).catch(() => null);
+  if (user) sessionStorage.setItem(USER, user);
+  /** @type {(label: string, onclick: () => unknown) => HTMLElement} */
+  const link = (label, onclick) => h("button", { type: "button", class: "link", onclick }, label);
+  fill(
+    required("#user"),
+    user && h("span", { title: user }, h("span", { class: "unseen" }, "Signed in as "), user),
+    link("Change key", () => askForKey(null, "Change the API key")),
+    link("Sign out", () => startAfresh({})),
+  );
+}
+
+// The browser's Back button may bring a page back from memory after the user has changed.
+window.addEventListener("pageshow", () => user !== sessionStorage.getItem(USER) && location.reload());

@@ -42,7 +42,7 @@ def test_a_key_is_asked_for_once_and_travels_only_in_the_header(stranger):
     assert {request.headers.get("authorization") for request in calls} == {f"Bearer {stranger.key}"}
     assert page.context.storage_state() == {"cookies": [], "origins": []}
 
-    stranger.button("Forget key").click()
+    stranger.button("Sign out").click()
     expect(stranger.field("API key")).to_be_visible()
     expect(stranger.verdict).to_have_count(0)
 
