@@ -78,8 +78,8 @@ class User:
 
     def feeder(self, feeder_id: str) -> Feeder:
         """Return the built-in feeder, or the user's stored one, that has this id."""
+        self.heavy()
         if feeder_id not in BUILTIN_IDS:
-            self.heavy()
             self.store.feeders.get(feeder_id)
         return inputs.load_feeder(self.service.database, feeder_id)
 

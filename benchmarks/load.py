@@ -1,31 +1,31 @@
-"""The service under load, on loopback: `python -m benchmarks.load`. It starts its own PostgreSQL and Redis."""
+"""The service under load, on loopback: `python -m benchmarks.load [CHECKOUT]`. It starts its own PostgreSQL and Redis.
+
+With the folder of another checkout, it measures the polling of that code too.
+"""
 
 import json
 import statistics
+import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from sqlalchemy import func, insert, select
 
+from benchmarks.neighbours import neighbours
+from benchmarks.service import SMALL, Row, deployed, median_s, memory_mb, on_servers, row
 from benchmarks.timing import duration, hardware, table
 from feederplan.store import keys, tables
 from feederplan.store.database import new_id
 from tests.system.deployment import Deployment, Running
-from tests.system.servers import Postgres, Redis
 from tests.system.work import lasting
 
-CLIENTS, JOBS, POLL_S, DEADLINE_S = 50, 2000, 0.25, 300
-SMALL = {"feeder_id": "ieee33", "algorithm": {"name": "malo", "population": 30, "iterations": 100}}
-
-Row = tuple[str, str, str, str]
+CLIENTS, JOBS, WARM_UP_JOBS, POLL_S, DEADLINE_S = 50, 2000, 100, 0.25, 300
 
 
 class Caller:
@@ -60,25 +60,6 @@ class Caller:
         return plans
 
 
-def row(what: str, measured: str, needed: str = "", met: bool = True) -> Row:
-    return what, measured, needed, ("met" if met else "MISSED") if needed else ""
-
-
-def median_s(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.monotonic()
-        work()
-        times.append(time.monotonic() - started)
-    return statistics.median(times)
-
-
-def memory_mb(running: Running) -> float:
-    """Pages that processes share are counted once, where the system tells."""
-    sizes = [process.memory_full_info() for process in running.family()]
-    return sum(getattr(size, "pss", size.rss) for size in sizes) / 1e6
-
-
 def latency(deployment: Deployment, url: str, make: str) -> Iterator[Row]:
     caller, solves = Caller(deployment, url, "one"), []
 
@@ -92,23 +73,35 @@ def latency(deployment: Deployment, url: str, make: str) -> Iterator[Row]:
     )
 
 
-def throughput(deployment: Deployment, api: Running, worker: Running) -> Iterator[Row]:
-    def crowd(jobs: int) -> tuple[list[Caller], int, float]:
-        callers = [Caller(deployment, api.url, f"user{number}") for number in range(CLIENTS)]
-        started = time.monotonic()
-        with ThreadPoolExecutor(CLIENTS) as pool:
-            plans = sum(pool.map(lambda caller: caller.work(jobs // CLIENTS, started + DEADLINE_S), callers))
-        return callers, plans, time.monotonic() - started
+class Crowd(NamedTuple):
+    plans: int
+    seconds: float
+    faults: int
+    """Answers of 5xx."""
+    polls_s: list[float]
 
-    crowd(2 * CLIENTS)
-    before = memory_mb(api), memory_mb(worker)
-    callers, plans, seconds = crowd(JOBS)
+
+def crowd(deployment: Deployment, api: Running, jobs: int) -> Crowd:
+    callers = [Caller(deployment, api.url, f"user{number}") for number in range(CLIENTS)]
+    started = time.monotonic()
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        plans = sum(pool.map(lambda caller: caller.work(jobs // CLIENTS, started + DEADLINE_S), callers))
     faults = sum(count for caller in callers for status, count in caller.statuses.items() if status >= 500)
-    polls = statistics.quantiles([each for caller in callers for each in caller.polls_s], n=100)
+    return Crowd(plans, time.monotonic() - started, faults, [each for caller in callers for each in caller.polls_s])
+
+
+def throughput(deployment: Deployment, api: Running, worker: Running, peer_poll_s: float | None) -> Iterator[Row]:
+    crowd(deployment, api, WARM_UP_JOBS)
+    before = memory_mb(api), memory_mb(worker)
+    plans, seconds, faults, polls_s = crowd(deployment, api, JOBS)
+    polls = statistics.quantiles(polls_s, n=100)
     yield row(f"Jobs a second, {CLIENTS} clients, {JOBS:,} jobs", f"{plans / seconds:.0f}", "20", plans / seconds >= 20)
     yield row("Jobs lost; answers of 5xx", f"{JOBS - plans}; {faults}", "0; 0", (plans, faults) == (JOBS, 0))
-    yield row("Polling under that load, median and p99", f"{duration(polls[49])} and {duration(polls[98])}")
-    for name, running, earlier in zip(("API", "worker"), (api, worker), before, strict=True):
+    measured = f"{duration(polls[49])} and {duration(polls[98])}"
+    yield row("Polling under that load, median and p99", measured, "45 ms", polls[49] <= 0.045)
+    if peer_poll_s:
+        yield row("The other checkout's median", f"{duration(peer_poll_s)}: {peer_poll_s / polls[49]:.1f}x")
+    for name, running, earlier in zip(("API with its request processes", "worker"), (api, worker), before, strict=True):
         yield row(f"Memory of the {name}, before and after", f"{earlier:.0f} and {memory_mb(running):.0f} MB")
 
 
@@ -147,29 +140,26 @@ def listing(deployment: Deployment, url: str) -> Iterator[Row]:
     yield row("A page of the job list at 100,000 stored jobs against 10,000", measured, "at most 2x", ratio <= 2)
 
 
-@contextmanager
-def deployed() -> Iterator[Deployment]:
-    """Default settings, with keys and two worker processes."""
-    with TemporaryDirectory() as folder, Deployment(Path(folder), auth="keys", max_requests_per_s=None) as deployment:
-        yield deployment
-
-
-def measure() -> Iterator[Row]:
+def measure(peer: Path | None) -> Iterator[Row]:
     with deployed() as deployment:
         yield from latency(deployment, deployment.serve().url, "embedded")
-    with Postgres() as postgres, Redis() as redis, deployed() as deployment:
-        deployment.use(postgres, redis)
-        api, worker = deployment.api(), deployment.worker()
-        deployment.await_workers(2)
+    peer_poll_s = None
+    if peer:
+        with on_servers(peer) as (deployment, api, _):
+            crowd(deployment, api, WARM_UP_JOBS)
+            peer_poll_s = statistics.median(crowd(deployment, api, JOBS).polls_s)
+    with on_servers() as (deployment, api, worker):
         yield from latency(deployment, api.url, "PostgreSQL and Redis")
-        yield from throughput(deployment, api, worker)
+        yield from throughput(deployment, api, worker, peer_poll_s)
+        yield from neighbours(deployment, api)
         worker.process.terminate()
         yield from scaling(deployment, api.url)
         yield from listing(deployment, api.url)
 
 
 def main() -> None:
-    print(table(("Work", "Measured", "Needed", "Verdict"), measure()))
+    peer = Path(sys.argv[1]) if sys.argv[1:] else None
+    print(table(("Work", "Measured", "Needed", "Verdict"), measure(peer)))
     print(f"\n{hardware('celery', 'fastapi')}")
 
 

@@ -1,7 +1,8 @@
 """What passes between the API and a request process: ASGI messages, each pickled behind its length.
 
-The API sends a request's scope and then its body. The process answers with the messages of its response, and two of
-our own: `PREPARING`, with the `kernels` that it waits for, and `CONTINUE`, with a `response` for the API to finish.
+The API sends a `GREETING`, which the process returns, and then a request's scope and body. The process answers with the
+messages of its response, and two of our own: `PREPARING`, with the `kernels` that it waits for, and `CONTINUE`, with a
+`response` for the API to finish. The last message also says whether the process `is_reusable`.
 """
 
 import pickle
@@ -11,6 +12,7 @@ from asyncio import StreamReader
 from starlette.types import Message
 
 PREPARING, CONTINUE = "feederplan.preparing", "feederplan.continue"
+GREETING = {"type": "feederplan.greeting"}
 CHUNK_BYTES = 256 * 1024
 """Bodies pass in pieces of this size, so that the API never holds a large one."""
 

@@ -18,7 +18,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Message, Scope, Send
 
 from feederplan.api.intake import SILENCE_S
-from feederplan.api.processes.channel import CHUNK_BYTES, PREPARING, awaited, is_last, packed
+from feederplan.api.processes.channel import CHUNK_BYTES, GREETING, PREPARING, awaited, is_last, packed
 from feederplan.api.processes.turns import Turns
 from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.store.settings import PREFIX, Settings
@@ -43,6 +43,16 @@ class _Process:
     last_user: str = ""
     is_reusable: bool = False
     preparing: list[str] = field(default_factory=list)
+
+    async def greeted(self) -> "_Process":
+        """Return the process once it has answered a greeting, so that no request goes to one that has died."""
+        try:
+            self.writer.write(packed(GREETING))
+            await awaited(self.reader)
+        except BaseException:
+            self.end()
+            raise
+        return self
 
     def end(self) -> None:
         self.lifeline.close()
@@ -123,7 +133,7 @@ class RequestProcesses:
 
     @asynccontextmanager
     async def _process_for(self, user: str) -> AsyncIterator[_Process]:
-        process = self._take_idle(user) or await self._start()
+        process = await self._living(user)
         process.last_user, process.is_reusable = user, False
         self._busy.add(process)
         try:
@@ -132,30 +142,18 @@ class RequestProcesses:
             self._busy.remove(process)
             self._idle.append(process) if process.is_reusable else process.end()
 
-    def _take_idle(self, user: str) -> _Process | None:
-        """Prefer the process that served this user last, as it still has the user's feeder parsed."""
+    async def _living(self, user: str) -> _Process:
+        """Return an idle process, or else a new one. The one that served the user last has their feeder parsed."""
         while self._idle:
-            process = max(reversed(self._idle), key=lambda each: each.last_user == user)
-            self._idle.remove(process)
-            if not process.reader.at_eof():
-                return process
-            process.end()
-        return None
-
-    async def _start(self) -> _Process:
-        """Have the template fork a process, and wait until that says that it is ready."""
+            self._idle.remove(process := max(reversed(self._idle), key=lambda each: each.last_user == user))
+            with suppress(EOFError, OSError):
+                return await process.greeted()
         (channel, its_channel), (lifeline, its_lifeline) = socket.socketpair(), socket.socketpair()
         with its_channel, its_lifeline:
-            socket.send_fds(self._orders(), [b"+"], [its_channel.fileno(), its_lifeline.fileno()])
-        process = _Process(*await asyncio.open_connection(sock=channel), lifeline)
-        try:
-            await awaited(process.reader)
-        except BaseException:
-            process.end()
-            raise
-        return process
+            socket.send_fds(self.open(), [b"+"], [its_channel.fileno(), its_lifeline.fileno()])
+        return await _Process(*await asyncio.open_connection(sock=channel), lifeline).greeted()
 
-    def _orders(self) -> socket.socket:
+    def open(self) -> socket.socket:
         """Return the connection to the template. Start the template first, if none is running."""
         if self._template is None or self._template[0].poll() is not None:
             orders, its_orders = socket.socketpair()

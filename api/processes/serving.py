@@ -55,9 +55,9 @@ async def serve(app: FastAPI, settings: Settings, channel: socket.socket) -> Non
     _cap_memory(settings.max_request_memory_bytes)
     most_kept = _memory("VmRSS") + MOST_KEPT_BYTES
     reader, writer = await asyncio.open_connection(sock=channel)
-    writer.write(packed({"type": "ready"}))
     with suppress(EOFError, ConnectionError):
         while True:
+            writer.write(packed(await awaited(reader)))  # The greeting.
             await _answer(app, reader, writer, most_kept)
 
 

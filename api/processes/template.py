@@ -15,6 +15,7 @@ import signal
 import socket
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
 
 from fastapi import FastAPI
@@ -24,14 +25,27 @@ from feederplan.api.processes.serving import Refusals, serve
 from feederplan.store.settings import Settings
 from feederplan.worker import logs
 
+_LOADED_AHEAD = (
+    "feederplan.formats.importer",
+    "feederplan.formats.profiles.reader",
+    "feederplan.present.figures.canvas",
+    "feederplan.solver.flow.nodal.engine",
+    "feederplan.store.postgres",
+)
+"""The routes import these when they first need them, which would cost each new process a second."""
+
 
 def main() -> None:
     """Serve orders until the API has closed their socket and every lifeline."""
     settings: Settings = pickle.load(sys.stdin.buffer)
     logs.configure(settings.log_level)
+    gc.disable()  # All that is loaded stays, so there is nothing to collect.
+    for module in _LOADED_AHEAD:
+        import_module(module)
     app = routes_only()
     app.add_middleware(Refusals, settings=settings)
     gc.freeze()
+    gc.enable()
     orders, watched = socket.socket(fileno=int(sys.argv[1])), selectors.PollSelector()
     watched.register(orders, selectors.EVENT_READ)
     while watched.get_map():

@@ -14,7 +14,7 @@ MOST_WAITING = 500
 class Turns:
     """Shares a number of places among users, so that a few users who send much cannot keep another waiting.
 
-    A user who holds none may take any free place, and a second one only if half of all places then stay free. The
+    A user who holds none may take any free place, and a further one only if half of all places then stay free. The
     user who holds the fewest goes first, and among those, the one who has waited longest since their last turn.
     """
 
@@ -52,4 +52,4 @@ class Turns:
 
     def _may_take(self, user: str) -> bool:
         left = self._places - self._held.total() - 1
-        return left >= 0 if self._held[user] == 0 else self._held[user] == 1 and left >= self._places / 2
+        return left >= (self._places / 2 if self._held[user] else 0)

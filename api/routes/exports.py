@@ -54,7 +54,6 @@ def _gives(*media_types: str, conflict: str | None = None) -> dict[str, Any]:
 @router.get("/feeders/{feeder_id}/export", **_gives("application/json", "text/plain"))
 def export_feeder(feeder_id: FeederId, caller: Caller, format: FormatQuery = "json") -> Response:
     """Download the feeder as a file for another tool."""
-    caller.heavy()
     feeder = caller.feeder(feeder_id)
     return _feeder_file(feeder, format, identifier(feeder.name, "feeder"))
 

@@ -202,7 +202,6 @@ def _file(content: bytes, stem: str, suffix: str) -> Response:
 
 
 def _feeder(caller: User, feeder_id: str) -> Subject:
-    caller.heavy()
     return Subject(caller.feeder(feeder_id))
 
 

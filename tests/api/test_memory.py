@@ -26,8 +26,9 @@ ROWS = b"from,to,r_ohm,x_ohm\n" + b"".join(b"%d,%d,0.1,0.2\n" % (bus, bus + 1) f
 
 @pytest.fixture(scope="module")
 def capped(tmp_path_factory):
-    """The kernel refuses it more than `SPARE_BYTES` beyond what it has when idle."""
-    with Deployment(tmp_path_factory.mktemp("capped"), auth="keys") as deployment:
+    """The kernel refuses the API, and each request process, more than `SPARE_BYTES` beyond what it has when idle."""
+    settings = {"max_request_memory_bytes": SPARE_BYTES}
+    with Deployment(tmp_path_factory.mktemp("capped"), auth="keys", **settings) as deployment:
         schema.migrate(deployment.database)
         api = deployment.api()
         deployment.ada, deployment.bo = (deployment.user(api.url, name) for name in ("ada", "bo"))
@@ -47,6 +48,7 @@ def test_twenty_bodies_of_30_mb_wait_their_turn_and_keep_nobody_else_waiting(cap
         assert capped.bo.post("/v1/feeders/import", files=SMALL, data={"base_kv": 11}).status_code == 201
         assert capped.ada.post("/v1/feeders", json=FEEDERS["small"]["value"]).status_code == 201
     assert [each.result().status_code for each in sent] == [422] * 20
+    assert not any("MAX_REQUEST_MEMORY_BYTES" in each.result().text for each in sent)
 
 
 def zipped(files):
@@ -79,6 +81,7 @@ EPW = b"LOCATION,Town,-,-,-,1,50,10,1,100\n" + (b"2020,1,1,1" + b",0" * 31 + b"\
 def test_the_limit_is_on_the_whole_upload(capped, path, files):
     refused = capped.ada.post(path, files=[("files", file) for file in files()])
     assert (refused.status_code, refused.json()["errors"][0]["code"]) == (422, "limit")
+    assert "MAX_REQUEST_MEMORY_BYTES" not in refused.text
 
 
 def test_a_stalled_upload_holds_up_only_its_users_large_ones(capped):
