@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.progress import Step
+from feederplan.solver.documents.results import Result
+from feederplan.solver.documents.results.digest import digest_of
 from feederplan.store.claims import TRIAL_S
 from feederplan.store.errors import NotFound, Unavailable
 from feederplan.store.leases import Lease, LeaseLost, Progress
@@ -114,7 +116,7 @@ class Attempt:
             outputs |= others
         parts: list[Any] = [json.loads(outputs.get(part) or "null") for part in range(lease.job.task_count)]
         result = jobs.assemble(job, parts)
-        return self._conclude(result=result.model_dump_json() if result else None)
+        return self._conclude(result)
 
     def _watch(self, steps: Sequence[Step], done: float) -> bool:
         self._has_begun = True
@@ -171,8 +173,9 @@ class Attempt:
         stored = progress.stored_steps + len(progress.steps)
         self._progress = Progress(progress.done, [], stored, self._counted - started)
 
-    def _conclude(self, result: str | None = None, error: str | None = None) -> None:
-        status = self._patiently(lambda: self.lease.conclude(self._progress, result, error))
+    def _conclude(self, result: Result | None = None, error: str | None = None) -> None:
+        whole, digest = (result.model_dump_json(), digest_of(result)) if result else (None, None)
+        status = self._patiently(lambda: self.lease.conclude(self._progress, whole, error, digest))
         log("job ended", status=status)
 
     def _patiently(self, action: Callable[[], T]) -> T:

@@ -8,6 +8,8 @@ from starlette.exceptions import HTTPException
 
 from feederplan.api.context import Caller, User
 from feederplan.api.examples import FEEDERS, POWER_FLOWS
+from feederplan.api.idempotency import IdempotencyKey, idempotency_of
+from feederplan.api.renaming import Renaming
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.builtin import BUILTIN_IDS, builtin_feeder
@@ -18,7 +20,7 @@ from feederplan.solver.documents.profile import LoadScale
 from feederplan.solver.documents.requests.power_flow import PowerFlowRequest
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
 from feederplan.solver.jobs import power_flow, sensitivity
-from feederplan.store.workspace import Record
+from feederplan.store.workspace import Idempotency, Record
 
 router = v1_router("Feeders")
 
@@ -64,16 +66,19 @@ class FeederDetail(FeederSummary):
     """As `POST /v1/feeders` takes it."""
 
 
-def store_feeder(caller: User, feeder: Feeder) -> str:
-    """Store a feeder that has been checked as the caller's, and return its id."""
-    return str(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder)).id)
+def store_feeder(caller: User, feeder: Feeder, once: Idempotency | None) -> FeederSummary:
+    """Store a feeder that has been checked as the caller's. A replay gets the feeder that was stored the first time."""
+    return _stored_summary(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder), once))
 
 
 @router.post("/feeders", status_code=201)
 def create_feeder(
-    feeder: Annotated[Feeder, Body(openapi_examples=FEEDERS)], caller: Caller, response: Response
+    feeder: Annotated[Feeder, Body(openapi_examples=FEEDERS)],
+    caller: Caller,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
 ) -> CheckedFeeder:
-    """Store a feeder. It never changes afterwards."""
+    """Store a feeder. Only its name can change afterwards."""
     caller.heavy()
     count, most = len(feeder.bus_kv()), caller.settings.max_buses
     if count > most:
@@ -81,11 +86,11 @@ def create_feeder(
         raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
     network = check_feeder(feeder)
     base_case = power_flow(feeder)
-    feeder_id = store_feeder(caller, feeder)
-    response.headers["Location"] = f"/v1/feeders/{feeder_id}"
+    stored = store_feeder(caller, feeder, idempotency_of(idempotency_key, feeder))
+    response.headers["Location"] = f"/v1/feeders/{stored.id}"
     return CheckedFeeder(
-        id=feeder_id,
-        name=feeder.name,
+        id=stored.id,
+        name=stored.name,
         warnings=[*feeder.warnings, *network.warnings],
         base_case=base_case,
         profile_periods=feeder.profile_periods,
@@ -109,6 +114,14 @@ def get_feeder(feeder_id: FeederId, caller: Caller) -> FeederDetail:
     feeder = caller.feeder(feeder_id)
     warnings = [*feeder.warnings, *check_feeder(feeder).warnings]
     return FeederDetail(**dict(summary), warnings=warnings, base_case=power_flow(feeder), document=feeder)
+
+
+@router.patch("/feeders/{feeder_id}", responses={409: {"description": "The feeder is built in."}})
+def rename_feeder(feeder_id: FeederId, new: Renaming, caller: Caller) -> FeederSummary:
+    """Rename a feeder, also in its document, its exports and the reports of its jobs."""
+    if feeder_id in BUILTIN_IDS:
+        raise HTTPException(409, f"{feeder_id} is built in, and cannot be renamed.")
+    return _stored_summary(caller.store.feeders.rename(feeder_id, new.name))
 
 
 @router.delete("/feeders/{feeder_id}", status_code=204, responses={409: {"description": "The feeder is built in."}})

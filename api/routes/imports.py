@@ -6,6 +6,7 @@ from fastapi import Form, Response, UploadFile
 from pydantic import Field
 
 from feederplan.api.context import Caller
+from feederplan.api.idempotency import IdempotencyKey, idempotency_of
 from feederplan.api.routes.feeders import CheckedFeeder, store_feeder
 from feederplan.api.routing import v1_router
 from feederplan.api.uploads import Upload, files_of, import_limits
@@ -33,7 +34,10 @@ class ImportedFeeder(CheckedFeeder):
     "/feeders/import", status_code=201, responses={200: {"model": ImportedFeeder, "description": "A dry run."}}
 )
 def import_feeder(
-    upload: Annotated[FeederUpload, Form(media_type="multipart/form-data")], caller: Caller, response: Response
+    upload: Annotated[FeederUpload, Form(media_type="multipart/form-data")],
+    caller: Caller,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
 ) -> ImportedFeeder:
     """Store a feeder from tables (CSV, text, Excel, MATLAB), a feeder document, or another tool's file.
 
@@ -41,10 +45,13 @@ def import_feeder(
 
     `reading` says how the files were read. Each fault of a refusal lists the `options` that settle it.
     """
-    found = accept_feeder(files_of(upload), upload, import_limits(caller.settings))
+    files = files_of(upload)
+    found = accept_feeder(files, upload, import_limits(caller.settings))
+    once = idempotency_of(idempotency_key, upload, files)
+    stored = None if upload.dry_run else store_feeder(caller, found.feeder, once)
     imported = ImportedFeeder(
-        id=None if upload.dry_run else store_feeder(caller, found.feeder),
-        name=found.feeder.name,
+        id=stored.id if stored else None,
+        name=(stored or found.feeder).name,
         warnings=[*found.reading.warnings, *found.network.warnings],
         base_case=found.base_case,
         profile_periods=found.feeder.profile_periods,

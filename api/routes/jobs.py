@@ -1,7 +1,5 @@
 """Routes that submit, list, cancel and delete jobs, and give their results."""
 
-import hashlib
-import json
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,16 +8,20 @@ from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import Body, Header, Path, Query, Response
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import WithJsonSchema
 from starlette.concurrency import run_in_threadpool
 
 from feederplan.api.context import Caller, User
 from feederplan.api.examples import JOBS
+from feederplan.api.idempotency import IdempotencyKey, idempotency_of
 from feederplan.api.limits import check_limits, likely_bytes
 from feederplan.api.processes.responses import Continued
+from feederplan.api.renaming import Renaming
 from feederplan.api.routing import After, Limit, Page, paged, v1_router
+from feederplan.api.summaries import JobSummary, summaries_of
+from feederplan.present.summary import asked
 from feederplan.solver import jobs
-from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.base import Output, optional
 from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.documents.results import Result
 from feederplan.solver.documents.results.evaluate import COLLAPSES
@@ -38,14 +40,6 @@ _LIGHT_JOB_BYTES = 250_000
 """To read the request or the result of a job that stores more than this is heavy."""
 
 
-def _unquoted(key: str) -> str:
-    """Return an idempotency key without its quotes.
-
-    The header's IETF draft sends it as a string of RFC 8941, which JSON can read, but most clients send it bare.
-    """
-    return str(json.loads(key)) if re.fullmatch(r'"(?:[ !#-\[\]-~]|\\["\\])+"', key) else key
-
-
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JobId = Annotated[str, Path(description="As `POST /v1/jobs` gave it.")]
 Prefer = Annotated[
@@ -55,15 +49,6 @@ Prefer = Annotated[
         description=f"`wait=N` holds the answer until the job ends, for up to N seconds (at most {MAX_WAIT_S}).",
     ),
     WithJsonSchema({"type": "string"}),  # It is a list only because the header may come on several lines.
-]
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        pattern=r"^[ -~]{1,255}$",
-        description="A request sent again with the same key gets the same job, for as long as that job is stored.",
-    ),
-    BeforeValidator(_unquoted),
 ]
 
 
@@ -92,14 +77,17 @@ class Job(Output):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    summary: JobSummary | None = optional(None)
+    """Given only in the list of jobs."""
 
 
-def job_view(record: Record) -> Job:
+def job_view(record: Record, summary: JobSummary | None = None) -> Job:
     """Return the API's document for a row of the table of jobs."""
     progress = round(min(max(record.done / record.task_count, 0), 1), 4)
     error = record.error or ""
     collapse = error.replace(COLLAPSES, "The voltage collapses", 1) if error.startswith(COLLAPSES) else None
-    return Job(**record._asdict(), progress=progress, collapse=collapse, cancel_requested=record.ending == "cancelled")
+    is_cancelled = record.ending == "cancelled"
+    return Job(**record._asdict(), progress=progress, collapse=collapse, cancel_requested=is_cancelled, summary=summary)
 
 
 @router.post("/jobs", status_code=202, response_model=Job)
@@ -120,8 +108,10 @@ def list_jobs(
     limit: Limit = 100,
     status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
 ) -> Page[Job]:
-    """List your jobs, newest first."""
-    return paged(partial(caller.store.jobs.page, status=status), after, limit, job_view)
+    """List your jobs, newest first, each with its `summary`."""
+    page = paged(partial(caller.store.jobs.page, status=status), after, limit, lambda record: record)
+    summaries = summaries_of(caller.store, page.items)
+    return Page(items=[job_view(record, summaries[record.id]) for record in page.items], next=page.next)
 
 
 @router.get("/jobs/{job_id}", response_model=Job)
@@ -129,6 +119,18 @@ async def get_job(job_id: JobId, caller: Caller, prefer: Prefer = None) -> Respo
     """Get the job's status and progress."""
     record = await run_in_threadpool(caller.store.jobs.get, job_id)
     return await _as_preferred(caller, record, prefer)
+
+
+@router.get("/jobs/{job_id}/summary")
+def get_job_summary(job_id: JobId, caller: Caller) -> JobSummary:
+    """Get what the job asks and what came of it, as the list of jobs gives them."""
+    return summaries_of(caller.store, [caller.store.jobs.summarised(job_id)])[job_id]
+
+
+@router.patch("/jobs/{job_id}")
+def rename_job(job_id: JobId, new: Renaming, caller: Caller) -> Job:
+    """Rename a job, also in its request, its result and its report."""
+    return job_view(caller.store.jobs.rename(job_id, new.name))
 
 
 @router.delete("/jobs/{job_id}", status_code=204)
@@ -148,7 +150,7 @@ def get_request(job_id: JobId, caller: Caller) -> Response:
 
 @router.get("/jobs/{job_id}/result", response_model=Result, responses={409: {"description": "There is none yet."}})
 def get_result(job_id: JobId, caller: Caller) -> Response:
-    """Get the result, exactly as it was stored when the job ended."""
+    """Get the result, exactly as it was stored when the job ended, but for a new name."""
     return _stored(caller, job_id, caller.store.jobs.result)
 
 
@@ -160,18 +162,22 @@ async def cancel_job(job_id: JobId, caller: Caller) -> Job:
 
 
 def _submit(caller: User, request: Request, key: str | None) -> Record:
-    fingerprint = None
-    if key:
-        sent = json.dumps(request.model_dump(exclude_unset=True), sort_keys=True)
-        fingerprint = hashlib.sha256(sent.encode()).hexdigest()
-        if earlier := caller.store.jobs.replayed(key, fingerprint):
-            return earlier
+    once = idempotency_of(key, request)
+    if earlier := caller.store.jobs.replayed(once):
+        return earlier
     check_limits(request, caller.settings)
     job = jobs.job_of(caller.feeder(request.feeder_id), request, caller.profile)
     request = jobs.prepare(job)
     problem, tasks = request.problem, jobs.count_tasks(request)
     new = NewJob(
-        request.kind, request.name, request.feeder_id, problem.profile_id, tasks, key, fingerprint, problem.weather_id
+        request.kind,
+        request.name,
+        request.feeder_id,
+        problem.profile_id,
+        tasks,
+        once,
+        problem.weather_id,
+        asked(request),
     )
     to_come = likely_bytes(replace(job, request=request))
     record = caller.store.jobs.submit(new, request.model_dump_json(), caller.settings.max_queued_jobs, to_come)

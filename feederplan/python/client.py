@@ -131,11 +131,10 @@ class Client(Studies):
             if (digest := _digest(content)) not in self._ids:
                 activity.waiting_for = f"sending {document.name}"
                 if isinstance(document, FeederDocument):
-                    as_json = {"Content-Type": "application/json"}
-                    stored = self._connection.json("POST", "/v1/feeders", activity, content=content, headers=as_json)
+                    self._ids[digest] = self._connection.store("/v1/feeders", content, activity)
                 else:
-                    stored = self._connection.upload("/v1/profiles", [File("profile.json", content)], {}, activity)
-                self._ids[digest] = stored["id"]
+                    files = [File("profile.json", content)]
+                    self._ids[digest] = self._connection.upload("/v1/profiles", files, {}, activity)["id"]
             return self._ids[digest]
 
     def _sending_again_if_gone(self, call: Callable[[Activity], Answer], activity: Activity) -> Answer:

@@ -33,6 +33,11 @@ _CODES = {404: "not_found", 409: "conflict", 413: "limit", 429: "busy"}
 """By status, the code of a refusal that lists no faults."""
 
 
+def _only_once() -> dict[str, str]:
+    """Return the header with which a request stores one thing, however often it has to be sent."""
+    return {"Idempotency-Key": secrets.token_hex(16)}
+
+
 class Connection:
     """A service at one URL, with one key. Every refusal, and the lack of an answer, raises FeederplanError."""
 
@@ -116,12 +121,17 @@ class Connection:
         self, route: str, files: Sequence[File], options: Mapping[str, Any], activity: Activity | None = None
     ) -> Json:
         """Send files, with the options of their import, to a route that stores them. Returns its answer."""
-        return self.json("POST", route, activity, files=[("files", (f.name, f.data)) for f in files], data=options)
+        parts = [("files", (file.name, file.data)) for file in files]
+        return self.json("POST", route, activity, files=parts, data=options, headers=_only_once())
+
+    def store(self, route: str, document: str | bytes, activity: Activity | None = None) -> str:
+        """Send a JSON document to a route that stores it, and return its id."""
+        headers = {"Content-Type": "application/json"} | _only_once()
+        return str(self.json("POST", route, activity, content=document, headers=headers)["id"])
 
     def submit(self, request: Json, activity: Activity | None = None) -> str:
-        """Queue a job and return its id. However often the request has to be sent, it makes one job."""
-        headers = {"Content-Type": "application/json", "Idempotency-Key": secrets.token_hex(16)}
-        return str(self.json("POST", "/v1/jobs", activity, content=json.dumps(request), headers=headers)["id"])
+        """Queue a job and return its id."""
+        return self.store("/v1/jobs", json.dumps(request), activity)
 
     def follow(self, job_id: str, activity: Activity) -> Json:
         """Keep `activity` up to date until the job ends, and return the job. It is cancelled if `activity` stops."""

@@ -10,9 +10,9 @@ from typing import Any
 from sqlalchemy import Connection, Double, Row, and_, bindparam, exists, func, select, update
 
 from feederplan.store import lifecycle, usage
-from feederplan.store.database import Database, Now
+from feederplan.store.database import Database, Now, upsert
 from feederplan.store.lifecycle import CHANGE_JOB, JOB
-from feederplan.store.tables import jobs, steps, tasks
+from feederplan.store.tables import jobs, steps, summaries, tasks
 
 _GRACE_S = 2  # Lets a search whose own time limit equals the server's end by itself.
 
@@ -97,10 +97,14 @@ class Lease:
         with self.database.read() as sql:
             return {row.part: row.output for row in sql.execute(select(tasks.c.part, tasks.c.output).where(others))}
 
-    def conclude(self, progress: Progress, result: str | None = None, error: str | None = None) -> str:
-        """End the job and return its status."""
+    def conclude(
+        self, progress: Progress, result: str | None = None, error: str | None = None, digest: str | None = None
+    ) -> str:
+        """End the job and return its status. `digest` is the little that a list needs of the `result`."""
         with self._fenced(progress.size + len(result or "")) as (sql, job, task):
             self._store(sql, job, task, progress)
+            if digest:
+                upsert(sql, summaries, job=job.number, digest=digest)
             return lifecycle.end(sql, job, result, error)
 
     def release(self, *, too_long: bool = False) -> None:

@@ -88,7 +88,7 @@ def erase(sql: Connection, owner: str, job: int | None = None) -> None:
     with_another = exists().where(jobs.c.owner == owner, jobs.c.profile_id.contains(profiles.c.id))
     for shelf, used in ((feeders, exists().where(jobs.c.feeder_id == feeders.c.id)), (profiles, alone | with_another)):
         unused = delete(shelf).where(shelf.c.owner == owner, shelf.c.deleted == true(), ~used)
-        freed[shelf] = sum(sql.scalars(unused.returning(usage.SizeOf(shelf.c.document))))
+        freed[shelf] = sum(sql.scalars(unused.returning(usage.size_on(shelf))))
     for table, size in freed.items():
         if size:
             usage.count(sql, owner, table, -size)

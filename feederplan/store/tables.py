@@ -66,7 +66,7 @@ keys = Table(
 )
 
 
-def _shelf(name: str) -> Table:
+def _shelf(name: str, *own: Column[str]) -> Table:
     return Table(
         name,
         metadata,
@@ -75,15 +75,19 @@ def _shelf(name: str) -> Table:
         _owner(),
         Column("created_at", Double, nullable=False),
         Column("deleted", Boolean, nullable=False, default=False),  # Hidden, but a job still needs it.
-        Column("summary", JSON, nullable=False),
+        Column("summary", JSON, nullable=False),  # Its name takes the place of the one in the document.
         Column("document", Text, nullable=False),
+        Column("idempotency_key", Text),
+        Column("fingerprint", Text),
+        *own,
         Index(None, "owner", "deleted", "number"),
+        Index(None, "owner", "idempotency_key", unique=True),
         sqlite_autoincrement=True,
     )
 
 
 feeders = _shelf("feeders")
-profiles = _shelf("profiles")
+profiles = _shelf("profiles", Column("reading", Text))  # How its files were read. Earlier releases kept none.
 
 jobs = Table(
     "jobs",
@@ -111,6 +115,7 @@ jobs = Table(
     Column("preparing", Text),  # The kernel that a task waits for, in words.
     Column("is_long", Boolean, nullable=False, server_default=false()),  # A task of it has outlasted its trial.
     Column("stored_bytes", BigInteger, nullable=False, server_default="0"),  # Until it ends, what it is likely to take.
+    Column("is_renamed", Boolean, nullable=False, server_default=false()),  # Its documents hold an earlier name.
     UniqueConstraint("owner", "idempotency_key"),
     Index(None, "owner", "number"),
     Index(None, "owner", "status", "number"),
@@ -120,6 +125,9 @@ jobs = Table(
 # Large texts stand apart from `jobs`, whose rows are rewritten several times a second.
 requests = Table("requests", metadata, _job(), Column("document", Text, nullable=False))
 results = Table("results", metadata, _job(), Column("document", Text, nullable=False))
+
+# What a list says of a job: its question in words, and the digest of its result. Earlier releases stored neither.
+summaries = Table("summaries", metadata, _job(), Column("asked", Text), Column("digest", Text))
 
 # Only unfinished jobs have tasks, so this table stays small however many jobs are stored.
 tasks = Table(

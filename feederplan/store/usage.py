@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 
-from sqlalchemy import BigInteger, Connection, Executable, Table, bindparam, select
+from sqlalchemy import BigInteger, ColumnElement, Connection, Executable, Table, bindparam, func, select
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
@@ -16,7 +16,7 @@ DEFAULT_QUOTA = 10 * 2**30
 STEP_BYTES = 125
 """A row of convergence takes this many bytes in PostgreSQL, with its index."""
 JOB_BYTES = 1000
-"""A job takes this many bytes in PostgreSQL, without its documents."""
+"""A job takes this many bytes in PostgreSQL, with its summary and without its documents."""
 USUAL_JOB_BYTES = 100_000
 """A disk with less room than this is full."""
 
@@ -87,6 +87,12 @@ class SizeOf(FunctionElement[int]):
 
     type = BigInteger()
     inherit_cache = True
+
+
+def size_on(shelf: Table) -> ColumnElement[int]:
+    """Return the SQL expression for the bytes that a feeder or a profile counts: its document, and any reading."""
+    size = SizeOf(shelf.c.document)
+    return size + func.coalesce(SizeOf(shelf.c.reading), 0) if "reading" in shelf.c else size
 
 
 @compiles(SizeOf, "postgresql")

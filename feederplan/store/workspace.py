@@ -1,10 +1,10 @@
 """One user's feeders, profiles and jobs. Routes reach stored data only through here."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from sqlalchemy import (
     ColumnElement,
@@ -13,6 +13,7 @@ from sqlalchemy import (
     Result,
     Row,
     Table,
+    Update,
     bindparam,
     false,
     func,
@@ -23,8 +24,9 @@ from sqlalchemy import (
 
 from feederplan.store import lifecycle, tables, usage
 from feederplan.store.database import Database, Now, is_id, new_id, upsert
+from feederplan.store.documents import with_job_name
 from feederplan.store.errors import KeyReused, NoResult, NotFound, QueueFull
-from feederplan.store.tables import jobs, requests, results, steps, tasks, users
+from feederplan.store.tables import jobs, requests, results, steps, summaries, tasks, users
 
 Record = Row[*tuple[Any, ...]]
 
@@ -35,6 +37,21 @@ _DOCUMENTS = {
     table: select(table.c.document).where(table.c.job == jobs.c.number).label("document")
     for table in (requests, results)
 }
+_SUMMARY = [
+    select(each).where(summaries.c.job == jobs.c.number).label(each.name) for each in summaries.c["asked", "digest"]
+]
+
+
+class Idempotency(NamedTuple):
+    """The key under which a request stores something once, however often it is sent."""
+
+    idempotency_key: str
+    fingerprint: str
+    """Tells a replay from another request under the same key."""
+
+
+def _key_columns(once: Idempotency | None) -> dict[str, str | None]:
+    return once._asdict() if once else dict.fromkeys(Idempotency._fields)
 
 
 class _Owned:
@@ -47,6 +64,34 @@ class _Owned:
         self._database = database
         self._owner = owner
         self._quota = quota
+
+    def get(self, wanted: str) -> Record:
+        """Return the record with the id `wanted`, or raise `NotFound`."""
+        with self._database.read() as sql:
+            return self._find(sql, wanted, *self._columns())
+
+    def replayed(self, once: Idempotency | None) -> Record | None:
+        """Return the record that was stored under this key, or None. Raise `KeyReused` if its request was another."""
+        if once is None:
+            return None
+        with self._database.read() as sql:
+            return self._replayed(sql, once)
+
+    def _columns(self) -> Any:
+        """Return the columns of a record."""
+        return [self.table]
+
+    def _replayed(self, sql: Connection, once: Idempotency) -> Record | None:
+        (key, fingerprint), column = once, self.table.c
+        is_other = (column.fingerprint != fingerprint).label("is_other")
+        # The first release stored a quoted key with its quotes, so a job may stand under either spelling, or both.
+        found = select(*self._columns(), is_other).where(
+            self._mine(), column.idempotency_key.in_([key, json.dumps(key)])
+        )
+        earlier = self._as_owner(sql, found.order_by(is_other, column.number)).first()
+        if earlier and earlier.is_other:
+            raise KeyReused(f"This Idempotency-Key made {self.noun} {earlier.id} from another request. Use a new key.")
+        return earlier
 
     @classmethod
     def _mine(cls) -> ColumnElement[bool]:
@@ -75,43 +120,61 @@ class _Owned:
         with self._database.read() as sql:
             return self._as_owner(sql, query if after is None else query.where(self.table.c.number < after)).all()
 
+    def _change(self, number: int, **values: object) -> Update:
+        return update(self.table).where(self.table.c.number == number).values(values)
+
     def _lock_owner(self, sql: Connection) -> None:
         upsert(sql, users, name=self._owner)
 
 
 class Shelf(_Owned):
-    """Documents that never change once stored. A record has `number`, `id`, `created_at` and `summary`."""
+    """Documents of which only the name can change. A record has `number`, `id`, `created_at` and `summary`."""
 
-    def add(self, document: str, summary: dict[str, Any]) -> Record:
-        """Store a JSON document with the `summary` that lists show, and return its record.
+    def add(self, document: str, summary: dict[str, Any], once: Idempotency | None = None, **beside: str) -> Record:
+        """Store a JSON document with the `summary` that lists show, unless it is a replay, and return its record.
 
-        Raise `OverQuota` or `DiskFull` if there is no room for it.
+        `beside` holds the texts of the shelf's own columns. Raise `OverQuota` or `DiskFull` if there is no room.
         """
-        row = {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary, "document": document}
-        self._database.check_room(size := usage.size_of(document))
+        if earlier := self.replayed(once):  # A replay needs no room.
+            return earlier
+        texts = {"document": document, **beside}
+        row = (
+            {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary} | texts | _key_columns(once)
+        )
+        self._database.check_room(size := sum(map(usage.size_of, texts.values())))
         with self._database.write() as sql:
             self._lock_owner(sql)
+            if once and (earlier := self._replayed(sql, once)):
+                return earlier
             stored = sql.execute(insert(self.table).values(row).returning(*self._columns())).one()
             usage.charge(sql, self._owner, self.table, size, self._quota)
             return stored
-
-    def get(self, wanted: str) -> Record:
-        """Return the record of the document with the id `wanted`, or raise `NotFound`."""
-        with self._database.read() as sql:
-            return self._find(sql, wanted, *self._columns())
 
     def page(self, after: int | None, limit: int) -> Sequence[Record]:
         """Return up to `limit` records, newest first. `after` is the `number` of the last one seen."""
         return self._page(self._columns(), after, limit)
 
+    def names(self, ids: Collection[str]) -> dict[str, str]:
+        """Return the names of those of these documents that the user still has, by id."""
+        found = self._page(self._columns(), None, len(ids), self.table.c.id.in_(ids)) if ids else ()
+        return {record.id: record.summary["name"] for record in found}
+
+    def rename(self, wanted: str, name: str) -> Record:
+        """Give the document another name, and return its new record."""
+        self._database.check_room()
+        with self._database.write() as sql:
+            record = self._find(sql, wanted, *self._columns(), lock=True)
+            renaming = self._change(record.number, summary=record.summary | {"name": name})
+            return sql.execute(renaming.returning(*self._columns())).one()
+
     def delete(self, wanted: str) -> None:
-        """Hide the document at once, and erase it when the last job that uses it is gone."""
+        """Hide the document and free its key at once, and erase it when the last job that uses it is gone."""
 
         def at_once() -> None:
             with self._database.write() as sql:
                 self._lock_owner(sql)
                 number = self._find(sql, wanted, self.table.c.number).number
-                sql.execute(update(self.table).where(self.table.c.number == number).values(deleted=True))
+                sql.execute(self._change(number, deleted=True, **_key_columns(None)))
                 lifecycle.erase(sql, self._owner)
 
         self._database.delete(at_once)
@@ -131,6 +194,12 @@ class Profiles(Shelf):
 
     noun, table = "profile", tables.profiles
 
+    def reading(self, wanted: str) -> str | None:
+        """Return the JSON of how the profile's files were read, or None if the release that stored it kept none."""
+        with self._database.read() as sql:
+            reading: str | None = self._find(sql, wanted, self.table.c.reading).reading
+        return reading
+
 
 @dataclass(frozen=True)
 class NewJob:
@@ -141,16 +210,21 @@ class NewJob:
     feeder_id: str
     profile_id: str | None
     task_count: int
-    idempotency_key: str | None = None
-    fingerprint: str | None = None
-    """Tells a replay from another request under the same key."""
+    once: Idempotency | None = None
     weather_id: str | None = None
+    asked: str | None = None
+    """Its question in a few words, for lists."""
 
     def row(self) -> dict[str, Any]:
         """Return the columns of the job's row. `profile_id` holds both profiles' ids, with a space between them."""
-        row = asdict(self)
-        names = [row["profile_id"], row.pop("weather_id")]
-        return row | {"profile_id": " ".join(filter(None, names)) or None}
+        profiles = " ".join(filter(None, [self.profile_id, self.weather_id])) or None
+        row = {"kind": self.kind, "name": self.name, "feeder_id": self.feeder_id, "task_count": self.task_count}
+        return row | {"profile_id": profiles} | _key_columns(self.once)
+
+
+def profile_of(job: Record) -> str | None:
+    """Return the id of the profile whose periods a job goes through, without that of its weather."""
+    return job.profile_id.partition(" ")[0] if job.profile_id else None
 
 
 class Jobs(_Owned):
@@ -167,7 +241,7 @@ class Jobs(_Owned):
         self._database.check_room(max(size, usage.USUAL_JOB_BYTES))
         with self._database.write() as sql:
             self._lock_owner(sql)
-            if earlier := self._replayed(sql, job.idempotency_key, job.fingerprint):
+            if job.once and (earlier := self._replayed(sql, job.once)):
                 return earlier
             self._check_queue(sql, max_queued)
             for shelf, used in ((Feeders, job.feeder_id), (Profiles, job.profile_id), (Profiles, job.weather_id)):
@@ -177,39 +251,35 @@ class Jobs(_Owned):
             row = job.row() | mine | {"id": new_id(), "stored_bytes": size}
             stored = sql.execute(_INSERT_JOB, row).one()
             sql.execute(insert(requests), {"job": stored.number, "document": request})
+            sql.execute(insert(summaries), {"job": stored.number, "asked": job.asked})
             sql.execute(insert(tasks), [mine | {"job": stored.number, "part": part} for part in range(job.task_count)])
             usage.charge(sql, self._owner, jobs, size, self._quota)
             return stored
 
-    def replayed(self, idempotency_key: str, fingerprint: str) -> Record | None:
-        """Return the job that was submitted under this key, or None. Raise `KeyReused` if its request was another."""
+    def summarised(self, wanted: str) -> Record:
+        """Return the job's record with its summary: `asked` and `digest`, of which either may be None."""
         with self._database.read() as sql:
-            return self._replayed(sql, idempotency_key, fingerprint)
-
-    def get(self, wanted: str) -> Record:
-        """Return the job's record, or raise `NotFound`."""
-        with self._database.read() as sql:
-            return self._find(sql, wanted, jobs)
+            return self._find(sql, wanted, jobs, *_SUMMARY)
 
     def page(self, after: int | None, limit: int, status: str | None = None) -> Sequence[Record]:
-        """Return up to `limit` jobs, of any status or of one, newest first.
+        """Return up to `limit` jobs, of any status or of one, newest first and each with its summary.
 
         `after` is the `number` of the last one seen.
         """
-        return self._page([jobs], after, limit, *([jobs.c.status == status] if status else []))
+        return self._page([jobs, *_SUMMARY], after, limit, *([jobs.c.status == status] if status else []))
 
     def request(self, wanted: str) -> str:
-        """Return the JSON of the job's request, as it was stored."""
-        return str(self._with_document(wanted, requests).document)
+        """Return the JSON of the job's request, as it was stored but for a new name."""
+        return _named(self._with_document(wanted, requests))
 
     def result(self, wanted: str) -> str:
-        """Return the JSON of the job's result, as it was stored.
+        """Return the JSON of the job's result, as it was stored but for a new name.
 
         Raise `NoResult`, with the reason, if there is none.
         """
         job = self._with_document(wanted, results)
         if job.document is not None:
-            return str(job.document)
+            return _named(job)
         if job.status in lifecycle.ENDED:
             raise NoResult(job.error or "The job was cancelled before it had a result.")
         raise NoResult(f"The job is {job.status}. Ask again when GET /v1/jobs/{wanted} shows that it has ended.")
@@ -224,6 +294,13 @@ class Jobs(_Owned):
             number = self._find(sql, wanted, jobs.c.number).number
             query = select(*steps.c[STEP_FIELDS]).where(steps.c.job == number, steps.c.position > after, *filters)
             return sql.execute(query.order_by(steps.c.position).limit(limit)).all()
+
+    def rename(self, wanted: str, name: str) -> Record:
+        """Give the job another name, whatever its status, and return its new record."""
+        self._database.check_room()
+        with self._database.write() as sql:
+            number = self._find(sql, wanted, jobs.c.number, lock=True).number
+            return sql.execute(self._change(number, name=name, is_renamed=True).returning(jobs)).one()
 
     def cancel(self, wanted: str) -> Record:
         """Tell the job to stop, unless it has ended, and return its new record."""
@@ -240,22 +317,16 @@ class Jobs(_Owned):
 
     def _with_document(self, wanted: str, table: Table) -> Record:
         with self._database.read() as sql:
-            return self._find(sql, wanted, jobs.c.status, jobs.c.error, _DOCUMENTS[table])
-
-    def _replayed(self, sql: Connection, key: str | None, fingerprint: str | None) -> Record | None:
-        if key is None:
-            return None
-        # The first release stored a quoted key with its quotes, so a job may stand under either spelling, or both.
-        found = select(jobs).where(self._mine(), jobs.c.idempotency_key.in_([key, json.dumps(key)]))
-        earlier = self._as_owner(sql, found.order_by(jobs.c.fingerprint != fingerprint, jobs.c.number)).first()
-        if earlier and earlier.fingerprint != fingerprint:
-            raise KeyReused(f"This Idempotency-Key made job {earlier.id} from another request. Use a new key.")
-        return earlier
+            return self._find(sql, wanted, *jobs.c["status", "error", "name", "is_renamed"], _DOCUMENTS[table])
 
     def _check_queue(self, sql: Connection, max_queued: int) -> None:
         queued = self._as_owner(sql, select(func.count()).where(self._mine(), jobs.c.status == "queued")).scalar_one()
         if queued >= max_queued:
             raise QueueFull(f"You have {queued} jobs queued, the most that this server allows. Wait, or cancel some.")
+
+
+def _named(job: Record) -> str:
+    return with_job_name(job.document, job.name) if job.is_renamed else str(job.document)
 
 
 class Workspace:

@@ -61,15 +61,16 @@ def test_every_route_as_nobody(keyed, owned, method, path):
 def test_every_route_as_a_stranger(keyed, owned, method, path):
     ids = belongings(keyed.owner) if method == "DELETE" else owned
     url = address(method, path, ids)
-    response = keyed.stranger.request(method, url)
+    body = {"name": "Renamed"} if method == "PATCH" else None
+    response = keyed.stranger.request(method, url, json=body)
     if not any(each in url for each in ids.values()):
         assert response.status_code in (200, 422)
         assert not any(each in response.text for each in ids.values())
         return
-    unknown = keyed.stranger.request(method, address(method, path, dict.fromkeys(ids, "0" * 24)))
+    unknown = keyed.stranger.request(method, address(method, path, dict.fromkeys(ids, "0" * 24)), json=body)
     assert response.status_code == unknown.status_code == 404
     assert re.sub("[0-9a-f]{24}", "0" * 24, response.text) == unknown.text
-    assert keyed.owner.request(method, url).is_success  # So it was ownership that made the 404.
+    assert keyed.owner.request(method, url, json=body).is_success  # So it was ownership that made the 404.
 
 
 def test_no_route_under_v1_is_hidden_from_the_walk():

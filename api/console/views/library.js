@@ -4,6 +4,7 @@ import { FEEDER, PROFILE } from "../forms/import-options.js";
 import { importZone } from "../forms/importer.js";
 import { get, remove } from "../lib/api.js";
 import { action, actions, announce, h } from "../lib/dom.js";
+import { renameButton } from "../lib/rename.js";
 import { numbers, table } from "../lib/table.js";
 import { feederName, fixed, moment, profileContent, profileSize } from "../lib/words.js";
 
@@ -25,7 +26,7 @@ export const feederListView = (visit) =>
 /** @param {Visit} visit */
 export const profileListView = (visit) =>
   listView(visit, PROFILE, "Profiles", [
-    { title: "Profile", text: (profile) => profile.name || profile.id },
+    { title: "Profile", text: (profile) => h("a", { href: `#/profiles/${profile.id}` }, profile.name || profile.id) },
     { title: "Length", text: profileSize },
     { title: "Holds", text: profileContent },
   ]);
@@ -53,6 +54,7 @@ async function listView({ query, signal, refresh }, kind, title, ownColumns) {
   const offers = (item) =>
     actions(
       h("a", { href: `#/?${kind.noun}=${item.id}`, "aria-label": `Use in a job: ${item.name}` }, "Use in a job"),
+      !item.builtin && renameButton(kind.noun, item, refresh, { class: "link", "aria-label": `Rename ${item.name}` }),
       !item.builtin && action("Delete", erase(item), { class: "link danger", "aria-label": `Delete ${item.name}` }),
     );
   const showNewest = () => {
