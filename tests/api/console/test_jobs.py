@@ -222,11 +222,11 @@ def test_past_jobs_are_paged_and_their_addresses_survive_a_reload(planner):
     quick = {"kind": "hosting_capacity", "feeder_id": "ieee33", "problem": {"sites": ["18"]}}
     ids = [planner.api.submit(quick | {"name": f"<i>{number}"}) for number in range(22)]
     planner.open("jobs")
-    assert [row[0] for row in planner.rows("Jobs")] == [f"<i>{number}" for number in range(21, 1, -1)]
+    assert [row[0].split()[0] for row in planner.rows("Jobs")] == [f"<i>{number}" for number in range(21, 1, -1)]
     planner.link("Older").click()
     expect(planner.link("Newest")).to_be_visible()
     page.reload()
-    assert [row[0] for row in planner.rows("Jobs")] == ["<i>1", "<i>0"]
+    assert [row[0].split()[0] for row in planner.rows("Jobs")] == ["<i>1", "<i>0"]
     planner.link("<i>0").click()
     expect(planner.verdict).to_contain_text("Bus 18 can take")
     page.reload()
