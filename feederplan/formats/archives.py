@@ -26,6 +26,18 @@ def unpacked(files: Sequence[File], limits: ImportLimits) -> list[File]:
     return [file for file in found if not is_clutter(file.name)] or found
 
 
+def inner_zips(files: Sequence[File]) -> list[str]:
+    """Return the names of the zips among files that are `unpacked`. Those were in a zip, and are never opened."""
+    return [_shown(file) for file in files if _is_zip(file)]
+
+
+def refuse_inner_zips(files: Sequence[File]) -> None:
+    """Refuse a zip among files that are `unpacked`, as a reader must that uses every file."""
+    for name in inner_zips(files):
+        message = f"{name} is a zip within a zip, which is not opened. Unpack it and send its files, or leave it out."
+        raise refusal((name,), message, code="limit")
+
+
 def is_clutter(path: str) -> bool:
     """Return whether the path is of a file that an operating system, Git or a spreadsheet leaves in a folder."""
     *folders, name = path.replace("\\", "/").split("/")
@@ -47,8 +59,12 @@ def _is_zip(file: File) -> bool:
     return not is_office and not file.name.lower().endswith((".xlsx", ".xlsm"))
 
 
+def _shown(file: File) -> str:
+    return "".join(filter(str.isprintable, file.name))[-120:]
+
+
 def _members(file: File, room: int, largest: int) -> list[File]:
-    name = "".join(filter(str.isprintable, file.name))[-120:]
+    name = _shown(file)
     if file.data.count(_DIRECTORY_ENTRY) > MOST_FILES:
         message = f"{name} holds more than {MOST_FILES:,} files. Zip only the feeder's own."
         raise refusal((name,), message, code="limit")

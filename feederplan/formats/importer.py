@@ -7,7 +7,7 @@ from pathlib import PurePath
 from pydantic import ValidationError
 
 from feederplan.formats import advice, document, foreign, matpower, pandapower, power_grid_model, psse
-from feederplan.formats.archives import unpacked
+from feederplan.formats.archives import refuse_inner_zips, unpacked
 from feederplan.formats.cells.allowance import Allowance, check_files, for_any_format, rough_size
 from feederplan.formats.cells.sheets import open_sheets
 from feederplan.formats.cells.workbook import is_workbook
@@ -53,6 +53,7 @@ def import_feeder(files: Sequence[File], options: ImportOptions, limits: ImportL
         else:
             foreign.refuse_foreign_files(sent)  # Some programs save their models in a zip, which its name tells.
             foreign.refuse_foreign_files(files)
+            refuse_inner_zips(in_folders)
             feeder, reading = _read(files, options, limits)
     except ValidationError as error:
         raise document.field_faults(files[0].name, error) from None

@@ -3,13 +3,13 @@
 import math
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 
 from feederplan.formats.opendss.folder import Entry
 from feederplan.formats.opendss.script import Script
-from feederplan.formats.opendss.tokens import Line, Word, is_yes, numbered_lines, shown, words
+from feederplan.formats.opendss.tokens import Line, Word, is_number, is_yes, numbered_lines, shown, words
 
 FILE_PROPERTIES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 _PACKED = {"sngfile": "f", "dblfile": "d"}
@@ -55,22 +55,14 @@ def columns(script: Script, word: Word, names: list[str], line: Line) -> list[Wo
     return [Word(name, _column(script, entry, number, False)) for number, name in enumerate(names, 1)]
 
 
-def coordinates(script: Script, entry: Entry) -> dict[str, tuple[float, float]]:
+def coordinates(lines: Iterable[tuple[int, str]]) -> dict[str, tuple[float, float]]:
     """Return (x, y) by bus, from a file's rows of bus, x and y. Other rows, such as a header, are passed over."""
     found = {}
-    for _, text in numbered_lines(script.folder.text(entry)):
+    for _, text in lines:
         cells = [word.value for word in words(text.replace(";", ","))]
         if len(cells) >= 3 and is_number(cells[1]) and is_number(cells[2]):
             found[cells[0].lower()] = float(cells[1]), float(cells[2])
     return found
-
-
-def is_number(text: str) -> bool:
-    """Return whether the text is a finite number in plain ASCII, without the underscores that Python allows."""
-    try:
-        return math.isfinite(float(text)) and text.isascii() and "_" not in text
-    except ValueError:
-        return False
 
 
 def _found(script: Script, path: str, line: Line) -> Entry:

@@ -17,6 +17,7 @@ from feederplan.formats.opendss import arrays, bystanders
 from feederplan.formats.opendss.circuit import Circuit, Reference
 from feederplan.formats.opendss.engine import Engine
 from feederplan.formats.opendss.folder import Entry, Folder
+from feederplan.formats.opendss.limits import check_solves
 from feederplan.formats.opendss.master import COORDINATES, find_master
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.program import Program
@@ -58,7 +59,7 @@ def translate(script: Script, master: Entry, known: Vocabulary, transcript: Tran
     spare = [entry for entry in beside if COORDINATES.search(entry.stem)]
     if not program.positions and len(spare) == 1:
         with suppress(InputError):
-            program.positions = arrays.coordinates(script, spare[0])
+            program.positions = arrays.coordinates(script.lines(spare[0]))
         if program.positions:
             notes.add("assumptions", "Bus coordinates are from {}, which the master does not name.", spare[0].path)
     return program
@@ -119,7 +120,10 @@ def read(task: Task, engine: Engine, tell: Callable[[Circuit | Reference], None]
     notes.add("assumptions", "The master script is {}.", master.path)
     script = Script(task.folder, known.commands, notes, engine.mark)
     transcript = Transcript(script, known)
-    circuit = engine.read(translate(script, master, known, transcript), Line(master.path, 0), task.max_buses, notes)
+    program = translate(script, master, known, transcript)
+    for commands in (program.commands, transcript.commands):
+        check_solves(commands, len(program.defined))
+    circuit = engine.read(program, Line(master.path, 0), task.max_buses, notes)
     circuit.scripts = [(entry.path, count) for entry, count in script.read.items()]
     circuit.notes = notes.sentences()
     tell(circuit)

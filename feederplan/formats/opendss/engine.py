@@ -197,7 +197,7 @@ class Engine:
         shapes, points = self._circuit.LoadShapes, 0
         for name in dict.fromkeys(filter(None, (unit[mode] for unit in units for mode in clock.MODES))):
             shapes.Name, definition = name, program.defined.get(("loadshape", name))
-            points += shapes.Npts
+            points += shapes.Npts if definition and definition.points else 0
             if points > _MOST_POINTS and definition:
                 message = f"the load shapes have more than {_MOST_POINTS:,} points in all. Shorten them."
                 raise definition.line.refusal(message, code="limit")

@@ -39,6 +39,8 @@ class Definition:
     stated: dict[str, str] = field(default_factory=dict)
     """These are the properties that the scripts set, the latest last. Long values are cut."""
     missing_file: str = ""
+    points: int = 0
+    """This is the number of values that a shape or a curve was given."""
 
     def state(self, name: str, value: str) -> None:
         """Record a property's value as the latest that was set."""
@@ -47,6 +49,7 @@ class Definition:
 
     def copy(self, other: "Definition") -> None:
         """Record what another element states, as Like does. That leaves out Enabled, and whether PF or kvar counts."""
+        self.points = other.points
         for name, value in list(other.stated.items()):
             if name not in ("enabled", "pf", "kvar"):
                 self.state(name, value)

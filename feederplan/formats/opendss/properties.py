@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from feederplan.formats.opendss import arrays
+from feederplan.formats.opendss.limits import check_count
 from feederplan.formats.opendss.program import Definition
 from feederplan.formats.opendss.script import Script
 from feederplan.formats.opendss.switches import state_setting
-from feederplan.formats.opendss.tokens import Line, Word, completed, shown, words
+from feederplan.formats.opendss.tokens import Line, Word, completed, is_number, shown, words
 from feederplan.formats.opendss.vocabulary import (
     IDLE_PROPERTIES,
     LIBRARY_PROPERTIES,
@@ -21,7 +22,10 @@ _FILE_COLUMNS = {"xycurve": ["xarray", "yarray"], "growthshape": ["year", "mult"
 
 
 def resolved(kind: str, names: list[str], given: list[Word], line: Line, script: Script) -> Iterator[Word]:
-    """Yield the given properties under their whole names. A bare value belongs to the property after the last one."""
+    """Yield the given properties under their whole names. A bare value belongs to the property after the last one.
+
+    A count past its limit is refused here, as the translation and the transcript both take their properties from here.
+    """
     position = -1
     for n, (name, value) in enumerate(given):
         if not value.strip():
@@ -36,6 +40,7 @@ def resolved(kind: str, names: list[str], given: list[Word], line: Line, script:
         )
         if whole:
             position = names.index(whole)
+            check_count(kind, Word(whole, value), line)
             yield Word(whole, value)
         elif kind not in PASSED_CLASSES:
             yield Word(name, value)
@@ -61,7 +66,7 @@ def allowed(kind: str, types: dict[str, str], word: Word, line: Line, script: Sc
     A shape whose file is missing stays empty, and its definition, the `owner`, records that.
     """
     interval = owner.stated.get("interval", "1")
-    is_timed = arrays.is_number(interval) and float(interval) == 0
+    is_timed = is_number(interval) and float(interval) == 0
     try:
         passed = _screened(kind, types, word, line, script, is_timed=is_timed)
     except arrays.MissingFile as missing:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 
+from feederplan.formats.archives import inner_zips
 from feederplan.formats.opendss.agreement import compare
 from feederplan.formats.opendss.balance import balanced
 from feederplan.formats.opendss.child import Task
@@ -40,6 +41,8 @@ def read_circuit(files: Sequence[File], options: ImportOptions, limits: ImportLi
     reading = Reading(format="opendss")
     circuit = read_apart(Task(Folder(files, options.encoding), options.master, limits.max_buses))
     feeder = as_feeder(circuit, reading, in_full=options.full_model)
+    if zips := inner_zips(files):
+        reading.left_out.append(f"Zips within the zip, which were not read: {listing(zips, 8)}.")
     given = [name for name in ImportOptions.model_fields if name not in _USED_OPTIONS and getattr(options, name)]
     reading.warnings += [f"{name} was not used: an OpenDSS circuit settles it." for name in given]
     return feeder, reading

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from feederplan.formats.opendss.folder import Entry, Folder, joined
+from feederplan.formats.opendss.limits import LINES_A_FILE, Allowance
 from feederplan.formats.opendss.master import inclusions
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.tokens import Line, Word, completed, numbered_lines, shown, words
 from feederplan.solver.documents.faults import listing
 
-MOST_COMMANDS = 2_000_000
 _DEEPEST = 50
 _VARIABLE = re.compile(r"(?<![^\s,=.|\"'(\[])@[^\s,.^|\\/\"')\]]+")
 
@@ -36,23 +36,32 @@ class Script:
         self.folder, self.notes, self._verbs, self._mark = folder, notes, verbs, mark
         self.read: dict[Entry, int] = {}
         """These scripts were read, each with its number of commands."""
+        self.allowance = Allowance()
         self._here = ""
         self._open: list[Entry] = []
         self._variables: dict[str, str] = {}
-        self._count = 0
+        self._counted: set[Entry] = set()
 
-    def statements(self, entry: Entry) -> Iterator[Statement]:
+    def statements(self, entry: Entry, named_at: Line | None = None) -> Iterator[Statement]:
         """Yield the statements of a script, and in their place those of the scripts that it redirects to."""
         self._mark(Line(entry.path, 0))
         self._here = entry.folder
         self._open.append(entry)
         self.read[entry] = 0
-        for number, text in numbered_lines(self.folder.text(entry)):
+        for number, text in self.lines(entry, named_at):
             line = Line(entry.path, number)
             if statement := self._statement(line, text):
                 self.read[entry] += 1
                 yield from self._follow(statement)
         self._open.pop()
+
+    def lines(self, entry: Entry, named_at: Line | None = None) -> Iterator[tuple[int, str]]:
+        """Return a file's numbered lines, once they are counted. Too many are refused at the line that names it."""
+        text, is_repeat = self.folder.text(entry), entry in self._counted
+        self._counted.add(entry)
+        count = sum(1 for _ in numbered_lines(text)) + (LINES_A_FILE if is_repeat else 0)
+        self.allowance.count_lines(named_at or Line(entry.path, 0), count, len(text), are_repeats=is_repeat)
+        return numbered_lines(text)
 
     def find(self, path: str, line: Line) -> Entry | None:
         """Return the uploaded file that a command names, or None. Refuse a path that fits several different files."""
@@ -81,11 +90,10 @@ class Script:
 
     def _statement(self, line: Line, text: str) -> Statement | None:
         self._mark(line)
-        self._count += 1
-        if self._count > MOST_COMMANDS:
-            raise line.refusal(f"the scripts run to over {MOST_COMMANDS:,} lines. Import a part.", code="limit")
         found = words("~ " + text[1:] if text[0] == "~" else text)
         if "@" in text:
+            filling = sum(len(self._variables.get(name.lower(), "")) for name in _VARIABLE.findall(text))
+            self.allowance.count_lines(line, 0, filling)
             found = [
                 Word(self._filled(name).lower() if "." in name else name, self._filled(text)) for name, text in found
             ]
@@ -108,7 +116,7 @@ class Script:
             self.change_folder(found[0].value)
         elif verb in ("redirect", "compile") and found:
             before, entry = self._here, self._included(found, line)
-            yield from self.statements(entry)
+            yield from self.statements(entry, line)
             self._here = entry.folder if verb == "compile" else before
         else:
             yield statement

@@ -1,5 +1,6 @@
 """The words of an OpenDSS script, split as OpenDSS splits them, and joined again so that it can split them one way."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -97,6 +98,14 @@ def quoted(value: str, line: Line) -> str:
 def completed(word: str, names: list[str]) -> str | None:
     """Return the name that a word stands for: the word itself, or else the first of `names` that it begins, or None."""
     return word if word in names else next((name for name in names if word and name.startswith(word)), None)
+
+
+def is_number(text: str) -> bool:
+    """Return whether the text is a finite number in plain ASCII, without the underscores that Python allows."""
+    try:
+        return math.isfinite(float(text)) and text.isascii() and "_" not in text
+    except ValueError:
+        return False
 
 
 def is_yes(value: str) -> bool:

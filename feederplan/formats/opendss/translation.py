@@ -9,7 +9,7 @@ from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, 
 from feederplan.formats.opendss.properties import allowed, resolved
 from feederplan.formats.opendss.script import Script, Statement
 from feederplan.formats.opendss.switches import Switches
-from feederplan.formats.opendss.tokens import Line, Word, is_yes, quoted, shown
+from feederplan.formats.opendss.tokens import Line, Word, is_number, is_yes, quoted, shown
 from feederplan.formats.opendss.vocabulary import PASSED_CLASSES, Vocabulary
 
 _CONTROLS = ("regcontrol", "capcontrol")
@@ -148,7 +148,9 @@ class Translator:
             raise line.refusal(
                 f"{shown(pattern)} is no regular expression. For all elements, write {kind}..*"
             ) from None
-        for key in [key for key in self.program.defined if key[0] == kind and matches(key[1])]:
+        keys = [key for key in self.program.defined if key[0] == kind and matches(key[1])]
+        self.script.allowance.count_lines(line, len(keys), len(keys) * sum(len(word.value) + 1 for word in given))
+        for key in keys:
             self._active = key
             self._edit(line, given)
 
@@ -162,6 +164,7 @@ class Translator:
                 passed += allowed(kind, self.known.properties[kind], word, line, self.script, definition)
             else:
                 passed.append(word)
+        self.script.allowance.count_values(line, key, definition, passed)
         if kind in _CONTROLS and any(word.name in ("enabled", "maxtapchange") for word in passed):
             self._settle()
         if kind in vocabulary.SWITCHING_CLASSES and (command := self._switches.command(self.program, key, passed)):
@@ -211,7 +214,7 @@ class Translator:
 
     def _place_buses(self, line: Line, path: str, *, is_latitude_first: bool) -> None:
         if entry := self.script.find(path, line):
-            found = arrays.coordinates(self.script, entry)
+            found = arrays.coordinates(self.script.lines(entry, line))
             self.program.positions |= {bus: (y, x) if is_latitude_first else (x, y) for bus, (x, y) in found.items()}
         else:
             self.notes.add("left_out", "Bus coordinates, as their file was not sent: {}.", shown(path))
@@ -220,7 +223,7 @@ class Translator:
         names = ["bus", "x", "y"] if verb == "setbusxy" else ["bus", "kvll", "kvln"]
         stated = dict(resolved(verb, names, given, line, self.script))
         bus = stated.pop("bus", "").lower().partition(".")[0]
-        numbers = {name: float(value) for name, value in stated.items() if arrays.is_number(value)}
+        numbers = {name: float(value) for name, value in stated.items() if is_number(value)}
         if numbers.keys() >= {"x", "y"}:
             self.program.positions[bus] = numbers["x"], numbers["y"]
         elif kv := numbers.get("kvll", numbers.get("kvln", 0) * 3**0.5):

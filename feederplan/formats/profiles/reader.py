@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from pydantic import ValidationError
 
-from feederplan.formats.archives import unpacked
+from feederplan.formats.archives import refuse_inner_zips, unpacked
 from feederplan.formats.cells.allowance import check_files
 from feederplan.formats.cells.table import quoted
 from feederplan.formats.document import field_faults
@@ -50,6 +50,7 @@ def import_profile(
     """
     limits = limits or ImportLimits()
     files, reading = named_apart(unpacked(files, limits)), Reading(format="profile")
+    refuse_inner_zips(files)
     check_files(files, _MOST_FILES)
     columns = read_meanings(find_sources(files, options, limits, reading), options, reading)
     _check_idle_options(columns, options, reading)

@@ -205,6 +205,6 @@ def test_reading_is_stopped_at_its_time_limit():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the cap")
 def test_reading_is_stopped_at_its_memory_limit():
-    doubling = HILL + "var @a=0123456789\n" + 'var @a="@a @a"\n' * 9 + f'var @a="{"@a " * 200_000}"'
-    with pytest.raises(InputError, match=r"m\.dss, line 23: reading needs more memory"):
-        read_apart(Task(Folder(as_files({"m.dss": doubling})), None, 100, memory_bytes=2**30))
+    files = {"m.dss": HILL + "New Loadshape.s csvfile=s.csv", "s.csv": "11," * 7_000_000}
+    with pytest.raises(InputError, match=r"m\.dss, line 13: reading needs more memory"):
+        read_apart(Task(Folder(as_files(files)), None, 100, memory_bytes=2**29))
