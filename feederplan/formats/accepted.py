@@ -50,7 +50,7 @@ def accept_profile(files: Sequence[File], options: ProfileOptions, limits: Impor
 
 
 def _profile_document(file: File, options: ProfileOptions) -> tuple[Profile, Reading]:
-    from feederplan.formats.cells.allowance import check_entries
+    from feederplan.formats.cells.allowance import check_columns, check_entries
     from feederplan.formats.document import field_faults
 
     stated = [name for name in ProfileOptions.model_fields if getattr(options, name) not in (None, [])]
@@ -63,5 +63,6 @@ def _profile_document(file: File, options: ProfileOptions) -> tuple[Profile, Rea
         profile = Profile.model_validate_json(text)
     except ValidationError as error:
         raise field_faults(file.name, error) from None
+    check_columns([(file.name, len(profile.columns))])
     table = TableReading(name=file.name, holds="periods", rows=len(profile.hours))
     return profile.model_copy(update={"name": options.name or profile.name}), Reading(format="profile", tables=[table])

@@ -1,12 +1,14 @@
 """How many files, rows and cells one upload may have in all. Each takes far more memory than its text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from feederplan.formats.reading import File, ImportLimits, refusal
 
 _MOST_OBJECTS = 300_000
+MOST_COLUMNS = 10_000
+"""The tables of one upload may have this many columns in all. Each takes milliseconds, however short it is."""
 
 
 class Allowance:
@@ -61,6 +63,16 @@ def check_files(files: Sequence[File], most: int, without: str = "") -> None:
     if len(files) > most:
         message = f"There are {len(files):,} files{without}. Send only those that are needed, {most} at most."
         raise refusal(("files",), message, code="limit")
+
+
+def check_columns(tables: Iterable[tuple[str, int]]) -> None:
+    """Refuse tables, each given by its name and its number of columns, that have too many columns in all."""
+    total = 0
+    for name, columns in tables:
+        if (total := total + columns) > MOST_COLUMNS:
+            others = f", which makes {total:,} with the other tables" if total > columns else ""
+            message = f"{name} has {columns:,} columns{others}, and the limit is {MOST_COLUMNS:,}."
+            raise refusal((name,), f"{message} Send only those that are needed.", code="limit")
 
 
 def check_entries(file: File, text: str, cure: str = "Send a part.") -> None:

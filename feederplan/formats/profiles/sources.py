@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date
 from typing import NamedTuple
 
-from feederplan.formats.cells.allowance import Allowance
+from feederplan.formats.cells.allowance import Allowance, check_columns
 from feederplan.formats.cells.blocks import Subject, find_tables
 from feederplan.formats.cells.columns import chosen_tables, preview, refuse_ragged
 from feederplan.formats.cells.numbers import parse
@@ -92,6 +92,8 @@ def _tabled(
     tables = _without_pages(
         find_tables(sheets, Subject(known), reading).tables, {sheet.name for sheet in sheets}, options
     )
+    # Files that continue one another, such as one for each day, have one header and count once.
+    check_columns({tuple(table.header) or id(table): (table.name, table.width) for table in tables}.values())
     chosen = _chosen([*tables, *(table for table, _ in weather.values())], options.table) if options.table else []
     sources = []
     for file in files:

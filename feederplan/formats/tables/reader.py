@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from feederplan.formats.cells.allowance import check_columns
 from feederplan.formats.cells.blocks import Subject, find_tables
 from feederplan.formats.cells.columns import Cells, refuse_ragged
 from feederplan.formats.cells.table import Sheet
@@ -32,6 +33,8 @@ def read_tables(sheets: Sequence[Sheet], options: ImportOptions, limits: ImportL
     """Return the feeder that an upload's CSV files, worksheets or MATLAB matrices describe, and fill in `reading`."""
     sheets, parameters = take_parameters(sheets, reading)
     found = find_tables(sheets, Subject(known, is_fact), reading)
+    # A lone row of numbers may be a script's vector, such as a year of load, which is left out.
+    check_columns((table.name, table.width) for table in found.tables if table.header or len(table.rows) > 1)
     layouts = identify(found.tables, options, reading)
     _check_size(layouts, limits)
     cells = Cells([layout.table for layout in layouts], reading, options.decimal)
