@@ -210,13 +210,14 @@ def compile_nodal(topology: Topology, inverter: Inverter | None = None) -> Nodal
     sensors = Sensors(circuit, equations.currents)
     rules = Rules(sensors.regulators(), sensors.switches(), np.zeros((0, 0)))
     inverters = compile_inverters(equipment.responsive, sensors, inverter)
+    sensed = {unknown for terms in sensors.probes for unknown, _ in terms}
+    # This refuses a mesh that is too dense, so it comes before `no_load`, which factors the matrix too.
+    matrix, rows = equations.arrange(sensed, np.column_stack([equipment.legs["a"], equipment.legs["b"]]).astype(int))
+
     meters = meters_by_bus(circuit, equations.no_load[: equations.nodes])
     with_neutral = {bus for bus, own in zip(topology.bus_ids, meters, strict=True) if own and own[0].to_neutral}
     impedances = branch_impedances(circuit, meters)
     _add_rises(inverters, equipment, equations, impedances)
-
-    sensed = {unknown for terms in sensors.probes for unknown, _ in terms}
-    matrix, rows = equations.arrange(sensed, np.column_stack([equipment.legs["a"], equipment.legs["b"]]).astype(int))
     equipment.renumber(rows)
     rated_conductors = np.flatnonzero(circuit.conductors["rated_a"])
     rated_conductors = rated_conductors[np.argsort(circuit.conductors["branch"][rated_conductors], kind="stable")]
