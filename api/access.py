@@ -1,10 +1,12 @@
-"""Who may call: keys, the guard of a service without keys, and each user's request rate."""
+"""Who may call: keys, the guard of a service without keys, and each user's rate and number of requests."""
 
 import ipaddress
 import math
 import re
 import time
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
@@ -15,6 +17,8 @@ from feederplan.store.database import Database
 
 BURST_S = 10
 """A user who has been quiet may spend this many seconds' worth of requests at once."""
+MOST_OPEN = 1000
+"""A user may have this many requests unanswered, as each takes some memory while it waits."""
 
 
 def is_loopback(host: str) -> bool:
@@ -65,15 +69,28 @@ async def user_of(headers: Headers, database: Database) -> str:
 
 
 class RateLimit:
-    """Limits each user's requests per second by a token bucket. Each API process counts on its own."""
+    """Limits each user's requests per second, by a token bucket, and at a time. Each API process counts on its own."""
 
     def __init__(self, per_s: float) -> None:
         self._per_s = per_s
         self._burst = max(per_s * BURST_S, 1)
         self._buckets: dict[str, tuple[float, float]] = {}
+        self._open: Counter[str] = Counter()
 
-    def spend(self, user: str) -> None:
-        """Count one request of the user, or refuse it with 429 if the user's bucket is empty."""
+    @contextmanager
+    def counting(self, user: str) -> Iterator[None]:
+        """Count a request of the user, as open until the context ends. Refuse it with 429 if it is one too many."""
+        if self._open[user] >= MOST_OPEN:
+            detail = f"You have {MOST_OPEN:,} requests open. Send the next when one has been answered."
+            raise HTTPException(429, detail, {"Retry-After": "5"})
+        self._spend(user)
+        self._open[user] += 1
+        try:
+            yield
+        finally:
+            self._open[user] -= 1
+
+    def _spend(self, user: str) -> None:
         now = time.monotonic()
         tokens, then = self._buckets.get(user, (self._burst, now))
         tokens = min(tokens + (now - then) * self._per_s, self._burst)

@@ -108,7 +108,7 @@ def service_of(request: Request) -> Service:
 
 
 async def caller_of(request: Request) -> User:
-    """Return the user whom `feederplan.api.gate` named. It names one only under /v1, so this fails elsewhere."""
+    """Return the user whom `feederplan.api.gate` named. It names one only under /v1."""
     name, service = request.scope["state"]["user"], service_of(request)
     return User(name, Workspace(service.database, name, service.settings.max_stored_bytes), service)
 

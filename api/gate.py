@@ -4,6 +4,7 @@ import logging
 import re
 import secrets
 import time
+from contextlib import nullcontext
 from http import HTTPMethod
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -62,8 +63,10 @@ class Gate:
 
         with about(request_id=request_id):
             try:
-                await self._admit(scope, headers)
-                await self._app(scope, self._limited(receive), respond)
+                user = scope["state"]["user"] = await self._user_of(scope, headers)
+                with self._rate.counting(user) if user else nullcontext():
+                    self._check_size(int(headers.get("content-length", 0)))
+                    await self._app(scope, self._limited(receive), respond)
             except ClientDisconnect:
                 status = _CLIENT_CLOSED
             except Exception as error:
@@ -73,16 +76,15 @@ class Gate:
             self._record(scope, status, time.monotonic() - started)
         return None
 
-    async def _admit(self, scope: Scope, headers: Headers) -> None:
+    async def _user_of(self, scope: Scope, headers: Headers) -> str | None:
+        """Return whose request it is, or None outside /v1. Refuse one that may not be made."""
         settings = self._service.settings
         is_api = route_path(scope).startswith("/v1/")
         if settings.auth == "none":
             access.check_local(headers, is_api, settings.allowed_origins)
-        if is_api:
-            user = LOCAL_USER if settings.auth == "none" else await access.user_of(headers, self._service.database)
-            scope["state"]["user"] = user
-            self._rate.spend(user)
-        self._check_size(int(headers.get("content-length", 0)))
+        if not is_api:
+            return None
+        return LOCAL_USER if settings.auth == "none" else await access.user_of(headers, self._service.database)
 
     def _limited(self, receive: Receive) -> Receive:
         """Wrap `receive` so that it refuses a body past the size limit. A body sent in chunks states no length."""

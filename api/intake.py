@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
 SMALL_BYTES = 64 * 1024
-"""A body of up to this size waits for no other."""
+"""A body of up to this size waits for no other, and is kept in memory. A larger one is spooled to disk."""
 MOST_WAITING = 100
 """A user may have this many large requests waiting. The next is refused with 429."""
 SILENCE_S = 30

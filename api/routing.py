@@ -20,6 +20,7 @@ from starlette.types import Message, Receive
 
 from feederplan.api import bodies
 from feederplan.api.context import Heavy, User, caller_of
+from feederplan.api.intake import SMALL_BYTES
 from feederplan.api.processes.responses import Relayed
 from feederplan.formats.archives import MOST_FILES
 from feederplan.formats.validation import as_fault, placed, unknown_name
@@ -34,8 +35,6 @@ Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on a pag
 
 _QUICK_BYTES = 4096
 """A body of up to this size is parsed on the event loop, which is quicker than handing it on. A larger one is heavy."""
-_LARGE_BYTES = 2**20
-"""A larger body is spooled to disk."""
 
 
 class Page(Output, Generic[Item]):
@@ -139,7 +138,7 @@ async def _received(caller: User, request: Request, must_be_json: bool, held: As
     receive = await held.enter_async_context(caller.service.intake.metered(caller.name, stated, request.receive))
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     is_json = media_type.startswith("application/") and media_type.endswith(("/json", "+json"))
-    gauge, body = bodies.Gauge(caller.settings), held.enter_context(SpooledTemporaryFile(_LARGE_BYTES))  # noqa: SIM115
+    gauge, body = bodies.Gauge(caller.settings), held.enter_context(SpooledTemporaryFile(SMALL_BYTES))  # noqa: SIM115
     with _spooling():
         async for chunk in Request(request.scope, receive).stream():
             if must_be_json:
@@ -168,7 +167,7 @@ def _replaying(body: IO[bytes]) -> Receive:
     body.seek(0)
 
     async def receive() -> Message:
-        chunk = body.read(_LARGE_BYTES)
+        chunk = body.read(SMALL_BYTES)
         return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
 
     return receive

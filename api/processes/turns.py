@@ -5,11 +5,6 @@ from collections import Counter, deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from starlette.exceptions import HTTPException
-
-MOST_WAITING = 500
-"""A user may have this many requests waiting for a process. The next is refused with 429."""
-
 
 class Turns:
     """Shares a number of places among users, so that a few users who send much cannot keep another waiting.
@@ -27,9 +22,6 @@ class Turns:
     async def taken(self, user: str) -> AsyncIterator[None]:
         """Wait for the user's turn, and hold a place until the context ends."""
         queue, granted = self._waiting.setdefault(user, deque()), asyncio.Event()
-        if len(queue) >= MOST_WAITING:
-            detail = f"You have {MOST_WAITING} requests waiting. Send the next when one has been answered."
-            raise HTTPException(429, detail, {"Retry-After": "5"})
         queue.append(granted)
         try:
             self._deal()

@@ -108,13 +108,12 @@ async def _events(caller: User, job_id: str, after: int) -> AsyncIterator[bytes]
     while not endings.closed:
         try:
             async with caller.service.turn(caller.name):
-                job, rows, events = await run_in_threadpool(_news, caller, job_id, after)
+                job, after, count, events = await run_in_threadpool(_news, caller, job_id, after)
         except StoreError:
             return
-        if rows:
-            after = rows[-1].position
+        if events:
             yield events
-        if len(rows) == _BATCH:
+        if count == _BATCH:
             continue
         status = job_view(job).model_dump_json()
         if job.finished_at is not None:
@@ -127,15 +126,15 @@ async def _events(caller: User, job_id: str, after: int) -> AsyncIterator[bytes]
         await endings.wait(job.number, _POLL_S, eager=first)
 
 
-def _news(caller: User, job_id: str, after: int) -> tuple[Record, Sequence[Record], bytes]:
-    """Return the job, its convergence rows past `after`, and those rows as events.
+def _news(caller: User, job_id: str, after: int) -> tuple[Record, int, int, bytes]:
+    """Return the job and, of its convergence rows past `after`, the last position, their number and their events.
 
     The job is read first: if it has ended, the rows read after it are all that there will be.
     """
     job = caller.store.jobs.get(job_id)
     rows = caller.store.jobs.steps(job_id, after, _BATCH)
     events = (b"event: step\nid: %d\ndata: %b\n\n" % (item["position"], to_json(item)) for item in _items(rows))
-    return job, rows, b"".join(events)
+    return job, rows[-1].position if rows else after, len(rows), b"".join(events)
 
 
 def _items(rows: Sequence[Record]) -> list[dict[str, Any]]:

@@ -4,10 +4,13 @@ import json
 import socket
 import threading
 import time
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
+from starlette.exceptions import HTTPException
 
+from feederplan.api.access import RateLimit
 from feederplan.api.examples import FEEDERS
 from feederplan.solver.documents.builtin import builtin_feeder
 from tests.system.deployment import Deployment, eventually
@@ -120,6 +123,18 @@ def test_the_cap_on_request_rate_is_each_users_own(strict, user):
     assert strict.user(strict.url, "other").get("/v1/jobs").status_code == 200
     time.sleep(int(hasty.headers["retry-after"]))
     assert user.get("/v1/jobs").status_code == 200
+
+
+def test_the_cap_on_open_requests_is_each_users_own():
+    limit = RateLimit(per_s=1e6)
+    with ExitStack() as open_requests:
+        for _ in range(1000):
+            open_requests.enter_context(limit.counting("ada"))
+        with pytest.raises(HTTPException, match="429: You have 1,000 requests open"):
+            open_requests.enter_context(limit.counting("ada"))
+        open_requests.enter_context(limit.counting("bo"))
+    with limit.counting("ada"):
+        pass
 
 
 def test_20000_buses_in_20_mb_are_taken_while_other_requests_are_answered(http):

@@ -5,9 +5,7 @@ import random
 from collections import Counter
 
 import pytest
-from starlette.exceptions import HTTPException
 
-from feederplan.api.processes import turns
 from feederplan.api.processes.turns import Turns
 
 
@@ -76,16 +74,3 @@ def test_however_requests_come_and_go_no_place_is_lost_or_given_twice(seed):
             assert held.total() == places or set(held) == set(line.tasks.values())
 
     asyncio.run(run(random.Random(seed)))
-
-
-def test_a_user_with_too_many_waiting_is_refused(monkeypatch):
-    monkeypatch.setattr(turns, "MOST_WAITING", 2)
-
-    async def refusal():
-        line = Line(1)
-        await line.arrive("ada", "ada", "ada", "bo")
-        with pytest.raises(HTTPException) as refused:
-            await line.turns.taken("ada").__aenter__()
-        return refused.value.status_code, [task.done() for task in line.tasks]
-
-    assert asyncio.run(refusal()) == (429, [False] * 4)
