@@ -10,7 +10,7 @@ from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.significance import least_that_matters_kw, that_matter
 from feederplan.present.wording.terms import flat_words
 from feederplan.present.wording.units import NewUnit, amount_of, by_technology, new_units, sites_of
-from feederplan.present.wording.words import UNLIMITED, capacity, capitalised, counted, joined, percent
+from feederplan.present.wording.words import UNLIMITED, capacity, capitalised, counted, joined, percent, power
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.requests.kinds import (
     CompareRequest,
@@ -127,7 +127,8 @@ def _capacities(digest: Digest, found: Capacities) -> str:
         return f"{capitalised(UNLIMITED)} at {places}"
     if not has_room(found.least_kw):
         return f"Nothing fits at some of {places}, and at least half have room"
-    words = f"At least {capacity(found.least_kw)} kW at {'each of ' if found.count > 1 else ''}{places}"
+    size = f"{capacity(found.least_kw)} kW"
+    words = f"At least {size} at each of {places}" if found.count > 1 else f"{size} at {places}"
     if found.least_settled_kw is not None and found.least_settled_kw < found.least_kw:
         return f"{words}, or {capacity(found.least_settled_kw)} kW once the controls act"
     return words
@@ -135,8 +136,10 @@ def _capacities(digest: Digest, found: Capacities) -> str:
 
 def _alternatives(found: Alternatives) -> str:
     front = f"{counted(found.on_front, 'plan')} on the front" if found.on_front else ""
-    most = found.most_units and f"{_loss(found.loss_ratio) or 'the same loss'} with {counted(found.most_units, 'unit')}"
-    return capitalised(joined(most or "", front, by="; ")) or _NO_PLAN_FOUND
+    if (plan := found.largest) is None:
+        return front or _NO_PLAN_FOUND
+    figures = joined(f"{power(plan.total_kw)} kW" if plan.total_kw else "", _loss(plan.loss_ratio), by=", ")
+    return joined(f"With {counted(plan.units, 'unit')}: {figures or 'no gain'}", front, by="; ")
 
 
 def _ranking(means: dict[str, float | None], problem: Problem) -> str:

@@ -1,11 +1,16 @@
 """What is kept of feeders, profiles and jobs: idempotency keys, names, readings and summaries, on both databases."""
 
+import json
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
+import httpx
 import pytest
 
 from feederplan.api.examples import FEEDERS
+from feederplan.formats.reading import File
+from feederplan.python.connection import Connection
 from tests.system.deployment import ROOT
 from tests.system.work import ENDLESS, search
 
@@ -45,6 +50,11 @@ def own(user, route):
     return [item for item in user.every(route.removesuffix("/import")) if not item["builtin"]]
 
 
+def listed(user, path):
+    route, _, wanted = path.rpartition("/")
+    return next(item for item in user.every(route) if item["id"] == wanted)
+
+
 @pytest.mark.parametrize("route", UPLOADS)
 def test_a_key_stores_one_thing_until_that_is_deleted(user, route):
     with ThreadPoolExecutor(3) as pool:
@@ -73,6 +83,27 @@ def test_a_key_is_one_users_own_and_no_dry_run_takes_it(shared, user):
     assert store(shared.user(shared.url, uuid.uuid4().hex), route, headers=KEY)["id"] != mine["id"]
 
 
+def test_the_client_stores_one_of_each_though_the_first_answer_is_lost(shared, user, monkeypatch):
+    monkeypatch.setattr("feederplan.python.connection._RETRY_S", 0.05)
+    lost = set()
+
+    def lose_the_first(response):
+        if response.status_code == 201 and response.url.path not in lost:
+            lost.add(response.url.path)
+            raise httpx.ReadError("The answer was lost.")
+
+    with closing(Connection(shared.url, user.headers["authorization"].split()[1], is_embedded=True)) as connection:
+        connection.call("GET", "/v1/usage")  # Only a service that has answered before is tried again.
+        connection.http.event_hooks["response"].append(lose_the_first)
+        stored = {
+            "/v1/feeders": connection.store("/v1/feeders", json.dumps(SMALL)),
+            "/v1/profiles": connection.upload("/v1/profiles", [File("day.csv", DAY.encode())], {})["id"],
+        }
+    assert {route: [item["id"] for item in own(user, route)] for route in lost} == {
+        route: [stored_id] for route, stored_id in stored.items()
+    }
+
+
 def test_new_names_show_everywhere_and_change_nothing_else(user):
     feeder_id, profile_id = store(user, "/v1/feeders", headers=KEY)["id"], store(user, "/v1/profiles")["id"]
     request = search(feeder_id=feeder_id) | {"name": ODD_NAME, "problem": {"units": 1, "profile_id": profile_id}}
@@ -83,7 +114,7 @@ def test_new_names_show_everywhere_and_change_nothing_else(user):
 
     for path, name in ((feeder, "Mill Lane"), (profile, "June meter"), (job, "Roof study")):
         assert user.patch(path, json={"name": name}).json()["name"] == name
-        assert user.read(path)["name"] == own_or_job(user, path)["name"] == name
+        assert user.read(path)["name"] == listed(user, path)["name"] == name
     assert user.read(feeder)["document"]["name"] == user.read(f"{feeder}/presentation")["title"] == "Mill Lane"
     assert user.read(f"{feeder}/export")["name"] == store(user, "/v1/feeders", headers=KEY)["name"] == "Mill Lane"
     assert "Mill_Lane" in user.get(f"{job}/export").headers["content-disposition"]
@@ -102,11 +133,6 @@ def test_new_names_show_everywhere_and_change_nothing_else(user):
     for path in (job, feeder):
         user.delete(path)
     assert not any(size for name, size in user.read("/v1/usage").items() if name in ("feeders", "profiles", "jobs"))
-
-
-def own_or_job(user, path):
-    route, _, wanted = path.rpartition("/")
-    return next(item for item in user.every(route) if item["id"] == wanted)
 
 
 def test_a_job_that_is_renamed_while_it_runs_ends_under_its_new_name(user):

@@ -1,10 +1,12 @@
 """The second promise: what users stored with a release opens whole, and what they queued still runs."""
 
+import json
 import sqlite3
 from contextlib import closing
 
 import pytest
 
+from feederplan.store.documents import with_job_name
 from tests.compatibility.growth import losses
 from tests.compatibility.snapshot import copy_to_postgres
 from tests.compatibility.transcript import RELEASES, Player, recorded
@@ -37,6 +39,14 @@ def restore(release, path):
     with closing(sqlite3.connect(path)) as sql:
         sql.executescript((release / "database.sql").read_text())
     return path
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_every_stored_job_can_be_renamed(release, tmp_path):
+    with closing(sqlite3.connect(restore(release, tmp_path / "stored.db"))) as sql:
+        texts = [text for (text,) in sql.execute("SELECT document FROM requests UNION SELECT document FROM results")]
+    documents = [json.loads(with_job_name(text, "New")) for text in texts]
+    assert {each.get("request", each)["name"] for each in documents} == {"New"}
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)

@@ -42,6 +42,12 @@ def test_serve_upgrades_a_stored_database_reads_it_and_finishes_its_work(embedde
     for path in user.read("/openapi.json")["paths"]:
         if path.startswith("/v1/jobs/{job_id}/") and path.count("{") == 1 and not path.endswith("/cancel"):
             assert user.get(path.format(job_id=ended["id"])).status_code == 200, path
+    overview = user.read(f"/v1/profiles/{result['request']['problem']['profile_id']}/overview")
+    assert (overview["reading"] is None) == (version < "0004")
+    assert ended["summary"]["asked"].lower().endswith("through day")
+    assert "kW of PV" in user.read(f"/v1/jobs/{queued['id']}/summary")["outcome"]
+    user.patch(f"/v1/jobs/{ended['id']}", json={"name": "Renamed since"})
+    assert "Renamed since" in user.get(f"/v1/jobs/{ended['id']}/report").text
 
 
 @pytest.mark.parametrize("version", schema.versions())

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from feederplan.cli.printing import presentation_text
 from feederplan.present import summary
 from feederplan.present.presenters import PRESENTERS, present
+from feederplan.present.writing import write_row
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from feederplan.solver.documents.results.digest import Digest, digest_of
 from feederplan.store.documents import with_job_name
@@ -79,7 +79,8 @@ def line_of(subject):
     """The question and the outcome, and the page's first headline. Fails if the outcome has a figure of its own."""
     outcome = summary.outcome(Digest.model_validate_json(digest_of(subject.result)))
     shown = present(subject, listings=False)
-    page = presentation_text(shown, "feeder")
+    cells = [write_row(table, row) for table in shown.tables() for row in table.rows]
+    page = str([cells, *((answer.headline, answer.reasons) for answer in shown.answers)])
     assert [kw for kw in re.findall(r"[\d,.]+(?= kW)", outcome) if kw not in page] == []
     return summary.asked(subject.result.request), outcome, shown.headline
 
@@ -105,7 +106,9 @@ def test_the_lines_of_studies_name_the_leaders_and_the_last_plan():
     asked, outcome, headline = line_of(subject_of("tradeoff"))
     assert asked == "Loss against voltage deviation, with 1 PV unit"
     before, after = map(float, re.findall(r"([\d.]+) kW", headline))
-    assert re.fullmatch(rf"{100 * (1 - after / before):.1f}\s% less loss with 2 units; \d plans? on the front", outcome)
+    assert re.fullmatch(
+        rf"With 2 units: {KW}, {100 * (1 - after / before):.1f}\s% less loss; \d plans? on the front", outcome
+    )
 
 
 @pytest.mark.parametrize("kind", PRESENTERS)

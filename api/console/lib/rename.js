@@ -21,7 +21,8 @@ export function renameButton(noun, item, onRenamed, attributes = {}) {
   function onclick() {
     const id = newId();
     // A job without a name is called by what it asks, but nothing else tells feeders or profiles apart.
-    const input = h("input", { id, type: "text", value: name, maxlength: MOST_CHARACTERS, required: noun !== "job" });
+    const needed = noun !== "job" && { required: true, pattern: ".*\\S.*", title: "A name is more than spaces." };
+    const input = h("input", { id, type: "text", value: name, maxlength: MOST_CHARACTERS, ...needed });
     const save = h("button", { class: "primary" }, "Save");
     const store = async () => {
       const typed = input.value.trim();

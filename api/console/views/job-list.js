@@ -78,8 +78,12 @@ const title = (job) => job.name || KINDS[job.kind].label;
 /** @param {Job} job */
 const question = (job) => [job.name && KINDS[job.kind].label, job.summary?.asked].filter(Boolean).join(": ");
 
-/** @param {Job} job */
-const standing = (job) => h("div", {}, badge(job), " ", job.summary?.outcome);
+/**
+ * A result that an earlier release stored has no outcome in words.
+ * @param {Job} job
+ */
+const standing = (job) =>
+  h("div", {}, badge(job), " ", job.summary?.outcome ?? (job.has_result && "Its page has the result"));
 
 /** @param {Job} job */
 const isUnfinished = (job) => !job.finished_at;

@@ -58,13 +58,19 @@ class Capacities(Output):
     least_settled_kw: float | None
 
 
+class Largest(Output):
+    """The plan of a trade-off that has the most units and keeps the limits."""
+
+    units: int
+    total_kw: float
+    loss_ratio: float
+
+
 class Alternatives(Output):
-    """The plans of a trade-off that keep the limits."""
+    """The plans of a trade-off."""
 
     on_front: int
-    most_units: int | None
-    """The largest number of units that has such a plan, whose `loss_ratio` follows."""
-    loss_ratio: float | None
+    largest: Largest | None
 
 
 class Digest(Output):
@@ -138,6 +144,4 @@ def _capacities(result: HostingResult) -> Capacities:
 def _alternatives(result: TradeoffResult) -> Alternatives:
     last = next((plan for plan in reversed(result.by_units) if not plan.violations), None)
     on_front = sum(plan.on_front for plan in result.by_weight) + sum(plan.on_front for plan in result.front)
-    return Alternatives(
-        on_front=on_front, most_units=last.units if last else None, loss_ratio=last.loss_ratio if last else None
-    )
+    return Alternatives(on_front=on_front, largest=Largest.model_validate(dict(last)) if last else None)
