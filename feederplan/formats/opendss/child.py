@@ -17,7 +17,7 @@ from feederplan.formats.opendss import arrays, bystanders
 from feederplan.formats.opendss.circuit import Circuit, Reference
 from feederplan.formats.opendss.engine import Engine
 from feederplan.formats.opendss.folder import Entry, Folder
-from feederplan.formats.opendss.limits import check_solves
+from feederplan.formats.opendss.limits import check_mesh, check_solves
 from feederplan.formats.opendss.master import COORDINATES, find_master
 from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.program import Program
@@ -123,6 +123,7 @@ def read(task: Task, engine: Engine, tell: Callable[[Circuit | Reference], None]
     program = translate(script, master, known, transcript)
     for commands in (program.commands, transcript.commands):
         check_solves(commands, len(program.defined))
+    check_mesh(program, Line(master.path, 0))
     circuit = engine.read(program, Line(master.path, 0), task.max_buses, notes)
     circuit.scripts = [(entry.path, count) for entry, count in script.read.items()]
     circuit.notes = notes.sentences()

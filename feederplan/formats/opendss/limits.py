@@ -1,11 +1,14 @@
 """How much work and memory an upload's scripts may ask for. All of it is judged before the engine runs anything."""
 
 import operator
+from collections import defaultdict
 from collections.abc import Iterable
 
-from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key
+from feederplan.formats.opendss.program import SOLVE, Command, Definition, Key, Program
 from feederplan.formats.opendss.tokens import Line, Word, is_number, shown
 from feederplan.formats.opendss.vocabulary import PASSED_COMMANDS, RUN_CLASSES
+from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.feeder.elimination import least_degree_turns
 from feederplan.solver.documents.feeder.wiring import MOST_WIRES
 
 MOST_LINES = 2_000_000
@@ -93,6 +96,24 @@ class Allowance:
                     f"lack {MOST_PADDING:,} points in all. Set each npts to the number of values.",
                     code="limit",
                 )
+
+
+def check_mesh(program: Program, master: Line) -> None:
+    """Refuse a circuit whose lines are too densely meshed to be factored. OpenDSS would try for minutes."""
+    numbers: dict[tuple[str, str], int] = {}
+    near: dict[int, set[int]] = defaultdict(set)
+    for (kind, _), line in program.defined.items():
+        if kind == "line" and line.is_enabled:
+            ends = [line.stated[end].lower().split(".") for end in ("bus1", "bus2") if end in line.stated]
+            usual = "123"[: int(min(_count(line.stated.get("phases", "3"), line.line), 3))]
+            names = [(bus, node) for bus, *nodes in ends for node in nodes or usual if node != "0"]
+            joined = {numbers.setdefault(name, len(numbers)) for name in names}
+            for node in joined:
+                near[node] |= joined - {node}
+    try:
+        least_degree_turns([near[node] for node in range(len(numbers))], set(near))
+    except InputError as error:
+        raise master.refusal(str(error), code="limit") from None
 
 
 def check_solves(commands: Iterable[Command], elements: int) -> None:

@@ -1,5 +1,7 @@
 """Scripts that ask for more than any circuit needs are refused at their line, and large real ones are read."""
 
+import random
+
 import pytest
 
 from feederplan.solver.documents.faults import InputError
@@ -112,6 +114,12 @@ def test_a_template_may_be_read_for_each_of_many_loads():
 )
 def test_solutions_are_counted_in_the_program_and_in_the_check(lines):
     assert "the scripts solve the circuit more than" in limit_of(HILL + lines)
+
+
+def test_a_dense_mesh_is_refused_before_opendss_factors_it():
+    chance = random.Random(0)
+    lines = "".join("New Line.x{} {} {}\n".format(k, *chance.sample(range(600), 2)) for k in range(2000))
+    assert limit_of(HILL + lines + "Solve").startswith("master.dss: The network is too densely meshed")
 
 
 def test_a_zip_beside_a_circuit_is_named_and_not_read():

@@ -7,8 +7,9 @@ import pytest
 
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import InputError
+from feederplan.solver.documents.feeder import elimination
 from feederplan.solver.documents.feeder.document import Feeder, Line, Load, Source
-from feederplan.solver.flow.nodal import equations, ordering
+from feederplan.solver.flow.nodal import equations
 
 
 def network(buses, ties, **wiring):
@@ -41,14 +42,14 @@ def test_a_random_mesh_is_refused_before_it_is_factored(monkeypatch):
 def test_each_limit_alone_refuses_a_mesh(monkeypatch, limit, ties):
     mesh = network(400, ties)
     assert jobs.power_flow(mesh).load_kw == pytest.approx(399)
-    monkeypatch.setattr(ordering, limit, 0)
+    monkeypatch.setattr(elimination, limit, 0)
     with pytest.raises(InputError, match="too densely meshed"):
         jobs.power_flow(mesh)
 
 
 @pytest.mark.parametrize("ties", [[], [(0, 399), (100, 300)]], ids=["radial", "rings"])
 def test_feeders_and_rings_pass_by_their_own_size(monkeypatch, ties):
-    monkeypatch.setattr(ordering, "MOST_FILL", 0)
-    monkeypatch.setattr(ordering, "MOST_UPDATES", 0)
+    monkeypatch.setattr(elimination, "MOST_FILL", 0)
+    monkeypatch.setattr(elimination, "MOST_UPDATES", 0)
     wiring = {"from_nodes": [1, 2, 3], "r0_ohm": 0.03, "x0_ohm": 0.03}
     assert jobs.power_flow(network(400, ties, **wiring)).load_kw == pytest.approx(399)
