@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from feederplan.solver.planning.verdict import has_two_starts, widest_bounds
 FAILURES = (*LIMITS, "voltage_collapse")
 """What a size can fail on, in the order of the rows that `_solve_period` writes."""
 _PASSES = -1
+_KEPT_BASELINES = 512
+"""One plan needs fewer periods than this, but the sites of a survey may between them fail in every one."""
 
 
 class Precheck:
@@ -32,8 +35,8 @@ class Precheck:
         self.study = study
         self._context = new_context(study.network, study.periods.demand, widest_bounds(study.bounds, study.before))
         self._documented_controls = self._context.engine.controls[:, 0].copy()
-        self._baselines: dict[int, Floats] = {}
-        """By period, each element's value without the units."""
+        self._baseline = lru_cache(_KEPT_BASELINES)(lambda period: study.solution(study.before, period).values)
+        """Given a period, it returns each element's value without the units."""
         self._critical_periods = critical_periods.tolist()
         self.reset()
 
@@ -80,11 +83,6 @@ class Precheck:
         if has_two_starts(self.study.periods, self.study.before):
             return [self.study.before.controls[period], self._documented_controls]
         return [self._controls[max(period - 1, 0)]]
-
-    def _baseline(self, period: int) -> Floats:
-        if period not in self._baselines:
-            self._baselines[period] = self.study.solution(self.study.before, period).values
-        return self._baselines[period]
 
 
 @kernel

@@ -50,12 +50,10 @@ class Survey:
         on_totals = [each for each in total_limits(study) if each.limit in _TOTAL_LIMITS]
         total_caps = [SizeCap(each.allowed / each.per_size(study.groups)[0], each.limit) for each in on_totals]
         self._caps = [tightest(cap, *total_caps) for cap in unit_caps(study)]
-        search = SafeSearch(study, NewUnit.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)]))
-        chunks = np.array_split(sites, tasks * math.ceil(len(sites) / tasks / search.candidates_at_once))
         with suppress(Stopped):
-            self._find_safe(search, chunks[task::tasks])
+            critical_periods = self._find_safe(sites, task, tasks)
             if self._settles:
-                self._find_settled(Precheck(study, search.critical_periods), len(sites))
+                self._find_settled(Precheck(study, critical_periods), len(sites))
             watcher([], 1.0)
 
     @property
@@ -74,7 +72,11 @@ class Survey:
         commonest = Counter(safe.element for safe in blocked.values()).most_common(MOST_OBSTACLES)
         return [self._obstacle(site_by_element[element]) for element, _ in commonest]
 
-    def _find_safe(self, search: SafeSearch, chunks: list[Ints]) -> None:
+    def _find_safe(self, all_sites: Ints, task: int, tasks: int) -> Ints:
+        """Find the safe capacities, and return the critical periods. The search's large arrays are then let go."""
+        search = SafeSearch(self.study, NewUnit.array([(0, 1, self.study.problem.kvar_per_kw, OUTPUT, False)]))
+        count = tasks * math.ceil(len(all_sites) / tasks / search.candidates_at_once)
+        chunks = np.array_split(all_sites, count)[task::tasks]
         for finished, sites in enumerate(chunks):
             candidates = sites[:, None]
             capacities = search.start(candidates, np.array([self._cap(site).kw for site in sites]))
@@ -83,6 +85,7 @@ class Survey:
                 if self._stop():
                     raise Stopped
             self._safe |= zip(sites.tolist(), map(search.describe, capacities), strict=True)
+        return search.critical_periods
 
     def _find_settled(self, precheck: Precheck, sites_in_job: int) -> None:
         effort, grid_kw = effort_for(self.study, sites_in_job), self._step_kw or RESOLUTION_KW
