@@ -15,6 +15,7 @@ from feederplan.solver.optimize.exact.support import beyond_proof
 from feederplan.solver.optimize.groups import is_loss_siting
 from feederplan.solver.optimize.groups_alone import run_mix_metaheuristic, search_mix_locally
 from feederplan.solver.optimize.representative import first_representatives
+from feederplan.solver.optimize.thinning import Thinned
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.mix import compile_mix
 from feederplan.solver.planning.plan import Plan, SearchOutcome
@@ -27,6 +28,18 @@ WORTH_MENDING = 0.5
 
 def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> SearchOutcome:
     """Return the best plan that the algorithm finds, with any lower bound that it proves.
+
+    The default search reports ever fewer of its steps as it goes on, as `Thinned` says.
+    """
+    if not isinstance(algorithm, Exact):
+        return _mending_or_harmless(study, algorithm, watcher)
+    found = _mending_or_harmless(study, algorithm, thinned := Thinned(watcher))
+    thinned.finish()
+    return found
+
+
+def _mending_or_harmless(study: Study, algorithm: Algorithm, watcher: Watcher) -> SearchOutcome:
+    """Search for a plan that mends the feeder, or else for one that does no harm.
 
     Chasing a violation that no plan mends only does harm. In that case the result is the best plan that worsens
     nothing, and is marked `only_no_worse`.
