@@ -1,17 +1,38 @@
 """The server's limits on the size of a job."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 from feederplan.formats.validation import placed
 from feederplan.solver import jobs
 from feederplan.solver.documents.faults import Fault, Place, refuse
 from feederplan.solver.documents.requests.algorithms import Exact
-from feederplan.solver.documents.requests.kinds import Request
+from feederplan.solver.documents.requests.kinds import (
+    CompareRequest,
+    EvaluateRequest,
+    HostingRequest,
+    OptimizeRequest,
+    Request,
+    TradeoffRequest,
+)
+from feederplan.solver.documents.results.compare import Curves
 from feederplan.store.settings import PREFIX, Settings
-from feederplan.store.usage import STEP_BYTES
+from feederplan.store.usage import STEP_BYTES, size_of
 
-_BRANCH_BYTES = 700
-"""A branch and its bus take about this many bytes of a result, in the flows before and after the plan."""
+_NUMBER_BYTES = 21
+"""A number in a list takes about this many bytes of JSON. The next figures leave out ids and labels."""
+_BRANCH_BYTES, _PHASE_BYTES, _STATE_BYTES = 470, 240, 170
+"""A flow takes these for a branch with its bus, for each phase of those, and for a control or a generator."""
+_TOLERATED_BYTES, _UNSETTLED_BYTES, _CAPACITY_BYTES, _UNIT_BYTES, _RUN_BYTES = 250, 80, 350, 170, 300
+"""An entry of each of a result's other lists takes these."""
+_FINDINGS_BYTES, _SUMMARY_BYTES = 30_000, 8000
+"""A result's figures, checks and notes take the first, and those of each plan in a study the second."""
+_SERIES, _FURTHER_SERIES = 8, 5
+"""A plan has this many numbers for each period, and this many more with a mix or with prices."""
+_CURVE_POINTS = 200
+"""A comparison keeps this many points of each run's convergence."""
+_FIRST_STEPS, _STEPS_AN_E_FOLD = 130, 30
+"""The default search thins out its convergence, so that its rows grow only with the logarithm of its time."""
 
 
 def check_limits(request: Request, settings: Settings) -> None:
@@ -20,9 +41,88 @@ def check_limits(request: Request, settings: Settings) -> None:
 
 
 def likely_bytes(job: jobs.Job) -> int:
-    """Estimate the bytes that the job's convergence rows and result will take in the database."""
-    effort = jobs.effort(job.request)
-    return STEP_BYTES * effort.iterations * effort.searches + _BRANCH_BYTES * len(job.feeder.lines)
+    """Estimate, from above, the bytes that a prepared job's convergence rows and result will take in the database."""
+    request, effort, sizes = job.request, jobs.effort(job.request), _Sizes(job)
+    timed_steps = _FIRST_STEPS + math.ceil(_STEPS_AN_E_FOLD * math.log1p(effort.time_limit_s))
+    batteries = sum(group.units for group in request.problem.groups if group.traits.shape == "schedule")
+    match request:
+        case HostingRequest():
+            steps, result = 0, sizes.flow() + sizes.let_pass() + sizes.capacities()
+        case EvaluateRequest():  # Its units are listed twice: as given, and at the largest size that passes.
+            steps, result = 0, sizes.plan(2 * len(request.plan.built), len(request.plan.batteries))
+        case OptimizeRequest():
+            steps, result = effort.iterations or timed_steps, sizes.plan(effort.units, batteries)
+        case TradeoffRequest():
+            ends = len({0, 1} - {*request.weights}) if request.objectives else 0  # A front searches for those too.
+            steps = (effort.searches + ends) * (effort.iterations or timed_steps)
+            more = effort.units + 1 - request.problem.most_units
+            result = effort.searches * sizes.summary(effort.units + 1, batteries and batteries + more)
+        case CompareRequest():
+            steps = effort.searches * effort.iterations + timed_steps
+            curve = _NUMBER_BYTES * min(effort.iterations, _CURVE_POINTS)
+            runs = request.runs * (_RUN_BYTES + curve) + len(Curves.model_fields) * curve
+            result = sizes.plan(effort.units, batteries) + len(request.algorithms) * (
+                sizes.summary(effort.units) + runs
+            )
+    return STEP_BYTES * steps + result + sizes.findings() + size_of(request.model_dump_json())
+
+
+class _Sizes:
+    """The bytes that each part of one job's result may take."""
+
+    def __init__(self, job: jobs.Job) -> None:
+        self._feeder, self._problem, self._profile = job.feeder, job.request.problem, job.profile
+        listed = self._problem.periods or []
+        labels = (job.profile.labels or []) if job.profile else [period.label or "" for period in listed]
+        self._periods = len(job.profile.hours if job.profile else listed)
+        self._label = max((_quoted_bytes([label]) for label in labels), default=0)
+        self._rows = len(job.feeder.branches) + len(job.feeder.sources)
+        """No list by bus or by branch is longer."""
+        self._bus_ids, self._branch_ids = _quoted_bytes(job.feeder.bus_kv()), _quoted_bytes(job.feeder.branch_ids())
+
+    def flow(self) -> int:
+        """Return the bytes of one flow in full."""
+        feeder = self._feeder
+        ends = _quoted_bytes(bus for branch in feeder.branches for bus in (branch.from_bus, branch.to_bus))
+        wires = sum(len(feeder.wires(line)[0]) for line in feeder.lines) + 3 * (self._rows - len(feeder.lines))
+        states = len(feeder.transformers) + len(feeder.capacitors) + len(feeder.generators)
+        balanced = self._by_row(_BRANCH_BYTES) + self._branch_ids + ends + _STATE_BYTES * states
+        return balanced + (_PHASE_BYTES * wires if feeder.is_phased else 0)
+
+    def let_pass(self) -> int:
+        """Return the bytes of two tolerated violations at each bus, and of controls that hunt in every period."""
+        unsettled = self._periods * (_UNSETTLED_BYTES + self._label) if self._feeder.has_controls else 0
+        return 2 * self._by_row(_TOLERATED_BYTES) + unsettled
+
+    def capacities(self) -> int:
+        """Return the bytes of a hosting capacity at each site, with the element that limits it."""
+        return (3 if self._problem.single_phase else 1) * (self._by_row(_CAPACITY_BYTES) + self._branch_ids)
+
+    def plan(self, units: int, batteries: int) -> int:
+        """Return the bytes of a plan with its flows before and after, and its series."""
+        numbers = _SERIES + (_FURTHER_SERIES if self._problem.mix or self._problem.economics else 0)
+        numbers += 1 if self._feeder.has_controls else 0  # The counts of their moves are short.
+        series = self._periods * (_NUMBER_BYTES * numbers + self._label)
+        return 2 * self.flow() + self.let_pass() + series + self._units(units, batteries)
+
+    def summary(self, units: int, batteries: int = 0) -> int:
+        """Return the bytes of a plan without flows and series."""
+        return _SUMMARY_BYTES + self._units(units, batteries)
+
+    def findings(self) -> int:
+        """Return the bytes of the figures, checks and notes. Each warning of the inputs is a note and a message."""
+        warnings = [*self._feeder.warnings, *(self._profile.warnings if self._profile else [])]
+        return _FINDINGS_BYTES + 2 * _quoted_bytes(warnings)
+
+    def _units(self, units: int, batteries: int) -> int:
+        return units * _UNIT_BYTES + batteries * self._periods * 2 * _NUMBER_BYTES  # Its power and its energy.
+
+    def _by_row(self, each: int) -> int:
+        return self._rows * (each + self._label) + self._bus_ids
+
+
+def _quoted_bytes(texts: Iterable[str]) -> int:
+    return sum(size_of(text) + len('"",') for text in texts)
 
 
 def _excesses(request: Request, settings: Settings) -> Iterator[Fault]:
