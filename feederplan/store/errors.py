@@ -9,7 +9,7 @@ class NotFound(StoreError):
     """There is no such thing, or it is someone else's: the two are never told apart."""
 
     def __init__(self, noun: str, wanted: str) -> None:
-        super().__init__(f'There is no {noun} "{wanted}". GET /v1/{noun}s lists those that you can use.')
+        super().__init__(f'There is no {noun} "{wanted}". It may have been deleted: see your list of {noun}s.')
         self.noun = noun
 
 

@@ -10,6 +10,7 @@ from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.results.evaluate import COLLAPSES, EvaluateResult, LargestSize, Verdict
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
+from feederplan.solver.documents.results.labels import at_period, labelled
 from feederplan.solver.documents.results.plan import PlanResult
 from feederplan.solver.hosting.largest_passing import largest_passing
 from feederplan.solver.hosting.size_caps import ROUNDING_KW
@@ -25,7 +26,7 @@ from feederplan.solver.results.size_checks import size_checks
 
 _TERMS = {"no_worse": "as far as without the plan", "tolerate": "within the tolerance", "waived": "where it is waived"}
 _NO_LOSS = Code.NO_LOSS_BEFORE.says(
-    "The feeder loses nothing without the plan, so loss_ratio means nothing and is given as 1."
+    "The feeder loses nothing without the plan, so the loss ratio means nothing and is given as 1."
 )
 _STOPPED = Code.CANCELLED.says(
     "The job was stopped early. The verdict holds, but the search for the largest size was cut short."
@@ -77,7 +78,7 @@ def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> Evalua
     scalable = plan.kw.sum() > ROUNDING_KW and all(study.groups[number].generates for number in plan.groups)
     if after.loss_kw.max() == math.inf:
         largest = largest_passing(study, plan, ignored, watcher) if scalable else None
-        message = f"{COLLAPSES}{study.when(int(after.loss_kw.argmax()))}."
+        message = f"{COLLAPSES}{at_period(**study.period_fields(int(after.loss_kw.argmax())))}."
         raise InputError([Fault(("plan",), " ".join([message, *_on_largest_size(study, largest)]), "overload")])
     sizes = [each for each in size_checks(study, plan) if each.check.limit not in ignored]
     result = judge_plan(study, plan, after, sizes)
@@ -108,7 +109,7 @@ def _verdicts(result: PlanResult, sizes: list[Checked]) -> list[Verdict]:
 
 
 def _limits_of(entries: Iterable[LimitCheck | Tolerated]) -> str:
-    return listing(list(dict.fromkeys(each.limit for each in entries)))
+    return listing(list(dict.fromkeys(labelled(each.limit) for each in entries)))
 
 
 def _answer(result: PlanResult) -> Iterator[str]:
@@ -123,7 +124,7 @@ def _answer(result: PlanResult) -> Iterator[str]:
         return
     if broken:
         yield f"The feeder breaks {broken} with or without the plan, which makes nothing worse."
-        yield 'The plan is acceptable with existing_violations "no_worse" or "tolerate".'
+        yield f"The plan is acceptable unless {labelled('existing_violations')} is “Must be mended”."
     elif (rules := {each.rule for each in result.tolerated}) - {"no_worse"}:
         terms = " or ".join(words for rule, words in _TERMS.items() if rule in rules)
         yield f"Yes, on these terms: the feeder ends past {_limits_of(result.tolerated)}, but only {terms}."
@@ -144,13 +145,15 @@ def _on_largest_size(study: Study, largest: LargestSize | None) -> Iterator[str]
     if largest.unrated_above_kw:
         yield "Its size is not limited by what was checked, as a branch on the way has no rating."
     else:
-        where = f" at {cited(largest.element)}" if largest.element else ""
-        when = "" if largest.period is None else study.when(largest.period)
+        noun = "branch" if largest.limit == "max_loading_pct" else "bus"
+        where = f" at {noun} {cited(largest.element)}" if largest.element else ""
+        when = at_period(largest.period, largest.period_label)
         if study.periods.snapshot:
             when += ", at this snapshot's load"
         tolerates = study.problem.limits.existing_violations == "tolerate"
         has_terms = not study.bounds.as_stated and (study.bounds.waives or tolerates)
         passes = "is acceptable on the same terms" if has_terms else "breaks no limit and worsens no violation"
-        yield f"The largest size that {passes} is {largest.total_kw:,.2f} kW, set by {largest.limit}{where}{when}."
+        cause = f", set by {labelled(largest.limit)}{where}{when}" if largest.limit else ""
+        yield f"The largest size that {passes} is {largest.total_kw:,.2f} kW{cause}."
     if largest.failing_kw:
         yield f"These smaller sizes were tried and fail: {listing([f'{kw:,.2f}' for kw in largest.failing_kw])} kW."

@@ -17,6 +17,7 @@ from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import MOST_HOSTING_TASKS, HostingRequest
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.hosting.capacity import FLOWS_PER_TEST
 from feederplan.solver.hosting.notes import controls_notes, left_out, not_studied, rating_notes, unrated_cause
 from feederplan.solver.hosting.survey import Survey
@@ -175,12 +176,12 @@ def _notes(tasks: list[TaskOutput], result: HostingResult) -> Iterator[Message]:
         yield Code.CANCELLED.says(f"The study was stopped early, with {finished}.")
     if unsettled := sum(each.unsettled for each in tasks):
         yield Code.CANCELLED.says(
-            f"The study was stopped before {unsettled} of the buses had their settled_capacity_kw."
+            f"The study was stopped before {unsettled} of the buses had their size once the controls have acted."
         )
     if not task.gives_power:
         yield Code.NO_OUTPUT.says("The unit gives no power in any period, so no network limit holds it back.")
     elif unlimited := [row.bus for row in buses if row.capacity_kw is None]:
-        cure = "Give ratings or max_reverse_kw."
+        cure = f"Give ratings, or set {labelled('max_reverse_kw')}."
         yield Code.NOT_LIMITED.says(f"Nothing that was checked limits buses {citing(unlimited)}. {cure}")
     yield from task.on_controls
     yield from obstacle_messages(problem.limits, result.held_back_by)
@@ -189,10 +190,10 @@ def _notes(tasks: list[TaskOutput], result: HostingResult) -> Iterator[Message]:
     yield from Code.NOT_STUDIED.each(each.message for each in result.not_studied if each.reason != "not_selected")
     if problem.economics or problem.objective != "loss_and_voltage":
         yield Code.OBJECTIVE_IGNORED.says(
-            "Hosting capacity depends on the limits alone: objective and economics play no part."
+            "Hosting capacity depends on the limits alone: the objective and the prices play no part."
         )
     yield Code.ONE_UNIT_ALONE.says(
-        "Each capacity is for one unit alone: they do not add up. max_penetration does not apply."
+        f"Each capacity is for one unit alone: they do not add up. {labelled('max_penetration')} does not apply."
     )
 
 

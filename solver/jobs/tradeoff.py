@@ -136,8 +136,8 @@ def _point(study: Study, result: OptimizeResult, values: list[float]) -> Json:
 
 def _notes(request: TradeoffRequest, points: list[Point | None]) -> Iterator[Message]:
     """Yield each of the searches' notes once. One that does not hold for all of them names those that it holds for."""
-    names = [f"{'weight' if request.objectives else 'loss_weight'} {weight:g}" for weight in request.weights]
-    names += [f"units {units + 1}" for units in range(_max_units(request))]
+    names = [f"{'weight' if request.objectives else 'loss weight'} {weight:g}" for weight in request.weights]
+    names += [f"{units} unit{'s' if units > 1 else ''}" for units in range(1, _max_units(request) + 1)]
     solved = [(name, point.notes) for name, point in zip(names, points, strict=True) if point]
     by_text: dict[str, Message] = {}
     for note in (note for _, notes in solved for note in notes):

@@ -10,6 +10,7 @@ from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.faults import InputError, cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
+from feederplan.solver.documents.results.labels import TOLERATE, labelled
 from feederplan.solver.documents.results.plan import LightLoad
 from feederplan.solver.planning.candidates import default_cap
 from feederplan.solver.planning.economics import YEAR_H
@@ -19,7 +20,7 @@ from feederplan.solver.planning.study import Study, compile_study
 from feederplan.solver.results.findings import broken, network_checks
 from feederplan.solver.results.tolerated import is_let_pass
 
-AS_IT_IS = 'To plan for the feeder as it is, set existing_violations to "tolerate".'
+AS_IT_IS = f"To plan for the feeder as it is, {TOLERATE}."
 SETTLED_FOR = Code.MAKES_NOTHING_WORSE.says(
     f"The plan shown is the best one found that makes nothing worse. {AS_IT_IS}"
 )
@@ -163,12 +164,12 @@ def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator
     if nouns := sorted({study.groups[number].traits.noun for number in at_cap}):
         yield Code.AT_DEFAULT_SIZE_CAP.says(
             f"Without a largest size of its own, a {' or '.join(nouns)} stops at the feeder's peak power, as "
-            "one does here. To allow more, give its group max_kw or max_kvar."
+            "one does here. To allow more, give its group a size under “Each at most”."
         )
     if study.problem.objective == "capacity" and any(check.limit == "max_penetration" for check in binding):
         yield Code.AT_MAX_PENETRATION.says(
-            "max_penetration holds this capacity back, and is no limit of the network. Raise it to see how much the "
-            "network can take."
+            f"{labelled('max_penetration')} holds this capacity back, and is no limit of the network. Raise it to see "
+            "how much the network can take."
         )
 
 

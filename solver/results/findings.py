@@ -12,6 +12,7 @@ from feederplan.solver.arrays import Floats, Mask
 from feederplan.solver.documents.faults import cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.labels import at_period
 from feederplan.solver.flow.interface import NODES, RATED_BRANCHES, Network
 from feederplan.solver.flow.solution import Solution
 from feederplan.solver.planning.extremes import HIGH, LOW
@@ -37,6 +38,7 @@ _FINDINGS = {
     "max_unbalance_pct": "Bus {} has an unbalance of {:.2f} %",
     "max_voltage_step_pu": "Bus {} moves by {:.4f} pu if the new units trip",
 }
+_UNITS = dict.fromkeys(_FINDINGS, "pu") | {"max_loading_pct": "%", "max_unbalance_pct": "%", "max_reverse_kw": "kW"}
 
 
 class Checked(NamedTuple):
@@ -93,7 +95,8 @@ def _limit_check(
     period, (element, phase) = int(excess.argmax()), name_element(study.network, worst.element)
     name = f"{cited(element)}, phase {phase}," if phase else cited(element)
     finding = _FINDINGS[limit].format(name, max(worst.value, 0))
-    message = f"{finding}{study.when(period)}{_comparison(study, limit, worst)}."
+    when = study.period_fields(period)
+    message = f"{finding}{at_period(**when)}{_comparison(study, limit, worst)}."
     hours = float(study.periods.hours @ (excess > BROKEN))
     if worst.before is not None and excess[period] > BROKEN and (longer := _lasts_longer(study, series, worst)):
         hours = max(hours, longer[0])
@@ -104,7 +107,7 @@ def _limit_check(
         limit=limit,
         element=element,
         phase=phase or None,
-        **study.period_fields(period),
+        **when,
         value=worst.value,
         allowed=worst.allowed,
         before=worst.before,
@@ -210,7 +213,7 @@ def _comparison(study: Study, limit: str, worst: _WorstValue) -> str:
     else:
         eased = ""
     is_the_requests = worst.stated == round(getattr(study.problem.limits, limit) or 0, LIMIT_DECIMALS)
-    return f"{without}; {limit if is_the_requests else f'its own {limit}'} is {worst.stated:g}{eased}"
+    return f"{without}; {'the' if is_the_requests else 'its own'} limit is {worst.stated:g} {_UNITS[limit]}{eased}"
 
 
 def _lasts_longer(study: Study, series: TimeSeries, worst: _WorstValue) -> tuple[float, float] | None:

@@ -15,20 +15,20 @@ def not_checked(study: Study) -> list[str]:
     unrated = [network.sections[index].id for index in closed if index not in rated]
     found = []
     if limits.max_loading_pct is None:
-        found.append("Loading: max_loading_pct is null.")
+        found.append("Loading: no limit is set.")
     elif len(unrated) == len(closed):
         found.append("Loading: no branch has a rating.")
     elif unrated:
         found.append(f"Loading of {len(unrated)} unrated branches: {citing(unrated, MOST_BRANCHES_NAMED)}.")
     if limits.max_reverse_kw is None:
-        found.append("Reverse power at the source: max_reverse_kw is not set.")
+        found.append("Reverse power at the source: no limit is set.")
     if limits.max_voltage_step_pu is None:
-        found.append("Voltage step when the units trip: max_voltage_step_pu is not set.")
+        found.append("Voltage step when the units trip: no limit is set.")
     if study.periods.snapshot:
         found.append("Other times of day and year: this is one snapshot, with the units at their rating.")
     found += ["Protection settings and their coordination.", "Fault level."]
     if not len(network.elements.three_phase):
         found.append("Unbalance between phases.")
     elif limits.max_unbalance_pct is None:
-        found.append("Unbalance between phases: max_unbalance_pct is not set.")
+        found.append("Unbalance between phases: no limit is set.")
     return found

@@ -9,6 +9,7 @@ from feederplan.solver.documents.feeder.document import Transformer
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.results.findings import Obstacle, waivable
+from feederplan.solver.documents.results.labels import TOLERATE, labelled
 from feederplan.solver.flow.solution import Solution
 from feederplan.solver.planning.extremes import LOW, STEP, limit_number
 from feederplan.solver.planning.limits import LIMITS
@@ -123,12 +124,15 @@ def ways_round(limits: Limits, obstacles: list[Obstacle]) -> list[Message]:
     """Say which settings would let the obstacles pass. None eases a limit for the whole feeder."""
     ways = []
     if obstacles and limits.existing_violations != "tolerate":
-        ways.append('With existing_violations "tolerate", what is already past its limit may worsen a little.')
+        ways.append(f"To give some room to what is already past its limit, {TOLERATE}.")
     if names := waivable(obstacles):
         them = "them" if names[1:] else "it"
-        ways.append(f"To report {them} and not judge {them}, add {citing(names)} to waived.")
+        ways.append(f"To report {them} and not judge {them}, add {citing(names)} to {labelled('waived')}.")
     if any(each.secondary and each.is_bystander for each in obstacles):
-        ways.append('The scope "primary" waives all service transformers and what lies behind them.')
+        ways.append(
+            f"To waive all service transformers and what lies behind them, "
+            f"set {labelled('scope')} to “The primary alone”."
+        )
     if any(each.is_widespread and not each.secondary for each in obstacles):
         ways.append("So much of the feeder is past its limit that no waiver helps. Mend that, and more may fit.")
     return [Code.WAYS_ROUND.says(" ".join(ways))] if ways else []

@@ -8,6 +8,7 @@ import numpy as np
 from feederplan.solver.documents.faults import citing
 from feederplan.solver.documents.messages import CAVEATS, Code, Message, worded
 from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.documents.results.plan import PlanResult, Series
 from feederplan.solver.flow.interface import STABLE
 from feederplan.solver.planning.economics import is_priced
@@ -149,8 +150,8 @@ def _behind_the_scope(study: Study, plan: Plan) -> Iterator[Message]:
     buses = network.sites["bus"][plan.sites[plan.amounts.any(1)]]
     if names := [network.bus_ids[k] for k in dict.fromkeys(buses[outside[buses]].tolist())]:
         yield Code.BEHIND_THE_SCOPE.says(
-            f'The scope "primary" does not judge the service transformer or the secondary through which the plan '
-            f'connects at {citing(names)}. Check those with the scope "all".'
+            "Only the primary is judged, and not the service transformer or the secondary through which the plan "
+            f"connects at {citing(names)}. To check those, set {labelled('scope')} to “The whole feeder”."
         )
 
 

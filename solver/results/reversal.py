@@ -25,8 +25,8 @@ def reversal_warning(study: Study, before: Flow) -> Iterator[Message]:
     """Warn that a hosting capacity, which holds the controls, does not see a bidirectional regulator reverse."""
     if names := list(_bidirectional(study, before)):
         yield Code.REGULATOR_REVERSES.says(
-            f"A unit may reverse the power through {_named(names)}. {_RUNS_AWAY} capacity_kw does not show this, so "
-            "publish settled_capacity_kw where that is less."
+            f"A unit may reverse the power through {_named(names)}. {_RUNS_AWAY} The capacity does not show this, so "
+            "publish the size found once the controls have acted, where that is less."
         )
 
 

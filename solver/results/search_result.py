@@ -10,6 +10,7 @@ from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.messages import ENDED_UNPROVEN, Code, Message
 from feederplan.solver.documents.requests.algorithms import Exact
 from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.documents.results.plan import OptimizeResult, Outcome, PlanResult
 from feederplan.solver.planning.candidates import compile_sizing, size_limits
 from feederplan.solver.planning.limits import BROKEN, LIMITS
@@ -70,7 +71,8 @@ def _flows_of(study: Study, found: SearchOutcome) -> TimeSeries:
     else:
         after = study.series(found.plan)
     if after.loss_kw.max() == math.inf:
-        message = "No plan was found whose power flow has a solution. Lower min_kw, min_total_kw or max_penetration."
+        least, total, balance = map(labelled, ("min_kw", "min_total_kw", "max_penetration"))
+        message = f"No plan was found whose power flow has a solution. Lower {least}, {total} or {balance}."
         raise InputError([Fault(("problem", "limits"), message, "overload")])
     return after
 
@@ -129,7 +131,7 @@ def _why_nothing(study: Study, found: SearchOutcome) -> Iterator[str]:
         if not each.is_floor and each.allowed < needed.min():
             blocked = True
             yield (
-                f"{each.limit} allows no new unit: it leaves {each.allowed:.3g} {each.unit}. "
+                f"{labelled(each.limit)} allows no new unit: it leaves {each.allowed:.3g} {each.unit}. "
                 "Raise it, or check the loads."
                 if each.unit
                 else f"The budget of {each.allowed:,.0f} buys no unit: the cheapest takes {needed.min():,.0f}."

@@ -8,6 +8,7 @@ import numpy as np
 from feederplan.solver.documents.faults import cited
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.results.findings import LimitCheck
+from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.planning.candidates import size_limits
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
@@ -63,12 +64,12 @@ def _unit_checks(study: Study, group: Group, bus: str, size: float) -> Iterator[
             yield _with_excess(check, step, study.limits.per_kw)
     if step and (off := abs(math.remainder(size, step))) > _OFF_STEP * step:
         limit = f"step_{unit.lower()}"
-        message = f"{subject} has {size:.1f} {unit}; {limit} asks for a multiple of {step:g} {unit}."
+        message = f"{subject} has {size:.1f} {unit}; {labelled(limit)} asks for a multiple of {step:g} {unit}."
         yield Checked(LimitCheck(limit=limit, element=bus, value=size, allowed=step, message=message), off / step)
 
 
 def _against(limit: str, value: float, allowed: float, unit: str) -> str:
-    return f"{value:.1f} {unit}; {limit} {'asks for' if _is_floor(limit) else 'allows'} {allowed:.1f} {unit}"
+    return f"{value:.1f} {unit}; {labelled(limit)} {'asks for' if _is_floor(limit) else 'allows'} {allowed:.1f} {unit}"
 
 
 def _with_excess(check: LimitCheck, step: float, per_unit: float) -> Checked:

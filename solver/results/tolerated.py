@@ -8,6 +8,7 @@ from feederplan.solver.arrays import Mask
 from feederplan.solver.documents.faults import cited, in_hours, listing
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import Tolerated, UnsettledHour
+from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.planning.extremes import HIGH, LOW, STEP, limit_number
 from feederplan.solver.planning.limits import BROKEN, LIMITS
 from feederplan.solver.planning.study import Study
@@ -71,8 +72,8 @@ def newly_past(entries: list[Tolerated]) -> Iterator[Message]:
                 worst, noun = own[0], "branch" if limit == "max_loading_pct" else "bus"
                 others = f", and {len(own) - 1:,} more cross it too" if len(own) > 1 else ""
                 yield Code.NEWLY_PAST_LIMIT.says(
-                    f"The plan crosses {limit}, {why}: {noun} {cited(worst.element)} goes from {worst.before:.6g} to "
-                    f"{worst.after:.6g} against a limit of {worst.allowed:g}{others}.",
+                    f"The plan crosses {labelled(limit)}, {why}: {noun} {cited(worst.element)} goes from "
+                    f"{worst.before:.6g} to {worst.after:.6g} against a limit of {worst.allowed:g}{others}.",
                     limit,
                 )
 

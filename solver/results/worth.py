@@ -158,6 +158,7 @@ def _has_pv_without_losses(study: Study, plan: Plan) -> bool:
 def worth_notes(study: Study) -> Iterator[Message]:
     """Say which charges a priced plan leaves out because the request gives no price for them."""
     economics = economics_of(study.problem)
-    absent = [name for name in ("peak_price", "carbon_price") if getattr(economics, name) is None]
+    charges = {"peak charge": economics.peak_price, "carbon price": economics.carbon_price}
+    absent = [name for name, price in charges.items() if price is None]
     if _is_priced(study) and absent:
-        yield Code.CHARGE_NOT_COUNTED.says(f"The request has no {' or '.join(absent)}, so no such charge is counted.")
+        yield Code.CHARGE_NOT_COUNTED.says(f"No {' or '.join(absent)} is given, so no such charge is counted.")

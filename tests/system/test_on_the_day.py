@@ -101,4 +101,4 @@ def test_may_it_connect(http):
 def test_no_room_under_the_power_balance_is_not_blamed_on_the_units(http):
     result = run(http, "negative-load-shrinks-with-load-scale", {"units": 1, "load_scale": 1}, kind="optimize")
     assert sizes(result) == {"2": 0}
-    assert any("max_penetration allows no new unit" in caveat for caveat in result["caveats"])
+    assert any("“Power balance” allows no new unit" in caveat for caveat in result["caveats"])

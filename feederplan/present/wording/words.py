@@ -6,35 +6,22 @@ import unicodedata
 from typing import Protocol
 
 from feederplan.solver.documents.faults import cited
+from feederplan.solver.documents.results.labels import LIMIT_LABELS
 
-LIMIT_NAMES = {
-    "existing_violations": "Existing violations",
-    "tolerance_pu": "Tolerance for voltages",
-    "tolerance_pct": "Tolerance for loading and unbalance",
-    "waived": "Waived",
-    "scope": "Scope",
+LIMIT_NAMES = LIMIT_LABELS | {
     "max_unbalance_pct": "Unbalance",
-    "min_voltage_pu": "Lowest voltage",
-    "max_voltage_pu": "Highest voltage",
     "max_loading_pct": "Branch loading",
     "max_reverse_kw": "Reverse power",
     "max_voltage_step_pu": "Voltage step",
-    "voltage_collapse": "Voltage collapse",
-    "min_kw": "Smallest unit",
-    "max_kw": "Largest unit",
     "max_kw_by_bus": "Largest unit at the bus",
-    "step_kw": "Size step",
-    "min_kvar": "Smallest capacitor",
-    "max_kvar": "Largest capacitor",
-    "step_kvar": "Capacitor step",
-    "budget": "Budget",
     "excluded_buses": "Ruled out",
-    "max_penetration": "Power balance",
     "min_total_kw": "Least total power",
     "max_total_kw": "Largest total power",
     "min_total_kvar": "Least total reactive power",
     "max_total_kvar": "Largest total reactive power",
+    "tolerance_pct": "Tolerance for loading and unbalance",
 }
+"""What a result's tables call each limit. They report a quantity, where a form sets its bound."""
 
 UNLIMITED = "not limited by what was checked"
 

@@ -53,7 +53,7 @@ def test_the_worst_hour_and_how_long_a_limit_is_broken():
 
 
 def test_no_units_and_no_load():
-    assert evaluate("ieee33").answer == "As it is, the feeder breaks min_voltage_pu."
+    assert evaluate("ieee33").answer == "As it is, the feeder breaks “Lowest voltage”."
     result = evaluate(feeder_of(line(1, 2, 5, 0)), (2, 500))
     assert (result.outcome, result.largest_passing.total_kw) == ("feasible", pytest.approx(1050, abs=0.011))
 

@@ -58,4 +58,4 @@ def test_the_tighter_of_the_feeders_and_the_requests_limits_holds():
     assert [row.capacity_kw for row in asked.buses] == pytest.approx([202, 346.41], abs=0.011)
     given = {"generators": [{"bus": 2, "p_kw": 500}]}
     (check,) = jobs.run(job(feeder, kind="evaluate", plan=given)).violations
-    assert (check.allowed, check.message[-31:]) == (1.02, "its own max_voltage_pu is 1.02.")
+    assert (check.allowed, check.message.rpartition("; ")[2]) == (1.02, "its own limit is 1.02 pu.")

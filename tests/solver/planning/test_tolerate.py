@@ -97,7 +97,7 @@ def test_a_waived_bus_is_reported_and_not_judged(rule, nodal):
 def test_a_feeder_that_breaks_a_limit_is_never_said_to_pass():
     for limits in (TOLERATE, {"existing_violations": "no_worse"}, {"waived": ["1", "2"]}):
         result = evaluated(high(1.06), 0, **limits)
-        assert (result.outcome, result.answer) == ("feasible", "As it is, the feeder breaks max_voltage_pu.")
+        assert (result.outcome, result.answer) == ("feasible", "As it is, the feeder breaks “Highest voltage”.")
         assert [each.element for each in result.tolerated] == ["1", "2"]
 
 
