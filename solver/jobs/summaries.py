@@ -9,7 +9,7 @@ from feederplan.solver.planning.study import Study
 from feederplan.solver.results.caveats import AS_IT_IS, CAPACITORS_ALONE, ONE_SNAPSHOT, fails_at_light_load
 from feederplan.solver.results.findings import unmendable
 
-CANCELLED = Code.CANCELLED.says("The job was cancelled. The result covers the searches made until then.")
+CANCELLED = Code.CANCELLED.says("The job was stopped early. The result covers the searches made until then.")
 
 
 def summarise(result: OptimizeResult) -> PlanSummary:

@@ -36,14 +36,14 @@ SEARCH = {"name": "malo", "seed": 1, "population": 10, "iterations": 12}
 NOON_AND_NIGHT = [{"load_scale": 0.5, "output_pu": 1, "label": "<b>$n$"}, {"hours": 3, "output_pu": 0, "label": "_n"}]
 
 
-def solved(feeder, request, profile=None, tasks=None):
-    """`tasks` are those that ran before a cancel. Default: all."""
+def solved(feeder, request, profile=None, tasks=None, stops=lambda steps: False):
+    """`tasks` are those that ran before a cancel. Default: all. `stops` says from a task's new steps when it comes."""
     job = jobs.Job(feeder, REQUEST.validate_python({"feeder_id": "any"} | request), profile)
     job, steps = jobs.Job(feeder, jobs.prepare(job), profile), []
 
     def watch(new, done):
         steps.extend(new)
-        return False
+        return stops(new)
 
     outputs = [
         jobs.run_task(job, index, watch) if tasks is None or index in tasks else None

@@ -104,7 +104,7 @@ def test_a_cancelled_comparison_claims_no_proof():
     text = Page(solved(builtin_feeder("ieee33"), request, tasks=[1]), cancelled=True).sections
     assert text["recommendation"].startswith("Recommendation This job was cancelled.")
     assert "not proven optimal" in text["recommendation"]
-    assert "ABC 0 of 0" in text["algorithms"]
+    assert "ABC None finished" in text["algorithms"]
 
 
 def test_a_tradeoff_gives_the_flows_and_limits_of_the_plan_as_posed():

@@ -88,7 +88,7 @@ def _median_runs(axes: Axes, result: CompareResult, objective: Objective) -> Non
     if drawn:
         _optimum(axes, result, objective)
     else:
-        canvas.say(axes, "No run found a plan within the limits.")
+        canvas.say(axes, "No finished run found a plan within the limits.")
 
 
 def spread(subject: Subject) -> Figure:
@@ -107,14 +107,17 @@ def spread(subject: Subject) -> Figure:
         aside = (np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5
         axes.plot(x + 0.4 * aside, dots, "o", color=color, markersize=4, alpha=0.75, markeredgewidth=0, zorder=3)
     few = len(algorithms) <= 5
-    names = [f"{a.label}\n{a.feasible_runs}/{len(a.runs)}" + (" within the limits" if few else "") for a in algorithms]
+    within, unfinished = (" within the limits", "no run finished") if few else ("", "\N{EN DASH}")
+    names = [
+        f"{a.label}\n" + (f"{a.feasible_runs}/{len(a.runs)}{within}" if a.runs else unfinished) for a in algorithms
+    ]
     axes.set_xticks(range(len(algorithms)), names, size=8 if len(algorithms) <= 10 else 6.5)
     axes.set_xlim(-0.6, len(algorithms) - 0.4)
     axes.set_ylabel(_axis_label(objective))
     if any(each.objectives for each in algorithms):
         _optimum(axes, subject.result, objective)
     else:
-        canvas.say(axes, "No run found a plan within the limits.")
+        canvas.say(axes, "No finished run found a plan within the limits.")
     figure.set_label("Dots are runs; a box spans the middle half, with the median")
     canvas.legend(figure)
     return figure

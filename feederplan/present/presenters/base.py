@@ -183,6 +183,11 @@ class JobPresenter(Presenter[JobResult]):
         """The result's notes, with their codes."""
         return messages_of(self.result)
 
+    @property
+    def was_stopped(self) -> bool:
+        """Whether a cancel, or the server's limit on a job's time, cut the work short."""
+        return self.result.stop_reason == "cancelled"
+
     @classmethod
     @abstractmethod
     def own_sheets(cls, result: Json) -> list[Table]:

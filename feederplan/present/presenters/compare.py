@@ -16,7 +16,7 @@ from feederplan.present.wording.searches import default_search_name, settings_of
 from feederplan.present.wording.words import capitalised, counted, fixed, joined, percent
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.results.compare import AlgorithmSummary, CompareResult, Spread
-from feederplan.solver.documents.results.plan import PlanResult
+from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
 
 _SAME_MEAN = 1e-9
 """Means within this share of each other differ by rounding alone."""
@@ -28,6 +28,11 @@ _TESTS = "Two-sided Wilcoxon signed-rank tests on paired runs, with Holm's corre
 
 def _has_runs(subject: Any) -> bool:
     return any(each.runs for each in subject.result.algorithms)
+
+
+def _unfinished(each: AlgorithmSummary) -> PlanSummary | None:
+    """Return the best so far of the runs that were cut short. An earlier version kept it only as `best_plan`."""
+    return each.unfinished_plan if each.runs else each.best_plan
 
 
 class ComparePresenter(PlanPresenter[CompareResult]):
@@ -63,7 +68,7 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         optimum = self.result.optimum
         if optimum and optimum.outcome in ("optimal", "infeasible"):
             return optimum
-        return best_of([optimum, *(each.best_plan for each in self.result.algorithms)])
+        return best_of([optimum, *(p for each in self.result.algorithms for p in (each.best_plan, _unfinished(each)))])
 
     @property
     def whole(self) -> PlanResult | None:
@@ -81,19 +86,22 @@ class ComparePresenter(PlanPresenter[CompareResult]):
 
     @cached_property
     def answers(self) -> list[Answer]:
-        """Which algorithm did best, and then the answer on the best plan."""
-        return [self._ranking(), *self.plan_answer()]
+        """Which algorithm did best, with any unfinished runs, and then the answer on the best plan."""
+        so_far = {"table": self._so_far()} if self._is_cut_short else {}
+        return [self._ranking().model_copy(update=so_far), *self.plan_answer()]
 
     def sections(self) -> Iterator[Section]:
         """Yield the algorithms' results and tests, the evidence on the best plan, and their effort and settings."""
-        result = self.result
-        yield section_of(self._quality(), "above_figures")
+        result, has_runs = self.result, any(each.runs for each in self.result.algorithms)
+        if has_runs:
+            yield section_of(self._quality(), "above_figures")
         if statements := [test.statement for test in result.tests]:
             title = "Do they differ?"
             yield Section(name="tests", title=title, place="above_figures", sentences=[_TESTS], bullets=statements)
         yield from self.worth_sections()
         yield from self.plan_sections()
-        yield from (section_of(table, "detail") for table in (self._best_plans(), self._effort(), *self._terms()))
+        if has_runs:
+            yield from (section_of(table, "detail") for table in (self._best_plans(), self._effort(), *self._terms()))
         request, name = result.request, default_search_name(filter(None, [result.optimum]), self.messages)
         equal = ", with equal evaluations" if request.equal_evaluations else ""
         facts = [Fact(label="Runs", value=f"{request.runs} of each algorithm, from seed {request.seed}{equal}")]
@@ -109,7 +117,9 @@ class ComparePresenter(PlanPresenter[CompareResult]):
     def own_sheets(cls, result: Json) -> list[Table]:
         """Return the algorithms, their runs, the tests between them, and the units of each one's best plan."""
         algorithms = result["algorithms"]
-        plans = [("optimum", result["optimum"]), *((entry["label"], entry["best_plan"]) for entry in algorithms)]
+        finished = [entry for entry in algorithms if entry["runs"] or not entry.get("unfinished_plan")]
+        plans = [("optimum", result["optimum"]), *((entry["label"], entry["best_plan"]) for entry in finished)]
+        plans += [(f"{entry['label']}, unfinished", entry.get("unfinished_plan")) for entry in algorithms]
         runs = ({"algorithm": entry["label"]} | run for entry in algorithms for run in entry["runs"])
         return [
             sheet_of("algorithms", algorithms, "name", "label"),
@@ -123,12 +133,28 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         """Leave the default search out of the chart, as its iterations are not those of a metaheuristic."""
         return super().live(request).model_copy(update={"not_drawn": [request.exact.name]})
 
+    @property
+    def _is_cut_short(self) -> bool:
+        """Whether the job was stopped before all the runs had finished."""
+        return any(len(each.runs) < self.result.request.runs for each in self.result.algorithms)
+
     def _ranking(self) -> Answer:
         algorithms, objective = self.result.algorithms, self.objective
         means = {each.label: each.mean for each in algorithms if each.mean is not None}
+        finished = sum(len(each.runs) for each in algorithms)
+        stopped = (
+            f"The comparison was stopped after {finished:,} of its {len(algorithms) * self.result.request.runs:,} runs"
+        )
+        if not finished:
+            reason = "So the algorithms cannot be ranked."
+            return Answer(
+                tone="warn", headline="The comparison was stopped before any run had finished", reasons=[reason]
+            )
+        if not means and self._is_cut_short:
+            reason = "None of those found a plan within the limits, though the others might have."
+            return Answer(tone="warn", headline=stopped, reasons=[reason])
         if not means:
-            fate = "ended within the limits" if any(each.runs for each in algorithms) else "was finished"
-            return Answer(tone="bad", headline=f"No run of the algorithms compared {fate}", reasons=[])
+            return Answer(tone="bad", headline="No run of the algorithms compared ended within the limits", reasons=[])
         best = min(means.values())
         leaders = [each for each in algorithms if means.get(each.label, float("inf")) <= best + _SAME_MEAN * abs(best)]
         names, mean = listing([each.label for each in leaders]), objective.text(objective.sign * best)
@@ -137,7 +163,10 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         else:
             extreme = "lowest" if objective.sign > 0 else "highest"
             headline = f"{names} {'share' if leaders[1:] else 'has'} the {extreme} mean {objective.noun}, {mean}"
-        return Answer(tone="good", headline=headline, reasons=[joined(*self._standing(leaders, len(means)))])
+        standing = joined(*self._standing(leaders, len(means)))
+        if self._is_cut_short:
+            return Answer(tone="warn", headline=headline, reasons=[f"{stopped}, and only those count.", standing])
+        return Answer(tone="good", headline=headline, reasons=[standing])
 
     def _standing(self, leaders: list[AlgorithmSummary], ranked: int) -> Iterator[str]:
         """Say how far the first of the leaders is from the optimum, and how sure its lead over the `ranked` is."""
@@ -173,7 +202,8 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         def cells(each: AlgorithmSummary) -> Row:
             gaps = (None if gap is None else 100 * gap for gap in (each.gap, each.mean_gap))
             values = map(objective.shown, (each.best, each.mean, each.worst))
-            return [f"{each.feasible_runs} of {len(each.runs)}", *values, each.std, *gaps]
+            within = f"{each.feasible_runs} of {len(each.runs)}" if each.runs else "None finished"
+            return [within, *values, each.std, *gaps]
 
         columns = [
             Column(field="feasible_runs", label="Runs within the limits"),
@@ -193,10 +223,25 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         title = f"{objective.title} by algorithm"
         return self._by_algorithm("algorithms", title, columns, map(cells, self.result.algorithms), about)
 
+    def _so_far(self) -> Table:
+        def cells(each: AlgorithmSummary) -> Row:
+            finished = f"{len(each.runs):,} of {self.result.request.runs:,}"
+            if (plan := _unfinished(each)) is None:
+                return [finished, None, "No run was under way" if each.runs else "Not begun"]
+            return [finished, self.objective.shown(plan.objective), plan_cell(plan, self.problem, "Unfinished")]
+
+        columns = [
+            Column(field="finished_runs", label="Runs finished"),
+            self.objective.column("objective"),
+            Column(field="unfinished_plan", label="Best so far"),
+        ]
+        about = "Of the runs that were under way when the job was stopped. No statistic or test counts them."
+        return self._by_algorithm("unfinished", "Unfinished runs", columns, map(cells, self.result.algorithms), about)
+
     def _best_plans(self) -> Table:
         def cells(each: AlgorithmSummary) -> Row:
             voltages = each.voltage_test.statement if each.voltage_test else ""
-            return [plan_cell(each.best_plan, self.problem, voltages) if each.best_plan else None]
+            return [plan_cell(each.best_plan, self.problem, voltages) if each.best_plan and each.runs else None]
 
         columns, rows = [Column(field="best_plan", label="Best plan")], map(cells, self.result.algorithms)
         return self._by_algorithm("best-plans", "Each algorithm's best plan", columns, rows)

@@ -26,7 +26,6 @@ from feederplan.present.wording.words import (
     with_phase,
 )
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.messages import DOUBTS
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
@@ -109,7 +108,8 @@ class HostingPresenter(JobPresenter[HostingResult]):
         said = {each.message for each in self.result.held_back_by[:1]} | {
             each.message for each in self.result.not_studied
         }
-        return [each.text for each in self.messages if each.text not in said and each.code not in DOUBTS]
+        said.update(self.answers[0].caveats)
+        return [each.text for each in self.messages if each.text not in said]
 
     def not_checked(self) -> list[str]:
         """Return what the result says that it did not check."""

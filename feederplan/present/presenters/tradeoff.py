@@ -100,6 +100,10 @@ class TradeoffPresenter(PlanPresenter[TradeoffResult]):
             return [gains, *own] if gains else own
         if gains:
             return [gains.model_copy(update={"caveats": [f"None of the plans is for {posed}"]})]
+        if self._plans and self.was_stopped:
+            return [
+                Answer(tone="warn", headline="The study was stopped before it had a plan within the limits", reasons=[])
+            ]
         if self._plans:
             cure = "Allow larger units, or tolerate what is already past its limit."
             return [Answer(tone="bad", headline=_OUTCOMES["no_feasible_plan_found"], reasons=[cure])]
@@ -166,9 +170,10 @@ class TradeoffPresenter(PlanPresenter[TradeoffResult]):
         if not (sound or front):
             return None
         has_choice = len({second.figure(trade.value(second, plan)) for plan in front}) > 1
-        headline = (
-            f"The choice is between {first.noun} and {second.noun}" if has_choice else "There is nothing to trade"
+        no_choice = (
+            "The study was stopped before it had found a choice" if self.was_stopped else "There is nothing to trade"
         )
+        headline = f"The choice is between {first.noun} and {second.noun}" if has_choice else no_choice
         named, flaw = f"The best plan for {first.noun}", flaw_of(sound[-1] if sound else front[0])
         if sound:
             start = f"from {measure.text(before)} to " if (before := trade.before(measure)) else ""
@@ -185,7 +190,11 @@ class TradeoffPresenter(PlanPresenter[TradeoffResult]):
         elif front and len(trade.points) > 1:
             both = f"{first.noun} and {second.noun}"
             reasons.append(f"Over these weights there is nothing to trade: one plan is the best in both {both}.")
-        return Answer(tone="warn" if flaw else "good", headline=headline, reasons=list(filter(None, reasons)))
+        if self.was_stopped:
+            reasons.append("The study was stopped early, so plans may be missing, or short of their best.")
+        return Answer(
+            tone="warn" if flaw or self.was_stopped else "good", headline=headline, reasons=list(filter(None, reasons))
+        )
 
     def _step(self, units: int) -> str:
         """Say what the last of so many units gains, if that is known."""
@@ -212,7 +221,9 @@ class TradeoffPresenter(PlanPresenter[TradeoffResult]):
         return f"Over the weights, the {one} The {other}"
 
     def _plan_cell(self, plan: PlanSummary) -> Cell:
-        return plan_cell(plan, self.problem, _OUTCOMES[plan.outcome])
+        return plan_cell(
+            plan, self.problem, "Unfinished" if plan.stop_reason == "cancelled" else _OUTCOMES[plan.outcome]
+        )
 
     def _by_units(self) -> Table:
         trade, plans, problem = self.trade, self.result.by_units, self.problem

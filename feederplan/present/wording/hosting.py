@@ -7,7 +7,7 @@ from feederplan.present.presentation import Answer
 from feederplan.present.wording.significance import least_that_matters_kw
 from feederplan.present.wording.terms import faults_named, flat_words, let_pass_words, obstacle_words
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, joined, place, plain, site
-from feederplan.solver.documents.messages import DOUBTS
+from feederplan.solver.documents.messages import DOUBTS, Code
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
@@ -20,7 +20,8 @@ _SETTLES_LOWER = 0.98
 def summarise(result: HostingResult) -> Answer:
     """Word the capacities.
 
-    The tone is good only if every bus has room, no limit is broken, the unit had weather and no input is in doubt.
+    The tone is good only if every bus has room, no limit is broken, the unit had weather, no input is in doubt
+    and the study ran to its end.
     """
     problem, rows = result.request.problem, sorted(result.buses, key=_kw)
     least_kw = least_that_matters_kw(result.before.load_kw, problem)
@@ -38,7 +39,7 @@ def summarise(result: HostingResult) -> Answer:
         " ".join(left_out),
     ]
     headline = _headline(result, rows, len(blocked)) + _unless_controls_act(rows[len(blocked) :])
-    doubts = [each.text for each in result.messages if each.code in DOUBTS]
+    doubts = [each.text for each in result.messages if each.code in (*DOUBTS, Code.CANCELLED)]
     is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
     return Answer(
         tone="bad" if len(blocked) == len(rows) else "good" if is_clean and not doubts else "warn",

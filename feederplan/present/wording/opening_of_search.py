@@ -21,7 +21,7 @@ def open_search(plan: Plan, problem: Problem, units: list[NewUnit], messages: Se
     has_slight = len(new_units(plan, problem)) > len(units)
     proposal = _proposal(plan, problem, units) if units else _nothing(plan, problem, has_slight)
     gain, light = gain_words(plan) if units else "", fails_when_light(plan) and bool(units)
-    worth = worth_words(plan, problem, bool(units))
+    worth, was_stopped = worth_words(plan, problem, bool(units)), plan.stop_reason == "cancelled"
     if plan.violations:
         proven = plan.outcome == "infeasible"
         headline = "No plan can meet the limits" if proven else "No plan within the limits was found"
@@ -30,12 +30,19 @@ def open_search(plan: Plan, problem: Problem, units: list[NewUnit], messages: Se
             if proven
             else "One may still exist: the search has not proven otherwise."
         )
+        if was_stopped and not proven:
+            headline += " before the search was stopped"
         if not (plan.worsens_nothing and plan.remaining_violations):
             return Opening("bad", headline, [proof], "The closest plan" + (", not to be built" if units else ""))
-        headline += f": {named_faults(plan.remaining_violations)} will need other work"
+        if proven or not was_stopped:
+            headline += f": {named_faults(plan.remaining_violations)} will need other work"
         title = "The best plan found that worsens nothing" + (" at this load" if light else "")
         return Opening("warn", headline, [proof], title, (f"{proposal}. {worth}", gain))
     proof = _proof(plan, problem, messages)
+    if was_stopped and not units and plan.outcome != "optimal":
+        return Opening(
+            "warn", "The search was stopped before it had found a unit worth connecting", [proof], "New units"
+        )
     if light:
         headline = "The best plan for this snapshot fails at light load"
         return Opening("warn", headline, [], "The plan, for this snapshot alone", (worth, f"{gain} {proof}"))

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from feederplan.solver import VERSION
-from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.base import Output, optional
 from feederplan.solver.documents.messages import Message, StopReason
 from feederplan.solver.documents.requests.kinds import CompareRequest
 from feederplan.solver.documents.results.plan import OptimizeResult, PlanSummary
@@ -102,10 +102,14 @@ class AlgorithmSummary(Spread):
     mean_gap: float | None
     """Likewise for `mean`."""
     best_plan: PlanSummary | None
+    """That of the best run. If the job was stopped before any run had finished, it is `unfinished_plan`."""
+    unfinished_plan: PlanSummary | None = optional(None)
+    """The best so far of the runs that were under way when the job was stopped. No statistic or test counts those."""
     voltage_test: RankTest | None
     """The bus voltages with `best_plan` against those without. With periods, at the peak load."""
     curves: Curves
     runs: list[Run]
+    """Those that finished."""
 
 
 class CompareResult(Output):

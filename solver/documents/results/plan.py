@@ -227,3 +227,8 @@ class PlanSummary(Built):
     messages: list[Message] = []
     """The caveats in the same order, each with its code. Empty in results that earlier versions stored."""
     stop_reason: StopReason | None = None
+
+
+def merit(plan: PlanResult | PlanSummary) -> tuple[bool, float]:
+    """Return the key that sorts plans with the best first: those within the limits, and then by the objective."""
+    return bool(plan.violations), plan.objective

@@ -6,9 +6,11 @@ Task 0 is the exact search, which is also run 0. Each other task is a few runs o
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from feederplan.solver.documents.faults import InputError
 from feederplan.solver.documents.messages import Code, Message, messages_of, worded
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.algorithms import Metaheuristic
@@ -31,7 +33,7 @@ TASK_EVALUATIONS = 75_000
 PROFILE_COST = 10
 """About how many snapshots an evaluation with periods is worth."""
 UNRANKED = 1e300
-"""The score of a run that a cancel cut short. Its plan is shown only if no run of its algorithm ended."""
+"""The score of a run that a cancel cut short. It leads only a task in which no run finished."""
 
 
 class Compare(Kind[CompareRequest, CompareResult]):
@@ -119,6 +121,7 @@ def _run_share(study: Study, request: CompareRequest, algorithm: int, runs: rang
     seeds = np.random.SeedSequence(request.seed if settings.seed is None else settings.seed).generate_state(runs.stop)
     mix, notes = compile_mix(study)
     reduced = first_representatives(study, mix)
+    single = OptimizeRequest(feeder_id=request.feeder_id, problem=request.problem, algorithm=settings)
     traces, contenders = [], []
     for run in runs:
         seeded = settings.model_copy(update={"seed": int(seeds[run])})
@@ -128,14 +131,17 @@ def _run_share(study: Study, request: CompareRequest, algorithm: int, runs: rang
         contenders.append((trace.score if trace else UNRANKED, found))
         if found.stopped:
             break
-    score, found = min(contenders, key=lambda each: each[0])
-    single = OptimizeRequest(feeder_id=request.feeder_id, problem=request.problem, algorithm=settings)
-    result = report(study, single, found._replace(notes=tuple(notes)), 0)
+    score, best = min(contenders, key=lambda each: each[0])
+    result = report(study, single, best._replace(notes=tuple(notes)), 0)
     before, after = ([bus.voltage_pu for bus in flow.buses] for flow in (result.before, result.after))
     leader = Leader(
         score=score, plan=summarise(result), before_pu=before, after_pu=after, notes=shared_notes(study, result)
     )
-    return Runs(traces=traces, leader=leader)
+    unfinished = None
+    if found.stopped:
+        with suppress(InputError):  # A run that has only begun may have no plan with a power flow yet.
+            unfinished = leader.plan if found is best else summarise(report(study, single, found, 0))
+    return Runs(traces=traces, leader=leader, unfinished=unfinished)
 
 
 def _labels(algorithms: Sequence[Metaheuristic]) -> Iterator[str]:
@@ -162,5 +168,5 @@ def _notes(
             )
     if len(set(map(_evaluations, request.algorithms))) > 1:
         yield Code.UNEQUAL_EVALUATIONS.says(
-            "The algorithms spend different numbers of evaluations. Set equal_evaluations to give each the same."
+            "The algorithms spend different numbers of evaluations. Choose “Equal evaluations” to give each the same."
         )

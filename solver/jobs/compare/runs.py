@@ -14,7 +14,7 @@ from feederplan.solver.documents.messages import Message
 from feederplan.solver.documents.progress import Step, Watcher
 from feederplan.solver.documents.requests.algorithms import Metaheuristic
 from feederplan.solver.documents.results.compare import AlgorithmSummary, Curves, Run, Spread
-from feederplan.solver.documents.results.plan import PlanSummary
+from feederplan.solver.documents.results.plan import PlanSummary, merit
 from feederplan.solver.jobs.compare.ranks import voltage_test
 from feederplan.solver.optimize.metaheuristics.run import run_metaheuristic
 from feederplan.solver.optimize.representative import Representatives
@@ -60,6 +60,8 @@ class Runs(Output):
 
     traces: list[Trace]
     leader: Leader
+    unfinished: PlanSummary | None = None
+    """The best plan so far of a run that was cut short."""
 
 
 def traced_run(
@@ -100,6 +102,7 @@ def summarise_runs(name: str, label: str, parts: list[Runs], optimum: float | No
     """Return the statistics of one algorithm over its tasks' outputs. Gaps are given only to a proven `optimum`."""
     traces = [trace for part in parts for trace in part.traces]
     leader = min((part.leader for part in parts), key=lambda each: each.score, default=None)
+    unfinished = min((part.unfinished for part in parts if part.unfinished), key=merit, default=None)
     feasible = [trace for trace in traces if trace.terms]
     objectives, ratios, deviations = ([trace.terms[i] for trace in traces if trace.terms] for i in range(3))
     spread, (curves, by_run) = _spread(objectives), _curves(traces)
@@ -122,8 +125,9 @@ def summarise_runs(name: str, label: str, parts: list[Runs], optimum: float | No
         time_to_converge_s=_mean([trace.solve_s * trace.converged[1] / trace.evaluations[-1] for trace in feasible]),
         gap=gap(spread.best),
         mean_gap=gap(spread.mean),
-        best_plan=leader.plan if leader else None,
-        voltage_test=voltage_test(leader.before_pu, leader.after_pu) if leader else None,
+        best_plan=leader.plan if leader and traces else unfinished,
+        unfinished_plan=unfinished,
+        voltage_test=voltage_test(leader.before_pu, leader.after_pu) if leader and traces else None,
         curves=curves,
         runs=[_run(trace, curve) for trace, curve in zip(traces, by_run, strict=True)],
     )

@@ -106,7 +106,7 @@ def test_a_cancelled_comparison_covers_what_ran(comparison):
     malo, alo, bat, _ = result.algorithms
     assert (len(malo.runs), malo.gap, result.optimum, result.tests) == (25, None, None, [])
     assert (alo.runs, alo.best, len(alo.best_plan.generators), bat.best_plan) == ([], None, 3, None)
-    assert any("cancelled" in note for note in result.notes)
+    assert result.stop_reason == "cancelled"
 
 
 def test_equal_evaluations():
@@ -167,7 +167,7 @@ def test_the_trade_off_between_loss_deviation_and_units():
     partial = jobs.assemble(task, [*outputs[:3], None, outputs[4], None, None])
     assert [point.on_front for point in partial.by_weight] == [False, True, True]
     assert [(point.units, point.saved_kw) for point in partial.by_units] == [(2, None)]
-    assert "cancelled" in partial.notes[-1]
+    assert partial.messages[-1].code == "cancelled"
 
 
 def test_too_few_units_break_a_limit_and_save_nothing():
