@@ -14,6 +14,7 @@ import { fixed } from "./words.js";
  */
 
 export const PAGE_ROWS = 15;
+const NARROW = matchMedia("(width <= 40rem)");
 
 /** @type {<Row>(title: string, value: (row: Row) => number, write: (value: number) => string) => TableColumn<Row>} */
 export const numbers = (title, value, write) => ({ title, value, text: (row) => write(value(row)) });
@@ -40,13 +41,28 @@ function rowsOf(columns, rows, highlighted) {
   );
 }
 
-/** @type {(label: string, heads: Child, body: Child, isStacked?: boolean) => HTMLElement} */
-const framed = (label, heads, body, isStacked) =>
-  h(
+/**
+ * Make each row a block where the columns do not fit side by side, or if the table `prefersBlocks` in a narrow window.
+ * @param {HTMLElement} frame
+ */
+function fit(frame, prefersBlocks = false) {
+  frame.classList.remove("stacked");
+  frame.classList.toggle("stacked", (prefersBlocks && NARROW.matches) || frame.scrollWidth > frame.clientWidth);
+}
+
+/** @type {(label: string, heads: Child, body: Child, prefersBlocks?: boolean) => HTMLElement} */
+function framed(label, heads, body, prefersBlocks) {
+  // It has the frame's width and no height, so stacking the rows does not set the observer off again.
+  const ruler = h("div", {});
+  const frame = h(
     "div",
     { class: "frame" },
-    h("table", { "aria-label": label, class: isStacked && "stacked" }, h("thead", {}, h("tr", {}, heads)), body),
+    ruler,
+    h("table", { "aria-label": label }, h("thead", {}, h("tr", {}, heads)), body),
   );
+  new ResizeObserver(() => fit(frame, prefersBlocks)).observe(ruler);
+  return frame;
+}
 
 /**
  * In a narrow window, each row of a `stacked` table becomes a block. `highlighted` is the place of a row.
@@ -104,6 +120,7 @@ export function longTable(label, columns, rows, highlighted) {
     );
     previous.ariaDisabled = String(from === 0);
     next.ariaDisabled = String(from + PAGE_ROWS >= found.length);
+    fit(frame);
   }
 
   /**
@@ -126,6 +143,7 @@ export function longTable(label, columns, rows, highlighted) {
       h("button", { type: "button", class: "sorter", onclick: () => sort(column, heads[k]) }, column.title);
     return h("th", { scope: "col", class: alignment(column) }, sorter ?? column.title);
   });
+  const frame = framed(label, heads, body);
   show(0);
   const finder = h(
     "div",
@@ -133,11 +151,5 @@ export function longTable(label, columns, rows, highlighted) {
     h("label", { for: id }, `Find a ${columns[0].title.toLowerCase()}`),
     search,
   );
-  return h(
-    "div",
-    { class: "long" },
-    finder,
-    framed(label, heads, body),
-    h("div", { class: "actions" }, previous, next, place),
-  );
+  return h("div", { class: "long" }, finder, frame, h("div", { class: "actions" }, previous, next, place));
 }

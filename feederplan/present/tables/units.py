@@ -40,7 +40,7 @@ def plan_cell(plan: Plan, problem: Problem, *remarks: str) -> Cell:
     named = [
         joined(
             unit.traits.label if problem.mix else "",
-            size_of(unit),
+            size_of(unit).replace(" k", "\N{NO-BREAK SPACE}k"),
             f"at bus\N{NO-BREAK SPACE}{site(unit.bus, unit.phase, 24)}",
         )
         for unit in new_units(plan, problem)

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from benchmarks.feeders import synthetic_feeder
 from feederplan.present.presentation import Column, NumberFormat, Table
 from feederplan.present.writing import write_row
+from tests.api.console.measures import TABLE_FLAWS
 from tests.api.console.planner import ENDLESS, EXAMPLES, upload
 
 UNNAMED = """() => [...document.querySelectorAll('input, select, button, a, img')].filter(element =>
@@ -100,6 +101,7 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
         page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
         expect(page.locator("section > details:not(:has(> :nth-child(2))), [aria-busy=true]")).to_have_count(0)
         assert (page.evaluate(TOO_WIDE), page.evaluate(UNNAMED)) == ([], []), page.url
+        assert page.evaluate(TABLE_FLAWS) == [], page.url
 
     planner.open()
     check(planner.button("Run the job"))
