@@ -6,21 +6,24 @@ of the argument that is at fault.
 
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from feederplan.formats.export.names import identifier
 from feederplan.formats.export.spreadsheets import Table, Value, workbook
 from feederplan.present.sheets import MAIN_TABLE, result_tables
-from feederplan.present.subject import Subject
 from feederplan.solver.documents.faults import Fault, InputError, listing
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.results.findings import LimitCheck
 from feederplan.solver.documents.results.plan import PlanResult
 
+if TYPE_CHECKING:
+    from feederplan.present.subject import Subject
+
 MOST_SHEET_ROWS = 200_000
 """Of convergence in a workbook, which is built in memory."""
 
 
-def tables_at(subject: Subject, period: str = "peak") -> dict[str, Table]:
+def tables_at(subject: "Subject", period: str = "peak") -> dict[str, Table]:
     """Return the result's tables by name. For any period but the peak, the plan's power flows are solved again."""
     result = subject.result
     assert result
@@ -34,13 +37,13 @@ def tables_at(subject: Subject, period: str = "peak") -> dict[str, Table]:
     return result_tables(result.model_dump(mode="json", exclude_unset=period == "peak"))
 
 
-def main_table(subject: Subject) -> str:
+def main_table(subject: "Subject") -> str:
     """Return the name of the table that says most about a result of this kind."""
     assert subject.result
     return MAIN_TABLE[subject.result.kind]
 
 
-def table_at(subject: Subject, name: str | None, period: str = "peak") -> tuple[str, Table]:
+def table_at(subject: "Subject", name: str | None, period: str = "peak") -> tuple[str, Table]:
     """Return one of the result's tables with its name. By default it is the main table of the job's kind."""
     tables, name = tables_at(subject, period), name or main_table(subject)
     if name not in tables:
@@ -49,7 +52,7 @@ def table_at(subject: Subject, name: str | None, period: str = "peak") -> tuple[
     return name, tables[name]
 
 
-def feeder_with_plan(subject: Subject, period: str = "peak") -> tuple[Feeder, str]:
+def feeder_with_plan(subject: "Subject", period: str = "peak") -> tuple[Feeder, str]:
     """Return the feeder with the plan's units as they stand in that period, and a stem for the name of its file.
 
     The plan of a comparison is its `optimum`. A result without a single plan is refused with the code "no_plan".

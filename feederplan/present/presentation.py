@@ -155,9 +155,13 @@ class ExportPeriod(Output):
 
 
 class Downloads(Output):
-    """Which of a job's downloads have something in them."""
+    """Which downloads can be made, and have something in them."""
 
     convergence: bool = False
+    convergence_workbook: bool = True
+    """Whether its rows are few enough for a workbook too."""
+    formats: list[str] = []
+    """Those formats of an export that can hold the feeder, with its plan if there is one."""
     plan: bool = False
     """Whether there is one plan to export with the feeder."""
     periods: list[ExportPeriod] = []

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from feederplan.formats.export import formats_holding
+from feederplan.present.downloads import MOST_SHEET_ROWS
 from feederplan.present.figures.figure import Figure
 from feederplan.present.presenters import PRESENTERS
 from feederplan.present.presenters.base import Presenter
@@ -14,14 +16,14 @@ from feederplan.present.presenters.feeder import FeederPresenter, UnfinishedPres
 from feederplan.present.wording.opening import Plan
 from feederplan.present.wording.units import NewUnit
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.feeder.document import Feeder
+from feederplan.solver.documents.feeder.document import Feeder, Generator
 from feederplan.solver.documents.feeder.topology import Topology, check_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.progress import Step
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results import Result
 from feederplan.solver.documents.results.flow import Flow
-from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
+from feederplan.solver.documents.results.plan import PlanResult, PlanSummary, Unit
 from feederplan.solver.jobs import Replay
 
 MOST_REPLAYED = 40_000_000
@@ -41,6 +43,8 @@ class Subject:
     steps: Sequence[Step] = ()
     """The convergence of a job that runs one search."""
     is_job: bool = False
+    step_count: int = 0
+    """How many rows of convergence the job has, whatever its kind."""
 
     @cached_property
     def presenter(self) -> Presenter[Any]:
@@ -58,6 +62,12 @@ class Subject:
     def network(self) -> Topology:
         """The feeder's buses and branches as a checked tree."""
         return check_feeder(self.feeder)
+
+    @property
+    def unsupplied(self) -> str:
+        """The words that follow a count of the supplied buses, if the feeder has others too."""
+        total = len(self.network.bus_kv)
+        return f"with supply (of {total:,} in all)" if total > self.network.size else ""
 
     @cached_property
     def replay(self) -> Replay:
@@ -120,6 +130,16 @@ class Subject:
             if (k := index.get(bus.id)) is not None:
                 low[k], high[k] = max(low[k], bus.min_voltage_pu or 0), min(high[k], bus.max_voltage_pu or np.inf)
         return low, high
+
+    @property
+    def steps_fit_a_workbook(self) -> bool:
+        """Whether a workbook takes all the rows of the convergence."""
+        return self.step_count <= MOST_SHEET_ROWS
+
+    def export_formats(self, units: Sequence[Unit] = ()) -> list[str]:
+        """Return the formats whose exporters take the feeder with these new generators, without solving any flow."""
+        new = [Generator(bus=unit.bus, p_kw=unit.p_kw, inverter=self.problem.inverter) for unit in units]
+        return formats_holding(self.feeder.model_copy(update={"generators": [*self.feeder.generators, *new]}))
 
     def voltages(self, flow: Flow) -> tuple[Floats, Floats]:
         """Return each bus's lowest and highest voltage of any phase and period, pu, shape (buses,)."""

@@ -16,25 +16,18 @@ const row = (title, controls) =>
   h("div", { class: "downloads", role: "group", "aria-label": title }, h("span", {}, title), actions(controls));
 
 /**
- * @param {string} title
- * @param {[label: string, path: string][]} files
- */
-const group = (title, files) =>
-  row(
-    title,
-    files.map(([label, path]) => action(label, () => download(path))),
-  );
-
-/**
  * `period` is a choice of the period, if there are several.
  * @param {string} title
  * @param {string} path
+ * @param {string[]} formats
  * @param {HTMLSelectElement | null} [period]
  */
-function exportGroup(title, path, period) {
+function exportGroup(title, path, formats, period) {
   /** @param {string} format */
   const save = (format) => () => download(`${path}/export?format=${format}${period ? `&period=${period.value}` : ""}`);
-  const buttons = Object.entries(EXPORTS).map(([format, label]) => action(label, save(format)));
+  const buttons = Object.entries(EXPORTS).map(
+    ([format, label]) => formats.includes(format) && action(label, save(format)),
+  );
   return row(title, [...buttons, period && h("div", {}, period)]);
 }
 
@@ -65,24 +58,24 @@ function periodChoice(periods, label) {
   return options.length ? h("select", { "aria-label": label }, options) : null;
 }
 
-/** @param {string} id */
-export const feederDownloads = (id) => section("Downloads", exportGroup("The feeder", `/v1/feeders/${id}`));
+/** @type {(id: string, downloads: Downloads) => HTMLElement} */
+export const feederDownloads = (id, { formats }) =>
+  section("Downloads", exportGroup("The feeder", `/v1/feeders/${id}`, formats));
 
 /**
  * @param {string} id
  * @param {Downloads} downloads
  */
-export function jobDownloads(id, { convergence, plan, periods, tables_by_period: tablesByPeriod }) {
-  const path = `/v1/jobs/${id}`;
-  /** @type {(name: string) => [label: string, path: string][]} */
-  const tables = (name) => [
-    ["Excel", `${path}/${name}.xlsx`],
-    ["CSV", `${path}/${name}.csv`],
-  ];
+export function jobDownloads(id, downloads) {
+  const [path, { periods }] = [`/v1/jobs/${id}`, downloads];
+  /** @type {(label: string, suffix: string) => HTMLElement} */
+  const saver = (label, suffix) => action(label, () => download(`${path}/convergence.${suffix}`));
   return section(
     "Downloads",
-    resultGroup(id, tablesByPeriod && periodChoice(periods, "Period of the tables")),
-    convergence && group("The convergence", tables("convergence")),
-    plan && exportGroup("The feeder with the plan", path, periodChoice(periods, "Period of the export")),
+    resultGroup(id, downloads.tables_by_period && periodChoice(periods, "Period of the tables")),
+    downloads.convergence &&
+      row("The convergence", [downloads.convergence_workbook && saver("Excel", "xlsx"), saver("CSV", "csv")]),
+    downloads.plan &&
+      exportGroup("The feeder with the plan", path, downloads.formats, periodChoice(periods, "Period of the export")),
   );
 }

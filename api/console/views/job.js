@@ -4,6 +4,7 @@ import { download, get, getAll, post, remove } from "../lib/api.js";
 import { action, actions, announce, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
 import { follow } from "../lib/events.js";
 import { badge, loadInto, verdict } from "../lib/parts.js";
+import { renameButton } from "../lib/rename.js";
 import { KINDS } from "../lib/vocabulary.js";
 import { feederName, moment, STATUSES } from "../lib/words.js";
 import { jobDownloads } from "../results/downloads.js";
@@ -14,7 +15,7 @@ import { rerunButtons } from "../results/reruns.js";
 /** @import { Job, JobRequest, Presentation, Visit } from "../lib/types.js" */
 
 /** @param {Visit} visit */
-export async function jobView({ id, signal }) {
+export async function jobView({ id, signal, refresh }) {
   const [job, feeders] = await Promise.all([get(`/v1/jobs/${id}`, signal), getAll("/v1/feeders", signal)]);
   const feeder = feeders.find((each) => each.id === job.feeder_id);
   const heading = h(
@@ -31,7 +32,9 @@ export async function jobView({ id, signal }) {
       : [];
     const hadFocus = buttons.contains(document.activeElement);
     fill(status, badge(ended));
-    fill(buttons, shown && reportButton(id), (shown || ended.collapse) && againButton(id));
+    // A plan that collapses the voltage has had its answer, and a deleted feeder takes no new job.
+    const isWorthRepeating = ended.status !== "succeeded" && !ended.collapse && feeder !== undefined;
+    fill(buttons, shown && reportButton(id), isWorthRepeating && repeatButton(id, signal), changeButton(id));
     fill(body, endNotice(ended), shown && request && resultOf(id, shown, request, signal), actions(deleteButton(id)));
     if (hadFocus) heading.focus();
   }
@@ -64,6 +67,7 @@ export async function jobView({ id, signal }) {
     { class: "lead" },
     status,
     h("span", {}, job.name && `${KINDS[job.kind].label} · `, where, ` · ${moment(job.created_at)}`),
+    renameButton("job", job, refresh, { class: "link" }),
   );
   return [h("div", { class: "title" }, h("div", {}, heading, about), buttons), body];
 }
@@ -80,8 +84,15 @@ function endNotice({ status, error, collapse, has_result: hasResult }) {
 const reportButton = (id) =>
   action("Download the report", () => download(`/v1/jobs/${id}/report`, `report_${id}.html`), { class: "primary" });
 
+/** @type {(id: string, signal: AbortSignal) => HTMLElement} */
+const repeatButton = (id, signal) =>
+  action("Run again", async () => {
+    const json = await get(`/v1/jobs/${id}/request`, signal);
+    location.hash = `#/jobs/${(await post("/v1/jobs", { json })).id}`;
+  });
+
 /** @param {string} id */
-const againButton = (id) => h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again");
+const changeButton = (id) => h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again");
 
 /**
  * @param {string} id

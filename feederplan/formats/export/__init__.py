@@ -28,3 +28,10 @@ FORMATS: dict[FormatName, Format] = {
     "pandapower": Format(".pandapower.json", "application/json", pandapower.write),
     "opendss": Format(".dss", "text/plain", opendss.write),
 }
+_FAULTS = {"matpower": matpower.faults, "pandapower": pandapower.faults}
+"""For each format that cannot hold every feeder, the function by which its `write` refuses one."""
+
+
+def formats_holding(feeder: Feeder) -> list[str]:
+    """Return the names of the formats in which this feeder can be exported."""
+    return [name for name in FORMATS if name not in _FAULTS or not _FAULTS[name](feeder)]

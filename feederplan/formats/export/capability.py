@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from feederplan.solver.documents.faults import Fault, citing, refuse
+from feederplan.solver.documents.faults import Fault, citing
 from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load
 
 
-def refuse_unheld(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> None:
-    """Refuse a feeder that a format for balanced flow cannot hold, and name the elements that are in the way.
+def unheld_faults(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> list[Fault]:
+    """Return why a format for balanced flow cannot hold the feeder, naming the elements that are in the way.
 
     `title` names the format. `unheld` gives the elements that this format in particular cannot hold, by their kind.
     """
@@ -19,10 +19,10 @@ def refuse_unheld(feeder: Feeder, title: str, unheld: dict[str, list[str]]) -> N
     }
     parts = [f"{what} ({citing(named, 5)})" for what, named in found.items() if named]
     cure = "Export it with format=opendss, or with format=json."
-    refuse(
+    return [
         Fault(("query", "format"), f"{title} cannot hold this feeder's {part}. {cure}", "unsupported")
         for part in (["phases"] if feeder.is_phased else parts)
-    )
+    ]
 
 
 def remarks(feeder: Feeder) -> list[str]:

@@ -4,8 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from feederplan.formats.export.capability import names, refuse_unheld, remarks
+from feederplan.formats.export.capability import names, remarks, unheld_faults
 from feederplan.formats.export.names import bus_numbers, comment, printable
+from feederplan.solver.documents.faults import Fault, refuse
 from feederplan.solver.documents.feeder.document import Feeder, Generator, Line
 from feederplan.solver.documents.feeder.sections import Section
 from feederplan.solver.documents.feeder.topology import check_feeder
@@ -30,9 +31,14 @@ _DEFAULT_MAX_PU, _DEFAULT_MIN_PU = 1.1, 0.9
 _UNUSED_GEN_COLUMNS = 11
 
 
+def faults(feeder: Feeder) -> list[Fault]:
+    """Return why the format cannot hold the feeder, or nothing if it can."""
+    return unheld_faults(feeder, "A MATPOWER case", _unheld(feeder))
+
+
 def write(feeder: Feeder, stem: str) -> str:
     """Return the feeder as a MATPOWER case in a function named `stem`. Refuse a feeder that a case cannot hold."""
-    refuse_unheld(feeder, "A MATPOWER case", _unheld(feeder))
+    refuse(faults(feeder))
     network, kv = check_feeder(feeder), feeder.bus_kv()
     number = bus_numbers(kv, first=1)
     set_pu = {source.bus: source.voltage_pu for source in feeder.sources}

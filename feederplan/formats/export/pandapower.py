@@ -6,8 +6,9 @@ from collections import defaultdict
 from typing import Any
 
 from feederplan.formats.export import pandapower_controls as controls
-from feederplan.formats.export.capability import refuse_unheld, remarks
+from feederplan.formats.export.capability import remarks, unheld_faults
 from feederplan.formats.export.names import bus_numbers
+from feederplan.solver.documents.faults import Fault, refuse
 from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Line, Load, Transformer
 from feederplan.solver.documents.feeder.wiring import ROOT3
 
@@ -25,9 +26,14 @@ _ON = {"in_service": True}
 Row = dict[str, Any]
 
 
+def faults(feeder: Feeder) -> list[Fault]:
+    """Return why the format cannot hold the feeder, or nothing if it can."""
+    return unheld_faults(feeder, "pandapower's power flow", controls.unheld(feeder))
+
+
 def write(feeder: Feeder, _stem: str) -> str:
     """Return the feeder as the JSON of a pandapower network. Refuse a feeder that its balanced flow cannot hold."""
-    refuse_unheld(feeder, "pandapower's power flow", controls.unheld(feeder))
+    refuse(faults(feeder))
     net = _Net(feeder)
     tables = {
         name: _frame(rows, list(net.number.values()) if name == "bus" else list(range(len(rows))))

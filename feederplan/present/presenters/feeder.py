@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from feederplan.present.figures.figure import CONVERGENCE, DIAGRAM, PHASES, SENSITIVITY, TAPS, VOLTAGE
-from feederplan.present.presentation import Fact, Table
+from feederplan.present.presentation import Downloads, Fact, Table
 from feederplan.present.presenters.base import Presenter
 from feederplan.present.tables import flows
 from feederplan.present.tables.records import flow_sheets
-from feederplan.present.wording.words import counted, fixed, power
+from feederplan.present.wording.words import counted, fixed, joined, power
 
 if TYPE_CHECKING:
     from feederplan.present.subject import Subject
@@ -30,14 +30,16 @@ class FeederPresenter(Presenter[None]):
     def headline(self) -> str:
         """Give the feeder's size, load, loss and lowest voltage."""
         flow = self.subject.before
+        buses = joined(counted(len(flow.buses), "bus"), self.subject.unsupplied)
         return (
-            f"{counted(len(flow.buses), 'bus')}, load {power(flow.load_kw)} kW, loss {power(flow.loss_kw)} kW, "
+            f"{buses}, load {power(flow.load_kw)} kW, loss {power(flow.loss_kw)} kW, "
             f"lowest voltage {fixed(flow.min_voltage_pu, 4)} pu"
         )
 
     def key_figures(self) -> list[Fact]:
         """Return the figures that sum up its power flow."""
-        return flows.key_figures(self.subject.before)
+        buses, *others = flows.key_figures(self.subject.before)
+        return [buses.model_copy(update={"remark": self.subject.unsupplied}), *others]
 
     def listings(self) -> list[Table]:
         """Return its buses and branches."""
@@ -46,6 +48,10 @@ class FeederPresenter(Presenter[None]):
     def notes(self) -> list[str]:
         """Return what its import and the check of the feeder warn of."""
         return [*self.subject.feeder.warnings, *self.subject.network.warnings]
+
+    def downloads(self) -> Downloads:
+        """Offer the formats that can hold it."""
+        return Downloads(formats=self.subject.export_formats())
 
     def sheets(self) -> dict[str, Table]:
         """Return the tables of its power flow."""

@@ -24,7 +24,7 @@ from feederplan.present.wording.words import capitalised, counted, joined, plain
 from feederplan.present.writing import in_brackets
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.requests.problem import OutputCurve
-from feederplan.solver.documents.results.plan import PlanResult
+from feederplan.solver.documents.results.plan import PlanResult, merit
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 _OTHER_PROFILES = {
@@ -39,7 +39,7 @@ _EVALUATE = "Evaluate this plan"
 
 def best_of(plans: list[Plan | None]) -> Plan | None:
     """Return the plan with the least objective, taking one within the limits before any that is not."""
-    return min(filter(None, plans), key=lambda plan: (bool(plan.violations), plan.objective), default=None)
+    return min(filter(None, plans), key=merit, default=None)
 
 
 def export_periods(plan: PlanResult) -> list[ExportPeriod]:
@@ -164,7 +164,7 @@ class PlanPresenter(JobPresenter[JobResult]):
                 table = table.model_copy(update={"about": about})
             yield section_of(table, "beside_answer")
         elif self.plan:
-            cure = "Run an optimize job to see the plan's flows and binding limits."
+            cure = "Evaluate this plan to see its flows and binding limits."
             yield Section(name="before-and-after", title="Before and after", place="detail", sentences=[cure])
 
     def limit_sections(self) -> Iterator[Section]:
@@ -250,9 +250,12 @@ class PlanPresenter(JobPresenter[JobResult]):
 
     def downloads(self) -> Downloads:
         """Offer the convergence of a search, and the export of a plan that the result keeps whole."""
+        subject, whole = self.subject, self.whole
         return Downloads(
             convergence=self.has_objective,
-            plan=self.whole is not None,
-            periods=export_periods(self.whole) if self.whole else [],
+            convergence_workbook=not subject or subject.steps_fit_a_workbook,
+            formats=subject.export_formats(whole.generators) if subject and whole else [],
+            plan=whole is not None,
+            periods=export_periods(whole) if whole else [],
             tables_by_period=isinstance(self.result, PlanResult),
         )

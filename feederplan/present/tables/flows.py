@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from feederplan.present.presentation import Cell, Column, Fact, Row, Table, Value
-from feederplan.present.wording.words import fixed, period_name, site, with_phase
+from feederplan.present.wording.words import counted, fixed, joined, period_name, site, with_phase
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.plan import PlanResult
 
@@ -170,7 +170,10 @@ def _buses(flows: Sequence[Flow]) -> Table:
         for phase, nodes in _phases(buses)
     )
     columns = [Column(field="bus", label="Bus"), *for_each_flow([*voltages, *unbalance], len(flows))]
-    about = "The unbalance is that at the peak load." if is_timed and is_unbalanced else ""
+    about = joined(
+        f"The {counted(len(flows[0].buses), 'bus')} have a row for each phase." if flows[0].buses[0].phases else "",
+        "The unbalance is that at the peak load." if is_timed and is_unbalanced else "",
+    )
     return Table.of("buses", "Buses", columns, rows, about=about)
 
 

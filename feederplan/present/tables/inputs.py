@@ -60,7 +60,7 @@ def inputs_of(subject: Subject) -> list[Section]:
 def _feeder_rows(subject: Subject) -> Iterator[Row]:
     feeder = subject.feeder
     levels = sorted(set(feeder.bus_kv().values()), reverse=True)
-    parts = [counted(subject.network.size, "bus"), counted(len(feeder.lines), "line")]
+    parts = [joined(counted(subject.network.size, "bus"), subject.unsupplied), counted(len(feeder.lines), "line")]
     parts += [counted(len(feeder.transformers), "transformer")] if feeder.transformers else []
     opened = sum(not branch.closed for branch in feeder.branches)
     yield "Network", ", ".join(parts) + (f" ({opened:,} open)" if opened else "")
