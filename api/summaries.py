@@ -22,7 +22,7 @@ class JobSummary(Output):
     """Such as "1,000.0 kW of wind at bus 17, through typical-year". Of a job that an earlier version accepted, it
     names only the profile, and is empty without one."""
     outcome: str | None
-    """Such as "No: 740.0 kW passes", or why the job failed. Null until the job ends, if it had found nothing, and for a
+    """Such as "No: 740.0 kW passes", or why the job failed. Null until the job ends, if it has no result, and for a
     result that an earlier version stored."""
 
 

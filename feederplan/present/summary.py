@@ -29,6 +29,7 @@ _MOST_NAMED = 2
 _SAME_MEAN = 1e-9
 """Means within this share of each other differ by rounding alone."""
 _NO_PLAN_FOUND = "No plan within the limits was found"
+_STOPPED = "Stopped before it had an answer"
 
 
 def asked(request: Request) -> str:
@@ -58,7 +59,7 @@ def asked(request: Request) -> str:
 
 
 def outcome(digest: Digest) -> str | None:
-    """Say what came of a job, or return None if it ended before it had found anything."""
+    """Say what came of a job, or return None if its digest has nothing to tell."""
     if digest.plan:
         units = new_units(digest.plan, digest.problem)
         if digest.judgement:
@@ -66,13 +67,17 @@ def outcome(digest: Digest) -> str | None:
         else:
             if digest.load_kw:
                 units = that_matter(units, digest.load_kw, digest.problem, digest.plan.is_held_back)
-            words = _proposal(digest.plan, units)
+            words = _proposal(digest.plan, units, digest.was_stopped)
         return words + flat_words([name for name in digest.flat_output if name in by_technology(units)])
     if digest.capacities:
         return _capacities(digest, digest.capacities) + flat_words(digest.flat_output)
     if digest.alternatives:
-        return _alternatives(digest.alternatives)
-    return _ranking(digest.means, digest.problem) if digest.means else None
+        return _alternatives(digest.alternatives) or (_STOPPED if digest.was_stopped else _NO_PLAN_FOUND)
+    if ranked := {label: mean for label, mean in digest.means.items() if mean is not None}:
+        return _ranking(ranked, digest.problem)
+    if digest.was_stopped:
+        return _STOPPED
+    return "No run ended within the limits" if digest.means else None
 
 
 def _amounts(units: Sequence[NewUnit]) -> str:
@@ -85,7 +90,9 @@ def _loss(ratio: float | None) -> str:
     return "" if ratio is None or ratio == 1 else f"{percent(abs(1 - ratio))} {'less' if ratio < 1 else 'more'} loss"
 
 
-def _proposal(plan: PlanDigest, units: list[NewUnit]) -> str:
+def _proposal(plan: PlanDigest, units: list[NewUnit], was_stopped: bool) -> str:
+    if was_stopped and plan.outcome not in ("optimal", "infeasible") and (plan.has_violations or not units):
+        return _STOPPED
     if plan.has_violations:
         return "No plan can meet the limits" if plan.outcome == "infeasible" else _NO_PLAN_FOUND
     if not units:
@@ -137,17 +144,13 @@ def _capacities(digest: Digest, found: Capacities) -> str:
 def _alternatives(found: Alternatives) -> str:
     front = f"{counted(found.on_front, 'plan')} on the front" if found.on_front else ""
     if (plan := found.largest) is None:
-        return front or _NO_PLAN_FOUND
+        return front
     figures = joined(f"{power(plan.total_kw)} kW" if plan.total_kw else "", _loss(plan.loss_ratio), by=", ")
     return joined(f"With {counted(plan.units, 'unit')}: {figures or 'no gain'}", front, by="; ")
 
 
-def _ranking(means: dict[str, float | None], problem: Problem) -> str:
-    ranked = {label: mean for label, mean in means.items() if mean is not None}
-    if not ranked:
-        return "No run ended within the limits"
-    best = min(ranked.values())
-    leaders = [label for label, mean in ranked.items() if mean <= best + _SAME_MEAN * abs(best)]
-    if len(ranked) == 1 < len(means):
-        return f"Only {leaders[0]} ended within the limits"
-    return f"{listing(leaders)} {'share' if leaders[1:] else 'has'} the best mean {objective_of(problem).noun}"
+def _ranking(means: dict[str, float], problem: Problem) -> str:
+    best, objective = min(means.values()), objective_of(problem)
+    leaders = [label for label, mean in means.items() if mean <= best + _SAME_MEAN * abs(best)]
+    mean = f"mean {objective.noun} of {objective.text(objective.sign * best)}"
+    return f"{listing(leaders)} {'did best, with' if len(means) > 1 else 'has'} a {mean}"

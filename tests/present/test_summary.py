@@ -10,7 +10,7 @@ from feederplan.present.writing import write_row
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
 from feederplan.solver.documents.results.digest import Digest, digest_of
 from feederplan.store.documents import with_job_name
-from tests.present.subjects import NOON_AND_NIGHT, solved
+from tests.present.subjects import NOON_AND_NIGHT, SEARCH, solved
 from tests.present.test_presenters import subject_of
 
 KW = r"[\d,.]+ kW"
@@ -102,13 +102,19 @@ def test_every_kind_has_a_line_from_a_small_digest(kind):
 def test_the_lines_of_studies_name_the_leaders_and_the_last_plan():
     asked, outcome, headline = line_of(subject_of("compare"))
     assert asked == "3 PV units, by 2 runs each of MALO"
-    assert outcome.partition(" the best mean")[0] == headline.partition(" the lowest mean")[0]
+    leaders, mean = re.fullmatch(r"(.*) (?:has|share) the lowest mean objective F, (.*)", headline).groups()
+    assert outcome == f"{leaders} did best, with a mean objective F of {mean}"
     asked, outcome, headline = line_of(subject_of("tradeoff"))
     assert asked == "Loss against voltage deviation, with 1 PV unit"
     before, after = map(float, re.findall(r"([\d.]+) kW", headline))
     assert re.fullmatch(
         rf"With 2 units: {KW}, {100 * (1 - after / before):.1f}\s% less loss; \d plans? on the front", outcome
     )
+
+
+def test_a_comparison_that_was_cut_short_blames_no_algorithm():
+    request = {"kind": "compare", "runs": 2, "algorithms": [SEARCH]}
+    assert line_of(solved(builtin_feeder("ieee33"), request, tasks=[0]))[1] == "Stopped before it had an answer"
 
 
 @pytest.mark.parametrize("kind", PRESENTERS)

@@ -19,6 +19,7 @@ from feederplan.solver.documents.results.tradeoff import TradeoffResult
 _SIZES = {"min_kw", "max_kw", "step_kw"}
 _OF_PROBLEM: dict[str, Any] = {
     **dict.fromkeys(("technology", "units", "objective", "single_phase"), True),
+    "economics": {"currency"},
     "limits": {*_SIZES, "max_total_kw", "existing_violations"},
     "mix": {"__all__": {*_SIZES, "min_kvar", "max_kvar", "step_kvar", "technology", "units"}},
 }
@@ -78,6 +79,7 @@ class Digest(Output):
 
     problem: Problem
     """With only the fields that say what was sought, and which sizes matter."""
+    was_stopped: bool = False
     load_kw: float = 0
     flat_output: list[str] = []
     plan: PlanDigest | None = None
@@ -90,7 +92,7 @@ class Digest(Output):
 
 def digest_of(result: Result) -> str:
     """Return the JSON of the result's digest. A new kind of result needs a case here only if it is no single plan."""
-    parts: dict[str, Any] = {}
+    parts: dict[str, Any] = {"was_stopped": result.stop_reason == "cancelled"}
     if isinstance(result, PlanResult | HostingResult):
         parts |= {"load_kw": result.before.load_kw, "flat_output": result.flat_output}
     if isinstance(result, PlanResult):
