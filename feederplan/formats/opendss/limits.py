@@ -29,6 +29,8 @@ _MOST_BY_PROPERTY |= {"numsteps": 1000, "shots": 1000, "seasons": 10_000}
 _MOST_BY_OPTION = {"numallociterations": 1000, "year": 10_000}
 """The engine loops or allocates by these counts. Others, such as MaxIterations and Number, never reach it."""
 _USUAL_ALLOCATIONS = 2
+_POINTS = ("mult", "pmult", "qmult", "hour", "temp", "price", "points", "yarray", "t_array")
+"""These properties give a shape or a curve its points."""
 _ON_THE_WHOLE_CIRCUIT = {SOLVE, "reset", "makeposseq", "set mode=snapshot", *PASSED_COMMANDS}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -79,7 +81,7 @@ class Allowance:
         for name, value in passed:
             values = len(value.replace(",", " ").split())
             self._values += definition.points if name == "like" else values
-            if name in ("mult", "pmult", "qmult", "temp", "price", "points", "yarray", "t_array"):
+            if name in _POINTS:
                 definition.points = values
         if self._values > MOST_VALUES:
             message = f"the scripts and their data files give more than {MOST_VALUES:,} values by here."

@@ -32,6 +32,7 @@ def numbered(line, count):
         ("New Loadshape.s 200000000 1 (1 2 3)", "npts is 200,000,000"),
         ("New Tshape.s npts=(20000 10000 *) temp=(1 2)", "npts is 200,000,000"),
         ("New Priceshape.s npts=-4000000000", "npts is 4,000,000,000"),
+        ("New Loadshape.s npts=5000000 hour=(1 2)", "loadshape.s has npts=5000000 and 2 values"),
         ("New XYcurve.s npts=5000000", "xycurve.s has npts=5000000 and 0 values"),
         ("New Growthshape.s npts=5000000 year=(1 2) mult=(1 1)", "growthshape.s has npts=5000000 and 2 values"),
         ("New TCC_Curve.s npts=5000000 c_array=(1 2) t_array=(2 1)", "tcc_curve.s has npts=5000000 and 2 values"),
