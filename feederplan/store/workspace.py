@@ -138,15 +138,13 @@ class Shelf(_Owned):
         if earlier := self.replayed(once):  # A replay needs no room.
             return earlier
         texts = {"document": document, **beside}
-        row = (
-            {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary} | texts | _key_columns(once)
-        )
+        row = {"id": new_id(), "owner": self._owner, "created_at": Now(), "summary": summary, **_key_columns(once)}
         self._database.check_room(size := sum(map(usage.size_of, texts.values())))
         with self._database.write() as sql:
             self._lock_owner(sql)
             if once and (earlier := self._replayed(sql, once)):
                 return earlier
-            stored = sql.execute(insert(self.table).values(row).returning(*self._columns())).one()
+            stored = sql.execute(insert(self.table).values(row | texts).returning(*self._columns())).one()
             usage.charge(sql, self._owner, self.table, size, self._quota)
             return stored
 
