@@ -29,6 +29,8 @@ class ProblemItem(Output):
     """The ids of the buses or branches concerned."""
     options: list[str]
     """The import options that can settle it."""
+    choices: list[str] = []
+    """The values that the files offer for the first of those options, such as the circuits of a zip for `master`."""
 
 
 class ProblemDocument(Output):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 Place = tuple[str | int, ...]
 
 _READS_AS_WORDS = re.compile(r"^(bus|node|line|branch|trafo|transformer)|[\s,]", re.IGNORECASE)
+_READS_AS_A_FIELD = re.compile(r"[a-z]+(_[a-z]+2?)+")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Fault:
     """The ids of the buses or branches concerned."""
     options: tuple[str, ...] = ()
     """The import options that can settle it."""
+    choices: tuple[str, ...] = ()
+    """The values that the files offer for the first of those options."""
 
 
 class InputError(Exception):
@@ -54,8 +57,11 @@ def listing(names: Sequence[str], most: int = 40) -> str:
 
 
 def cited(name: str) -> str:
-    """Return an id for a sentence, quoted where it would blend into the words around it: bus 8, but bus "bus 8"."""
-    return f'"{name}"' if _READS_AS_WORDS.search(name) else name
+    """Return an id for a sentence, quoted where it would blend into the words around it or pass for a field's name.
+
+    So it is bus 8, but bus "bus 8" and bus "source_bus".
+    """
+    return f'"{name}"' if _READS_AS_WORDS.search(name) or _READS_AS_A_FIELD.fullmatch(name) else name
 
 
 def citing(names: Sequence[str], most: int = 40) -> str:

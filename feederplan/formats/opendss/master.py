@@ -10,7 +10,7 @@ from feederplan.formats.opendss.notes import Notes
 from feederplan.formats.opendss.tokens import numbered_lines, shown, words
 from feederplan.formats.opendss.vocabulary import IDLE_CLASSES, PASSED_CLASSES, SWITCHING_CLASSES
 from feederplan.formats.reading import refusal
-from feederplan.solver.documents.faults import InputError, listing
+from feederplan.solver.documents.faults import Fault, InputError, listing
 
 _CLASSES = "|".join(sorted({"circuit", *PASSED_CLASSES, *SWITCHING_CLASSES, *IDLE_CLASSES}))
 _NEW = rf"""new[ \t]+(?:object[ \t]*=[ \t]*)?["'(\[]?({_CLASSES})\.[^\s.]"""
@@ -77,17 +77,18 @@ def find_master(folder: Folder, named: str | None, notes: Notes) -> Entry:
     builders = [entry for entry in survey.circuits if entry not in runs]
     parts = {part for entry in builders for part in survey.reach[entry] if entry not in survey.reach[part]}
     masters = [entry for entry in builders if entry not in parts]
-    choices = listing([entry.path for entry in masters], 20)
+    paths = tuple(entry.path for entry in masters)
     if not masters:
         names = listing([entry.path for entry in survey.outlines or folder.entries], 8)
         message = f"An OpenDSS circuit starts with New Circuit, which is not in {names}. Send its whole folder."
         raise refusal(("files",), message, code="format")
     if named:
         problem = "fits several files" if found else "is not among the files"
-        raise refusal(("master",), f"master: {shown(named)} {problem}. Choose from {choices}.", "master")
+        message = f"master: {shown(named)} {problem}. Choose from {listing(paths, 20)}."
+        raise InputError([Fault(("master",), message, options=("master",), choices=paths)])
     if len({(entry.data, frozenset(survey.reach[entry] - {entry})) for entry in masters}) > 1:
-        message = f"Several scripts build a circuit: {choices}. Name one, as in master={masters[0].path}."
-        raise refusal(("files",), message, "master", code="ambiguous")
+        message = f"Several scripts build a circuit: {listing(paths, 20)}. Name one, as in master={paths[0]}."
+        raise InputError([Fault(("files",), message, "ambiguous", options=("master",), choices=paths)])
     if runs:
         notes.add(
             "left_out",
