@@ -52,8 +52,7 @@ def filled_plan(study: Study, plan: GivenPlan) -> GivenPlan:
 
     Raises InputError for a site or a battery that cannot be, and for a price that the plan needs and the request lacks.
     """
-    refuse([*_site_faults(study, plan), *_battery_faults(study, plan)])
-    groups = study.groups
+    faults, groups = [*_site_faults(study, plan), *_battery_faults(study, plan)], study.groups
     generators = [
         unit.model_copy(update={"q_kvar": unit.p_kw * groups[unit.group or 0].kvar_per_size})
         if unit.q_kvar is None
@@ -62,15 +61,18 @@ def filled_plan(study: Study, plan: GivenPlan) -> GivenPlan:
     ]
     batteries = [unit.model_copy(update={"energy_kwh": _kwh(study, unit)}) for unit in plan.batteries]
     plan = plan.model_copy(update={"generators": generators, "batteries": batteries})
-    compiled = plan_of(study, plan.built)
+    numbers = np.array([unit.group or 0 for unit in plan.built], np.int64)
 
     def exporting() -> Floats:
-        found = (study.series(compiled).supply_kw < 0) | (study.before.supply_kw < 0)
+        found = study.before.supply_kw < 0
+        if not faults:  # Otherwise the plan has no flows.
+            found |= study.series(plan_of(study, plan.built)).supply_kw < 0
         if any(unit.schedule_kw is None for unit in batteries):
-            found |= may_export(study, np.bincount(compiled.groups, compiled.kw, len(groups)).astype(float)) > 0
+            kw = [getattr(unit, "p_kw", 0) for unit in plan.built]
+            found |= may_export(study, np.bincount(numbers, kw, len(groups)).astype(float)) > 0
         return np.asarray(found, float)
 
-    refuse(price_faults(study.problem, study.periods, sorted(set(compiled.groups.tolist())), exporting))
+    refuse([*faults, *price_faults(study.problem, study.periods, sorted(set(numbers.tolist())), exporting)])
     return plan
 
 
@@ -97,10 +99,10 @@ def _battery_faults(study: Study, plan: GivenPlan) -> Iterator[Fault]:
         group, place = study.groups[unit.group or 0], ("plan", "batteries", row)
         if group.round_trip is None:
             message = "A battery's efficiency is not assumed. Give problem.mix a battery group with its round_trip."
-            yield Fault(("problem", "mix"), message)
-        elif unit.energy_kwh is None and group.hours is None:
+            yield Fault(("problem", "mix", unit.group or 0, "round_trip"), message)
+        if unit.energy_kwh is None and group.hours is None:
             yield Fault((*place, "energy_kwh"), "Give the battery its energy_kwh, or its group hours.")
-        elif unit.schedule_kw is not None:
+        elif unit.schedule_kw is not None and group.round_trip is not None:
             schedule, hours = np.array(unit.schedule_kw, float), study.periods.hours
             kwh = _kwh(study, unit)
             yield from schedule_faults(schedule, unit.p_kw, kwh, group.round_trip, hours, (*place, "schedule_kw"))

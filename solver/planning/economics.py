@@ -108,20 +108,18 @@ def price_faults(
         message = "The units have no cost. In place of technology and units, give a mix whose groups each have a cost."
         yield Fault(("problem", "mix"), message, "missing_price")
         return
-    spends = [row.any() for row in capital_prices(problem.groups)]
-    if (
-        priced
-        and economics.discount_rate is None
-        and any(spends[n] or not has_costs(problem.groups[n]) for n in groups)
-    ):
+    # A cost that is still to be given may need spreading too, so all that it takes is asked for with it.
+    capital = capital_prices(problem.groups)
+    spread = [n for n in groups if priced and (capital[n].any() or not has_costs(problem.groups[n]))]
+    if spread and economics.discount_rate is None:
         message = "Capital cannot be spread over the years without economics.discount_rate. Give it: 0.07 is 7 %."
         yield Fault((*place, "discount_rate"), message, "missing_price")
     for number in groups:
         group, at = problem.groups[number], ("problem", "mix", number, "cost")
         names, whose = group.traits.priced_by, f"The {group.technology} group"
         if not has_costs(group):
-            message = f"{whose} has no cost. Give its cost.{' or cost.'.join(names)}, which may be 0, and life_years."
+            message = f"{whose} has no cost. Give its cost.{' or cost.'.join(names)}, which may be 0."
             yield Fault((*at, names[0]) if group.cost else at, message, "missing_price")
-        elif priced and spends[number] and not (group.cost and group.cost.life_years):
+        if number in spread and not (group.cost and group.cost.life_years):
             message = f"{whose}'s capital cannot be spread over the years without cost.life_years. Give it."
             yield Fault((*at, "life_years"), message, "missing_price")

@@ -60,7 +60,7 @@ def order_faults(problem: Problem, periods: Periods) -> Iterator[Fault]:
     elif problem.profile_id == "peak-and-light":
         why = '"peak-and-light" has two cases with no order in time'
     elif periods.hours[longest] > LONGEST_H:
-        why = f"period {longest} lasts {periods.hours[longest]:,.6g} h, which makes it a class of hours with no order"
+        why = f"the longest lasts {periods.hours[longest]:,.6g} h, which makes it a class of hours with no order"
     else:
         return
     yield Fault(

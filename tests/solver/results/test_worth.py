@@ -110,7 +110,8 @@ def test_a_missing_price_is_asked_for_by_name(changes, name):
     problem = problem_of(GROUPS["pv"] | {"max_kw": 4000}) | changes
     given = {"generators": [{"bus": "6", "p_kw": 4000}]}
     for request in ({}, {"kind": "evaluate", "plan": given}):
-        (fault,) = faults_of(jobs.prepare, job("ieee33", problem=problem, **request))
+        fault, *others = faults_of(jobs.prepare, job("ieee33", problem=problem, **request))
+        assert [each.place[-1] for each in others] == (["life_years"] if name == "cost" else [])
         assert fault.place[-1] == name
         assert name in fault.message
 
