@@ -7,7 +7,7 @@ from feederplan.present.presentation import Tone
 from feederplan.present.wording.opening import Opening, fails_when_light, gain_words, named_faults
 from feederplan.present.wording.significance import least_that_matters_kw
 from feederplan.present.wording.terms import let_pass_words
-from feederplan.present.wording.units import NewUnit, amount_of, by_technology, sites_of
+from feederplan.present.wording.units import NewUnit, amount_of, by_technology, reactive_words, sites_of
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised, joined, place, when
 from feederplan.present.wording.worth import worth_words
 from feederplan.solver.documents.faults import listing
@@ -50,7 +50,8 @@ def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
         why = "So it fails if it must mend what is broken, and is acceptable if that may stay."
     else:
         headline = f"Yes: {what} may connect{at}"
-    reasons = [" ".join([why, *_room(plan)]), *_worst_hour(plan), *_other_sizes(plan), worth]
+    assumed = reactive_words(units, plan.request.problem.inverter)
+    reasons = [joined(why, *_room(plan), assumed), *_worst_hour(plan), *_other_sizes(plan), worth]
     return Opening(tone, headline, reasons, "The plan evaluated", (gain_words(plan),))
 
 

@@ -1,16 +1,23 @@
 """A plan's generators, capacitors and batteries as one list, and how they are named."""
 
+import math
 from collections.abc import Sequence
 
-from feederplan.present.wording.words import capitalised, counted, power, site
+from feederplan.present.wording.words import capitalised, counted, plain, power, site
 from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import Built
 from feederplan.solver.documents.technologies import TECHNOLOGIES, Technology, Traits
 
 MOST_NAMED = 5
 """A sentence names up to this many sites. A longer list is left to the table."""
+_CURVES = {
+    "ieee1547_a": "IEEE 1547, category A",
+    "ieee1547_b": "IEEE 1547, category B",
+    "ieee1547": "IEEE 1547",
+}
 
 
 class NewUnit(Output):
@@ -83,6 +90,28 @@ def sites_of(units: Sequence[NewUnit]) -> str:
     if len(sites) > MOST_NAMED:
         return ""
     return f" at {'bus' if len(sites) == 1 else 'buses'} {listing(sites)}"
+
+
+def reactive_words(units: Sequence[NewUnit], inverter: Inverter | None) -> str:
+    """Say at which power factors, or on which inverter curves, the generators were taken to run."""
+    generators = by_technology([unit for unit in units if unit.traits.generates])
+    curves = {"volt-var": inverter.volt_var, "volt-watt": inverter.volt_watt} if inverter else {}
+    modes = [
+        f"{mode} control by {_CURVES[curve] if isinstance(curve, str) else 'the curve that was given'}"
+        for mode, curve in curves.items()
+        if curve
+    ]
+    if not curves.get("volt-var"):
+        modes[:0] = [f"{_power_factors(kin)} for {kin[0].traits.label}" for kin in generators.values()]
+    return f"This assumes {listing(modes)}." if generators else ""
+
+
+def _power_factors(kin: list[NewUnit]) -> str:
+    """Write the generators' power factor, or the span of them, and which way their reactive power flows."""
+    factors = sorted(unit.rating / math.hypot(unit.rating, unit.q_kvar or 0) for unit in kin)
+    span = " to ".join(dict.fromkeys(plain(round(factor, 3)) for factor in (factors[0], factors[-1])))
+    ways = sorted({"injecting" if unit.q_kvar > 0 else "absorbing" for unit in kin if unit.q_kvar})
+    return f"a power factor of {span}" + (f" ({' or '.join(ways)} kvar)" if ways else "")
 
 
 def kinds_of(technologies: Sequence[str]) -> str:
