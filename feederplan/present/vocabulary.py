@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from typing import Any, get_args
 
-from pydantic import BaseModel
+from pydantic import TypeAdapter
 
 from feederplan.present.presenters import PRESENTERS
 from feederplan.present.tables.flows import BASE_CASE
 from feederplan.present.wording.objectives import objectives_of
 from feederplan.present.wording.searches import DEFAULT_SEARCH
 from feederplan.present.wording.words import LIMIT_NAMES, capitalised, unit_of
-from feederplan.solver.documents.requests.algorithms import Malo
+from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.documents.requests.limits import Limits
-from feederplan.solver.documents.requests.mix import Group, ObjectiveName
+from feederplan.solver.documents.requests.mix import ObjectiveName
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, USUAL_DC_AC_RATIO, Problem
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
@@ -52,14 +52,22 @@ _SERIES = {
     "output_pu": "output",
     **{row.output_column: f"{row.label} output" for row in TECHNOLOGIES.values() if row.output_column},
 }
+_BOUNDS = ("minimum", "exclusiveMinimum", "maximum")
 
 
 def vocabulary() -> dict[str, Any]:
-    """Return them as JSON. `defaults` goes by a field's dotted path in a request, and holds all but the null ones."""
-    requests: list[Any] = [
-        presenter.result_type.model_fields["request"].annotation for presenter in PRESENTERS.values()
-    ]
-    defaults = {path: value for request in requests for path, value in _defaults(request)}
+    """Return them as JSON.
+
+    `defaults` and `ranges` go by a field's dotted path in a request, without any position in a list. Defaults that are
+    null or empty are left out.
+    """
+    schema = TypeAdapter(Request).json_schema()
+    defaults, ranges = dict[str, Any](), dict[str, Any]()
+    for path, field in _fields(schema, schema["$defs"]):
+        if (default := field.get("default")) not in (None, "", []) and not isinstance(default, dict) and path != "kind":
+            defaults.setdefault(path, default)
+        if "maximum" in field:
+            ranges[path] = {bound: field[bound] for bound in _BOUNDS if bound in field}
     defaults["problem.output_curve.dc_ac_ratio"] = USUAL_DC_AC_RATIO
     return {
         "kinds": {kind: {"label": each.label, "question": each.question} for kind, each in PRESENTERS.items()},
@@ -90,14 +98,20 @@ def vocabulary() -> dict[str, Any]:
         "series": _SERIES,
         "base_case": [quantity._asdict() for quantity in BASE_CASE],
         "own_profile": OWN_PROFILE,
-        "defaults": dict([*_defaults(Malo, "algorithm."), *_defaults(Group, "problem.mix."), *defaults.items()]),
+        "defaults": defaults,
+        "ranges": ranges,
     }
 
 
-def _defaults(document: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, str | float | bool]]:
-    """Yield the path and default of each single value in a request's document, and in the documents that it holds."""
-    for name, field in document.model_fields.items():
-        if isinstance(field.default, BaseModel):
-            yield from _defaults(type(field.default), f"{prefix}{name}.")
-        elif isinstance(field.default, str | int | float) and field.default != "" and name != "kind":
-            yield prefix + name, field.default
+def _fields(schema: dict[str, Any], models: dict[str, Any], path: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield each part of a JSON schema with its dotted path. The members of a union and a list's items share one."""
+    yield path, schema
+    inner = [*schema.get("anyOf", ()), *schema.get("oneOf", ())]
+    if "items" in schema:
+        inner.append(schema["items"])
+    if "$ref" in schema:
+        inner.append(models[schema["$ref"].rpartition("/")[2]])
+    for each in inner:
+        yield from _fields(each, models, path)
+    for name, each in schema.get("properties", {}).items():
+        yield from _fields(each, models, f"{path}.{name}".removeprefix("."))

@@ -5,7 +5,7 @@ import { OWN_PROFILE } from "../lib/vocabulary.js";
 import { field } from "./fields.js";
 
 /** @import { FeederDetail } from "#openapi" */
-/** @import { ProblemItem, ProfileSummary } from "../lib/types.js" */
+/** @import { ProfileSummary } from "../lib/types.js" */
 /** @import { Spec, Value } from "./fields.js" */
 /** @import { FeederPicker, ProfilePicker } from "./pickers.js" */
 
@@ -48,13 +48,15 @@ export function existingGeneration(feeder, signal, onKnown) {
     onKnown();
   }
 
-  /** Resolves once the chosen feeder is known. If it cannot be read, its picker says why. No built-in one generates. */
+  /** Resolves once the chosen feeder is known, and rejects if it cannot be read. No built-in one generates. */
   async function settled() {
     const id = feeder.get();
-    if (!id || feeder.isBuiltin()) return;
-    const forget = () => void asked.delete(id);
-    if (!asked.has(id)) asked.set(id, learn(id).catch(forget));
-    await asked.get(id);
+    if (!feeder.isStored()) return;
+    if (!asked.has(id)) asked.set(id, learn(id));
+    await asked.get(id)?.catch((error) => {
+      asked.delete(id);
+      throw error;
+    });
   }
 
   return { settled, now: () => known.get(feeder.get()) ?? NONE };
@@ -74,18 +76,10 @@ export function netLoadQuestion(profiles, feeder, profile, existing) {
   const radios = field({ ...NET_LOAD, when });
   for (const { input } of [feeder, profile]) input.addEventListener("input", () => radios.set(null));
 
-  /** @returns {ProblemItem[]} */
-  function unanswered() {
-    const message = "Choose one. The answer changes how much room the feeder has.";
-    return when() && !radios.get()
-      ? [{ place: NET_LOAD.name.split("."), message, code: "missing", elements: [], options: [] }]
-      : [];
-  }
-
   return {
     ...radios,
     get: () => (radios.get() ? radios.get() === "true" : undefined),
     set: (/** @type {Value} */ value) => radios.set(String(value)),
-    unanswered,
+    fault: () => !radios.get() && "Choose one. The answer changes how much room the feeder has.",
   };
 }

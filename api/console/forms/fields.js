@@ -4,7 +4,6 @@ import { fill, h, newId } from "../lib/dom.js";
 import { rowList } from "./row-list.js";
 
 /** @import { Child } from "../lib/dom.js" */
-/** @import { ProblemItem } from "../lib/types.js" */
 /** @import { ListSpec } from "./row-list.js" */
 
 /** @typedef {any} Value What a field holds: any JSON, since what the user typed is sent for the server to judge. */
@@ -22,7 +21,8 @@ import { rowList } from "./row-list.js";
  * @property {Choice[]} [choices]
  * @property {Value} [initial]
  * @property {Value} [blank] What is sent if the field is left blank.
- * @property {string} [missing] What to say if the server needs this price and it is not given.
+ * @property {string} [missing] What to say if the server needs a value and the field is blank.
+ * @property {(value: Value) => string} [other] Of a choice: the label for a value that it holds and does not offer.
  * @property {boolean} [wide]
  * @property {(value: Read) => boolean} [when] Whether the field applies.
  */
@@ -33,6 +33,7 @@ import { rowList } from "./row-list.js";
  * @property {HTMLElement} [group] What is shown in place of `input`, where there are several.
  * @property {() => Value} get Gives undefined for a blank.
  * @property {(value: Value) => void} set
+ * @property {() => string | false | undefined} [fault] What is wrong with it that the server could not tell.
  * @property {(value: Read) => void} [update] Of a list: shows those fields of its entries that apply.
  * @property {() => Field[]} [inner] Of a list: those fields, named by their paths.
  */
@@ -42,10 +43,21 @@ import { rowList } from "./row-list.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const NOT_A_NUMBER = "Write a number, with a point for decimals and no other separator.";
+const MOST_FAULTS = 5;
 
 // Text that is no number is sent as it is, for the server to refuse along with every other fault.
 /** @param {string} text */
 const number = (text) => (NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
+/**
+ * Moves the decimal point, which a product would not do exactly: 0.07 * 100 is 7.000000000000001.
+ * @param {Value} value
+ * @param {number} places
+ */
+function shifted(value, places) {
+  if (typeof value !== "number") return value;
+  const [digits, exponent] = value.toExponential().split("e");
+  return Number(`${digits}e${Number(exponent) + places}`);
+}
 /** @param {string} text */
 const entries = (text) =>
   (text.match(/(?:"[^"]*"|[^,;])+/g) ?? []).map((entry) => entry.replaceAll('"', "").trim()).filter(Boolean);
@@ -54,7 +66,7 @@ const joined = (items) => items.map((item) => (/[,;]/.test(item) ? `"${item}"` :
 /** @param {string} entry */
 const pair = (entry) => entry.split(/=(.*)/, 2).map((part) => part.trim());
 
-/** @typedef {{ parse(text: string): Value, write(value: Value): string }} Text */
+/** @typedef {{ parse(text: string): Value, write(value: Value): string, fault?: (text: string) => string | undefined }} Text */
 
 /** @type {(parse: Text["parse"]) => Text} */
 const pairs = (parse) => ({
@@ -65,6 +77,11 @@ const pairs = (parse) => ({
         .map(([name, value = ""]) => [name, parse(value)]),
     ),
   write: (value) => joined(Object.entries(value).map((entry) => entry.join("="))),
+  fault(text) {
+    const names = entries(text).map((entry) => pair(entry)[0]);
+    const twice = names.find((name, k) => names.indexOf(name) < k);
+    return twice && `${twice} is given twice. Keep one.`;
+  },
 });
 
 /**
@@ -74,6 +91,10 @@ const pairs = (parse) => ({
 const TEXTS = {
   text: { parse: String, write: String },
   number: { parse: number, write: String },
+  percent: {
+    parse: (text) => shifted(number(text.replace(/\s*%$/, "")), -2),
+    write: (value) => String(shifted(value, 2)),
+  },
   names: { parse: entries, write: joined },
   sites: {
     parse: (text) => (["all", "apls", "apls_top"].includes(text) ? text : entries(text)),
@@ -84,24 +105,65 @@ const TEXTS = {
   textByName: pairs(String),
 };
 
-/** @type {(spec: Spec, id: string) => Control} */
+/**
+ * A value for a sentence, as its field would show it.
+ * @param {Pick<Spec, "type" | "unit" | "choices"> | undefined} spec
+ * @param {Value} value
+ */
+export function textOf({ type = "number", unit, choices } = {}, value) {
+  if (typeof value === "boolean") return value ? "Yes" : "No";
+  const text = choices?.find(([choice]) => choice === value)?.[1] ?? (TEXTS[type] ?? TEXTS.text).write(value);
+  return unit ? `${text}\u00a0${unit}` : text;
+}
+
+/**
+ * Until it is edited it gives back the very value that it was set to, which its text may not spell: a name with "=".
+ * @type {(spec: Spec, id: string) => Control}
+ */
 function textControl({ type = "number", placeholder }, id) {
   const input = h("input", { id, type: "text", placeholder, autocomplete: "off", spellcheck: "false" });
+  const { parse, write, fault } = TEXTS[type];
+  /** @type {Value} */
+  let given;
   return {
     input,
-    get: () => (input.value.trim() ? TEXTS[type].parse(input.value.trim()) : undefined),
-    set: (value) => (input.value = value == null ? "" : TEXTS[type].write(value)),
+    get() {
+      if (!input.value.trim()) return undefined;
+      return given != null && input.value === write(given) ? given : parse(input.value.trim());
+    },
+    set(value) {
+      given = value;
+      input.value = value == null ? "" : write(value);
+    },
+    fault: () => fault?.(input.value),
   };
 }
 
-/** @type {(spec: Spec, id: string) => Control} */
-function choiceControl({ choices = [] }, id) {
+/**
+ * A value that is not on offer is held as one more choice, so that it never turns into a blank.
+ * @type {(spec: Spec, id: string) => Control}
+ */
+function choiceControl({ choices = [], other = String }, id) {
   const input = h(
     "select",
     { id },
     choices.map(([value, label]) => h("option", { value }, label)),
   );
-  return { input, get: () => input.value || undefined, set: (value) => (input.value = value ?? "") };
+  const extra = h("option", {});
+  /** @type {Value} */
+  let held;
+  return {
+    input,
+    get: () => (input.selectedOptions[0] === extra ? held : input.value || undefined),
+    set(value) {
+      extra.remove();
+      input.value = value ?? "";
+      if (value == null || input.selectedIndex >= 0) return;
+      held = value;
+      input.prepend(fill(extra, other(value)));
+      extra.selected = true;
+    },
+  };
 }
 
 /** @type {(spec: Spec, id: string) => Control} */
@@ -166,11 +228,12 @@ export function field(spec) {
 
   /** @param {string[]} messages */
   function showFaults(messages) {
-    const isMistyped = messages.length && !spec.type && typeof get() === "string";
-    const shown = isMistyped ? [NOT_A_NUMBER] : [...new Set(messages)].slice(0, 5);
+    const isMistyped = messages.length && [undefined, "percent"].includes(spec.type) && typeof get() === "string";
+    const shown = isMistyped ? [NOT_A_NUMBER] : [...new Set(messages)];
     fill(
       faults,
-      shown.map((message) => h("p", {}, message)),
+      shown.slice(0, MOST_FAULTS).map((message) => h("p", {}, message)),
+      shown.length > MOST_FAULTS && h("p", {}, `And ${shown.length - MOST_FAULTS} more.`),
     );
     input.ariaInvalid = shown.length ? "true" : null;
     if (shown.length) unfoldAround(node);
@@ -198,15 +261,3 @@ export const grid = (fields) =>
     { class: "grid" },
     fields.map((each) => each.node),
   );
-
-/**
- * A fault's message without the path that it starts with, for showing at its own field.
- * @param {ProblemItem} fault
- */
-export function unplaced({ place, message }) {
-  const path = place
-    .map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`))
-    .join("")
-    .slice(1);
-  return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
-}

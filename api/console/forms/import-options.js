@@ -1,5 +1,7 @@
 // What can be imported, and the fields for the options that settle what files leave open.
 
+import { labelling } from "./labels.js";
+
 /** @import { Choice, Spec } from "./fields.js" */
 
 /**
@@ -36,6 +38,20 @@ const OF_ANY_FILE = [
   text("encoding", "Text encoding", "Such as cp1250."),
 ];
 
+/** The fields of the job form that a reading may point to. */
+const OF_A_JOB = [
+  { name: "profile_id", label: "Profile" },
+  { name: "weather_id", label: "Weather" },
+  { name: "output_profile", label: "Column for the new units" },
+];
+
+/**
+ * Gives a function that puts a message about an import in the dialog's words.
+ * @param {Importable} kind
+ * @param {string[]} ownTexts
+ */
+export const optionLabelling = (kind, ownTexts) => labelling([...kind.options, ...OF_A_JOB], ownTexts);
+
 /** @type {Importable<"feeder">} */
 export const FEEDER = {
   noun: "feeder",
@@ -71,7 +87,10 @@ export const FEEDER = {
     text("load_table", "Tables of loads", "Files, sheets or blocks, by name."),
     text("line_columns", "Columns of lines", "In order (id, from, to, r, x, skip), or some (r=Rpos, x=5)."),
     text("load_columns", "Columns of loads", "In order (bus, p, q), or some (p=Winter peak)."),
-    text("master", "Master script", "The OpenDSS script that builds the circuit."),
+    {
+      ...text("master", "Master script", "The OpenDSS script that builds the circuit."),
+      missing: "The files hold several circuits. Choose the script that builds the one you want.",
+    },
     ...OF_ANY_FILE,
   ],
 };

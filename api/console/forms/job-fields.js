@@ -2,48 +2,27 @@
 // A field starts at the server's default for its path, unless it states its own `initial`.
 
 import { ALGORITHMS, DEFAULTS, KINDS, LIMITS, namesIn, OBJECTIVES, TECHNOLOGIES } from "../lib/vocabulary.js";
-import { MIX, PRICES, technologyChoices, UNITS } from "./mix-fields.js";
+import {
+  choosesSites,
+  compares,
+  DEFAULT_SEARCH,
+  hasAlgorithm,
+  hasPopulation,
+  hasProfile,
+  hasPv,
+  hasPvModel,
+  hasTechnology,
+  hasWeather,
+  isDefaultSearch,
+  isKind,
+  isMetaheuristic,
+  placesUnits,
+} from "./job-conditions.js";
+import { MIX, PERCENT, PRICES, technologyChoices, UNITS } from "./mix-fields.js";
 
 /** @import { Vocabulary } from "../lib/vocabulary.js" */
-/** @import { Choice, Read, Spec } from "./fields.js" */
-
-/** @typedef {(value: Read) => boolean} Test */
-
-/** @type {(...kinds: string[]) => Test} */
-const isKind =
-  (...kinds) =>
-  (value) =>
-    kinds.includes(value("kind"));
-const placesUnits = isKind("optimize", "tradeoff", "compare");
-const evaluates = isKind("evaluate");
-/** @type {Test} */
-const choosesSites = (value) => !evaluates(value);
-const hasAlgorithm = isKind("optimize", "tradeoff");
-const compares = isKind("compare");
-const DEFAULT_SEARCH = DEFAULTS["algorithm.name"];
-/** @type {Test} */
-const isDefaultSearch = (value) => hasAlgorithm(value) && value("algorithm.name") === DEFAULT_SEARCH;
-/** @type {Test} */
-const isMetaheuristic = (value) => hasAlgorithm(value) && !isDefaultSearch(value);
-/** @type {Test} */
-const hasPopulation = (value) => isMetaheuristic(value) || compares(value);
-/** @type {Test} */
-const hasProfile = (value) => Boolean(value("problem.profile_id"));
-/** @type {Test} */
-const hasMix = (value) => value("kind") !== "hosting_capacity" && Boolean(value(MIX.name));
-/** @type {Test} */
-const hasTechnology = (value) => !evaluates(value) && !hasMix(value);
-/**
- * Whether the job has new units of this technology, and periods.
- * @type {(technology: string) => Test}
- */
-export const hasWeather = (technology) => (value) => {
-  /** @type {{ technology: string }[]} */
-  const units = hasTechnology(value)
-    ? [{ technology: value("problem.technology") }]
-    : value(evaluates(value) ? UNITS.name : MIX.name);
-  return hasProfile(value) && units.some((each) => each.technology === technology);
-};
+/** @import { Choice, Spec } from "./fields.js" */
+/** @import { Test } from "./job-conditions.js" */
 
 /** @type {(spec: Spec) => Spec} */
 const withDefault = (spec) => ({ initial: DEFAULTS[spec.name], ...spec });
@@ -51,18 +30,13 @@ const withDefault = (spec) => ({ initial: DEFAULTS[spec.name], ...spec });
 const limit = (name, rest) => withDefault({ name: `problem.limits.${name}`, ...LIMITS[name], ...rest });
 /** @type {(name: string, label: string, unit: string | null, when: Test) => Spec} */
 const curve = (name, label, unit, when) => ({ name: `problem.output_curve.${name}`, label, unit, when });
-/** The name under which the form's values say whether the feeder has PV of its own. It is no field. */
-export const FEEDER_HAS_PV = "feeder_has_pv";
-/** @type {Test} */
-const hasPv = (value) => hasWeather("pv")(value) || (hasProfile(value) && value(FEEDER_HAS_PV));
-/** @type {(model: string) => Test} */
-const hasPvModel = (model) => (value) => hasPv(value) && value("problem.output_curve.pv_model") === model;
 /** @type {(path: string, when: Test) => Spec[]} */
 const proof = (path, when) => [
   {
     name: `${path}.gap`,
     label: "Gap to prove",
-    hint: "Where a proof is known. 0.0001 is 0.01 % of the objective.",
+    ...PERCENT,
+    hint: "Of the objective, where a proof is known.",
     when,
   },
   {
@@ -187,6 +161,8 @@ export const EXISTING = limit("existing_violations", {
 /** @type {Test} */
 const tolerates = (value) => value(EXISTING.name) === "tolerate";
 
+const ownCurve = () => "The earlier job's own curve";
+
 /** @type {Record<string, Spec[]>} */
 const GROUPED = {
   "Objective and prices": [
@@ -247,6 +223,7 @@ const GROUPED = {
       label: "Volt-var",
       type: "choice",
       hint: "In place of a power factor. Such a plan is not proven.",
+      other: ownCurve,
       choices: [
         ["", "None"],
         ["ieee1547_a", "IEEE 1547, category A"],
@@ -256,6 +233,7 @@ const GROUPED = {
     {
       name: "problem.inverter.volt_watt",
       label: "Volt-watt",
+      other: ownCurve,
       type: "choice",
       choices: [
         ["", "None"],
@@ -295,6 +273,7 @@ const GROUPED = {
     {
       name: "problem.light_load_scale",
       label: "Light load",
+      ...PERCENT,
       hint: "The plan is also checked at this share of the load.",
       when: (value) => !hasProfile(value) && value("kind") !== "hosting_capacity",
     },
@@ -306,7 +285,8 @@ const GROUPED = {
       when: isKind("hosting_capacity"),
     },
     limit("max_penetration", {
-      hint: "max_penetration: all new PV and wind, as a share of the peak load plus loss.",
+      ...PERCENT,
+      hint: "All new PV and wind, as a share of the peak load plus loss.",
       when: placesUnits,
     }),
     limit("min_total_kw", { when: placesUnits }),
@@ -369,6 +349,7 @@ const GROUPED = {
       name: "weights",
       label: "Weights to trace",
       type: "numbers",
+      initial: undefined,
       placeholder: "0, 0.1, … 1",
       when: isKind("tradeoff"),
     },

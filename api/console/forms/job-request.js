@@ -1,6 +1,6 @@
 // Between the job form's values, by field name, and a request: there and back, and where a fault belongs.
 
-import { namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
+import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { nested, readPath } from "./row-list.js";
 
 /** @import { ProblemItem } from "../lib/types.js" */
@@ -17,7 +17,7 @@ const isGiven = (unit) => Object.keys(unit).length > 1;
  * A `plan` from units of any technology.
  * @param {Values[]} units
  */
-function planOf(units) {
+export function planOf(units) {
   /** @type {Record<string, Values[]>} */
   const plan = Object.fromEntries(namesIn(TECHNOLOGIES).map((name) => [listOf(name), []]));
   for (const { technology, ...unit } of units) {
@@ -30,6 +30,8 @@ function planOf(units) {
 export function toRequest({ site_list: listed = [], "plan.units": units, ...values }) {
   if (values["problem.sites"] === "listed") values["problem.sites"] = listed;
   const request = nested(Object.entries(values));
+  const { profile_id: periods } = request.problem;
+  if (Array.isArray(periods)) Object.assign(request.problem, { periods, profile_id: undefined });
   if (units) {
     request.plan = planOf(units.filter(isGiven));
     if (!request.problem.mix) request.problem.technology = request.plan.generators[0]?.technology;
@@ -50,11 +52,11 @@ export function toRequest({ site_list: listed = [], "plan.units": units, ...valu
  * @returns {Values}
  */
 export function toValues(request, names) {
-  const { sites } = request.problem;
-  const shaped = { ...request };
-  if (Array.isArray(sites))
-    Object.assign(shaped, { site_list: sites, problem: { ...request.problem, sites: "listed" } });
-  if (request.plan) shaped.plan = { units: unitsOf(request).map((unit) => editable(unit, request.problem)) };
+  const { sites, periods, profile_id: profileId } = request.problem;
+  /** @type {Values} */
+  const shaped = { ...request, problem: { ...request.problem, profile_id: periods ?? profileId } };
+  if (Array.isArray(sites)) [shaped.site_list, shaped.problem.sites] = [sites, "listed"];
+  if (request.plan) shaped.plan = { units: unitsOf(request) };
   if (request.algorithms) {
     const { population, iterations } = request.algorithms[0];
     Object.assign(shaped, {
@@ -62,41 +64,42 @@ export function toValues(request, names) {
       algorithms: request.algorithms.map((/** @type {Values} */ { name }) => name),
     });
   }
-  const given = names.map((name) => [name, readPath(shaped, name)]).filter(([, value]) => value !== undefined);
-  // A request from before the field existed had to mend. One with a profile and no model of PV had the straight line.
-  const pvModel = request.problem.profile_id ? { "problem.output_curve.pv_model": "linear" } : {};
-  return { "problem.limits.existing_violations": "mend", ...pvModel, ...Object.fromEntries(given) };
+  const given = names
+    .map((name) => [name, readPath(shaped, name.split("."))])
+    .filter(([, value]) => value !== undefined);
+  // The form starts these otherwise than the API, whose requests may leave them out.
+  const unstated = ["problem.limits.existing_violations", "problem.output_curve.pv_model", "problem.weather_id"];
+  return Object.fromEntries([...unstated.map((name) => [name, DEFAULTS[name] ?? null]), ...given]);
 }
 
 /**
  * Only a generator states its technology, and it may leave that to the problem.
  * @param {Values} request
  */
-function unitsOf({ plan, problem }) {
+export function unitsOf({ plan, problem }) {
+  const usual = problem.technology ?? DEFAULTS["problem.technology"];
   /** @param {string} list */
   const technologyIn = (list) =>
-    list === listOf(problem.technology)
-      ? problem.technology
-      : namesIn(TECHNOLOGIES, (row) => row.listed_under === list)[0];
+    list === listOf(usual) ? usual : namesIn(TECHNOLOGIES, (row) => row.listed_under === list)[0];
   return Object.entries(plan).flatMap(([list, units]) =>
     units.map((/** @type {Values} */ unit) => ({ ...unit, technology: unit.technology ?? technologyIn(list) })),
   );
 }
 
 /**
- * Without kvar that the power factor gives anyway, so that they follow a new rating; and with few decimals.
- * @param {Values} unit
- * @param {Values} problem
+ * The plan that a search found, with its sizes cut to the decimals that a planner would type.
+ * @param {Values} plan
  */
-function editable({ p_kw: kw, q_kvar: kvar, energy_kwh: kwh, ...unit }, problem) {
-  const group = problem.mix?.[unit.group] ?? {};
-  const factor = group.power_factor ?? problem.power_factor ?? TECHNOLOGIES[unit.technology].power_factor;
-  const ratio = Math.tan(Math.acos(factor)) * ((group.absorb_kvar ?? problem.absorb_kvar) ? -1 : 1);
-  const isImplied = kw != null && !group.min_power_factor && Math.abs(kvar - ratio * kw) <= 1e-9 * kw;
-  /** @param {number | null | undefined} size */
-  const cut = (size) => size && Math.trunc(1000 * size * (1 + 1e-12)) / 1000;
-  return { ...unit, p_kw: cut(kw), q_kvar: isImplied ? null : cut(kvar), energy_kwh: cut(kwh) };
-}
+export const withShortSizes = (plan) =>
+  JSON.parse(JSON.stringify(plan), (_, size) =>
+    typeof size === "number" ? Math.trunc(1000 * size * (1 + 1e-12)) / 1000 : size,
+  );
+
+/**
+ * The name of a place in a request among the vocabulary's defaults and ranges.
+ * @param {(string | number)[]} path
+ */
+export const pathInSchema = (path) => path.filter((step) => !/^\d+$/.test(String(step))).join(".");
 
 /**
  * The form lists all units together, where a plan has a list for each kind.
@@ -122,6 +125,7 @@ export function nameAt(place, names, units) {
     path.replace(/^problem\.sites/, "site_list"),
     path.replace(/^algorithms\.time_limit_s/, "exact.time_limit_s"),
     path.replace(/^algorithms\.\d+\./, "algorithm."),
+    path.replace(/^problem\.periods/, "problem.profile_id"),
     path.replace(/^algorithm$/, "algorithm.iterations"),
     path,
   ];

@@ -13,6 +13,9 @@ import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
  */
 export const technologyChoices = (test) => namesIn(TECHNOLOGIES, test).map((name) => [name, TECHNOLOGIES[name].title]);
 
+/** The API takes a rate or a share as a fraction. */
+export const PERCENT = { type: "percent", unit: "%" };
+
 const TECHNOLOGY = {
   name: "technology",
   label: "Kind of unit",
@@ -31,6 +34,7 @@ const hasKvar = ofTechnology((row) => row.unit === "kvar");
 const stores = ofTechnology((row) => row.shape === "schedule");
 /** @type {(test: EntryTest) => EntrySpec["when"]} */
 const isSought = (test) => (own, value) => value("kind") !== "evaluate" && test(own);
+const RATING = "Give the rating.";
 const always = () => true;
 /** @param {Read} value */
 const concernsUnits = (value) => value("kind") !== "hosting_capacity";
@@ -47,11 +51,17 @@ export const UNITS = {
   when: (value) => value("kind") === "evaluate",
   fields: [
     TECHNOLOGY,
-    { name: "bus", label: "Bus", type: "text", placeholder: "Such as 17" },
-    { name: "p_kw", label: "Rating", unit: "kW", placeholder: "Such as 2000", when: hasKw },
+    { name: "bus", label: "Bus", type: "text", placeholder: "Such as 17", missing: "Give the bus." },
+    { name: "p_kw", label: "Rating", unit: "kW", placeholder: "Such as 2000", missing: RATING, when: hasKw },
     { name: "q_kvar", label: "Reactive power", unit: "kvar", placeholder: "By power factor", when: generates },
-    { name: "q_kvar", label: "Rating", unit: "kvar", placeholder: "Such as 600", when: hasKvar },
-    { name: "energy_kwh", label: "Storage", unit: "kWh", when: stores },
+    { name: "q_kvar", label: "Rating", unit: "kvar", placeholder: "Such as 600", missing: RATING, when: hasKvar },
+    {
+      name: "energy_kwh",
+      label: "Storage",
+      unit: "kWh",
+      missing: "Give this, or the hours of storage of its group.",
+      when: stores,
+    },
     { name: "phase", label: "Phase", placeholder: "All" },
     {
       name: "group",
@@ -100,8 +110,20 @@ export const MIX = {
     { name: "units", label: "Up to", unit: "units", initial: DEFAULTS["problem.mix.units"], when: isSought(always) },
     ...sizes("kW", hasKw),
     ...sizes("kvar", hasKvar),
-    { name: "hours", label: "Hours of storage", hint: "kWh over kW.", when: stores },
-    { name: "round_trip", label: "Round trip", hint: "0.88 is 88 %.", when: stores },
+    {
+      name: "hours",
+      label: "Hours of storage",
+      hint: "kWh over kW.",
+      missing: "Give the hours, such as 4.",
+      when: stores,
+    },
+    {
+      name: "round_trip",
+      label: "Round trip",
+      ...PERCENT,
+      missing: "Give the share that it gives back, such as 88.",
+      when: stores,
+    },
     cost("per_kw", "Capital per kW", hasKw, SIZE_PRICE),
     cost("per_kvar", "Capital per kvar", hasKvar, SIZE_PRICE),
     { ...cost("per_kwh", "Capital per kWh", stores), hint: "On top of that per kW." },
@@ -147,8 +169,8 @@ export const PRICES = [
     hint: "Where power may flow back.",
     missing: "Power may flow back to the grid. Give what a kWh earns then. It may be 0.",
   }),
-  price("discount_rate", "Discount rate", null, {
-    hint: "0.07 is 7 % a year.",
+  price("discount_rate", "Discount rate", "% a year", {
+    type: PERCENT.type,
     missing: "Give the rate at which capital is spread over the years. It may be 0.",
   }),
   price("peak_price", "Peak charge", "per kW, yearly", { placeholder: "Not charged" }),
@@ -173,12 +195,11 @@ function needsCosts(value) {
 }
 
 /**
- * The mix, with a group to hold each cost or efficiency that the job will need.
+ * The user's groups, with one more to hold each cost or efficiency that the job will need.
+ * @param {Values[]} groups
  * @param {Read} value
  */
-export function completedMix(value) {
-  /** @type {Values[]} */
-  const groups = value(MIX.name) ?? [];
+export function completedMix(groups, value) {
   if (!concernsUnits(value)) return groups;
   if (value("kind") !== "evaluate") return groups.length || !needsCosts(value) ? groups : [asGroup(value)];
   const used = new Set(value(UNITS.name).map((/** @type {Values} */ unit) => unit.technology));

@@ -1,17 +1,17 @@
 // The job form's feeder and profile: a choice among the stored ones, beside a place to drop new files.
 
-import { get } from "../lib/api.js";
+import { get, isUnanswered, whenBack } from "../lib/api.js";
 import { fill, fold, h } from "../lib/dom.js";
 import { namesIn, OWN_PROFILE, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { count, feederName, moment, profileContent, profileSize } from "../lib/words.js";
 import { field } from "./fields.js";
 import { FEEDER, PROFILE } from "./import-options.js";
 import { importZone } from "./importer.js";
-import { hasWeather } from "./job-fields.js";
+import { hasWeather } from "./job-conditions.js";
 
 /** @import { Child } from "../lib/dom.js" */
 /** @import { FeederSummary, ImportedFeeder, ProfileSummary } from "../lib/types.js" */
-/** @import { Choice, Read, Spec } from "./fields.js" */
+/** @import { Choice, Field, Read, Spec, Value } from "./fields.js" */
 /** @import { Importable } from "./import-options.js" */
 
 /** @typedef {ReturnType<typeof feederPicker>} FeederPicker */
@@ -23,31 +23,62 @@ const WEATHER_FILES = { ...PROFILE, noun: "weather profile", formats: "Irradianc
 /**
  * A field with `zone`, and `describe()`, which brings its hint up to date.
  * @param {Importable} kind
- * @param {Spec & { onStored(stored: any): void }} spec
- * @param {(id: string | undefined) => Promise<Child>} [hintFor]
+ * @param {Spec & { known: { id: string | null }[], suits?: (stored: any) => boolean }} spec `known` gains each import.
+ * @param {(id: Value) => Promise<Child>} [hintFor]
  */
-function picker(kind, spec, hintFor) {
-  const picked = field({ ...spec, type: "choice" });
-  /** @type {string | null | undefined} */
+function picker(kind, { known, suits = () => true, ...spec }, hintFor) {
+  /** @param {Value} value */
+  const isDeleted = (value) =>
+    typeof value === "string" && value !== OWN_PROFILE && !known.some(({ id }) => id === value);
+  /** @param {Value} value */
+  const other = (value) => {
+    if (Array.isArray(value)) return `The earlier job's ${count(value.length, "period")}`;
+    return isDeleted(value) ? `A deleted ${kind.noun}` : "As in the earlier job";
+  };
+  const picked = field({ ...spec, type: "choice", other });
+  const fault = () => isDeleted(picked.get()) && `The ${kind.noun} is no longer stored. Choose another.`;
+  /** @type {Value} */
   let described = null;
 
   async function describe() {
     const id = picked.get();
     if (id === described) return;
     described = id;
-    fill(picked.hint, "…");
-    const hint = await hintFor?.(id).catch((error) => error.message);
+    fill(picked.hint, !fault() && "…");
+    if (fault()) return;
+    const hint = await hintFor?.(id).catch((error) => {
+      if (isUnanswered(error)) whenBack().then(describeAnew);
+      return isUnanswered(error) ? error.message : `The ${kind.noun} cannot be described now.`;
+    });
     if (id === described) fill(picked.hint, hint);
   }
 
-  const zone = importZone(kind, (stored) => {
-    spec.onStored(stored);
-    picked.input.append(h("option", { value: stored.id }, stored.name || stored.id));
-    picked.set(stored.id);
-    picked.input.dispatchEvent(new Event("input", { bubbles: true }));
+  function describeAnew() {
+    described = null;
+    if (picked.node.isConnected) describe();
+  }
+
+  const zone = importZone(kind, (stored, isAwaited) => {
+    if (!known.some(({ id }) => id === stored.id)) known.push(stored);
+    const isOffered = picked.input.querySelector(`[value="${stored.id}"]`);
+    if (!isOffered && (isAwaited || suits(stored))) {
+      picked.input.append(h("option", { value: stored.id }, stored.name || stored.id));
+    }
+    if (!isAwaited) return;
+    pick(picked, stored.id);
     picked.input.focus();
   });
-  return { ...picked, zone, describe };
+  return { ...picked, zone, describe, fault };
+}
+
+/**
+ * Sets a field as if the user had, with all that follows from that.
+ * @param {Field} picked
+ * @param {Value} value
+ */
+export function pick(picked, value) {
+  picked.set(value);
+  picked.input.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 /**
@@ -68,11 +99,8 @@ export function feederPicker(feeders, signal) {
   ]);
   /** @type {(FeederSummary | ImportedFeeder)[]} */
   const known = feeders;
-  /** @param {ImportedFeeder} stored */
-  const onStored = (stored) => known.push(stored);
-  const spec = { name: "feeder_id", label: "Feeder", initial: "ieee69", choices, onStored };
+  const spec = { name: "feeder_id", label: "Feeder", initial: "ieee69", choices, known };
   const picked = picker(FEEDER, spec, async (id) => {
-    if (!id) return "That feeder is no longer stored. Choose another.";
     const { headline, notes: warnings } = await get(`/v1/feeders/${id}/presentation`, signal);
     return [
       `${headline}. `,
@@ -91,7 +119,7 @@ export function feederPicker(feeders, signal) {
       if (!feeder) return 0;
       return "bus_count" in feeder ? feeder.bus_count : feeder.base_case.buses.length;
     },
-    isBuiltin: () => feeders.some((each) => each.id === picked.get() && each.builtin),
+    isStored: () => feeders.some((each) => each.id === picked.get() && !each.builtin),
     hasProfile: () => Boolean(chosen()?.profile_periods),
     profileWeather: () => chosen()?.profile_weather ?? [],
   };
@@ -104,11 +132,10 @@ const choiceOf = (each) => [each.id, each.builtin ? `${each.id} (built in)` : da
 export function profilePicker(profiles) {
   /** @type {Choice[]} */
   const choices = [["", "None: one snapshot"], [OWN_PROFILE, "The feeder's own"], ...profiles.map(choiceOf)];
-  /** @param {ProfileSummary} stored */
-  const onStored = (stored) => profiles.push(stored);
-  const spec = { name: "problem.profile_id", label: "Profile", initial: "typical-year", choices, onStored };
+  const spec = { name: "problem.profile_id", label: "Profile", initial: "typical-year", choices, known: profiles };
   const picked = picker(PROFILE, spec, async (id) => {
     if (id === OWN_PROFILE) return "The periods that came with the feeder's file. Limits are checked in each.";
+    if (Array.isArray(id)) return "They were given with its request. Limits are checked in each.";
     const profile = profiles.find((each) => each.id === id);
     if (!profile) return "The feeder's own loads, with the new units at full output. That flatters PV and wind.";
     const about = `${profileSize(profile)}, with ${profileContent(profile)}.`;
@@ -148,9 +175,10 @@ const weatherOf = (profile) =>
  * @param {ProfilePicker} profile
  */
 export function weatherPicker(profiles, feeder, profile) {
-  const sources = profiles.filter((each) => weatherOf(each).length && each.hours >= 24);
+  /** @param {ProfileSummary} each */
+  const suits = (each) => weatherOf(each).length > 0 && each.hours >= 24;
   /** @type {Choice[]} */
-  const choices = [["", "None added"], ...sources.map(choiceOf)];
+  const choices = [["", "None added"], ...profiles.filter(suits).map(choiceOf)];
   const stored = () => profiles.find((each) => each.id === profile.get());
   const isOwn = () => profile.get() === OWN_PROFILE;
   const fits = () => {
@@ -165,10 +193,9 @@ export function weatherPicker(profiles, feeder, profile) {
   /** @param {Read} value */
   const lacks = (value) => fits() && !value("problem.output_profile") && lacking(value);
   /** @type {(value: Read) => boolean} */
-  const when = (value) => isOwn() || lacks(value) || (fits() && Boolean(picked.get()));
-  /** @param {ProfileSummary} each */
-  const onStored = (each) => profiles.push(each);
-  const picked = picker(WEATHER_FILES, { name: "problem.weather_id", label: "Weather", choices, when, onStored });
+  const when = (value) => isOwn() || lacks(value) || Boolean((fits() || profile.fault()) && picked.get());
+  const spec = { name: "problem.weather_id", label: "Weather", choices, when, known: profiles, suits };
+  const picked = picker(WEATHER_FILES, spec);
   let [lacked, suggested] = [false, false];
   picked.input.addEventListener("input", () => (suggested = false));
 
@@ -201,7 +228,8 @@ export function weatherPicker(profiles, feeder, profile) {
     const without = lacked
       ? "The profile has no weather, so the new units would run at their rating day and night."
       : "The new units follow what the profile itself gives.";
-    fill(picked.hint, picked.get() ? "It is laid on the profile's periods. The result says how." : without);
+    const laid = !picked.fault() && "It is laid on the profile's periods. The result says how.";
+    fill(picked.hint, picked.get() ? laid : without);
   }
 
   return { ...picked, suggest, resume, describe };

@@ -5,6 +5,7 @@ import { facts, tiles, warningsOf } from "../lib/parts.js";
 import { BASE_CASE } from "../lib/vocabulary.js";
 import { count, profileContent, profileSize, written } from "../lib/words.js";
 import { averageDay } from "./average-day.js";
+import { FEEDER, optionLabelling, PROFILE } from "./import-options.js";
 
 /** @import { Labelled } from "../lib/parts.js" */
 /** @import { Imported, TableReading } from "../lib/types.js" */
@@ -15,31 +16,34 @@ import { averageDay } from "./average-day.js";
  * `curesOf` gives the buttons that settle a warning. Warnings that have some come first, where they are seen.
  * @param {Imported} answer
  * @param {(warning: string) => Child[]} curesOf
+ * @param {string[]} [fileTexts] The names and contents of the files, where they are at hand.
  */
-export function readingOf(answer, curesOf) {
+export function readingOf(answer, curesOf, fileTexts = []) {
   const { reading } = answer;
+  const names = reading.tables.flatMap(({ name, columns }) => [name, ...columns.map(({ column }) => column)]);
+  const labelled = optionLabelling("base_case" in answer ? FEEDER : PROFILE, [...names, ...fileTexts]);
   /** @type {(title: string, items: string[]) => Child} */
-  const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items, 5)];
+  const listed = (title, items) => items.length > 0 && [h("h3", {}, title), bullets(items.map(labelled), 5)];
   const units = Object.entries(reading.units).map(([quantity, unit]) =>
     h("li", {}, `${quantity.replaceAll("_", " ")}: `, h("b", {}, unit)),
   );
   const doubts = answer.warnings.map((text) => ({ text, cures: curesOf(text) }));
   /** @param {(typeof doubts)[number]} doubt */
   const curable = ({ text, cures }) =>
-    cures.length > 0 && notice("warn", h("p", {}, text.replace(/ Set \w+=.*$/, "")), actions(...cures));
+    cures.length > 0 && notice("warn", h("p", {}, labelled(text.replace(/ Set \w+=.*$/, ""))), actions(...cures));
   return [
     "base_case" in answer
       ? baseCase(answer.base_case)
       : notice("plain", `${profileSize(answer)}, with ${profileContent(answer)}.`),
     doubts.map(curable),
     "average_day" in answer && averageDay(answer.average_day),
-    warningsOf(doubts.filter(({ cures }) => !cures.length).map(({ text }) => text)),
+    warningsOf(doubts.filter(({ cures }) => !cures.length).map(({ text }) => labelled(text))),
     listed("Assumed", reading.assumptions),
     listed("Left out", reading.left_out),
     h("h3", {}, "How it was read"),
     facts([
       ["Format", FORMATS[reading.format] ?? reading.format],
-      reading.source ? ["Source", reading.source] : false,
+      reading.source ? ["Source", labelled(reading.source)] : false,
       units.length > 0 && ["Units", h("ul", { class: "chips" }, units)],
       ...reading.tables.map(tableReading),
     ]),

@@ -31,9 +31,19 @@ import { actions, fold, h } from "../lib/dom.js";
 
 /**
  * @param {Value} holder
- * @param {string} name
+ * @param {(string | number)[]} path
  */
-export const readPath = (holder, name) => name.split(".").reduce((inner, step) => inner?.[step], holder);
+export const readPath = (holder, path) => path.reduce((inner, step) => inner?.[step], holder);
+
+/**
+ * Makes the objects on the way that the holder lacks.
+ * @param {Value} holder
+ * @param {(string | number)[]} path
+ * @param {Value} value
+ */
+export function writePath(holder, path, value) {
+  path.slice(0, -1).reduce((inner, step) => (inner[step] ??= {}), holder)[path[path.length - 1]] = value;
+}
 
 /**
  * An object from [dotted name, value] pairs. Blanks are left out.
@@ -42,10 +52,7 @@ export const readPath = (holder, name) => name.split(".").reduce((inner, step) =
 export function nested(entries) {
   /** @type {Record<string, Value>} */
   const whole = {};
-  for (const [name, value] of entries.filter(([, value]) => value !== undefined)) {
-    const path = name.split(".");
-    path.slice(0, -1).reduce((holder, step) => (holder[step] ??= {}), whole)[path[path.length - 1]] = value;
-  }
+  for (const [name, value] of entries) if (value !== undefined) writePath(whole, name.split("."), value);
   return whole;
 }
 
@@ -69,7 +76,13 @@ export function rowList(spec, field, grid) {
    */
   function row(entry) {
     const fields = spec.fields.map((each) => ({ ...field({ ...each, when: undefined }), spec: each }));
-    for (const each of fields) each.set(readPath(entry, each.spec.name) ?? each.spec.initial);
+    /** @type {Read} */
+    const own = (name) => readPath(entry, name.split(".")) ?? spec.fields.find((each) => each.name === name)?.initial;
+    for (const each of fields) {
+      // Fields that share a name, as a capacitor's kvar and a generator's do, must not share the value.
+      const isShared = fields.some((other) => other !== each && other.spec.name === each.spec.name);
+      if (!isShared || each.spec.when?.(own, formValue)) each.set(own(each.spec.name));
+    }
     const rare = fields.filter((each) => each.spec.rare);
     const more = rare.length > 0 && fold(`More for this ${spec.noun}`, grid(rare));
     if (more) more.open = rare.some((each) => each.get() !== each.spec.initial);

@@ -33,7 +33,8 @@
  * @property {Record<string, string>} series
  * @property {Quantity[]} base_case
  * @property {string} own_profile
- * @property {Record<string, string | number | boolean>} defaults
+ * @property {Record<string, any>} defaults
+ * @property {Record<string, { minimum?: number, exclusiveMinimum?: number, maximum: number }>} ranges
  */
 
 const response = await fetch("console/vocabulary.json");
@@ -48,6 +49,7 @@ export const {
   base_case: BASE_CASE,
   own_profile: OWN_PROFILE,
   defaults: DEFAULTS,
+  ranges: RANGES,
 } = /** @type {Vocabulary} */ (await response.json());
 
 /**

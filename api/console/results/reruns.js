@@ -19,9 +19,8 @@ export function rerunButtons(reruns, id, request) {
     try {
       location.hash = `#/jobs/${(await post("/v1/jobs", { json: patched(request, rerun.changes) })).id}`;
     } catch (error) {
-      // Prices may have been left behind with a profile, and the form asks for them.
-      const lacksPrice = error instanceof Refusal && error.faults.some((fault) => fault.code === "missing_price");
-      if (!lacksPrice) throw error;
+      // Prices may have been left behind with a profile, or the feeder been deleted. The form asks for what is lacking.
+      if (!(error instanceof Refusal && [404, 422].includes(error.status))) throw error;
       location.hash = form(rerun);
     }
   };

@@ -161,7 +161,7 @@ def test_faults_stand_at_their_fields_even_folded_ones(planner):
     planner.unfold("Sites and sizes")
     planner.button("Run the job").click()
     expect(planner.field("Number of units")).to_be_focused()
-    expect(planner.field("Number of units")).to_have_accessible_description(re.compile("^[^.]*greater than or equal"))
+    expect(planner.field("Number of units")).to_have_accessible_description("Give at least 1.")
     expect(planner.field("Largest unit (kW)")).to_be_visible()
     expect(planner.field("Largest unit (kW)")).to_have_accessible_description(re.compile("Write a number"))
 

@@ -15,14 +15,16 @@ def test_a_missing_price_is_asked_for_at_its_field_and_the_plan_is_then_valued(p
     planner.field("Objective").select_option("Yearly cost")
     money = page.locator('[data-name^="problem.economics."] input, [data-name^="cost."] input')
     assert set(money.evaluate_all("inputs => inputs.map(input => input.value)")) == {""}
-    for asked in (
-        {"Import price (per kWh)": "0.12", "Capital per kW": "900"},
-        {"Discount rate": "0", "Life (years)": "20"},
-    ):
-        planner.button("Run the job").click()
-        for label, text in asked.items():
-            expect(planner.field(label)).to_have_accessible_description(re.compile(r"\bGive "))
-            planner.field(label).fill(text)
+    asked = {
+        "Import price (per kWh)": "0.12",
+        "Discount rate (% a year)": "0",
+        "Capital per kW": "900",
+        "Life (years)": "20",
+    }
+    planner.button("Run the job").click()
+    for label, text in asked.items():
+        expect(planner.field(label)).to_have_accessible_description(re.compile(r"\bGive "))
+        planner.field(label).fill(text)
     result = planner.api.result(planner.run())
     (unit,) = result["generators"]
     expect(planner.verdict).to_contain_text(f"It costs {900 * unit['p_kw']:,.0f} to build")
@@ -34,10 +36,13 @@ def test_a_missing_price_is_asked_for_at_its_field_and_the_plan_is_then_valued(p
     added.get_by_label("Kind of unit").select_option("Battery")
     for label, text in {"Bus": "99", "Rating (kW)": "100", "Storage (kWh)": "300"}.items():
         added.get_by_label(label, exact=True).fill(text)
-    for label, text in {"Round trip": "0.9", "Capital per kWh": "200", "Life (years)": "10"}.items():
-        page.get_by_role("group", name="group 2").get_by_label(label, exact=True).fill(text)
     planner.button("Run the job").click()
     expect(added.get_by_label("Bus")).to_have_accessible_description(re.compile("no bus 99"))
+    for label, text in {"Round trip (%)": "57", "Capital per kW": "0", "Life (years)": "10"}.items():
+        asked = page.get_by_role("group", name="group 2").get_by_label(label, exact=True)
+        expect(asked).to_have_accessible_description(re.compile(r"\bGive "))
+        asked.fill(text)
+    page.get_by_role("group", name="group 2").get_by_label("Capital per kWh").fill("200")
     added.get_by_label("Bus").fill("18")
     planner.field("Export price (per kWh)").fill("0")  # At noon, the PV and the battery can send power back.
     valued = planner.api.result(planner.run())
@@ -45,6 +50,9 @@ def test_a_missing_price_is_asked_for_at_its_field_and_the_plan_is_then_valued(p
     assert planner.rows("The plan evaluated")[1] == ["18", "Battery", "100.0 kW", "300.0 kWh"]
     expect(planner.verdict).to_contain_text("perfect foresight")
     expect(planner.button("A battery's day")).to_be_visible()
+    assert valued["request"]["problem"]["mix"][1]["round_trip"] == 0.57
+    planner.link("Change and run again").click()
+    expect(planner.field("Round trip (%)").last).to_have_value("57")  # 0.57 * 100 is 56.99999999999999.
 
 
 def test_a_front_between_two_other_objectives(planner):

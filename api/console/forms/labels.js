@@ -1,0 +1,52 @@
+// The server's sentences in a form's words: a field is called by its label, and no route is named.
+
+/** @import { ProblemItem } from "../lib/types.js" */
+/** @import { Spec } from "./fields.js" */
+
+/** @typedef {Pick<Spec, "name" | "label" | "choices">} Named */
+
+/** The server puts the user's ids and cells in quotation marks, and their sheets in square brackets. */
+const CITED = /"[^"]*"|\[[^\]]*\]|\bcolumn \S+/;
+/** A name that stands alone, so not in a file's name or a setting's value, with any "=value" after it. */
+const NAME = /(?<![\w./\\=-])`?([a-z]\w*(?:\.[a-z]\w*)*)`?(?![\w/\\-])(?:=([\w/]*))?/;
+const CITED_OR_NAME = new RegExp(`${CITED.source}|${NAME.source}`, "g");
+/** An aside, or a last sentence, that sends an API client to a route. */
+const ROUTE = / \(GET \/v1\/[^)]*\)|(?<=\.) [A-Z][\w ]* \/v1\/[^."]*\.$/;
+
+/**
+ * Gives a function that rewords a message for a form with these fields. Where several have one name, the first counts.
+ * Only what is written like a name of the API is replaced, and never if one of the user's `ownTexts` holds it.
+ * @param {Named[]} specs
+ * @param {string[]} ownTexts
+ * @returns {(message: string) => string}
+ */
+export function labelling(specs, ownTexts) {
+  /** @type {(whole: string, name?: string, value?: string) => string} */
+  function reworded(whole, name, value) {
+    if (!name || !(/[_.]/.test(name) || value !== undefined)) return whole;
+    const spec = specs.find((each) => `.${each.name}`.endsWith(`.${name}`));
+    const label = spec?.label ?? choiceLabel(specs, name);
+    if (!label || ownTexts.some((text) => text.includes(whole))) return whole;
+    return value === undefined ? `“${label}”` : `“${label}” = ${(spec && choiceLabel([spec], value)) ?? value}`;
+  }
+  return (message) => message.replace(ROUTE, "").replace(CITED_OR_NAME, reworded);
+}
+
+/**
+ * @param {Named[]} specs
+ * @param {string} value
+ */
+const choiceLabel = (specs, value) =>
+  specs.flatMap((spec) => spec.choices ?? []).find(([choice]) => value && choice === value)?.[1];
+
+/**
+ * A fault's message without the path that it starts with, for showing at its own field.
+ * @param {ProblemItem} fault
+ */
+export function unplaced({ place, message }) {
+  const path = place
+    .map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`))
+    .join("")
+    .slice(1);
+  return message.startsWith(`${path}: `) ? message.slice(path.length + 2) : message;
+}
