@@ -14,7 +14,7 @@ import { toRequest, toValues } from "./job-request.js";
 import { KeptSettings } from "./kept-settings.js";
 import { labelling } from "./labels.js";
 import { completedMix, MIX, UNITS } from "./mix-fields.js";
-import { feederPicker, profilePicker, weatherPicker } from "./pickers.js";
+import { feederPicker, pick, profilePicker, weatherPicker } from "./pickers.js";
 
 /** @import { Field, Read } from "./fields.js" */
 /** @import { Values } from "./job-request.js" */
@@ -67,13 +67,12 @@ export class JobForm {
     const existing = field(EXISTING);
     const toggle = () => {
       const toYear = !profile.get();
-      profile.set(toYear ? profile.spec.initial : null);
       existing.set(toYear ? EXISTING.initial : DEFAULTS[EXISTING.name]);
-      this.update();
+      pick(profile, toYear ? profile.spec.initial : null);
     };
     this.preset = h("button", { type: "button", class: "link", onclick: toggle });
     this.pickers = /** @type {const} */ ([feeder, profile, weather]);
-    feeder.input.addEventListener("input", () => feeder.hasProfile() && profile.set(OWN_PROFILE));
+    feeder.input.addEventListener("input", () => feeder.hasProfile() && pick(profile, OWN_PROFILE));
     feeder.input.addEventListener("input", () => this.suggestEffort());
     this.folds = Object.entries(FOLDED).map(([title, specs]) => {
       const fields = specs.map(field);
@@ -88,11 +87,11 @@ export class JobForm {
     this.faults = h("div", { tabindex: -1 });
 
     const run = h("button", { class: "primary" }, "Run the job");
-    const reset = h(
-      "button",
-      { type: "button", class: "link", onclick: () => this.show({ feeder_id: feeder.get() }) },
-      "Back to the defaults",
-    );
+    const onclick = () => {
+      this.show({ feeder_id: feeder.get() });
+      this.unfoldChanges();
+    };
+    const reset = h("button", { type: "button", class: "link", onclick }, "Back to the defaults");
     /** @param {Event} event */
     const onsubmit = (event) => {
       event.preventDefault();
@@ -203,7 +202,7 @@ export class JobForm {
 
   update() {
     const [feeder, profile, weather] = this.pickers;
-    profile.offerOwn(feeder.hasProfile());
+    profile.offerOwn(feeder.hasProfile() || Boolean(feeder.fault()));
     this.generation.settled().catch(() => {}); // Sending the form asks again, and says what went wrong.
     const { value } = this;
     const [units, mix] = [this.named(UNITS.name), this.named(MIX.name)];

@@ -120,9 +120,9 @@ export class KeptSettings {
    * @param {Parameters<typeof labelOf>[2]} specs
    */
   keep(asked, shown, specs) {
-    const paths = [...differences(asked, asAsked(shown))].filter(
-      (path) => !(asked.plan && ONLY_FOR_SEARCHES.test(pathInSchema(path))),
-    );
+    const paths = [...differences(asked, asAsked(shown))]
+      .filter((path) => !same(readPath(asked, path), readPath(shown, path)))
+      .filter((path) => !(asked.plan && ONLY_FOR_SEARCHES.test(pathInSchema(path))));
     this.set(
       paths.map((path) => ({
         path,

@@ -27,7 +27,9 @@ export function labelling(specs, ownTexts) {
     const spec = specs.find((each) => `.${each.name}`.endsWith(`.${name}`));
     const label = spec?.label ?? choiceLabel(specs, name);
     if (!label || ownTexts.some((text) => text.includes(whole))) return whole;
-    return value === undefined ? `“${label}”` : `“${label}” = ${(spec && choiceLabel([spec], value)) ?? value}`;
+    if (value === undefined) return `“${label}”`;
+    const choice = spec && choiceLabel([spec], value);
+    return `“${label}” = ${choice ? `“${choice}”` : value}`;
   }
   return (message) => message.replace(ROUTE, "").replace(CITED_OR_NAME, reworded);
 }

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.api.console.planner import upload
+from tests.api.console.planner import EXAMPLES, Planner, upload
 
 
 def test_the_job_form_names_fields_by_label_and_never_rewords_a_bus(planner):
@@ -40,3 +40,17 @@ def test_an_import_names_options_by_label_and_never_rewords_the_files(planner):
     planner.button("Read again").click()
     expect(dialog).to_contain_text("If not, set “Source voltage”.")
     assert set(re.findall(r"\w+_\w+", dialog.inner_text())) == {"open_lines", "load_table"}
+
+
+def test_a_full_store_is_no_fault_of_the_files_and_names_no_route(window, keyed):
+    full = keyed.api(max_stored_bytes=1)
+    with Planner(window, keyed.user(full.url, "full")) as planner:
+        planner.expect_refusal(413)
+        planner.page.add_init_script(f"sessionStorage.setItem('feederplan.key', '{planner.key}')")
+        planner.open("profiles")
+        planner.choose("profile", EXAMPLES / "typical-day.csv")
+        planner.button("Use this profile").click()
+        alert = planner.page.get_by_role("alert")
+        expect(alert).to_contain_text("The profile was not stored")
+        expect(alert).to_contain_text("Delete jobs, feeders or profiles, or ask the operator")
+    full.kill()
