@@ -32,6 +32,12 @@ _TEMPLATE_END_S = 1
 """The template ends at once when the API does, unless it is still loading. It is then killed after this long."""
 
 
+def past_the_cap(what: str, setting: str) -> InputError:
+    """Return the refusal of a request that needs more than the setting allows. To send it again would not help."""
+    cure = f"Send a smaller feeder or file, or ask the operator to raise {PREFIX}{setting.upper()}."
+    return InputError([Fault((), f"{what}. {cure}", "limit")])
+
+
 @dataclass(eq=False)
 class _Process:
     """The API's ends of the two connections of one request process."""
@@ -78,17 +84,14 @@ class RequestProcesses:
         return that. If this is cancelled or fails, the process is ended.
         """
         user = scope["state"]["user"]
-        try:
-            async with self._turns.taken(user), self._process_for(user) as process:
+        async with self._turns.taken(user), self._process_for(user) as process:
+            try:
                 await _pass_request(process, scope, body)
                 return await self._pass_answer(process, send)
-        except (EOFError, OSError) as error:
-            log("request process ended", logging.WARNING, error=repr(error))
-            raise HTTPException(
-                503,
-                "The process that worked on this request ended, most likely for lack of memory. Send a smaller feeder "
-                f"or file, or ask the operator to raise {PREFIX}MAX_REQUEST_MEMORY_BYTES.",
-            ) from None
+            except (EOFError, OSError) as error:
+                log("request process ended", logging.WARNING, error=repr(error))
+                what = "The work on this request broke off, most likely for lack of memory"
+                raise past_the_cap(what, "max_request_memory_bytes") from None
 
     def close(self) -> None:
         """End every process, and the template."""
@@ -110,7 +113,8 @@ class RequestProcesses:
                 async with asyncio.timeout(None if process.preparing else left_s):
                     message = await awaited(process.reader)
             except TimeoutError:
-                raise self._too_long() from None
+                what = f"This request took more than this server's limit of {self._settings.max_request_s:g} s"
+                raise past_the_cap(what, "max_request_s") from None
             left_s -= 0 if process.preparing else time.monotonic() - started
             if is_last(message):
                 process.preparing, process.is_reusable = [], message.pop("is_reusable")
@@ -123,13 +127,6 @@ class RequestProcesses:
                     await send(message)
             except TimeoutError:
                 raise ClientDisconnect from None
-
-    def _too_long(self) -> InputError:
-        message = (
-            f"This request took more than this server's limit of {self._settings.max_request_s:g} s, and was stopped. "
-            f"Send a smaller feeder or file, or ask the operator to raise {PREFIX}MAX_REQUEST_S."
-        )
-        return InputError([Fault((), message, "limit")])
 
     @asynccontextmanager
     async def _process_for(self, user: str) -> AsyncIterator[_Process]:
@@ -148,6 +145,14 @@ class RequestProcesses:
             self._idle.remove(process := max(reversed(self._idle), key=lambda each: each.last_user == user))
             with suppress(EOFError, OSError):
                 return await process.greeted()
+        try:
+            return await self._started()
+        except (EOFError, OSError) as error:
+            log("request process did not start", logging.ERROR, error=repr(error))
+            detail = "The server could not start a process for this request. Try again shortly, or tell the operator."
+            raise HTTPException(503, detail, {"Retry-After": "5"}) from None
+
+    async def _started(self) -> _Process:
         (channel, its_channel), (lifeline, its_lifeline) = socket.socketpair(), socket.socketpair()
         with its_channel, its_lifeline:
             socket.send_fds(self.open(), [b"+"], [its_channel.fileno(), its_lifeline.fileno()])

@@ -14,9 +14,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from feederplan.api.context import Service
 from feederplan.api.gate import answer_to
 from feederplan.api.processes.channel import CHUNK_BYTES, CONTINUE, PREPARING, awaited, is_last, packed
+from feederplan.api.processes.pool import past_the_cap
 from feederplan.solver import jobs
-from feederplan.solver.documents.faults import Fault, InputError
-from feederplan.store.settings import PREFIX, Settings
+from feederplan.solver.documents.faults import InputError
+from feederplan.store.settings import Settings
 from feederplan.worker.logs import about
 
 MOST_KEPT_BYTES = 200 * 2**20
@@ -42,11 +43,8 @@ class Refusals:
                 await answer(scope, receive, send)
 
     def _too_large(self) -> InputError:
-        message = (
-            f"This request needs more than this server's limit of {self._settings.max_request_memory_bytes:,} bytes of "
-            f"memory. Send a smaller feeder or file, or ask the operator to raise {PREFIX}MAX_REQUEST_MEMORY_BYTES."
-        )
-        return InputError([Fault((), message, "limit")])
+        what = f"This request needs more than this server's limit of {self._settings.max_request_memory_bytes:,} bytes"
+        return past_the_cap(f"{what} of memory", "max_request_memory_bytes")
 
 
 async def serve(app: FastAPI, settings: Settings, channel: socket.socket) -> None:

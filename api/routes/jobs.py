@@ -38,6 +38,7 @@ _CANCEL_WAIT_S = 1
 """A cancellation waits this long for the job to end, so that its answer usually shows the job as cancelled."""
 _LIGHT_JOB_BYTES = 250_000
 """To read the request or the result of a job that stores more than this is heavy."""
+_LIGHT_PAGE_JOBS = 100
 
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -110,6 +111,7 @@ def list_jobs(
 ) -> Page[Job]:
     """List your jobs, newest first, each with its `summary`."""
     page = paged(partial(caller.store.jobs.page, status=status), after, limit, lambda record: record)
+    caller.heavy(len(page.items) > _LIGHT_PAGE_JOBS)
     summaries = summaries_of(caller.store, page.items)
     return Page(items=[job_view(record, summaries[record.id]) for record in page.items], next=page.next)
 

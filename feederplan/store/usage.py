@@ -65,7 +65,7 @@ def charge(sql: Connection, owner: str, table: Table, size: int, setting: int | 
     if now.total > now.quota(setting):
         raise OverQuota(
             f"This needs {size:,} bytes, and you store {now.total - size:,} of the {now.quota(setting):,} that you "
-            "may. Delete jobs, feeders or profiles (GET /v1/usage shows what they take), or ask the operator to raise "
+            "may. Delete jobs, feeders or profiles, or ask the operator to raise "
             "FEEDERPLAN_MAX_STORED_BYTES."
         )
 

@@ -280,7 +280,7 @@ class Jobs(_Owned):
             return _named(job)
         if job.status in lifecycle.ENDED:
             raise NoResult(job.error or "The job was cancelled before it had a result.")
-        raise NoResult(f"The job is {job.status}. Ask again when GET /v1/jobs/{wanted} shows that it has ended.")
+        raise NoResult(f"The job is {job.status}. Ask again when it has ended.")
 
     def steps(self, wanted: str, after: int = 0, limit: int | None = None, **equal: object) -> Sequence[Record]:
         """Return the convergence rows past position `after`, with `STEP_FIELDS`.

@@ -102,7 +102,7 @@ def test_processes_that_die_are_replaced(service):
     with ThreadPoolExecutor() as pool:
         answer = pool.submit(imported, service.ada, 30_000)
         frozen_at_work(service, 1).pop().kill()
-    assert (answer.result().status_code, answer.result().headers["content-type"]) == (503, "application/problem+json")
+    assert (answer.result().status_code, answer.result().json()["errors"][0]["code"]) == (422, "limit")
     assert "FEEDERPLAN_MAX_REQUEST_MEMORY_BYTES" in answer.result().json()["detail"]
     assert imported(service.cy, 3).status_code == 201
 
