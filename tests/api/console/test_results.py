@@ -78,7 +78,7 @@ def test_names_counts_and_words_on_the_pages_and_in_the_report(planner):
     rename(planner, "The dairy")
     expect(planner.link("Mill Road")).to_be_visible()
     expect(planner.verdict).to_contain_text(
-        re.compile(rf"{BUS} is at [\d.]+ pu at \d+ \w+ \d\d:00; the limit is 1.05 pu")
+        re.compile(rf'"{BUS}" is at [\d.]+ pu at \d+ \w+ \d\d:00; the limit is 1.05 pu')
     )
     assert set(API_WORDS.findall(main.inner_text())) == {BUS}
     report = planner.api.get(f"/v1/jobs/{job_id}/report").text
