@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import assert_never
 
 from feederplan.formats.validation import placed
 from feederplan.solver import jobs
@@ -64,6 +65,8 @@ def likely_bytes(job: jobs.Job) -> int:
             result = sizes.plan(effort.units, batteries) + len(request.algorithms) * (
                 sizes.summary(effort.units) + runs
             )
+        case _:
+            assert_never(request)
     return STEP_BYTES * steps + result + sizes.findings() + size_of(request.model_dump_json())
 
 
