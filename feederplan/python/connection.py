@@ -167,10 +167,7 @@ class Connection:
             reason = f"{self.url} answered {response.status_code} {response.reason_phrase}, and not as Feederplan does."
             return FeederplanError.at(("url",), f"{reason} Check the URL.", "unreachable")
         problem = response.json()
-        faults = [
-            Fault(tuple(each["place"]), each["message"], each["code"], tuple(each["elements"]), tuple(each["options"]))
-            for each in problem.get("errors", [])
-        ]
+        faults = [Fault.from_json(each) for each in problem.get("errors", [])]
         return FeederplanError(faults or [Fault((), problem["detail"], _CODES.get(response.status_code, "refused"))])
 
     @contextmanager

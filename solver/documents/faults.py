@@ -1,8 +1,9 @@
 """How bad input is reported: every fault at once, each with its place and its cure."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 Place = tuple[str | int, ...]
 
@@ -26,6 +27,12 @@ class Fault:
     """The import options that can settle it."""
     choices: tuple[str, ...] = ()
     """The values that the files offer for the first of those options."""
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> "Fault":
+        """Return the fault that was written as this JSON object. An earlier version wrote fewer fields."""
+        lists = {name: tuple(fields.get(name, ())) for name in ("place", "elements", "options", "choices")}
+        return cls(message=fields["message"], code=fields["code"], **lists)
 
 
 class InputError(Exception):

@@ -44,10 +44,7 @@ def read_apart(task: Task) -> Circuit:
     if circuit := _circuit(ended.stdout):
         return circuit
     if ended.returncode == 0 and (faults := _last(ended.stdout, child.FAULTS)):
-        raise InputError(
-            Fault(tuple(each["place"]), each["message"], each["code"], options=tuple(each["options"]))
-            for each in json.loads(faults)
-        )
+        raise InputError(map(Fault.from_json, json.loads(faults)))
     place = _place(ended.stdout, task)
     if place is None:
         raise RuntimeError(f"The OpenDSS reader did not start: {ended.stderr[-2000:].decode(errors='replace')}")

@@ -1,5 +1,7 @@
 """An OpenDSS circuit's folder, dropped or chosen."""
 
+import shutil
+
 from playwright.sync_api import expect
 
 from tests.formats.opendss.circuits import HILL_LINES, HILL_LOADS, HILL_SOURCE
@@ -37,3 +39,21 @@ def test_a_folder_can_be_chosen(local, tmp_path):
         local.button("Choose a folder").first.click()
     chooser.value.set_files(write_folder(tmp_path))
     expect_the_circuit(local)
+
+
+def test_the_circuits_of_a_zip_are_a_list_to_choose_from(local, tmp_path):
+    (write_folder(tmp_path / "zip") / "Other, old.dss").write_text(HILL_SOURCE + HILL_LINES)
+    shutil.rmtree(tmp_path / "zip" / "hill" / ".git")
+    local.expect_refusal(422)
+    local.open()
+    local.choose("feeder", shutil.make_archive(tmp_path / "circuits", "zip", tmp_path / "zip"))
+    expect(local.page.get_by_role("alert")).to_contain_text("The files hold several circuits")
+    master = local.field("Master script")
+    assert set(master.get_by_role("option").all_inner_texts()) == {
+        "Choose one",
+        "hill/Master.dss",
+        "hill/Other, old.dss",
+    }
+    master.select_option("hill/Master.dss")
+    local.button("Read again").click()
+    expect(local.tile("Load")).to_have_text("2,000.0 kW")
