@@ -34,6 +34,7 @@ class FeederSummary(Output):
     name: str
     builtin: bool
     bus_count: int
+    """Those that have supply. An earlier version counted the others too, in the feeders that it stored."""
     created_at: datetime | None
     """Null for a built-in feeder."""
     profile_periods: int = 0
@@ -154,7 +155,7 @@ def get_sensitivity(
 
 def _facts(feeder: Feeder) -> dict[str, Any]:
     profile = {"profile_periods": feeder.profile_periods, "profile_weather": feeder.profile_weather}
-    return {"name": feeder.name, "bus_count": len(feeder.bus_kv()), **profile}
+    return {"name": feeder.name, "bus_count": check_feeder(feeder).size, **profile}
 
 
 def _builtin_summary(feeder_id: str) -> FeederSummary:

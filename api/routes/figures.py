@@ -214,7 +214,8 @@ def _job(caller: User, job_id: str, needs_result: bool = False) -> Subject:
             raise
     rows = _sampled_steps(caller, job_id) if PRESENTERS[job.request.kind].runs == "one" else []
     steps = [Step(*(getattr(row, field) for field in Step._fields)) for row in rows]
-    return Subject(job.feeder, job.request.problem, job.profile, result, steps, is_job=True)
+    count = caller.store.jobs.get(job_id).last_position
+    return Subject(job.feeder, job.request.problem, job.profile, result, steps, is_job=True, step_count=count)
 
 
 def _sampled_steps(caller: User, job_id: str) -> list[Record]:

@@ -9,11 +9,12 @@ from feederplan.present.presenters import PRESENTERS
 from feederplan.present.tables.flows import BASE_CASE
 from feederplan.present.wording.objectives import objectives_of
 from feederplan.present.wording.searches import DEFAULT_SEARCH
-from feederplan.present.wording.words import LIMIT_NAMES, capitalised, unit_of
+from feederplan.present.wording.words import capitalised, unit_of
 from feederplan.solver.documents.requests.kinds import Request
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import ObjectiveName
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, USUAL_DC_AC_RATIO, Problem
+from feederplan.solver.documents.results.labels import LIMIT_LABELS
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 _ALGORITHMS = {
@@ -23,23 +24,6 @@ _ALGORITHMS = {
     "bat": "BAT: bats",
     "abc": "ABC: bee colony",
 }
-_SETTINGS = {
-    "max_loading_pct": "Highest loading",
-    "max_reverse_kw": "Most reverse power",
-    "max_voltage_step_pu": "Largest voltage step",
-    "max_unbalance_pct": "Most unbalance",
-    "existing_violations": "Limits already broken",
-    "tolerance_pct": "Tolerance for loading",
-    "scope": "What is judged",
-    "waived": "Waived buses and branches",
-    "max_kw_by_bus": "Largest unit by bus",
-    "excluded_buses": "Buses ruled out",
-    "min_total_kw": "Least total",
-    "max_total_kw": "Most total",
-    "min_total_kvar": "Least reactive total",
-    "max_total_kvar": "Most reactive total",
-}
-"""The limits that a form, which sets them, calls otherwise than a result, which reports the quantity."""
 _SERIES = {
     "load_scale": "load",
     "load_q_scale": "reactive load",
@@ -90,7 +74,7 @@ def vocabulary() -> dict[str, Any]:
         },
         "limits": {
             name: {
-                "label": _SETTINGS.get(name) or LIMIT_NAMES[name],
+                "label": LIMIT_LABELS[name],
                 "unit": "points" if name == "tolerance_pct" else unit_of(name),
             }
             for name in Limits.model_fields

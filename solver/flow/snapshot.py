@@ -65,7 +65,7 @@ def overload(network: Network, demand: Demand, load_scale: float, units: RecordA
     digit = 10 ** (math.floor(math.log10(low * load_scale)) - 2)
     message = (
         f"The feeder cannot carry this load of {_in_full(demand.load()[0][0], 6, ',')} kW{when}: "
-        f"the voltage collapses. The largest load_scale{' for the whole problem' if when else ''} that solves is "
+        f"the voltage collapses. The largest load scale{' for the whole problem' if when else ''} that solves is "
         f"{_in_full(math.floor(low * load_scale / digit) * digit, 3)}. "
         "Lower the load, or check the base voltage and the units of the loads and impedances."
     )

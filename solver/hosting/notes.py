@@ -9,18 +9,20 @@ from feederplan.solver.documents.faults import cited, citing
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import is_voltage
 from feederplan.solver.documents.results.hosting import BusCapacity, NotStudied
+from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.waivers import secondary_buses
 
 MOST_BUSES_NAMED = 5
 """A note names this many buses, and counts the rest."""
 
+_LIST_IT = "To study such a bus, list it under “Sites”"
 _LEFT_OUT = {
-    "not_selected": 'that sites does not select. To study all of the primary, set sites to "all"',
-    "fewer_phases": "with fewer phases than the unit. To study such buses, set single_phase to true",
-    "secondary": "behind a service transformer. To study such a bus, name it in sites",
-    "above_primary": "at another voltage than the primary. To study such a bus, name it in sites",
-    "stopped": "that the study had not finished when it was stopped. To study such a bus, name it in sites",
+    "not_selected": "that “Sites” does not select. To study all of the primary, set it to “Any bus”",
+    "fewer_phases": "with fewer phases than the unit. To study such buses, choose “Single-phase units”",
+    "secondary": f"behind a service transformer. {_LIST_IT}",
+    "above_primary": f"at another voltage than the primary. {_LIST_IT}",
+    "stopped": f"that the study had not finished when it was stopped. {_LIST_IT}",
 }
 
 
@@ -49,11 +51,11 @@ def controls_notes(study: Study, settled: bool) -> Iterator[Message]:
     """Say what the safe and the settled capacity mean, if the feeder has regulators or switched capacitors."""
     if study.before.controls.size:
         note = (
-            "capacity_kw is for a sudden change: regulators and capacitors stand where they settle without the unit. "
+            "The capacity is for a sudden change: regulators and capacitors stand where they settle without the unit. "
             "It is the figure to publish. A larger unit may still pass once they have acted."
         )
         if settled:
-            note += " settled_capacity_kw is the largest size found that does."
+            note += " The result also gives the largest size found that does."
         yield Code.CONTROLS_HELD.says(note)
 
 
@@ -65,13 +67,13 @@ def unrated_cause(study: Study) -> tuple[str, str] | None:
     if not (unchecked := closed - checked):
         return None
     if limits.max_loading_pct is None:
-        cause, cure = "max_loading_pct is null", "Set it"
+        cause, cure = "Loading has no limit", f"Set {labelled('max_loading_pct')}"
     elif checked:
         cause, cure = f"Ratings are missing for {len(unchecked)} of {len(closed)} branches", "Give them"
     else:
         cause, cure = "No branch has a rating", "Give ratings"
     if limits.max_reverse_kw is None:
-        cure += ", or set max_reverse_kw to what the substation can take back"
+        cure += f", or set {labelled('max_reverse_kw')} to what the substation can take back"
     return cause, cure
 
 

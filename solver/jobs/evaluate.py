@@ -78,7 +78,7 @@ def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> Evalua
     scalable = plan.kw.sum() > ROUNDING_KW and all(study.groups[number].generates for number in plan.groups)
     if after.loss_kw.max() == math.inf:
         largest = largest_passing(study, plan, ignored, watcher) if scalable else None
-        message = f"{COLLAPSES}{at_period(**study.period_fields(int(after.loss_kw.argmax())))}."
+        message = f"{COLLAPSES}{study.when(int(after.loss_kw.argmax()))}."
         raise InputError([Fault(("plan",), " ".join([message, *_on_largest_size(study, largest)]), "overload")])
     sizes = [each for each in size_checks(study, plan) if each.check.limit not in ignored]
     result = judge_plan(study, plan, after, sizes)

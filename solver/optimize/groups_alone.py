@@ -29,7 +29,7 @@ LEAST_SERIES = 4
 LAST_STEP_SERIES = 2
 """The refiner may overrun its deadline by about so many flows through all periods."""
 CUT_SHORT = Code.GROUPS_NOT_SEARCHED.says(
-    "Within time_limit_s, not every group of the mix could be searched in full on its own."
+    "Within the time limit, not every group of the mix could be searched in full on its own."
 )
 
 Search = Callable[[Study, Algorithm, Watcher], SearchOutcome]

@@ -266,13 +266,13 @@ class _Factors:
     def notes(self, named: NamedColumns) -> Iterator[str]:
         """Yield a sentence on columns that nothing follows, and on periods without weather."""
         if unused := [name for name in self.unused(named) if name not in self.table.copies]:
-            yield f"Nothing follows these columns: {listing(unused, 12)}. See load_profiles and generator_profiles."
+            yield f"Nothing follows these columns: {listing(unused, 12)}. Assign them under “Use of the profile”."
         for stated in () if self.snapshot else map(self.stated, self.technologies):
             if bare := int(np.isnan(stated).sum()):
                 cure = (
                     f"Give them {' or '.join(WEATHER[each] for each in self.technologies)}."
                     if self.is_listed
-                    else 'To add weather, set weather_id to a profile that has it, such as "typical-year".'
+                    else 'To add weather, choose under “Weather” a profile that has it, such as "typical-year".'
                 )
                 yield (
                     f"{bare} of {len(stated)} periods give no weather, so the new units run at their rating in them. "
@@ -329,11 +329,11 @@ def _names(feeder: Feeder, problem: Problem, factors: _Factors) -> tuple[NamedCo
 
 
 def _own_notes(feeder: Feeder, lacking: list[str], snapshot: bool) -> Iterator[str]:
-    cure = f'To use the feeder\'s own profile, set profile_id to "{OWN_PROFILE}".' if feeder.profile else ""
+    cure = "To use the feeder's own profile, choose it under “Profile”." if feeder.profile else ""
     if lacking:
         yield (
             f"The periods lack columns that the feeder names: {listing(lacking, 5)}. In their place, loads follow "
-            f"load_scale, generators with a technology follow the weather, and the rest stay as they are. {cure}"
+            f"the common shape, generators with a technology follow the weather, and the rest stay as they are. {cure}"
         ).strip()
     elif cure and snapshot:
         yield cure

@@ -7,10 +7,11 @@ import numpy as np
 from feederplan.solver.arrays import Floats, RecordArray
 from feederplan.solver.documents.faults import citing, listing
 from feederplan.solver.documents.feeder.document import Generator, Load
-from feederplan.solver.documents.profile import OUTPUTS, WEATHER
+from feederplan.solver.documents.profile import WEATHER
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.flow.demand import SCALED, ShapeAssignment
 
+_WEATHER_WORDS = {"pv": "irradiance", "wind": "wind speed"}
 _LABELS = {name: row.label for name, row in TECHNOLOGIES.items()}
 
 
@@ -23,19 +24,20 @@ def weather_notes(technology: str, units: list[Generator], own: Floats, stand_in
     what = f"The {_kw(units)} of existing {_LABELS[technology]}"
     missing = np.isnan(own)
     for periods, does in (
-        (missing & ~np.isnan(stand_in), "follows output_pu, like the new units,"),
+        (missing & ~np.isnan(stand_in), "follows the new units' output"),
         (missing & np.isnan(stand_in), "runs at its rating"),
     ):
         if count := int(periods.sum()):
-            yield f"{what} {does} in the {count} of {len(own)} periods that give no {WEATHER[technology]}."
+            yield f"{what} {does} in the {count} of {len(own)} periods that give no {_WEATHER_WORDS[technology]}."
 
 
 def borrowed_note(technology: str, columns: list[str], new: bool) -> str:
     """Return the note that existing generators' `columns` stand in for weather, for `new` units or for others."""
     whose = f"the {'mean, by rating, of the columns' if columns[1:] else 'column'} {listing(columns, 5)}"
     who = "the new units follow" if new else f"{_LABELS[technology]} without a column follows"
-    cure = " To choose another column, set output_profile." if new else ""
-    return f"The periods give no {WEATHER[technology]}, so {who} the existing {_LABELS[technology]}: {whose}.{cure}"
+    cure = " To choose another column, set “Column for the new units”." if new else ""
+    lacking = _WEATHER_WORDS[technology]
+    return f"The periods give no {lacking}, so {who} the existing {_LABELS[technology]}: {whose}.{cure}"
 
 
 def steady_notes(units: list[tuple[Generator, float]], snapshot: bool) -> Iterator[str]:
@@ -56,10 +58,10 @@ def steady_notes(units: list[tuple[Generator, float]], snapshot: bool) -> Iterat
     for technology in () if snapshot else (None, *WEATHER):
         if flat := [(unit, share) for unit, share in units if share and unit.technology == technology]:
             cure = (
-                f"The periods give no {WEATHER[technology]}. Add it, or {OUTPUTS[technology]}."
+                f"The periods give no {_WEATHER_WORDS[technology]}. Add it, or the units' output."
                 if technology
-                else "If it is PV or wind, give it a technology in the feeder, or in generator_profiles the column "
-                f"{' or '.join(OUTPUTS.values())}. It can also follow a column of its own."
+                else "If it is PV or wind, give it a technology in the feeder. It can also follow the weather or a "
+                "column of its own, under “Columns for generators”."
             )
             yield (
                 f"{_figure(sum(unit.p_kw * share for unit, share in flat))} kW of existing "
@@ -80,7 +82,7 @@ def negative_load_notes(
     if negative and (load_scales != 1).any():
         least, most = (_figure(-sum(load.p_kw for load in negative) * scale) for scale in np.sort(load_scales)[[0, -1]])
         yield (
-            f"{_kw(negative)} of generation is entered as negative load, so load_scale makes it "
+            f"{_kw(negative)} of generation is entered as negative load, so the load's scale makes it "
             f"{least if least == most else f'{least} to {most}'} kW, {_names(negative)}. "
             "If it does not rise and fall with the load, enter it under generators."
         )

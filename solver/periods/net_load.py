@@ -11,6 +11,7 @@ from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
+from feederplan.solver.documents.results.labels import at_period
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.flow.demand import SCALED, Demand
 from feederplan.solver.periods.table import PeriodTable
@@ -20,6 +21,7 @@ _ROUNDING = 1e-9
 _SAME_PEAK = 0.02
 """A metered peak within this share of the feeder's stated load needs no advice on how to keep the metered kW."""
 _PLACE = ("net_load",)
+_ANSWER = "Say whether the load is net of the feeder's generators: if it is, their output is added back to it."
 
 
 def net_load_faults(problem: Problem, snapshot: bool, without_weather: list[str]) -> Iterator[Fault]:
@@ -62,24 +64,24 @@ def added_back(
         worst = int(gross_kw.argmin())
         _refuse(
             f"With the existing generation added back, the load is still negative in {len(negative):,} of "
-            f"{len(gross_kw):,} periods. In {_period(table, worst)}, the net load is {_kw(net_scale[worst] * base_kw)} "
+            f"{len(gross_kw):,} periods. The net load is {_kw(net_scale[worst] * base_kw)}{_period(table, worst)}, "
             f"and the generators give {_kw(generated_kw[worst])}. Check that the feeder has all its generators, and "
             "that the weather is that of the same days and clock as the load."
         )
     if not gross_kw.max() > 0:
         _refuse("With the existing generation added back, there is no load in any period. Check the profile's load.")
-    peak = f"The gross load peaks at {_kw(gross_kw.max())}, in {_period(table, int(gross_kw.argmax()))}"
+    peak = f"The gross load peaks at {_kw(gross_kw.max())}{_period(table, int(gross_kw.argmax()))}"
     if metered_kw:
         scaling = f"{peak}. That peak stands for the feeder's stated load of {_kw(stated_kw)}."
         if abs(gross_kw.max() / stated_kw - 1) > _SAME_PEAK:
-            scaling += f" To keep the metered power instead, import the profile with {_kw(stated_kw)} as load_base."
+            scaling += f" To keep the metered power instead, import the profile with {_kw(stated_kw)} as “Load base”."
     elif is_by_peak:
         scaling = (
             f"The profile gives no kW, so the feeder's stated load was taken as the gross peak, which makes a net "
-            f"load_scale of 1 stand for {_kw(base_kw)}. {peak}."
+            f"load scale of 1 stand for {_kw(base_kw)}. {peak}."
         )
     else:
-        scaling = f"A net load_scale of 1 was taken as the feeder's stated load of {_kw(stated_kw)}. {peak}."
+        scaling = f"A net load scale of 1 was taken as the feeder's stated load of {_kw(stated_kw)}. {peak}."
     gross_scale = np.maximum(gross_kw, 0) / (gross_kw.max() if metered_kw or is_by_peak else stated_kw)
     note = " ".join([_what_was_added(table, generated_kw), scaling, *_assumptions(table, demand, problem)])
     return table._replace(standard=table.standard | {"load_scale": gross_scale}), Code.GENERATION_ADDED_BACK.says(note)
@@ -108,11 +110,11 @@ def _what_was_added(table: PeriodTable, generated_kw: Floats) -> str:
 
 def _assumptions(table: PeriodTable, demand: Demand, problem: Problem) -> Iterator[str]:
     if demand.loads["p"][demand.loads["column"] != SCALED].any():
-        yield "Only the loads that follow load_scale count in this, and the others are unchanged."
+        yield "Only the loads that follow the common shape count in this, and the others are unchanged."
     if not np.isnan(table.standard["load_q_scale"]).all():
-        yield "The loads' kvar follow load_q_scale as it is given, with nothing added back."
+        yield "The loads' kvar follow the profile's reactive load as it is given, with nothing added back."
     if problem.weather_id:
-        yield "The gross load is right hour by hour only if the weather of weather_id is that of the same days."
+        yield "The gross load is right hour by hour only if the chosen weather is that of the same days."
 
 
 def notes_on_net_load(
@@ -128,24 +130,22 @@ def notes_on_net_load(
         twice = f"the existing generation, of up to {_kw(generated_kw.max())}, counts twice"
         if says_net or (may_be_net and scale.min() < 0):
             yield Code.COUNTED_TWICE.says(
-                f"The load looks net of generation, so {twice}: once in the load, and once as generators. Set net_load "
-                "to true to add it back to the load, or to false if the load is not net of these generators."
+                f"The load looks net of generation, so {twice}: once in the load, and once as generators. {_ANSWER}"
             )
         elif may_be_net:
             yield Code.LOAD_MAY_BE_NET.says(
-                f"If the load was metered at the feeder's head, it is net of generation, and {twice}. Set net_load to "
-                "true to add it back to the load, or to false if the load is what the customers use."
+                f"If the load was metered at the feeder's head, it is net of generation, and {twice}. {_ANSWER}"
             )
     if len(backwards := np.flatnonzero(scale < 0)):
         reversed_kvar = np.isnan(table.standard["load_q_scale"][backwards]).any()
         kvar = (
-            "Their kvar are reversed too, though real loads go on drawing kvar; to prevent that, give load_q_scale."
+            "Their kvar are reversed too, though real loads go on drawing kvar; a reactive load prevents that."
             if reversed_kvar
-            else "Their kvar follow load_q_scale."
+            else "Their kvar follow the profile's reactive load."
         )
-        cure = " To have that power enter where it is made, list the generators in the feeder and set net_load to true."
+        cure = " To have that power enter where it is made, list the feeder's generators and say that the load is net."
         yield Code.LOADS_RUN_BACKWARDS.says(
-            f"load_scale is negative in {len(backwards):,} of {len(scale):,} periods, down to {scale.min():.3g} in "
+            f"The load is negative in {len(backwards):,} of {len(scale):,} periods, down to {scale.min():.3g}"
             f"{_period(table, int(scale.argmin()))}. The loads then feed power in, each in proportion to its stated "
             f"kW. {kvar}{'' if generated_kw.any() else cure}"
         )
@@ -163,8 +163,7 @@ def _stated_kw(demand: Demand) -> float:
 
 
 def _period(table: PeriodTable, period: int) -> str:
-    label = table.labels and table.labels[period]
-    return f"period {period}" + (f" ({label})" if label else "")
+    return at_period(period, table.labels[period] if table.labels else None)
 
 
 def _kw(kw: float) -> str:

@@ -15,8 +15,8 @@ _NEARLY_RATED = 0.95
 
 WITHOUT_LOSSES = Code.PV_WITHOUT_LOSSES.says(
     "The money rests on PV output that rises in a straight line with the irradiance, with no losses from heat, wiring "
-    "or the inverter. A kW of real modules gives about a fifth less. To count the losses, set output_curve.pv_model to "
-    '"pvwatts".'
+    "or the inverter. A kW of real modules gives about a fifth less. To count the losses, set “PV model” to "
+    "“PVWatts, with losses”."
 )
 
 

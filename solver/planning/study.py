@@ -14,6 +14,7 @@ from feederplan.solver.documents.feeder.changes import Change, changed_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.labels import at_period
 from feederplan.solver.flow.demand import compile_demand
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import Network
@@ -306,8 +307,7 @@ class Study:
 
     def when(self, period: int) -> str:
         """Return the words that name the period at the end of a sentence. A snapshot has none."""
-        label = self.periods.labels and self.periods.labels[period]
-        return "" if self.periods.snapshot else f" in period {period}" + (f" ({label})" if label else "")
+        return at_period(**self.period_fields(period))
 
     def period_fields(self, period: int) -> dict[str, Any]:
         """Return the fields `period` and `period_label`, by which a result names the period."""

@@ -12,7 +12,6 @@ from feederplan.solver.arrays import Floats, Mask
 from feederplan.solver.documents.faults import cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.results.findings import LimitCheck
-from feederplan.solver.documents.results.labels import at_period
 from feederplan.solver.flow.interface import NODES, RATED_BRANCHES, Network
 from feederplan.solver.flow.solution import Solution
 from feederplan.solver.planning.extremes import HIGH, LOW
@@ -95,8 +94,7 @@ def _limit_check(
     period, (element, phase) = int(excess.argmax()), name_element(study.network, worst.element)
     name = f"{cited(element)}, phase {phase}," if phase else cited(element)
     finding = _FINDINGS[limit].format(name, max(worst.value, 0))
-    when = study.period_fields(period)
-    message = f"{finding}{at_period(**when)}{_comparison(study, limit, worst)}."
+    message = f"{finding}{study.when(period)}{_comparison(study, limit, worst)}."
     hours = float(study.periods.hours @ (excess > BROKEN))
     if worst.before is not None and excess[period] > BROKEN and (longer := _lasts_longer(study, series, worst)):
         hours = max(hours, longer[0])
@@ -107,7 +105,7 @@ def _limit_check(
         limit=limit,
         element=element,
         phase=phase or None,
-        **when,
+        **study.period_fields(period),
         value=worst.value,
         allowed=worst.allowed,
         before=worst.before,

@@ -36,7 +36,7 @@ GAP_SHARE, LEAST_GAP = 0.98, 1e-8
 different objective, but at no smaller gap than its numbers can resolve."""
 
 _OUT_OF_TIME = Code.TIME_LIMIT.says(
-    "The time limit came before the proof. Raise time_limit_s, or allow fewer sites or units."
+    "The time limit came before the proof. Raise “Time limit”, or allow fewer sites or units."
 )
 _WIDE_BOUND = Code.PROOF_STALLED.says(
     "This plan is not proven optimal: it is the best one found. The bound on capacity stays wide."

@@ -59,7 +59,7 @@ AT_LEAST_SIZE = 1.01
 """A unit of up to this many times its least size is held up by that."""
 
 _HURRIED = Code.TIME_LIMIT.says(
-    "The time limit came before the search had settled. A larger time_limit_s may find a better plan."
+    "The time limit came before the search had settled. A longer “Time limit” may find a better plan."
 )
 
 

@@ -70,6 +70,8 @@ def test_a_job_that_failed_without_a_result_can_be_changed_or_run_again(planner)
 
 def test_names_counts_and_words_on_the_pages_and_in_the_report(planner):
     main, feeder_id = planner.page.get_by_role("main"), planner.api.post("/v1/feeders", json=FEEDER).json()["id"]
+    planner.open("feeders")
+    assert ["Mill Lane", "2"] in [row[:2] for row in planner.rows("Feeders")]
     planner.open(f"feeders/{feeder_id}")
     expect(planner.tile("Buses")).to_have_text("2with supply (of 3 in all)")
     rename(planner, "Mill Road")

@@ -94,7 +94,7 @@ def test_a_chain_deeper_than_pythons_stack():
 
 def largest_scale(fault):
     assert fault.code == "overload"
-    return float(re.search(r"largest load_scale that solves is (\S+)\. ", fault.message)[1])
+    return float(re.search(r"largest load scale that solves is (\S+)\. ", fault.message)[1])
 
 
 def test_ieee33_solves_at_3_6_and_says_so_at_3_7():

@@ -42,7 +42,11 @@ def powers(feeder, table, periods, part="p"):
             {"periods": [{"output_pu": 0.4}]},
             [400],
             [300],
-            ["1000 kW of existing PV follows output_pu", "only 300 kW runs", "300 kW of existing wind runs flat"],
+            [
+                "1000 kW of existing PV follows the new units' output",
+                "only 300 kW runs",
+                "300 kW of existing wind runs flat",
+            ],
         ),
         (
             {"technology": "wind", "periods": [{"wind_speed_m_s": 12}]},
@@ -79,7 +83,7 @@ def test_the_cure_for_flat_generation_works():
     unknown, day = feeder(generators=[load(2, 800, id="roof")]), [{"irradiance_w_m2": 0}, {"irradiance_w_m2": 500}]
     (note,) = periods_of(unknown, periods=day).notes
     assert note.text.startswith("800 kW of existing generation runs flat")
-    assert "in generator_profiles the column pv_output_pu" in note.text
+    assert "under “Columns for generators”" in note.text
     cured = periods_of(unknown, periods=day, generator_profiles={"roof": "pv_output_pu"})
     assert (powers(unknown, "generators", cured), cured.notes) == ([[0, 400]], [])
     assert not periods_of(unknown).notes

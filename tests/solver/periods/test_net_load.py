@@ -48,7 +48,7 @@ def test_a_meter_at_the_head_gives_the_capacity_on_the_gross_load():
         assert result.buses[0].capacity_kw == pytest.approx(1286.77, abs=0.01)
         [note] = said(result.messages).values()
         assert "up to 600 kW, and 4,278 kWh in all" in note
-        assert "peaks at 1,600 kW, in period 18" in note
+        assert "peaks at 1,600 kW at 2025-06-02 18:00" in note
         assert not any(each.startswith("Nothing follows") for each in result.notes)
     as_before = hosting(FEEDER, profile, sites=["end"])
     assert as_before.buses[0].capacity_kw == pytest.approx(760.94, abs=0.01)
@@ -59,10 +59,10 @@ def test_a_meter_at_the_head_gives_the_capacity_on_the_gross_load():
     ("profile", "problem", "load_kw", "words"),
     [
         # Metered as 800 and -200 kW, so 800 and 400 kW gross.
-        (profile_of([1, -0.25], load_peak_kw=800), {}, [1600, 800], "import the profile with 1,600 kW as load_base"),
+        (profile_of([1, -0.25], load_peak_kw=800), {}, [1600, 800], "import the profile with 1,600 kW as “Load base”"),
         # Metered as 100 and -400 kW, so 100 and 200 kW gross.
-        (profile_of([0.25, -1], load_peak_kw=400), {}, [800, 1600], "peaks at 200 kW, in period 1"),
-        (profile_of([0.5, 1]), {}, [500, 1600], "a net load_scale of 1 stand for 1,000 kW"),
+        (profile_of([0.25, -1], load_peak_kw=400), {}, [800, 1600], "peaks at 200 kW in period 1"),
+        (profile_of([0.5, 1]), {}, [500, 1600], "a net load scale of 1 stand for 1,000 kW"),
         (profile_of([0.5, -0.25]), {}, [800, 200], "1 was taken as the feeder's stated load"),
         (profile_of([0.5, -0.25]), {"load_scale": 2}, [1600, 400], "up to 600 kW"),
         (None, {"periods": [{"load_scale": 1, "pv_output_pu": 0.5}]}, [1900], "1 was taken as the feeder's stated"),
@@ -84,7 +84,7 @@ def test_every_generator_is_added_back_at_what_it_gave_in_any_kind_of_job(kind):
     periods = periods_of(profile, feeder, kind, net_load=True)
     kw, kvar = periods.demand.load()
     assert (kw, kvar) == (pytest.approx([800 + 200 + 100, -400 + 600 + 400 + 100]), pytest.approx([495, 385]))
-    assert "follow load_q_scale as it is given" in said(periods.notes)["generation_added_back"]
+    assert "follow the profile's reactive load as it is given" in said(periods.notes)["generation_added_back"]
 
 
 def test_a_share_of_the_forward_peak_may_run_backwards_by_more_than_that_peak():
@@ -119,7 +119,7 @@ def test_a_gross_load_that_is_netted_and_added_back_is_itself(seed):
         (builtin_profile("typical-day"), {"profile_id": "typical-day"}, "has no generation netted in it"),
         (profile_of([1, 0.5], None), {}, "The existing PV cannot be added back"),
         (None, {"periods": [{"irradiance_w_m2": 0}, {}]}, "not known in every period"),
-        (profile_of([0.5, -0.5]), {}, "In period 1, the net load is -800 kW and the generators give 600 kW"),
+        (profile_of([0.5, -0.5]), {}, "The net load is -800 kW in period 1, and the generators give 600 kW"),
         (profile_of([-0.5, -1], (1000, 1000)), {}, "Import the load in kW"),
         (profile_of([0, -0.375]), {}, "no load in any period"),
         (Profile(hours=[1], irradiance_w_m2=[500]), {}, "no load follows that"),
@@ -150,7 +150,8 @@ def test_generation_is_said_to_count_twice_only_where_it_can(feeder, profile, pr
 
 
 @pytest.mark.parametrize(
-    ("q_scale", "kvar", "words"), [(None, -110, "kvar are reversed too"), ([1, 0.4], 220, "kvar follow load_q_scale")]
+    ("q_scale", "kvar", "words"),
+    [(None, -110, "kvar are reversed too"), ([1, 0.4], 220, "kvar follow the profile's reactive load")],
 )
 def test_a_negative_multiplier_says_what_becomes_of_the_kvar(q_scale, kvar, words):
     periods = periods_of(profile_of([1, -0.2], load_q_scale=q_scale))
@@ -163,4 +164,4 @@ def test_weather_from_another_profile_is_added_back_with_a_doubt():
     stored = {"load": profile_of(np.array(NET_KW, float) / 1600, None), "sun": profile_of([1] * 24, SUN)}
     periods = jobs.job_of(FEEDER, request, stored.get).study().periods
     assert periods.demand.load()[0] == pytest.approx(np.array(NET_KW) + 0.6 * np.array(SUN))
-    assert "only if the weather of weather_id is that of the same days" in said(periods.notes)["generation_added_back"]
+    assert "only if the chosen weather is that of the same days" in said(periods.notes)["generation_added_back"]

@@ -170,4 +170,4 @@ def test_a_period_that_the_feeder_cannot_carry_is_named():
     periods = [{"columns": {"roof": 1}}, {"load_scale": 3.7, "label": "frost", "columns": {"roof": 0}}]
     (fault,) = faults_of(plan, feeder, "malo", periods=periods)
     assert fault.code == "overload"
-    assert "in period 1 (frost)" in fault.message
+    assert "at frost" in fault.message

@@ -110,7 +110,7 @@ def test_the_weather_replaces_the_profiles_own():
 
 def test_without_weather_the_units_run_flat_and_the_note_names_the_cure():
     periods = periods_of(shapes(24), None)
-    assert (periods.output.tolist(), periods.flat, says(periods, "set weather_id")) == ([1] * 24, ["pv"], True)
+    assert (periods.output.tolist(), periods.flat, says(periods, "under “Weather”")) == ([1] * 24, ["pv"], True)
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_a_misspelt_source_is_named():
     [
         ((None, None), {}, "No branch has a rating"),
         ((None, 100), {}, "Ratings are missing for 1 of 2 branches"),
-        ((100, 100), {"max_loading_pct": None}, "max_loading_pct is null"),
+        ((100, 100), {"max_loading_pct": None}, "Loading has no limit"),
         ((1000, 1000), {}, None),
         ((None, None), {"max_reverse_kw": 100}, None),
     ],
