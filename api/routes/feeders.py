@@ -1,6 +1,7 @@
 """Routes that store, list and solve feeders."""
 
 from datetime import datetime
+from functools import cache
 from typing import Annotated, Any
 
 from fastapi import Body, Path, Query, Response
@@ -15,7 +16,7 @@ from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.builtin import BUILTIN_IDS, builtin_feeder
 from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.feeder.document import Feeder
-from feederplan.solver.documents.feeder.topology import check_feeder
+from feederplan.solver.documents.feeder.topology import Topology, check_feeder
 from feederplan.solver.documents.profile import LoadScale
 from feederplan.solver.documents.requests.power_flow import PowerFlowRequest
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
@@ -67,9 +68,9 @@ class FeederDetail(FeederSummary):
     """As `POST /v1/feeders` takes it."""
 
 
-def store_feeder(caller: User, feeder: Feeder, once: Idempotency | None) -> FeederSummary:
+def store_feeder(caller: User, feeder: Feeder, network: Topology, once: Idempotency | None) -> FeederSummary:
     """Store a feeder that has been checked as the caller's. A replay gets the feeder that was stored the first time."""
-    return _stored_summary(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder), once))
+    return _stored_summary(caller.store.feeders.add(feeder.model_dump_json(), _facts(feeder, network), once))
 
 
 @router.post("/feeders", status_code=201)
@@ -87,7 +88,7 @@ def create_feeder(
         raise InputError([Fault((), message + "Split it, or ask the operator to raise FEEDERPLAN_MAX_BUSES.", "limit")])
     network = check_feeder(feeder)
     base_case = power_flow(feeder)
-    stored = store_feeder(caller, feeder, idempotency_of(idempotency_key, feeder))
+    stored = store_feeder(caller, feeder, network, idempotency_of(idempotency_key, feeder))
     response.headers["Location"] = f"/v1/feeders/{stored.id}"
     return CheckedFeeder(
         id=stored.id,
@@ -153,13 +154,15 @@ def get_sensitivity(
     return sensitivity(caller.feeder(feeder_id), load_scale)
 
 
-def _facts(feeder: Feeder) -> dict[str, Any]:
+def _facts(feeder: Feeder, network: Topology) -> dict[str, Any]:
     profile = {"profile_periods": feeder.profile_periods, "profile_weather": feeder.profile_weather}
-    return {"name": feeder.name, "bus_count": check_feeder(feeder).size, **profile}
+    return {"name": feeder.name, "bus_count": network.size, **profile}
 
 
+@cache
 def _builtin_summary(feeder_id: str) -> FeederSummary:
-    return FeederSummary(id=feeder_id, builtin=True, created_at=None, **_facts(builtin_feeder(feeder_id)))
+    feeder = builtin_feeder(feeder_id)
+    return FeederSummary(id=feeder_id, builtin=True, created_at=None, **_facts(feeder, check_feeder(feeder)))
 
 
 def _stored_summary(record: Record) -> FeederSummary:

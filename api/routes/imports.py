@@ -48,7 +48,7 @@ def import_feeder(
     files = files_of(upload)
     found = accept_feeder(files, upload, import_limits(caller.settings))
     once = idempotency_of(idempotency_key, upload, files)
-    stored = None if upload.dry_run else store_feeder(caller, found.feeder, once)
+    stored = None if upload.dry_run else store_feeder(caller, found.feeder, found.network, once)
     imported = ImportedFeeder(
         id=stored.id if stored else None,
         name=(stored or found.feeder).name,

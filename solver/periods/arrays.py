@@ -113,7 +113,7 @@ def _compiled(network: Topology, problem: Problem, table: PeriodTable, snapshot:
         [
             *key_faults(feeder, problem, snapshot),
             *column_faults([] if snapshot else named.columns, factors.columns, place),
-            *source_faults(feeder, named, factors.columns, place),
+            *source_faults(feeder, named, factors.columns, table.labels, place),
             *weather_faults(problem, table, ("weather_id",) if problem.weather_id else place),
         ]
     )

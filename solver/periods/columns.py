@@ -9,6 +9,7 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, Place, cited, listing
 from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source
 from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.labels import at_row
 
 Entry = Load | Generator | Capacitor
 ColumnPair = tuple[str | None, str | None]
@@ -107,14 +108,16 @@ def key_notes(feeder: Feeder, problem: Problem) -> Iterator[str]:
                 yield f"In {field}, these were read as buses, although other {table} have such ids: {listing(keys)}."
 
 
-def source_faults(feeder: Feeder, named: NamedColumns, columns: dict[str, Floats], place: Place) -> Iterator[Fault]:
+def source_faults(
+    feeder: Feeder, named: NamedColumns, columns: dict[str, Floats], labels: list[str] | None, place: Place
+) -> Iterator[Fault]:
     """Yield a fault for each source that its column takes outside the range of a set point."""
     for source, (name, _) in zip(feeder.sources, named.sources, strict=True):
         voltage_pu = source.voltage_pu * columns.get(name or "", np.ones(1))
         if len(rows := np.flatnonzero((voltage_pu < 0.5) | (voltage_pu > 1.5))):
             message = (
-                f"In period {rows[0]}, the column {name} puts the source at bus {cited(source.bus)} at "
-                f"{voltage_pu[rows[0]]:g} pu. Give multipliers of its voltage_pu that keep it from 0.5 to 1.5 pu."
+                f"The column {name} puts the source at bus {cited(source.bus)} at {voltage_pu[rows[0]]:g} pu"
+                f"{at_row(rows[0], labels)}. Give multipliers of its voltage that keep it from 0.5 to 1.5 pu."
             )
             yield Fault(place, message)
 

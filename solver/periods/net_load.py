@@ -11,7 +11,7 @@ from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.profile import OUTPUTS, WEATHER, Profile
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
-from feederplan.solver.documents.results.labels import at_period
+from feederplan.solver.documents.results.labels import at_row
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.flow.demand import SCALED, Demand
 from feederplan.solver.periods.table import PeriodTable
@@ -64,13 +64,13 @@ def added_back(
         worst = int(gross_kw.argmin())
         _refuse(
             f"With the existing generation added back, the load is still negative in {len(negative):,} of "
-            f"{len(gross_kw):,} periods. The net load is {_kw(net_scale[worst] * base_kw)}{_period(table, worst)}, "
+            f"{len(gross_kw):,} periods. The net load is {_kw(net_scale[worst] * base_kw)}{at_row(worst, table.labels)}, "
             f"and the generators give {_kw(generated_kw[worst])}. Check that the feeder has all its generators, and "
             "that the weather is that of the same days and clock as the load."
         )
     if not gross_kw.max() > 0:
         _refuse("With the existing generation added back, there is no load in any period. Check the profile's load.")
-    peak = f"The gross load peaks at {_kw(gross_kw.max())}{_period(table, int(gross_kw.argmax()))}"
+    peak = f"The gross load peaks at {_kw(gross_kw.max())}{at_row(int(gross_kw.argmax()), table.labels)}"
     if metered_kw:
         scaling = f"{peak}. That peak stands for the feeder's stated load of {_kw(stated_kw)}."
         if abs(gross_kw.max() / stated_kw - 1) > _SAME_PEAK:
@@ -146,7 +146,7 @@ def notes_on_net_load(
         cure = " To have that power enter where it is made, list the feeder's generators and say that the load is net."
         yield Code.LOADS_RUN_BACKWARDS.says(
             f"The load is negative in {len(backwards):,} of {len(scale):,} periods, down to {scale.min():.3g}"
-            f"{_period(table, int(scale.argmin()))}. The loads then feed power in, each in proportion to its stated "
+            f"{at_row(int(scale.argmin()), table.labels)}. The loads then feed power in, each in proportion to its stated "
             f"kW. {kvar}{'' if generated_kw.any() else cure}"
         )
 
@@ -160,15 +160,3 @@ def _generated_kw(demand: Demand) -> Floats:
 def _stated_kw(demand: Demand) -> float:
     """Return the kW of the loads that follow `load_scale`, at a multiplier of 1."""
     return float(demand.loads["p"][demand.loads["column"] == SCALED].sum())
-
-
-def _period(table: PeriodTable, period: int) -> str:
-    return at_period(period, table.labels[period] if table.labels else None)
-
-
-def _kw(kw: float) -> str:
-    return f"{kw + 0.0:,.1f}".removesuffix(".0") + " kW"
-
-
-def _refuse(message: str) -> NoReturn:
-    raise InputError([Fault(_PLACE, message)])

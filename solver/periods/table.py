@@ -10,6 +10,7 @@ from feederplan.solver.documents.faults import Fault, InputError, Place, listing
 from feederplan.solver.documents.profile import AIR_TEMPERATURE, OUTPUTS, PRICES, WEATHER, Period, Profile
 from feederplan.solver.documents.requests.mix import Economics
 from feederplan.solver.documents.requests.problem import OutputCurve, Problem
+from feederplan.solver.documents.results.labels import at_row
 from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
 from feederplan.solver.periods.pv import pv_output
 
@@ -105,7 +106,8 @@ def with_output_profile(table: PeriodTable, problem: Problem, snapshot: bool) ->
     elif output is None:
         message = f"The periods have no named column {name}. Use one of: {listing(list(table.named)) or 'none'}."
     elif len(rows := np.flatnonzero(~(np.abs(output - 0.5) <= 0.5 + _OVERSHOOT))):
-        message = f"In period {rows[0]}, the column {name} is no share of a rating. Give one from 0 to 1 in each."
+        when = at_row(rows[0], table.labels)
+        message = f"The column {name} is no share of a rating{when}. Give one from 0 to 1 in each period."
     else:
         return table._replace(standard=table.standard | {"output_pu": np.clip(output, 0, 1)})
     raise InputError([Fault(("output_profile",), message)])

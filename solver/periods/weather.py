@@ -9,6 +9,7 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault, InputError, cited, listing
 from feederplan.solver.documents.profile import AIR_TEMPERATURE, OUTPUTS, WEATHER, Profile
 from feederplan.solver.documents.requests.problem import OutputCurve
+from feederplan.solver.documents.results.labels import at_row
 from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
 from feederplan.solver.documents.timing import Overlay, Timing, timing_of
 from feederplan.solver.periods.table import wind_output
@@ -61,8 +62,8 @@ def with_weather(profile: Profile, weather: Profile, curve: OutputCurve) -> Prof
         if len(bare := np.flatnonzero(~overlay.covered)):
             _refuse(
                 f"The weather of {title} ({_extent(weather)}) has nothing for {periods.hours[bare].sum():g} h of the "
-                f"profile ({_extent(profile)}), first in period {bare[0]}. Give weather for the same days, "
-                "for a whole year, or for one whole day."
+                f"profile ({_extent(profile)}), first{at_row(bare[0], profile.labels)}. Give weather for the same "
+                "days, for a whole year, or for one whole day."
             )
     had_weather = any(getattr(profile, name) for name in _WEATHER_COLUMNS)
     sentences = [

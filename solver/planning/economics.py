@@ -9,6 +9,7 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import Fault
 from feederplan.solver.documents.requests.mix import Cost, Economics, Group
 from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.labels import at_row
 from feederplan.solver.periods.arrays import Periods
 from feederplan.solver.planning.plan import AMOUNTS, KW
 
@@ -96,7 +97,7 @@ def price_faults(
         ("grid_kg_per_kwh", emits, "Emissions cannot be counted without those of a kWh from the grid"),
     ):
         if len(rows := np.flatnonzero(np.logical_and(np.isnan(periods.prices[name]), needed))):
-            when = "" if np.isnan(periods.prices[name]).all() else f" in period {rows[0]}"
+            when = "" if np.isnan(periods.prices[name]).all() else at_row(rows[0], periods.labels)
             yield Fault(
                 (*place, name),
                 f"{why}{when}. Give economics.{name}, or {name} in every period.",

@@ -7,6 +7,21 @@ import { patched } from "../lib/patch.js";
 /** @import { JobRequest, Rerun } from "../lib/types.js" */
 
 /**
+ * Starts the job and shows it. Prices may have been left behind with a profile, or an input been deleted: the form at
+ * the address `form` then asks for what is lacking.
+ * @param {object} json
+ * @param {string} form
+ */
+export async function runOrAsk(json, form) {
+  try {
+    location.hash = `#/jobs/${(await post("/v1/jobs", { json })).id}`;
+  } catch (error) {
+    if (!(error instanceof Refusal && [404, 422].includes(error.status))) throw error;
+    location.hash = form;
+  }
+}
+
+/**
  * @param {Rerun[]} reruns
  * @param {string} id
  * @param {JobRequest} request
@@ -15,15 +30,7 @@ export function rerunButtons(reruns, id, request) {
   /** @param {Rerun} rerun */
   const form = ({ name }) => `#/?like=${id}&rerun=${encodeURIComponent(name)}`;
   /** @param {Rerun} rerun */
-  const run = (rerun) => async () => {
-    try {
-      location.hash = `#/jobs/${(await post("/v1/jobs", { json: patched(request, rerun.changes) })).id}`;
-    } catch (error) {
-      // Prices may have been left behind with a profile, or the feeder been deleted. The form asks for what is lacking.
-      if (!(error instanceof Refusal && [404, 422].includes(error.status))) throw error;
-      location.hash = form(rerun);
-    }
-  };
+  const run = (rerun) => () => runOrAsk(patched(request, rerun.changes), form(rerun));
   /** @param {Rerun} rerun */
   const control = (rerun) =>
     rerun.opens_form ? h("a", { href: form(rerun) }, rerun.label) : action(rerun.label, run(rerun));

@@ -10,7 +10,7 @@ import { feederName, moment, STATUSES } from "../lib/words.js";
 import { jobDownloads } from "../results/downloads.js";
 import { liveConvergence } from "../results/live.js";
 import { details, evidence, opening } from "../results/presentation.js";
-import { rerunButtons } from "../results/reruns.js";
+import { rerunButtons, runOrAsk } from "../results/reruns.js";
 
 /** @import { Job, JobRequest, Presentation, Visit } from "../lib/types.js" */
 
@@ -86,10 +86,7 @@ const reportButton = (id) =>
 
 /** @type {(id: string, signal: AbortSignal) => HTMLElement} */
 const repeatButton = (id, signal) =>
-  action("Run again", async () => {
-    const json = await get(`/v1/jobs/${id}/request`, signal);
-    location.hash = `#/jobs/${(await post("/v1/jobs", { json })).id}`;
-  });
+  action("Run again", async () => runOrAsk(await get(`/v1/jobs/${id}/request`, signal), `#/?like=${id}`));
 
 /** @param {string} id */
 const changeButton = (id) => h("a", { class: "button", href: `#/?like=${id}` }, "Change and run again");

@@ -15,6 +15,7 @@ from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.feeder.wiring import GROUND, ROOT3
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.documents.results.flow import Flow
+from feederplan.solver.documents.results.labels import at_period
 from feederplan.solver.jobs import Replay, power_flow
 
 POWER_SHARE, VOLTAGE_PU = 0.005, 0.003
@@ -169,8 +170,7 @@ def _report(snapshot: _Finding | None, periods: list[_Finding], notes: Notes) ->
         when = "in the snapshot"
         if isinstance(figures := finding.figures, PeriodComparison):
             count = f"{differing} of the {len(periods)} periods checked" if differing else f"{len(periods)} periods"
-            label = f" ({figures.period_label})" if figures.period_label else ""
-            when = f"in {count}. They are furthest apart in period {figures.period}{label}"
+            when = f"in {count}. They are furthest apart{at_period(figures.period, figures.period_label)}"
         if finding.excess > 1:
             sentence = f"This feeder does not agree with OpenDSS's own solution {when}: {_in_words(finding)} {_CURE}"
             notes.add("differences", sentence)

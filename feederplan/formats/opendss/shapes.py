@@ -115,11 +115,11 @@ class Columns:
         averaged = f", each the mean of {merged} points" if merged > 1 else ""
         periods = f"{clock.points // merged:,} periods of {60 * clock.step_h * merged:.4g} min{averaged}"
         sun = self._largest_pv[1]
-        weather = "" if sun else ' It has no weather: add that with weather_id, such as "typical-year".'
+        weather = "" if sun else ' It has no weather: choose that under “Weather”, such as "typical-year".'
         self._notes.add(
             "assumptions",
             f"The load shapes are the feeder's own profile, as OpenDSS's {clock.mode} mode runs them: {periods}. "
-            f'Plan on it with profile_id "feeder".{weather}',
+            f'To plan on it, choose the profile "feeder", the feeder\'s own.{weather}',
         )
         if sun:
             sentence = "In that profile, new PV follows the shape of the largest PV system: {}."

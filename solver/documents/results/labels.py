@@ -1,5 +1,7 @@
 """What a result's sentences call a request's settings and a profile's periods. The labels are those of the form."""
 
+from collections.abc import Sequence
+
 LIMIT_LABELS = {
     "min_voltage_pu": "Lowest voltage",
     "max_voltage_pu": "Highest voltage",
@@ -44,3 +46,8 @@ def at_period(period: int | None, period_label: str | None) -> str:
     if period is None:
         return ""
     return f" at {period_label}" if period_label else f" in period {period}"
+
+
+def at_row(row: int, labels: Sequence[str] | None) -> str:
+    """Return `at_period` for a row of a profile with these labels."""
+    return at_period(row, labels[row] if labels else None)

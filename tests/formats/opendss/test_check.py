@@ -50,7 +50,7 @@ def test_a_mistake_in_a_column_is_found_with_its_period_and_bus(monkeypatch):
     values = clock.values
     monkeypatch.setattr(clock, "values", lambda *given: values(*given).clip(0, 0.9))
     (warning,) = read(HILL + DAY).feeder.warnings
-    assert "in 1 of the 4 periods checked. They are furthest apart in period 1 (01:00)" in warning
+    assert "in 1 of the 4 periods checked. They are furthest apart at 01:00" in warning
     assert f"{HILL_LOSS_KW:.6g} kW there" in warning
     assert "at bus 4." in warning
 
