@@ -64,9 +64,9 @@ def added_back(
         worst = int(gross_kw.argmin())
         _refuse(
             f"With the existing generation added back, the load is still negative in {len(negative):,} of "
-            f"{len(gross_kw):,} periods. The net load is {_kw(net_scale[worst] * base_kw)}{at_row(worst, table.labels)}, "
-            f"and the generators give {_kw(generated_kw[worst])}. Check that the feeder has all its generators, and "
-            "that the weather is that of the same days and clock as the load."
+            f"{len(gross_kw):,} periods. The net load is {_kw(net_scale[worst] * base_kw)}"
+            f"{at_row(worst, table.labels)}, and the generators give {_kw(generated_kw[worst])}. Check that the feeder "
+            "has all its generators, and that the weather is that of the same days and clock as the load."
         )
     if not gross_kw.max() > 0:
         _refuse("With the existing generation added back, there is no load in any period. Check the profile's load.")
@@ -146,8 +146,8 @@ def notes_on_net_load(
         cure = " To have that power enter where it is made, list the feeder's generators and say that the load is net."
         yield Code.LOADS_RUN_BACKWARDS.says(
             f"The load is negative in {len(backwards):,} of {len(scale):,} periods, down to {scale.min():.3g}"
-            f"{at_row(int(scale.argmin()), table.labels)}. The loads then feed power in, each in proportion to its stated "
-            f"kW. {kvar}{'' if generated_kw.any() else cure}"
+            f"{at_row(int(scale.argmin()), table.labels)}. The loads then feed power in, each in proportion to its "
+            f"stated kW. {kvar}{'' if generated_kw.any() else cure}"
         )
 
 
@@ -160,3 +160,11 @@ def _generated_kw(demand: Demand) -> Floats:
 def _stated_kw(demand: Demand) -> float:
     """Return the kW of the loads that follow `load_scale`, at a multiplier of 1."""
     return float(demand.loads["p"][demand.loads["column"] == SCALED].sum())
+
+
+def _kw(kw: float) -> str:
+    return f"{kw + 0.0:,.1f}".removesuffix(".0") + " kW"
+
+
+def _refuse(message: str) -> NoReturn:
+    raise InputError([Fault(_PLACE, message)])
