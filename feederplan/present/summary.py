@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from feederplan.present.wording.objectives import objective_of
-from feederplan.present.wording.significance import least_that_matters_kw, that_matter
+from feederplan.present.wording.significance import SAME_MEAN, least_that_matters_kw, that_matter
 from feederplan.present.wording.terms import flat_words
 from feederplan.present.wording.units import NewUnit, amount_of, by_technology, new_units, sites_of
 from feederplan.present.wording.words import UNLIMITED, capacity, capitalised, counted, joined, percent, power
@@ -26,8 +26,6 @@ from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 _MOST_NAMED = 2
 """A line names up to this many buses, and counts more."""
-_SAME_MEAN = 1e-9
-"""Means within this share of each other differ by rounding alone."""
 _NO_PLAN_FOUND = "No plan within the limits was found"
 _STOPPED = "Stopped before it had an answer"
 
@@ -151,6 +149,6 @@ def _alternatives(found: Alternatives) -> str:
 
 def _ranking(means: dict[str, float], problem: Problem) -> str:
     best, objective = min(means.values()), objective_of(problem)
-    leaders = [label for label, mean in means.items() if mean <= best + _SAME_MEAN * abs(best)]
+    leaders = [label for label, mean in means.items() if mean <= best + SAME_MEAN * abs(best)]
     mean = f"mean {objective.noun} of {objective.text(objective.sign * best)}"
     return f"{listing(leaders)} {'did best, with' if len(means) > 1 else 'has'} a {mean}"

@@ -13,13 +13,12 @@ from feederplan.present.tables.units import plan_cell
 from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.opening import Plan
 from feederplan.present.wording.searches import default_search_name, settings_of
+from feederplan.present.wording.significance import SAME_MEAN
 from feederplan.present.wording.words import capitalised, counted, fixed, joined, percent
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.results.compare import AlgorithmSummary, CompareResult, Spread
 from feederplan.solver.documents.results.plan import PlanResult, PlanSummary
 
-_SAME_MEAN = 1e-9
-"""Means within this share of each other differ by rounding alone."""
 _NOTABLY_MORE = 1.1
 """An algorithm that evaluates this many times the plans of another has an advantage worth naming."""
 _SPREAD = {"best": "Best", "mean": "Mean", "worst": "Worst", "std": "Standard deviation"}
@@ -156,7 +155,7 @@ class ComparePresenter(PlanPresenter[CompareResult]):
         if not means:
             return Answer(tone="bad", headline="No run of the algorithms compared ended within the limits", reasons=[])
         best = min(means.values())
-        leaders = [each for each in algorithms if means.get(each.label, float("inf")) <= best + _SAME_MEAN * abs(best)]
+        leaders = [each for each in algorithms if means.get(each.label, float("inf")) <= best + SAME_MEAN * abs(best)]
         names, mean = listing([each.label for each in leaders]), objective.text(objective.sign * best)
         if len(means) == 1:
             headline = f"{names} has a mean {objective.noun} of {mean}"

@@ -1,4 +1,4 @@
-"""How small a unit may be and still be worth a planner's while."""
+"""How small a unit or a difference may be and still be worth a planner's while."""
 
 from feederplan.present.wording.units import NewUnit
 from feederplan.solver.documents.requests.problem import Problem
@@ -9,6 +9,8 @@ SHARE_IF_HELD_BACK = 0.01
 """The same for a whole plan, where a limit of the network is what keeps it small."""
 LEAST_KW, LEAST_SHARE_OF_LOAD = 1.0, 0.05
 """No unit under the first matters, unless the feeder is so small that it is the second of the load."""
+SAME_MEAN = 1e-9
+"""Means within this share of each other differ by rounding alone."""
 
 
 def least_that_matters_kw(load_kw: float, problem: Problem, share: float = SHARE_OF_LOAD) -> float:
