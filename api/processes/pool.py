@@ -70,7 +70,7 @@ class RequestProcesses:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._turns = Turns(settings.request_processes)
+        self._turns = Turns(settings.request_processes, most_short=max(len(os.sched_getaffinity(0)) // 2, 1))
         self._idle: list[_Process] = []
         self._busy: set[_Process] = set()
         self._template: tuple[subprocess.Popen[bytes], socket.socket] | None = None

@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from feederplan.api.processes import turns
 from feederplan.api.processes.turns import Turns
 
 
@@ -17,8 +18,8 @@ async def settle():
 class Line:
     """Requests that hold their place until they are ended."""
 
-    def __init__(self, places):
-        self.turns, self.served, self.holding, self.tasks = Turns(places), [], {}, {}
+    def __init__(self, places, most_short=None):
+        self.turns, self.served, self.holding, self.tasks = Turns(places, most_short or places), [], {}, {}
 
     async def arrive(self, *users):
         for user in users:
@@ -58,6 +59,23 @@ def test_users_take_turns_at_one_place():
         return line.served
 
     assert asyncio.run(served()) == ["ada", "bo", "cy", "ada", "bo", "ada", "bo"]
+
+
+def test_a_crowds_short_requests_go_one_by_one_but_none_waits_for_a_long_one(monkeypatch):
+    async def counts_held():
+        line, counts = Line(6, most_short=1), []
+        monkeypatch.setattr(turns, "SHORT_S", 1000)
+        await line.arrive(*"abcdefgh")
+        monkeypatch.setattr(turns, "SHORT_S", 0.001)
+        for _ in range(3):
+            counts.append(len(line.holding))
+            await line.end(next(iter(line.holding)))
+        async with asyncio.timeout(30):
+            while len(line.holding) < 5:
+                await asyncio.sleep(0.001)
+        return counts
+
+    assert asyncio.run(counts_held()) == [3, 2, 1]
 
 
 @pytest.mark.parametrize("seed", range(10))
