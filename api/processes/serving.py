@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from feederplan.api.context import Service
 from feederplan.api.gate import answer_to
+from feederplan.api.problems import REFUSALS
 from feederplan.api.processes.channel import CHUNK_BYTES, CONTINUE, PREPARING, awaited, is_last, packed
 from feederplan.api.processes.pool import past_the_cap
 from feederplan.solver import jobs
@@ -22,6 +23,7 @@ from feederplan.worker.logs import about
 
 MOST_KEPT_BYTES = 200 * 2**20
 """A process that has once grown by more than this is replaced, as Python seldom gives memory back."""
+_NEAR_THE_CAP_BYTES = 32 * 2**20
 _PREPARING_POLL_S = 0.1
 
 
@@ -39,7 +41,7 @@ class Refusals:
             try:
                 await self._app(scope, receive, send)
             except Exception as error:
-                answer = answer_to(self._too_large() if isinstance(error, MemoryError) else error, request_id)
+                answer = answer_to(self._too_large() if _is_for_memory(error) else error, request_id)
                 await answer(scope, receive, send)
 
     def _too_large(self) -> InputError:
@@ -94,6 +96,12 @@ def _in_pieces(message: Message) -> Iterator[Message]:
     for start in starts[:-1]:
         yield {**message, "body": body[start : start + CHUNK_BYTES], "more_body": True}
     yield {**message, "body": body[starts[-1] :]} if body else message
+
+
+def _is_for_memory(error: Exception) -> bool:
+    """Return whether the cap on memory caused the error. Near it, a thread or a library fails in a way of its own."""
+    room = resource.getrlimit(resource.RLIMIT_DATA)[0] - _memory("VmData")
+    return isinstance(error, MemoryError) or (room < _NEAR_THE_CAP_BYTES and not isinstance(error, REFUSALS))
 
 
 def _cap_memory(more_bytes: int) -> None:

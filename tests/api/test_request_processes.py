@@ -43,8 +43,7 @@ def service(tmp_path_factory):
 
 
 def template_of(service):
-    (template,) = psutil.Process(service.front.process.pid).children()
-    return template
+    return max(psutil.Process(service.front.process.pid).children(), key=lambda child: len(child.children()))
 
 
 def frozen_at_work(service, count):
@@ -115,10 +114,11 @@ def test_processes_that_die_are_replaced(service):
 
 def test_a_request_past_the_cap_on_memory_is_refused_by_name(tmp_path):
     with started(tmp_path, max_request_memory_bytes=2**26) as service:
-        body = b'{"name": "' + b"x" * 30_000_000 + b'"}'
-        refused = service.ada.post("/v1/feeders", content=body, headers={"Content-Type": "application/json"})
-        assert (refused.status_code, refused.json()["errors"][0]["code"]) == (422, "limit")
-        assert "67,108,864 bytes" in refused.json()["detail"]
+        for megabytes in range(24, 34, 2):  # Each runs short at another step, such as the start of a thread.
+            body = b'{"name": "' + b"x" * megabytes * 10**6 + b'"}'
+            refused = service.ada.post("/v1/feeders", content=body, headers={"Content-Type": "application/json"})
+            assert (refused.status_code, refused.json()["errors"][0]["code"]) == (422, "limit")
+            assert "FEEDERPLAN_MAX_REQUEST_MEMORY_BYTES" in refused.json()["detail"]
         assert imported(service.ada, 3).status_code == 201
 
 
