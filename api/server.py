@@ -30,12 +30,6 @@ class Server(uvicorn.Server):
         self._service = service
         gc.freeze()  # Collections then skip everything that was imported, and hold up no request for long.
 
-    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        """Begin to serve, and let the template of the request processes load meanwhile."""
-        await super().startup(sockets)
-        if self._service.processes:
-            self._service.processes.open()
-
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Answer those who wait for a job, and close event streams, or they would hold the shutdown up."""
         self._service.endings.close()

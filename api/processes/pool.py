@@ -2,16 +2,16 @@
 
 import asyncio
 import logging
+import multiprocessing
 import os
-import pickle
 import socket
-import subprocess
 import sys
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from typing import IO
+from multiprocessing.process import BaseProcess
+from typing import IO, TYPE_CHECKING
 
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -23,6 +23,9 @@ from feederplan.api.processes.turns import Turns
 from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.store.settings import PREFIX, Settings
 from feederplan.worker.logs import log
+
+if TYPE_CHECKING:
+    from multiprocessing.context import ForkContext, SpawnContext  # Windows has no ForkContext.
 
 CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
 """Elsewhere there are no request processes, and heavy requests run in threads of the API."""
@@ -69,11 +72,12 @@ class RequestProcesses:
     """Keeps up to `request_processes` processes, which it starts when they are first needed."""
 
     def __init__(self, settings: Settings) -> None:
+        """Fork the template from this process, which must not have a database connection or a busy thread yet."""
         self._settings = settings
         self._turns = Turns(settings.request_processes, most_short=max(len(os.sched_getaffinity(0)) // 2, 1))
         self._idle: list[_Process] = []
         self._busy: set[_Process] = set()
-        self._template: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self._template, self._orders = self._start_template(multiprocessing.get_context("fork"))
 
     def preparing(self) -> set[str]:
         """Return in words the kernels that the processes are waiting for."""
@@ -97,12 +101,11 @@ class RequestProcesses:
         """End every process, and the template."""
         for process in (*self._idle, *self._busy):
             process.end()
-        if self._template:
-            template, orders = self._template
-            orders.close()
-            with suppress(subprocess.TimeoutExpired):
-                template.wait(_TEMPLATE_END_S)
-            template.kill()
+        self._orders.close()
+        deadline = time.monotonic() + _TEMPLATE_END_S
+        while self._template.is_alive() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        self._template.kill()
 
     async def _pass_answer(self, process: _Process, send: Send) -> Message:
         """Neither the wait for a kernel nor that for a slow client counts against the time limit."""
@@ -153,31 +156,23 @@ class RequestProcesses:
             raise HTTPException(503, detail, {"Retry-After": "5"}) from None
 
     async def _started(self) -> _Process:
+        if not self._template.is_alive():  # By now the API has threads and connections, and so cannot be forked.
+            self._template, self._orders = self._start_template(multiprocessing.get_context("spawn"))
         (channel, its_channel), (lifeline, its_lifeline) = socket.socketpair(), socket.socketpair()
         with its_channel, its_lifeline:
-            socket.send_fds(self.open(), [b"+"], [its_channel.fileno(), its_lifeline.fileno()])
+            socket.send_fds(self._orders, [b"+"], [its_channel.fileno(), its_lifeline.fileno()])
         return await _Process(*await asyncio.open_connection(sock=channel), lifeline).greeted()
 
-    def open(self) -> socket.socket:
-        """Return the connection to the template. Start the template first, if none is running."""
-        if self._template is None or self._template[0].poll() is not None:
-            orders, its_orders = socket.socketpair()
-            command = [sys.executable, "-P", "-m", "feederplan.api.processes.template", str(its_orders.fileno())]
-            with its_orders:
-                template = subprocess.Popen(
-                    command,
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(each or os.curdir for each in sys.path)},
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    pass_fds=[its_orders.fileno()],
-                    process_group=0,  # A Ctrl-C is for the API, which ends the processes once it has stopped serving.
-                )
-            assert template.stdin
-            with template.stdin:
-                pickle.dump(self._settings, template.stdin)
-            orders.setblocking(False)
-            self._template = template, orders
-        return self._template[1]
+    def _start_template(self, context: "ForkContext | SpawnContext") -> tuple[BaseProcess, socket.socket]:
+        """Return a new template, and the socket that takes its orders."""
+        from feederplan.api.processes.template import take_orders  # It imports the routes, which import this module.
+
+        orders, its_orders = socket.socketpair()
+        template = context.Process(target=take_orders, args=(self._settings, its_orders), daemon=True)
+        with its_orders:
+            template.start()
+        orders.setblocking(False)
+        return template, orders
 
 
 async def _pass_request(process: _Process, scope: Scope, body: IO[bytes]) -> None:

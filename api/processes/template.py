@@ -1,19 +1,16 @@
 """The template process. It loads the libraries once, forks a request process for each order, and kills it again.
 
-It reads the settings from standard input, and orders from the socket that its argument names. An order is two sockets:
-the new process's channel, and its lifeline. The API ends a process by closing its lifeline. So no process outlives
-the API, even one that is killed.
+An order is two sockets: the new process's channel, and its lifeline. The API ends a process by closing its lifeline.
+So no process outlives the API, even one that is killed.
 """
 
 import asyncio
 import gc
 import logging
 import os
-import pickle
 import selectors
 import signal
 import socket
-import sys
 from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
@@ -35,9 +32,11 @@ _LOADED_AHEAD = (
 """The routes import these when they first need them, which would cost each new process a second."""
 
 
-def main() -> None:
+def take_orders(settings: Settings, orders: socket.socket) -> None:
     """Serve orders until the API has closed their socket and every lifeline."""
-    settings: Settings = pickle.load(sys.stdin.buffer)
+    os.setpgid(0, 0)  # A Ctrl-C is for the API, which ends the processes once it has stopped serving.
+    os.closerange(3, orders.fileno())  # Such as the API's port, and the pipe by which its worker sees it end.
+    os.closerange(orders.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
     logs.configure(settings.log_level)
     gc.disable()  # All that is loaded stays, so there is nothing to collect.
     for module in _LOADED_AHEAD:
@@ -46,7 +45,7 @@ def main() -> None:
     app.add_middleware(Refusals, settings=settings)
     gc.freeze()
     gc.enable()
-    orders, watched = socket.socket(fileno=int(sys.argv[1])), selectors.PollSelector()
+    watched = selectors.PollSelector()
     watched.register(orders, selectors.EVENT_READ)
     while watched.get_map():
         for key, _ in watched.select():
@@ -84,7 +83,3 @@ def _kill(pid: int) -> None:
     with suppress(ProcessLookupError):
         os.killpg(pid, signal.SIGKILL)
     os.waitpid(pid, 0)
-
-
-if __name__ == "__main__":
-    main()
