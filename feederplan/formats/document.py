@@ -26,7 +26,7 @@ def read(file: File, options: ImportOptions) -> tuple[Feeder, Reading]:
     """Return the feeder in a JSON document of our own format, and its reading. `base_kv` replaces the document's."""
     reading = Reading(format="feederplan", units={"impedance": "ohm", "load": "kW"})
     text = decode_json(file, options.encoding, reading)
-    check_entries(file, text, "Post it to /v1/feeders, or send a part.")
+    check_entries(file, text, "Send a part, or let a program store it as JSON through the API.")
     try:
         feeder = Feeder.model_validate_json(text)
     except ValidationError:

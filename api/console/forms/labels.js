@@ -1,4 +1,4 @@
-// The server's sentences in a form's words: a field is called by its label, and no route is named.
+// The server's sentences in a form's words: a field is called by its label.
 
 /** @import { ProblemItem } from "../lib/types.js" */
 /** @import { Spec } from "./fields.js" */
@@ -10,8 +10,6 @@ const CITED = /"[^"]*"|\[[^\]]*\]|\bcolumn \S+/;
 /** A name that stands alone, so not in a file's name or a setting's value, with any "=value" after it. */
 const NAME = /(?<![\w./\\=-])`?([a-z]\w*(?:\.[a-z]\w*)*)`?(?![\w/\\-])(?:=([\w/]*))?/;
 const CITED_OR_NAME = new RegExp(`${CITED.source}|${NAME.source}`, "g");
-/** An aside, or a last sentence, that sends an API client to a route. */
-const ROUTE = / \(GET \/v1\/[^)]*\)|(?<=\.) [A-Z][\w ]* \/v1\/[^."]*\.$/;
 
 /**
  * Gives a function that rewords a message for a form with these fields. Where several have one name, the first counts.
@@ -31,7 +29,7 @@ export function labelling(specs, ownTexts) {
     const choice = spec && choiceLabel([spec], value);
     return `“${label}” = ${choice ? `“${choice}”` : value}`;
   }
-  return (message) => message.replace(ROUTE, "").replace(CITED_OR_NAME, reworded);
+  return (message) => message.replace(CITED_OR_NAME, reworded);
 }
 
 /**
