@@ -97,7 +97,8 @@ def test_hosting_with_no_room_is_not_green_and_names_its_cause():
 def test_hosting_says_which_size_to_publish_and_what_it_did_not_study():
     pages = every_page(asked("ieee13", DAY, kind="hosting_capacity", existing_violations="tolerate"))
     assert "is the one to publish; a larger request can still pass its own check" in " ".join(pages.split())
-    assert "5 buses with fewer phases than the unit. To study such buses, set single_phase" in " ".join(pages.split())
+    left_out = "5 buses with fewer phases than the unit. To study such buses, choose “Single-phase units”"
+    assert left_out in " ".join(pages.split())
 
 
 def test_a_size_that_no_conductor_carries_stays_out_of_summaries_and_scales():

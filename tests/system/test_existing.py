@@ -87,7 +87,7 @@ def test_so_does_any_generator_at_scaling_zero(http):
 def test_a_negative_load_that_is_scaled_gets_a_note_whose_cure_works(http):
     feeder = stored(http, loads=[*FEEDER["loads"], {"bus": "2", "p_kw": -3000}])
     notes = capacities(http, feeder, **LIGHT)[1]
-    assert "3000 kW of generation is entered as negative load, so load_scale makes it 600 kW, at bus 2" in notes
+    assert "3000 kW of generation is entered as negative load, so the load's scale makes it 600 kW, at bus 2" in notes
     assert "enter it under generators" in notes
     assert capacities(http, stored(http, generators=[{"bus": "2", "p_kw": 3000}]), **LIGHT)[0] == kw(1841.3)
 

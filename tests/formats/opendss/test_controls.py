@@ -230,4 +230,4 @@ def test_a_source_follows_its_column():
         (source_pu + np.sqrt(source_pu**2 - 4 * drop)) / 2, abs=1e-7
     )
     (fault,) = faults_of(evaluated, [1, 12.47])
-    assert "The column grid puts the source at bus a at 12.7194 pu at 01:00" in fault.message
+    assert "The column grid puts the source at bus a at 12.7194 pu in period 1" in fault.message

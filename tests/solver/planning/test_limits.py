@@ -58,7 +58,7 @@ def test_a_network_limit_binds_and_is_named(algorithm, feeder, site, limits, exp
     assert result.outcome == ("optimal" if algorithm == "exact" else "feasible")
     (check,) = result.binding
     assert (check.limit, check.element, check.period) == expected
-    assert f"period {check.period} ({DAY[check.period]['label']})" in check.message
+    assert f" at {DAY[check.period]['label']};" in check.message
     assert check in result.worst
     found = independent_excesses(feeder, result)
     assert all(excess < (1e-7 if key[0].endswith("pu") else 1e-4) for key, excess in found.items())

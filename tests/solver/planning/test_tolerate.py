@@ -131,7 +131,7 @@ def test_the_primary_scope_offers_no_site_that_it_does_not_judge():
     assert [row.bus for row in result.buses] == ["a", "b"]
     assert [(each.reason, each.buses) for each in result.not_studied] == [("secondary", ["home"])]
     behind = evaluated(feeder, 200, bus="home", scope="primary")
-    assert any("does not judge the service transformer" in caveat for caveat in behind.caveats)
+    assert any("is judged, and not the service transformer" in caveat for caveat in behind.caveats)
     low_voltage = changed(high(1.06), base_kv=0.4)
     assert evaluated(low_voltage, 0, scope="primary").outcome == "violates_limits"
 
