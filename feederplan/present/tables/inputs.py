@@ -142,7 +142,8 @@ def _group_facts(group: Group, problem: Problem, chooses_sites: bool) -> Iterato
         yield f"at any power factor down to {plain(group.min_power_factor)}"
     elif group.power_factor:
         reactive = "" if not group.kvar_per_size else ", absorbing kvar" if group.absorb_kvar else ", injecting kvar"
-        yield f"at power factor {plain(group.power_factor)}{reactive}"
+        unless = "" if chooses_sites else ", unless a unit gives its own kvar"
+        yield f"at power factor {plain(group.power_factor)}{reactive}{unless}"
     for end, words in (("min", "each at least"), ("max", "each at most"), ("step", "in steps of")):
         if (size := getattr(group, f"{end}_{group.unit.lower()}")) is not None:
             yield f"{words} {plain(size)} {group.unit}"
