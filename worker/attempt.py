@@ -114,7 +114,7 @@ class Attempt:
             if others is None:
                 return log("task finished")
             outputs |= others
-        parts: list[Any] = [json.loads(outputs.get(part) or "null") for part in range(lease.job.task_count)]
+        parts = (json.loads(outputs.get(part) or "null") for part in range(lease.job.task_count))
         result = jobs.assemble(job, parts)
         return self._conclude(result)
 

@@ -1,6 +1,6 @@
 """A job's steps, whatever its kind: check it, split it into tasks, run each, and assemble the result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -105,10 +105,11 @@ def run_task(job: Job, index: int, watcher: Watcher = unwatched) -> Json:
     return KINDS[job.request.kind].run_task(job.study(), job.request, index, watcher)
 
 
-def assemble(job: Job, outputs: list[Json | None]) -> Result | None:
+def assemble(job: Job, outputs: Iterable[Json | None]) -> Result | None:
     """Return the result from the tasks' outputs, or None if a cancel left nothing to show.
 
-    The outputs are in the order of their tasks, with None for each that did not run.
+    The outputs are in the order of their tasks, with None for each that did not run. They are taken one by one, so
+    they need not all be in memory.
     """
     result: Result | None = KINDS[job.request.kind].assemble(job.request, outputs)
     return result

@@ -62,9 +62,10 @@ class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
         """Judge the plan. The output is the whole result."""
         return evaluate(study, request, watcher).model_dump(mode="json")
 
-    def assemble(self, request: EvaluateRequest, outputs: list[Json | None]) -> EvaluateResult | None:
+    def assemble(self, request: EvaluateRequest, outputs: Iterable[Json | None]) -> EvaluateResult | None:
         """Read the result back from the one output."""
-        return EvaluateResult.model_validate(outputs[0]) if outputs[0] else None
+        (output,) = outputs
+        return EvaluateResult.model_validate(output) if output else None
 
 
 def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> EvaluateResult:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -129,9 +129,13 @@ class Hosting(Kind[HostingRequest, HostingResult]):
             unrated=unrated_cause(study),
         ).model_dump(mode="json")
 
-    def assemble(self, request: HostingRequest, outputs: list[Json | None]) -> HostingResult | None:
+    def assemble(self, request: HostingRequest, outputs: Iterable[Json | None]) -> HostingResult | None:
         """Merge the tasks' buses in the feeder's order, and list those that a cancel left out."""
-        tasks = [TaskOutput.model_validate(output) for output in outputs if output]
+        tasks: list[TaskOutput] = []
+        for output in filter(None, outputs):
+            # Each task gives the same flow of the whole feeder, which is nearly all its size. One copy is kept.
+            same_flow = {"before": tasks[0].result.before} if tasks else {}
+            tasks.append(TaskOutput.model_validate(output | {"result": output["result"] | same_flow}))
         if not tasks:
             return None
         ranked = [pair for task in tasks for pair in zip(task.ranks, task.result.buses, strict=True)]

@@ -1,7 +1,7 @@
 """What each kind of job provides. A job is a list of tasks that may run anywhere, in any order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from feederplan.solver.documents.base import Output
@@ -64,7 +64,7 @@ class Kind(ABC, Generic[R, T]):
         """
 
     @abstractmethod
-    def assemble(self, request: R, outputs: list[Json | None]) -> T | None:
+    def assemble(self, request: R, outputs: Iterable[Json | None]) -> T | None:
         """Return the result from the tasks' outputs, in their order, or None if there is nothing to show.
 
         An output is None if a cancel kept its task from running.

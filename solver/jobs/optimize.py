@@ -1,7 +1,7 @@
 """The job kind `optimize`: search for the best plan, and report it."""
 
 import secrets
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -119,9 +119,10 @@ class Optimize(Kind[OptimizeRequest, OptimizeResult]):
         """Run the search. The output is the whole result."""
         return optimize(study, request, watcher).model_dump(mode="json")
 
-    def assemble(self, request: OptimizeRequest, outputs: list[Json | None]) -> OptimizeResult | None:
+    def assemble(self, request: OptimizeRequest, outputs: Iterable[Json | None]) -> OptimizeResult | None:
         """Read the result back from the one output."""
-        return OptimizeResult.model_validate(outputs[0]) if outputs[0] else None
+        (output,) = outputs
+        return OptimizeResult.model_validate(output) if output else None
 
     def warm_up_jobs(self, radial: Feeder, meshed: Feeder) -> Iterator[tuple[Feeder, OptimizeRequest]]:
         """Yield each algorithm and a battery on both engines, and the proofs for a mix and for many units."""

@@ -5,7 +5,7 @@ except that a front between `objectives` is a single task, since its two ends se
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -78,9 +78,9 @@ class Tradeoff(Kind[TradeoffRequest, TradeoffResult]):
         run = index if units < 1 else len(request.weights) + units - 1
         return _point(study, optimize(study, single, marking(watcher, request.algorithm.name, run)), [])
 
-    def assemble(self, request: TradeoffRequest, outputs: list[Json | None]) -> TradeoffResult | None:
+    def assemble(self, request: TradeoffRequest, outputs: Iterable[Json | None]) -> TradeoffResult | None:
         """Collect the searches that have run, and mark the plans that lie on the Pareto front."""
-        weights, count = request.weights, len(request.weights)
+        weights, count, outputs = request.weights, len(request.weights), list(outputs)
         if request.objectives and weights:
             front = outputs[0]["front"] if outputs[0] else {}
             outputs = [*(front.get(str(row)) for row in range(count)), *outputs[1:]]

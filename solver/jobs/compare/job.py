@@ -5,7 +5,7 @@ Task 0 is the exact search, which is also run 0. Each other task is a few runs o
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -66,8 +66,9 @@ class Compare(Kind[CompareRequest, CompareResult]):
         single = OptimizeRequest(feeder_id=request.feeder_id, problem=request.problem, algorithm=request.exact)
         return optimize(study, single, marking(watcher, request.exact.name, 0)).model_dump(mode="json")
 
-    def assemble(self, request: CompareRequest, outputs: list[Json | None]) -> CompareResult | None:
+    def assemble(self, request: CompareRequest, outputs: Iterable[Json | None]) -> CompareResult | None:
         """Return the statistics and the tests over the tasks that have an output, or None if none has."""
+        outputs = list(outputs)
         if not any(outputs):
             return None
         optimum = OptimizeResult.model_validate(outputs[0]) if outputs[0] else None
