@@ -22,7 +22,8 @@ from feederplan.store.settings import Settings
 from feederplan.worker.logs import about
 
 MOST_KEPT_BYTES = 200 * 2**20
-"""A process that has once grown by more than this is replaced, as Python seldom gives memory back."""
+"""A process that has once grown by more than this, or by a quarter of its cap, is replaced. Python seldom gives memory
+back, and what one request leaves behind would count against the next."""
 _NEAR_THE_CAP_BYTES = 32 * 2**20
 _PREPARING_POLL_S = 0.1
 
@@ -53,7 +54,7 @@ async def serve(app: FastAPI, settings: Settings, channel: socket.socket) -> Non
     """Answer requests until the API closes the channel."""
     app.state.service = Service(settings)
     _cap_memory(settings.max_request_memory_bytes)
-    most_kept = _memory("VmRSS") + MOST_KEPT_BYTES
+    most_kept = _memory("VmRSS") + min(MOST_KEPT_BYTES, settings.max_request_memory_bytes // 4)
     reader, writer = await asyncio.open_connection(sock=channel)
     with suppress(EOFError, ConnectionError):
         while True:

@@ -119,7 +119,7 @@ def test_a_request_past_the_cap_on_memory_is_refused_by_name(tmp_path):
             refused = service.ada.post("/v1/feeders", content=body, headers={"Content-Type": "application/json"})
             assert (refused.status_code, refused.json()["errors"][0]["code"]) == (422, "limit")
             assert "FEEDERPLAN_MAX_REQUEST_MEMORY_BYTES" in refused.json()["detail"]
-        assert imported(service.ada, 3).status_code == 201
+            assert imported(service.bo, 3).status_code == 201
 
 
 def test_a_request_past_the_cap_on_time_is_stopped_and_no_process_outlives_the_api(tmp_path):
