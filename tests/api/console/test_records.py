@@ -37,11 +37,11 @@ def test_a_profile_opens_from_its_list_and_is_renamed(planner):
 def test_a_feeder_is_renamed_in_its_list_and_a_refusal_stays_in_the_dialog(planner):
     feeder_id = store(planner.api, "/v1/feeders")["id"]
     planner.open("feeders")
-    rename(planner, f"Rename {SMALL['name']}", "Mill Lane")
-    expect(planner.link("Mill Lane")).to_be_visible()
+    rename(planner, f"Rename {SMALL['name']}", "Mill Road")
+    expect(planner.link("Mill Road")).to_be_visible()
     planner.api.delete(f"/v1/feeders/{feeder_id}")
     planner.expect_refusal(404)
-    rename(planner, "Rename Mill Lane", "Too late")
+    rename(planner, "Rename Mill Road", "Too late")
     expect(planner.page.get_by_role("dialog").get_by_role("alert")).to_contain_text("There is no feeder")
 
 
