@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 
 from tests.api.console.conftest import chromium, local, window  # noqa: F401
 from tests.system.deployment import ROOT
+from tests.system.environments import create_with_dependencies
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text()
 STEPS = re.findall(r"```(sh|python)\n(.*?)```\n\n```text\n(.*?)```", PAGE, re.DOTALL)
@@ -34,7 +35,7 @@ def run(*command, cwd):
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
     folder = tmp_path_factory.mktemp("elsewhere")
-    run(sys.executable, "-m", "venv", "env", cwd=folder)
+    create_with_dependencies(folder / "env")
     for file in FILES:
         shutil.copy(file, folder)
     for name in USERS_OWN:
@@ -43,8 +44,9 @@ def home(tmp_path_factory):
 
 
 def follow_the_tutorial(home, source):
-    run("env/bin/pip", "uninstall", "--yes", "feederplan", cwd=home)
-    run("env/bin/pip", "install", "--no-compile", "--constraint", ROOT / "requirements.txt", source, cwd=home)
+    pip = (sys.executable, "-P", "-m", "pip", "--python", "env/bin/python")
+    run(*pip, "uninstall", "--yes", "feederplan", cwd=home)
+    run(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements.txt", source, cwd=home)
     for saved in ("answer.html", "answer.dss", "offer.html", "voltage.png"):
         (home / saved).unlink(missing_ok=True)
 
@@ -74,6 +76,8 @@ def test_from_a_wheel_that_installs_one_name(home):
     assert {name.split("/")[0] for name in names if ".dist-info/" not in name} == {"feederplan"}
     assert {"py.typed", "NOTICE"} <= {name.split("/")[-1] for name in names}
     follow_the_tutorial(home, wheel)
+    tools = "import importlib.util as u; print([name for name in ('pytest', 'pandapower') if u.find_spec(name)])"
+    assert run("python", "-c", tools, cwd=home) == "[]\n"
 
     paper = "feederplan optimize ieee69 --algorithm malo --sites apls_top --seed 1 --json > result.json"
     run("bash", "-ec", paper, cwd=home)
