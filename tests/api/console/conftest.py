@@ -10,7 +10,8 @@ from tests.api.console.planner import PATIENCE_MS, Planner
 from tests.system.deployment import Deployment
 from tests.tools import program
 
-_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+"""The first is the same engine without the browser's own interface, which takes time to start and to draw."""
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
