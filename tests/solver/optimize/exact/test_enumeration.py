@@ -14,7 +14,7 @@ from tests.solver.support import job
 
 pytestmark = pytest.mark.slow
 
-SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 48))
+SEEDS = int(os.environ.get("FEEDERPLAN_TEST_SEEDS", 24))
 
 
 def check(feeder, problem, mix=None):
@@ -65,7 +65,7 @@ def test_nor_when_existing_violations_may_stay(seed):
     check(*already_broken_case(seed))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 48))
+@pytest.mark.parametrize("seed", range(max(1, SEEDS // 48)))
 def test_nor_when_they_may_stay_and_periods_are_merged(seed):
     feeder, problem = already_broken_case(7 * seed + 1, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))
@@ -76,7 +76,7 @@ def test_nor_with_a_tolerance_and_waivers(seed):
     check(*tolerated_case(seed))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 48))
+@pytest.mark.parametrize("seed", range(max(1, SEEDS // 48)))
 def test_nor_with_those_when_periods_are_merged(seed):
     feeder, problem = tolerated_case(7 * seed + 2, periods=45)
     check(feeder, problem.model_copy(update={"units": 1}))

@@ -46,7 +46,7 @@ def test_no_enumerated_mix_lies_below_the_bound(seed):
     check(*limited_mix(seed), ("optimal", "feasible") if seed in GAP_STAYS else ("optimal",))
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 48))
+@pytest.mark.parametrize("seed", range(max(1, SEEDS // 48)))
 def test_nor_when_the_search_merges_periods(seed):
     feeder, problem = limited_mix(seed, periods=40)
     groups = [group.model_copy(update={"sites": group.sites[:1]}) for group in problem.mix]
