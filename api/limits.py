@@ -10,6 +10,7 @@ from feederplan.solver.documents.faults import Fault, Place, refuse
 from feederplan.solver.documents.requests.algorithms import Exact
 from feederplan.solver.documents.requests.kinds import (
     CompareRequest,
+    EnvelopeRequest,
     EvaluateRequest,
     HostingRequest,
     OptimizeRequest,
@@ -30,6 +31,8 @@ _FINDINGS_BYTES, _SUMMARY_BYTES = 30_000, 8000
 """A result's figures, checks and notes take the first, and those of each plan in a study the second."""
 _SERIES, _FURTHER_SERIES = 8, 5
 """A plan has this many numbers for each period, and this many more with a mix or with prices."""
+_LIMIT_BYTES, _TABLE_BYTES = 35, 7000
+"""A limit in kW takes the first with the name of its cause, and a unit's tables by month and hour take the second."""
 _CURVE_POINTS = 200
 """A comparison keeps this many points of each run's convergence."""
 _FIRST_STEPS, _STEPS_AN_E_FOLD = 130, 30
@@ -49,6 +52,8 @@ def likely_bytes(job: jobs.Job) -> int:
     match request:
         case HostingRequest():
             steps, result = 0, sizes.flow() + sizes.let_pass() + sizes.capacities()
+        case EnvelopeRequest():
+            steps, result = 0, sizes.envelope()
         case EvaluateRequest():  # Its units are listed twice: as given, and at the largest size that passes.
             steps, result = 0, sizes.plan(2 * len(request.plan.built), len(request.plan.batteries))
         case OptimizeRequest():
@@ -100,6 +105,11 @@ class _Sizes:
     def capacities(self) -> int:
         """Return the bytes of a hosting capacity at each site, with the element that limits it."""
         return (3 if self._problem.single_phase else 1) * (self._by_row(_CAPACITY_BYTES) + self._branch_ids)
+
+    def envelope(self) -> int:
+        """Return the bytes of both limits in every period, each with its cause, and of their fixed schedules."""
+        longest_id = max(_quoted_bytes([name]) for name in [*self._feeder.bus_kv(), *self._feeder.branch_ids()])
+        return (self._periods + 1) * (self._label + _NUMBER_BYTES + 2 * (_LIMIT_BYTES + longest_id)) + 2 * _TABLE_BYTES
 
     def plan(self, units: int, batteries: int) -> int:
         """Return the bytes of a plan with its flows before and after, and its series."""

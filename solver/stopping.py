@@ -7,6 +7,10 @@ from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.progress import SLICE_S, Step, Watcher
 
 
+class Stopped(Exception):
+    """The calculation was asked to end."""
+
+
 class Stopper:
     """The link from a calculation to its watcher. Call it to ask "must I stop?".
 
@@ -30,6 +34,11 @@ class Stopper:
         late = clock() >= until
         self.was_late |= late
         return self.stopped or late
+
+    def check(self) -> None:
+        """Raise Stopped if the watcher has asked for the end."""
+        if self():
+            raise Stopped
 
     def report(self, steps: Sequence[Step], done: float | None = None) -> bool:
         """Hand the steps to the watcher at once, with any new share `done`. Return whether it has asked for the end."""

@@ -56,6 +56,7 @@ class Code(StrEnum):
     PROFILE_WARNING = auto()
     COUNTED_TWICE = auto()
     PV_WITHOUT_LOSSES = auto()
+    TURNED_DOWN = auto()
 
     # Notes on the inputs.
     FEEDER_WARNING = auto()
@@ -71,6 +72,8 @@ class Code(StrEnum):
     EXISTING_VIOLATION = auto()
     CANDIDATES_ADDED = auto()
     NO_LOSS_BEFORE = auto()
+    LOAD_SHAPE = auto()
+    COMMITTED = auto()
 
     # Notes on the search.
     NOT_PROVABLE = auto()
@@ -88,6 +91,12 @@ class Code(StrEnum):
     NOT_STUDIED = auto()
     OBJECTIVE_IGNORED = auto()
     ONE_UNIT_ALONE = auto()
+
+    # Notes on flexible connections and envelopes.
+    FLEXIBLE_TERMS = auto()
+    CONTROLS_ACT = auto()
+    NO_FLEXIBLE_OFFER = auto()
+    SCHEDULE_CLOCK = auto()
 
     # Notes on a comparison.
     NO_PROVEN_OPTIMUM = auto()

@@ -2,9 +2,11 @@
 
 from typing import Literal, NamedTuple
 
-Technology = Literal["pv", "wind", "capacitor", "battery"]
+Technology = Literal["pv", "wind", "capacitor", "battery", "load"]
 GeneratorTechnology = Literal["pv", "wind"]
 """The technologies that a plan lists under `generators`."""
+LOAD_SHAPES = {"depot_charging": "Depot charging", "home_charging": "Home charging", "heat_pump": "Heat pumps"}
+"""The built-in shapes that a new load may follow, each with its label."""
 IRRADIANCE, WIND_SPEED = "irradiance_w_m2", "wind_speed_m_s"
 """The columns of weather that a profile may have."""
 
@@ -17,12 +19,12 @@ class Traits(NamedTuple):
     noun: str
     """How a sentence names one unit, as in "one PV unit"."""
     plural: str
-    listed_under: Literal["generators", "capacitors", "batteries"]
+    listed_under: Literal["generators", "capacitors", "batteries", "loads"]
     """The list of a plan that holds such units."""
     unit: Literal["kW", "kvar"]
     """The unit of its size."""
-    shape: Literal["weather", "steady", "schedule"]
-    """What its power follows through the periods: a column of the profile, nothing, or a dispatch of its own."""
+    shape: Literal["weather", "steady", "schedule", "named"]
+    """What its power follows through the periods: the weather, nothing, a dispatch of its own, or a shape by name."""
     fields: frozenset[str]
     """The fields of a group that apply to it, beside those that every group has."""
     priced_by: tuple[str, ...]
@@ -42,6 +44,11 @@ class Traits(NamedTuple):
     def generates(self) -> bool:
         """Whether it makes energy, and so counts towards a plan's kW of generation."""
         return self.listed_under == "generators"
+
+    @property
+    def draws(self) -> bool:
+        """Whether it is a load."""
+        return self.listed_under == "loads"
 
     @property
     def is_shunt_or_storage(self) -> bool:
@@ -98,6 +105,18 @@ TECHNOLOGIES: dict[str, Traits] = {
         shape="schedule",
         fields=_SIZE_IN_KW | {"hours", "round_trip"},
         priced_by=("per_kw", "per_kwh"),
+    ),
+    "load": Traits(
+        label="load",
+        noun="load",
+        plural="loads",
+        listed_under="loads",
+        unit="kW",
+        shape="named",
+        fields=_SIZE_IN_KW | {"power_factor", "profile"},
+        priced_by=(),
+        sign=-1,
+        power_factor=0.95,
     ),
 }
 """By the name that requests and results use."""

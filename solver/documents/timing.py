@@ -70,10 +70,18 @@ def timing_of(profile: Profile) -> Timing:
     Periods whose labels are no times follow each other, from the clock time in the first label or from midnight.
     """
     hours = np.array(profile.hours, float)
-    labels = [found for label in profile.labels or () if (found := _LABEL.fullmatch(label))]
-    if len(labels) == len(hours) and (timing := _labelled(labels, hours)):
-        return timing
-    clock = _CLOCK.search(profile.labels[0]) if profile.labels else None
+    return stated_timing(hours, profile.labels) or running_timing(hours, profile.labels)
+
+
+def stated_timing(hours: Floats, labels: list[str] | None) -> Timing | None:
+    """Return the times that the labels of periods with these lengths give, or None unless each gives one."""
+    times = [found for label in labels or () if (found := _LABEL.fullmatch(label))]
+    return _labelled(times, hours) if len(times) == len(hours) else None
+
+
+def running_timing(hours: Floats, labels: list[str] | None) -> Timing:
+    """Return the times of periods that follow each other, from the clock time in the first label or from midnight."""
+    clock = _CLOCK.search(labels[0]) if labels else None
     return Timing((int(clock[1]) + int(clock[2]) / 60 if clock else 0) + np.cumsum(hours) - hours, hours)
 
 

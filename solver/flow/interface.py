@@ -15,7 +15,7 @@ from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
 from feederplan.solver.compiler.lanes import Lanes
 from feederplan.solver.documents.faults import Fault, cited
 from feederplan.solver.documents.feeder.topology import Topology
-from feederplan.solver.documents.requests.units import AddedGenerator, GivenBattery, GivenCapacitor, GivenUnit
+from feederplan.solver.documents.requests.units import AddedGenerator, AnyGiven
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.flow.demand import Demand
 
@@ -99,7 +99,7 @@ class Engine(Protocol):
 
     def add_unit(self, lane: int, site: int, kw: float, kvar: float, rating_kw: float) -> None:
         """Add a generator that injects `kw` and `kvar` at a site, in one lane. Inverter curves are scaled by
-        `rating_kw`.
+        `rating_kw`. A load has a negative one, and follows no curve.
         """
 
     def add_shunt_or_storage(self, lane: int, site: int, kw: float, kvar: float) -> None:
@@ -199,9 +199,7 @@ class Network(Topology, ABC):
         """Return the row of `sites` for a bus's id and a phase, or -1 if the bus has no such phase."""
         return self._site_numbers.get((self.index[bus], phase), -1)
 
-    def site_faults(
-        self, units: Sequence[AddedGenerator | GivenUnit | GivenCapacitor | GivenBattery], *place: str
-    ) -> Iterator[Fault]:
+    def site_faults(self, units: Sequence[AddedGenerator | AnyGiven], *place: str) -> Iterator[Fault]:
         """Yield a fault for each unit whose bus or phase is unknown or has no supply. `place` is the list's path."""
         for row, unit in enumerate(units):
             yield from self.unknown_bus(unit.bus, *place, row, "bus")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Ints
+from feederplan.solver.arrays import Ints
+from feederplan.solver.hosting.direction import Direction
 from feederplan.solver.planning.study import Study
 
 EXPORT_SIZES = (*2.0 ** np.arange(6, -5, -1), 0)
@@ -13,20 +14,19 @@ OUTPUT_LEVELS = 40
 """The other periods are sorted into so many levels of output, and by net load within each."""
 
 
-def order_periods(study: Study, output: Floats) -> tuple[Ints, Ints]:
+def order_periods(study: Study, direction: Direction) -> tuple[Ints, Ints]:
     """Return the numbers of the critical periods, and those of the others with similar ones side by side.
 
-    `output` is the units' power for each kW of size, with the shape (periods,). A period is left out if the units give
-    nothing in it, or if an earlier one has the same factors and control states. It is critical if a unit of some size
-    exports most in it, or meets the heaviest load.
+    A period is left out if the units give nothing in it, or if an earlier one has the same factors and control states.
+    It is critical if a generator of some size exports most in it, or meets the heaviest load. For a load, export and
+    import change places.
     """
-    demand = study.periods.demand
+    demand, output = direction.demand, direction.output
     periods = np.sort(np.unique(np.hstack([demand.factors, study.before.controls]), axis=0, return_index=True)[1])
     periods = periods[output[periods] > 0]
     if not len(periods):
         return periods, periods
-    factors, output = demand.factors[periods], output[periods]
-    net_load = factors @ np.bincount(demand.net["column"], demand.net["p"], factors.shape[1]) * study.limits.per_kw
+    output, net_load = output[periods], -direction.net_export[periods] * study.limits.per_kw
     extremes = [(size * output - net_load).argmax() for size in EXPORT_SIZES]
     extremes += [(size * output + net_load).argmax() for size in HEAVY_LOAD_SIZES]
     critical = np.array(list(dict.fromkeys(extremes)))

@@ -17,6 +17,7 @@ from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, aligned, by_bus, least
 from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import Engine
 from feederplan.solver.flow.solution import NewUnit, set_controls
 from feederplan.solver.hosting.predictor import Predictor, new_predictor, store_baseline
@@ -29,7 +30,7 @@ SAFE_MARGIN_PU = 1e-4
 NOISE_TOLERANCES = 10
 """Two solves of the same flow may differ by a few times their tolerance, so a change below this many is no change."""
 
-SIZE_KW, MARGIN_PU, CONSTRAINT, SECANT_STEP_KW, _ROWS = range(5)
+SIZE_KW, CONNECTED, MARGIN_PU, CONSTRAINT, SECANT_STEP_KW, _ROWS = range(6)
 """The rows of `FlowBatch.per_lane`."""
 
 
@@ -44,7 +45,7 @@ class ElementLimits(Record):
     """How much the units may worsen its value, even past a limit. It is 0 unless the rule is `tolerate`."""
 
 
-_UNLIMITED = -math.inf, math.inf, math.inf, 0
+UNLIMITED = -math.inf, math.inf, math.inf, 0
 
 
 class FlowBatch(NamedTuple):
@@ -66,6 +67,8 @@ class FlowBatch(NamedTuple):
     """An element that moves by less than this has not got worse."""
     units: RecordArray[NewUnit]
     """Each unit's kW and kvar for 1 kW of total size. Shape (units,)."""
+    start: RecordArray[NewUnit]
+    """The same units as they run at size 0, with their ratings. If there are no rows, size 0 is no units at all."""
     sites: Ints
     """The candidate of each lane. Shape (WIDTH, units)."""
     factors: Floats
@@ -73,13 +76,21 @@ class FlowBatch(NamedTuple):
     controls: Floats
     """The taps and capacitor states that are held. Shape (controls, WIDTH)."""
     before: Floats
-    """Each element's value in the baseline, which is the flow without the units. Shape (elements, WIDTH)."""
+    """Each element's value in the baseline, which is the flow at size 0. Shape (elements, WIDTH)."""
+    reference: Floats
+    """The values from which a worsening is measured, where they are not those of the flow without the units. Shape
+    (elements or 0, WIDTH)."""
+    low: Floats
+    """The lowest value that each element may take. Shape (elements, WIDTH)."""
+    high: Floats
+    """The highest."""
     values: Floats
     """Work space for the elements' values at one size. Shape (elements, WIDTH)."""
     other_values: Floats
     """The same for a second size."""
     per_lane: Floats
-    """Shape (4, WIDTH). The row SIZE_KW is the total size to solve for. The secant method writes the other three:
+    """Shape (5, WIDTH). The row SIZE_KW is the total size to solve for, and CONNECTED is 0 while the units of `start`
+    are left out. The secant method writes the other three:
 
     MARGIN_PU       The least distance of any element from a bound. It is negative outside, and -inf without a flow.
     CONSTRAINT      That bound's number: 2 e for the lower bound of element e, and 2 e + 1 for its upper bound.
@@ -87,51 +98,95 @@ class FlowBatch(NamedTuple):
     """
 
 
-def new_batch(study: Study, units: RecordArray[NewUnit]) -> FlowBatch:
-    """Allocate a batch for these units, whose kW add up to 1."""
-    network, demand, limits = study.network, study.periods.demand, _limits_in_pu(study)
+def new_batch(
+    study: Study,
+    demand: Demand,
+    limits: RecordArray[ElementLimits],
+    units: RecordArray[NewUnit],
+    start: RecordArray[NewUnit],
+    has_reference: bool,
+) -> FlowBatch:
+    """Allocate a batch for units that follow the columns of `demand`."""
+    network, count = study.network, len(limits)
     engine = network.engine(demand)
     return FlowBatch(
         engine=engine,
         ends=study.limits.ends,
         limits=limits,
-        limited=np.flatnonzero(limits["high"] < math.inf),
+        limited=np.flatnonzero((limits["low"] > -math.inf) | (np.minimum(limits["high"], limits["step"]) < math.inf)),
         predictor=new_predictor(engine),
         per_kw=study.limits.per_kw,
         fine_pu=network.finest_pu,
         noise_pu=NOISE_TOLERANCES * network.finest_pu,
         units=units,
+        start=start,
         sites=np.zeros((WIDTH, len(units)), np.int64),
         factors=aligned(demand.factors.shape[1], WIDTH),
         controls=aligned(len(engine.controls), WIDTH),
-        before=aligned(len(limits), WIDTH),
-        values=aligned(len(limits), WIDTH),
-        other_values=aligned(len(limits), WIDTH),
+        before=aligned(count, WIDTH),
+        reference=aligned(count if has_reference else 0, WIDTH),
+        low=aligned(count, WIDTH),
+        high=aligned(count, WIDTH),
+        values=aligned(count, WIDTH),
+        other_values=aligned(count, WIDTH),
         per_lane=aligned(_ROWS, WIDTH),
     )
 
 
-def _limits_in_pu(study: Study) -> RecordArray[ElementLimits]:
-    """Convert the study's limits from the engine's units. A voltage that a source holds gets none."""
-    bounds, (nodes_end, branches_end, sources_end, count) = study.limits.elements, study.limits.ends
-    limits = ElementLimits.zeros(count)
-    limits[:] = _UNLIMITED
-    limits["low"][:nodes_end] = np.sqrt(bounds["low"][:nodes_end])
-    limits["high"] = np.sqrt(bounds["high"])
-    limits["high"][branches_end:sources_end] = bounds["high"][branches_end:sources_end] * study.limits.per_kw
-    limits["step"], limits["tolerance"] = bounds["step_pu"], bounds["tolerance"]
-    limits[:nodes_end][study.network.elements.nodes["held"]] = _UNLIMITED
-    return limits
+@kernel
+def solve_baseline(batch: FlowBatch) -> None:
+    """Solve each lane's period at size 0 into `before`, and set the ranges. All three are in per unit.
+
+    Set `factors`, `controls` and any `reference` first. The baseline is always inside the range, even where it breaks a
+    limit.
+    """
+    batch_, per_lane = by_reference(batch), by_bus(batch.per_lane)
+    before, low, high = by_bus(batch.before), by_bus(batch.low), by_bus(batch.high)
+    per_lane[SIZE_KW] = per_lane[CONNECTED] = 0.0
+    _solve_before(batch_)
+    set_ranges(batch_)
+    if len(batch.start):
+        per_lane[CONNECTED] = 1.0
+        _solve_before(batch_)
+    if len(batch.start) or len(batch.reference):
+        for e in batch.limited:
+            noise = batch.noise_pu * max(abs(before[e]), 1.0)
+            low[e], high[e] = min(low[e], before[e] - noise), max(high[e], before[e] + noise)
+    store_baseline(batch.predictor)
+
+
+@inner
+def _solve_before(batch: FlowBatch) -> None:
+    if not least(solve_flows(batch, batch.fine_pu, batch.before, True)):
+        solve_flows(batch, COARSE_PU, batch.before, True)  # Near voltage collapse, only a coarse flow converges.
+
+
+@inner
+def set_ranges(batch: FlowBatch) -> None:
+    """Set `low` and `high`, given the values g0 without the units in `before`.
+
+    An element may reach its limit, or its reference value r worsened by its tolerance, whichever is worse. It may not
+    move by more than the limit on a voltage step. So the upper bound is min(max(high, r + tolerance), g0 + step), and
+    the lower one mirrors it. Unless the batch has a `reference`, r is g0.
+    """
+    before, references = by_bus(batch.before), by_bus(batch.reference if len(batch.reference) else batch.before)
+    for e in batch.limited:
+        limits, reference = batch.limits[e], references[e]
+        tolerance = max(batch.noise_pu * max(abs(reference), 1.0), limits.tolerance)
+        by_bus(batch.low)[e] = max(min(reference - tolerance, limits.low), before[e] - limits.step)
+        by_bus(batch.high)[e] = min(max(reference + tolerance, limits.high), before[e] + limits.step)
+
+
+def values_at(batch: FlowBatch, size_kw: float) -> Floats:
+    """Return each element's value at this size, in per unit and of shape (elements, WIDTH), after `solve_baseline`."""
+    batch.per_lane[SIZE_KW] = size_kw
+    _solve_values(batch)
+    return batch.values
 
 
 @kernel
-def solve_baseline(batch: FlowBatch) -> None:
-    """Solve each lane's period without the units into `before`, in per unit. Set `factors` and `controls` first."""
-    batch_ = by_reference(batch)
-    by_bus(batch.per_lane)[SIZE_KW] = 0.0
-    if not least(solve_flows(batch_, batch.fine_pu, batch.before, True)):
-        solve_flows(batch_, COARSE_PU, batch.before, True)  # Near voltage collapse, only a coarse flow converges.
-    store_baseline(batch.predictor)
+def _solve_values(batch: FlowBatch) -> None:
+    solve_flows(by_reference(batch), batch.fine_pu, batch.values, True)
 
 
 @inline
@@ -159,13 +214,21 @@ def solve_flows(batch: FlowBatch, tolerance_pu: float, out: Floats, in_pu: bool)
 
 @inline
 def _connect_units(batch: FlowBatch) -> None:
-    """Inject each unit's share of the lane's size, times its output in the lane's period."""
+    """Inject each unit's share of the lane's size, times its output in the lane's period, on top of its start."""
     for lane in range(WIDTH):
-        size_kw = batch.per_lane[SIZE_KW, lane]
+        size_kw, connected = batch.per_lane[SIZE_KW, lane], batch.per_lane[CONNECTED, lane]
         for i in range(len(batch.units)):
-            kw, kvar = size_kw * batch.units[i].kw, size_kw * batch.units[i].kvar
-            output = batch.factors[batch.units[i].column, lane]
-            batch.engine.add_unit(lane, batch.sites[lane, i], output * kw, output * kvar, kw)
+            unit, site = batch.units[i], batch.sites[lane, i]
+            output_kw = size_kw * batch.factors[unit.column, lane]
+            kw, kvar, rating_kw = output_kw * unit.kw, output_kw * unit.kvar, size_kw * unit.kw
+            if len(batch.start):
+                start = batch.start[i]
+                share = connected * batch.factors[start.column, lane]
+                kw, kvar, rating_kw = kw + share * start.kw, kvar + share * start.kvar, connected * start.kw
+            if unit.is_shunt_or_storage:
+                batch.engine.add_shunt_or_storage(lane, site, kw, kvar)
+            else:
+                batch.engine.add_unit(lane, site, kw, kvar, rating_kw)
 
 
 @inline
@@ -185,13 +248,5 @@ def _read_elements(batch: FlowBatch, out: Floats, in_pu: bool) -> None:
 
 @inline
 def allowed_range(batch: FlowBatch, e: int) -> tuple[Lanes, Lanes]:
-    """Return the lowest and highest value that element `e` may take in each lane's period, in per unit.
-
-    It may reach its limit, or its baseline value g0 worsened by its tolerance, whichever is worse. It may not move by
-    more than the limit on a voltage step. So the upper bound is min(max(high, g0 + tolerance), g0 + step), and the
-    lower one mirrors it. The baseline is thus always inside the range, even where it breaks a limit.
-    """
-    limits, before = batch.limits[e], by_bus(batch.before)[e]
-    tolerance = max(batch.noise_pu * max(abs(before), 1.0), limits.tolerance)
-    low, high = min(before - tolerance, limits.low), max(before + tolerance, limits.high)
-    return max(low, before - limits.step), min(high, before + limits.step)
+    """Return the lowest and highest value that element `e` may take in each lane's period, in per unit."""
+    return by_bus(batch.low)[e], by_bus(batch.high)[e]

@@ -34,6 +34,7 @@ from feederplan.solver.hosting.flow_batch import (
     FlowBatch,
     allowed_range,
     set_case,
+    set_ranges,
     solve_flows,
 )
 
@@ -63,8 +64,9 @@ def tighten_headroom(batch: FlowBatch, factors: Floats, weight: float, headroom:
     for i, out in enumerate((batch.before, batch.values, batch.other_values)):
         for column in range(len(batch.factors)):
             by_bus(batch.factors)[column] = by_bus(factors[i])[column]
-        if not least(solve_flows(batch_, COARSE_PU, out, i == 0)):  # `allowed_range` takes the baseline in per unit.
+        if not least(solve_flows(batch_, COARSE_PU, out, i == 0)):  # `set_ranges` takes the baseline in per unit.
             return False
+    set_ranges(batch_)
     for e in batch.limited:
         _tighten_element(batch_, e, weight, headroom[e])
     return True

@@ -7,9 +7,11 @@ import numpy as np
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.results.evaluate import LargestSize
 from feederplan.solver.documents.results.findings import is_voltage
-from feederplan.solver.hosting.capacity import RESOLUTION_KW, Capacity, SafeSearch
+from feederplan.solver.hosting.capacity import RESOLUTION_KW, SafeSearch
+from feederplan.solver.hosting.direction import Capacity, HeldFlows, scaling
+from feederplan.solver.hosting.flexible_size import judged, largest_flexible
 from feederplan.solver.hosting.precheck import Precheck
-from feederplan.solver.hosting.settled import Settled, SettledSearch, Stopped, effort_for
+from feederplan.solver.hosting.settled import Settled, SettledSearch, effort_for
 from feederplan.solver.hosting.size_caps import (
     DECIMALS,
     NO_CAP,
@@ -28,14 +30,15 @@ from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries
 from feederplan.solver.planning.totals import total_limits
 from feederplan.solver.results.findings import network_checks
-from feederplan.solver.stopping import Stopper
+from feederplan.solver.stopping import Stopped, Stopper
 
 SAFE_PROGRESS, SETTLED_PROGRESS = 0.5, 0.75
 """The progress that is reported by the end of the safe search, and throughout the settled one, whose end is unknown."""
+_UNLIMITED = LargestSize(total_kw=None, generators=[], limit=None, element=None)
 
 
 class ScaledPlan:
-    """A plan of generators at any total size, with its units in the same proportions and rounded down to their steps.
+    """A plan of generators and loads at any total size, its units in proportion and rounded down to their steps.
 
     `cap` is the largest total that the limits on size allow, leaving out the `ignored` limits on the total.
     """
@@ -65,13 +68,15 @@ class ScaledPlan:
                 yield SizeCap(max(each.allowed - fixed, 0) * self.total_kw / proportional, each.limit)
 
     def at(self, total_kw: float) -> Plan:
-        """Return the plan at this total size. Each unit keeps its power factor."""
+        """Return the plan at this total size. Each unit keeps its power factor, and its cap as a share of its size."""
         plan = self.plan
         kw = np.array([round_down(total_kw * s, step) for s, step in zip(self._shares, self._steps_kw, strict=True)])
         if total_kw == self.total_kw and np.allclose(kw, plan.kw, rtol=0, atol=10 * ROUNDING_KW):
             return plan
         factors = np.divide(kw, plan.kw, out=np.full(len(kw), kw.sum() / self.total_kw), where=plan.kw > 0)
-        return plan._replace(kw=kw, kvar=plan.kvar * factors)
+        caps_kw, capped = plan.max_export_kw.copy(), np.flatnonzero(plan.max_export_kw < np.inf)
+        caps_kw[capped] *= factors[capped]
+        return plan._replace(kw=kw, kvar=plan.kvar * factors, max_export_kw=caps_kw)
 
     def buildable(self, total_kw: float) -> Plan:
         """Return the plan at this total size, or at size 0 if a unit or their sum would be below its least size."""
@@ -83,29 +88,48 @@ class ScaledPlan:
 def largest_passing(study: Study, plan: Plan, ignored: tuple[str, ...], watcher: Watcher) -> LargestSize | None:
     """Return the plan's safe and settled sizes, or None if and only if the watcher stops the search.
 
-    Under `mend` the sizes are judged as under `no_worse`. The `ignored` limits on the total do not cap them.
+    Under `mend` the sizes are judged as under `no_worse`. The `ignored` limits on the total do not cap them. On
+    flexible terms, the plan must have been turned down.
     """
-    study = study.no_worse()
-    scaled, units = ScaledPlan(study, plan, ignored), study.units(plan)
-    for power in ("kw", "kvar"):
-        units[power] /= scaled.total_kw
-    search, candidates = SafeSearch(study, units), plan.sites[None]
-    capacities = search.start(candidates, np.array([scaled.cap.kw]))
+    study, stop = study.no_worse(), Stopper(watcher)
+    scaled, candidates = ScaledPlan(study, plan.firm(), ignored), plan.sites[None]
+    search = SafeSearch(HeldFlows(study, scaling(study, scaled.plan)))
+    capacities = search.flows.at_caps(candidates, np.array([scaled.cap.kw]))
     if any(watcher([], SAFE_PROGRESS * done) for done in search.lower(candidates, capacities)):
         return None
-    safe = search.describe(capacities[0])
+    (safe,), stop.done = search.flows.describe(capacities), SETTLED_PROGRESS
     if safe.period is None and scaled.cap.limit is None:
-        return LargestSize(total_kw=None, generators=[], limit=None, element=None)
-    if not study.before.controls.size and _is_largest(scaled, safe.kw):
-        return _describe(scaled, safe, safe, [])
-    precheck, stop = Precheck(study, search.critical_periods), Stopper(watcher, SETTLED_PROGRESS)
-    settling = SettledSearch(precheck, scaled.at, RESOLUTION_KW, effort_for(study), stop)
+        return _UNLIMITED
     try:
-        settling.check(min(scaled.total_kw, scaled.cap.kw))
-        largest = settling.settled(safe.kw, scaled.cap.kw, thorough=True)
+        if (terms := study.problem.flexible) and terms.max_share:
+            return _on_flexible_terms(scaled, plan, safe, stop)
+        return _as_firm(scaled, safe, search, stop)
     except Stopped:
         return None
+
+
+def _as_firm(scaled: ScaledPlan, safe: Capacity, search: SafeSearch, stop: Stopper) -> LargestSize:
+    study = scaled.study
+    if not study.before.controls.size and _is_largest(scaled, safe.kw):
+        return _describe(scaled, safe, safe, [])
+    precheck = Precheck(study, search.critical_periods, search.flows.direction.demand)
+    settling = SettledSearch(precheck, scaled.at, RESOLUTION_KW, effort_for(study), stop)
+    settling.check(min(scaled.total_kw, scaled.cap.kw))
+    largest = settling.settled(safe.kw, scaled.cap.kw, thorough=True)
     return _describe(scaled, safe, _with_cause(study, largest, settling.failure_above()), largest.failing_kw)
+
+
+def _on_flexible_terms(scaled: ScaledPlan, given: Plan, safe: Capacity, stop: Stopper) -> LargestSize:
+    study, most_kw = scaled.study, scaled.cap.kw
+    if study.problem.flexible and study.problem.flexible.max_share == 1 and not scaled.cap.limit:
+        return _UNLIMITED.model_copy(update={"capacity_kw": safe.kw})
+    found = largest_flexible(
+        study, scaled.at, judged(study, scaled.total_kw, given), (0, most_kw), effort_for(study), stop
+    )
+    kw = found.kw if found else 0.0
+    largest = _describe(scaled, safe, Capacity(kw, None if kw >= most_kw else "max_share"), [])
+    unrated_kw = unrated_above_kw(study, given.sites, kw) if is_voltage(safe.limit) else None
+    return largest.model_copy(update={"unrated_above_kw": unrated_kw})
 
 
 def _is_largest(scaled: ScaledPlan, safe_kw: float) -> bool:
@@ -137,9 +161,11 @@ def _describe(scaled: ScaledPlan, safe: Capacity, largest: Capacity, failing_kw:
         return round(float(scaled.buildable(kw).kw.sum()), DECIMALS)
 
     study, kw = scaled.study, buildable_kw(largest.kw)
+    units = listed(study, scaled.buildable(largest.kw))
     return LargestSize(
         total_kw=kw,
-        generators=listed(study, scaled.buildable(largest.kw)).generators,
+        generators=units.generators,
+        loads=units.loads,
         limit=largest.limit or scaled.cap.limit,
         element=largest.element,
         **({} if largest.period is None else study.period_fields(largest.period)),

@@ -12,6 +12,7 @@ from feederplan.solver.documents.results.hosting import BusCapacity, NotStudied
 from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.waivers import secondary_buses
+from feederplan.solver.results.curtailment import terms_note
 
 MOST_BUSES_NAMED = 5
 """A note names this many buses, and counts the rest."""
@@ -57,6 +58,16 @@ def controls_notes(study: Study, settled: bool) -> Iterator[Message]:
         if settled:
             note += " The result also gives the largest size found that does."
         yield Code.CONTROLS_HELD.says(note)
+
+
+def flexible_notes(study: Study) -> Iterator[Message]:
+    """Say what a flexible capacity means, if the problem asks for one."""
+    if terms := study.problem.flexible:
+        held = " Taps were held for it too." if study.before.controls.size else ""
+        meaning = f"A unit of the flexible capacity loses at most {100 * terms.max_share:g} % of its energy.{held}"
+        yield Code.FLEXIBLE_TERMS.says(f"{meaning} {terms_note(study)}")
+        if terms.schedule != "period" and study.calendar.assumption:
+            yield Code.SCHEDULE_CLOCK.says(study.calendar.assumption)
 
 
 def unrated_cause(study: Study) -> tuple[str, str] | None:

@@ -10,6 +10,7 @@ from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.jit import kernel
 from feederplan.solver.compiler.lanes import WIDTH, aligned, by_bus, where
 from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.solution import NewUnit, connect, set_controls
 from feederplan.solver.planning.limits import LIMITS, EvaluationContext, measure, new_context, settle
 from feederplan.solver.planning.plan import Plan
@@ -31,11 +32,12 @@ class Precheck:
     err either way, and it only proposes sizes: no size is reported before the whole profile has confirmed it.
     """
 
-    def __init__(self, study: Study, critical_periods: Ints) -> None:
-        self.study = study
-        self._context = new_context(study.network, study.periods.demand, widest_bounds(study.bounds, study.before))
+    def __init__(self, study: Study, critical_periods: Ints, demand: Demand) -> None:
+        """`demand` has every column that the plans follow."""
+        self.study, self._factors = study, demand.factors
+        self._context = new_context(study.network, demand, widest_bounds(study.bounds, study.reference))
         self._documented_controls = self._context.engine.controls[:, 0].copy()
-        self._baseline = lru_cache(_KEPT_BASELINES)(lambda period: study.solution(study.before, period).values)
+        self._baseline = lru_cache(_KEPT_BASELINES)(study.reference_at)
         """Given a period, it returns each element's value without the units."""
         self._critical_periods = critical_periods.tolist()
         self.reset()
@@ -62,7 +64,7 @@ class Precheck:
         found = np.full(WIDTH, _PASSES)
         cases = ((period, start) for period in self._periods for start in self._control_starts(period))
         for period, start in cases:
-            factors, held = self.study.periods.demand.factors[period].copy(), self.study.before.controls[period]
+            factors, held = self._factors[period].copy(), self.study.before.controls[period]
             _solve_period(self._context, factors, start, held, self._baseline(period), units, excess)
             fails = (found == _PASSES) & (excess.max(0) > 0)
             found[fails] = excess.argmax(0)[fails]
@@ -73,9 +75,8 @@ class Precheck:
     def _units_by_lane(self, plans: Sequence[Plan]) -> RecordArray[NewUnit]:
         """Return the plans' units, with the shape (WIDTH, units). The last plan fills the spare lanes."""
         units = NewUnit.zeros((WIDTH, len(plans[0].sites)))
-        units[:] = self.study.units(plans[0])
-        powers = np.array([(plan.kw, plan.kvar) for plan in map(self.study.completed, plans)])
-        units["kw"], units["kvar"] = powers[np.arange(WIDTH).clip(max=len(plans) - 1)].transpose(1, 0, 2)
+        for lane, plan in enumerate(plans):
+            units[lane:] = self.study.units(plan)
         return units
 
     def _control_starts(self, period: int) -> list[Floats]:

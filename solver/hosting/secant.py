@@ -119,6 +119,36 @@ def lower_capacities(
                 capacity.before = batch.before[max(bracket.constraint, 0) // 2, lane]
 
 
+@kernel
+def first_crossings(
+    batch: FlowBatch,
+    candidates: Ints,
+    caps: RecordArray[SafeSize],
+    brackets: RecordArray[Bracket],
+    grid_kw: float,
+    out: RecordArray[SafeSize],
+) -> None:
+    """Write each candidate's first crossing in each lane's period, or else its cap, to `out`.
+
+    The arguments are those of `lower_capacities`, and `out` has the shape (candidates, WIDTH). On entry it holds the
+    crossings in similar periods: where a candidate had none, the two-flow test is tried first.
+    """
+    batch_ = by_reference(batch)
+    for candidate in range(len(caps)):
+        likely_safe = True
+        for lane in range(WIDTH):
+            brackets[lane].candidate = candidate
+            set_case(batch_, lane, candidates, candidate, caps[candidate].kw)
+            likely_safe &= out[candidate, lane].constraint == NO_CONSTRAINT
+        if likely_safe and _passes_two_flow_test(batch_):
+            continue
+        _bracket_first_crossings(batch_, caps, brackets, grid_kw)
+        for lane in range(WIDTH):
+            bracket, found = brackets[lane], out[candidate, lane]
+            found.kw, found.constraint = bracket.safe_kw, bracket.constraint
+            found.before = batch.before[max(bracket.constraint, 0) // 2, lane]
+
+
 @inner
 def _passes_two_flow_test(batch: FlowBatch) -> bool:
     """Return whether two coarse flows show every size up to u = SIZE_KW to be safe, in all lanes.
@@ -202,10 +232,10 @@ def _choose_next_sizes(
 
 @inline
 def _output(batch: FlowBatch, lane: int) -> float:
-    """Return the kW that the units give together in the lane's period, for each kW of total size."""
+    """Return the kW that the units give or take together in the lane's period, for each kW of total size."""
     output = 0.0
     for unit in batch.units:
-        output += unit.kw * batch.factors[unit.column, lane]
+        output += abs(unit.kw) * batch.factors[unit.column, lane]
     return output
 
 

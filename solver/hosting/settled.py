@@ -21,6 +21,7 @@ from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.time_series import TimeSeries, is_chronological
+from feederplan.solver.stopping import Stopped
 
 FIRST_RANGE = 256
 """The ratio of the largest to the least of the first sizes prechecked. WIDTH sizes are then about 20 % apart."""
@@ -84,10 +85,6 @@ class Settled(NamedTuple):
     """What the next larger size that was tried fails on, perhaps only in the precheck. None if no larger one failed."""
     failing_kw: list[float]
     """The smaller sizes that were checked and fail."""
-
-
-class Stopped(Exception):
-    """The search was asked to end."""
 
 
 class SettledSearch:

@@ -14,6 +14,7 @@ from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
 from feederplan.solver.documents.results import Result
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.jobs.compare.job import Compare
+from feederplan.solver.jobs.envelope import Envelope
 from feederplan.solver.jobs.evaluate import Evaluate
 from feederplan.solver.jobs.hosting import Hosting
 from feederplan.solver.jobs.kind import MOST_UNITS, Effort, Json, Kind
@@ -28,6 +29,7 @@ KINDS: dict[str, Kind[Any, Any]] = {
     "compare": Compare(),
     "tradeoff": Tradeoff(),
     "hosting_capacity": Hosting(),
+    "envelope": Envelope(),
 }
 """Every kind of job, by the `kind` of its request. Nothing else in this file tells the kinds apart."""
 

@@ -4,27 +4,34 @@ import math
 from collections.abc import Iterable, Iterator
 
 from feederplan.solver.compiler.waiting import clock
-from feederplan.solver.documents.faults import Fault, InputError, cited, listing
+from feederplan.solver.documents.faults import Fault, InputError
+from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.progress import Watcher
+from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
-from feederplan.solver.documents.results.evaluate import COLLAPSES, EvaluateResult, LargestSize, Verdict
-from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
-from feederplan.solver.documents.results.labels import at_period, labelled
+from feederplan.solver.documents.requests.limits import Limits
+from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.requests.units import GivenPlan, GivenUnit
+from feederplan.solver.documents.results.evaluate import COLLAPSES, EvaluateResult, Verdict
 from feederplan.solver.documents.results.plan import PlanResult
+from feederplan.solver.hosting.curtailment import curtailed
 from feederplan.solver.hosting.largest_passing import largest_passing
 from feederplan.solver.hosting.size_caps import ROUNDING_KW
 from feederplan.solver.jobs.given import filled_plan, with_groups
 from feederplan.solver.jobs.kind import Effort, Json, Kind
+from feederplan.solver.jobs.offer import Offer, flexible_offer
 from feederplan.solver.jobs.scheduling import scheduled
 from feederplan.solver.planning.plan_units import plan_of
 from feederplan.solver.planning.study import Study
-from feederplan.solver.results.caveats import fails_at_light_load
+from feederplan.solver.results.answer import on_largest_size, verdict_in_words
 from feederplan.solver.results.findings import Checked
 from feederplan.solver.results.plan_result import judge_plan, plan_wording
 from feederplan.solver.results.size_checks import size_checks
+from feederplan.solver.stopping import Stopped, Stopper
 
-_TERMS = {"no_worse": "as far as without the plan", "tolerate": "within the tolerance", "waived": "where it is waived"}
+OFFER_PROGRESS = 0.9
+"""The progress that is shown while the flexible offer is sought."""
 _NO_LOSS = Code.NO_LOSS_BEFORE.says(
     "The feeder loses nothing without the plan, so the loss ratio means nothing and is given as 1."
 )
@@ -59,43 +66,66 @@ class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
         return Effort(units=1)
 
     def run_task(self, study: Study, request: EvaluateRequest, index: int, watcher: Watcher) -> Json:
-        """Judge the plan. The output is the whole result."""
-        return evaluate(study, request, watcher).model_dump(mode="json")
+        """Judge the plan. The output is the whole result, or empty if a cancel came before the verdict."""
+        try:
+            return evaluate(study, request, watcher).model_dump(mode="json")
+        except Stopped:
+            return {}
 
     def assemble(self, request: EvaluateRequest, outputs: Iterable[Json | None]) -> EvaluateResult | None:
         """Read the result back from the one output."""
         (output,) = outputs
         return EvaluateResult.model_validate(output) if output else None
 
+    def warm_up_jobs(self, radial: Feeder, meshed: Feeder) -> Iterator[tuple[Feeder, EvaluateRequest]]:
+        """Yield two units that must be turned down, behind a committed one, on both engines."""
+        units = [GivenUnit(bus=bus, p_kw=4000) for bus in ("18", "33")]
+        problem = Problem(
+            flexible=Flexible(max_share=0, rule="least_energy"),
+            committed=GivenPlan(generators=[GivenUnit(bus="6", p_kw=100)]),
+            limits=Limits(existing_violations="tolerate"),
+        )
+        for feeder in (radial, meshed):
+            yield feeder, EvaluateRequest(feeder_id="warm-up", problem=problem, plan=GivenPlan(generators=units))
+
 
 def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> EvaluateResult:
-    """Judge the plan of a prepared request, and find its largest size. Raises InputError if the voltage collapses."""
-    start, plan = clock(), plan_of(study, request.plan.built)
+    """Judge the plan of a prepared request, and find its largest size.
+
+    Raises InputError if the voltage collapses, and Stopped if the job is cancelled before it has a verdict.
+    """
+    start, plan, stop = clock(), plan_of(study, request.plan.built), Stopper(watcher)
     ignored = () if request.power_balance else ("max_penetration",)
-    schedule_notes: list[Message] = []
+    messages: list[Message] = []
     if any(unit.schedule_kw is None for unit in request.plan.batteries):
-        plan, schedule_notes = scheduled(study, plan, watcher)
+        plan, messages = scheduled(study, plan, watcher)
+    if terms := study.problem.flexible:
+        plan = curtailed(study, plan, terms, stop)
     after = study.series(plan)
-    scalable = plan.kw.sum() > ROUNDING_KW and all(study.groups[number].generates for number in plan.groups)
-    if after.loss_kw.max() == math.inf:
-        largest = largest_passing(study, plan, ignored, watcher) if scalable else None
-        message = f"{COLLAPSES}{study.when(int(after.loss_kw.argmax()))}."
-        raise InputError([Fault(("plan",), " ".join([message, *_on_largest_size(study, largest)]), "overload")])
     sizes = [each for each in size_checks(study, plan) if each.check.limit not in ignored]
-    result = judge_plan(study, plan, after, sizes)
+    result = judge_plan(study, plan, after, sizes) if after.loss_kw.max() < math.inf else None
+    is_refused = not result or (result.violations and not result.worsens_nothing)
+    scalable = plan.kw.sum() > ROUNDING_KW and not study.units(plan)["is_shunt_or_storage"].any()
     largest = largest_passing(study, plan, ignored, watcher) if scalable else None
+    stop.done, is_cut_short = OFFER_PROGRESS, scalable and largest is None
+    offer = flexible_offer(study, plan, sizes, stop) if is_refused and not is_cut_short else Offer()
+    ending = [*on_largest_size(study, largest), *offer.sentences]
+    if not result:
+        message = f"{COLLAPSES}{study.when(int(after.loss_kw.argmax()))}."
+        raise InputError([Fault(("plan",), " ".join([message, *ending]), "overload")])
     watcher([], 1.0)  # The work is done, so a cancel that comes now cuts nothing short.
-    messages = [*result.messages, *schedule_notes]
+    messages = [*result.messages, *messages, *offer.notes]
     if not study.per_lost_kwh:
         messages.append(_NO_LOSS)
-    if scalable and largest is None:
+    if is_cut_short:
         messages.append(_STOPPED)
     own = {
         "kind": request.kind,
-        "answer": " ".join([*_answer(result), *_on_largest_size(study, largest)]),
+        "answer": " ".join([*verdict_in_words(study, result), *ending]),
         "verdicts": _verdicts(result, sizes),
         "largest_passing": largest,
-        **plan_wording(result, messages),
+        "flexible_offer": offer.curtailment,
+        **plan_wording(result, list(dict.fromkeys(messages))),
         "solve_s": clock() - start,
         "request": request,
     }
@@ -107,54 +137,3 @@ def _verdicts(result: PlanResult, sizes: list[Checked]) -> list[Verdict]:
     size_checks_by_excess = [each.check for each in sorted(sizes, key=lambda each: each.excess)]
     last_by_limit = {check.limit: check for check in [*result.worst, *size_checks_by_excess, *result.violations]}
     return [Verdict(**dict(check), passed=check not in result.violations) for check in last_by_limit.values()]
-
-
-def _limits_of(entries: Iterable[LimitCheck | Tolerated]) -> str:
-    return listing(list(dict.fromkeys(labelled(each.limit) for each in entries)))
-
-
-def _answer(result: PlanResult) -> Iterator[str]:
-    """Yield the sentences that say whether the plan may connect, and on what terms."""
-    if not result.built:
-        broken = _limits_of([*result.violations, *result.remaining_violations])
-        yield f"As it is, the feeder breaks {broken}." if broken else "As it is, the feeder passes."
-        return
-    broken = _limits_of(result.violations)
-    if broken and not result.worsens_nothing:
-        yield f"No: the plan fails on {broken}."
-        return
-    if broken:
-        yield f"The feeder breaks {broken} with or without the plan, which makes nothing worse."
-        yield f"The plan is acceptable unless {labelled('existing_violations')} is “Must be mended”."
-    elif (rules := {each.rule for each in result.tolerated}) - {"no_worse"}:
-        terms = " or ".join(words for rule, words in _TERMS.items() if rule in rules)
-        yield f"Yes, on these terms: the feeder ends past {_limits_of(result.tolerated)}, but only {terms}."
-    elif result.remaining_violations:
-        yield "Yes: the plan breaks no limit, and worsens none that the feeder already breaks."
-    else:
-        yield "Yes: the plan keeps every limit that was checked."
-    if fails_at_light_load(result.light_load):
-        yield "But it fails at light load."
-    if result.flat_output and result.generators:
-        yield "With no weather given, the units ran at their full rating, day and night."
-
-
-def _on_largest_size(study: Study, largest: LargestSize | None) -> Iterator[str]:
-    """Yield the sentences that say how large the plan may be, and what sets that size."""
-    if largest is None or largest.total_kw is None:
-        return
-    if largest.unrated_above_kw:
-        yield "Its size is not limited by what was checked, as a branch on the way has no rating."
-    else:
-        noun = "branch" if largest.limit == "max_loading_pct" else "bus"
-        where = f" at {noun} {cited(largest.element)}" if largest.element else ""
-        when = at_period(largest.period, largest.period_label)
-        if study.periods.snapshot:
-            when += ", at this snapshot's load"
-        tolerates = study.problem.limits.existing_violations == "tolerate"
-        has_terms = not study.bounds.as_stated and (study.bounds.waives or tolerates)
-        passes = "is acceptable on the same terms" if has_terms else "breaks no limit and worsens no violation"
-        cause = f", set by {labelled(largest.limit)}{where}{when}" if largest.limit else ""
-        yield f"The largest size that {passes} is {largest.total_kw:,.2f} kW{cause}."
-    if largest.failing_kw:
-        yield f"These smaller sizes were tried and fail: {listing([f'{kw:,.2f}' for kw in largest.failing_kw])} kW."

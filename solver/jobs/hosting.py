@@ -19,7 +19,14 @@ from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.hosting import HostingResult
 from feederplan.solver.documents.results.labels import labelled
 from feederplan.solver.hosting.capacity import FLOWS_PER_TEST
-from feederplan.solver.hosting.notes import controls_notes, left_out, not_studied, rating_notes, unrated_cause
+from feederplan.solver.hosting.notes import (
+    controls_notes,
+    flexible_notes,
+    left_out,
+    not_studied,
+    rating_notes,
+    unrated_cause,
+)
 from feederplan.solver.hosting.survey import Survey
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.planning.candidates import choose_sites
@@ -41,6 +48,8 @@ SECANT_FLOWS, CLUSTER_FLOWS = 10, 100
 """A bus's safe capacity takes about so many flows in the secant method, and at most so many to test the clusters."""
 SETTLED_RUNS, LEAST_RUN_FLOWS = 3, 100
 """Its settled capacity takes about so many runs through all periods, each of which costs at least so many flows."""
+LIMITS_CHECKED, FLEXIBLE_FLOWS = 3, 4
+"""A bus has about so many limits that can be searched apart, and its flexible capacity takes so many flows a period."""
 LEAST_WORK = 5e7
 """The least work of a task, in flows times elements. That is about a second of the nodal engine."""
 
@@ -56,6 +65,8 @@ class TaskOutput(Output):
     """The bus of each site of the whole job."""
     unsettled: int
     """How many of the task's buses lack their settled capacity, as the task was stopped."""
+    stopped: bool = False
+    """Whether the task was stopped before it had found all that was asked for."""
     gives_power: bool
     """Whether the unit gives power in any period."""
     on_controls: list[Message]
@@ -72,7 +83,7 @@ class Hosting(Kind[HostingRequest, HostingResult]):
         """Refuse a mix, since a capacity is for one unit alone."""
         if request.problem.mix:
             message = (
-                "Hosting capacity is for one PV or wind unit alone, so it takes technology and no mix. For the most "
+                "Hosting capacity is for one generator or load alone, so it takes technology and no mix. For the most "
                 'that several units can have at once, run optimize with the objective "capacity".'
             )
             raise InputError([Fault(("problem", "mix"), message)])
@@ -82,7 +93,7 @@ class Hosting(Kind[HostingRequest, HostingResult]):
         """Check that there is a bus to study, and fix the number of tasks."""
         sites = len(_sites(study)[0])
         _ = study.peak  # Refuses a load that the feeder cannot carry.
-        tasks = request.tasks or _tasks_worth_starting(study, sites, request.settled)
+        tasks = request.tasks or _tasks_worth_starting(study, sites, request)
         return request.model_copy(update={"tasks": min(tasks, sites)})
 
     def effort(self, request: HostingRequest) -> Effort:
@@ -98,7 +109,7 @@ class Hosting(Kind[HostingRequest, HostingResult]):
         start, study = clock(), study.no_worse()
         before, existing = full_flow(study, study.before), existing_violations(study)
         sites, site_notes = _sites(study)
-        survey = Survey(study, sites, request.settled, watcher, index, self.count_tasks(request))
+        survey = Survey(study, sites, request, watcher, index)
         buses, unsettled = survey.rows(), unsettled_hours(study, study.before)
         notes = [*Code.FEEDER_WARNING.each(study.network.warnings), *study.periods.notes, *site_notes]
         notes += Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
@@ -124,8 +135,13 @@ class Hosting(Kind[HostingRequest, HostingResult]):
             ranks=[order[row.bus] for row in buses],
             sites=[study.network.bus_ids[k] for k in study.network.sites["bus"][sites]],
             unsettled=survey.unsettled,
+            stopped=survey.stopped,
             gives_power=bool(study.periods.output.any()),
-            on_controls=[*controls_notes(study, request.settled), *reversal_warning(study, before)],
+            on_controls=[
+                *controls_notes(study, request.settled),
+                *flexible_notes(study),
+                *reversal_warning(study, before),
+            ],
             unrated=unrated_cause(study),
         ).model_dump(mode="json")
 
@@ -159,12 +175,16 @@ class Hosting(Kind[HostingRequest, HostingResult]):
         yield builtin_feeder("ieee13"), HostingRequest(feeder_id="warm-up", problem=Problem(sites=["671"]))
 
 
-def _tasks_worth_starting(study: Study, sites: int, settled: bool) -> int:
+def _tasks_worth_starting(study: Study, sites: int, request: HostingRequest) -> int:
     """Return the number of tasks, from an estimate of the flows: as many as each outweigh their own start."""
     periods, network = study.periods, study.network
     test_flows = FLOWS_PER_TEST * np.count_nonzero(periods.output)
-    flows = sites * (SECANT_FLOWS + min(test_flows, CLUSTER_FLOWS if network.concave else math.inf))
-    if settled and study.peak.controls.size:
+    flows: float = sites * (SECANT_FLOWS + min(test_flows, CLUSTER_FLOWS if network.concave else math.inf))
+    if request.by_limit:
+        flows *= LIMITS_CHECKED
+    if study.problem.flexible:
+        flows += sites * FLEXIBLE_FLOWS * int(np.count_nonzero(periods.output))
+    if request.settled and study.peak.controls.size:
         flows += sites * SETTLED_RUNS * max(len(periods.hours), LEAST_RUN_FLOWS)
     start = START_FLOWS + START_FLOWS_A_PERIOD * len(periods.hours)
     worth = min(flows / (WORK_PER_START * start), flows * network.elements.ends[-1] / LEAST_WORK, MOST_HOSTING_TASKS)
@@ -182,6 +202,8 @@ def _notes(tasks: list[TaskOutput], result: HostingResult) -> Iterator[Message]:
         yield Code.CANCELLED.says(
             f"The study was stopped before {unsettled} of the buses had their size once the controls have acted."
         )
+    elif len(buses) == len(task.sites) and any(each.stopped for each in tasks):
+        yield Code.CANCELLED.says("The study was stopped early. Some buses have their firm capacity alone.")
     if not task.gives_power:
         yield Code.NO_OUTPUT.says("The unit gives no power in any period, so no network limit holds it back.")
     elif unlimited := [row.bus for row in buses if row.capacity_kw is None]:

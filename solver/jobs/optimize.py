@@ -47,6 +47,7 @@ def check_searchable(study: Study, algorithms: dict[Place, Algorithm], aims: Col
     `aims` are objectives beside the problem's own.
     """
     problem, everything = study.problem, range(len(study.groups))
+    refuse(_load_faults(study))
     sizings = [compile_sizing(study, number)[0] for number in everything]
 
     def exporting() -> Floats:
@@ -73,6 +74,16 @@ def may_export(study: Study, kw: Floats) -> Floats:
     """
     given_kw = study.periods.demand.factors[:, study.periods.columns] @ kw
     return np.asarray(given_kw > study.before.supply_kw - study.before.loss_kw, float)
+
+
+def _load_faults(study: Study) -> Iterator[Fault]:
+    for number, group in enumerate(study.groups):
+        if group.traits.draws:
+            place = ("mix", number, "technology") if study.problem.mix else ("technology",)
+            cure = "To site units around a load, list it as committed. For its size, ask for hosting capacity."
+            yield Fault(
+                ("problem", *place), f"A search places generators, capacitors and batteries, and no loads. {cure}"
+            )
 
 
 def _battery_faults(study: Study, algorithms: dict[Place, Algorithm]) -> Iterator[Fault]:

@@ -9,12 +9,13 @@ from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.requests.kinds import OptimizeRequest
 from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.curtailment import Curtailment
 from feederplan.solver.documents.results.flow import Flow, Sensitivity
-from feederplan.solver.documents.results.plan import Battery, NewCapacitor, OptimizeResult, Unit
+from feederplan.solver.documents.results.plan import AnyBuilt, OptimizeResult
 from feederplan.solver.jobs.dispatch import study_for
 from feederplan.solver.planning.apls import sensitivity
-from feederplan.solver.planning.plan import SearchOutcome
-from feederplan.solver.planning.plan_units import plan_of
+from feederplan.solver.planning.plan import Plan, SearchOutcome
+from feederplan.solver.planning.plan_units import plan_of, with_limits
 from feederplan.solver.planning.planned import planned_feeder
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.flows import full_flow
@@ -30,10 +31,15 @@ class Replay:
     problem: Problem
     profile: Profile | None
     kind: str
+    curtailment: Curtailment | None = None
+    """The result's own, by which its units are turned down."""
 
     @cached_property
     def _study(self) -> Study:
         return study_for(self.kind, self.feeder, self.problem, self.profile)
+
+    def _plan(self, units: Sequence[AnyBuilt]) -> Plan:
+        return with_limits(plan_of(self._study, units), units, self.curtailment)
 
     def peak_flow(self) -> Flow:
         """Return the flow at the peak load, without new units."""
@@ -51,16 +57,16 @@ class Replay:
         """Return the sentences on what the job did not check, for results that do not store them."""
         return not_checked(self._study)
 
-    def result(self, units: Sequence[Unit | NewCapacitor | Battery]) -> OptimizeResult:
+    def result(self, units: Sequence[AnyBuilt]) -> OptimizeResult:
         """Return the full result for a plan of which a job kept only the summary. `units` is the summary's `built`."""
-        found = SearchOutcome(plan_of(self._study, units), within_limits=True, evaluations=0)
+        found = SearchOutcome(self._plan(units), within_limits=True, evaluations=0)
         return report(self._study, OptimizeRequest(feeder_id="replayed", problem=self.problem), found, 0)
 
-    def flows(self, units: Sequence[Unit | NewCapacitor | Battery], period: int) -> tuple[Flow, Flow]:
+    def flows(self, units: Sequence[AnyBuilt], period: int) -> tuple[Flow, Flow]:
         """Return the flows without and with the units in one period. Raises InputError if there is no such period."""
         study, period = self._study, self._study.checked_period(period)
-        return full_flow(study, study.before, period), full_flow(study, study.series(plan_of(study, units)), period)
+        return full_flow(study, study.before, period), full_flow(study, study.series(self._plan(units)), period)
 
-    def planned_feeder(self, units: Sequence[Unit | NewCapacitor | Battery], period: int | None = None) -> Feeder:
+    def planned_feeder(self, units: Sequence[AnyBuilt], period: int | None = None) -> Feeder:
         """Return the feeder with these units built, as it stands in one period: by default, that of the peak load."""
-        return planned_feeder(self._study, units, period)
+        return planned_feeder(self._study, units, self._plan(units), period)

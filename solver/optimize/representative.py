@@ -80,6 +80,12 @@ class Representatives:
         """The values without new units, by critical period and limited element, in the units of `Bounds`."""
         return np.array([self.study.solution(self.study.before, period).values for period in self.critical])
 
+    @cached_property
+    def reference(self) -> Floats:
+        """The same for the values from which a worsening is measured. They differ only where units are committed."""
+        study = self.study
+        return np.array([study.reference_at(period) for period in self.critical]) if study.uncommitted else self.before
+
     @property
     def loss_shares(self) -> Floats:
         """For each of `periods`, what one kW of loss in it adds to the loss ratio."""

@@ -7,13 +7,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, Mask, RecordArray
-from feederplan.solver.documents.faults import Fault, listing, refuse
+from feederplan.solver.documents.faults import Fault, Place, listing, refuse
 from feederplan.solver.documents.feeder.document import Feeder, Generator
 from feederplan.solver.documents.feeder.topology import Topology
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.profile import AIR_TEMPERATURE, OUTPUTS, PRICES, WEATHER, Period, Profile
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, OutputCurve, Problem
-from feederplan.solver.documents.technologies import IRRADIANCE, WIND_SPEED
+from feederplan.solver.documents.requests.units import GivenPlan
+from feederplan.solver.documents.technologies import IRRADIANCE, TECHNOLOGIES, WIND_SPEED
 from feederplan.solver.flow.demand import (
     OUTPUT,
     SCALED,
@@ -35,6 +36,7 @@ from feederplan.solver.periods.columns import (
     own_columns,
     source_faults,
 )
+from feederplan.solver.periods.load_shapes import load_shape
 from feederplan.solver.periods.net_load import added_back, net_load_faults, notes_on_net_load
 from feederplan.solver.periods.pv import pvwatts_note
 from feederplan.solver.periods.table import (
@@ -67,6 +69,8 @@ class Periods(NamedTuple):
     """The technologies of the new units that run at their rating in every period, for want of any weather."""
     from_irradiance: frozenset[Literal["new", "existing"]] = frozenset()
     """The PV whose output is computed from the irradiance in some period, and so rests on the model of PV."""
+    committed: tuple[int, ...] = ()
+    """The column that each committed generator follows, and then each committed load."""
 
     def at(self, periods: Ints, hours: Floats) -> "Periods":
         """Return only these `periods`, without labels. Each then stands for its entry of `hours`."""
@@ -75,7 +79,10 @@ class Periods(NamedTuple):
 
     @property
     def output(self) -> Floats:
-        """The output per unit of rating of the first technology that follows the weather, of shape (periods,)."""
+        """The output per unit of rating of the first technology that follows the weather, of shape (periods,).
+
+        Without one, it is the shape of the first group of loads.
+        """
         return self.demand.factors[:, OUTPUT]
 
 
@@ -129,15 +136,20 @@ def _compiled(network: Topology, problem: Problem, table: PeriodTable, snapshot:
         *factors.assign_weather(feeder, shapes.generators, full_output),
         *existing.negative_load_notes(feeder.loads, shapes.loads, problem.load_scale * factors.values[SCALED]),
     ]
+    if any(group.traits.draws for group in problem.groups):
+        assumptions += existing.relief_notes(feeder.generators, shapes.generators)
     from_irradiance = factors.from_irradiance(feeder, named)
     notes = Code.PERIOD_ASSUMPTION.each(assumptions)
     if from_irradiance and problem.output_curve.pv_model == "pvwatts":
         notes.append(factors.pvwatts_note(problem.output_curve))
-    outputs = factors.add_outputs()
-    columns = [outputs.get(group.technology, STEADY) for group in problem.groups]
+    columns, committed = factors.add_groups(problem), factors.add_committed(problem)
+    notes += dict.fromkeys(factors.shape_notes)
     demand = compile_demand(network, shapes, np.column_stack(factors.values))
     prices = table.prices(problem.economics)
-    return Periods(table.hours, demand, table.labels, snapshot, notes, columns, prices, factors.flat(), from_irradiance)
+    flat = factors.flat()
+    return Periods(
+        table.hours, demand, table.labels, snapshot, notes, columns, prices, flat, from_irradiance, committed
+    )
 
 
 def _profile_notes(profile: Profile | None) -> Iterator[Message]:
@@ -172,6 +184,11 @@ class _Factors:
         self.columns = {name: values for name, values in standard.items() if not np.isnan(values).all()} | table.named
         """Those that an entry may name."""
         self._numbers: dict[str, int] = {}
+        self.shape_notes: list[Message] = []
+        """What the planner must know of the shapes that new and committed units follow."""
+        committed = problem.committed or GivenPlan()
+        self._queued = [unit.technology or problem.generator_technology for unit in committed.generators]
+        self._load_shapes = {group.profile for group in problem.groups} | {load.profile for load in committed.loads}
 
     def stated(self, technology: str) -> Floats:
         """Return the output of the technology's new units in each period, per unit, or NaN if none is given."""
@@ -206,12 +223,47 @@ class _Factors:
         air_c, wind_m_s = given[AIR_TEMPERATURE][rows], given[WIND_SPEED][rows]
         return pvwatts_note(self.weather["pv"][rows], self.table.hours[rows], air_c, wind_m_s, curve)
 
-    def add_outputs(self) -> dict[str, int]:
-        """Add a column for each technology of the new units, and return their numbers. The first takes OUTPUT."""
-        for technology in self.technologies[:1]:
-            self.values[OUTPUT] = filled(self.stated(technology), 1)
-        others = [self._add(filled(self.stated(technology), 1)) for technology in self.technologies[1:]]
-        return dict(zip(self.technologies, [OUTPUT, *others], strict=False))
+    def add_groups(self, problem: Problem) -> list[int]:
+        """Add the columns that new units follow, and return that of each group. The first to be added takes OUTPUT."""
+        shapes = {(technology, ""): filled(self.stated(technology), 1) for technology in self.technologies}
+        for number, group in enumerate(problem.groups):
+            if group.traits.draws:
+                place = ("mix", number, "profile") if problem.mix else ("output_profile",)
+                shapes[group.technology, group.profile or ""] = self._load_shape(group.profile, place)
+        numbers = dict.fromkeys(shapes, OUTPUT)
+        for row, (key, values) in enumerate(shapes.items()):
+            if row:
+                numbers[key] = self._add(values)
+            else:
+                self.values[OUTPUT] = values
+        return [numbers.get((group.technology, group.profile or ""), STEADY) for group in problem.groups]
+
+    def add_committed(self, problem: Problem) -> tuple[int, ...]:
+        """Add the columns that committed units follow, and return that of each generator and then of each load."""
+        committed, numbers, columns = problem.committed or GivenPlan(), dict[object, int](), []
+        for unit, technology in zip(committed.generators, self._queued, strict=True):
+            cap = unit.max_export_kw / unit.p_kw if unit.p_kw and unit.max_export_kw is not None else 1
+            if (technology, cap) not in numbers:
+                output = self.stated(technology) if technology in self.technologies else self.weather[technology]
+                numbers[technology, cap] = self._add(np.minimum(filled(output, 1), cap))
+                if not self.snapshot and np.isnan(output).any():
+                    text = f"Where the periods have no weather for it, committed {TECHNOLOGIES[technology].label} runs"
+                    self.shape_notes.append(Code.PERIOD_ASSUMPTION.says(f"{text} at its rating."))
+            columns.append(numbers[technology, cap])
+        for row, load in enumerate(committed.loads):
+            if load.profile not in numbers:
+                numbers[load.profile] = self._add(
+                    self._load_shape(load.profile, ("committed", "loads", row, "profile"))
+                )
+            columns.append(numbers[load.profile])
+        return tuple(columns)
+
+    def _load_shape(self, name: str | None, place: Place) -> Floats:
+        if not name:
+            return self.values[STEADY]
+        shape, notes = load_shape(name, self.table, self.columns, self.snapshot, place)
+        self.shape_notes += notes
+        return shape
 
     def assign(self, shapes: ShapeAssignments, named: NamedColumns) -> None:
         """Let the loads follow `load_q_scale`, and every entry the columns named for it."""
@@ -234,7 +286,7 @@ class _Factors:
             for unit, name in units:
                 if name in self.table.named:
                     kw[name] += unit.p_kw
-            needed = technology in self.technologies or not all(name for _, name in units)
+            needed = technology in (*self.technologies, *self._queued) or not all(name for _, name in units)
             if kw and needed and np.isnan(filled(own, self._stand_in(technology))).all():
                 mean = np.average([self.columns[name] for name in kw], axis=0, weights=list(kw.values()))
                 self.weather[technology] = np.clip(mean, 0, 1)
@@ -282,7 +334,7 @@ class _Factors:
 
     def unused(self, named: NamedColumns) -> list[str]:
         """Return the named columns that nothing follows."""
-        followed = {*named.columns, self.output_profile, *PRICES}
+        followed = {*named.columns, self.output_profile, *self._load_shapes, *PRICES}
         return [name for name in self.table.named if name not in followed]
 
     def _sunlit(self) -> Mask:

@@ -9,7 +9,7 @@ from feederplan.solver.documents.faults import citing, listing
 from feederplan.solver.documents.feeder.document import Generator, Load
 from feederplan.solver.documents.profile import WEATHER
 from feederplan.solver.documents.technologies import TECHNOLOGIES
-from feederplan.solver.flow.demand import SCALED, ShapeAssignment
+from feederplan.solver.flow.demand import SCALED, STEADY, ShapeAssignment
 
 _WEATHER_WORDS = {"pv": "irradiance", "wind": "wind speed"}
 _LABELS = {name: row.label for name, row in TECHNOLOGIES.items()}
@@ -99,3 +99,12 @@ def _figure(kw: float) -> str:
 def _names(entries: Sequence[Load | Generator]) -> str:
     buses = list(dict.fromkeys(entry.bus for entry in entries))
     return f"at {'bus' if len(buses) == 1 else 'buses'} {citing(buses, 5)}"
+
+
+def relief_notes(generators: list[Generator], shapes: RecordArray[ShapeAssignment]) -> list[str]:
+    """Warn that a new load leans on existing generators which are taken to run all the time."""
+    scales = np.where(shapes["p_column"] == STEADY, shapes["scale"], 0)
+    if not (kw := sum(max(unit.p_kw, 0) * scale for unit, scale in zip(generators, scales, strict=True))):
+        return []
+    cure = "Use a profile with their output, which shows the hours without it."
+    return [f"Existing generators give {kw:,.0f} kW throughout, which makes room for a new load. {cure}"]

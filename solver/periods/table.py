@@ -98,7 +98,7 @@ def from_list(periods: list[Period]) -> PeriodTable:
 
 def with_output_profile(table: PeriodTable, problem: Problem, snapshot: bool) -> PeriodTable:
     """Return the table with the problem's `output_profile` as its `output_pu`. Raises InputError if that is unfit."""
-    if not (name := problem.output_profile):
+    if not (name := problem.output_profile) or problem.groups[0].profile == name:
         return table
     output = table.named.get(name)
     if snapshot:

@@ -71,10 +71,11 @@ def size_limits(study: Study, group: Group) -> tuple[float, float, float]:
 def default_cap(study: Study, group: Group) -> float:
     """Return the largest size, in kW or kvar, of a unit for which the request gives none; or else infinity.
 
-    The power balance bounds a generator. Nothing need bound any other unit, so it stays within the feeder's peak power.
+    The power balance bounds a generator, and a load is given. Nothing need bound any other unit, so it stays
+    within the feeder's peak power.
     """
     least, most, step = size_limits(study, group)
-    if group.generates or most < math.inf:
+    if group.generates or group.traits.draws or most < math.inf:
         return math.inf
     return in_steps(max(1 / study.limits.per_kw, least), step, up=True)
 

@@ -21,8 +21,8 @@ _NONE = np.zeros(0)
 class Plan(NamedTuple):
     """What a planner would do: build assets, dispatch them, and change the network.
 
-    The assets are the first five arrays, each of shape (units,). `schedules` is the dispatch, and `changes` are the
-    changes to the network. `Study.completed` fills in the arrays that are left empty.
+    The assets are the first five arrays, each of shape (units,). `schedules`, `max_export_kw` and `limits_kw` are the
+    dispatch, and `changes` are the changes to the network. `Study.completed` fills in the assets and the schedules.
     """
 
     sites: Ints
@@ -37,9 +37,31 @@ class Plan(NamedTuple):
     """Each unit's usable energy, kWh, which is 0 but for a battery. Default: by its group's hours."""
     schedules: Floats = _NONE
     """The kW that each battery gives, of shape (batteries, periods). Default: they stand idle. A plan that has this
-    array has all the others. Any other unit follows its technology's shape."""
+    array has all those above. Any other unit follows its technology's shape."""
     changes: tuple[Change, ...] = ()
     """The changes to the feeder's lines, transformers and sources."""
+    max_export_kw: Floats = _NONE
+    """The fixed cap on each unit, which is infinite where it has none. Default: none has one."""
+    limits_kw: Floats = _NONE
+    """The most that each unit may give or take, of shape (units, periods). It is infinite where the unit is not turned
+    down. Default: none ever is."""
+
+    @property
+    def ceilings_kw(self) -> Floats:
+        """The lesser of `max_export_kw` and `limits_kw`, of shape (units, periods) or (units, 1)."""
+        caps = self.max_export_kw if len(self.max_export_kw) else np.full(len(self.sites), np.inf)
+        return np.minimum(caps[:, None], self.limits_kw if len(self.limits_kw) else np.inf)
+
+    @property
+    def limited(self) -> Ints:
+        """The rows of the units that have a size and are held to a ceiling in some period."""
+        if not (len(self.max_export_kw) or len(self.limits_kw)):
+            return np.zeros(0, np.int64)
+        return np.flatnonzero((self.ceilings_kw.min(1) < np.inf) & (self.kw > 0))
+
+    def firm(self) -> "Plan":
+        """Return the plan with no unit turned down, but for its `max_export_kw`."""
+        return self._replace(limits_kw=_NONE)
 
     @property
     def amounts(self) -> Floats:

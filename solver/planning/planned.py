@@ -4,36 +4,34 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import numpy as np
-
 from feederplan.solver.documents.base import MAX_TEXT
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.feeder.document import Capacitor, Feeder, Generator, Load, Source, Transformer
 from feederplan.solver.documents.feeder.timeline import Follower, PlannedFeeder, Timeline
-from feederplan.solver.documents.feeder.wiring import GROUND, PHASES
-from feederplan.solver.documents.results.flow import BusFlow, Flow, RegulatorState
-from feederplan.solver.documents.results.plan import Battery, NewCapacitor, Unit
+from feederplan.solver.documents.results.flow import Flow, RegulatorState
+from feederplan.solver.documents.results.plan import AnyBuilt, Battery, NewCapacitor, NewLoad, Unit
 from feederplan.solver.flow.demand import STEADY
-from feederplan.solver.planning.plan_units import plan_of, technology_of
+from feederplan.solver.planning.committed import wiring_at
+from feederplan.solver.planning.plan import Plan
+from feederplan.solver.planning.plan_units import technology_of
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.timelines import timeline_of
 
 Entry = TypeVar("Entry", Load, Generator, Capacitor)
 
 
-def planned_feeder(
-    study: Study, built: Sequence[Unit | NewCapacitor | Battery], period: int | None = None
-) -> PlannedFeeder:
+def planned_feeder(study: Study, built: Sequence[AnyBuilt], plan: Plan, period: int | None = None) -> PlannedFeeder:
     """Return the feeder's document with the `built` units added, as it stands in one period: by default, the peak.
 
-    Every load, generator and capacitor, new or not, has its power of that period, and controls start from where they
-    stand then. Its `timeline` has the other periods. Raises InputError if there is no such period.
+    `plan` has those units in the same order, with their dispatch. Every load, generator and capacitor, new or not, has
+    its power of that period, and controls start from where they stand then. Its `timeline` has the other periods.
+    Raises InputError if there is no such period.
     """
     feeder, periods = study.network.feeder, study.periods
     period = study.checked_period(period)
-    after = study.solution(study.series(plan_of(study, built)), period).detail.describe()
+    after = study.solution(study.series(plan), period).detail.describe()
     existing = timeline_of(feeder, periods)
-    timeline = _with_units(existing, study, built, after)
+    timeline = _with_units(existing, study, built, plan, after)
     factors, count = timeline.factors[period].tolist(), len(existing.generators)
 
     def scaled(followers: Sequence[Follower[Entry]]) -> list[Entry]:
@@ -41,7 +39,7 @@ def planned_feeder(
 
     new = [_running(each.entry, each.scale * factors[each.p_column]) for each in timeline.generators[count:]]
     changes: dict[str, Any] = {
-        "description": f"{' '.join(_notes(study, period, built))}\n{feeder.description}".strip()[:MAX_TEXT],
+        "description": f"{' '.join(_notes(study, period, built, plan))}\n{feeder.description}".strip()[:MAX_TEXT],
         "sources": [_held(each, factors, periods.snapshot) for each in timeline.sources],
         "loads": scaled(timeline.loads),
         "generators": scaled(existing.generators) + new,
@@ -53,16 +51,21 @@ def planned_feeder(
     return PlannedFeeder.model_construct(**dict(feeder) | changes)
 
 
-def _notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor | Battery]) -> Iterator[str]:
+def _notes(study: Study, period: int, built: Sequence[AnyBuilt], plan: Plan) -> Iterator[str]:
     problem, count = study.problem, len(study.periods.hours)
     names = dict.fromkeys(f"new {technology_of(unit, problem.technology)}" for unit in built)
-    what = "generators and capacitors" if any(isinstance(unit, NewCapacitor) for unit in built) else "generators"
+    tables = {NewCapacitor: "capacitors", NewLoad: "loads"}
+    what = " and ".join(dict.fromkeys(tables.get(type(unit), "generators") for unit in built)) or "generators"
     yield f"The plan's units are the {what} named {listing(list(names) or [f'new {problem.technology}'])}."
+    if study.uncommitted:
+        yield "Those whose names begin with committed are the queue ahead of it."
+    if (study.outputs(plan) < study.available(plan)).any():
+        yield "The plan's units are turned down as its result says, and keep their limits only so."
     if problem.load_scale != 1:
         yield f"Loads are multiplied by {problem.load_scale:g}."
     if not study.periods.snapshot:
         yield f"Powers are those{study.when(period)}{', the peak' if period == study.peak_period else ''}."
-        yield from _rating_notes(study, period, built)
+        yield from _rating_notes(study, period, built, bool(len(plan.limited)))
     if count > 1:
         yield f"The job has {count:,} periods, and only its export to OpenDSS carries the others."
 
@@ -71,50 +74,38 @@ def _output(study: Study, period: int, unit: Unit) -> float:
     return float(study.periods.demand.factors[period, study.periods.columns[unit.group or 0]])
 
 
-def _rating_notes(study: Study, period: int, built: Sequence[Unit | NewCapacitor | Battery]) -> Iterator[str]:
+def _rating_notes(study: Study, period: int, built: Sequence[AnyBuilt], limited: bool) -> Iterator[str]:
     for technology in study.problem.technologies:
         units = [unit for unit in built if isinstance(unit, Unit) and technology_of(unit, technology) == technology]
         if units:
             output = _output(study, period, units[0])
             whose = f"new {technology} " if len(study.groups) > 1 else ""
-            yield f"The {whose}units give {output:.1%} of their rating."
+            yield f"The {whose}units {'could give' if limited else 'give'} {output:.1%} of their rating."
             if output != 1 and not study.problem.inverter:
                 yield f"Their ratings, in order, are {', '.join(f'{unit.p_kw:.1f}' for unit in units)} kW."
     if sizes := [f"{unit.p_kw:.1f} kW with {unit.energy_kwh:.1f} kWh" for unit in built if isinstance(unit, Battery)]:
         yield f"A battery is a generator that gives what its schedule has then. In order, they are {listing(sizes)}."
 
 
-def _with_units(
-    timeline: Timeline, study: Study, built: Sequence[Unit | NewCapacitor | Battery], flow: Flow
-) -> Timeline:
+def _with_units(timeline: Timeline, study: Study, built: Sequence[AnyBuilt], plan: Plan, flow: Flow) -> Timeline:
     """Return the timeline with the new units added. Each battery is 1 kW that follows its schedule, as a new column."""
-    generators, capacitors, problem = [*timeline.generators], [*timeline.capacitors], study.problem
-    buses = {bus.bus: bus for bus in flow.buses}
-    schedules: list[list[float]] = []
-    for number, unit in enumerate(built, 1):
+    generators, capacitors, loads = [*timeline.generators], [*timeline.capacitors], [*timeline.loads]
+    buses, problem = {bus.bus: bus for bus in flow.buses}, study.problem
+    for number, (unit, column) in enumerate(zip(built, study.units(plan)["column"].tolist(), strict=True), 1):
         technology = technology_of(unit, problem.technology)
-        shared = {"id": f"new {technology} {number}", **_wiring(unit.phase, buses[unit.bus])}
+        shared = {"id": f"new {technology} {number}", **wiring_at(unit.phase, buses[unit.bus])}
         if isinstance(unit, NewCapacitor):
             capacitors.append(Follower(Capacitor(**shared, q_kvar=unit.q_kvar), STEADY, STEADY, 1))
         elif isinstance(unit, Battery):
             battery = Generator(**shared, p_kw=1, rating_kw=unit.p_kw or None, energy_kwh=unit.energy_kwh)
-            generators.append(Follower(battery, timeline.factors.shape[1] + len(schedules), STEADY, 1))
-            schedules.append(unit.schedule_kw)
+            generators.append(Follower(battery, column, STEADY, 1))
+        elif isinstance(unit, NewLoad):
+            loads.append(Follower(Load(**shared, p_kw=unit.p_kw, q_kvar=unit.q_kvar), column, column, 1))
         else:
             shared |= {"technology": technology, "inverter": problem.inverter}
-            column = study.periods.columns[unit.group or 0]
             generators.append(Follower(Generator(**shared, p_kw=unit.p_kw, q_kvar=unit.q_kvar), column, column, 1))
-    factors = np.column_stack([timeline.factors, *schedules])
-    return replace(timeline, factors=factors, generators=generators, capacitors=capacitors)
-
-
-def _wiring(phase: int | None, bus: BusFlow) -> dict[str, Any]:
-    """Return the fields that connect a new unit as its bus's voltages are judged: to neutral, ground or a phase."""
-    nodes = [phase] if phase else [each.phase for each in bus.phases or ()]
-    if bus.line_to_line and len(nodes) == 1:
-        nodes.append(nodes[0] % len(PHASES) + 1)
-    connection = "delta" if bus.line_to_line else "wye"
-    return {"bus": bus.bus, "nodes": nodes or None, "connection": connection, "neutral": bus.neutral or GROUND}
+    factors = study.demand(plan).factors
+    return replace(timeline, factors=factors, generators=generators, capacitors=capacitors, loads=loads)
 
 
 def _running(unit: Generator, output: float) -> Generator:

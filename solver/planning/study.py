@@ -1,7 +1,7 @@
 """A problem bound to a feeder and its periods: what any plan is judged against."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -9,26 +9,29 @@ from typing import Any, NoReturn
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
-from feederplan.solver.documents.faults import Fault, InputError, Place, cited, refuse
+from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.documents.calendar import Calendar, calendar_of
+from feederplan.solver.documents.faults import Fault, InputError, cited, refuse
 from feederplan.solver.documents.feeder.changes import Change, changed_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.labels import at_period
-from feederplan.solver.flow.demand import compile_demand
+from feederplan.solver.flow.demand import STEADY, Demand, compile_demand
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.snapshot import overload
 from feederplan.solver.flow.solution import NewUnit, Solution, solve_period
 from feederplan.solver.periods.arrays import Periods, compile_periods
 from feederplan.solver.planning.baseline import Baseline
-from feederplan.solver.planning.extremes import worst_values
+from feederplan.solver.planning.committed import reference_values, with_committed
+from feederplan.solver.planning.extremes import HIGH, LOW, worst_values
 from feederplan.solver.planning.limits import Bounds, compile_bounds
 from feederplan.solver.planning.objective import Objective, compile_objective
 from feederplan.solver.planning.plan import NO_UNITS, Plan
-from feederplan.solver.planning.time_series import Stop, TimeSeries, solve_series
+from feederplan.solver.planning.problem_faults import problem_faults, schedule_faults
+from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, solve_series
 from feederplan.solver.planning.verdict import judged_series
-from feederplan.solver.planning.waivers import waiver_faults
 
 _KEPT = 4
 """How many plans' time series a study keeps, so that a result need not solve again what its search has checked."""
@@ -64,6 +67,8 @@ class Study:
     """Objectives and their weights, where a sum of them takes the place of the problem's own."""
     unchanged: "Study | None" = None
     """In a study that `after_changes` has made, the study of the feeder as it is today."""
+    uncommitted: "Study | None" = None
+    """Where units are committed, the study of the feeder without them. `network` and `periods` have them built in."""
     _recent: dict[tuple[bytes, bool], TimeSeries] = field(default_factory=dict)
     _last_changed: dict[str, "Study"] = field(default_factory=dict, init=False)
 
@@ -71,6 +76,11 @@ class Study:
     def groups(self) -> list[Group]:
         """The problem's groups of units, with their defaults filled in."""
         return self.problem.groups
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The hour of the day and the month of each period."""
+        return calendar_of(self.periods.hours, self.periods.labels)
 
     @cached_property
     def objective(self) -> Objective:
@@ -108,7 +118,7 @@ class Study:
         rule, lenient = self.problem.limits.existing_violations, self.limits._replace(no_worse=True)
         if rule == "mend":
             return self.limits
-        widens = self.before.worst.violation.max() > 0
+        widens = self.before.worst.violation.max() > 0 or self.shares_tolerance
         if rule == "tolerate":
             (lowest, highest), elements = worst_values(self.before.extremes), self.limits.elements
             wider = (lenient.allowed(lowest)[0] < elements["low"]) | (lenient.allowed(highest)[1] > elements["high"])
@@ -127,6 +137,53 @@ class Study:
             before.supply_kw[period] = -solved.values[self.limits.ends[1] : self.limits.ends[2]].sum()
         return before
 
+    @property
+    def shares_tolerance(self) -> bool:
+        """Whether committed units share the tolerance with the plan, so that it is not measured from `before`."""
+        return bool(self.uncommitted) and self.problem.limits.existing_violations == "tolerate"
+
+    @cached_property
+    def reference(self) -> TimeSeries:
+        """`before`, with each element's worst value as that from which its tolerance is measured."""
+        if not (self.uncommitted and self.shares_tolerance):
+            return self.before
+        matched = Baseline(self.uncommitted.network, self.network)
+        today, extremes = (
+            matched.series(self.uncommitted.before, self.limits, self.periods.demand),
+            self.before.extremes.copy(),
+        )
+        lowest, highest = reference_values(
+            self.limits, *(np.array(worst_values(each.extremes)) for each in (today, self.before))
+        )
+        extremes["worst"][LOW, : self.limits.ends[0]], extremes["worst"][HIGH] = -lowest[: self.limits.ends[0]], highest
+        return self.before._replace(extremes=extremes)
+
+    def references(self) -> BaselineValues:
+        """Return a function that solves, in any periods, the values from which a plan's worsening is measured."""
+        before = self._baseline.values((self.unchanged or self).before, self.limits)
+        if not (self.uncommitted and self.shares_tolerance):
+            return before
+        today = Baseline(self.uncommitted.network, self.network).values(self.uncommitted.before, self.limits)
+
+        def solved(periods: Ints) -> Floats:
+            values = before(periods)
+            by_lane = values.swapaxes(1, 2)
+            by_lane[:] = reference_values(self.limits, today(periods).swapaxes(1, 2), by_lane)
+            return values
+
+        return solved
+
+    def reference_in(self, periods: Ints) -> Floats:
+        """Return those values in any number of periods, of shape (periods, elements)."""
+        blocks = self.references()(np.resize(periods, (math.ceil(len(periods) / WIDTH), WIDTH)))
+        return np.concatenate(list(blocks.swapaxes(1, 2)))[: len(periods)]
+
+    def reference_at(self, period: int) -> Floats:
+        """Return those values in one period, of shape (elements,)."""
+        if self.shares_tolerance:
+            return np.ascontiguousarray(self.reference_in(np.array([period]))[0])
+        return self.solution(self.before, period).values
+
     @cached_property
     def _baseline(self) -> Baseline:
         return Baseline((self.unchanged or self).network, self.network)
@@ -141,7 +198,7 @@ class Study:
         return _GroupTraits.array(rows)
 
     def completed(self, plan: Plan) -> Plan:
-        """Return the plan with its empty arrays filled in. Schedules for other periods than these become idle."""
+        """Return the plan with its empty arrays filled in. A dispatch for other periods than these is dropped."""
         if plan.schedules.shape[1:] == self.periods.hours.shape:
             return plan
         groups = plan.groups if len(plan.groups) else np.zeros(len(plan.sites), np.int64)
@@ -149,25 +206,48 @@ class Study:
         kvar = plan.kvar if len(plan.kvar) else plan.kw * traits["kvar_per_size"]
         kwh = plan.kwh if len(plan.kwh) else plan.kw * traits["hours"]
         idle = np.zeros((np.count_nonzero(traits["is_scheduled"]), len(self.periods.hours)))
-        return plan._replace(kvar=kvar, groups=groups, kwh=kwh, schedules=idle)
+        return plan.firm()._replace(kvar=kvar, groups=groups, kwh=kwh, schedules=idle)
 
     def batteries(self, plan: Plan) -> Ints:
         """Return the rows of a completed plan's batteries, in the order of its `schedules`."""
         return np.flatnonzero(self._traits["is_scheduled"][plan.groups])
 
+    def flexible_units(self, plan: Plan, sign: int = 0) -> Ints:
+        """Return the rows of a completed plan's generators and loads; or only of those with this `sign`."""
+        traits = self._traits[plan.groups]
+        return np.flatnonzero(~traits["is_shunt_or_storage"] & (plan.kw > 0) & (sign * traits["sign"] >= 0))
+
+    def available(self, plan: Plan) -> Floats:
+        """Return the share of its rating that each unit could give or take, of shape (units, periods)."""
+        return self.periods.demand.factors.T.take(self._traits["column"][self.completed(plan).groups], 0)
+
+    def outputs(self, plan: Plan) -> Floats:
+        """Return the share that it does give or take, under its ceilings. A battery's schedule is not in it."""
+        outputs, rows = self.available(plan), plan.limited
+        outputs[rows] = np.minimum(outputs[rows], plan.ceilings_kw[rows] / plan.kw[rows, None])
+        return outputs
+
+    def demand(self, plan: Plan) -> Demand:
+        """Return the feeder's demand, with a further column for each battery and then each unit with a ceiling."""
+        plan, demand = self.completed(plan), self.periods.demand
+        if not (own := [*plan.schedules, *(self.outputs(plan)[plan.limited] if len(plan.limited) else ())]):
+            return demand
+        return demand._replace(factors=np.column_stack([demand.factors, *own]))
+
     def units(self, plan: Plan) -> RecordArray[NewUnit]:
         """Return the plan's assets as the injections that an engine takes, of shape (units,).
 
-        This is where a technology's sign applies. Each battery is 1 kW that follows its schedule, which `series` adds
-        as a column after those of the periods.
+        This is where a technology's sign applies. Their columns are those of `demand`, where each battery is 1 kW
+        that follows its schedule.
         """
         plan, units = self.completed(plan), NewUnit.zeros(len(plan.sites))
         traits = self._traits[plan.groups]
         units["site"], units["kw"], units["kvar"] = plan.sites, traits["sign"] * plan.kw, traits["sign"] * plan.kvar
         units["column"], units["is_shunt_or_storage"] = traits["column"], traits["is_shunt_or_storage"]
-        if len(plan.schedules):
-            rows = self.batteries(plan)
-            units["kw"][rows], units["column"][rows] = 1, self.periods.demand.factors.shape[1] + np.arange(len(rows))
+        if len(plan.schedules) or len(plan.limited):
+            rows = np.concatenate([batteries := self.batteries(plan), plan.limited])
+            units["kw"][batteries] = 1
+            units["column"][rows] = self.periods.demand.factors.shape[1] + np.arange(len(rows))
         return units
 
     def series(self, plan: Plan, stop: Stop | None = None) -> TimeSeries:
@@ -185,15 +265,11 @@ class Study:
         if not (plan.kw.any() or plan.kvar.any() or len(plan.schedules) or self.unchanged):
             worst = self.before.worst.unchanged() if self.bounds.no_worse else self.before.worst
             return self.before._replace(units=units, worst=worst, bounds=self.bounds, plan=plan)
-        key = units.tobytes() + plan.schedules.tobytes(), self.bounds.no_worse
+        key = units.tobytes() + plan.schedules.tobytes() + plan.ceilings_kw.tobytes(), self.bounds.no_worse
         if key not in self._recent:
-            if len(plan.schedules):
-                factors = np.column_stack([periods.demand.factors, plan.schedules.T])
-                periods = periods._replace(demand=periods.demand._replace(factors=factors))
-            baseline = None
-            if self.unchanged and self.bounds.no_worse:
-                baseline = self._baseline.values(self.unchanged.before, self.limits)
-            series = judged_series(self.network, periods, self.bounds, units, self.before, stop, baseline)
+            periods = periods._replace(demand=self.demand(plan))
+            baseline = self.references() if (self.unchanged or self.shares_tolerance) and self.bounds.no_worse else None
+            series = judged_series(self.network, periods, self.bounds, units, self.reference, stop, baseline)
             if stop and stop(series.violation):
                 return series._replace(plan=plan)
             if len(self._recent) == _KEPT:
@@ -246,7 +322,8 @@ class Study:
         except InputError as error:  # The feeder was sound, so the changes are to blame, wherever the fault shows.
             raise InputError(replace(fault, place=_CHANGES) for fault in error.faults) from None
         demand = compile_demand(network, self.periods.demand.shapes, self.periods.demand.factors)
-        return Study(network, self.problem, self.periods._replace(demand=demand), self.aims, self.unchanged or self)
+        periods = self.periods._replace(demand=demand)
+        return Study(network, self.problem, periods, self.aims, self.unchanged or self, self.uncommitted)
 
     def varied(self, **changes: object) -> "Study":
         """Return the study with other values in fields of the problem that do not alter the flows without a plan."""
@@ -257,20 +334,29 @@ class Study:
         periods = self.periods._replace(columns=[self.periods.columns[number]])
         return self._with(problem=self.problem.only_group(number), periods=periods)
 
+    def flat_out(self) -> "Study":
+        """Return the study in which new units could give or take their rating in every period."""
+        return self._with(periods=self.periods._replace(columns=[STEADY] * len(self.groups)))
+
     def aiming(self, aims: dict[str, float]) -> "Study":
         """Return the study that minimises this weighted sum of objectives in place of the problem's own."""
         return self._with(aims=aims)
 
     def on(self, periods: Ints, hours: Floats) -> "Study":
         """Return the study of only these `periods`, each of which then stands for its entry of `hours`."""
-        unchanged = self.unchanged and self.unchanged.on(periods, hours)
-        study = replace(self, periods=self.periods.at(periods, hours), unchanged=unchanged, _recent={})
+        unchanged, uncommitted = (each and each.on(periods, hours) for each in (self.unchanged, self.uncommitted))
+        fewer = self.periods.at(periods, hours)
+        study = replace(self, periods=fewer, unchanged=unchanged, uncommitted=uncommitted, _recent={})
         vars(study).update(peak=self.peak, limits=self.limits)
+        if self.problem.flexible:
+            vars(study).update(calendar=self.calendar.at(periods))
         return study
 
     def _with(self, **fields: Any) -> "Study":
         study = replace(self, **fields)
-        vars(study).update({name: value for name, value in vars(self).items() if name in ("peak", "before")})
+        vars(study).update(
+            {name: value for name, value in vars(self).items() if name in ("peak", "before", "calendar")}
+        )
         return study
 
     def no_worse(self) -> "Study":
@@ -319,6 +405,10 @@ class Study:
         return solve_period(self.network, self.periods.demand.at([period]), units) or self._refuse(period, units)
 
     def _refuse(self, period: int, units: RecordArray[NewUnit]) -> NoReturn:
+        if self.uncommitted and not len(units):
+            _ = self.uncommitted.before  # Refuses a load that the feeder cannot carry without them either.
+            message = f"With the committed units alone, the voltage collapses{self.when(period)}. Make them smaller."
+            raise InputError([Fault(("problem", "committed"), message, "overload")])
         demand = self.periods.demand.at([period])
         fault = overload(self.network, demand, self.problem.load_scale or 1, units, self.when(period))
         raise InputError([replace(fault, place=("problem", "load_scale"))])
@@ -332,41 +422,16 @@ def compile_study(
     With `full_output`, existing generators that follow nothing run at their rating. Raises InputError with every fault,
     each at its place in a job request.
     """
-    faults = list(_problem_faults(network, problem))
+    faults = list(problem_faults(network, problem))
     try:
         periods = compile_periods(network, problem, profile, full_output)
     except InputError as error:
         faults += error.faults
     refuse(InputError(faults).under("problem").faults)
-    return Study(network, problem, periods)
-
-
-def _problem_faults(network: Network, problem: Problem) -> Iterator[Fault]:
-    limits = problem.limits
-    if problem.periods and problem.profile_id:
-        yield Fault(("profile_id",), "Give either periods or a profile_id, not both.")
-    if limits.min_voltage_pu >= limits.max_voltage_pu:
-        yield Fault(("limits", "min_voltage_pu"), "min_voltage_pu must be below max_voltage_pu. Lower it.")
-    for quantity in ("kw", "total_kw", "total_kvar"):
-        most = getattr(limits, f"max_{quantity}")
-        if most is not None and getattr(limits, f"min_{quantity}") > most:
-            yield Fault(("limits", f"min_{quantity}"), f"min_{quantity} is above max_{quantity}. Lower it.")
-    if limits.min_total_kw and not any(group.generates for group in problem.groups):
-        yield Fault(("limits", "min_total_kw"), "min_total_kw counts PV and wind, and the mix has none. Leave it out.")
-    if limits.min_total_kvar and not any(group.kvar_per_size or group.free_kvar_per_kw for group in problem.groups):
-        yield Fault(("limits", "min_total_kvar"), "Units at unity power factor give no kvar. Set power_factor below 1.")
-    if problem.single_phase and not network.sites["phase"].any():
-        yield Fault(("single_phase",), "This feeder is balanced, and so describes no phases. Leave single_phase out.")
-    for row, bus in enumerate(limits.excluded_buses):
-        yield from network.unknown_bus(bus, "limits", "excluded_buses", row)
-    yield from waiver_faults(network, limits)
-    for bus in limits.max_kw_by_bus:
-        yield from network.unknown_bus(bus, "limits", "max_kw_by_bus", bus)
-    sources = {source.bus for source in network.feeder.sources}
-    lists: dict[Place, object] = {("sites",): problem.sites}
-    lists |= {("mix", number, "sites"): group.sites for number, group in enumerate(problem.mix or [])}
-    for place, sites in lists.items():
-        for row, bus in enumerate(sites if isinstance(sites, list) else []):
-            yield from network.unknown_bus(bus, *place, row)
-            if bus in sources:
-                yield Fault((*place, row), f"Bus {cited(bus)} is a source, where a unit changes nothing. Leave it out.")
+    study = Study(network, problem, periods)
+    if problem.flexible:
+        refuse(schedule_faults(problem.flexible, study.calendar))
+    if not (problem.committed and problem.committed.built):
+        return study
+    network, periods = with_committed(network, problem, periods, study.peak.detail.describe())
+    return Study(network, problem, periods, uncommitted=study)

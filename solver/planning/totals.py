@@ -49,7 +49,7 @@ def total_limits(study: Study) -> list[TotalLimit]:
     for row, group in enumerate(groups):
         kw[row, KW] = group.generates
         injected[row, GIVEN] = group.generates and bool(group.kvar_per_size > 0 or group.free_kvar_per_kw)
-        kvar[row, [GIVEN, ABSORBED]] = bool(group.kvar_per_size or group.free_kvar_per_kw)
+        kvar[row, [GIVEN, ABSORBED]] = bool(group.kvar_per_size or group.free_kvar_per_kw) and not group.traits.draws
     found = [
         ("max_penetration", "kW", max(limits.max_penetration * load_kw + peak.loss_kw, 0), kw),
         ("min_total_kw", "kW", limits.min_total_kw, kw),

@@ -9,9 +9,11 @@ import numpy as np
 from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.faults import InputError, cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
+from feederplan.solver.documents.results.curtailment import Curtailment, in_percent
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
 from feederplan.solver.documents.results.labels import TOLERATE, labelled
 from feederplan.solver.documents.results.plan import LightLoad
+from feederplan.solver.flow.interface import Network
 from feederplan.solver.planning.candidates import default_cap
 from feederplan.solver.planning.economics import YEAR_H
 from feederplan.solver.planning.plan import Plan
@@ -31,6 +33,10 @@ ONE_SNAPSHOT = (
 CAPACITORS_ALONE = (
     "This is one snapshot, and a capacitor that suits this load can raise the loss at a lighter one. "
     'For what a year brings, use your own profile or the built-in "typical-year".'
+)
+WITH_LOADS = (
+    "This is one snapshot, in which the new load draws its full power and any generator gives its rating. "
+    'To see each hour, use your own profile or the built-in "typical-year".'
 )
 CLEARLY_WORSE = 1.1
 """A plan is said to worsen a violation if it takes the value this many times as far past the limit as it was."""
@@ -109,12 +115,19 @@ def at_light_load(study: Study, plan: Plan) -> LightLoad:
     """Judge a snapshot's plan again at `light_load_scale` times its load, with all generation at its rating."""
     scale = study.problem.light_load_scale * study.problem.load_scale
     with suppress(InputError):
-        light = compile_study(study.network, study.problem.model_copy(update={"load_scale": scale}), full_output=True)
+        light = compile_study(
+            _as_built(study), study.problem.model_copy(update={"load_scale": scale}), full_output=True
+        )
         if (after := light.series(plan)).loss_kw[0] < math.inf:
             violations = broken(network_checks(light, after, judged=True))
             highest, tolerates = after.worst.max_voltage_pu[0], bool(is_let_pass(after).any())
             return LightLoad(load_scale=scale, max_voltage_pu=highest, violations=violations, tolerates=tolerates)
     return LightLoad(load_scale=scale, max_voltage_pu=None, violations=[])
+
+
+def _as_built(study: Study) -> Network:
+    """Return the network without the committed units, which a new study builds in again."""
+    return (study.uncommitted or study).network
 
 
 def fails_at_light_load(light: LightLoad | None) -> bool:
@@ -143,16 +156,37 @@ def _at_light_load_in_words(study: Study, light: LightLoad) -> str:
 
 def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
     """Say that a snapshot flatters a plan, and by how much, from the same plan over the built-in typical day."""
+    if len(study.flexible_units(study.completed(plan), -1)):
+        return Code.ONE_SNAPSHOT.says(WITH_LOADS)
     over_a_day = ""
     with suppress(InputError):
-        day = compile_study(study.network, study.problem, builtin_profile("typical-day"))
-        if (after := day.series(plan)).loss_kw.max() < math.inf:
+        day = compile_study(_as_built(study), study.problem, builtin_profile("typical-day"))
+        if (after := day.series(plan.firm())).loss_kw.max() < math.inf:
             over_a_day = (
                 f" Here the loss {_changes(loss_ratio)}; over the built-in typical day the energy lost "
                 f"{_changes(day.loss_ratio(after))}, and the lowest voltage is "
                 f"{after.worst.min_voltage_pu.min():.4f} pu."
             )
     return Code.ONE_SNAPSHOT.says((ONE_SNAPSHOT if plan.kw.any() else CAPACITORS_ALONE) + over_a_day)
+
+
+def turned_down(study: Study, found: Curtailment | None) -> Iterator[Message]:
+    """Say that every figure rests on the plan being turned down, if it is."""
+    if found and found.energy_kwh:
+        yield Code.TURNED_DOWN.says(
+            f"All figures are for the plan as it is turned down, with {withholding(study, found)}."
+        )
+
+
+def withholding(study: Study, found: Curtailment) -> str:
+    """Return words such as "1.8 % of its energy withheld, in 212 hours"."""
+    terms, total = study.problem.flexible, float(study.periods.hours.sum())
+    share = in_percent(found.share, terms.max_share if terms and found.share > terms.max_share else 1)
+    if study.periods.snapshot:
+        return f"{share} of its power withheld"
+    hours = f"{in_hours(found.hours)} {'hour' if found.hours == 1 else 'hours'}"
+    when = hours if math.isclose(total, YEAR_H) else _hours_of_the_profile(study, found.hours)
+    return f"{share} of its energy withheld, in {when}"
 
 
 def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[Message]:

@@ -80,7 +80,8 @@ def network_checks(
             worst = _largest_step(bounds, solution(period), solution(period, tripped=True))
         else:
             before = study.solution(study.before, period) if bounds.no_worse else None
-            worst = _worst_element(bounds, limit, solution(period), before)
+            reference = study.reference_at(period) if before and study.shares_tolerance else None
+            worst = _worst_element(bounds, limit, solution(period), before, reference)
         check = _limit_check(study, series, limit, worst, excess, judged)
         held = worst.element < len(is_held) and is_held[worst.element]
         found.append(Checked(check, excess[period], held, worst.was_broken))
@@ -174,11 +175,18 @@ def _largest_step(bounds: Bounds, after: Solution, tripped: Solution) -> _WorstV
     return _WorstValue(e, HIGH, change[e], bounds.step_pu, bounds.step_pu)
 
 
-def _worst_element(bounds: Bounds, limit: str, after: Solution, before: Solution | None) -> _WorstValue:
-    """Return the element that is farthest past this limit. Given `before`, only those that worsen are considered."""
+def _worst_element(
+    bounds: Bounds, limit: str, after: Solution, before: Solution | None, reference: Floats | None
+) -> _WorstValue:
+    """Return the element that is farthest past this limit. Given `before`, only those that worsen are considered.
+
+    The tolerance is measured from the `reference` values, if there are any.
+    """
     kind, direction = max(LIMITS.index(limit) - 1, NODES), LOW if limit == "min_voltage_pu" else HIGH
     name, sign = ("low", -1) if direction == LOW else ("high", 1)
-    allowed: Floats = bounds.allowed(before.values)[direction] if before else bounds.elements[name]
+    allowed: Floats = bounds.elements[name]
+    if before:
+        allowed = bounds.allowed(before.values if reference is None else reference)[direction]
     weight = sign * bounds.elements["weight"]
     excess = weight * (after.values - allowed)
     if before:

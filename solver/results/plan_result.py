@@ -26,7 +26,9 @@ from feederplan.solver.results.caveats import (
     mix_caveats,
     snapshot_meaning,
     still_broken,
+    turned_down,
 )
+from feederplan.solver.results.curtailment import curtailment_notes, curtailment_of
 from feederplan.solver.results.findings import (
     REACHED,
     Checked,
@@ -64,7 +66,8 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
     worsens_nothing = not broken(sizes) and bool(under_no_worse.worst.excess.max() <= BROKEN)
     obstacles = obstacles_of(study, under_no_worse) if under_no_worse.bounds.no_worse and not worsens_nothing else []
     let_pass, unsettled, builds = tolerated(study, after), unsettled_hours(study, after), bool(after.plan.amounts.any())
-    light_load = at_light_load(study, plan) if study.periods.snapshot else None
+    light_load = at_light_load(study, plan) if study.periods.snapshot and not study.problem.flexible else None
+    curtailment = curtailment_of(study, after, study.problem.flexible)
 
     if builds:
         unblamed = [each for each in let_pass if all(each.limit != check.limit for check in violations)]
@@ -78,8 +81,16 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
         caveats += [light_load_finding(study, light_load), snapshot_meaning(study, plan, loss_ratio)]
     binding, economics = _binding(study, after, judged + sizes), worth(study, after)
     movable = [each for each in judged if each.broken or not each.held] or stated
-    caveats += [*mix_caveats(study, after.plan, binding), *worth_caveats(study, after.plan, economics)]
-    notes = [*_input_notes(study), *existing_violation_notes(existing.values())]
+    caveats += [
+        *turned_down(study, curtailment),
+        *mix_caveats(study, after.plan, binding),
+        *worth_caveats(study, after.plan, economics),
+    ]
+    notes = [
+        *_input_notes(study, after.plan),
+        *curtailment_notes(study, curtailment),
+        *existing_violation_notes(existing.values()),
+    ]
     before = full_flow(study, study.before)
     caveats += reversal_caveat(study, before, after)
     return PlanResult(
@@ -94,6 +105,7 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
         stability_index=_stability(after),
         stability_index_before=_stability(study.before),
         economics=economics,
+        curtailment=curtailment,
         before=before,
         after=full_flow(study, after),
         energy_generated_kwh=None if study.periods.snapshot else _generated_kwh(study, after),
@@ -119,11 +131,11 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
     )
 
 
-def _input_notes(study: Study) -> Iterator[Message]:
+def _input_notes(study: Study, plan: Plan) -> Iterator[Message]:
     """Say what the feeder, the periods, the prices and the waivers assume or leave out."""
     yield from Code.FEEDER_WARNING.each(study.network.warnings)
     yield from study.periods.notes
-    yield from worth_notes(study)
+    yield from worth_notes(study, plan)
     yield from Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
     if idle_periods(study).all():
         yield _NO_OUTPUT
@@ -169,7 +181,7 @@ def _stability(series: TimeSeries) -> float | None:
 
 
 def _generated_kwh(study: Study, after: TimeSeries) -> float:
-    units = after.units[~after.units["is_shunt_or_storage"]]
+    units = after.units[study.flexible_units(after.plan, 1)]
     return study.energy_kwh(after.demand.factors[:, units["column"]] @ units["kw"])
 
 

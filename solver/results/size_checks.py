@@ -13,6 +13,7 @@ from feederplan.solver.planning.candidates import size_limits
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.totals import total_limits
+from feederplan.solver.results.curtailment import share_check
 from feederplan.solver.results.findings import Checked
 
 _OFF_STEP = 1e-6
@@ -22,9 +23,10 @@ _NEARLY_A_STEP = 0.999
 
 
 def size_checks(study: Study, plan: Plan) -> Iterator[Checked]:
-    """Yield a check of each limit on the plan's sums, and then of each limit on each of its units."""
+    """Yield a check of each limit on the plan's sums, on what it withholds, and on each of its units."""
     plan = study.completed(plan)
     yield from _total_checks(study, plan)
+    yield from share_check(study, plan)
     buses = study.network.sites["bus"][plan.sites]
     for k, number, kw, kvar in zip(buses, plan.groups, plan.kw, plan.kvar, strict=True):
         group = study.groups[number]

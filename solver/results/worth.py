@@ -39,7 +39,7 @@ def worth(study: Study, after: TimeSeries) -> Worth | None:
     if problem.economics is None and not {"cost", "emissions"} & {problem.objective, *study.aims}:
         return None
     hours, kg = yearly_hours(study.periods), study.periods.prices["grid_kg_per_kwh"]
-    built = [problem.groups[number] for number in set(plan.groups[plan.amounts[:, BUILT] > 0])]
+    built = _built(study, plan)
     figures: dict[str, object] = {"currency": economics_of(problem).currency}
     for when, series in (("", after), ("_before", study.before)):
         import_kw, export_kw = _import_and_export_kw(series)
@@ -52,9 +52,13 @@ def worth(study: Study, after: TimeSeries) -> Worth | None:
     capital = plan.tally(capital_prices(problem.groups))
     if all(map(has_costs, built)) and (built or problem.mix or _is_priced(study)):
         figures["capital"] = capital
-    if _is_priced(study):
+    if _is_priced(study) and all(map(has_costs, built)):
         figures |= _money(study, after, built, capital)
     return Worth.model_validate(figures)
+
+
+def _built(study: Study, plan: Plan) -> list[Group]:
+    return [study.groups[number] for number in set(plan.groups[plan.amounts[:, BUILT] > 0])]
 
 
 def _money(study: Study, after: TimeSeries, built: list[Group], capital: float) -> dict[str, object]:
@@ -155,10 +159,18 @@ def _has_pv_without_losses(study: Study, plan: Plan) -> bool:
     return study.problem.output_curve.pv_model == "linear" and bool(present & study.periods.from_irradiance)
 
 
-def worth_notes(study: Study) -> Iterator[Message]:
+def worth_notes(study: Study, plan: Plan) -> Iterator[Message]:
     """Say which charges a priced plan leaves out because the request gives no price for them."""
     economics = economics_of(study.problem)
     charges = {"peak charge": economics.peak_price, "carbon price": economics.carbon_price}
     absent = [name for name, price in charges.items() if price is None]
-    if _is_priced(study) and absent:
+    if _is_priced(study) and not all(map(has_costs, built := _built(study, plan))):
+        has_loads = any(group.traits.draws for group in built)
+        why = (
+            "a new load saves nothing. To value units beside it, list it as committed"
+            if has_loads
+            else "its units have no cost"
+        )
+        yield Code.CHARGE_NOT_COUNTED.says(f"The plan has no yearly cost or saving, since {why}.")
+    elif _is_priced(study) and absent:
         yield Code.CHARGE_NOT_COUNTED.says(f"No {' or '.join(absent)} is given, so no such charge is counted.")

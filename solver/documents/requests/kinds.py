@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from feederplan.solver.documents.base import Id, Input, Name, optional
 from feederplan.solver.documents.requests.algorithms import Abc, Algorithm, Alo, Bat, Exact, Malo, Seed
-from feederplan.solver.documents.requests.mix import ObjectiveName
+from feederplan.solver.documents.requests.mix import ObjectiveName, PowerFactor
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.requests.units import GivenPlan
 
@@ -78,7 +78,7 @@ class TradeoffRequest(JobRequest):
 
 
 class HostingRequest(JobRequest):
-    """Find the largest single unit that each bus can take."""
+    """Find the largest single generator or load that each bus can take."""
 
     kind: Literal["hosting_capacity"] = "hosting_capacity"
     settled: bool = True
@@ -86,6 +86,19 @@ class HostingRequest(JobRequest):
     a few times as long."""
     tasks: int | None = Field(None, ge=1, le=MOST_HOSTING_TASKS)
     """Into how many tasks the buses are split, so that free workers can share them. Default: as many as save time."""
+    by_limit: bool = optional(False)
+    """Also find each capacity under each limit alone. Each limit takes at least as long as the capacity itself."""
+
+
+class EnvelopeRequest(JobRequest):
+    """Find the most that one bus may export and import in each period. The problem's units play no part."""
+
+    kind: Literal["envelope"] = "envelope"
+    bus: Id
+    phase: Literal[1, 2, 3] | None = None
+    """The phase of a single-phase connection. Default: all phases of the bus."""
+    import_power_factor: PowerFactor | None = None
+    """The power factor of what is imported. Default: the problem's `power_factor`, or else 0.95."""
 
 
 class EvaluateRequest(JobRequest):
@@ -107,12 +120,14 @@ Request = Annotated[
     | Annotated[CompareRequest, Tag("compare")]
     | Annotated[TradeoffRequest, Tag("tradeoff")]
     | Annotated[HostingRequest, Tag("hosting_capacity")]
-    | Annotated[EvaluateRequest, Tag("evaluate")],
+    | Annotated[EvaluateRequest, Tag("evaluate")]
+    | Annotated[EnvelopeRequest, Tag("envelope")],
     Discriminator(
         _kind,
         custom_error_type="unknown_kind",
         custom_error_message=(
-            'Give an object whose kind is "optimize", "evaluate", "compare", "tradeoff" or "hosting_capacity"'
+            'Give an object whose kind is "optimize", "evaluate", "compare", "tradeoff", "hosting_capacity" or '
+            '"envelope"'
         ),
     ),
 ]

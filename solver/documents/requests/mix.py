@@ -71,7 +71,7 @@ class Group(Input):
     step_kvar: Step | None = optional(None)
     """Capacitors are whole multiples of this, kvar."""
     power_factor: PowerFactor | None = optional(None)
-    """The units' fixed power factor. Default: the problem's, or else 1 for PV and 0.866 for wind."""
+    """The units' fixed power factor. Default: the problem's, or else 1 for PV, 0.866 for wind and 0.95 for loads."""
     absorb_kvar: bool | None = optional(None)
     """Whether units at `power_factor` absorb reactive power. Default: as the problem has it."""
     min_power_factor: PowerFactor | None = optional(None)
@@ -80,6 +80,8 @@ class Group(Input):
     """A battery's usable energy over its power, h."""
     round_trip: float | None = optional(None, ge=0.01, le=1)
     """The share of what a battery takes that it gives back. Its square root applies each way."""
+    profile: Id | None = optional(None)
+    """The column or the built-in shape that loads follow. Default: they are flat."""
     cost: Cost | None = optional(None)
 
     @model_validator(mode="after")

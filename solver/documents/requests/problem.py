@@ -10,8 +10,10 @@ from pydantic import Field
 from feederplan.solver.documents.base import Id, Input, optional
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.profile import MAX_PERIODS, LoadScale, Period
+from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import Economics, Group, ObjectiveName, Sites, kvar_per_kw
+from feederplan.solver.documents.requests.units import GivenPlan
 from feederplan.solver.documents.technologies import TECHNOLOGIES, GeneratorTechnology
 
 OWN_PROFILE = "feeder"
@@ -52,8 +54,8 @@ class OutputCurve(Input):
 class Problem(Input):
     """Which units may be built, what they are to achieve, and within which limits."""
 
-    technology: GeneratorTechnology = "pv"
-    """The technology of the new generators."""
+    technology: Literal[GeneratorTechnology, "load"] = "pv"
+    """The technology of the new generators, or load for the hosting capacity of a new load."""
     units: int = Field(3, ge=1, le=1000)
     """How many generators to place, at most one a bus."""
     sites: Sites = "all"
@@ -73,7 +75,7 @@ class Problem(Input):
     light_load_scale: LoadScale = 0.3
     """A snapshot's plan is also checked at this share of its load."""
     power_factor: float | None = Field(None, ge=0.1, le=1)
-    """The power factor of the new generators. Default: 1 for PV, 0.866 for wind."""
+    """The power factor of the new generators and loads. Default: 1 for PV, 0.866 for wind, 0.95 for a load."""
     absorb_kvar: bool = False
     """Whether units below unity power factor absorb reactive power. By default they inject it."""
     inverter: Inverter | None = optional(None)
@@ -81,6 +83,11 @@ class Problem(Input):
     single_phase: bool = optional(False)
     """On a feeder with phases, connect each unit to one phase. By default units are three-phase."""
     limits: Limits = Limits()
+    committed: GivenPlan | None = optional(None)
+    """Units and loads that are accepted and not yet built: the queue ahead of this request. They count in `before` and
+    are never turned down, but the tolerance is measured without them."""
+    flexible: Flexible | None = optional(None)
+    """The terms on which new generators and loads may be turned down. Default: the connection is firm."""
     periods: list[Period] | None = Field(None, min_length=1, max_length=MAX_PERIODS)
     """The periods to plan for. Default: one snapshot, with the units at their rating."""
     profile_id: Id | None = None
@@ -108,7 +115,8 @@ class Problem(Input):
     """The column that capacitors follow, by bus or by id: 1 is on and 0 is off."""
     output_profile: Id | None = optional(None)
     """The named column that the new units follow, in place of `output_pu` and the weather. Where the periods have
-    neither, the default is the mean of the columns that existing generators of their technology follow."""
+    neither, the default is the mean of the columns that existing generators of their technology follow. A new
+    load is flat without it, and may also name `depot_charging`, `home_charging` or `heat_pump`."""
     output_curve: OutputCurve = OutputCurve()
 
     @property
@@ -119,7 +127,10 @@ class Problem(Input):
             defaults: dict[str, object] = {"sites": self.sites}
             if "power_factor" in group.traits.fields and not group.min_power_factor:
                 defaults["power_factor"] = self.power_factor or group.traits.power_factor
-                defaults["absorb_kvar"] = self.absorb_kvar
+                if group.generates:
+                    defaults["absorb_kvar"] = self.absorb_kvar
+            if group.traits.draws and not self.mix:
+                defaults["profile"] = self.output_profile
             groups.append(group.model_copy(update={k: v for k, v in defaults.items() if getattr(group, k) is None}))
         return groups
 
@@ -147,6 +158,11 @@ class Problem(Input):
     def technologies(self) -> list[str]:
         """The technologies of the groups that follow the weather, each once."""
         return list(dict.fromkeys(group.technology for group in self.groups if group.traits.shape == "weather"))
+
+    @property
+    def generator_technology(self) -> str:
+        """The technology of a generator that states none."""
+        return next(iter(self.technologies), "pv" if self.technology == "load" else self.technology)
 
     @property
     def unit_power_factor(self) -> float:

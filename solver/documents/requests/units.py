@@ -1,4 +1,4 @@
-"""New units as a user gives them. A result's `generators`, `capacitors` and `batteries` can be sent as they are."""
+"""New units as a user gives them. A result's lists of units can be sent as they are."""
 
 import math
 from typing import Literal, Self
@@ -52,6 +52,8 @@ class GivenUnit(_Stated):
     """Rating, kW."""
     q_kvar: Power | None = None
     """Reactive power injected at that rating, kvar. Default: by the power factor of its group or the problem."""
+    max_export_kw: Size | None = optional(None)
+    """A fixed cap on what it gives, kW. Its reactive power falls in proportion."""
 
     @model_validator(mode="after")
     def _agrees(self) -> Self:
@@ -80,14 +82,31 @@ class GivenBattery(_Placed):
     """Ignored, since it follows from the schedule. It is accepted so that a result's battery can be sent as it is."""
 
 
+class GivenLoad(_Placed):
+    """A new load of constant power. Positive kW and kvar are drawn."""
+
+    bus: Id
+    p_kw: Size
+    """What it draws where its shape is 1, kW. `load_scale` does not multiply it."""
+    q_kvar: Power | None = None
+    """Reactive power drawn with that, kvar. Default: by the problem's `power_factor`, or else by 0.95."""
+    profile: Id | None = optional(None)
+    """The column of the periods that multiplies it, or one of the built-in shapes `depot_charging`, `home_charging`
+    and `heat_pump`. Default: it is flat."""
+
+
+AnyGiven = GivenUnit | GivenCapacitor | GivenBattery | GivenLoad
+
+
 class GivenPlan(Input):
     """The new units to judge. With none, the feeder is judged as it is."""
 
     generators: list[GivenUnit] = Field([], max_length=1000)
     capacitors: list[GivenCapacitor] = optional([], max_length=1000)
     batteries: list[GivenBattery] = optional([], max_length=100)
+    loads: list[GivenLoad] = optional([], max_length=1000)
 
     @property
-    def built(self) -> list[GivenUnit | GivenCapacitor | GivenBattery]:
-        """All its units: the generators, then the capacitors, then the batteries."""
-        return [*self.generators, *self.capacitors, *self.batteries]
+    def built(self) -> list[AnyGiven]:
+        """All its units: the generators, the capacitors, the batteries and then the loads."""
+        return [*self.generators, *self.capacitors, *self.batteries, *self.loads]

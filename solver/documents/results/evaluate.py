@@ -4,8 +4,9 @@ from typing import Literal
 
 from feederplan.solver.documents.base import Output, optional
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
+from feederplan.solver.documents.results.curtailment import Curtailment
 from feederplan.solver.documents.results.findings import LimitCheck
-from feederplan.solver.documents.results.plan import PlanResult, Unit
+from feederplan.solver.documents.results.plan import NewLoad, PlanResult, Unit
 
 COLLAPSES = "This plan may not connect: the voltage collapses"
 """How the error of a job begins whose plan leaves the power flow without a solution. Stored jobs have it so."""
@@ -22,21 +23,23 @@ class LargestSize(Output):
     """The plan scaled up or down as a whole, to the largest size found that `evaluate` passes, with controls acting.
 
     Under `mend`, sizes are judged as under `no_worse`. It is never below a plan that passes, nor above one that fails.
+    With `problem.flexible` it is the largest on those terms. A `max_export_kw` is scaled with its unit.
     """
 
     total_kw: float | None
     """Null: nothing that was checked limits it."""
     generators: list[Unit]
+    loads: list[NewLoad] = optional([])
     limit: str | None
-    """What a larger plan would break: the name of a field of `limits`, or `voltage_collapse`."""
+    """What a larger plan would break: the name of a field of `limits`, `max_share`, or `voltage_collapse`."""
     element: str | None
     period: int | None = None
     period_label: str | None = None
     already_violated: bool = False
     """The element breaks that limit without the plan, and a larger plan would make it worse."""
     capacity_kw: float | None = None
-    """The safe size: it and every smaller one pass with the controls held. For one unit, it is the hosting capacity of
-    its bus. Null if nothing limits it."""
+    """The safe size: it and every smaller one pass as a firm connection, with the controls held. For one unit, it is
+    the hosting capacity of its bus. Null if nothing limits it."""
     failing_kw: list[float] = []
     """Smaller sizes that were tried and fail, as taps move in steps."""
     unrated_above_kw: float | None = optional(None)
@@ -58,5 +61,8 @@ class EvaluateResult(PlanResult):
     """The element and period at which the plan goes farthest past a network limit, or comes closest to one."""
     largest_passing: LargestSize | None
     """Null for a plan of no size, for one with capacitors or batteries, and if a cancel came first."""
+    flexible_offer: Curtailment | None = optional(None)
+    """For a firm plan that fails: what must be withheld, pro rata and period by period, for it to pass. It is left out
+    for a snapshot, and if turning the units down does not make it pass."""
     request: EvaluateRequest
     """With every default filled in."""

@@ -10,6 +10,16 @@ from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, T
 from feederplan.solver.documents.results.flow import Flow
 
 
+class CurvePoint(Output):
+    """One size on the curve of size against curtailment."""
+
+    size_kw: float
+    share: float
+    """The share of its energy that a unit of this size loses."""
+    hours: float
+    """How long it is turned down."""
+
+
 class BusCapacity(Output):
     """The largest single unit that one bus, or one phase of it, can take, and what sets that size."""
 
@@ -34,6 +44,14 @@ class BusCapacity(Output):
     settled_limit: str | None = None
     settled_failing_kw: list[float] = optional([])
     """Ratings below that one which were tried and fail, as taps move in steps."""
+    flexible_capacity_kw: float | None = optional(None)
+    """With `problem.flexible`: the largest rating that loses at most `max_share` of its energy, with the controls held.
+    It is left out if nothing that was checked limits it."""
+    curtailment_curve: list[CurvePoint] = optional([])
+    """With `problem.flexible`, where only one bus is studied: rising sizes from the firm capacity on."""
+    by_limit: dict[str, float | None] | None = optional(None)
+    """With `by_limit`: the safe rating under each limit alone, by the limit's name. The least is `capacity_kw`. Null:
+    no size meets that limit before the voltage collapses."""
     unrated_above_kw: float | None = optional(None)
     """What 2,000 A carry at this bus. It is given only if a capacity is more, and the loading of a branch between the
     bus and the source is not checked. No feeder carries more, so pages show that capacity as not limited by what was

@@ -27,6 +27,7 @@ LIMIT_LABELS = {
     "min_kvar": "Smallest capacitor",
     "max_kvar": "Largest capacitor",
     "step_kvar": "Capacitor step",
+    "max_share": "Most energy withheld",
     "budget": "Budget",
     "voltage_collapse": "Voltage collapse",
 }

@@ -6,6 +6,7 @@ from feederplan.solver import VERSION
 from feederplan.solver.documents.base import Output, optional
 from feederplan.solver.documents.messages import Message, StopReason
 from feederplan.solver.documents.requests.kinds import OptimizeRequest
+from feederplan.solver.documents.results.curtailment import Curtailment
 from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, Tolerated, UnsettledHour
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.worth import Worth
@@ -25,6 +26,20 @@ class Unit(Output):
     """Null in results stored before plans could mix them: it is the problem's."""
     group: int | None = optional(None)
     """Its place in `problem.mix`, from 0."""
+    max_export_kw: float | None = optional(None)
+    """A fixed cap on what it gives."""
+
+
+class NewLoad(Output):
+    """A new load, by what it draws where its shape is 1."""
+
+    bus: str
+    p_kw: float
+    q_kvar: float
+    phase: int | None = None
+    profile: str | None = optional(None)
+    """The column or the built-in shape that it follows. Without one it is flat."""
+    group: int | None = optional(None)
 
 
 class NewCapacitor(Output):
@@ -51,17 +66,21 @@ class Battery(Output):
     group: int | None = optional(None)
 
 
+AnyBuilt = Unit | NewCapacitor | Battery | NewLoad
+
+
 class Built(Output):
     """What a plan builds. Of a mix, only the units that have a size."""
 
     generators: list[Unit]
     capacitors: list[NewCapacitor] = []
     batteries: list[Battery] = []
+    loads: list[NewLoad] = optional([])
 
     @property
-    def built(self) -> list[Unit | NewCapacitor | Battery]:
-        """All the plan's units: its generators, then its capacitors, then its batteries."""
-        return [*self.generators, *self.capacitors, *self.batteries]
+    def built(self) -> list[AnyBuilt]:
+        """All the plan's units: its generators, its capacitors, its batteries and then its loads."""
+        return [*self.generators, *self.capacitors, *self.batteries, *self.loads]
 
 
 class Series(Output):
@@ -70,7 +89,7 @@ class Series(Output):
     labels: list[str] | None
     hours: list[float]
     output_pu: list[float]
-    """The output of the first technology that generates, per unit of its rating."""
+    """The output of the first technology that generates, per unit of its rating; or else the first load's shape."""
     loss_before_kw: list[float]
     loss_after_kw: list[float]
     min_voltage_before_pu: list[float]
@@ -136,6 +155,8 @@ class PlanResult(Built):
     after: Flow
     """A fresh power flow of the units as printed."""
     energy_generated_kwh: float | None
+    curtailment: Curtailment | None = optional(None)
+    """What is withheld under `problem.flexible` or a `max_export_kw`. All other figures are those after it."""
     violations: list[LimitCheck]
     """The limits that the plan breaks."""
     existing_violations: list[LimitCheck]

@@ -15,7 +15,7 @@ from feederplan.solver.flow.nodal.controls.taps import Taps
 from feederplan.solver.flow.nodal.legs import Legs, admittance
 from feederplan.solver.flow.nodal.matrix import Matrix
 from feederplan.solver.flow.nodal.newton import HUNTING, solve, supplied_kw
-from feederplan.solver.flow.nodal.units import Units, connect, connect_shunt_or_storage, remove_units
+from feederplan.solver.flow.nodal.units import Units, connect, connect_without_curves, remove_units
 from feederplan.solver.flow.nodal.work import TINY, Index, Indices, Probes, Work, across, filled, get, read
 
 
@@ -92,15 +92,19 @@ class Nodal(NamedTuple):
     def add_unit(self, lane: int, site: int, kw: float, kvar: float, rating_kw: float) -> None:
         """Add a generator that can give `kw` and `kvar` at a site, in one lane. `rating_kw` scales its curves.
 
-        The units of a site share those curves, so the rating of one that is off does not count.
+        The units of a site share those curves, so the rating of one that is off does not count. A load, whose
+        rating is negative, follows none.
         """
-        is_on = kw > 0 or self.inverters.curves[0].at_night
-        connect(self.units, lane, site, kw, kvar, rating_kw if is_on else 0.0)
+        if rating_kw < 0:
+            connect_without_curves(self.units, lane, site, kw, kvar, 0.0)
+        else:
+            is_on = kw > 0 or self.inverters.curves[0].at_night
+            connect(self.units, lane, site, kw, kvar, rating_kw if is_on else 0.0)
 
     @inline
     def add_shunt_or_storage(self, lane: int, site: int, kw: float, kvar: float) -> None:
         """Add a battery's `kw`, and a capacitor's `kvar` at 1 pu, to a site in one lane."""
-        connect_shunt_or_storage(self.units, lane, site, kw, kvar)
+        connect_without_curves(self.units, lane, site, kw, 0.0, kvar)
 
     @inline
     def solve(self, tolerance_pu: float, acting: bool) -> Lanes:

@@ -1,4 +1,4 @@
-"""New units in the nodal engine: generators, batteries and capacitors, at any site and different in each lane.
+"""New units in the nodal engine: generators, loads, batteries and capacitors, at any site and different in each lane.
 
 A site in use has a slot for its powers. A unit at a passive node restores the eliminated nodes between it and the core,
 which then iterate with the core.
@@ -16,9 +16,10 @@ from feederplan.solver.flow.nodal.controls.inverters import Inverters, respond
 from feederplan.solver.flow.nodal.matrix import Matrix
 from feederplan.solver.flow.nodal.work import Work, across, add, filled, signed
 
-KW, KVAR, RATING, GIVEN_KW, GIVEN_KVAR, STORAGE_KW, SHUNT_KVAR, SLOT = range(8)
+KW, KVAR, RATING, GIVEN_KW, GIVEN_KVAR, PLAIN_KW, PLAIN_KVAR, SHUNT_KVAR, SLOT = range(9)
 """The rows of a slot in `Units.powers`, and their number. They hold what the site's generators could give, their rated
-kW, what they give on their curves, its batteries' kW, and its capacitors' kvar for each pu^2 across a leg."""
+kW, what they give on their curves, the kW and kvar that its batteries and loads inject, and its capacitors' kvar for
+each pu^2 across a leg."""
 NO_CURVES = -1
 """The value of `Units.curves` where new generators are constant powers."""
 
@@ -101,13 +102,14 @@ def connect(units: Units, lane: int, site: int, kw: float, kvar: float, rating_k
 
 
 @inline
-def connect_shunt_or_storage(units: Units, lane: int, site: int, kw: float, kvar: float) -> None:
-    """Add a battery's `kw`, and a capacitor's `kvar` at its rated voltage, to a site in one lane."""
+def connect_without_curves(units: Units, lane: int, site: int, kw: float, kvar: float, shunt_kvar: float) -> None:
+    """Add a constant `kw` and `kvar`, and a capacitor's `shunt_kvar` at its rated voltage, to a site in one lane."""
     if not units.slots[site]:
         _open_slot(units, site)
     row = SLOT * (units.slots[site] - 1)
-    units.powers[row + STORAGE_KW, lane] += kw
-    units.powers[row + SHUNT_KVAR, lane] += kvar / units.connections[site].rated ** 2
+    units.powers[row + PLAIN_KW, lane] += kw
+    units.powers[row + PLAIN_KVAR, lane] += kvar
+    units.powers[row + SHUNT_KVAR, lane] += shunt_kvar / units.connections[site].rated ** 2
 
 
 @inner
@@ -161,8 +163,9 @@ def inject_units(units: Units, m: Matrix, work: Work) -> Lanes:
         for leg in range(connection.count):
             u_re, u_im = across(volts, connection.a[leg], connection.b[leg])
             row, u2 = SLOT * slot, u_re * u_re + u_im * u_im
-            kw = (powers[row + first] + powers[row + STORAGE_KW]) * (1 / connection.count)
-            kvar, per_u2 = (powers[row + first + 1] + powers[row + SHUNT_KVAR] * u2) * (1 / connection.count), 1 / u2
+            kw = (powers[row + first] + powers[row + PLAIN_KW]) * (1 / connection.count)
+            kvar = powers[row + first + 1] + powers[row + PLAIN_KVAR] + powers[row + SHUNT_KVAR] * u2
+            kvar, per_u2 = kvar * (1 / connection.count), 1 / u2
             re, im, given = (kw * u_re + kvar * u_im) * per_u2, (kw * u_im - kvar * u_re) * per_u2, given + kw
             add(currents, connection.a[leg], re, im)
             if connection.b[leg] < m.size:

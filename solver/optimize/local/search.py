@@ -15,7 +15,7 @@ from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.progress import PENALTY, Watcher
 from feederplan.solver.hosting.precheck import Precheck
-from feederplan.solver.hosting.settled import SPARING, SettledSearch, Stopped, effort_for
+from feederplan.solver.hosting.settled import SPARING, SettledSearch, effort_for
 from feederplan.solver.optimize.constraint_generation import Check, ConstraintGeneration, Incumbent
 from feederplan.solver.optimize.groups import is_loss_siting
 from feederplan.solver.optimize.local.climb import LEAST_GAIN, Climb
@@ -28,7 +28,7 @@ from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Plan, SearchOutcome
 from feederplan.solver.planning.time_series import TimeSeries, is_chronological
 from feederplan.solver.planning.verdict import widest_bounds
-from feederplan.solver.stopping import TimedStopper
+from feederplan.solver.stopping import Stopped, TimedStopper
 
 LARGE_BUSES, LARGE_HALVINGS = 500, 3
 """From so many buses on, flows are dear, and the other periods are aggregated into only 2 ** 3 clusters."""
@@ -172,7 +172,7 @@ class _Climbing(ConstraintGeneration):
         An element may reach its worst of the whole profile, unless the last plan had it past its limit for too long.
         """
         after = self.last_flows
-        scorer = new_scorer(reduced, after.bounds if after else widest_bounds(self.study.bounds, self.study.before))
+        scorer = new_scorer(reduced, after.bounds if after else widest_bounds(self.study.bounds, self.study.reference))
         if after and is_chronological(self.study.periods.hours):
             earlier = np.maximum(np.array(reduced.critical) - 1, 0)
             scorer.starts[0] = np.where(after.solved[earlier, None], after.controls[earlier], scorer.starts[0])
@@ -223,7 +223,7 @@ class _Climbing(ConstraintGeneration):
             return self.stop(self.times.deadline if incumbent.within_limits else math.inf)
 
         effort = self.effort._replace(checks=0, resolution=SHRINK_RESOLUTION)
-        precheck = Precheck(self.study, np.array(reduced.critical))
+        precheck = Precheck(self.study, np.array(reduced.critical), self.study.periods.demand)
         smaller = SettledSearch(precheck, lambda kw: self._first(of_size(kw)), SHRINK_STEP * total_kw, effort, stop)
         smaller.note(total_kw, after)
         outdone_kw = float(incumbent.plan.kw.sum()) if self.effort == SPARING and incumbent.within_limits else 0

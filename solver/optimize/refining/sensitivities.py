@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Mask, Record, RecordArray
+from feederplan.solver.arrays import Floats, Ints, Mask, Record, RecordArray
 from feederplan.solver.flow.interface import STABLE
 from feederplan.solver.optimize.refining.decisions import Decision
 from feederplan.solver.optimize.refining.flows import (
@@ -138,7 +138,7 @@ def linearise(
         without = tripped = flows.solve(periods, study.before.controls, no_curve[:0], nothing)[:, 0]
         if controls.size and study.bounds.step_pu < np.inf:
             tripped = flows.solve(periods, controls, no_curve[:0], nothing)[:, 0]
-        for kind, first, sign, headroom in _constraint_sets(study, now, without, tripped, margin_pu):
+        for kind, first, sign, headroom in _constraint_sets(study, periods, now, without, tripped, margin_pu):
             part = sign * slopes[first : first + len(headroom)]
             if kind == LIMIT:
                 chosen = _first_met(headroom, part, reach)
@@ -161,7 +161,7 @@ def linearise(
 
 
 def _constraint_sets(
-    study: Study, now: Floats, without: Floats, tripped: Floats, margin_pu: float
+    study: Study, periods: Ints, now: Floats, without: Floats, tripped: Floats, margin_pu: float
 ) -> Iterator[tuple[int, int, float, Floats]]:
     """Yield each set of constraints: its kind, first reading and sign, and the headroom by reading and period.
 
@@ -170,7 +170,8 @@ def _constraint_sets(
     """
     bounds, (nodes, _, _, count) = study.bounds, study.bounds.ends
     without = without[:count]
-    low, high = (as_readings(bounds, limit.T) for limit in bounds.allowed(as_values(bounds, without).T))
+    reference = study.reference_in(periods) if study.shares_tolerance else as_values(bounds, without).T
+    low, high = (as_readings(bounds, limit.T) for limit in bounds.allowed(reference))
     step_pu = bounds.elements["step_pu"][:nodes, None]
     low = np.maximum(low[:nodes], tripped[:nodes] - step_pu)
     high[:nodes] = np.minimum(high[:nodes], tripped[:nodes] + step_pu)

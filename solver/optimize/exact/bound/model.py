@@ -179,7 +179,7 @@ def compile_model(levels: list[Representatives]) -> Model:
     chosen = levels[0]
     study, network, bounds, objective = chosen.study, chosen.study.network, chosen.study.bounds, chosen.study.objective
     assert isinstance(network, SweepNetwork)
-    (voltages_end, loadings_end, sources_end, _), (low, high) = bounds.ends, bounds.allowed(chosen.before)
+    (voltages_end, loadings_end, sources_end, _), (low, high) = bounds.ends, bounds.allowed(chosen.reference)
     reverse_kw = np.zeros((len(high), voltages_end))
     reverse_kw[:, network.elements.sources] = high[:, loadings_end:sources_end]
     buses, (candidates, directions, shared_limits) = network.buses.copy(), compile_groups(study, chosen.mix)
@@ -213,7 +213,7 @@ def _voltage_limits(chosen: Representatives, low: Floats, high: Floats) -> Float
 
     The limit on the voltage step is a band round the voltage without units, and so narrows those limits.
     """
-    bounds, series, size = chosen.study.bounds, chosen.study.before, low.shape[1]
+    bounds, series, size = chosen.study.bounds, chosen.study.reference, low.shape[1]
     before_pu, step_pu = np.sqrt(chosen.before[:, :size]), bounds.elements["step_pu"][:size]
     step_low, step_high = np.maximum(before_pu - step_pu, 0) ** 2, (before_pu + step_pu) ** 2
     critical = np.stack([np.maximum(low, step_low), np.minimum(high, step_high)], axis=1)
