@@ -6,21 +6,24 @@ These are the short forms of the presenters' first answers, and `tests/present/t
 from collections.abc import Sequence
 from typing import cast
 
+from feederplan.present.wording.envelope import room_words
 from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.significance import SAME_MEAN, least_that_matters_kw, that_matter
 from feederplan.present.wording.terms import flat_words
 from feederplan.present.wording.units import NewUnit, amount_of, by_technology, new_units, sites_of
-from feederplan.present.wording.words import UNLIMITED, capacity, capitalised, counted, joined, percent, power
+from feederplan.present.wording.words import UNLIMITED, capacity, capitalised, counted, joined, percent, power, site
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.requests.kinds import (
     CompareRequest,
+    EnvelopeRequest,
     EvaluateRequest,
     HostingRequest,
     Request,
     TradeoffRequest,
 )
 from feederplan.solver.documents.requests.problem import Problem
-from feederplan.solver.documents.results.digest import Alternatives, Capacities, Digest, Judgement, PlanDigest
+from feederplan.solver.documents.results.curtailment import in_percent
+from feederplan.solver.documents.results.digest import Alternatives, Capacities, Digest, Judgement, PlanDigest, Withheld
 from feederplan.solver.documents.results.plan import Built
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
@@ -44,6 +47,8 @@ def asked(request: Request) -> str:
             question = _amounts(given) if given else "the feeder as it is"
         case HostingRequest():
             question = f"the largest {TECHNOLOGIES[problem.technology].noun} at each bus"
+        case EnvelopeRequest():
+            question = f"the most export and import at bus {site(request.bus, request.phase, 40)}"
         case CompareRequest():
             names = listing(list(dict.fromkeys(each.name.upper() for each in request.algorithms)))
             question = f"{units}, by {counted(request.runs, 'run')} each of {names}"
@@ -53,7 +58,9 @@ def asked(request: Request) -> str:
         case _:
             question = joined(units, aim)
     periods = problem.periods and f"through {counted(len(problem.periods), 'period')}"
-    return capitalised(joined(question, periods or "", by=", "))
+    terms = None if isinstance(request, EnvelopeRequest) else problem.flexible
+    flexible = f"flexible up to {percent(terms.max_share)}" if terms else ""
+    return capitalised(joined(question, flexible, periods or "", by=", "))
 
 
 def outcome(digest: Digest) -> str | None:
@@ -68,7 +75,12 @@ def outcome(digest: Digest) -> str | None:
             words = _proposal(digest.plan, units, digest.was_stopped)
         return words + flat_words([name for name in digest.flat_output if name in by_technology(units)])
     if digest.capacities:
-        return _capacities(digest, digest.capacities) + flat_words(digest.flat_output)
+        kw = digest.capacities.least_flexible_kw
+        flexible = f"; {'at least ' if digest.capacities.count > 1 else ''}{capacity(kw)} kW if flexible" if kw else ""
+        return _capacities(digest, digest.capacities) + flexible + flat_words(digest.flat_output)
+    if digest.exports and digest.imports:
+        ways = {"export": digest.exports, "import": digest.imports}
+        return "May " + " and ".join(room_words(verb, room.least_kw, room.most_kw) for verb, room in ways.items())
     if digest.alternatives:
         return _alternatives(digest.alternatives) or (_STOPPED if digest.was_stopped else _NO_PLAN_FOUND)
     if ranked := {label: mean for label, mean in digest.means.items() if mean is not None}:
@@ -88,6 +100,10 @@ def _loss(ratio: float | None) -> str:
     return "" if ratio is None or ratio == 1 else f"{percent(abs(1 - ratio))} {'less' if ratio < 1 else 'more'} loss"
 
 
+def _withheld(found: Withheld | None) -> str:
+    return f"with {in_percent(found.share)} withheld" if found and found.share else ""
+
+
 def _proposal(plan: PlanDigest, units: list[NewUnit], was_stopped: bool) -> str:
     if was_stopped and plan.outcome not in ("optimal", "infeasible") and (plan.has_violations or not units):
         return _STOPPED
@@ -98,25 +114,30 @@ def _proposal(plan: PlanDigest, units: list[NewUnit], was_stopped: bool) -> str:
     flaw = "a limit stays broken" if plan.has_remaining_violations or plan.has_tolerated else ""
     if plan.fails_at_light_load:
         flaw = "it fails at light load"
-    return capitalised(joined(_amounts(units), _loss(plan.loss_ratio), flaw and f"but {flaw}", by=", "))
+    loss = "" if plan.loads else _loss(plan.loss_ratio)
+    return capitalised(joined(_amounts(units), _withheld(plan.withheld), loss, flaw and f"but {flaw}", by=", "))
 
 
 def _judgement(digest: Digest, plan: PlanDigest, judgement: Judgement, units: list[NewUnit]) -> str:
     if not units:
         is_broken = plan.has_violations or plan.has_remaining_violations
         return "The feeder breaks a limit" if is_broken else "The feeder keeps its limits"
-    kw, given_kw = judgement.largest_passing_kw or 0, sum(unit.p_kw for unit in plan.generators)
+    kw, given_kw = judgement.largest_passing_kw or 0, sum(unit.p_kw or 0 for unit in units)
     at_load = "" if plan.fails_at_light_load is None else " at this load"
     if plan.has_violations and not plan.worsens_nothing:
+        offer = _withheld(judgement.offer)
         if not kw or kw < min(least_that_matters_kw(digest.load_kw, digest.problem), given_kw):
-            return "No"
+            return f"No as a firm connection; yes {offer}" if offer else "No"
         must_mend = plan.has_remaining_violations and digest.problem.limits.existing_violations == "mend"
-        return f"No: {capacity(kw)} kW {'worsens nothing' if must_mend else 'passes'}{at_load}"
+        smaller = f"No: {capacity(kw)} kW {'worsens nothing' if must_mend else 'passes'}{at_load}"
+        return joined(smaller, offer and f"or all of it {offer}", by=", ")
     if plan.fails_at_light_load:
         return "No: it fails at light load"
     if plan.has_violations:
         return "It worsens nothing, but does not mend the feeder"
-    return f"Yes: {capacity(kw)} kW passes too{at_load}" if kw > given_kw else "Yes"
+    yes = joined("Yes", _withheld(plan.withheld), by=", ")
+    terms = " on flexible terms" if digest.problem.flexible else ""
+    return f"{yes}: {capacity(kw)} kW passes too{terms}{at_load}" if kw > given_kw else yes
 
 
 def _capacities(digest: Digest, found: Capacities) -> str:

@@ -30,6 +30,7 @@ CASES = {
     "optimize": ("ieee33", {"problem": TIMED}),
     "evaluate": ("ieee13", {"problem": PHASED, "plan": {"generators": [{"bus": "675", "p_kw": 400, "phase": 1}]}}),
     "hosting_capacity": ("ieee13", {"problem": PHASED}),
+    "envelope": ("ieee13", {"problem": PHASED, "bus": "675"}),
     "tradeoff": ("ieee33", {"problem": {"units": 1}, "weights": [0.6, 1]}),
     "compare": ("ieee33", {"runs": 2, "seed": 1, "algorithms": [SEARCH, SEARCH]}),
 }
@@ -134,7 +135,7 @@ def rewritten(part, change):
     return [rewritten(each, change) for each in part] if isinstance(part, list) else part
 
 
-@every_kind
+@pytest.mark.parametrize("kind", [kind for kind in PRESENTERS if kind != "envelope"])  # It has always had codes.
 def test_a_result_stored_without_codes_still_shows_every_note_and_caveat(kind):
     def uncoded(part):
         return {name: value for name, value in part.items() if name not in ("messages", "stop_reason")}

@@ -34,7 +34,7 @@ CASES = [
     (
         check(5000, technology="wind", profile_id="typical-day"),
         "5,000.0 kW of wind at bus 17",
-        f"No: {KW} passes",
+        f"No: {KW} passes, or all of it with .* % withheld",
         "No: ",
     ),
     (check(100, limits=rule("no_worse")), "100.0 kW of PV at bus 17", f"Yes: {KW} passes too at this load", "Yes: "),

@@ -35,6 +35,7 @@ UNIT_MARKS: dict[str, Look] = {
     "wind": {"marker": "v", "color": SKY},
     "capacitor": {"marker": "P", "color": YELLOW},
     "battery": {"marker": "p", "color": GREEN},
+    "load": {"marker": "X", "color": RED},
 }
 
 WIDTH_IN = 8.0

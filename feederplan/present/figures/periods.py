@@ -29,7 +29,7 @@ def periods(subject: Subject) -> Figure:
     figure, (loss, voltage, *output) = canvas.panels(1.6, 1.9, *([0.9] if kinds else []))
     hours = np.array(series.hours)
     clock = np.append(0, hours.cumsum())
-    starts, stretch = _stretches(clock)
+    starts, stretch = stretches(clock)
     edges = clock[np.append(starts, len(hours))]
     width = 1.4 if len(starts) <= _MOST_STAIRS else 0.8
 
@@ -77,7 +77,7 @@ def _trace(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:
         axes.plot((edges[:-1] + edges[1:]) / 2, values, **look)
 
 
-def _stretches(clock: Floats) -> tuple[Ints, str]:
+def stretches(clock: Floats) -> tuple[Ints, str]:
     """Return the first period of each stretch, and what a stretch is called."""
     if len(clock) - 1 <= MOST_STEPS:
         return np.arange(len(clock) - 1), ""

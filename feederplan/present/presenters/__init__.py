@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from feederplan.present.presentation import Presentation
 from feederplan.present.presenters.base import JobPresenter
 from feederplan.present.presenters.compare import ComparePresenter
+from feederplan.present.presenters.envelope import EnvelopePresenter
 from feederplan.present.presenters.evaluate import EvaluatePresenter
 from feederplan.present.presenters.hosting import HostingPresenter
 from feederplan.present.presenters.optimize import OptimizePresenter
@@ -21,6 +22,7 @@ _IN_ORDER: tuple[type[JobPresenter[Any]], ...] = (
     OptimizePresenter,
     EvaluatePresenter,
     HostingPresenter,
+    EnvelopePresenter,
     TradeoffPresenter,
     ComparePresenter,
 )

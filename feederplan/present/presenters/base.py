@@ -46,11 +46,15 @@ class Presenter(ABC, Generic[R]):
     figures: ClassVar[tuple[Figure, ...]] = ()
     """Those that it may have, the most telling first."""
     chooses_sites: ClassVar[bool] = True
-    """Whether the problem's `sites` play a part. This and the next three say which inputs the report lists."""
+    """Whether the problem's `sites` play a part. This and the next four say which inputs the report lists."""
     has_objective: ClassVar[bool] = False
     """Whether its `units` and `objective` do."""
+    has_units: ClassVar[bool] = True
+    """Whether its technologies, their output and the limits on their size do."""
     can_mend: ClassVar[bool] = True
     """Whether it can be held to mending an existing violation."""
+    holds_controls: ClassVar[bool] = False
+    """Whether all its figures are for regulators and switched capacitors that stand still."""
 
     def __init__(self, result: R, subject: "Subject | None" = None) -> None:
         self.result, self.subject = result, subject

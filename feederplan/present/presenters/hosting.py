@@ -9,6 +9,7 @@ from feederplan.present.figures.figure import DIAGRAM, PHASES, SENSITIVITY, TAPS
 from feederplan.present.presentation import Answer, Cell, Column, Fact, Row, Section, Table
 from feederplan.present.presenters.base import JobPresenter, section_of
 from feederplan.present.tables import flows, records
+from feederplan.present.tables.capacities import capacity_column
 from feederplan.present.tables.phases import phase_tables
 from feederplan.present.tables.records import Json
 from feederplan.present.tables.terms import terms_tables
@@ -16,9 +17,7 @@ from feederplan.present.wording.hosting import summarise
 from feederplan.present.wording.terms import Offer, offers
 from feederplan.present.wording.words import (
     LIMIT_NAMES,
-    UNLIMITED,
     capacity,
-    capitalised,
     element_name,
     joined,
     site,
@@ -29,12 +28,6 @@ from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
-
-
-def _kw(field: str, label: str) -> Column:
-    return Column(
-        field=field, label=label, unit="kW", decimals=1, format="rounded_down", missing=capitalised(UNLIMITED)
-    )
 
 
 class HostingPresenter(JobPresenter[HostingResult]):
@@ -141,9 +134,9 @@ class HostingPresenter(JobPresenter[HostingResult]):
     def _by_bus(self) -> Table:
         columns = [
             Column(field="bus", label="Bus"),
-            _kw("capacity_kw", "Capacity"),
+            capacity_column("capacity_kw", "Capacity"),
             Column(field="limit", label="Limited by"),
-            _kw("settled_capacity_kw", "Once controls have acted"),
+            capacity_column("settled_capacity_kw", "Once controls have acted"),
         ]
         is_settled = any(row.settled_limit for row in self.result.buses)
 
@@ -161,8 +154,8 @@ class HostingPresenter(JobPresenter[HostingResult]):
         columns = [
             Column(field="limit", label="Limit"),
             Column(field="count", label="Buses held back", decimals=0),
-            _kw("least_kw", "Least capacity"),
-            _kw("most_kw", "Most capacity"),
+            capacity_column("least_kw", "Least capacity"),
+            capacity_column("most_kw", "Most capacity"),
             Column(field="bus", label="The least is at"),
         ]
         rows = (

@@ -7,6 +7,7 @@ from typing import Any
 from feederplan.present.figures.figure import BATTERY, COST
 from feederplan.present.presentation import Answer, Downloads, ExportPeriod, Fact, Rerun, Section, Table
 from feederplan.present.presenters.base import JobPresenter, JobResult, section_of
+from feederplan.present.presenters.reruns import OTHER_PROFILES, on_profile
 from feederplan.present.tables import flows
 from feederplan.present.tables.limits import Finding, findings_of_search, limits_table
 from feederplan.present.tables.phases import phase_tables
@@ -23,15 +24,9 @@ from feederplan.present.wording.units import NewUnit, by_technology, kinds_of, n
 from feederplan.present.wording.words import capitalised, counted, joined, plain
 from feederplan.present.writing import in_brackets
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
-from feederplan.solver.documents.requests.problem import OutputCurve
 from feederplan.solver.documents.results.plan import PlanResult, merit
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
-_OTHER_PROFILES = {
-    "peak-and-light": "At peak and light load",
-    "typical-day": "Over a typical day",
-    "typical-year": "Over a typical year",
-}
 _OUT_OF_ORDER = "peak-and-light"
 """Its periods do not follow each other in time, so no battery can be scheduled on them."""
 _EVALUATE = "Evaluate this plan"
@@ -220,20 +215,11 @@ class PlanPresenter(JobPresenter[JobResult]):
         request = self.result.request
         own_fields = type(request).model_fields.keys() - EvaluateRequest.model_fields.keys()
         evaluation = dict.fromkeys(sorted(own_fields)) | {"kind": "evaluate", "plan": self._given_plan()}
-        # The periods, and all that is said of them, belong to the profile that is left behind.
-        left = dict.fromkeys(
-            field
-            for field in type(self.problem).model_fields
-            if field in ("periods", "weather_id", "net_load") or field.endswith(("_profile", "_profiles"))
-        )
-        # A snapshot has chosen no model of PV, so it gets the one with which the console's form starts.
-        has_model = self.problem.periods or self.problem.profile_id or self.problem.output_curve != OutputCurve()
-        model = {} if has_model else {"output_curve": {"pv_model": "pvwatts"}}
         unnamed = evaluation | {"name": None, "power_balance": getattr(request, "power_balance", None) or False}
         has_schedule = any(unit.traits.shape == "schedule" for unit in self.units)
-        for profile, label in _OTHER_PROFILES.items():
+        for profile, label in OTHER_PROFILES.items():
             if profile != self.problem.profile_id and not (has_schedule and profile == _OUT_OF_ORDER):
-                changes = unnamed | {"problem": left | model | {"profile_id": profile}}
+                changes = unnamed | {"problem": on_profile(self.problem, profile)}
                 reruns.append(Rerun(name=profile, group=_EVALUATE, label=label, changes=changes))
         if not isinstance(request, EvaluateRequest):
             label = "Another profile or size"

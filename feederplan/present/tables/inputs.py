@@ -17,6 +17,10 @@ Row = tuple[str, str]
 
 _SITES = {"all": "any bus", "apls": "the APLS candidates", "apls_top": "the top APLS candidates"}
 _MOST_LISTED = 40
+_ON_SIZE = {
+    *("min_kw", "max_kw", "max_kw_by_bus", "step_kw", "excluded_buses"),
+    *("min_total_kw", "max_total_kw", "min_total_kvar", "max_total_kvar"),
+}
 _OBJECTIVES = {
     "cost": "The least yearly cost",
     "emissions": "The least emissions",
@@ -80,13 +84,13 @@ def _feeder_rows(subject: Subject) -> Iterator[Row]:
 
 def _question_rows(subject: Subject) -> Iterator[Row]:
     problem, presenter = subject.problem, subject.presenter
-    for group in problem.groups:
+    for group in problem.groups if presenter.has_units else ():
         facts, technology = list(_group_facts(group, problem, presenter.chooses_sites)), capitalised(group.traits.label)
         if problem.mix:
             yield technology, capitalised("; ".join(facts)) or "As given"
         else:
             yield "Technology", f"{technology}, {facts[0]}"
-    if problem.inverter:
+    if problem.inverter and presenter.has_units:
         curves = {"Volt-var": problem.inverter.volt_var, "Volt-watt": problem.inverter.volt_watt}
         yield from ((name, curve if isinstance(curve, str) else "Own curve") for name, curve in curves.items() if curve)
     if presenter.chooses_sites and not problem.mix:
@@ -107,7 +111,7 @@ def _question_rows(subject: Subject) -> Iterator[Row]:
 def _time_rows(subject: Subject) -> Iterator[Row]:
     problem = subject.problem
     if not subject.has_periods:
-        yield "Time", "One snapshot, with the new units at their rating"
+        yield "Time", f"One snapshot{', with the new units at their rating' if subject.presenter.has_units else ''}"
         return
     hours, output = subject.replay.output()
     named = f", from the profile {subject.profile.name}" if subject.profile and subject.profile.name else ""
@@ -118,7 +122,7 @@ def _time_rows(subject: Subject) -> Iterator[Row]:
     series = subject.detail and subject.detail.series
     outputs = (series and series.outputs_pu) or dict.fromkeys(problem.technologies[:1], output.tolist())
     given = [subject.profile] if subject.profile else problem.periods or []
-    for name, shares in outputs.items():
+    for name, shares in outputs.items() if subject.presenter.has_units else ():
         whose = f" of {TECHNOLOGIES[name].label}" if problem.mix else ""
         yield f"Mean output{whose}", f"{fixed(100 * hours @ shares / hours.sum())} % of the rating"
         if any(getattr(each, TECHNOLOGIES[name].weather_column) is not None for each in given):
@@ -188,6 +192,8 @@ def _limit_rows(subject: Subject) -> Iterator[Row]:
     """Yield the limits that are in force."""
     for name, value in subject.problem.limits:
         label = LIMIT_NAMES[name]
+        if name in _ON_SIZE and not subject.presenter.has_units:
+            continue
         if name == "max_penetration":
             if subject.presenter.keeps_power_balance:
                 yield label, f"{plain(100 * value)} % of the peak load and its loss"

@@ -43,6 +43,12 @@ def sheet_of(name: str, records: Iterable[Json], *first: str) -> Table:
     return sheet(name, kept, ([row.get(field) for field in kept] for row in rows))
 
 
+def columns_sheet(name: str, columns: Json) -> Table:
+    """Make a table of lists of one length, by their fields. One that is null or empty is left out."""
+    kept = {field: cells for field, cells in columns.items() if cells}
+    return sheet(name, kept, zip(*kept.values(), strict=True))
+
+
 def common_sheets(result: Json) -> list[Table]:
     """Return the tables that every result has: its single values with its request, and its notes."""
     caveats = (result.get("optimum") or result).get("caveats", [])
@@ -128,8 +134,7 @@ def _periods(series: Json, batteries: Iterable[Json]) -> Table:
     columns |= {f"outputs_pu.{name}": cells for name, cells in (series.get("outputs_pu") or {}).items()}
     for number, battery in enumerate(batteries):
         columns |= {f"batteries.{number}.{name}": battery[name] for name in ("schedule_kw", "stored_kwh")}
-    columns = {name: cells for name, cells in columns.items() if cells}
-    return sheet("periods", columns, zip(*columns.values(), strict=True))
+    return columns_sheet("periods", columns)
 
 
 def unit_sheets(plans: list[tuple[Json, Json]], *keys: str) -> list[Table]:

@@ -11,19 +11,28 @@ from feederplan.solver.documents.base import Output
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results import Result
 from feederplan.solver.documents.results.compare import CompareResult
+from feederplan.solver.documents.results.curtailment import Curtailment
+from feederplan.solver.documents.results.envelope import EnvelopeResult, PowerLimits
 from feederplan.solver.documents.results.evaluate import EvaluateResult
-from feederplan.solver.documents.results.hosting import HostingResult
+from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.results.plan import Built, PlanResult
 from feederplan.solver.documents.results.tradeoff import TradeoffResult
 
 _SIZES = {"min_kw", "max_kw", "step_kw"}
 _OF_PROBLEM: dict[str, Any] = {
-    **dict.fromkeys(("technology", "units", "objective", "single_phase"), True),
+    **dict.fromkeys(("technology", "units", "objective", "single_phase", "flexible"), True),
     "economics": {"currency"},
     "limits": {*_SIZES, "max_total_kw", "existing_violations"},
     "mix": {"__all__": {*_SIZES, "min_kvar", "max_kvar", "step_kvar", "technology", "units"}},
 }
 """The fields that say what was sought, and which sizes matter to the user."""
+
+
+class Withheld(Output):
+    """What a plan loses by being turned down."""
+
+    share: float
+    hours: float
 
 
 class PlanDigest(Built):
@@ -40,6 +49,8 @@ class PlanDigest(Built):
     """A small plan was found to fail."""
     fails_at_light_load: bool | None
     """Null with periods."""
+    withheld: Withheld | None = None
+    """Null if it has neither flexible terms nor a cap on export."""
 
 
 class Judgement(Output):
@@ -47,6 +58,8 @@ class Judgement(Output):
 
     largest_passing_kw: float | None
     """Null if it was not sought, or is not limited by what was checked."""
+    offer: Withheld | None = None
+    """The flexible terms on which a plan that fails would pass."""
 
 
 class Capacities(Output):
@@ -57,6 +70,14 @@ class Capacities(Output):
     median_kw: float | None
     """Of an even count, the higher of the two in the middle."""
     least_settled_kw: float | None
+    least_flexible_kw: float | None = None
+
+
+class Room(Output):
+    """The span of an envelope's limits in one direction. A size is null if it is not limited by what was checked."""
+
+    least_kw: float | None
+    most_kw: float | None
 
 
 class Largest(Output):
@@ -85,6 +106,8 @@ class Digest(Output):
     plan: PlanDigest | None = None
     judgement: Judgement | None = None
     capacities: Capacities | None = None
+    exports: Room | None = None
+    imports: Room | None = None
     alternatives: Alternatives | None = None
     means: dict[str, float | None] = {}
     """By the label of each algorithm that finished a run, its mean objective. Null: no run ended within the limits."""
@@ -100,7 +123,10 @@ def digest_of(result: Result) -> str:
     match result:
         case EvaluateResult(largest_passing=largest):
             is_limited = largest and largest.limit and not largest.unrated_above_kw
-            parts["judgement"] = Judgement(largest_passing_kw=largest.total_kw if largest and is_limited else None)
+            kw = largest.total_kw if largest and is_limited else None
+            parts["judgement"] = Judgement(largest_passing_kw=kw, offer=_withheld(result.flexible_offer))
+        case EnvelopeResult():
+            parts |= {"exports": _room(result.exports), "imports": _room(result.imports)}
         case HostingResult() if result.buses:
             parts["capacities"] = _capacities(result)
         case TradeoffResult() if result.by_units or result.by_weight or result.front:
@@ -123,6 +149,8 @@ def _plan(plan: PlanResult) -> PlanDigest:
         generators=plan.generators,
         capacitors=plan.capacitors,
         batteries=[each.model_copy(update={"schedule_kw": [], "stored_kwh": []}) for each in plan.batteries],
+        loads=plan.loads,
+        withheld=_withheld(plan.curtailment),
         outcome=plan.outcome,
         loss_ratio=plan.loss_ratio if plan.before.energy_loss_kwh or plan.before.loss_kw else None,
         has_violations=bool(plan.violations),
@@ -134,13 +162,33 @@ def _plan(plan: PlanResult) -> PlanDigest:
     )
 
 
+def _withheld(found: Curtailment | None) -> Withheld | None:
+    return Withheld(share=found.share, hours=found.hours) if found else None
+
+
+def _room(limits: PowerLimits) -> Room:
+    sizes = [kw for kw in limits.limit_kw if kw is not None and kw <= (limits.unrated_above_kw or math.inf)]
+    return Room(least_kw=min(sizes, default=None), most_kw=max(sizes) if len(sizes) == len(limits.limit_kw) else None)
+
+
 def _capacities(result: HostingResult) -> Capacities:
     sizes = [math.inf if (kw := row.credible_kw()) is None else kw for row in result.buses]
     least_kw, median_kw = (kw if kw < math.inf else None for kw in (min(sizes), median_high(sizes)))
     settled = [kw for row in result.buses if (kw := row.credible_kw(settled=True)) is not None]
+    flexible = [kw for row in result.buses if (kw := flexible_kw(row)) is not None]
     return Capacities(
-        count=len(sizes), least_kw=least_kw, median_kw=median_kw, least_settled_kw=min(settled, default=None)
+        count=len(sizes),
+        least_kw=least_kw,
+        median_kw=median_kw,
+        least_settled_kw=min(settled, default=None),
+        least_flexible_kw=min(flexible, default=None),
     )
+
+
+def flexible_kw(row: BusCapacity) -> float | None:
+    """Return a bus's flexible capacity, or None if it has none or that is not limited by what was checked."""
+    kw = row.flexible_capacity_kw
+    return None if kw is None or row.credible_kw() is None or kw > (row.unrated_above_kw or math.inf) else kw
 
 
 def _alternatives(result: TradeoffResult) -> Alternatives:
