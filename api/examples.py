@@ -30,6 +30,9 @@ POWER_FLOWS: dict[str, Example] = {
     }
 }
 
+_YEAR = {"profile_id": "typical-year", "limits": {"min_voltage_pu": 0.9}}
+"""Within this limit, ieee33 has room for new load all year."""
+
 JOBS: dict[str, Example] = {
     "exact": {
         "summary": "The proven best three PV units",
@@ -76,5 +79,36 @@ JOBS: dict[str, Example] = {
     "hosting_capacity": {
         "summary": "The largest PV unit that each bus can take at light load",
         "value": {"kind": "hosting_capacity", "feeder_id": "ieee33", "problem": {"load_scale": 0.3}},
+    },
+    "load": {
+        "summary": "May this charging depot connect at bus 18, behind 100 kW of heat pumps in the queue?",
+        "value": {
+            "kind": "evaluate",
+            "feeder_id": "ieee33",
+            "problem": _YEAR | {"committed": {"loads": [{"bus": "16", "p_kw": 100, "profile": "heat_pump"}]}},
+            "plan": {"loads": [{"bus": "18", "p_kw": 400, "profile": "depot_charging"}]},
+        },
+    },
+    "flexible": {
+        "summary": "May this 2 MW connect at bus 18, if 3 % of its energy may be withheld by a fixed schedule?",
+        "value": {
+            "kind": "evaluate",
+            "feeder_id": "ieee33",
+            "problem": _YEAR | {"flexible": {"max_share": 0.03, "schedule": "month_hour"}},
+            "plan": {"generators": [{"bus": "18", "p_kw": 2000}]},
+        },
+    },
+    "flexible_capacity": {
+        "summary": "The firm and the flexible capacity of bus 18, with its curve, and under each limit alone",
+        "value": {
+            "kind": "hosting_capacity",
+            "feeder_id": "ieee33",
+            "problem": _YEAR | {"sites": ["18"], "flexible": {"max_share": 0.03}},
+            "by_limit": True,
+        },
+    },
+    "envelope": {
+        "summary": "The most that bus 18 may export and import in each hour of a year",
+        "value": {"kind": "envelope", "feeder_id": "ieee33", "problem": _YEAR, "bus": "18"},
     },
 }

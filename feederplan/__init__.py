@@ -22,6 +22,7 @@ if _solver.is_symlink() or not (_solver / "__init__.py").exists():
 __all__ = [
     "Client",
     "CompareResult",
+    "EnvelopeResult",
     "EvaluateResult",
     "Feeder",
     "FeederplanError",
@@ -32,6 +33,7 @@ __all__ = [
     "Result",
     "TradeoffResult",
     "compare",
+    "envelope",
     "evaluate",
     "hosting_capacity",
     "optimize",
@@ -45,6 +47,7 @@ if TYPE_CHECKING:
     from feederplan.python.public import (
         Client,
         CompareResult,
+        EnvelopeResult,
         EvaluateResult,
         Feeder,
         FeederplanError,
@@ -55,6 +58,7 @@ if TYPE_CHECKING:
         Result,
         TradeoffResult,
         compare,
+        envelope,
         evaluate,
         hosting_capacity,
         optimize,

@@ -167,8 +167,8 @@ def _submit(caller: User, request: Request, key: str | None) -> Record:
     once = idempotency_of(key, request)
     if earlier := caller.store.jobs.replayed(once):
         return earlier
-    check_limits(request, caller.settings)
     job = jobs.job_of(caller.feeder(request.feeder_id), request, caller.profile)
+    check_limits(job, caller.settings)
     request = jobs.prepare(job)
     problem, tasks = request.problem, jobs.count_tasks(request)
     new = NewJob(

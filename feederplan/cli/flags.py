@@ -41,11 +41,11 @@ def flags_of(
     return Flags(model, {field: renamed.get(field, prefix + field) for field in fields or model.model_fields}, note)
 
 
-def with_flags(*groups: Flags, shared: Callable[..., None] = lambda: None) -> Callable[[Verb], Verb]:
+def with_flags(*groups: Flags, shared: Sequence[Callable[..., None]] = ()) -> Callable[[Verb], Verb]:
     """Show Typer the flags as parameters of a verb that takes them as `**flags`, after those of `shared`."""
 
     def decorate(verb: Verb) -> Verb:
-        own = list(inspect.signature(shared).parameters.values())
+        own = [each for declared in shared for each in inspect.signature(declared).parameters.values()]
         own += [each for each in inspect.signature(verb).parameters.values() if each.kind != each.VAR_KEYWORD]
         added = [parameter for group in groups for parameter in group.parameters()]
         verb.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]

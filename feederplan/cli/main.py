@@ -20,6 +20,7 @@ _VERBS = {
     "optimize": "feederplan.cli.studies",
     "evaluate": "feederplan.cli.studies",
     "hosting": "feederplan.cli.studies",
+    "envelope": "feederplan.cli.studies",
     "reproduce": "feederplan.cli.reproduce",
     "serve": "feederplan.cli.server",
     "api": "feederplan.cli.server",

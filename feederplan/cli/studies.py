@@ -1,17 +1,30 @@
-"""`feederplan optimize`, `evaluate` and `hosting`: each turns its flags into a job's request."""
+"""`feederplan optimize`, `evaluate`, `hosting` and `envelope`: each turns its flags into a job's request."""
 
-import re
 import sys
 from typing import Annotated, Any
 
 import typer
 
+from feederplan.cli.connections import (
+    LOAD_FORM,
+    SCHEDULE,
+    TERMS,
+    LoadShape,
+    Share,
+    commit,
+    queue_parameters,
+    set_default,
+    set_queue,
+    set_terms,
+    units_of,
+)
 from feederplan.cli.failure import Failure
 from feederplan.cli.flags import Flags, flags_of, with_flags
 from feederplan.cli.running import IMPORT, PROFILE, part, read_object, run, shared_parameters
 from feederplan.python.connection import Json
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.requests.algorithms import Exact, Metaheuristic
+from feederplan.solver.documents.requests.kinds import EnvelopeRequest
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import Economics
 from feederplan.solver.documents.requests.problem import OutputCurve, Problem
@@ -19,37 +32,44 @@ from feederplan.solver.documents.requests.problem import OutputCurve, Problem
 _UNITS = ["technology", "load_scale", "power_factor", "absorb_kvar", "output_profile", "net_load"]
 _LIMITS = [field for field in Limits.model_fields if field != "max_kw_by_bus"]
 _NOT_FOR_HOSTING = ("max_penetration", "min_total_kw", "min_total_kvar")
+_ON_SIZE = (*_NOT_FOR_HOSTING, "min_kw", "max_kw", "step_kw", "excluded_buses", "max_total_kw", "max_total_kvar")
 
 PROBLEM = flags_of(Problem, [*_UNITS, "units", "sites", "single_phase", "objective", "loss_weight", "light_load_scale"])
 GIVEN_PROBLEM = flags_of(Problem, [*_UNITS, "light_load_scale"])
 HOSTING_PROBLEM = flags_of(Problem, [*_UNITS, "sites", "single_phase"])
+ENVELOPE_PROBLEM = flags_of(Problem, ["load_scale", "power_factor", "absorb_kvar", "net_load"])
 LIMITS = flags_of(Limits, _LIMITS)
 HOSTING_LIMITS = flags_of(Limits, [field for field in _LIMITS if field not in _NOT_FOR_HOSTING])
+ENVELOPE_LIMITS = flags_of(Limits, [field for field in _LIMITS if field not in _ON_SIZE])
+CONNECTION = flags_of(EnvelopeRequest, ["import_power_factor"])
 PRICES = flags_of(Economics)
 INVERTER = flags_of(Inverter, note="For the new units.")
 OUTPUT_CURVE = flags_of(OutputCurve)
 METAHEURISTIC = flags_of(Metaheuristic, ["seed", "population", "iterations"], note="For malo, alo, bat and abc.")
 EXACT = flags_of(Exact, ["gap", "time_limit_s"], note="For exact.")
 
-_NUMBER = r"\d+\.?\d*|\.\d+"
-_UNIT = re.compile(rf"(?P<bus>.+)=\s*(?P<size>{_NUMBER})(:(?P<more>[+-]?({_NUMBER})))?(@(?P<phase>\d))?", re.ASCII)
-_GIVEN = {
-    "unit": ("generators", "KW", "p_kw", "q_kvar"),
-    "capacitor": ("capacitors", "KVAR", "q_kvar", None),
-    "battery": ("batteries", "KW", "p_kw", "energy_kwh"),
-}
-"""By flag: the plan's list, the unit of the size, and the fields before and after the colon."""
+_SHARED = (shared_parameters, queue_parameters)
 
 
 @with_flags(
-    PROBLEM, PRICES, LIMITS, INVERTER, OUTPUT_CURVE, METAHEURISTIC, EXACT, IMPORT, PROFILE, shared=shared_parameters
+    TERMS, PROBLEM, PRICES, LIMITS, INVERTER, OUTPUT_CURVE, METAHEURISTIC, EXACT, IMPORT, PROFILE, shared=_SHARED
 )
 def optimize(
     algorithm: Annotated[str | None, typer.Option(metavar="exact|malo|alo|bat|abc", help="Default: exact.")] = None,
+    load: Annotated[
+        list[str] | None,
+        typer.Option(metavar=LOAD_FORM, help="A new load to plan around. It counts as committed. May be repeated."),
+    ] = None,
+    load_shape: LoadShape = None,
+    flexible: Share = None,
     **flags: Any,
 ) -> None:
     """Find the best sites and sizes for new units. Ctrl-C stops the search and prints the best plan so far."""
     request = _request(None, PROBLEM, LIMITS, flags)
+    loads = units_of("load", load)
+    set_default(loads, "loads", "profile", load_shape, "load-shape")
+    commit(request["problem"], loads)
+    set_terms(request["problem"], flexible, TERMS.given(flags))
     if settings := METAHEURISTIC.given(flags) | EXACT.given(flags) | ({"name": algorithm.lower()} if algorithm else {}):
         if isinstance(request.get("algorithm"), str):
             request["algorithm"] = {"name": request["algorithm"]}
@@ -64,7 +84,7 @@ def optimize(
     run(request, flags)
 
 
-@with_flags(GIVEN_PROBLEM, PRICES, LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=shared_parameters)
+@with_flags(TERMS, GIVEN_PROBLEM, PRICES, LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=_SHARED)
 def evaluate(
     unit: Annotated[
         list[str] | None,
@@ -85,28 +105,66 @@ def evaluate(
             "May be repeated.",
         ),
     ] = None,
+    load: Annotated[
+        list[str] | None,
+        typer.Option(metavar=LOAD_FORM, help="A new load, such as 18=500 or 18=500/heat_pump. May be repeated."),
+    ] = None,
+    load_shape: LoadShape = None,
+    max_export_kw: Annotated[float | None, typer.Option(help="A fixed cap on what each new generator gives.")] = None,
+    flexible: Share = None,
     **flags: Any,
 ) -> None:
-    """May these units connect? Pass or fail by limit, the worst hour, and the largest size that would pass."""
+    """May these units and loads connect? Pass or fail by limit, the worst hour, and the largest size that would pass."""
     request = _request("evaluate", GIVEN_PROBLEM, LIMITS, flags)
     plan = part(request, "plan")
-    for flag, texts in (("unit", unit), ("capacitor", capacitor), ("battery", battery)):
-        if texts:
-            plan[_GIVEN[flag][0]] = [_unit(flag, text) for text in texts]
+    for flag, texts in (("unit", unit), ("capacitor", capacitor), ("battery", battery), ("load", load)):
+        plan |= units_of(flag, texts)
+    if unit and not load and request["problem"].get("technology") == "load":
+        raise Failure("--unit gives a generator. Give a load as --load BUS=KW.")
+    set_default(plan, "loads", "profile", load_shape, "load-shape")
+    set_default(plan, "generators", "max_export_kw", max_export_kw, "max-export-kw")
+    set_terms(request["problem"], flexible, TERMS.given(flags))
     run(request, flags)
 
 
-@with_flags(HOSTING_PROBLEM, HOSTING_LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=shared_parameters)
+@with_flags(SCHEDULE, HOSTING_PROBLEM, HOSTING_LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=_SHARED)
 def hosting(
     settled: Annotated[
         bool | None,
         typer.Option(help="Also find each capacity once regulators and capacitors have acted. Default: settled."),
     ] = None,
+    by_limit: Annotated[
+        bool, typer.Option("--by-limit", help="Also find the capacity under each limit alone.")
+    ] = False,
+    load_shape: LoadShape = None,
+    flexible: Share = None,
     **flags: Any,
 ) -> None:
-    """Find the largest single unit that each bus can take."""
+    """Find the largest single generator, or with --technology load the largest load, that each bus can take."""
     request = _request("hosting_capacity", HOSTING_PROBLEM, HOSTING_LIMITS, flags)
-    run(request | ({} if settled is None else {"settled": settled}), flags)
+    problem = request["problem"]
+    if load_shape:
+        if problem.setdefault("technology", "load") != "load":
+            raise Failure("--load-shape is for --technology load. A generator follows --output-profile.")
+        problem["output_profile"] = load_shape
+    set_terms(problem, flexible, SCHEDULE.given(flags))
+    run(request | ({} if settled is None else {"settled": settled}) | ({"by_limit": True} if by_limit else {}), flags)
+
+
+@with_flags(CONNECTION, ENVELOPE_PROBLEM, ENVELOPE_LIMITS, INVERTER, OUTPUT_CURVE, IMPORT, PROFILE, shared=_SHARED)
+def envelope(
+    bus: Annotated[str | None, typer.Option("--bus", metavar="BUS", help="The bus of the connection.")] = None,
+    phase: Annotated[
+        int | None, typer.Option(metavar="1|2|3", help="The phase of a single-phase connection. Default: all.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Find the most that one bus may export and import in each period, and the fixed schedules of both."""
+    request = _request("envelope", ENVELOPE_PROBLEM, ENVELOPE_LIMITS, flags) | CONNECTION.given(flags)
+    request |= {name: value for name, value in (("bus", bus), ("phase", phase)) if value is not None}
+    if "bus" not in request:
+        raise Failure("An envelope is for one bus. Name it, as in --bus 18.")
+    run(request, flags)
 
 
 def _request(kind: str | None, problem_flags: Flags, limit_flags: Flags, flags: Json) -> Json:
@@ -123,21 +181,13 @@ def _request(kind: str | None, problem_flags: Flags, limit_flags: Flags, flags: 
     limits |= {name: _buses(limits[name]) for name in ("excluded_buses", "waived") if name in limits}
     part(request, "problem").update(stated | problem)
     part(request["problem"], "limits").update(limits)
-    if kind != "hosting_capacity" and (prices := PRICES.given(flags)):
+    set_queue(request["problem"], flags)
+    if kind in (None, "evaluate") and (prices := PRICES.given(flags)):
         part(request["problem"], "economics").update(prices)
     for name, group in (("inverter", INVERTER), ("output_curve", OUTPUT_CURVE)):
         if given := group.given(flags):
             part(request["problem"], name).update(given)
     return request
-
-
-def _unit(flag: str, text: str) -> Json:
-    _, unit, size, more = _GIVEN[flag]
-    if not (found := _UNIT.fullmatch(text.strip())) or (found["more"] and not more):
-        raise Failure(f"--{flag} {text} is not BUS={unit}. Write it as 17=2000, with no unit and no comma.")
-    given: Json = {"bus": found["bus"].strip(), size: float(found["size"])}
-    given |= {more: float(found["more"])} if more and found["more"] else {}
-    return given | ({"phase": int(found["phase"])} if found["phase"] else {})
 
 
 def _buses(text: str) -> list[str]:

@@ -16,7 +16,7 @@ from feederplan.python.runs import Run
 from feederplan.python.showing import Figure, FilePath
 from feederplan.python.values import as_json
 from feederplan.solver.documents.base import Output
-from feederplan.solver.documents.results import compare, evaluate, flow, hosting, plan, tradeoff
+from feederplan.solver.documents.results import compare, envelope, evaluate, flow, hosting, plan, tradeoff
 
 _OWN_JSON = ".result.json"
 """The ending that saves the result itself. As in the command, a plain .json is the feeder with the plan."""
@@ -144,6 +144,10 @@ class EvaluateResult(Result, evaluate.EvaluateResult):
 
 class HostingResult(Result, hosting.HostingResult):
     """The hosting capacity of each of the `buses`, in kW, with the limit that sets it."""
+
+
+class EnvelopeResult(Result, envelope.EnvelopeResult):
+    """The most that one bus may give and take in each period, in kW: its `exports` and `imports`."""
 
 
 class CompareResult(Result, compare.CompareResult):

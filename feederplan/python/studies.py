@@ -17,6 +17,7 @@ from feederplan.python.progress import Watched
 from feederplan.python.reading import FeederSource, ProfileSource, read_feeder, read_profile
 from feederplan.python.results import (
     CompareResult,
+    EnvelopeResult,
     EvaluateResult,
     HostingResult,
     OptimizeResult,
@@ -28,7 +29,7 @@ from feederplan.python.runs import Inputs, Run
 from feederplan.python.values import Json, as_json, checked
 from feederplan.python.warning import warn
 from feederplan.solver.documents.builtin import BUILTIN_IDS, BUILTIN_PROFILES
-from feederplan.solver.documents.faults import Fault
+from feederplan.solver.documents.faults import Fault, Place
 from feederplan.solver.documents.progress import Step
 from feederplan.solver.documents.requests.power_flow import PowerFlowRequest
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, Problem
@@ -38,8 +39,9 @@ from feederplan.solver.documents.results.plan import Built
 Kind = TypeVar("Kind", bound=Result)
 
 _SET_BY_THE_CALL = ("kind", "feeder_id")
-_OF_THE_UNITS = ("mix", "inverter")
-"""The fields of a problem that say what a plan's units are. They go with the plan when it is evaluated."""
+_OF_THE_UNITS = ("mix", "inverter", "flexible", "committed")
+"""The fields of a problem that say what a plan's units are, and on which terms and behind which queue they connect.
+They go with the plan when it is evaluated."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,9 @@ class Studies(ABC):
             weather: A profile whose weather is laid on the periods of `profile`.
             progress: Whether to show progress on standard error. By default it shows in a terminal or a notebook.
             fields: Those of the HTTP API's `problem`, such as `units`, `technology`, `sites`, `mix` and `limits`, and
-                the request's own: `name`, and `algorithm` as a name or a dict of settings.
+                the request's own: `name`, and `algorithm` as a name or a dict of settings. `flexible`, such as
+                {"max_share": 0.03}, lets the units be turned down. `committed` is a plan that counts as built, such as
+                {"loads": [{"bus": 18, "p_kw": 300}]}, or an earlier result with the queue that was ahead of it.
 
         Raises:
             FeederplanError: If the input is refused, or the job fails.
@@ -100,18 +104,16 @@ class Studies(ABC):
     ) -> EvaluateResult:
         """Judge whether a plan may connect, limit by limit, and find the largest size of it that may.
 
-        `plan` is a dict such as {"generators": [{"bus": 17, "p_kw": 2000}]}, or an earlier result. That brings its
-        units with their `mix` and `inverter`, but not its profile or limits. Without a plan, the feeder is judged as it
-        is. The other arguments are those of `optimize`.
+        `plan` is a dict such as {"generators": [{"bus": 17, "p_kw": 2000}]}, which may also list `loads`,
+        `capacitors` and `batteries`; or an earlier result. That brings its units with their `mix`, `inverter`,
+        `flexible` and `committed`, but not its profile or limits. Without a plan, the feeder is judged as it is. The
+        other arguments are those of `optimize`.
         """
-        if isinstance(plan, Result) and not isinstance(plan, Built):
-            message = "This result has no single plan. Give one of its plans, such as its `optimum`, or a dict."
-            raise FeederplanError.at(("plan",), message, "no_plan")
-        if isinstance(plan, Built):
-            asked = plan.request.problem if hasattr(plan, "request") else Problem()
+        if isinstance(plan, Result | Built):
+            asked = _problem_of(plan)
             stated = {**fields, **fields["problem"]} if isinstance(fields.get("problem"), Mapping) else fields
             fields |= {name: kept for name in _OF_THE_UNITS if name not in stated and (kept := getattr(asked, name))}
-            plan = {name: units for name, units in plan if name in GivenPlan.model_fields}
+            plan = _units_of(plan, ("plan",))
         fields["plan"] = {} if plan is None else plan
         return self._study(EvaluateResult, feeder, profile, weather, progress, fields)
 
@@ -124,12 +126,30 @@ class Studies(ABC):
         progress: bool | None = None,
         **fields: Any,
     ) -> HostingResult:
-        """Find the largest single unit, in kW, that each bus can take within the limits.
+        """Find the largest single generator or load, in kW, that each bus can take within the limits.
 
         The arguments are those of `optimize`. `sites` chooses the buses, and `settled=False` leaves out the capacity
-        with regulators and switched capacitors acting.
+        with regulators and switched capacitors acting. `technology="load"` asks for a load, which `output_profile` may
+        shape. `flexible` adds the capacity on those terms, and `by_limit=True` that under each limit alone.
         """
         return self._study(HostingResult, feeder, profile, weather, progress, fields)
+
+    def envelope(
+        self,
+        feeder: FeederSource,
+        bus: str | int,
+        *,
+        profile: ProfileSource | None = None,
+        weather: ProfileSource | None = None,
+        progress: bool | None = None,
+        **fields: Any,
+    ) -> EnvelopeResult:
+        """Find the most, in kW, that one bus may export and import in each period, and the fixed schedules of both.
+
+        The other arguments are those of `optimize`, with `phase` for a single-phase connection and
+        `import_power_factor`. Regulators and switched capacitors are held where they settle without the connection.
+        """
+        return self._study(EnvelopeResult, feeder, profile, weather, progress, fields | {"bus": bus})
 
     def compare(
         self,
@@ -195,7 +215,7 @@ class Studies(ABC):
     ) -> Kind:
         document: Any = next(base for base in kind.__bases__ if base is not Result)
         model = document.model_fields["request"].annotation
-        request = _request(model, fields)
+        request = _request(model, _with_queue(fields))
         profile, weather = _given_once(request, "profile", profile), _given_once(request, "weather", weather)
         checked(model, request | {"feeder_id": "unknown"})
         feeder = self._feeder(feeder, progress)
@@ -239,6 +259,26 @@ def _interruption(result: Result | None) -> KeyboardInterrupt:
     error = KeyboardInterrupt(f"The job was stopped. {kept if result else 'It left no result.'}")
     error.result = result  # type: ignore[attr-defined]
     return error
+
+
+def _problem_of(result: Result | Built) -> Problem:
+    return result.request.problem if hasattr(result, "request") else Problem()
+
+
+def _units_of(result: Result | Built, place: Place) -> dict[str, list[Any]]:
+    """Return the units of an earlier result as a plan. `place` is where it was given, for an error."""
+    if not isinstance(result, Built):
+        message = "This result has no single plan. Give one of its plans, such as its `optimum`, or a dict."
+        raise FeederplanError.at(place, message, "no_plan")
+    return {name: units for name, units in result if name in GivenPlan.model_fields}
+
+
+def _with_queue(fields: Json) -> Json:
+    """Replace a result that is given as `committed` by its units, behind those that were committed before them."""
+    if not isinstance(last := fields.get("committed"), Result | Built):
+        return fields
+    units, ahead = _units_of(last, ("problem", "committed")), _problem_of(last).committed or GivenPlan()
+    return fields | {"committed": {name: [*earlier, *units[name]] for name, earlier in ahead}}
 
 
 def _if_stored(given: Any, builtin: Sequence[str], fetch: Callable[[str], Any]) -> Any:

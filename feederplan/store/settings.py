@@ -35,6 +35,7 @@ class Settings(BaseSettings):
     max_nesting: int = Field(32, ge=8, le=200)
     max_buses: int = Field(50_000, ge=1)
     max_units: int = Field(100, ge=1)
+    max_unit_periods: int = Field(4_000_000, ge=1)
     max_evaluations: int = Field(100_000_000, ge=1)
     max_iterations: int = Field(2_000_000, ge=1)
     max_run_s: float = Field(3600, gt=0)

@@ -19,6 +19,7 @@ ROOM_A_SEARCH = 40_000
 """A search may be given this much for convergence and findings that it may turn out not to need."""
 
 YEAR, DAY = {"profile_id": "typical-year"}, {"profile_id": "typical-day"}
+ROOMY_YEAR, FLEXIBLE = YEAR | {"limits": {"min_voltage_pu": 0.9}}, {"flexible": {"max_share": 0.03}}
 BATTERY = {"technology": "battery", "hours": 4, "round_trip": 0.88}
 MIX = {"mix": [{"technology": "pv"}, BATTERY]}
 MALO = {"name": "malo", "population": 8, "iterations": 250, "seed": 1}
@@ -38,6 +39,10 @@ LONG_NAMES = Feeder.model_validate(
 
 def unit_at(bus, **more):
     return {"generators": [{"bus": bus, "p_kw": 500}], **more}
+
+
+def far_units(kw, **more):
+    return {"generators": [{"bus": str(bus), "p_kw": kw, **more} for bus in range(9, 19)]}
 
 
 def scheduled(bus):
@@ -64,6 +69,20 @@ CASES = {
     "hosting_capacity, a year": ("ieee33", {"problem": YEAR}),
     "hosting_capacity, each phase": ("ieee123", {"problem": DAY | {"single_phase": True}, "settled": False}),
     "hosting_capacity, long names past their limits": (LONG_NAMES, {}),
+    "evaluate, flexible": (
+        "ieee33",
+        {"problem": YEAR | {"flexible": {"max_share": 0.5, "schedule": "month_hour"}}, "plan": far_units(3000 / 7)},
+    ),
+    "evaluate, caps and an offer": ("ieee33", {"problem": ROOMY_YEAR, "plan": far_units(900, max_export_kw=2000 / 3)}),
+    "evaluate, loads turned down": (
+        "ieee33",
+        {"problem": ROOMY_YEAR, "plan": {"loads": far_units(1000 / 3)["generators"]}},
+    ),
+    "hosting_capacity, flexible by limit": ("ieee118", {"problem": DAY | FLEXIBLE, "by_limit": True}),
+    "hosting_capacity, a curve": ("ieee33", {"problem": DAY | FLEXIBLE | {"sites": ["18"]}}),
+    "envelope": ("ieee33", {"bus": "18"}),
+    "envelope, a year": ("ieee33", {"problem": YEAR, "bus": "18"}),
+    "envelope, long names": (LONG_NAMES, {"problem": DAY, "bus": "ж" * 80 + "150"}),
     "compare": ("ieee33", {"algorithms": [MALO, MALO | {"name": "bat"}], "runs": 2}),
     "compare, phases": (
         "ieee13",
