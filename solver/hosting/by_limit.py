@@ -7,7 +7,6 @@ import numpy as np
 from feederplan.solver.arrays import Ints
 from feederplan.solver.hosting.capacity import SafeSearch
 from feederplan.solver.hosting.direction import Direction, HeldFlows
-from feederplan.solver.hosting.secant import COLLAPSE
 from feederplan.solver.hosting.size_caps import CEILING_KW
 from feederplan.solver.planning.limits import LIMITS
 from feederplan.solver.planning.study import Study
@@ -22,17 +21,8 @@ def searches_by_limit(study: Study, direction: Direction) -> Iterator[tuple[str,
 
 
 def capacities_alone(search: SafeSearch, sites: Ints, stop: Stopper) -> list[float | None]:
-    """Return each site's capacity, or None if the voltage collapses before the limit is met. Raises Stopped.
-
-    Flows near collapse are slow, so a site at which that is so in the critical periods is not tried in the others.
-    """
-    candidates = sites[:, None]
-    sizes = search.flows.at_caps(candidates, np.full(len(sites), CEILING_KW))
-    for _ in search.lower_in_critical(candidates, sizes):
+    """Return each site's capacity, or None if the voltage collapses before the limit is met. Raises Stopped."""
+    sizes = search.flows.at_caps(sites[:, None], np.full(len(sites), CEILING_KW))
+    for _ in search.lower(sites[:, None], sizes):
         stop.check()
-    if len(rows := np.flatnonzero(sizes["constraint"] != COLLAPSE)):
-        met = sizes[rows]
-        for _ in search.lower(candidates[rows], met):
-            stop.check()
-        sizes[rows] = met
     return [each.kw if each.constraint >= 0 else None for each in search.flows.describe(sizes)]

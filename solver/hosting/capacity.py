@@ -54,21 +54,16 @@ class SafeSearch:
 
     def lower(self, candidates: Ints, capacities: RecordArray[SafeSize]) -> Iterator[float]:
         """Lower the capacities in place until they are safe in every period, yielding the share done on the way."""
-        rows = np.arange(len(candidates))
+        rows, critical = np.arange(len(candidates)), self.critical_periods
         if self._uses_clusters and len(candidates) >= FEWEST_CANDIDATES:
             others = self._lower_by_cluster(self._root, candidates, capacities, rows)
         else:
             others = self._lower_by_period(self._other_periods, candidates, capacities, rows)
+        first = self._lower_by_period(critical[:1], candidates, capacities, rows, likely_safe=False)
         done = 0
-        for pairs in chain(self.lower_in_critical(candidates, capacities), others):
+        for pairs in chain(first, self._lower_by_period(critical[1:], candidates, capacities, rows), others):
             yield done / (len(candidates) * len(self._root.periods))
             done += pairs
-
-    def lower_in_critical(self, candidates: Ints, capacities: RecordArray[SafeSize]) -> Iterator[int]:
-        """Lower them for the critical periods alone, yielding as `_lower_by_period` does."""
-        rows, critical = np.arange(len(candidates)), self.critical_periods
-        yield from self._lower_by_period(critical[:1], candidates, capacities, rows, likely_safe=False)
-        yield from self._lower_by_period(critical[1:], candidates, capacities, rows)
 
     def _lower_by_period(
         self, periods: Ints, candidates: Ints, capacities: RecordArray[SafeSize], rows: Ints, likely_safe: bool = True

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats
+from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.hosting.by_period import by_severity, sizes_by_period
 from feederplan.solver.hosting.direction import Direction, HeldFlows
 from feederplan.solver.planning.limits import Bounds
@@ -26,10 +26,14 @@ def dispatch_of(study: Study, plan: Plan) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class HeldDispatch:
-    """A completed plan within `bounds`, with the controls held at `controls`, of shape (periods, controls)."""
+    """A completed plan within `bounds` in some `periods`, which are the columns of its dispatches.
+
+    The controls are held at `controls`, of shape (all periods, controls).
+    """
 
     study: Study
     plan: Plan
+    periods: Ints
     controls: Floats
     bounds: Bounds
     stop: Stopper
@@ -42,7 +46,9 @@ class HeldDispatch:
         for power in ("kw", "kvar"):
             units[power] *= moving / total_kw
         fixed["column"], units["column"] = demand.factors.shape[1] + np.arange(2 * count).reshape(2, count)
-        demand = demand._replace(factors=np.column_stack([demand.factors, start.T, step.T]))
+        own = np.zeros((len(demand.factors), 2 * count))
+        own[self.periods] = np.column_stack([start.T, step.T])
+        demand = demand._replace(factors=np.column_stack([demand.factors, own]))
         return HeldFlows(self.study, Direction(units, demand, fixed), self.controls, self.bounds), total_kw
 
     def towards(self, start: Floats, target: Floats) -> Floats:
@@ -52,9 +58,9 @@ class HeldDispatch:
         flows, total_kw = self.flows(start, target)
         periods, grid_kw = by_severity(flows, total_kw), min(GRID_KW, COARSEST_SHARE * total_kw)
         sizes = sizes_by_period(flows, self.plan.sites[None], np.array([total_kw]), periods, grid_kw, self.stop)
-        remaining = np.zeros(start.shape[1])
+        remaining = np.zeros(len(flows.output))
         remaining[periods] = 1 - flows.usable_kw(sizes)[0] / total_kw
-        return np.asarray(np.maximum(target - remaining * (target - start), start))
+        return np.asarray(np.maximum(target - remaining[self.periods] * (target - start), start))
 
     def in_turn(self, start: Floats, target: Floats) -> Floats:
         """Raise one unit after another as far as it can go, in the plan's order."""

@@ -39,13 +39,13 @@ def least_energy(held: HeldDispatch, off: Floats, best: Floats, target: Floats) 
 
 
 def _by_linear_model(held: HeldDispatch, off: Floats, best: Floats, target: Floats, periods: Ints) -> Floats:
-    """Return `best` with the answer of the linear model in these periods."""
+    """Return `best` with the answer of the linear model in these of its columns."""
     rows, aim = np.flatnonzero((target > off).any(1)), best.copy()
     flows, total_kw = held.flows(best, best + np.isin(np.arange(len(best)), rows)[:, None])
     for first in range(0, len(periods), WIDTH):
         held.stop.check()
         block = np.ix_(rows, periods[first : first + WIDTH])
-        slopes, headroom = _linearised(flows, rows, periods[first : first + WIDTH], PROBE_SHARE * total_kw)
+        slopes, headroom = _linearised(flows, rows, held.periods[block[1][0]], PROBE_SHARE * total_kw)
         least, most = ((each[block] - best[block]).T for each in (off, target))
         change = _most_power(held.plan.kw[rows], slopes, headroom, least, most)
         aim[block] = (best[block] + change.T).clip(off[block], target[block])

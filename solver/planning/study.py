@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
-from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.calendar import Calendar, calendar_of
 from feederplan.solver.documents.faults import Fault, InputError, cited, refuse
 from feederplan.solver.documents.feeder.changes import Change, changed_feeder
@@ -30,7 +29,7 @@ from feederplan.solver.planning.limits import Bounds, compile_bounds
 from feederplan.solver.planning.objective import Objective, compile_objective
 from feederplan.solver.planning.plan import NO_UNITS, Plan
 from feederplan.solver.planning.problem_faults import problem_faults, schedule_faults
-from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, solve_series
+from feederplan.solver.planning.time_series import BaselineValues, Stop, TimeSeries, in_periods, solve_series
 from feederplan.solver.planning.verdict import judged_series
 
 _KEPT = 4
@@ -173,15 +172,10 @@ class Study:
 
         return solved
 
-    def reference_in(self, periods: Ints) -> Floats:
-        """Return those values in any number of periods, of shape (periods, elements)."""
-        blocks = self.references()(np.resize(periods, (math.ceil(len(periods) / WIDTH), WIDTH)))
-        return np.concatenate(list(blocks.swapaxes(1, 2)))[: len(periods)]
-
     def reference_at(self, period: int) -> Floats:
         """Return those values in one period, of shape (elements,)."""
         if self.shares_tolerance:
-            return np.ascontiguousarray(self.reference_in(np.array([period]))[0])
+            return np.ascontiguousarray(in_periods(self.references(), np.array([period]))[0])
         return self.solution(self.before, period).values
 
     @cached_property

@@ -129,6 +129,17 @@ def is_chronological(hours: Floats) -> bool:
     return bool(hours.max() <= 1 and hours.sum() >= RUN_IN_H - _ROUNDING_H)
 
 
+def periods_a_day(hours: Floats) -> int:
+    """Return how many of these periods, which follow each other in time, make the first day."""
+    return int(hours.cumsum().searchsorted(RUN_IN_H - _ROUNDING_H) + 1)
+
+
+def in_periods(baseline: BaselineValues, periods: Ints) -> Floats:
+    """Return the baseline's values in any number of periods, of shape (periods, elements)."""
+    blocks = baseline(np.resize(periods, (math.ceil(len(periods) / WIDTH), WIDTH)))
+    return np.concatenate(list(blocks.swapaxes(1, 2)))[: len(periods)]
+
+
 def in_blocks(by_period: Floats, periods: Ints) -> Floats:
     """Gather an array of shape (periods, columns) into one of shape (blocks, columns, lanes).
 
@@ -222,7 +233,7 @@ def _solve_in_order(
     A day of run-in mostly brings a run's controls to where the run before it ends. If it has not, the runs are solved
     again from those ends, until they join up or the work allowed for that is spent.
     """
-    day = int(hours.cumsum().searchsorted(RUN_IN_H - _ROUNDING_H) + 1)
+    day = periods_a_day(hours)
     run_in, order = np.split(_in_runs(len(hours), day), [day])
     later = np.flatnonzero(order[0] < len(hours))[1:]
     solve(run_in, run_in=True)

@@ -23,6 +23,7 @@ from feederplan.solver.optimize.refining.flows import (
 )
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
+from feederplan.solver.planning.time_series import in_periods
 
 LIMIT, DEVIATION, STABILITY = range(3)
 """A constraint keeps a reading within its limit, within the largest deviation, or above the lowest index."""
@@ -170,7 +171,7 @@ def _constraint_sets(
     """
     bounds, (nodes, _, _, count) = study.bounds, study.bounds.ends
     without = without[:count]
-    reference = study.reference_in(periods) if study.shares_tolerance else as_values(bounds, without).T
+    reference = in_periods(study.references(), periods) if study.shares_tolerance else as_values(bounds, without).T
     low, high = (as_readings(bounds, limit.T) for limit in bounds.allowed(reference))
     step_pu = bounds.elements["step_pu"][:nodes, None]
     low = np.maximum(low[:nodes], tripped[:nodes] - step_pu)
