@@ -24,7 +24,7 @@ PATIENT_ROUNDS, MOST_ROUNDS = 14, 28
 """All periods are run at most so often. After the first figure, each round takes the next back-off sooner."""
 BACK_OFFS = (1e-4, 0.02, 0.1, 0.3, 0.5, 1)
 """The shares by which the output falls, one after another, in a period that fails although it was turned down. The
-first covers the error of the flow. Under a fixed schedule, each serves for two failures anywhere in the period's slot."""
+first covers the error of the flow. Under a fixed schedule, each serves for two failures in the period's slot."""
 
 
 def curtailed(study: Study, plan: Plan, terms: Flexible, stop: Stopper) -> Plan:
@@ -113,7 +113,7 @@ class _Curtailing:
         return dispatch
 
     def _fix_schedule(self, after: TimeSeries) -> None:
-        """Set a schedule that holds in every period of a slot, whatever the weather and whatever the other kind does."""
+        """Set a schedule that holds in every period of a slot, whatever the weather or the other kind may do."""
         flat_out = np.minimum(self._full.max(1, keepdims=True, initial=1), self._plan.ceilings_kw / self._kw)
         for kind in kinds_of(self._study, self._plan):
             offered = np.where(kind, flat_out, np.where(self._flexible, 0, self._full))
@@ -131,7 +131,7 @@ class _Curtailing:
 
         Controls remember, so a period that goes on failing takes ever more of the periods before it along.
         """
-        has_output = (self._dispatch * self._flexible).any(0)
+        has_output: Mask = (self._dispatch * self._flexible).sum(0) > 0
         kept, giving, failing = np.ones(len(has_output)), np.flatnonzero(has_output), _failing(after)
         remembers = self._study.before.controls.size and is_chronological(self._study.periods.hours)
         for period in np.flatnonzero(failing & (self._tries > 0)):

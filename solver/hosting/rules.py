@@ -32,15 +32,24 @@ def turned_down(held: HeldDispatch, rule: Rule, offered: Floats) -> Floats:
     The rule applies among the generators and among the loads. Where both must give way, they begin at the same share.
     """
     kinds = kinds_of(held.study, held.plan)
-    dispatch = held.towards(np.where(np.any(kinds, axis=0), 0, offered), offered)
+    all_off = np.where(np.any(kinds, axis=0), 0, offered)
+    dispatch = held.towards(all_off, offered)
     if len(kinds) > 1:
         dispatch = _filled(held.towards, kinds, dispatch, offered)
     if rule == "pro_rata" or not (shared := [kind for kind in kinds if kind.sum() > 1]):
         return dispatch
     for kind in shared:
-        target, is_cut = np.where(kind, offered, dispatch), (kind & (dispatch < offered)).any(0)
+        is_cut = (kind & (dispatch < offered)).any(0)
         off = np.where(kind & is_cut, 0, dispatch)
-        dispatch = held.in_turn(off, target) if rule == "lifo" else least_energy(held, off, dispatch, target)
+        # The other kind may lean on this one, and must then give way until this one runs again.
+        safe = held.towards(np.where(is_cut, all_off, off), off)
+        if rule == "lifo":
+            dispatch = held.in_turn(safe, np.where(kind, offered, safe))
+        else:
+            is_free = kind & is_cut & (safe == off).all(0)
+            dispatch = least_energy(
+                held, np.where(is_free, 0, dispatch), dispatch, np.where(is_free, offered, dispatch)
+            )
     return _filled(held.in_turn, kinds, dispatch, offered)
 
 
@@ -51,6 +60,6 @@ def _filled(raised: Callable[[Floats, Floats], Floats], kinds: list[Mask], dispa
         last = dispatch
         for kind in kinds:
             dispatch = raised(dispatch, np.where(kind & is_open, offered, dispatch))
-        if not (is_open := (dispatch - last > LEAST_GAIN * dispatch).any(0)).any():
+        if not (is_open := np.asarray((dispatch - last > LEAST_GAIN * dispatch).any(0))).any():
             break
     return dispatch

@@ -20,7 +20,7 @@ from feederplan.solver.results.findings import Checked
 
 _CONTROLS_ACT = Code.CONTROLS_ACT.says(
     "Taps were not held: regulators and switched capacitors act on the plan as it is turned down, and the limits hold "
-    "with them acting. Where they would only step the wrong way, a limit is set with some margin."
+    "with them acting. As taps move in steps, an output below a limit may fail where the limit itself passes."
 )
 
 
