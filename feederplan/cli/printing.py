@@ -10,8 +10,8 @@ from feederplan.present.writing import write_fact, write_row
 from feederplan.python.connection import Json
 
 _WIDTH = 110
-_MOST_ROWS = 20
-"""A table of evidence is cut to this many rows, so that the answer stays within reach of a terminal's scrolling."""
+_MOST_ROWS = 24
+"""A table of evidence is cut to this many rows, so that the answer stays within reach. A day by the hour fits."""
 _PLAIN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NO-BREAK SPACE}", "-- ")
 
 Block = list[str]

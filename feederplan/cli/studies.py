@@ -114,7 +114,7 @@ def evaluate(
     flexible: Share = None,
     **flags: Any,
 ) -> None:
-    """May these units and loads connect? Pass or fail by limit, the worst hour, and the largest size that would pass."""
+    """May these units or loads connect? Pass or fail by limit, the worst hour, and the largest size that passes."""
     request = _request("evaluate", GIVEN_PROBLEM, LIMITS, flags)
     plan = part(request, "plan")
     for flag, texts in (("unit", unit), ("capacitor", capacitor), ("battery", battery), ("load", load)):
@@ -140,7 +140,7 @@ def hosting(
     flexible: Share = None,
     **flags: Any,
 ) -> None:
-    """Find the largest single generator, or with --technology load the largest load, that each bus can take."""
+    """Find the largest single generator or load that each bus can take."""
     request = _request("hosting_capacity", HOSTING_PROBLEM, HOSTING_LIMITS, flags)
     problem = request["problem"]
     if load_shape:
