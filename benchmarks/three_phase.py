@@ -20,6 +20,7 @@ from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.profile import Period, Profile
 from feederplan.solver.documents.progress import unwatched
+from feederplan.solver.documents.requests.kinds import HostingRequest
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.flow.engines import compile_network
@@ -135,8 +136,9 @@ def hosting(circuit: Circuit, feeder: Feeder) -> Ratio:
     """
     study = study_of(feeder, HOSTING)
     network, sites = study.network, choose_sites(study, study.groups[0])[0]
-    rows = Survey(study, sites, False, unwatched).rows()
-    ours_s = best_of(lambda: Survey(study, sites, False, unwatched).rows(), 3)
+    request = HostingRequest(feeder_id=circuit.name, problem=study.problem, settled=False)
+    rows = Survey(study, sites, request, unwatched).rows()
+    ours_s = best_of(lambda: Survey(study, sites, request, unwatched).rows(), 3)
 
     peer, kv = circuit.opendss(network.finest_pu), feeder.bus_kv()
     sample = range(len(rows)) if len(rows) < 100 else np.linspace(0, len(rows), 25, dtype=int)[1::2].tolist()
