@@ -19,6 +19,7 @@ from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import OptimizeResult
 from feederplan.solver.jobs.kind import Effort, Json, Kind
 from feederplan.solver.optimize.driver import search
+from feederplan.solver.optimize.flexible import OBJECTIVES
 from feederplan.solver.planning.candidates import compile_sizing
 from feederplan.solver.planning.economics import price_faults
 from feederplan.solver.planning.storage import order_faults
@@ -41,13 +42,15 @@ def seeded(algorithm: Algorithm) -> Algorithm:
     return algorithm.model_copy(update={"seed": new_seed()})
 
 
-def check_searchable(study: Study, algorithms: dict[Place, Algorithm], aims: Collection[str] = ()) -> None:
+def check_searchable(
+    study: Study, algorithms: dict[Place, Algorithm], aims: Collection[str] = (), one_plan: bool = False
+) -> None:
     """Raise InputError unless the algorithms can take the problem, and it has the sites and prices that it needs.
 
-    `aims` are objectives beside the problem's own.
+    `aims` are objectives beside the problem's own. Only a job for `one_plan` may have flexible terms.
     """
     problem, everything = study.problem, range(len(study.groups))
-    refuse(_load_faults(study))
+    refuse([*_load_faults(study), *_flexible_faults(problem, one_plan)])
     sizings = [compile_sizing(study, number)[0] for number in everything]
 
     def exporting() -> Floats:
@@ -74,6 +77,15 @@ def may_export(study: Study, kw: Floats) -> Floats:
     """
     given_kw = study.periods.demand.factors[:, study.periods.columns] @ kw
     return np.asarray(given_kw > study.before.supply_kw - study.before.loss_kw, float)
+
+
+def _flexible_faults(problem: Problem, one_plan: bool) -> Iterator[Fault]:
+    if problem.flexible and not one_plan:
+        message = "A study of many plans is for firm units. Leave the flexible terms out, or search for one plan."
+        yield Fault(("problem", "flexible"), message)
+    elif problem.flexible and problem.objective not in OBJECTIVES:
+        message = "Units are sized past their firm capacity only for the objectives cost and capacity."
+        yield Fault(("problem", "flexible"), f"{message} Choose one of those, or leave the flexible terms out.")
 
 
 def _load_faults(study: Study) -> Iterator[Fault]:
@@ -119,7 +131,7 @@ class Optimize(Kind[OptimizeRequest, OptimizeResult]):
 
     def prepare(self, study: Study, request: OptimizeRequest) -> OptimizeRequest:
         """Check that the algorithm can take the problem, and draw its seed."""
-        check_searchable(study, {("algorithm",): request.algorithm})
+        check_searchable(study, {("algorithm",): request.algorithm}, one_plan=True)
         return request.model_copy(update={"algorithm": seeded(request.algorithm)})
 
     def effort(self, request: OptimizeRequest) -> Effort:

@@ -12,6 +12,7 @@ from feederplan.solver.documents.requests.algorithms import Algorithm, Exact
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.optimize.exact.search import GRACE_S, prove
 from feederplan.solver.optimize.exact.support import beyond_proof
+from feederplan.solver.optimize.flexible import search_flexibly
 from feederplan.solver.optimize.groups import is_loss_siting
 from feederplan.solver.optimize.groups_alone import run_mix_metaheuristic, search_mix_locally
 from feederplan.solver.optimize.representative import first_representatives
@@ -32,10 +33,16 @@ def search(study: Study, algorithm: Algorithm, watcher: Watcher = unwatched) -> 
     The default search reports ever fewer of its steps as it goes on, as `Thinned` says.
     """
     if not isinstance(algorithm, Exact):
-        return _mending_or_harmless(study, algorithm, watcher)
-    found = _mending_or_harmless(study, algorithm, thinned := Thinned(watcher))
+        return _firm_or_flexible(study, algorithm, watcher)
+    found = _firm_or_flexible(study, algorithm, thinned := Thinned(watcher))
     thinned.finish()
     return found
+
+
+def _firm_or_flexible(study: Study, algorithm: Algorithm, watcher: Watcher) -> SearchOutcome:
+    if (terms := study.problem.flexible) and terms.max_share:
+        return search_flexibly(_mending_or_harmless, study, algorithm, terms.max_share, watcher)
+    return _mending_or_harmless(study, algorithm, watcher)
 
 
 def _mending_or_harmless(study: Study, algorithm: Algorithm, watcher: Watcher) -> SearchOutcome:

@@ -332,6 +332,11 @@ class Study:
         """Return the study in which new units could give or take their rating in every period."""
         return self._with(periods=self.periods._replace(columns=[STEADY] * len(self.groups)))
 
+    def following(self, factors: Floats) -> "Study":
+        """Return the study with other `factors`, which differ only in the columns that new units follow."""
+        periods = self.periods._replace(demand=self.periods.demand._replace(factors=factors))
+        return self._with(periods=periods, _recent={})
+
     def aiming(self, aims: dict[str, float]) -> "Study":
         """Return the study that minimises this weighted sum of objectives in place of the problem's own."""
         return self._with(aims=aims)
