@@ -15,13 +15,21 @@ With the controls acting, taps move in steps and that curvature is lost. So the 
 sizes through the whole profile. It is the largest that passed, may lie on either side of the safe capacity, and says
 nothing of smaller sizes. docs/theory/hosting.md has more.
 
+Run in each period apart, the same secant method gives the *operating envelope*. A *flexible connection* is turned down
+to it, and so may be larger than the safe capacity. docs/theory/flexible.md has more.
+
 Read in this order:
 
 1. flow_batch.py: the power flows, and the range that each voltage, loading and reverse power must stay in.
+   direction.py says which units grow with the size, and names what holds a size back.
 2. secant.py: the first size that meets a limit in one period. predictor.py only warm-starts its flows.
-3. capacity.py: the least of those over all periods. critical_periods.py says which to try first.
+3. capacity.py: the least of those over all periods. critical_periods.py says which to try first, and by_limit.py runs
+   it under each limit alone.
 4. headroom.py: the concavity bound for a cluster of periods. clusters.py forms the clusters.
 5. settled.py: the largest size found with the controls acting. precheck.py proposes the sizes to try.
-6. survey.py runs both searches for each bus, and largest_passing.py for a given plan that is scaled as a whole.
+6. by_period.py: the envelope. flexible.py: the flexible capacity that follows from it.
+7. curtailment.py: a plan turned down by one of rules.py or least_energy.py. Those raise the units' outputs through
+   held_dispatch.py or, with regulators, acting_dispatch.py. flexible_size.py finds the largest such plan.
+8. survey.py runs the searches for each bus, and largest_passing.py for a given plan, which scaled_plan.py scales.
    size_caps.py has the limits on size that both obey, and notes.py the words of the result.
 """

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from feederplan.solver.compiler.waiting import clock
+from feederplan.solver.documents.builtin import builtin_feeder
 from feederplan.solver.documents.faults import Fault, InputError
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.messages import Code, Message
@@ -12,7 +13,7 @@ from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.problem import Problem
-from feederplan.solver.documents.requests.units import GivenPlan, GivenUnit
+from feederplan.solver.documents.requests.units import GivenLoad, GivenPlan, GivenUnit
 from feederplan.solver.documents.results.evaluate import COLLAPSES, EvaluateResult, Verdict
 from feederplan.solver.documents.results.plan import PlanResult
 from feederplan.solver.hosting.curtailment import curtailed
@@ -78,7 +79,7 @@ class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
         return EvaluateResult.model_validate(output) if output else None
 
     def warm_up_jobs(self, radial: Feeder, meshed: Feeder) -> Iterator[tuple[Feeder, EvaluateRequest]]:
-        """Yield two units that must be turned down, behind a committed one, on both engines."""
+        """Yield plans that must be turned down: behind a committed unit on both engines, and with regulators."""
         units = [GivenUnit(bus=bus, p_kw=4000) for bus in ("18", "33")]
         problem = Problem(
             flexible=Flexible(max_share=0, rule="least_energy"),
@@ -87,6 +88,9 @@ class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
         )
         for feeder in (radial, meshed):
             yield feeder, EvaluateRequest(feeder_id="warm-up", problem=problem, plan=GivenPlan(generators=units))
+        plan = GivenPlan(loads=[GivenLoad(bus="675", p_kw=4000)])
+        problem = Problem(flexible=Flexible(max_share=0))
+        yield builtin_feeder("ieee13"), EvaluateRequest(feeder_id="warm-up", problem=problem, plan=plan)
 
 
 def evaluate(study: Study, request: EvaluateRequest, watcher: Watcher) -> EvaluateResult:

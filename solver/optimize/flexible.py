@@ -191,7 +191,7 @@ def _in_listed_order(study: Study, plan: Plan) -> Plan:
     """Put the generators in the order in which a result lists them, so that `evaluate` cuts the same one first."""
     network, rows, order = study.network, study.flexible_units(plan), np.arange(len(plan.kw))
     ranks = {k: rank for rank, k in enumerate(network.index.values())}
-    order[rows] = sorted(rows, key=lambda row: ranks[network.sites[plan.sites[row]]["bus"]])
+    order[rows] = sorted(rows, key=lambda row: ranks[int(network.sites["bus"][plan.sites[row]])])
     return plan._replace(**{name: getattr(plan, name)[order] for name in ("sites", "kw", "kvar", "groups", "kwh")})
 
 

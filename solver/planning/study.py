@@ -8,23 +8,23 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from feederplan.solver.arrays import Floats, Int32, Ints, Record, RecordArray
+from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.documents.calendar import Calendar, calendar_of
 from feederplan.solver.documents.faults import Fault, InputError, cited, refuse
 from feederplan.solver.documents.feeder.changes import Change, changed_feeder
 from feederplan.solver.documents.profile import Profile
-from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.labels import at_period
-from feederplan.solver.flow.demand import STEADY, Demand, compile_demand
+from feederplan.solver.flow.demand import STEADY, compile_demand
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import Network
 from feederplan.solver.flow.snapshot import overload
 from feederplan.solver.flow.solution import NewUnit, Solution, solve_period
-from feederplan.solver.periods.arrays import Periods, compile_periods
+from feederplan.solver.periods.arrays import compile_periods
 from feederplan.solver.planning.baseline import Baseline
 from feederplan.solver.planning.committed import reference_values, with_committed
 from feederplan.solver.planning.extremes import HIGH, LOW, worst_values
+from feederplan.solver.planning.injections import PlanInjections
 from feederplan.solver.planning.limits import Bounds, compile_bounds
 from feederplan.solver.planning.objective import Objective, compile_objective
 from feederplan.solver.planning.plan import NO_UNITS, Plan
@@ -40,28 +40,14 @@ _CHANGES = ("plan", "changes")
 """The place of a plan's changes in a request."""
 
 
-class _GroupTraits(Record):
-    """What turns the ratings of a group's units into injections."""
-
-    sign: float
-    kvar_per_size: float
-    hours: float
-    column: Int32
-    is_shunt_or_storage: bool
-    is_scheduled: bool
-
-
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(PlanInjections):
     """A problem on a compiled feeder, through its periods. It solves and judges plans against the feeder as it is.
 
     Arrays with an entry for each element are in the order of `network.elements`. Figures are computed at their first
     use.
     """
 
-    network: Network
-    problem: Problem
-    periods: Periods
     aims: dict[str, float] = field(default_factory=dict)
     """Objectives and their weights, where a sum of them takes the place of the problem's own."""
     unchanged: "Study | None" = None
@@ -70,11 +56,6 @@ class Study:
     """Where units are committed, the study of the feeder without them. `network` and `periods` have them built in."""
     _recent: dict[tuple[bytes, bool], TimeSeries] = field(default_factory=dict)
     _last_changed: dict[str, "Study"] = field(default_factory=dict, init=False)
-
-    @cached_property
-    def groups(self) -> list[Group]:
-        """The problem's groups of units, with their defaults filled in."""
-        return self.problem.groups
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -181,68 +162,6 @@ class Study:
     @cached_property
     def _baseline(self) -> Baseline:
         return Baseline((self.unchanged or self).network, self.network)
-
-    @cached_property
-    def _traits(self) -> RecordArray[_GroupTraits]:
-        rows = []
-        for group, column in zip(self.groups, self.periods.columns, strict=True):
-            row = group.traits
-            connection = row.is_shunt_or_storage, row.shape == "schedule"
-            rows.append((row.sign, group.kvar_per_size, group.hours or 0, column, *connection))
-        return _GroupTraits.array(rows)
-
-    def completed(self, plan: Plan) -> Plan:
-        """Return the plan with its empty arrays filled in. A dispatch for other periods than these is dropped."""
-        if plan.schedules.shape[1:] == self.periods.hours.shape:
-            return plan
-        groups = plan.groups if len(plan.groups) else np.zeros(len(plan.sites), np.int64)
-        traits = self._traits[groups]
-        kvar = plan.kvar if len(plan.kvar) else plan.kw * traits["kvar_per_size"]
-        kwh = plan.kwh if len(plan.kwh) else plan.kw * traits["hours"]
-        idle = np.zeros((np.count_nonzero(traits["is_scheduled"]), len(self.periods.hours)))
-        return plan.firm()._replace(kvar=kvar, groups=groups, kwh=kwh, schedules=idle)
-
-    def batteries(self, plan: Plan) -> Ints:
-        """Return the rows of a completed plan's batteries, in the order of its `schedules`."""
-        return np.flatnonzero(self._traits["is_scheduled"][plan.groups])
-
-    def flexible_units(self, plan: Plan, sign: int = 0) -> Ints:
-        """Return the rows of a completed plan's generators and loads; or only of those with this `sign`."""
-        traits = self._traits[plan.groups]
-        return np.flatnonzero(~traits["is_shunt_or_storage"] & (plan.kw > 0) & (sign * traits["sign"] >= 0))
-
-    def available(self, plan: Plan) -> Floats:
-        """Return the share of its rating that each unit could give or take, of shape (units, periods)."""
-        return self.periods.demand.factors.T.take(self._traits["column"][self.completed(plan).groups], 0)
-
-    def outputs(self, plan: Plan) -> Floats:
-        """Return the share that it does give or take, under its ceilings. A battery's schedule is not in it."""
-        outputs, rows = self.available(plan), plan.limited
-        outputs[rows] = np.minimum(outputs[rows], plan.ceilings_kw[rows] / plan.kw[rows, None])
-        return outputs
-
-    def demand(self, plan: Plan) -> Demand:
-        """Return the feeder's demand, with a further column for each battery and then each unit with a ceiling."""
-        plan, demand = self.completed(plan), self.periods.demand
-        if not (own := [*plan.schedules, *(self.outputs(plan)[plan.limited] if len(plan.limited) else ())]):
-            return demand
-        return demand._replace(factors=np.column_stack([demand.factors, *own]))
-
-    def units(self, plan: Plan) -> RecordArray[NewUnit]:
-        """Return the plan's assets as the injections that an engine takes, of shape (units,).
-
-        This is where a technology's sign applies. Their columns are those of `demand`, where each battery is 1 kW
-        that follows its schedule.
-        """
-        plan, units = self.completed(plan), NewUnit.zeros(len(plan.sites))
-        traits = self._traits[plan.groups]
-        units["site"], units["kw"], units["kvar"] = plan.sites, traits["sign"] * plan.kw, traits["sign"] * plan.kvar
-        units["column"], units["is_shunt_or_storage"] = traits["column"], traits["is_shunt_or_storage"]
-        if len(plan.schedules) or len(plan.limited):
-            rows = np.concatenate([batteries := self.batteries(plan), plan.limited])
-            units["kw"][batteries] = 1
-            units["column"][rows] = self.periods.demand.factors.shape[1] + np.arange(len(rows))
-        return units
 
     def series(self, plan: Plan, stop: Stop | None = None) -> TimeSeries:
         """Return the plan's flows, judged in every period; or in those that were solved when `stop` asked for the end.

@@ -58,6 +58,7 @@ def studies():
         day = DAY | {"sites": sites}
         yield feeder, DAY, {"kind": "evaluate", "plan": {"generators": [{"bus": sites[-1], "p_kw": 3000}]}}
         yield feeder, day, {"kind": "hosting_capacity"}
+        yield feeder, day | {"flexible": {"max_share": 0.05}}, {"kind": "hosting_capacity", "by_limit": True}
         yield feeder, day | PRICED, {"algorithm": ROUGHLY}
         yield feeder, DAY | {"mix": [PV, BATTERY], "sites": sites[-1:]}, {}
         yield feeder, {"units": 2, "objective": "stability", "sites": sites}, {}

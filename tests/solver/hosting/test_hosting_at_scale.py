@@ -12,7 +12,7 @@ from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.flow.sweep.network import SweepNetwork
 from feederplan.solver.hosting import capacity as search
 from feederplan.solver.hosting.clusters import Cluster, ClusterTree
-from feederplan.solver.hosting.flow_batch import new_batch
+from feederplan.solver.hosting.direction import Direction, HeldFlows
 from feederplan.solver.hosting.headroom import solve_centre
 from tests.random_feeders import random_feeder
 from tests.solver.optimize.exact.test_enumeration import SEEDS
@@ -131,7 +131,8 @@ def test_clusters_find_the_period_that_binds_under_tight_limits_without_a_hint(m
 def fitting(feeder, problem, periods, kw):
     """Whether each row of `kw`, by bus, fits those periods as one cluster."""
     study = job(feeder, kind="hosting_capacity", problem=problem).study()
-    batch = new_batch(study, NewUnit.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)]))
+    units = NewUnit.array([(0, 1, study.problem.kvar_per_kw, OUTPUT, False)])
+    batch = HeldFlows(study, Direction(units, study.periods.demand)).batch
     cluster, margins = Cluster(ClusterTree(study), periods), np.full(kw.shape, -1.0)
     list(cluster.headroom(batch))
     sites = np.array([[study.network.index[bus]] for bus in study.network.index if bus not in sources(feeder)])

@@ -23,8 +23,6 @@ from tests.solver.support import changed, faults_of
 
 IEEE33 = builtin_feeder("ieee33")
 ON_NODAL = changed(IEEE33, capacitors=[{"bus": 2, "q_kvar": 1, "closed": False}])
-LOAD = TECHNOLOGIES["pv"]._replace(plural="loads", listed_under="loads", shape="steady", sign=-1, power_factor=0.95)
-"""A row that the table lacks, to show that the solver reads the columns and knows no name."""
 SIZE, OUTPUT_PU, SCHEDULE_KW = 400.0, [0.25, 0.75], [-100.0, 100.0]
 
 
@@ -49,18 +47,17 @@ def test_a_row_names_only_what_the_documents_have(name):
     row = TECHNOLOGIES[name]
     assert row.listed_under in GivenPlan.model_fields
     assert {f"{part}_{row.unit.lower()}" for part in ("min", "max", "step")} <= row.fields <= set(Group.model_fields)
-    assert f"per_{row.unit.lower()}" in row.priced_by
+    assert (f"per_{row.unit.lower()}" in row.priced_by) != row.draws
     assert set(row.priced_by) <= set(Cost.model_fields)
     follows_weather = row.weather_column in OUTPUT_CURVES and row.output_column in Period.model_fields
     assert follows_weather == (row.shape == "weather")
 
 
 @pytest.mark.parametrize("feeder", [IEEE33, ON_NODAL], ids=["sweep", "nodal"])
-@pytest.mark.parametrize("name", [*TECHNOLOGIES, "invented load"])
-def test_a_unit_flows_by_its_sign_shape_and_voltage_model(name, feeder, monkeypatch):
-    monkeypatch.setitem(TECHNOLOGIES, "invented load", LOAD)
+@pytest.mark.parametrize("name", TECHNOLOGIES)
+def test_a_unit_flows_by_its_sign_shape_and_voltage_model(name, feeder):
     row, (study, plan) = TECHNOLOGIES[name], one_unit(name, feeder)
-    powers = {"weather": SIZE * np.array(OUTPUT_PU), "steady": [SIZE, SIZE], "schedule": SCHEDULE_KW}[row.shape]
+    powers = {"weather": SIZE * np.array(OUTPUT_PU), "schedule": SCHEDULE_KW}.get(row.shape, [SIZE, SIZE])
     per_size = row.sign * (complex(1, math.tan(math.acos(row.power_factor))) if row.unit == "kW" else 1j)
     for loss_kw, power in zip(study.series(plan).loss_kw, powers, strict=True):
         kva = power * per_size
@@ -77,7 +74,6 @@ def test_a_unit_is_listed_in_its_own_list_and_read_back(name):
     np.testing.assert_equal(tuple(plan_of(study, built.built)), tuple(plan))
 
 
-def test_no_search_takes_a_unit_that_draws_power_for_one_that_gives_it(monkeypatch):
-    monkeypatch.setitem(TECHNOLOGIES, "invented load", LOAD)
-    (fault,) = faults_of(compile_mix, one_unit("invented load")[0])
+def test_no_search_takes_a_unit_that_draws_power_for_one_that_gives_it():
+    (fault,) = faults_of(compile_mix, one_unit("load")[0])
     assert (fault.place, "cannot site loads" in fault.message) == (("problem", "mix", 0), True)
