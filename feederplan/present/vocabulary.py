@@ -15,7 +15,7 @@ from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import ObjectiveName
 from feederplan.solver.documents.requests.problem import OWN_PROFILE, USUAL_DC_AC_RATIO, Problem
 from feederplan.solver.documents.results.labels import LIMIT_LABELS
-from feederplan.solver.documents.technologies import TECHNOLOGIES
+from feederplan.solver.documents.technologies import LOAD_SHAPES, TECHNOLOGIES
 
 _ALGORITHMS = {
     "exact": "Default: exact, or else local",
@@ -60,6 +60,7 @@ def vocabulary() -> dict[str, Any]:
                 **row._asdict(),
                 "title": capitalised(row.label),
                 "generates": row.generates,
+                "draws": row.draws,
                 "fields": sorted(row.fields),
             }
             for name, row in TECHNOLOGIES.items()
@@ -80,6 +81,7 @@ def vocabulary() -> dict[str, Any]:
             for name in Limits.model_fields
         },
         "series": _SERIES,
+        "load_shapes": LOAD_SHAPES,
         "base_case": [quantity._asdict() for quantity in BASE_CASE],
         "own_profile": OWN_PROFILE,
         "defaults": defaults,

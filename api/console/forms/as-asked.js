@@ -4,6 +4,7 @@
 import { same } from "../lib/patch.js";
 import { DEFAULTS, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { planOf, unitsOf } from "./job-request.js";
+import { isAmbiguous } from "./unit-fields.js";
 
 /** @import { Values } from "./job-request.js" */
 
@@ -14,11 +15,12 @@ import { planOf, unitsOf } from "./job-request.js";
 const OF_KIND = {
   evaluate(request) {
     const { problem } = request;
-    const units = unitsOf(request);
+    const units = unitsOf(request.plan, problem);
     request.plan = planOf(units.map((unit) => unitAsAsked(unit, problem)));
     /** @param {Values} group */
     const wasAdded = (group) =>
-      same({ units: 1, ...group }, { units: 1, technology: group.technology }) && !isAmbiguous(group, problem);
+      same({ units: 1, ...group }, { units: 1, technology: group.technology, profile: group.profile }) &&
+      !isAmbiguous(group, problem.mix);
     while (problem.mix?.length && wasAdded(problem.mix.at(-1))) problem.mix.pop();
     if (!problem.mix?.length) delete problem.mix;
     delete problem.units;
@@ -31,6 +33,18 @@ const OF_KIND = {
 
   hosting_capacity(request) {
     delete request.tasks;
+  },
+
+  envelope(request) {
+    const { problem } = request;
+    // The form asks for no technology, so one that set the power factor gives way to that.
+    const row = TECHNOLOGIES[problem.technology];
+    if (row?.generates && problem.technology !== DEFAULTS["problem.technology"])
+      problem.power_factor ??= row.power_factor;
+    delete problem.technology;
+    if (request.import_power_factor === (problem.power_factor ?? TECHNOLOGIES.load.power_factor)) {
+      delete request.import_power_factor;
+    }
   },
 
   tradeoff(request) {
@@ -62,6 +76,11 @@ const OF_KIND = {
 export function asAsked(stored) {
   const request = structuredClone(stored);
   const { problem } = request;
+  if (problem.committed) {
+    // Rows from a result have figures that play no part in the queue.
+    const units = unitsOf(problem.committed, problem);
+    problem.committed = planOf(units.map(({ s_kva: _kva, stored_kwh: _stored, group: _group, ...unit }) => unit));
+  }
   if (problem.mix) {
     delete problem.technology;
     delete problem.units;
@@ -73,14 +92,6 @@ export function asAsked(stored) {
 }
 
 /**
- * Whether several groups have the technology of this unit or group.
- * @param {Values} unit
- * @param {Values} problem
- */
-const isAmbiguous = ({ technology }, { mix = [] }) =>
-  mix.filter((/** @type {Values} */ group) => group.technology === technology).length > 1;
-
-/**
  * Without the kvar, the kWh and the group that its other figures imply, or that can only be checked or ignored.
  * @param {Values} given
  * @param {Values} problem
@@ -88,11 +99,11 @@ const isAmbiguous = ({ technology }, { mix = [] }) =>
 function unitAsAsked({ s_kva: _kva, stored_kwh: _stored, ...unit }, problem) {
   const group = problem.mix?.[unit.group] ?? {};
   const factor = group.power_factor ?? problem.power_factor ?? TECHNOLOGIES[unit.technology].power_factor;
-  const sign = (group.absorb_kvar ?? problem.absorb_kvar) ? -1 : 1;
+  const sign = TECHNOLOGIES[unit.technology].generates && (group.absorb_kvar ?? problem.absorb_kvar) ? -1 : 1;
   const perKw = { q_kvar: group.min_power_factor ? 0 : sign * Math.tan(Math.acos(factor)), energy_kwh: group.hours };
   for (const [name, ratio] of Object.entries(perKw)) {
     if (Math.abs(unit[name] - ratio * unit.p_kw) <= 1e-9 * unit.p_kw) delete unit[name];
   }
-  if (!isAmbiguous(unit, problem)) delete unit.group;
+  if (!isAmbiguous(unit, problem.mix)) delete unit.group;
   return unit;
 }

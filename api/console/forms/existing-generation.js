@@ -1,4 +1,4 @@
-// What the job form asks because the chosen feeder already has generators.
+// What the job form learns from the chosen feeder's document, and asks because it already has generators.
 
 import { get } from "../lib/api.js";
 import { OWN_PROFILE } from "../lib/vocabulary.js";
@@ -9,10 +9,10 @@ import { field } from "./fields.js";
 /** @import { Spec, Value } from "./fields.js" */
 /** @import { FeederPicker, ProfilePicker } from "./pickers.js" */
 
-/** @typedef {{ generates: boolean, hasPv: boolean, hasNetProfile: boolean }} Existing */
+/** @typedef {{ generates: boolean, hasPv: boolean, hasNetProfile: boolean, columns: string[] }} Existing */
 
 /** @type {Existing} */
-const NONE = { generates: false, hasPv: false, hasNetProfile: false };
+const NONE = { generates: false, hasPv: false, hasNetProfile: false, columns: [] };
 
 /** @type {Spec} */
 const NET_LOAD = {
@@ -26,7 +26,7 @@ const NET_LOAD = {
 };
 
 /**
- * Learns what generation the chosen feeder has, and calls `onKnown` whenever it has learnt of some.
+ * Learns what generation the chosen feeder has, and what columns its own profile has. It calls `onKnown` whenever it has learnt of some.
  * @param {FeederPicker} feeder
  * @param {AbortSignal} signal
  * @param {() => void} onKnown
@@ -42,9 +42,10 @@ export function existingGeneration(feeder, signal, onKnown) {
     const detail = /** @type {FeederDetail} */ (await get(`/v1/feeders/${id}`, signal));
     const { generators = [], profile } = detail.document;
     const giving = generators.filter((unit) => unit.p_kw > 0);
-    if (!giving.length) return;
+    const columns = Object.keys(profile?.columns ?? {});
+    if (!giving.length && !columns.length) return;
     const hasPv = giving.some((unit) => unit.technology === "pv");
-    known.set(id, { generates: true, hasPv, hasNetProfile: Boolean(profile?.net_load) });
+    known.set(id, { generates: giving.length > 0, hasPv, hasNetProfile: Boolean(profile?.net_load), columns });
     onKnown();
   }
 

@@ -1,6 +1,7 @@
 // A labelled form field, which can show the server's faults beside itself.
 
 import { fill, h, newId } from "../lib/dom.js";
+import { same } from "../lib/patch.js";
 import { rowList } from "./row-list.js";
 
 /** @import { Child } from "../lib/dom.js" */
@@ -19,6 +20,7 @@ import { rowList } from "./row-list.js";
  * @property {Child} [hint]
  * @property {string | false} [placeholder]
  * @property {Choice[]} [choices]
+ * @property {(value: Read) => Choice[]} [offered] Of a choice: those on offer, where that depends on the form.
  * @property {Value} [initial]
  * @property {Value} [blank] What is sent if the field is left blank.
  * @property {string} [missing] What to say if the server needs a value and the field is blank.
@@ -34,7 +36,7 @@ import { rowList } from "./row-list.js";
  * @property {() => Value} get Gives undefined for a blank.
  * @property {(value: Value) => void} set
  * @property {() => string | false | undefined} [fault] What is wrong with it that the server could not tell.
- * @property {(value: Read) => void} [update] Of a list: shows those fields of its entries that apply.
+ * @property {(value: Read) => void} [update] Shows those of its choices, or of its entries' fields, that apply.
  * @property {() => Field[]} [inner] Of a list: those fields, named by their paths.
  */
 
@@ -140,30 +142,42 @@ function textControl({ type = "number", placeholder }, id) {
 }
 
 /**
- * A value that is not on offer is held as one more choice, so that it never turns into a blank.
+ * A value that is not on offer is held as one more choice, so that it never turns into a blank. Only one of its own
+ * `choices` that the form withdraws gives way to the first.
  * @type {(spec: Spec, id: string) => Control}
  */
-function choiceControl({ choices = [], other = String }, id) {
-  const input = h(
-    "select",
-    { id },
-    choices.map(([value, label]) => h("option", { value }, label)),
-  );
+function choiceControl({ choices = [], offered, other = String }, id) {
+  /** @param {Choice[]} list */
+  const options = (list) => list.map(([value, label]) => h("option", { value }, label));
+  const input = h("select", { id }, options(choices));
   const extra = h("option", {});
+  let shown = choices;
   /** @type {Value} */
   let held;
-  return {
-    input,
-    get: () => (input.selectedOptions[0] === extra ? held : input.value || undefined),
-    set(value) {
-      extra.remove();
-      input.value = value ?? "";
-      if (value == null || input.selectedIndex >= 0) return;
-      held = value;
-      input.prepend(fill(extra, other(value)));
-      extra.selected = true;
-    },
-  };
+  const get = () => (input.selectedOptions[0] === extra ? held : input.value || undefined);
+
+  /** @param {Value} value */
+  function set(value) {
+    extra.remove();
+    input.value = value ?? "";
+    if (value == null || input.selectedIndex >= 0) return;
+    held = value;
+    input.prepend(fill(extra, other(value)));
+    extra.selected = true;
+  }
+
+  /** @param {Read} formValue */
+  function update(formValue) {
+    const [now, value] = [offered?.(formValue) ?? choices, get()];
+    if (same(now, shown)) return;
+    shown = now;
+    fill(input, options(now));
+    /** @param {Choice[]} list */
+    const isAmong = (list) => list.some(([choice]) => choice === value);
+    set(isAmong(choices) && !isAmong(now) ? now[0][0] : value);
+  }
+
+  return { input, get, set, update };
 }
 
 /** @type {(spec: Spec, id: string) => Control} */

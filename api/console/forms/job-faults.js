@@ -6,19 +6,18 @@ import { nameAt, pathInSchema } from "./job-request.js";
 import { unplaced } from "./labels.js";
 
 /** @import { ProblemItem } from "../lib/types.js" */
-/** @import { Field } from "./fields.js" */
-/** @import { Values } from "./job-request.js" */
+/** @import { Field, Read } from "./fields.js" */
 
 /**
  * Shows each fault at its field, and gives the messages of those that have none.
  * @param {ProblemItem[]} faults
  * @param {Field[]} fields
- * @param {Values[]} units
+ * @param {Read} value
  * @param {(message: string) => string} labelled
  */
-export function placeFaults(faults, fields, units, labelled) {
+export function placeFaults(faults, fields, value, labelled) {
   const names = fields.map((each) => each.spec.name);
-  const places = faults.map((fault) => nameAt(fault.place, names, units));
+  const places = faults.map((fault) => nameAt(fault.place, names, value));
   /** @param {string | undefined} name */
   const at = (name) => faults.filter((_, k) => places[k] === name);
   for (const each of fields) {

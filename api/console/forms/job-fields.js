@@ -1,24 +1,25 @@
 // The fields of a job request. `name` is a field's path in the request; `when(value)` says if it applies.
 // A field starts at the server's default for its path, unless it states its own `initial`.
 
-import { ALGORITHMS, DEFAULTS, KINDS, LIMITS, namesIn, OBJECTIVES, TECHNOLOGIES } from "../lib/vocabulary.js";
+import { DEFAULTS, KINDS, LIMITS, namesIn, OBJECTIVES, TECHNOLOGIES } from "../lib/vocabulary.js";
+import { BY_LIMIT, ENVELOPE, FLEXIBLE, HOSTED_SHAPE, IMPORT_POWER_FACTOR } from "./connection-fields.js";
 import {
   choosesSites,
   compares,
-  DEFAULT_SEARCH,
-  hasAlgorithm,
-  hasPopulation,
+  hasNewUnits,
   hasProfile,
   hasPv,
   hasPvModel,
   hasTechnology,
   hasWeather,
-  isDefaultSearch,
+  hosts,
+  hostsLoad,
   isKind,
-  isMetaheuristic,
   placesUnits,
 } from "./job-conditions.js";
-import { MIX, PERCENT, PRICES, technologyChoices, UNITS } from "./mix-fields.js";
+import { MIX, PERCENT, PRICES } from "./mix-fields.js";
+import { METAHEURISTICS, SEARCH } from "./search-fields.js";
+import { COMMITTED, technologyChoices, UNITS } from "./unit-fields.js";
 
 /** @import { Vocabulary } from "../lib/vocabulary.js" */
 /** @import { Choice, Spec } from "./fields.js" */
@@ -30,41 +31,11 @@ const withDefault = (spec) => ({ initial: DEFAULTS[spec.name], ...spec });
 const limit = (name, rest) => withDefault({ name: `problem.limits.${name}`, ...LIMITS[name], ...rest });
 /** @type {(name: string, label: string, unit: string | null, when: Test) => Spec} */
 const curve = (name, label, unit, when) => ({ name: `problem.output_curve.${name}`, label, unit, when });
-/** @type {(path: string, when: Test) => Spec[]} */
-const proof = (path, when) => [
-  {
-    name: `${path}.gap`,
-    label: "Gap to prove",
-    ...PERCENT,
-    hint: "Of the objective, where a proof is known.",
-    when,
-  },
-  {
-    name: `${path}.time_limit_s`,
-    label: "Time limit",
-    unit: "s",
-    hint: "Then the best plan so far is given.",
-    when,
-  },
-];
-/** @type {(name: string, when: Test) => Spec} */
-const seed = (name, when) => ({
-  name,
-  label: "Seed",
-  placeholder: "At random",
-  hint: "The same seed repeats a result.",
-  when,
-});
-
-/** @type {Choice[]} */
-const SEARCHES = namesIn(ALGORITHMS).map((name) => [name, ALGORITHMS[name].choice]);
-const METAHEURISTICS = SEARCHES.filter(([name]) => name !== DEFAULT_SEARCH);
-
 /** @type {(test: (objective: Vocabulary["objectives"][string]) => boolean) => Choice[]} */
 const objectiveChoices = (test) => namesIn(OBJECTIVES, test).map((name) => [name, OBJECTIVES[name].label]);
 const [TERMS, WHOLE_OBJECTIVES] = [objectiveChoices((each) => each.is_term), objectiveChoices((each) => !each.is_term)];
 const POWER_FACTORS = Object.values(TECHNOLOGIES)
-  .filter((row) => row.generates)
+  .filter((row) => row.generates || row.draws)
   .map((row) => `${row.label} ${row.power_factor}`);
 
 /** @type {(place: number, label: string) => Spec} */
@@ -89,13 +60,16 @@ export const KIND = {
 /** @type {Spec[]} */
 const UNFOLDED = [
   UNITS,
+  ...ENVELOPE,
   {
     name: "problem.technology",
     label: "Technology",
     type: "choice",
-    choices: technologyChoices((row) => row.generates),
+    choices: technologyChoices((row) => row.generates || row.draws),
+    offered: (value) => technologyChoices((row) => row.generates || (row.draws && hosts(value))),
     when: hasTechnology,
   },
+  HOSTED_SHAPE,
   {
     name: "problem.units",
     label: "Number of units",
@@ -103,6 +77,7 @@ const UNFOLDED = [
   },
   limit("min_voltage_pu"),
   limit("max_voltage_pu"),
+  BY_LIMIT,
   traded(0, "Trade"),
   traded(1, "Against"),
   {
@@ -161,6 +136,8 @@ export const EXISTING = limit("existing_violations", {
 /** @type {Test} */
 const tolerates = (value) => value(EXISTING.name) === "tolerate";
 
+/** @type {Test} */
+const mayInject = (value) => !hostsLoad(value);
 const ownCurve = () => "The earlier job's own curve";
 
 /** @type {Record<string, Spec[]>} */
@@ -185,6 +162,8 @@ const GROUPED = {
     ...PRICES,
   ],
   "Mix and costs": [MIX],
+  "Flexible connection": FLEXIBLE,
+  "Queue ahead and given loads": [COMMITTED],
   "Sites and sizes": [
     {
       name: "problem.sites",
@@ -206,23 +185,31 @@ const GROUPED = {
       hint: "Such as 12, 17, 61.",
       when: (value) => choosesSites(value) && value("problem.sites") === "listed",
     },
-    limit("excluded_buses", { type: "names", placeholder: "None", hint: "Such as 12, 17, 61." }),
+    limit("excluded_buses", { type: "names", placeholder: "None", hint: "Such as 12, 17, 61.", when: hasNewUnits }),
     limit("min_kw", { when: placesUnits }),
-    limit("max_kw", { placeholder: "No limit" }),
-    limit("max_kw_by_bus", { type: "numberByName", placeholder: "No limit", hint: "Such as 17=500, 61=1200." }),
-    limit("step_kw", { placeholder: "Any size" }),
+    limit("max_kw", { placeholder: "No limit", when: hasNewUnits }),
+    limit("max_kw_by_bus", {
+      type: "numberByName",
+      placeholder: "No limit",
+      hint: "Such as 17=500, 61=1200.",
+      when: hasNewUnits,
+    }),
+    limit("step_kw", { placeholder: "Any size", when: hasNewUnits }),
     { name: "problem.power_factor", label: "Power factor", placeholder: POWER_FACTORS.join(", ") },
+    IMPORT_POWER_FACTOR,
     {
       name: "problem.absorb_kvar",
       label: "Units absorb reactive power",
       type: "flag",
       hint: "Otherwise they inject it.",
+      when: mayInject,
     },
     {
       name: "problem.inverter.volt_var",
       label: "Volt-var",
       type: "choice",
       hint: "In place of a power factor. Such a plan is not proven.",
+      when: mayInject,
       other: ownCurve,
       choices: [
         ["", "None"],
@@ -233,6 +220,7 @@ const GROUPED = {
     {
       name: "problem.inverter.volt_watt",
       label: "Volt-watt",
+      when: mayInject,
       other: ownCurve,
       type: "choice",
       choices: [
@@ -275,14 +263,14 @@ const GROUPED = {
       label: "Light load",
       ...PERCENT,
       hint: "The plan is also checked at this share of the load.",
-      when: (value) => !hasProfile(value) && value("kind") !== "hosting_capacity",
+      when: (value) => !hasProfile(value) && !hosts(value),
     },
     {
       name: "settled",
       label: "Also once controls have acted",
       type: "flag",
       hint: "With regulators or switched capacitors. It takes hours for a year of a large feeder, so it starts off there.",
-      when: isKind("hosting_capacity"),
+      when: hosts,
     },
     limit("max_penetration", {
       ...PERCENT,
@@ -290,9 +278,9 @@ const GROUPED = {
       when: placesUnits,
     }),
     limit("min_total_kw", { when: placesUnits }),
-    limit("max_total_kw", { placeholder: "No limit" }),
+    limit("max_total_kw", { placeholder: "No limit", when: hasNewUnits }),
     limit("min_total_kvar", { when: placesUnits }),
-    limit("max_total_kvar", { placeholder: "No limit" }),
+    limit("max_total_kvar", { placeholder: "No limit", when: hasNewUnits }),
   ],
   "Use of the profile": [
     curve("rated_irradiance_w_m2", "Rated irradiance", "W/m²", hasPvModel("linear")),
@@ -341,40 +329,10 @@ const GROUPED = {
       label: "Column for the new units",
       type: "text",
       hint: "In place of the weather.",
-      when: hasProfile,
+      when: (value) => hasProfile(value) && hasNewUnits(value) && !hostsLoad(value),
     },
   ],
-  Search: [
-    {
-      name: "weights",
-      label: "Weights to trace",
-      type: "numbers",
-      initial: undefined,
-      placeholder: "0, 0.1, … 1",
-      when: isKind("tradeoff"),
-    },
-    {
-      name: "algorithm.name",
-      label: "Algorithm",
-      type: "choice",
-      choices: SEARCHES,
-      hint: "The default is exact where it can prove its plan. Elsewhere it is a local search, and gives the best plan found.",
-      when: hasAlgorithm,
-    },
-    ...proof("algorithm", isDefaultSearch),
-    { name: "algorithm.population", label: "Population", when: hasPopulation },
-    { name: "algorithm.iterations", label: "Iterations", when: hasPopulation },
-    seed("algorithm.seed", isMetaheuristic),
-    seed("seed", compares),
-    ...proof("exact", compares),
-    {
-      name: "equal_evaluations",
-      label: "Equal evaluations",
-      type: "flag",
-      hint: "ABC otherwise spends twice as many.",
-      when: compares,
-    },
-  ],
+  Search: SEARCH,
 };
 
 export const FOLDED = Object.fromEntries(

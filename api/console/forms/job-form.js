@@ -7,14 +7,15 @@ import { DEFAULTS, OWN_PROFILE, SERIES } from "../lib/vocabulary.js";
 import { existingGeneration, netLoadQuestion } from "./existing-generation.js";
 import { field, grid, unfoldAround } from "./fields.js";
 import { newKey } from "./idempotency.js";
-import { FEEDER_HAS_PV } from "./job-conditions.js";
+import { FEEDER_HAS_PV, isEnvelope } from "./job-conditions.js";
 import { placeFaults } from "./job-faults.js";
 import { EXISTING, FOLDED, KIND, LOAD_SCALE, MAIN, PV_OUTPUT } from "./job-fields.js";
 import { toRequest, toValues } from "./job-request.js";
 import { KeptSettings } from "./kept-settings.js";
 import { labelling } from "./labels.js";
-import { completedMix, MIX, UNITS } from "./mix-fields.js";
+import { completedMix, MIX } from "./mix-fields.js";
 import { feederPicker, pick, profilePicker, weatherPicker } from "./pickers.js";
+import { PROFILE_COLUMNS, UNIT_LISTS } from "./unit-fields.js";
 
 /** @import { Field, Read } from "./fields.js" */
 /** @import { Values } from "./job-request.js" */
@@ -70,6 +71,8 @@ export class JobForm {
       existing.set(toYear ? EXISTING.initial : DEFAULTS[EXISTING.name]);
       pick(profile, toYear ? profile.spec.initial : null);
     };
+    // An envelope is about how the room changes with time, which a snapshot cannot show.
+    kind.node.addEventListener("input", () => isEnvelope(this.value) && !profile.get() && toggle());
     this.preset = h("button", { type: "button", class: "link", onclick: toggle });
     this.pickers = /** @type {const} */ ([feeder, profile, weather]);
     feeder.input.addEventListener("input", () => feeder.hasProfile() && pick(profile, OWN_PROFILE));
@@ -129,7 +132,7 @@ export class JobForm {
 
   /** Those of all fields, also of the fields of a unit and of a group. */
   specs() {
-    const inner = [MIX, UNITS].flatMap(({ name, fields }) =>
+    const inner = [MIX, ...UNIT_LISTS].flatMap(({ name, fields }) =>
       fields.map((each) => ({ ...each, name: `${name}.${each.name}` })),
     );
     return [...this.fields.map((each) => each.spec), ...inner];
@@ -143,7 +146,18 @@ export class JobForm {
   }
 
   /** @type {Read} */
-  value = (name) => (name === FEEDER_HAS_PV ? this.generation.now().hasPv : (this.named(name).get() ?? null));
+  value = (name) => {
+    if (name === FEEDER_HAS_PV) return this.generation.now().hasPv;
+    return name === PROFILE_COLUMNS ? this.columns() : (this.named(name).get() ?? null);
+  };
+
+  /** The named columns of the chosen profile. */
+  columns() {
+    const chosen = this.pickers[1].get();
+    if (chosen === OWN_PROFILE) return this.generation.now().columns;
+    if (Array.isArray(chosen)) return Object.keys(chosen[0].columns ?? {});
+    return this.profiles.find(({ id }) => id === chosen)?.columns ?? [];
+  }
 
   applying() {
     return this.fields.filter((each) => !each.node.hidden);
@@ -205,14 +219,14 @@ export class JobForm {
     profile.offerOwn(feeder.hasProfile() || Boolean(feeder.fault()));
     this.generation.settled().catch(() => {}); // Sending the form asks again, and says what went wrong.
     const { value } = this;
-    const [units, mix] = [this.named(UNITS.name), this.named(MIX.name)];
-    mix.update?.(value);
+    const mix = this.named(MIX.name);
+    for (const each of this.fields) each.update?.(value);
     const groups = completedMix(this.isOwnMix ? (mix.get() ?? []) : [], value);
     if (!same(groups, mix.get() ?? [])) {
       mix.set(groups);
       unfoldAround(mix.node);
     }
-    units.update?.(value);
+    for (const { name } of UNIT_LISTS) this.named(name).update?.(value);
     weather.suggest(value);
     const values = Object.fromEntries(this.names().map((name) => [name, value(name)]));
     for (const each of this.fields) each.node.hidden = !(each.spec.when?.(value) ?? true);
@@ -246,7 +260,7 @@ export class JobForm {
       if (!(error instanceof Refusal) || error.mayPass) throw error;
       // What was deleted since the form was shown is pointed out by a form with new lists. The draft keeps the rest.
       if (error.status === 404) return this.refresh();
-      const causes = placeFaults(error.faults, this.inUse(), this.named(UNITS.name).get(), labelled);
+      const causes = placeFaults(error.faults, this.inUse(), this.value, labelled);
       this.sumUp(error.faults.length ? causes : [labelled(messageOf(error))]);
     }
   }

@@ -2,9 +2,10 @@
 
 import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { nested, readPath } from "./row-list.js";
+import { UNIT_LISTS, UNITS } from "./unit-fields.js";
 
 /** @import { ProblemItem } from "../lib/types.js" */
-/** @import { Value } from "./fields.js" */
+/** @import { Read, Value } from "./fields.js" */
 
 /** @typedef {Record<string, Value>} Values The values of a form, or of one unit, or a request made of them. */
 
@@ -27,11 +28,14 @@ export function planOf(units) {
 }
 
 /** @param {Values} form */
-export function toRequest({ site_list: listed = [], "plan.units": units, ...values }) {
+export function toRequest({ site_list: listed = [], load_shape: shape, "plan.units": units, ...values }) {
+  if (shape) values["problem.output_profile"] = shape;
   if (values["problem.sites"] === "listed") values["problem.sites"] = listed;
   const request = nested(Object.entries(values));
   const { profile_id: periods } = request.problem;
   if (Array.isArray(periods)) Object.assign(request.problem, { periods, profile_id: undefined });
+  const committed = request.problem.committed?.units.filter(isGiven);
+  request.problem.committed = committed?.length ? planOf(committed) : undefined;
   if (units) {
     request.plan = planOf(units.filter(isGiven));
     if (!request.problem.mix) request.problem.technology = request.plan.generators[0]?.technology;
@@ -52,11 +56,15 @@ export function toRequest({ site_list: listed = [], "plan.units": units, ...valu
  * @returns {Values}
  */
 export function toValues(request, names) {
-  const { sites, periods, profile_id: profileId } = request.problem;
+  const { sites, periods, committed, technology, profile_id: profileId } = request.problem;
   /** @type {Values} */
   const shaped = { ...request, problem: { ...request.problem, profile_id: periods ?? profileId } };
   if (Array.isArray(sites)) [shaped.site_list, shaped.problem.sites] = [sites, "listed"];
-  if (request.plan) shaped.plan = { units: unitsOf(request) };
+  if (request.plan) shaped.plan = { units: unitsOf(request.plan, request.problem) };
+  if (committed) shaped.problem.committed = { units: unitsOf(committed, request.problem) };
+  if (TECHNOLOGIES[technology]?.draws) {
+    [shaped.load_shape, shaped.problem.output_profile] = [request.problem.output_profile, undefined];
+  }
   if (request.algorithms) {
     const { population, iterations } = request.algorithms[0];
     Object.assign(shaped, {
@@ -74,9 +82,11 @@ export function toValues(request, names) {
 
 /**
  * Only a generator states its technology, and it may leave that to the problem.
- * @param {Values} request
+ * @param {Values} plan
+ * @param {Values} problem
+ * @returns {Values[]}
  */
-export function unitsOf({ plan, problem }) {
+export function unitsOf(plan, problem) {
   const usual = problem.technology ?? DEFAULTS["problem.technology"];
   /** @param {string} list */
   const technologyIn = (list) =>
@@ -104,25 +114,51 @@ export const pathInSchema = (path) => path.filter((step) => !/^\d+$/.test(String
 /**
  * The form lists all units together, where a plan has a list for each kind.
  * @param {ProblemItem["place"]} place
- * @param {Values[]} units
+ * @param {Read} value
  */
-function amongUnits([whole, list, number, ...rest], units) {
+function amongUnits(place, value) {
+  const name = UNIT_LISTS.map((each) => each.name).find((each) => {
+    return `${place.join(".")}.`.startsWith(each.replace(/units$/, ""));
+  });
+  if (!name) return place;
+  const [list, number, ...rest] = place.slice(name.split(".").length - 1);
+  /** @type {Values[]} */
+  const units = value(name) ?? [];
   const rows = [...units.keys()].filter((k) => isGiven(units[k]) && listOf(units[k].technology) === list);
-  return [whole, "units", ...(number in rows ? [rows[Number(number)], ...rest] : [])];
+  return [name, ...(number in rows ? [rows[Number(number)], ...rest] : [])];
+}
+
+/**
+ * The server adds to the mix a group for each technology and shape of a plan that it lacks, and faults a shape there.
+ * This gives the shape of the first load of such a group, and undefined for any other place.
+ * @param {ProblemItem["place"]} place
+ * @param {Read} value
+ */
+function amongShapes(place, value) {
+  if (pathInSchema(place) !== "problem.mix.profile") return undefined;
+  /** @type {Values[][]} */
+  const [units, mix] = [value(UNITS.name), value("problem.mix") ?? []];
+  /** @param {Values} each */
+  const kindOf = (each) => `${each.technology} ${each.profile ?? ""}`;
+  const used = new Set(unitsOf(planOf(units.filter(isGiven)), {}).map(kindOf));
+  const added = [...used].filter((kind) => !mix.map(kindOf).includes(kind));
+  const row = units.findIndex((unit) => isGiven(unit) && kindOf(unit) === added[Number(place[2]) - mix.length]);
+  return row < 0 ? undefined : [UNITS.name, row, "profile"];
 }
 
 /**
  * Of the fields in `names`, the one for a fault's place, or undefined. The first that holds it is taken.
  * @param {ProblemItem["place"]} place
  * @param {string[]} names
- * @param {Values[]} units
+ * @param {Read} value
  */
-export function nameAt(place, names, units) {
-  const path = (place[0] === "plan" ? amongUnits(place, units) : place).join(".");
+export function nameAt(place, names, value) {
+  const path = (amongShapes(place, value) ?? amongUnits(place, value)).join(".");
   const within = names.find((name) => path && name.startsWith(`${path}.`));
-  if (within && /^(problem\.mix|plan\.units)\.\d/.test(path)) return within;
+  if (within && /\.(mix|units)\.\d/.test(path)) return within;
   const aliases = [
     path.replace(/^problem\.sites/, "site_list"),
+    path.replace(/^problem\.output_profile/, "load_shape"),
     path.replace(/^algorithms\.time_limit_s/, "exact.time_limit_s"),
     path.replace(/^algorithms\.\d+\./, "algorithm."),
     path.replace(/^problem\.periods/, "problem.profile_id"),

@@ -23,8 +23,16 @@ import { readPath, writePath } from "./row-list.js";
  * @property {boolean} isTicked
  */
 
-/** What plays no part in judging a given plan. */
-const ONLY_FOR_SEARCHES = /^problem\.(mix\.)?(units|sites|single_phase)$/;
+/**
+ * What plays no part in each kind of job, and so is not worth keeping.
+ * @type {Record<string, RegExp>}
+ */
+const NO_PART = {
+  evaluate: /^problem\.(mix\.)?(units|sites|single_phase)$/,
+  hosting_capacity: /^problem\.flexible\.rule$/,
+  envelope:
+    /^problem\.(units|sites|single_phase|objective|loss_weight|economics|flexible|output_profile|limits\.(excluded_buses|max_penetration|(min|max|step)_(total_)?k))/,
+};
 const OF_THE_PROFILE = ["net_load", "weather_id", "schedule_kw"];
 
 /**
@@ -95,7 +103,7 @@ function labelOf(asked, path, specs) {
   const spec = specs.find(({ name }) => name === pathInSchema(path));
   const isLong = Array.isArray(value) && (!spec || value.length > 8 || !value.length || value.some(isObject));
   const text = isLong ? count(value.length, "entry", "entries") : textOf(spec, value);
-  const whose = owner && ` (${path[0] === "plan" ? "bus " : ""}${owner})`;
+  const whose = owner && ` (${path[0] === "plan" || path[1] === "committed" ? "bus " : ""}${owner})`;
   return `${spec?.label ?? path.at(-1)}${whose ?? ""}: ${text}`;
 }
 
@@ -122,7 +130,7 @@ export class KeptSettings {
   keep(asked, shown, specs) {
     const paths = [...differences(asked, asAsked(shown))]
       .filter((path) => !same(readPath(asked, path), readPath(shown, path)))
-      .filter((path) => !(asked.plan && ONLY_FOR_SEARCHES.test(pathInSchema(path))));
+      .filter((path) => !NO_PART[asked.kind]?.test(pathInSchema(path)));
     this.set(
       paths.map((path) => ({
         path,

@@ -1,77 +1,24 @@
-// The job form's fields for units of any technology, their costs, and prices. No cost or price has a default.
+// The job form's fields for the groups of a mix, their costs, and prices. No cost or price has a default.
 
-import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
+import { DEFAULTS } from "../lib/vocabulary.js";
+import { draws, ENTRY_SHAPE, generates, hasKvar, hasKw, stores, technologyField, UNITS } from "./unit-fields.js";
 
-/** @import { Technology } from "../lib/vocabulary.js" */
-/** @import { Choice, Read, Spec } from "./fields.js" */
+/** @import { Read, Spec } from "./fields.js" */
 /** @import { Values } from "./job-request.js" */
 /** @import { EntrySpec, ListSpec } from "./row-list.js" */
-
-/**
- * The technologies that pass the test, as a field's choices.
- * @type {(test?: (row: Technology) => boolean) => Choice[]}
- */
-export const technologyChoices = (test) => namesIn(TECHNOLOGIES, test).map((name) => [name, TECHNOLOGIES[name].title]);
+/** @import { EntryTest } from "./unit-fields.js" */
 
 /** The API takes a rate or a share as a fraction. */
 export const PERCENT = { type: "percent", unit: "%" };
 
-const TECHNOLOGY = {
-  name: "technology",
-  label: "Kind of unit",
-  type: "choice",
-  initial: DEFAULTS["problem.technology"],
-  choices: technologyChoices(),
-};
+/** No search places a load, and the server gives those of a plan their groups. */
+const TECHNOLOGY = technologyField((row) => !row.draws);
 
-/** @typedef {(own: Read) => boolean} EntryTest */
-
-/** @type {(test: (row: Technology) => boolean) => EntryTest} */
-const ofTechnology = (test) => (own) => test(TECHNOLOGIES[own("technology")]);
-const generates = ofTechnology((row) => row.generates);
-const hasKw = ofTechnology((row) => row.unit === "kW");
-const hasKvar = ofTechnology((row) => row.unit === "kvar");
-const stores = ofTechnology((row) => row.shape === "schedule");
 /** @type {(test: EntryTest) => EntrySpec["when"]} */
 const isSought = (test) => (own, value) => value("kind") !== "evaluate" && test(own);
-const RATING = "Give the rating.";
 const always = () => true;
 /** @param {Read} value */
-const concernsUnits = (value) => value("kind") !== "hosting_capacity";
-
-/** @type {ListSpec} */
-export const UNITS = {
-  name: "plan.units",
-  label: "Units to connect",
-  type: "rows",
-  noun: "unit",
-  least: 1,
-  next: (units) => ({ technology: units.at(-1).technology }),
-  hint: "With none, the feeder is judged as it is. To learn what they are worth, give prices below.",
-  when: (value) => value("kind") === "evaluate",
-  fields: [
-    TECHNOLOGY,
-    { name: "bus", label: "Bus", type: "text", placeholder: "Such as 17", missing: "Give the bus." },
-    { name: "p_kw", label: "Rating", unit: "kW", placeholder: "Such as 2000", missing: RATING, when: hasKw },
-    { name: "q_kvar", label: "Reactive power", unit: "kvar", placeholder: "By power factor", when: generates },
-    { name: "q_kvar", label: "Rating", unit: "kvar", placeholder: "Such as 600", missing: RATING, when: hasKvar },
-    {
-      name: "energy_kwh",
-      label: "Storage",
-      unit: "kWh",
-      missing: "Give this, or the hours of storage of its group.",
-      when: stores,
-    },
-    { name: "phase", label: "Phase", placeholder: "All" },
-    {
-      name: "group",
-      label: "Group of the mix",
-      hint: "Counted from 0.",
-      when: (own, value) =>
-        value("problem.mix")?.filter((/** @type {Values} */ each) => each.technology === own("technology")).length > 1,
-    },
-  ],
-};
+export const concernsUnits = (value) => !["hosting_capacity", "envelope"].includes(value("kind"));
 
 /** @type {(unit: string, applies: EntryTest) => EntrySpec[]} */
 const sizes = (unit, applies) => {
@@ -100,7 +47,7 @@ export const MIX = {
   noun: "group",
   least: 0,
   next(groups, value) {
-    const unused = TECHNOLOGY.choices.find(([name]) => groups.every((group) => group.technology !== name));
+    const unused = TECHNOLOGY.choices?.find(([name]) => groups.every((group) => group.technology !== name));
     return groups.length ? { technology: unused?.[0] } : asGroup(value);
   },
   hint: "PV, wind, capacitors and batteries may be mixed, with a group for each. Costs are needed only with prices.",
@@ -138,7 +85,8 @@ export const MIX = {
       rare: true,
       when: isSought(always),
     },
-    { name: "power_factor", label: "Own power factor", rare: true, when: generates },
+    ENTRY_SHAPE,
+    { name: "power_factor", label: "Own power factor", rare: true, when: (own) => generates(own) || draws(own) },
     {
       name: "min_power_factor",
       label: "Or any down to",
@@ -205,6 +153,6 @@ export function completedMix(groups, value) {
   const used = new Set(value(UNITS.name).map((/** @type {Values} */ unit) => unit.technology));
   const wanted = needsCosts(value) || [...used].some((name) => stores(() => name)) ? [...used] : [];
   const kept = groups.filter((group) => Object.keys(group).length > 1 || !wanted.length || used.has(group.technology));
-  const lacking = wanted.filter((name) => kept.every((group) => group.technology !== name));
+  const lacking = wanted.filter((name) => !draws(() => name) && kept.every((group) => group.technology !== name));
   return [...kept, ...lacking.map((technology) => ({ technology }))];
 }

@@ -104,7 +104,7 @@ export function rowList(spec, field, grid) {
     return made;
   }
 
-  /** @param {Row} row */
+  /** @param {Pick<Row, "fields">} row */
   const applying = ({ fields }) => fields.filter((each) => !each.node.hidden);
   /** @param {Row} made */
   const read = (made) =>
@@ -116,6 +116,7 @@ export function rowList(spec, field, grid) {
       /** @type {Read} */
       const own = (name) => fields.find((each) => each.spec.name === name)?.get();
       for (const each of fields) each.node.hidden = !(each.spec.when?.(own, value) ?? true);
+      for (const each of applying({ fields })) each.update?.(value);
       if (more) more.hidden = rare.every((each) => each.node.hidden);
       remove.hidden = rows.length <= spec.least;
       node.ariaLabel = `${spec.noun} ${k + 1}`;

@@ -6,8 +6,9 @@
  * @property {string} title The label, as it starts a sentence.
  * @property {string} listed_under The list of a plan that holds its units.
  * @property {"kW" | "kvar"} unit
- * @property {"weather" | "steady" | "schedule"} shape
+ * @property {"weather" | "steady" | "schedule" | "named"} shape
  * @property {boolean} generates
+ * @property {boolean} draws
  * @property {number} power_factor
  * @property {string} weather_column
  * @property {string} output_column
@@ -31,6 +32,7 @@
  * @property {Record<string, { label: string, choice: string }>} algorithms
  * @property {Record<string, { label: string, unit: string }>} limits
  * @property {Record<string, string>} series
+ * @property {Record<string, string>} load_shapes
  * @property {Quantity[]} base_case
  * @property {string} own_profile
  * @property {Record<string, any>} defaults
@@ -46,6 +48,7 @@ export const {
   algorithms: ALGORITHMS,
   limits: LIMITS,
   series: SERIES,
+  load_shapes: LOAD_SHAPES,
   base_case: BASE_CASE,
   own_profile: OWN_PROFILE,
   defaults: DEFAULTS,

@@ -33,7 +33,11 @@ export async function newJobView(visit) {
 
   return [
     h("h1", {}, "New job"),
-    h("p", { class: "lead" }, "Find where to connect PV, wind, capacitors or batteries on a feeder, and how large."),
+    h(
+      "p",
+      { class: "lead" },
+      "Find where PV, wind, loads, capacitors or batteries may connect on a feeder, and how large.",
+    ),
     earlier && notice("plain", "These are the settings of the earlier job."),
     form.node,
   ];

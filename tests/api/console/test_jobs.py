@@ -7,6 +7,7 @@ import re
 import openpyxl
 from playwright.sync_api import expect
 
+from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.documents.requests.limits import Limits
 from feederplan.solver.documents.requests.mix import Economics
 from feederplan.solver.documents.requests.problem import Problem
@@ -20,7 +21,8 @@ def test_the_papers_snapshot_is_the_default_of_the_api_and_gives_the_plan_with_i
     names = set(page.locator(".field").evaluate_all("fields => fields.map(field => field.dataset.name)"))
     assert {f"problem.economics.{name}" for name in Economics.model_fields} <= names
     assert {f"problem.limits.{name}" for name in Limits.model_fields} <= names
-    in_parts = {"limits", "output_curve", "periods", "inverter", "economics"}
+    assert {f"problem.flexible.{name}" for name in Flexible.model_fields} <= names
+    in_parts = {"limits", "output_curve", "periods", "inverter", "economics", "flexible", "committed"}
     assert {f"problem.{name}" for name in Problem.model_fields.keys() - in_parts} <= names
 
     result = planner.api.result(planner.run())
