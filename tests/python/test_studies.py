@@ -21,6 +21,7 @@ JOBS = {
     "optimize": {"algorithm": MALO, "problem": {"units": 2, "profile_id": "typical-day"}},
     "evaluate": {"plan": {"generators": [{"bus": 17, "p_kw": 2000}]}, "problem": {"profile_id": "typical-day"}},
     "hosting_capacity": {"problem": {"sites": [6, 18]}},
+    "envelope": {"bus": 18, "problem": {"profile_id": "typical-day"}},
     "compare": {"algorithms": [MALO, "bat"], "runs": 2, "seed": 3, "problem": {"units": 1}},
     "tradeoff": {"weights": [0, 1], "max_units": 2, "problem": {"units": 1}},
 }

@@ -36,7 +36,14 @@ def test_the_curl_example_gives_the_proven_plan(service_url, tmp_path):
 
 def test_the_examples_of_the_command(service_url, tmp_path):
     printed = " ".join(run_block("feederplan optimize", service_url, tmp_path).split())
-    for words in ("proven optimal", "may not connect", "each bus can take", "a battery of"):
+    for words in (
+        "proven optimal",
+        "may not connect",
+        "each bus can take",
+        "may export 1,120.3",
+        "2,163.3",
+        "a battery of",
+    ):
         assert words in printed
     assert "<svg" in (tmp_path / "plan.html").read_text() or "<img" in (tmp_path / "plan.html").read_text()
 
