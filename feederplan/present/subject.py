@@ -17,11 +17,13 @@ from feederplan.present.wording.opening import Plan
 from feederplan.present.wording.units import NewUnit
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Feeder, Generator
+from feederplan.solver.documents.feeder.timeline import PlannedFeeder
 from feederplan.solver.documents.feeder.topology import Topology, check_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.progress import Step
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results import Result
+from feederplan.solver.documents.results.curtailment import Curtailment
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.plan import PlanResult, PlanSummary, Unit
 from feederplan.solver.jobs import Replay
@@ -72,7 +74,13 @@ class Subject:
     @cached_property
     def replay(self) -> Replay:
         """The job's problem, ready to be solved again."""
-        return Replay(self.feeder, self.problem, self.profile, self.result.kind if self.result else "optimize")
+        kind = self.result.kind if self.result else "optimize"
+        return Replay(self.feeder, self.problem, self.profile, kind, self.curtailment)
+
+    @property
+    def curtailment(self) -> Curtailment | None:
+        """How the result's plan is turned down, if it has flexible terms or a cap on export."""
+        return self.plan.curtailment if isinstance(self.plan, PlanResult) else None
 
     @property
     def has_periods(self) -> bool:
@@ -99,6 +107,11 @@ class Subject:
         """Whether the plan's flows are stored, or are quick enough to solve again."""
         if not isinstance(self.plan, PlanSummary):
             return self.plan is not None
+        return self.is_quick_to_solve
+
+    @property
+    def is_quick_to_solve(self) -> bool:
+        """Whether the flows of all periods can be solved again while a request waits."""
         periods = len(self.profile.hours if self.profile else self.problem.periods or ())
         return periods * len(self.feeder.branches) * (NODAL_COST if self.network.needs_nodal else 1) <= MOST_REPLAYED
 
@@ -140,6 +153,14 @@ class Subject:
         """Return the formats whose exporters take the feeder with these new generators, without solving any flow."""
         new = [Generator(bus=unit.bus, p_kw=unit.p_kw, inverter=self.problem.inverter) for unit in units]
         return formats_holding(self.feeder.model_copy(update={"generators": [*self.feeder.generators, *new]}))
+
+    def new_load_kw(self) -> Floats:
+        """Return what the plan's loads draw in each period, as turned down. The result does not keep their shapes."""
+        assert self.plan
+        planned = self.replay.planned_feeder(self.plan.built)
+        assert isinstance(planned, PlannedFeeder) and planned.timeline
+        factors, new = planned.timeline.factors, planned.timeline.loads[-len(self.plan.loads) :]
+        return np.asarray(sum(each.entry.p_kw * each.scale * factors[:, each.p_column] for each in new))
 
     def voltages(self, flow: Flow) -> tuple[Floats, Floats]:
         """Return each bus's lowest and highest voltage of any phase and period, pu, shape (buses,)."""

@@ -6,6 +6,7 @@ These are the short forms of the presenters' first answers, and `tests/present/t
 from collections.abc import Sequence
 from typing import cast
 
+from feederplan.present.wording.curtailment import is_all_withheld
 from feederplan.present.wording.envelope import room_words
 from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.significance import SAME_MEAN, least_that_matters_kw, that_matter
@@ -76,11 +77,12 @@ def outcome(digest: Digest) -> str | None:
         return words + flat_words([name for name in digest.flat_output if name in by_technology(units)])
     if digest.capacities:
         kw = digest.capacities.least_flexible_kw
-        flexible = f"; {'at least ' if digest.capacities.count > 1 else ''}{capacity(kw)} kW if flexible" if kw else ""
+        least = "at least " if digest.capacities.count > 1 else ""
+        flexible = f"; {least}{capacity(kw)} kW on flexible terms" if kw else ""
         return _capacities(digest, digest.capacities) + flexible + flat_words(digest.flat_output)
     if digest.exports and digest.imports:
         ways = {"export": digest.exports, "import": digest.imports}
-        return "May " + " and ".join(room_words(verb, room.least_kw, room.most_kw) for verb, room in ways.items())
+        return "It " + room_words({verb: (room.least_kw, room.most_kw) for verb, room in ways.items()})
     if digest.alternatives:
         return _alternatives(digest.alternatives) or (_STOPPED if digest.was_stopped else _NO_PLAN_FOUND)
     if ranked := {label: mean for label, mean in digest.means.items() if mean is not None}:
@@ -122,22 +124,25 @@ def _judgement(digest: Digest, plan: PlanDigest, judgement: Judgement, units: li
     if not units:
         is_broken = plan.has_violations or plan.has_remaining_violations
         return "The feeder breaks a limit" if is_broken else "The feeder keeps its limits"
+    if plan.withheld and is_all_withheld(plan.withheld.share):
+        return "No: all of its energy would be withheld"
     kw, given_kw = judgement.largest_passing_kw or 0, sum(unit.p_kw or 0 for unit in units)
     at_load = "" if plan.fails_at_light_load is None else " at this load"
+    terms = " on flexible terms" if digest.problem.flexible else ""
     if plan.has_violations and not plan.worsens_nothing:
         offer = _withheld(judgement.offer)
         if not kw or kw < min(least_that_matters_kw(digest.load_kw, digest.problem), given_kw):
             return f"No as a firm connection; yes {offer}" if offer else "No"
         must_mend = plan.has_remaining_violations and digest.problem.limits.existing_violations == "mend"
-        smaller = f"No: {capacity(kw)} kW {'worsens nothing' if must_mend else 'passes'}{at_load}"
+        smaller = f"No: {capacity(kw)} kW {'worsens nothing' if must_mend else 'passes'}{terms}{at_load}"
         return joined(smaller, offer and f"or all of it {offer}", by=", ")
     if plan.fails_at_light_load:
         return "No: it fails at light load"
     if plan.has_violations:
         return "It worsens nothing, but does not mend the feeder"
+    is_capped = any(unit.max_export_kw is not None for unit in units)  # The largest size has a larger cap too.
     yes = joined("Yes", _withheld(plan.withheld), by=", ")
-    terms = " on flexible terms" if digest.problem.flexible else ""
-    return f"{yes}: {capacity(kw)} kW passes too{terms}{at_load}" if kw > given_kw else yes
+    return f"{yes}: {capacity(kw)} kW passes too{terms}{at_load}" if kw > given_kw and not is_capped else yes
 
 
 def _capacities(digest: Digest, found: Capacities) -> str:

@@ -9,6 +9,7 @@ from feederplan.formats.export.names import bus_numbers, comment, printable
 from feederplan.solver.documents.faults import Fault, refuse
 from feederplan.solver.documents.feeder.document import Feeder, Generator, Line
 from feederplan.solver.documents.feeder.sections import Section
+from feederplan.solver.documents.feeder.timeline import PlannedFeeder
 from feederplan.solver.documents.feeder.topology import check_feeder
 from feederplan.solver.documents.feeder.wiring import ROOT3
 
@@ -29,6 +30,8 @@ _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 """These are MATPOWER's types of bus."""
 _DEFAULT_MAX_PU, _DEFAULT_MIN_PU = 1.1, 0.9
 _UNUSED_GEN_COLUMNS = 11
+_ADDED_LOADS = "new load", "committed load"
+"""How the ids of a plan's loads begin. The feeder's own are too many to name."""
 
 
 def faults(feeder: Feeder) -> list[Fault]:
@@ -94,6 +97,11 @@ def write(feeder: Feeder, stem: str) -> str:
         f"Bs of bus {number[bank.bus]} includes {bank.id}, of {bank.q_kvar:.6g} kvar."
         for bank in feeder.capacitors
         if bank.id and bank.closed
+    ]
+    notes += [
+        f"Pd and Qd of bus {number[load.bus]} include {load.id}, of {load.p_kw:.6g} kW and {load.q_kvar:.6g} kvar."
+        for load in feeder.loads
+        if isinstance(feeder, PlannedFeeder) and (load.id or "").startswith(_ADDED_LOADS)
     ]
     if shunt_loss_kw:
         notes.append(

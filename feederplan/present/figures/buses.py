@@ -40,7 +40,7 @@ def voltage(subject: Subject) -> Figure:
         if ranged:
             buses.line(axes, high, color, f"{name}, highest", linestyle=(0, (2, 1.2)), markerfacecolor="white")
     if subject.after:
-        _new_units(subject, buses, axes, subject.voltages(subject.after)[1])
+        _new_units(subject, buses, axes, *subject.voltages(subject.after))
     _voltage_limits(subject, buses, axes)
     axes.set_ylabel("Voltage (pu)")
     buses.label(axes)
@@ -50,10 +50,11 @@ def voltage(subject: Subject) -> Figure:
     return figure
 
 
-def _new_units(subject: Subject, buses: BusAxis, axes: Axes, voltages: Floats) -> None:
-    """Mark the units on the voltage profile. Technologies that share a bus stand side by side."""
+def _new_units(subject: Subject, buses: BusAxis, axes: Axes, low: Floats, high: Floats) -> None:
+    """Mark loads on the lowest voltage and others on the highest. Technologies that share a bus stand side by side."""
     size, placed = 8 if len(subject.units) <= 20 else 4, Counter[int]()
     for name, kin in by_technology(subject.units).items():
+        voltages = low if kin[0].traits.draws else high
         sites = list(dict.fromkeys(subject.network.index[unit.bus] for unit in kin))
         aside = 0.012 * axes.dataLim.width * np.array([placed[k] for k in sites])
         look: Look = canvas.UNIT_MARKS[name] | {"markeredgecolor": INK, "markeredgewidth": 0.6, "markersize": size}

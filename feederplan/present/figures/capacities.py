@@ -9,8 +9,10 @@ from feederplan.present.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE, PU
 from feederplan.present.figures.diagram import diagram
 from feederplan.present.figures.shading import Shading
 from feederplan.present.subject import Subject
-from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised
+from feederplan.present.wording.hosting import unit_noun
+from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised, percent
 from feederplan.solver.arrays import Floats
+from feederplan.solver.documents.results.digest import flexible_kw
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 
 _LIMIT_COLORS = {
@@ -43,7 +45,12 @@ def by_bus(subject: Subject) -> Figure:
             "markersize": 5 if len(rows) <= MOST_DOTS else 1.5,
         }
         axes.plot(buses.position[numbers], settled, "k", linestyle="", label="Once controls have acted", **dots)
-    room = np.append(capacity_kw[capacity_kw > 0], settled[settled > 0])
+    flexible = np.array([flexible_kw(row) or None for row in rows], float)
+    if (terms := subject.problem.flexible) and not np.isnan(flexible).all():
+        rings: Look = {"marker": "o", "markersize": 3.5 if len(rows) <= MOST_DOTS else 1, "markerfacecolor": "white"}
+        label = f"Flexible, up to {percent(terms.max_share)} withheld"
+        axes.plot(buses.position[numbers], flexible, color=INK, linestyle="", label=label, markeredgewidth=0.8, **rings)
+    room = np.concatenate([kw[kw > 0] for kw in (capacity_kw, settled, flexible)])
     if logarithmic := len(room) > 0 and room.max() > 20 * np.median(room):
         axes.set_yscale("log")
         axes.set_ylim(10 ** np.floor(np.log10(room.min() / 1.2)), 1.5 * room.max())
@@ -57,10 +64,11 @@ def by_bus(subject: Subject) -> Figure:
             x = x[np.unique(x * MOST_DOTS // subject.network.size, return_index=True)[1]]
             axes.plot(x, np.full(len(x), y), marker=marker, markersize=4, label=label, **marks)
     canvas.with_commas(axes.yaxis)
-    axes.set_ylabel("Largest single unit (kW, log scale)" if logarithmic else "Largest single unit (kW)")
+    noun = unit_noun(subject.problem)
+    axes.set_ylabel(f"Largest single {noun} (kW{', log scale' if logarithmic else ''})")
     buses.label(axes)
     figure.set_label(
-        "Coloured by the limit that a larger unit would break" + ("; the least phase" if rows[0].phase else "")
+        f"Coloured by the limit that a larger {noun} would break" + ("; the least phase" if rows[0].phase else "")
     )
     canvas.legend(figure)
     return figure
@@ -86,7 +94,8 @@ def by_capacity(subject: Subject) -> Shading:
     least, most = np.nanmin(kw), np.nanmax(kw)
     ends = {"least": np.nanargmin(kw), "most": np.nanargmax(kw)} if most > least else {}
     remarks = {int(k): f"{word}, {capacity(kw[k])} kW" for word, k in ends.items()}
-    bounds, about = _even_classes(kw[~np.isnan(kw)]), "The largest single unit at each bus"
+    bounds, about = _even_classes(kw[~np.isnan(kw)]), f"The largest single {unit_noun(subject.problem)} at each bus"
+    about += ", as a firm connection" if subject.problem.flexible else ""
     return Shading(kw, bounds, "Hosting capacity (kW)", about, remarks, np.zeros(len(kw), bool))
 
 

@@ -188,6 +188,10 @@ class _Sheet:
             self.axes.plot(
                 *self.xy[existing].T, markersize=self.dot + 2.5, label="Existing generator", zorder=3, **look
             )
+        if committed := self.subject.problem.committed:
+            buses = sorted({index[each.bus] for each in committed.built})
+            look = {"color": INK, "fillstyle": "none", "markeredgewidth": 0.9, "zorder": 4.4}
+            self._marks(self.xy[buses], "s", 1.3 * self.symbol, "Committed", **look)
         self._new_units()
 
     def write_labels(self, shades: Shading) -> None:

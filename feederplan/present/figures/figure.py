@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from feederplan.present.presentation import FigureCaption
 from feederplan.present.wording.objectives import objective_of
+from feederplan.solver.documents.results.curtailment import Curtailment
 
 if TYPE_CHECKING:
     from feederplan.present.subject import Subject
@@ -58,6 +59,11 @@ def _has_battery(subject: "Subject") -> bool:
     return _has_series(subject) and any(unit.traits.shape == "schedule" for unit in subject.units)
 
 
+def withholds(found: Curtailment | None) -> bool:
+    """Return whether something is withheld, in periods that are enough to draw."""
+    return bool(found and found.energy_kwh and found.withheld_kw[1:])
+
+
 def _voltage_caption(subject: "Subject") -> str:
     if subject.network.size > MOST_POINTS:
         return "The voltage at each bus. Neighbouring buses share a band, which spans their range."
@@ -65,7 +71,14 @@ def _voltage_caption(subject: "Subject") -> str:
 
 
 def _periods_caption(subject: "Subject") -> str:
-    caption = "The feeder's loss, its lowest and highest voltage, and the output of any new PV and wind."
+    new = (
+        "power of any new PV, wind and load"
+        if subject.plan and subject.plan.loads and subject.is_quick_to_solve
+        else "output of any new PV and wind"
+    )
+    caption = f"The feeder's loss, its lowest and highest voltage, and the {new}."
+    if subject.curtailment and subject.curtailment.energy_kwh:
+        caption += " All are for the plan as it is turned down."
     only_generates = subject.units and all(unit.traits.generates for unit in subject.units)
     if only_generates and not subject.has_controls:
         caption += " The plan changes nothing while they give nothing."
@@ -82,6 +95,13 @@ BATTERY = Figure(
     "The schedule has perfect foresight, so a real controller will earn less. "
     "The supply is shown without and with the whole plan.",
     _has_battery,
+)
+CURTAILMENT = Figure(
+    "curtailment",
+    "When the plan is turned down",
+    "curtailment.withheld",
+    "The power that the units together may not give or take.",
+    lambda subject: withholds(subject.curtailment),
 )
 DIAGRAM = Figure(
     "diagram",
@@ -129,5 +149,5 @@ SENSITIVITY = Figure(
     "It is a guide: the best sites may lie elsewhere.",
 )
 
-OF_A_PLAN = COST, BATTERY, DIAGRAM, VOLTAGE, PHASES, PERIODS, TAPS, MOVEMENTS
+OF_A_PLAN = CURTAILMENT, COST, BATTERY, DIAGRAM, VOLTAGE, PHASES, PERIODS, TAPS, MOVEMENTS
 """The most telling first."""

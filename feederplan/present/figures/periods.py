@@ -1,4 +1,4 @@
-"""The figure of a day or a year: loss, voltage and the generators' output, before and after."""
+"""The figure of a day or a year: loss, voltage and the new units' power, before and after."""
 
 import math
 from typing import Any
@@ -12,9 +12,11 @@ from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import AFTER, BEFORE, INK, UNIT_MARKS, Look
 from feederplan.present.subject import Subject
 from feederplan.present.wording.units import by_technology
-from feederplan.present.wording.words import columns, counted, plain, short
+from feederplan.present.wording.words import capitalised, columns, counted, plain, short
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.results.evaluate import EvaluateResult
+from feederplan.solver.documents.results.plan import Series
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 MOST_STEPS = 400
 """A longer profile is drawn by the day, or in this many stretches."""
@@ -25,15 +27,16 @@ def periods(subject: Subject) -> Figure:
     """Draw the loss in kW, the extreme voltages in pu and the new output in kW over the periods."""
     assert subject.detail and subject.detail.series
     series = subject.detail.series
-    kinds = {name: kin for name, kin in by_technology(subject.units).items() if kin[0].traits.generates}
-    figure, (loss, voltage, *output) = canvas.panels(1.6, 1.9, *([0.9] if kinds else []))
+    kinds = _powers_kw(subject, series)
+    lower = dict.fromkeys(f"New {'load' if TECHNOLOGIES[name].draws else 'output'}\n(kW)" for name in kinds)
+    figure, (loss, voltage, *output) = canvas.panels(1.6, 1.9, *[0.9] * len(lower))
     hours = np.array(series.hours)
     clock = np.append(0, hours.cumsum())
     starts, stretch = stretches(clock)
     edges = clock[np.append(starts, len(hours))]
     width = 1.4 if len(starts) <= _MOST_STAIRS else 0.8
 
-    def mean(values: list[float]) -> Floats:
+    def mean(values: list[float] | Floats) -> Floats:
         return np.asarray(np.add.reduceat(hours * values, starts) / np.add.reduceat(hours, starts))
 
     was = series.loss_before_kw, series.min_voltage_before_pu, series.max_voltage_before_pu
@@ -52,13 +55,15 @@ def periods(subject: Subject) -> Figure:
         for axes in figure.axes:
             axes.axvline(middle, color=INK, linewidth=0.8, linestyle=":", label=label)
     below = np.zeros(len(starts))
-    for technology, kin in kinds.items():
-        shares = (series.outputs_pu or {}).get(technology, series.output_pu)
-        top = below + sum(unit.rating for unit in kin) * mean(shares)
-        fill: Look = {"color": UNIT_MARKS[technology]["color"], "alpha": 0.75, "linewidth": 0, "label": kin[0].title}
-        output[0].stairs(top, edges, baseline=below, fill=True, **fill)
-        below = top
-    for axes, label in zip((loss, *output), ("Loss (kW)", "New output\n(kW)"), strict=False):
+    for technology, power_kw in kinds.items():
+        top, title = below + mean(power_kw), capitalised(TECHNOLOGIES[technology].label)
+        fill: Look = {"color": UNIT_MARKS[technology]["color"], "alpha": 0.75, "linewidth": 0, "label": title}
+        if TECHNOLOGIES[technology].draws:
+            output[-1].stairs(mean(power_kw), edges, fill=True, **fill)
+        else:
+            output[0].stairs(top, edges, baseline=below, fill=True, **fill)
+            below = top
+    for axes, label in zip((loss, *output), ("Loss (kW)", *lower), strict=True):
         axes.set_ylabel(label)
         axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
         canvas.with_commas(axes.yaxis)
@@ -68,6 +73,19 @@ def periods(subject: Subject) -> Figure:
     figure.set_label(counted(len(hours), "period") + thinned)
     canvas.legend(figure)
     return figure
+
+
+def _powers_kw(subject: Subject, series: Series) -> dict[str, Floats]:
+    """Return what the new generators of each technology give in each period, and the loads take, as turned down."""
+    found, cut = {}, subject.curtailment.units if subject.curtailment else []
+    for name, kin in by_technology(subject.units).items():
+        if kin[0].traits.generates:
+            shape = np.array((series.outputs_pu or {}).get(name, series.output_pu))
+            limited = [np.minimum(unit.p_kw * shape, unit.limit_kw) for unit in cut if unit.technology == name]
+            found[name] = np.sum(limited, axis=0) if limited else sum(unit.rating for unit in kin) * shape
+        elif kin[0].traits.draws and subject.is_quick_to_solve:
+            found[name] = subject.new_load_kw()
+    return found
 
 
 def _trace(axes: Axes, edges: Floats, values: Floats, **look: Any) -> None:

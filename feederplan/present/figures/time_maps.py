@@ -1,6 +1,6 @@
 """Values by period, in the form that their times allow: a map of day against hour, steps along time, or bars."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,7 @@ from matplotlib.patches import Patch
 from feederplan.present.figures import canvas
 from feederplan.present.figures.canvas import PALE
 from feederplan.present.figures.periods import stretches, time_axis
-from feederplan.present.tables.schedules import MONTHS
-from feederplan.present.wording.words import counted, period_name, power, short
+from feederplan.present.wording.words import MONTHS, capacity, counted, period_name, power, short
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.documents.calendar import calendar_of
 from feederplan.solver.documents.timing import Timing, running_timing, stated_timing
@@ -51,7 +50,7 @@ def through_time(hours: Floats, labels: list[str] | None, layers: Sequence[Layer
         if _FEWEST_DAYS <= len(np.unique((timing.starts + _ROUNDING_H) // 24)) <= _MOST_DAYS:
             return _maps(timing, labels, layers, worst)
     if len(hours) <= _MOST_BARS and not has_times:
-        return _bars(labels, layers)
+        return _bars(labels, layers, capacity if worst is np.fmin else power)
     return _steps(hours, labels, layers, worst)
 
 
@@ -64,7 +63,7 @@ def _maps(timing: Timing, labels: list[str] | None, layers: Sequence[Layer], wor
     starts, rows = timing.starts + _ROUNDING_H, 24 * min(round(1 / timing.hours.max()), _MOST_ROWS_AN_HOUR)
     days, firsts, columns = np.unique((starts // 24).astype(int), return_index=True, return_inverse=True)
     cells = (starts % 24 * rows / 24).astype(int), columns
-    figure, panels = canvas.panels(*[2.1] * len(layers))
+    figure, panels = canvas.panels(*[2.1 if layers[1:] else 2.6] * len(layers))
     keys: dict[str, Patch] = {}
     for axes, layer in zip(panels, layers, strict=True):
         grid = np.full((rows, len(days)), np.nan)
@@ -104,11 +103,11 @@ def _day_axis(axes: Axes, timing: Timing, days: Ints, firsts: Ints, labels: list
     if months is not None and len(days) >= _LEAST_MONTH_DAYS:
         ticks = np.flatnonzero(np.diff(months[firsts], prepend=-1))
         ticks = ticks[:: -(-len(ticks) // 18)]
-        axes.set_xticks(ticks, [MONTHS[month] for month in months[firsts[ticks]]], ha="left")
+        axes.set_xticks(ticks, [MONTHS[month][:3] for month in months[firsts[ticks]]], ha="left")
         return
     ticks = np.arange(0, len(days), -(-len(days) // 12))
     dates = days[ticks].astype("datetime64[D]").tolist()
-    named = [f"{date.day} {MONTHS[date.month - 1]}" for date in dates]
+    named = [f"{date.day} {MONTHS[date.month - 1][:3]}" for date in dates]
     axes.set_xticks(ticks + 0.5, named if timing.dated else [f"Day {day + 1:,}" for day in days[ticks]])
 
 
@@ -130,14 +129,14 @@ def _steps(hours: Floats, labels: list[str] | None, layers: Sequence[Layer], wor
     return figure
 
 
-def _bars(labels: list[str] | None, layers: Sequence[Layer]) -> Figure:
+def _bars(labels: list[str] | None, layers: Sequence[Layer], written: Callable[[float], str]) -> Figure:
     """Draw a bar for each period, since these need not follow each other in time."""
     count = len(layers[0].kw)
     figure, panels = canvas.panels(*[1.5] * len(layers))
     for axes, layer in zip(panels, layers, strict=True):
         _scaled(axes, layer, layer.kw)
         bars = axes.bar(range(count), np.where(np.isinf(layer.kw), 0, layer.kw), 0.5, color=layer.color)
-        axes.bar_label(bars, ["No limit\nfound" if np.isinf(kw) else power(kw) for kw in layer.kw], padding=2, size=8)
+        axes.bar_label(bars, ["No limit\nfound" if np.isinf(kw) else written(kw) for kw in layer.kw], padding=2, size=8)
     names = [short(period_name(k, labels[k] if labels else None), 90 / count) for k in range(count)]
     panels[-1].set_xticks(range(count), names if labels or count > 1 else [""])
     panels[-1].set_xlim(-1, count)

@@ -1,12 +1,12 @@
 """The presenter of `envelope`: the most that one bus may export and import in each period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from feederplan.present.figures.figure import DIAGRAM, VOLTAGE, Figure
-from feederplan.present.presentation import Answer, Column, Fact, Rerun, Row, Section, Table
+from feederplan.present.presentation import Answer, Column, Fact, Rerun, Row, Section, Table, Value
 from feederplan.present.presenters.base import JobPresenter, section_of
-from feederplan.present.presenters.reruns import OTHER_PROFILES, flexible_terms, on_profile
+from feederplan.present.presenters.reruns import as_kind, flexible_terms, on_profile, other_profiles
 from feederplan.present.tables import records
 from feederplan.present.tables.capacities import capacity_column
 from feederplan.present.tables.records import Json
@@ -14,6 +14,7 @@ from feederplan.present.tables.schedules import SCHEDULE_SHEETS, hourly_table, m
 from feederplan.present.wording.envelope import Way, cause_words, is_snapshot, summarise, ways_of
 from feederplan.present.wording.terms import Offer, offers
 from feederplan.present.wording.words import UNLIMITED, capitalised, counted, period_name, site
+from feederplan.solver.documents.requests.kinds import HostingRequest
 from feederplan.solver.documents.results.envelope import EnvelopeResult
 
 _MOST_CAUSES = 8
@@ -119,14 +120,15 @@ class EnvelopePresenter(JobPresenter[EnvelopeResult]):
     def reruns(self) -> list[Rerun]:
         """Add to the offers the same bus on each built-in profile, and the size of a flexible unit there."""
         reruns = super().reruns()
-        for profile, label in OTHER_PROFILES.items():
-            if profile != self.problem.profile_id:
-                changes: Json = {"name": None, "problem": on_profile(self.problem, profile)}
-                reruns.append(Rerun(name=profile, group="The same bus", label=label, changes=changes))
+        for profile, label in other_profiles(self.problem).items():
+            changes: Json = {"name": None, "problem": on_profile(self.problem, profile)}
+            reruns.append(Rerun(name=profile, group="The same bus", label=label, changes=changes))
         if not is_snapshot(self.result):
             at_bus = {"sites": [self.result.bus], "single_phase": self.result.phase is not None}
-            left = dict.fromkeys(("name", "bus", "phase", "import_power_factor"))
-            changes = left | {"kind": "hosting_capacity", "problem": at_bus | flexible_terms()}
+            changes = as_kind(self.result.request, HostingRequest) | {
+                "name": None,
+                "problem": at_bus | flexible_terms(),
+            }
             label = "The size of a flexible unit"
             reruns.append(Rerun(name="flexible", group="The same bus", label=label, changes=changes, opens_form=True))
         return reruns
@@ -164,8 +166,8 @@ class EnvelopePresenter(JobPresenter[EnvelopeResult]):
             Column(field="limit", label="Limited by"),
             Column(field="hours", label="Binds for", unit="h", decimals=0 if self._has_whole_hours else 2),
             Column(field="share_pct", label="Of the time", unit="%", decimals=1),
-            capacity_column("least_kw", "Least"),
-            capacity_column("most_kw", "Most"),
+            Column(field="least_kw", label="Least", unit="kW", decimals=1, format="rounded_down"),
+            Column(field="most_kw", label="Most", unit="kW", decimals=1, format="rounded_down"),
         ]
         return Table.of("causes", "Binding limits", columns, (row for way in self.ways for row in _cause_rows(way)))
 
@@ -176,7 +178,7 @@ class EnvelopePresenter(JobPresenter[EnvelopeResult]):
     def _by_period(self) -> Table:
         labels, count = self.result.labels, len(self.result.hours)
         columns = [Column(field="period_label", label="Period")]
-        cells: list[list[str] | list[float | None]] = [
+        cells: list[Sequence[Value]] = [
             [capitalised(period_name(period, None)) for period in range(count)] if labels is None else labels
         ]
         for way in self.ways:
@@ -185,7 +187,7 @@ class EnvelopePresenter(JobPresenter[EnvelopeResult]):
                 capacity_column(f"{way.verb}_kw", name),
                 Column(field=f"{way.verb}_limit", label=f"{name} limited by"),
             ]
-            words = {cause: capitalised(cause_words(cause)) for cause in way.causes}
+            words = {cause: cause[0] and capitalised(cause_words(cause)) for cause in way.causes}
             cells += [way.kw, [words[way.cause(period)] for period in range(count)]]
         return Table.of("periods", "Limits by period", columns, map(list, zip(*cells, strict=True)))
 

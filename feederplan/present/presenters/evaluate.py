@@ -1,23 +1,41 @@
 """The presenter of `evaluate`: whether a given plan may connect, and what size would."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from feederplan.present.figures.figure import OF_A_PLAN
-from feederplan.present.presentation import Column, Section, Table
+from feederplan.present.figures.figure import CURTAILMENT, OF_A_PLAN, withholds
+from feederplan.present.presentation import Column, Rerun, Section, Table
 from feederplan.present.presenters.base import section_of
 from feederplan.present.presenters.planned import PlanPresenter
+from feederplan.present.presenters.reruns import as_kind, flexible_terms
+from feederplan.present.tables.curtailment import (
+    CURTAILMENT_SHEETS,
+    OFFER_SHEETS,
+    curtailment_section,
+    curtailment_sheets,
+)
 from feederplan.present.tables.limits import Finding, findings_of_evaluation
 from feederplan.present.tables.records import PLAN_SHEETS, Json, plan_sheets, sheet_of
 from feederplan.present.wording.opening import Opening, Plan
 from feederplan.present.wording.opening_of_evaluation import open_evaluation
 from feederplan.present.wording.units import NewUnit, by_technology, kinds_of, new_units
-from feederplan.present.wording.words import counted, with_phase
+from feederplan.present.wording.words import counted, percent, with_phase
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.requests.kinds import EnvelopeRequest
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.plan import PlanResult, Unit
 
 _AS_IT_IS = "the feeder as it is"
+_OFFER = CURTAILMENT._replace(
+    name="offer",
+    title="When the flexible offer turns the plan down",
+    drawn_by="curtailment.offered",
+    caption="The power that the units together could not give or take. The other figures are for the firm plan.",
+    applies=lambda subject: withholds(subject.presenter.result.flexible_offer),
+)
+_SHARE_STEPS = 1000
+"""The share of an offer is rounded up to a thousandth for the job that takes it up."""
 
 
 class EvaluatePresenter(PlanPresenter[EvaluateResult]):
@@ -28,8 +46,8 @@ class EvaluatePresenter(PlanPresenter[EvaluateResult]):
     label = "Connection check"
     question = "May these units connect, and how much may?"
     opening = "Answer"
-    figures = OF_A_PLAN
-    sheet_names = ("verdicts", "largest_passing", *PLAN_SHEETS)
+    figures = (_OFFER, *OF_A_PLAN)
+    sheet_names = ("verdicts", "largest_passing", *PLAN_SHEETS, *CURTAILMENT_SHEETS, *OFFER_SHEETS)
     main_sheet = "verdicts"
     chooses_sites = False
     has_objective = False
@@ -69,25 +87,56 @@ class EvaluatePresenter(PlanPresenter[EvaluateResult]):
 
     def sections(self) -> Iterator[Section]:
         """Yield the limits before the flows, since they are the answer."""
+        if offer := self.result.flexible_offer:
+            yield curtailment_section(_OFFER.name, "The flexible offer", offer, self.result, self.problem)
+        yield from self.curtailment_sections()
         yield from self.worth_sections()
         yield from self.limit_sections()
         largest = self.result.largest_passing
-        if largest and largest.total_kw and not largest.unrated_above_kw and len(largest.generators) > 1:
+        if (
+            largest
+            and largest.total_kw
+            and not largest.unrated_above_kw
+            and len(largest.generators) + len(largest.loads) > 1
+        ):
             columns = [
                 Column(field="bus", label="Bus"),
                 Column(field="p_kw", label="Rating", unit="kW", decimals=1, format="rounded_down"),
             ]
-            rows = ([with_phase(unit.bus, unit.phase), unit.p_kw] for unit in largest.generators)
+            rows = [[with_phase(unit.bus, unit.phase), unit.p_kw] for unit in largest.generators]
+            rows += [[f"{with_phase(load.bus, load.phase)}, load", load.p_kw] for load in largest.loads]
             yield section_of(Table.of("largest", "The largest plan in these proportions", columns, rows), "detail")
         yield from self.flow_sections()
         yield from self.phase_sections()
+        yield from self.schedule_sections()
+
+    def reruns(self) -> list[Rerun]:
+        """Add the same plan on the terms of the flexible offer, and the envelope of its bus if it has only one."""
+        reruns = super().reruns()
+        if offer := self.result.flexible_offer:
+            share = math.ceil(offer.share * _SHARE_STEPS) / _SHARE_STEPS
+            label, changes = f"Flexible, with up to {percent(share)} withheld", {"problem": flexible_terms(share)}
+            reruns.insert(0, Rerun(name="flexible", group="Run again", label=label, changes=changes))
+        if len(sites := {(unit.bus, unit.phase) for unit in self.units}) == 1:
+            ((bus, phase),) = sites
+            own = {"name": None, "bus": bus, "phase": phase}
+            problem = dict.fromkeys(("mix", "flexible", "economics", "objective"))
+            envelope = as_kind(self.result.request, EnvelopeRequest) | own | {"problem": problem}
+            reruns.append(Rerun(name="envelope", group="The same bus", label="Operating envelope", changes=envelope))
+        return reruns
 
     @classmethod
     def own_sheets(cls, result: Json) -> list[Table]:
         """Return the verdicts, the largest plan that passes, and the tables of the plan."""
-        largest = (result["largest_passing"] or {}).get("generators", [])
+        passing = result["largest_passing"] or {}
+        largest = [
+            *passing.get("generators", ()),
+            *(load | {"technology": "load"} for load in passing.get("loads", ())),
+        ]
         return [
             sheet_of("verdicts", result["verdicts"], "limit", "passed"),
             sheet_of("largest_passing", largest, *Unit.model_fields),
             *plan_sheets(result),
+            *curtailment_sheets(result),
+            *curtailment_sheets(result, "flexible_offer"),
         ]

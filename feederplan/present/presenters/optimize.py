@@ -5,6 +5,7 @@ from functools import cached_property
 from feederplan.present.figures.figure import CONVERGENCE, OF_A_PLAN, SENSITIVITY
 from feederplan.present.presentation import Fact, Section, Table
 from feederplan.present.presenters.planned import PlanPresenter
+from feederplan.present.tables.curtailment import CURTAILMENT_SHEETS, curtailment_sheets
 from feederplan.present.tables.records import PLAN_SHEETS, Json, plan_sheets
 from feederplan.present.wording.opening import Plan
 from feederplan.present.wording.searches import default_search_name, settings_of
@@ -22,7 +23,7 @@ class OptimizePresenter(PlanPresenter[OptimizeResult]):
     label = "Best plan"
     question = "Where to connect new units, and how large."
     figures = (*OF_A_PLAN, CONVERGENCE, SENSITIVITY)
-    sheet_names = PLAN_SHEETS
+    sheet_names = (*PLAN_SHEETS, *CURTAILMENT_SHEETS)
     main_sheet = "buses"
     runs = "one"
 
@@ -46,14 +47,14 @@ class OptimizePresenter(PlanPresenter[OptimizeResult]):
         return f"{'up to ' if problem.mix else ''}{units} by {search}"
 
     def sections(self) -> list[Section]:
-        """Return the plan's worth, flows and limits, and then the search."""
+        """Return what the plan withholds, its worth, flows and limits, and then the search."""
         search = Section(name="search", title="The search", place="method", facts=self._search_facts())
-        return [*self.worth_sections(), *self.plan_sections(), search]
+        return [*self.curtailment_sections(), *self.worth_sections(), *self.plan_sections(), search]
 
     @classmethod
     def own_sheets(cls, result: Json) -> list[Table]:
         """Return the tables of the plan."""
-        return plan_sheets(result)
+        return [*plan_sheets(result), *curtailment_sheets(result)]
 
     def _default_search(self) -> str:
         return default_search_name([self.result], self.messages)

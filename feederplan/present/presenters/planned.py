@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from feederplan.present.figures.figure import BATTERY, COST
+from feederplan.present.figures.figure import BATTERY, COST, CURTAILMENT
 from feederplan.present.presentation import Answer, Downloads, ExportPeriod, Fact, Rerun, Section, Table
 from feederplan.present.presenters.base import JobPresenter, JobResult, section_of
-from feederplan.present.presenters.reruns import OTHER_PROFILES, on_profile
+from feederplan.present.presenters.reruns import as_kind, on_profile, other_profiles
 from feederplan.present.tables import flows
+from feederplan.present.tables.curtailment import curtailment_section, schedule_sections
 from feederplan.present.tables.limits import Finding, findings_of_search, limits_table
 from feederplan.present.tables.phases import phase_tables
 from feederplan.present.tables.terms import terms_tables
@@ -27,8 +28,6 @@ from feederplan.solver.documents.requests.kinds import EvaluateRequest
 from feederplan.solver.documents.results.plan import PlanResult, merit
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
-_OUT_OF_ORDER = "peak-and-light"
-"""Its periods do not follow each other in time, so no battery can be scheduled on them."""
 _EVALUATE = "Evaluate this plan"
 
 
@@ -139,6 +138,8 @@ class PlanPresenter(JobPresenter[JobResult]):
         ]
         if (plan := self.detail) is None:
             return sizes
+        if cut := plan.curtailment:
+            sizes.append(Fact(label="Withheld", value=100 * cut.share, unit="%", decimals=1, format="power"))
         loss = flows.LOSS if plan.after.energy_loss_kwh is None else flows.ENERGY_LOST
         return [*sizes, *flows.key_figures(plan.after, [loss, flows.LOWEST_VOLTAGE, flows.HIGHEST_VOLTAGE])]
 
@@ -147,6 +148,16 @@ class PlanPresenter(JobPresenter[JobResult]):
         if self.plan and self.plan.economics:
             table = worth_table(self.plan.economics, self.problem, bool(self.units))
             yield section_of(table, "below_figures", figures=[COST.name, BATTERY.name])
+
+    def curtailment_sections(self) -> Iterator[Section]:
+        """Yield the section on what is withheld, if the plan is turned down."""
+        if (plan := self.whole) and (cut := plan.curtailment) and cut.energy_kwh:
+            yield curtailment_section(CURTAILMENT.name, "What is withheld", cut, plan, self.problem)
+
+    def schedule_sections(self) -> Iterator[Section]:
+        """Yield the section on the units' fixed schedules, if they have any."""
+        if self.whole and self.whole.curtailment:
+            yield from schedule_sections(self.whole.curtailment)
 
     def flow_sections(self) -> Iterator[Section]:
         """Yield the section on the feeder before and after, or else one that says how to get it."""
@@ -186,8 +197,8 @@ class PlanPresenter(JobPresenter[JobResult]):
             yield from (section_of(table, "below_figures") for table in tables)
 
     def plan_sections(self) -> list[Section]:
-        """Return the sections on the plan's flows, limits, phases and controls."""
-        return [*self.flow_sections(), *self.limit_sections(), *self.phase_sections()]
+        """Return the sections on the plan's flows, limits, phases, controls and schedules."""
+        return [*self.flow_sections(), *self.limit_sections(), *self.phase_sections(), *self.schedule_sections()]
 
     def listings(self) -> list[Table]:
         """Return the buses and branches, without and with the plan."""
@@ -213,14 +224,12 @@ class PlanPresenter(JobPresenter[JobResult]):
         if not self.units:
             return reruns
         request = self.result.request
-        own_fields = type(request).model_fields.keys() - EvaluateRequest.model_fields.keys()
-        evaluation = dict.fromkeys(sorted(own_fields)) | {"kind": "evaluate", "plan": self._given_plan()}
+        evaluation = as_kind(request, EvaluateRequest) | {"plan": self._given_plan()}
         unnamed = evaluation | {"name": None, "power_balance": getattr(request, "power_balance", None) or False}
         has_schedule = any(unit.traits.shape == "schedule" for unit in self.units)
-        for profile, label in OTHER_PROFILES.items():
-            if profile != self.problem.profile_id and not (has_schedule and profile == _OUT_OF_ORDER):
-                changes = unnamed | {"problem": on_profile(self.problem, profile)}
-                reruns.append(Rerun(name=profile, group=_EVALUATE, label=label, changes=changes))
+        for profile, label in other_profiles(self.problem, has_schedule).items():
+            changes = unnamed | {"problem": on_profile(self.problem, profile)}
+            reruns.append(Rerun(name=profile, group=_EVALUATE, label=label, changes=changes))
         if not isinstance(request, EvaluateRequest):
             label = "Another profile or size"
             reruns.append(Rerun(name="evaluate", group=_EVALUATE, label=label, changes=evaluation, opens_form=True))
@@ -229,7 +238,10 @@ class PlanPresenter(JobPresenter[JobResult]):
     def _given_plan(self) -> dict[str, list[dict[str, Any]]]:
         """Return the units as the `plan` of a request, without schedules, which belong to the profile."""
         plan: dict[str, list[dict[str, Any]]] = {traits.listed_under: [] for traits in TECHNOLOGIES.values()}
-        for unit in self.units:
+        # The rule "lifo" goes by the plan's order, which only the curtailment keeps.
+        cut = self.whole.curtailment if self.whole else None
+        order = {(unit.bus, unit.phase, unit.p_kw): k for k, unit in enumerate(cut.units if cut else ())}
+        for unit in sorted(self.units, key=lambda unit: order.get((unit.bus, unit.phase, unit.rating), 0)):
             implied = {"s_kva"} if unit.traits.generates else {"s_kva", "technology"}
             plan[unit.traits.listed_under].append(unit.model_dump(exclude=implied, exclude_none=True))
         return plan

@@ -1,15 +1,20 @@
 """What a job was given, as the facts with which its report ends."""
 
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 from feederplan.present.presentation import Fact, Section
 from feederplan.present.subject import Subject
+from feederplan.present.wording.curtailment import RULES, SCHEDULES
 from feederplan.present.wording.objectives import currency_of, objective_of
-from feederplan.present.wording.words import LIMIT_NAMES, capitalised, counted, fixed, joined, plain, unit_of
+from feederplan.present.wording.units import by_technology, new_units, shape_words, size_of
+from feederplan.present.wording.words import LIMIT_NAMES, capitalised, counted, fixed, joined, plain, site, unit_of
 from feederplan.solver.documents.faults import cited, listing
 from feederplan.solver.documents.messages import Code
 from feederplan.solver.documents.requests.mix import Group, Sites
 from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.labels import LIMIT_LABELS
+from feederplan.solver.documents.results.plan import Built
 from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 Row = tuple[str, str]
@@ -55,6 +60,8 @@ def inputs_of(subject: Subject) -> list[Section]:
     sections = [
         section("feeder", joined("Feeder", feeder.name, by=": "), _feeder_rows(subject), feeder.description),
         section("problem", "Problem", [*_question_rows(subject), *_time_rows(subject)]),
+        section("committed", "Committed, and counted as built", _committed_rows(subject.problem)),
+        section("flexible-terms", "Flexible terms", _flexible_rows(subject)),
         section("prices", "Prices", _price_rows(subject)),
         section("limits-in-force", "Limits in force", _limit_rows(subject)),
     ]
@@ -89,7 +96,7 @@ def _question_rows(subject: Subject) -> Iterator[Row]:
         if problem.mix:
             yield technology, capitalised("; ".join(facts)) or "As given"
         else:
-            yield "Technology", f"{technology}, {facts[0]}"
+            yield "Technology", f"{technology}, {'; '.join(facts) if group.traits.draws else facts[0]}"
     if problem.inverter and presenter.has_units:
         curves = {"Volt-var": problem.inverter.volt_var, "Volt-watt": problem.inverter.volt_watt}
         yield from ((name, curve if isinstance(curve, str) else "Own curve") for name, curve in curves.items() if curve)
@@ -108,6 +115,30 @@ def _question_rows(subject: Subject) -> Iterator[Row]:
     yield "Load scale", plain(problem.load_scale)
 
 
+def _committed_rows(problem: Problem) -> Iterator[Row]:
+    """Yield the queue ahead of the request, a row for each technology."""
+    named = problem.model_copy(update={"technology": problem.generator_technology})
+    units = new_units(cast(Built, problem.committed), named) if problem.committed else []
+    for kin in by_technology(units).values():
+        each = [
+            joined(
+                f"{size_of(unit)} at bus {site(unit.bus, unit.phase)}",
+                unit.profile and f"({shape_words(unit.profile)})",
+                None if unit.max_export_kw is None else f"(capped at {plain(unit.max_export_kw)} kW)",
+            )
+            for unit in kin
+        ]
+        yield kin[0].title, listing(each, _MOST_LISTED)
+
+
+def _flexible_rows(subject: Subject) -> Iterator[Row]:
+    if (terms := subject.problem.flexible) and subject.presenter.has_units:
+        yield LIMIT_LABELS["max_share"], f"{plain(100 * terms.max_share)} % of what the units could give or take"
+        if len(subject.units) > 1:
+            yield "Who is turned down", RULES[terms.rule]
+        yield "Limits change", SCHEDULES[terms.schedule]
+
+
 def _time_rows(subject: Subject) -> Iterator[Row]:
     problem = subject.problem
     if not subject.has_periods:
@@ -123,6 +154,8 @@ def _time_rows(subject: Subject) -> Iterator[Row]:
     outputs = (series and series.outputs_pu) or dict.fromkeys(problem.technologies[:1], output.tolist())
     given = [subject.profile] if subject.profile else problem.periods or []
     for name, shares in outputs.items() if subject.presenter.has_units else ():
+        if not TECHNOLOGIES[name].generates:
+            continue
         whose = f" of {TECHNOLOGIES[name].label}" if problem.mix else ""
         yield f"Mean output{whose}", f"{fixed(100 * hours @ shares / hours.sum())} % of the rating"
         if any(getattr(each, TECHNOLOGIES[name].weather_column) is not None for each in given):
@@ -145,9 +178,12 @@ def _group_facts(group: Group, problem: Problem, chooses_sites: bool) -> Iterato
     if group.min_power_factor:
         yield f"at any power factor down to {plain(group.min_power_factor)}"
     elif group.power_factor:
-        reactive = "" if not group.kvar_per_size else ", absorbing kvar" if group.absorb_kvar else ", injecting kvar"
+        absorbs = group.absorb_kvar or group.traits.draws
+        reactive = "" if not group.kvar_per_size else ", absorbing kvar" if absorbs else ", injecting kvar"
         unless = "" if chooses_sites else ", unless a unit gives its own kvar"
         yield f"at power factor {plain(group.power_factor)}{reactive}{unless}"
+    if group.traits.draws and (problem.periods or problem.profile_id):
+        yield f"shape: {shape_words(group.profile)}"
     for end, words in (("min", "each at least"), ("max", "each at most"), ("step", "in steps of")):
         if (size := getattr(group, f"{end}_{group.unit.lower()}")) is not None:
             yield f"{words} {plain(size)} {group.unit}"

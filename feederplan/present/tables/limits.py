@@ -120,6 +120,8 @@ def _rests_on_before(check: LimitCheck, problem: Problem) -> bool:
 def _unit(check: LimitCheck, plan: PlanResult, problem: Problem) -> str:
     if check.limit == "budget":
         return currency_of(problem)
+    if check.limit == "max_share":
+        return "%"
     if unit := unit_of(check.limit):
         return unit
     # The power balance holds for the generators' kW and for their kvar, and the value is one of these sums.
@@ -129,6 +131,8 @@ def _unit(check: LimitCheck, plan: PlanResult, problem: Problem) -> str:
 
 def _row(finding: Finding, plan: PlanResult, problem: Problem) -> list[Cell | str | None]:
     check, is_broken = finding.check, finding.state == "broken"
+    if check.limit == "max_share":
+        check = check.model_copy(update={"value": 100 * check.value, "allowed": 100 * check.allowed})
     unit, decimals = _unit(check, plan, problem), 0 if check.limit == "budget" else decimals_of(check.limit)
     while is_broken and decimals < _MOST_DECIMALS and fixed(check.value, decimals) == fixed(check.allowed, decimals):
         decimals += 1

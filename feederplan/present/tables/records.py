@@ -14,7 +14,7 @@ from feederplan.solver.documents.results.plan import NewCapacitor, Unit
 
 Json = dict[str, Any]
 
-UNIT_SHEETS = "generators", "new_capacitors", "batteries"
+UNIT_SHEETS = "generators", "new_capacitors", "batteries", "new_loads"
 CONTROL_SHEETS = "bus_phases", "branch_phases", "regulators", "capacitors", "inverters"
 LIMIT_SHEETS = "limits", "tolerated", "unsettled_hours"
 PLAN_SHEETS = (*UNIT_SHEETS, "buses", "branches", *LIMIT_SHEETS, *CONTROL_SHEETS, "costs", "periods")
@@ -63,7 +63,8 @@ def _column(field: str) -> Column:
     own = field.rpartition(".")[2]
     last_word = own.rpartition("_")[2]
     role = "period_label" if own == "labels" or own.endswith("period_label") else _ROLES.get(last_word)
-    return Column(field=field, label=field, unit=_UNITS.get(last_word, ""), role=role)
+    unit = "kW" if field.startswith("by_limit.") else _UNITS.get(last_word, "")
+    return Column(field=field, label=field, unit=unit, role=role)
 
 
 def _fields(document: Json, lists: bool = False, prefix: str = "") -> Iterator[tuple[str, Value]]:
@@ -146,6 +147,7 @@ def unit_sheets(plans: list[tuple[Json, Json]], *keys: str) -> list[Table]:
         "generators": ("generators", Unit.model_fields),
         "new_capacitors": ("capacitors", NewCapacitor.model_fields),
         "batteries": ("batteries", ()),
+        "new_loads": ("loads", ()),
     }
     tables = (
         sheet_of(name, (key | unit for key, plan in plans for unit in plan.get(field, ())), *keys, *columns)
@@ -155,12 +157,13 @@ def unit_sheets(plans: list[tuple[Json, Json]], *keys: str) -> list[Table]:
 
 
 def _beside_generators(plan: Json) -> dict[str, Json]:
-    """Return the sizes of the new capacitors and batteries, by bus."""
+    """Return the sizes of the new capacitors, batteries and loads, by bus."""
     found: dict[str, Json] = defaultdict(lambda: defaultdict(float))
     for column, table, field in (
         ("capacitor_kvar", "capacitors", "q_kvar"),
         ("battery_kw", "batteries", "p_kw"),
         ("battery_kwh", "batteries", "energy_kwh"),
+        ("new_load_kw", "loads", "p_kw"),
     ):
         for unit in plan.get(table, ()):
             found[unit["bus"]][column] += unit[field]
@@ -171,6 +174,7 @@ def _together(one: Json, other: Json) -> Json:
     """Add up two generators at one bus."""
     kw, kvar = one["p_kw"] + other["p_kw"], one["q_kvar"] + other["q_kvar"]
     differing = {name: None for name in ("technology", "group") if one.get(name) != other.get(name)}
+    differing |= {"max_export_kw": None} if "max_export_kw" in one else {}
     return one | differing | {"p_kw": kw, "q_kvar": kvar, "s_kva": math.hypot(kw, kvar), "phase": None}
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from feederplan.present.presentation import Column, Table
 from feederplan.present.tables.records import Json, sheet
+from feederplan.present.wording.words import MONTHS
 
 Hours = Sequence[float | None]
 """A limit in kW for each hour of the day, from midnight."""
 
-MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
 SCHEDULE_SHEETS = "schedule_month_hour", "schedule_hour"
 _HOURS = range(24)
 _CLOCK = "Each limit is rounded down, and holds through the hour. The clock has no summer time."
@@ -26,7 +26,7 @@ def hourly_table(name: str, title: str, schedules: Mapping[str, Hours], blank: s
 
 def monthly_table(name: str, title: str, months: Sequence[Hours], blank: str = "") -> Table:
     """Return a 12 x 24 schedule with a column for each month that has a limit, as 24 columns would not fit a page."""
-    kept = {month: kw for month, kw in zip(MONTHS, months, strict=True) if any(each is not None for each in kw)}
+    kept = {month[:3]: kw for month, kw in zip(MONTHS, months, strict=True) if any(each is not None for each in kw)}
     columns = [Column(field=f"{month.lower()}_kw", label=month, decimals=0, format="rounded_down") for month in kept]
     return _by_hour(name, title, columns, list(kept.values()), f"In kW. {_CLOCK}", blank)
 

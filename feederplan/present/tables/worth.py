@@ -52,5 +52,7 @@ def worth_table(worth: Worth, problem: Problem, builds: bool) -> Table:
     if worth.parts and worth.parts.capital:
         about += " Capital is spread over each unit's life, at the discount rate."
     title = "What it is worth" if builds else "The supply, as it is"
+    if builds and not costs and any(group.traits.draws for group in problem.groups):
+        title = "The supply, before and after"
     table = Table.of("worth", title, columns, rows, about=about, highlighted=len(costs) - 1 if costs else None)
     return table if builds else table.without("after", "change")

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 from feederplan.present.presentation import Answer
@@ -96,15 +96,20 @@ def cause_words(cause: Cause) -> str:
     return joined(LIMIT_NAMES[limit].lower(), element and f"at {element_name(limit, element)}")
 
 
-def room_words(verb: str, least_kw: float | None, most_kw: float | None) -> str:
-    """Say what a bus may do in one direction, such as "export 1,120.3 to 2,085.5 kW"."""
-    if least_kw is None:
-        return f"{verb} a power that is {UNLIMITED}"
+def room_words(spans: Mapping[str, tuple[float | None, float | None]], ending: str = "") -> str:
+    """Say what a bus may do, given the least and most kW by verb: "may export 0 to 774.4 kW and import 80.0 kW"."""
+    limited = [f"{verb} {_span(least, most)}" for verb, (least, most) in spans.items() if least is not None]
+    if not limited:
+        return f"is {UNLIMITED}, in export or import"
+    beyond = [f"its {verb} is {UNLIMITED}" for verb, (least, _) in spans.items() if least is None]
+    return "; ".join([f"may {' and '.join(limited)}{ending}", *beyond])
+
+
+def _span(least_kw: float, most_kw: float | None) -> str:
     if most_kw is None:
-        return f"{verb} {capacity(least_kw)} kW or more"
-    if not most_kw:
-        return f"{verb} nothing"
-    return f"{verb} {' to '.join(dict.fromkeys(capacity(kw) if kw else '0' for kw in (least_kw, most_kw)))} kW"
+        return f"{capacity(least_kw)} kW or more"
+    ends = dict.fromkeys(capacity(kw) if kw else "0" for kw in (least_kw, most_kw))
+    return f"{' to '.join(ends)} kW" if most_kw else "nothing"
 
 
 def is_snapshot(result: EnvelopeResult) -> bool:
@@ -114,24 +119,24 @@ def is_snapshot(result: EnvelopeResult) -> bool:
 
 def summarise(result: EnvelopeResult, ways: tuple[Way, Way]) -> Answer:
     """Word the envelope. The tone is good only if there is always room both ways, and no limit or input is at fault."""
-    room = " and ".join(room_words(way.verb, way.least_kw, way.most_kw) for way in ways)
     varies = any(way.least_kw != way.most_kw for way in ways)
     ending = " at this load" if is_snapshot(result) else ", depending on the period" if varies else " in every period"
+    room = room_words({way.verb: (way.least_kw, way.most_kw) for way in ways}, ending)
     doubts = [each.text for each in result.messages if each.code in DOUBTS]
     held = [each.text for each in result.messages if each.code == Code.CONTROLS_HELD]
     unrated = [each.text for each in result.messages if each.code == Code.RATINGS_MISSING]
     is_clean = not (doubts or result.existing_violations or any(way.least_kw == 0 for way in ways))
     return Answer(
         tone="bad" if all(way.most_kw == 0 for way in ways) else "good" if is_clean else "warn",
-        headline=f"Bus {site(result.bus, result.phase)} may {room}{ending}",
-        reasons=[*(" ".join(_one_way(result, way)) for way in ways), *_broken(result), *held, *unrated],
+        headline=f"Bus {site(result.bus, result.phase)} {room}",
+        reasons=[*filter(None, (" ".join(_one_way(result, way)) for way in ways)), *_broken(result), *held, *unrated]
+        or ["No limit that was checked is reached."],
         caveats=[" ".join(_assumed(result)), *doubts],
     )
 
 
 def _one_way(result: EnvelopeResult, way: Way) -> Iterator[str]:
     if way.least_kw is None:
-        yield f"The {way.verb} is {UNLIMITED}."
         return
     tightest, total_h = way.rising[0], sum(way.hours)
     cause = cause_words(way.cause(tightest))
@@ -145,7 +150,7 @@ def _one_way(result: EnvelopeResult, way: Way) -> Iterator[str]:
     else:
         lasting = f"{in_hours(way.blocked_hours)} of the {in_hours(total_h)} hours"
         yield f"No {way.verb} is firm: for {lasting} there is no room."
-        yield f"What first prevents it: {cause} ({when})."
+        yield f"The first such period is {when}, set by {cause}."
     if (median_kw := way.median_kw) is None:
         yield f"For half of the time it is {UNLIMITED}."
     elif median_kw > way.least_kw:
@@ -163,7 +168,8 @@ def _broken(result: EnvelopeResult) -> Iterator[str]:
 def _assumed(result: EnvelopeResult) -> Iterator[str]:
     problem, exported, imported = result.request.problem, result.exports.power_factor, result.imports.power_factor
     reactive = "" if exported == 1 else " (absorbing kvar)" if problem.absorb_kvar else " (injecting kvar)"
-    yield "The limits are on top of what the bus gives and takes today."
+    committed = ", and of what is committed" if problem.committed else ""
+    yield f"The limits are on top of what the bus gives and takes today{committed}."
     yield f"They assume a power factor of {plain(exported)}{reactive} for export and {plain(imported)} for import."
     if is_snapshot(result):
         yield (

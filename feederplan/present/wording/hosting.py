@@ -4,12 +4,26 @@ from collections.abc import Iterator
 from statistics import median_low
 
 from feederplan.present.presentation import Answer
+from feederplan.present.wording.curtailment import flexible_words
 from feederplan.present.wording.significance import least_that_matters_kw
 from feederplan.present.wording.terms import faults_named, flat_words, let_pass_words, obstacle_words
-from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, counted, joined, place, plain, site
+from feederplan.present.wording.words import (
+    LIMIT_NAMES,
+    UNLIMITED,
+    capacity,
+    counted,
+    joined,
+    percent,
+    place,
+    plain,
+    short,
+    site,
+)
 from feederplan.solver.documents.messages import DOUBTS, Code
+from feederplan.solver.documents.requests.problem import Problem
+from feederplan.solver.documents.results.digest import flexible_kw
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
-from feederplan.solver.documents.technologies import TECHNOLOGIES
+from feederplan.solver.documents.technologies import LOAD_SHAPES, TECHNOLOGIES
 
 _BEYOND = float("inf")
 """Where a capacity that is not limited by what was checked is sorted."""
@@ -32,6 +46,7 @@ def summarise(result: HostingResult) -> Answer:
     left_out = [each.message for each in result.not_studied if each.reason != "not_selected"]
     reasons = [
         " ".join(_spread(result, rows[len(blocked) :], len(blocked))),
+        " ".join(_flexible(result, rows)),
         *cause,
         " ".join(_settled(result)),
         *_broken(result),
@@ -39,14 +54,25 @@ def summarise(result: HostingResult) -> Answer:
         " ".join(left_out),
     ]
     headline = _headline(result, rows, len(blocked)) + _unless_controls_act(rows[len(blocked) :])
+    headline += _if_flexible(result, rows)
     doubts = [each.text for each in result.messages if each.code in (*DOUBTS, Code.CANCELLED)]
     is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
+    has_flexible_room = any((flexible_kw(row) or 0) >= least_kw > 0 for row in rows)
     return Answer(
-        tone="bad" if len(blocked) == len(rows) else "good" if is_clean and not doubts else "warn",
+        tone="bad"
+        if len(blocked) == len(rows) and not has_flexible_room
+        else "good"
+        if is_clean and not doubts
+        else "warn",
         headline=headline + flat_words(result.flat_output),
         reasons=list(filter(None, reasons)),
         caveats=doubts,
     )
+
+
+def unit_noun(problem: Problem) -> str:
+    """Return what a sentence calls the thing whose capacity is sought."""
+    return "load" if TECHNOLOGIES[problem.technology].draws else "unit"
 
 
 def _kw(row: BusCapacity, settled: bool = False) -> float:
@@ -68,20 +94,47 @@ def _counted(result: HostingResult, count: int) -> str:
 def _headline(result: HostingResult, rows: list[BusCapacity], blocked: int) -> str:
     """`rows` have the least capacity first, and the first `blocked` of them have no room."""
     technology = TECHNOLOGIES[result.request.problem.technology].label
+    firmly = " firmly" if result.request.problem.flexible else ""
     studied = f"{_counted(result, len(rows))} studied"
     if not rows:
         return "The study ended before any bus was finished"
     if 2 * blocked > len(rows):
         where = f"{blocked:,} of the {studied}" if blocked < len(rows) else f"any of the {studied}"
         why = [f": {obstacle_words(each)}" for each in result.held_back_by[:1]]
-        return "".join([f"Nothing fits at {where if rows[1:] else f'bus {_site(rows[0])}'}", *why])
+        return "".join([f"Nothing fits{firmly} at {where if rows[1:] else f'bus {_site(rows[0])}'}", *why])
     if _kw(least := rows[blocked]) == _BEYOND:
         where = f"{len(rows) - blocked:,} of the {studied}" if blocked else f"the {studied}"
-        return f"A {technology} unit is {UNLIMITED} at {where}"
-    size = f"{capacity(_kw(least))} kW of {technology}"
+        return f"A {TECHNOLOGIES[result.request.problem.technology].noun} is {UNLIMITED} at {where}"
+    size = f"{capacity(_kw(least))} kW of {technology}{firmly}"
     if not rows[1:]:
         return f"Bus {_site(least)} can take {size}"
     return f"{f'{len(rows) - blocked:,}' if blocked else 'Each'} of the {studied} can take at least {size}"
+
+
+def _if_flexible(result: HostingResult, rows: list[BusCapacity]) -> str:
+    """Return the end of a headline that gives the least flexible capacity, or else how many buses have one."""
+    terms, sizes = result.request.problem.flexible, [kw for row in rows if (kw := flexible_kw(row)) is not None]
+    least_kw = least_that_matters_kw(result.before.load_kw, result.request.problem)
+    roomy = [kw for kw in sizes if kw and kw >= least_kw]
+    if not (terms and roomy):
+        return ""
+    amount = f"{'at least ' if rows[1:] else ''}{capacity(min(roomy))} kW {flexible_words(terms)}"
+    if roomy == sizes and all(_kw(row) and _kw(row) >= least_kw for row in rows):
+        return f", or {amount}"
+    who = "it" if not rows[1:] else "each" if roomy == sizes else f"{len(rows) - len(sizes) + len(roomy):,}"
+    return f"; {who} can take {amount}"
+
+
+def _flexible(result: HostingResult, rows: list[BusCapacity]) -> Iterator[str]:
+    """Say what the flexible terms add to the firm capacities."""
+    if not result.request.problem.flexible:
+        return
+    pairs = [(kw, _kw(row)) for row in rows if (kw := flexible_kw(row)) is not None]
+    if pairs and all(kw <= firm_kw for kw, firm_kw in pairs):
+        yield "Flexible terms add nothing to the firm capacity."
+    elif gains := sorted(kw / firm_kw - 1 for kw, firm_kw in pairs if firm_kw):
+        span = " to ".join(dict.fromkeys(percent(gain) for gain in (gains[0], gains[-1])))
+        yield f"Flexible terms add {span} to the firm capacity."
 
 
 def _settles_lower(row: BusCapacity) -> bool:
@@ -112,9 +165,19 @@ def _spread(result: HostingResult, roomy: list[BusCapacity], blocked: int) -> It
     if (limited or blocked) and (beyond := len(roomy) - len(limited)):
         yield f"At {_counted(result, beyond)}, the size is {UNLIMITED}."
     if limited:
-        yield "Each capacity holds for one unit alone: they do not add up."
+        is_load = TECHNOLOGIES[problem.technology].draws
+        yield f"Each capacity holds for one {unit_noun(problem)} alone: they do not add up."
         if result.before.period is None:
-            yield f"It holds at a load scale of {plain(problem.load_scale)}; a lighter load usually leaves less room."
+            other = "a heavier load" if is_load else "a lighter load usually"
+            yield f"It holds at a load scale of {plain(problem.load_scale)}; {other} leaves less room."
+        if is_load:
+            shape = (
+                f"follows “{short(LOAD_SHAPES.get(problem.output_profile, problem.output_profile), 40)}”"
+                if problem.output_profile
+                else "is flat"
+            )
+            follows = "" if result.before.period is None else f"{shape}, and "
+            yield f"The new load {follows}has a power factor of {plain(problem.unit_power_factor)}."
 
 
 def _settled(result: HostingResult) -> Iterator[str]:
@@ -144,7 +207,7 @@ def _broken(result: HostingResult) -> Iterator[str]:
         yield from let_pass_words(result.tolerated, result.request.problem.limits)
     elif result.existing_violations:
         named = faults_named([check.limit for check in result.existing_violations])
-        yield f"The feeder already has {named}, which a unit may not worsen."
+        yield f"The feeder already has {named}, which a {unit_noun(result.request.problem)} may not worsen."
 
 
 def _unrated(result: HostingResult, rows: list[BusCapacity]) -> Iterator[str]:

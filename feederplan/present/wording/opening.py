@@ -25,11 +25,13 @@ class Opening(NamedTuple):
     """What the units are to the planner."""
     after: tuple[str, ...] = ()
     """What is said after the table of units."""
+    closing: str = ""
+    """The last of the reasons, after those that the caveats give."""
 
 
 def fails_when_light(plan: Plan) -> bool:
     """Return whether the plan builds something, and fails the check of its snapshot at light load."""
-    builds = plan.capacitors or any(unit.p_kw for unit in plan.generators)
+    builds = plan.capacitors or plan.loads or any(unit.p_kw for unit in plan.generators)
     return bool(plan.light_load and plan.light_load.fails and builds)
 
 

@@ -4,9 +4,16 @@ import math
 from collections.abc import Iterator
 
 from feederplan.present.presentation import Tone
+from feederplan.present.wording.curtailment import (
+    NOTHING_SERVED,
+    connection_words,
+    is_all_withheld,
+    offer_words,
+    withheld_words,
+)
 from feederplan.present.wording.opening import Opening, fails_when_light, gain_words, named_faults
 from feederplan.present.wording.significance import least_that_matters_kw
-from feederplan.present.wording.terms import let_pass_words
+from feederplan.present.wording.terms import FAULTS, let_pass_words
 from feederplan.present.wording.units import NewUnit, amount_of, by_technology, reactive_words, sites_of
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised, joined, place, when
 from feederplan.present.wording.worth import worth_words
@@ -37,9 +44,13 @@ def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
             f"As it is, the feeder has {named_faults(broken)}" if broken else "As it is, the feeder keeps its limits"
         )
         return Opening("bad" if plan.violations else tone, headline, [*_worst_hour(plan), worth], "New units")
+    cut, terms, closing = plan.curtailment, plan.request.problem.flexible, ""
+    withheld = withheld_words(cut, plan, terms) if cut else ""
+    if cut and is_all_withheld(cut.share):
+        return Opening("bad", f"No: {what} cannot be served{at}", [NOTHING_SERVED], "The plan evaluated")
     if plan.violations and not plan.worsens_nothing:
-        tone, headline = "bad", f"No: {what} may not connect{at}"
-        why = f"It fails on {named_faults(plan.violations)}."
+        tone, headline = "bad", f"No: {what} may not connect{at}{' on these flexible terms' if terms else ''}"
+        why, closing = f"It fails on {named_faults(plan.violations)}.", offer_words(plan)
     elif fails_when_light(plan):
         tone, headline = "bad", f"No: {whole}{at} fails at light load"
         why = "It does no harm at the load of this snapshot alone."
@@ -48,11 +59,15 @@ def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
             f"{capitalised(whole)}{at} worsens nothing, but does not mend the feeder's {named_faults(plan.violations)}"
         )
         why = "So it fails if it must mend what is broken, and is acceptable if that may stay."
+        if cut and cut.energy_kwh:
+            headline += f", and only {connection_words(cut)}, with {withheld}"
+    elif cut and (cut.rule or cut.energy_kwh):
+        headline = f"Yes, {connection_words(cut)}: {what} may connect{at}, with {withheld}"
     else:
         headline = f"Yes: {what} may connect{at}"
     assumed = reactive_words(units, plan.request.problem.inverter)
     reasons = [joined(why, *_room(plan), assumed), *_worst_hour(plan), *_other_sizes(plan), worth]
-    return Opening(tone, headline, reasons, "The plan evaluated", (gain_words(plan),))
+    return Opening(tone, headline, reasons, "The plan evaluated", (gain_words(plan),), closing)
 
 
 def _room(plan: EvaluateResult) -> Iterator[str]:
@@ -64,27 +79,33 @@ def _room(plan: EvaluateResult) -> Iterator[str]:
     if total_kw is None or limit is None or largest.unrated_above_kw:
         yield f"Its size is {UNLIMITED}" + (", as a branch on the way has no rating." if total_kw else ".")
         return
-    cause = joined(LIMIT_NAMES[limit].lower(), largest.element and f"at {place(largest)}")
+    named = FAULTS[limit] if limit == "max_share" else LIMIT_NAMES[limit].lower()
+    cause = joined(named, largest.element and f"at {place(largest)}")
     if largest.already_violated:
         cause += ", which is already past its limit"
     if largest.period is not None:
         cause += f" ({when(largest)})"
-    shares = ""
-    if len(plan.generators) > 1:
+    shares, sizes_kw = "", [*(unit.p_kw for unit in plan.generators), *(load.p_kw for load in plan.loads)]
+    if len(sizes_kw) > 1:
         shares = joined(
             ", with the units in the same proportions", "as far as their steps allow" if limits.step_kw else ""
         )
+    if any(unit.max_export_kw is not None for unit in plan.generators):
+        shares += " and any cap on export scaled with its unit" if shares else ", with its cap on export in proportion"
     has_controls = bool(plan.before.regulators or plan.before.capacitors)
     must_mend = plan.remaining_violations and plan.violations and problem.limits.existing_violations == "mend"
-    given_kw, least_kw = sum(unit.p_kw for unit in plan.generators), least_that_matters_kw(plan.before.load_kw, problem)
+    given_kw, least_kw = sum(sizes_kw), least_that_matters_kw(plan.before.load_kw, problem)
     if (
         plan.worsens_nothing and total_kw < _SAME_SIZE * given_kw - _SIZE_STEP_KW
     ):  # Only in a result of an earlier release.
         yield f"But not every smaller size would pass: only those up to {capacity(total_kw)} kW surely do."
     elif total_kw >= min(least_kw, given_kw) and total_kw:
         most = f"{'At this load, the' if plan.light_load else 'The'} largest size that"
+        passes = joined(
+            "worsens nothing" if must_mend else "would pass", "on these flexible terms" if problem.flexible else ""
+        )
         tried = ", of those tried," if has_controls else ""
-        yield f"{most} {'worsens nothing' if must_mend else 'would pass'}{tried} is {capacity(total_kw)} kW{shares}."
+        yield f"{most} {passes}{tried} is {capacity(total_kw)} kW{shares}."
     elif total_kw or has_controls:
         yield "No size large enough to matter was found to pass."
     elif limits.min_kw or limits.min_total_kw or limits.step_kw:
@@ -108,9 +129,10 @@ def _other_sizes(plan: EvaluateResult) -> Iterator[str]:
         words.append(f"Taps move in steps, so not every smaller size passes: {tried}.")
     if safe_kw is not None and safe_kw < min(_WORTH_SAYING * total_kw, largest.unrated_above_kw or math.inf):
         safe = f"{capacity(safe_kw)} kW" if safe_kw >= least_kw else "next to nothing"
+        firm = " of a firm connection" if plan.request.problem.flexible else ""
         words.append(
-            f"With the controls held, the safe size is {safe}: that is the one to publish, and a larger request can "
-            "still pass its own check."
+            f"With the controls held, the safe size{firm} is {safe}: that is the one to publish, and a larger "
+            "request can still pass its own check."
         )
     yield " ".join(words)
 

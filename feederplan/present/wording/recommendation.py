@@ -20,6 +20,7 @@ _QUALIFYING = (
     Code.YEAR_EXTRAPOLATED,
     Code.PERFECT_FORESIGHT,
     Code.PV_WITHOUT_LOSSES,
+    Code.TURNED_DOWN,
 )
 """The caveats that say how far the figures hold, and not that something is wrong."""
 _COVERED_BY: dict[str, str] = {Code.ONE_SNAPSHOT: Code.ONE_SNAPSHOT, Code.WAYS_ROUND: Code.MAKES_NOTHING_WORSE}
@@ -29,6 +30,10 @@ _NEAR_MISS = 1e-3
 _UNCHECKED = (
     "This is one snapshot, with the units at their full rating, and it was not checked at light load. "
     "Run the job again for that check."
+)
+_FLEXIBLE_SNAPSHOT = (
+    "This is one snapshot, which cannot tell how often the plan would be turned down. For what a year brings, use "
+    'your own profile or the built-in "typical-year".'
 )
 
 
@@ -62,7 +67,7 @@ def advise(
     caveats = caveats_of(plan)
     qualifying = [each.text for each in caveats if _qualifies(each, plan)] if units or not slight else []
     if units and plan.light_load is None and not (problem.periods or problem.profile_id):
-        qualifying.append(_UNCHECKED)
+        qualifying.append(_FLEXIBLE_SNAPSHOT if problem.flexible else _UNCHECKED)
     too_small = [_too_small(slight, bool(units))] if slight else []
     cut_short = [each.text for each in messages if each.code == Code.TIME_LIMIT and plan.stop_reason == "time_limit"]
     opened = [*opening.reasons, *cut_short, *_near_miss(plan)]
@@ -71,7 +76,7 @@ def advise(
 
     existing = plan.existing_violations if isinstance(plan, PlanResult) else []
     once = _Once([*plan.violations, *plan.remaining_violations, *existing])
-    reasons = once.of([*_reasons_in_order(plan, bool(units), opened, wrong), *warnings])
+    reasons = once.of([*_reasons_in_order(plan, bool(units), opened, wrong), *warnings, opening.closing])
     after = once.of([*opening.after, *too_small, *doubts, *qualifying])
     said, own_codes = {*plan.caveats, *cut_short}, {each.code for each in caveats}
 

@@ -17,6 +17,7 @@ FAULTS = {
     "max_loading_pct": "overload",
     "max_reverse_kw": "reverse power",
     "max_unbalance_pct": "unbalance",
+    "max_share": "the share of its energy that may be withheld",
 }
 """What it is called when each limit is broken."""
 _PAST = {

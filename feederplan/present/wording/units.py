@@ -1,15 +1,15 @@
-"""A plan's generators, capacitors and batteries as one list, and how they are named."""
+"""A plan's generators, capacitors, batteries and loads as one list, and how they are named."""
 
 import math
 from collections.abc import Sequence
 
-from feederplan.present.wording.words import capitalised, counted, plain, power, site
-from feederplan.solver.documents.base import Output
+from feederplan.present.wording.words import capitalised, counted, plain, power, short, site
+from feederplan.solver.documents.base import Output, optional
 from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.feeder.controls import Inverter
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.plan import Built
-from feederplan.solver.documents.technologies import TECHNOLOGIES, Technology, Traits
+from feederplan.solver.documents.technologies import LOAD_SHAPES, TECHNOLOGIES, Technology, Traits
 
 MOST_NAMED = 5
 """A sentence names up to this many sites. A longer list is left to the table."""
@@ -21,7 +21,7 @@ _CURVES = {
 
 
 class NewUnit(Output):
-    """A generator, capacitor or battery. A figure that its technology does not have is null."""
+    """A generator, capacitor, battery or load. A figure that its technology does not have is null."""
 
     technology: Technology
     bus: str
@@ -31,6 +31,9 @@ class NewUnit(Output):
     q_kvar: float | None = None
     s_kva: float | None = None
     energy_kwh: float | None = None
+    max_export_kw: float | None = optional(None)
+    profile: str | None = optional(None)
+    """The column or the built-in shape that a load follows."""
 
     @property
     def traits(self) -> Traits:
@@ -93,24 +96,31 @@ def sites_of(units: Sequence[NewUnit]) -> str:
 
 
 def reactive_words(units: Sequence[NewUnit], inverter: Inverter | None) -> str:
-    """Say at which power factors, or on which inverter curves, the generators were taken to run."""
+    """Say at which power factors, or on which inverter curves, the generators and loads were taken to run."""
     generators = by_technology([unit for unit in units if unit.traits.generates])
     curves = {"volt-var": inverter.volt_var, "volt-watt": inverter.volt_watt} if inverter else {}
     modes = [
         f"{mode} control by {_CURVES[curve] if isinstance(curve, str) else 'the curve that was given'}"
         for mode, curve in curves.items()
-        if curve
+        if curve and generators
     ]
     if not curves.get("volt-var"):
         modes[:0] = [f"{_power_factors(kin)} for {kin[0].traits.label}" for kin in generators.values()]
-    return f"This assumes {listing(modes)}." if generators else ""
+    if loads := [unit for unit in units if unit.traits.draws]:
+        modes.append(f"{_power_factors(loads)} for the {'loads' if loads[1:] else 'load'}")
+    return f"This assumes {listing(modes)}." if modes else ""
+
+
+def shape_words(profile: str | None) -> str:
+    """Name what a load follows through the periods, for a cell."""
+    return LOAD_SHAPES.get(profile, f"The column {short(profile, 40)}") if profile else "Flat"
 
 
 def _power_factors(kin: list[NewUnit]) -> str:
     """Write the generators' power factor, or the span of them, and which way their reactive power flows."""
     factors = sorted(unit.rating / math.hypot(unit.rating, unit.q_kvar or 0) for unit in kin)
     span = " to ".join(dict.fromkeys(plain(round(factor, 3)) for factor in (factors[0], factors[-1])))
-    ways = sorted({"injecting" if unit.q_kvar > 0 else "absorbing" for unit in kin if unit.q_kvar})
+    ways = sorted({"injecting" if unit.traits.sign * unit.q_kvar > 0 else "absorbing" for unit in kin if unit.q_kvar})
     return f"a power factor of {span}" + (f" ({' or '.join(ways)} kvar)" if ways else "")
 
 

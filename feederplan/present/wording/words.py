@@ -13,6 +13,7 @@ LIMIT_NAMES = LIMIT_LABELS | {
     "max_loading_pct": "Branch loading",
     "max_reverse_kw": "Reverse power",
     "max_voltage_step_pu": "Voltage step",
+    "max_share": "Energy withheld",
     "max_kw_by_bus": "Largest unit at the bus",
     "excluded_buses": "Ruled out",
     "min_total_kw": "Least total power",
@@ -23,6 +24,10 @@ LIMIT_NAMES = LIMIT_LABELS | {
 }
 """What a result's tables call each limit. They report a quantity, where a form sets its bound."""
 
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
 UNLIMITED = "not limited by what was checked"
 
 _UNITS = {"pu": "pu", "pct": "%", "kw": "kW", "kvar": "kvar", "bus": "kW"}
@@ -114,7 +119,7 @@ def unit_of(limit: str) -> str | None:
 
 def decimals_of(limit: str) -> int:
     """Return how many decimals the values of this limit are written with."""
-    return 4 if unit_of(limit) == "pu" else 2 if limit == "max_unbalance_pct" else 1
+    return 4 if unit_of(limit) == "pu" else 2 if limit in ("max_unbalance_pct", "max_share") else 1
 
 
 def with_phase(name: str, phase: int | None) -> str:
