@@ -83,7 +83,7 @@ def test_an_evaluation_answers_first():
     problem = {"periods": NOON_AND_NIGHT, "limits": {"existing_violations": "no_worse"}}
     text = Page(solved(builtin_feeder("ieee33"), {"kind": "evaluate", "plan": plan, "problem": problem})).sections
     assert text["recommendation"].startswith("Answer No: 3,000.0 kW of PV may not connect at bus 18.")
-    assert list(text)[2] == "limits"
+    assert list(text)[2:4] == ["offer", "limits"]
     assert "Highest voltage Fails Bus 18 <b>$n$" in text["limits"]
     assert "Lowest voltage Passes: already broken, no worse" in text["limits"]
     assert "Worst hour" in text["figures"]
