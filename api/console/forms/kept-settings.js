@@ -5,6 +5,7 @@ import { isObject, same } from "../lib/patch.js";
 import { DEFAULTS } from "../lib/vocabulary.js";
 import { count } from "../lib/words.js";
 import { asAsked } from "./as-asked.js";
+import { OF_NEW_UNITS } from "./envelope-offer.js";
 import { textOf } from "./fields.js";
 import { pathInSchema } from "./job-request.js";
 import { readPath, writePath } from "./row-list.js";
@@ -23,6 +24,7 @@ import { readPath, writePath } from "./row-list.js";
  * @property {boolean} isTicked
  */
 
+const SIZE_LIMITS = /excluded_buses|max_penetration|(min|max|step)_(total_)?k/;
 /**
  * What plays no part in each kind of job, and so is not worth keeping.
  * @type {Record<string, RegExp>}
@@ -30,8 +32,7 @@ import { readPath, writePath } from "./row-list.js";
 const NO_PART = {
   evaluate: /^problem\.(mix\.)?(units|sites|single_phase)$/,
   hosting_capacity: /^problem\.flexible\.rule$/,
-  envelope:
-    /^problem\.(units|sites|single_phase|objective|loss_weight|economics|flexible|output_profile|limits\.(excluded_buses|max_penetration|(min|max|step)_(total_)?k))/,
+  envelope: new RegExp(`^problem\\.(${OF_NEW_UNITS.join("|")}|limits\\.(${SIZE_LIMITS.source}))`),
 };
 const OF_THE_PROFILE = ["net_load", "weather_id", "schedule_kw"];
 

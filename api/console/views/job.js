@@ -1,5 +1,6 @@
 // The view of one job: live while it runs, then its result.
 
+import { envelopeOffer } from "../forms/envelope-offer.js";
 import { download, get, getAll, post, remove } from "../lib/api.js";
 import { action, actions, announce, bullets, fill, fold, h, notice, section } from "../lib/dom.js";
 import { follow } from "../lib/events.js";
@@ -107,6 +108,7 @@ function resultOf(id, shown, request, signal) {
   return [
     opening(shown, source),
     rerunButtons(shown.reruns, id, request),
+    envelopeOffer(request, shown.reruns, source),
     evidence(shown, source),
     listed("Notes", shown.notes),
     listed("Not checked", shown.not_checked),

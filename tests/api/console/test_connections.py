@@ -96,3 +96,27 @@ def test_an_envelope_starts_on_a_year_and_takes_no_units(planner):
     planner.link("Change and run again").click()
     expect(planner.field("Power factor of imports")).to_have_value("")
     assert request_of(planner, planner.run()) == first
+
+
+def test_a_no_leads_to_flexible_terms_and_a_bus_of_a_result_to_its_envelope(planner):
+    def follow(button):
+        before = planner.page.url
+        planner.button(button).click()
+        expect(planner.page).not_to_have_url(before)
+        return request_of(planner, planner.page.url.rpartition("/")[2])
+
+    problem = {"profile_id": "typical-day", "limits": {"min_voltage_pu": 0.9}}
+    plan = {"generators": [{"bus": "18", "p_kw": 3000}], "loads": [{"bus": "2", "p_kw": 10}]}
+    firm = planner.api.submit({"kind": "evaluate", "feeder_id": "ieee33", "plan": plan, "problem": problem})
+    planner.open(f"jobs/{firm}")
+    terms = follow(re.compile("^Flexible"))["problem"]["flexible"]
+    assert terms["max_share"] >= planner.api.result(firm)["flexible_offer"]["share"]
+    expect(planner.verdict).to_contain_text("Yes")
+    assert follow("Bus 2")["bus"] == "2"
+
+    problem |= {"technology": "load", "power_factor": 0.9, "output_profile": "home_charging"}
+    hosting = planner.api.submit({"kind": "hosting_capacity", "feeder_id": "ieee33", "problem": problem})
+    planner.open(f"jobs/{hosting}")
+    planner.field("Bus for the envelope").select_option("Bus 25")
+    request = follow("Find its envelope")
+    assert (request["bus"], request["import_power_factor"], request["problem"]["power_factor"]) == ("25", 0.9, 1)
