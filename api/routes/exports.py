@@ -63,7 +63,7 @@ def export_plan(job_id: JobId, caller: Caller, format: FormatQuery = "json", per
     """Download the feeder with the plan's units and their ratings, in one period.
 
     At the peak it shows the loss of `after`. An OpenDSS script also has the job's other periods, as load shapes.
-    The plan of a `compare` job is its `optimum`.
+    Units are turned down as the result's `curtailment` says. The plan of a `compare` job is its `optimum`.
     """
     subject = _finished(caller, job_id)
     with _faults_of_the_query():
@@ -77,7 +77,10 @@ def get_result_csv(
     caller: Caller,
     table: Annotated[
         TableName | None,
-        Query(description="A sheet of `result.xlsx`. Default: `buses`, `verdicts`, `algorithms` or `plans`, by kind."),
+        Query(
+            description="A sheet of `result.xlsx`. By kind, the default is `buses`, `verdicts`, `periods`, `algorithms` "
+            "or `plans`."
+        ),
     ] = None,
     period: PeriodQuery = "peak",
 ) -> Response:

@@ -208,3 +208,31 @@ def test_users_text_stays_text():
     assert NAMES[0] in Page(hostile(kind="envelope", bus=NAMES[0], problem=problem)).sections["recommendation"]
     plan = {"loads": [at(NAMES[0], 9000)], "generators": [at(NAMES[1], 20_000)]}
     assert NAMES[0] in Page(hostile(kind="evaluate", plan=plan, problem=problem | flexible(1))).sections["curtailment"]
+
+
+def days(dates, minutes):
+    """Whole days, with a load that rises through each."""
+    starts = range(0, 24 * 60, minutes)
+    return [
+        {"hours": minutes / 60, "load_scale": 0.3 + at / 2400, "label": f"{date} {at // 60:02}:{at % 60:02}"}
+        for date in dates
+        for at in starts
+    ]
+
+
+@pytest.mark.parametrize(
+    ("periods", "words"),
+    [
+        (days(["2030-01-15", "2030-04-15", "2030-07-15", "2030-10-15"], 15), ("Time of day", "15 Apr")),
+        (days(["2030-01-15", "2030-04-15", "2030-07-15", "2030-10-15"], 60)[:-5], ("Time of day", "No period")),
+        ([{"load_scale": 0.3 + k / 200} for k in range(120)], ("Time of day", "Day 5")),
+        ([{"hours": 300, "load_scale": 0.3 + k / 40} for k in range(20)], ("Time (days)",)),
+        ([{"hours": 6000}, {"hours": 2760, "load_scale": 0.4}], ("period 1", "2,085.5")),
+    ],
+    ids=["quarter hours", "a gap", "no labels", "long periods", "two cases"],
+)
+def test_the_envelopes_figure_takes_its_form_from_the_periods(periods, words):
+    subject = solved(builtin_feeder("ieee33"), CASES["envelope"] | {"problem": BAND | {"periods": periods}})
+    svg = draw(subject, "envelope", "svg").decode()
+    assert [each for each in words if f">{each}<" not in svg] == []
+    assert present(subject).headline and tables_at(subject)

@@ -38,6 +38,16 @@ def test_each_kind_has_its_figures(http, job, own):
         assert f">{listed[name]['title']}<" in http.get(listed[name]["svg"]).text
 
 
+def test_an_envelope_has_its_figures_report_and_schedules(http):
+    path = finished(http, kind="envelope", bus="18", problem={"profile_id": "typical-year"})
+    assert set(figures(http, path)) == {"envelope", "duration", "diagram", "voltage"}
+    assert "Bus 18 may export 1,120.3 to 2,085.5 kW" in http.get(f"{path}/report").text
+    assert http.get(f"{path}/presentation/table?name=periods").json()["row_count"] == 8760
+    heading, *rows = http.get(f"{path}/result.csv?table=schedule_month_hour").text.splitlines()
+    assert heading.startswith("bus,phase,direction,power_factor,month,00:00_kw,") and len(rows) == 2 * 12
+    assert [http.get(f"{path}/{file}").status_code for file in ("result.xlsx", "export")] == [200, 409]
+
+
 def test_an_evaluation_has_its_answer_figures_and_tables(http):
     path = finished(http, kind="evaluate", plan={"generators": [{"bus": "18", "p_kw": 3000}]})
     assert set(figures(http, path)) == {"diagram", "voltage"}

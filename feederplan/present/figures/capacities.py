@@ -45,8 +45,10 @@ def by_bus(subject: Subject) -> Figure:
             "markersize": 5 if len(rows) <= MOST_DOTS else 1.5,
         }
         axes.plot(buses.position[numbers], settled, "k", linestyle="", label="Once controls have acted", **dots)
-    flexible = np.array([flexible_kw(row) or None for row in rows], float)
-    if (terms := subject.problem.flexible) and not np.isnan(flexible).all():
+    flexible, is_beyond = _least_flexible_kw(subject)[numbers], np.isnan(capacity_kw)
+    if terms := subject.problem.flexible:
+        is_beyond |= np.isnan(flexible)
+        flexible[flexible == 0] = np.nan
         rings: Look = {"marker": "o", "markersize": 3.5 if len(rows) <= MOST_DOTS else 1, "markerfacecolor": "white"}
         label = f"Flexible, up to {percent(terms.max_share)} withheld"
         axes.plot(buses.position[numbers], flexible, color=INK, linestyle="", label=label, markeredgewidth=0.8, **rings)
@@ -57,7 +59,7 @@ def by_bus(subject: Subject) -> Figure:
     else:
         axes.set_ylim(0, 1.08 * room.max() if len(room) else 1)
     marks: Look = {"transform": axes.get_xaxis_transform(), "clip_on": False, "color": INK, "linestyle": ""}
-    ends = ("No room", capacity_kw == 0, 0, "x"), (capitalised(UNLIMITED), np.isnan(capacity_kw), 1, "^")
+    ends = ("No room", capacity_kw == 0, 0, "x"), (capitalised(UNLIMITED), is_beyond, 1, "^")
     for label, which, y, marker in ends:
         if which.any():
             x = np.sort(buses.position[numbers[which]])
@@ -85,6 +87,14 @@ def _least_by_bus(subject: Subject) -> list[BusCapacity]:
     assert isinstance(subject.result, HostingResult)
     falling = sorted(subject.result.buses, key=lambda row: -np.inf if (kw := row.credible_kw()) is None else -kw)
     return list({row.bus: row for row in falling}.values())
+
+
+def _least_flexible_kw(subject: Subject) -> Floats:
+    """Return each bus's least flexible capacity of any phase, shape (buses,), or NaN where none has a limit."""
+    assert isinstance(subject.result, HostingResult)
+    rows, kw = subject.result.buses, np.full(subject.network.size, np.nan)
+    np.fmin.at(kw, [subject.network.index[row.bus] for row in rows], np.array(list(map(flexible_kw, rows)), float))
+    return kw
 
 
 def by_capacity(subject: Subject) -> Shading:

@@ -28,8 +28,10 @@ def curtailment_section(name: str, title: str, found: Curtailment, plan: PlanRes
     said += when_withheld(found, is_one_day)
     if found.rule and found.schedule and plan.series:
         said.append(f"Each unit's limit is set {SCHEDULES[found.schedule].lower()}.")
-    if found.rule and len(found.units) > 1:
-        said.append(f"{RULES[found.rule]}.")
+    loads = sum(unit.technology == "load" for unit in found.units)
+    if found.rule and max(loads, len(found.units) - loads) > 1:
+        apart = " That holds among the generators and among the loads." if 0 < loads < len(found.units) else ""
+        said.append(f"{RULES[found.rule]}.{apart}")
     table = _units_table(name, title, found, bool(plan.series), problem)
     return Section(
         name=name,

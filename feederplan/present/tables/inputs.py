@@ -94,7 +94,7 @@ def _question_rows(subject: Subject) -> Iterator[Row]:
     for group in problem.groups if presenter.has_units else ():
         facts, technology = list(_group_facts(group, problem, presenter.chooses_sites)), capitalised(group.traits.label)
         if problem.mix:
-            yield technology, capitalised("; ".join(facts)) or "As given"
+            yield "New load" if group.traits.draws else technology, capitalised("; ".join(facts)) or "As given"
         else:
             yield "Technology", f"{technology}, {'; '.join(facts) if group.traits.draws else facts[0]}"
     if problem.inverter and presenter.has_units:

@@ -212,6 +212,6 @@ def _broken(result: HostingResult) -> Iterator[str]:
 
 def _unrated(result: HostingResult, rows: list[BusCapacity]) -> Iterator[str]:
     unchecked = result.before.max_loading_pct is None or result.request.problem.limits.max_loading_pct is None
-    if unchecked and rows and _kw(rows[-1]):
+    if unchecked and any(_kw(row) or row.flexible_capacity_kw for row in rows):
         why = "No branch has a rating" if result.before.max_loading_pct is None else "Loading was not checked"
         yield f"{why}, so the larger capacities may be far more than the conductors can carry."

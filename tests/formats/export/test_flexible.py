@@ -6,7 +6,7 @@ import pytest
 from feederplan.formats.export import FORMATS
 from feederplan.present.downloads import feeder_with_plan
 from feederplan.solver.documents.builtin import builtin_feeder, builtin_profile
-from tests.formats.export.through_time import onwards, script_of, settled
+from tests.formats.export.through_time import onwards, run, script_of, settled
 from tests.formats.export.tools import TOOLS
 from tests.formats.opendss.circuits import solved as compiled
 from tests.present.subjects import solved
@@ -53,4 +53,11 @@ def test_opendss_agrees_with_regulators_and_a_load_on_one_phase():
     plan = {"generators": [{"bus": "83", "p_kw": 3000}], "loads": [{"bus": "65", "p_kw": 400, "phase": 1}]}
     subject = planned("ieee123", plan, limits={"existing_violations": "no_worse"})
     _, losses_kw = settled(script_of(feeder_with_plan(subject)[0]), [1] * 24)
+    assert losses_kw == pytest.approx(subject.result.series.loss_after_kw, rel=1e-3)
+
+
+def test_opendss_agrees_on_a_unit_with_volt_var_that_is_turned_down():
+    problem = {"inverter": {"volt_var": "ieee1547_b"}, "limits": {"min_voltage_pu": 0.9}}
+    subject = planned("ieee33", {"generators": [{"bus": "18", "p_kw": 5000}]}, **problem)
+    _, losses_kw = run(script_of(feeder_with_plan(subject)[0]), [1] * 24)
     assert losses_kw == pytest.approx(subject.result.series.loss_after_kw, rel=1e-3)
