@@ -54,6 +54,10 @@ CASES = {
     "optimize, phases": ("ieee123", {"problem": {"units": 1}, "algorithm": QUICK}),
     "optimize, a year": ("ieee33", {"problem": YEAR | {"units": 1}, "algorithm": MALO}),
     "optimize, a battery": ("ieee33", {"problem": DAY | MIX, "algorithm": QUICK}),
+    "optimize, flexible": (
+        "ieee33",
+        {"problem": ROOMY_YEAR | FLEXIBLE | {"objective": "capacity", "sites": ["16", "17", "18"]}, "algorithm": QUICK},
+    ),
     "evaluate": ("ieee69", {"plan": unit_at("61")}),
     "evaluate, a year": ("ieee33", {"problem": YEAR, "plan": unit_at("17")}),
     "evaluate, a year of controls": ("ieee13", {"problem": YEAR, "plan": unit_at("671")}),

@@ -60,6 +60,9 @@ def evaluate(problem, plan=PV):
         (evaluate(DAY | {"committed": load(p_kw=1e6)}), "problem.committed", "committed"),
         (job("optimize", {"committed": load(p_kw=1e6)}), "problem.committed", "committed"),
         (job("optimize", {"technology": "load"}), "problem.technology", "committed"),
+        (job("optimize", DAY | {"flexible": SOME}), "problem.flexible", "cost and capacity"),
+        (job("compare", DAY | {"flexible": SOME}), "problem.flexible", "firm units"),
+        (job("tradeoff", DAY | {"flexible": SOME}), "problem.flexible", "firm units"),
         (job("envelope", {}), "bus", "required"),
         (job("envelope", {}, bus="1"), "bus", "source"),
         (job("envelope", {}, bus="99"), "bus", "99"),
@@ -107,6 +110,7 @@ REQUESTS = {
     ),
     "an envelope": job("envelope", DAY, bus="18"),
     "an envelope of one phase": job("envelope", {"technology": "load"}, bus="675", phase=2, feeder_id="ieee13"),
+    "a flexible search": job("optimize", DAY | {"units": 1, "objective": "capacity", "flexible": SOME}),
     "a plan around a load": job("optimize", {"units": 1, "committed": load(p_kw=100)}),
 }
 
@@ -128,6 +132,7 @@ def test_a_result_can_be_shown_and_its_request_repeats_it(user, name):
     "request_",
     [
         job("envelope", YEAR, bus="65"),
+        job("optimize", YEAR | {"objective": "capacity", "flexible": SOME}),
         job("hosting_capacity", YEAR | {"flexible": SOME}, by_limit=True, tasks=1),
         evaluate(
             YEAR | {"flexible": SOME | {"rule": "least_energy"}},

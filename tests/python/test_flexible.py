@@ -3,6 +3,7 @@
 The expected figures are those of an independent backward/forward sweep, bisected in each hour of the year.
 """
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -36,22 +37,34 @@ def test_a_load_that_fails_gets_its_offer(studies):
     result = studies.evaluate("ieee33", {"loads": pd.DataFrame({"bus": [18], "p_kw": [500]})}, **YEAR)
     assert (result.outcome, result.largest_passing.total_kw) == ("violates_limits", near(160.71))
     assert (result.flexible_offer.share, result.flexible_offer.hours) == (near(0.0825), 3014)
+    assert result.table("flexible_offer")["hours"].tolist() == [3014]
+    assert (result.table("flexible_offer_periods")["units.0.limit_kw"] < 500).sum() == 3014
 
 
 def test_curtailment_by_unit_and_by_period(studies):
     result = studies.evaluate("ieee33", pv(2000, 18, 14), flexible={"max_share": 0.25, "rule": "lifo"}, **YEAR)
     assert (result.outcome, result.curtailment.energy_kwh) == ("feasible", near(1_086_354))
-    assert [unit.share for unit in result.curtailment.units] == pytest.approx([0.01534, 0.42777], abs=1e-5)
+    assert result.table("curtailment")["share"].tolist() == pytest.approx([0.01534, 0.42777], abs=1e-5)
+    by_time = result.table("curtailment_periods")
+    assert (by_time.index.name, (by_time["withheld_kw"] > 0).sum()) == ("time", 1022)
 
 
 def test_flexible_capacity_with_its_curve_and_by_limit(studies):
     result = studies.hosting_capacity("ieee33", sites=[18], flexible={"max_share": 0.03}, by_limit=True, **YEAR)
     (row,) = result.buses
     assert (row.capacity_kw, row.flexible_capacity_kw) == near((1492.764, 2163.376))
-    assert row.by_limit["max_voltage_pu"] == row.capacity_kw
+    assert result.table()["by_limit.max_voltage_pu"].tolist() == near([1492.764])
+    curve = result.table("curtailment_curve")
+    assert np.interp([0.01, 0.05], curve["share"], curve["size_kw"]) == pytest.approx([1923.221, 2345.255], rel=2e-3)
     assert studies.hosting_capacity("ieee33", technology="load", sites=[33], **YEAR).buses[0].capacity_kw == near(
         339.062
     )
+
+
+def test_a_search_sizes_past_the_firm_capacity(studies):
+    found = studies.optimize("ieee33", units=1, sites=[18], objective="capacity", flexible={"max_share": 0.03}, **YEAR)
+    assert found.table("curtailment")["p_kw"].tolist() == near([2163.376])
+    assert studies.evaluate("ieee33", found, **YEAR).outcome == "feasible"
 
 
 def test_an_earlier_result_brings_its_terms_and_its_queue():
