@@ -78,8 +78,8 @@ def get_result_csv(
     table: Annotated[
         TableName | None,
         Query(
-            description="A sheet of `result.xlsx`. By kind, the default is `buses`, `verdicts`, `periods`, `algorithms` "
-            "or `plans`."
+            description="A sheet of `result.xlsx`. The default is `buses`, `verdicts`, `periods`, `algorithms` "
+            "or `plans`, by kind."
         ),
     ] = None,
     period: PeriodQuery = "peak",
