@@ -8,7 +8,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q
 NPM := $(WITH_NODE) npm --no-audit --no-fund --ignore-scripts --loglevel=error
 FOLDERS := api migrations solver worker
 LINKS := $(addprefix feederplan/,$(FOLDERS))
-BENCHMARKS ?= flows metaheuristics proof worth year hosting three_phase imports reproduce load start
+BENCHMARKS ?= flows metaheuristics proof worth year hosting three_phase flexible imports reproduce load start
 
 .PHONY: demo serve kernels generators quick test checked-kernels lint check bench pins generator-pins
 

@@ -59,6 +59,7 @@ class Replay:
         rated = {branch.id.lower() for branch in jobs.power_flow(feeder).branches if branch.loading_pct is not None}
         self._rated = np.array([name.partition(".")[2].lower() in rated for name in circuit.PDElements.AllNames])
         self._phases = np.array([name.rpartition(".")[2] in ("1", "2", "3") for name in circuit.AllNodeNames])
+        self._last_hour = self._controls()
 
     def inject(self, kva: Any) -> None:
         units = self.circuit.Generators
@@ -70,6 +71,7 @@ class Replay:
         """Yield each hour once the controls have acted in it, after a day of run-in. `kva` is by hour and unit."""
         for clock, hour in enumerate([*range(RUN_IN), *range(len(load_scales))], 1):
             self.circuit.Solution.LoadMult, self.circuit.Solution.Hour = load_scales[hour], clock
+            self._last_hour = self._controls()
             self.inject(kva[hour])
             command("solve")
             if clock > RUN_IN:
@@ -86,21 +88,28 @@ class Replay:
         self.circuit.Solution.SolveNoControl()
         return self.state()
 
-    def acting(self, kva: Any) -> tuple[Floats, Floats]:
-        """Return the state with these powers once the controls have acted, and put the controls back."""
-        taps, banks = [each.TapNumber for each in self.circuit.RegControls], self._banks()
+    def instead(self, kva: Any) -> tuple[Floats, Floats]:
+        """Return the state had the hour come with these powers, and the controls acted on them. It leaves no trace."""
+        this_hour = self._controls()
+        self._put(*self._last_hour)
         self.inject(kva)
         command("solve")
         state = self.state()
-        for regulator, tap in zip(self.circuit.RegControls, taps, strict=True):
-            regulator.TapNumber = tap
-        if self._banks() != banks:
-            for bank, states in zip(self.circuit.Capacitors, banks, strict=True):
-                bank.States = states
+        self._put(*this_hour)
         return state
 
-    def _banks(self) -> list[list[int]]:
-        return [each.States.tolist() for each in self.circuit.Capacitors]
+    def _controls(self) -> tuple[list[int], list[list[int]]]:
+        """Return the taps, and the states of the capacitors."""
+        circuit = self.circuit
+        return [each.TapNumber for each in circuit.RegControls], [each.States.tolist() for each in circuit.Capacitors]
+
+    def _put(self, taps: list[int], banks: list[list[int]]) -> None:
+        for regulator, tap in zip(self.circuit.RegControls, taps, strict=True):
+            if regulator.TapNumber != tap:
+                regulator.TapNumber = tap
+        for bank, states in zip(self.circuit.Capacitors, banks, strict=True):
+            if bank.States.tolist() != states:
+                bank.States = states
 
 
 def excess(before: Sequence[Floats], after: Sequence[Floats], limits: Limits) -> float:
@@ -143,14 +152,14 @@ def envelope_in_opendss(circuit: Any, feeder: Feeder, hours: Profile, result: En
 def dispatch_in_opendss(build: Callable[[], Any], feeder: Feeder, hours: Profile, result: EvaluateResult) -> Agreement:
     """Run a plan of PV or of flat loads within its reported limits, with the controls acting, and apply the whole rule.
 
-    An hour is loose if all units that are turned down may rise by 1 %, with the controls held and with them acting.
+    An hour is loose if all units that are turned down may give or take 1 % more in it, after the same hours before.
     """
-    assert result.curtailment
     plan, limits, scales = result.request.plan, result.request.problem.limits, hours.load_scale or []
     units = [*plan.generators, *plan.loads]
     kva_per_kw = np.array([complex(1, (unit.q_kvar or 0) / unit.p_kw) for unit in units]) * (-1 if plan.loads else 1)
     offered_kw = np.outer(np.ones(len(scales)) if plan.loads else hours.pv_output_pu, [unit.p_kw for unit in units])
-    kw = np.minimum(offered_kw, np.transpose([unit.limit_kw for unit in result.curtailment.units]))
+    limits_kw = [unit.limit_kw for unit in result.curtailment.units] if result.curtailment else np.inf
+    kw = np.minimum(offered_kw, np.transpose(limits_kw))
     more_kva = np.minimum(kw + np.maximum(0.01 * kw, LEAST_KW), offered_kw) * kva_per_kw
     is_cut = (kw < offered_kw - 1e-6).any(1)
 
@@ -159,8 +168,7 @@ def dispatch_in_opendss(build: Callable[[], Any], feeder: Feeder, hours: Profile
     replay, after, loose = Replay(build(), feeder, [unit.bus for unit in units]), [], []
     for hour in replay.through(scales, kw * kva_per_kw):
         after.append(replay.state())
-        trials = replay.held, replay.acting
-        if is_cut[hour] and all(excess(before[hour], solve(more_kva[hour]), limits) <= 0 for solve in trials):
+        if is_cut[hour] and excess(before[hour], replay.instead(more_kva[hour]), limits) <= 0:
             loose.append(hour)
     runs = (Run(*map(np.array, zip(*states, strict=True)), loss_kw=np.zeros(0)) for states in (before, after))
     return Agreement(breach(*runs, limits), int(is_cut.sum()), loose)

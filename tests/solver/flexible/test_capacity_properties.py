@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from feederplan.solver.documents.results.evaluate import COLLAPSES
 from tests.solver.flexible.dense_judge import ROUNDING_PU, SEEDS, DenseJudge, seeded_case
+from tests.solver.support import faults_of
 
 CAP_KW = 20_000
 """Bisection looks no farther. A bus behind a switch at the source may have no limit at all."""
@@ -96,6 +98,11 @@ def test_each_capacity_by_limit_is_where_that_limit_is_first_broken_and_the_leas
             for size_kw in np.geomspace(10, 1e6, 60) if kw is None else kw * np.array([0.25, 0.5, 0.75, 1]):
                 excess = judge.excess(units, size_kw * units.available_kw, limit)
                 if excess.max() == math.inf:  # The dense flow gives up a little before the voltage collapses.
+                    break
+                if kw is None and excess.max() > ROUNDING_PU:
+                    # None means that the solver's own flow collapses first, which may be well before the dense one.
+                    (fault,) = faults_of(case.run, "evaluate", plan=plan_at(row.bus, size_kw))
+                    assert fault.message.startswith(COLLAPSES)
                     break
                 assert excess.max() <= ROUNDING_PU, (row.bus, limit, size_kw)
             if kw is not None:

@@ -13,7 +13,7 @@ RULES = ("pro_rata", "lifo", "least_energy")
 PLANS = ((3, 0), (0, 3), (2, 2), (1, 0))
 """How many generators and how many loads. The seeds go through them."""
 RESOLUTION_KW, LEAST_KW = 0.01, 0.6
-"""No step is less than the first. Where an element may not worsen at all, the solver takes an output below 0.5 kW as none."""
+"""The least steps up from some output and from none. The solver may take an output below 0.5 kW as none."""
 each_seed = pytest.mark.parametrize("seed", range(SEEDS))
 each_seed_of_one_kind = pytest.mark.parametrize("seed", [seed for seed in range(SEEDS) if seed % 4 < 2])
 
@@ -99,10 +99,15 @@ def test_under_lifo_no_unit_is_turned_down_for_a_later_one(seed):
 
 @each_seed
 def test_least_energy_withholds_no_more_than_the_other_rules(seed):
-    given_kw = {rule: dispatched(seed, rule)[1].sum(0) for rule in RULES}
-    offered_kw = planned(seed)[3].offered_kw.sum(0)
+    """The rule applies to generators and loads apart, so another may give more of one for less of the other."""
+    units = planned(seed)[3]
     for rule in RULES[:2]:
-        assert (given_kw["least_energy"] >= given_kw[rule] - 1e-3 * offered_kw).all(), rule
+        more_kw = dispatched(seed, rule)[1] - dispatched(seed, "least_energy")[1]
+        by_kind = np.array([more_kw[rows].sum(0) for rows in units.kinds])
+        is_better = (by_kind.max(0) > 1e-3 * units.offered_kw.sum(0) + RESOLUTION_KW) & (
+            by_kind.min(0) > -RESOLUTION_KW
+        )
+        assert not is_better.any(), (rule, np.flatnonzero(is_better))
 
 
 def most_kw_by_slsqp(judge, units, period):

@@ -61,7 +61,7 @@ def test_a_firm_load_has_the_losses_of_the_dense_flow_and_is_not_scaled_with_the
 
 @pytest.mark.parametrize("phase", [1, 2, 3])
 def test_one_phase_of_uncoupled_lines_takes_a_third_of_what_three_take(phase):
-    """The three-phase figure is the root of the equation of one line: 0.95^4 + (2 (rP + xQ) - 1) 0.95^2 + |zS|^2 = 0."""
+    """Three take the root of one line's equation, 0.95^4 + (2 (rP + xQ) - 1) 0.95^2 + |zS|^2 = 0."""
     feeder, z, s = on_three_phases(feeder_of(line(1, 2, 3, 2), loads=[load(2, 0)])), (3 + 2j) / 1e5, 1 + 0.75j
     three_kw = np.roots([abs(z * s) ** 2, 2 * (z * s.conjugate()).real * 0.95**2, 0.95**4 - 0.95**2]).max()
     problem = {"technology": "load", "power_factor": 0.8}
