@@ -17,7 +17,7 @@ export const HOSTED_SHAPE = { ...SHAPE, name: "load_shape", when: (value) => hos
 /** @type {Spec} */
 export const BY_LIMIT = {
   name: "by_limit",
-  label: "Also under each limit apart",
+  label: "Also under each limit alone",
   type: "flag",
   initial: false,
   hint: "As published maps give it. It takes longer.",
@@ -47,7 +47,8 @@ export const FLEXIBLE = [
     label: "Most energy withheld",
     ...PERCENT,
     placeholder: "None: it is firm",
-    hint: `Such as 3. New units are turned down where they would break a limit. A best plan then needs the objective “${OBJECTIVES.cost.label}” or “${OBJECTIVES.capacity.label}”.`,
+    hint: `Such as 3. New units are turned down where they would break a limit. Hosting then adds the flexible capacity. A best plan then needs the objective “${OBJECTIVES.cost.label}” or “${OBJECTIVES.capacity.label}”.`,
+    wide: true,
     when: takesTerms,
   },
   {

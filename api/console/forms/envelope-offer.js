@@ -12,6 +12,7 @@ import { asAsked } from "./as-asked.js";
 /** @typedef {{ bus: string, phase?: number | null }} Site */
 
 const MOST_BUTTONS = 6;
+const BY_NAME = new Intl.Collator("en", { numeric: true });
 /** The fields of a problem that concern its new units, and so play no part in an envelope. */
 export const OF_NEW_UNITS = [
   "mix",
@@ -40,7 +41,7 @@ function envelopeRequest(stored, { bus, phase }) {
 }
 
 /** @param {Site} site */
-const labelOf = ({ bus, phase }) => `Bus ${bus}${phase ? `, phase ${phase}` : ""}`;
+const labelOf = ({ bus, phase }) => `Bus ${bus}${phase ? ` (phase ${phase})` : ""}`;
 
 /**
  * A button for each of a few sites, and a list to choose from for more.
@@ -49,6 +50,7 @@ const labelOf = ({ bus, phase }) => `Bus ${bus}${phase ? `, phase ${phase}` : ""
  */
 function controls(sites, request) {
   const distinct = [...new Map(sites.map((site) => [labelOf(site), site])).values()];
+  distinct.sort((one, other) => BY_NAME.compare(labelOf(one), labelOf(other)));
   /** @param {Site} site */
   async function run(site) {
     location.hash = `#/jobs/${(await post("/v1/jobs", { json: envelopeRequest(request, site) })).id}`;

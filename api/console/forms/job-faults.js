@@ -34,7 +34,9 @@ const missing = ({ spec, get }) => get() === undefined && spec.missing;
  * @param {Field} field
  */
 function outOfRange({ spec, get }) {
-  const [value, range] = [get(), RANGES[pathInSchema(spec.name.split("."))]];
+  // The fields of any unit have the ranges of a generator's.
+  const path = pathInSchema(spec.name.split(".")).replace(".units.", ".generators.");
+  const [value, range] = [get(), RANGES[path]];
   if (!range || typeof value !== "number") return false;
   const { minimum = -Infinity, exclusiveMinimum: above, maximum } = range;
   if (value > maximum) return `Give at most ${textOf(spec, maximum)}.`;

@@ -2,7 +2,7 @@
 
 import { post, Refusal } from "../lib/api.js";
 import { actions, attempt, bullets, fill, fold, h, messageOf, notice, section } from "../lib/dom.js";
-import { same } from "../lib/patch.js";
+import { patched, same } from "../lib/patch.js";
 import { DEFAULTS, OWN_PROFILE, SERIES } from "../lib/vocabulary.js";
 import { existingGeneration, netLoadQuestion } from "./existing-generation.js";
 import { field, grid, unfoldAround } from "./fields.js";
@@ -199,7 +199,9 @@ export class JobForm {
     // A job without PV has the API's model of it, which nobody chose.
     const model = this.named(PV_OUTPUT[0].name);
     if (model.node.hidden) model.set(model.spec.initial);
-    this.kept.keep(asked, this.shownRequest(), this.specs());
+    const isIdle = model.node.hidden && !this.generation.now().generates;
+    const inUse = isIdle ? patched(asked, { problem: { output_curve: { pv_model: null } } }) : asked;
+    this.kept.keep(inUse, this.shownRequest(), this.specs());
     this.update();
   }
 

@@ -13,7 +13,7 @@ import { fixed } from "./words.js";
  * @property {(row: Row) => number | null} [value] With this the column holds numbers, and a long table sorts by it.
  */
 
-export const PAGE_ROWS = 15;
+const PAGE_ROWS = 15;
 const NARROW = matchMedia("(width <= 40rem)");
 
 /** @type {<Row>(title: string, value: (row: Row) => number, write: (value: number) => string) => TableColumn<Row>} */

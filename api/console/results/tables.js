@@ -3,7 +3,7 @@
 import { get } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { loadInto } from "../lib/parts.js";
-import { longTable, PAGE_ROWS, table } from "../lib/table.js";
+import { longTable, table } from "../lib/table.js";
 import { written } from "../lib/words.js";
 
 /** @import { TableColumn } from "../lib/table.js" */
@@ -11,6 +11,7 @@ import { written } from "../lib/words.js";
 
 /** @typedef {Table["rows"][number]} Row */
 
+const MOST_UNPAGED = 24; // A schedule of 24 hours is read as a whole.
 const MOST_SIDE_BY_SIDE = 3; // More columns do not fit a phone, where each row then becomes a block.
 
 /** @type {(cell: Row[number]) => Cell} */
@@ -48,7 +49,7 @@ function drawn({ title, columns, rows, highlighted }) {
     text: (row) => content(column, row, place),
     value: column.decimals == null ? undefined : (row) => sortKey(column, row[place]),
   }));
-  if (rows.length > PAGE_ROWS) return longTable(title, shown, rows, highlighted);
+  if (rows.length > MOST_UNPAGED) return longTable(title, shown, rows, highlighted);
   return table(title, shown, rows, { stacked: columns.length > MOST_SIDE_BY_SIDE, highlighted });
 }
 
