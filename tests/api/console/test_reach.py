@@ -16,6 +16,8 @@ UNNAMED = """() => [...document.querySelectorAll('input, select, button, a, img'
       || element.hasAttribute('alt'))).map(element => element.outerHTML)"""
 TOO_WIDE = """() => [document.documentElement, ...document.querySelectorAll('dialog, .verdict .frame')]
     .filter(element => element.scrollWidth > element.clientWidth).map(element => element.tagName)"""
+NEXT_FRAME = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+"""A table that has just been filled is stacked before the next frame is drawn."""
 RING = """element => getComputedStyle(element.closest('.dropzone') ?? element).outlineStyle"""
 
 
@@ -100,6 +102,7 @@ def test_every_view_fits_360_pixels_and_names_its_controls(planner):
         expect(ready).to_be_visible()
         page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
         expect(page.locator("section > details:not(:has(> :nth-child(2))), [aria-busy=true]")).to_have_count(0)
+        page.evaluate(NEXT_FRAME)
         assert (page.evaluate(TOO_WIDE), page.evaluate(UNNAMED)) == ([], []), page.url
         assert page.evaluate(TABLE_FLAWS) == [], page.url
 
