@@ -61,8 +61,8 @@ class Statement:
 
 _NUMBER = re.compile(r"(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _NAME = re.compile(r"[A-Za-z]\w{0,99}(?:\.[A-Za-z]\w{0,99}){0,9}")
-_STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
-_SPACE = re.compile(r"(?:[ \t\xa0]++|\.\.\.[^\n]*+\n?)*+")
+_STRING = re.compile(r"""'(?>(?:[^'\n]|'')*)'|"(?>(?:[^"\n]|"")*)\"""")
+_SPACE = re.compile(r"(?>(?:[ \t\xa0]++|\.\.\.[^\n]*+\n?)*)")
 _BETWEEN = re.compile(r"[\s;,]*+(?:[%#][^\n]*)?")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]{1,100000}+(?=[;\n%\]])")
 _KEYWORD = re.compile(

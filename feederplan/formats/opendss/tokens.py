@@ -9,10 +9,11 @@ from feederplan.solver.documents.faults import Fault, InputError
 
 _QUOTES = ('""', "''", "[]", "()", "{}")
 _TOKEN = re.compile(
-    r"""(?: "([^"]*)"? | '([^']*)'? | \[([^\]]*)\]? | \(([^)]*)\)? | \{([^}]*)\}? | ((?:[^ \t,=!/]|/(?!/))*+) )
-        [ \t]*+ ([,=]?) [ \t]*+""",
+    r"""(?: "([^"]*)"? | '([^']*)'? | \[([^\]]*)\]? | \(([^)]*)\)? | \{([^}]*)\}? |
+        ((?>(?:[^ \t,=!/]|/(?!/))*)) ) [ \t]*+ ([,=]?) [ \t]*+""",
     re.VERBOSE,
 )
+"""An atomic group stands for a possessive repeat of a group, which Python matches wrongly before 3.11.5."""
 _ODD_SPACES = re.compile(r"[^\S \t\n]")
 _VARIABLE = re.compile(r"(?<![\w#-])@")
 _PLAIN = re.compile(r"[\w.+-]+", re.ASCII)
