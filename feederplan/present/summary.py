@@ -6,7 +6,6 @@ These are the short forms of the presenters' first answers, and `tests/present/t
 from collections.abc import Sequence
 from typing import cast
 
-from feederplan.present.wording.curtailment import is_all_withheld
 from feederplan.present.wording.envelope import room_words
 from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.significance import SAME_MEAN, least_that_matters_kw, that_matter
@@ -23,7 +22,7 @@ from feederplan.solver.documents.requests.kinds import (
     TradeoffRequest,
 )
 from feederplan.solver.documents.requests.problem import Problem
-from feederplan.solver.documents.results.curtailment import in_percent
+from feederplan.solver.documents.results.curtailment import in_percent, is_all_withheld
 from feederplan.solver.documents.results.digest import Alternatives, Capacities, Digest, Judgement, PlanDigest, Withheld
 from feederplan.solver.documents.results.plan import Built
 from feederplan.solver.documents.technologies import TECHNOLOGIES

@@ -63,7 +63,10 @@ class Losses(NamedTuple):
         last_kw = min(self.largest_kw(max(CURVE_SHARE, min(2 * share, (1 + share) / 2))), most_kw)
         if not firm_kw < last_kw < CEILING_KW:
             return []
-        sizes = {*np.linspace(firm_kw, last_kw, CURVE_POINTS).round(2).tolist()[1:], flexible_kw} - {firm_kw}
+        even_kw = np.linspace(firm_kw, last_kw, CURVE_POINTS).round(2)[1:]
+        if flexible_kw > firm_kw:  # It takes the place of the nearest size.
+            even_kw[np.abs(even_kw - flexible_kw).argmin()] = flexible_kw
+        sizes = set(even_kw.tolist()) - {firm_kw}
         return [CurvePoint(size_kw=firm_kw, share=0, hours=0), *map(self.at, sorted(sizes))]
 
 

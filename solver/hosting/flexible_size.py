@@ -21,6 +21,8 @@ from feederplan.solver.stopping import Stopper
 
 MOST_GROWTH = 4
 """While no size has failed, the next is at most this many times the last."""
+SPARE_CHECKS = 4
+"""The effort's checks may be exceeded by so many while the latest size fails."""
 PREDICTIONS = 5
 """After so many sizes, every other one halves the bracket, in case the predictions have stalled."""
 
@@ -47,19 +49,21 @@ def largest_flexible(
     `bracket_kw` has a size that is known to pass, below which nothing is tried, and the cap. Each size is predicted
     from the limits of the trial before it. For one unit and no controls, that is exact after a trial that fails.
     """
-    (low_kw, most_kw), high_kw, trial, best = bracket_kw, math.inf, first, None
-    for number in range(effort.checks + 1):
+    (low_kw, most_kw), high_kw, trial, best, misses = bracket_kw, math.inf, first, None, 0
+    for number in range(effort.checks + SPARE_CHECKS):
+        misses = 0 if trial.passes else misses + 1
         if not trial.passes:
-            high_kw = trial.kw
+            high_kw = min(high_kw, trial.kw)
         elif low_kw <= trial.kw <= most_kw:
             low_kw, best = trial.kw, trial
-        margin_kw = max(effort.resolution * low_kw, RESOLUTION_KW)
-        kw = min(_predicted_kw(study, trial) - margin_kw / 2, MOST_GROWTH * max(trial.kw, low_kw), most_kw)
+        aim_kw = min(_predicted_kw(study, trial), MOST_GROWTH * max(trial.kw, low_kw))
+        margin_kw = max(effort.resolution * min(aim_kw, high_kw), RESOLUTION_KW)
+        kw = min(aim_kw - margin_kw * 2.0 ** (max(misses, 1) - 2), most_kw)  # Each further miss aims lower.
         is_reached = low_kw >= most_kw or (trial is best and kw < low_kw + margin_kw)
-        if is_reached or high_kw - low_kw <= ONE_GRID_STEP * margin_kw or number == effort.checks:
+        if is_reached or high_kw - low_kw <= ONE_GRID_STEP * margin_kw or (number >= effort.checks and trial.passes):
             break
         if not low_kw + margin_kw / 2 < kw < high_kw - margin_kw / 4 or (number >= PREDICTIONS and number % 2):
-            kw = min((low_kw + min(high_kw, MOST_GROWTH * low_kw if high_kw == math.inf else high_kw)) / 2, most_kw)
+            kw = min((low_kw + (high_kw if high_kw < math.inf else MOST_GROWTH * low_kw)) / 2, most_kw)
         kw = kw if kw == most_kw else round_down(kw, RESOLUTION_KW)
         trial = tried(study, kw, plan_of(kw), stop)
     return best

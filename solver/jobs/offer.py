@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.flexible import Flexible
-from feederplan.solver.documents.results.curtailment import Curtailment
+from feederplan.solver.documents.results.curtailment import NOTHING_SERVED, Curtailment, is_all_withheld
 from feederplan.solver.hosting.curtailment import curtailed
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
-from feederplan.solver.results.answer import NEARLY_ALL, NOTHING_SERVED
 from feederplan.solver.results.caveats import withholding
 from feederplan.solver.results.curtailment import curtailment_notes, curtailment_of
 from feederplan.solver.results.findings import Checked, broken
@@ -50,7 +49,7 @@ def flexible_offer(study: Study, plan: Plan, sizes: list[Checked], stop: Stopper
         return Offer(notes=[_STOPPED])
     if after.violation > BROKEN or not (found := curtailment_of(study, after, _ANY_SHARE)):
         return Offer(notes=[_NO_HELP])
-    if found.share > NEARLY_ALL:
+    if is_all_withheld(found.share):
         return Offer(sentences=[NOTHING_SERVED])
     terms = withholding(study, found)
     if not study.bounds.no_worse and after.bounds.no_worse and after.worst.past.max() > BROKEN:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from feederplan.solver.documents.faults import cited, listing
+from feederplan.solver.documents.results.curtailment import NOTHING_SERVED, is_all_withheld
 from feederplan.solver.documents.results.evaluate import LargestSize
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
 from feederplan.solver.documents.results.labels import at_period, labelled
@@ -10,9 +11,6 @@ from feederplan.solver.documents.results.plan import PlanResult
 from feederplan.solver.planning.study import Study
 from feederplan.solver.results.caveats import fails_at_light_load, withholding
 
-NEARLY_ALL = 0.999
-"""A plan that loses more than this share of its energy is not served at all."""
-NOTHING_SERVED = "The feeder has no room for it at any time: all of its energy would be withheld."
 _TERMS = {"no_worse": "as far as without the plan", "tolerate": "within the tolerance", "waived": "where it is waived"}
 
 
@@ -30,7 +28,7 @@ def verdict_in_words(study: Study, result: PlanResult) -> Iterator[str]:
     if broken and not result.worsens_nothing:
         yield f"No: the plan fails on {broken}."
         if cut and any(check.limit == "max_share" for check in result.violations):
-            yield NOTHING_SERVED if cut.share > NEARLY_ALL else f"It would run with {withholding(study, cut)}."
+            yield NOTHING_SERVED if is_all_withheld(cut.share) else f"It would run with {withholding(study, cut)}."
         return
     if broken:
         yield f"The feeder breaks {broken} with or without the plan, which makes nothing worse."
@@ -42,11 +40,10 @@ def verdict_in_words(study: Study, result: PlanResult) -> Iterator[str]:
         yield "Yes: the plan breaks no limit, and worsens none that the feeder already breaks."
     else:
         yield "Yes: the plan keeps every limit that was checked."
-    if cut and cut.share > NEARLY_ALL:
+    if cut and is_all_withheld(cut.share):
         yield NOTHING_SERVED
     elif cut and cut.energy_kwh:
-        how = "as a flexible connection" if cut.rule else "under its cap on export"
-        yield f"That is {how}, with {withholding(study, cut)}."
+        yield f"That is {cut.connection}, with {withholding(study, cut)}."
     elif cut and cut.rule:
         yield "Nothing need be withheld."
     if fails_at_light_load(result.light_load):

@@ -9,7 +9,7 @@ import numpy as np
 from feederplan.solver.documents.builtin import builtin_profile
 from feederplan.solver.documents.faults import InputError, cited, in_hours
 from feederplan.solver.documents.messages import Code, Message
-from feederplan.solver.documents.results.curtailment import Curtailment, in_percent
+from feederplan.solver.documents.results.curtailment import Curtailment
 from feederplan.solver.documents.results.findings import LimitCheck, Tolerated
 from feederplan.solver.documents.results.labels import TOLERATE, labelled
 from feederplan.solver.documents.results.plan import LightLoad
@@ -33,6 +33,10 @@ ONE_SNAPSHOT = (
 CAPACITORS_ALONE = (
     "This is one snapshot, and a capacitor that suits this load can raise the loss at a lighter one. "
     'For what a year brings, use your own profile or the built-in "typical-year".'
+)
+FLEXIBLE_SNAPSHOT = (
+    "This is one snapshot, which cannot tell how often the plan would be turned down. For what a year brings, use "
+    'your own profile or the built-in "typical-year".'
 )
 WITH_LOADS = (
     "This is one snapshot, in which the new load draws its full power and any generator gives its rating. "
@@ -156,6 +160,8 @@ def _at_light_load_in_words(study: Study, light: LightLoad) -> str:
 
 def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
     """Say that a snapshot flatters a plan, and by how much, from the same plan over the built-in typical day."""
+    if study.problem.flexible:
+        return Code.ONE_SNAPSHOT.says(FLEXIBLE_SNAPSHOT)
     if len(study.flexible_units(study.completed(plan), -1)):
         return Code.ONE_SNAPSHOT.says(WITH_LOADS)
     over_a_day = ""
@@ -180,13 +186,7 @@ def turned_down(study: Study, found: Curtailment | None) -> Iterator[Message]:
 
 def withholding(study: Study, found: Curtailment) -> str:
     """Return words such as "1.8 % of its energy withheld, in 212 hours"."""
-    terms, total = study.problem.flexible, float(study.periods.hours.sum())
-    share = in_percent(found.share, terms.max_share if terms and found.share > terms.max_share else 1)
-    if study.periods.snapshot:
-        return f"{share} of its power withheld"
-    hours = f"{in_hours(found.hours)} {'hour' if found.hours == 1 else 'hours'}"
-    when = hours if math.isclose(total, YEAR_H) else _hours_of_the_profile(study, found.hours)
-    return f"{share} of its energy withheld, in {when}"
+    return found.in_words(None if study.periods.snapshot else study.periods.hours.sum(), study.problem.flexible)
 
 
 def mix_caveats(study: Study, plan: Plan, binding: list[LimitCheck]) -> Iterator[Message]:

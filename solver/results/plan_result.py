@@ -77,8 +77,9 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
     caveats += obstacle_messages(study.problem.limits, obstacles)
     caveats += newly_past([] if violations else let_pass)
     caveats += [*_behind_the_scope(study, after.plan), *hunting_note(unsettled, builds)]
-    if light_load and builds:
-        caveats += [light_load_finding(study, light_load), snapshot_meaning(study, plan, loss_ratio)]
+    if study.periods.snapshot and builds:
+        caveats += [light_load_finding(study, light_load)] if light_load else []
+        caveats.append(snapshot_meaning(study, plan, loss_ratio))
     binding, economics = _binding(study, after, judged + sizes), worth(study, after)
     movable = [each for each in judged if each.broken or not each.held] or stated
     caveats += [

@@ -12,7 +12,6 @@ from feederplan.present.subject import Subject
 from feederplan.present.wording.hosting import unit_noun
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised, percent
 from feederplan.solver.arrays import Floats
-from feederplan.solver.documents.results.digest import flexible_kw
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 
 _LIMIT_COLORS = {
@@ -93,7 +92,8 @@ def _least_flexible_kw(subject: Subject) -> Floats:
     """Return each bus's least flexible capacity of any phase, shape (buses,), or NaN where none has a limit."""
     assert isinstance(subject.result, HostingResult)
     rows, kw = subject.result.buses, np.full(subject.network.size, np.nan)
-    np.fmin.at(kw, [subject.network.index[row.bus] for row in rows], np.array(list(map(flexible_kw, rows)), float))
+    flexible_kw = np.array([row.credible_flexible_kw() for row in rows], float)
+    np.fmin.at(kw, [subject.network.index[row.bus] for row in rows], flexible_kw)
     return kw
 
 

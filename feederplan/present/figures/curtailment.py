@@ -10,7 +10,6 @@ from feederplan.present.subject import Subject
 from feederplan.present.wording.curtailment import withheld_words
 from feederplan.present.wording.words import capacity, joined, percent, site
 from feederplan.solver.documents.results.curtailment import Curtailment
-from feederplan.solver.documents.results.digest import flexible_kw
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.hosting import HostingResult
 
@@ -50,7 +49,7 @@ def curve(subject: Subject) -> Figure:
         axes.plot(sizes, values, color=BLUE, marker="o", markersize=3, clip_on=False)
         axes.set_ylabel(label)
         canvas.with_commas(axes.yaxis)
-        for name, kw, style in (("Firm", row.credible_kw(), ":"), ("Flexible", flexible_kw(row), "-")):
+        for name, kw, style in (("Firm", row.credible_kw(), ":"), ("Flexible", row.credible_flexible_kw(), "-")):
             if kw is not None:
                 look: Look = {"color": INK, "linewidth": 0.9, "linestyle": style}
                 axes.axvline(kw, label=f"{name}, {capacity(kw)} kW", **look)

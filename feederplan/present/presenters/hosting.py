@@ -27,7 +27,6 @@ from feederplan.present.wording.words import (
     with_phase,
 )
 from feederplan.solver.documents.faults import listing
-from feederplan.solver.documents.results.digest import flexible_kw
 from feederplan.solver.documents.results.flow import Flow
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import TECHNOLOGIES
@@ -89,7 +88,7 @@ class HostingPresenter(JobPresenter[HostingResult]):
         """Return how many were studied, and the least, median and most of the capacities that have a limit."""
         sizes = [row.capacity_kw or 0 for row in self._limited]
         spread = {"Least": sizes[0], "Median": median_low(sizes), "Most": sizes[-1]} if sizes else {}
-        if flexible := [kw for row in self.result.buses if (kw := flexible_kw(row)) is not None]:
+        if flexible := [kw for row in self.result.buses if (kw := row.credible_flexible_kw()) is not None]:
             spread["Least if flexible"] = min(flexible)
         return [
             Fact(label="Studied", value=len(self.result.buses), decimals=0),
@@ -179,7 +178,13 @@ class HostingPresenter(JobPresenter[HostingResult]):
             capacity_column("settled_capacity_kw", f"{'Firm, once' if terms else 'Once'} controls have acted"),
         ]
         rows = (
-            [with_phase(each.bus, each.phase), each.credible_kw(), _cause(each), flexible_kw(each), _settled(each)]
+            [
+                with_phase(each.bus, each.phase),
+                each.credible_kw(),
+                _cause(each),
+                each.credible_flexible_kw(),
+                _settled(each),
+            ]
             for each in self.result.buses
         )
         table = Table.of("buses", "Capacity by bus", columns, rows, worst_by="capacity_kw")

@@ -1,12 +1,10 @@
 """What a flexible connection or a cap on export withholds, in words."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from feederplan.present.wording.words import MONTHS, percent
-from feederplan.solver.documents.faults import in_hours
 from feederplan.solver.documents.requests.flexible import Flexible
-from feederplan.solver.documents.results.curtailment import Curtailment, in_percent
+from feederplan.solver.documents.results.curtailment import NOTHING_SERVED, Curtailment
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.plan import PlanResult
 
@@ -20,34 +18,12 @@ SCHEDULES = {
     "month_hour": "By a fixed table of 12 months and 24 hours",
     "hour": "By a fixed table of 24 hours",
 }
-NOTHING_SERVED = "The feeder has no room for it at any time: all of its energy would be withheld."
-_NEARLY_ALL = 0.999
 _OFFER_BEGINS = "No as a firm connection"
-_YEAR_H = 8760
-
-
-def is_all_withheld(share: float) -> bool:
-    """Return whether a plan that loses this share of its energy is not served at all."""
-    return share > _NEARLY_ALL
 
 
 def withheld_words(found: Curtailment, plan: PlanResult, terms: Flexible | None) -> str:
     """Return words such as "1.8 % of its energy withheld, in 212 hours"."""
-    if not found.energy_kwh:
-        return "nothing withheld"
-    share = in_percent(found.share, terms.max_share if terms and found.share > terms.max_share else 1)
-    if not plan.series:
-        return f"{share} of its power withheld"
-    total_h = sum(plan.series.hours)
-    hours = f"of the {in_hours(total_h)} hours"
-    if math.isclose(total_h, _YEAR_H):
-        hours = "hour" if found.hours == 1 else "hours"
-    return f"{share} of its energy withheld, in {in_hours(found.hours)} {hours}"
-
-
-def connection_words(found: Curtailment) -> str:
-    """Say what holds the plan back, such as "as a flexible connection"."""
-    return "as a flexible connection" if found.rule else "under its cap on export"
+    return found.in_words(sum(plan.series.hours) if plan.series else None, terms)
 
 
 def flexible_words(terms: Flexible) -> str:

@@ -21,7 +21,6 @@ from feederplan.present.wording.words import (
 )
 from feederplan.solver.documents.messages import DOUBTS, Code
 from feederplan.solver.documents.requests.problem import Problem
-from feederplan.solver.documents.results.digest import flexible_kw
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
 from feederplan.solver.documents.technologies import LOAD_SHAPES, TECHNOLOGIES
 
@@ -57,7 +56,7 @@ def summarise(result: HostingResult) -> Answer:
     headline += _if_flexible(result, rows)
     doubts = [each.text for each in result.messages if each.code in (*DOUBTS, Code.CANCELLED)]
     is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
-    has_flexible_room = any((flexible_kw(row) or 0) >= least_kw > 0 for row in rows)
+    has_flexible_room = any((row.credible_flexible_kw() or 0) >= least_kw > 0 for row in rows)
     return Answer(
         tone="bad"
         if len(blocked) == len(rows) and not has_flexible_room
@@ -113,7 +112,10 @@ def _headline(result: HostingResult, rows: list[BusCapacity], blocked: int) -> s
 
 def _if_flexible(result: HostingResult, rows: list[BusCapacity]) -> str:
     """Return the end of a headline that gives the least flexible capacity, or else how many buses have one."""
-    terms, sizes = result.request.problem.flexible, [kw for row in rows if (kw := flexible_kw(row)) is not None]
+    terms, sizes = (
+        result.request.problem.flexible,
+        [kw for row in rows if (kw := row.credible_flexible_kw()) is not None],
+    )
     least_kw = least_that_matters_kw(result.before.load_kw, result.request.problem)
     roomy = [kw for kw in sizes if kw and kw >= least_kw]
     if not (terms and roomy):
@@ -129,7 +131,7 @@ def _flexible(result: HostingResult, rows: list[BusCapacity]) -> Iterator[str]:
     """Say what the flexible terms add to the firm capacities."""
     if not result.request.problem.flexible:
         return
-    pairs = [(kw, _kw(row)) for row in rows if (kw := flexible_kw(row)) is not None]
+    pairs = [(kw, _kw(row)) for row in rows if (kw := row.credible_flexible_kw()) is not None]
     if pairs and all(kw <= firm_kw for kw, firm_kw in pairs):
         yield "Flexible terms add nothing to the firm capacity."
     elif gains := sorted(kw / firm_kw - 1 for kw, firm_kw in pairs if firm_kw):

@@ -5,9 +5,6 @@ from collections.abc import Iterator
 
 from feederplan.present.presentation import Tone
 from feederplan.present.wording.curtailment import (
-    NOTHING_SERVED,
-    connection_words,
-    is_all_withheld,
     offer_words,
     withheld_words,
 )
@@ -18,6 +15,7 @@ from feederplan.present.wording.units import NewUnit, amount_of, by_technology, 
 from feederplan.present.wording.words import LIMIT_NAMES, UNLIMITED, capacity, capitalised, joined, place, when
 from feederplan.present.wording.worth import worth_words
 from feederplan.solver.documents.faults import listing
+from feederplan.solver.documents.results.curtailment import NOTHING_SERVED, is_all_withheld
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 
 _SAME_SIZE, _SIZE_STEP_KW = 0.999, 0.01
@@ -60,9 +58,9 @@ def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
         )
         why = "So it fails if it must mend what is broken, and is acceptable if that may stay."
         if cut and cut.energy_kwh:
-            headline += f", and only {connection_words(cut)}, with {withheld}"
+            headline += f", and only {cut.connection}, with {withheld}"
     elif cut and (cut.rule or cut.energy_kwh):
-        headline = f"Yes, {connection_words(cut)}: {what} may connect{at}, with {withheld}"
+        headline = f"Yes, {cut.connection}: {what} may connect{at}, with {withheld}"
     else:
         headline = f"Yes: {what} may connect{at}"
     assumed = reactive_words(units, plan.request.problem.inverter)

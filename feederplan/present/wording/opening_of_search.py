@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from feederplan.present.wording.curtailment import connection_words, withheld_words
+from feederplan.present.wording.curtailment import withheld_words
 from feederplan.present.wording.objectives import objective_of
 from feederplan.present.wording.opening import Opening, Plan, fails_when_light, gain_words, named_faults
 from feederplan.present.wording.terms import faults_named, let_pass_words, obstacle_words
@@ -22,7 +22,7 @@ def open_search(plan: Plan, problem: Problem, units: list[NewUnit], messages: Se
     has_slight = len(new_units(plan, problem)) > len(units)
     proposal = _proposal(plan, problem, units) if units else _nothing(plan, problem, has_slight)
     if units and isinstance(plan, PlanResult) and (cut := plan.curtailment):
-        proposal += f", {connection_words(cut)} with {withheld_words(cut, plan, problem.flexible)}"
+        proposal += f", {cut.connection} with {withheld_words(cut, plan, problem.flexible)}"
     gain, light = gain_words(plan) if units else "", fails_when_light(plan) and bool(units)
     worth, was_stopped = worth_words(plan, problem, bool(units)), plan.stop_reason == "cancelled"
     if plan.violations:

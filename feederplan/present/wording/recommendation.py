@@ -31,10 +31,6 @@ _UNCHECKED = (
     "This is one snapshot, with the units at their full rating, and it was not checked at light load. "
     "Run the job again for that check."
 )
-_FLEXIBLE_SNAPSHOT = (
-    "This is one snapshot, which cannot tell how often the plan would be turned down. For what a year brings, use "
-    'your own profile or the built-in "typical-year".'
-)
 
 
 class Advice(NamedTuple):
@@ -66,8 +62,8 @@ def advise(
     loses_money = plan.economics is not None and (plan.economics.npv or 0) < 0
     caveats = caveats_of(plan)
     qualifying = [each.text for each in caveats if _qualifies(each, plan)] if units or not slight else []
-    if units and plan.light_load is None and not (problem.periods or problem.profile_id):
-        qualifying.append(_FLEXIBLE_SNAPSHOT if problem.flexible else _UNCHECKED)
+    if units and plan.light_load is None and not (problem.periods or problem.profile_id or problem.flexible):
+        qualifying.append(_UNCHECKED)
     too_small = [_too_small(slight, bool(units))] if slight else []
     cut_short = [each.text for each in messages if each.code == Code.TIME_LIMIT and plan.stop_reason == "time_limit"]
     opened = [*opening.reasons, *cut_short, *_near_miss(plan)]

@@ -1,9 +1,20 @@
 """What a flexible connection withholds, and the limits that each unit must then keep."""
 
+import math
 from typing import Literal
 
 from feederplan.solver.documents.base import Output
-from feederplan.solver.documents.requests.flexible import Rule, Schedule
+from feederplan.solver.documents.faults import in_hours
+from feederplan.solver.documents.requests.flexible import Flexible, Rule, Schedule
+
+NOTHING_SERVED = "The feeder has no room for it at any time: all of its energy would be withheld."
+_NEARLY_ALL = 0.999
+_YEAR_H = 8760
+
+
+def is_all_withheld(share: float) -> bool:
+    """Return whether a plan that loses this share of its energy is not served at all."""
+    return share > _NEARLY_ALL
 
 
 def in_percent(share: float, beside: float = 1) -> str:
@@ -62,3 +73,20 @@ class Curtailment(Output):
     """One entry for each period."""
     units: list[CurtailedUnit]
     """The generators and then the loads, each in the order in which the plan gave them."""
+
+    @property
+    def connection(self) -> str:
+        """The words for what holds the plan back, such as "as a flexible connection"."""
+        return "as a flexible connection" if self.rule else "under its cap on export"
+
+    def in_words(self, total_hours: float | None, terms: Flexible | None) -> str:
+        """Return words such as "1.8 % of its energy withheld, in 212 hours". A snapshot has no `total_hours`."""
+        if not self.energy_kwh:
+            return "nothing withheld"
+        share = in_percent(self.share, terms.max_share if terms and self.share > terms.max_share else 1)
+        if total_hours is None:
+            return f"{share} of its power withheld"
+        hours = f"of the {in_hours(total_hours)} hours"
+        if math.isclose(total_hours, _YEAR_H):
+            hours = "hour" if self.hours == 1 else "hours"
+        return f"{share} of its energy withheld, in {in_hours(self.hours)} {hours}"

@@ -14,7 +14,7 @@ from feederplan.solver.documents.results.compare import CompareResult
 from feederplan.solver.documents.results.curtailment import Curtailment
 from feederplan.solver.documents.results.envelope import EnvelopeResult, PowerLimits
 from feederplan.solver.documents.results.evaluate import EvaluateResult
-from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
+from feederplan.solver.documents.results.hosting import HostingResult
 from feederplan.solver.documents.results.plan import Built, PlanResult
 from feederplan.solver.documents.results.tradeoff import TradeoffResult
 
@@ -175,7 +175,7 @@ def _capacities(result: HostingResult) -> Capacities:
     sizes = [math.inf if (kw := row.credible_kw()) is None else kw for row in result.buses]
     least_kw, median_kw = (kw if kw < math.inf else None for kw in (min(sizes), median_high(sizes)))
     settled = [kw for row in result.buses if (kw := row.credible_kw(settled=True)) is not None]
-    flexible = [kw for row in result.buses if (kw := flexible_kw(row)) is not None]
+    flexible = [kw for row in result.buses if (kw := row.credible_flexible_kw()) is not None]
     return Capacities(
         count=len(sizes),
         least_kw=least_kw,
@@ -183,12 +183,6 @@ def _capacities(result: HostingResult) -> Capacities:
         least_settled_kw=min(settled, default=None),
         least_flexible_kw=min(flexible, default=None),
     )
-
-
-def flexible_kw(row: BusCapacity) -> float | None:
-    """Return a bus's flexible capacity, or None if it has none or that is not limited by what was checked."""
-    kw = row.flexible_capacity_kw
-    return None if kw is None or row.credible_kw() is None or kw > (row.unrated_above_kw or math.inf) else kw
 
 
 def _alternatives(result: TradeoffResult) -> Alternatives:

@@ -1,5 +1,6 @@
 """What hosting capacities look like to the user."""
 
+import math
 from typing import Literal
 
 from feederplan.solver import VERSION
@@ -63,6 +64,11 @@ class BusCapacity(Output):
         kw = self.settled_capacity_kw if settled else self.capacity_kw
         limit = self.settled_limit if settled else self.limit
         return None if kw and self.unrated_above_kw and kw > self.unrated_above_kw and is_voltage(limit) else kw
+
+    def credible_flexible_kw(self) -> float | None:
+        """Return the flexible capacity, or None if there is none or it is not limited by what was checked."""
+        kw = self.flexible_capacity_kw
+        return None if kw is None or self.credible_kw() is None or kw > (self.unrated_above_kw or math.inf) else kw
 
 
 class NotStudied(Output):
