@@ -13,7 +13,7 @@ from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.calendar import least_by_slot
 from feederplan.solver.documents.requests.flexible import Flexible
-from feederplan.solver.documents.results.hosting import CurvePoint
+from feederplan.solver.documents.results.hosting import CurtailedSize
 from feederplan.solver.hosting.by_period import by_severity, sizes_by_period
 from feederplan.solver.hosting.capacity import RESOLUTION_KW
 from feederplan.solver.hosting.direction import HeldFlows, scaling
@@ -52,13 +52,13 @@ class Losses(NamedTuple):
         sums, counts = (weights[order] * self.safe_kw[order]).cumsum(), beyond > 1e-12 * weights.sum()
         return float((sums[counts] / beyond[counts]).min(initial=math.inf))
 
-    def at(self, size_kw: float) -> CurvePoint:
+    def at(self, size_kw: float) -> CurtailedSize:
         """Return the share and the hours that a unit of this size loses."""
         weights, cut_kw = self.hours * self.output, np.maximum(size_kw - self.safe_kw, 0)
         share = weights @ cut_kw / (size_kw * weights.sum()) if cut_kw.any() else 0
-        return CurvePoint(size_kw=size_kw, share=share, hours=self.hours @ (cut_kw > 0))
+        return CurtailedSize(size_kw=size_kw, share=share, hours=self.hours @ (cut_kw > 0))
 
-    def curve(self, firm_kw: float, flexible_kw: float, share: float, most_kw: float) -> list[CurvePoint]:
+    def curve(self, firm_kw: float, flexible_kw: float, share: float, most_kw: float) -> list[CurtailedSize]:
         """Return rising sizes from the firm capacity to at most `most_kw`, with the flexible one among them."""
         last_kw = min(self.largest_kw(max(CURVE_SHARE, min(2 * share, (1 + share) / 2))), most_kw)
         if not firm_kw < last_kw < CEILING_KW:
@@ -67,7 +67,7 @@ class Losses(NamedTuple):
         if flexible_kw > firm_kw:  # It takes the place of the nearest size.
             even_kw[np.abs(even_kw - flexible_kw).argmin()] = flexible_kw
         sizes = set(even_kw.tolist()) - {firm_kw}
-        return [CurvePoint(size_kw=firm_kw, share=0, hours=0), *map(self.at, sorted(sizes))]
+        return [CurtailedSize(size_kw=firm_kw, share=0, hours=0), *map(self.at, sorted(sizes))]
 
 
 class FlexibleSearch:

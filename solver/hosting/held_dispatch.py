@@ -26,7 +26,7 @@ def dispatch_of(study: Study, plan: Plan) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class HeldDispatch:
-    """A completed plan within `bounds` in some `periods`, which are the columns of its dispatches.
+    """A completed plan within `bounds` in some rising `periods`, which are the columns of its dispatches.
 
     The controls are held at `controls`, of shape (all periods, controls).
     """
@@ -59,7 +59,9 @@ class HeldDispatch:
         periods, grid_kw = by_severity(flows, total_kw), min(GRID_KW, COARSEST_SHARE * total_kw)
         sizes = sizes_by_period(flows, self.plan.sites[None], np.array([total_kw]), periods, grid_kw, self.stop)
         remaining = np.zeros(len(flows.output))
-        remaining[periods] = 1 - flows.usable_kw(sizes)[0] / total_kw
+        # Next to nothing counts as nothing, unless it adds to what those units give already.
+        is_running = (start * (target > start))[:, self.periods.searchsorted(periods)].any(0)
+        remaining[periods] = 1 - np.where(is_running, sizes["kw"][0], flows.usable_kw(sizes)[0]) / total_kw
         return np.asarray(np.maximum(target - remaining[self.periods] * (target - start), start))
 
     def in_turn(self, start: Floats, target: Floats) -> Floats:

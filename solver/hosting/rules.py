@@ -32,25 +32,30 @@ def turned_down(held: HeldDispatch, rule: Rule, offered: Floats) -> Floats:
     The rule applies among the generators and among the loads. Where both must give way, they begin at the same share.
     """
     kinds = kinds_of(held.study, held.plan)
-    all_off = np.where(np.any(kinds, axis=0), 0, offered)
-    dispatch = held.towards(all_off, offered)
+    pro_rata = held.towards(np.where(np.any(kinds, axis=0), 0, offered), offered)
     if len(kinds) > 1:
-        dispatch = _filled(held.towards, kinds, dispatch, offered)
+        pro_rata = _filled(held.towards, kinds, pro_rata, offered)
     if rule == "pro_rata" or not (shared := [kind for kind in kinds if kind.sum() > 1]):
-        return dispatch
+        return pro_rata
+    lifo = pro_rata
     for kind in shared:
-        is_cut = (kind & (dispatch < offered)).any(0)
-        off = np.where(kind & is_cut, 0, dispatch)
-        # The other kind may lean on this one, and must then give way until this one runs again.
-        safe = held.towards(np.where(is_cut, all_off, off), off)
-        if rule == "lifo":
-            dispatch = held.in_turn(safe, np.where(kind, offered, safe))
-        else:
-            is_free = kind & is_cut & (safe == off).all(0)
-            dispatch = least_energy(
-                held, np.where(is_free, 0, dispatch), dispatch, np.where(is_free, offered, dispatch)
-            )
-    return _filled(held.in_turn, kinds, dispatch, offered)
+        start = _with_kind_off(held, kinds, kind, lifo, offered)
+        lifo = held.in_turn(start, np.where(kind, offered, start))
+    lifo = _filled(held.in_turn, kinds, lifo, offered)
+    if rule == "lifo":
+        return lifo
+    best = np.where(held.plan.kw @ (lifo - pro_rata) > 0, lifo, pro_rata)
+    for kind in shared:
+        start = _with_kind_off(held, kinds, kind, best, offered)
+        is_free = kind & (kind | (start == best)).all(0)  # The program holds the other kind as it is.
+        best = least_energy(held, np.where(is_free, start, best), best, np.where(is_free, offered, best))
+    return _filled(held.in_turn, kinds, best, offered)
+
+
+def _with_kind_off(held: HeldDispatch, kinds: list[Mask], kind: Mask, dispatch: Floats, offered: Floats) -> Floats:
+    """Return the dispatch with one kind of unit off wherever it is cut. The other gives way if it leans on that one."""
+    is_cut = (kind & (dispatch < offered)).any(0)
+    return held.towards(np.where(np.any(kinds, axis=0) & is_cut, 0, dispatch), np.where(kind & is_cut, 0, dispatch))
 
 
 def _filled(raised: Callable[[Floats, Floats], Floats], kinds: list[Mask], dispatch: Floats, offered: Floats) -> Floats:

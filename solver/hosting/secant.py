@@ -135,7 +135,7 @@ def first_crossings(
     """
     batch_ = by_reference(batch)
     for candidate in range(len(caps)):
-        likely_safe = True
+        likely_safe = caps[candidate].kw < CEILING_KW
         for lane in range(WIDTH):
             brackets[lane].candidate = candidate
             set_case(batch_, lane, candidates, candidate, caps[candidate].kw)

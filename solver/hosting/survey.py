@@ -12,7 +12,7 @@ from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.documents.requests.kinds import HostingRequest
 from feederplan.solver.documents.results.findings import Obstacle, is_voltage
-from feederplan.solver.documents.results.hosting import BusCapacity, CurvePoint
+from feederplan.solver.documents.results.hosting import BusCapacity, CurtailedSize
 from feederplan.solver.flow.solution import solve_period
 from feederplan.solver.hosting.by_limit import capacities_alone, searches_by_limit
 from feederplan.solver.hosting.capacity import RESOLUTION_KW, SafeSearch
@@ -61,7 +61,7 @@ class Survey:
         self._by_limit: dict[int, dict[str, float | None]] = {}
         self._settled: dict[int, Settled] = {}
         """These four are by site."""
-        self._curve: list[CurvePoint] = []
+        self._curve: list[CurtailedSize] = []
         self._step_kw, self._stop = study.problem.limits.step_kw or 0, Stopper(watcher)
         on_totals = [each for each in total_limits(study) if each.limit in _TOTAL_LIMITS]
         total_caps = [SizeCap(each.allowed / each.per_size(study.groups)[0], each.limit) for each in on_totals]

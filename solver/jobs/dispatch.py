@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from feederplan.solver.documents.builtin import builtin_feeder
-from feederplan.solver.documents.faults import Fault, refuse
+from feederplan.solver.documents.faults import Fault, InputError, refuse
 from feederplan.solver.documents.feeder.document import Feeder, Line
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.progress import Watcher, unwatched
@@ -71,7 +71,10 @@ def prepare(job: Job) -> Request:
     refuse(_conflicts_with_mix(job.request.problem))
     request: Request = kind.settle(job.request)
     request = request.model_copy(update={"problem": _with_defaults(request.problem)})
-    prepared: Request = kind.prepare(replace(job, request=request).study(), request)
+    try:
+        prepared: Request = kind.prepare(replace(job, request=request).study(), request)
+    except InputError as error:
+        raise InputError(kind.as_sent(fault, job.request, request) for fault in error.faults) from None
     return prepared
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from feederplan.solver.compiler.waiting import clock
 from feederplan.solver.documents.builtin import builtin_feeder
@@ -49,6 +50,15 @@ class Evaluate(Kind[EvaluateRequest, EvaluateResult]):
     def settle(self, request: EvaluateRequest) -> EvaluateRequest:
         """Put each of the plan's units in a group, since the groups decide which columns the periods need."""
         return with_groups(request)
+
+    def as_sent(self, fault: Fault, sent: EvaluateRequest, settled: EvaluateRequest) -> Fault:
+        """Move a fault in the shape of a group that `settle` has added to the first load of that group."""
+        match fault.place:
+            case ("problem", "mix", int(number), "profile") if number >= len(sent.problem.mix or []):
+                row = next(row for row, load in enumerate(settled.plan.loads) if load.group == number)
+                own = sent.plan.loads[row].profile
+                return replace(fault, place=("plan", "loads", row, "profile") if own else ("problem", "output_profile"))
+        return fault
 
     def prepare(self, study: Study, request: EvaluateRequest) -> EvaluateRequest:
         """Check the plan, fill in its kvar and kWh, and decide whether the power balance applies."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from feederplan.solver.documents.base import Output
+from feederplan.solver.documents.faults import Fault
 from feederplan.solver.documents.feeder.document import Feeder
 from feederplan.solver.documents.progress import Watcher
 from feederplan.solver.documents.requests.kinds import JobRequest
@@ -40,6 +41,10 @@ class Kind(ABC, Generic[R, T]):
     def settle(self, request: R) -> R:
         """Return the request with whatever decides its study filled in. Raises InputError."""
         return request
+
+    def as_sent(self, fault: Fault, sent: R, settled: R) -> Fault:
+        """Return a fault of the `settled` request at its place in the one that was `sent`."""
+        return fault
 
     @abstractmethod
     def prepare(self, study: Study, request: R) -> R:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from feederplan.solver.documents.messages import Code, Message
 from feederplan.solver.documents.requests.flexible import Flexible
-from feederplan.solver.documents.results.curtailment import NOTHING_SERVED, Curtailment, is_all_withheld
+from feederplan.solver.documents.results.curtailment import MOST_OFFERED, NOTHING_SERVED, Curtailment, is_all_withheld
 from feederplan.solver.hosting.curtailment import curtailed
 from feederplan.solver.planning.limits import BROKEN
 from feederplan.solver.planning.plan import Plan
@@ -22,6 +22,9 @@ _NEEDS_PERIODS = Code.NO_FLEXIBLE_OFFER.says(
 )
 _NO_HELP = Code.NO_FLEXIBLE_OFFER.says(
     "No way was found to make the plan pass by turning its generators and loads down."
+)
+_TOO_LARGE = Code.NO_FLEXIBLE_OFFER.says(
+    "With so many units and periods, no flexible offer is worked out unasked. For one, give flexible terms."
 )
 _STOPPED = Code.CANCELLED.says("The job was stopped early. The verdict holds, but no flexible offer was worked out.")
 
@@ -43,6 +46,8 @@ def flexible_offer(study: Study, plan: Plan, sizes: list[Checked], stop: Stopper
         return Offer()
     if study.periods.snapshot:
         return Offer(notes=[_NEEDS_PERIODS])
+    if len(plan.kw) * len(study.periods.hours) > MOST_OFFERED:
+        return Offer(notes=[_TOO_LARGE])
     try:
         after = study.no_worse().series(curtailed(study, plan, _ANY_SHARE, stop))
     except Stopped:

@@ -8,6 +8,8 @@ from feederplan.solver.documents.faults import in_hours
 from feederplan.solver.documents.requests.flexible import Flexible, Rule, Schedule
 
 NOTHING_SERVED = "The feeder has no room for it at any time: all of its energy would be withheld."
+MOST_OFFERED = 1_000_000
+"""A firm plan gets a flexible offer only if its units times its periods are at most this many."""
 _NEARLY_ALL = 0.999
 _YEAR_H = 8760
 

@@ -11,7 +11,7 @@ from feederplan.solver.documents.results.findings import LimitCheck, Obstacle, T
 from feederplan.solver.documents.results.flow import Flow
 
 
-class CurvePoint(Output):
+class CurtailedSize(Output):
     """One size on the curve of size against curtailment."""
 
     size_kw: float
@@ -48,7 +48,7 @@ class BusCapacity(Output):
     flexible_capacity_kw: float | None = optional(None)
     """With `problem.flexible`: the largest rating that loses at most `max_share` of its energy, with the controls held.
     It is left out if nothing that was checked limits it."""
-    curtailment_curve: list[CurvePoint] = optional([])
+    curtailment_curve: list[CurtailedSize] = optional([])
     """With `problem.flexible`, where only one bus is studied: rising sizes from the firm capacity on."""
     by_limit: dict[str, float | None] | None = optional(None)
     """With `by_limit`: the safe rating under each limit alone, by the limit's name. The least is `capacity_kw`. Null:
