@@ -19,6 +19,7 @@ from feederplan.solver.documents.requests.kinds import (
 )
 from feederplan.solver.documents.requests.units import GivenPlan
 from feederplan.solver.documents.results.compare import Curves
+from feederplan.solver.documents.results.curtailment import MOST_OFFERED
 from feederplan.store.settings import PREFIX, Settings
 from feederplan.store.usage import STEP_BYTES, size_of
 
@@ -63,9 +64,9 @@ def likely_bytes(job: jobs.Job) -> int:
         case EvaluateRequest():  # Its units are listed twice: as given, and at the largest size that passes.
             steps, result = 0, sizes.plan(2 * len(request.plan.built), len(request.plan.batteries))
             # A firm plan may get a flexible offer. One with caps may have both that and its own curtailment.
-            result += (2 if _count_caps(request.plan) and not is_flexible else 1) * sizes.curtailment(
-                _curtailable(request)
-            )
+            may_offer = not is_flexible and len(request.plan.built) * sizes.periods <= MOST_OFFERED
+            lists = may_offer + bool(is_flexible or _count_caps(request.plan))
+            result += lists * sizes.curtailment(_curtailable(request))
         case OptimizeRequest():
             steps, result = effort.iterations or timed_steps, sizes.plan(effort.units, batteries)
             result += sizes.curtailment(_curtailable(request)) if is_flexible else 0
@@ -93,7 +94,7 @@ class _Sizes:
         self._feeder, self._problem, self._profile = job.feeder, job.request.problem, job.profile
         listed = self._problem.periods or []
         labels = (job.profile.labels or []) if job.profile else [period.label or "" for period in listed]
-        self._periods = _count_periods(job)
+        self.periods = _count_periods(job)
         self._label = max((_quoted_bytes([label]) for label in labels), default=0)
         self._rows = len(job.feeder.branches) + len(job.feeder.sources)
         """No list by bus or by branch is longer."""
@@ -110,7 +111,7 @@ class _Sizes:
 
     def let_pass(self) -> int:
         """Return the bytes of two tolerated violations at each bus, and of controls that hunt in every period."""
-        unsettled = self._periods * (_UNSETTLED_BYTES + self._label) if self._feeder.has_controls else 0
+        unsettled = self.periods * (_UNSETTLED_BYTES + self._label) if self._feeder.has_controls else 0
         return 2 * self._by_row(_TOLERATED_BYTES) + unsettled
 
     def capacities(self, by_limit: bool) -> int:
@@ -122,20 +123,20 @@ class _Sizes:
 
     def curtailment(self, units: int) -> int:
         """Return the bytes of each unit's limit in every period, with any fixed schedule, and of what is withheld."""
-        terms, by_period = self._problem.flexible, max(self._periods, 1) * _NUMBER_BYTES
+        terms, by_period = self._problem.flexible, max(self.periods, 1) * _NUMBER_BYTES
         table = _TABLE_BYTES if terms and terms.schedule != "period" else 0
         return by_period + units * (by_period + table + _CURTAILED_BYTES + self._longest_id()) if units else 0
 
     def envelope(self) -> int:
         """Return the bytes of both limits in every period, each with its cause, and of their fixed schedules."""
         each = self._label + _NUMBER_BYTES + 2 * (_LIMIT_BYTES + self._longest_id())
-        return (self._periods + 1) * each + 2 * _TABLE_BYTES
+        return (self.periods + 1) * each + 2 * _TABLE_BYTES
 
     def plan(self, units: int, batteries: int) -> int:
         """Return the bytes of a plan with its flows before and after, and its series."""
         numbers = _SERIES + (_FURTHER_SERIES if self._problem.mix or self._problem.economics else 0)
         numbers += 1 if self._feeder.has_controls else 0  # The counts of their moves are short.
-        series = self._periods * (_NUMBER_BYTES * numbers + self._label)
+        series = self.periods * (_NUMBER_BYTES * numbers + self._label)
         return 2 * self.flow() + self.let_pass() + series + self._units(units, batteries)
 
     def summary(self, units: int, batteries: int = 0) -> int:
@@ -148,7 +149,7 @@ class _Sizes:
         return _FINDINGS_BYTES + 2 * _quoted_bytes(warnings)
 
     def _units(self, units: int, batteries: int) -> int:
-        return units * _UNIT_BYTES + batteries * self._periods * 2 * _NUMBER_BYTES  # Its power and its energy.
+        return units * _UNIT_BYTES + batteries * self.periods * 2 * _NUMBER_BYTES  # Its power and its energy.
 
     def _longest_id(self) -> int:
         return max(_quoted_bytes([name]) for name in [*self._feeder.bus_kv(), *self._feeder.branch_ids()])

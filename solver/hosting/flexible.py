@@ -25,8 +25,8 @@ from feederplan.solver.stopping import Stopper
 
 SAMPLED_PERIODS, SAMPLE_MARGIN = 4 * WIDTH, 1.15
 """So many periods give a first estimate. Safe sizes above this multiple of it are not sought, to save flows."""
-MOST_SIZES = 200_000
-"""The candidates times the periods whose safe sizes are held at once."""
+SITES_AT_ONCE, PERIODS_AT_ONCE = 10, 16 * WIDTH
+"""So many sites share each period's baseline, and so many periods are searched together. More takes memory."""
 CURVE_POINTS, CURVE_SHARE = 41, 0.2
 """The curve has so many sizes, up to the one that loses this share, or twice `max_share` if that is more."""
 
@@ -79,7 +79,6 @@ class FlexibleSearch:
         self._hours, (self._output,) = study.periods.hours, study.available(unit)
         # A fixed schedule must hold in every period of a slot, whatever the weather.
         self._flows = HeldFlows(study, scaling(study if self._slots is None else study.flat_out(), unit))
-        self.sites_at_once = min(max(MOST_SIZES // len(self._hours), 1), WIDTH)
 
     def losses(self, sites: Ints, caps_kw: Floats) -> list[Losses]:
         """Return the losses at each site, which are exact for every size up to its cap."""
@@ -114,9 +113,10 @@ class FlexibleSearch:
 
     def _safe_kw(self, sites: Ints, caps_kw: Floats, periods: Ints) -> Floats:
         """Return the safe sizes, of shape (sites, all periods). One is infinite where it is not below the cap."""
-        sizes = sizes_by_period(self._flows, sites[:, None], caps_kw, periods, RESOLUTION_KW, self._stop)
         safe_kw = np.full((len(sites), len(self._hours)), math.inf)
-        safe_kw[:, periods] = np.where(sizes["constraint"] == NO_CONSTRAINT, math.inf, self._flows.usable_kw(sizes))
+        for part in np.split(periods, range(PERIODS_AT_ONCE, len(periods), PERIODS_AT_ONCE)):
+            sizes = sizes_by_period(self._flows, sites[:, None], caps_kw, part, RESOLUTION_KW, self._stop)
+            safe_kw[:, part] = np.where(sizes["constraint"] == NO_CONSTRAINT, math.inf, self._flows.usable_kw(sizes))
         return safe_kw
 
     def _under_schedule(self, safe_kw: Floats) -> Losses:

@@ -21,6 +21,7 @@ from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import Engine
 from feederplan.solver.flow.solution import NewUnit, set_controls
 from feederplan.solver.hosting.predictor import Predictor, new_predictor, store_baseline
+from feederplan.solver.planning.extremes import STEP
 from feederplan.solver.planning.study import Study
 
 COARSE_PU = 1e-6
@@ -30,7 +31,7 @@ SAFE_MARGIN_PU = 1e-4
 NOISE_TOLERANCES = 10
 """Two solves of the same flow may differ by a few times their tolerance, so a change below this many is no change."""
 
-SIZE_KW, CONNECTED, MARGIN_PU, CONSTRAINT, SECANT_STEP_KW, _ROWS = range(6)
+SIZE_KW, CONNECTED, MARGIN_PU, CONSTRAINT, SECANT_STEP_KW, UNMOVED_PU, _ROWS = range(7)
 """The rows of `FlowBatch.per_lane`."""
 
 
@@ -58,6 +59,8 @@ class FlowBatch(NamedTuple):
     """Shape (elements,)."""
     limited: Ints
     """The numbers of the elements that have a limit. The values of the others are never read or written."""
+    past_limits: Ints
+    """The numbers of those that are past a limit in some period without the units, and have no tolerance."""
     predictor: Predictor
     per_kw: float
     """1 / the feeder's peak power in kW, which turns reverse power into per unit."""
@@ -89,12 +92,13 @@ class FlowBatch(NamedTuple):
     other_values: Floats
     """The same for a second size."""
     per_lane: Floats
-    """Shape (5, WIDTH). The row SIZE_KW is the total size to solve for, and CONNECTED is 0 while the units of `start`
-    are left out. The secant method writes the other three:
+    """Shape (6, WIDTH). The row SIZE_KW is the total size to solve for, and CONNECTED is 0 while the units of `start`
+    are left out. The secant method writes the other four:
 
     MARGIN_PU       The least distance of any element from a bound. It is negative outside, and -inf without a flow.
     CONSTRAINT      That bound's number: 2 e for the lower bound of element e, and 2 e + 1 for its upper bound.
     SECANT_STEP_KW  The change of size at which the first element's secant reaches a bound.
+    UNMOVED_PU      The change below which an element counts as not moved by units of this size.
     """
 
 
@@ -109,11 +113,14 @@ def new_batch(
     """Allocate a batch for units that follow the columns of `demand`."""
     network, count = study.network, len(limits)
     engine = network.engine(demand)
+    is_past = (study.before.extremes["hours"][:STEP] > 0).any(0) & (limits["tolerance"] == 0)
+    limited = np.flatnonzero((limits["low"] > -math.inf) | (np.minimum(limits["high"], limits["step"]) < math.inf))
     return FlowBatch(
         engine=engine,
         ends=study.limits.ends,
         limits=limits,
-        limited=np.flatnonzero((limits["low"] > -math.inf) | (np.minimum(limits["high"], limits["step"]) < math.inf)),
+        limited=limited,
+        past_limits=limited[is_past[limited]],
         predictor=new_predictor(engine),
         per_kw=study.limits.per_kw,
         fine_pu=network.finest_pu,

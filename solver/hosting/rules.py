@@ -44,12 +44,13 @@ def turned_down(held: HeldDispatch, rule: Rule, offered: Floats) -> Floats:
     lifo = _filled(held.in_turn, kinds, lifo, offered)
     if rule == "lifo":
         return lifo
-    best = np.where(held.plan.kw @ (lifo - pro_rata) > 0, lifo, pro_rata)
+    best = pro_rata
     for kind in shared:
         start = _with_kind_off(held, kinds, kind, best, offered)
         is_free = kind & (kind | (start == best)).all(0)  # The program holds the other kind as it is.
         best = least_energy(held, np.where(is_free, start, best), best, np.where(is_free, offered, best))
-    return _filled(held.in_turn, kinds, best, offered)
+    best = _filled(held.in_turn, kinds, best, offered)
+    return np.where(held.plan.kw @ (lifo - best) > 0, lifo, best)
 
 
 def _with_kind_off(held: HeldDispatch, kinds: list[Mask], kind: Mask, dispatch: Floats, offered: Floats) -> Floats:

@@ -29,6 +29,7 @@ from feederplan.solver.hosting.flow_batch import (
     SAFE_MARGIN_PU,
     SECANT_STEP_KW,
     SIZE_KW,
+    UNMOVED_PU,
     FlowBatch,
     allowed_range,
     set_case,
@@ -36,6 +37,7 @@ from feederplan.solver.hosting.flow_batch import (
 )
 from feederplan.solver.hosting.predictor import predict, start_from_baseline
 from feederplan.solver.hosting.size_caps import CEILING_KW
+from feederplan.solver.planning.limits import NO_WORSE
 
 NO_CONSTRAINT, COLLAPSE = -1, -2
 """In place of a constraint's number: no size has failed, or the flow of the size that failed has no solution."""
@@ -52,6 +54,9 @@ DOUBTFUL_PU = 10 * COARSE_PU
 """A coarse flow that ends this close to a bound may be on the wrong side of it, and is solved again finely."""
 NEAR_PU = 1e-3
 """Once any lane has come this close to a bound, all further flows are solved finely."""
+ROUNDING_PU, UNMOVED_SHARE = NO_WORSE / 2, 5e-4
+"""Beside a switch, rounding alone moves a flow by up to the first figure. An element that moves by less than that, and
+by less than this share of what the units' own voltage does, is on another circuit and has not got worse."""
 BISECT_AFTER, DOUBLE_AFTER = 12, 60
 """After so many steps the secant has stalled, and every other step bisects or, with no failure yet, doubles."""
 ONE_GRID_STEP = 1.000_1
@@ -227,6 +232,7 @@ def _choose_next_sizes(
             secant_kw = FIRST_STEP_PU * kw_per_pu
         next_kw = _safeguarded(secant_kw, bracket, LONGEST_STEP_PU * kw_per_pu, steps, grid_kw)
         per_lane[SIZE_KW, lane], any_open = min(next_kw, capacity.kw), True
+        per_lane[UNMOVED_PU, lane] = min(UNMOVED_SHARE * per_lane[SIZE_KW, lane] / kw_per_pu, ROUNDING_PU)
     return any_open
 
 
@@ -268,6 +274,9 @@ def _solve_and_measure(batch: FlowBatch, tolerance_pu: float, last_kw: Lanes, la
     """
     per_lane, values, last = by_bus(batch.per_lane), by_bus(out), by_bus(last_values)
     solved, added_kw = solve_flows(batch, tolerance_pu, out, True), per_lane[SIZE_KW] - last_kw
+    for e in batch.past_limits:
+        before = by_bus(batch.before)[e]
+        values[e] = where(abs(values[e] - before) < per_lane[UNMOVED_PU], before, values[e])
     margin, first_headroom = where(solved, math.inf, math.inf), where(solved, 1.0, 1.0)  # A constant in every lane.
     constraint = first_change = 0.0 * solved
     for e in batch.limited:

@@ -17,7 +17,7 @@ from feederplan.solver.flow.solution import solve_period
 from feederplan.solver.hosting.by_limit import capacities_alone, searches_by_limit
 from feederplan.solver.hosting.capacity import RESOLUTION_KW, SafeSearch
 from feederplan.solver.hosting.direction import Capacity, HeldFlows, scaling
-from feederplan.solver.hosting.flexible import FlexibleSearch
+from feederplan.solver.hosting.flexible import SITES_AT_ONCE, FlexibleSearch
 from feederplan.solver.hosting.precheck import Precheck
 from feederplan.solver.hosting.settled import Settled, SettledSearch, effort_for
 from feederplan.solver.hosting.size_caps import (
@@ -120,7 +120,7 @@ class Survey:
 
     def _find_flexible(self, terms: Flexible, with_curve: bool) -> None:
         search = FlexibleSearch(self.study, terms, self._stop)
-        for sites in self._chunks(search.sites_at_once):
+        for sites in self._chunks(SITES_AT_ONCE):
             self._report(FLEXIBLE, len(self._flexible) / len(self._safe))
             caps_kw = self._caps_kw(sites)
             losses = search.losses(sites, caps_kw)[0] if with_curve else None

@@ -42,6 +42,8 @@ from feederplan.solver.results.tolerated import hunting_note, tolerated, unsettl
 
 START_FLOWS, START_FLOWS_A_PERIOD = 10_000, 4
 """What a task spends before its first bus, in the time of as many flows."""
+HEADROOM_FLOWS_A_PERIOD = 16
+"""And what it spends on the clusters of periods. That counts where further searches call for several tasks."""
 WORK_PER_START = 3
 """A task works at least this many times as long as it takes to start."""
 SECANT_FLOWS, CLUSTER_FLOWS = 10, 100
@@ -187,6 +189,8 @@ def _tasks_worth_starting(study: Study, sites: int, request: HostingRequest) -> 
     if request.settled and study.peak.controls.size:
         flows += sites * SETTLED_RUNS * max(len(periods.hours), LEAST_RUN_FLOWS)
     start = START_FLOWS + START_FLOWS_A_PERIOD * len(periods.hours)
+    if network.concave and (request.by_limit or study.problem.flexible):
+        start += HEADROOM_FLOWS_A_PERIOD * len(periods.hours)
     worth = min(flows / (WORK_PER_START * start), flows * network.elements.ends[-1] / LEAST_WORK, MOST_HOSTING_TASKS)
     return max(round(worth), 1)
 
