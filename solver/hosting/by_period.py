@@ -4,6 +4,7 @@ import numpy as np
 
 from feederplan.solver.arrays import Floats, Ints, RecordArray
 from feederplan.solver.compiler.lanes import WIDTH
+from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.hosting.direction import HeldFlows
 from feederplan.solver.hosting.secant import Bracket, SafeSize, first_crossings
 from feederplan.solver.stopping import Stopper
@@ -16,14 +17,14 @@ def by_severity(flows: HeldFlows, size_kw: float) -> Ints:
 
 
 def sizes_by_period(
-    flows: HeldFlows, candidates: Ints, caps_kw: Floats, periods: Ints, grid_kw: float, stop: Stopper
+    flows: HeldFlows, candidates: RecordArray[NewUnit], caps_kw: Floats, periods: Ints, grid_kw: float, stop: Stopper
 ) -> RecordArray[SafeSize]:
     """Return each candidate's safe size in each of the `periods`, of shape (candidates, periods). Raises Stopped.
 
-    A size that meets no bound stands at its candidate's cap. The units must give or take power in all those periods,
-    and it saves time if similar ones stand side by side.
+    A row of `candidates` is the units of the direction, with sites and powers of its own. A size that meets no bound
+    stands at its cap. The units must give or take power in all those periods, and similar ones should be neighbours.
     """
-    caps, brackets = flows.at_caps(candidates, caps_kw), Bracket.zeros(WIDTH)
+    caps, brackets = flows.at_caps(candidates["site"], caps_kw), Bracket.zeros(WIDTH)
     found, block = SafeSize.zeros((len(caps), len(periods))), SafeSize.zeros((len(caps), WIDTH))
     block[:] = caps.reshape(-1, 1)
     figures, in_block = (each.view(np.uint8).reshape(*each.shape, each.itemsize) for each in (found, block))

@@ -14,6 +14,7 @@ from feederplan.solver.compiler.lanes import WIDTH
 from feederplan.solver.documents.calendar import least_by_slot
 from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.documents.results.hosting import CurtailedSize
+from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.hosting.by_period import by_severity, sizes_by_period
 from feederplan.solver.hosting.capacity import RESOLUTION_KW
 from feederplan.solver.hosting.direction import HeldFlows, scaling
@@ -114,8 +115,10 @@ class FlexibleSearch:
     def _safe_kw(self, sites: Ints, caps_kw: Floats, periods: Ints) -> Floats:
         """Return the safe sizes, of shape (sites, all periods). One is infinite where it is not below the cap."""
         safe_kw = np.full((len(sites), len(self._hours)), math.inf)
+        candidates = NewUnit.zeros((len(sites), 1))
+        candidates[:], candidates["site"] = self._flows.direction.units, sites[:, None]
         for part in np.split(periods, range(PERIODS_AT_ONCE, len(periods), PERIODS_AT_ONCE)):
-            sizes = sizes_by_period(self._flows, sites[:, None], caps_kw, part, RESOLUTION_KW, self._stop)
+            sizes = sizes_by_period(self._flows, candidates, caps_kw, part, RESOLUTION_KW, self._stop)
             safe_kw[:, part] = np.where(sizes["constraint"] == NO_CONSTRAINT, math.inf, self._flows.usable_kw(sizes))
         return safe_kw
 

@@ -20,7 +20,7 @@ from feederplan.solver.compiler.pointers import by_reference
 from feederplan.solver.flow.demand import Demand
 from feederplan.solver.flow.interface import Engine
 from feederplan.solver.flow.solution import NewUnit, set_controls
-from feederplan.solver.hosting.predictor import Predictor, new_predictor, store_baseline
+from feederplan.solver.hosting.predictor import Predictor, new_predictor, start_from_baseline, store_baseline
 from feederplan.solver.planning.extremes import STEP
 from feederplan.solver.planning.study import Study
 
@@ -96,7 +96,8 @@ class FlowBatch(NamedTuple):
     are left out. The secant method writes the other four:
 
     MARGIN_PU       The least distance of any element from a bound. It is negative outside, and -inf without a flow.
-    CONSTRAINT      That bound's number: 2 e for the lower bound of element e, and 2 e + 1 for its upper bound.
+    CONSTRAINT      The number of that bound or, inside all, of the one that a secant reaches first: 2 e for the lower
+                    bound of element e, and 2 e + 1 for its upper bound.
     SECANT_STEP_KW  The change of size at which the first element's secant reaches a bound.
     UNMOVED_PU      The change below which an element counts as not moved by units of this size.
     """
@@ -125,7 +126,7 @@ def new_batch(
         per_kw=study.limits.per_kw,
         fine_pu=network.finest_pu,
         noise_pu=NOISE_TOLERANCES * network.finest_pu,
-        units=units,
+        units=units.copy(),
         start=start,
         sites=np.zeros((WIDTH, len(units)), np.int64),
         factors=aligned(demand.factors.shape[1], WIDTH),
@@ -150,6 +151,7 @@ def solve_baseline(batch: FlowBatch) -> None:
     batch_, per_lane = by_reference(batch), by_bus(batch.per_lane)
     before, low, high = by_bus(batch.before), by_bus(batch.low), by_bus(batch.high)
     per_lane[SIZE_KW] = per_lane[CONNECTED] = 0.0
+    start_from_baseline(batch.predictor, per_lane[SIZE_KW])  # The last periods were mostly like these.
     _solve_before(batch_)
     set_ranges(batch_)
     if len(batch.start):

@@ -57,7 +57,9 @@ class HeldDispatch:
             return start
         flows, total_kw = self.flows(start, target)
         periods, grid_kw = by_severity(flows, total_kw), min(GRID_KW, COARSEST_SHARE * total_kw)
-        sizes = sizes_by_period(flows, self.plan.sites[None], np.array([total_kw]), periods, grid_kw, self.stop)
+        sizes = sizes_by_period(
+            flows, flows.direction.units.reshape(1, -1), np.array([total_kw]), periods, grid_kw, self.stop
+        )
         remaining = np.zeros(len(flows.output))
         # Next to nothing counts as nothing, unless it adds to what those units give already.
         is_running = (start * (target > start))[:, self.periods.searchsorted(periods)].any(0)

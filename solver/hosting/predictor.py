@@ -34,7 +34,9 @@ class Predictor(NamedTuple):
 def new_predictor(engine: Engine) -> Predictor:
     """Allocate a predictor that writes to this engine's state."""
     state = engine.state()
-    return Predictor(state, *(aligned(rows, WIDTH) for rows in (len(state), len(state), len(state), 3)))
+    predictor = Predictor(state, *(aligned(rows, WIDTH) for rows in (len(state), len(state), len(state), 3)))
+    predictor.baseline[:] = state
+    return predictor
 
 
 @inner

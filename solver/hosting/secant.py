@@ -22,6 +22,7 @@ from feederplan.solver.arrays import Floats, Ints, Record, RecordArray
 from feederplan.solver.compiler.jit import inline, inner, kernel
 from feederplan.solver.compiler.lanes import WIDTH, Lanes, by_bus, least, where
 from feederplan.solver.compiler.pointers import by_reference
+from feederplan.solver.flow.solution import NewUnit
 from feederplan.solver.hosting.flow_batch import (
     COARSE_PU,
     CONSTRAINT,
@@ -61,6 +62,8 @@ BISECT_AFTER, DOUBLE_AFTER = 12, 60
 """After so many steps the secant has stalled, and every other step bisects or, with no failure yet, doubles."""
 ONE_GRID_STEP = 1.000_1
 """Two neighbours on the grid of sizes differ by less than this many steps, in spite of rounding."""
+EXACT_WITHIN = 100
+"""A secant over fewer steps of the grid than this is trusted to tell that the next one fails."""
 GRID_ROUNDING = 1e-4
 """A size this share of a step above a point of the grid counts as that point."""
 
@@ -127,7 +130,7 @@ def lower_capacities(
 @kernel
 def first_crossings(
     batch: FlowBatch,
-    candidates: Ints,
+    candidates: RecordArray[NewUnit],
     caps: RecordArray[SafeSize],
     brackets: RecordArray[Bracket],
     grid_kw: float,
@@ -135,15 +138,20 @@ def first_crossings(
 ) -> None:
     """Write each candidate's first crossing in each lane's period, or else its cap, to `out`.
 
-    The arguments are those of `lower_capacities`, and `out` has the shape (candidates, WIDTH). On entry it holds the
-    crossings in similar periods: where a candidate had none, the two-flow test is tried first.
+    `candidates` has the shape (candidates, units). Each gives the batch's units their sites and powers, so that all
+    share one baseline. `out` has the shape (candidates, WIDTH). On entry it holds the crossings in similar periods:
+    where a candidate had none, the two-flow test is tried first.
     """
     batch_ = by_reference(batch)
     for candidate in range(len(caps)):
         likely_safe = caps[candidate].kw < CEILING_KW
+        for i in range(len(batch.units)):
+            unit = candidates[candidate, i]
+            batch.units[i].kw, batch.units[i].kvar = unit.kw, unit.kvar
+            for lane in range(WIDTH):
+                batch.sites[lane, i] = unit.site
         for lane in range(WIDTH):
-            brackets[lane].candidate = candidate
-            set_case(batch_, lane, candidates, candidate, caps[candidate].kw)
+            brackets[lane].candidate, batch.per_lane[SIZE_KW, lane] = candidate, caps[candidate].kw
             likely_safe &= out[candidate, lane].constraint == NO_CONSTRAINT
         if likely_safe and _passes_two_flow_test(batch_):
             continue
@@ -221,6 +229,9 @@ def _choose_next_sizes(
             bracket.unsafe_kw = size_kw
             bracket.constraint = int(per_lane[CONSTRAINT, lane]) if margin > -math.inf else COLLAPSE
         else:
+            is_exact = 0 < size_kw - bracket.safe_kw < EXACT_WITHIN * grid_kw  # Its secant is then as good as a flow.
+            if is_exact and size_kw < capacity.kw and 0 <= per_lane[SECANT_STEP_KW, lane] < grid_kw:
+                bracket.unsafe_kw, bracket.constraint = size_kw + grid_kw, int(per_lane[CONSTRAINT, lane])
             bracket.safe_kw = size_kw
         if bracket.safe_kw == capacity.kw or bracket.unsafe_kw - bracket.safe_kw < ONE_GRID_STEP * grid_kw:
             per_lane[SIZE_KW, lane] = bracket.safe_kw
@@ -278,18 +289,18 @@ def _solve_and_measure(batch: FlowBatch, tolerance_pu: float, last_kw: Lanes, la
         before = by_bus(batch.before)[e]
         values[e] = where(abs(values[e] - before) < per_lane[UNMOVED_PU], before, values[e])
     margin, first_headroom = where(solved, math.inf, math.inf), where(solved, 1.0, 1.0)  # A constant in every lane.
-    constraint = first_change = 0.0 * solved
+    constraint = first = first_change = 0.0 * solved
     for e in batch.limited:
         low, high = allowed_range(batch, e)
         to_low, to_high, change = values[e] - low, high - values[e], values[e] - last[e]
         constraint = where(min(to_low, to_high) < margin, where(to_high < to_low, 2.0 * e + 1, 2.0 * e), constraint)
-        margin = min(min(to_low, to_high), margin)
-        headroom = where(change * added_kw > 0.0, to_high, to_low)
+        margin, rises = min(min(to_low, to_high), margin), change * added_kw > 0.0
+        headroom = where(rises, to_high, to_low)
         is_first = headroom * first_change < first_headroom * abs(change)  # Compares the quotients without dividing.
         first_headroom = where(is_first, headroom, first_headroom)
-        first_change = where(is_first, abs(change), first_change)
+        first_change, first = where(is_first, abs(change), first_change), where(is_first, 2.0 * e + rises, first)
         values[e] = where(solved, values[e], last[e])
-    per_lane[MARGIN_PU], per_lane[CONSTRAINT] = where(solved, margin, -math.inf), constraint
+    per_lane[MARGIN_PU], per_lane[CONSTRAINT] = where(solved, margin, -math.inf), where(margin < 0.0, constraint, first)
     per_lane[SECANT_STEP_KW] = first_headroom / first_change * abs(added_kw)
 
 

@@ -34,6 +34,8 @@ from feederplan.solver.results.not_checked import not_checked
 from feederplan.solver.results.tolerated import hunting_note, unsettled_hours
 from feederplan.solver.stopping import Stopped, Stopper
 
+SHARE_DONE = 0.5
+"""The progress that is shown while the limits are sought."""
 _HELD = Code.CONTROLS_HELD.says(
     "Taps were held: regulators and switched capacitors stand where they settle without the connection. So the limits "
     "hold for a sudden change. Once the controls have acted there may be more room, or less."
@@ -87,11 +89,19 @@ class Envelope(Kind[EnvelopeRequest, EnvelopeResult]):
 
 def envelope(study: Study, request: EnvelopeRequest, watcher: Watcher) -> EnvelopeResult:
     """Return the envelope of a prepared request. Raises Stopped."""
-    start, stop, problem = clock(), Stopper(watcher), study.problem
-    site, drawn = study.network.site_of(request.bus, request.phase or 0), request.import_power_factor or 1
-    exports = power_limits(study, site, (1, problem.kvar_per_kw), problem.unit_power_factor, stop)
-    stop.done = 0.5
-    imports = power_limits(study, site, (-1, -kvar_per_kw(drawn)), drawn, stop)
+    start, problem, drawn = clock(), study.problem, request.import_power_factor or 1
+    site, powers = (
+        study.network.site_of(request.bus, request.phase or 0),
+        [(1, problem.kvar_per_kw), (-1, -kvar_per_kw(drawn))],
+    )
+    ways = NewUnit.array((site, kw, kvar, STEADY, False) for kw, kvar in powers)
+    flows = HeldFlows(study, Direction(ways[:1], study.periods.demand))
+    periods, stop = by_severity(flows, 0), Stopper(watcher, SHARE_DONE)
+    sizes = sizes_by_period(flows, ways.reshape(-1, 1), np.full(2, CEILING_KW), periods, RESOLUTION_KW, stop)
+    exports, imports = (
+        _power_limits(flows, cast("RecordArray[SafeSize]", np.take(sizes, periods.argsort(), 1)[row]), power_factor)
+        for row, power_factor in enumerate((problem.unit_power_factor, drawn))
+    )
     watcher([], 1.0)
     existing = existing_violations(study)
     return EnvelopeResult(
@@ -110,14 +120,9 @@ def envelope(study: Study, request: EnvelopeRequest, watcher: Watcher) -> Envelo
     )
 
 
-def power_limits(
-    study: Study, site: int, powers: tuple[float, float], power_factor: float, stop: Stopper
-) -> PowerLimits:
-    """Return the most power at a site in each period. `powers` are the kW and kvar injected for each kW of it."""
-    flows = HeldFlows(study, Direction(NewUnit.array([(site, *powers, STEADY, False)]), study.periods.demand))
-    periods, sites = by_severity(flows, 0), np.array([site])
-    found = sizes_by_period(flows, sites[None], np.array([CEILING_KW]), periods, RESOLUTION_KW, stop)
-    sizes = cast("RecordArray[SafeSize]", found.take(periods.argsort()))
+def _power_limits(flows: HeldFlows, sizes: RecordArray[SafeSize], power_factor: float) -> PowerLimits:
+    """Return the result's entry for one direction, from its safe size in each period."""
+    study, sites = flows.study, flows.direction.units["site"]
     limits, elements = flows.causes(sizes)
     kw = np.where(sizes["constraint"] == NO_CONSTRAINT, np.inf, flows.usable_kw(sizes).round(DECIMALS))
     by_hour, most = study.calendar.table("hour", kw), int(kw.argmax())

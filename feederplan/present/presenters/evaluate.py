@@ -25,6 +25,7 @@ from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.requests.kinds import EnvelopeRequest
 from feederplan.solver.documents.results.evaluate import EvaluateResult
 from feederplan.solver.documents.results.plan import PlanResult, Unit
+from feederplan.solver.documents.technologies import TECHNOLOGIES
 
 _AS_IT_IS = "the feeder as it is"
 _OFFER = CURTAILMENT._replace(
@@ -119,11 +120,16 @@ class EvaluatePresenter(PlanPresenter[EvaluateResult]):
             reruns.insert(0, Rerun(name="flexible", group="Run again", label=label, changes=changes))
         if len(sites := {(unit.bus, unit.phase) for unit in self.units}) == 1:
             ((bus, phase),) = sites
-            own = {"name": None, "bus": bus, "phase": phase}
+            own = {"name": None, "bus": bus, "phase": phase, "import_power_factor": self._import_power_factor()}
             problem = dict.fromkeys(("mix", "flexible", "economics", "objective"))
             envelope = as_kind(self.result.request, EnvelopeRequest) | own | {"problem": problem}
             reruns.append(Rerun(name="envelope", group="The same bus", label="Operating envelope", changes=envelope))
         return reruns
+
+    def _import_power_factor(self) -> float:
+        """Return that of the plan's loads together, or else the default. The problem's own is its generators'."""
+        kva = sum(complex(load.p_kw, load.q_kvar) for load in self.result.loads)
+        return max(round(kva.real / abs(kva), 4), 0.1) if kva else TECHNOLOGIES["load"].power_factor
 
     @classmethod
     def own_sheets(cls, result: Json) -> list[Table]:

@@ -52,8 +52,8 @@ def summarise(result: HostingResult) -> Answer:
         *_unrated(result, rows),
         " ".join(left_out),
     ]
-    headline = _headline(result, rows, len(blocked)) + _unless_controls_act(rows[len(blocked) :])
-    headline += _if_flexible(result, rows)
+    headline = _headline(result, rows, len(blocked)) + _if_flexible(result, rows)
+    headline += _unless_controls_act(rows[len(blocked) :])
     doubts = [each.text for each in result.messages if each.code in (*DOUBTS, Code.CANCELLED)]
     is_clean = not (blocked or any(map(_settles_lower, rows)) or result.existing_violations or result.flat_output)
     has_flexible_room = any((row.credible_flexible_kw() or 0) >= least_kw > 0 for row in rows)

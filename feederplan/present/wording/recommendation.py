@@ -27,6 +27,8 @@ _COVERED_BY: dict[str, str] = {Code.ONE_SNAPSHOT: Code.ONE_SNAPSHOT, Code.WAYS_R
 """By the code of a note on a study of many plans: the code of the plan's own caveat that says the same and more."""
 _NEAR_MISS = 1e-3
 """A limit that is missed by less than this share may well be met by a slightly better plan."""
+_LAST_SEEN_AT_ONCE = 4
+"""An opening's closing words stand no later than at this place among the reasons, as a page folds the later ones."""
 _UNCHECKED = (
     "This is one snapshot, with the units at their full rating, and it was not checked at light load. "
     "Run the job again for that check."
@@ -72,7 +74,9 @@ def advise(
 
     existing = plan.existing_violations if isinstance(plan, PlanResult) else []
     once = _Once([*plan.violations, *plan.remaining_violations, *existing])
-    reasons = once.of([*_reasons_in_order(plan, bool(units), opened, wrong), *warnings, opening.closing])
+    reasons = once.of([*_reasons_in_order(plan, bool(units), opened, wrong), *warnings])
+    if opening.closing:
+        reasons.insert(_LAST_SEEN_AT_ONCE, opening.closing)
     after = once.of([*opening.after, *too_small, *doubts, *qualifying])
     said, own_codes = {*plan.caveats, *cut_short}, {each.code for each in caveats}
 

@@ -71,9 +71,10 @@ def test_where_a_unit_is_turned_down_one_percent_more_breaks_a_limit(seed, rule)
     """Under pro rata the units of a kind rise together, as one of them alone may be far from the limit that binds."""
     (_, _, judge, units), (_, kw) = planned(seed), dispatched(seed, rule)
     assert not is_cut(units, kw)[:, judge.excess(units, units.offered_kw) < -ROUNDING_PU].any()
+    least_kw = RESOLUTION_KW if len(units.kinds) == 1 else LEAST_KW  # Two kinds make room for each other bit by bit.
     for rows in units.kinds if rule == "pro_rata" else np.arange(len(kw))[:, None]:
         more, offered, given_kw = kw.copy(), units.offered_kw[rows], kw[rows].sum(0)
-        step_kw = np.maximum(0.01 * given_kw, np.where(given_kw > 0, RESOLUTION_KW, LEAST_KW))
+        step_kw = np.maximum(0.01 * given_kw, np.where(given_kw > 0, least_kw, LEAST_KW))
         more[rows] = np.minimum(kw[rows] + step_kw * offered / np.maximum(offered.sum(0), 1e-9), offered)
         has_room = is_cut(units, kw)[rows].any(0) & (judge.excess(units, more) <= 0)
         assert not has_room.any(), (rows, np.flatnonzero(has_room))
