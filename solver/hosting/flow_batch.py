@@ -96,8 +96,7 @@ class FlowBatch(NamedTuple):
     are left out. The secant method writes the other four:
 
     MARGIN_PU       The least distance of any element from a bound. It is negative outside, and -inf without a flow.
-    CONSTRAINT      The number of that bound or, inside all, of the one that a secant reaches first: 2 e for the lower
-                    bound of element e, and 2 e + 1 for its upper bound.
+    CONSTRAINT      That bound's number: 2 e for the lower bound of element e, and 2 e + 1 for its upper bound.
     SECANT_STEP_KW  The change of size at which the first element's secant reaches a bound.
     UNMOVED_PU      The change below which an element counts as not moved by units of this size.
     """

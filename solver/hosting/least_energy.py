@@ -6,8 +6,6 @@ limits, and none gives less than the one before. The optimum is local, and is no
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from feederplan.solver.arrays import Floats, Ints
 from feederplan.solver.compiler.lanes import WIDTH
@@ -74,6 +72,9 @@ def _most_power(kw: Floats, slopes: Floats, headroom: Floats, least: Floats, mos
 
     The periods make one program. Few bounds bind, so each period's most broken one is added until none is broken.
     """
+    from scipy import sparse  # Both are slow to import, and most jobs need neither.
+    from scipy.optimize import linprog
+
     change, is_added, periods = most, np.zeros(headroom.shape, bool), np.arange(len(most))
     while True:
         excess = np.where(is_added, 0, np.einsum("pbu,pu->pb", slopes, change) - headroom)

@@ -62,8 +62,6 @@ BISECT_AFTER, DOUBLE_AFTER = 12, 60
 """After so many steps the secant has stalled, and every other step bisects or, with no failure yet, doubles."""
 ONE_GRID_STEP = 1.000_1
 """Two neighbours on the grid of sizes differ by less than this many steps, in spite of rounding."""
-EXACT_WITHIN = 100
-"""A secant over fewer steps of the grid than this is trusted to tell that the next one fails."""
 GRID_ROUNDING = 1e-4
 """A size this share of a step above a point of the grid counts as that point."""
 
@@ -229,9 +227,6 @@ def _choose_next_sizes(
             bracket.unsafe_kw = size_kw
             bracket.constraint = int(per_lane[CONSTRAINT, lane]) if margin > -math.inf else COLLAPSE
         else:
-            is_exact = 0 < size_kw - bracket.safe_kw < EXACT_WITHIN * grid_kw  # Its secant is then as good as a flow.
-            if is_exact and size_kw < capacity.kw and 0 <= per_lane[SECANT_STEP_KW, lane] < grid_kw:
-                bracket.unsafe_kw, bracket.constraint = size_kw + grid_kw, int(per_lane[CONSTRAINT, lane])
             bracket.safe_kw = size_kw
         if bracket.safe_kw == capacity.kw or bracket.unsafe_kw - bracket.safe_kw < ONE_GRID_STEP * grid_kw:
             per_lane[SIZE_KW, lane] = bracket.safe_kw
@@ -289,18 +284,18 @@ def _solve_and_measure(batch: FlowBatch, tolerance_pu: float, last_kw: Lanes, la
         before = by_bus(batch.before)[e]
         values[e] = where(abs(values[e] - before) < per_lane[UNMOVED_PU], before, values[e])
     margin, first_headroom = where(solved, math.inf, math.inf), where(solved, 1.0, 1.0)  # A constant in every lane.
-    constraint = first = first_change = 0.0 * solved
+    constraint = first_change = 0.0 * solved
     for e in batch.limited:
         low, high = allowed_range(batch, e)
         to_low, to_high, change = values[e] - low, high - values[e], values[e] - last[e]
         constraint = where(min(to_low, to_high) < margin, where(to_high < to_low, 2.0 * e + 1, 2.0 * e), constraint)
-        margin, rises = min(min(to_low, to_high), margin), change * added_kw > 0.0
-        headroom = where(rises, to_high, to_low)
+        margin = min(min(to_low, to_high), margin)
+        headroom = where(change * added_kw > 0.0, to_high, to_low)
         is_first = headroom * first_change < first_headroom * abs(change)  # Compares the quotients without dividing.
         first_headroom = where(is_first, headroom, first_headroom)
-        first_change, first = where(is_first, abs(change), first_change), where(is_first, 2.0 * e + rises, first)
+        first_change = where(is_first, abs(change), first_change)
         values[e] = where(solved, values[e], last[e])
-    per_lane[MARGIN_PU], per_lane[CONSTRAINT] = where(solved, margin, -math.inf), where(margin < 0.0, constraint, first)
+    per_lane[MARGIN_PU], per_lane[CONSTRAINT] = where(solved, margin, -math.inf), constraint
     per_lane[SECANT_STEP_KW] = first_headroom / first_change * abs(added_kw)
 
 

@@ -12,7 +12,6 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from feederplan.solver.arrays import Floats
 from feederplan.solver.compiler.waiting import clock
@@ -41,6 +40,8 @@ LATER_GAP = 0.005
 """The second and third searches only give a direction, and need no gap below this."""
 SEED_SHARE = 0.02
 """A plan below this share of the feeder's peak power says nothing of a direction, and is tried at that size."""
+SHAVING_LEVELS = 200
+"""The level at which a peak is shaved is interpolated between so many."""
 SIZE_RESOLUTION = 1e-3
 """The cheapest size is sought to within this share of the largest."""
 
@@ -129,6 +130,7 @@ class _FlexibleSearch:
 
     def _cheapest(self, scaled: ScaledPlan, most_kw: float, checks: int) -> None:
         """Offer the sizes that Brent's method tries, as each further kW loses more of its energy than the last."""
+        from scipy.optimize import minimize_scalar  # It is slow to import, and most jobs do not need it.
 
         def cost(kw: float) -> float:
             return self._study.terms(self._study.series(self._tried(scaled, round_down(kw, RESOLUTION_KW)).plan))[0]
@@ -170,9 +172,9 @@ def _shaved(study: Study, share: float) -> Floats:
         column for column, group in zip(study.periods.columns, study.groups, strict=True) if group.generates
     }:
         if (output := factors[:, column]).any():
-            kept = (1 - share) * hours @ output
-            level = brentq(lambda c, shape, kwh: hours @ shape.clip(max=c) - kwh, 0, 2 * output.max(), (output, kept))
-            factors[:, column] = output.clip(max=level)
+            levels = np.linspace(0, output.max(), SHAVING_LEVELS)
+            kept = np.array([hours @ output.clip(max=level) for level in levels])
+            factors[:, column] = output.clip(max=np.interp((1 - share) * kept[-1], kept, levels))
     return factors
 
 
