@@ -31,7 +31,7 @@ _TOLERATED_BYTES, _UNSETTLED_BYTES, _CAPACITY_BYTES, _UNIT_BYTES, _RUN_BYTES = 2
 """An entry of each of a result's other lists takes these."""
 _FINDINGS_BYTES, _SUMMARY_BYTES = 30_000, 8000
 """A result's figures, checks and notes take the first, and those of each plan in a study the second."""
-_SERIES, _FURTHER_SERIES = 8, 5
+_SERIES, _FURTHER_SERIES = 8, 6
 """A plan has this many numbers for each period, and this many more with a mix or with prices."""
 _LIMIT_BYTES, _TABLE_BYTES = 35, 7000
 """A limit in kW takes the first with the name of its cause, and a unit's tables by month and hour take the second."""

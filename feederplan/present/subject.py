@@ -17,7 +17,6 @@ from feederplan.present.wording.opening import Plan
 from feederplan.present.wording.units import NewUnit
 from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.feeder.document import Feeder, Generator
-from feederplan.solver.documents.feeder.timeline import PlannedFeeder
 from feederplan.solver.documents.feeder.topology import Topology, check_feeder
 from feederplan.solver.documents.profile import Profile
 from feederplan.solver.documents.progress import Step
@@ -153,14 +152,6 @@ class Subject:
         """Return the formats whose exporters take the feeder with these new generators, without solving any flow."""
         new = [Generator(bus=unit.bus, p_kw=unit.p_kw, inverter=self.problem.inverter) for unit in units]
         return formats_holding(self.feeder.model_copy(update={"generators": [*self.feeder.generators, *new]}))
-
-    def new_load_kw(self) -> Floats:
-        """Return what the plan's loads draw in each period, as turned down. The result does not keep their shapes."""
-        assert self.plan
-        planned = self.replay.planned_feeder(self.plan.built)
-        assert isinstance(planned, PlannedFeeder) and planned.timeline
-        factors, new = planned.timeline.factors, planned.timeline.loads[-len(self.plan.loads) :]
-        return np.asarray(sum(each.entry.p_kw * each.scale * factors[:, each.p_column] for each in new))
 
     def voltages(self, flow: Flow) -> tuple[Floats, Floats]:
         """Return each bus's lowest and highest voltage of any phase and period, pu, shape (buses,)."""

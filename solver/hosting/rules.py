@@ -14,9 +14,9 @@ from feederplan.solver.hosting.least_energy import least_energy
 from feederplan.solver.planning.plan import Plan
 from feederplan.solver.planning.study import Study
 
-MOST_FILLS, LEAST_GAIN = 200, 1e-4
+MOST_FILLS, LEAST_GAIN, LEAST_GAIN_KW = 200, 1e-4, 0.005
 """One unit can make room for another, as a load does for a generator. So all are raised again, at most so often, while
-one of them gains this share of its output."""
+one of them gains this share of its output, and this many kW."""
 
 
 def kinds_of(study: Study, plan: Plan) -> list[Mask]:
@@ -34,14 +34,14 @@ def turned_down(held: HeldDispatch, rule: Rule, offered: Floats) -> Floats:
     kinds = kinds_of(held.study, held.plan)
     pro_rata = held.towards(np.where(np.any(kinds, axis=0), 0, offered), offered)
     if len(kinds) > 1:
-        pro_rata = _filled(held.towards, kinds, pro_rata, offered)
+        pro_rata = _filled(held, held.towards, kinds, pro_rata, offered)
     if rule == "pro_rata" or not (shared := [kind for kind in kinds if kind.sum() > 1]):
         return pro_rata
     lifo = pro_rata
     for kind in shared:
         start = _with_kind_off(held, kinds, kind, lifo, offered)
         lifo = held.in_turn(start, np.where(kind, offered, start))
-    lifo = _filled(held.in_turn, kinds, lifo, offered)
+    lifo = _filled(held, held.in_turn, kinds, lifo, offered)
     if rule == "lifo":
         return lifo
     best = pro_rata
@@ -49,7 +49,7 @@ def turned_down(held: HeldDispatch, rule: Rule, offered: Floats) -> Floats:
         start = _with_kind_off(held, kinds, kind, best, offered)
         is_free = kind & (kind | (start == best)).all(0)  # The program holds the other kind as it is.
         best = least_energy(held, np.where(is_free, start, best), best, np.where(is_free, offered, best))
-    best = _filled(held.in_turn, kinds, best, offered)
+    best = _filled(held, held.in_turn, kinds, best, offered)
     return np.where(held.plan.kw @ (lifo - best) > 0, lifo, best)
 
 
@@ -59,13 +59,16 @@ def _with_kind_off(held: HeldDispatch, kinds: list[Mask], kind: Mask, dispatch: 
     return held.towards(np.where(np.any(kinds, axis=0) & is_cut, 0, dispatch), np.where(kind & is_cut, 0, dispatch))
 
 
-def _filled(raised: Callable[[Floats, Floats], Floats], kinds: list[Mask], dispatch: Floats, offered: Floats) -> Floats:
+def _filled(
+    held: HeldDispatch, raised: Callable[[Floats, Floats], Floats], kinds: list[Mask], dispatch: Floats, offered: Floats
+) -> Floats:
     """Raise one kind of unit after the other towards what is offered, until no room is left."""
     is_open = np.ones(dispatch.shape[1], bool)
     for _ in range(MOST_FILLS):
         last = dispatch
         for kind in kinds:
             dispatch = raised(dispatch, np.where(kind & is_open, offered, dispatch))
-        if not (is_open := np.asarray((dispatch - last > LEAST_GAIN * dispatch).any(0))).any():
+        gains = (dispatch - last > LEAST_GAIN * dispatch) & ((dispatch - last) * held.plan.kw[:, None] > LEAST_GAIN_KW)
+        if not (is_open := np.asarray(gains.any(0))).any():
             break
     return dispatch

@@ -26,6 +26,7 @@ from feederplan.solver.hosting.notes import unrated_cause
 from feederplan.solver.hosting.secant import NO_CONSTRAINT, SafeSize
 from feederplan.solver.hosting.size_caps import CEILING_KW, DECIMALS, unrated_above_kw
 from feederplan.solver.jobs.kind import Effort, Json, Kind
+from feederplan.solver.periods.arrays import AT_THEIR_RATING
 from feederplan.solver.planning.problem_faults import plan_site_faults
 from feederplan.solver.planning.study import Study
 from feederplan.solver.planning.waivers import waiver_notes
@@ -140,7 +141,7 @@ def _power_limits(flows: HeldFlows, sizes: RecordArray[SafeSize], power_factor: 
 
 def _input_notes(study: Study) -> Iterator[Message]:
     yield from Code.FEEDER_WARNING.each(study.network.warnings)
-    yield from study.periods.notes
+    yield from (note for note in study.periods.notes if AT_THEIR_RATING not in note.text)  # It has no such units.
     yield from Code.WAIVER.each(waiver_notes(study.network, study.problem.limits))
     yield from hunting_note(unsettled_hours(study, study.before), with_plan=False)
 

@@ -48,6 +48,9 @@ from feederplan.solver.periods.table import (
     with_output_profile,
 )
 
+AT_THEIR_RATING = "so the new units run at their rating in them."
+"""The middle of the note on periods without weather."""
+
 
 class Periods(NamedTuple):
     """A problem's periods, compiled. A snapshot is one period of one hour."""
@@ -326,10 +329,7 @@ class _Factors:
                     if self.is_listed
                     else 'To add weather, choose under “Weather” a profile that has it, such as "typical-year".'
                 )
-                yield (
-                    f"{bare} of {len(stated)} periods give no weather, so the new units run at their rating in them. "
-                    f"{cure}"
-                )
+                yield (f"{bare} of {len(stated)} periods give no weather, {AT_THEIR_RATING} {cure}")
                 break
 
     def unused(self, named: NamedColumns) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from feederplan.solver.arrays import Floats
 from feederplan.solver.documents.faults import citing
 from feederplan.solver.documents.messages import CAVEATS, Code, Message, worded
 from feederplan.solver.documents.results.findings import LimitCheck
@@ -109,7 +110,7 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
         curtailment=curtailment,
         before=before,
         after=full_flow(study, after),
-        energy_generated_kwh=None if study.periods.snapshot else _generated_kwh(study, after),
+        energy_generated_kwh=None if study.periods.snapshot else study.energy_kwh(_power_kw(study, after, 1)),
         violations=violations,
         existing_violations=list(existing.values()),
         remaining_violations=remaining,
@@ -181,19 +182,22 @@ def _stability(series: TimeSeries) -> float | None:
     return float(lowest) if (lowest := series.stability.min()) < STABLE else None
 
 
-def _generated_kwh(study: Study, after: TimeSeries) -> float:
-    units = after.units[study.flexible_units(after.plan, 1)]
-    return study.energy_kwh(after.demand.factors[:, units["column"]] @ units["kw"])
+def _power_kw(study: Study, after: TimeSeries, sign: int) -> Floats:
+    """Return what the plan's generators give in each period or, at a `sign` of -1, what its loads draw."""
+    units = after.units[study.flexible_units(after.plan, sign)]
+    return np.asarray(after.demand.factors[:, units["column"]] @ np.abs(units["kw"]))
 
 
 def _supply_series(study: Study, after: TimeSeries) -> dict[str, Any]:
-    """Return the series of each technology's output, the supply and the price, which only mixes and money need."""
+    """Return the series of each technology's output, the supply, new load and the price, which few plans need."""
     problem, periods, found = study.problem, study.periods, dict[str, Any]()
     if problem.mix:
         columns = {g.technology: column for g, column in zip(study.groups, periods.columns, strict=True) if g.generates}
         found["outputs_pu"] = {name: periods.demand.factors[:, column].tolist() for name, column in columns.items()}
     if problem.mix or problem.economics:
         found |= {"supply_before_kw": study.before.supply_kw.tolist(), "supply_after_kw": after.supply_kw.tolist()}
+    if any(study.groups[number].traits.draws for number in after.plan.groups):
+        found["new_load_kw"] = _power_kw(study, after, -1).tolist()
     if is_priced(problem, study.aims):
         found["import_price"] = periods.prices["import_price"].tolist()
     return found

@@ -83,8 +83,8 @@ def _powers_kw(subject: Subject, series: Series) -> dict[str, Floats]:
             shape = np.array((series.outputs_pu or {}).get(name, series.output_pu))
             limited = [np.minimum(unit.p_kw * shape, unit.limit_kw) for unit in cut if unit.technology == name]
             found[name] = np.sum(limited, axis=0) if limited else sum(unit.rating for unit in kin) * shape
-        elif kin[0].traits.draws and subject.is_quick_to_solve:
-            found[name] = subject.new_load_kw()
+        elif kin[0].traits.draws:
+            found[name] = np.array(series.new_load_kw)
     return found
 
 

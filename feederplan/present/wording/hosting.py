@@ -19,6 +19,7 @@ from feederplan.present.wording.words import (
     short,
     site,
 )
+from feederplan.solver.documents.faults import listing
 from feederplan.solver.documents.messages import DOUBTS, Code
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.results.hosting import BusCapacity, HostingResult
@@ -137,6 +138,8 @@ def _flexible(result: HostingResult, rows: list[BusCapacity]) -> Iterator[str]:
     elif gains := sorted(kw / firm_kw - 1 for kw, firm_kw in pairs if firm_kw):
         span = " to ".join(dict.fromkeys(percent(gain) for gain in (gains[0], gains[-1])))
         yield f"Flexible terms add {span} to the firm capacity."
+    if pairs and (result.before.regulators or result.before.capacitors):
+        yield "Both are with the controls held. Check the size that you offer: with them acting, it can differ widely."
 
 
 def _settles_lower(row: BusCapacity) -> bool:
@@ -148,7 +151,8 @@ def _unless_controls_act(roomy: list[BusCapacity]) -> str:
     least = min(filter(_settles_lower, roomy), key=lambda row: _kw(row, settled=True), default=None)
     if least is None or (kw := _kw(least, settled=True)) >= _kw(roomy[0]):
         return ""
-    return f", but once the controls act only {capacity(kw)} kW was found to pass at bus {_site(least)}"
+    size = f"only {capacity(kw)} kW" if kw else "no size"
+    return f", but once the controls act {size} was found to pass at bus {_site(least)}"
 
 
 def _spread(result: HostingResult, roomy: list[BusCapacity], blocked: int) -> Iterator[str]:
@@ -195,11 +199,14 @@ def _settled(result: HostingResult) -> Iterator[str]:
     if sizes := sorted(kw for row in rows if (kw := _kw(row, settled=True)) < _BEYOND):
         middle = f" and the median {capacity(median_low(sizes))} kW" if len(sizes) > 2 else ""
         yield f"Of the largest sizes found to pass that check, the least is {capacity(sizes[0])} kW{middle}."
-    if lower := sum(map(_settles_lower, rows)):
+    if lower := [str(row.settled_limit) for row in rows if _settles_lower(row)]:
+        noun = unit_noun(result.request.problem)
+        limits = listing([LIMIT_NAMES[limit].lower() for limit in dict.fromkeys(lower)])
         yield (
-            f"At {_counted(result, lower)} that size is below the capacity, as a unit shifts the controls' steps: "
-            "a request between the two is likely to fail."
+            f"At {_counted(result, len(lower))} that size is below the capacity, as a {noun} "
+            "shifts the controls' steps: a request between the two is likely to fail."
         )
+        yield f"It then fails on the {limits}, and its own check says what it would take to pass."
     if gaps := sum(bool(row.settled_failing_kw) for row in rows):
         yield f"At {_counted(result, gaps)}, some smaller sizes fail it too."
 

@@ -109,6 +109,8 @@ class Series(Output):
     supply_after_kw: list[float] | None = optional(None)
     import_price: list[float] | None = optional(None)
     """Only where the plan is valued."""
+    new_load_kw: list[float] | None = optional(None)
+    """What the plan's loads draw together, as they are turned down. Only where it has any."""
 
 
 class LightLoad(Output):

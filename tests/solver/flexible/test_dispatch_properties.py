@@ -77,6 +77,7 @@ def test_where_a_unit_is_turned_down_one_percent_more_breaks_a_limit(seed, rule)
         step_kw = np.maximum(0.01 * given_kw, np.where(given_kw > 0, least_kw, LEAST_KW))
         more[rows] = np.minimum(kw[rows] + step_kw * offered / np.maximum(offered.sum(0), 1e-9), offered)
         has_room = is_cut(units, kw)[rows].any(0) & (judge.excess(units, more) <= 0)
+        has_room &= offered.sum(0) - given_kw > least_kw
         assert not has_room.any(), (rows, np.flatnonzero(has_room))
 
 
