@@ -123,7 +123,7 @@ def _judgement(digest: Digest, plan: PlanDigest, judgement: Judgement, units: li
     if not units:
         is_broken = plan.has_violations or plan.has_remaining_violations
         return "The feeder breaks a limit" if is_broken else "The feeder keeps its limits"
-    if plan.withheld and is_all_withheld(plan.withheld.share):
+    if plan.withheld and digest.problem.flexible and is_all_withheld(plan.withheld.share):
         return "No: all of its energy would be withheld"
     kw, given_kw = judgement.largest_passing_kw or 0, sum(unit.p_kw or 0 for unit in units)
     at_load = "" if plan.fails_at_light_load is None else " at this load"

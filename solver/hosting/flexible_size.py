@@ -86,9 +86,8 @@ def _terms(study: Study) -> Flexible:
 
 def _predicted_kw(study: Study, trial: Trial) -> float:
     """Return the size that would withhold the most allowed, if the power in each period that is cut stayed the same."""
-    available, capped = (kw.sum(0) for kw in available_and_withheld_kw(study, trial.plan.firm()))
-    offered, kept = available - capped, available - available_and_withheld_kw(study, trial.plan)[1].sum(0)
-    if (allowed_kwh := study.energy_kwh(_terms(study).max_share * available - capped)) < 0 or not offered.any():
-        return 0 if allowed_kwh < 0 else math.inf
-    safe_kw = np.divide(trial.kw * kept, offered, out=np.full(len(kept), math.inf), where=kept < offered)
-    return Losses(safe_kw, study.periods.hours, offered).largest_kw(allowed_kwh / study.energy_kwh(offered))
+    available, withheld = (kw.sum(0) for kw in available_and_withheld_kw(study, trial.plan))
+    safe_kw = np.divide(
+        trial.kw * (available - withheld), available, out=np.full(len(withheld), math.inf), where=withheld > 0
+    )
+    return Losses(safe_kw, study.periods.hours, available).largest_kw(_terms(study).max_share)

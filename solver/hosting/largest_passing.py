@@ -41,10 +41,11 @@ def largest_passing(study: Study, plan: Plan, ignored: tuple[str, ...], watcher:
     if any(watcher([], SAFE_PROGRESS * done) for done in search.lower(candidates, capacities)):
         return None
     (safe,), stop.done = search.flows.describe(capacities), SETTLED_PROGRESS
-    if safe.period is None and scaled.cap.limit is None:
+    terms, has_caps = study.problem.flexible, bool(len(scaled.plan.limited))
+    if safe.period is None and scaled.cap.limit is None and not (terms and has_caps):
         return _UNLIMITED
     try:
-        if (terms := study.problem.flexible) and terms.max_share:
+        if terms and (terms.max_share or has_caps):
             return _on_flexible_terms(scaled, plan, safe, stop)
         return _as_firm(scaled, safe, search, stop)
     except Stopped:

@@ -46,7 +46,10 @@ class ScaledPlan:
                 yield SizeCap(max(each.allowed - fixed, 0) * self.total_kw / proportional, each.limit)
 
     def at(self, total_kw: float) -> Plan:
-        """Return the plan at this total size. Each unit keeps its power factor, and its cap as a share of its size."""
+        """Return the plan at this total size. Each unit keeps its power factor.
+
+        A cap on export is scaled too, but not on flexible terms, where what it withholds is what limits the size.
+        """
         plan = self.plan
         kw = np.array([round_down(total_kw * s, step) for s, step in zip(self._shares, self._steps_kw, strict=True)])
         kw = np.where(self._scales, kw, plan.kw)
@@ -55,7 +58,7 @@ class ScaledPlan:
         factors = np.divide(kw, plan.kw, out=np.full(len(kw), kw.sum() / self.total_kw), where=plan.kw > 0)
         factors[~self._scales] = 1
         caps_kw, capped = plan.max_export_kw.copy(), np.flatnonzero(plan.max_export_kw < np.inf)
-        caps_kw[capped] *= factors[capped]
+        caps_kw[capped] *= 1 if self.study.problem.flexible else factors[capped]
         return plan._replace(kw=kw, kvar=plan.kvar * factors, max_export_kw=caps_kw)
 
     def buildable(self, total_kw: float) -> Plan:

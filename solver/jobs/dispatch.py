@@ -21,6 +21,7 @@ from feederplan.solver.jobs.kind import MOST_UNITS, Effort, Json, Kind
 from feederplan.solver.jobs.optimize import Optimize
 from feederplan.solver.jobs.tradeoff import Tradeoff
 from feederplan.solver.periods.weather import with_weather
+from feederplan.solver.planning.committed import filled_queue
 from feederplan.solver.planning.study import Study, compile_study
 
 KINDS: dict[str, Kind[Any, Any]] = {
@@ -69,7 +70,12 @@ def prepare(job: Job) -> Request:
     """Check the job, and return its request with every default and the seed filled in. Raises InputError."""
     kind = KINDS[job.request.kind]
     refuse(_conflicts_with_mix(job.request.problem))
-    request: Request = kind.settle(job.request)
+    request, problem = job.request, job.request.problem
+    if problem.committed:
+        request = request.model_copy(
+            update={"problem": problem.model_copy(update={"committed": filled_queue(problem)})}
+        )
+    request = kind.settle(request)
     request = request.model_copy(update={"problem": _with_defaults(request.problem)})
     try:
         prepared: Request = kind.prepare(replace(job, request=request).study(), request)

@@ -155,4 +155,6 @@ def _notes(study: Study, exports: PowerLimits, imports: PowerLimits) -> Iterator
         yield Code.RATINGS_MISSING.says(
             f"{unrated[0]}, so a limit may be far more than the conductors can carry. {unrated[1]}."
         )
+    if study.problem.flexible:
+        yield Code.FLEXIBLE_TERMS.says("An envelope depends on the limits alone: the flexible terms play no part.")
     yield Code.ONE_UNIT_ALONE.says("The envelope is for this bus alone: those of several buses do not add up.")

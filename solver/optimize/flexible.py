@@ -113,7 +113,7 @@ class _FlexibleSearch:
 
     def _scale(self, plan: Plan) -> None:
         """Offer the plan with its generators at their best total size. Those at their caps let the others grow on."""
-        study, plan = self._study, _in_listed_order(self._study, _with_generation(self._study, plan))
+        study, plan = self._study, _with_generation(self._study, plan)
         rows, effort = study.flexible_units(plan), effort_for(study)
         while len(rows) and not self._is_proven():
             scaled = ScaledPlan(study, plan, rows=rows)
@@ -187,14 +187,6 @@ def _with_generation(study: Study, plan: Plan) -> Plan:
     allowed = compile_sizing(study, numbers[0])[0].sites
     sites, groups = (plan.sites[rows], plan.groups[rows]) if len(rows) else (allowed[[len(allowed) // 2]], numbers[:1])
     return study.completed(Plan(sites, np.full(len(sites), seed_kw / len(sites)), groups=np.array(groups)))
-
-
-def _in_listed_order(study: Study, plan: Plan) -> Plan:
-    """Put the generators in the order in which a result lists them, so that `evaluate` cuts the same one first."""
-    network, rows, order = study.network, study.flexible_units(plan), np.arange(len(plan.kw))
-    ranks = {k: rank for rank, k in enumerate(network.index.values())}
-    order[rows] = sorted(rows, key=lambda row: ranks[int(network.sites["bus"][plan.sites[row]])])
-    return plan._replace(**{name: getattr(plan, name)[order] for name in ("sites", "kw", "kvar", "groups", "kwh")})
 
 
 def _can_grow(study: Study, plan: Plan, row: int) -> bool:

@@ -247,7 +247,8 @@ class _Factors:
         for unit, technology in zip(committed.generators, self._queued, strict=True):
             cap = unit.max_export_kw / unit.p_kw if unit.p_kw and unit.max_export_kw is not None else 1
             if (technology, cap) not in numbers:
-                output = self.stated(technology) if technology in self.technologies else self.weather[technology]
+                is_for_another = self.technologies and technology not in self.technologies
+                output = self.weather[technology] if is_for_another else self.stated(technology)
                 numbers[technology, cap] = self._add(np.minimum(filled(output, 1), cap))
                 if not self.snapshot and np.isnan(output).any():
                     text = f"Where the periods have no weather for it, committed {TECHNOLOGIES[technology].label} runs"

@@ -14,11 +14,10 @@ from feederplan.solver.documents.faults import Fault, refuse
 from feederplan.solver.documents.feeder.document import Capacitor, Generator, Load
 from feederplan.solver.documents.feeder.wiring import GROUND, PHASES
 from feederplan.solver.documents.messages import Code, Message
-from feederplan.solver.documents.requests.mix import Group, kvar_per_kw
+from feederplan.solver.documents.requests.mix import Group
 from feederplan.solver.documents.requests.problem import Problem
 from feederplan.solver.documents.requests.units import GivenBattery, GivenLoad, GivenPlan, GivenUnit
 from feederplan.solver.documents.results.flow import BusFlow, Flow
-from feederplan.solver.documents.technologies import TECHNOLOGIES
 from feederplan.solver.flow.demand import STEADY, ShapeAssignment, ShapeAssignments, compile_demand
 from feederplan.solver.flow.engines import compile_network
 from feederplan.solver.flow.interface import Network
@@ -32,11 +31,7 @@ def with_committed(network: Network, problem: Problem, periods: Periods, flow: F
     `flow` is any flow of the network, which shows how its buses are wired. Raises InputError for a battery that has no
     schedule for these periods.
     """
-    committed, buses, factors = (
-        problem.committed or GivenPlan(),
-        {bus.bus: bus for bus in flow.buses},
-        periods.demand.factors,
-    )
+    committed, buses, factors = filled_queue(problem), {bus.bus: bus for bus in flow.buses}, periods.demand.factors
     refuse(_schedule_faults(committed, len(periods.hours)))
     added: dict[str, list[Any]] = {table: [] for table in ShapeAssignments._fields}
     shapes = {table: rows.tolist() for table, rows in periods.demand.shapes._asdict().items()}
@@ -45,13 +40,12 @@ def with_committed(network: Network, problem: Problem, periods: Periods, flow: F
         wired = wiring_at(unit.phase, buses[unit.bus])
         entry: Load | Generator | Capacitor
         if isinstance(unit, GivenLoad):
-            table, column, kvar = "loads", next(columns), _kvar(problem, unit, "load")
-            entry = Load(id=f"committed load {number}", p_kw=unit.p_kw, q_kvar=kvar, **wired)
+            table, column = "loads", next(columns)
+            entry = Load(id=f"committed load {number}", p_kw=unit.p_kw, q_kvar=unit.q_kvar or 0, **wired)
         elif isinstance(unit, GivenUnit):
-            technology = unit.technology or problem.generator_technology
-            wired |= {"q_kvar": _kvar(problem, unit, technology), "technology": technology}
+            wired |= {"q_kvar": unit.q_kvar, "technology": unit.technology, "inverter": problem.inverter}
             table, column = "generators", next(columns)
-            entry = Generator(id=f"committed {technology} {number}", p_kw=unit.p_kw, **wired)
+            entry = Generator(id=f"committed {unit.technology} {number}", p_kw=unit.p_kw, **wired)
         elif isinstance(unit, GivenBattery):
             table, column = "generators", factors.shape[1] + len(schedules)
             entry = Generator(id=f"committed battery {number}", p_kw=unit.p_kw or 1, **wired)
@@ -77,12 +71,26 @@ def wiring_at(phase: int | None, bus: BusFlow) -> dict[str, Any]:
     return {"bus": bus.bus, "nodes": nodes or None, "connection": connection, "neutral": bus.neutral or GROUND}
 
 
-def _kvar(problem: Problem, unit: GivenUnit | GivenLoad, technology: str) -> float:
-    """Return a unit's kvar: its own, or by the problem's first group of its technology, or by that one's default."""
-    if unit.q_kvar is not None:
-        return unit.q_kvar
-    groups: list[Group] = [group for group in problem.groups if group.technology == technology]
-    return unit.p_kw * (groups[0].kvar_per_size if groups else kvar_per_kw(TECHNOLOGIES[technology].power_factor))
+def filled_queue(problem: Problem) -> GivenPlan:
+    """Return the committed units with the technology of each generator, and the kvar of each generator and load.
+
+    A default is that of the problem's first group of the technology, or else what such a group would have. So it must
+    be filled in before a job adds groups for its own plan.
+    """
+    committed = problem.committed or GivenPlan()
+
+    def with_kvar(unit: GivenUnit | GivenLoad, technology: str) -> GivenUnit | GivenLoad:
+        mix = [*(problem.mix or []), Group.model_validate({"technology": technology})]
+        group = next(each for each in problem.model_copy(update={"mix": mix}).groups if each.technology == technology)
+        return unit if unit.q_kvar is not None else unit.model_copy(update={"q_kvar": unit.p_kw * group.kvar_per_size})
+
+    names = [unit.technology or problem.generator_technology for unit in committed.generators]
+    generators = [
+        with_kvar(unit, name).model_copy(update={"technology": name})
+        for unit, name in zip(committed.generators, names, strict=True)
+    ]
+    loads = [with_kvar(load, "load") for load in committed.loads]
+    return committed.model_copy(update={"generators": generators, "loads": loads})
 
 
 def _schedule_faults(committed: GivenPlan, periods: int) -> Iterator[Fault]:

@@ -20,7 +20,8 @@ AnyUnit = AnyBuilt | AnyGiven
 def listed(study: Study, plan: Plan) -> Built:
     """Return the plan's units as a result lists them, in the order in which the feeder names its buses.
 
-    A unit without a size is left out, unless its group must build it.
+    Under the rule `lifo` they keep the plan's own order, which is their place in the queue. A unit without a size is
+    left out, unless its group must build it.
     """
     network, problem, plan = study.network, study.problem, study.completed(plan)
     order = {bus: position for position, bus in enumerate(network.index)}
@@ -45,7 +46,8 @@ def listed(study: Study, plan: Plan) -> Built:
             found.append(Battery.model_validate(own | dispatch | {"p_kw": kw, "energy_kwh": kwh}))
         else:
             found.append(NewCapacitor.model_validate(own | {"q_kvar": kvar}))
-    found.sort(key=lambda unit: order[unit.bus])
+    if not (problem.flexible and problem.flexible.rule == "lifo"):
+        found.sort(key=lambda unit: order[unit.bus])
     return Built(
         generators=[unit for unit in found if isinstance(unit, Unit)],
         capacitors=[unit for unit in found if isinstance(unit, NewCapacitor)],

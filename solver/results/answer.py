@@ -40,7 +40,7 @@ def verdict_in_words(study: Study, result: PlanResult) -> Iterator[str]:
         yield "Yes: the plan breaks no limit, and worsens none that the feeder already breaks."
     else:
         yield "Yes: the plan keeps every limit that was checked."
-    if cut and is_all_withheld(cut.share):
+    if cut and cut.rule and is_all_withheld(cut.share):
         yield NOTHING_SERVED
     elif cut and cut.energy_kwh:
         yield f"That is {cut.connection}, with {withholding(study, cut)}."
@@ -69,6 +69,8 @@ def on_largest_size(study: Study, largest: LargestSize | None) -> Iterator[str]:
         passes = "is acceptable on the same terms" if has_terms else "breaks no limit and worsens no violation"
         if study.problem.flexible:
             passes = "passes on these flexible terms"
+        elif any(unit.max_export_kw is not None for unit in largest.generators):
+            passes += ", with any cap on export in proportion,"
         cause = f", set by {labelled(largest.limit)}{where}{when}" if largest.limit else ""
         yield f"The largest size that {passes} is {largest.total_kw:,.2f} kW{cause}."
     if largest.failing_kw:

@@ -98,7 +98,7 @@ def records(name, sheet, period="peak"):
         ("load", "No: a load of 500.0 kW may not connect at bus 18", "No: 160.7 kW passes"),
         (
             "lifo",
-            "Yes, as a flexible connection: 4,000.0 kW of PV may connect at buses 14 and 18, with 22.2 % of its energy "
+            "Yes, as a flexible connection: 4,000.0 kW of PV may connect at buses 18 and 14, with 22.2 % of its energy "
             "withheld, in 1,022 hours",
             "Yes, with 22.2 % withheld",
         ),

@@ -44,7 +44,7 @@ def open_evaluation(plan: EvaluateResult, units: list[NewUnit]) -> Opening:
         return Opening("bad" if plan.violations else tone, headline, [*_worst_hour(plan), worth], "New units")
     cut, terms, closing = plan.curtailment, plan.request.problem.flexible, ""
     withheld = withheld_words(cut, plan, terms) if cut else ""
-    if cut and is_all_withheld(cut.share):
+    if cut and cut.rule and is_all_withheld(cut.share):
         return Opening("bad", f"No: {what} cannot be served{at}", [NOTHING_SERVED], "The plan evaluated")
     if plan.violations and not plan.worsens_nothing:
         tone, headline = "bad", f"No: {what} may not connect{at}{' on these flexible terms' if terms else ''}"
@@ -88,7 +88,7 @@ def _room(plan: EvaluateResult) -> Iterator[str]:
         shares = joined(
             ", with the units in the same proportions", "as far as their steps allow" if limits.step_kw else ""
         )
-    if any(unit.max_export_kw is not None for unit in plan.generators):
+    if any(unit.max_export_kw is not None for unit in plan.generators) and not problem.flexible:
         shares += " and any cap on export scaled with its unit" if shares else ", with its cap on export in proportion"
     has_controls = bool(plan.before.regulators or plan.before.capacitors)
     must_mend = plan.remaining_violations and plan.violations and problem.limits.existing_violations == "mend"

@@ -23,7 +23,8 @@ class LargestSize(Output):
     """The plan scaled up or down as a whole, to the largest size found that `evaluate` passes, with controls acting.
 
     Under `mend`, sizes are judged as under `no_worse`. It is never below a plan that passes, nor above one that fails.
-    With `problem.flexible` it is the largest on those terms. A `max_export_kw` is scaled with its unit.
+    A `max_export_kw` is scaled with its unit. With `problem.flexible` it stays, and the size is the largest on those
+    terms.
     """
 
     total_kw: float | None

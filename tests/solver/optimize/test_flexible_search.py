@@ -51,7 +51,7 @@ def test_it_is_optimal_with_no_share_or_at_the_limits_on_size():
 def test_a_unit_at_its_cap_lets_the_other_grow_and_evaluate_agrees(rule):
     problem = CAPACITY | {"units": 2, "sites": ["33", "18"], "limits": LIMITS | {"max_kw_by_bus": {"18": 500}}}
     result = run(problem, 0.03, rule)
-    assert result.generators[0].p_kw == pytest.approx(500, abs=0.1)
+    assert {unit.bus: unit.p_kw for unit in result.generators}["18"] == pytest.approx(500, abs=0.1)
     assert result.curtailment.share == pytest.approx(0.03, abs=1e-4)
     again = evaluated(result)
     assert (again.outcome, again.curtailment.share) == ("feasible", pytest.approx(result.curtailment.share))
