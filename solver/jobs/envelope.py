@@ -90,19 +90,9 @@ class Envelope(Kind[EnvelopeRequest, EnvelopeResult]):
 
 def envelope(study: Study, request: EnvelopeRequest, watcher: Watcher) -> EnvelopeResult:
     """Return the envelope of a prepared request. Raises Stopped."""
-    start, problem, drawn = clock(), study.problem, request.import_power_factor or 1
-    site, powers = (
-        study.network.site_of(request.bus, request.phase or 0),
-        [(1, problem.kvar_per_kw), (-1, -kvar_per_kw(drawn))],
-    )
-    ways = NewUnit.array((site, kw, kvar, STEADY, False) for kw, kvar in powers)
-    flows = HeldFlows(study, Direction(ways[:1], study.periods.demand))
-    periods, stop = by_severity(flows, 0), Stopper(watcher, SHARE_DONE)
-    sizes = sizes_by_period(flows, ways.reshape(-1, 1), np.full(2, CEILING_KW), periods, RESOLUTION_KW, stop)
-    exports, imports = (
-        _power_limits(flows, cast("RecordArray[SafeSize]", np.take(sizes, periods.argsort(), 1)[row]), power_factor)
-        for row, power_factor in enumerate((problem.unit_power_factor, drawn))
-    )
+    start = clock()
+    _ = study.calendar  # Reading the labels takes most memory, so it comes before the flows are held.
+    exports, imports = _both_ways(study, request, Stopper(watcher, SHARE_DONE))
     watcher([], 1.0)
     existing = existing_violations(study)
     return EnvelopeResult(
@@ -119,6 +109,19 @@ def envelope(study: Study, request: EnvelopeRequest, watcher: Watcher) -> Envelo
         solve_s=clock() - start,
         request=request,
     )
+
+
+def _both_ways(study: Study, request: EnvelopeRequest, stop: Stopper) -> list[PowerLimits]:
+    """Return the limits of export and of import, which share each period's flow without the connection."""
+    problem, site = study.problem, study.network.site_of(request.bus, request.phase or 0)
+    power_factors = problem.unit_power_factor, request.import_power_factor or 1
+    powers = (1, problem.kvar_per_kw), (-1, -kvar_per_kw(power_factors[1]))
+    ways = NewUnit.array((site, kw, kvar, STEADY, False) for kw, kvar in powers)
+    flows = HeldFlows(study, Direction(ways[:1], study.periods.demand))
+    periods = by_severity(flows, 0)
+    sizes = sizes_by_period(flows, ways.reshape(-1, 1), np.full(2, CEILING_KW), periods, RESOLUTION_KW, stop)
+    sizes[:] = np.take(sizes, periods.argsort(), 1)
+    return [_power_limits(flows, cast("RecordArray[SafeSize]", sizes[way]), power_factors[way]) for way in range(2)]
 
 
 def _power_limits(flows: HeldFlows, sizes: RecordArray[SafeSize], power_factor: float) -> PowerLimits:
