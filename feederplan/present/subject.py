@@ -106,11 +106,6 @@ class Subject:
         """Whether the plan's flows are stored, or are quick enough to solve again."""
         if not isinstance(self.plan, PlanSummary):
             return self.plan is not None
-        return self.is_quick_to_solve
-
-    @property
-    def is_quick_to_solve(self) -> bool:
-        """Whether the flows of all periods can be solved again while a request waits."""
         periods = len(self.profile.hours if self.profile else self.problem.periods or ())
         return periods * len(self.feeder.branches) * (NODAL_COST if self.network.needs_nodal else 1) <= MOST_REPLAYED
 

@@ -28,11 +28,6 @@ class Calendar(NamedTuple):
     assumption: str = ""
     """A sentence on what had to be assumed, if anything."""
 
-    def at(self, periods: Ints) -> "Calendar":
-        """Return the calendar of only these periods."""
-        hour, month = (None if each is None else each[periods] for each in (self.hour, self.month))
-        return Calendar(hour, month, self.assumption)
-
     def slots(self, schedule: Schedule) -> Ints | None:
         """Return the entry of a fixed schedule in which each period falls, or None if that is not known.
 

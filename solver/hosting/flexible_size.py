@@ -40,16 +40,16 @@ def largest_flexible(
     study: Study,
     plan_of: Callable[[float], Plan],
     first: Trial,
-    bracket_kw: tuple[float, float],
+    most_kw: float,
     effort: Effort,
     stop: Stopper,
 ) -> Trial | None:
-    """Return the largest trial found that passes, or None if none does. Raises Stopped.
+    """Return the largest trial up to `most_kw` that was found to pass, or None if none was. Raises Stopped.
 
-    `bracket_kw` has a size that is known to pass, below which nothing is tried, and the cap. Each size is predicted
-    from the limits of the trial before it. For one unit and no controls, that is exact after a trial that fails.
+    Each size is predicted from the limits of the trial before it. For one unit and no controls, that is exact after a
+    trial that fails.
     """
-    (low_kw, most_kw), high_kw, trial, best, misses = bracket_kw, math.inf, first, None, 0
+    low_kw, high_kw, trial, best, misses = 0.0, math.inf, first, None, 0
     for number in range(effort.checks + SPARE_CHECKS):
         misses = 0 if trial.passes else misses + 1
         if not trial.passes:

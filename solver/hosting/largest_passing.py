@@ -67,9 +67,7 @@ def _on_flexible_terms(scaled: ScaledPlan, given: Plan, safe: Capacity, stop: St
     study, most_kw = scaled.study, scaled.cap.kw
     if study.problem.flexible and study.problem.flexible.max_share == 1 and not scaled.cap.limit:
         return _UNLIMITED.model_copy(update={"capacity_kw": safe.kw})
-    found = largest_flexible(
-        study, scaled.at, judged(study, scaled.total_kw, given), (0, most_kw), effort_for(study), stop
-    )
+    found = largest_flexible(study, scaled.at, judged(study, scaled.total_kw, given), most_kw, effort_for(study), stop)
     kw = found.kw if found else 0.0
     largest = _describe(scaled, safe, Capacity(kw, None if kw >= most_kw else "max_share"), [])
     unrated_kw = unrated_above_kw(study, given.sites, kw) if is_voltage(safe.limit) else None

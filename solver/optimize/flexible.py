@@ -118,7 +118,7 @@ class _FlexibleSearch:
         while len(rows) and not self._is_proven():
             scaled = ScaledPlan(study, plan, rows=rows)
             first = self._tried(scaled, min(scaled.total_kw, scaled.cap.kw))
-            if not (largest := largest_flexible(study, scaled.at, first, (0, scaled.cap.kw), effort, self._stop)):
+            if not (largest := largest_flexible(study, scaled.at, first, scaled.cap.kw, effort, self._stop)):
                 return
             self._offer(largest.plan)
             if study.problem.objective == "cost":

@@ -80,9 +80,11 @@ def filled_queue(problem: Problem) -> GivenPlan:
     committed = problem.committed or GivenPlan()
 
     def with_kvar(unit: GivenUnit | GivenLoad, technology: str) -> GivenUnit | GivenLoad:
+        if unit.q_kvar is not None:
+            return unit
         mix = [*(problem.mix or []), Group.model_validate({"technology": technology})]
         group = next(each for each in problem.model_copy(update={"mix": mix}).groups if each.technology == technology)
-        return unit if unit.q_kvar is not None else unit.model_copy(update={"q_kvar": unit.p_kw * group.kvar_per_size})
+        return unit.model_copy(update={"q_kvar": unit.p_kw * group.kvar_per_size})
 
     names = [unit.technology or problem.generator_technology for unit in committed.generators]
     generators = [

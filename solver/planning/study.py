@@ -128,14 +128,12 @@ class Study(PlanInjections):
         if not (self.uncommitted and self.shares_tolerance):
             return self.before
         matched = Baseline(self.uncommitted.network, self.network)
-        today, extremes = (
-            matched.series(self.uncommitted.before, self.limits, self.periods.demand),
-            self.before.extremes.copy(),
-        )
+        today = matched.series(self.uncommitted.before, self.limits, self.periods.demand)
         lowest, highest = reference_values(
             self.limits, *(np.array(worst_values(each.extremes)) for each in (today, self.before))
         )
-        extremes["worst"][LOW, : self.limits.ends[0]], extremes["worst"][HIGH] = -lowest[: self.limits.ends[0]], highest
+        extremes, nodes = self.before.extremes.copy(), self.limits.ends[0]
+        extremes["worst"][LOW, :nodes], extremes["worst"][HIGH] = -lowest[:nodes], highest
         return self.before._replace(extremes=extremes)
 
     def references(self) -> BaselineValues:
@@ -266,8 +264,6 @@ class Study(PlanInjections):
         fewer = self.periods.at(periods, hours)
         study = replace(self, periods=fewer, unchanged=unchanged, uncommitted=uncommitted, _recent={})
         vars(study).update(peak=self.peak, limits=self.limits)
-        if self.problem.flexible:
-            vars(study).update(calendar=self.calendar.at(periods))
         return study
 
     def _with(self, **fields: Any) -> "Study":

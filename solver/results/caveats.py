@@ -167,7 +167,7 @@ def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
     over_a_day = ""
     with suppress(InputError):
         day = compile_study(_as_built(study), study.problem, builtin_profile("typical-day"))
-        if (after := day.series(plan.firm())).loss_kw.max() < math.inf:
+        if (after := day.series(plan)).loss_kw.max() < math.inf:
             over_a_day = (
                 f" Here the loss {_changes(loss_ratio)}; over the built-in typical day the energy lost "
                 f"{_changes(day.loss_ratio(after))}, and the lowest voltage is "

@@ -72,9 +72,8 @@ def others_worsened(study: Study, direction: int, e: int, period: int, after: So
     """
     bounds, before, sign = study.bounds, study.solution(study.before, period).values, -1 if direction == LOW else 1
     was_past = sign * (before - bounds.elements["low" if direction == LOW else "high"]) > 0
-    worse = np.flatnonzero(
-        was_past & (sign * (after.values - bounds.allowed(study.reference_at(period))[direction]) > 0)
-    ).tolist()
+    allowed = bounds.allowed(study.reference_at(period) if study.shares_tolerance else before)[direction]
+    worse = np.flatnonzero(was_past & (sign * (after.values - allowed) > 0)).tolist()
     same_limit = [k for k in worse if limit_number(bounds, direction, k) == limit_number(bounds, direction, e)]
     return len({name_element(study.network, k)[0] for k in [e, *same_limit]}) - 1
 

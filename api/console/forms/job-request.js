@@ -2,7 +2,7 @@
 
 import { DEFAULTS, namesIn, TECHNOLOGIES } from "../lib/vocabulary.js";
 import { nested, readPath } from "./row-list.js";
-import { UNIT_LISTS, UNITS } from "./unit-fields.js";
+import { UNIT_LISTS } from "./unit-fields.js";
 
 /** @import { ProblemItem } from "../lib/types.js" */
 /** @import { Read, Value } from "./fields.js" */
@@ -129,31 +129,13 @@ function amongUnits(place, value) {
 }
 
 /**
- * The server adds to the mix a group for each technology and shape of a plan that it lacks, and faults a shape there.
- * This gives the shape of the first load of such a group, and undefined for any other place.
- * @param {ProblemItem["place"]} place
- * @param {Read} value
- */
-function amongShapes(place, value) {
-  if (pathInSchema(place) !== "problem.mix.profile") return undefined;
-  /** @type {Values[][]} */
-  const [units, mix] = [value(UNITS.name), value("problem.mix") ?? []];
-  /** @param {Values} each */
-  const kindOf = (each) => `${each.technology} ${each.profile ?? ""}`;
-  const used = new Set(unitsOf(planOf(units.filter(isGiven)), {}).map(kindOf));
-  const added = [...used].filter((kind) => !mix.map(kindOf).includes(kind));
-  const row = units.findIndex((unit) => isGiven(unit) && kindOf(unit) === added[Number(place[2]) - mix.length]);
-  return row < 0 ? undefined : [UNITS.name, row, "profile"];
-}
-
-/**
  * Of the fields in `names`, the one for a fault's place, or undefined. The first that holds it is taken.
  * @param {ProblemItem["place"]} place
  * @param {string[]} names
  * @param {Read} value
  */
 export function nameAt(place, names, value) {
-  const path = (amongShapes(place, value) ?? amongUnits(place, value)).join(".");
+  const path = amongUnits(place, value).join(".");
   const within = names.find((name) => path && name.startsWith(`${path}.`));
   if (within && /\.(mix|units)\.\d/.test(path)) return within;
   const aliases = [

@@ -72,9 +72,7 @@ def _voltage_caption(subject: "Subject") -> str:
 
 def _periods_caption(subject: "Subject") -> str:
     new = (
-        "power of any new PV, wind and load"
-        if subject.plan and subject.plan.loads and subject.is_quick_to_solve
-        else "output of any new PV and wind"
+        "power of any new PV, wind and load" if subject.plan and subject.plan.loads else "output of any new PV and wind"
     )
     caption = f"The feeder's loss, its lowest and highest voltage, and the {new}."
     if subject.curtailment and subject.curtailment.energy_kwh:

@@ -238,10 +238,7 @@ class PlanPresenter(JobPresenter[JobResult]):
     def _given_plan(self) -> dict[str, list[dict[str, Any]]]:
         """Return the units as the `plan` of a request, without schedules, which belong to the profile."""
         plan: dict[str, list[dict[str, Any]]] = {traits.listed_under: [] for traits in TECHNOLOGIES.values()}
-        # The rule "lifo" goes by the plan's order, which only the curtailment keeps.
-        cut = self.whole.curtailment if self.whole else None
-        order = {(unit.bus, unit.phase, unit.p_kw): k for k, unit in enumerate(cut.units if cut else ())}
-        for unit in sorted(self.units, key=lambda unit: order.get((unit.bus, unit.phase, unit.rating), 0)):
+        for unit in self.units:
             implied = {"s_kva"} if unit.traits.generates else {"s_kva", "technology"}
             plan[unit.traits.listed_under].append(unit.model_dump(exclude=implied, exclude_none=True))
         return plan
