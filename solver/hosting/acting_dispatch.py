@@ -41,7 +41,7 @@ MOST_DAYS = 4
 
 @dataclass(frozen=True, eq=False)
 class ActingDispatch(HeldDispatch):
-    """The same, with the controls acting from each of the `starts`, of shape (periods, controls).
+    """A plan in some periods, with the controls acting from each of the `starts`, of shape (periods, controls).
 
     The plan must hold from all of them. `controls` serve only to linearise the flows.
     """

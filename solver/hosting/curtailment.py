@@ -93,7 +93,8 @@ class _Curtailing:
         elements = self._bounds.elements.copy()
         elements["low"] = np.maximum(elements["low"], judged["low"])
         elements["high"] = np.minimum(elements["high"], judged["high"])
-        self._tries *= np.array_equal(elements, self._bounds.elements)
+        if not np.array_equal(elements, self._bounds.elements):
+            self._tries[:] = 0
         self._bounds = self._bounds._replace(elements=elements)
         return np.ones(len(self._tries), bool)
 
@@ -136,10 +137,8 @@ class _Curtailing:
         remembers = self._study.before.controls.size and is_chronological(self._study.periods.hours)
         for period in np.flatnonzero(failing & (self._tries > 0)):
             step = haste + (self._tries[period] - 1) // (1 if self._slots is None else 2)
-            last, reach = (
-                giving.searchsorted(period, "right"),
-                2 ** min(step // 2, 20) if remembers else has_output[period],
-            )
+            last = giving.searchsorted(period, "right")
+            reach = 2 ** min(step // 2, 20) if remembers else int(has_output[period])
             periods = giving[max(last - reach, 0) : last]
             kept[periods] = np.minimum(kept[periods], 1 - BACK_OFFS[min(step, len(BACK_OFFS) - 1)])
         self._tries += failing if self._slots is None else np.isin(self._slots, self._slots[failing])

@@ -128,7 +128,8 @@ class HeldFlows:
         kw = sizes["kw"].copy()
         small = (kw * self.output[sizes["period"]] < NEGLIGIBLE_KW) & (sizes["constraint"] >= 0)
         limits, headroom = self._headroom(sizes[small])
-        kw[small] *= np.maximum(headroom, limits["tolerance"]) >= self.batch.noise_pu
+        may_worsen = np.maximum(headroom, limits["tolerance"]) >= self.batch.noise_pu
+        kw[small] = np.where(may_worsen, kw[small], 0)
         return np.asarray(kw)
 
     def causes(self, sizes: RecordArray[SafeSize]) -> tuple[list[str | None], list[str | None]]:
@@ -139,9 +140,8 @@ class HeldFlows:
         distinct, rows = np.unique(constraints, return_inverse=True)
         elements = [name_element(self.study.network, each // 2)[0] if each >= 0 else None for each in distinct]
         names = np.array([*LIMITS, "voltage_collapse", None], object)  # COLLAPSE and NO_CONSTRAINT count from the end.
-        return names[np.where(constraints < 0, constraints, numbers)].tolist(), np.array(elements, object)[
-            rows
-        ].tolist()
+        numbers = np.where(constraints < 0, constraints, numbers)
+        return names[numbers].tolist(), np.array(elements, object)[rows].tolist()
 
     def describe(self, sizes: RecordArray[SafeSize]) -> Iterator[Capacity]:
         """Yield each of the finished sizes with what holds it back."""
@@ -187,5 +187,6 @@ def _limits_in_pu(study: Study, bounds: Bounds, only: str | None) -> RecordArray
     if only:
         low, high = _limit_numbers(bounds) != LIMITS.index(only)
         limits["low"][low], limits["high"][high] = UNLIMITED[:2]
-        limits["step"][np.full(len(limits), only != LIMITS[-1])] = math.inf
+        if only != "max_voltage_step_pu":
+            limits["step"] = math.inf
     return limits

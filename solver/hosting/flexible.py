@@ -32,8 +32,8 @@ CURVE_POINTS, CURVE_SHARE = 41, 0.2
 """The curve has so many sizes, up to the one that loses this share, or twice `max_share` if that is more."""
 
 
-class Losses(NamedTuple):
-    """What one unit loses at any size. Each array has the shape (periods,)."""
+class WithheldEnergy(NamedTuple):
+    """The energy that is withheld from one unit, at any size. Each array has the shape (periods,)."""
 
     safe_kw: Floats
     """The largest size that is not turned down. It is infinite where none is known to be."""
@@ -72,7 +72,7 @@ class Losses(NamedTuple):
 
 
 class FlexibleSearch:
-    """The losses of one unit of the study's first group at any site, under the `terms`. It raises Stopped."""
+    """The search for the flexible capacity of one new unit at any site, under the `terms`. It raises Stopped."""
 
     def __init__(self, study: Study, terms: Flexible, stop: Stopper) -> None:
         unit = Plan(np.zeros(1, np.int64), np.ones(1))
@@ -81,8 +81,8 @@ class FlexibleSearch:
         # A fixed schedule must hold in every period of a slot, whatever the weather.
         self._flows = HeldFlows(study, scaling(study if self._slots is None else study.flat_out(), unit))
 
-    def losses(self, sites: Ints, caps_kw: Floats) -> list[Losses]:
-        """Return the losses at each site, which are exact for every size up to its cap."""
+    def withheld(self, sites: Ints, caps_kw: Floats) -> list[WithheldEnergy]:
+        """Return what a unit at each site would have withheld, which is exact for every size up to its cap."""
         reach = 1 if self._slots is None else max(self._output.max(), 1)
         periods = by_severity(self._flows, float(np.median(caps_kw)))
         if self._slots is not None:
@@ -96,7 +96,7 @@ class FlexibleSearch:
         rows, found_kw = np.arange(len(sites)), np.zeros(len(sites))
         sought_kw = np.minimum(SAMPLE_MARGIN * self._estimate_kw(sites, caps_kw) + 1, caps_kw)
         while len(rows):
-            found_kw[rows] = [each.largest_kw(self._share) for each in self.losses(sites[rows], sought_kw[rows])]
+            found_kw[rows] = [each.largest_kw(self._share) for each in self.withheld(sites[rows], sought_kw[rows])]
             rows = np.flatnonzero((found_kw > sought_kw) & (sought_kw < caps_kw))
             sought_kw[rows] = np.minimum(found_kw, caps_kw)[rows]  # A loss that was left out can only lower it.
         return np.minimum(found_kw, caps_kw)
@@ -110,7 +110,7 @@ class FlexibleSearch:
         safe_kw, output = self._safe_kw(sites, caps_kw, sample)[:, sample], self._output[sample]
         if self._slots is not None:
             safe_kw = np.divide(safe_kw, output, out=np.full_like(safe_kw, math.inf), where=output > 0)
-        return np.array([Losses(kw, self._hours[sample], output).largest_kw(self._share) for kw in safe_kw])
+        return np.array([WithheldEnergy(kw, self._hours[sample], output).largest_kw(self._share) for kw in safe_kw])
 
     def _safe_kw(self, sites: Ints, caps_kw: Floats, periods: Ints) -> Floats:
         """Return the safe sizes, of shape (sites, all periods). One is infinite where it is not below the cap."""
@@ -122,8 +122,8 @@ class FlexibleSearch:
             safe_kw[:, part] = np.where(sizes["constraint"] == NO_CONSTRAINT, math.inf, self._flows.usable_kw(sizes))
         return safe_kw
 
-    def _under_schedule(self, safe_kw: Floats) -> Losses:
+    def _under_schedule(self, safe_kw: Floats) -> WithheldEnergy:
         if self._slots is not None:
             limits_kw, output = least_by_slot(safe_kw, self._slots)[self._slots], self._output
             safe_kw = np.divide(limits_kw, output, out=np.full(len(output), math.inf), where=output > 0)
-        return Losses(safe_kw, self._hours, self._output)
+        return WithheldEnergy(safe_kw, self._hours, self._output)

@@ -9,7 +9,7 @@ import numpy as np
 from feederplan.solver.documents.requests.flexible import Flexible
 from feederplan.solver.hosting.capacity import RESOLUTION_KW
 from feederplan.solver.hosting.curtailment import curtailed
-from feederplan.solver.hosting.flexible import Losses
+from feederplan.solver.hosting.flexible import WithheldEnergy
 from feederplan.solver.hosting.secant import ONE_GRID_STEP
 from feederplan.solver.hosting.settled import Effort
 from feederplan.solver.hosting.size_caps import round_down
@@ -90,4 +90,4 @@ def _predicted_kw(study: Study, trial: Trial) -> float:
     safe_kw = np.divide(
         trial.kw * (available - withheld), available, out=np.full(len(withheld), math.inf), where=withheld > 0
     )
-    return Losses(safe_kw, study.periods.hours, available).largest_kw(_terms(study).max_share)
+    return WithheldEnergy(safe_kw, study.periods.hours, available).largest_kw(_terms(study).max_share)

@@ -123,15 +123,19 @@ class Survey:
         for sites in self._chunks(SITES_AT_ONCE):
             self._report(FLEXIBLE, len(self._flexible) / len(self._safe))
             caps_kw = self._caps_kw(sites)
-            losses = search.losses(sites, caps_kw)[0] if with_curve else None
-            found_kw = [losses.largest_kw(terms.max_share)] if losses else search.largest_kw(sites, caps_kw).tolist()
+            withheld = search.withheld(sites, caps_kw)[0] if with_curve else None
+            found_kw = (
+                [withheld.largest_kw(terms.max_share)] if withheld else search.largest_kw(sites, caps_kw).tolist()
+            )
             for site, kw, cap_kw in zip(sites.tolist(), found_kw, caps_kw.tolist(), strict=True):
                 # One step is kept in hand, as `evaluate` rounds each period's limit down in its own way.
                 within_kw = cap_kw if kw >= cap_kw else round_down(max(kw - RESOLUTION_KW, 0), RESOLUTION_KW)
                 firm_kw = self._safe[site].kw
                 self._flexible[site] = max(within_kw, firm_kw) if terms.max_share else firm_kw
-                if losses:
-                    self._curve = losses.curve(round(firm_kw, DECIMALS), self._flexible[site], terms.max_share, cap_kw)
+                if withheld:
+                    self._curve = withheld.curve(
+                        round(firm_kw, DECIMALS), self._flexible[site], terms.max_share, cap_kw
+                    )
 
     def _find_by_limit(self) -> None:
         """The limit that sets a safe capacity needs no search. It may be a limit on size, or voltage collapse."""

@@ -54,9 +54,8 @@ def _with_load_shapes(problem: Problem, plan: GivenPlan) -> tuple[Problem, Given
     if problem.technology != "load":
         return problem, plan
     loads = [load.model_copy(update={"profile": load.profile or problem.output_profile}) for load in plan.loads]
-    return problem.model_copy(update={"technology": "pv", "output_profile": None}), plan.model_copy(
-        update={"loads": loads}
-    )
+    problem = problem.model_copy(update={"technology": "pv", "output_profile": None})
+    return problem, plan.model_copy(update={"loads": loads})
 
 
 def filled_plan(study: Study, plan: GivenPlan) -> GivenPlan:

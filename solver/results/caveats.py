@@ -120,7 +120,7 @@ def at_light_load(study: Study, plan: Plan) -> LightLoad:
     scale = study.problem.light_load_scale * study.problem.load_scale
     with suppress(InputError):
         light = compile_study(
-            _as_built(study), study.problem.model_copy(update={"load_scale": scale}), full_output=True
+            _without_queue(study), study.problem.model_copy(update={"load_scale": scale}), full_output=True
         )
         if (after := light.series(plan)).loss_kw[0] < math.inf:
             violations = broken(network_checks(light, after, judged=True))
@@ -129,7 +129,7 @@ def at_light_load(study: Study, plan: Plan) -> LightLoad:
     return LightLoad(load_scale=scale, max_voltage_pu=None, violations=[])
 
 
-def _as_built(study: Study) -> Network:
+def _without_queue(study: Study) -> Network:
     """Return the network without the committed units, which a new study builds in again."""
     return (study.uncommitted or study).network
 
@@ -166,7 +166,7 @@ def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
         return Code.ONE_SNAPSHOT.says(WITH_LOADS)
     over_a_day = ""
     with suppress(InputError):
-        day = compile_study(_as_built(study), study.problem, builtin_profile("typical-day"))
+        day = compile_study(_without_queue(study), study.problem, builtin_profile("typical-day"))
         if (after := day.series(plan)).loss_kw.max() < math.inf:
             over_a_day = (
                 f" Here the loss {_changes(loss_ratio)}; over the built-in typical day the energy lost "
@@ -176,7 +176,7 @@ def snapshot_meaning(study: Study, plan: Plan, loss_ratio: float) -> Message:
     return Code.ONE_SNAPSHOT.says((ONE_SNAPSHOT if plan.kw.any() else CAPACITORS_ALONE) + over_a_day)
 
 
-def turned_down(study: Study, found: Curtailment | None) -> Iterator[Message]:
+def curtailment_caveat(study: Study, found: Curtailment | None) -> Iterator[Message]:
     """Say that every figure rests on the plan being turned down, if it is."""
     if found and found.energy_kwh:
         yield Code.TURNED_DOWN.says(

@@ -35,11 +35,8 @@ def curtailment_of(study: Study, after: TimeSeries, terms: Flexible | None) -> C
     values = _values(study, after, withheld_kw, np.isin(rows, study.flexible_units(plan, -1)))
     units = []
     for row, available, withheld, limit, value in zip(rows, available_kw, withheld_kw, limits_kw, values, strict=True):
-        (k, phase, _), kwh, cut_h = (
-            study.network.sites[plan.sites[row]].item(),
-            hours @ withheld,
-            hours * (withheld > 0),
-        )
+        k, phase, _ = study.network.sites[plan.sites[row]].item()
+        kwh, cut_h = hours @ withheld, hours * (withheld > 0)
         unit = {
             "bus": study.network.bus_ids[k],
             "phase": phase or None,

@@ -22,12 +22,12 @@ from feederplan.solver.planning.waivers import outside_scope, waiver_notes
 from feederplan.solver.results.caveats import (
     already_broken,
     at_light_load,
+    curtailment_caveat,
     fails_at_light_load,
     light_load_finding,
     mix_caveats,
     snapshot_meaning,
     still_broken,
-    turned_down,
 )
 from feederplan.solver.results.curtailment import curtailment_notes, curtailment_of
 from feederplan.solver.results.findings import (
@@ -84,7 +84,7 @@ def judge_plan(study: Study, plan: Plan, after: TimeSeries, sizes: list[Checked]
     binding, economics = _binding(study, after, judged + sizes), worth(study, after)
     movable = [each for each in judged if each.broken or not each.held] or stated
     caveats += [
-        *turned_down(study, curtailment),
+        *curtailment_caveat(study, curtailment),
         *mix_caveats(study, after.plan, binding),
         *worth_caveats(study, after.plan, economics),
     ]

@@ -113,10 +113,8 @@ def _headline(result: HostingResult, rows: list[BusCapacity], blocked: int) -> s
 
 def _if_flexible(result: HostingResult, rows: list[BusCapacity]) -> str:
     """Return the end of a headline that gives the least flexible capacity, or else how many buses have one."""
-    terms, sizes = (
-        result.request.problem.flexible,
-        [kw for row in rows if (kw := row.credible_flexible_kw()) is not None],
-    )
+    terms = result.request.problem.flexible
+    sizes = [kw for row in rows if (kw := row.credible_flexible_kw()) is not None]
     least_kw = least_that_matters_kw(result.before.load_kw, result.request.problem)
     roomy = [kw for kw in sizes if kw and kw >= least_kw]
     if not (terms and roomy):

@@ -26,7 +26,7 @@ class Opening(NamedTuple):
     after: tuple[str, ...] = ()
     """What is said after the table of units."""
     closing: str = ""
-    """The last of the reasons, after those that the caveats give."""
+    """The sentence with which the reasons end, unless they are so many that a page would fold it away."""
 
 
 def fails_when_light(plan: Plan) -> bool:
