@@ -1,7 +1,7 @@
 """Job requests of known length, and what the solver makes of them with no service in between."""
 
 import time
-from functools import cache
+from functools import cache, partial
 
 from pydantic import TypeAdapter
 
@@ -22,14 +22,11 @@ ENDLESS = search(feeder_id="ieee118", name="bat", population=300, iterations=300
 def lasting(seconds):
     """A request that takes about this much processor time here."""
     undisturbed(search(name="bat"))
+    probe = 1000  # Enough iterations to outweigh the job's start, and a garbage collection.
+    bats = partial(search, feeder_id="ieee118", name="bat", population=500)
     started = time.process_time()
-    undisturbed(search(feeder_id="ieee118", name="bat", population=500, iterations=50))
-    return search(
-        feeder_id="ieee118",
-        name="bat",
-        population=500,
-        iterations=round(50 * seconds / (time.process_time() - started)),
-    )
+    undisturbed(bats(iterations=probe))
+    return bats(iterations=round(probe * seconds / (time.process_time() - started)))
 
 
 def undisturbed(request):
